@@ -1,0 +1,115 @@
+"""Binomial counts that stay right for a tiny chance among very many trials.
+
+Library samplers form 1 − p, which keeps few digits of a p near 1e-15. These never do.
+"""
+
+import math
+
+import numpy as np
+
+from .jit import inline, step
+from .machine import Floats, Ints
+from .streams import Stream, uniform
+
+_HALF_LOG_TAU = 0.5 * math.log(2 * math.pi)
+_STIRLING_ERROR = np.array(
+    [math.lgamma(k + 1) - (k + 0.5) * math.log(k + 1) + k + 1 - _HALF_LOG_TAU for k in range(32)]
+)
+
+
+@inline
+def _stirling_error(k: float) -> float:
+    """ln k! less Stirling's formula about k + 1."""
+    if k < 32:
+        return float(_STIRLING_ERROR[int(k)])
+    square = 1.0 / ((k + 1.0) * (k + 1.0))
+    return (1 / 12 - (1 / 360 - (1 / 1260 - square / 1680) * square) * square) / (k + 1.0)
+
+
+@step
+def log_odds(k: float, mode: float, trials: float, chance: float) -> float:
+    """ln P(k) / P(mode), in terms whose rounding error grows with k − mode, not with the trials."""
+    gap, rest = k - mode, trials - mode + 1.0
+    return (
+        gap * math.log(chance / (1.0 - chance) * rest / (mode + 1.0))
+        - (k + 0.5) * math.log1p(gap / (mode + 1.0))
+        - (trials - k + 0.5) * math.log1p(-gap / rest)
+        + _stirling_error(mode)
+        + _stirling_error(trials - mode)
+        - _stirling_error(k)
+        - _stirling_error(trials - k)
+    )
+
+
+@inline
+def _by_inversion(stream: Stream, trials: int, chance: float) -> int:
+    odds = chance / (1.0 - chance)
+    while True:  # again only if rounding leaves the probabilities short of the uniform value
+        left = uniform(stream)
+        if left < 1.0 - trials * chance:  # below P(0), by Bernoulli's inequality
+            return 0
+        mass = math.exp(trials * math.log1p(-chance))
+        for k in range(min(trials, 100) + 1):
+            if left < mass:
+                return k
+            left -= mass
+            mass *= odds * (trials - k) / (k + 1.0)
+
+
+@inline
+def _by_rejection(stream: Stream, trials: int, chance: float) -> int:
+    """Transformed rejection, BTRS of Hörmann (J Stat Comput Simul 46, 1993), for a mean ≥ 10."""
+    spread = math.sqrt(trials * chance * (1.0 - chance))
+    b = 1.15 + 2.53 * spread
+    a = -0.0873 + 0.0248 * b + 0.01 * chance
+    while True:
+        u, v = uniform(stream) - 0.5, uniform(stream)
+        margin = 0.5 - abs(u)
+        k = np.floor((2.0 * a / margin + b) * u + trials * chance + 0.5)
+        if margin >= 0.07 and v * b <= 0.92 * b - 4.2:
+            return int(k)
+        if 0.0 <= k <= trials:
+            height = v * (2.83 + 5.1 / b) * spread / (a / (margin * margin) + b)
+            mode = np.floor((trials + 1.0) * chance)
+            if math.log(height) <= log_odds(k, mode, float(trials), chance):
+                return int(k)
+
+
+@step
+def binomial(stream: Stream, trials: int, chance: float) -> int:
+    """The number of successes."""
+    rarer = min(chance, 1.0 - chance)
+    if trials == 0 or not rarer > 0.0:
+        count = 0
+    elif trials * rarer < 10.0:
+        count = _by_inversion(stream, trials, rarer)
+    else:
+        count = _by_rejection(stream, trials, rarer)
+    return trials - count if chance > 0.5 else count
+
+
+@step
+def multinomial(stream: Stream, trials: int, shares: Floats, out: Ints) -> None:
+    """Spread trials over bins; `shares[i]` is bin i's weight over that of bins i and later."""
+    for i in range(out.size):
+        out[i] = binomial(stream, trials, shares[i])
+        trials -= out[i]
+
+
+@step
+def pick_uniformly(stream: Stream, wanted: int, size: int, left: Ints, picked: Ints) -> None:
+    """Move a uniformly random set of `wanted` of the `size` people from `left` to `picked`.
+
+    Each round treats all people alike, so the set is uniform whenever it has the right size.
+    """
+    picked[:] = 0
+    have = 0
+    while have != wanted:
+        adding = have < wanted
+        chance = (wanted - have) / (size - have) if adding else (have - wanted) / have
+        for i in range(left.size):
+            moved = binomial(stream, left[i] if adding else picked[i], chance)
+            moved = moved if adding else -moved
+            left[i] -= moved
+            picked[i] += moved
+            have += moved

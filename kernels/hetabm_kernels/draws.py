@@ -1,0 +1,89 @@
+"""Entry points that draw people: one row of `out` a replicate, each from its own stream."""
+
+import math
+from typing import NamedTuple
+
+from .elementary import exp
+from .jit import kernel
+from .machine import Floats, Ints, at, multiply_add
+from .streams import BLOCK, Stream, fill_uniform, restart
+from .variates import fill_beta, fill_gamma, fill_normal
+
+
+class Source(NamedTuple):
+    """The streams of consecutive replicates, for one purpose."""
+
+    key: int
+    first_replicate: int
+    purpose: int
+
+
+@kernel
+def draw_uniform(stream: Stream, source: Source, out: Floats) -> None:
+    """Uniform values in (0, 1)."""
+    for row in range(out.shape[0]):
+        restart(stream, source.key, source.first_replicate + row, source.purpose)
+        fill_uniform(stream.state, out[row])
+
+
+@kernel
+def draw_normal(stream: Stream, source: Source, out: Floats) -> None:
+    """Standard normal values."""
+    even = out.shape[1] & ~1
+    for row in range(out.shape[0]):
+        restart(stream, source.key, source.first_replicate + row, source.purpose)
+        for start in range(0, even, BLOCK):
+            fill_normal(stream.state, out[row][start : min(start + BLOCK, even)])
+        if even < out.shape[1]:
+            fill_normal(stream.state, stream.scratch[0][:2])
+            out[row, even] = stream.scratch[0, 0]
+
+
+@kernel
+def draw_gamma(stream: Stream, source: Source, shape: float, out: Floats) -> None:
+    """Gamma values of mean 1."""
+    for row in range(out.shape[0]):
+        restart(stream, source.key, source.first_replicate + row, source.purpose)
+        fill_gamma(stream, shape, 1.0, out[row])
+
+
+@kernel
+def draw_beta(stream: Stream, source: Source, a: float, b: float, out: Floats) -> None:
+    """Beta values scaled to mean 1."""
+    for row in range(out.shape[0]):
+        restart(stream, source.key, source.first_replicate + row, source.purpose)
+        fill_beta(stream, a, b, (a + b) / a, out[row])
+
+
+@kernel
+def look_up_atoms(values: Floats, cumulative: Floats, guide: Ints, chances: Floats) -> None:
+    """Replace each chance by the first value whose cumulative weight exceeds it.
+
+    `guide[j]` is that value's index for the chance j / guide.size, a power of two.
+    """
+    for i in range(chances.size):
+        index = guide[at(chances[i] * guide.size)]
+        while cumulative[at(index)] <= chances[i]:
+            index += 1
+        chances[i] = values[at(index)]
+
+
+@kernel
+def look_up_scores(pieces: Floats, reach: float, scores: Floats, out: Floats) -> None:
+    """e^p(score), where p is a polynomial on each equal piece of [−reach, reach]; else NaN.
+
+    A piece's eight coefficients are in rising powers of the position in it, from −1/2 to 1/2.
+    """
+    count = pieces.shape[0]
+    density = count / (2.0 * reach)
+    for i in range(scores.size):
+        position = (scores[i] + reach) * density
+        out[i] = math.nan
+        if 0.0 <= position < count:
+            piece = int(position)
+            value = pieces[at(piece), 7]
+            for power in range(6, -1, -1):
+                value = multiply_add(value, position - piece - 0.5, pieces[at(piece), power])
+            out[i] = value
+    for i in range(out.size):
+        out[i] = exp(out[i]) if out[i] == out[i] else out[i]

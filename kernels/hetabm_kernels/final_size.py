@@ -1,0 +1,97 @@
+"""Exact final sizes by generations (Ludwig, Math Biosci 23, 1975).
+
+Who is infected in the end depends on the total progress alone, not on when it was made. So each
+generation adds all its progress at once, and the next is whoever that takes.
+"""
+
+from typing import NamedTuple
+
+from .binomial import binomial
+from .elementary import expm1, total
+from .jit import inline, kernel
+from .machine import Flags, Floats, Ints, is_set
+from .model import Model
+from .streams import EVENTS, Stream, restart
+from .variates import fill_gamma, total_period
+from .victims import (
+    Victims,
+    begin,
+    first_infectiousness,
+    must_end,
+    next_threshold,
+    take_one,
+    take_until,
+)
+
+
+class Mixture(NamedTuple):
+    """A quadrature rule for the distribution of ε, with two rows of scratch."""
+
+    values: Floats
+    weights: Floats
+    scratch: Floats
+
+
+@inline
+def _progress_from(model: Model, stream: Stream, cases: int) -> float:
+    period = total_period(stream, cases, model.infectious_shape, model.infectious_period)
+    return model.pair_rate * period
+
+
+@kernel
+def run_fresh(
+    model: Model, mixture: Mixture, stream: Stream, stop: Flags, out: Ints, key: int, first: int
+) -> None:
+    """Fresh people with δ = 1: survivors are independent, so a generation is one binomial."""
+    values, surviving, lost = mixture.values, mixture.scratch[0], mixture.scratch[1]
+    for row in range(out.size):
+        restart(stream, key, first + row, EVENTS)
+        for i in range(values.size):
+            surviving[i] = mixture.weights[i]
+        cases, susceptible = model.first_cases, model.size - model.first_cases
+        while cases and susceptible and not is_set(stop):
+            progress, before = _progress_from(model, stream, cases), total(surviving)
+            for i in range(values.size):
+                lost[i] = -surviving[i] * expm1(-progress * values[i])
+            for i in range(values.size):
+                surviving[i] -= lost[i]
+            cases = binomial(stream, susceptible, total(lost) / before)
+            susceptible -= cases
+        out[row] = model.size - susceptible
+
+
+@inline
+def _case_by_case(model: Model, victims: Victims, stream: Stream, periods: Floats) -> int:
+    """With δ, each case adds its own δ · period."""
+    cases, progress = 0, 0.0
+    while cases < model.first_cases or next_threshold(victims) <= progress:
+        index = cases % periods.size
+        if index == 0:
+            if must_end(victims):
+                break
+            fill_gamma(stream, model.infectious_shape, model.infectious_period, periods)
+        first_case = cases < model.first_cases
+        infectiousness = first_infectiousness(victims, cases) if first_case else take_one(victims)
+        progress += model.pair_rate * infectiousness * periods[index]
+        cases += 1
+    return cases
+
+
+@kernel
+def run_people(
+    model: Model, victims: Victims, stream: Stream, out: Ints, key: int, first: int
+) -> None:
+    """Any people, by their thresholds."""
+    for row in range(out.size):
+        begin(victims, key, first + row, row, model.first_cases)
+        restart(stream, key, first + row, EVENTS)
+        if victims.people.infectiousness.size:
+            out[row] = _case_by_case(model, victims, stream, stream.scratch[2][:64])
+        else:
+            out[row], cases, progress = 0, model.first_cases, 0.0
+            while cases and not must_end(victims):
+                out[row] += cases
+                progress += _progress_from(model, stream, cases)
+                cases = take_until(victims, progress)
+        if must_end(victims):
+            return

@@ -1,0 +1,109 @@
+"""Array types, and the few machine operations that Python cannot spell.
+
+All are generic LLVM, so they work on any processor that Numba supports.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+Flags = NDArray[np.uint8]
+State = NDArray[Any]  # one record of named scalars that a kernel may change
+
+# `array[at(i)]` spares a hot loop the test for a negative index.
+at: Any = np.uint64
+
+
+def new_state(**fields: type) -> State:
+    """A zeroed record with these fields."""
+    return np.zeros(1, np.dtype(list(fields.items()), align=True))
+
+
+def _reinterpret(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    return builder.bitcast(args[0], context.get_value_type(signature.return_type))
+
+
+def _bits(typing: Any, value: Any) -> Any:
+    return types.int64(types.float64), _reinterpret
+
+
+def _from_bits(typing: Any, value: Any) -> Any:
+    return types.float64(types.int64), _reinterpret
+
+
+def _fuse(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    double = ir.DoubleType()
+    kind = ir.FunctionType(double, [double] * 3)
+    return builder.call(builder.module.declare_intrinsic("llvm.fmuladd", [double], kind), args)
+
+
+def _multiply_add(typing: Any, a: Any, b: Any, c: Any) -> Any:
+    return types.float64(types.float64, types.float64, types.float64), _fuse
+
+
+def polynomial(coefficients: list[float]) -> Callable[[float], float]:
+    """Horner's rule for these rising powers, written out: a loop would stop vectorisation."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        total, *rest = (ir.DoubleType()(value) for value in reversed(coefficients))
+        for coefficient in rest:
+            total = _fuse(context, builder, signature, [total, args[0], coefficient])
+        return total
+
+    def evaluate(typing: Any, x: Any) -> Any:
+        return types.float64(types.float64), emit
+
+    compiled: Callable[[float], float] = intrinsic(evaluate)
+    return compiled
+
+
+def _choose(typing: Any, condition: Any, yes: Any, no: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        choice = builder.select(*args)
+        choice.set_metadata("unpredictable", builder.module.add_metadata([]))
+        return choice
+
+    return types.int64(types.boolean, types.int64, types.int64), emit
+
+
+def _prefetch(typing: Any, array: Any, index: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        data = context.make_array(signature.args[0])(context, builder, args[0]).data
+        address = builder.bitcast(builder.gep(data, [args[1]]), cgutils.voidptr_t)
+        word = ir.IntType(32)
+        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, word, word, word])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(function, [address, word(0), word(3), word(1)])
+        return context.get_dummy_value()
+
+    return types.void(array, types.int64), emit
+
+
+def _is_set(typing: Any, flag: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        data = context.make_array(signature.args[0])(context, builder, args[0]).data
+        value = builder.load_atomic(data, "monotonic", 1)
+        return builder.icmp_unsigned("!=", value, value.type(0))
+
+    return types.boolean(flag), emit
+
+
+#: The bit pattern of a float. For non-negative floats it has the same order.
+bits: Callable[[float], int] = intrinsic(_bits)
+from_bits: Callable[[int], float] = intrinsic(_from_bits)
+#: a·b + c, fused where the processor can.
+multiply_add: Callable[[float, float, float], float] = intrinsic(_multiply_add)
+#: One of two integers, without a branch.
+choose: Callable[[bool, int, int], int] = intrinsic(_choose)
+#: Ask for an element's cache line. The index may lie outside the array.
+prefetch: Callable[[Floats, int], None] = intrinsic(_prefetch)
+#: Whether another thread has raised a flag. The read is never hoisted out of a loop.
+is_set: Callable[[Flags], bool] = intrinsic(_is_set)

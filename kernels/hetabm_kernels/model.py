@@ -1,0 +1,52 @@
+"""What the kernels know of a scenario, and the arithmetic of a contact level that changes."""
+
+import math
+from typing import NamedTuple
+
+from .jit import inline
+from .machine import Floats
+
+
+class Contact(NamedTuple):
+    """Segment i lasts from `times[i]` to `times[i + 1]`. The first time is 0, the last ∞."""
+
+    times: Floats
+    levels: Floats  # at the start of each segment
+    slopes: Floats
+
+
+class Model(NamedTuple):
+    """The disease. One infectious person adds `pair_rate` · δ to the rate of progress."""
+
+    size: int
+    first_cases: int
+    pair_rate: float  # β / N
+    latent_period: float
+    latent_shape: float
+    infectious_period: float
+    infectious_shape: float
+    contact: Contact
+
+
+@inline
+def contact_at(contact: Contact, segment: int, time: float) -> tuple[float, float]:
+    """The level and its slope."""
+    slope = contact.slopes[segment]
+    return max(contact.levels[segment] + slope * (time - contact.times[segment]), 0.0), slope
+
+
+@inline
+def time_to_gather(amount: float, rate: float, slope: float) -> float:
+    """The wait w with rate·w + slope·w²/2 = amount; infinite if it never comes."""
+    if slope == 0.0:
+        return amount / rate if rate > 0.0 else math.inf
+    square = rate * rate + 2.0 * slope * amount
+    return 2.0 * amount / (rate + math.sqrt(square)) if square > 0.0 else math.inf
+
+
+@inline
+def add_exactly(total: float, error: float, value: float) -> tuple[float, float]:
+    """Add to a sum kept with its rounding error, so that what is taken out again leaves none."""
+    result = total + value
+    kept = result - total
+    return result, error + ((total - (result - kept)) + (value - kept))

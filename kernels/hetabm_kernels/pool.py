@@ -1,0 +1,182 @@
+"""The susceptible of a leaping outbreak, either counted in bins or as individual people."""
+
+import math
+from typing import NamedTuple
+
+from .binomial import binomial, multinomial, pick_uniformly
+from .elementary import expm1
+from .jit import inline, kernel, step
+from .machine import Floats, Ints
+from .model import Model
+from .record import Record
+from .snapshots import cell_of
+from .stages import Cases, add
+from .streams import (
+    SNAPSHOTS,
+    SUSCEPTIBILITY,
+    VICTIMS,
+    Stream,
+    exponential,
+    restart,
+    uniform,
+)
+from .victims import (
+    Victims,
+    begin,
+    first_infectiousness,
+    left,
+    next_threshold,
+    take_one,
+    take_until,
+)
+
+
+class Bins(NamedTuple):
+    """People counted by bin. With no bins, the pool is its victims."""
+
+    susceptibility: Floats
+    infectiousness: Floats
+    shares: Floats  # each bin's weight over that of it and the later ones
+    fixed: Ints  # the people that every replicate starts with; empty if they are drawn anew
+    counts: Ints
+    lost: Ints  # those due to fall in the current leap; zero between leaps
+    chances: Floats  # scratch
+    snapshots: Floats  # replicate × mark × cell
+    side_stream: Stream  # for snapshots, which must not change the outbreak
+
+
+@kernel
+def draw_counts(stream: Stream, key: int, size: int, shares: Floats, out: Ints) -> None:
+    """The people of an ensemble whose sampling is fixed."""
+    restart(stream, key, 0, SUSCEPTIBILITY)
+    multinomial(stream, size, shares, out)
+
+
+@step
+def open_pool(
+    model: Model, victims: Victims, bins: Bins, cases: Cases, place: tuple[int, int, int, int]
+) -> None:
+    """Start an outbreak. `place` is the key, replicate, row and the stage of the first cases."""
+    key, replicate, row, stage = place
+    if bins.counts.size == 0:
+        begin(victims, key, replicate, row, model.first_cases)
+        for case in range(model.first_cases):
+            add(cases, stage, 1, first_infectiousness(victims, case))
+        return
+    stream = victims.stream
+    restart(stream, key, replicate, VICTIMS)
+    restart(bins.side_stream, key, replicate, SNAPSHOTS)
+    if bins.fixed.size:
+        for i in range(bins.counts.size):
+            bins.counts[i] = bins.fixed[i]
+        pick_uniformly(stream, model.first_cases, model.size, bins.counts, bins.lost)
+    else:
+        multinomial(stream, model.size - model.first_cases, bins.shares, bins.counts)
+        multinomial(stream, model.first_cases, bins.shares, bins.lost)
+    for i in range(bins.counts.size):
+        add(cases, stage, bins.lost[i], bins.infectiousness[i])
+    bins.lost[:] = 0
+
+
+@inline
+def measure(victims: Victims, bins: Bins) -> tuple[int, float, float]:
+    """The count, Σ ε and Σ ε² of those left."""
+    if bins.counts.size == 0:
+        return left(victims, victims.state[0].position)
+    count, total, squares = 0, 0.0, 0.0
+    for i in range(bins.counts.size):
+        weight = bins.counts[i] * bins.susceptibility[i]
+        count, total = count + bins.counts[i], total + weight
+        squares += weight * bins.susceptibility[i]
+    return count, total, squares
+
+
+@inline
+def next_infection(victims: Victims, bins: Bins, progress: float, total: float) -> float:
+    """The progress at which the next person falls. For bins, each call draws it anew."""
+    if bins.counts.size == 0:
+        return next_threshold(victims)
+    return progress + exponential(victims.stream) / total if total > 0.0 else math.inf
+
+
+@inline
+def infect_one(victims: Victims, bins: Bins, total: float) -> float:
+    """Take that person, and return their δ."""
+    if bins.counts.size == 0:
+        return take_one(victims)
+    rest, chosen = uniform(victims.stream) * total, 0
+    for i in range(bins.counts.size - 1, -1, -1):
+        weight = bins.counts[i] * bins.susceptibility[i]
+        if weight > 0.0:
+            rest, chosen = rest - weight, i
+            if rest < 0.0:
+                break
+    bins.counts[chosen] -= 1
+    return float(bins.infectiousness[chosen])
+
+
+@inline
+def _infect_people(victims: Victims, progress: float, arrivals: Cases) -> None:
+    if victims.people.infectiousness.size == 0:
+        add(arrivals, 0, take_until(victims, progress), 1.0)
+    while next_threshold(victims) <= progress:
+        add(arrivals, 0, 1, take_one(victims))
+
+
+@inline
+def _snap(bins: Bins, out: Floats, start: float, mark: float, end: float) -> None:
+    """Take a snapshot at `mark`: of those due to fall by `end`, let their share fall by then."""
+    out[:] = 0.0
+    for i in range(bins.counts.size):
+        value = bins.susceptibility[i]
+        if bins.lost[i]:
+            share = expm1(-value * (mark - start)) / expm1(-value * (end - start))
+            early = binomial(bins.side_stream, bins.lost[i], share)
+            bins.lost[i] -= early
+            bins.counts[i] -= early
+        out[cell_of(value)] += bins.counts[i]
+
+
+@step
+def infect_until(
+    victims: Victims,
+    bins: Bins,
+    arrivals: Cases,
+    span: tuple[float, float],
+    record: Record,
+    row: int,
+    mark: int,
+) -> int:
+    """Put those who fall in a span of progress into `arrivals`. Returns the next mark."""
+    start, end = span
+    if bins.counts.size == 0:
+        while record.marks[mark] <= end:
+            _infect_people(victims, record.marks[mark], arrivals)
+            record.left_at_mark[row, mark] = measure(victims, bins)[0]
+            mark += 1
+        _infect_people(victims, end, arrivals)
+        return mark
+    for i in range(bins.counts.size):
+        bins.chances[i] = -expm1(-bins.susceptibility[i] * (end - start))
+    for i in range(bins.counts.size):
+        bins.lost[i] = binomial(victims.stream, bins.counts[i], bins.chances[i])
+        add(arrivals, 0, bins.lost[i], bins.infectiousness[i])
+    mark = pass_marks(victims, bins, span, record, row, mark)
+    for i in range(bins.counts.size):
+        bins.counts[i] -= bins.lost[i]
+        bins.lost[i] = 0
+    return mark
+
+
+@step
+def pass_marks(
+    victims: Victims, bins: Bins, span: tuple[float, float], record: Record, row: int, mark: int
+) -> int:
+    """Record the marks in a span in which only `bins.lost` fall. Returns the next mark."""
+    start, end = span
+    while record.marks[mark] <= end:
+        if bins.counts.size:
+            _snap(bins, bins.snapshots[row, mark], start, record.marks[mark], end)
+        record.left_at_mark[row, mark] = measure(victims, bins)[0]
+        start, mark = record.marks[mark], mark + 1
+    return mark

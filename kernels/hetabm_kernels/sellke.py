@@ -1,0 +1,196 @@
+"""Sellke's construction (J Appl Probab 20, 1983): people fall as progress passes their thresholds.
+
+Unlike the direct method, these loops never read Σ ε to decide an event.
+"""
+
+import math
+from typing import NamedTuple
+
+from .agenda import Agenda, close, next_time, schedule, take_next
+from .jit import inline, kernel, step
+from .machine import Floats, at, bits, choose, from_bits
+from .model import Model, add_exactly, contact_at, time_to_gather
+from .record import Census, Course, Record, mark_until, write_end, write_until
+from .streams import BLOCK, EVENTS, Stream, fill_exponential, restart
+from .variates import fill_gamma
+from .victims import (
+    THRESHOLD,
+    Victims,
+    begin,
+    first_infectiousness,
+    left,
+    must_end,
+    next_slab,
+    next_threshold,
+    take_one,
+)
+
+
+class Schedule(NamedTuple):
+    """Scratch for outbreaks whose periods are drawn when they start."""
+
+    agenda: Agenda
+    periods: Floats  # a row each of latent and of infectious periods, drawn ahead
+
+
+@inline
+def _draw_recoveries(stream: Stream, spacing: float, after: float, out: Floats) -> None:
+    fill_exponential(stream.state, out)
+    for i in range(out.size):
+        after += spacing * out[i]
+        out[i] = after
+
+
+@step
+def _plain_outbreak(
+    model: Model, victims: Victims, stream: Stream, record: Record, row: int
+) -> None:
+    """SIR with constant contact and δ = 1.
+
+    Progress and recoveries both come in proportion to I. Measured in progress, recoveries are
+    therefore a Poisson process, and the outbreak is a merge of two sorted lists.
+    """
+    thresholds, recoveries = victims.slab[THRESHOLD], stream.scratch[0]
+    spacing, slowness = model.pair_rate * model.infectious_period, 1.0 / model.pair_rate
+    infectious = peak = model.first_cases
+    time = progress = 0.0
+    peak_time, point, mark, position, recovered, drawn = bits(0.0), 0, 0, 0, 0, 0
+    length = victims.state[0].length
+    while infectious:
+        if position == length and length:
+            length, position = next_slab(victims), 0
+        if recovered == drawn:
+            if must_end(victims):
+                return
+            recovered, drawn = 0, min(max(16, 2 * drawn), BLOCK)
+            _draw_recoveries(stream, spacing, progress, recoveries[:drawn])
+
+        # Merge without a branch on the kind of event, until something else is due.
+        next_point, next_mark = record.times[point], record.marks[mark]
+        last = length if length else 1
+        while recovered < drawn and position < last and infectious:
+            threshold, recovery = bits(thresholds[at(position)]), bits(recoveries[at(recovered)])
+            further = from_bits(min(threshold, recovery))
+            then = time + (further - progress) * slowness / infectious
+            if then > next_point or further >= next_mark:
+                census = Census(left(victims, position), 0, infectious)
+                course = Course(time, progress, model.pair_rate * infectious, 0.0)
+                point = write_until(record, row, point, then, census, course)
+                mark = mark_until(record, row, mark, further, census.left[0])
+                break
+            infection = int(threshold < recovery)
+            time, progress = then, further
+            position += infection
+            recovered += 1 - infection
+            infectious += 2 * infection - 1
+            peak_time = choose(infectious > peak, bits(time), peak_time)
+            peak = max(peak, infectious)
+    record.peak_infectious[row], record.peak_time[row] = peak, from_bits(peak_time)
+    write_end(record, row, point, left(victims, position), Course(time, progress, 0.0, 0.0))
+
+
+@kernel
+def run_plain(
+    model: Model, victims: Victims, stream: Stream, record: Record, key: int, first: int
+) -> None:
+    """Run a batch of the paper's model, with β > 0."""
+    for row in range(record.final_size.size):
+        begin(victims, key, first + row, row, model.first_cases)
+        restart(stream, key, first + row, EVENTS)
+        _plain_outbreak(model, victims, stream, record, row)
+        if must_end(victims):
+            return
+
+
+@inline
+def _period(stream: Stream, ahead: Floats, used: int, shape: float, mean: float) -> float:
+    """The next period, when so many have been used. `ahead` has a power of two of them."""
+    index = used & (ahead.size - 1)
+    if index == 0:
+        fill_gamma(stream, shape, mean, ahead)
+    return float(ahead[at(index)])
+
+
+@step
+def _scheduled_outbreak(
+    model: Model, victims: Victims, stream: Stream, scratch: Schedule, record: Record, row: int
+) -> None:
+    """Any model. An event on the agenda has the value δ for an onset and −δ for a recovery."""
+    agenda, state, contact = scratch.agenda, victims.state[0], model.contact
+    latent, lasting = scratch.periods[0], scratch.periods[1]
+    shape, mean = model.infectious_shape, model.infectious_period
+    time = progress = peak_time = load = error = 0.0  # load is Σ δ of the infectious
+    for case in range(model.first_cases):
+        value = first_infectiousness(victims, case)
+        load, error = add_exactly(load, error, value)
+        schedule(agenda, 0.0, _period(stream, lasting, case, shape, mean), -value)
+
+    infectious = peak = onsets = model.first_cases
+    exposed, infections, point, mark, segment = 0, 0, 0, 0, 0
+    while exposed + infectious:
+        if must_end(victims) or agenda.state[0].room_needed:
+            return
+        force = model.pair_rate * max(load + error, 0.0) if infectious else 0.0
+        level, slope = contact_at(contact, segment, time)
+        rate, change = force * level, force * slope
+        threshold = next_threshold(victims)
+        planned = min(next_time(agenda), contact.times[segment + 1])
+        wait = planned - time
+        then, further = planned, progress + wait * (rate + 0.5 * change * wait)
+        infection = further > threshold
+        if infection:
+            wait = time_to_gather(threshold - progress, rate, change)
+            then, further = min(time + wait, planned), threshold
+
+        if then > record.times[point]:
+            census = Census(left(victims, state.position), exposed, infectious)
+            course = Course(time, progress, rate, change)
+            point = write_until(record, row, point, then, census, course)
+        time, progress = then, further
+        mark = mark_until(record, row, mark, progress, state.susceptible - state.position)
+
+        if infection:
+            value = take_one(victims)
+            exposed += 1
+            if model.latent_period > 0.0:
+                wait = _period(stream, latent, infections, model.latent_shape, model.latent_period)
+                schedule(agenda, time, time + wait, value)
+                infections += 1
+                continue
+        elif time == contact.times[segment + 1]:
+            segment += 1
+            continue
+        else:
+            value = take_next(agenda)
+            if math.isnan(value):
+                continue
+        load, error = add_exactly(load, error, value)
+        if bits(value) < 0:
+            infectious -= 1
+        else:
+            schedule(agenda, time, time + _period(stream, lasting, onsets, shape, mean), -value)
+            exposed, infectious, onsets = exposed - 1, infectious + 1, onsets + 1
+            if infectious > peak:
+                peak, peak_time = infectious, time
+    close(agenda)
+    record.peak_infectious[row], record.peak_time[row] = peak, peak_time
+    write_end(record, row, point, left(victims, state.position), Course(time, progress, 0.0, 0.0))
+
+
+@kernel
+def run_scheduled(
+    model: Model,
+    victims: Victims,
+    stream: Stream,
+    scratch: Schedule,
+    record: Record,
+    key: int,
+    first: int,
+) -> None:
+    """Run a batch of any model."""
+    for row in range(record.final_size.size):
+        begin(victims, key, first + row, row, model.first_cases)
+        restart(stream, key, first + row, EVENTS)
+        _scheduled_outbreak(model, victims, stream, scratch, record, row)
+        if must_end(victims) or scratch.agenda.state[0].room_needed:
+            return

@@ -1,0 +1,171 @@
+"""Unsorted piles of rows that are filled in any order and taken out sorted, a pile at a time.
+
+This is a bucket sort whose second half is done on demand and in cache. A row is a non-negative
+key and one or two further values. Piles are chains of pages from one pool.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .jit import inline, step
+from .machine import Floats, Ints, State, at, bits, new_state, prefetch
+
+PAGE = 128
+_DIGIT = 11  # most bits sorted in one pass
+
+
+class Shelves(NamedTuple):
+    """The piles. Page 0 is never used, so that 0 can mean no page."""
+
+    state: State
+    width: int  # values a row
+    rows: Floats
+    next_row: Ints  # for each pile; at a page boundary it needs a new page
+    previous: Ints  # for each page: the one before it in its pile, or in the free list
+
+
+class Desk(NamedTuple):
+    """Room to sort one pile."""
+
+    rows: Floats
+    tags: Ints  # two arrays of (leading digits of the key, row)
+    counts: Ints
+
+
+def new_shelves(piles: int, rows: int, width: int) -> Shelves:
+    """Empty shelves that can hold so many rows at once."""
+    pages = rows // PAGE + piles + 2
+    state = new_state(used=int, free=int)
+    store = np.empty(pages * PAGE * width)
+    return Shelves(state, width, store, np.zeros(piles, np.int64), np.zeros(pages, np.int64))
+
+
+def new_desk(rows: int, width: int) -> Desk:
+    """A desk for piles of up to so many rows."""
+    counts = np.empty(1 << _DIGIT, np.int64)
+    return Desk(np.empty(rows * width), np.empty((2, rows), np.int64), counts)
+
+
+@inline
+def clear(shelves: Shelves) -> None:
+    """Empty every pile."""
+    shelves.next_row[:] = 0
+    shelves.state[0].used = shelves.state[0].free = 0
+
+
+@inline
+def place(shelves: Shelves, pile: int) -> int:
+    """Add a row to a pile, and return where in `shelves.rows` to write it."""
+    row: int = shelves.next_row[at(pile)]
+    if row & (PAGE - 1) == 0:
+        state = shelves.state[0]
+        page = state.free
+        if page:
+            state.free = shelves.previous[at(page)]
+        else:
+            state.used += 1
+            page = state.used
+        shelves.previous[at(page)] = max(row - 1, 0) // PAGE
+        row = page * PAGE
+    shelves.next_row[at(pile)] = row + 1
+    # There are too many piles for the processor to see where they are going.
+    prefetch(shelves.rows, row * shelves.width + 8)
+    return row * shelves.width
+
+
+@inline
+def height(shelves: Shelves, pile: int) -> int:
+    """The number of rows in a pile."""
+    last: int = shelves.next_row[pile] - 1
+    if last < 0:
+        return 0
+    count, page = last % PAGE + 1, shelves.previous[last // PAGE]
+    while page:
+        count, page = count + PAGE, shelves.previous[page]
+    return count
+
+
+@inline
+def _gather(shelves: Shelves, pile: int, out: Floats) -> int:
+    """Copy a pile's rows out and free its pages."""
+    state, width = shelves.state[0], shelves.width
+    last = shelves.next_row[pile] - 1
+    page, count, filled = max(last, 0) // PAGE, last % PAGE + 1, 0
+    while page:
+        earlier = shelves.previous[page]
+        for line in range(0, PAGE * width, 8):
+            prefetch(shelves.rows, earlier * PAGE * width + line)
+        source, target = shelves.rows[page * PAGE * width :], out[filled * width :]
+        for i in range(count * width):
+            target[i] = source[i]
+        shelves.previous[page], state.free = state.free, page
+        page, count, filled = earlier, PAGE, filled + count
+    shelves.next_row[pile] = 0
+    return filled
+
+
+@inline
+def _bit_length(value: int) -> int:
+    length = 0
+    while value >> length:
+        length += 1
+    return length
+
+
+@step
+def _radix_pass(source: Ints, target: Ints, counts: Ints, shift: int) -> None:
+    """Stable sort by one digit, which has as many values as there are counts."""
+    mask = counts.size - 1
+    counts[:] = 0
+    for i in range(source.size):
+        counts[at((source[i] >> shift) & mask)] += 1
+    start = 0
+    for digit in range(counts.size):
+        counts[digit], start = start, start + counts[digit]
+    for i in range(source.size):
+        digit = at((source[i] >> shift) & mask)
+        target[at(counts[digit])] = source[i]
+        counts[digit] += 1
+
+
+@step
+def take_sorted(shelves: Shelves, pile: int, desk: Desk, out: Floats) -> int:
+    """Empty a pile into the columns of `out`, by rising key, and return its height.
+
+    A radix sort on the leading digits of the keys leaves few ties, which insertion then settles.
+    """
+    width, rows = shelves.width, desk.rows
+    count = _gather(shelves, pile, rows)
+    tags, spare = desk.tags[0][:count], desk.tags[1][:count]
+    lowest, highest = 1 << 62 | ((1 << 62) - 1), 0
+    for i in range(count):
+        tags[i] = bits(rows[at(i * width)])
+    for i in range(count):
+        lowest, highest = min(lowest, tags[i]), max(highest, tags[i])
+
+    row_bits = _bit_length(count)
+    passes = 0 if count < 12 else max(2, (row_bits + 3 + _DIGIT) // _DIGIT)
+    digit = min((row_bits + 4 + passes) // max(passes, 1), (63 - row_bits) // max(passes, 1))
+    digit = min(digit, _DIGIT)
+    dropped = max(_bit_length(max(highest - lowest, 0)) - passes * digit, 0)
+    for i in range(count):
+        tags[i] = (tags[i] - lowest) >> dropped << row_bits | i
+    for done in range(passes):
+        _radix_pass(tags, spare, desk.counts[: 1 << digit], row_bits + done * digit)
+        tags, spare = spare, tags
+
+    keys, first, second = out[0], out[1], out[width - 1]
+    mask, largest = (1 << row_bits) - 1, 0.0
+    for i in range(count):
+        row = (tags[i] & mask) * width
+        key, to = rows[at(row)], i
+        if key < largest:
+            while to > 0 and keys[to - 1] > key:
+                keys[to], first[to], second[to] = keys[to - 1], first[to - 1], second[to - 1]
+                to -= 1
+        else:
+            largest = key
+        keys[at(to)] = key
+        first[at(to)], second[at(to)] = rows[at(row + 1)], rows[at(row + width - 1)]
+    return count

@@ -1,0 +1,13 @@
+"""HDF5's shuffle filter, which helps deflate by putting like bytes together."""
+
+from .jit import kernel
+from .machine import Flags, Ints
+
+
+@kernel
+def shuffle(words: Ints, out: Flags) -> None:
+    """Write the lowest byte of every word, then every second byte, and so on."""
+    for byte in range(8):
+        plane = out[byte * words.size :]
+        for i in range(words.size):
+            plane[i] = words[i] >> (8 * byte)
