@@ -1,0 +1,84 @@
+"""Epidemics in which every person has their own susceptibility.
+
+The names in `__all__` are the public interface; modules and names with an underscore are not.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from . import plot
+    from .analysis.convergence import converge
+    from .analysis.sculpting import sculpt
+    from .analysis.summary import summarise
+    from .analysis.tables import export
+    from .analysis.theory import theory
+    from .distributions import (
+        Beta,
+        Discrete,
+        Distribution,
+        Empirical,
+        Exponential,
+        Gamma,
+        Homogeneous,
+        Lognormal,
+    )
+    from .errors import InputError, InputWarning, RunError
+    from .results.reader import load
+    from .running.simulate import simulate
+    from .scenario import Scenario
+    from .validation.verdicts import validate
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "Beta",
+    "Discrete",
+    "Distribution",
+    "Empirical",
+    "Exponential",
+    "Gamma",
+    "Homogeneous",
+    "InputError",
+    "InputWarning",
+    "Lognormal",
+    "RunError",
+    "Scenario",
+    "converge",
+    "export",
+    "load",
+    "plot",
+    "sculpt",
+    "simulate",
+    "summarise",
+    "theory",
+    "validate",
+]
+
+# Names are imported when first used, so that `import hetabm` costs nothing.
+_HOMES = {
+    "InputError": "errors",
+    "InputWarning": "errors",
+    "RunError": "errors",
+    "Scenario": "scenario",
+    "converge": "analysis.convergence",
+    "export": "analysis.tables",
+    "load": "results.reader",
+    "sculpt": "analysis.sculpting",
+    "simulate": "running.simulate",
+    "summarise": "analysis.summary",
+    "theory": "analysis.theory",
+    "validate": "validation.verdicts",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in __all__:
+        raise AttributeError(f"module 'hetabm' has no attribute {name!r}")
+    if name == "plot":
+        return import_module(".plot", __name__)
+    return getattr(import_module(f".{_HOMES.get(name, 'distributions')}", __name__), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,59 @@
+"""Checks of plain values. Each returns the value in its working type or raises InputError."""
+
+import math
+import numbers
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .errors import InputError, shown
+
+Floats = NDArray[np.float64]
+
+
+def _bound(value: float) -> str:
+    return f"{value:,.0f}" if 1 <= abs(value) < 1e15 and value == int(value) else f"{value:g}"
+
+
+def number(key: str, value: Any, low: float, high: float = math.inf) -> float:
+    """A finite number from `low` to `high`."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        advice = " Write it without quotes, with a decimal point." * isinstance(value, str)
+        raise InputError(f"{key} must be a number, not {shown(value)}.{advice}")
+    if not (low <= value <= high and -1e308 < value < 1e308):  # type: ignore[operator]
+        span = f"from {_bound(low)} to {_bound(high)}"
+        span = f"of at least {_bound(low)}" if high == math.inf else span
+        raise InputError(f"{key} must be a finite number {span}, not {shown(value)}.")
+    return float(value)
+
+
+def count(key: str, value: Any, low: float, high: float = math.inf) -> int:
+    """A whole number from `low` to `high`; 1e6 is one."""
+    if not number(key, value, low, high).is_integer():
+        raise InputError(f"{key} must be a whole number, not {shown(value)}.")
+    return int(value)
+
+
+def non_negative(key: str, values: Any, most: int, missing_allowed: bool = False) -> Floats:
+    """A list, array or Series of finite numbers that are not negative, as a new array."""
+    if hasattr(values, "to_numpy") and hasattr(values, "isna") and values.ndim == 1:
+        kind = getattr(values.dtype, "kind", "O")
+        values = values.to_numpy(float if kind in "iuf" else object, na_value=np.nan)
+    if np.ma.isMaskedArray(values):
+        values = values.astype(float).filled(np.nan)
+    if isinstance(values, range):
+        values = list(values)
+    if not isinstance(values, list | tuple) and getattr(values, "ndim", 0) != 1:
+        raise InputError(f"{key} must be a list of numbers, not {shown(values)}.")
+    if not 0 < len(values) <= most:
+        raise InputError(f"{key} must hold from 1 to {most:,} numbers, not {len(values):,}.")
+    if isinstance(values, list | tuple) or np.asarray(values).dtype.kind not in "iuf":
+        for place, value in enumerate(values, 1):
+            if type(value) is not float and not (value is None and missing_allowed):
+                number(f"{key}: entry {place}", value if value == value else 0, 0)
+    array = np.array(values, dtype=float) + 0.0  # the sum turns −0 into 0
+    wrong = (array < 0) | (np.isinf(array) if missing_allowed else ~np.isfinite(array))
+    if wrong.any():
+        number(f"{key}: entry {wrong.argmax() + 1}", array[wrong.argmax()], 0)
+    return array

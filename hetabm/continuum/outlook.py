@@ -1,0 +1,69 @@
+"""Rough forecasts that set defaults: how long to record, and what counts as a major outbreak.
+
+Neither has any effect on the dynamics.
+"""
+
+import math
+
+import numpy as np
+
+from ..population.disease import contact_segments
+from ..scenario import Scenario
+from .course import follow
+from .limit import Limit
+
+
+def _rough_progress(limit: Limit, first_share: float) -> float:
+    """The final φ within a few per cent, from a grid; importing a root finder would take longer."""
+    if not limit.most_progress:
+        return 0.0
+    grid = limit.most_progress * np.geomspace(1e-7, 1, 120)
+    made = grid[-1] * (first_share + (1 - first_share) * limit.spreaders._caught(grid))
+    excess = made / grid - 1
+    return float(np.interp(0, -excess, grid, left=0))
+
+
+def major_cutoff(scenario: Scenario) -> float:
+    """The first cases, plus half the size that theory predicts, held between √N and N^(2/3).
+
+    Minor outbreaks stay far below N^(2/3) unless R₀ is near 1.
+    """
+    size, limit = scenario.population.size, Limit(scenario)
+    further = size ** (2 / 3)
+    if limit.initial_reproduction > 1:
+        predicted = size * limit.infected(_rough_progress(limit, 0.0), 0.0)
+        further = min(further, max(math.sqrt(size), 0.5 * predicted))
+    return float(math.ceil(scenario.population.initial_infectious + further - 1e-9 * further))
+
+
+def covering_time(scenario: Scenario) -> float:
+    """A round time by which nearly every outbreak is over."""
+    limit, disease, size = Limit(scenario), scenario.disease, scenario.population.size
+    first, share = max(scenario.population.initial_infectious, 1e-9), limit.first_share
+    level = float(contact_segments(scenario)[1][-1])
+    # The mean age of infection when passing it on.
+    generation = (
+        disease.latent_period + disease.infectious_period * (1 + 1 / disease.infectious_shape) / 2
+    )
+    # Near R = 1, chance or the first cases set the pace.
+    slowest = min(max(size ** (-1 / 3), math.sqrt(share)), 0.5) / generation
+
+    def pace(reproduction: float) -> float:
+        return max(abs(limit.growth_rate(reproduction)), slowest)
+
+    if scenario.contact:
+        course = follow(limit, np.empty(0), 1e-4, most_stages=8)
+        final, time = course.final_progress, course.duration
+        if level * limit.reproduction(np.array([final]))[0] > 1:
+            time += (math.log(size) + 3) / pace(level * limit.initial_reproduction)
+    else:
+        final, time = _rough_progress(limit, share), 0.0
+    fading = pace(min(level * (1 - share) * float(limit.reproduction(np.array([final]))[0]), 0.999))
+    if not scenario.contact:
+        cases = max(size * limit.infected(final, share), 1.0)
+        time = math.log(cases) / fading
+        if limit.initial_reproduction > 1:
+            time += (max(math.log(cases / first), 0) + 3) / pace(limit.initial_reproduction)
+    time += 8 / fading + disease.latent_period + disease.infectious_period
+    unit = 10.0 ** math.floor(math.log10(time))
+    return float(f"{unit * math.ceil(2 * time / unit) / 2:.3g}")

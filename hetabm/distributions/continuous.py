@@ -1,0 +1,135 @@
+"""Quantiles and bins of distributions that have a density."""
+
+from abc import abstractmethod
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+from scipy import special
+
+from ..checks import Floats
+from .atoms import Atoms
+from .base import Distribution, panels
+from .rules import gauss
+
+_TABLE_REACH = 8.0
+_TABLE_PIECES = 64
+_WIDTH_SCORE = -float(special.ndtri(1e-12))  # equal-width bins end at the 1 − 1e-12 quantile
+_BLOCK = 1 << 15
+
+
+def by_tail(scores: Floats, lower: Callable[..., Floats], upper: Callable[..., Floats]) -> Floats:
+    """Quantiles from the inverse of whichever tail is the smaller."""
+    values, low = np.empty(scores.shape), scores < 0
+    values[low], values[~low] = lower(special.ndtr(scores[low])), upper(special.ndtr(-scores[~low]))
+    return values
+
+
+def peak_nodes(reach: float, step: float) -> tuple[Floats, Floats]:
+    """Offsets and log weights of the trapezoid rule in asinh(offset), for one-peaked integrands."""
+    half = int(np.arcsinh(reach) / step) + 1
+    places = step * np.arange(-half, half + 1)
+    return np.sinh(places), np.log(step * np.cosh(places))
+
+
+class Continuous(Distribution):
+    """A distribution with a density."""
+
+    _support: tuple[float, float] = (0.0, np.inf)
+
+    @abstractmethod
+    def _quantile(self, scores: Floats) -> Floats:
+        """The quantiles, from the library's inverse: about a microsecond each."""
+
+    @abstractmethod
+    def _tails(self, values: Floats) -> tuple[Floats, Floats]:
+        """The probabilities below and above."""
+
+    def _gauss(self, count: int) -> Atoms:
+        return gauss(self._atoms, count)
+
+    def _score(self, values: Floats) -> Floats:
+        below, above = self._tails(values)
+        return np.where(below < 0.5, special.ndtri(below), -special.ndtri(above))
+
+    def _cuts(self) -> Floats:
+        low, high = self._support
+        steps = np.exp(np.arange(-25.0, 20.0, 0.75))
+        values = np.concatenate([low + steps, high - steps * np.exp(-5)])
+        return self._score(values[(values > low) & (values < high)])
+
+    @cached_property
+    def _pieces(self) -> Floats:
+        """Polynomials for ln(quantile); NaN where one misses a checked value by over 2e-12."""
+        fitted = 0.5 * np.cos(np.pi * (np.arange(8) + 0.5) / 8)
+        places = np.append(fitted, [-0.5, 0.0, 0.5])
+        middles = np.arange(_TABLE_PIECES)[:, None] + 0.5
+        scores = (middles + places) * (2 * _TABLE_REACH / _TABLE_PIECES) - _TABLE_REACH
+        with np.errstate(all="ignore"):
+            logs = np.log(self._quantile(scores.ravel())).reshape(scores.shape)
+            powers, base = np.vander(places, 8, increasing=True), logs[:, 9:10]
+            pieces = np.linalg.solve(powers[:8], np.nan_to_num(logs - base)[:, :8].T).T
+            pieces[:, :1] += base
+            good = (np.abs(pieces @ powers.T - logs) < 2e-12).all(axis=1) & (base[:, 0] > -600)
+        return np.ascontiguousarray(np.where(good[:, None], pieces, np.nan))
+
+    def _tabled(self, scores: Floats) -> Floats:
+        """The quantiles, from the table wherever it holds: a few nanoseconds each."""
+        from hetabm_kernels.draws import look_up_scores
+
+        flat = np.ascontiguousarray(scores).reshape(-1)
+        values = np.empty(flat.size)
+        look_up_scores(self._pieces, _TABLE_REACH, flat, values)
+        missed = np.flatnonzero(np.isnan(values))
+        if missed.size:
+            values[missed] = self._quantile(flat[missed])
+        return values.reshape(scores.shape)
+
+    def _at_score(self, scores: Floats) -> Floats:
+        return self._quantile(scores)
+
+    def _scores_to_values(self, scores: Floats) -> None:
+        flat = scores.reshape(-1)
+        for start in range(0, flat.size, _BLOCK):
+            flat[start : start + _BLOCK] = self._tabled(flat[start : start + _BLOCK])
+
+    def _given_score(self, centres: Floats, spread: float) -> tuple[Floats, Floats]:
+        places, weights = special.roots_hermitenorm(64 if spread else 1)
+        scores = np.clip(centres[:, None] + spread * places, -_TABLE_REACH, self._reach)
+        return self._tabled(scores), np.broadcast_to(weights / weights.sum(), scores.shape)
+
+    def _top(self, share: float) -> tuple[float, float]:
+        if not 0 < share < 1:
+            return (np.inf if share == 0 else 0.0), 1.0
+        return float(self._quantile(-special.ndtri(np.array([share])))[0]), 1.0
+
+    def _bins(self, count: int, binning: str) -> Atoms:
+        if binning == "gauss":
+            return self._gauss(count)
+        if binning == "quantile":
+            means = self._between(special.ndtri(np.arange(count + 1) / count))[0]
+            return Atoms(means, np.ones(count))
+        end = self._quantile(np.array([_WIDTH_SCORE]))[0]
+        edges = self._score(np.linspace(0, end, count + 1))
+        edges[0], edges[-1] = -np.inf, np.inf
+        return Atoms(*self._between(edges))
+
+    def _between(self, edges: Floats) -> tuple[Floats, Floats]:
+        """The mean and the mass between each two neighbouring scores."""
+        edges = np.maximum.accumulate(np.clip(edges, -self._reach, self._reach))
+        count, smooth = edges.size - 1, self._edges()
+        evaluate = self._tabled if count > 256 else self._quantile
+        totals, masses = np.zeros(count), np.zeros(count)
+        for first in range(0, count, _BLOCK):
+            own = edges[first : first + _BLOCK + 1]
+            extra = smooth[(smooth > own[0]) & (smooth < own[-1])]
+            places = np.searchsorted(own, extra)
+            cuts = np.insert(own, places, extra)
+            owners = np.insert(np.arange(own.size), places, places - 1)[:-1]
+            narrow, block = np.diff(cuts) < 0.002, slice(first, first + own.size - 1)
+            for chosen, nodes in ((narrow, 2), (~narrow, 8)):
+                scores, weights = panels(cuts[:-1][chosen], cuts[1:][chosen], nodes)
+                sums = (weights * evaluate(scores)).sum(axis=0)
+                totals[block] += np.bincount(owners[chosen], sums, own.size - 1)
+                masses[block] += np.bincount(owners[chosen], weights.sum(axis=0), own.size - 1)
+        return np.divide(totals, masses, out=totals, where=masses > 0), masses

@@ -1,0 +1,130 @@
+"""Distributions with finitely many values."""
+
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from scipy import special
+
+from .. import checks, limits
+from ..checks import Floats
+from ..errors import InputError
+from .atoms import Atoms
+from .base import Distribution, Scored
+from .rules import equal_shares, gauss, lump
+
+if TYPE_CHECKING:
+    from hetabm_kernels.draws import Source
+
+_MANY = 2048  # with more values than this, each is taken at its middle rank
+
+
+class Discrete(Distribution):
+    """These values, scaled to mean 1, with these weights or else equal ones."""
+
+    kind = "discrete"
+    _keys: ClassVar[tuple[str, ...]] = ("values", "weights")
+    _required: ClassVar[tuple[str, ...]] = ("values",)
+
+    def __init__(self, values: ArrayLike, weights: ArrayLike | None = None) -> None:
+        self._values = checks.non_negative("values", values, limits.TABLE_ROWS)
+        self._weights = None
+        if weights is None:
+            distinct, counts = np.unique(self._values, return_counts=True)
+            masses = counts.astype(float)
+        else:
+            self._weights = checks.non_negative("weights", weights, limits.TABLE_ROWS)
+            if self._weights.size != self._values.size:
+                sizes = f"{self._weights.size:,} for {self._values.size:,} values"
+                raise InputError(f"weights must be one for each value, not {sizes}.")
+            if not self._weights.any():
+                raise InputError("weights are all zero. Give at least one value a weight.")
+            distinct, places = np.unique(self._values, return_inverse=True)
+            masses = np.bincount(places, self._weights / self._weights.max()).astype(float)
+        atoms = Atoms(distinct, masses)
+        self._scale = atoms.average(atoms.values)  # the mean before scaling
+        if not self._scale > 0:
+            raise InputError(
+                "values are all zero, and cannot be scaled to mean 1. Make one positive."
+            )
+        if atoms.values[-1] / 1e30 > self._scale:
+            raise InputError("weights are too uneven: the largest value is over 1e30 means.")
+        self._atoms = Atoms(atoms.values / self._scale, atoms.weights)
+
+    def _table(self) -> dict[str, Any]:
+        weights = {} if self._weights is None else {"weights": self._weights}
+        return {"kind": self.kind, "values": self._values, **weights}
+
+    @cached_property
+    def _ends(self) -> Floats:
+        """The rank at which each value ends."""
+        ends = np.cumsum(self._atoms.weights)
+        return np.asarray(ends / ends[-1])
+
+    @cached_property
+    def _guide(self) -> NDArray[np.int64]:
+        size = 4 << min(self._ends.size.bit_length(), 22)
+        return np.searchsorted(self._ends, np.arange(size) / size, side="right")
+
+    def _log_density(self, values: Floats) -> Floats:
+        atoms = self._atoms
+        places = np.searchsorted(atoms.values, values * (1 - 1e-12)).clip(max=atoms.values.size - 1)
+        matches = np.isclose(atoms.values[places], values, rtol=1e-12, atol=0)
+        return np.where(matches, np.log(atoms.weights[places]), -np.inf)
+
+    def _cuts(self) -> Floats:
+        return np.asarray(special.ndtri(self._ends[:-1]))
+
+    def _at_score(self, scores: Floats) -> Floats:
+        places = np.searchsorted(self._ends, special.ndtr(scores))
+        return np.asarray(self._atoms.values[places])
+
+    def _scored(self, cuts: ArrayLike = ()) -> Scored:
+        if self._ends.size <= _MANY:
+            return super()._scored(cuts)
+        middles = np.clip(self._ends - 0.5 * self._atoms.weights, 1e-16, 1 - 1e-16)
+        return Scored(self._atoms.values, self._atoms.weights, special.ndtri(middles))
+
+    def _given_score(self, centres: Floats, spread: float) -> tuple[Floats, Floats]:
+        atoms = self._atoms
+        if atoms.values.size > 256:
+            middles = np.clip(self._ends - 0.5 * atoms.weights, 1e-16, 1 - 1e-16)
+            atoms = lump(atoms, np.floor(24 * special.ndtri(middles)))
+        cuts = special.ndtri(np.cumsum(atoms.weights)[:-1].clip(max=1))
+        below = special.ndtr((cuts - centres[:, None]) / max(spread, 1e-100))
+        weights = np.diff(below, axis=1, prepend=0.0, append=1.0)
+        return np.broadcast_to(atoms.values, weights.shape), weights
+
+    def _top(self, share: float) -> tuple[float, float]:
+        place = min(int(np.searchsorted(self._ends, 1 - share)), self._ends.size - 1)
+        tied = (self._ends[place] - (1 - share)) / self._atoms.weights[place]
+        return float(self._atoms.values[place]), round(float(tied), 9)
+
+    def _bins(self, count: int, binning: str) -> Atoms:
+        atoms = self._atoms
+        if binning == "gauss":
+            return gauss(atoms, count)
+        if binning == "quantile":
+            return equal_shares(atoms, count)
+        return lump(atoms, np.minimum(np.floor(atoms.values / atoms.values[-1] * count), count - 1))
+
+    def _draw(self, source: "Source", out: Floats) -> None:
+        from hetabm_kernels.draws import draw_uniform, look_up_atoms
+        from hetabm_kernels.streams import new_stream
+
+        draw_uniform(new_stream(), source, out)
+        look_up_atoms(self._atoms.values, self._ends, self._guide, out.reshape(-1))
+
+
+class Homogeneous(Discrete):
+    """Everyone alike: the classic SIR."""
+
+    kind = "homogeneous"
+    _keys = _required = ()
+
+    def __init__(self) -> None:
+        super().__init__([1.0])
+
+    def _table(self) -> dict[str, Any]:
+        return {"kind": self.kind}

@@ -1,0 +1,63 @@
+"""The lognormal distribution, which sculpting does not turn into a gamma."""
+
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from .. import checks
+from ..checks import Floats
+from .atoms import Atoms, Tilt, in_blocks, weigh
+from .continuous import Continuous, peak_nodes
+
+_OFFSETS, _LOG_STEPS = peak_nodes(60, 1 / 128)
+
+
+class Lognormal(Continuous):
+    """Lognormal with this coefficient of variation."""
+
+    kind = "lognormal"
+    _keys = _required = ("cv",)
+
+    def __init__(self, cv: float) -> None:
+        self.cv = checks.number("cv", cv, 1e-4, 100)
+        self._sigma = float(np.sqrt(np.log1p(self.cv**2)))
+        self._reach = min(10 + 8 * self._sigma, 37)
+
+    def _table(self) -> dict[str, Any]:
+        return {"kind": self.kind, "cv": self.cv}
+
+    def _integral(self, phi: Floats) -> Tilt:
+        """Sum over scores about the peak of the integrand, which Lambert's W locates."""
+        sigma = self._sigma
+        shift = special.lambertw(phi * sigma**2 * np.exp(-0.5 * sigma**2)).real
+        width = (1 + shift) ** -0.5
+        scores = width * _OFFSETS - shift / sigma
+        values = self._quantile(scores)
+        logs = _LOG_STEPS + np.log(width / np.sqrt(2 * np.pi)) - 0.5 * scores**2
+        return weigh(values, logs - phi * values)
+
+    def _tilt(self, phi: Floats) -> Tilt:
+        return in_blocks(self._integral, phi, _OFFSETS.size)
+
+    def _log_density(self, values: Floats) -> Floats:
+        logs = -0.5 * self._score(values) ** 2 - np.log(values * self._sigma * np.sqrt(2 * np.pi))
+        return np.where(values > 0, logs, -np.inf)
+
+    def _quantile(self, scores: Floats) -> Floats:
+        return np.exp(self._sigma * (scores - 0.5 * self._sigma))
+
+    _tabled = _quantile
+
+    def _score(self, values: Floats) -> Floats:
+        with np.errstate(divide="ignore"):
+            return np.log(values) / self._sigma + 0.5 * self._sigma
+
+    def _tails(self, values: Floats) -> tuple[Floats, Floats]:
+        return special.ndtr(self._score(values)), special.ndtr(-self._score(values))
+
+    def _gauss(self, count: int) -> Atoms:
+        """The rule in ln ε, as the lognormal is not determined by its moments."""
+        scores, weights = special.roots_hermitenorm(count)
+        kept = np.abs(scores) < self._reach
+        return Atoms(self._quantile(scores[kept]), weights[kept])

@@ -1,0 +1,79 @@
+"""Exact final sizes, by generations."""
+
+from collections.abc import Iterator
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from hetabm_kernels import final_size
+
+from ..distributions import People
+from ..distributions.atoms import Atoms
+from ..distributions.rules import thinned
+from ..population.cells import dense_cells
+from ..scenario import Scenario
+from .base import Batch
+from .stochastic import Stochastic, Workspace
+
+
+class FinalSize(Stochastic):
+    """For final sizes alone."""
+
+    timed = False
+
+    @classmethod
+    def follows_people(cls, scenario: Scenario) -> bool:
+        listed = isinstance(scenario.susceptibility, People)
+        fixed = listed or scenario.population.sampling == "fixed"
+        return bool(scenario.infectiousness) or (fixed and not scenario._alike)
+
+    @classmethod
+    def obstacles(cls, scenario: Scenario) -> Iterator[str]:
+        if scenario.contact:
+            yield "follow a [contact] level, as it has no clock"
+        if scenario.run.snapshots:
+            yield "take run.snapshots"
+        yield from super().obstacles(scenario)
+
+    @classmethod
+    def seconds(cls, scenario: Scenario) -> float:
+        return 0.5 * super().seconds(scenario) if cls.follows_people(scenario) else 4e-6
+
+    @cached_property
+    def _rule(self) -> Atoms:
+        """The shortest rule whose chance of infection matches the dense one's to rounding."""
+        cells, disease = dense_cells(self.scenario), self.scenario.disease
+        dense = Atoms(cells.susceptibility, cells.weights)
+        # Progress is r0 times the mean of N periods at most, and that is all but sure to be less.
+        periods = self.model.size * disease.infectious_shape
+        most = max(disease.r0, 1.0) * (2 + 60 / periods)
+        if dense.values.size > 4096:
+            dense = thinned(dense, 512, min(1e-4, 1 / most))
+        checked = most * np.geomspace(1e-8, 1, 40)
+        exact = dense._caught(checked)
+        for count in (16, 32, 48, 64, 96, 128, 192):
+            rule = thinned(dense, count, 4 / most)
+            if np.allclose(rule._caught(checked), exact, rtol=1e-13, atol=0):
+                return rule
+        return dense
+
+    def _scratch(self, room: int) -> Any:
+        if self.follows_people(self.scenario):
+            return None
+        rule = self._rule
+        return final_size.Mixture(rule.values, rule.weights, np.empty((2, rule.values.size)))
+
+    def _new_batch(self, count: int) -> Batch:
+        return {"final_size": np.empty(count, np.int64)}
+
+    def _simulate(self, space: Workspace, batch: Batch, first: int) -> int:
+        place = batch["final_size"], self.keys.replicates, first
+        if space.own is None:
+            final_size.run_people(self.model, space.victims, space.stream, *place)
+        else:
+            final_size.run_fresh(self.model, space.own, space.stream, self.stop, *place)
+        return 0
+
+
+ENGINE = FinalSize

@@ -1,0 +1,41 @@
+"""The exact direct method, person by person."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from hetabm_kernels import gillespie
+
+from ..population.disease import stage_rates
+from ..scenario import Scenario
+from .base import Batch, stage_obstacles
+from .stochastic import Stochastic, Workspace, is_plain
+
+
+class Gillespie(Stochastic):
+    """For Markov models."""
+
+    @classmethod
+    def obstacles(cls, scenario: Scenario) -> Iterator[str]:
+        yield from stage_obstacles(scenario, steps_in_time=False)
+        yield from super().obstacles(scenario)
+
+    @classmethod
+    def bytes_a_person(cls, scenario: Scenario) -> float:
+        return 8.0 if scenario.infectiousness else 0.0
+
+    def _scratch(self, room: int) -> Any:
+        if is_plain(self.scenario):
+            return np.empty((2, room + 1))
+        cases = np.empty(self.model.size if self.scenario.infectiousness else 0)
+        return cases, np.empty(stage_rates(self.scenario)[0].size + 1, np.int64)
+
+    def _simulate(self, space: Workspace, batch: Batch, first: int) -> int:
+        kernel = gillespie.run_plain if is_plain(self.scenario) else gillespie.run_staged
+        record, key = self.record(batch), self.keys.replicates
+        kernel(self.model, space.victims, space.stream, space.own, record, key, first)
+        return 0
+
+
+ENGINE = Gillespie

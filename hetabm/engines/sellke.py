@@ -1,0 +1,42 @@
+"""The exact method of personal thresholds."""
+
+from typing import Any
+
+import numpy as np
+
+from hetabm_kernels import sellke
+from hetabm_kernels.agenda import new_agenda
+
+from ..scenario import Scenario
+from .base import Batch
+from .stochastic import Stochastic, Workspace, is_plain
+
+
+def _merges(scenario: Scenario) -> bool:
+    """The plain loop tells time by progress, so it needs some."""
+    return is_plain(scenario) and scenario.disease.r0 > 0
+
+
+class Sellke(Stochastic):
+    """For periods of any shape."""
+
+    @classmethod
+    def bytes_a_person(cls, scenario: Scenario) -> float:
+        return 0.0 if _merges(scenario) else 17.0
+
+    def _scratch(self, room: int) -> Any:
+        if _merges(self.scenario):
+            return None
+        period = max(self.model.infectious_period, self.model.latent_period)
+        return sellke.Schedule(new_agenda(self.model.size, period, room), np.empty((2, 64)))
+
+    def _simulate(self, space: Workspace, batch: Batch, first: int) -> int:
+        place = self.record(batch), self.keys.replicates, first
+        if space.own is None:
+            sellke.run_plain(self.model, space.victims, space.stream, *place)
+            return 0
+        sellke.run_scheduled(self.model, space.victims, space.stream, space.own, *place)
+        return int(space.own.agenda.state["room_needed"][0])
+
+
+ENGINE = Sellke

@@ -1,0 +1,209 @@
+"""The bridge between a scenario and the stochastic kernels: people in, a record out."""
+
+import threading
+from abc import abstractmethod
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hetabm_kernels import snapshots, victims
+from hetabm_kernels.model import Contact, Model
+from hetabm_kernels.record import Record
+from hetabm_kernels.streams import Stream, new_stream
+
+from .. import limits
+from ..errors import amount
+from ..population.cells import coupling
+from ..population.disease import contact_segments, pair_rate
+from ..population.people import Sampler, bytes_to_draw, is_shared
+from ..population.seeds import Keys
+from ..scenario import Scenario
+from .base import Batch, Engine, Memory, count_events, name_series, time_grid
+
+_FRESH_AT_ONCE = 1 << 19  # people drawn ahead: enough to hide the cost of a call
+_SCOUTED_FROM = 512  # fewer people are dealt as quickly as they are scouted
+_NOBODY = np.empty((0, 0))
+
+
+@dataclass
+class Workspace:
+    """One thread's scratch."""
+
+    victims: victims.Victims
+    stream: Stream
+    room: int  # the longest slab
+    own: Any  # whatever else the engine's kernel takes
+
+
+def make_model(scenario: Scenario, mean_product: float) -> Model:
+    """The kernels' view of the disease, for people with this E[εδ]."""
+    population, disease = scenario.population, scenario.disease
+    return Model(
+        population.size,
+        int(population.initial_infectious),
+        pair_rate(scenario, mean_product),
+        disease.latent_period,
+        disease.latent_shape,
+        disease.infectious_period,
+        disease.infectious_shape,
+        Contact(*contact_segments(scenario)),
+    )
+
+
+def is_plain(scenario: Scenario) -> bool:
+    """Whether this is the paper's SIR, which the exact engines have a tuned loop for."""
+    disease = scenario.disease
+    extended = scenario.infectiousness or scenario.contact or disease.latent_period
+    return disease.infectious_shape == 1 and not extended
+
+
+class Stochastic(Engine):
+    """An engine whose kernel takes victims and fills a record."""
+
+    def __init__(self, scenario: Scenario, keys: Keys, stop: NDArray[np.uint8]) -> None:
+        super().__init__(scenario, keys, stop)
+        self._local = threading.local()
+        self._shared: victims.People | None = None
+        if self.draws_people(scenario):
+            self._sampler = Sampler(scenario)
+            if is_shared(scenario):
+                self._shared = self._draw_shared()
+        else:
+            self._shared = victims.People(
+                scenario.population.size, _NOBODY, _NOBODY, np.empty(0), 0.0
+            )
+        self.model = make_model(scenario, self._coupling())
+
+    @classmethod
+    def follows_people(cls, scenario: Scenario) -> bool:
+        """Whether its work grows with the number of people."""
+        return True
+
+    @classmethod
+    def draws_people(cls, scenario: Scenario) -> bool:
+        """Whether it holds each person's ε."""
+        return cls.follows_people(scenario) and not scenario._alike
+
+    @classmethod
+    def bytes_a_person(cls, scenario: Scenario) -> float:
+        """What a worker needs for each person, besides their traits and their place on a shelf."""
+        return 0.0
+
+    @classmethod
+    def obstacles(cls, scenario: Scenario) -> Iterator[str]:
+        size = scenario.population.size
+        if cls.follows_people(scenario) and size > limits.INDIVIDUALS:
+            yield (
+                f"follow {size:,} people one by one (population.size): unequal people would take "
+                f"{amount(26 * size)} of memory, and the limit is {limits.INDIVIDUALS:,} people. "
+                "tau_leap can if run.bins is set"
+            )
+
+    @classmethod
+    def memory(cls, scenario: Scenario) -> Memory:
+        size = scenario.population.size
+        own = cls.bytes_a_person(scenario) * size
+        if not cls.draws_people(scenario):
+            return Memory(0, own)
+        kept, drawing = bytes_to_draw(scenario)
+        own += (kept + 9.5) * size + 8 * scenario.population.initial_infectious
+        if is_shared(scenario):
+            return Memory((kept + 0.5) * size, max(own, drawing * size))
+        return Memory(0, own + (kept + drawing) * max(size, _FRESH_AT_ONCE))
+
+    @classmethod
+    def seconds(cls, scenario: Scenario) -> float:
+        return 5e-6 + scenario.population.size * (15e-9 if is_plain(scenario) else 60e-9)
+
+    def _coupling(self) -> float:
+        return coupling(self.scenario)
+
+    @abstractmethod
+    def _scratch(self, room: int) -> Any:
+        """What the kernel needs besides victims and a stream, for slabs of this length."""
+
+    @abstractmethod
+    def _simulate(self, space: Workspace, batch: Batch, first: int) -> int:
+        """Fill a batch. Returns the room that its own scratch turned out to lack, or 0."""
+
+    def _draw_shared(self) -> victims.People:
+        susceptibility, infectiousness = self._sampler.room(1)
+        self._sampler.draw(self.keys.fixed_people, 0, susceptibility, infectiousness)
+        size = self.scenario.population.size
+        index = np.empty(-(-size // victims.GROUP) if size >= _SCOUTED_FROM else 0)
+        squares = victims.index_people(susceptibility[0], index) if index.size else 0.0
+        return victims.People(size, susceptibility, infectiousness, index, squares)
+
+    def _workspace(self, room: int = 0) -> Workspace:
+        """This thread's, made anew if more room is asked for."""
+        space: Workspace | None = getattr(self._local, "space", None)
+        if space is None or room:
+            size = self.scenario.population.size
+            people = space.victims.people if space else self._shared
+            if people is None:
+                rows = min(max(1, _FRESH_AT_ONCE // size), self.scenario.run.replicates)
+                people = victims.People(size, *self._sampler.room(rows), np.empty(0), 0.0)
+            room = room or victims.usual_room(people.susceptibility.shape[1] or min(size, 10**8))
+            found = victims.new_victims(people, self.model.first_cases, room, self.stop)
+            space = self._local.space = Workspace(found, new_stream(), room, self._scratch(room))
+        return space
+
+    def _new_batch(self, count: int) -> Batch:
+        run = self.scenario.run
+        batch: Batch = {
+            "counts": np.empty((count, 4, run.points), np.int64),
+            "measures": np.empty((count, 3, run.points)),
+            "left_at_mark": np.full((count, len(run.snapshots)), -1),
+            "snapshot_counts": np.full(
+                (count, len(run.snapshots), snapshots.EDGES.size - 1), np.nan
+            ),
+        }
+        batch.update(
+            {name: np.empty(count, np.int64) for name in ("final_size", "peak_infectious")}
+        )
+        batch.update({name: np.empty(count) for name in ("peak_time", "duration")})
+        return batch
+
+    def record(self, batch: Batch) -> Record:
+        """The kernels' view of a batch."""
+        times = np.append(time_grid(self.scenario), np.inf)
+        marks = np.array([*self.scenario.run.snapshots, np.inf])
+        arrays = {name: batch[name] for name in Record._fields if name in batch}
+        return Record(size=self.model.size, times=times, marks=marks, **arrays)
+
+    def _fill(self, batch: Batch, first: int) -> None:
+        """Fill a batch that is small enough for its fresh people to be drawn at once."""
+        space, count = self._workspace(), len(batch["final_size"])
+        if self._shared is None:
+            people = space.victims.people
+            traits = people.susceptibility[:count], people.infectiousness[:count]
+            self._sampler.draw(self.keys.replicates, first, *traits)
+        while not self.stop[0]:
+            lacking = self._simulate(space, batch, first)
+            if self.scenario.run.snapshots and self.follows_people(self.scenario) and not lacking:
+                marked = batch["left_at_mark"], batch["snapshot_counts"]
+                cases, key = self.model.first_cases, self.keys.replicates
+                snapshots.replay(space.victims, cases, *marked, key, first)
+            lacking = max(lacking, int(space.victims.state["room_needed"][0]))
+            if not lacking:
+                return
+            # Room changes no random number, so the batch is simply run again with more.
+            space = self._workspace(max(lacking + lacking // 8, 2 * space.room))
+            if self.scenario.run.snapshots:
+                batch["left_at_mark"][:], batch["snapshot_counts"][:] = -1, np.nan
+
+    def run(self, first: int, count: int) -> Batch:
+        batch = self._new_batch(count)
+        people = self._workspace().victims.people
+        rows = people.susceptibility.shape[0] if self._shared is None else count
+        for start in range(0, count, rows):
+            self._fill(
+                {name: part[start : start + rows] for name, part in batch.items()}, first + start
+            )
+        if self.timed:
+            batch.update(name_series(batch.pop("counts"), batch.pop("measures")))
+            batch["events"] = count_events(self.scenario, batch["final_size"])
+        return batch

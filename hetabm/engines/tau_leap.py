@@ -1,0 +1,133 @@
+"""Tau-leaping, person by person or over bins."""
+
+import math
+from collections.abc import Iterator
+from functools import cached_property
+from typing import Any, ClassVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hetabm_kernels import pool, stages, tau_leap
+from hetabm_kernels.streams import new_stream
+
+from ..distributions import People
+from ..population.cells import DELTA_CLASSES, Cells, binned_cells, dense_cells
+from ..population.disease import stage_rates
+from ..population.people import is_shared
+from ..scenario import Scenario
+from .base import Batch, Memory, bin_obstacles, stage_obstacles
+from .stochastic import Stochastic, Workspace
+
+_FINEST = 1e-9
+
+
+def stride(tolerance: float) -> float:
+    """The length of a leap times the fastest rate. Errors go as its square."""
+    return 4 * math.sqrt(tolerance)
+
+
+def _cells_a_bin(scenario: Scenario) -> int:
+    own = scenario.infectiousness and scenario.infectiousness.distribution
+    return DELTA_CLASSES if own else 1
+
+
+class TauLeap(Stochastic):
+    """For huge populations."""
+
+    defaults: ClassVar[dict[str, Any]] = {"tolerance": 1e-3}
+
+    @classmethod
+    def follows_people(cls, scenario: Scenario) -> bool:
+        return scenario.run.bins is None and not scenario._alike
+
+    @classmethod
+    def obstacles(cls, scenario: Scenario) -> Iterator[str]:
+        yield from stage_obstacles(scenario, steps_in_time=True)
+        yield from bin_obstacles(scenario, _cells_a_bin(scenario))
+        if (scenario.run.tolerance or 1) < _FINEST:
+            yield f"leap with a run.tolerance below {_FINEST:g}; its default is 0.001"
+        yield from super().obstacles(scenario)
+
+    @classmethod
+    def memory(cls, scenario: Scenario) -> Memory:
+        if cls.follows_people(scenario):
+            return super().memory(scenario)
+        cells = (
+            (scenario.run.bins or 1) * _cells_a_bin(scenario) * (2 if scenario.vaccination else 1)
+        )
+        return Memory(100 * cells, 24 * cells)
+
+    @classmethod
+    def seconds(cls, scenario: Scenario) -> float:
+        if cls.follows_people(scenario):
+            return 1e-4 + 0.5 * super().seconds(scenario)
+        leaps = 40 / stride(scenario.run.tolerance or 1e-3)
+        return leaps * (1e-6 + 25e-9 * (scenario.run.bins or 1) * _cells_a_bin(scenario))
+
+    @cached_property
+    def cells(self) -> Cells:
+        """The bins, or else the distribution that people are drawn from."""
+        if self.scenario.run.bins is None:
+            return dense_cells(self.scenario)
+        return binned_cells(self.scenario, spread=True)
+
+    @cached_property
+    def _shares(self) -> NDArray[np.float64]:
+        weights = self.cells.weights
+        return np.asarray(weights / np.cumsum(weights[::-1])[::-1])
+
+    @cached_property
+    def fixed_counts(self) -> NDArray[np.int64]:
+        """The people in each bin if every replicate has the same; else empty."""
+        size = self.model.size
+        counts = np.empty(self._shares.size if is_shared(self.scenario) else 0, np.int64)
+        if counts.size and isinstance(self.scenario.susceptibility, People):
+            ends = np.cumsum(self.cells.weights)
+            counts[:] = np.diff(np.rint(size * ends / ends[-1]), prepend=0)
+        elif counts.size:
+            pool.draw_counts(new_stream(), self.keys.fixed_people, size, self._shares, counts)
+        return counts
+
+    def _coupling(self) -> float:
+        return self.cells.coupling if self.scenario.infectiousness else 1.0
+
+    def _bins(self) -> pool.Bins:
+        values = infectiousness = shares = np.empty(0)
+        fixed = np.empty(0, np.int64)
+        if not self.follows_people(self.scenario):
+            values, infectiousness = np.array(self.cells[0]), np.array(self.cells[1])
+            shares, fixed = self._shares, self.fixed_counts
+        counts, lost = np.zeros((2, values.size), np.int64)
+        scratch, no_snapshots = np.empty(values.size), np.empty((0, 0, 0))
+        return pool.Bins(
+            values, infectiousness, shares, fixed, counts, lost, scratch, no_snapshots, new_stream()
+        )
+
+    def _scratch(self, room: int) -> Any:
+        tolerance = self.scenario.run.tolerance or self.defaults["tolerance"]
+        rates, onset = stage_rates(self.scenario)
+        classes, new_infectiousness = 1, 1.0
+        if self.scenario.infectiousness:
+            values, infectiousness, weights, _ = self.cells
+            classes, biased = stages.CLASSES, weights * values
+            new_infectiousness = float((biased * infectiousness).sum() / (biased.sum() or 1))
+        leaper = tau_leap.Leaper(
+            stride(tolerance),
+            int(np.clip(0.25 / tolerance, 50, 10_000)),
+            new_infectiousness,
+            stages.new_stages(rates, onset),
+            stages.new_cases(rates.size, classes),
+            stages.new_cases(rates.size, classes),
+        )
+        return self._bins(), leaper
+
+    def _simulate(self, space: Workspace, batch: Batch, first: int) -> int:
+        bins, leaper = space.own
+        bins = bins._replace(snapshots=batch["snapshot_counts"])
+        record, key = self.record(batch), self.keys.replicates
+        tau_leap.run(self.model, space.victims, bins, leaper, space.stream, record, key, first)
+        return 0
+
+
+ENGINE = TauLeap

@@ -1,0 +1,48 @@
+"""What goes wrong, and the wording that messages share."""
+
+import difflib
+from collections.abc import Iterable
+
+
+class InputError(ValueError):
+    """A scenario, table, file or option cannot be used. The message names the cause."""
+
+
+class RunError(RuntimeError):
+    """A run that had started could not finish. The message says what is kept."""
+
+
+class InputWarning(UserWarning):
+    """Input was used, but not all of it or not quite as written."""
+
+
+def listing(names: Iterable[object], last: str = "or", most: int = 20) -> str:
+    """The names as words: a, b or c."""
+    words = [str(name) for name in names]
+    if len(words) > most:
+        words = [*words[:most], f"{len(words) - most} more"]
+    return f"{', '.join(words[:-1])} {last} {words[-1]}" if len(words) > 1 else "".join(words)
+
+
+def nearest(word: str, valid: Iterable[str]) -> str:
+    """Advice on a word that is not valid: the closest that is, and all of them."""
+    names = list(valid)
+    close = difflib.get_close_matches(word.lower(), names, n=1, cutoff=0.5)
+    close = close or [name for name in names if len(word) > 2 and word.lower() in name]
+    advice = f"Did you mean {close[0]}? " if close else ""
+    return f"{advice}Choose from {listing(names)}." if names else "It takes no other keys."
+
+
+def shown(value: object) -> str:
+    """A value as a message quotes it."""
+    text = repr(value.item() if getattr(value, "shape", None) == () else value)  # type: ignore[attr-defined]
+    return text if len(text) <= 60 else f"{text[:57]}..."
+
+
+def amount(size: float) -> str:
+    """Bytes, in a unit that suits."""
+    for unit in ("bytes", "kB", "MB", "GB", "TB"):
+        if size < 999.5:
+            return f"{size:.3g} {unit}"
+        size /= 1000
+    return f"{size:,.0f} PB"

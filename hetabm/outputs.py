@@ -1,0 +1,61 @@
+"""Output files: checked before any work, and put under their name only when whole."""
+
+import os
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from .errors import InputError, RunError, shown
+
+PathLike = str | os.PathLike[str]
+
+
+def as_path(given: object, what: str) -> Path:
+    """A path, with ~ expanded."""
+    if not isinstance(given, str | os.PathLike) or not os.fspath(given) or "\0" in str(given):
+        raise InputError(f"{what} must be a path, not {shown(given)}.")
+    return Path(os.path.expanduser(given))
+
+
+def check_output(output: PathLike, overwrite: bool, source: object = None) -> Path:
+    """The path to write, if it can be written and that would not harm `source`, an input."""
+    given = as_path(output, "The output")
+    path = Path(os.path.realpath(given))
+    try:
+        if path.exists():
+            if not path.is_file():
+                raise InputError(f"The output {given} is a folder or a device. Name a file.")
+            if isinstance(source, str | os.PathLike) and path.samefile(os.path.expanduser(source)):
+                raise InputError(f"The output {given} is the input itself. Choose another name.")
+            if not overwrite:
+                raise InputError(
+                    f"The output {given} exists. Choose another name, or pass --overwrite."
+                )
+        if not path.parent.is_dir():
+            raise InputError(f"The output's folder {given.parent} does not exist. Make it first.")
+        tempfile.NamedTemporaryFile(dir=path.parent, prefix=f".{path.name}.trial").close()
+    except OSError as error:
+        raise InputError(f"Cannot write {given}: {error.strerror}. Choose another place.") from None
+    return path
+
+
+@contextmanager
+def replacing(path: Path, temporary: Path | None = None) -> Iterator[Path]:
+    """A temporary path that takes this one's place if all goes well, and vanishes if not."""
+    temporary = temporary or path.with_name(f".{path.name}.{os.getpid()}")
+    try:
+        yield temporary
+        with temporary.open("rb+") as file:
+            os.fsync(file.fileno())
+        os.replace(temporary, path)
+    except OSError as error:
+        raise RunError(f"Could not write {path}: {reason(error)}.") from None
+    finally:
+        with suppress(OSError):
+            temporary.unlink()
+
+
+def reason(error: OSError) -> str:
+    """What the system said, without a library's additions."""
+    return os.strerror(error.errno) if error.errno else str(error)

@@ -1,0 +1,143 @@
+"""The population as weighted cells of (ε, δ), after vaccination: a dense rule, or bins."""
+
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from ..checks import Floats
+from ..distributions import Discrete, Distribution
+from ..distributions.atoms import Atoms
+from ..distributions.base import Scored
+from ..distributions.rules import lump
+from ..scenario import Scenario
+from ..scenario.sections import Infectiousness, Vaccination
+
+DEFAULT_BINS = 100
+DELTA_CLASSES = 48  # of a bin, where the spread of δ matters: half an octave each
+
+
+class Cells(NamedTuple):
+    """Weights sum to 1, and δ has mean 1."""
+
+    susceptibility: Floats
+    infectiousness: Floats
+    weights: Floats
+    coupling: float  # E[εδ] before vaccination, by which β is scaled
+
+
+def _vaccinate(
+    values: Floats, weights: Floats, vaccination: Vaccination | None
+) -> list[tuple[Floats, Floats]]:
+    """Split rising values: for each part, its values and its share of each weight."""
+    if vaccination is None:
+        return [(values, np.ones(1))]
+    covered = np.full(values.size, vaccination.coverage)
+    if vaccination.target == "most_susceptible":
+        above = np.cumsum(weights[::-1])[::-1] - weights
+        covered = np.clip((vaccination.coverage - above) / np.maximum(weights, 1e-300), 0, 1)
+    if vaccination.kind == "leaky":
+        return [(values, 1 - covered), (values * (1 - vaccination.efficacy), covered)]
+    immune = covered * vaccination.efficacy
+    return [(values, 1 - immune), (0 * values, immune)]
+
+
+def _assemble(
+    values: Floats, infectiousness: Floats, weights: Floats, vaccination: Vaccination | None
+) -> Cells:
+    """Cells from rising values of ε, each with a row of δ and of weights."""
+    infectiousness = infectiousness / (infectiousness * weights).sum()
+    coupling = float((values[:, None] * infectiousness * weights).sum())
+    parts = []
+    for changed, share in _vaccinate(values, weights.sum(axis=1), vaccination):
+        mass = weights * share[:, None]
+        columns = np.broadcast_arrays(changed[:, None], infectiousness, mass)
+        parts.append([column[mass > 0] for column in columns])
+    susceptibility, infectiousness, weights = (np.concatenate(p) for p in zip(*parts, strict=True))
+    return Cells(susceptibility, infectiousness, weights, coupling)
+
+
+def _powered(values: Floats, infectiousness: Infectiousness | None) -> Floats:
+    power = infectiousness and infectiousness.power
+    return np.asarray(values[:, None] ** power if power else np.ones((values.size, 1)))
+
+
+def _copula(
+    susceptibility: Distribution, own: Distribution, correlation: float, cuts: list[float]
+) -> tuple[Floats, Floats, Floats]:
+    """A dense rule for ε, and for each value a row of δ and of joint weights."""
+    if abs(correlation) > 0.95:
+        cuts = [*cuts, *(own._cuts()[:2048] / correlation)]
+    rule = susceptibility._scored(cuts)
+    if rule.values.size > 20_000:
+        labels = np.floor(500 * rule.scores)
+        values, scores = (lump(Atoms(part, rule.weights), labels) for part in rule[::2])
+        rule = Scored(values.values, values.weights, scores.values)
+    given, weights = own._given_score(correlation * rule.scores, np.sqrt(1 - correlation**2))
+    return rule.values, given, weights * rule.weights[:, None]
+
+
+@lru_cache(maxsize=4)
+def _dense(
+    susceptibility: Distribution,
+    infectiousness: Infectiousness | None,
+    vaccination: Vaccination | None,
+) -> Cells:
+    cuts = []
+    if vaccination and vaccination.target == "most_susceptible":
+        cuts.append(-float(special.ndtri(vaccination.coverage)))
+    if infectiousness and infectiousness.distribution:
+        correlation = infectiousness.correlation or 0.0
+        joint = _copula(susceptibility, infectiousness.distribution, correlation, cuts)
+        return _assemble(*joint, vaccination)
+    atoms = susceptibility._atoms
+    if cuts and not isinstance(susceptibility, Discrete):
+        atoms = Atoms(*susceptibility._scored(cuts)[:2])
+    powers = _powered(atoms.values, infectiousness)
+    return _assemble(atoms.values, powers, atoms.weights[:, None], vaccination)
+
+
+def dense_cells(scenario: Scenario) -> Cells:
+    """Cells whose sums are the population's integrals."""
+    return _dense(scenario.susceptibility, scenario.infectiousness, scenario.vaccination)
+
+
+def coupling(scenario: Scenario) -> float:
+    """E[εδ] before vaccination."""
+    return dense_cells(scenario).coupling if scenario.infectiousness else 1.0
+
+
+def _own_infectiousness(
+    scenario: Scenario, own: Distribution, correlation: float, bins: Atoms, classes: int
+) -> tuple[Floats, Floats]:
+    """For each bin and class of δ, the mean δ and the weight of the ranks that the bin spans."""
+    _, given, joint = _copula(scenario.susceptibility, own, correlation, [])
+    kinds = np.clip(np.floor(2 * np.log2(given + 1e-300)) + classes // 2, 0, classes - 1)
+    ranks, edges = (np.append(0, np.cumsum(part)) for part in (joint.sum(axis=1), bins.weights))
+
+    def by_bin(terms: Floats) -> Floats:
+        running = (
+            np.append(0, np.cumsum((terms * (kinds == k)).sum(axis=1))) for k in range(classes)
+        )
+        return np.stack([np.diff(np.interp(edges, ranks, total)) for total in running], axis=1)
+
+    mass, load = by_bin(joint), by_bin(joint * given)
+    mass[mass.sum(axis=1) <= 0, classes // 2] = 1.0  # a bin too light to show in the ranks
+    weights = mass / mass.sum(axis=1, keepdims=True) * bins.weights[:, None]
+    return np.divide(load, mass, out=np.ones_like(mass), where=(mass > 0) & (load > 0)), weights
+
+
+def binned_cells(scenario: Scenario, spread: bool) -> Cells:
+    """The scenario's bins. With `spread`, a δ of its own splits each into classes."""
+    run, infectiousness = scenario.run, scenario.infectiousness
+    bins = scenario.susceptibility._bins(run.bins or DEFAULT_BINS, run.binning)
+    bins.values /= bins.average(bins.values)
+    if scenario._plain_people:
+        return Cells(bins.values, np.broadcast_to(1.0, bins.values.shape), bins.weights, 1.0)
+    given, weights = _powered(bins.values, infectiousness), bins.weights[:, None]
+    if infectiousness and infectiousness.distribution and (spread or infectiousness.correlation):
+        own, correlation = infectiousness.distribution, infectiousness.correlation or 0.0
+        classes = DELTA_CLASSES if spread else 1
+        given, weights = _own_infectiousness(scenario, own, correlation, bins, classes)
+    return _assemble(bins.values, given, weights, scenario.vaccination)

@@ -1,0 +1,22 @@
+"""From a root seed to the keys of random streams."""
+
+import hashlib
+from collections.abc import Mapping
+from typing import NamedTuple
+
+
+class Keys(NamedTuple):
+    """The keys of one sweep point."""
+
+    replicates: int
+    fixed_people: int  # the same at every point, so that a sweep over r0 keeps its people
+
+
+def _key(text: str) -> int:
+    return int.from_bytes(hashlib.sha256(text.encode()).digest()[:8], "little", signed=True)
+
+
+def stream_keys(seed: int, labels: Mapping[str, float]) -> Keys:
+    """A point is known by its values, so adding or reordering points changes no other."""
+    point = ",".join(f"{key}={float(value).hex()}" for key, value in sorted(labels.items()))
+    return Keys(_key(f"{seed}:{point}"), _key(f"{seed}:fixed"))

@@ -1,0 +1,100 @@
+"""Cells as numbers. Nothing that could be read two ways is guessed."""
+
+import math
+import re
+import unicodedata
+from typing import Any, NoReturn
+
+from ..errors import InputError, shown
+
+_MISSING = frozenset({"", "na", "n/a", "#n/a", "nan", "<na>", "null", "none", "."})
+_EXPONENT = r"(?:[eE][+-]?\d+)?"
+_GROUP_MARKS = " '’"
+
+
+def _pattern(decimal: str, groups: str) -> re.Pattern[str]:
+    whole = rf"(?:\d+|[1-9]\d{{0,2}}(?:[{groups}]\d{{3}})+)"
+    return re.compile(rf"[+-]?(?:{whole}(?:[{decimal}]\d*)?|[{decimal}]\d+){_EXPONENT}", re.ASCII)
+
+
+_STYLES = {".": _pattern(".", "," + _GROUP_MARKS), ",": _pattern(",", "." + _GROUP_MARKS)}
+_NAMES = {".": "decimal point", ",": "decimal comma"}
+
+
+def tidy(cell: Any) -> str:
+    """A cell's text without stray spaces and invisible marks."""
+    text = "" if cell is None else str(cell)
+    if not text.isascii():
+        text = unicodedata.normalize("NFC", text).replace("−", "-")
+        text = "".join(char for char in text if unicodedata.category(char) != "Cf")
+    return " ".join(text.split())
+
+
+def is_missing(text: str) -> bool:
+    """Whether tidy text is empty or a word for no value."""
+    return text.lower() in _MISSING
+
+
+def is_number(text: str) -> bool:
+    """Whether tidy text is a number with either decimal mark."""
+    return any(style.fullmatch(text) for style in _STYLES.values())
+
+
+class Numbers:
+    """Reads the cells of one table, and holds them to one decimal mark.
+
+    A cell such as 1,234 is read with a decimal mark for now, and `finish` refuses it unless other
+    cells bore that out. 1.234 is doubted only where commas or semicolons give cause.
+    """
+
+    def __init__(self, source: str, decimal: str | None, semicolons: bool) -> None:
+        self._source, self._decimal, self._semicolons = source, decimal, semicolons
+        self._certain: dict[str, tuple[int, str]] = {}  # the first cell that proves each mark
+        self._doubtful: dict[str, tuple[int, str]] = {}
+
+    def _refuse(self, line: int, cell: Any, reason: str) -> NoReturn:
+        raise InputError(f"{self._source} {line}: {shown(cell)} {reason}")
+
+    def read(self, line: int, cell: Any) -> float:
+        """The cell's value; NaN if it has none."""
+        if type(cell) in (int, float):
+            value = float(cell)
+        elif type(cell) is str and cell.isascii() and self._is_plain(cell):
+            value = float(cell)
+        else:
+            value = self._parse(line, tidy(cell))
+        if value < 0 or value == math.inf:
+            self._refuse(line, cell, "is negative or infinite. Correct it, or write NA for none.")
+        return value
+
+    def _is_plain(self, cell: str) -> bool:
+        return cell.isdigit() or ("." in self._certain and cell.replace(".", "", 1).isdigit())
+
+    def _parse(self, line: int, text: str) -> float:
+        if is_missing(text):
+            return math.nan
+        marks = [mark for mark in self._decimal or ".," if _STYLES[mark].fullmatch(text)]
+        if not marks:
+            style = f" with a {_NAMES[self._decimal]}" if self._decimal else ""
+            self._refuse(line, text, f"is not a number{style}. Replace it by one, or by NA.")
+        mark = marks[0]
+        if len(marks) == 1:
+            self._certain.setdefault(mark, (line, text))
+        elif "," in text or "." in text:
+            mark = "," if "," in text else "."
+            self._doubtful.setdefault(mark, (line, text))
+        digits = re.sub(f"[{_GROUP_MARKS}{',' if mark == '.' else '.'}]", "", text)
+        return float(digits.replace(",", "."))
+
+    def finish(self) -> None:
+        """Refuse the table if its decimal mark is mixed or in doubt."""
+        if len(self._certain) == 2:
+            (_, (first, example)), (mark, (line, text)) = self._certain.items()
+            reason = f"has a {_NAMES[mark]}, unlike {example!r} in line {first}. Use one of them."
+            self._refuse(line, text, reason)
+        for mark, (line, text) in self._doubtful.items():
+            usual = mark == "." and not self._semicolons and "," not in self._certain
+            if mark not in self._certain and not usual:
+                whole, fraction = text.replace(mark, ""), text.replace(mark, ".")
+                advice = 'Say which mark is the decimal one: decimal = "." or decimal = ",".'
+                self._refuse(line, text, f"could be {whole} or {fraction}. {advice}")

@@ -1,0 +1,1 @@
+"""Results, in memory and in HDF5. docs/file-format.md describes the file."""

@@ -1,0 +1,239 @@
+"""Reading a result a block at a time, from a file or from a Dataset."""
+
+import json
+import math
+import os
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import cached_property, partial
+from itertools import product
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Union, cast
+
+import h5py
+import numpy as np
+from numpy.typing import NDArray
+
+from ..errors import InputError, listing, shown
+from ..outputs import PathLike, as_path, reason
+from ..scenario import Scenario, ScenarioLike, as_scenario
+from .layout import FORMAT_VERSION, PROGRAM, dimension
+
+if TYPE_CHECKING:
+    import xarray
+
+Runs = Union["xarray.Dataset", PathLike]
+
+_SIGNATURE = b"\x89HDF\r\n\x1a\n"
+_BLOCK_BYTES = 4 << 20
+
+
+def is_hdf5(path: PathLike) -> bool:
+    """Whether this is a regular file that starts as HDF5 does."""
+    try:
+        if not os.path.isfile(path := os.path.expanduser(path)):
+            return False
+        with open(path, "rb") as file:
+            return file.read(8) == _SIGNATURE
+    except (OSError, ValueError):
+        return False
+
+
+def _check_origin(attrs: Mapping[str, Any], name: object) -> None:
+    version = attrs.get("format_version")
+    if isinstance(version, int | np.integer) and attrs.get("program", PROGRAM) == PROGRAM:
+        if version > FORMAT_VERSION:
+            raise InputError(
+                f"{name} has the newer format version {version}; this hetabm reads up to "
+                f"{FORMAT_VERSION}. Upgrade hetabm."
+            )
+        if {"program", "scenario", "seed", "versions"} <= set(attrs):
+            return
+    raise InputError(f"{name} was not written by hetabm, or has lost hetabm's attributes.")
+
+
+@contextmanager
+def _open_file(path: Path) -> Iterator[h5py.File]:
+    if not os.path.exists(path):
+        unfinished = os.path.exists(f"{path}.partial")
+        advice = " Its run is unfinished: complete it with `hetabm run --resume`." * unfinished
+        raise InputError(f"There is no file {path}.{advice}")
+    try:
+        with path.open("rb") as raw:
+            start = raw.read(8)
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {reason(error)}.") from None
+    if not _SIGNATURE.startswith(start):
+        raise InputError(f"{path} is not an HDF5 file. Give a result that `hetabm run` wrote.")
+    try:
+        file = h5py.File(path, "r")
+    except OSError as error:
+        if error.errno:  # no locks on this file system; a finished result never changes anyway
+            file = h5py.File(path, "r", locking=False)
+        else:
+            short = "truncated" in str(error) or path.stat().st_size < 100
+            fault = "truncated: its end is missing" if short else "damaged"
+            raise InputError(f"{path} is {fault}. Copy it again, or repeat the run.") from None
+    with file:
+        yield file
+
+
+@dataclass(frozen=True)
+class Point:
+    """The replicates of one sweep point."""
+
+    result: "Result"
+    labels: dict[str, float]
+    read: Callable[..., NDArray[Any]]  # a variable by name, for a slice of the replicates
+
+    @cached_property
+    def scenario(self) -> Scenario:
+        """Its own, with no sweep."""
+        return self.result.scenario._point(self.labels)
+
+    def setting(self, key: str) -> Any:
+        """A value of its scenario, found without building that."""
+        table, name = key.split(".")
+        return self.labels.get(key, self.result.tables[table].get(name))
+
+    def blocks(self, *names: str) -> Iterator[dict[str, NDArray[Any]]]:
+        """These variables for a run of replicates at a time, so that memory stays flat."""
+        result = self.result
+        widest = max(result.row_length(name) for name in names)
+        rows = 1 << max(0, min(16, (_BLOCK_BYTES // (8 * widest)).bit_length() - 1))
+        for start in range(0, result.replicates, rows):
+            yield {name: self.read(name, slice(start, start + rows)) for name in names}
+
+
+class Result:
+    """A result, whichever way it is held."""
+
+    def __init__(self, source: Any, name: object) -> None:
+        self._source, self.name = source, name
+        self._in_file = isinstance(source, h5py.File)
+        try:
+            attrs = dict(source.attrs)
+            _check_origin(attrs, name)
+            self.tables: dict[str, Any] = json.loads(attrs["scenario"])
+            self.provenance = {
+                "format_version": int(attrs["format_version"]),
+                "seed": None if attrs["seed"] == "none" else attrs["seed"],
+                "versions": json.loads(attrs["versions"]),
+            }
+            self.stochastic = attrs["seed"] != "none"
+            if not self._in_file and "replicate" not in source.dims:
+                self._source = source.expand_dims("replicate")
+            self.replicates = int(self._source["replicate"].shape[0])
+        except (KeyError, OSError, RuntimeError, json.JSONDecodeError) as error:
+            raise InputError(f"{name} is damaged: {error}.") from None
+
+    def __contains__(self, name: str) -> bool:
+        return name in self._source
+
+    def _fetch(self, name: str, index: Any) -> NDArray[Any]:
+        try:
+            return np.asarray(self._source[name][index])
+        except KeyError:
+            raise InputError(f"{self.name} lacks the variable {name}.") from None
+        except (OSError, RuntimeError) as error:
+            raise InputError(f"{self.name} is damaged: {name} cannot be read ({error}).") from None
+
+    def coordinate(self, name: str) -> NDArray[Any]:
+        """A whole coordinate."""
+        return np.atleast_1d(self._fetch(name, ()))
+
+    def row_length(self, name: str) -> int:
+        """How many values one replicate has of a variable."""
+        if name not in self:
+            raise InputError(f"{self.name} lacks the variable {name}.")
+        return max(1, int(self._source[name].size) // max(self.replicates * self.point_count, 1))
+
+    @cached_property
+    def sweep(self) -> dict[str, list[float]]:
+        """The swept values that are present; a Dataset may be a selection."""
+        return {
+            key: self.coordinate(dimension(key)).tolist() for key in self.tables.get("sweep", {})
+        }
+
+    @property
+    def point_count(self) -> int:
+        """The number of sweep points."""
+        return math.prod(map(len, self.sweep.values()))
+
+    @cached_property
+    def scenario(self) -> Scenario:
+        """The resolved scenario."""
+        tables = {
+            name: {
+                key: self.coordinate(value["variable"])
+                if isinstance(value, dict) and "variable" in value
+                else value
+                for key, value in table.items()
+            }
+            for name, table in self.tables.items()
+        }
+        try:
+            return Scenario(tables)
+        except InputError as error:
+            raise InputError(f"The scenario in {self.name} cannot be rebuilt. {error}") from None
+
+    def _read(self, index: Sequence[int], name: str, rows: slice | None = None) -> NDArray[Any]:
+        if self._in_file:
+            place = () if name == "replicate" else tuple(index)
+            return self._fetch(name, (*place, rows) if rows else place)
+        if name not in self:
+            raise InputError(f"{self.name} lacks the variable {name}.")
+        chosen = dict(zip(map(dimension, self.sweep), index, strict=True), replicate=rows)
+        values = self._source[name].variable.isel(chosen, missing_dims="ignore")
+        return np.asarray(values.transpose("replicate", ..., missing_dims="ignore"))
+
+    def points(self, where: Mapping[str, float] | None = None) -> Iterator[Point]:
+        """Every sweep point, or those at these swept values."""
+        choices = {key: list(enumerate(values)) for key, values in self.sweep.items()}
+        for given, wanted in (where or {}).items():
+            key = next((key for key in choices if dimension(key) == dimension(given)), None)
+            if key is None:
+                raise InputError(
+                    f"{given} is not swept. Swept are: {listing(choices, 'and') or 'none'}."
+                )
+            choices[key] = [pair for pair in choices[key] if pair[1] == wanted]
+            if not choices[key]:
+                raise InputError(
+                    f"{key} is swept over {listing(self.sweep[key], 'and')}, not {wanted}."
+                )
+        for pairs in product(*choices.values()):
+            labels = {key: value for key, (_, value) in zip(choices, pairs, strict=True)}
+            yield Point(self, labels, partial(self._read, [place for place, _ in pairs]))
+
+
+@contextmanager
+def open_result(runs: Runs) -> Iterator[Result]:
+    """A result from its file's path or its Dataset."""
+    if isinstance(runs, str | os.PathLike):
+        path = as_path(runs, "The result")
+        with _open_file(path) as file:
+            yield Result(file, path)
+    elif hasattr(runs, "data_vars"):
+        yield Result(runs, "The dataset")
+    else:
+        raise InputError(f"The runs must be a Dataset or a path, not {shown(runs)}.")
+
+
+def scenario_from(given: ScenarioLike, changes: Mapping[str, Any] | None = None) -> Scenario:
+    """A scenario in any form, or the one that a result holds, with these changes."""
+    is_path = isinstance(given, str | os.PathLike)
+    if hasattr(given, "data_vars") or (isinstance(given, str | os.PathLike) and is_hdf5(given)):
+        with open_result(cast(Runs, given)) as result:
+            given = result.scenario
+    elif is_path:
+        return Scenario.from_file(cast(PathLike, given), changes)
+    return as_scenario(given).replace(changes) if changes else as_scenario(given)
+
+
+def load(path: PathLike) -> "xarray.Dataset":
+    """Open a result file. Values are read only when they are used."""
+    import xarray
+
+    with open_result(path := as_path(path, "The result")):
+        return xarray.open_dataset(path.absolute(), engine="h5netcdf")

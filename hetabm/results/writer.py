@@ -1,0 +1,93 @@
+"""Writing HDF5. Workers compress their own batches, so the one writer only copies bytes."""
+
+import os
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+from isal import isal_zlib
+from numpy.typing import NDArray
+
+from hetabm_kernels.shuffle import shuffle
+
+from .layout import Layout, described
+
+_FILTERS: dict[str, Any] = {"shuffle": True, "compression": "gzip", "compression_opts": 1}
+_NUMBERS_AT_ONCE = 1 << 16
+
+
+def compress(batch: Mapping[str, NDArray[Any]], names: Iterable[str], rows: int) -> list[bytes]:
+    """One chunk of so many rows for each variable, as HDF5's shuffle and deflate would store it."""
+    chunks = []
+    for name in names:
+        values = batch[name]
+        if len(values) < rows:
+            values = np.pad(values, [(0, rows - len(values))] + [(0, 0)] * (values.ndim - 1))
+        planes = np.empty(values.nbytes, np.uint8)
+        shuffle(np.ascontiguousarray(values).reshape(-1).view(np.int64), planes)
+        chunks.append(isal_zlib.compress(planes.data, 1))
+    return chunks
+
+
+def _write_coordinates(file: h5py.File, layout: Layout) -> None:
+    count = layout.replicates
+    chunk = min(count, _NUMBERS_AT_ONCE)
+    numbers = file.create_dataset("replicate", (count,), np.int64, chunks=(chunk,), **_FILTERS)
+    for start in range(0, count, chunk):
+        numbers[start : start + chunk] = np.arange(start, min(start + chunk, count))
+    numbers.attrs.update(described("replicate"))
+    numbers.make_scale("replicate")
+    for name, (dims, values, attrs) in layout.coordinates.items():
+        dataset = file.create_dataset(name, data=values, **(_FILTERS if values.size > 999 else {}))
+        dataset.attrs.update(attrs)
+        if dims == (name,):
+            dataset.make_scale(name)
+        else:
+            _attach(file, dataset, dims)
+
+
+def _attach(file: h5py.File, dataset: h5py.Dataset, dims: tuple[str, ...]) -> None:
+    for axis, dim in enumerate(dims):
+        dataset.dims[axis].attach_scale(file[dim])
+
+
+def _create_variables(file: h5py.File, layout: Layout, rows: int) -> list[h5py.Dataset]:
+    datasets = []
+    for name, variable in layout.variables.items():
+        chunks = (*[1] * len(layout.sweep), rows, *variable.shape)
+        dataset = file.create_dataset(
+            name, layout.shape(name), variable.dtype, chunks=chunks, **_FILTERS
+        )
+        labels = "major_cutoff" + " snapshot_bin_end" * ("snapshot_bin" in variable.dims)
+        dataset.attrs.update(described(name), coordinates=labels)
+        _attach(file, dataset, layout.dims(name))
+        datasets.append(dataset)
+    return datasets
+
+
+def write_file(
+    path: Path,
+    layout: Layout,
+    rows: int,
+    batches: Iterable[tuple[int, int, list[bytes]]],
+    size: int,
+) -> None:
+    """Write a whole file from (sweep point, first replicate, chunks), of about `size` bytes.
+
+    The space is claimed first: HDF5 does not recover from a write that fails.
+    """
+    size += size // 50 + 2**17 + sum(c.values.nbytes for c in layout.coordinates.values())
+    with path.open("wb") as claim:
+        if hasattr(os, "posix_fallocate"):
+            os.posix_fallocate(claim.fileno(), 0, size)
+    with h5py.File(path, "w", track_order=True, locking=False) as file:
+        file.attrs.update(layout.attrs)
+        _write_coordinates(file, layout)
+        datasets = _create_variables(file, layout, rows)
+        ends = [(0,) * len(variable.shape) for variable in layout.variables.values()]
+        for point, first, chunks in batches:
+            start = (*np.unravel_index(point, tuple(layout.sweep.values())), first)
+            for dataset, chunk, end in zip(datasets, chunks, ends, strict=True):
+                dataset.id.write_direct_chunk(start + end, chunk)

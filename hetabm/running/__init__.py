@@ -1,0 +1,1 @@
+"""Running an ensemble: planning it, sharing out its batches, and keeping what is finished."""

@@ -1,0 +1,86 @@
+"""Where a plan's tasks run, and what the user is told meanwhile."""
+
+import sys
+from collections.abc import Generator, Iterator
+from contextlib import closing
+from dataclasses import replace
+from typing import Any
+
+from tqdm import tqdm
+
+from hetabm_kernels.jit import on_first_compile
+
+from ..distributions import Empirical
+from ..engines.base import Memory
+from ..errors import RunError
+from .cluster import check_cluster, on_cluster
+from .machine import usable_cores, usable_memory
+from .plan import Plan, Task
+from .threads import on_threads
+from .worker import Worker
+
+
+class Execution:
+    """A plan on threads or on a cluster, checked to fit there.
+
+    With `progress` None the bar shows only on a terminal; False also silences the notes.
+    """
+
+    def __init__(
+        self, plan: Plan, workers: int | None, client: Any, progress: bool | None, in_memory: bool
+    ) -> None:
+        self._plan, self._client, self._progress = plan, client, progress
+        layout = plan.layout
+        results = in_memory * plan.point_count * layout.replicates * layout.row_bytes
+        wanted = min(workers or usable_cores(), plan.point_count * plan.batches_a_point)
+        if client is None:
+            self._threads = plan.fit_workers(usable_memory(), wanted, workers is not None, results)
+        else:
+            replace(plan, memory=Memory(0, 0)).fit_workers(usable_memory(), 1, True, results)
+            check_cluster(client, plan)
+
+    def note(self, text: str) -> None:
+        """Tell the user."""
+        if self._progress is not False:
+            tqdm.write(text, file=sys.stderr)
+
+    def introduce(self, seed_was_given: bool) -> None:
+        """Say what was read and drawn."""
+        scenario = self._plan.scenario
+        own = scenario.infectiousness and scenario.infectiousness.distribution
+        for name, trait in (("Susceptibility", scenario.susceptibility), ("Infectiousness", own)):
+            if isinstance(trait, Empirical):
+                self.note(f"{name}: {trait._account()}.")
+        if not seed_was_given and scenario.run.seed is not None:
+            self.note(f"The seed is {scenario.run.seed}. Set run.seed to it to repeat this run.")
+
+    def results(
+        self, tasks: Iterator[Task], done: int, chunk_rows: int | None
+    ) -> Generator[tuple[Task, Any], None, None]:
+        """Run these tasks, when so many replicates are done already."""
+        plan = self._plan
+        total = plan.point_count * plan.layout.replicates
+        if done:
+            self.note(f"Resuming with {done:,} of {total:,} replicates done.")
+        worker = Worker(plan.scenario, list(plan.layout.variables), chunk_rows)
+        if self._client is None:
+            results = on_threads(worker, tasks, self._threads)
+        else:
+            results = on_cluster(worker, tasks, self._client, plan, self.note)
+        terminal = getattr(sys.stderr, "isatty", bool)()
+        bar = tqdm(
+            total=total,
+            initial=done,
+            unit=" replicates",
+            disable=not (terminal if self._progress is None else self._progress),
+            mininterval=0.2 if terminal else 10,  # a log file gets few lines
+            smoothing=0.05,
+        )
+        notice = "Compiling kernels. This takes some seconds, once: they are then kept on disk."
+        try:
+            with on_first_compile(lambda: self.note(notice)), bar, closing(results):
+                for task, result in results:
+                    yield task, result
+                    bar.update(task.replicates)
+        except MemoryError:
+            raise RunError("The run ran out of memory. Use fewer workers.") from None

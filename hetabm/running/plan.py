@@ -1,0 +1,125 @@
+"""A run, resolved and checked in full before any of it starts."""
+
+import math
+import secrets
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ..continuum.outlook import covering_time, major_cutoff
+from ..engines import check_options, engine_class
+from ..engines.base import Memory, time_grid
+from ..errors import InputError, amount
+from ..results.layout import Layout, make_layout
+from ..scenario import Scenario
+from ..scenario.scenario import describe
+
+_BATCH_SECONDS = 0.04
+_BATCH_BYTES = 4 << 20
+
+
+class Task(NamedTuple):
+    """One batch, which is also one chunk of each variable in the file."""
+
+    point: int
+    first: int
+    replicates: int
+
+
+@dataclass(frozen=True)
+class Plan:
+    """What is to be run."""
+
+    scenario: Scenario  # with its seed, its end time and the engine's defaults
+    layout: Layout
+    rows: int  # replicates in a batch
+    seconds: float  # roughly what a batch takes
+    memory: Memory  # at the point that needs most
+
+    @property
+    def point_count(self) -> int:
+        """The number of sweep points."""
+        return math.prod(self.layout.sweep.values())
+
+    @property
+    def batches_a_point(self) -> int:
+        """The number of batches at each."""
+        return -(-self.layout.replicates // self.rows)
+
+    @property
+    def chunk_rows(self) -> int:
+        """The replicates in a chunk of the file."""
+        return min(self.rows, self.layout.replicates)
+
+    def task(self, point: int, batch: int) -> Task:
+        """A point's batch of this number."""
+        first = batch * self.rows
+        return Task(point, first, min(self.rows, self.layout.replicates - first))
+
+    def tasks(self) -> Iterator[Task]:
+        """All batches, in the file's order."""
+        for point in range(self.point_count):
+            yield from (self.task(point, batch) for batch in range(self.batches_a_point))
+
+    def fit_workers(self, available: float, wanted: int, insist: bool, results: float = 0) -> int:
+        """As many of the wanted workers as fit in memory beside results of this size."""
+        shared, own = self.memory
+        if self.point_count > 1:  # each worker may be at a different point
+            shared, own = 0, own + shared
+        own += 4 * self.chunk_rows * self.layout.row_bytes
+        fitting = int(min(wanted, max(available - shared - results, 0) / own))
+        if fitting == wanted or (fitting and not insist):
+            return fitting
+        needed = shared + results + own * (wanted if fitting else 1)
+        if fitting:
+            cure = f"Use at most {fitting} of the {wanted} workers."
+        elif shared + own < available:
+            cure = "Give an output file, or lower run.replicates or run.points."
+        elif sum(self.memory) < available:
+            cure = "Lower run.points."
+        elif self.scenario.run.engine in ("binned", "tau_leap") and self.scenario.run.bins:
+            cure = "Lower run.bins."
+        else:
+            cure = (
+                'Lower population.size, or set run.engine = "tau_leap" with run.bins = 100, or '
+                '"final_size" with fresh people.'
+            )
+        raise InputError(
+            f"This run would take {amount(needed)} of memory, and {amount(available)} is free. {cure}"
+        )
+
+
+def make_plan(scenario: Scenario, seed: int | None = None) -> Plan:
+    """Check every point and settle what the scenario leaves open. `seed` serves if it has none."""
+    engine, run = engine_class(scenario.run.engine), scenario.run
+    settled = {
+        f"run.{key}": value for key, value in engine.defaults.items() if getattr(run, key) is None
+    }
+    if engine.stochastic and run.seed is None:
+        settled["run.seed"] = secrets.randbits(63) if seed is None else seed
+    scenario = scenario.replace(settled) if settled else scenario
+
+    cutoffs, ends, memories, seconds, latent = [], [], [], 0.0, False
+    for labels, point in scenario._points():
+        try:
+            check_options(point)
+        except InputError as error:
+            where = f"At the sweep point {describe(labels)}: " if labels else ""
+            raise InputError(f"{where}{error}") from None
+        cutoffs.append(major_cutoff(point) if engine.stochastic else 0.0)
+        if engine.timed and run.t_end is None:
+            ends.append(covering_time(point))
+        memories.append(engine.memory(point))
+        seconds, latent = (
+            max(seconds, engine.seconds(point)),
+            latent or point.disease.latent_period > 0,
+        )
+    scenario = scenario.replace({"run.t_end": min(max(ends), 1e18)}) if ends else scenario
+
+    times = time_grid(scenario) if engine.timed else None
+    layout = make_layout(scenario, engine.stochastic, times, latent, np.array(cutoffs))
+    rows = max(1, min(int(_BATCH_SECONDS / seconds), _BATCH_BYTES // layout.row_bytes))
+    rows = 1 << (rows.bit_length() - 1)
+    return Plan(scenario, layout, rows, rows * seconds, max(memories, key=sum))

@@ -1,0 +1,89 @@
+"""The entry point."""
+
+import os
+from contextlib import closing
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from .. import checks
+from ..errors import InputError
+from ..outputs import PathLike, check_output
+from ..results.memory import Arrays
+from ..results.reader import is_hdf5, load, scenario_from
+from ..scenario import Scenario, ScenarioLike
+from .execution import Execution
+from .plan import Plan, make_plan
+from .to_file import run_to_file
+
+if TYPE_CHECKING:
+    import xarray
+
+
+class Runner:
+    """Runs a scenario with these workers. Unlike `simulate`, it can do without xarray."""
+
+    def __init__(
+        self, scenario: Scenario, workers: int | None, client: Any, progress: bool | None
+    ) -> None:
+        if workers is not None and client is not None:
+            raise InputError("workers counts local threads, and cannot go with a Dask scheduler.")
+        self._workers = None if workers is None else checks.count("workers", workers, 1, 4096)
+        self._scenario, self._client, self._progress = scenario, client, progress
+
+    def _prepare(self, plan: Plan, in_memory: bool = False) -> Execution:
+        execution = Execution(plan, self._workers, self._client, self._progress, in_memory)
+        execution.introduce(seed_was_given=self._scenario.run.seed is not None)
+        return execution
+
+    def to_file(self, path: Path, resume: bool, overwrite: bool) -> None:
+        """Write the result to a checked path."""
+        run_to_file(self._scenario, path, self._prepare, resume, overwrite)
+
+    def to_memory(self) -> "xarray.Dataset":
+        """Gather the result."""
+        plan = make_plan(self._scenario)
+        execution, arrays = self._prepare(plan, in_memory=True), Arrays(plan.layout)
+        with closing(execution.results(plan.tasks(), 0, None)) as results:
+            for task, batch in results:
+                arrays.add(task.point, task.first, batch)
+        return arrays.dataset()
+
+
+def output_path(output: PathLike, given: ScenarioLike, resume: bool, overwrite: bool) -> Path:
+    """Check an output. A result may be extended or repeated in place; a TOML file is protected."""
+    is_text = isinstance(given, str | os.PathLike) and os.path.exists(given) and not is_hdf5(given)
+    return check_output(output, resume or overwrite, given if is_text else None)
+
+
+def simulate(
+    scenario: ScenarioLike,
+    output: PathLike | None = None,
+    workers: int | None = None,
+    client: Any = None,
+    progress: bool | None = None,
+    *,
+    resume: bool = False,
+    overwrite: bool = False,
+) -> "xarray.Dataset":
+    """Run a scenario and return its replicates.
+
+    Args:
+        scenario: A Scenario, its tables as a mapping, or the path of a TOML or result file.
+        output: An HDF5 file to write, which is then opened lazily. Else results stay in memory.
+        workers: Threads to use; by default, as many usable cores as memory allows.
+        client: A dask.distributed client to use in place of threads.
+        progress: Whether to show a bar; by default, on a terminal. False silences notes too.
+        resume: Complete an unfinished output, or extend a finished one to more replicates.
+        overwrite: Replace an existing output, once the new one is whole.
+
+    Raises:
+        InputError: The input cannot be used. Nothing has been run or changed.
+        RunError: The run broke. With an output, finished work is kept for `resume`.
+    """
+    if output is None:
+        if resume:
+            raise InputError("resume needs an output to resume.")
+        return Runner(scenario_from(scenario), workers, client, progress).to_memory()
+    path = output_path(output, scenario, resume, overwrite)
+    Runner(scenario_from(scenario), workers, client, progress).to_file(path, resume, overwrite)
+    return load(path)

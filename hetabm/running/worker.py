@@ -1,0 +1,45 @@
+"""Turning a task into its batch, on whichever thread or machine."""
+
+import threading
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ..engines import Engine, engine_class
+from ..population.seeds import stream_keys
+from ..results.writer import compress
+from ..scenario import Scenario
+from .plan import Task
+
+
+class Worker:
+    """Runs tasks, from any number of threads. With `chunk_rows`, it compresses them for a file."""
+
+    def __init__(self, scenario: Scenario, names: Sequence[str], chunk_rows: int | None) -> None:
+        self._scenario, self._names, self._chunk_rows = scenario, tuple(names), chunk_rows
+        self.stop = np.zeros(1, np.uint8)
+        self._lock = threading.Lock()
+        self._current: tuple[int, Engine] | None = None
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Worker, (self._scenario, self._names, self._chunk_rows)
+
+    def _engine(self, point: int) -> Engine:
+        """Tasks come point by point, so only the latest engine is kept."""
+        with self._lock:
+            if self._current is None or self._current[0] != point:
+                self._current, sweep = None, self._scenario.sweep
+                index = np.unravel_index(point, tuple(map(len, sweep.values())))
+                labels = {key: sweep[key][i] for key, i in zip(sweep, index, strict=True)}
+                scenario = self._scenario._point(labels)
+                keys = stream_keys(scenario.run.seed or 0, labels)
+                self._current = point, engine_class(scenario.run.engine)(scenario, keys, self.stop)
+            return self._current[1]
+
+    def __call__(self, task: Task) -> Any:
+        """The batch's arrays by name, or else its chunks in the order of the names."""
+        batch = self._engine(task.point).run(task.first, task.replicates)
+        if self._chunk_rows is None:
+            return {name: batch[name] for name in self._names}
+        return compress(batch, self._names, self._chunk_rows)

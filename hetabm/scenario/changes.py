@@ -1,0 +1,91 @@
+"""Dotted keys such as disease.r0: changing them, and sweeping over them."""
+
+import math
+import numbers
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from .. import limits
+from ..distributions import KINDS
+from ..errors import InputError, shown
+from .sections import plain_keys, spelling
+from .traits import as_table
+
+# Setting one of these keys of a distribution puts the others aside.
+_RIVALS = {
+    "shape": ("cv",),
+    "cv": ("shape",),
+    "file": ("values", "weights", "source"),
+    "values": ("file", "column", "weight_column", "sheet", "decimal", "source"),
+}
+_SHAPE_THE_FILE = ("run.replicates", "run.t_end", "run.points")
+
+
+def _set_trait(table: dict[str, Any], key: str, value: Any) -> dict[str, Any]:
+    kind = KINDS.get(spelling(value)) if key == "kind" else None
+    if key == "power":
+        return {key: value}
+    if kind:
+        table = {k: v for k, v in table.items() if k in kind._keys or k == "correlation"}
+    return {**{k: v for k, v in table.items() if k not in _RIVALS.get(key, ())}, key: value}
+
+
+def apply_changes(tables: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    """The tables with these dotted keys, or whole tables, set. None removes one."""
+    result = plain_keys(tables, "The scenario")
+    for dotted, value in sorted(changes.items(), key=lambda item: not item[0].endswith(".kind")):
+        name, _, key = spelling(dotted).partition(".")
+        table = result.get(name) or {}
+        if not key:
+            result[name] = value
+        elif name in ("susceptibility", "infectiousness") and key != "correlation":
+            result[name] = _set_trait(as_table(table, name), key, value)
+        else:
+            table = {"distribution": table} if hasattr(table, "mean") else plain_keys(table, name)
+            result[name] = {**table, key: value}
+    return result
+
+
+def _flattened(table: Any, prefix: str = "") -> dict[str, Any]:
+    """TOML reads disease.r0 without quotes as a table inside a table."""
+    flat = {}
+    for key, value in plain_keys(table, "sweep").items():
+        if isinstance(value, Mapping):
+            flat.update(_flattened(value, f"{prefix}{key}."))
+        else:
+            flat[prefix + key] = value
+    return flat
+
+
+def parse_sweep(table: Any) -> dict[str, tuple[float, ...]]:
+    """Each swept key with its values. The values are checked with the points they make."""
+    sweep = {}
+    for key, given in _flattened(table).items():
+        if key.count(".") != 1 or key.startswith("sweep."):
+            raise InputError(f'sweep key {key!r} must name a table and a key, as in "disease.r0".')
+        if key in _SHAPE_THE_FILE:
+            raise InputError(
+                f"{key} cannot be swept: all points share one grid and replicate axis."
+            )
+        listed = isinstance(given, list | tuple | range) or getattr(given, "ndim", 0) == 1
+        if not listed or not len(given):
+            raise InputError(f'sweep."{key}" must be a list of numbers, not {shown(given)}.')
+        sweep[key] = given
+    if (size := math.prod(map(len, sweep.values()))) > limits.SWEEP_POINTS:
+        raise InputError(
+            f"sweep has {size:,} points; the limit is {limits.SWEEP_POINTS:,}. Split it."
+        )
+    return {key: _values(key, given) for key, given in sweep.items()}
+
+
+def _values(key: str, given: Any) -> tuple[float, ...]:
+    values = [value.item() if isinstance(value, np.generic) else value for value in given]
+    values = [math.inf if isinstance(value, str) and value == "inf" else value for value in values]
+    for value in values:
+        if isinstance(value, bool) or not isinstance(value, numbers.Real):
+            raise InputError(f'sweep."{key}" must hold numbers only, not {shown(value)}.')
+    if len(set(values)) < len(values):
+        raise InputError(f'sweep."{key}" has a value twice. Each labels one point.')
+    return tuple(values)

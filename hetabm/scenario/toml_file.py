@@ -1,0 +1,45 @@
+"""Scenario files."""
+
+import re
+import tomllib
+from pathlib import Path
+from typing import Any
+
+from .. import limits
+from ..errors import InputError
+from ..reading.text import decode, encodings, read_bytes
+
+# What the line at fault may show, and the cure.
+_ADVICE = {
+    r'"[^"]*\\': "In double quotes a backslash starts an escape. Write a Windows path in single "
+    "quotes, as in 'C:\\data\\file.csv', or with forward slashes.",
+    r"[“”‘’„]": 'Use straight quotes (") in place of curly ones.',
+    r"=\s*-?\d+,\d": "Write numbers with a decimal point and no commas, as in 2.5 or 100_000.",
+    r"=\s*-?(\.\d|\d+\.(\s|$))": "A decimal point needs a digit on each side, as in 0.5.",
+    r"=\s*[A-Za-z]": 'Put text in quotes, as in kind = "gamma".',
+    r"^\s*\w+\s*:": "Write key = value.",
+}
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    """The tables of a TOML file in any common encoding."""
+    content = read_bytes(path, limits.SCENARIO_BYTES)
+    text = decode(path, content, encodings(content)[0])
+    try:
+        return tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        message = f"{path} is not valid TOML: {error}."
+        if place := re.search(r"at line (\d+)|at end of document", str(error)):
+            line = text.split("\n")[int(place[1] or 0) - 1].strip()
+            cures = [cure for sign, cure in _ADVICE.items() if re.search(sign, line)]
+            cures += ["It has a character that is not plain ASCII."] * (not line.isascii())
+            message += f" The line is: {line[:100]}  {cures[0] if cures else ''}" if line else ""
+        raise InputError(message.rstrip()) from None
+
+
+def parse_value(text: str) -> Any:
+    """A value as typed on the command line: TOML if it is that, and otherwise text."""
+    try:
+        return tomllib.loads(f"value = {text}")["value"]
+    except ValueError:
+        return float(text) if re.fullmatch(r"-?(\d+\.|\.\d+)", text) else text
