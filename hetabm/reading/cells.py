@@ -57,9 +57,7 @@ class Numbers:
 
     def read(self, line: int, cell: Any) -> float:
         """The cell's value; NaN if it has none."""
-        if type(cell) in (int, float):
-            value = float(cell)
-        elif type(cell) is str and cell.isascii() and self._is_plain(cell):
+        if type(cell) in (int, float) or (type(cell) is str and cell.isascii() and self._is_plain(cell)):
             value = float(cell)
         else:
             value = self._parse(line, tidy(cell))

@@ -12,7 +12,6 @@ from .. import checks, limits
 from ..distributions import Distribution
 from ..errors import InputError, nearest, shown
 
-
 # Each is a module of hetabm.engines.
 ENGINES = ("gillespie", "sellke", "tau_leap", "final_size", "binned", "continuum")
 

@@ -1,0 +1,39 @@
+"""Measure speed and memory against their targets. Exits with 1 if one is missed."""
+
+import argparse
+import sys
+import tempfile
+from pathlib import Path
+
+from . import scale, targets
+from .peers import peers
+
+USUAL = [targets.exact, targets.huge, targets.early, targets.leaping, targets.binned, targets.files]
+SCALE = [scale.replicates, scale.tables, scale.writer]
+
+
+def main() -> int:
+    groups = {group.__name__: group for group in [*USUAL, *SCALE, peers]}
+    parser = argparse.ArgumentParser("scripts/benchmark", description=__doc__)
+    parser.add_argument(
+        "--peers", action="store_true", help="also install and run other simulators"
+    )
+    parser.add_argument(
+        "--scale", action="store_true", help="also 1e6 replicates and 1e7 rows; 6 GB of disk"
+    )
+    parser.add_argument("--only", nargs="+", choices=groups, help="just these groups of rows")
+    options = parser.parse_args()
+    chosen = USUAL + SCALE * options.scale + [peers] * options.peers
+    missed = 0
+    with tempfile.TemporaryDirectory() as folder:
+        for group in [groups[name] for name in options.only] if options.only else chosen:
+            for row in group(Path(folder)):
+                print(row, flush=True)
+                missed += not row.met
+    print(f"{missed} missed." if missed else "No target was missed.")
+    if not options.peers and not options.only:
+        print("The targets against rebop are measured with --peers.")
+    return int(missed > 0)
+
+
+sys.exit(main())

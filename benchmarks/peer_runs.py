@@ -1,0 +1,94 @@
+"""Runs one peer on the usual workload, in the peers' own environment, and prints JSON.
+
+python peer_runs.py NAME VALUES_AS_JSON
+"""
+
+import json
+import sys
+import time
+from collections.abc import Callable
+from importlib.metadata import version
+from typing import Any
+
+import numpy as np
+
+R0, END, POINTS = 2.5, 40.0, 201
+Replicate = Callable[[int], float]  # from a seed to a final size over N
+
+
+def rebop(values: list[float], size: int, cases: int) -> Replicate:
+    """With sparse rates and only the totals recorded, as its documentation advises for size."""
+    import rebop
+
+    model = rebop.Gillespie()
+    for index, value in enumerate(values):
+        model.add_reaction(R0 * value / size, [f"S{index}", "I"], ["I", "I"])
+    model.add_reaction(1.0, ["I"], ["R"])
+    start = {f"S{index}": (size - cases) // len(values) for index in range(len(values))}
+    options = {
+        "tmax": END,
+        "nb_steps": POINTS - 1,
+        "sparse": len(values) > 1,
+        "var_names": ["I", "R"],
+    }
+    return lambda seed: model.run({**start, "I": cases}, rng=seed, **options)["R"].values[-1] / size
+
+
+def gillespy2(values: list[float], size: int, cases: int) -> Replicate:
+    """With its compiled C++ solver, built once."""
+    import gillespy2 as g
+
+    model = g.Model()
+    model.add_species([g.Species("I", cases), g.Species("R", 0)])
+    model.add_parameter(g.Parameter("recovery", 1.0))
+    model.add_reaction(g.Reaction("recover", {"I": 1}, {"R": 1}, rate="recovery"))
+    for index, value in enumerate(values):
+        model.add_species(g.Species(f"S{index}", (size - cases) // len(values)))
+        model.add_parameter(g.Parameter(f"k{index}", R0 * value / size))
+        model.add_reaction(
+            g.Reaction(f"infect{index}", {f"S{index}": 1, "I": 1}, {"I": 2}, rate=f"k{index}")
+        )
+    model.timespan(g.TimeSpan.linspace(END, POINTS))
+    solver = g.SSACSolver(model=model)
+    return lambda seed: model.run(solver=solver, seed=seed)["R"][-1] / size
+
+
+def starsim(values: list[float], size: int, cases: int) -> Replicate:
+    """Person by person in steps of 0.1, mixing evenly through a pool, with rates per day."""
+    import starsim as ss
+
+    def run(seed: int) -> float:
+        disease = ss.SIR(
+            beta=0,
+            init_prev=ss.bernoulli(cases / size),
+            dur_inf=ss.expon(scale=ss.days(1)),
+            p_death=ss.bernoulli(0),
+        )
+        pool = ss.MixingPool(beta=ss.perday(R0), n_contacts=ss.constant(1))
+        times: dict[str, Any] = {"start": ss.days(0), "stop": ss.days(END), "dt": ss.days(0.1)}
+        sim = ss.Sim(
+            n_agents=size, diseases=disease, networks=pool, rand_seed=seed, verbose=0, **times
+        )
+        sim.init()
+        sim.diseases.sir.rel_sus[:] = np.random.default_rng(seed).exponential(size=size)
+        sim.run()
+        return float(1 - sim.results.sir.n_susceptible[-1] / size)
+
+    return run
+
+
+def main() -> None:
+    name, (values, size, cases, replicates, repeats) = sys.argv[1], json.loads(sys.argv[2])
+    peer = {"rebop": rebop, "gillespy2": gillespy2, "starsim": starsim}[name]
+    peer(values, 1000, 100)(1)  # anything that compiles on first use
+    run, times = peer(values, size, cases), []
+    for _ in range(repeats):
+        start = time.perf_counter()
+        sizes = [float(run(seed)) for seed in range(1, replicates + 1)]
+        times.append((time.perf_counter() - start) / replicates)
+    majors = [size for size in sizes if size > 0.1]
+    print(json.dumps({"seconds": min(times), "size": np.mean(majors), "version": version(name)}))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,98 @@
+"""How time and memory grow with replicates and with tables, and what one writer can take."""
+
+import resource
+import time
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+from .measure import Row, command, runner, usual, write_scenario
+
+
+def replicates(folder: Path) -> Iterator[Row]:
+    """Peak memory of each command, at 1e5 and 1e6 replicates of N = 1e3."""
+    result, peaks = folder / "many.h5", []
+    runner(usual(1e3, 1), output=result, overwrite=True)()
+    for count in (1e5, 1e6):
+        path = write_scenario(usual(1e3, count), folder / "many.toml")
+        calls = {
+            "run": ("run", path, "-o", result, "--overwrite"),
+            "show": ("show", result),
+            "validate": ("validate", result),
+            "plot": ("plot", result, "-o", folder / "many.png", "--overwrite"),
+            "export": ("export", result, "-o", folder / "many.csv", "--overwrite"),
+            "export of bands": (
+                "export",
+                result,
+                "-o",
+                folder / "many.csv",
+                "--overwrite",
+                "--table",
+                "bands",
+            ),
+        }
+        peaks.append({name: command(*call) for name, call in calls.items()})
+    result.unlink()
+    for name, (seconds, peak) in peaks[1].items():
+        detail = f"{peaks[0][name][1] / 1e6:.0f} and {peak / 1e6:.0f} MB; {seconds:.1f} s at 1e6"
+        yield Row(
+            f"memory of {name}, 1e6 replicates",
+            peak / peaks[0][name][1],
+            "x that at 1e5",
+            detail,
+            high=1.25,
+        )
+
+
+def tables(folder: Path) -> Iterator[Row]:
+    """A run from a CSV table of distinct values."""
+    path, found = folder / "table.toml", []
+    write_scenario(usual(1e4, 1, {"susceptibility.kind": "homogeneous"}), path)
+    for rows in (10**6, 10**7):
+        values = np.random.default_rng(1).exponential(size=rows)
+        np.savetxt(
+            folder / "table.csv",
+            np.c_[np.arange(rows), values],
+            "%d,%.9f",
+            header="id,risk",
+            comments="",
+        )
+        keys = ("kind=empirical", "file=table.csv", "column=risk")
+        changes = [f"--set=susceptibility.{key}" for key in keys]
+        found.append(command("run", path, "-o", folder / "table.h5", "--overwrite", *changes))
+    (small_time, small_peak), (seconds, peak) = found
+    yield Row(
+        "time for a table of 1e7 rows",
+        seconds / small_time,
+        "x that at 1e6",
+        f"{small_time:.1f} and {seconds:.1f} s",
+        high=12,
+    )
+    yield Row(
+        "memory for it",
+        peak / small_peak,
+        "x that at 1e6",
+        f"{small_peak / 1e6:.0f} and {peak / 1e6:.0f} MB",
+        high=12,
+    )
+
+
+def writer(folder: Path) -> Iterator[Row]:
+    """The writing thread's processor time against a worker's, for the same batches."""
+    for size, count in ((1e3, 50_000), (1e4, 20_000), (1e5, 2000), (1e6, 200)):
+        result = folder / "fed.h5"
+        runner(usual(size, 1), output=result, overwrite=True)()
+        own, everyone = time.thread_time(), sum(resource.getrusage(resource.RUSAGE_SELF)[:2])
+        runs = runner(usual(size, count), output=result, overwrite=True)()
+        own = time.thread_time() - own
+        work = sum(resource.getrusage(resource.RUSAGE_SELF)[:2]) - everyone - own
+        rows = runs.final_size.encoding["chunksizes"][0]
+        share = rows / count
+        detail = (
+            f"a batch of {rows}: {result.stat().st_size * share / 1e3:.0f} kB, "
+            f"{work * share * 1e3:.1f} ms to run, {own * share * 1e3:.2f} ms to write"
+        )
+        yield Row(
+            f"workers that one writer can take, N = {size:,.0f}", work / own, "workers", detail
+        )

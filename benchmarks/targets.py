@@ -1,0 +1,200 @@
+"""The rows that need nothing but hetabm."""
+
+import subprocess
+import sys
+from collections.abc import Iterator
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from .baselines import bin_equations, binomial_loop, exponential_bins
+from .measure import Row, best, extra_bytes, in_draws, major_size, runner, usual, write_scenario
+
+EXACT = ("gillespie", "sellke")
+FIXED = {"population.sampling": "fixed"}
+
+
+def _an_event(
+    size: float, replicates: int, changes: dict[str, object], repeats: int = 7
+) -> tuple[float, float, str]:
+    """Seconds an event, the same in draws, and the details."""
+    run = runner(usual(size, replicates, changes))
+    runs = run()
+    seconds, draw = in_draws(run, repeats)
+    each = seconds / float(runs.events.sum())
+    detail = f"{each * 1e9:.1f} ns, a draw {draw * 1e9:.1f} ns; size {major_size(runs, size):.4f}"
+    return each, each / draw, detail
+
+
+def exact(folder: Path) -> Iterator[Row]:
+    """The cost of an event."""
+    extended = {"disease.latent_period": 2.0, "infectiousness.power": 1.0}
+    copula = {**extended, "infectiousness": {"kind": "gamma", "shape": 0.5, "correlation": 0.5}}
+    del copula["infectiousness.power"]
+    for engine in EXACT:
+        own, unit = {"run.engine": engine}, "draws an event"
+        fixed, draws, detail = _an_event(1e6, 32, own | FIXED)
+        yield Row(f"{engine}, N = 1e6, fixed people", draws, unit, detail, high=3)
+        fresh, draws, detail = _an_event(1e6, 32, own)
+        yield Row(f"{engine}, N = 1e6, fresh people", draws, unit, detail, high=5)
+        _, draws, detail = _an_event(1e6, 32, own | {"susceptibility.shape": 0.25})
+        yield Row(f"{engine}, N = 1e6, fresh people, k = 0.25", draws, unit, detail)
+        for name, changes, plain, high in (
+            ("δ = ε, fixed", extended | FIXED, fixed, 4),
+            ("δ = ε, fresh", extended, fresh, 4),
+            ("δ by copula, fixed", copula | FIXED, fixed, 4),
+            ("δ by copula, fresh", copula, fresh, 4),
+        ):
+            each, _, detail = _an_event(1e6, 16, own | changes, 3)
+            yield Row(
+                f"{engine}, N = 1e6, latent period, {name}",
+                each / plain,
+                "x plain",
+                detail,
+                high=high,
+            )
+
+
+def huge(folder: Path) -> Iterator[Row]:
+    """N = 1e8."""
+    for engine in EXACT:
+        for sampling in ("fixed", "fresh"):
+            own, work = (
+                {"run.engine": engine, "population.sampling": sampling},
+                f"{engine}, N = 1e8, {sampling} people",
+            )
+            small = _an_event(1e6, 32, own, 3)[0]
+            each, _, detail = _an_event(1e8, 2, own, 2)
+            yield Row(work, each / small, "x cost at 1e6", detail, high=2)
+            size = extra_bytes(usual(1e8, 1, own), usual(1e3, 1, own), folder)
+            yield Row(work, size / 1e8, "bytes a person", high=32)
+
+
+def early(folder: Path) -> Iterator[Row]:
+    """Outbreaks of two cases on average. Dealing out a million people would take milliseconds."""
+    dying = {"disease.r0": 0.5, "population.initial_infectious": 1, "run.points": 2}
+    for name, changes in (("fixed", FIXED), ("alike", {"susceptibility.kind": "homogeneous"})):
+        runs = [runner(usual(size, 50_000, dying | changes)) for size in (1e4, 1e6)]
+        small, large = best(*runs, repeats=3)
+        detail = f"{large / 50_000 * 1e6:.1f} µs a replicate"
+        yield Row(
+            f"early extinction, {name} people, N = 1e6",
+            large / small,
+            "x cost at 1e4",
+            detail,
+            high=3,
+        )
+
+
+def leaping(folder: Path) -> Iterator[Row]:
+    """tau_leap and final_size."""
+    run = runner(usual(1e8, 200, {"run.engine": "tau_leap", "run.bins": 100}))
+    runs, true = run(), runner(usual(1e8, 1, {"run.engine": "binned", "run.bins": 100}))()
+    loop = partial(binomial_loop, 10**8, 100, exponential_bins(100), 1)
+    ours, theirs = best(run, loop)
+    detail = f"{ours / 200 * 1e3:.2f} ms and {theirs * 1e3:.1f} ms"
+    yield Row(
+        "tau_leap, 100 bins, N = 1e8, against a NumPy loop",
+        theirs * 200 / ours,
+        "x faster",
+        detail,
+        low=3,
+    )
+    for name, found in zip(("final_size", "peak_infectious"), loop(), strict=True):
+        errors = [abs(value / true[name].item() - 1) for value in (float(runs[name].mean()), found)]
+        detail = f"{100 * errors[0]:.2g} % and {100 * errors[1]:.2g} %"
+        yield Row(f"  its error in {name}", errors[0] / errors[1], "x the loop's", detail, high=1)
+
+    for sampling in ("fixed", "fresh"):
+        own = {"population.sampling": sampling}
+        leap, direct = (
+            runner(usual(1e7, 8, own | {"run.engine": e})) for e in ("tau_leap", "gillespie")
+        )
+        detail = f"size {major_size(leap(), 1e7):.4f}"
+        ours, theirs = best(leap, direct)
+        yield Row(
+            f"tau_leap, N = 1e7, {sampling} people, against gillespie",
+            theirs / ours,
+            "x faster",
+            detail,
+            low=2,
+        )
+
+    run = runner(usual(1e9, 100_000, {"run.engine": "final_size"}))
+    size = major_size(run(), 1e9)
+    seconds, draw = in_draws(run)
+    detail = f"{seconds * 10:.2f} µs; size {size:.6f}"
+    yield Row("final_size, N = 1e9", seconds / 1e5 / draw, "draws each", detail, high=1500)
+
+
+def binned(folder: Path) -> Iterator[Row]:
+    """Against solve_ivp, which is handed its bins. Its implicit methods need bins² of memory."""
+    for bins in (10**4, 10**6):
+        own = {"run.engine": "binned", "run.bins": bins}
+        values, run = exponential_bins(bins), runner(usual(1e6, 1, own))
+        true = bin_equations(1e6, 100, values, "DOP853", 3e-14)
+        error = np.abs(run().infectious.values[0] / 1e6 - true).max()
+        rivals = {}
+        for method in ("RK45", "DOP853"):
+            # The loosest tolerance that comes within ten times our error.
+            for rtol in 10.0 ** -np.arange(8, 14):
+                rivals[method] = partial(bin_equations, 1e6, 100, values, method, rtol)
+                if np.abs(rivals[method]() - true).max() <= 10 * error:
+                    break
+        ours, *theirs = best(run, *rivals.values(), repeats=9 if bins < 1e5 else 1)
+        detail = f"{ours * 1e3:.1f} ms, {list(rivals)[int(np.argmin(theirs))]} {min(theirs) * 1e3:.0f} ms; error {error:.0e}"
+        yield Row(
+            f"binned, {bins:,} bins, against solve_ivp",
+            min(theirs) / ours,
+            "x faster",
+            detail,
+            low=10,
+        )
+    size = extra_bytes(usual(1e6, 1, own), usual(1e6, 1, own | {"run.bins": 1000}), folder)
+    yield Row(f"binned, {bins:,} bins", size / bins, "bytes a bin", high=100)
+
+
+def files(folder: Path) -> Iterator[Row]:
+    """Workers, writing and start-up."""
+    to_file = {"output": folder / "runs.h5", "overwrite": True}
+    for size, replicates in ((1e4, 20_000), (1e6, 200)):
+        scenario = usual(size, replicates)
+        one, two, unwritten = best(
+            runner(scenario, **to_file),
+            runner(scenario, workers=2, **to_file),
+            runner(scenario),
+            repeats=3,
+        )
+        yield Row(
+            f"two workers against one, to a file, N = {size:,.0f}", one / two, "x faster", low=1.8
+        )
+        if size == 1e4:
+            detail = f"{one:.2f} s, and {unwritten:.2f} s in memory"
+            yield Row(
+                "writing the file, N = 1e4",
+                100 * (1 - unwritten / one),
+                "% of the run",
+                detail,
+                high=20,
+            )
+
+    path = write_scenario(usual(1e3, 10), folder / "small.toml")
+    calls = (
+        ["-m", "hetabm", "run", path, "-o", folder / "small.h5", "--overwrite"],
+        ["-c", "import numba, h5py, scipy.special"],
+    )
+    ours, floor = best(
+        *(
+            partial(subprocess.run, [sys.executable, *call], check=True, capture_output=True)
+            for call in calls
+        ),
+        repeats=9,
+    )
+    yield Row(
+        "a small `hetabm run`",
+        ours / floor,
+        "x the imports",
+        f"{ours:.2f} s and {floor:.2f} s",
+        high=2,
+    )

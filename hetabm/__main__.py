@@ -1,0 +1,5 @@
+"""python -m hetabm"""
+
+from .cli import main
+
+main()

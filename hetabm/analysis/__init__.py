@@ -1,0 +1,1 @@
+"""Answers as plain data: the same dicts that the command line prints with --json."""

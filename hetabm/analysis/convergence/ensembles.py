@@ -1,0 +1,169 @@
+"""Studies of the stochastic engines, over population sizes and over tolerances."""
+
+import math
+import secrets
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ...checks import Floats
+from ...continuum.course import follow
+from ...continuum.limit import Limit
+from ...distributions import People
+from ...engines import engine_class
+from ...errors import InputError
+from ...running.plan import make_plan
+from ...scenario import Scenario
+from ..moments import Moments
+from ..theory import has_course
+from .fitting import Run, fit_power
+
+if TYPE_CHECKING:
+    import xarray
+
+
+_FEWEST_MAJORS = 10
+
+
+def _majors(
+    runs: "xarray.Dataset", names: dict[str, str], size: int, where: str
+) -> dict[str, Floats]:
+    """Variables of the major outbreaks, with counts as fractions of N."""
+    chosen = (runs["final_size"] >= runs["major_cutoff"]).values
+    if runs["final_size"].dtype.kind == "i" and chosen.sum() < _FEWEST_MAJORS:
+        raise InputError(
+            f"Only {chosen.sum()} outbreaks were major at {where}, too few to measure. Raise "
+            "run.replicates, population.initial_infectious or disease.r0."
+        )
+    scale = {label: 1 if label == "peak_time" else size for label in names}
+    return {label: runs[name].values[chosen] / scale[label] for label, name in names.items()}
+
+
+def _moments(values: Floats) -> Moments:
+    moments = Moments()
+    moments.add(values)
+    return moments
+
+
+def _reseeded(scenario: Scenario, count: int) -> tuple[int, list[Scenario]]:
+    """Copies that share no random numbers, recording only what the studies need."""
+    seed = secrets.randbits(63) if scenario.run.seed is None else scenario.run.seed
+    lean = {"run.points": 2, "run.t_end": 1.0, "run.snapshots": None}
+    seeds = [(seed << 16 | index) % 2**256 for index in range(count)]
+    return seed, [scenario.replace({**lean, "run.seed": own}) for own in seeds]
+
+
+def over_sizes(scenario: Scenario, sizes: list[int], run: Run) -> dict[str, Any]:
+    """The deviation of major outbreaks from the continuum, and its exponent in N."""
+    engine, population = engine_class(scenario.run.engine), scenario.population
+    if not engine.stochastic:
+        raise InputError("--sizes needs a stochastic engine. Set run.engine to gillespie, say.")
+    if isinstance(scenario.susceptibility, People):
+        raise InputError('Listed people have one size. Set susceptibility.kind to "empirical".')
+    if scenario.contact and not has_course(scenario):
+        raise InputError(
+            "With [contact], only whole-number shapes have a continuum to converge to."
+        )
+    seed, copies = _reseeded(scenario, len(sizes))
+    for index, size in enumerate(sizes):
+        # When contact changes, timing matters, and converges only if the first cases grow with N.
+        cases = population.initial_infectious * (size / population.size if scenario.contact else 1)
+        table = {"size": size, "initial_infectious": math.ceil(cases), "sampling": "fresh"}
+        copies[index] = make_plan(copies[index].replace({"population": table})).scenario
+    names = {"final_size": "final_size"}
+    if engine.timed and has_course(scenario):
+        names["peak"] = "peak_infectious"
+    rows = []
+    for size, copy in zip(sizes, copies, strict=True):
+        limit = Limit(copy)
+        exact = {"final_size": limit.outcome(limit.first_share).size}
+        if "peak" in names:
+            course = follow(limit, np.empty(0), 1e-9)
+            exact = {"final_size": course.final_size / size, "peak": course.peak_infectious / size}
+        found = _majors(run(copy), names, size, f"size {size:,}")
+        squares = {name: _moments((values - exact[name]) ** 2) for name, values in found.items()}
+        errors = {name: math.sqrt(moments.mean) for name, moments in squares.items()}
+        noise = {name: squares[name].standard_error / (2 * errors[name] or 1) for name in names}
+        rows.append({"size": size, "errors": errors, "standard_errors": noise})
+    fits = _fit_noisy(rows, [float(size) for size in sizes], 0)
+    return {
+        "study": "sizes",
+        "engine": scenario.run.engine,
+        "seed": str(seed),
+        "rows": rows,
+        "exponent": fits[0],
+        "interval": fits[1],
+    }
+
+
+def _fit_noisy(
+    rows: list[dict[str, Any]], sizes: list[float], margin: float
+) -> tuple[dict[str, Any], ...]:
+    """Exponents and their intervals, from the errors that are over `margin` standard errors."""
+    fits = {}
+    for name in rows[0]["errors"]:
+        triples = [
+            (size, row["errors"][name], row["standard_errors"][name])
+            for size, row in zip(sizes, rows, strict=True)
+        ]
+        kept = [triple for triple in triples if triple[1] > margin * triple[2] and triple[2] > 0]
+        fits[name] = fit_power(*([triple[i] for triple in kept] for i in range(3)))
+    return tuple(
+        {name: fit[part] for name, fit in fits.items()} for part in ("exponent", "interval")
+    )
+
+
+def over_tolerances(scenario: Scenario, tolerances: list[float], run: Run) -> dict[str, Any]:
+    """The bias of tau-leaping against an engine without steps, and its order in the step."""
+    from ...engines.tau_leap import stride
+
+    binned, size = scenario.run.bins is not None or scenario._alike, scenario.population.size
+    changes = {"run.engine": "tau_leap", "run.tolerance": tolerances[0]}
+    if binned:  # the equations stand for people drawn anew
+        changes["population.sampling"] = "fresh"
+    seed, copies = _reseeded(make_plan(scenario.replace(changes)).scenario, 1)
+    base = copies[0]
+    reference = base.replace(
+        {"run.engine": "binned" if binned else "gillespie", "run.tolerance": None}
+    )
+    make_plan(reference)
+    names = {"final_size": "final_size", "peak": "peak_infectious", "peak_time": "peak_time"}
+    exact = {
+        name: _moments(values)
+        for name, values in _majors(run(reference), names, size, "the reference").items()
+    }
+    # The equations themselves differ from a finite population, by about this much.
+    slack = {"final_size": 3 / size, "peak": size ** (-2 / 3)}
+    slack["peak_time"] = scenario.disease.infectious_period / max(
+        scenario.population.initial_infectious, 1
+    )
+    rows = []
+    for tolerance in reversed(tolerances):
+        runs = run(base.replace({"run.tolerance": tolerance}))
+        found = {
+            name: _moments(values)
+            for name, values in _majors(runs, names, size, f"tolerance {tolerance:g}").items()
+        }
+        errors = {name: abs(found[name].mean - exact[name].mean) for name in names}
+        noise = {
+            name: math.hypot(
+                found[name].standard_error, slack[name] if binned else exact[name].standard_error
+            )
+            for name in names
+        }
+        rows.append(
+            {
+                "tolerance": tolerance,
+                "step": stride(tolerance),
+                "errors": errors,
+                "standard_errors": noise,
+            }
+        )
+    orders = _fit_noisy(rows, [row["step"] for row in rows], 3)[0]
+    return {
+        "study": "tolerances",
+        "reference": reference.run.engine,
+        "seed": str(seed),
+        "rows": rows,
+        "order": orders,
+    }

@@ -1,0 +1,49 @@
+"""Moments of values that arrive in blocks."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+
+class Moments:
+    """Sums of powers about the first block's mean, so that nothing cancels."""
+
+    def __init__(self) -> None:
+        self.count, self._centre, self._sums = 0, 0.0, np.zeros(4)
+
+    def add(self, values: NDArray[Any]) -> None:
+        """Take a block."""
+        if values.size:
+            self._centre = self._centre if self.count else float(values.mean())
+            gaps = values - self._centre
+            squares = gaps * gaps
+            self._sums += [gaps.sum(), squares.sum(), (squares * gaps).sum(), (squares**2).sum()]
+            self.count += values.size
+
+    @property
+    def mean(self) -> float:
+        """NaN of nothing."""
+        return self._centre + float(self._sums[0]) / self.count if self.count else math.nan
+
+    @property
+    def variance(self) -> float:
+        """Unbiased; NaN of fewer than two."""
+        if self.count < 2:
+            return math.nan
+        return float(np.maximum(self._sums[1] - self._sums[0] ** 2 / self.count, 0)) / (
+            self.count - 1
+        )
+
+    @property
+    def standard_error(self) -> float:
+        """Of the mean."""
+        return math.sqrt(self.variance / max(self.count, 1))
+
+    @property
+    def kurtosis(self) -> float:
+        """3 for normal values, and for values that do not vary."""
+        m1, m2, m3, m4 = self._sums / self.count
+        fourth = m4 - 4 * m1 * m3 + 6 * m1**2 * m2 - 3 * m1**4
+        return float(fourth / (m2 - m1**2) ** 2) if self.variance > 0 else 3.0

@@ -1,0 +1,76 @@
+"""A scenario's analytic results."""
+
+from typing import Any
+
+import numpy as np
+
+from ..continuum.course import follow
+from ..continuum.limit import Limit
+from ..distributions import Homogeneous, People
+from ..engines.base import stage_obstacles
+from ..errors import InputError
+from ..results.reader import scenario_from
+from ..scenario import Scenario, ScenarioLike
+from .summary import by_point
+
+
+def single_point(scenario: ScenarioLike, command: str) -> Scenario:
+    """A scenario that has no sweep."""
+    found = scenario_from(scenario)
+    if found.sweep:
+        key, values = next(iter(found.sweep.items()))
+        raise InputError(
+            f"{command} takes one scenario, not a [sweep]. Fix each swept key, as in --set "
+            f"{key}={values[0]:g}."
+        )
+    return found
+
+
+def has_course(scenario: Scenario) -> bool:
+    """Whether the deterministic outbreak is a system of ordinary differential equations."""
+    return next(stage_obstacles(scenario, steps_in_time=False), None) is None
+
+
+def _results(scenario: Scenario) -> dict[str, Any]:
+    limit, population = Limit(scenario), scenario.population
+    fixed = population.sampling == "fixed" or isinstance(scenario.susceptibility, People)
+    course = follow(limit, np.empty(0)) if has_course(scenario) else None
+    results: dict[str, Any] = {
+        "reproduction_number": limit.initial_reproduction,
+        "final_size": limit.outcome(0.0).size,
+        "final_size_with_first_cases": limit.outcome(limit.first_share).size,
+        "final_size_variance": limit.size_variance(0.0, fixed)
+        if limit.initial_reproduction > 1
+        else None,
+        "herd_immunity": limit.herd_immunity(),
+        "peak_infectious": course and course.peak_infectious / population.size,
+        "peak_time": course and course.peak_time,
+        "growth_rate": limit.growth_rate(limit.initial_reproduction),
+        "major_probability": limit.major_probability(),
+    }
+    if scenario.contact:  # timing now decides the size, and has no limit of few first cases
+        size = course and course.final_size / population.size
+        results.update(final_size=size, final_size_with_first_cases=size)
+        results.update(final_size_variance=None, major_probability=None)
+        level = scenario.contact.levels[0] if scenario.contact.times[0] == 0 else 1.0
+        results["growth_rate"] = limit.growth_rate(level * limit.initial_reproduction)
+    return results
+
+
+def classic(scenario: Scenario) -> Scenario:
+    """The same disease and measures among people who are all alike."""
+    changes = {"susceptibility": Homogeneous(), "infectiousness": None}
+    return scenario.replace(changes)
+
+
+def theory(scenario: ScenarioLike) -> dict[str, Any]:
+    """The large-population results, with those of the classic SIR under "classic".
+
+    Sizes are fractions of N. `final_size` and its variance over N are for few first cases. A
+    result that does not exist for the scenario is None.
+    """
+    points = list(scenario_from(scenario)._points())
+    return by_point(
+        (labels, {**_results(point), "classic": _results(classic(point))})
+        for labels, point in points
+    )

@@ -1,0 +1,68 @@
+"""The command line: its exit statuses, signals and messages. The commands are in `commands`."""
+
+import os
+import re
+import signal
+import sys
+import threading
+import warnings
+from contextlib import suppress
+from typing import Any, NoReturn
+
+from ..errors import InputError, RunError
+
+_LISTS = ("--bins", "--sizes", "--tolerances", "--phi")
+
+
+def _join_lists(arguments: list[str]) -> list[str]:
+    """Let a list be given as --bins 8 16 32 as well as --bins 8,16,32."""
+    joined: list[str] = []
+    for argument in arguments:
+        if len(joined) > 1 and joined[-2] in _LISTS and re.fullmatch(r"[-+\d.,_eE]*\d,?", argument):
+            joined[-1] += f",{argument}"
+        else:
+            joined.append(argument)
+    return joined
+
+
+def _show_warning(message: Warning | str, *details: Any, **more: Any) -> None:
+    print(f"Warning: {message}", file=sys.stderr)
+
+
+def _run() -> int:
+    from .commands import app
+
+    try:
+        app(_join_lists(sys.argv[1:]), prog_name="hetabm")
+    except SystemExit as done:
+        return int(done.code or 0)
+    except (InputError, RunError) as error:
+        print(f"Error: {error}", file=sys.stderr)
+        return 2 if isinstance(error, InputError) else 1
+    except MemoryError:
+        print("Error: out of memory.", file=sys.stderr)
+        return 1
+    return 0
+
+
+def main() -> NoReturn:
+    """Run the command in sys.argv. SIGTERM, as from a job scheduler, acts as Ctrl-C does."""
+    for stream in (sys.stdout, sys.stderr):
+        with suppress(AttributeError):  # a terminal may not have Greek letters
+            stream.reconfigure(errors="replace")  # type: ignore[union-attr]
+    warnings.showwarning = _show_warning
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, signal.default_int_handler)
+    try:
+        status = _run()
+    except KeyboardInterrupt:
+        status = 130
+    if status == 130:
+        resumable = " `--resume` continues from any finished work." * ("run" in sys.argv[1:2])
+        print(f"Interrupted.{resumable}", file=sys.stderr)
+    if threading.active_count() > 1 and status:
+        # A thread may be deep in the compiler, where shutting the interpreter down would crash.
+        sys.stdout.flush()
+        sys.stderr.flush()
+        os._exit(status)
+    sys.exit(status)

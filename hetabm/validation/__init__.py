@@ -1,0 +1,1 @@
+"""A stored ensemble against theory. docs/validation.md gives the reasoning behind each limit."""

@@ -1,0 +1,98 @@
+"""Take-off, and the mean and variance of a major outbreak's size.
+
+These are limits for large N. Their errors shrink with the *separation*: the squared distance of
+the major outbreaks from zero, in units of their variance. It is small when N is, or near R₀ = 1.
+"""
+
+import math
+from collections.abc import Iterator
+
+from scipy import special
+
+from ..analysis.moments import Moments
+from .findings import Check, Finding, Skipped, mean_within
+from .subject import Subject
+from .survivors import FEWEST_REPLICATES
+
+TAKE_OFF = "chance of take-off"
+MEAN = "mean major final size / N"
+VARIANCE = "variance of major final size / N"
+
+_LEAST_SEPARATION = 100
+# Bounds on the relative biases, times the separation. tests/test_validation.py holds them against
+# ensembles large enough to show the biases.
+_TAKE_OFF_BIAS, _MEAN_BIAS, _VARIANCE_BIAS = 4.0, 2.0, 12.0
+
+
+def _take_off(majors: int, count: int, chance: float, bias: float) -> Finding:
+    def allowed(share: float) -> tuple[float, float]:
+        from scipy.stats import binom
+
+        low = binom.ppf(share / 2, count, max(chance - bias, 0))
+        return low / count, binom.isf(share / 2, count, min(chance + bias, 1)) / count
+
+    return Finding(TAKE_OFF, majors / count, chance, allowed, random=count * (1 - chance) > 1e-6)
+
+
+def _variance(moments: Moments, size: int, expected: float, bias: float) -> Finding:
+    """A chi-squared test, with fewer degrees of freedom for heavier tails."""
+    half = (moments.count - 1) / max(moments.kurtosis - 1, 2)
+
+    def allowed(share: float) -> tuple[float, float]:
+        low, high = special.gammaincinv(half, [share / 2, 1 - share / 2]) / half
+        return expected * low / (1 + bias), expected * high * (1 + bias)
+
+    return Finding(VARIANCE, moments.variance * size, expected, allowed)
+
+
+def _separation(subject: Subject, first_share: float) -> float:
+    limit = subject.limit
+    further = limit.outcome(first_share).size - first_share
+    variance = limit.size_variance(first_share, subject.fixed)
+    size = subject.scenario.population.size
+    return size * further**2 / max(variance, 1 / size) if further > 0 else 0.0
+
+
+def check_sizes(subject: Subject) -> Iterator[Check]:
+    """A major outbreak is here one that gets half as far as theory's."""
+    limit, size = subject.limit, subject.scenario.population.size
+    share, fixed = limit.first_share, subject.fixed
+    separation = _separation(subject, share)
+    if subject.scenario.contact or separation < _LEAST_SEPARATION:
+        obstacle = "Minor and major outbreaks overlap: N is too small, or R₀ too near or below 1."
+        if subject.scenario.contact:
+            obstacle = "When contact changes, sizes depend on chance timing and have no formula."
+        yield from (Skipped(name, obstacle) for name in (TAKE_OFF, MEAN, VARIANCE))
+        return
+
+    expected, moments = limit.outcome(share).size, Moments()
+    for block in subject.point.blocks("final_size"):
+        fractions = block["final_size"] / size
+        moments.add(fractions[~(fractions < 0.5 * (expected + share))])
+
+    alone, chance = _separation(subject, 0.0), limit.major_probability()
+    if alone < _LEAST_SEPARATION:
+        yield Skipped(TAKE_OFF, "The outbreak is driven by its many first cases, not by take-off.")
+    else:
+        # Each first case's chance is off by a relative amount; this is what that does to them all.
+        effect = (1 - chance) * (1 - math.log(max(1 - chance, 1e-300)))
+        bias = (_TAKE_OFF_BIAS / alone + 4 / size + subject.step_bias) * min(effect, chance)
+        yield _take_off(moments.count, subject.point.result.replicates, chance, bias)
+
+    variance = limit.size_variance(share, fixed)
+    if moments.count < FEWEST_REPLICATES:
+        few = f"Only {moments.count} outbreaks were major; {FEWEST_REPLICATES} are needed."
+        yield from (Skipped(name, few) for name in (MEAN, VARIANCE))
+    elif variance * size * moments.count < 400:
+        yield from (Skipped(name, "Almost nobody is spared.") for name in (MEAN, VARIANCE))
+    else:
+        # A few people either way are not resolved, however far the outbreaks are from zero.
+        bias = expected * (_MEAN_BIAS / separation + subject.step_bias) + 4 / size
+        yield mean_within(MEAN, moments, expected, bias, moments.count)
+        if subject.partly_fixed:
+            yield Skipped(
+                VARIANCE, "Listed people with traits drawn anew are neither fresh nor fixed."
+            )
+        else:
+            bias = _VARIANCE_BIAS / separation + 4 / (variance * size) + 10 * subject.step_bias
+            yield _variance(moments, size, variance, bias)

@@ -1,0 +1,92 @@
+"""The population that a run really had, whose theory it is held against."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..analysis.theory import has_course
+from ..checks import Floats
+from ..continuum.course import follow
+from ..continuum.limit import Limit
+from ..distributions import People
+from ..population.cells import Cells, binned_cells, coupling
+from ..population.seeds import stream_keys
+from ..results.reader import Point
+from ..scenario import Scenario
+
+_PIECE = 1 << 20
+
+
+@dataclass
+class Subject:
+    """One sweep point and its theory."""
+
+    point: Point
+    limit: Limit
+    fixed: bool  # the same people in every replicate
+    partly_fixed: bool  # listed people, whose δ or vaccination is drawn anew
+    whose: str  # empty if the theory is that of the scenario's distribution
+
+    @property
+    def scenario(self) -> Scenario:
+        """The point's."""
+        return self.point.scenario
+
+    @property
+    def step_bias(self) -> float:
+        """The relative error that leaping may add."""
+        run = self.scenario.run
+        return (run.tolerance or 0.0) if run.engine == "tau_leap" else 0.0
+
+    @cached_property
+    def final_progress(self) -> float:
+        """About where a major outbreak ends."""
+        if self.scenario.contact:
+            most = np.inf if has_course(self.scenario) else 8
+            return follow(self.limit, np.empty(0), 1e-6, most).final_progress
+        return self.limit.outcome(self.limit.first_share).progress
+
+
+def _merged(keys: Floats, columns: list[Floats]) -> tuple[Floats, list[Floats]]:
+    distinct, places = np.unique(keys, return_inverse=True)
+    return distinct, [np.bincount(places, column).astype(float) for column in columns]
+
+
+def _fixed_people(scenario: Scenario, key: int) -> Cells:
+    """Draw the people again. Those within 0.01 % in ε and 3 % in δ share a cell."""
+    from ..population.people import Sampler
+
+    sampler = Sampler(scenario)
+    people, own = sampler.room(1)
+    sampler.draw(key, 0, people, own)
+    keys, sums = np.empty(0), [np.empty(0)] * 3
+    for start in range(0, people.size, _PIECE):
+        values = people[0, start : start + _PIECE]
+        loads = own[0, start : start + _PIECE] if own.size else np.ones(values.size)
+        new = (values.view(np.int64) >> 39) * 2.0**17 + (loads.view(np.int64) >> 47)
+        parts = zip(sums, (np.ones(values.size), values, loads), strict=True)
+        keys, sums = _merged(np.append(keys, new), [np.append(*pair) for pair in parts])
+    return Cells(sums[1] / sums[0], sums[2] / sums[0], sums[0] / people.size, coupling(scenario))
+
+
+def subject_of(point: Point) -> Subject:
+    """Fixed people and bins are compared with their own distribution, which is known exactly."""
+    from ..engines.tau_leap import TauLeap
+    from ..population.people import is_shared
+
+    scenario, run = point.scenario, point.scenario.run
+    keys = stream_keys(run.seed or 0, point.labels)
+    fixed = point.result.stochastic and is_shared(scenario) and not scenario._alike
+    cells, whose = None, ""
+    if run.engine == "binned":
+        cells, whose = binned_cells(scenario, spread=False), f"the {run.bins:,} bins"
+    elif run.engine == "tau_leap" and run.bins:
+        engine = TauLeap(scenario, keys, np.zeros(1, np.uint8))
+        cells, whose = engine.cells, f"the {run.bins:,} bins"
+        if fixed:
+            cells = cells._replace(weights=engine.fixed_counts / scenario.population.size)
+    elif fixed:
+        cells, whose = _fixed_people(scenario, keys.fixed_people), "the fixed people"
+    listed = isinstance(scenario.susceptibility, People)
+    return Subject(point, Limit(scenario, cells), fixed, listed and not fixed, whose)
