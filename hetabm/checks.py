@@ -41,7 +41,7 @@ def non_negative(key: str, values: Any, most: int, missing_allowed: bool = False
         kind = getattr(values.dtype, "kind", "O")
         values = values.to_numpy(float if kind in "iuf" else object, na_value=np.nan)
     if np.ma.isMaskedArray(values):
-        values = values.astype(float).filled(np.nan)
+        values = np.ma.filled(values.astype(float), np.nan)
     if isinstance(values, range):
         values = list(values)
     if not isinstance(values, list | tuple) and getattr(values, "ndim", 0) != 1:
@@ -52,7 +52,7 @@ def non_negative(key: str, values: Any, most: int, missing_allowed: bool = False
         for place, value in enumerate(values, 1):
             if type(value) is not float and not (value is None and missing_allowed):
                 number(f"{key}: entry {place}", value if value == value else 0, 0)
-    array = np.array(values, dtype=float) + 0.0  # the sum turns −0 into 0
+    array: Floats = np.array(values, dtype=float) + 0.0  # the sum turns −0 into 0
     wrong = (array < 0) | (np.isinf(array) if missing_allowed else ~np.isfinite(array))
     if wrong.any():
         number(f"{key}: entry {wrong.argmax() + 1}", array[wrong.argmax()], 0)

@@ -126,7 +126,7 @@ def sculpt(scenario: ScenarioLike, *, phi: Sequence[float] | None = None) -> dic
     """Follow the scenario's people through these values of φ, past where an outbreak would stop.
 
     Bins stand in for people with a deterministic engine, or tau_leap over bins. By default φ
-    doubles until too few are left. `limit_shape` is the predicted k, or None with no gamma limit.
+    doubles until too few are left. `limit_shape` is the predicted k, or None if there is none.
     """
     one = single_point(scenario, "sculpt")
     run, size, limit = one.run, one.population.size, Limit(one)

@@ -1,5 +1,6 @@
 """The command line: its exit statuses, signals and messages. The commands are in `commands`."""
 
+import gc
 import os
 import re
 import signal
@@ -50,6 +51,9 @@ def main() -> NoReturn:
     for stream in (sys.stdout, sys.stderr):
         with suppress(AttributeError):  # a terminal may not have Greek letters
             stream.reconfigure(errors="replace")  # type: ignore[union-attr]
+    # Searching the libraries' objects for garbage, as they load and at the exit, would take a
+    # third of a small run.
+    gc.set_threshold(200_000)
     warnings.showwarning = _show_warning
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, signal.default_int_handler)
@@ -65,4 +69,5 @@ def main() -> NoReturn:
         sys.stdout.flush()
         sys.stderr.flush()
         os._exit(status)
+    gc.freeze()
     sys.exit(status)

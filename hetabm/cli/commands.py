@@ -65,7 +65,7 @@ Cutoff = Annotated[
 def _pairs(option: str, given: list[str] | None) -> dict[str, Any]:
     from ..scenario.toml_file import parse_value
 
-    pairs = {}
+    pairs: dict[str, Any] = {}
     for text in given or ():
         key, equals, value = (part.strip() for part in text.partition("="))
         if not equals or not key:

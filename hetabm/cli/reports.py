@@ -185,10 +185,11 @@ def convergence(answer: Answer) -> str:
     if study == "bins":
         needed = answer["bins_needed"]
         amount = f"about {needed:,} by extrapolation" if answer["extrapolated"] else _number(needed)
+        amount = amount if needed else "unknown, as an error has stopped falling"
         footer = (
-            f"Errors of {answer['binning']} bins against the continuum, with counts as fractions of N.\n"
+            f"Errors of {answer['binning']} bins against the continuum; counts are over N.\n"
             f"Errors below the solver's floor, {answer['floor']:.0e}, are not fitted.\n"
-            f"Bins needed for all errors within {answer['accuracy']:g}: {amount if needed else 'unknown'}"
+            f"Bins needed for all errors within {answer['accuracy']:g}: {amount}"
         )
     elif study == "sizes":
         footer = (
@@ -196,7 +197,8 @@ def convergence(answer: Answer) -> str:
         )
     else:
         footer = (
-            f"Bias of tau_leap against {answer['reference']}; the order is in the step. Seed {answer['seed']}.\n"
+            f"Bias of tau_leap against {answer['reference']}; the order is in the step. "
+            f"Seed {answer['seed']}.\n"
             "Errors within 3 standard errors of zero are not fitted. To resolve them, raise\n"
             "population.size and population.initial_infectious, and set run.bins."
         )
@@ -244,4 +246,4 @@ def sculpting(answer: Answer) -> str:
         answer["reason"],
         verdict,
     ]
-    return "\n".join(filter(None, lines))
+    return "\n".join(line for line in lines if line)

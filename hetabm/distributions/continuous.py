@@ -50,7 +50,7 @@ class Continuous(Distribution):
 
     def _score(self, values: Floats) -> Floats:
         below, above = self._tails(values)
-        return np.where(below < 0.5, special.ndtri(below), -special.ndtri(above))
+        return np.asarray(np.where(below < 0.5, special.ndtri(below), -special.ndtri(above)))
 
     def _cuts(self) -> Floats:
         low, high = self._support

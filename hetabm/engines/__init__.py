@@ -1,4 +1,4 @@
-"""The engines. Each is a module with one subclass of Engine, named in `scenario.sections.ENGINES`."""
+"""The engines. Each is a module with an Engine as ENGINE, named in `scenario.sections.ENGINES`."""
 
 from importlib import import_module
 

@@ -90,7 +90,8 @@ class Binned(Engine):
                 places = np.searchsorted(EDGES, cells.susceptibility, side="right") - 1
                 left = cells.weights * np.exp(-mark * cells.susceptibility)
                 counts[index] = np.bincount(places, left, EDGES.size - 1)
-        return counts * (population.size - population.initial_infectious)
+        counts *= population.size - population.initial_infectious
+        return counts
 
 
 ENGINE = Binned

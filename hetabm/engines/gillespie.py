@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from hetabm_kernels import gillespie
+from hetabm_kernels.machine import aligned
 
 from ..population.disease import stage_rates
 from ..scenario import Scenario
@@ -27,7 +28,7 @@ class Gillespie(Stochastic):
 
     def _scratch(self, room: int) -> Any:
         if is_plain(self.scenario):
-            return np.empty((2, room + 1))
+            return aligned(2, room + 1)
         cases = np.empty(self.model.size if self.scenario.infectiousness else 0)
         return cases, np.empty(stage_rates(self.scenario)[0].size + 1, np.int64)
 

@@ -116,7 +116,10 @@ class Stochastic(Engine):
 
     @classmethod
     def seconds(cls, scenario: Scenario) -> float:
-        return 5e-6 + scenario.population.size * (15e-9 if is_plain(scenario) else 60e-9)
+        people, margin = float(scenario.population.size), 1 - scenario.disease.r0
+        if margin > 0 and is_shared(scenario) and not scenario.contact:  # scouted, not dealt
+            people = min(people, 1000 * scenario.population.initial_infectious / margin)
+        return 5e-6 + people * (15e-9 if is_plain(scenario) else 60e-9)
 
     def _coupling(self) -> float:
         return coupling(self.scenario)

@@ -53,7 +53,7 @@ def _limit(point: Point) -> Limit | None:
 def outbreak(
     runs: Runs, ax: Axes | None = None, *, at: At = None, cutoff: float | None = None
 ) -> Axes:
-    """Prevalence: the median and bands of the major outbreaks, the continuum and the classic SIR."""
+    """Prevalence: median and bands of the major outbreaks, the continuum and the classic SIR."""
     with _point(runs, at, "infectious") as point:
         ax = axes(ax, "time", "infectious (% of population)")
         times, percent = point.result.coordinate("time"), 100 / point.setting("population.size")

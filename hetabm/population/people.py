@@ -3,7 +3,8 @@
 import numpy as np
 
 from hetabm_kernels import streams
-from hetabm_kernels.draws import Source, draw_normal, draw_uniform
+from hetabm_kernels.draws import Source, draw_normal, draw_uniform, mix_scores
+from hetabm_kernels.machine import aligned
 
 from ..checks import Floats
 from ..distributions import People
@@ -30,7 +31,7 @@ class Sampler:
 
     def __init__(self, scenario: Scenario) -> None:
         self._scenario = scenario
-        self._power = scenario.infectiousness and scenario.infectiousness.power
+        self._power = scenario.infectiousness.power if scenario.infectiousness else None
         if self._power is not None:
             atoms = scenario.susceptibility._atoms
             self._mean_power = atoms.average(atoms.values**self._power)
@@ -38,9 +39,7 @@ class Sampler:
     def room(self, rows: int) -> tuple[Floats, Floats]:
         """Arrays for the ε and δ of so many replicates. δ has no columns if it is 1."""
         size = self._scenario.population.size
-        return np.empty((rows, size)), np.empty(
-            (rows, size if self._scenario.infectiousness else 0)
-        )
+        return aligned(rows, size), np.empty((rows, size if self._scenario.infectiousness else 0))
 
     def draw(self, key: int, first: int, susceptibility: Floats, infectiousness: Floats) -> None:
         """Fill a row for each replicate from `first` on."""
@@ -68,8 +67,7 @@ class Sampler:
         else:
             draw_normal(stream, source, values)
         draw_normal(stream, source._replace(purpose=streams.INFECTIOUSNESS), own)
-        own *= np.sqrt(1 - correlation**2)
-        own += correlation * values
+        mix_scores(own.reshape(-1), values.reshape(-1), correlation)
         if isinstance(distribution, People):
             distribution._draw(source, values)
         else:

@@ -57,7 +57,7 @@ class Numbers:
 
     def read(self, line: int, cell: Any) -> float:
         """The cell's value; NaN if it has none."""
-        if type(cell) in (int, float) or (type(cell) is str and cell.isascii() and self._is_plain(cell)):
+        if type(cell) in (int, float) or (type(cell) is str and self._is_plain(cell)):
             value = float(cell)
         else:
             value = self._parse(line, tidy(cell))
@@ -66,7 +66,8 @@ class Numbers:
         return value
 
     def _is_plain(self, cell: str) -> bool:
-        return cell.isdigit() or ("." in self._certain and cell.replace(".", "", 1).isdigit())
+        digits = cell.replace(".", "", 1) if "." in self._certain else cell
+        return digits.isdigit() and digits.isascii()
 
     def _parse(self, line: int, text: str) -> float:
         if is_missing(text):

@@ -87,7 +87,7 @@ class Plan:
                 '"final_size" with fresh people.'
             )
         raise InputError(
-            f"This run would take {amount(needed)} of memory, and {amount(available)} is free. {cure}"
+            f"This run needs {amount(needed)} of memory, and {amount(available)} is free. {cure}"
         )
 
 

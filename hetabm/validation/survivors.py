@@ -72,7 +72,7 @@ def _gather(subject: Subject, halfway: float) -> tuple[dict[tuple[str, str], Mom
         informative += int(passed[:, -1].sum())
         ended &= bool((block["duration"] <= last_time).all())
         first = np.where(passed[:, -1], passed.argmax(axis=1), -1)
-        for stage, points in zip(STAGES, (first, -1), strict=True):
+        for stage, points in zip(STAGES, (first, np.full_like(first, -1)), strict=True):
             state = {name: block[name][np.arange(first.size), points] for name in names}
             for name, values in _ratios(subject, state).items():
                 moments[name, stage].add(values)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .jit import inline, step
-from .machine import Floats, State, at, new_state
+from .machine import Floats, State, at, new_state, set_pair
 from .shelves import Desk, Shelves, height, new_desk, new_shelves, place, take_sorted
 
 _DAYS = 4096
@@ -86,7 +86,7 @@ def schedule(agenda: Agenda, now: float, time: float, value: float) -> None:
         _end_today(agenda, state.position)
     if not closed and state.day + 1 <= day < state.day + _DAYS:
         row = place(agenda.shelves, int(day) & (_DAYS - 1))
-        agenda.shelves.rows[at(row)], agenda.shelves.rows[at(row + 1)] = time, value
+        set_pair(agenda.shelves.rows, row, time, value)
         state.shelved += 1
     else:
         _push(agenda, time, value)

@@ -13,11 +13,11 @@ import numpy as np
 
 from .elementary import exp, total
 from .jit import inline, step
-from .machine import Flags, Floats, State, is_set, new_state
+from .machine import Flags, Floats, State, aligned, is_set, new_state
 
 _ORDER = 20
 _BLOCK = 512
-# A stretch either halves S or lengthens as stiff bins die, and both end within the range of a float.
+# A stretch either halves S or lengthens as stiff bins die, and a float has room for few of each.
 _STRETCHES = 4096
 _NOBODY = 1e-200
 # The series of e^−x alternates, so the first term left out bounds the error: x^18/18! < 1e-14.
@@ -45,7 +45,7 @@ def new_depletion(
     """Bins at φ = 0. `people` is changed in place."""
     starts, units, taken = np.zeros((3, _STRETCHES + 1))
     units[0] = 1.0 / max(float(susceptibility.max()), 1.0)
-    moments, scratch = np.empty((_STRETCHES, 2, _ORDER + 1)), np.empty(_BLOCK)
+    moments, scratch = np.empty((_STRETCHES, 2, _ORDER + 1)), aligned(_BLOCK)
     state = new_state(stretches=int, current=int)
     return Depletion(
         state, susceptibility, infectiousness, people, starts, units, taken, moments, scratch, stop

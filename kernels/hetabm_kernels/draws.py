@@ -23,7 +23,7 @@ def draw_uniform(stream: Stream, source: Source, out: Floats) -> None:
     """Uniform values in (0, 1)."""
     for row in range(out.shape[0]):
         restart(stream, source.key, source.first_replicate + row, source.purpose)
-        fill_uniform(stream.state, out[row])
+        fill_uniform(stream.lanes, out[row])
 
 
 @kernel
@@ -33,9 +33,9 @@ def draw_normal(stream: Stream, source: Source, out: Floats) -> None:
     for row in range(out.shape[0]):
         restart(stream, source.key, source.first_replicate + row, source.purpose)
         for start in range(0, even, BLOCK):
-            fill_normal(stream.state, out[row][start : min(start + BLOCK, even)])
+            fill_normal(stream.lanes, out[row][start : min(start + BLOCK, even)])
         if even < out.shape[1]:
-            fill_normal(stream.state, stream.scratch[0][:2])
+            fill_normal(stream.lanes, stream.scratch[0][:2])
             out[row, even] = stream.scratch[0, 0]
 
 
@@ -53,6 +53,14 @@ def draw_beta(stream: Stream, source: Source, a: float, b: float, out: Floats) -
     for row in range(out.shape[0]):
         restart(stream, source.key, source.first_replicate + row, source.purpose)
         fill_beta(stream, a, b, (a + b) / a, out[row])
+
+
+@kernel
+def mix_scores(own: Floats, other: Floats, correlation: float) -> None:
+    """Give standard normal values this correlation with others, of which they were independent."""
+    rest = math.sqrt(1.0 - correlation * correlation)
+    for i in range(own.size):
+        own[i] = rest * own[i] + correlation * other[i]
 
 
 @kernel

@@ -5,19 +5,16 @@ Each event has an exponential wait and a kind chosen by its rate. The rate of in
 """
 
 from .jit import inline, kernel, step
-from .machine import Floats, Ints, at, bits, choose, from_bits
+from .machine import Floats, Ints, at, bits, choose, from_bits, prefetch
 from .model import Model, add_exactly, contact_at, time_to_gather
 from .record import Census, Course, Record, mark_until, write_end, write_until
 from .streams import (
     BLOCK,
     EVENTS,
     Stream,
-    below,
-    exponential,
     fill_exponential,
     fill_uniform,
     restart,
-    uniform,
 )
 from .victims import (
     TOTAL,
@@ -29,6 +26,15 @@ from .victims import (
     next_slab,
     take_one,
 )
+
+
+@inline
+def _draw_events(stream: Stream, before: int) -> int:
+    """Draw waits and picks into the first two rows of scratch, more each time. Returns how many."""
+    count = min(max(16, 2 * before), BLOCK)
+    fill_exponential(stream.lanes, stream.scratch[0][:count])
+    fill_uniform(stream.lanes, stream.scratch[1][:count])
+    return count
 
 
 @inline
@@ -59,9 +65,7 @@ def _plain_outbreak(
         if event == drawn:
             if must_end(victims):
                 return
-            event, drawn = 0, min(max(16, 2 * drawn), BLOCK)
-            fill_exponential(stream.state, waits[:drawn])
-            fill_uniform(stream.state, picks[:drawn])
+            event, drawn = 0, _draw_events(stream, drawn)
 
         # Run without a branch on the kind of event, until something else is due.
         next_time, next_mark = record.times[point], record.marks[mark]
@@ -145,19 +149,28 @@ def _staged_outbreak(
         cases[case] = first_infectiousness(victims, case)
         load, error = add_exactly(load, error, cases[case])
 
-    time = progress = peak_time = 0.0
-    peak, point, mark, segment = model.first_cases, 0, 0, 0
+    time = progress = 0.0
+    peak, peak_time, point, mark, segment = model.first_cases, bits(0.0), 0, 0, 0
+    waits, picks, places = stream.scratch[0], stream.scratch[1], stream.scratch[2]
+    event, drawn = -1, 0
     while starts[0] > starts[last]:
-        if must_end(victims):
-            return
+        event += 1
+        if event == drawn:
+            if must_end(victims):
+                return
+            event, drawn = 0, _draw_events(stream, drawn)
+            fill_uniform(stream.lanes, places[:drawn])
         exposed, infectious = starts[0] - starts[onset], starts[onset] - starts[last]
+        soon = places[at(min(event + 6, drawn - 1))]  # picking a case would else wait for memory
+        prefetch(cases, starts[onset] + int(soon * exposed))
+        prefetch(cases, starts[last] + int(soon * infectious))
         force = model.pair_rate * max(load + error, 0.0) if infectious else 0.0
         level, slope = contact_at(contact, segment, time)
         rate, change = force * level, force * slope
         total = victims.slab[TOTAL, at(state.position)]
         ripening = latent_rate * exposed
         moving = ripening + infectious_rate * infectious
-        wait = time_to_gather(exponential(stream), moving + rate * total, change * total)
+        wait = time_to_gather(waits[at(event)], moving + rate * total, change * total)
         then = time + wait
         interrupted = then >= contact.times[segment + 1]
         if interrupted:
@@ -174,22 +187,22 @@ def _staged_outbreak(
             segment += 1
             continue
 
-        pick = uniform(stream) * (moving + (rate + change * wait) * total)
+        pick = picks[at(event)] * (moving + (rate + change * wait) * total)
         if pick >= moving and state.length:
             stage, infectiousness = 0, take_one(victims)
             if cases.size:
                 cases[at(starts[0])] = infectiousness
             starts[0] += 1
         else:
-            latent = pick < ripening or infectious == 0
+            latent = (pick < ripening) | (infectious == 0)
             place = choose(latent, starts[onset], starts[last])
-            place += below(stream, choose(latent, exposed, infectious))
+            place += int(places[at(event)] * choose(latent, exposed, infectious))
             stage, infectiousness = _promote(cases, starts, place, choose(latent, 0, onset))
         joining = int(stage == onset) - int(stage == last)
         load, error = add_exactly(load, error, joining * infectiousness)
-        if infectious + joining > peak:
-            peak, peak_time = infectious + joining, time
-    record.peak_infectious[row], record.peak_time[row] = peak, peak_time
+        peak_time = choose(infectious + joining > peak, bits(time), peak_time)
+        peak = max(peak, infectious + joining)
+    record.peak_infectious[row], record.peak_time[row] = peak, from_bits(peak_time)
     write_end(record, row, point, left(victims, state.position), Course(time, progress, 0.0, 0.0))
 
 

@@ -23,6 +23,7 @@ _OPTIONS: dict[str, Any] = {
     "_nrt": False,
 }
 _config: Any = numba.config
+_njit: Any = numba.njit
 
 
 def source_digest() -> str:
@@ -61,24 +62,24 @@ def kernel(function: F) -> F:
     folder, before = cache_directory(), _config.CACHE_DIR
     _config.CACHE_DIR = folder or before
     try:
-        return cast(F, numba.njit(cache=folder is not None, **_OPTIONS)(function))
+        return cast(F, _njit(cache=folder is not None, **_OPTIONS)(function))
     finally:
         _config.CACHE_DIR = before
 
 
 def step(function: F) -> F:
     """Compile a function that only other kernels call."""
-    return cast(F, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
+    return cast(F, _njit(no_cpython_wrapper=True, **_OPTIONS)(function))
 
 
 def inline(function: F) -> F:
     """Compile a small function into its callers, so that their loops can be vectorised."""
-    return cast(F, numba.njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)(function))
+    return cast(F, _njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)(function))
 
 
 def reduction(function: F) -> F:
     """Compile a sum of non-negative terms, which may be taken in any order."""
-    return cast(F, numba.njit(no_cpython_wrapper=True, fastmath={"reassoc"}, **_OPTIONS)(function))
+    return cast(F, _njit(no_cpython_wrapper=True, fastmath={"reassoc"}, **_OPTIONS)(function))
 
 
 def on_first_compile(announce: Callable[[], None]) -> AbstractContextManager[Any]:

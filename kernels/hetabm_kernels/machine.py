@@ -3,28 +3,37 @@
 All are generic LLVM, so they work on any processor that Numba supports.
 """
 
+import math
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba import types
+from numba import extending, types
 from numba.core import cgutils
-from numba.extending import intrinsic
 from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
+Words = NDArray[np.uint64]
 Flags = NDArray[np.uint8]
 State = NDArray[Any]  # one record of named scalars that a kernel may change
 
 # `array[at(i)]` spares a hot loop the test for a negative index.
 at: Any = np.uint64
+intrinsic: Any = extending.intrinsic
 
 
 def new_state(**fields: type) -> State:
     """A zeroed record with these fields."""
     return np.zeros(1, np.dtype(list(fields.items()), align=True))
+
+
+def aligned(*shape: int, dtype: type = np.float64) -> NDArray[Any]:
+    """An unset array of 8-byte values that starts a cache line, so that no vector straddles two."""
+    spare: NDArray[Any] = np.empty(math.prod(shape) + 8, dtype)
+    start = -spare.ctypes.data % 64 // 8
+    return spare[start : start + math.prod(shape)].reshape(shape)
 
 
 def _reinterpret(context: Any, builder: Any, signature: Any, args: Any) -> Any:
@@ -87,6 +96,24 @@ def _prefetch(typing: Any, array: Any, index: Any) -> Any:
     return types.void(array, types.int64), emit
 
 
+def _pair_writer(adds: bool) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        data = context.make_array(signature.args[0])(context, builder, args[0]).data
+        kind = ir.VectorType(ir.DoubleType(), 2)
+        address, pair = builder.bitcast(builder.gep(data, [args[1]]), kind.as_pointer()), kind(None)
+        for lane in range(2):
+            pair = builder.insert_element(pair, args[2 + lane], ir.IntType(32)(lane))
+        if adds:
+            pair = builder.fadd(builder.load(address, align=8), pair)
+        builder.store(pair, address, align=8)
+        return context.get_dummy_value()
+
+    def write(typing: Any, array: Any, index: Any, first: Any, second: Any) -> Any:
+        return types.void(array, types.int64, types.float64, types.float64), emit
+
+    return intrinsic(write)
+
+
 def _is_set(typing: Any, flag: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         data = context.make_array(signature.args[0])(context, builder, args[0]).data
@@ -105,5 +132,8 @@ multiply_add: Callable[[float, float, float], float] = intrinsic(_multiply_add)
 choose: Callable[[bool, int, int], int] = intrinsic(_choose)
 #: Ask for an element's cache line. The index may lie outside the array.
 prefetch: Callable[[Floats, int], None] = intrinsic(_prefetch)
+#: Set, or add to, two neighbouring elements of a contiguous array with one store.
+set_pair: Callable[[Floats, int, float, float], None] = _pair_writer(adds=False)
+add_pair: Callable[[Floats, int, float, float], None] = _pair_writer(adds=True)
 #: Whether another thread has raised a flag. The read is never hoisted out of a loop.
 is_set: Callable[[Flags], bool] = intrinsic(_is_set)

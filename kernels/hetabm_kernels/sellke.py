@@ -35,7 +35,7 @@ class Schedule(NamedTuple):
 
 @inline
 def _draw_recoveries(stream: Stream, spacing: float, after: float, out: Floats) -> None:
-    fill_exponential(stream.state, out)
+    fill_exponential(stream.lanes, out)
     for i in range(out.size):
         after += spacing * out[i]
         out[i] = after

@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from .jit import inline, step
-from .machine import Floats, Ints, State, at, bits, new_state, prefetch
+from .machine import Floats, Ints, State, aligned, at, bits, new_state, prefetch
 
-PAGE = 128
+PAGE = 512
 _DIGIT = 11  # most bits sorted in one pass
 
 
@@ -37,14 +37,14 @@ def new_shelves(piles: int, rows: int, width: int) -> Shelves:
     """Empty shelves that can hold so many rows at once."""
     pages = rows // PAGE + piles + 2
     state = new_state(used=int, free=int)
-    store = np.empty(pages * PAGE * width)
+    store = aligned(pages * PAGE * width)
     return Shelves(state, width, store, np.zeros(piles, np.int64), np.zeros(pages, np.int64))
 
 
 def new_desk(rows: int, width: int) -> Desk:
     """A desk for piles of up to so many rows."""
-    counts = np.empty(1 << _DIGIT, np.int64)
-    return Desk(np.empty(rows * width), np.empty((2, rows), np.int64), counts)
+    tags = aligned(2, (rows | 7) + 1, dtype=np.int64)
+    return Desk(aligned(rows * width), tags, aligned(1 << _DIGIT, dtype=np.int64))
 
 
 @inline
@@ -66,6 +66,7 @@ def place(shelves: Shelves, pile: int) -> int:
         else:
             state.used += 1
             page = state.used
+            prefetch(shelves.rows, (page + 1) * PAGE * shelves.width)
         shelves.previous[at(page)] = max(row - 1, 0) // PAGE
         row = page * PAGE
     shelves.next_row[at(pile)] = row + 1

@@ -1,8 +1,8 @@
-"""Random streams: Philox4x32-10 (Salmon, Moraes, Dror and Shaw, SC 2011).
+"""Random streams: 64 SFC64 generators side by side, seeded by Philox.
 
-A block of 128 random bits is a function of a key and a counter. The counter holds the replicate,
-the purpose of the stream and the block's number, so no two streams overlap, starting one costs
-nothing, and neighbouring blocks are computed side by side in vector lanes.
+Philox4x32-10 (Salmon, Moraes, Dror and Shaw, SC 2011) maps a key and a counter to random bits. The
+counter holds the replicate and the stream's purpose, so every stream starts from its own 192 random
+bits a lane, at once. Doty-Humphrey's SFC64 then steps all lanes in one vectorised loop.
 """
 
 from typing import Any, NamedTuple
@@ -11,13 +11,13 @@ import numpy as np
 
 from .elementary import ONE, log
 from .jit import inline, step
-from .machine import Floats, State, at, from_bits, new_state
+from .machine import Floats, State, Words, aligned, at, from_bits, new_state
 
 # What a stream is used for. These numbers are part of what a seed means.
 SUSCEPTIBILITY, INFECTIOUSNESS, VACCINATION, VICTIMS, EVENTS, SNAPSHOTS = range(6)
 
 BLOCK = 512
-_BUFFER = 64
+LANES = 64
 _LOW = np.uint64(0xFFFF_FFFF)
 _HALF = np.uint64(32)
 
@@ -25,7 +25,8 @@ _HALF = np.uint64(32)
 class Stream(NamedTuple):
     """A position in one stream, with room for values drawn ahead."""
 
-    state: State
+    lanes: Words  # SFC64's a for every lane, then its b, c and counter
+    used: State
     uniforms: Floats
     exponentials: Floats
     scratch: Floats
@@ -33,16 +34,8 @@ class Stream(NamedTuple):
 
 def new_stream() -> Stream:
     """A stream to be placed with `restart`."""
-    state = new_state(key=int, replicate=int, block=int, uniforms=int, exponentials=int)
-    return Stream(state, np.empty(_BUFFER), np.empty(_BUFFER), np.empty((3, BLOCK)))
-
-
-@inline
-def restart(stream: Stream, key: int, replicate: int, purpose: int) -> None:
-    """Go to the start of a replicate's stream."""
-    state = stream.state[0]
-    state.key, state.replicate, state.block = key, replicate, purpose << 56
-    state.uniforms = state.exponentials = _BUFFER
+    lanes, used = aligned(4 * LANES, dtype=np.uint64), new_state(uniforms=int, exponentials=int)
+    return Stream(lanes, used, aligned(LANES), aligned(LANES), aligned(3, BLOCK))
 
 
 @inline
@@ -59,6 +52,20 @@ def philox(key: int, low: int, high: int) -> tuple[Any, Any]:
     return (c0 & _LOW) | (c1 << _HALF), (c2 & _LOW) | (c3 << _HALF)
 
 
+@step
+def _seed(words: Words, key: int, replicate: int, purpose: int) -> None:
+    for i in range(words.size // 2):
+        words[at(2 * i)], words[at(2 * i + 1)] = philox(key, (purpose << 32) + i, replicate)
+
+
+@inline
+def restart(stream: Stream, key: int, replicate: int, purpose: int) -> None:
+    """Go to the start of a replicate's stream."""
+    _seed(stream.lanes[: 3 * LANES], key, replicate, purpose)
+    stream.lanes[3 * LANES :] = 1
+    stream.used[0].uniforms = stream.used[0].exponentials = LANES
+
+
 @inline
 def _to_uniform(word: Any) -> float:
     """The middle of one of 2^52 equal cells of (0, 1)."""
@@ -66,24 +73,26 @@ def _to_uniform(word: Any) -> float:
 
 
 @step
-def fill_uniform(state: State, out: Floats) -> None:
+def fill_uniform(lanes: Words, out: Floats) -> None:
     """Uniform values, never 0 or 1."""
-    key, replicate, block = state[0].key, state[0].replicate, state[0].block
-    pairs = out.size // 2
-    for i in range(pairs):
-        first, second = philox(key, block + i, replicate)
-        out[at(2 * i)], out[at(2 * i + 1)] = _to_uniform(first), _to_uniform(second)
-    if out.size % 2:
-        out[-1] = _to_uniform(philox(key, block + pairs, replicate)[0])
-    state[0].block = block + (out.size + 1) // 2
+    for start in range(0, out.size, LANES):
+        for lane in range(min(LANES, out.size - start)):
+            a, b = at(lane), at(LANES + lane)
+            c, counter = at(2 * LANES + lane), at(3 * LANES + lane)
+            word = lanes[a] + lanes[b] + lanes[counter]
+            lanes[a] = lanes[b] ^ (lanes[b] >> np.uint64(11))
+            lanes[b] = lanes[c] + (lanes[c] << np.uint64(3))
+            lanes[c] = ((lanes[c] << np.uint64(24)) | (lanes[c] >> np.uint64(40))) + word
+            lanes[counter] += np.uint64(1)
+            out[at(start + lane)] = _to_uniform(word)
 
 
 @step
-def fill_exponential(state: State, out: Floats) -> None:
+def fill_exponential(lanes: Words, out: Floats) -> None:
     """Exponential values of mean 1, never 0."""
     for start in range(0, out.size, BLOCK):
         block = out[start : start + BLOCK]
-        fill_uniform(state, block)
+        fill_uniform(lanes, block)
         for i in range(block.size):
             block[i] = -log(block[i])
 
@@ -91,24 +100,24 @@ def fill_exponential(state: State, out: Floats) -> None:
 @inline
 def uniform(stream: Stream) -> float:
     """One uniform value."""
-    state = stream.state[0]
-    if state.uniforms == _BUFFER:
-        fill_uniform(stream.state, stream.uniforms)
-        state.uniforms = 0
-    value: float = stream.uniforms[at(state.uniforms)]
-    state.uniforms += 1
+    used = stream.used[0]
+    if used.uniforms == LANES:
+        fill_uniform(stream.lanes, stream.uniforms)
+        used.uniforms = 0
+    value: float = stream.uniforms[at(used.uniforms)]
+    used.uniforms += 1
     return value
 
 
 @inline
 def exponential(stream: Stream) -> float:
     """One exponential value."""
-    state = stream.state[0]
-    if state.exponentials == _BUFFER:
-        fill_exponential(stream.state, stream.exponentials)
-        state.exponentials = 0
-    value: float = stream.exponentials[at(state.exponentials)]
-    state.exponentials += 1
+    used = stream.used[0]
+    if used.exponentials == LANES:
+        fill_exponential(stream.lanes, stream.exponentials)
+        used.exponentials = 0
+    value: float = stream.exponentials[at(used.exponentials)]
+    used.exponentials += 1
     return value
 
 

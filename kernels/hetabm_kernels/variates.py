@@ -4,14 +4,14 @@ import math
 
 from .elementary import circle, exp, log
 from .jit import inline, step
-from .machine import Floats, State, at
+from .machine import Floats, Words, at
 from .streams import BLOCK, Stream, exponential, fill_exponential, fill_uniform, uniform
 
 
 @step
-def fill_normal(state: State, out: Floats) -> None:
+def fill_normal(lanes: Words, out: Floats) -> None:
     """Standard normal values, by the Box–Muller transform. The count must be even."""
-    fill_uniform(state, out)
+    fill_uniform(lanes, out)
     for i in range(out.size // 2):
         radius = math.sqrt(-2.0 * log(out[at(2 * i)]))
         cosine, sine = circle(out[at(2 * i + 1)] - 0.5)
@@ -36,8 +36,8 @@ def _fill_peaked_gamma(stream: Stream, shape: float, out: Floats) -> None:
         wanted = out.size - filled
         count = min(BLOCK, (wanted + wanted // 16 + 16) & ~15)
         trials, chances = stream.scratch[0][:count], stream.scratch[1][:count]
-        fill_normal(stream.state, trials)
-        fill_uniform(stream.state, chances)
+        fill_normal(stream.lanes, trials)
+        fill_uniform(stream.lanes, chances)
         for i in range(count):
             trials[i] = _gamma_trial(shape, trials[i], chances[i])
         for i in range(count):
@@ -55,13 +55,13 @@ def fill_gamma(stream: Stream, shape: float, mean: float, out: Floats) -> None:
         if shape == math.inf:
             block[:], scale = 1.0, mean
         elif shape == 1.0:
-            fill_exponential(stream.state, block)
+            fill_exponential(stream.lanes, block)
         elif shape > 1.0:
             _fill_peaked_gamma(stream, shape, block)
         else:  # Gamma(k) = Gamma(k + 1) · U^(1/k)
             _fill_peaked_gamma(stream, shape + 1.0, block)
             shrink = stream.scratch[0][: block.size]
-            fill_exponential(stream.state, shrink)
+            fill_exponential(stream.lanes, shrink)
             for i in range(block.size):
                 block[i] *= exp(shrink[i] * (-1.0 / shape))
         for i in range(block.size):
@@ -81,8 +81,8 @@ def fill_beta(stream: Stream, a: float, b: float, top: float, out: Floats) -> No
         _fill_peaked_gamma(stream, a + 1.0, block)
         _fill_peaked_gamma(stream, b + 1.0, other)
         first, second = stream.scratch[0][: block.size], stream.scratch[1][: block.size]
-        fill_exponential(stream.state, first)
-        fill_exponential(stream.state, second)
+        fill_exponential(stream.lanes, first)
+        fill_exponential(stream.lanes, second)
         for i in range(block.size):
             block[i] = top * block[i] / (block[i] + other[i] * exp(first[i] / a - second[i] / b))
 

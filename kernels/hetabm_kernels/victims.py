@@ -17,7 +17,20 @@ from typing import NamedTuple
 import numpy as np
 
 from .jit import inline, kernel, step
-from .machine import Flags, Floats, Ints, State, at, bits, from_bits, is_set, new_state
+from .machine import (
+    Flags,
+    Floats,
+    Ints,
+    State,
+    add_pair,
+    aligned,
+    at,
+    bits,
+    from_bits,
+    is_set,
+    new_state,
+    set_pair,
+)
 from .shelves import Desk, Shelves, clear, height, new_desk, new_shelves, place, take_sorted
 from .streams import (
     BLOCK,
@@ -72,7 +85,7 @@ class Victims(NamedTuple):
 
 def usual_room(size: int) -> int:
     """A slab length that ordinary populations do not outgrow."""
-    return min(size, 4096 + (size >> _resolution(size)))
+    return min(size, 4096 + (size >> _resolution(size))) | 7
 
 
 def _resolution(size: int) -> int:
@@ -97,17 +110,19 @@ def new_victims(people: People, first_cases: int, room: int, stop: Flags) -> Vic
         squares=float,
         room_needed=int,  # set if a pile outgrew the slab; the outbreak is then void
     )
+    slab = aligned(5, room + 1)
+    slab[SUSCEPTIBILITY : INFECTIOUSNESS + 1] = 1.0
     return Victims(
         state,
         people,
         new_stream(),
-        np.ones((5, room + 1)),
+        slab,
         np.empty(first_cases + 64 + count // 1024 if count else 0, np.int64),
         np.zeros(count, np.uint8),
         new_shelves(piles, count, width),
         new_desk(room, width),
-        np.empty((piles, 2)),
-        np.empty(BLOCK, np.int64),
+        aligned(piles, 2),
+        aligned(BLOCK, dtype=np.int64),
         resolution,
         stop,
     )
@@ -195,13 +210,13 @@ def _deal(victims: Victims) -> None:
     far, shift = tails.shape[0] - 3, 52 - victims.resolution
     clear(shelves)
     tails[:] = 0.0
-    rows, piles, sums = shelves.rows, victims.piles, tails.reshape(-1)
+    rows, piles = shelves.rows, victims.piles
     for start in range(0, people.size, BLOCK):
         if is_set(victims.stop):
             break
         values = people.susceptibility[state.row][start : start + BLOCK]
         thresholds, taken = victims.stream.scratch[0][: values.size], victims.taken[start:]
-        fill_exponential(victims.stream.state, thresholds)
+        fill_exponential(victims.stream.lanes, thresholds)
         for i in range(values.size):
             threshold = thresholds[i] / values[i]
             pile = min((bits(threshold + _KNEE) - bits(_KNEE)) >> shift, far)
@@ -210,11 +225,10 @@ def _deal(victims: Victims) -> None:
         for i in range(values.size):
             pile, threshold, value = piles[i], thresholds[i], values[i]
             row = place(shelves, pile)
-            rows[at(row)], rows[at(row + 1)] = threshold, value
+            set_pair(rows, row, threshold, value)
             if shelves.width == 3:
                 rows[at(row + 2)] = people.infectiousness[state.row, start + i]
-            sums[at(2 * pile)] += value
-            sums[at(2 * pile + 1)] += value * value
+            add_pair(tails, 2 * pile, value, value * value)
     for pile in range(far, -1, -1):
         tails[pile, 0] += tails[pile + 1, 0]
         tails[pile, 1] += tails[pile + 1, 1]
@@ -247,7 +261,7 @@ def _open_pile(victims: Victims) -> int:
 def _space_evenly(victims: Victims, wanted: int) -> int:
     state = victims.state[0]
     thresholds = victims.slab[THRESHOLD][: min(wanted, state.susceptible)]
-    fill_exponential(victims.stream.state, thresholds)
+    fill_exponential(victims.stream.lanes, thresholds)
     reached, susceptible = state.reached, float(state.susceptible)
     for i in range(thresholds.size):
         thresholds[i] /= susceptible - i
@@ -256,7 +270,7 @@ def _space_evenly(victims: Victims, wanted: int) -> int:
         thresholds[i] = reached
     state.reached = reached
     state.total = state.squares = susceptible - thresholds.size
-    return thresholds.size
+    return int(thresholds.size)
 
 
 @step

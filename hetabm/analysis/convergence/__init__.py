@@ -30,7 +30,7 @@ def converge(
     - `sizes`: the root-mean-square deviation of major outbreaks from the continuum.
     - `tolerances`: the bias of tau-leaping; its order is in the step, which goes as √tolerance.
 
-    Errors in counts are fractions of N. Those at the solver's floor or lost in noise are not fitted.
+    Errors in counts are fractions of N. Those at the solver's floor or in noise are not fitted.
     """
     studies = {"bins": bins, "sizes": sizes, "tolerances": tolerances}
     given = {name: values for name, values in studies.items() if values is not None}

@@ -55,7 +55,8 @@ def over_bins(scenario: Scenario, counts: list[int], run: Run, accuracy: float) 
     changes = {"run.engine": "binned", "run.tolerance": tolerance, "run.snapshots": None}
     scenario = make_plan(scenario.replace({**changes, "run.bins": counts[-1]})).scenario
     exact = run(scenario.replace({"run.engine": "continuum"})).isel(replicate=0)
-    size, law, rows = scenario.population.size, Limit(scenario).people, []
+    size, law = scenario.population.size, Limit(scenario).people
+    rows: list[dict[str, Any]] = []
     for count in counts:
         found = run(scenario.replace({"run.bins": count})).isel(replicate=0)
         gaps = {name: float(np.abs(found[name] - exact[name]).max()) / size for name in exact}

@@ -73,7 +73,7 @@ def over_sizes(scenario: Scenario, sizes: list[int], run: Run) -> dict[str, Any]
     names = {"final_size": "final_size"}
     if engine.timed and has_course(scenario):
         names["peak"] = "peak_infectious"
-    rows = []
+    rows: list[dict[str, Any]] = []
     for size, copy in zip(sizes, copies, strict=True):
         limit = Limit(copy)
         exact = {"final_size": limit.outcome(limit.first_share).size}
@@ -137,7 +137,7 @@ def over_tolerances(scenario: Scenario, tolerances: list[float], run: Run) -> di
     slack["peak_time"] = scenario.disease.infectious_period / max(
         scenario.population.initial_infectious, 1
     )
-    rows = []
+    rows: list[dict[str, Any]] = []
     for tolerance in reversed(tolerances):
         runs = run(base.replace({"run.tolerance": tolerance}))
         found = {
