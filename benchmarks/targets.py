@@ -16,7 +16,7 @@ FIXED = {"population.sampling": "fixed"}
 
 
 def _an_event(
-    size: float, replicates: int, changes: dict[str, object], repeats: int = 7
+    size: float, replicates: int, changes: dict[str, object], repeats: int = 15
 ) -> tuple[float, float, str]:
     """Seconds an event, the same in draws, and the details."""
     run = runner(usual(size, replicates, changes))
@@ -46,7 +46,7 @@ def exact(folder: Path) -> Iterator[Row]:
             ("δ by copula, fixed", copula | FIXED, fixed, 4),
             ("δ by copula, fresh", copula, fresh, 4),
         ):
-            each, _, detail = _an_event(1e6, 16, own | changes, 3)
+            each, _, detail = _an_event(1e6, 8, own | changes, 7)
             yield Row(
                 f"{engine}, N = 1e6, latent period, {name}",
                 each / plain,

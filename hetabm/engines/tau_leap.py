@@ -24,7 +24,7 @@ _FINEST = 1e-9
 
 def stride(tolerance: float) -> float:
     """The length of a leap times the fastest rate. Errors go as its square."""
-    return 4 * math.sqrt(tolerance)
+    return 5 * math.sqrt(tolerance)
 
 
 def _cells_a_bin(scenario: Scenario) -> int:

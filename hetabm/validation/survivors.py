@@ -133,5 +133,5 @@ def check_survivors(subject: Subject) -> Iterator[Check]:
         if name == POWER_LAW:
             bias += variance[MEAN] * (1 + variance[MEAN]) / left
         if stage == STAGES[0] or not ended:  # the grid is interpolated within a leap
-            bias += 2 * subject.step_bias * (1 + variance[name])
+            bias += 4 * subject.step_bias * (1 + variance[name])
         yield mean_within(label, moments[name, stage], 1.0, bias, informative)

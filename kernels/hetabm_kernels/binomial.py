@@ -75,9 +75,8 @@ def _by_rejection(stream: Stream, trials: int, chance: float) -> int:
                 return int(k)
 
 
-@step
-def binomial(stream: Stream, trials: int, chance: float) -> int:
-    """The number of successes."""
+@inline
+def _binomial(stream: Stream, trials: int, chance: float) -> int:
     rarer = min(chance, 1.0 - chance)
     if trials == 0 or not rarer > 0.0:
         count = 0
@@ -86,6 +85,19 @@ def binomial(stream: Stream, trials: int, chance: float) -> int:
     else:
         count = _by_rejection(stream, trials, rarer)
     return trials - count if chance > 0.5 else count
+
+
+@step
+def binomial(stream: Stream, trials: int, chance: float) -> int:
+    """The number of successes."""
+    return _binomial(stream, trials, chance)
+
+
+@step
+def fill_binomial(stream: Stream, trials: Ints, chances: Floats, out: Ints) -> None:
+    """The same for many bins, without the cost of a call for each."""
+    for i in range(out.size):
+        out[i] = _binomial(stream, trials[i], chances[i])
 
 
 @step

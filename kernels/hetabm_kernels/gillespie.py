@@ -69,8 +69,8 @@ def _plain_outbreak(
 
         # Run without a branch on the kind of event, until something else is due.
         next_time, next_mark = record.times[point], record.marks[mark]
-        last = length if length else 1
-        while event < drawn and position < last and infectious:
+        end = min(drawn, event + infectious, event + length - position if length else drawn)
+        while event < end:
             exposure = waits[at(event)] * paces[at(position)]
             then, further = time + exposure / infectious, progress + model.pair_rate * exposure
             if then > next_time or further >= next_mark:
@@ -116,13 +116,13 @@ def _promote(cases: Floats, starts: Ints, place: int, stage: int) -> tuple[int, 
     `cases` holds δ with the latest stage first, and stage s fills starts[s + 1]:starts[s].
     Returns the stage entered and the case's δ.
     """
-    while place < starts[stage + 1]:
+    while place < starts[at(stage + 1)]:
         stage += 1
-    front, infectiousness = starts[stage + 1], 1.0
+    front, infectiousness = starts[at(stage + 1)], 1.0
     if cases.size:
         infectiousness = cases[at(place)]
         cases[at(place)], cases[at(front)] = cases[at(front)], infectiousness
-    starts[stage + 1] = front + 1
+    starts[at(stage + 1)] = front + 1
     return stage + 1, infectiousness
 
 
@@ -164,6 +164,8 @@ def _staged_outbreak(
         soon = places[at(min(event + 6, drawn - 1))]  # picking a case would else wait for memory
         prefetch(cases, starts[onset] + int(soon * exposed))
         prefetch(cases, starts[last] + int(soon * infectious))
+        waiting = starts[at(onset)] + int(places[at(event)] * exposed)
+        spreading = starts[at(last)] + int(places[at(event)] * infectious)
         force = model.pair_rate * max(load + error, 0.0) if infectious else 0.0
         level, slope = contact_at(contact, segment, time)
         rate, change = force * level, force * slope
@@ -187,7 +189,9 @@ def _staged_outbreak(
             segment += 1
             continue
 
-        pick = picks[at(event)] * (moving + (rate + change * wait) * total)
+        if slope:
+            rate += change * wait
+        pick = picks[at(event)] * (moving + rate * total)
         if pick >= moving and state.length:
             stage, infectiousness = 0, take_one(victims)
             if cases.size:
@@ -195,8 +199,7 @@ def _staged_outbreak(
             starts[0] += 1
         else:
             latent = (pick < ripening) | (infectious == 0)
-            place = choose(latent, starts[onset], starts[last])
-            place += int(places[at(event)] * choose(latent, exposed, infectious))
+            place = choose(latent, waiting, spreading)
             stage, infectiousness = _promote(cases, starts, place, choose(latent, 0, onset))
         joining = int(stage == onset) - int(stage == last)
         load, error = add_exactly(load, error, joining * infectiousness)

@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from .binomial import binomial, multinomial, pick_uniformly
+from .binomial import binomial, fill_binomial, multinomial, pick_uniformly
 from .elementary import expm1
 from .jit import inline, kernel, step
 from .machine import Floats, Ints
@@ -158,8 +158,8 @@ def infect_until(
         return mark
     for i in range(bins.counts.size):
         bins.chances[i] = -expm1(-bins.susceptibility[i] * (end - start))
+    fill_binomial(victims.stream, bins.counts, bins.chances, bins.lost)
     for i in range(bins.counts.size):
-        bins.lost[i] = binomial(victims.stream, bins.counts[i], bins.chances[i])
         add(arrivals, 0, bins.lost[i], bins.infectiousness[i])
     mark = pass_marks(victims, bins, span, record, row, mark)
     for i in range(bins.counts.size):

@@ -67,8 +67,7 @@ def _plain_outbreak(
 
         # Merge without a branch on the kind of event, until something else is due.
         next_point, next_mark = record.times[point], record.marks[mark]
-        last = length if length else 1
-        while recovered < drawn and position < last and infectious:
+        for _ in range(min(drawn - recovered, infectious, length - position if length else drawn)):
             threshold, recovery = bits(thresholds[at(position)]), bits(recoveries[at(recovered)])
             further = from_bits(min(threshold, recovery))
             then = time + (further - progress) * slowness / infectious

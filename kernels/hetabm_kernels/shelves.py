@@ -117,17 +117,17 @@ def _bit_length(value: int) -> int:
 @step
 def _radix_pass(source: Ints, target: Ints, counts: Ints, shift: int) -> None:
     """Stable sort by one digit, which has as many values as there are counts."""
-    mask = counts.size - 1
+    mask, by = at(counts.size - 1), shift & 63
     counts[:] = 0
     for i in range(source.size):
-        counts[at((source[i] >> shift) & mask)] += 1
+        counts[at(source[i] >> by) & mask] += 1
     start = 0
     for digit in range(counts.size):
         counts[digit], start = start, start + counts[digit]
     for i in range(source.size):
-        digit = at((source[i] >> shift) & mask)
-        target[at(counts[digit])] = source[i]
-        counts[digit] += 1
+        tag = source[i]
+        to = counts[at(tag >> by) & mask]
+        target[at(to)], counts[at(tag >> by) & mask] = tag, to + 1
 
 
 @step
@@ -156,17 +156,20 @@ def take_sorted(shelves: Shelves, pile: int, desk: Desk, out: Floats) -> int:
         _radix_pass(tags, spare, desk.counts[: 1 << digit], row_bits + done * digit)
         tags, spare = spare, tags
 
-    keys, first, second = out[0], out[1], out[width - 1]
     mask, largest = (1 << row_bits) - 1, 0.0
+    keys, values = out[0], out[1]
     for i in range(count):
         row = (tags[i] & mask) * width
-        key, to = rows[at(row)], i
+        key, value, to = rows[at(row)], rows[at(row + 1)], i
         if key < largest:
             while to > 0 and keys[to - 1] > key:
-                keys[to], first[to], second[to] = keys[to - 1], first[to - 1], second[to - 1]
+                keys[to], values[to] = keys[to - 1], values[to - 1]
+                tags[to], tags[to - 1] = tags[to - 1], tags[to]
                 to -= 1
         else:
             largest = key
-        keys[at(to)] = key
-        first[at(to)], second[at(to)] = rows[at(row + 1)], rows[at(row + width - 1)]
+        keys[at(to)], values[at(to)] = key, value
+    for column in range(2, width):
+        for i in range(count):
+            out[column, i] = rows[at((tags[i] & mask) * width + column)]
     return count

@@ -13,7 +13,7 @@ from .jit import inline, step
 from .machine import Floats, Ints, bits
 from .streams import Stream, uniform
 
-_TERMS = 24  # of the series for e^(Qτ), and so the most stages passed in a step; rate · τ < 1.5
+_TERMS = 24  # of the series for e^(Qτ), and so the most stages passed in a step; rate · τ < 2
 _LOWEST = 2.0**-10
 CLASSES = 8 * 20 + 1  # eight an octave, from _LOWEST up
 
