@@ -44,7 +44,8 @@ def peers(folder: Path) -> Iterator[Row]:
         run, theirs = runner(scenario), _peer(name, *arguments)
         size = major_size(run(), scenario.population.size)
         ours = best(run)[0] / scenario.run.replicates
-        detail = f"{ours * 1e3:.3g} ms, size {size:.4f}; theirs {theirs['seconds'] * 1e3:,.5g} ms, size {theirs['size']:.4f}"
+        detail = f"{ours * 1e3:.3g} ms, size {size:.4f}; "
+        detail += f"theirs {theirs['seconds'] * 1e3:,.5g} ms, size {theirs['size']:.4f}"
         yield Row(
             f"against {name} {theirs['version']}, {work}",
             theirs["seconds"] / ours,

@@ -143,7 +143,8 @@ def binned(folder: Path) -> Iterator[Row]:
                 if np.abs(rivals[method]() - true).max() <= 10 * error:
                     break
         ours, *theirs = best(run, *rivals.values(), repeats=9 if bins < 1e5 else 1)
-        detail = f"{ours * 1e3:.1f} ms, {list(rivals)[int(np.argmin(theirs))]} {min(theirs) * 1e3:.0f} ms; error {error:.0e}"
+        method = list(rivals)[int(np.argmin(theirs))]
+        detail = f"{ours * 1e3:.1f} ms, {method} {min(theirs) * 1e3:.0f} ms; error {error:.0e}"
         yield Row(
             f"binned, {bins:,} bins, against solve_ivp",
             min(theirs) / ours,

@@ -22,6 +22,13 @@ class Moments:
             self._sums += [gaps.sum(), squares.sum(), (squares * gaps).sum(), (squares**2).sum()]
             self.count += values.size
 
+    def scaled(self, factor: float, shift: float) -> "Moments":
+        """Those of factor · value + shift."""
+        other = Moments()
+        other.count, other._centre = self.count, factor * self._centre + shift
+        other._sums = self._sums * factor ** np.arange(1, 5)
+        return other
+
     @property
     def mean(self) -> float:
         """NaN of nothing."""

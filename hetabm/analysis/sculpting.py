@@ -97,9 +97,13 @@ def _outbreak_end(scenario: Scenario, limit: Limit) -> float | None:
     return follow(limit, np.empty(0), 1e-8).final_progress if has_course(scenario) else None
 
 
-def _has_reached(row: dict[str, Any], shape: float | None) -> bool:
+def _has_reached(row: dict[str, Any], shape: float | None, count: float) -> bool:
     """Both the continuum and the simulation must be there, so that noise cannot fake it."""
     if shape is None or not row["shape"] or not abs(row["continuum"]["order"] * shape - 1) <= _NEAR:
+        return False
+    if row["distance"] > _NEAR / 2 + 1.63 / math.sqrt(
+        count
+    ):  # the order alone may just be crossing
         return False
     low, high = row["shape_interval"] or (row["shape"], row["shape"])
     return bool(low <= shape * (1 + _NEAR) and high >= shape * (1 - _NEAR))
@@ -152,7 +156,7 @@ def sculpt(scenario: ScenarioLike, *, phi: Sequence[float] | None = None) -> dic
 
     shape, reason = _limit_shape(one)
     law = one.susceptibility if one.vaccination is None else Atoms(*limit.cells[::2])
-    rows, stopped = [], None
+    rows, stopped, count = [], None, 1.0
     for mark, (share, left) in zip(marks, stages, strict=True):
         if left is None:
             few = f"fewer than {FEWEST_PEOPLE} people are left"
@@ -165,6 +169,7 @@ def sculpt(scenario: ScenarioLike, *, phi: Sequence[float] | None = None) -> dic
             "mean": law.mean(mark),
             "order": law.order(mark),
         }
+        count = 1 / (left.weights**2).sum()
         survivors = left.values.size if sampled else size * share
         rows.append(
             {
@@ -178,7 +183,7 @@ def sculpt(scenario: ScenarioLike, *, phi: Sequence[float] | None = None) -> dic
         {
             "limit_shape": shape,
             "reason": reason,
-            "reached": bool(rows) and _has_reached(rows[-1], shape),
+            "reached": bool(rows) and _has_reached(rows[-1], shape, count),
             "outbreak_end": _outbreak_end(one, limit),
             "subjects": "people" if sampled else "bins",
             "seed": str(seed) if sampled else None,

@@ -48,6 +48,8 @@ def _results(scenario: Scenario) -> dict[str, Any]:
         "growth_rate": limit.growth_rate(limit.initial_reproduction),
         "major_probability": limit.major_probability(),
     }
+    if scenario._partly_fixed:
+        results["final_size_variance"] = None
     if scenario.contact:  # timing now decides the size, and has no limit of few first cases
         size = course and course.final_size / population.size
         results.update(final_size=size, final_size_with_first_cases=size)

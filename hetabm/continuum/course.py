@@ -1,6 +1,6 @@
 """The paper's equations over time: one for progress, and one for each stage of the infected."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,6 +12,7 @@ from ..population.disease import contact_segments, fading_levels, stage_rates
 from .limit import Limit, root
 
 DEFAULT_TOLERANCE = 1e-11
+_EXTINCT = 1e-250
 
 
 @dataclass(frozen=True)
@@ -88,22 +89,24 @@ class _Piece:
 
 
 def _solve(
-    equations: _Equations, state: Floats, span: Floats, level: float, ramp: float, tolerance: float
+    equations: _Equations,
+    state: Floats,
+    span: tuple[float, float],
+    level: float,
+    ramp: float,
+    tolerance: float,
 ) -> _Piece | None:
-    """One segment, or as much of it as the outbreak lasts."""
+    """From this state until the segment or the outbreak ends, or the infected are far fewer."""
     from scipy.integrate import LSODA, OdeSolution
 
-    start, end = span
+    (start, end), scale = span, min(equations.infected(state), 1.0)
 
     def lasts(state: Floats) -> bool:
-        if end < np.inf:
-            return bool(equations.infected(state) > 1e-200)
-        return equations.unsettled(state, level) > 0 and equations.infected(state) > 1e-200
+        goes_on = end < np.inf or equations.unsettled(state, level) > 0
+        return goes_on and equations.infected(state) > max(1e-15 * scale, _EXTINCT)
 
-    # Errors are relative, since those who are few now may be all there are later.
-    floor = min(equations.infected(state), 1.0) * (
-        1e-25 * equations.faded if end == np.inf else 1e-80
-    )
+    if start >= end or not lasts(state):
+        return None
     solver = LSODA(
         lambda time, state: equations.slope(time, state, level, ramp),
         0.0,
@@ -111,7 +114,7 @@ def _solve(
         min(end - start, 1e18 / equations.rates.min()),
         first_step=min(1e-12 / equations.rates.max(), end - start),
         rtol=max(0.1 * tolerance, 3e-14),
-        atol=floor,
+        atol=1e-32 * scale,  # those who are few now may be all there are later
     )
     times, states, steps = [0.0], [state], []
     while solver.status == "running" and lasts(solver.y):
@@ -124,7 +127,22 @@ def _solve(
     if not steps:
         return None
     solution = OdeSolution(times, steps)
-    return _Piece(start + np.array(times), np.array(states).T, lambda time: solution(time - start))
+    ends = np.append(
+        start + np.array(times[:-1]), end if solver.t == end - start else start + solver.t
+    )
+    return _Piece(ends, np.array(states).T, lambda time: solution(time - start))
+
+
+def _pieces(equations: _Equations, tolerance: float) -> Iterator[_Piece]:
+    ends, levels, ramps = contact_segments(equations.limit.scenario)
+    state = equations.start()
+    for start, end, level, ramp in zip(ends, ends[1:], levels, ramps, strict=False):
+        time = start
+        while piece := _solve(
+            equations, state, (time, end), level + ramp * (time - start), ramp, tolerance
+        ):
+            yield piece
+            state, time = piece.states[:, -1], piece.times[-1]
 
 
 def _peak(equations: _Equations, piece: _Piece) -> tuple[float, float]:
@@ -157,15 +175,10 @@ def follow(
 ) -> Course:
     """Follow an outbreak to its end, and record it at these times."""
     equations = _Equations(limit, most_stages)
-    ends, levels, ramps = contact_segments(limit.scenario)
     state, unit = equations.start(), equations.unit
     grid = np.empty((state.size, times.size))
     peak, duration, reached = (1.0, 0.0), 0.0, -np.inf
-    for segment in range(levels.size if unit else 0):
-        span = ends[segment : segment + 2]
-        piece = _solve(equations, state, span, levels[segment], ramps[segment], tolerance)
-        if piece is None:
-            break
+    for piece in _pieces(equations, tolerance) if unit else ():
         inside = (times > reached) & (times <= piece.times[-1])
         if inside.any():
             grid[:, inside] = piece.at(times[inside])

@@ -50,6 +50,7 @@ class Empirical(Discrete):
     _keys: ClassVar[tuple[str, ...]] = (*_FILE_KEYS, "weight_column", "values", "weights", "source")
     _required = ()
     _skips_missing: ClassVar[bool] = True
+    _file: Path | None = None  # that it was read from
 
     def __init__(
         self, values: ArrayLike, weights: ArrayLike | None = None, source: str | None = None
@@ -87,7 +88,9 @@ class Empirical(Discrete):
         except InputError as error:
             raise InputError(f"file: {error}") from None
         source = request.file.name + (f", column {request.column}" if request.column else "")
-        return cls(values, weights[0] if weights else None, source)
+        distribution = cls(values, weights[0] if weights else None, source)
+        distribution._file = request.file.absolute()
+        return distribution
 
     def _table(self) -> dict[str, Any]:
         return {**super()._table(), **({"source": self._source} if self._source else {})}

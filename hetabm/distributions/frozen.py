@@ -88,21 +88,21 @@ class Frozen(Continuous):
         family = getattr(self._frozen, "dist", None)
         name = getattr(family, "name", "")
         if family is None or type(getattr(stats, name, None)) is not type(family):
-            return {"kind": self.kind, "name": _CUSTOM}
+            quantiles = self._quantile(np.linspace(-4, 4, 33)).tolist()  # to tell it from others
+            return {"kind": self.kind, "name": _CUSTOM, "args": quantiles}
         args = [float(value) for value in self._frozen.args]
         kwds = {key: float(value) for key, value in self._frozen.kwds.items()}
         return {"kind": self.kind, "name": name, "args": args, "kwds": kwds}
 
     @property
     def limit_shape(self) -> float | None:
-        """The power k with which the distribution function leaves zero, if it settles on one."""
-        for nearest in (1e-14, 1e-9, 1e-6, 1e-4):
-            values = nearest * np.array([1.0, 3.0, 9.0])
-            below = self._tails(values)[0]
-            if below[0] > 1e-300:
-                near, far = np.diff(np.log(below)) / np.log(3)
-                steady = abs(far - near) < 1e-3 * near and near > 1e-6
-                return float(f"{near:.4g}") if steady else None
+        """k, if the density settles on the power k − 1 of ε near zero."""
+        with np.errstate(all="ignore"):
+            for nearest in (1e-30, 1e-12, 1e-6):  # some densities are noise or zero very near it
+                logs = self._log_density(nearest * np.array([1.0, 3.0, 9.0]))
+                near, far = 1 + np.diff(logs) / np.log(3)
+                if near > 1e-6 and abs(far - near) < 1e-3 * near < np.inf:
+                    return float(f"{near:.4g}")
         return None
 
     def _log_density(self, values: Floats) -> Floats:

@@ -45,6 +45,11 @@ class TauLeap(Stochastic):
     def obstacles(cls, scenario: Scenario) -> Iterator[str]:
         yield from stage_obstacles(scenario, steps_in_time=True)
         yield from bin_obstacles(scenario, _cells_a_bin(scenario))
+        if scenario.run.bins and scenario._partly_fixed:
+            yield (
+                "draw the vaccination or infectiousness of listed people anew over bins, but can "
+                'without run.bins or with population.sampling = "fixed"'
+            )
         if (scenario.run.tolerance or 1) < _FINEST:
             yield f"leap with a run.tolerance below {_FINEST:g}; its default is 0.001"
         yield from super().obstacles(scenario)

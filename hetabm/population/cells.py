@@ -11,6 +11,7 @@ from ..distributions import Discrete, Distribution
 from ..distributions.atoms import Atoms
 from ..distributions.base import Scored
 from ..distributions.rules import lump
+from ..errors import InputError
 from ..scenario import Scenario
 from ..scenario.sections import Infectiousness, Vaccination
 
@@ -35,8 +36,11 @@ def _vaccinate(
         return [(values, np.ones(1))]
     covered = np.full(values.size, vaccination.coverage)
     if vaccination.target == "most_susceptible":
-        above = np.cumsum(weights[::-1])[::-1] - weights
-        covered = np.clip((vaccination.coverage - above) / np.maximum(weights, 1e-300), 0, 1)
+        # Equal values share the last doses evenly, whatever their δ.
+        group = np.cumsum(np.diff(values, prepend=values[0]) > 1e-11 * values)
+        tied = np.bincount(group, weights)
+        above = np.cumsum(tied[::-1])[::-1] - tied
+        covered = np.clip((vaccination.coverage - above) / np.maximum(tied, 1e-300), 0, 1)[group]
     if vaccination.kind == "leaky":
         return [(values, 1 - covered), (values * (1 - vaccination.efficacy), covered)]
     immune = covered * vaccination.efficacy
@@ -48,7 +52,14 @@ def _assemble(
 ) -> Cells:
     """Cells from rising values of ε, each with a row of δ and of weights."""
     infectiousness = infectiousness / (infectiousness * weights).sum()
-    coupling = float((values[:, None] * infectiousness * weights).sum())
+    spread = (values[:, None] * infectiousness * weights).sum(axis=1)
+    coupling, rarest = float(spread.sum()), np.cumsum(weights.sum(axis=1)[::-1])[::-1] < 1e-15
+    if not coupling > 1e-12 or spread[rarest].sum() > 0.5 * coupling:
+        fault = "is infinite, or set by under one person in 1e15" if coupling > 1e-12 else "is zero"
+        raise InputError(
+            f"With this [infectiousness], E[εδ] {fault}, so no β gives disease.r0. Use a weaker "
+            "power or correlation, or a lighter tail."
+        )
     parts = []
     for changed, share in _vaccinate(values, weights.sum(axis=1), vaccination):
         mass = weights * share[:, None]
@@ -125,7 +136,7 @@ def _own_infectiousness(
     mass, load = by_bin(joint), by_bin(joint * given)
     mass[mass.sum(axis=1) <= 0, classes // 2] = 1.0  # a bin too light to show in the ranks
     weights = mass / mass.sum(axis=1, keepdims=True) * bins.weights[:, None]
-    return np.divide(load, mass, out=np.ones_like(mass), where=(mass > 0) & (load > 0)), weights
+    return np.divide(load.clip(min=0), mass, out=np.ones_like(mass), where=mass > 0), weights
 
 
 def binned_cells(scenario: Scenario, spread: bool) -> Cells:

@@ -13,9 +13,7 @@ from ..scenario import Scenario
 
 def is_shared(scenario: Scenario) -> bool:
     """Whether every replicate has the same people."""
-    vaccination, infectiousness = scenario.vaccination, scenario.infectiousness
-    by_chance = vaccination is not None or bool(infectiousness and infectiousness.distribution)
-    listed = isinstance(scenario.susceptibility, People) and not by_chance
+    listed = isinstance(scenario.susceptibility, People) and not scenario._partly_fixed
     return scenario.population.sampling == "fixed" or listed or scenario._alike
 
 

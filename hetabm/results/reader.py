@@ -41,8 +41,8 @@ def is_hdf5(path: PathLike) -> bool:
 
 
 def _check_origin(attrs: Mapping[str, Any], name: object) -> None:
-    version = attrs.get("format_version")
-    if isinstance(version, int | np.integer) and attrs.get("program", PROGRAM) == PROGRAM:
+    version = next(iter(np.ravel(attrs.get("format_version", []))), None)
+    if isinstance(version, np.integer) and attrs.get("program", PROGRAM) == PROGRAM:
         if version > FORMAT_VERSION:
             raise InputError(
                 f"{name} has the newer format version {version}; this hetabm reads up to "
@@ -115,9 +115,14 @@ class Result:
         try:
             attrs = dict(source.attrs)
             _check_origin(attrs, name)
+            if self._in_file and "_NCProperties" in attrs:
+                raise InputError(
+                    f"{name} was saved again by a netCDF library, which may have changed its "
+                    "layout. Open it with xarray.open_dataset, and give hetabm that Dataset."
+                )
             self.tables: dict[str, Any] = json.loads(attrs["scenario"])
             self.provenance = {
-                "format_version": int(attrs["format_version"]),
+                "format_version": int(np.ravel(attrs["format_version"])[0]),
                 "seed": None if attrs["seed"] == "none" else attrs["seed"],
                 "versions": json.loads(attrs["versions"]),
             }
@@ -125,6 +130,10 @@ class Result:
             if not self._in_file and "replicate" not in source.dims:
                 self._source = source.expand_dims("replicate")
             self.replicates = int(self._source["replicate"].shape[0])
+            if not self.replicates * self.point_count:
+                raise InputError(f"{name} is an empty selection: it has no replicates.")
+            if "time" in source and source["time"].size < 2:
+                raise InputError(f"{name} is a selection of one time or none. Keep at least two.")
         except (KeyError, OSError, RuntimeError, json.JSONDecodeError) as error:
             raise InputError(f"{name} is damaged: {error}.") from None
 
@@ -226,6 +235,8 @@ def scenario_from(given: ScenarioLike, changes: Mapping[str, Any] | None = None)
     if hasattr(given, "data_vars") or (isinstance(given, str | os.PathLike) and is_hdf5(given)):
         with open_result(cast(Runs, given)) as result:
             given = result.scenario
+        if changes and "run.engine" in changes:  # the stored tolerance was the other engine's
+            changes = {"run.tolerance": None, **changes}
     elif is_path:
         return Scenario.from_file(cast(PathLike, given), changes)
     return as_scenario(given).replace(changes) if changes else as_scenario(given)

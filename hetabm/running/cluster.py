@@ -5,7 +5,6 @@ import uuid
 from collections import Counter
 from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import CancelledError
-from contextlib import suppress
 from itertools import islice
 from typing import Any
 
@@ -99,7 +98,7 @@ def on_cluster(
 ) -> Generator[tuple[Task, Any], None, None]:
     """Results as they finish, with two groups of tasks in flight for each thread of the cluster."""
     import cloudpickle
-    from distributed import KilledWorker, wait
+    from distributed import KilledWorker
 
     run = _remote_functions()[1]
     size = int(min(max(_GROUP_SECONDS / plan.seconds, 1), _GROUP_MOST))
@@ -124,9 +123,9 @@ def on_cluster(
                 submit(group)
             if not flying:
                 return
-            with suppress(TimeoutError, CancelledError):
-                wait(list(flying), timeout=0.5, return_when="FIRST_COMPLETED")
-            for future in [future for future in flying if future.done()]:
+            done = [future for future in flying if future.done()]
+            time.sleep(0 if done else 0.01)  # Dask's own wait() needs a default client
+            for future in done:
                 try:
                     results = future.result(timeout=5)
                 except TimeoutError:  # its holder was lost, and the scheduler is making it again

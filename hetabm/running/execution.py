@@ -10,7 +10,6 @@ from tqdm import tqdm
 
 from hetabm_kernels.jit import on_first_compile
 
-from ..distributions import Empirical
 from ..engines.base import Memory
 from ..errors import RunError
 from .cluster import check_cluster, on_cluster
@@ -47,10 +46,8 @@ class Execution:
     def introduce(self, seed_was_given: bool) -> None:
         """Say what was read and drawn."""
         scenario = self._plan.scenario
-        own = scenario.infectiousness and scenario.infectiousness.distribution
-        for name, trait in (("Susceptibility", scenario.susceptibility), ("Infectiousness", own)):
-            if isinstance(trait, Empirical):
-                self.note(f"{name}: {trait._account()}.")
+        for name, trait in scenario._data.items():
+            self.note(f"{name.capitalize()}: {trait._account()}.")
         if not seed_was_given and scenario.run.seed is not None:
             self.note(f"The seed is {scenario.run.seed}. Set run.seed to it to repeat this run.")
 

@@ -12,6 +12,7 @@ from ..continuum.outlook import covering_time, major_cutoff
 from ..engines import check_options, engine_class
 from ..engines.base import Memory, time_grid
 from ..errors import InputError, amount
+from ..population.cells import coupling
 from ..results.layout import Layout, make_layout
 from ..scenario import Scenario
 from ..scenario.scenario import describe
@@ -105,6 +106,7 @@ def make_plan(scenario: Scenario, seed: int | None = None) -> Plan:
     for labels, point in scenario._points():
         try:
             check_options(point)
+            coupling(point)
         except InputError as error:
             where = f"At the sweep point {describe(labels)}: " if labels else ""
             raise InputError(f"{where}{error}") from None

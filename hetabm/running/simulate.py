@@ -37,6 +37,9 @@ class Runner:
 
     def to_file(self, path: Path, resume: bool, overwrite: bool) -> None:
         """Write the result to a checked path."""
+        for trait in self._scenario._data.values():
+            if trait._file and trait._file.exists():
+                check_output(path, True, trait._file)
         run_to_file(self._scenario, path, self._prepare, resume, overwrite)
 
     def to_memory(self) -> "xarray.Dataset":

@@ -2,7 +2,7 @@
 
 import math
 import numbers
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -30,6 +30,12 @@ def _set_trait(table: dict[str, Any], key: str, value: Any) -> dict[str, Any]:
     if kind:
         table = {k: v for k, v in table.items() if k in kind._keys or k == "correlation"}
     return {**{k: v for k, v in table.items() if k not in _RIVALS.get(key, ())}, key: value}
+
+
+def with_rivals(keys: Iterable[str]) -> set[str]:
+    """These dotted keys, and those that setting them puts aside."""
+    parts = [key.partition(".") for key in keys]
+    return {f"{name}{dot}{k}" for name, dot, key in parts for k in (key, *_RIVALS.get(key, ()))}
 
 
 def apply_changes(tables: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
@@ -72,6 +78,8 @@ def parse_sweep(table: Any) -> dict[str, tuple[float, ...]]:
         listed = isinstance(given, list | tuple | range) or getattr(given, "ndim", 0) == 1
         if not listed or not len(given):
             raise InputError(f'sweep."{key}" must be a list of numbers, not {shown(given)}.')
+        if rivals := with_rivals([key]) & set(sweep):
+            raise InputError(f"sweep has both {rivals.pop()} and {key}, which set the same thing.")
         sweep[key] = given
     if (size := math.prod(map(len, sweep.values()))) > limits.SWEEP_POINTS:
         raise InputError(
@@ -86,6 +94,8 @@ def _values(key: str, given: Any) -> tuple[float, ...]:
     for value in values:
         if isinstance(value, bool) or not isinstance(value, numbers.Real):
             raise InputError(f'sweep."{key}" must hold numbers only, not {shown(value)}.')
+        if isinstance(value, int) and abs(value) > 2**53:
+            raise InputError(f'sweep."{key}" has {shown(value)}. A label cannot be above 2^53.')
     if len(set(values)) < len(values):
         raise InputError(f'sweep."{key}" has a value twice. Each labels one point.')
     return tuple(values)

@@ -6,9 +6,9 @@ from itertools import product
 from pathlib import Path
 from typing import Any
 
-from ..distributions import Distribution, Homogeneous, People
+from ..distributions import Distribution, Empirical, Homogeneous, People
 from ..errors import InputError, shown
-from .changes import apply_changes, parse_sweep
+from .changes import apply_changes, parse_sweep, with_rivals
 from .sections import (
     Contact,
     Disease,
@@ -96,9 +96,23 @@ class Scenario:
             raise InputError(f"At the sweep point {describe(labels)}: {error}") from None
 
     @property
+    def _data(self) -> dict[str, Empirical]:
+        """The distributions of measured values, by the name of their table."""
+        own = self.infectiousness and self.infectiousness.distribution
+        traits = {"susceptibility": self.susceptibility, "infectiousness": own}
+        return {name: trait for name, trait in traits.items() if isinstance(trait, Empirical)}
+
+    @property
     def _alike(self) -> bool:
         """Whether everyone is the same, so that there are no people to draw."""
         return isinstance(self.susceptibility, Homogeneous) and self._plain_people
+
+    @property
+    def _partly_fixed(self) -> bool:
+        """Whether the people are listed, but their vaccination or δ is drawn for each replicate."""
+        by_chance = self.vaccination or (self.infectiousness and self.infectiousness.distribution)
+        listed = isinstance(self.susceptibility, People)
+        return listed and bool(by_chance) and self.population.sampling == "fresh"
 
     @property
     def _plain_people(self) -> bool:
@@ -126,7 +140,7 @@ def _changed(tables: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str,
     """Apply changes. A key that is set is no longer swept, for the sweep would override it."""
     result = apply_changes(tables, changes)
     if result.get("sweep") and "sweep" not in changes:
-        set_keys = plain_keys(changes, "The changes")
+        set_keys = with_rivals(plain_keys(changes, "The changes"))
         result["sweep"] = {
             k: v for k, v in parse_sweep(result["sweep"]).items() if k not in set_keys
         }

@@ -18,10 +18,14 @@ TAKE_OFF = "chance of take-off"
 MEAN = "mean major final size / N"
 VARIANCE = "variance of major final size / N"
 
-_LEAST_SEPARATION = 100
-# Bounds on the relative biases, times the separation. tests/test_validation.py holds them against
-# ensembles large enough to show the biases.
-_TAKE_OFF_BIAS, _MEAN_BIAS, _VARIANCE_BIAS = 4.0, 2.0, 12.0
+_LEAST_SEPARATION, _LEAST_SIZE = 100, 500
+# Each relative bias is at most a / separation + b / N. These (a, b) are about twice what ensembles
+# of 400,000 show, and the tests hold them against ensembles large enough to leave only bias.
+_BIASES = {TAKE_OFF: (3, 8), MEAN: (2, 5), VARIANCE: (15, 70)}
+
+
+def _bias(name: str, separation: float, size: int) -> float:
+    return _BIASES[name][0] / separation + _BIASES[name][1] / size
 
 
 def _take_off(majors: int, count: int, chance: float, bias: float) -> Finding:
@@ -58,9 +62,16 @@ def check_sizes(subject: Subject) -> Iterator[Check]:
     limit, size = subject.limit, subject.scenario.population.size
     share, fixed = limit.first_share, subject.fixed
     separation = _separation(subject, share)
-    if subject.scenario.contact or separation < _LEAST_SEPARATION:
+    if (
+        subject.scenario.contact
+        or separation < _LEAST_SEPARATION
+        or size < _LEAST_SIZE
+        or not share
+    ):
         obstacle = "Minor and major outbreaks overlap: N is too small, or R₀ too near or below 1."
-        if subject.scenario.contact:
+        if not share:
+            obstacle = "There are no first cases."
+        elif subject.scenario.contact:
             obstacle = "When contact changes, sizes depend on chance timing and have no formula."
         yield from (Skipped(name, obstacle) for name in (TAKE_OFF, MEAN, VARIANCE))
         return
@@ -74,9 +85,9 @@ def check_sizes(subject: Subject) -> Iterator[Check]:
     if alone < _LEAST_SEPARATION:
         yield Skipped(TAKE_OFF, "The outbreak is driven by its many first cases, not by take-off.")
     else:
-        # Each first case's chance is off by a relative amount; this is what that does to them all.
-        effect = (1 - chance) * (1 - math.log(max(1 - chance, 1e-300)))
-        bias = (_TAKE_OFF_BIAS / alone + 4 / size + subject.step_bias) * min(effect, chance)
+        # The more first cases must die out, the more people they use up on the way.
+        effect = (1 - chance) * (1 - math.log(max(1 - chance, 1e-300))) ** 2
+        bias = (_bias(TAKE_OFF, alone, size) + subject.step_bias) * min(effect, chance)
         yield _take_off(moments.count, subject.point.result.replicates, chance, bias)
 
     variance = limit.size_variance(share, fixed)
@@ -86,13 +97,14 @@ def check_sizes(subject: Subject) -> Iterator[Check]:
     elif variance * size * moments.count < 400:
         yield from (Skipped(name, "Almost nobody is spared.") for name in (MEAN, VARIANCE))
     else:
-        # A few people either way are not resolved, however far the outbreaks are from zero.
-        bias = expected * (_MEAN_BIAS / separation + subject.step_bias) + 4 / size
+        bias = expected * (_bias(MEAN, separation, size) + subject.step_bias)
         yield mean_within(MEAN, moments, expected, bias, moments.count)
-        if subject.partly_fixed:
+        if subject.scenario._partly_fixed:
             yield Skipped(
                 VARIANCE, "Listed people with traits drawn anew are neither fresh nor fixed."
             )
         else:
-            bias = _VARIANCE_BIAS / separation + 4 / (variance * size) + 10 * subject.step_bias
+            bias = (
+                _bias(VARIANCE, separation, size) + 4 / (variance * size) + 10 * subject.step_bias
+            )
             yield _variance(moments, size, variance, bias)

@@ -9,7 +9,6 @@ from ..analysis.theory import has_course
 from ..checks import Floats
 from ..continuum.course import follow
 from ..continuum.limit import Limit
-from ..distributions import People
 from ..population.cells import Cells, binned_cells, coupling
 from ..population.seeds import stream_keys
 from ..results.reader import Point
@@ -25,7 +24,6 @@ class Subject:
     point: Point
     limit: Limit
     fixed: bool  # the same people in every replicate
-    partly_fixed: bool  # listed people, whose δ or vaccination is drawn anew
     whose: str  # empty if the theory is that of the scenario's distribution
 
     @property
@@ -88,5 +86,4 @@ def subject_of(point: Point) -> Subject:
             cells = cells._replace(weights=engine.fixed_counts / scenario.population.size)
     elif fixed:
         cells, whose = _fixed_people(scenario, keys.fixed_people), "the fixed people"
-    listed = isinstance(scenario.susceptibility, People)
-    return Subject(point, Limit(scenario, cells), fixed, listed and not fixed, whose)
+    return Subject(point, Limit(scenario, cells), fixed, whose)

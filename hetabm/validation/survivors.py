@@ -128,7 +128,7 @@ def check_survivors(subject: Subject) -> Iterator[Check]:
             yield Skipped(label, "Too few are left, for so skewed a distribution.")
             continue
         bias = 0.0
-        if subject.fixed or subject.partly_fixed:
+        if subject.fixed or scenario._partly_fixed:
             bias += 2 * (1 + variance[MEAN] + variance[name]) / left
         if name == POWER_LAW:
             bias += variance[MEAN] * (1 + variance[MEAN]) / left

@@ -6,6 +6,7 @@ from .. import checks
 from ..results.layout import plain
 from ..results.reader import Point, Runs, open_result
 from .accounts import check_accounts
+from .clock import check_clock
 from .curves import check_curves
 from .findings import Check, Finding
 from .sizes import check_sizes
@@ -19,7 +20,12 @@ def _examine(point: Point) -> tuple[str, list[Check]]:
     subject = subject_of(point)
     found: list[Check] = [check_accounts(subject)]
     if point.result.stochastic:
-        return subject.whose, [*found, *check_survivors(subject), *check_sizes(subject)]
+        return subject.whose, [
+            *found,
+            *check_survivors(subject),
+            *check_sizes(subject),
+            *check_clock(subject),
+        ]
     return subject.whose, [*found, *check_curves(subject)]
 
 

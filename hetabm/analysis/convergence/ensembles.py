@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 
 
 _FEWEST_MAJORS = 10
+_FITTED = 3  # of the steps, the finest that show an error; coarser ones are not yet on the law
 
 
 def _majors(
@@ -107,6 +108,7 @@ def _fit_noisy(
             for size, row in zip(sizes, rows, strict=True)
         ]
         kept = [triple for triple in triples if triple[1] > margin * triple[2] and triple[2] > 0]
+        kept = kept[-_FITTED:] if margin else kept
         fits[name] = fit_power(*([triple[i] for triple in kept] for i in range(3)))
     return tuple(
         {name: fit[part] for name, fit in fits.items()} for part in ("exponent", "interval")

@@ -1,0 +1,93 @@
+"""Independent answers: the master equation, and plain slow versions of the engines."""
+
+import heapq
+import itertools
+
+import numpy as np
+from scipy import sparse
+from scipy.integrate import solve_ivp
+
+
+def master_equation(values, r0, times, power=0, latent=(0, 0), infectious=(1, 1.0), contact=None):
+    """The exact law for listed people and one random first case.
+
+    Periods are (stages, mean). Returns the final-size law and, at each time, expected values.
+    """
+    eps = np.array(values) / np.mean(values)
+    delta = eps**power / np.mean(eps**power)
+    size, onset = eps.size, 1 + latent[0]
+    last = onset + infectious[0]
+    beta = r0 / (infectious[1] * np.mean(eps * delta))
+    states = np.array(list(itertools.product(range(last + 1), repeat=size)))
+    spreading = (states >= onset) & (states < last)
+    force = beta / size * spreading @ delta
+    index, matrices = np.arange(len(states)), [0, 0]
+    for person in range(size):
+        stage, ahead = states[:, person], (index + (last + 1) ** (size - 1 - person)) % len(states)
+        ageing = np.where(spreading[:, person], infectious[0] / infectious[1], 0.0)
+        ageing[(stage > 0) & (stage < onset)] = latent[0] / (latent[1] or 1)
+        for kind, rate in enumerate([(stage == 0) * eps[person] * force, ageing]):
+            flow = sparse.csr_array((rate, (ahead, index)), shape=(len(states),) * 2)
+            matrices[kind] = matrices[kind] + flow - sparse.diags_array(rate)
+    level = contact or (lambda time: 1.0)
+
+    def slope(time, state):
+        law = state[:-1]
+        change = level(time) * (matrices[0] @ law) + matrices[1] @ law
+        return np.append(change, level(time) * force @ law)
+
+    start = ((states == onset).sum(axis=1) == 1) & ((states == 0).sum(axis=1) == size - 1)
+    grid = [*times, 60 * (latent[1] + infectious[1])]
+    found = solve_ivp(
+        slope, (0, grid[-1]), np.append(start / size, 0), t_eval=grid, rtol=1e-9, atol=1e-13
+    ).y
+    laws, left = found[:-1, :-1], states == 0
+    expected = {
+        "infectious": spreading.sum(axis=1) @ laws,
+        "susceptible": left.sum(axis=1) @ laws,
+        "total": (left @ eps) @ laws,
+        "squares": (left @ eps**2) @ laws,
+        "over": (left | (states == last)).all(axis=1) @ laws,
+        "progress": found[-1, :-1],
+    }
+    return np.bincount(size - left.sum(axis=1), found[:-1, -1].clip(min=0)), expected
+
+
+def slow_outbreak(generator, eps, delta, beta, first_cases, latent, infectious):
+    """Final size, peak, peak time and duration, by each infectious person's own contacts.
+
+    This is neither the direct method nor Sellke's. The periods are functions that draw one.
+    """
+    size = eps.size
+    first = generator.choice(size, first_cases, replace=False)
+    queue = [(0.0, "onset", person) for person in sorted(first)]
+    infected = np.isin(np.arange(size), first)
+    now = peak = peak_time = time = 0
+    while queue:
+        time, kind, person = heapq.heappop(queue)
+        if kind == "contact" and not infected[person]:
+            infected[person] = True
+            heapq.heappush(queue, (time + latent(), "onset", person))
+        elif kind == "onset":
+            now, length = now + 1, infectious()
+            peak, peak_time = (now, time) if now > peak else (peak, peak_time)
+            heapq.heappush(queue, (time + length, "recovery", person))
+            waits = generator.exponential(size=size) * size / (beta * delta[person] * eps + 1e-300)
+            for other in np.flatnonzero((waits < length) & ~infected):
+                heapq.heappush(queue, (time + waits[other], "contact", other))
+        elif kind == "recovery":
+            now -= 1
+    return infected.sum(), peak, peak_time, time
+
+
+def one_equation_a_bin(eps, weights, r0, first_share, times):
+    """S, I and ε̄ over time."""
+
+    def slope(time, state):
+        flow = r0 * eps * state[:-1] * state[-1]
+        return np.append(-flow, flow.sum() - state[-1])
+
+    start = np.append(np.array(weights) * (1 - first_share), first_share)
+    found = solve_ivp(slope, (0, times[-1]), start, "LSODA", times, rtol=1e-12, atol=1e-20).y
+    left = found[:-1].sum(axis=0)
+    return left, found[-1], eps @ found[:-1] / left

@@ -1,0 +1,235 @@
+"""The result file, and what is made from it."""
+
+import json
+from pathlib import Path
+
+import h5py
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+from matplotlib.figure import Figure
+from scipy import stats
+
+import hetabm
+from hetabm import InputError
+from scenarios import run, tables
+
+DATA = Path(__file__).parent / "data"
+RICH = {
+    "susceptibility": {"kind": "empirical", "values": np.arange(30_000) % 11},
+    "latent_period": 0.5,
+    "snapshots": [0.5, 9],
+    "seed": 2**100,
+    "sweep": {"disease.r0": [0.5, 3], "population.size": [300, 2000]},
+    "replicates": 300,
+    "points": 11,
+}
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {},
+        RICH,
+        {"engine": "final_size"},
+        {"engine": "binned"},
+        {"engine": "sellke", "infectious_shape": np.inf},
+        {"susceptibility": stats.weibull_min(2, scale=3)},
+    ],
+    ids=["plain", "rich", "final_size", "binned", "inf", "scipy"],
+)
+def test_the_file_is_the_result_and_repeats_it(tmp_path, keys):
+    path, expected = tmp_path / "runs.h5", run(**keys)
+    xr.testing.assert_identical(run(path, **keys), expected)
+    for engine in ("h5netcdf", "netcdf4"):
+        with xr.open_dataset(path, engine=engine) as opened:
+            xr.testing.assert_identical(opened, expected)
+    xr.testing.assert_identical(hetabm.simulate(path, progress=False), expected)
+    assert all({"units", "description"} <= set(v.attrs) for v in expected.variables.values())
+    assert [entry.name for entry in tmp_path.iterdir()] == ["runs.h5"]
+
+
+def test_the_layout_is_the_contract(tmp_path):
+    runs = run(tmp_path / "runs.h5", t_end=40, seed=2**100)
+    series = ["susceptible", "infectious", "recovered", "mean_susceptibility", "order", "progress"]
+    assert list(runs) == [
+        *series,
+        "final_size",
+        "peak_infectious",
+        "peak_time",
+        "duration",
+        "events",
+    ]
+    assert not runs.infectious.variable._in_memory
+    assert (runs.infectious.dims, runs.infectious.dtype) == (("replicate", "time"), np.int64)
+    assert (runs.events == 2 * runs.final_size - 10).all()
+    assert (runs.format_version, runs.seed) == (1, str(2**100))
+    assert json.loads(runs.scenario)["population"]["sampling"] == "fresh"
+    with h5py.File(tmp_path / "runs.h5") as file:
+        assert (file["order"].compression, file["order"].shuffle) == ("gzip", True)
+    assert list(run(engine="final_size")) == ["final_size"]
+
+
+def test_format_version_1_opens_whole():
+    path, expected = DATA / "format-1.h5", json.loads((DATA / "format-1.json").read_text())
+    runs = hetabm.load(path)
+    assert {
+        name: float(runs[name].where(np.isfinite(runs[name])).sum()) for name in runs.variables
+    } == pytest.approx(expected)
+    assert hetabm.validate(path)["counts"]["failed"] == 0
+    assert hetabm.simulate(path, progress=False).sizes == runs.sizes
+
+
+def test_files_that_are_not_whole_results_say_why(tmp_path):
+    path = tmp_path / "runs.h5"
+    run(path).close()
+    content = path.read_bytes()
+
+    def refusal(content):
+        (tmp_path / "other.h5").write_bytes(content)
+        with pytest.raises(InputError) as caught:
+            hetabm.load(tmp_path / "other.h5")
+        return str(caught.value)
+
+    for length in (0, 5, 60, len(content) // 2, len(content) - 1):
+        assert "truncated" in refusal(content[:length])
+    assert "not an HDF5 file" in refusal(b"size,1\n")
+    with h5py.File(path, "r+") as file:
+        file.attrs["format_version"] = 2
+    assert "newer format version 2" in refusal(path.read_bytes())
+    with h5py.File(path, "w") as file:
+        file["theirs"] = [1]
+    assert "not written by hetabm" in refusal(path.read_bytes())
+
+
+def test_a_damaged_chunk_is_named(tmp_path):
+    path = tmp_path / "runs.h5"
+    run(path).close()
+    with h5py.File(path) as file:
+        place = file["final_size"].id.get_chunk_info(0).byte_offset
+    with path.open("r+b") as raw:
+        raw.seek(place + 10)
+        raw.write(b"\xff" * 8)
+    with pytest.raises(InputError, match="damaged: final_size"):
+        hetabm.summarise(path)
+
+
+def test_outputs_are_checked_and_never_harmed(tmp_path):
+    (tmp_path / "mine.h5").write_text("precious")
+    for output, message in [
+        ("mine.h5", "exists"),
+        ("no/runs.h5", "does not exist"),
+        (".", "folder"),
+        ("x" * 300, "Cannot write"),
+    ]:
+        with pytest.raises(InputError, match=message):
+            run(tmp_path / output)
+    for options, message in [
+        ({"overwrite": True}, "disease.r0"),
+        ({"resume": True}, "not an HDF5"),
+    ]:
+        with pytest.raises(InputError, match=message):
+            hetabm.simulate(
+                tables(r0=-1 if "overwrite" in options else 2), tmp_path / "mine.h5", **options
+            )
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["precious"]
+
+
+def test_the_summary_keeps_minor_and_major_outbreaks_apart():
+    runs = run(initial_infectious=1, replicates=600)
+    summary, sizes = hetabm.summarise(runs), runs.final_size.values
+    big = sizes[sizes > 600]
+    assert summary["major_probability"] == big.size / 600
+    assert summary["major_probability_interval"] == pytest.approx(
+        stats.binomtest(big.size, 600).proportion_ci()
+    )
+    assert summary["final_size"]["mean_interval"] == pytest.approx(
+        stats.ttest_1samp(big, 0).confidence_interval()
+    )
+    assert summary["final_size"]["range"] == pytest.approx(np.quantile(big, [0.025, 0.975]))
+    assert summary["peak_time"]["mean"] == pytest.approx(runs.peak_time.values[sizes > 600].mean())
+    assert hetabm.summarise(runs, cutoff=3)["majors"] == (sizes >= 3).sum()
+    assert hetabm.summarise(runs, cutoff=0.6)["majors"] == (sizes >= 1200).sum()
+    assert hetabm.summarise(run(r0=0.3))["final_size"] is None
+
+
+def test_exports_are_tidy(tmp_path):
+    runs = run(tmp_path / "runs.h5", **RICH)
+    at, rows = (
+        {"disease_r0": 3, "population_size": 2000},
+        "disease_r0 == 3 and population_size == 2000",
+    )
+    found = {}
+    for table in ("replicates", "trajectories", "bands"):
+        hetabm.export(tmp_path / "runs.h5", tmp_path / f"{table}.csv", table=table)
+        found[table] = pd.read_csv(tmp_path / f"{table}.csv").query(rows)
+    one = runs.sel(at)
+    np.testing.assert_allclose(found["replicates"].peak_time, one.peak_time, rtol=1e-12)
+    np.testing.assert_array_equal(found["trajectories"].exposed, one.exposed.values.ravel())
+    median = one.infectious[one.final_size >= one.major_cutoff].median("replicate")
+    np.testing.assert_array_equal(
+        found["bands"].query("variable == 'infectious'")["median"], median
+    )
+    for output, message in (("bands.csv", "exists"), ("runs.h5", "input itself")):
+        with pytest.raises(InputError, match=message):
+            hetabm.export(tmp_path / "runs.h5", tmp_path / output)
+
+
+def test_no_text_of_the_users_reaches_a_spreadsheet(tmp_path):
+    (tmp_path / "=cmd.csv").write_text("=1+1\n1\n2\n")
+    runs = run(
+        susceptibility={"kind": "empirical", "file": tmp_path / "=cmd.csv", "column": "=1+1"}
+    )
+    for table in ("replicates", "trajectories", "bands"):
+        hetabm.export(runs, tmp_path / "out.csv", table=table, overwrite=True)
+        assert "=" not in (tmp_path / "out.csv").read_text()
+
+
+@pytest.mark.parametrize(
+    ("keys", "at", "panels"),
+    [
+        (RICH, None, 4),
+        (RICH, {"disease.r0": 3, "population_size": 2000}, 5),
+        ({"engine": "final_size"}, None, 1),
+        ({"engine": "binned"}, None, 3),
+        ({"initial_infectious": 0}, None, 4),
+        ({"initial_infectious": 2000, "replicates": 1}, None, 4),
+        ({"susceptibility": stats.rv_histogram(([1, 2], [0, 1, 2]), density=True)}, None, 4),
+    ],
+)
+def test_every_result_can_be_drawn(keys, at, panels, tmp_path):
+    figure = hetabm.plot.overview(run(**keys), at=at)
+    figure.savefig(tmp_path / "picture.png", dpi=30)
+    assert len(figure.axes) == panels
+    assert all(ax.get_xlabel() and ax.get_ylabel() for ax in figure.axes)
+
+
+def test_the_outbreak_picture_shows_the_majors_over_both_theories():
+    runs = run(initial_infectious=1, replicates=200)
+    ax = hetabm.plot.outbreak(runs, Figure().add_subplot())
+    median, continuum, classic = (line.get_ydata() for line in ax.lines)
+    np.testing.assert_allclose(
+        median, runs.infectious[runs.final_size > 600].median("replicate") / 20
+    )
+    assert (continuum.max(), classic.max()) == pytest.approx((13.53, 23.37), abs=0.02)
+
+
+def test_selections_that_hold_nothing_and_files_saved_again_are_named(tmp_path):
+    runs = run(sweep={"disease.r0": [2, 3]})
+    for selection in ({"replicate": []}, {"disease_r0": []}, {"time": 5}):
+        with pytest.raises(InputError, match="selection"):
+            hetabm.validate(runs.isel(selection))
+    runs.transpose().to_netcdf(tmp_path / "again.nc", engine="h5netcdf")
+    with pytest.raises(InputError, match="saved again"):
+        hetabm.summarise(tmp_path / "again.nc")
+    with xr.open_dataset(tmp_path / "again.nc") as again:
+        assert hetabm.validate(again) == hetabm.validate(runs)
+
+
+def test_the_data_table_is_never_the_output(tmp_path):
+    (table := tmp_path / "t.csv").write_text("1\n2\n")
+    with pytest.raises(InputError, match="input itself"):
+        hetabm.simulate(
+            tables(susceptibility={"kind": "empirical", "file": table}), table, overwrite=True
+        )

@@ -1,0 +1,92 @@
+"""Leaping's error. A huge population is its own deterministic limit, so the bias shows plainly."""
+
+import numpy as np
+import pytest
+
+import hetabm
+from scenarios import gamma, run, tables
+from verdicts import assert_same_mean, assert_share, assert_variance
+
+HUGE = {"size": 1e12, "initial_infectious": 1e5, "bins": 32, "binning": "gauss"}
+
+
+def assert_within_the_promise(**keys):
+    leaps, exact = (
+        run(engine="tau_leap", replicates=5, **HUGE, **keys),
+        run(engine="binned", **HUGE, **keys),
+    )
+    assert float(leaps.final_size.mean()) == pytest.approx(exact.final_size.item(), rel=1e-3)
+    assert float(leaps.peak_infectious.mean()) == pytest.approx(
+        exact.peak_infectious.item(), rel=5e-3
+    )
+
+
+@pytest.mark.parametrize("r0", [1.2, 1.5, 2.5, 6, 15])
+@pytest.mark.parametrize("shape", [0.1, 1, 1e4])
+def test_default_accuracy(shape, r0):
+    assert_within_the_promise(susceptibility=gamma(shape), r0=r0)
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"latent_period": 2},
+        {"latent_period": 0.3, "latent_shape": 3, "infectious_shape": 5},
+        {"infectiousness": {"power": 1}},
+        {"infectiousness": {"kind": "gamma", "shape": 0.2, "correlation": -0.4}},
+        {"vaccination": {"coverage": 0.3, "efficacy": 0.7}},
+    ],
+    ids=str,
+)
+def test_default_accuracy_of_extended_models(keys):
+    assert_within_the_promise(**keys)
+
+
+def test_it_is_second_order():
+    study = hetabm.converge(tables(**HUGE), tolerances=[0.01, 0.003, 0.001, 0.0003], progress=False)
+    assert study["order"]["peak"] > 1.9
+    assert max(row["errors"]["final_size"] for row in study["rows"]) < 1e-5
+
+
+def test_it_is_second_order_when_contact_changes():
+    keys = {
+        **HUGE,
+        "initial_infectious": 1e9,
+        "contact": {"times": [2, 4, 7], "levels": [0.8, 0.2, 1], "between": "linear"},
+    }
+    study = hetabm.converge(tables(**keys), tolerances=[1e-3, 2.5e-4, 6e-5, 1e-5], progress=False)
+    assert study["order"]["peak"] > 1.8
+    assert study["rows"][0]["errors"]["final_size"] < 4e-4
+
+
+@pytest.mark.parametrize("bins", [None, 16])
+def test_take_off_and_noise_from_one_case(bins, effort):
+    runs = run(
+        engine="tau_leap",
+        size=50_000,
+        initial_infectious=1,
+        r0=2,
+        bins=bins,
+        binning="gauss",
+        replicates=3000 * effort,
+        points=2,
+    )
+    took_off = runs.final_size.values > 5000
+    assert_share(took_off, 0.5, bias=2e-4)
+    assert_variance(runs.final_size.values[took_off] / np.sqrt(50_000), 1.5, bias=0.02)
+
+
+@pytest.mark.long
+@pytest.mark.parametrize(("shape", "r0"), [(0.1, 1.2), (0.1, 15), (1, 2.5), (100, 1.2), (100, 15)])
+def test_default_accuracy_person_by_person(shape, r0):
+    keys = {
+        "size": 1e6,
+        "initial_infectious": 300,
+        "susceptibility": gamma(shape),
+        "r0": r0,
+        "replicates": 1000,
+        "points": 2,
+    }
+    leaps, exact = run(engine="tau_leap", **keys), run(**keys, seed=2)
+    for name, promise in (("final_size", 1e-3), ("peak_infectious", 5e-3)):
+        assert_same_mean(leaps[name], exact[name], promise * float(exact[name].mean()))

@@ -1,0 +1,72 @@
+"""The order in which people fall, however it is made."""
+
+import math
+
+import numba
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from hetabm_kernels import victims as v
+from verdicts import assert_same_mean
+
+
+@numba.njit
+def everyone(victims, replicate, first_cases, out):
+    v.begin(victims, 3, replicate, 0, first_cases)
+    count, state = 0, victims.state[0]
+    while state.length:
+        for row in range(5):
+            for i in range(state.length):
+                out[row, count + i] = victims.slab[row, i]
+        count += state.length
+        v.next_slab(victims)
+    return count
+
+
+def prepared(values, scouted, first_cases):
+    """Victims whose δ is their number."""
+    index = np.empty(-(-values.size // v.GROUP) if scouted else 0)
+    squares = v.index_people(values, index)
+    people = v.People(
+        values.size, values[None], np.arange(float(values.size))[None], index, squares
+    )
+    return v.new_victims(people, first_cases, values.size + 1, np.zeros(1, np.uint8))
+
+
+@settings(max_examples=60)
+@given(
+    st.sampled_from([1, 2, 13, 600, 40_000]),
+    st.sampled_from([0, 1, 30, 200]),
+    st.floats(0, 0.9),
+    st.booleans(),
+    st.integers(0, 3),
+)
+def test_everyone_falls_once_in_order_and_totals_do_not_drift(size, decades, zeros, scouted, cases):
+    generator = np.random.default_rng(size)
+    values = 10.0 ** (-decades * generator.random(size)) * (generator.random(size) >= zeros)
+    cases, out = min(cases, size), np.empty((5, size))
+    victims = prepared(values, scouted, cases)
+    everyone(victims, 0, cases, out)  # leaves state behind for the next
+    thresholds, eps, who, total, _ = out[:, : everyone(victims, 1, cases, out)]
+    expected = set(np.flatnonzero(values)) - set(victims.chosen[:cases])
+    assert sorted(who) == sorted(expected)
+    assert np.array_equal(eps, values[who.astype(int)])
+    assert (np.diff(thresholds) >= 0).all()
+    for place in range(0, eps.size, eps.size // 20 + 1):
+        assert total[place] == pytest.approx(math.fsum(eps[place:]), rel=1e-11, abs=0)
+
+
+@pytest.mark.parametrize("scouted", [True, False])
+def test_the_order_and_thresholds_are_those_of_a_plain_sort(scouted, effort):
+    generator, count = np.random.default_rng(2), 4000 * effort
+    values, ranks = generator.gamma(0.3, 1 / 0.3, 600), [0, 1, 5, 30, 60, 64, 66, 80, 300]
+    victims, out, found, plain = prepared(values, scouted, 0), np.empty((5, 600)), [], []
+    for replicate in range(count):
+        everyone(victims, replicate, 0, out)
+        found.append(out[:2, ranks])
+        thresholds = generator.exponential(size=600) / values
+        order = np.argsort(thresholds)[ranks]
+        plain.append([thresholds[order], values[order]])
+    assert_same_mean(found, plain)
