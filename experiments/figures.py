@@ -100,7 +100,7 @@ def figure1() -> Output:
     binned = hetabm.simulate(
         base.replace({"run.engine": "binned", "sweep": {"run.bins": [1, 2, 3, 10]}})
     )
-    for count, colour in zip(binned.run_bins.values, COLOURS, strict=False):
+    for count, colour in zip(binned.run_bins.values.tolist(), COLOURS, strict=False):
         infected = curves[f"bins_{count}"] = (
             100 - binned.susceptible.sel(run_bins=count).values[0] / 1e4
         )

@@ -66,7 +66,7 @@ SAME = {
     "title": "Survey of risk, 2020\nSmith et al.; doi:10.1/x\n\n" + CLEAN,
     "title that is the name": "Risk,,\n" + CLEAN,
     "comments": "# made by a script\n" + CLEAN + "# the end\n",
-    "empty rows": CLEAN.replace("\n2", "\n\n,,\n2") + ",,\n\n",
+    "empty rows": CLEAN.replace("\n2", "\n\n  \n,,\n2") + ",,\n\n",
     "trailing separators": CLEAN.replace("\n", ",\n"),
     "case and spaces": CLEAN.replace("risk", " RISK\xa0").replace(",", " , "),
     "quoted text": CLEAN.replace("Oslo", '"Oslo, ""old""\ntown"'),
@@ -133,6 +133,11 @@ def test_missing_cells_are_counted_but_not_for_listed_people(read):
         read(content, kind="people")
 
 
+def test_a_heading_that_might_be_a_value_is_pointed_out(read):
+    with pytest.warns(InputWarning, match="'about 5' is taken as the column's name"):
+        assert read("about 5\n1\n", column=None) == [[1]]
+
+
 def test_what_settles_a_doubtful_number(read):
     assert read("id;risk\n1;1,234\n2;0,5\n") == [[1.234, 0.5]]
     assert read("id;risk\n1;1,234\n", decimal=",") == [[1.234]]
@@ -165,6 +170,8 @@ def test_what_settles_a_doubtful_number(read):
         ),
         (CLEAN.replace("place", "risk"), "2 columns named 'risk'"),
         ("1,5\n2,5\n", "no header.*decimal"),
+        ("inf\n1\n2\n", "line 1: 'inf'"),
+        ("#DIV/0!\n1\n2\n", "line 1: '#DIV/0!'"),
         ("20+\n1\n2\n", r"line 1: '20\+'"),
         ("id,risk\n", "no values"),
         ("", "no column of numbers"),

@@ -146,8 +146,9 @@ def sculpt(scenario: ScenarioLike, *, phi: Sequence[float] | None = None) -> dic
         stages = _bins(one, marks)
     elif not FEWEST_PEOPLE <= size <= usable_memory() / _BYTES_A_PERSON:
         raise InputError(
-            f"sculpt needs at least {FEWEST_PEOPLE} people, and {amount(_BYTES_A_PERSON * size)} of "
-            f"memory for these {size:,}. Change population.size, or set run.engine to binned."
+            f"sculpt needs at least {FEWEST_PEOPLE} people, and for these {size:,} it needs "
+            f"{amount(_BYTES_A_PERSON * size)} of memory. Change population.size, or set "
+            "run.engine to binned."
         )
     else:
         stages = (

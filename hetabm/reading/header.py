@@ -11,6 +11,8 @@ from .cells import is_missing, is_number, tidy
 from .sheets import Sheet
 
 _TOP = 500  # rows in which the header must lie
+# Such as 20+, <5, 3-4, 2nd, inf or #DIV/0!
+_MEANT_AS_VALUE = re.compile(r"[-+<>~≤≥.,=\s]*(\d[^a-z]*|inf|infinity|∞)|\d\S*|#\S+[!?]", re.I)
 _TextRow = tuple[int, list[str]]
 
 
@@ -55,10 +57,7 @@ def _top(sheet: Sheet) -> list[_TextRow]:
 
 
 def _is_data(cell: str) -> bool:
-    """Whether a cell is a value, or was meant as one, like 20+ or <5."""
-    return bool(cell) and (
-        is_missing(cell) or re.match(r"[-+<>~≤≥.,=\s]*\d[^a-zA-Z]*$|\d\S*$", cell) is not None
-    )
+    return bool(cell) and (is_missing(cell) or _MEANT_AS_VALUE.fullmatch(cell) is not None)
 
 
 def _header(sheet: Sheet, rows: list[_TextRow], index: int) -> Header:

@@ -14,7 +14,7 @@ import numpy as np
 from .. import checks, limits
 from ..checks import Floats
 from ..errors import InputError, InputWarning, listing, shown
-from .cells import Numbers, tidy
+from .cells import Numbers, is_number, tidy
 from .header import Header, find_any, find_named
 from .sheets import Sheet, text_sheets, worksheets
 from .text import read_bytes
@@ -120,15 +120,19 @@ def _locate(request: Request, readings: Iterable[list[Sheet]]) -> tuple[Header, 
         )
     if request.column:
         _warn_of_no_name(request)
+    elif named and any(map(is_number, named[0].split())):
+        where = f"{header.sheet.source} {header.line}"
+        message = f"{where}: {named[0]!r} is taken as the column's name, not as a value."
+        warnings.warn(message, InputWarning, stacklevel=2)
     return header, [None]
 
 
-def _is_blank(cells: Sequence[Any]) -> bool:
+def _is_blank(cells: Sequence[Any], width: int) -> bool:
     """An empty row or a comment. A lone "" is how programs write one column's empty cell."""
     first = tidy(cells[0]) if cells else ""
     if first.startswith("#"):
         return first == "#" or first[1] in " #" or (len(cells) == 1 and " " in first)
-    return not first and not any(map(tidy, cells)) and list(cells) != [""]
+    return not first and not any(map(tidy, cells)) and (width > 1 or list(cells) != [""])
 
 
 def _read_rows(
@@ -140,7 +144,7 @@ def _read_rows(
     last: tuple[int, Sequence[Any]] = (0, ())
     for line, cells in sheet.rows():
         ordinary = cells and type(cells[0]) is str and cells[0][:1].isalnum()
-        if line <= header.line or (not ordinary and _is_blank(cells)):
+        if line <= header.line or (not ordinary and _is_blank(cells, width)):
             continue
         if len(cells) != width and sheet.delimiter:
             _check_width(header, line, cells, max(places))

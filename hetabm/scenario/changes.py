@@ -67,7 +67,7 @@ def _flattened(table: Any, prefix: str = "") -> dict[str, Any]:
 
 def parse_sweep(table: Any) -> dict[str, tuple[float, ...]]:
     """Each swept key with its values. The values are checked with the points they make."""
-    sweep = {}
+    sweep: dict[str, Any] = {}
     for key, given in _flattened(table).items():
         if key.count(".") != 1 or key.startswith("sweep."):
             raise InputError(f'sweep key {key!r} must name a table and a key, as in "disease.r0".')
