@@ -34,7 +34,7 @@ def new_agenda(size: int, period: float, room: int) -> Agenda:
     day_length = 2.0 ** math.ceil(math.log2(period / days_a_period))
     state = new_state(day=int, position=int, shelved=int, heaped=int, room_needed=int)
     today, heap = np.full((2, room + 1), math.inf), np.full((room + 2, 2), math.inf)
-    return Agenda(state, day_length, new_shelves(_DAYS, size, 2), new_desk(room, 2), today, heap)
+    return Agenda(state, day_length, new_shelves(_DAYS, size, 2), new_desk(room), today, heap)
 
 
 @inline

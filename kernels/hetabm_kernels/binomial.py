@@ -76,7 +76,8 @@ def _by_rejection(stream: Stream, trials: int, chance: float) -> int:
 
 
 @inline
-def _binomial(stream: Stream, trials: int, chance: float) -> int:
+def binomial_inline(stream: Stream, trials: int, chance: float) -> int:
+    """The number of successes, for a hot loop that cannot afford a call."""
     rarer = min(chance, 1.0 - chance)
     if trials == 0 or not rarer > 0.0:
         count = 0
@@ -90,14 +91,14 @@ def _binomial(stream: Stream, trials: int, chance: float) -> int:
 @step
 def binomial(stream: Stream, trials: int, chance: float) -> int:
     """The number of successes."""
-    return _binomial(stream, trials, chance)
+    return binomial_inline(stream, trials, chance)
 
 
 @step
 def fill_binomial(stream: Stream, trials: Ints, chances: Floats, out: Ints) -> None:
     """The same for many bins, without the cost of a call for each."""
     for i in range(out.size):
-        out[i] = _binomial(stream, trials[i], chances[i])
+        out[i] = binomial_inline(stream, trials[i], chances[i])
 
 
 @step

@@ -6,7 +6,7 @@ generation adds all its progress at once, and the next is whoever that takes.
 
 from typing import NamedTuple
 
-from .binomial import binomial
+from .binomial import binomial_inline
 from .elementary import expm1, total
 from .jit import inline, kernel
 from .machine import Flags, Floats, Ints, is_set
@@ -55,7 +55,7 @@ def run_fresh(
                 lost[i] = -surviving[i] * expm1(-progress * values[i])
             for i in range(values.size):
                 surviving[i] -= lost[i]
-            cases = binomial(stream, susceptible, total(lost) / before)
+            cases = binomial_inline(stream, susceptible, total(lost) / before)
             susceptible -= cases
         out[row] = model.size - susceptible
 

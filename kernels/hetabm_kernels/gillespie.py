@@ -152,20 +152,17 @@ def _staged_outbreak(
     time = progress = 0.0
     peak, peak_time, point, mark, segment = model.first_cases, bits(0.0), 0, 0, 0
     waits, picks, places = stream.scratch[0], stream.scratch[1], stream.scratch[2]
-    event, drawn = -1, 0
-    while starts[0] > starts[last]:
+    exposed, infectious, event, drawn = 0, model.first_cases, -1, 0
+    while exposed + infectious:
         event += 1
         if event == drawn:
             if must_end(victims):
                 return
             event, drawn = 0, _draw_events(stream, drawn)
             fill_uniform(stream.lanes, places[:drawn])
-        exposed, infectious = starts[0] - starts[onset], starts[onset] - starts[last]
         soon = places[at(min(event + 6, drawn - 1))]  # picking a case would else wait for memory
         prefetch(cases, starts[onset] + int(soon * exposed))
         prefetch(cases, starts[last] + int(soon * infectious))
-        waiting = starts[at(onset)] + int(places[at(event)] * exposed)
-        spreading = starts[at(last)] + int(places[at(event)] * infectious)
         force = model.pair_rate * max(load + error, 0.0) if infectious else 0.0
         level, slope = contact_at(contact, segment, time)
         rate, change = force * level, force * slope
@@ -197,14 +194,21 @@ def _staged_outbreak(
             if cases.size:
                 cases[at(starts[0])] = infectiousness
             starts[0] += 1
+            exposed += 1
+        elif pick < ripening or infectious == 0:
+            place = starts[at(onset)] + int(places[at(event)] * exposed)
+            stage, infectiousness = _promote(cases, starts, place, 0)
         else:
-            latent = (pick < ripening) | (infectious == 0)
-            place = choose(latent, waiting, spreading)
-            stage, infectiousness = _promote(cases, starts, place, choose(latent, 0, onset))
-        joining = int(stage == onset) - int(stage == last)
-        load, error = add_exactly(load, error, joining * infectiousness)
-        peak_time = choose(infectious + joining > peak, bits(time), peak_time)
-        peak = max(peak, infectious + joining)
+            place = starts[at(last)] + int(places[at(event)] * infectious)
+            stage, infectiousness = _promote(cases, starts, place, onset)
+        if stage == onset:
+            load, error = add_exactly(load, error, infectiousness)
+            exposed, infectious = exposed - 1, infectious + 1
+            peak_time = choose(infectious > peak, bits(time), peak_time)
+            peak = max(peak, infectious)
+        elif stage == last:
+            load, error = add_exactly(load, error, -infectiousness)
+            infectious -= 1
     record.peak_infectious[row], record.peak_time[row] = peak, from_bits(peak_time)
     write_end(record, row, point, left(victims, state.position), Course(time, progress, 0.0, 0.0))
 

@@ -12,6 +12,7 @@ from .jit import inline, step
 from .machine import Floats, Ints, State, aligned, at, bits, new_state, prefetch
 
 PAGE = 512
+_LARGEST = 2**63 - 1
 _DIGIT = 11  # most bits sorted in one pass
 
 
@@ -28,8 +29,7 @@ class Shelves(NamedTuple):
 class Desk(NamedTuple):
     """Room to sort one pile."""
 
-    rows: Floats
-    tags: Ints  # two arrays of (leading digits of the key, row)
+    tags: Ints  # two arrays, to sort back and forth between
     counts: Ints
 
 
@@ -41,10 +41,10 @@ def new_shelves(piles: int, rows: int, width: int) -> Shelves:
     return Shelves(state, width, store, np.zeros(piles, np.int64), np.zeros(pages, np.int64))
 
 
-def new_desk(rows: int, width: int) -> Desk:
+def new_desk(rows: int) -> Desk:
     """A desk for piles of up to so many rows."""
     tags = aligned(2, (rows | 7) + 1, dtype=np.int64)
-    return Desk(aligned(rows * width), tags, aligned(1 << _DIGIT, dtype=np.int64))
+    return Desk(tags, aligned(1 << _DIGIT, dtype=np.int64))
 
 
 @inline
@@ -88,18 +88,18 @@ def height(shelves: Shelves, pile: int) -> int:
 
 
 @inline
-def _gather(shelves: Shelves, pile: int, out: Floats) -> int:
-    """Copy a pile's rows out and free its pages."""
-    state, width = shelves.state[0], shelves.width
+def _list_pile(shelves: Shelves, pile: int, keys: Ints, places: Ints) -> int:
+    """Note the bits of each key in a pile and where its row is, and free the pile's pages."""
+    state, width, rows = shelves.state[0], shelves.width, shelves.rows
     last = shelves.next_row[pile] - 1
     page, count, filled = max(last, 0) // PAGE, last % PAGE + 1, 0
     while page:
-        earlier = shelves.previous[page]
-        for line in range(0, PAGE * width, 8):
-            prefetch(shelves.rows, earlier * PAGE * width + line)
-        source, target = shelves.rows[page * PAGE * width :], out[filled * width :]
-        for i in range(count * width):
-            target[i] = source[i]
+        earlier, start = shelves.previous[page], page * PAGE * width
+        ahead = (earlier - page) * PAGE * width
+        for i in range(count):
+            row = start + i * width
+            prefetch(rows, row + ahead)
+            keys[at(filled + i)], places[at(filled + i)] = bits(rows[at(row)]), row
         shelves.previous[page], state.free = state.free, page
         page, count, filled = earlier, PAGE, filled + count
     shelves.next_row[pile] = 0
@@ -136,22 +136,20 @@ def take_sorted(shelves: Shelves, pile: int, desk: Desk, out: Floats) -> int:
 
     A radix sort on the leading digits of the keys leaves few ties, which insertion then settles.
     """
-    width, rows = shelves.width, desk.rows
-    count = _gather(shelves, pile, rows)
+    rows, count = shelves.rows, _list_pile(shelves, pile, desk.tags[0], desk.tags[1])
     tags, spare = desk.tags[0][:count], desk.tags[1][:count]
-    lowest, highest = 1 << 62 | ((1 << 62) - 1), 0
-    for i in range(count):
-        tags[i] = bits(rows[at(i * width)])
+    lowest, highest = _LARGEST, 0
     for i in range(count):
         lowest, highest = min(lowest, tags[i]), max(highest, tags[i])
 
-    row_bits = _bit_length(count)
-    passes = 0 if count < 12 else max(2, (row_bits + 3 + _DIGIT) // _DIGIT)
-    digit = min((row_bits + 4 + passes) // max(passes, 1), (63 - row_bits) // max(passes, 1))
-    digit = min(digit, _DIGIT)
+    # A tag is a key's leading digits above the place of its row. Five bits more than the count
+    # has leave about one key in a hundred tied.
+    wanted, row_bits = _bit_length(count) + 5, _bit_length(rows.size)
+    passes = 0 if count < 12 else max(2, (wanted + _DIGIT - 2) // _DIGIT)
+    digit = min(min(wanted + passes - 1, 63 - row_bits) // max(passes, 1), _DIGIT)
     dropped = max(_bit_length(max(highest - lowest, 0)) - passes * digit, 0)
     for i in range(count):
-        tags[i] = (tags[i] - lowest) >> dropped << row_bits | i
+        tags[i] = (tags[i] - lowest) >> dropped << row_bits | spare[i]
     for done in range(passes):
         _radix_pass(tags, spare, desk.counts[: 1 << digit], row_bits + done * digit)
         tags, spare = spare, tags
@@ -159,7 +157,7 @@ def take_sorted(shelves: Shelves, pile: int, desk: Desk, out: Floats) -> int:
     mask, largest = (1 << row_bits) - 1, 0.0
     keys, values = out[0], out[1]
     for i in range(count):
-        row = (tags[i] & mask) * width
+        row = tags[i] & mask
         key, value, to = rows[at(row)], rows[at(row + 1)], i
         if key < largest:
             while to > 0 and keys[to - 1] > key:
@@ -169,7 +167,7 @@ def take_sorted(shelves: Shelves, pile: int, desk: Desk, out: Floats) -> int:
         else:
             largest = key
         keys[at(to)], values[at(to)] = key, value
-    for column in range(2, width):
+    for column in range(2, shelves.width):
         for i in range(count):
-            out[column, i] = rows[at((tags[i] & mask) * width + column)]
+            out[column, i] = rows[at((tags[i] & mask) + column)]
     return count

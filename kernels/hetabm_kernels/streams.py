@@ -29,13 +29,14 @@ class Stream(NamedTuple):
     used: State
     uniforms: Floats
     exponentials: Floats
+    normals: Floats
     scratch: Floats
 
 
 def new_stream() -> Stream:
     """A stream to be placed with `restart`."""
-    lanes, used = aligned(4 * LANES, dtype=np.uint64), new_state(uniforms=int, exponentials=int)
-    return Stream(lanes, used, aligned(LANES), aligned(LANES), aligned(3, BLOCK))
+    lanes, used = aligned(4 * LANES, dtype=np.uint64), new_state(uniforms=int, exponentials=int, normals=int)
+    return Stream(lanes, used, aligned(LANES), aligned(LANES), aligned(LANES), aligned(3, BLOCK))
 
 
 @inline
@@ -63,7 +64,8 @@ def restart(stream: Stream, key: int, replicate: int, purpose: int) -> None:
     """Go to the start of a replicate's stream."""
     _seed(stream.lanes[: 3 * LANES], key, replicate, purpose)
     stream.lanes[3 * LANES :] = 1
-    stream.used[0].uniforms = stream.used[0].exponentials = LANES
+    used = stream.used[0]
+    used.uniforms = used.exponentials = used.normals = LANES
 
 
 @inline

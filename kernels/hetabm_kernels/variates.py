@@ -5,7 +5,7 @@ import math
 from .elementary import circle, exp, log
 from .jit import inline, step
 from .machine import Floats, Words, at
-from .streams import BLOCK, Stream, exponential, fill_exponential, fill_uniform, uniform
+from .streams import BLOCK, LANES, Stream, exponential, fill_exponential, fill_uniform, uniform
 
 
 @step
@@ -87,7 +87,17 @@ def fill_beta(stream: Stream, a: float, b: float, top: float, out: Floats) -> No
             block[i] = top * block[i] / (block[i] + other[i] * exp(first[i] / a - second[i] / b))
 
 
-@step
+@inline
+def _normal(stream: Stream) -> float:
+    used = stream.used[0]
+    if used.normals == LANES:
+        fill_normal(stream.lanes, stream.normals)
+        used.normals = 0
+    used.normals += 1
+    return float(stream.normals[at(used.normals - 1)])
+
+
+@inline
 def total_period(stream: Stream, people: int, shape: float, mean: float) -> float:
     """The sum of so many gamma-shaped periods, in one draw."""
     if people == 0 or shape == math.inf:
@@ -97,7 +107,6 @@ def total_period(stream: Stream, people: int, shape: float, mean: float) -> floa
         scale *= exp(-exponential(stream) / joint)
         joint += 1.0
     while True:
-        normal = math.sqrt(2.0 * exponential(stream)) * circle(uniform(stream) - 0.5)[0]
-        value = _gamma_trial(joint, normal, uniform(stream))
+        value = _gamma_trial(joint, _normal(stream), uniform(stream))
         if value > 0.0:
             return value * scale

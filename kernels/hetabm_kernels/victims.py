@@ -120,7 +120,7 @@ def new_victims(people: People, first_cases: int, room: int, stop: Flags) -> Vic
         np.empty(first_cases + 64 + count // 1024 if count else 0, np.int64),
         np.zeros(count, np.uint8),
         new_shelves(piles, count, width),
-        new_desk(room, width),
+        new_desk(room),
         aligned(piles, 2),
         aligned(BLOCK, dtype=np.int64),
         resolution,
