@@ -59,12 +59,12 @@ def starsim(values: list[float], size: int, cases: int) -> Replicate:
 
     def run(seed: int) -> float:
         disease = ss.SIR(
-            beta=0,
+            beta=ss.perday(R0),
             init_prev=ss.bernoulli(cases / size),
             dur_inf=ss.expon(scale=ss.days(1)),
             p_death=ss.bernoulli(0),
         )
-        pool = ss.MixingPool(beta=ss.perday(R0), n_contacts=ss.constant(1))
+        pool = ss.MixingPool(beta=1.0, n_contacts=ss.constant(1))
         times: dict[str, Any] = {"start": ss.days(0), "stop": ss.days(END), "dt": ss.days(0.1)}
         sim = ss.Sim(
             n_agents=size, diseases=disease, networks=pool, rand_seed=seed, verbose=0, **times

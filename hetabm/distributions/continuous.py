@@ -80,8 +80,7 @@ class Continuous(Distribution):
         flat = np.ascontiguousarray(scores).reshape(-1)
         values = np.empty(flat.size)
         look_up_scores(self._pieces, _TABLE_REACH, flat, values)
-        missed = np.flatnonzero(np.isnan(values))
-        if missed.size:
+        if (missed := np.isnan(values)).any():
             values[missed] = self._quantile(flat[missed])
         return values.reshape(scores.shape)
 

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from hetabm_kernels import final_size
+from hetabm_kernels.machine import aligned
 
 from ..distributions import People
 from ..distributions.atoms import Atoms
@@ -62,7 +63,7 @@ class FinalSize(Stochastic):
         if self.follows_people(self.scenario):
             return None
         rule = self._rule
-        return final_size.Mixture(rule.values, rule.weights, np.empty((2, rule.values.size)))
+        return final_size.Mixture(rule.values, rule.weights, aligned(2, rule.values.size))
 
     def _new_batch(self, count: int) -> Batch:
         return {"final_size": np.empty(count, np.int64)}

@@ -29,8 +29,9 @@ class Gillespie(Stochastic):
     def _scratch(self, room: int) -> Any:
         if is_plain(self.scenario):
             return aligned(2, room + 1)
-        cases = np.empty(self.model.size if self.scenario.infectiousness else 0)
-        return cases, np.empty(stage_rates(self.scenario)[0].size + 1, np.int64)
+        cases = np.empty(self.model.size + 1 if self.scenario.infectiousness else 0)
+        rates, onset = stage_rates(self.scenario)
+        return cases, np.empty(rates.size - (2 if onset else 1), np.int64)
 
     def _simulate(self, space: Workspace, batch: Batch, first: int) -> int:
         kernel = gillespie.run_plain if is_plain(self.scenario) else gillespie.run_staged

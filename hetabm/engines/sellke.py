@@ -2,10 +2,9 @@
 
 from typing import Any
 
-import numpy as np
-
 from hetabm_kernels import sellke
 from hetabm_kernels.agenda import new_agenda
+from hetabm_kernels.machine import aligned
 
 from ..scenario import Scenario
 from .base import Batch
@@ -17,18 +16,24 @@ def _merges(scenario: Scenario) -> bool:
     return is_plain(scenario) and scenario.disease.r0 > 0
 
 
+def _events_each(scenario: Scenario) -> int:
+    """A recovery, and perhaps an onset."""
+    return 2 if scenario.disease.latent_period else 1
+
+
 class Sellke(Stochastic):
     """For periods of any shape."""
 
     @classmethod
     def bytes_a_person(cls, scenario: Scenario) -> float:
-        return 0.0 if _merges(scenario) else 17.0
+        return 0.0 if _merges(scenario) else 17.0 * _events_each(scenario)
 
     def _scratch(self, room: int) -> Any:
         if _merges(self.scenario):
             return None
         period = max(self.model.infectious_period, self.model.latent_period)
-        return sellke.Schedule(new_agenda(self.model.size, period, room), np.empty((2, 64)))
+        agenda = new_agenda(self.model.size * _events_each(self.scenario), period, room)
+        return sellke.Schedule(agenda, aligned(2, 256))
 
     def _simulate(self, space: Workspace, batch: Batch, first: int) -> int:
         place = self.record(batch), self.keys.replicates, first

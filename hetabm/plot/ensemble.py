@@ -87,7 +87,7 @@ def outbreak(
                 ax.plot(fine, percent * follow(own, fine, 1e-7).series["infectious"], **style)
         visible = np.flatnonzero(found[4] > 0.002 * found[4].max())
         end = times[min(int(visible[-1] * 1.1) + 1, times.size - 1)] if visible.size else times[-1]
-        ax.set(xlim=(times[0], end), ylim=(0, None))
+        ax.set(xlim=(times[0], end), ylim=(0, 1.3 * ax.dataLim.y1 or 1))
     return finish(ax)
 
 
@@ -109,7 +109,8 @@ def final_sizes(
         for block in point.blocks("final_size"):
             counts += np.histogram(block["final_size"], edges)[0]
         minors = point.result.replicates - majors
-        label = f"{majors:,} major; {minors:,} minor not shown" if majors else f"{minors:,} minor"
+        label = f"{majors:,} major" + f"; {minors:,} minor not shown" * bool(minors)
+        label = label if majors else f"{minors:,} minor"
         ax.stairs(counts, 100 * edges / size, fill=True, color=BLUE, alpha=0.6, label=label)
         limit = _limit(point)
         if limit and not limit.scenario.contact and limit.initial_reproduction > 1 and majors > 1:

@@ -29,6 +29,10 @@ def convergence(study: Mapping[str, Any], ax: Axes | None = None) -> Axes:
             [row[key] for row in rows], errors, noise, color=colour, marker=marker, label=label
         )
     ax.set(xscale="log", yscale="log")
+    ticks = [row[key] for row in rows]
+    if max(ticks) < 100 * min(ticks):  # too short a range for powers of ten
+        ax.set_xticks(ticks, [f"{tick:.3g}" for tick in ticks])
+        ax.set_xticks([], minor=True)
     if ax.get_ylim()[0] < study.get("floor", 0):
         ax.axhspan(ax.get_ylim()[0], study["floor"], color="0.92", zorder=0, label="solver's floor")
     return finish(ax)
@@ -48,7 +52,7 @@ def sculpting(study: Mapping[str, Any], ax: Axes | None = None) -> Axes:
         ax.axhline(1 / shape, color="0.35", linestyle=":", label=f"gamma limit, k = {shape:g}")
     if study["outbreak_end"]:
         ax.axvline(study["outbreak_end"], color=GREEN, linewidth=1, label="the outbreak ends")
-    ax.set_xscale("symlog", linthresh=1)
-    ax.set_xlim(left=-0.05)
+    ax.set_xscale("symlog", linthresh=0.25, linscale=0.3)
+    ax.set_xlim(-0.05, 1.3 * max(*phi, study["outbreak_end"] or 0, 1))
     ax.set_ylim(0, max(1.15 * ax.get_ylim()[1], 0.1))
     return finish(ax, None if shape else "no gamma limit")

@@ -28,13 +28,13 @@ class Agenda(NamedTuple):
     heap: Floats  # (time, value) from row 1; row 1 holds ∞ when empty
 
 
-def new_agenda(size: int, period: float, room: int) -> Agenda:
-    """An agenda for one event a person, with periods of about this length."""
-    days_a_period = min(max(size / 2048, 4.0), 256.0)
+def new_agenda(events: int, period: float, room: int) -> Agenda:
+    """An agenda for so many events at once, with periods of about this length."""
+    days_a_period = min(max(events / 8192, 4.0), 256.0)
     day_length = 2.0 ** math.ceil(math.log2(period / days_a_period))
     state = new_state(day=int, position=int, shelved=int, heaped=int, room_needed=int)
     today, heap = np.full((2, room + 1), math.inf), np.full((room + 2, 2), math.inf)
-    return Agenda(state, day_length, new_shelves(_DAYS, size, 2), new_desk(room), today, heap)
+    return Agenda(state, day_length, new_shelves(_DAYS, events, 2), new_desk(room), today, heap)
 
 
 @inline

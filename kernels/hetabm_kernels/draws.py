@@ -3,8 +3,10 @@
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from .elementary import exp
-from .jit import kernel
+from .jit import inline, kernel
 from .machine import Floats, Ints, at, multiply_add
 from .streams import BLOCK, Stream, fill_uniform, restart
 from .variates import fill_beta, fill_gamma, fill_normal
@@ -76,6 +78,11 @@ def look_up_atoms(values: Floats, cumulative: Floats, guide: Ints, chances: Floa
         chances[i] = values[at(index)]
 
 
+@inline
+def _line(pieces: Floats, piece: int, power: int, x: float) -> float:
+    return multiply_add(pieces[piece, power + 1], x, pieces[piece, power])
+
+
 @kernel
 def look_up_scores(pieces: Floats, reach: float, scores: Floats, out: Floats) -> None:
     """e^p(score), where p is a polynomial on each equal piece of [−reach, reach]; else NaN.
@@ -86,12 +93,11 @@ def look_up_scores(pieces: Floats, reach: float, scores: Floats, out: Floats) ->
     density = count / (2.0 * reach)
     for i in range(scores.size):
         position = (scores[i] + reach) * density
-        out[i] = math.nan
-        if 0.0 <= position < count:
-            piece = int(position)
-            value = pieces[at(piece), 7]
-            for power in range(6, -1, -1):
-                value = multiply_add(value, position - piece - 0.5, pieces[at(piece), power])
-            out[i] = value
+        piece = at(int(min(max(position, 0.0), count - 1.0)))
+        x = position - np.floor(position) - 0.5
+        square = x * x  # Estrin's scheme, written out
+        low = multiply_add(_line(pieces, piece, 2, x), square, _line(pieces, piece, 0, x))
+        high = multiply_add(_line(pieces, piece, 6, x), square, _line(pieces, piece, 4, x))
+        out[i] = multiply_add(high, square * square, low) if 0.0 <= position < count else math.nan
     for i in range(out.size):
         out[i] = exp(out[i]) if out[i] == out[i] else out[i]

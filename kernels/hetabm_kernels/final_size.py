@@ -50,12 +50,12 @@ def run_fresh(
             surviving[i] = mixture.weights[i]
         cases, susceptible = model.first_cases, model.size - model.first_cases
         while cases and susceptible and not is_set(stop):
-            progress, before = _progress_from(model, stream, cases), total(surviving)
+            progress = _progress_from(model, stream, cases)
             for i in range(values.size):
                 lost[i] = -surviving[i] * expm1(-progress * values[i])
+            cases = binomial_inline(stream, susceptible, total(lost) * (1.0 / total(surviving)))
             for i in range(values.size):
                 surviving[i] -= lost[i]
-            cases = binomial_inline(stream, susceptible, total(lost) / before)
             susceptible -= cases
         out[row] = model.size - susceptible
 

@@ -17,6 +17,7 @@ from .streams import (
     restart,
 )
 from .victims import (
+    INFECTIOUSNESS,
     TOTAL,
     Victims,
     begin,
@@ -24,7 +25,6 @@ from .victims import (
     left,
     must_end,
     next_slab,
-    take_one,
 )
 
 
@@ -110,20 +110,27 @@ def run_plain(
 
 
 @inline
-def _promote(cases: Floats, starts: Ints, place: int, stage: int) -> tuple[int, float]:
-    """Move the case at this place, which is in `stage` or a later one, a stage on.
+def _swap(cases: Floats, place: int, front: int) -> float:
+    """Bring a case to the front of its stage, which it is about to leave. Returns its δ."""
+    if cases.size == 0:
+        return 1.0
+    infectiousness: float = cases[at(place)]
+    cases[at(place)], cases[at(front)] = cases[at(front)], infectiousness
+    return infectiousness
 
-    `cases` holds δ with the latest stage first, and stage s fills starts[s + 1]:starts[s].
-    Returns the stage entered and the case's δ.
+
+@inline
+def _moves_within(cases: Floats, starts: Ints, place: int) -> bool:
+    """Move a case on if it is not yet in the last stage of its period.
+
+    `starts` holds where the earlier stages of that period start, the first stage first.
     """
-    while place < starts[at(stage + 1)]:
-        stage += 1
-    front, infectiousness = starts[at(stage + 1)], 1.0
-    if cases.size:
-        infectiousness = cases[at(place)]
-        cases[at(place)], cases[at(front)] = cases[at(front)], infectiousness
-    starts[at(stage + 1)] = front + 1
-    return stage + 1, infectiousness
+    for stage in range(starts.size):
+        if place >= starts[stage]:
+            _swap(cases, place, starts[stage])
+            starts[stage] += 1
+            return True
+    return False
 
 
 @step
@@ -135,82 +142,92 @@ def _staged_outbreak(
     record: Record,
     row: int,
 ) -> None:
-    """Any Markov model: stages of latency and infectiousness, δ, and contact that changes."""
+    """Any Markov model: stages of latency and infectiousness, δ, and contact that changes.
+
+    `cases` holds δ in the order recovered, infectious, exposed, with later stages first. Those
+    three groups end at `recovered`, `onsets` and `infected`, so an event moves one end along.
+    """
     cases, starts = scratch
-    state, contact = victims.state[0], model.contact
-    last = starts.size - 1
-    onset = last - int(model.infectious_shape)
-    latent_rate = onset / model.latent_period if onset else 0.0
+    contact, slab, has_latency = model.contact, victims.slab, model.latent_period > 0.0
+    latent_rate = model.latent_shape / model.latent_period if has_latency else 0.0
     infectious_rate = model.infectious_shape / model.infectious_period
-    starts[:] = 0
-    starts[: onset + 1] = model.first_cases
+    inner = int(model.infectious_shape) - 1
+    infectious_starts, latent_starts = starts[:inner], starts[inner:]
+    infectious_starts[:], latent_starts[:] = 0, model.first_cases
     load, error = float(0 if cases.size else model.first_cases), 0.0  # Σ δ of the infectious
     for case in range(model.first_cases if cases.size else 0):
         cases[case] = first_infectiousness(victims, case)
         load, error = add_exactly(load, error, cases[case])
 
-    time = progress = 0.0
-    peak, peak_time, point, mark, segment = model.first_cases, bits(0.0), 0, 0, 0
     waits, picks, places = stream.scratch[0], stream.scratch[1], stream.scratch[2]
-    exposed, infectious, event, drawn = 0, model.first_cases, -1, 0
-    while exposed + infectious:
+    time = progress = 0.0
+    infected = onsets = peak = model.first_cases
+    recovered, peak_time, point, mark, segment, event, drawn = 0, bits(0.0), 0, 0, 0, -1, 0
+    position, length = 0, victims.state[0].length
+    while recovered < infected:
         event += 1
         if event == drawn:
             if must_end(victims):
                 return
             event, drawn = 0, _draw_events(stream, drawn)
             fill_uniform(stream.lanes, places[:drawn])
-        soon = places[at(min(event + 6, drawn - 1))]  # picking a case would else wait for memory
-        prefetch(cases, starts[onset] + int(soon * exposed))
-        prefetch(cases, starts[last] + int(soon * infectious))
-        force = model.pair_rate * max(load + error, 0.0) if infectious else 0.0
+        if position == length and length:
+            length, position = next_slab(victims), 0
+        exposed, infectious = infected - onsets, onsets - recovered
+        soon = places[at(min(event + 8, drawn - 1))]  # picking a case would else wait for memory
+        prefetch(cases, onsets + int(soon * exposed))
+        prefetch(cases, recovered + int(soon * infectious))
+
         level, slope = contact_at(contact, segment, time)
-        rate, change = force * level, force * slope
-        total = victims.slab[TOTAL, at(state.position)]
+        force = model.pair_rate * max(load + error, 0.0) if infectious else 0.0
+        rate, change, total = force * level, force * slope, slab[TOTAL, at(position)]
         ripening = latent_rate * exposed
         moving = ripening + infectious_rate * infectious
         wait = time_to_gather(waits[at(event)], moving + rate * total, change * total)
         then = time + wait
-        interrupted = then >= contact.times[segment + 1]
+        interrupted = then >= contact.times[at(segment + 1)]
         if interrupted:
             then = contact.times[segment + 1]
             wait = then - time
-
-        if then > record.times[point]:
-            census = Census(left(victims, state.position), exposed, infectious)
+        if then > record.times[at(point)]:
+            census = Census(left(victims, position), exposed, infectious)
             course = Course(time, progress, rate, change)
             point = write_until(record, row, point, then, census, course)
         time, progress = then, progress + wait * (rate + 0.5 * change * wait)
-        mark = mark_until(record, row, mark, progress, state.susceptible - state.position)
+        mark = mark_until(record, row, mark, progress, model.size - infected)
         if interrupted:  # waits have no memory, so the next is drawn anew
             segment += 1
             continue
 
+        # The kind of event is a coin toss to the processor, so nothing below branches on it.
         if slope:
             rate += change * wait
         pick = picks[at(event)] * (moving + rate * total)
-        if pick >= moving and state.length:
-            stage, infectiousness = 0, take_one(victims)
-            if cases.size:
-                cases[at(starts[0])] = infectiousness
-            starts[0] += 1
-            exposed += 1
-        elif pick < ripening or infectious == 0:
-            place = starts[at(onset)] + int(places[at(event)] * exposed)
-            stage, infectiousness = _promote(cases, starts, place, 0)
-        else:
-            place = starts[at(last)] + int(places[at(event)] * infectious)
-            stage, infectiousness = _promote(cases, starts, place, onset)
-        if stage == onset:
-            load, error = add_exactly(load, error, infectiousness)
-            exposed, infectious = exposed - 1, infectious + 1
-            peak_time = choose(infectious > peak, bits(time), peak_time)
-            peak = max(peak, infectious)
-        elif stage == last:
-            load, error = add_exactly(load, error, -infectiousness)
-            infectious -= 1
+        infection, ripens = (pick >= moving) & (length > 0), (pick < ripening) | (infectious == 0)
+        front = choose(ripens, onsets, recovered)
+        place = choose(
+            ripens,
+            onsets + int(places[at(event)] * exposed),
+            recovered + int(places[at(event)] * infectious),
+        )
+        if starts.size and not infection:
+            own_starts = latent_starts if ripens else infectious_starts
+            if _moves_within(cases, own_starts, place):
+                continue
+        if cases.size:
+            cases[at(infected)] = slab[INFECTIOUSNESS, at(position)]
+        infectiousness = _swap(
+            cases, choose(infection, infected, place), choose(infection, infected, front)
+        )
+        onset = choose(infection, int(not has_latency), int(ripens))
+        recovery = choose(infection, 0, int(not ripens))
+        load, error = add_exactly(load, error, (onset - recovery) * infectiousness)
+        position, infected = position + infection, infected + infection
+        onsets, recovered = onsets + onset, recovered + recovery
+        peak_time = choose(onsets - recovered > peak, bits(time), peak_time)
+        peak = max(peak, onsets - recovered)
     record.peak_infectious[row], record.peak_time[row] = peak, from_bits(peak_time)
-    write_end(record, row, point, left(victims, state.position), Course(time, progress, 0.0, 0.0))
+    write_end(record, row, point, left(victims, position), Course(time, progress, 0.0, 0.0))
 
 
 @kernel
@@ -225,7 +242,8 @@ def run_staged(
 ) -> None:
     """Run a batch of any Markov model.
 
-    `scratch` has room for everyone's δ (none if δ = 1), and one entry more than there are stages.
+    `scratch` has room for N + 1 values of δ (none if δ = 1), and for the start of each stage that
+    is not the last of its period.
     """
     for row in range(record.final_size.size):
         begin(victims, key, first + row, row, model.first_cases)

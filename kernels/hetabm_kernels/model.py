@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 from .jit import inline
-from .machine import Floats
+from .machine import Floats, at
 
 
 class Contact(NamedTuple):
@@ -31,7 +31,9 @@ class Model(NamedTuple):
 @inline
 def contact_at(contact: Contact, segment: int, time: float) -> tuple[float, float]:
     """The level and its slope."""
-    slope = contact.slopes[segment]
+    slope = contact.slopes[at(segment)]
+    if slope == 0.0:  # the usual case should not have to wait for the time
+        return contact.levels[at(segment)], 0.0
     return max(contact.levels[segment] + slope * (time - contact.times[segment]), 0.0), slope
 
 

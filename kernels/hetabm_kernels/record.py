@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 from .jit import inline, step
-from .machine import Floats, Ints
+from .machine import Floats, Ints, at
 
 
 class Record(NamedTuple):
@@ -75,7 +75,7 @@ def write_until(
 @inline
 def mark_until(record: Record, row: int, mark: int, progress: float, susceptible: int) -> int:
     """Note the count at the marks that progress has reached. Returns the next mark."""
-    while record.marks[mark] <= progress:
+    while record.marks[at(mark)] <= progress:
         record.left_at_mark[row, mark] = susceptible
         mark += 1
     return mark

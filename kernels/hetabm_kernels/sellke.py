@@ -118,14 +118,15 @@ def _scheduled_outbreak(
     agenda, state, contact = scratch.agenda, victims.state[0], model.contact
     latent, lasting = scratch.periods[0], scratch.periods[1]
     shape, mean = model.infectious_shape, model.infectious_period
-    time = progress = peak_time = load = error = 0.0  # load is Σ δ of the infectious
+    waiting = model.latent_shape, model.latent_period
+    time = progress = load = error = 0.0  # load is Σ δ of the infectious
     for case in range(model.first_cases):
         value = first_infectiousness(victims, case)
         load, error = add_exactly(load, error, value)
         schedule(agenda, 0.0, _period(stream, lasting, case, shape, mean), -value)
 
-    infectious = peak = onsets = model.first_cases
-    exposed, infections, point, mark, segment = 0, 0, 0, 0, 0
+    infectious = peak = cases = model.first_cases
+    exposed, peak_time, point, mark, segment = 0, bits(0.0), 0, 0, 0
     while exposed + infectious:
         if must_end(victims) or agenda.state[0].room_needed:
             return
@@ -133,7 +134,7 @@ def _scheduled_outbreak(
         level, slope = contact_at(contact, segment, time)
         rate, change = force * level, force * slope
         threshold = next_threshold(victims)
-        planned = min(next_time(agenda), contact.times[segment + 1])
+        planned = min(next_time(agenda), contact.times[at(segment + 1)])
         wait = planned - time
         then, further = planned, progress + wait * (rate + 0.5 * change * wait)
         infection = further > threshold
@@ -141,7 +142,7 @@ def _scheduled_outbreak(
             wait = time_to_gather(threshold - progress, rate, change)
             then, further = min(time + wait, planned), threshold
 
-        if then > record.times[point]:
+        if then > record.times[at(point)]:
             census = Census(left(victims, state.position), exposed, infectious)
             course = Course(time, progress, rate, change)
             point = write_until(record, row, point, then, census, course)
@@ -149,14 +150,19 @@ def _scheduled_outbreak(
         mark = mark_until(record, row, mark, progress, state.susceptible - state.position)
 
         if infection:
-            value = take_one(victims)
-            exposed += 1
+            value, onset = take_one(victims), time
             if model.latent_period > 0.0:
-                wait = _period(stream, latent, infections, model.latent_shape, model.latent_period)
-                schedule(agenda, time, time + wait, value)
-                infections += 1
+                onset += _period(stream, latent, cases - model.first_cases, *waiting)
+                schedule(agenda, time, onset, value)
+            # A period too short to show must still end after it has begun.
+            end = max(
+                onset + _period(stream, lasting, cases, shape, mean), from_bits(bits(onset) + 1)
+            )
+            schedule(agenda, time, end, -value)
+            exposed, cases = exposed + 1, cases + 1
+            if model.latent_period > 0.0:
                 continue
-        elif time == contact.times[segment + 1]:
+        elif time == contact.times[at(segment + 1)]:
             segment += 1
             continue
         else:
@@ -164,15 +170,12 @@ def _scheduled_outbreak(
             if math.isnan(value):
                 continue
         load, error = add_exactly(load, error, value)
-        if bits(value) < 0:
-            infectious -= 1
-        else:
-            schedule(agenda, time, time + _period(stream, lasting, onsets, shape, mean), -value)
-            exposed, infectious, onsets = exposed - 1, infectious + 1, onsets + 1
-            if infectious > peak:
-                peak, peak_time = infectious, time
+        begins = int(bits(value) >= 0)
+        exposed, infectious = exposed - begins, infectious + 2 * begins - 1
+        peak_time = choose(infectious > peak, bits(time), peak_time)
+        peak = max(peak, infectious)
     close(agenda)
-    record.peak_infectious[row], record.peak_time[row] = peak, peak_time
+    record.peak_infectious[row], record.peak_time[row] = peak, from_bits(peak_time)
     write_end(record, row, point, left(victims, state.position), Course(time, progress, 0.0, 0.0))
 
 

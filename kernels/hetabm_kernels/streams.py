@@ -35,7 +35,10 @@ class Stream(NamedTuple):
 
 def new_stream() -> Stream:
     """A stream to be placed with `restart`."""
-    lanes, used = aligned(4 * LANES, dtype=np.uint64), new_state(uniforms=int, exponentials=int, normals=int)
+    lanes, used = (
+        aligned(4 * LANES, dtype=np.uint64),
+        new_state(uniforms=int, exponentials=int, normals=int),
+    )
     return Stream(lanes, used, aligned(LANES), aligned(LANES), aligned(LANES), aligned(3, BLOCK))
 
 

@@ -19,13 +19,13 @@ def fill_normal(lanes: Words, out: Floats) -> None:
 
 
 @inline
-def _gamma_trial(shape: float, normal: float, chance: float) -> float:
-    """One trial of Marsaglia and Tsang (ACM TOMS 26, 2000), shape ≥ 1. Zero if it is rejected."""
+def _gamma_trial(shape: float, normal: float, chance: float) -> tuple[float, bool]:
+    """A value, and whether to accept it: Marsaglia and Tsang (ACM TOMS 26, 2000), shape ≥ 1."""
     centre = shape - 1.0 / 3.0
     root = 1.0 + normal * (1.0 / math.sqrt(9.0 * centre))
     cube = max(root * root * root, 1e-300)
     accepted = log(chance) < 0.5 * normal * normal + centre * (1.0 - cube + log(cube))
-    return centre * cube if accepted else 0.0
+    return centre * cube, accepted
 
 
 @step
@@ -39,7 +39,8 @@ def _fill_peaked_gamma(stream: Stream, shape: float, out: Floats) -> None:
         fill_normal(stream.lanes, trials)
         fill_uniform(stream.lanes, chances)
         for i in range(count):
-            trials[i] = _gamma_trial(shape, trials[i], chances[i])
+            value, accepted = _gamma_trial(shape, trials[i], chances[i])
+            trials[i] = value if accepted else 0.0
         for i in range(count):
             out[at(filled)] = trials[i]
             filled += trials[i] > 0.0
@@ -107,6 +108,6 @@ def total_period(stream: Stream, people: int, shape: float, mean: float) -> floa
         scale *= exp(-exponential(stream) / joint)
         joint += 1.0
     while True:
-        value = _gamma_trial(joint, _normal(stream), uniform(stream))
-        if value > 0.0:
+        value, accepted = _gamma_trial(joint, _normal(stream), uniform(stream))
+        if accepted:
             return value * scale
