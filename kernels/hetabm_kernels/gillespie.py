@@ -200,9 +200,10 @@ def _staged_outbreak(
             continue
 
         # The kind of event is a coin toss to the processor, so nothing below branches on it.
-        if slope:
-            rate += change * wait
-        pick = picks[at(event)] * (moving + rate * total)
+        # The next toss waits for this one's load, which therefore enters last.
+        chance = picks[at(event)]
+        reach = chance * model.pair_rate * contact_at(contact, segment, time)[0] * total
+        pick = chance * moving + (reach if infectious else 0.0) * (load + error)
         infection, ripens = (pick >= moving) & (length > 0), (pick < ripening) | (infectious == 0)
         front = choose(ripens, onsets, recovered)
         place = choose(
