@@ -30,7 +30,8 @@ def check_output(output: PathLike, overwrite: bool, source: object = None) -> Pa
                 raise InputError(f"The output {given} is the input itself. Choose another name.")
             if not overwrite:
                 raise InputError(
-                    f"The output {given} exists. Choose another name, or pass --overwrite."
+                    f"The output {given} exists. Choose another name, or pass --overwrite "
+                    "(overwrite=True in Python)."
                 )
         if not path.parent.is_dir():
             raise InputError(f"The output's folder {given.parent} does not exist. Make it first.")

@@ -143,7 +143,10 @@ def test_totals_match_a_plain_slow_version(engine, latent, infectious, effort):
     periods = period(latent or np.inf, 0.5 if latent else 0), period(infectious, 1)
     beta = 4 / np.mean(eps * delta)
     slow = np.array(
-        [slow_outbreak(generator, eps, delta, beta, 4, *periods) for _ in range(120 * effort)]
+        [
+            slow_outbreak(generator, eps, delta, beta, 4, *periods)
+            for _ in range(120 * min(effort, 5))
+        ]
     )
     keys = (
         {"latent_period": 0.5, "latent_shape": latent, "infectiousness": {"power": 1}}

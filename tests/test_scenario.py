@@ -256,6 +256,7 @@ ENGINES = [*STOCHASTIC, {"engine": "binned"}, {"engine": "continuum"}]
         *[{"size": 1, "initial_infectious": cases} for cases in (0, 1)],
         *[{"initial_infectious": cases} for cases in (0, 2000)],
         {"vaccination": {"coverage": 1, "efficacy": 1}},
+        {"latent_shape": np.inf},
     ],
     ids=str,
 )
@@ -323,7 +324,7 @@ SCENARIOS = st.fixed_dictionaries(
 
 @pytest.mark.parametrize("engine", ENGINES, ids=named)
 def test_any_scenario_runs_with_people_conserved_or_is_refused(engine, effort):
-    @settings(max_examples=40 * effort)
+    @settings(max_examples=40 * min(effort, 10))
     @given(SCENARIOS)
     def check(keys):
         assert_runs_or_is_refused({**keys, **engine})

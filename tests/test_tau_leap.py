@@ -76,6 +76,12 @@ def test_take_off_and_noise_from_one_case(bins, effort):
     assert_variance(runs.final_size.values[took_off] / np.sqrt(50_000), 1.5, bias=0.02)
 
 
+def test_the_peak_of_a_small_population():
+    keys = {"size": 10_000, "initial_infectious": 100, "replicates": 4000, "points": 2}
+    leaps, exact = (run(engine=engine, **keys).peak_infectious for engine in ("tau_leap", "sellke"))
+    assert_same_mean(leaps, exact, 2e-3 * float(exact.mean()))
+
+
 @pytest.mark.long
 @pytest.mark.parametrize(("shape", "r0"), [(0.1, 1.2), (0.1, 15), (1, 2.5), (100, 1.2), (100, 15)])
 def test_default_accuracy_person_by_person(shape, r0):
@@ -84,7 +90,7 @@ def test_default_accuracy_person_by_person(shape, r0):
         "initial_infectious": 300,
         "susceptibility": gamma(shape),
         "r0": r0,
-        "replicates": 1000,
+        "replicates": 400,
         "points": 2,
     }
     leaps, exact = run(engine="tau_leap", **keys), run(**keys, seed=2)

@@ -60,7 +60,7 @@ class Limit:
             self.strength /= cells.coupling
             self.most_progress = self.strength * float(loads.sum())
         elif isinstance(self.people, Discrete):
-            self.people = self.spreaders = thinned(scenario.susceptibility._atoms)
+            self.people = self.spreaders = self.people._thinned
 
     @cached_property
     def cells(self) -> Cells:

@@ -12,7 +12,7 @@ from ..checks import Floats
 from ..errors import InputError
 from .atoms import Atoms
 from .base import Distribution, Scored
-from .rules import equal_shares, gauss, lump
+from .rules import equal_shares, gauss, lump, thinned
 
 if TYPE_CHECKING:
     from hetabm_kernels.draws import Source
@@ -61,6 +61,10 @@ class Discrete(Distribution):
         """The rank at which each value ends."""
         ends = np.cumsum(self._atoms.weights)
         return np.asarray(ends / ends[-1])
+
+    @cached_property
+    def _thinned(self) -> Atoms:
+        return thinned(self._atoms)
 
     @cached_property
     def _guide(self) -> NDArray[np.int64]:

@@ -24,12 +24,15 @@ def stage_rates(scenario: Scenario, most: float = np.inf) -> tuple[Floats, int]:
     Shapes are rounded to from 1 to `most` stages.
     """
     disease = scenario.disease
-    latent, infectious = (
-        max(1, round(min(shape, most)))
-        for shape in (disease.latent_shape, disease.infectious_shape)
+
+    def chain(shape: float, period: float) -> list[float]:
+        stages = max(1, round(min(shape, most))) if period else 0
+        return [stages / period for _ in range(stages)]
+
+    latent = chain(disease.latent_shape, disease.latent_period)
+    return np.array(latent + chain(disease.infectious_shape, disease.infectious_period)), len(
+        latent
     )
-    waiting = [latent / disease.latent_period] * latent if disease.latent_period else []
-    return np.array(waiting + [infectious / disease.infectious_period] * infectious), len(waiting)
 
 
 def pair_rate(scenario: Scenario, coupling: float) -> float:

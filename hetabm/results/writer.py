@@ -1,6 +1,8 @@
 """Writing HDF5. Workers compress their own batches, so the one writer only copies bytes."""
 
+import errno
 import os
+import tempfile
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
@@ -67,6 +69,17 @@ def _create_variables(file: h5py.File, layout: Layout, rows: int) -> list[h5py.D
     return datasets
 
 
+def _try_space(folder: Path, size: int) -> None:
+    """Fail now if the disk or a quota lacks room: HDF5 does not recover from a failed write."""
+    if hasattr(os, "posix_fallocate"):
+        with tempfile.TemporaryFile(dir=folder) as trial:
+            try:
+                os.posix_fallocate(trial.fileno(), 0, size)
+            except OSError as error:  # other errors mean only that this file system cannot tell
+                if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+                    raise
+
+
 def write_file(
     path: Path,
     layout: Layout,
@@ -74,14 +87,9 @@ def write_file(
     batches: Iterable[tuple[int, int, list[bytes]]],
     size: int,
 ) -> None:
-    """Write a whole file from (sweep point, first replicate, chunks), of about `size` bytes.
-
-    The space is claimed first: HDF5 does not recover from a write that fails.
-    """
-    size += size // 50 + 2**17 + sum(c.values.nbytes for c in layout.coordinates.values())
-    with path.open("wb") as claim:
-        if hasattr(os, "posix_fallocate"):
-            os.posix_fallocate(claim.fileno(), 0, size)
+    """Write a whole file from (sweep point, first replicate, chunks), of about `size` bytes."""
+    coordinates = sum(coordinate.values.nbytes for coordinate in layout.coordinates.values())
+    _try_space(path.parent, size + size // 50 + 2**17 + coordinates)
     with h5py.File(path, "w", track_order=True, locking=False) as file:
         file.attrs.update(layout.attrs)
         _write_coordinates(file, layout)

@@ -10,7 +10,7 @@ from typing import Any
 from .plan import Task
 from .worker import Worker
 
-_PATIENCE = 1.0  # seconds to wait for threads that have been told to stop
+_PATIENCE = 0.5  # seconds to wait for threads that have been told to stop
 
 
 def on_threads(

@@ -7,6 +7,7 @@ the mean every case thus spreads for just its period, whatever the steps, so the
 size all but unbiased and cost only a second-order error in timing.
 """
 
+import math
 from typing import NamedTuple
 
 from .jit import inline, kernel, step
@@ -101,6 +102,19 @@ def _summit(height: int, rise: tuple[float, int], fall: tuple[float, int]) -> tu
     return height + round(-0.25 * slope * slope / bend), -0.5 * slope / bend
 
 
+@inline
+def _crest(before: Census, after: Census, draw: float) -> tuple[int, float]:
+    """The highest that chance took I within a leap, as a Brownian bridge, and about where.
+
+    Without it the peak of a small population would fall short by about 1/√I.
+    """
+    onsets = before.left[0] + before.exposed - after.left[0] - after.exposed
+    change = after.infectious - before.infectious
+    span = math.sqrt(float(change) ** 2 + 2.0 * (2 * onsets - change) * draw)
+    height = before.infectious + min(int(0.5 * (change + span)), onsets)
+    return height, 0.5 + 0.5 * change / span if span else 0.5
+
+
 @step
 def _outbreak(
     model: Model,
@@ -147,6 +161,9 @@ def _outbreak(
             now, load = _census(measure(victims, bins), leaper)
             point = _write_leap(record, row, point, (before, time, progress), (now, then, further))
             fall = (length, now.infectious - before.infectious)
+            height, share = _crest(before, now, exponential(stream))
+            if height > peak:
+                peak, peak_time = height, time + share * length
             if rise[1] > 0 and fall[1] <= 0 and length > 0.0:
                 height, offset = _summit(before.infectious, rise, fall)
                 if height >= peak:

@@ -1,0 +1,96 @@
+"""The docs' examples run, and their tables say what the code does."""
+
+import os
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import hetabm
+from hetabm.scenario import sections
+from scenarios import gamma, run
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+@pytest.mark.parametrize("page", ["README.md", "docs/tutorial.md", "docs/api.md"])
+def test_examples_run(page, tmp_path):
+    shutil.copytree(ROOT / "experiments", tmp_path / "experiments")
+    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    blocks = re.findall(r"```(sh|python)\n(.*?)```", (ROOT / page).read_text(), re.DOTALL)
+    assert blocks
+    for language, code in blocks:
+        code = re.sub("scripts/test.*", "", code).replace("scripts/hetabm", "hetabm")
+        call = ["sh", "-ec", code] if language == "sh" else [sys.executable, "-c", code]
+        subprocess.run(
+            call, cwd=tmp_path, env={**os.environ, "PATH": path, "MPLBACKEND": "agg"}, check=True
+        )
+
+
+@pytest.mark.parametrize(
+    "path", sorted((ROOT / "experiments").glob("*.toml")), ids=lambda path: path.name
+)
+def test_ready_scenarios_run(path):
+    runs = hetabm.simulate(hetabm.Scenario.from_file(path, {"run.replicates": 5}), progress=False)
+    assert runs.final_size.max() > 10_000
+
+
+OPTIONS = {
+    "latent period": {"latent_period": 1},
+    "whole-number shapes": {"latent_period": 1, "latent_shape": 2, "infectious_shape": 3},
+    "any other shape": {"infectious_shape": 1.5},
+    "fixed-length periods": {"latent_period": 1, "latent_shape": np.inf},
+    "infectiousness as a power": {"infectiousness": {"power": 1}},
+    "infectiousness by copula": {"infectiousness": {**gamma(1), "correlation": 0.5}},
+    "contact": {"contact": {"times": [1], "levels": [0.5]}},
+    "vaccination": {"vaccination": {"coverage": 0.5, "efficacy": 0.5}},
+    "snapshots": {"snapshots": [0.5]},
+    "a fraction of a first case": {"initial_infectious": 0.5},
+    "1e12 people": {"size": 1e12},
+}
+
+
+def test_the_table_of_options_and_engines():
+    def takes(**keys):
+        try:
+            run(replicates=1, **keys)
+        except hetabm.InputError:
+            return False
+        return True
+
+    lines = ["| Option | " + " | ".join(sections.ENGINES) + " |", "|---" * 7 + "|"]
+    for option, keys in OPTIONS.items():
+        cells = [
+            "yes"
+            if takes(engine=engine, **keys)
+            else "with bins"
+            if takes(engine=engine, bins=4, **keys)
+            else "no"
+            for engine in sections.ENGINES
+        ]
+        lines.append(f"| {option} | {' | '.join(cells)} |")
+    assert "\n".join(lines) + "\n\n" in (ROOT / "docs/engines.md").read_text()
+
+
+def test_every_public_name_and_key_is_documented():
+    api, keys = ((ROOT / "docs" / name).read_text() for name in ("api.md", "scenario.md"))
+    for name in hetabm.__all__:
+        assert getattr(hetabm, name).__doc__
+    assert [
+        name
+        for name in hetabm.__all__ + hetabm.plot.__all__
+        if not re.search(rf"[`.]{name}\b", api)
+    ] == []
+    fields = {key for section in sections.Section.__subclasses__() for key in section.model_fields}
+    assert [key for key in fields if not re.search(f'[`"]{key}[`"]', keys)] == []
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    links = re.findall(r"\]\(([^)#:]+)[)#]", page.read_text())
+    assert [link for link in links if not (page.parent / link).exists()] == []
