@@ -8,7 +8,15 @@ from pathlib import Path
 from . import scale, targets
 from .peers import peers
 
-USUAL = [targets.exact, targets.huge, targets.early, targets.leaping, targets.binned, targets.files]
+USUAL = [
+    targets.exact,
+    targets.extended,
+    targets.huge,
+    targets.early,
+    targets.leaping,
+    targets.binned,
+    targets.files,
+]
 SCALE = [scale.replicates, scale.tables, scale.writer]
 
 

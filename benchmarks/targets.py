@@ -4,6 +4,7 @@ import subprocess
 import sys
 from collections.abc import Iterator
 from functools import partial
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -16,7 +17,7 @@ FIXED = {"population.sampling": "fixed"}
 
 
 def _an_event(
-    size: float, replicates: int, changes: dict[str, object], repeats: int = 15
+    size: float, replicates: int, changes: dict[str, object], repeats: int = 11
 ) -> tuple[float, float, str]:
     """Seconds an event, the same in draws, and the details."""
     run = runner(usual(size, replicates, changes))
@@ -29,31 +30,34 @@ def _an_event(
 
 def exact(folder: Path) -> Iterator[Row]:
     """The cost of an event."""
-    extended = {"disease.latent_period": 2.0, "infectiousness.power": 1.0}
-    copula = {**extended, "infectiousness": {"kind": "gamma", "shape": 0.5, "correlation": 0.5}}
-    del copula["infectiousness.power"]
     for engine in EXACT:
         own, unit = {"run.engine": engine}, "draws an event"
-        fixed, draws, detail = _an_event(1e6, 32, own | FIXED)
+        _, draws, detail = _an_event(1e6, 32, own | FIXED)
         yield Row(f"{engine}, N = 1e6, fixed people", draws, unit, detail, high=3)
-        fresh, draws, detail = _an_event(1e6, 32, own)
+        _, draws, detail = _an_event(1e6, 32, own)
         yield Row(f"{engine}, N = 1e6, fresh people", draws, unit, detail, high=5)
-        _, draws, detail = _an_event(1e6, 32, own | {"susceptibility.shape": 0.25})
+        _, draws, detail = _an_event(1e6, 32, own | {"susceptibility.shape": 0.25}, 5)
         yield Row(f"{engine}, N = 1e6, fresh people, k = 0.25", draws, unit, detail)
-        for name, changes, plain, high in (
-            ("δ = ε, fixed", extended | FIXED, fixed, 4),
-            ("δ = ε, fresh", extended, fresh, 4),
-            ("δ by copula, fixed", copula | FIXED, fixed, 4),
-            ("δ by copula, fresh", copula, fresh, 4),
-        ):
-            each, _, detail = _an_event(1e6, 8, own | changes, 7)
-            yield Row(
-                f"{engine}, N = 1e6, latent period, {name}",
-                each / plain,
-                "x plain",
-                detail,
-                high=high,
+
+
+def extended(folder: Path) -> Iterator[Row]:
+    """The cost of an event with a latent period and coupled infectiousness."""
+    couplings = {
+        "δ = ε": {"power": 1},
+        "δ by copula": {"kind": "gamma", "shape": 0.5, "correlation": 0.5},
+    }
+    for engine, sampling in product(EXACT, ("fixed", "fresh")):
+        own = {"run.engine": engine, "population.sampling": sampling}
+        latent = [{"disease.latent_period": 2, "infectiousness": c} for c in couplings.values()]
+        runs = [runner(usual(1e6, 12, own | changes)) for changes in [{}, *latent]]
+        events = [float(run().events.sum()) for run in runs]
+        plain, *others = np.array(best(*runs)) / events * 1e9
+        for name, each in zip(couplings, others, strict=True):
+            work, detail = (
+                f"{engine}, latent period, {name}, {sampling}",
+                f"{each:.1f} and {plain:.1f} ns",
             )
+            yield Row(work, each / plain, "x plain", detail, high=4)
 
 
 def huge(folder: Path) -> Iterator[Row]:
@@ -130,27 +134,26 @@ def leaping(folder: Path) -> Iterator[Row]:
 
 def binned(folder: Path) -> Iterator[Row]:
     """Against solve_ivp, which is handed its bins. Its implicit methods need bins² of memory."""
+    own: dict[str, object] = {"run.engine": "binned", "run.bins": 10**4}
+    values = exponential_bins(10**4)
+    true = bin_equations(1e6, 100, values, "DOP853", 3e-14)
+    error = np.abs(runner(usual(1e6, 1, own))().infectious.values[0] / 1e6 - true).max()
+    rivals = {}
+    for method in ("RK45", "DOP853"):
+        for rtol in 10.0 ** -np.arange(8, 14):  # the loosest that is within ten times our error
+            solve = partial(bin_equations, 1e6, 100, values, method, rtol)
+            if np.abs(solve() - true).max() <= 10 * error:
+                break
+        rivals[method, rtol] = best(solve)[0]
+    method, rtol = min(rivals, key=rivals.__getitem__)
     for bins in (10**4, 10**6):
-        own = {"run.engine": "binned", "run.bins": bins}
-        values, run = exponential_bins(bins), runner(usual(1e6, 1, own))
-        true = bin_equations(1e6, 100, values, "DOP853", 3e-14)
-        error = np.abs(run().infectious.values[0] / 1e6 - true).max()
-        rivals = {}
-        for method in ("RK45", "DOP853"):
-            # The loosest tolerance that comes within ten times our error.
-            for rtol in 10.0 ** -np.arange(8, 14):
-                rivals[method] = partial(bin_equations, 1e6, 100, values, method, rtol)
-                if np.abs(rivals[method]() - true).max() <= 10 * error:
-                    break
-        ours, *theirs = best(run, *rivals.values(), repeats=9 if bins < 1e5 else 1)
-        method = list(rivals)[int(np.argmin(theirs))]
-        detail = f"{ours * 1e3:.1f} ms, {method} {min(theirs) * 1e3:.0f} ms; error {error:.0e}"
+        own["run.bins"] = bins
+        run = runner(usual(1e6, 1, own))
+        solve = partial(bin_equations, 1e6, 100, exponential_bins(bins), method, rtol)
+        ours, theirs = best(run, solve, repeats=15 if bins < 1e5 else 1)
+        detail = f"{ours * 1e3:.1f} ms; {method} at rtol {rtol:.0e}, {theirs * 1e3:,.0f} ms"
         yield Row(
-            f"binned, {bins:,} bins, against solve_ivp",
-            min(theirs) / ours,
-            "x faster",
-            detail,
-            low=10,
+            f"binned, {bins:,} bins, against solve_ivp", theirs / ours, "x faster", detail, low=10
         )
     size = extra_bytes(usual(1e6, 1, own), usual(1e6, 1, own | {"run.bins": 1000}), folder)
     yield Row(f"binned, {bins:,} bins", size / bins, "bytes a bin", high=100)

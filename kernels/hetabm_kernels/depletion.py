@@ -65,7 +65,7 @@ def _series(moments: Floats, first: int, offset: float, skip: int) -> float:
     """Σ moments[first + n] · (−offset)^n · skip! / (n + skip)!"""
     result = 0.0
     for order in range(_ORDER - 1, first - 1, -1):
-        result = moments[order] - result * offset / (order - first + 1 + skip)
+        result = moments[order] - result * (offset / (order - first + 1 + skip))
     return result
 
 
