@@ -53,6 +53,7 @@ def sculpting(study: Mapping[str, Any], ax: Axes | None = None) -> Axes:
     if study["outbreak_end"]:
         ax.axvline(study["outbreak_end"], color=GREEN, linewidth=1, label="the outbreak ends")
     ax.set_xscale("symlog", linthresh=0.25, linscale=0.3)
+    ax.set_xticks([0, *10.0 ** np.arange(13)], ["0", "1", *(f"$10^{{{n}}}$" for n in range(1, 13))])
     ax.set_xlim(-0.05, 1.3 * max(*phi, study["outbreak_end"] or 0, 1))
     ax.set_ylim(0, max(1.15 * ax.get_ylim()[1], 0.1))
     return finish(ax, None if shape else "no gamma limit")
