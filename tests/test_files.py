@@ -65,6 +65,7 @@ def test_the_layout_is_the_contract(tmp_path):
     assert (runs.infectious.dims, runs.infectious.dtype) == (("replicate", "time"), np.int64)
     assert (runs.events == 2 * runs.final_size - 10).all()
     assert (runs.format_version, runs.seed) == (1, str(2**100))
+    assert json.loads(runs.versions)["hetabm"] == hetabm.__version__
     assert json.loads(runs.scenario)["population"]["sampling"] == "fresh"
     with h5py.File(tmp_path / "runs.h5") as file:
         assert (file["order"].compression, file["order"].shuffle) == ("gzip", True)

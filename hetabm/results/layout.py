@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from .. import __version__
 from ..checks import Floats
 from ..scenario import Scenario
 
@@ -113,8 +114,9 @@ def described(name: str) -> dict[str, str]:
 @cache
 def versions() -> dict[str, str]:
     """What the bits of a result depend on."""
-    found = {name: metadata.version(name) for name in (PROGRAM, "numba", "numpy", "scipy", "h5py")}
-    return {**found, "python": platform.python_version(), "machine": platform.machine()}
+    libraries = {name: metadata.version(name) for name in ("numba", "numpy", "scipy", "h5py")}
+    system = {"python": platform.python_version(), "machine": platform.machine()}
+    return {PROGRAM: __version__, **libraries, **system}
 
 
 def plain(value: Any) -> Any:
