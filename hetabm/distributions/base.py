@@ -120,16 +120,20 @@ class Distribution(Law):
         for start in range(0, flat.size, 1 << 15):
             flat[start : start + (1 << 15)] = self._at_score(flat[start : start + (1 << 15)])
 
+    def _coarse(self, most: int, resolution: int) -> "Distribution":
+        """Itself, or if it has over `most` values, nearly the same with fewer."""
+        return self
+
     def _edges(self, cuts: ArrayLike = ()) -> Floats:
         """Scores between which eight Gauss–Legendre nodes integrate to rounding."""
         even = np.linspace(-self._reach, self._reach, int(6 * self._reach) + 1)
         edges = np.concatenate([even, self._cuts(), np.asarray(cuts, dtype=float)])
         return np.unique(edges[np.abs(edges) <= self._reach])
 
-    def _scored(self, cuts: ArrayLike = ()) -> Scored:
+    def _scored(self, cuts: ArrayLike = (), nodes: int = 8) -> Scored:
         """A dense rule with mass and mean 1, whose panels also end at these scores."""
         edges = self._edges(cuts)
-        scores, weights = (part.T.ravel() for part in panels(edges[:-1], edges[1:], 8))
+        scores, weights = (part.T.ravel() for part in panels(edges[:-1], edges[1:], nodes))
         values, weights = self._at_score(scores), weights / weights.sum()
         return Scored(values / (values * weights).sum(), weights, scores)
 

@@ -17,7 +17,8 @@ from .rules import equal_shares, gauss, lump, thinned
 if TYPE_CHECKING:
     from hetabm_kernels.draws import Source
 
-_MANY = 2048  # with more values than this, each is taken at its middle rank
+_MANY_PANELS = 2500  # of a rule over scores; with more, each is narrow and two nodes are enough
+_LEAST_RESOLVED = 1e-3  # values this far below the mean need not be told apart when merging
 
 
 class Discrete(Distribution):
@@ -84,17 +85,27 @@ class Discrete(Distribution):
         places = np.searchsorted(self._ends, special.ndtr(scores))
         return np.asarray(self._atoms.values[places])
 
-    def _scored(self, cuts: ArrayLike = ()) -> Scored:
-        if self._ends.size <= _MANY:
-            return super()._scored(cuts)
-        middles = np.clip(self._ends - 0.5 * self._atoms.weights, 1e-16, 1 - 1e-16)
-        return Scored(self._atoms.values, self._atoms.weights, special.ndtri(middles))
+    def _coarse(self, most: int, resolution: int) -> "Discrete":
+        """Merge neighbours that lie within 1/resolution in both score and ln(value).
+
+        A heavy tie spans many scores and a jump spans many values, so neither is merged across.
+        """
+        atoms = self._atoms
+        if atoms.values.size <= most:
+            return self
+        middles = np.clip(self._ends - 0.5 * atoms.weights, 1e-16, 1 - 1e-16)
+        cells = np.floor(resolution * special.ndtri(middles))
+        cells += np.floor(0.5 * resolution * np.log1p(atoms.values / _LEAST_RESOLVED))
+        merged = lump(atoms, cells + (atoms.values > 0))
+        return Discrete(merged.values, merged.weights)
+
+    def _scored(self, cuts: ArrayLike = (), nodes: int = 8) -> Scored:
+        if self._ends.size + np.size(cuts) <= _MANY_PANELS:
+            return super()._scored(cuts, nodes)
+        return super()._scored(np.append(cuts, np.arange(-self._reach, self._reach, 0.02)), 2)
 
     def _given_score(self, centres: Floats, spread: float) -> tuple[Floats, Floats]:
         atoms = self._atoms
-        if atoms.values.size > 256:
-            middles = np.clip(self._ends - 0.5 * atoms.weights, 1e-16, 1 - 1e-16)
-            atoms = lump(atoms, np.floor(24 * special.ndtri(middles)))
         cuts = special.ndtri(np.cumsum(atoms.weights)[:-1].clip(max=1))
         below = special.ndtr((cuts - centres[:, None]) / max(spread, 1e-100))
         weights = np.diff(below, axis=1, prepend=0.0, append=1.0)

@@ -36,6 +36,8 @@ def gauss(atoms: Atoms, count: int, offset: float | None = None) -> Atoms:
 
 def thinned(atoms: Atoms, count: int = 160, offset: float = 1e-4) -> Atoms:
     """Few values with the same L(φ) to rounding, for φ up to about 1/offset. Zeros stay zeros."""
+    starts = np.flatnonzero(np.diff(atoms.values, prepend=-1.0))  # cells repeat ε for each δ
+    atoms = Atoms(atoms.values[starts], np.add.reduceat(atoms.weights, starts))
     positive = atoms.values > 0
     if positive.sum() <= count:
         return atoms

@@ -9,8 +9,6 @@ from scipy import special
 from ..checks import Floats
 from ..distributions import Discrete, Distribution
 from ..distributions.atoms import Atoms
-from ..distributions.base import Scored
-from ..distributions.rules import lump
 from ..errors import InputError
 from ..scenario import Scenario
 from ..scenario.sections import Infectiousness, Vaccination
@@ -78,13 +76,10 @@ def _copula(
     susceptibility: Distribution, own: Distribution, correlation: float, cuts: list[float]
 ) -> tuple[Floats, Floats, Floats]:
     """A dense rule for ε, and for each value a row of δ and of joint weights."""
-    if abs(correlation) > 0.95:
-        cuts = [*cuts, *(own._cuts()[:2048] / correlation)]
-    rule = susceptibility._scored(cuts)
-    if rule.values.size > 20_000:
-        labels = np.floor(500 * rule.scores)
-        values, scores = (lump(Atoms(part, rule.weights), labels) for part in rule[::2])
-        rule = Scored(values.values, values.weights, scores.values)
+    own = own._coarse(256, 24)
+    if abs(correlation) > 0.95:  # the steps of δ then show as steps along the score of ε
+        cuts = [*cuts, *(own._cuts() / correlation)]
+    rule = susceptibility._coarse(2048, 256)._scored(cuts)
     given, weights = own._given_score(correlation * rule.scores, np.sqrt(1 - correlation**2))
     return rule.values, given, weights * rule.weights[:, None]
 
