@@ -27,6 +27,22 @@ def stride(tolerance: float) -> float:
     return 5 * math.sqrt(tolerance)
 
 
+def fewest_leaping(tolerance: float) -> int:
+    """With fewer infected than this, events are exact."""
+    return int(np.clip(0.25 / tolerance, 50, 10_000))
+
+
+def early_stride(scenario: Scenario, tolerance: float) -> float:
+    """The stride until the last change of contact.
+
+    Each e-fold of growth puts the number infected off by up to stride²/12, and a change of contact
+    keeps that error. This holds it to the tolerance over 1.5 times the e-folds of one whole wave.
+    """
+    population = scenario.population
+    start = max(population.initial_infectious, fewest_leaping(tolerance))
+    return math.sqrt(12 * tolerance / (1.5 * max(math.log(population.size / start), 2)))
+
+
 def _cells_a_bin(scenario: Scenario) -> int:
     own = scenario.infectiousness and scenario.infectiousness.distribution
     return DELTA_CLASSES if own else 1
@@ -67,7 +83,8 @@ class TauLeap(Stochastic):
     def seconds(cls, scenario: Scenario) -> float:
         if cls.follows_people(scenario):
             return 1e-4 + 0.5 * super().seconds(scenario)
-        leaps = 40 / stride(scenario.run.tolerance or 1e-3)
+        tolerance = scenario.run.tolerance or 1e-3
+        leaps = 40 / (early_stride(scenario, tolerance) if scenario.contact else stride(tolerance))
         return leaps * (1e-6 + 25e-9 * (scenario.run.bins or 1) * _cells_a_bin(scenario))
 
     @cached_property
@@ -119,7 +136,8 @@ class TauLeap(Stochastic):
             new_infectiousness = float((biased * infectiousness).sum() / (biased.sum() or 1))
         leaper = tau_leap.Leaper(
             stride(tolerance),
-            int(np.clip(0.25 / tolerance, 50, 10_000)),
+            early_stride(self.scenario, tolerance),
+            fewest_leaping(tolerance),
             new_infectiousness,
             stages.new_stages(rates, onset),
             stages.new_cases(rates.size, classes),

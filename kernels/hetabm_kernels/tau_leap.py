@@ -4,7 +4,8 @@ In a leap the cases move through their stages exactly, and the time they spend i
 progress, which takes the susceptible exactly. New cases join at the middle of the leap. What they
 spread before its end has to be guessed; the error of the guess is carried into the next leap. In
 the mean every case thus spreads for just its period, whatever the steps, so they leave the final
-size all but unbiased and cost only a second-order error in timing.
+size all but unbiased and cost only a second-order error in timing. A change of contact turns that
+error into one of size, so leaps are shorter until the last change.
 """
 
 import math
@@ -23,6 +24,7 @@ class Leaper(NamedTuple):
     """Settings and scratch."""
 
     stride: float  # a leap is this long, in units of the fastest rate a head
+    early_stride: float  # the same, while a change of contact is still to come
     few: int  # with fewer infected, events are exact
     new_infectiousness: float  # E[εδ] / E[ε], the first guess at the δ of new cases
     stages: Stages
@@ -138,7 +140,8 @@ def _outbreak(
         reach = model.pair_rate * (level + slope * (end - time) if slope > 0.0 else level)
         depletion = load * left[2] / left[1] if left[1] > 0.0 else 0.0
         fastest = max(latent_rate, infectious_rate, reach * left[1] * new_infectiousness)
-        length = leaper.stride / max(fastest, reach * depletion)
+        stride = leaper.early_stride if end < math.inf else leaper.stride
+        length = stride / max(fastest, reach * depletion)
         moving = latent_rate * now.exposed + infectious_rate * now.infectious
         busy = (moving + reach * load * left[1]) * length > 4.0
 
