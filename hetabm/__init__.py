@@ -23,7 +23,7 @@ if TYPE_CHECKING:
         Homogeneous,
         Lognormal,
     )
-    from .errors import InputError, InputWarning, RunError
+    from .errors import InputError, InputWarning, ResultWarning, RunError
     from .results.reader import load
     from .running.simulate import simulate
     from .scenario import Scenario
@@ -42,6 +42,7 @@ __all__ = [
     "InputError",
     "InputWarning",
     "Lognormal",
+    "ResultWarning",
     "RunError",
     "Scenario",
     "converge",
@@ -59,6 +60,7 @@ __all__ = [
 _HOMES = {
     "InputError": "errors",
     "InputWarning": "errors",
+    "ResultWarning": "errors",
     "RunError": "errors",
     "Scenario": "scenario",
     "converge": "analysis.convergence",

@@ -16,6 +16,10 @@ class InputWarning(UserWarning):
     """Input was used, but not all of it or not quite as written."""
 
 
+class ResultWarning(UserWarning):
+    """A number is right, but may mislead. The message says why, and what to do."""
+
+
 def listing(names: Iterable[object], last: str = "or", most: int = 20) -> str:
     """The names as words: a, b or c."""
     words = [str(name) for name in names]

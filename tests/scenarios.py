@@ -3,6 +3,7 @@
 import json
 import subprocess
 import sys
+import warnings
 
 import hetabm
 
@@ -34,7 +35,12 @@ def people(values):
     return {"kind": "people", "values": values}
 
 
+def lockdown(start, end, level):
+    return {"times": [start, end], "levels": [level, 1]}
+
+
 ALIKE = {"kind": "homogeneous"}
+SEIR = {"size": 1e5, "r0": 3, "latent_period": 3, "infectious_period": 4}
 
 
 def tables(**keys):
@@ -46,6 +52,14 @@ def tables(**keys):
 
 def run(output=None, workers=1, **keys):
     return hetabm.simulate(tables(**keys), output, workers, progress=False)
+
+
+def told(function, *arguments, **options):
+    """What a call returns, and the ResultWarnings that it issues."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", hetabm.ResultWarning)
+        answer = function(*arguments, **options)
+    return answer, [str(w.message) for w in caught if w.category is hetabm.ResultWarning]
 
 
 def majors(runs):

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import hetabm
-from scenarios import gamma, run, tables
-from verdicts import assert_same_mean, assert_share, assert_variance
+from scenarios import gamma, lockdown, run, tables, told
+from verdicts import assert_mean, assert_same_mean, assert_share, assert_variance
 
 HUGE = {"size": 1e12, "initial_infectious": 1e5, "bins": 32, "binning": "gauss"}
 
@@ -40,6 +40,62 @@ def test_default_accuracy(shape, r0):
 )
 def test_default_accuracy_of_extended_models(keys):
     assert_within_the_promise(**keys)
+
+
+def assert_kept_when_contact_changes(replicates, **keys):
+    """Chance in the first cases now shows in the size, so it is allowed for."""
+    keys = {**HUGE, "initial_infectious": 1e8, "points": 2, "t_end": 1, **keys}
+    leaps, warnings = told(run, engine="tau_leap", replicates=replicates, **keys)
+    exact = run(engine="binned", **keys)
+    assert warnings == []
+    assert_mean(leaps.final_size / exact.final_size.item(), 1, bias=1e-3)
+    assert_mean(leaps.peak_infectious / exact.peak_infectious.item(), 1, bias=5e-3)
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"r0": 6, "initial_infectious": 1e6, "contact": {"times": [2], "levels": [0.1]}},
+        {"r0": 15, "contact": {"times": [0.5], "levels": [0]}},
+        {"r0": 4, "infectious_shape": 4, "contact": lockdown(1.5, 4, 0.1)},
+        {"latent_period": 0.3, "contact": {"times": [5, 7], "levels": [1, 0], "between": "linear"}},
+    ],
+    ids=["cut", "stopped", "reopened", "ramp"],
+)
+def test_default_accuracy_when_an_outbreak_is_cut_short(keys):
+    assert_kept_when_contact_changes(100, **keys)
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("case", range(100))
+def test_default_accuracy_under_random_contact(case):
+    draw = np.random.default_rng(case)
+    keys = {
+        "r0": np.exp(draw.uniform(np.log(1.2), np.log(15))),
+        "latent_period": draw.choice([0, 0, 0.3, 2]),
+        "infectious_shape": draw.choice([1, 1, 4]),
+        "susceptibility": gamma(draw.choice([0.1, 1, 100])),
+    }
+    pace, changes = 1 / hetabm.theory(tables(**keys))["growth_rate"], draw.choice([1, 2, 3, 6])
+    spans = draw.uniform(0.3, 2, changes) * (1 + keys["latent_period"] + pace / 2)
+    contact = {
+        "times": draw.uniform(2, 8) * pace + np.cumsum(spans),
+        "levels": np.where(np.arange(changes) % 2, 1, draw.uniform(0, 1 / keys["r0"], changes)),
+        "between": draw.choice(["step", "linear"]),
+    }
+    assert_kept_when_contact_changes(60, contact=contact, **keys)
+
+
+def test_it_says_when_many_waves_break_the_promise():
+    contact = {"times": np.cumsum([0.6, 5.4] * 16)[:-1], "levels": ([0, 1] * 16)[:-1]}
+    keys = {**HUGE, "initial_infectious": 1e7, "r0": 10, "contact": contact, "points": 2}
+    keys["susceptibility"] = gamma(100)
+    exact = run(engine="binned", **keys).final_size.item()
+    leaps, (text,) = told(run, engine="tau_leap", replicates=40, **keys)
+    stated = float(text.partition("off by up to ")[2].split()[0]) / 100
+    assert 1e-3 < leaps.final_size.mean() / exact - 1 < stated
+    assert "run.tolerance = 0.0001" in text
+    assert_kept_when_contact_changes(10, tolerance=1e-4, **keys)
 
 
 def test_it_is_second_order():

@@ -9,6 +9,8 @@ from numpy.typing import NDArray
 from scipy import special
 
 from .. import checks
+from ..cautions import Caution, issue, sentences
+from ..cautions.review import review
 from ..results.layout import plain
 from ..results.reader import Point, Runs, open_result
 from .moments import Moments
@@ -20,11 +22,21 @@ BAND_SAMPLE = 20_000
 _BAND_VALUES = 5_000_000
 
 
-def by_point(results: Iterable[tuple[dict[str, float], dict[str, Any]]]) -> dict[str, Any]:
-    """One point's result as it is; a sweep's under "points", each with its "point"."""
-    points = [{"point": labels, **result} if labels else result for labels, result in results]
+def by_point(
+    results: Iterable[tuple[dict[str, float], dict[str, Any], list[Caution]]],
+) -> dict[str, Any]:
+    """One point's result as it is; a sweep's under "points", each with its "point".
+
+    Each result gets its cautions as "warnings". Those of the whole answer are also issued.
+    """
+    found = list(results)
+    points = [
+        {**({"point": labels} if labels else {}), **result, "warnings": [c.text for c in cautions]}
+        for labels, result, cautions in found
+    ]
     answer: dict[str, Any] = plain({"points": points} if "point" in points[0] else points[0])
-    return answer
+    told = sentences((labels, cautions) for labels, _, cautions in found)
+    return {**answer, "warnings": issue(told)}
 
 
 def cutoff_of(point: Point, cutoff: float | None) -> float:
@@ -121,4 +133,7 @@ def summarise(runs: Runs, *, cutoff: float | None = None) -> dict[str, Any]:
     major: people, or a fraction of N if below 1. The default is the result's `major_cutoff`.
     """
     with open_result(runs) as result:
-        return by_point((point.labels, summarise_point(point, cutoff)) for point in result.points())
+        return by_point(
+            (point.labels, summarise_point(point, cutoff), review(point))
+            for point in result.points()
+        )

@@ -4,6 +4,8 @@ from typing import Any
 
 import numpy as np
 
+from ..cautions import Caution
+from ..cautions.few_people import deep_trough, rare_spreaders
 from ..continuum.course import follow
 from ..continuum.limit import Limit
 from ..distributions import Homogeneous, People
@@ -31,7 +33,7 @@ def has_course(scenario: Scenario) -> bool:
     return next(stage_obstacles(scenario, steps_in_time=False), None) is None
 
 
-def _results(scenario: Scenario) -> dict[str, Any]:
+def _results(scenario: Scenario, whose: str) -> tuple[dict[str, Any], list[Caution]]:
     limit, population = Limit(scenario), scenario.population
     fixed = population.sampling == "fixed" or isinstance(scenario.susceptibility, People)
     course = follow(limit, np.empty(0)) if has_course(scenario) else None
@@ -56,7 +58,8 @@ def _results(scenario: Scenario) -> dict[str, Any]:
         results.update(final_size_variance=None, major_probability=None)
         level = scenario.contact.levels[0] if scenario.contact.times[0] == 0 else 1.0
         results["growth_rate"] = limit.growth_rate(level * limit.initial_reproduction)
-    return results
+    troughs = deep_trough(limit, course, whose) if course else ()
+    return results, [*troughs, *rare_spreaders(limit)]
 
 
 def classic(scenario: Scenario) -> Scenario:
@@ -71,8 +74,9 @@ def theory(scenario: ScenarioLike) -> dict[str, Any]:
     Sizes are fractions of N. `final_size` and its variance over N are for few first cases. A
     result that does not exist for the scenario is None.
     """
-    points = list(scenario_from(scenario)._points())
-    return by_point(
-        (labels, {**_results(point), "classic": _results(classic(point))})
-        for labels, point in points
-    )
+    found = []
+    for labels, point in list(scenario_from(scenario)._points()):
+        own, cautions = _results(point, "The")
+        alike, classic_cautions = _results(classic(point), "The classic SIR's")
+        found.append((labels, {**own, "classic": alike}, cautions or classic_cautions))
+    return by_point(found)

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,6 +15,14 @@ DEFAULT_TOLERANCE = 1e-11
 _EXTINCT = 1e-250
 
 
+class Path(NamedTuple):
+    """A whole outbreak at the solver's own steps."""
+
+    times: Floats
+    infected: Floats  # the exposed and the infectious, in people
+    progress: Floats
+
+
 @dataclass(frozen=True)
 class Course:
     """A deterministic outbreak, in people."""
@@ -25,6 +33,7 @@ class Course:
     peak_infectious: float
     peak_time: float
     duration: float
+    path: Path
 
 
 class _Equations:
@@ -178,12 +187,16 @@ def follow(
     state, unit = equations.start(), equations.unit
     grid = np.empty((state.size, times.size))
     peak, duration, reached = (1.0, 0.0), 0.0, -np.inf
+    steps = [np.array([[0.0], [unit], [0.0]])]
     for piece in _pieces(equations, tolerance) if unit else ():
         inside = (times > reached) & (times <= piece.times[-1])
         if inside.any():
             grid[:, inside] = piece.at(times[inside])
         peak = max(peak, _peak(equations, piece), key=lambda pair: pair[0])
         duration = max(duration, _fading_time(equations, piece))
+        steps.append(
+            np.array([piece.times, unit * equations.infected(piece.states), piece.states[0]])[:, 1:]
+        )
         state, reached = piece.states[:, -1], piece.times[-1]
     grid[:, times > reached] = np.append(state[:2], np.zeros(state.size - 2))[:, None]
     grid[:, times == 0] = equations.start()[:, None]
@@ -200,4 +213,5 @@ def follow(
         "progress": grid[0],
     }
     size = limit.scenario.population.size * min(limit.infected(state[0], limit.first_share), 1.0)
-    return Course(series, size, float(state[0]), float(unit * peak[0]), float(peak[1]), duration)
+    height, peak_time, path = float(unit * peak[0]), float(peak[1]), Path(*np.hstack(steps))
+    return Course(series, size, float(state[0]), height, peak_time, duration, path)

@@ -79,6 +79,21 @@ class Limit:
             return self.scenario.disease.r0
         return float(self.reproduction(np.zeros(1))[0])
 
+    @property
+    def generation_time(self) -> float:
+        """The mean age of an infection when it is passed on."""
+        disease = self.scenario.disease
+        spreading = disease.infectious_period * (1 + 1 / disease.infectious_shape) / 2
+        return disease.latent_period + spreading
+
+    def infectiousness_moment(self, power: int) -> float:
+        """E[δ^power] / E[δ]^power among the early cases, who are picked in proportion to ε."""
+        if not self.scenario.infectiousness or not self.initial_reproduction:
+            return 1.0
+        values, infectiousness, weights, _ = self.cells
+        picked = weights * values / (weights @ values)
+        return float(picked @ (infectiousness / (picked @ infectiousness)) ** power)
+
     def infected(self, progress: float, first_share: float) -> float:
         """The fraction ever infected."""
         return first_share + (1 - first_share) * float(self.people._caught(np.array([progress]))[0])

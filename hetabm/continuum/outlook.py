@@ -1,15 +1,17 @@
-"""Rough forecasts that set defaults: how long to record, and what counts as a major outbreak.
+"""Rough forecasts: how long to record, what counts as a major outbreak, and what to warn of.
 
-Neither has any effect on the dynamics.
+None has any effect on the dynamics.
 """
 
 import math
+from functools import cached_property
 
 import numpy as np
 
+from ..population.cells import Cells
 from ..population.disease import contact_segments
 from ..scenario import Scenario
-from .course import follow
+from .course import Course, follow
 from .limit import Limit
 
 
@@ -21,6 +23,23 @@ def _rough_progress(limit: Limit, first_share: float) -> float:
     made = grid[-1] * (first_share + (1 - first_share) * limit.spreaders._caught(grid))
     excess = made / grid - 1
     return float(np.interp(0, -excess, grid, left=0))
+
+
+class Forecast:
+    """A scenario's deterministic outbreak, or that of these cells, worked out only if asked for."""
+
+    def __init__(self, scenario: Scenario, cells: Cells | None = None) -> None:
+        self.scenario, self.limit = scenario, Limit(scenario, cells)
+
+    @cached_property
+    def progress(self) -> float:
+        """The final φ at full contact, within a few per cent."""
+        return _rough_progress(self.limit, self.limit.first_share)
+
+    @cached_property
+    def course(self) -> Course:
+        """Good to about 1e-4 if the periods' shapes are whole numbers up to 8."""
+        return follow(self.limit, np.empty(0), 1e-4, most_stages=8)
 
 
 def major_cutoff(scenario: Scenario) -> float:
@@ -38,26 +57,22 @@ def major_cutoff(scenario: Scenario) -> float:
 
 def covering_time(scenario: Scenario) -> float:
     """A round time by which nearly every outbreak is over."""
-    limit, disease, size = Limit(scenario), scenario.disease, scenario.population.size
+    forecast, disease, size = Forecast(scenario), scenario.disease, scenario.population.size
+    limit = forecast.limit
     first, share = max(scenario.population.initial_infectious, 1e-9), limit.first_share
     level = float(contact_segments(scenario)[1][-1])
-    # The mean age of infection when passing it on.
-    generation = (
-        disease.latent_period + disease.infectious_period * (1 + 1 / disease.infectious_shape) / 2
-    )
     # Near R = 1, chance or the first cases set the pace.
-    slowest = min(max(size ** (-1 / 3), math.sqrt(share)), 0.5) / generation
+    slowest = min(max(size ** (-1 / 3), math.sqrt(share)), 0.5) / limit.generation_time
 
     def pace(reproduction: float) -> float:
         return max(abs(limit.growth_rate(reproduction)), slowest)
 
     if scenario.contact:
-        course = follow(limit, np.empty(0), 1e-4, most_stages=8)
-        final, time = course.final_progress, course.duration
+        final, time = forecast.course.final_progress, forecast.course.duration
         if level * limit.reproduction(np.array([final]))[0] > 1:
             time += (math.log(size) + 3) / pace(level * limit.initial_reproduction)
     else:
-        final, time = _rough_progress(limit, share), 0.0
+        final, time = forecast.progress, 0.0
     fading = pace(min(level * (1 - share) * float(limit.reproduction(np.array([final]))[0]), 0.999))
     if not scenario.contact:
         cases = max(size * limit.infected(final, share), 1.0)

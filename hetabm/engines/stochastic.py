@@ -99,7 +99,7 @@ class Stochastic(Engine):
             yield (
                 f"follow {size:,} people one by one (population.size): unequal people would take "
                 f"{amount(26 * size)} of memory, and the limit is {limits.INDIVIDUALS:,} people. "
-                "tau_leap can if run.bins is set"
+                'tau_leap can over bins, as with run.binning = "gauss" and run.bins = 32'
             )
 
     @classmethod

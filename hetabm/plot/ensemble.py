@@ -44,10 +44,7 @@ def _point(runs: Runs, at: At, needs: str) -> Iterator[Point]:
 
 def _limit(point: Point) -> Limit | None:
     """None if the distribution was the user's own object, which the result does not hold."""
-    try:
-        return Limit(point.scenario)
-    except InputError:
-        return None
+    return Limit(scenario) if (scenario := point.known_scenario) else None
 
 
 def outbreak(

@@ -18,6 +18,11 @@ def contact_segments(scenario: Scenario) -> tuple[Floats, Floats, Floats]:
     return times[first:], levels[first:], slopes[first:]
 
 
+def contact_rises(scenario: Scenario) -> bool:
+    """Whether the contact level ever goes up, without which an outbreak has one wave."""
+    return bool(scenario.contact and (np.diff(contact_segments(scenario)[1]) > 0).any())
+
+
 def stage_rates(scenario: Scenario, most: float = np.inf) -> tuple[Floats, int]:
     """The rate of leaving each stage, and the index of the first infectious one.
 

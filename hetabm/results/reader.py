@@ -92,6 +92,14 @@ class Point:
         """Its own, with no sweep."""
         return self.result.scenario._point(self.labels)
 
+    @property
+    def known_scenario(self) -> Scenario | None:
+        """The same, or None if its distribution was the user's own object, which is not stored."""
+        try:
+            return self.scenario
+        except InputError:
+            return None
+
     def setting(self, key: str) -> Any:
         """A value of its scenario, found without building that."""
         table, name = key.split(".")

@@ -84,8 +84,8 @@ class Plan:
             cure = "Lower run.bins."
         else:
             cure = (
-                'Lower population.size, or set run.engine = "tau_leap" with run.bins = 100, or '
-                '"final_size" with fresh people.'
+                'Lower population.size, or set run.engine = "tau_leap" with run.binning = "gauss" '
+                'and run.bins = 32, or "final_size" with fresh people.'
             )
         raise InputError(
             f"This run needs {amount(needed)} of memory, and {amount(available)} is free. {cure}"

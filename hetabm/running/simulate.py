@@ -6,10 +6,12 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from .. import checks
+from ..cautions import issue, sentences
+from ..cautions.review import review
 from ..errors import InputError
 from ..outputs import PathLike, check_output
 from ..results.memory import Arrays
-from ..results.reader import is_hdf5, load, scenario_from
+from ..results.reader import Runs, is_hdf5, load, open_result, scenario_from
 from ..scenario import Scenario, ScenarioLike
 from .execution import Execution
 from .plan import Plan, make_plan
@@ -29,8 +31,10 @@ class Runner:
             raise InputError("workers counts local threads, and cannot go with a Dask scheduler.")
         self._workers = None if workers is None else checks.count("workers", workers, 1, 4096)
         self._scenario, self._client, self._progress = scenario, client, progress
+        self._resolved = scenario  # with its defaults settled, once it is planned
 
     def _prepare(self, plan: Plan, in_memory: bool = False) -> Execution:
+        self._resolved = plan.scenario
         execution = Execution(plan, self._workers, self._client, self._progress, in_memory)
         execution.introduce(seed_was_given=self._scenario.run.seed is not None)
         return execution
@@ -50,6 +54,12 @@ class Runner:
             for task, batch in results:
                 arrays.add(task.point, task.first, batch)
         return arrays.dataset()
+
+    def warn(self, runs: Runs) -> None:
+        """Issue the warnings about what has been run."""
+        with open_result(runs) as result:
+            pairs = zip(result.points(), self._resolved._points(), strict=True)
+            issue(sentences((labels, review(point, own)) for point, (labels, own) in pairs))
 
 
 def output_path(output: PathLike, given: ScenarioLike, resume: bool, overwrite: bool) -> Path:
@@ -82,11 +92,17 @@ def simulate(
     Raises:
         InputError: The input cannot be used. Nothing has been run or changed.
         RunError: The run broke. With an output, finished work is kept for `resume`.
+
+    Warns:
+        ResultWarning: The result may mislead, as when the bins or the time grid are too coarse.
     """
-    if output is None:
-        if resume:
-            raise InputError("resume needs an output to resume.")
-        return Runner(scenario_from(scenario), workers, client, progress).to_memory()
-    path = output_path(output, scenario, resume, overwrite)
-    Runner(scenario_from(scenario), workers, client, progress).to_file(path, resume, overwrite)
+    if output is None and resume:
+        raise InputError("resume needs an output to resume.")
+    path = None if output is None else output_path(output, scenario, resume, overwrite)
+    runner = Runner(scenario_from(scenario), workers, client, progress)
+    if path is None:
+        runner.warn(runs := runner.to_memory())
+        return runs
+    runner.to_file(path, resume, overwrite)
+    runner.warn(path)
     return load(path)

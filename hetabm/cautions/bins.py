@@ -1,0 +1,84 @@
+"""Bins whose outbreak is not that of the distribution they stand for."""
+
+import math
+from collections.abc import Iterator
+from contextlib import suppress
+
+import numpy as np
+
+from ..continuum.course import Course
+from ..continuum.outlook import Forecast
+from ..distributions.atoms import Atoms
+from ..errors import InputError
+from ..population.cells import Cells, binned_cells
+from ..scenario import Scenario
+from .telling import Caution, percent
+
+_MOST_IN_SIZE, _MOST_IN_PEAK = 0.01, 0.02  # relative errors
+_CURES = (("gauss", 32), ("gauss", 128), ("gauss", 1024), ("quantile", 10**4), ("quantile", 10**5))
+
+
+def _are_many(own: Forecast) -> bool:
+    """Equally filled bins miss L(φ) by one bin at most, which is nothing to a large outbreak."""
+    scenario, run = own.scenario, own.scenario.run
+    simple = run.binning == "quantile" and not (scenario.infectiousness or scenario.contact)
+    return simple and (run.bins or 0) * own.limit.infected(own.progress, 0.0) ** 2 > 1000
+
+
+def _are_close(own: Forecast, cells: Cells) -> bool:
+    """Whether cases and their spread match so well at every φ that the outbreaks must too."""
+    limit, contact = own.limit, own.scenario.contact
+    most = limit.most_progress * (1 if contact else limit.first_share)
+    grid = max(own.progress, most) * np.geomspace(1e-3, 1, 12)
+    loads = cells.weights * cells.infectiousness
+    spread = own.scenario.disease.r0 / cells.coupling * loads.sum() / limit.most_progress
+    people, spreaders = (Atoms(cells.susceptibility, part) for part in (cells.weights, loads))
+    ratios = (
+        people._caught(grid) / limit.people._caught(grid),
+        spreaders._caught(grid) / limit.spreaders._caught(grid) * spread,
+    )
+    # A gap grows near R = 1, and over the growth that a change of contact cuts short.
+    gain = 1 + 1 / max(abs(limit.initial_reproduction - 1), 1e-6)
+    gain *= 3 - 3 * math.log(limit.first_share) if contact else 1
+    return bool(gain * np.abs(np.array(ratios) - 1).max() < _MOST_IN_SIZE / 2)
+
+
+def _far_course(own: Forecast, scenario: Scenario) -> Course | None:
+    """The outbreak over this scenario's bins, if it is far from the distribution's own."""
+    cells = binned_cells(scenario, spread=False)
+    if _are_close(own, cells):
+        return None
+    found, exact = Forecast(scenario, cells).course, own.course
+    near = abs(found.final_size / exact.final_size - 1) <= _MOST_IN_SIZE
+    near &= abs(found.peak_infectious / exact.peak_infectious - 1) <= _MOST_IN_PEAK
+    return None if near else found
+
+
+def _cure(own: Forecast) -> str:
+    """Settings that have been tried on this scenario, and are accurate."""
+    for binning, count in _CURES:
+        changed = own.scenario.replace({"run.binning": binning, "run.bins": count})
+        with suppress(InputError):
+            if not _far_course(own, changed):
+                return f'Set run.binning = "{binning}" and run.bins = {count}.'
+    return "Use the continuum engine, or one that follows each person."
+
+
+def inaccurate_bins(own: Forecast) -> Iterator[Caution]:
+    """Bins that put the final size off by over 1 %, or the peak by over 2 %."""
+    scenario, run, size = own.scenario, own.scenario.run, own.scenario.population.size
+    if run.engine not in ("binned", "tau_leap") or not run.bins or scenario._alike:
+        return
+    if not own.limit.first_share * own.limit.initial_reproduction or _are_many(own):
+        return
+    if found := _far_course(own, scenario):
+        ours, theirs = (
+            f"{percent(course.final_size / size)} and {percent(course.peak_infectious / size)}"
+            for course in (found, own.course)
+        )
+        yield Caution(
+            "bins",
+            f"With run.bins = {run.bins} and {run.binning} binning, the bins do not stand well for "
+            f"the distribution. They give a final size and a peak of {ours} of N, where the "
+            f"distribution gives {theirs}. {_cure(own)}",
+        )

@@ -1,0 +1,25 @@
+"""Where an engine's approximation fails, which its scenario alone tells."""
+
+from ..continuum.outlook import Forecast
+from ..population.disease import contact_rises
+from ..scenario import Scenario
+from .bins import inaccurate_bins
+from .few_people import deep_trough, rare_spreaders
+from .leaps import compounding_leaps
+from .telling import Caution
+
+APPROXIMATE = ("tau_leap", "binned", "continuum")
+
+
+def engine_cautions(scenario: Scenario) -> list[Caution]:
+    """Those of one sweep point, whose engine is among the approximate ones."""
+    forecast, leaps = Forecast(scenario), scenario.run.engine == "tau_leap"
+    found = list(inaccurate_bins(forecast))
+    if not leaps:
+        found += rare_spreaders(forecast.limit)
+    if contact_rises(scenario):
+        course = forecast.course
+        found += (
+            compounding_leaps(scenario, course) if leaps else deep_trough(forecast.limit, course)
+        )
+    return found

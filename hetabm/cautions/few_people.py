@@ -1,0 +1,52 @@
+"""Large-population results that rest on so few people that real outbreaks do not follow them."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..continuum.chance import fatal_trough
+from ..continuum.course import Course
+from ..continuum.limit import Limit
+from .telling import Caution, percent
+
+_MOST_FROM_ONE = 0.2  # of R₀, from the one most dangerous person in N
+_FEWEST_PEOPLE = 100  # among fewer, anyone is a large share
+
+
+def deep_trough(limit: Limit, course: Course, whose: str = "The") -> Iterator[Caution]:
+    """A later wave that grows from a few people, or from a fraction of one."""
+    if trough := fatal_trough(limit, course.path):
+        size = course.final_size / limit.scenario.population.size
+        few = f"{trough.infected:.2g}" if trough.infected < 10 else f"{trough.infected:,.0f}"
+        few += " of a person" if trough.infected < 1 else " people"
+        often = "mostly" if trough.infected < 1 else "often"
+        yield Caution(
+            "trough",
+            f"{whose} deterministic final size of {percent(size)} includes a later wave that "
+            f"grows from only {few} infected, near time {trough.time:.3g}. Real outbreaks "
+            f"{often} die out there, having infected about {percent(trough.size)}. Run an exact "
+            "engine, such as gillespie, to see how often the later wave comes.",
+        )
+
+
+def rare_spreaders(limit: Limit) -> Iterator[Caution]:
+    """An R₀ that is largely due to people too rare to be among the N."""
+    scenario, population = limit.scenario, limit.scenario.population
+    counts_people = population.size >= _FEWEST_PEOPLE and population.initial_infectious >= 1
+    if not (scenario.infectiousness and counts_people and limit.initial_reproduction > 1):
+        return
+    values, infectiousness, weights, _ = limit.cells
+    order = np.argsort(-values * infectiousness)
+    people, spread = (
+        np.cumsum(weights[order]),
+        np.cumsum((weights * values * infectiousness)[order]),
+    )
+    share = np.interp(1 / population.size, np.append(0, people), np.append(0, spread)) / spread[-1]
+    if share > _MOST_FROM_ONE:
+        yield Caution(
+            "rare spreaders",
+            f"{percent(share)} of R₀ is due to people rarer than one in {population.size:,}, who "
+            "are both very susceptible and very infectious. Most populations of this size have "
+            "few or none of them, and do not follow the large-population results. Run an exact "
+            "engine, such as gillespie, or give [infectiousness] a lighter tail.",
+        )

@@ -1,0 +1,15 @@
+"""The cautions that hold for a result, whatever is asked of it."""
+
+from ..results.reader import Point
+from ..scenario import Scenario
+from .engines import APPROXIMATE, engine_cautions
+from .grid import missed_peaks
+from .telling import Caution
+
+
+def review(point: Point, scenario: Scenario | None = None) -> list[Caution]:
+    """Those of one sweep point. Give its scenario if that is at hand, to save building it again."""
+    found = []
+    if point.setting("run.engine") in APPROXIMATE and (own := scenario or point.known_scenario):
+        found = engine_cautions(own)
+    return [*found, *missed_peaks(point)]
