@@ -14,7 +14,7 @@ from ..outputs import PathLike, check_output, replacing
 from ..results.layout import SERIES, TOTALS, dimension
 from ..results.reader import Point, Runs, open_result
 from ..scenario.sections import choice
-from .summary import bands, cutoff_of
+from .majors import bands, cutoff_of
 
 Columns = dict[str, Any]
 

@@ -13,7 +13,7 @@ from ..engines.base import stage_obstacles
 from ..errors import InputError
 from ..results.reader import scenario_from
 from ..scenario import Scenario, ScenarioLike
-from .summary import by_point
+from .answers import by_point
 
 
 def single_point(scenario: ScenarioLike, command: str) -> Scenario:

@@ -9,7 +9,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from scipy import special
 
-from ..analysis.summary import QUANTILE_SAMPLE, bands, cutoff_of, major_sample, summarise_point
+from ..analysis.majors import QUANTILE_SAMPLE, bands, cutoff_of, major_sample
+from ..analysis.summary import summarise_point
 from ..analysis.theory import classic, has_course
 from ..checks import Floats
 from ..continuum.course import follow
