@@ -1,13 +1,14 @@
 """Which outbreaks are major, and samples of them that fit in memory."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .. import checks
+from ..continuum.outlook import major_cutoff
 from ..results.reader import Point
 
 # Quantiles come from so many major outbreaks at most, the first ones. Replicates are independent,
@@ -17,22 +18,45 @@ BAND_SAMPLE = 20_000
 _BAND_VALUES = 5_000_000
 
 
+def _default_cutoff(point: Point) -> float:
+    """Version 0.1.0 stored one that counted outbreaks as major even where R is below 1."""
+    outdated = point.result.stochastic and point.result.made_by == "0.1.0"
+    if outdated and (scenario := point.known_scenario):
+        return major_cutoff(scenario)
+    return float(point.read("major_cutoff"))
+
+
 def cutoff_of(point: Point, cutoff: float | None) -> float:
     """The final size from which an outbreak is major. A given one below 1 is a fraction of N."""
     if cutoff is not None:
         cutoff = checks.number("cutoff", cutoff, 0)
     if cutoff is None or not point.result.stochastic:
-        return float(point.read("major_cutoff"))
+        return _default_cutoff(point)
     return float(
         math.ceil(round(cutoff * point.setting("population.size") if cutoff < 1 else cutoff, 6))
     )
 
 
-def major_sample(point: Point, name: str, cutoff: float, most: int) -> NDArray[Any]:
+def major_values(
+    point: Point, name: str, cutoff: float, below: float = math.inf
+) -> Iterator[NDArray[Any]]:
+    """A variable, a block at a time, of the outbreaks whose final size is in this range."""
+    for block in point.blocks(name, "final_size"):
+        yield block[name][(block["final_size"] >= cutoff) & (block["final_size"] < below)]
+
+
+def count_majors(point: Point, cutoff: float, below: float = math.inf) -> int:
+    """How many outbreaks have a final size in this range."""
+    return sum(len(part) for part in major_values(point, "final_size", cutoff, below))
+
+
+def major_sample(
+    point: Point, name: str, cutoff: float, most: int, below: float = math.inf
+) -> NDArray[Any]:
     """A variable of the first so many major outbreaks."""
     parts, count = [], 0
-    for block in point.blocks(name, "final_size"):
-        parts.append(block[name][block["final_size"] >= cutoff][: most - count])
+    for part in major_values(point, name, cutoff, below):
+        parts.append(part[: most - count])
         if (count := count + len(parts[-1])) == most:
             break
     return np.concatenate(parts)

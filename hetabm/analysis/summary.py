@@ -1,16 +1,20 @@
 """What an ensemble did. Minor and major outbreaks are never averaged together."""
 
 import math
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 from scipy import special
 
-from ..cautions.review import review
 from ..results.reader import Point, Runs, open_result
 from .answers import by_point
-from .majors import QUANTILE_SAMPLE, cutoff_of, major_sample
+from .clusters import splits
+from .majors import QUANTILE_SAMPLE, count_majors, cutoff_of, major_sample, major_values
 from .moments import Moments
+from .summary_cautions import one_population, shape_cautions
+
+_TOTALS = ("final_size", "peak_infectious", "peak_time")
 
 
 def share_interval(hits: int, count: int) -> list[float]:
@@ -20,12 +24,12 @@ def share_interval(hits: int, count: int) -> list[float]:
     return [float(low), float(high)]
 
 
-def _describe(point: Point, name: str, cutoff: float) -> dict[str, Any]:
+def _describe(point: Point, name: str, least: float, below: float) -> dict[str, Any]:
     moments = Moments()
-    for block in point.blocks(name, "final_size"):
-        moments.add(block[name][block["final_size"] >= cutoff])
+    for part in major_values(point, name, least, below):
+        moments.add(part)
     margin = special.stdtrit(moments.count - 1, 0.975) * moments.standard_error
-    sample = major_sample(point, name, cutoff, QUANTILE_SAMPLE)
+    sample = major_sample(point, name, least, QUANTILE_SAMPLE, below)
     low, median, high = np.quantile(sample, [0.025, 0.5, 0.975])
     return {
         "mean": moments.mean,
@@ -36,10 +40,27 @@ def _describe(point: Point, name: str, cutoff: float) -> dict[str, Any]:
     }
 
 
+def _described(point: Point, least: float, below: float = math.inf) -> dict[str, Any]:
+    """The totals of the outbreaks whose final size is in this range."""
+    return {name: _describe(point, name, least, below) for name in _TOTALS if name in point.result}
+
+
+def _clusters(point: Point, cutoff: float) -> list[dict[str, Any]]:
+    """Each cluster of the major outbreaks' sizes, if there is more than one."""
+    between = splits(major_sample(point, "final_size", cutoff, QUANTILE_SAMPLE))
+    clusters, replicates = [], point.result.replicates
+    for least, below in pairwise([cutoff, *between, math.inf] if between else []):
+        count = count_majors(point, least, below)
+        chance = {"probability": count / replicates}
+        interval = {"probability_interval": share_interval(count, replicates)}
+        clusters.append({"count": count, **chance, **interval, **_described(point, least, below)})
+    return clusters
+
+
 def summarise_point(point: Point, cutoff: float | None) -> dict[str, Any]:
     """The summary of one sweep point."""
     result, cutoff = point.result, cutoff_of(point, cutoff)
-    majors = sum(int((b["final_size"] >= cutoff).sum()) for b in point.blocks("final_size"))
+    majors = count_majors(point, cutoff)
     summary: dict[str, Any] = {
         "size": int(point.setting("population.size")),
         "replicates": result.replicates,
@@ -51,9 +72,12 @@ def summarise_point(point: Point, cutoff: float | None) -> dict[str, Any]:
             major_probability=majors / result.replicates,
             major_probability_interval=share_interval(majors, result.replicates),
         )
-    for name in ("final_size", "peak_infectious", "peak_time"):
-        if name in result:
-            summary[name] = _describe(point, name, cutoff) if majors else None
+    if majors:
+        summary.update(_described(point, cutoff), all_outbreaks=None)
+    else:
+        everything = _described(point, 0)
+        summary.update(dict.fromkeys(everything), all_outbreaks=everything)
+    summary["clusters"] = _clusters(point, cutoff)
     if "duration" in result and "time" in result:
         end = result.coordinate("time")[-1]
         summary["outlasting"] = sum(
@@ -67,9 +91,16 @@ def summarise(runs: Runs, *, cutoff: float | None = None) -> dict[str, Any]:
 
     `runs` is a Dataset or a result file. `cutoff` is the final size from which an outbreak is
     major: people, or a fraction of N if below 1. The default is the result's `major_cutoff`.
+
+    If no outbreak is major, `all_outbreaks` has the same figures for them all. If the major ones
+    fall into clusters by size, `clusters` has them for each.
     """
     with open_result(runs) as result:
         return by_point(
-            (point.labels, summarise_point(point, cutoff), review(point))
+            (
+                point.labels,
+                summarise_point(point, cutoff),
+                [*shape_cautions(point, cutoff), *one_population(point)],
+            )
             for point in result.points()
         )

@@ -5,16 +5,20 @@ nothing for a spreadsheet to take for a formula.
 """
 
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
 
+from ..cautions import issue, sentences
+from ..cautions.review import review
 from ..errors import InputError
 from ..outputs import PathLike, check_output, replacing
 from ..results.layout import SERIES, TOTALS, dimension
 from ..results.reader import Point, Runs, open_result
 from ..scenario.sections import choice
 from .majors import bands, cutoff_of
+from .summary_cautions import shape_cautions
 
 Columns = dict[str, Any]
 
@@ -41,6 +45,7 @@ def _trajectories(point: Point, cutoff: float) -> Iterator[Columns]:
 
 
 def _bands(point: Point, cutoff: float) -> Iterator[Columns]:
+    cutoff = 0 if cutoff > point.setting("population.size") else cutoff  # none can be major
     for name in SERIES:
         if name in point.result:
             found, count = bands(point, name, cutoff, list(_LEVELS.values()))
@@ -66,7 +71,8 @@ def export(
     """Write a CSV table, with a column in front for each swept key.
 
     `table` is "replicates" (a row each), "trajectories" (a row for each replicate and time) or
-    "bands" (quantiles of the major outbreaks, a row for each variable and time).
+    "bands" (quantiles of the major outbreaks, a row for each variable and time). Where none can
+    be major, the bands are those of all outbreaks.
     """
     import pandas
 
@@ -86,3 +92,6 @@ def export(
                 for columns in _TABLES[table](point, cutoff_of(point, cutoff)):
                     frame = pandas.DataFrame({**labels, **columns})
                     frame.to_csv(file, header=file.tell() == 0, index=False)
+        if table != "replicates":
+            check = partial(shape_cautions, cutoff=cutoff) if table == "bands" else review
+            issue(sentences((point.labels, check(point)) for point in result.points()))

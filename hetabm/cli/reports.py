@@ -59,11 +59,12 @@ def _each_point(answer: Answer, report: Callable[[Answer], str]) -> str:
     )
 
 
-def _point_summary(found: Answer) -> str:
+def _totals(found: Answer, size: int) -> list[list[Any]]:
+    """A row for each total, with its mean and its two ranges."""
     rows = []
     for name, label, scale in (
         ("final_size", "final size", 1),
-        ("final_size", "final size / N", found["size"]),
+        ("final_size", "final size / N", size),
         ("peak_infectious", "peak infectious", 1),
         ("peak_time", "peak time", 1),
     ):
@@ -73,17 +74,42 @@ def _point_summary(found: Answer) -> str:
                 for key in ("mean_interval", "range")
             ]
             rows.append([label, values["mean"] / scale, *spans])
-    if "majors" not in found:
-        lines = [_table([row[:2] for row in rows], 9)]
+    return rows
+
+
+def _ensemble_summary(found: Answer) -> list[str]:
+    def table(title: str, totals: Answer) -> str:
+        heads = [title, "mean", "95 % interval of the mean", "middle 95 % of outbreaks"]
+        return _table([heads, *_totals(totals, found["size"])], 4)
+
+    def chance(own: Answer, key: str) -> str:
+        return f"{own[key]:.4g} (95 % interval {_number(own[f'{key}_interval'], 4)})"
+
+    lines = [f"Major outbreaks: {found['majors']:,} of {found['replicates']:,}"]
+    if found["cutoff"] > found["size"]:
+        lines[0] += ". None can be major when R is at most 1, or --cutoff is above N."
     else:
-        lines = [
-            f"Major outbreaks: {found['majors']:,} of {found['replicates']:,}, counting those that "
-            f"infect {found['cutoff']:,.0f} or more of {found['size']:,} people (--cutoff)",
-            f"Chance of one: {found['major_probability']:.4g} "
-            f"(95 % interval {_number(found['major_probability_interval'], 4)})",
+        lines[0] += (
+            f", counting those that infect {found['cutoff']:,.0f} or more of {found['size']:,} "
+            "people (--cutoff)"
+        )
+        lines.append(f"Chance of one: {chance(found, 'major_probability')}")
+    everything = found["all_outbreaks"]
+    lines.append(table("All outbreaks", everything) if everything else table("Given one", found))
+    for number, cluster in enumerate(found["clusters"], 1):
+        lines += [
+            f"\nCluster {number}: {cluster['count']:,} of {found['replicates']:,} outbreaks, a "
+            f"chance of {chance(cluster, 'probability')}",
+            table("In this cluster", cluster),
         ]
-        heads = ["Given one", "mean", "95 % interval of the mean", "middle 95 % of outbreaks"]
-        lines += [_table([heads, *rows], 4)] if rows else []
+    return lines
+
+
+def _point_summary(found: Answer) -> str:
+    if "majors" in found:
+        lines = _ensemble_summary(found)
+    else:
+        lines = [_table([row[:2] for row in _totals(found, found["size"])], 9)]
     if late := found.get("outlasting"):
         lines.append(f"{late:,} went on past run.t_end. Totals and peaks cover them to their end.")
     return "\n".join(lines)
@@ -96,12 +122,14 @@ def summary(answer: Answer) -> str:
     points = answer["points"]
     shown = ["cutoff", "major_probability"] * ("majors" in points[0])
     means = [name for name in ("final_size", "peak_infectious", "peak_time") if name in points[0]]
-    rows = [[*points[0]["point"], *(name.replace("_", " ") for name in shown + means)]]
+    rows = [[*points[0]["point"], *(name.replace("_", " ") for name in shown + means), ""]]
     for point in points:
-        found = [point[name] and point[name]["mean"] for name in means]
-        rows.append([*point["point"].values(), *(point[name] for name in shown), *found])
+        found = [(point["all_outbreaks"] or point)[name]["mean"] for name in means]
+        note = "of all, as none is major" * bool(point["all_outbreaks"])
+        note += f"of {len(point['clusters'])} clusters together" * bool(point["clusters"])
+        rows.append([*point["point"].values(), *(point[name] for name in shown), *found, note])
     footer = "\nMeans of the major outbreaks; `hetabm show --json` has the intervals." * bool(shown)
-    return _table(rows, 4, ()) + footer
+    return _table(rows, 4, (len(rows[0]) - 1,)) + footer
 
 
 def show(answer: Answer) -> str:

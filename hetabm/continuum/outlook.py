@@ -45,9 +45,12 @@ class Forecast:
 def major_cutoff(scenario: Scenario) -> float:
     """The first cases, plus half the size that theory predicts, held between √N and N^(2/3).
 
-    Minor outbreaks stay far below N^(2/3) unless R₀ is near 1.
+    Minor outbreaks stay far below N^(2/3) unless R₀ is near 1. Where R is never above 1, no
+    outbreak is major, however many first cases make it large, and the cut-off is N + 1.
     """
     size, limit = scenario.population.size, Limit(scenario)
+    if limit.initial_reproduction * contact_segments(scenario)[1].max() <= 1 + 1e-12:
+        return size + 1.0
     further = size ** (2 / 3)
     if limit.initial_reproduction > 1:
         predicted = size * limit.infected(_rough_progress(limit, 0.0), 0.0)

@@ -9,9 +9,12 @@ import numpy as np
 from matplotlib.axes import Axes
 from scipy import special
 
-from ..analysis.majors import QUANTILE_SAMPLE, bands, cutoff_of, major_sample
+from ..analysis.majors import QUANTILE_SAMPLE, bands, count_majors, cutoff_of, major_sample
 from ..analysis.summary import summarise_point
+from ..analysis.summary_cautions import shape_cautions
 from ..analysis.theory import classic, has_course
+from ..cautions import issue, sentences
+from ..cautions.few_people import deep_trough
 from ..checks import Floats
 from ..continuum.course import follow
 from ..continuum.limit import Limit
@@ -78,11 +81,15 @@ def outbreak(
                 label="middle 95 % and 50 %",
             )
             ax.fill_between(times, found[1], found[3], color=BLUE, alpha=0.3, lw=0)
-        limit = _limit(point)
+        limit, cautions = _limit(point), shape_cautions(point, cutoff)
         if limit and has_course(limit.scenario):
             fine = np.linspace(times[0], times[-1], 1000)
             for own, style in ((limit, CONTINUUM), (Limit(classic(limit.scenario)), CLASSIC)):
-                ax.plot(fine, percent * follow(own, fine, 1e-7).series["infectious"], **style)
+                course = follow(own, fine, 1e-7)
+                ax.plot(fine, percent * course.series["infectious"], **style)
+                if own is limit and point.result.stochastic:
+                    cautions += deep_trough(limit, course)
+        issue(sentences([(point.labels, cautions)]))
         visible = np.flatnonzero(found[4] > 0.002 * found[4].max())
         end = times[min(int(visible[-1] * 1.1) + 1, times.size - 1)] if visible.size else times[-1]
         ax.set(xlim=(times[0], end), ylim=(0, 1.3 * ax.dataLim.y1 or 1))
@@ -96,9 +103,7 @@ def final_sizes(
     with _point(runs, at, "final_size") as point:
         ax = axes(ax, "final size (% of population)", "outbreaks")
         size, least = point.setting("population.size"), cutoff_of(point, cutoff)
-        majors = sum(
-            int((block["final_size"] >= least).sum()) for block in point.blocks("final_size")
-        )
+        majors = count_majors(point, least)
         least = least if majors else 0
         sample = major_sample(point, "final_size", least, QUANTILE_SAMPLE)
         width = max(1, round(np.ptp(sample) / min(60, 2 * np.sqrt(sample.size))))
@@ -235,6 +240,7 @@ def sweep(
         if not result.sweep or variable not in labels or not held:
             raise InputError(f"{result.name} has no sweep of {variable} to draw.")
         points = list(result.points(at))
+        issue(sentences((point.labels, shape_cautions(point, cutoff)) for point in points))
         key = max(result.sweep, key=lambda key: len({point.labels[key] for point in points}))
         for point in points:
             summary = summarise_point(point, cutoff)

@@ -134,6 +134,7 @@ class Result:
                 "seed": None if attrs["seed"] == "none" else attrs["seed"],
                 "versions": json.loads(attrs["versions"]),
             }
+            self.made_by: str = json.loads(attrs["versions"])[PROGRAM]
             self.stochastic = attrs["seed"] != "none"
             if not self._in_file and "replicate" not in source.dims:
                 self._source = source.expand_dims("replicate")

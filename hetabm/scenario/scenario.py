@@ -108,11 +108,15 @@ class Scenario:
         return isinstance(self.susceptibility, Homogeneous) and self._plain_people
 
     @property
+    def _adds_chance(self) -> bool:
+        """Whether anything besides ε is drawn for each person: a vaccination, or a δ."""
+        return bool(self.vaccination or (self.infectiousness and self.infectiousness.distribution))
+
+    @property
     def _partly_fixed(self) -> bool:
         """Whether the people are listed, but their vaccination or δ is drawn for each replicate."""
-        by_chance = self.vaccination or (self.infectiousness and self.infectiousness.distribution)
         listed = isinstance(self.susceptibility, People)
-        return listed and bool(by_chance) and self.population.sampling == "fresh"
+        return listed and self._adds_chance and self.population.sampling == "fresh"
 
     @property
     def _plain_people(self) -> bool:

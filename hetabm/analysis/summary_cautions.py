@@ -1,0 +1,88 @@
+"""Where "minor or major, and a mean given a major one" does not describe an ensemble."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..cautions import Caution
+from ..cautions.review import review
+from ..cautions.telling import percent
+from ..continuum.limit import Limit
+from ..distributions import People
+from ..errors import listing
+from ..results.reader import Point
+from .clusters import splits
+from .majors import QUANTILE_SAMPLE, cutoff_of, major_sample
+
+_NEAR = 1.5  # an outbreak is near the cut-off if its further cases are within this factor of it
+_MOST_NEAR, _FEWEST_NEAR = 0.1, 5
+
+
+def _blurred_cutoff(point: Point, cutoff: float) -> Iterator[Caution]:
+    first = point.setting("population.initial_infectious")
+    ratios = (major_sample(point, "final_size", 0, QUANTILE_SAMPLE) - first) / (cutoff - first)
+    near = ratios[(ratios > 1 / _NEAR) & (ratios < _NEAR)]
+    if near.size >= max(_FEWEST_NEAR, _MOST_NEAR * ratios.size) and near.min() < 1 <= near.max():
+        yield Caution(
+            "cutoff",
+            f"Minor and major outbreaks are not distinct: {percent(near.size / ratios.size)} of "
+            f"all end near the cut-off of {cutoff:,.0f}. The chance of a major outbreak, and the "
+            "means given one, depend on that choice. Set your own cutoff, or 0 to summarise all.",
+        )
+
+
+def _clustered(point: Point, cutoff: float) -> Iterator[Caution]:
+    """Sizes in clusters, or else peak times, as when either of two waves may be the higher."""
+    for name, label, form in (
+        ("final_size", "final size", ",.0f"),
+        ("peak_time", "peak time", ".3g"),
+    ):
+        if name not in point.result:
+            return
+        sample = np.sort(major_sample(point, name, cutoff, QUANTILE_SAMPLE))
+        if between := splits(sample):
+            parts = [
+                f"{percent(part.size / sample.size)} around {np.median(part):{form}}"
+                for part in np.split(sample, np.searchsorted(sample, between))
+            ]
+            cure = "the summary's clusters" if name == "final_size" else "each outbreak's own"
+            yield Caution(
+                name,
+                f"The major outbreaks fall into {len(parts)} clusters by {label}: "
+                f"{listing(parts, 'and')}. A mean or a median curve over them all may be like no "
+                f"outbreak. Quote {cure}.",
+            )
+            return
+
+
+def shape_cautions(point: Point, cutoff: float | None) -> list[Caution]:
+    """Those on anything that is averaged over the major outbreaks."""
+    found, least = review(point), cutoff_of(point, cutoff)
+    if point.result.stochastic:
+        if cutoff is None and least <= point.setting("population.size"):
+            found += _blurred_cutoff(point, least)
+        found += _clustered(point, least)
+    return found
+
+
+def one_population(point: Point) -> Iterator[Caution]:
+    """Fixed people are one draw, whose own luck no number of replicates averages out."""
+    if point.setting("population.sampling") != "fixed" or point.result.replicates < 2:
+        return
+    amount = ""
+    if scenario := point.known_scenario:
+        listed = isinstance(scenario.susceptibility, People)
+        if scenario._alike or (listed and not scenario._adds_chance):
+            return
+        limit = Limit(scenario)
+        if limit.initial_reproduction > 1 and not (listed or scenario.contact):
+            fresh, fixed = (limit.size_variance(limit.first_share, own) for own in (False, True))
+            margin = 1.96 * math.sqrt(max(fresh - fixed, 0) * scenario.population.size)
+            amount = f" Another seed would move the mean final size by up to about {margin:,.0f}."
+    yield Caution(
+        "fixed",
+        'With population.sampling = "fixed", the intervals hold for the one population that was '
+        f"drawn, not for the distribution that it came from.{amount} For intervals that hold for "
+        'the distribution, set population.sampling = "fresh".',
+    )
