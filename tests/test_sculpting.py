@@ -120,6 +120,18 @@ def test_it_stops_when_few_are_left_and_does_not_claim_the_limit():
     assert "fewer than 200" in study["stopped"]
     assert min(row["survivors"] for row in study["rows"]) >= 200
     assert (study["limit_shape"], study["reached"]) == (8, False)
+    assert "Raise population.size" in study["warnings"][0]
+
+
+@pytest.mark.parametrize(("shape", "bins"), [(4, 100), (4, 10_000), (2, 10_000), (0.25, 100)])
+def test_a_gamma_has_reached_its_limit_though_its_bins_later_collapse(shape, bins):
+    study = sculpt(susceptibility=gamma(shape), engine="binned", bins=bins)
+    assert (study["reached"], study["warnings"]) == (True, [])
+    assert study["reached_at"] <= 0.25
+
+
+def test_a_gamma_of_people_has_reached_it_whatever_the_luck_of_the_last_few():
+    assert all(sculpt(size=20_000, seed=seed)["reached"] for seed in range(60))
 
 
 def test_bins_follow_the_continuum_until_they_collapse():

@@ -9,6 +9,8 @@ import numpy as np
 from scipy import special
 
 from .. import checks, limits
+from ..cautions import Caution
+from ..cautions.few_people import deep_trough
 from ..checks import Floats
 from ..continuum.course import follow
 from ..continuum.limit import Limit
@@ -18,9 +20,9 @@ from ..engines.base import bin_obstacles
 from ..errors import InputError, amount
 from ..population.cells import binned_cells
 from ..population.seeds import stream_keys
-from ..results.layout import plain
 from ..running.machine import usable_memory
 from ..scenario import Scenario, ScenarioLike
+from .answers import by_point
 from .theory import has_course, single_point
 
 FEWEST_PEOPLE = 200
@@ -91,22 +93,47 @@ def _measure(left: Atoms, shape: float | None, sampled: bool) -> dict[str, Any]:
     return {**row, "density": cells / np.diff(_DENSITY_EDGES)}
 
 
-def _outbreak_end(scenario: Scenario, limit: Limit) -> float | None:
+def _outbreak_end(scenario: Scenario, limit: Limit) -> tuple[float | None, list[Caution]]:
     if not scenario.contact:
-        return limit.outcome(limit.first_share).progress
-    return follow(limit, np.empty(0), 1e-8).final_progress if has_course(scenario) else None
+        return limit.outcome(limit.first_share).progress, []
+    if not has_course(scenario):
+        return None, []
+    course = follow(limit, np.empty(0), 1e-8)
+    return course.final_progress, list(deep_trough(limit, course))
 
 
-def _has_reached(row: dict[str, Any], shape: float | None, count: float) -> bool:
-    """Both the continuum and the simulation must be there, so that noise cannot fake it."""
-    if shape is None or not row["shape"] or not abs(row["continuum"]["order"] * shape - 1) <= _NEAR:
-        return False
-    if row["distance"] > _NEAR / 2 + 1.63 / math.sqrt(
-        count
-    ):  # the order alone may just be crossing
+def _is_gamma(row: dict[str, Any], shape: float, count: float) -> bool:
+    """Whether the simulated survivors, effectively so many, are the gamma of this shape."""
+    # The distance counts too, as the order alone may just be crossing its limit.
+    if not row["shape"] or row["distance"] > _NEAR / 2 + 1.63 / math.sqrt(count):
         return False
     low, high = row["shape_interval"] or (row["shape"], row["shape"])
     return bool(low <= shape * (1 + _NEAR) and high >= shape * (1 - _NEAR))
+
+
+def _reached_at(
+    rows: list[dict[str, Any]], counts: list[float], shape: float | None
+) -> float | None:
+    """The first φ at which the simulation is at the limit, and the continuum stays there.
+
+    The continuum keeps noise from faking it. Later rows do not undo it: they hold ever fewer people
+    or bins, and in the end always leave the gamma.
+    """
+    reached = None
+    for row, count in zip(reversed(rows), reversed(counts), strict=True):
+        if shape is None or not abs(row["continuum"]["order"] * shape - 1) <= _NEAR:
+            break
+        reached = row["phi"] if _is_gamma(row, shape, count) else reached
+    return reached
+
+
+def _ran_out(sampled: bool) -> Caution:
+    subjects, key = ("people", "population.size") if sampled else ("bins", "run.bins")
+    return Caution(
+        "ran out",
+        f"There is a gamma limit, but the {subjects} ran out before they showed it, so not "
+        f"reaching it says nothing of the distribution. Raise {key}.",
+    )
 
 
 def _bins(scenario: Scenario, marks: Floats) -> Iterator[tuple[float, Atoms | None]]:
@@ -157,7 +184,7 @@ def sculpt(scenario: ScenarioLike, *, phi: Sequence[float] | None = None) -> dic
 
     shape, reason = _limit_shape(one)
     law = one.susceptibility if one.vaccination is None else Atoms(*limit.cells[::2])
-    rows, stopped, count = [], None, 1.0
+    rows, counts, stopped = [], [], None
     for mark, (share, left) in zip(marks, stages, strict=True):
         if left is None:
             few = f"fewer than {FEWEST_PEOPLE} people are left"
@@ -170,7 +197,7 @@ def sculpt(scenario: ScenarioLike, *, phi: Sequence[float] | None = None) -> dic
             "mean": law.mean(mark),
             "order": law.order(mark),
         }
-        count = 1 / (left.weights**2).sum()
+        counts.append(1 / (left.weights**2).sum())
         survivors = left.values.size if sampled else size * share
         rows.append(
             {
@@ -180,17 +207,19 @@ def sculpt(scenario: ScenarioLike, *, phi: Sequence[float] | None = None) -> dic
                 "continuum": exact,
             }
         )
-    result: dict[str, Any] = plain(
-        {
-            "limit_shape": shape,
-            "reason": reason,
-            "reached": bool(rows) and _has_reached(rows[-1], shape, count),
-            "outbreak_end": _outbreak_end(one, limit),
-            "subjects": "people" if sampled else "bins",
-            "seed": str(seed) if sampled else None,
-            "stopped": stopped,
-            "density_edges": _DENSITY_EDGES,
-            "rows": rows,
-        }
-    )
-    return result
+    reached_at, (end, cautions) = _reached_at(rows, counts, shape), _outbreak_end(one, limit)
+    if shape and stopped and reached_at is None:
+        cautions.append(_ran_out(sampled))
+    study = {
+        "limit_shape": shape,
+        "reason": reason,
+        "reached": reached_at is not None,
+        "reached_at": reached_at,
+        "outbreak_end": end,
+        "subjects": "people" if sampled else "bins",
+        "seed": str(seed) if sampled else None,
+        "stopped": stopped,
+        "density_edges": _DENSITY_EDGES,
+        "rows": rows,
+    }
+    return by_point([({}, study, cautions)])

@@ -224,8 +224,9 @@ def convergence(answer: Answer) -> str:
             f"RMS deviation of major outbreaks from the continuum, over N. Seed {answer['seed']}."
         )
     else:
+        reference = answer["reference"].replace("tau_leap", "much shorter leaps")
         footer = (
-            f"Bias of tau_leap against {answer['reference']}; the order is in the step. "
+            f"Bias of tau_leap against {reference}; the order is in the step. "
             f"Seed {answer['seed']}.\n"
             "Errors within 3 standard errors of zero are not fitted. To resolve them, raise\n"
             "population.size and population.initial_infectious, and set run.bins."
@@ -262,7 +263,10 @@ def sculpting(answer: Answer) -> str:
     shape = answer["limit_shape"]
     verdict = "There is no gamma limit."
     if shape is not None:
-        reached = "have reached it" if answer["reached"] else "have not been seen to reach it"
+        reached = "have not been seen to reach it"
+        reached = (
+            f"have reached it by φ = {answer['reached_at']:g}" if answer["reached"] else reached
+        )
         verdict = (
             f"The limit is the gamma of shape {shape:g}, and these {answer['subjects']} {reached}."
         )
