@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import hetabm
-from scenarios import gamma, lockdown, run, tables, told
+from scenarios import SEIR, gamma, lockdown, run, tables, told
 from verdicts import assert_mean, assert_same_mean, assert_share, assert_variance
 
 HUGE = {"size": 1e12, "initial_infectious": 1e5, "bins": 32, "binning": "gauss"}
@@ -113,6 +113,23 @@ def test_it_is_second_order_when_contact_changes():
     study = hetabm.converge(tables(**keys), tolerances=[1e-3, 2.5e-4, 6e-5, 1e-5], progress=False)
     assert study["order"]["peak"] > 1.8
     assert study["rows"][0]["errors"]["final_size"] < 4e-4
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {**SEIR, "size": 1e6, "contact": lockdown(40, 130, 0.1)},
+        {"size": 1e8, "initial_infectious": 1, "contact": {"times": [8], "levels": [0.1]}},
+        {"size": 1e4, "r0": 1.1},
+    ],
+    ids=["trough", "cut short", "near critical"],
+)
+def test_what_the_equations_miss_is_not_called_a_bias(keys):
+    scenario = tables(bins=16, binning="gauss", replicates=200, **keys)
+    study = hetabm.converge(scenario, tolerances=[1e-2, 1e-3], progress=False)
+    assert study["reference"] == "tau_leap"
+    for row in study["rows"]:
+        assert row["errors"]["final_size"] < min(0.05, 4 * row["standard_errors"]["final_size"])
 
 
 @pytest.mark.parametrize("bins", [None, 16])

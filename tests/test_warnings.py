@@ -63,6 +63,19 @@ def test_deterministic_runs_tell_of_the_trough_too(engine):
     assert told(hetabm.summarise, runs)[0]["warnings"] == [text]
 
 
+def test_studies_tell_of_the_trough_but_not_of_the_coarse_bins_they_are_about():
+    scenario = tables(**DEEP_TROUGH)
+    for study, options in (
+        (hetabm.converge, {"bins": [1, 2]}),
+        (hetabm.converge, {"sizes": [1e4, 1e5]}),
+        (hetabm.sculpt, {"phi": [0]}),
+    ):
+        answer, (text,) = told(study, scenario, **options)
+        assert answer["warnings"] == [text]
+        assert "later wave" in text
+    assert hetabm.converge(tables(), bins=[1, 2])["warnings"] == []
+
+
 @pytest.mark.parametrize(("reopening", "warns"), [(55, False), (70, True)])
 def test_the_trough_is_told_of_just_when_outbreaks_die_in_it(reopening, warns):
     keys = {**SEIR, "initial_infectious": 100, "contact": lockdown(15, reopening, 0.1)}

@@ -1,17 +1,30 @@
 """How fast an engine's error falls with bins, population size or tolerance."""
 
-from collections.abc import Sequence
-from functools import partial
-from typing import Any
+from collections.abc import Iterable, Sequence
+from itertools import islice
+from typing import TYPE_CHECKING, Any
 
 from ... import checks, limits
+from ...cautions import Caution
+from ...cautions.few_people import deep_trough
+from ...continuum.outlook import Forecast
 from ...errors import InputError
-from ...results.layout import plain
-from ...running.simulate import simulate
-from ...scenario import ScenarioLike
+from ...population.disease import contact_rises
+from ...running.simulate import Runner
+from ...scenario import Scenario, ScenarioLike
+from ..answers import by_point
 from ..theory import single_point
 from .bins import over_bins
-from .ensembles import over_sizes, over_tolerances
+from .ensembles import over_sizes, over_tolerances, resized
+
+if TYPE_CHECKING:
+    import xarray
+
+
+def _troughs(scenarios: Iterable[Scenario]) -> list[Caution]:
+    """The first caution on the deterministic outbreaks that a study measures against."""
+    forecasts = (Forecast(scenario) for scenario in scenarios if contact_rises(scenario))
+    return list(islice((found for f in forecasts for found in deep_trough(f.limit, f.course)), 1))
 
 
 def converge(
@@ -41,18 +54,20 @@ def converge(
     if len(values) < 2:
         raise InputError(f"{study} needs at least two different values to show convergence.")
     accuracy = checks.number("accuracy", accuracy, 1e-15, 1)
-    one, run = (
-        single_point(scenario, "converge"),
-        partial(simulate, workers=workers, progress=progress),
-    )
+    one = single_point(scenario, "converge")
+
+    def run(own: Scenario) -> "xarray.Dataset":
+        """Without the warnings of `simulate`: coarse settings are what a study is about."""
+        return Runner(own, workers, None, progress).to_memory()
+
     if study == "bins":
         counts = [checks.count(study, value, 1, limits.BINS) for value in values]
-        answer = over_bins(one, counts, run, accuracy)
+        answer, cautions = over_bins(one, counts, run, accuracy), _troughs([one])
     elif study == "sizes":
-        answer = over_sizes(
-            one, [checks.count(study, v, 1, limits.POPULATION) for v in values], run
-        )
+        counts = [checks.count(study, value, 1, limits.POPULATION) for value in values]
+        answer = over_sizes(one, counts, run)
+        cautions = _troughs(resized(one, count) for count in counts)
     else:
         answer = over_tolerances(one, [checks.number(study, v, 1e-9, 0.1) for v in values], run)
-    result: dict[str, Any] = plain(answer)
-    return result
+        cautions = []
+    return by_point([({}, answer, cautions)])

@@ -1,7 +1,7 @@
 """The binned engine against the continuum."""
 
 import math
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -11,10 +11,6 @@ from ...distributions.atoms import Law
 from ...running.plan import make_plan
 from ...scenario import Scenario
 from .fitting import Run, fit_power
-
-if TYPE_CHECKING:
-    pass
-
 
 _TOLERANCE = 1e-12  # of both solvers in a study of bins, unless the scenario asks for less
 _FLOOR = 100  # errors below this many tolerances are the solvers', not the bins'

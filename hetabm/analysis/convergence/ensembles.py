@@ -7,8 +7,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ...checks import Floats
+from ...continuum.chance import timing_variance
 from ...continuum.course import follow
 from ...continuum.limit import Limit
+from ...continuum.outlook import Forecast
 from ...distributions import People
 from ...engines import engine_class
 from ...errors import InputError
@@ -23,14 +25,16 @@ if TYPE_CHECKING:
 
 
 _FEWEST_MAJORS = 10
+_MOST_VARIANCE = 1e-3  # in the number infected, relative, at which equations serve as a reference
+_FINER = 25  # otherwise, leaps with this much less tolerance do
 _FITTED = 3  # of the steps, the finest that show an error; coarser ones are not yet on the law
 
 
 def _majors(
     runs: "xarray.Dataset", names: dict[str, str], size: int, where: str
 ) -> dict[str, Floats]:
-    """Variables of the major outbreaks, with counts as fractions of N."""
-    chosen = (runs["final_size"] >= runs["major_cutoff"]).values
+    """Variables of the major outbreaks, or of all if none can be, with counts over N."""
+    chosen = ((runs["final_size"] >= runs["major_cutoff"]) | (runs["major_cutoff"] > size)).values
     if runs["final_size"].dtype.kind == "i" and chosen.sum() < _FEWEST_MAJORS:
         raise InputError(
             f"Only {chosen.sum()} outbreaks were major at {where}, too few to measure. Raise "
@@ -54,9 +58,20 @@ def _reseeded(scenario: Scenario, count: int) -> tuple[int, list[Scenario]]:
     return seed, [scenario.replace({**lean, "run.seed": own}) for own in seeds]
 
 
+def resized(scenario: Scenario, size: int) -> Scenario:
+    """The scenario with so many fresh people.
+
+    When contact changes, timing matters, and converges only if the first cases grow with N.
+    """
+    population = scenario.population
+    cases = population.initial_infectious * (size / population.size if scenario.contact else 1)
+    table = {"size": size, "initial_infectious": math.ceil(cases), "sampling": "fresh"}
+    return scenario.replace({"population": table})
+
+
 def over_sizes(scenario: Scenario, sizes: list[int], run: Run) -> dict[str, Any]:
     """The deviation of major outbreaks from the continuum, and its exponent in N."""
-    engine, population = engine_class(scenario.run.engine), scenario.population
+    engine = engine_class(scenario.run.engine)
     if not engine.stochastic:
         raise InputError("--sizes needs a stochastic engine. Set run.engine to gillespie, say.")
     if isinstance(scenario.susceptibility, People):
@@ -66,11 +81,7 @@ def over_sizes(scenario: Scenario, sizes: list[int], run: Run) -> dict[str, Any]
             "With [contact], only whole-number shapes have a continuum to converge to."
         )
     seed, copies = _reseeded(scenario, len(sizes))
-    for index, size in enumerate(sizes):
-        # When contact changes, timing matters, and converges only if the first cases grow with N.
-        cases = population.initial_infectious * (size / population.size if scenario.contact else 1)
-        table = {"size": size, "initial_infectious": math.ceil(cases), "sampling": "fresh"}
-        copies[index] = make_plan(copies[index].replace({"population": table})).scenario
+    copies = [make_plan(resized(*pair)).scenario for pair in zip(copies, sizes, strict=True)]
     names = {"final_size": "final_size"}
     if engine.timed and has_course(scenario):
         names["peak"] = "peak_infectious"
@@ -115,30 +126,47 @@ def _fit_noisy(
     )
 
 
+def _equations_error(scenario: Scenario) -> dict[str, float] | None:
+    """About how far a finite population's means lie from the equations', if that is little."""
+    forecast, size = Forecast(scenario), scenario.population.size
+    course, limit = forecast.course, forecast.limit
+    variance = timing_variance(limit, course.path)
+    if not variance < _MOST_VARIANCE:
+        return None
+    cut_short = variance / size * bool(scenario.contact)  # chance in timing then changes sizes
+    return {
+        "final_size": 3 / size + cut_short * course.final_size,
+        "peak": size ** (-2 / 3) + cut_short * course.peak_infectious,
+        "peak_time": variance * max(course.peak_time, limit.generation_time),
+    }
+
+
 def over_tolerances(scenario: Scenario, tolerances: list[float], run: Run) -> dict[str, Any]:
-    """The bias of tau-leaping against an engine without steps, and its order in the step."""
+    """The bias of tau-leaping, and its order in the step.
+
+    The reference for people is gillespie. For bins it is their equations where so many are always
+    infected that real outbreaks follow those, and otherwise much shorter leaps.
+    """
     from ...engines.tau_leap import stride
 
     binned, size = scenario.run.bins is not None or scenario._alike, scenario.population.size
     changes = {"run.engine": "tau_leap", "run.tolerance": tolerances[0]}
     if binned:  # the equations stand for people drawn anew
         changes["population.sampling"] = "fresh"
-    seed, copies = _reseeded(make_plan(scenario.replace(changes)).scenario, 1)
-    base = copies[0]
-    reference = base.replace(
-        {"run.engine": "binned" if binned else "gillespie", "run.tolerance": None}
-    )
+    seed, copies = _reseeded(make_plan(scenario.replace(changes)).scenario, 2)
+    base, slack = copies[0], _equations_error(copies[0]) if binned else None
+    if binned and not slack:
+        reference = copies[1].replace({"run.tolerance": max(tolerances[0] / _FINER, 1e-9)})
+    else:
+        engine = "binned" if binned else "gillespie"
+        reference = base.replace({"run.engine": engine, "run.tolerance": None})
     make_plan(reference)
     names = {"final_size": "final_size", "peak": "peak_infectious", "peak_time": "peak_time"}
     exact = {
         name: _moments(values)
         for name, values in _majors(run(reference), names, size, "the reference").items()
     }
-    # The equations themselves differ from a finite population, by about this much.
-    slack = {"final_size": 3 / size, "peak": size ** (-2 / 3)}
-    slack["peak_time"] = scenario.disease.infectious_period / max(
-        scenario.population.initial_infectious, 1
-    )
+    slack = slack or {name: moments.standard_error for name, moments in exact.items()}
     rows: list[dict[str, Any]] = []
     for tolerance in reversed(tolerances):
         runs = run(base.replace({"run.tolerance": tolerance}))
@@ -147,12 +175,7 @@ def over_tolerances(scenario: Scenario, tolerances: list[float], run: Run) -> di
             for name, values in _majors(runs, names, size, f"tolerance {tolerance:g}").items()
         }
         errors = {name: abs(found[name].mean - exact[name].mean) for name in names}
-        noise = {
-            name: math.hypot(
-                found[name].standard_error, slack[name] if binned else exact[name].standard_error
-            )
-            for name in names
-        }
+        noise = {name: math.hypot(found[name].standard_error, slack[name]) for name in names}
         rows.append(
             {
                 "tolerance": tolerance,
