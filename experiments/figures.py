@@ -3,6 +3,7 @@
 The parameters are those of the authors' repository, aapeterson/contagion-figures.
 """
 
+import warnings
 from typing import Any
 
 import numpy as np
@@ -97,9 +98,11 @@ def figure1() -> Output:
     base = scenario(exponential, 1 + 7 * np.log(2) / 4, 1e6, 0.01, t_end=75, replicates=10)
     base = base.replace({"disease.infectious_period": 7})
     curves = _outbreak(base)[["time", "infected", "infected_simulated"]]
-    binned = hetabm.simulate(
-        base.replace({"run.engine": "binned", "sweep": {"run.bins": [1, 2, 3, 10]}})
-    )
+    with warnings.catch_warnings():  # too few bins are what this panel shows
+        warnings.filterwarnings("ignore", ".*the bins do not stand well", hetabm.ResultWarning)
+        binned = hetabm.simulate(
+            base.replace({"run.engine": "binned", "sweep": {"run.bins": [1, 2, 3, 10]}})
+        )
     for count, colour in zip(binned.run_bins.values.tolist(), COLOURS, strict=False):
         infected = curves[f"bins_{count}"] = (
             100 - binned.susceptible.sel(run_bins=count).values[0] / 1e4

@@ -18,8 +18,10 @@ ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/tutorial.md", "docs/api.md"])
-def test_examples_run(page, tmp_path):
+@pytest.mark.parametrize(
+    "page", ["README.md", "docs/tutorial.md", "docs/api.md", "docs/warnings.md"]
+)
+def test_examples_run_without_warnings(page, tmp_path):
     shutil.copytree(ROOT / "experiments", tmp_path / "experiments")
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
     blocks = re.findall(r"```(sh|python)\n(.*?)```", (ROOT / page).read_text(), re.DOTALL)
@@ -27,17 +29,20 @@ def test_examples_run(page, tmp_path):
     for language, code in blocks:
         code = re.sub("scripts/test.*", "", code).replace("scripts/hetabm", "hetabm")
         call = ["sh", "-ec", code] if language == "sh" else [sys.executable, "-c", code]
-        subprocess.run(
-            call, cwd=tmp_path, env={**os.environ, "PATH": path, "MPLBACKEND": "agg"}, check=True
-        )
+        environment = {**os.environ, "PATH": path, "MPLBACKEND": "agg"}
+        done = subprocess.run(call, cwd=tmp_path, env=environment, capture_output=True, text=True)
+        assert done.returncode == 0, done.stdout + done.stderr
+        assert "warning" not in done.stderr.lower()
 
 
+@pytest.mark.filterwarnings("error::hetabm.ResultWarning")
 @pytest.mark.parametrize(
     "path", sorted((ROOT / "experiments").glob("*.toml")), ids=lambda path: path.name
 )
-def test_ready_scenarios_run(path):
-    runs = hetabm.simulate(hetabm.Scenario.from_file(path, {"run.replicates": 5}), progress=False)
+def test_ready_scenarios_run_without_warnings(path):
+    runs = hetabm.simulate(hetabm.Scenario.from_file(path, {"run.replicates": 50}), progress=False)
     assert runs.final_size.max() > 10_000
+    assert hetabm.summarise(runs)["warnings"] == []
 
 
 OPTIONS = {

@@ -99,9 +99,10 @@ def test_figure_4c(susceptibility, median):
 
 
 def experiments(folder, *names):
-    subprocess.run(
-        [sys.executable, "-m", "experiments", "-o", folder, *names], cwd=ROOT, check=True
-    )
+    call = [sys.executable, "-m", "experiments", "-o", folder, *names]
+    done = subprocess.run(call, cwd=ROOT, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    assert "warning" not in done.stderr.lower()
 
 
 def test_infection_and_random_vaccination_give_different_thresholds(tmp_path):
