@@ -1,13 +1,16 @@
 """What a check found, before the false-alarm rate is shared out and it is judged."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from scipy import special
 
 from ..analysis.moments import Moments
 
 ROUNDING = 1e-9
+FEWEST_REPLICATES = 30
+MOST_SKEW = 0.1  # of an ensemble's mean; with more, the t test would raise false alarms
+_SHARP = 0.1
 
 
 @dataclass(frozen=True)
@@ -20,6 +23,18 @@ class Finding:
     allowed: Callable[[float], tuple[float, float]]
     random: bool = True  # whether it can raise one
     note: str = ""
+    against: str = ""  # if that is not the theory of the run's own people
+    tested: tuple[str, ...] = ()
+    widest_limit: float = 0.0
+
+    def testing(self, *names: str, scale: float | None = None) -> "Finding":
+        """This finding as a test of scenario keys and result variables.
+
+        It counts as one only if its limit is within a tenth of `scale`, which is by default the
+        expected value.
+        """
+        scale = abs(self.expected) if scale is None else scale
+        return replace(self, tested=names, widest_limit=_SHARP * scale)
 
 
 @dataclass(frozen=True)
@@ -28,6 +43,7 @@ class Skipped:
 
     name: str
     note: str
+    against: str = ""
 
 
 Check = Finding | Skipped

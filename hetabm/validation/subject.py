@@ -9,7 +9,7 @@ from ..analysis.theory import has_course
 from ..checks import Floats
 from ..continuum.course import follow
 from ..continuum.limit import Limit
-from ..population.cells import Cells, binned_cells, coupling
+from ..population.cells import Cells, binned_cells, coupling, dense_cells
 from ..population.seeds import stream_keys
 from ..results.reader import Point
 from ..scenario import Scenario
@@ -25,11 +25,37 @@ class Subject:
     limit: Limit
     fixed: bool  # the same people in every replicate
     whose: str  # empty if the theory is that of the scenario's distribution
+    source: Cells | None  # what fixed people should have been drawn from
 
     @property
     def scenario(self) -> Scenario:
         """The point's."""
         return self.point.scenario
+
+    @property
+    def timed(self) -> bool:
+        """Whether the result holds curves over time."""
+        return "susceptible" in self.point.result
+
+    @cached_property
+    def times(self) -> Floats:
+        """The grid."""
+        return self.point.result.coordinate("time")
+
+    def holds(self, *names: str) -> bool:
+        """Whether the result has all these variables."""
+        return all(name in self.point.result for name in names)
+
+    def sample(self, name: str, most: int) -> Floats:
+        """A total of the first so many replicates."""
+        return self.point.read(name, slice(0, most))
+
+    @property
+    def longest_leap(self) -> float:
+        """The time over which the grid's values may be interpolated; 0 for exact engines."""
+        from ..engines.tau_leap import stride
+
+        return stride(self.step_bias) * self.scenario.disease.infectious_period
 
     @property
     def step_bias(self) -> float:
@@ -76,14 +102,16 @@ def subject_of(point: Point) -> Subject:
     scenario, run = point.scenario, point.scenario.run
     keys = stream_keys(run.seed or 0, point.labels)
     fixed = point.result.stochastic and is_shared(scenario) and not scenario._alike
-    cells, whose = None, ""
+    cells, source, whose = None, None, ""
     if run.engine == "binned":
         cells, whose = binned_cells(scenario, spread=False), f"the {run.bins:,} bins"
     elif run.engine == "tau_leap" and run.bins:
         engine = TauLeap(scenario, keys, np.zeros(1, np.uint8))
         cells, whose = engine.cells, f"the {run.bins:,} bins"
         if fixed:
-            cells = cells._replace(weights=engine.fixed_counts / scenario.population.size)
+            shares = engine.fixed_counts / scenario.population.size
+            cells, source = cells._replace(weights=shares), cells
     elif fixed:
-        cells, whose = _fixed_people(scenario, keys.fixed_people), "the fixed people"
-    return Subject(point, Limit(scenario, cells), fixed, whose)
+        cells, source = _fixed_people(scenario, keys.fixed_people), dense_cells(scenario)
+        whose = "the fixed people"
+    return Subject(point, Limit(scenario, cells), fixed, whose, source)

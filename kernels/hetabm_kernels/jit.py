@@ -57,14 +57,23 @@ def cache_directory() -> str | None:
     return str(folder)
 
 
-def kernel(function: F) -> F:
-    """Compile an entry point, called from Python and cached on disk."""
+def _cached(function: F, options: dict[str, Any]) -> F:
     folder, before = cache_directory(), _config.CACHE_DIR
     _config.CACHE_DIR = folder or before
     try:
-        return cast(F, _njit(cache=folder is not None, **_OPTIONS)(function))
+        return cast(F, _njit(cache=folder is not None, **options)(function))
     finally:
         _config.CACHE_DIR = before
+
+
+def kernel(function: F) -> F:
+    """Compile an entry point, called from Python and cached on disk."""
+    return _cached(function, _OPTIONS)
+
+
+def allocating_kernel(function: F) -> F:
+    """Compile an entry point that may use lists, where plainness matters more than speed."""
+    return _cached(function, {**_OPTIONS, "_nrt": True})
 
 
 def step(function: F) -> F:

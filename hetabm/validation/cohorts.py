@@ -1,0 +1,97 @@
+"""What a flow of cases leads one to expect of a later curve.
+
+A case's periods do not depend on when it began. So the expected value of any weighted sum over a
+compartment's curve is a sum over the cases that entered, each with a *worth* that depends only on
+its time of entry. That holds at any N, for minor and unfinished outbreaks too.
+
+The grid does not show when within a step a case entered. The flow is taken to be linear there,
+and `Worth.bias` bounds the error of that.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from ..checks import Floats
+
+PARTS = 16  # of each step of the grid, in which worths are worked out
+
+
+class Period(NamedTuple):
+    """A gamma-shaped time in a compartment."""
+
+    mean: float
+    shape: float
+
+    @property
+    def mean_square(self) -> float:
+        """E[period²]."""
+        return self.mean**2 * (1 + 1 / self.shape)
+
+    def lasting(self, ages: Floats) -> Floats:
+        """The chance that it is not over at each age."""
+        if self.shape == math.inf:
+            return np.asarray(ages < self.mean, dtype=float)
+        return np.asarray(special.gammaincc(self.shape, ages * self.shape / self.mean))
+
+    def spent(self, ages: Floats) -> Floats:
+        """The mean time spent in it by each age, which is the integral of `lasting`."""
+        if self.shape == math.inf or not self.mean:
+            return np.minimum(ages, self.mean)
+        ended = special.gammainc(self.shape + 1, ages * self.shape / self.mean)
+        return np.asarray(self.mean * ended + ages * self.lasting(ages))
+
+
+def _ahead(values: Floats, weights: Floats) -> Floats:
+    """For each place, the sum of weights[k] times the value k places further on."""
+    length = 1 << (2 * values.size).bit_length()
+    spectrum = np.fft.rfft(values, length) * np.fft.rfft(weights, length).conj()
+    return np.fft.irfft(spectrum, length)[: values.size]
+
+
+class Worth(NamedTuple):
+    """What a case adds in the mean to a weighted sum over a curve."""
+
+    first: float  # one that is there from time 0
+    later: Floats  # one that enters in each part of each step
+
+    def expected(self, entered: Floats) -> Floats:
+        """The sum, for each row of the cases that have entered by each time of the grid."""
+        flows, by_step = np.diff(entered), self.later.reshape(-1, PARTS)
+        offsets = (np.arange(PARTS) + 0.5) / PARTS - 0.5
+        level, tilt = by_step.mean(axis=1), by_step @ offsets / PARTS
+        return np.asarray(
+            entered[:, 0] * self.first + flows @ level + np.gradient(flows, axis=1) @ tilt
+        )
+
+    def bias(self, entered: Floats, unevenness: Floats) -> float:
+        """A bound on the error of `expected`, from the ensemble's mean of the cases entered.
+
+        A burst of cases shows four times over in the flow's second differences, and may have come
+        wherever in its step the worth is furthest from the mean. `unevenness` is the share of each
+        step's flow that a change of contact may have moved.
+        """
+        flows, by_step = np.diff(entered), self.later.reshape(-1, PARTS)
+        bursts = np.pad(np.abs(np.diff(flows, 2)), 1, "edge") / 4
+        bursts[[0, -1]] *= 3  # for the differences that the ends of the grid cut off
+        furthest = np.abs(by_step - by_step.mean(axis=1, keepdims=True)).max(axis=1)
+        return float(furthest @ (bursts + 2 * np.abs(flows) * unevenness)) * PARTS / (PARTS - 1)
+
+
+def worth_on_grid(period: Period, times: Floats, weights: Floats) -> Worth:
+    """In Σ weights · count over the grid, of the count in a compartment with this period."""
+    part, comb = times[1] / PARTS, np.zeros(PARTS * (times.size - 1))
+    comb[PARTS - 1 :: PARTS] = weights[1:]
+    still_there = np.diff(period.spent(part * np.arange(comb.size + 1))) / part
+    return Worth(float(weights @ period.lasting(times)), _ahead(comb, still_there))
+
+
+def worth_over_time(latent: Period, infectious: Period, part: float, weights: Floats) -> Worth:
+    """In ∫ weight · I dt, of a case by its time of infection. Each part has its own weight."""
+    edges = np.linspace(0, part * weights.size, weights.size + 1)
+    by_onset = np.append(_ahead(weights, np.diff(infectious.spent(edges))), 0.0)
+    ripe = 1 - np.diff(latent.spent(edges)) / part  # so many parts on, each shared between two
+    by_infection = np.append(_ahead(by_onset[:-1], np.diff(ripe, prepend=0.0)), 0.0)
+    return Worth(float(by_onset[0]), (by_infection[:-1] + by_infection[1:]) / 2)

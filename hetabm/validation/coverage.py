@@ -1,0 +1,35 @@
+"""What there is to test in a result: its scenario's keys and tables, and its variables."""
+
+from ..results.layout import SERIES, TOTALS
+from .subject import Subject
+
+#: What decides who is infected by a given progress, and what decides how fast progress is made.
+PEOPLE = ("susceptibility", "vaccination")
+SPREAD = ("disease.r0", "infectiousness", "contact")
+INDEPENDENCE = "independence of replicates"
+
+#: If one of these goes untested, the checks that passed say little.
+ESSENTIAL = ("susceptibility", "disease.r0", "disease.latent_period", "disease.infectious_period")
+
+
+def to_test(subject: Subject) -> list[str]:
+    """The parameters that have an effect on this result, and then its variables."""
+    scenario, result = subject.scenario, subject.point.result
+    latent = subject.timed and scenario.disease.latent_period
+    matters = {
+        "population.size": True,
+        "population.initial_infectious": True,
+        "population.sampling": result.stochastic and not scenario._alike,
+        "susceptibility": True,
+        "vaccination": scenario.vaccination,
+        "infectiousness": scenario.infectiousness,
+        "contact": scenario.contact,
+        "disease.r0": True,
+        "disease.latent_period": latent,
+        "disease.latent_shape": latent,
+        "disease.infectious_period": subject.timed,
+        "disease.infectious_shape": True,
+        **{name: name in result for name in (*SERIES, *TOTALS, "snapshot_counts")},
+        INDEPENDENCE: result.stochastic and result.replicates > 1,
+    }
+    return [name for name, present in matters.items() if present]
