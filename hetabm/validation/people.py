@@ -1,0 +1,51 @@
+"""Fixed people against the distribution that they should have been drawn from.
+
+The other checks take those people as given, so they would not see a fault in drawing them.
+"""
+
+import math
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from ..checks import Floats
+from ..population.cells import Cells
+from .findings import Finding
+from .subject import Subject
+
+# Means of 1 − exp(−x) for each of these x. They are bounded, so no tail is too heavy for the test.
+_OF_SUSCEPTIBILITY: dict[str, Callable[[Cells], Floats]] = {
+    "ε/10": lambda cells: cells.susceptibility / 10,
+    "ε": lambda cells: cells.susceptibility,
+    "10ε": lambda cells: 10 * cells.susceptibility,
+}
+_OF_INFECTIOUSNESS: dict[str, Callable[[Cells], Floats]] = {
+    "δ": lambda cells: cells.infectiousness,
+    "εδ": lambda cells: cells.susceptibility * cells.infectiousness,
+}
+_MERGING = 2e-4  # the most by which merging like people into cells moves a mean
+
+
+def _bernstein(name: str, observed: float, values: Floats, weights: Floats, size: int) -> Finding:
+    """Bernstein's bound on the mean of so many draws of values between 0 and 1."""
+    mean = float(weights @ values)
+    variance = float(weights @ (values - mean) ** 2)
+
+    def allowed(share: float) -> tuple[float, float]:
+        rarity = math.log(2 / share) / size
+        limit = rarity / 3 + math.sqrt(rarity**2 / 9 + 2 * variance * rarity) + _MERGING * mean
+        return mean - limit, mean + limit
+
+    return Finding(name, observed, mean, allowed, against="the distribution")
+
+
+def check_people(subject: Subject) -> Iterator[Finding]:
+    """Their ε after vaccination at three scales, their δ, and the two together."""
+    scenario, own, source = subject.scenario, subject.limit, subject.source
+    if source is None:
+        return
+    traits = _OF_SUSCEPTIBILITY | (_OF_INFECTIOUSNESS if scenario.infectiousness else {})
+    for label, trait in traits.items():
+        observed = float(own.cells.weights @ -np.expm1(-trait(own.cells)))
+        name, values = f"fixed people's mean of 1 − exp(−{label})", -np.expm1(-trait(source))
+        yield _bernstein(name, observed, values, source.weights, scenario.population.size)
