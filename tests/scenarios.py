@@ -1,9 +1,12 @@
 """Short ways to make and run scenarios."""
 
 import json
+import math
 import subprocess
 import sys
 import warnings
+
+import numpy as np
 
 import hetabm
 
@@ -80,3 +83,53 @@ def write_toml(path, **keys):
 def command(*arguments, **options):
     call = [*COMMAND, *map(str, arguments)]
     return subprocess.run(call, capture_output=True, text=True, timeout=240, **options)
+
+
+def any_scenario(generator):
+    """The keys of a random scenario, with any engine and options and often a poor grid."""
+
+    def pick(*options):
+        return options[generator.integers(len(options))]
+
+    engine = pick(*STOCHASTIC, {"engine": "binned", "bins": 24}, {"engine": "continuum"})
+    name, period = engine["engine"], pick(1, 4)
+    shapes = [1, 1, 2, 5, *[0.3, 1.5, math.inf] * (name in ("sellke", "final_size"))]
+    large = [1e8, 1e12] * ("bins" in engine or name == "continuum")
+    size = pick(30, 1000, 20_000, 20_000, *large)
+    keys = {
+        **engine,
+        "size": size,
+        "initial_infectious": pick(1, 10, math.ceil(size / 100), math.ceil(size / 5)),
+        "sampling": pick("fresh", "fresh", "fixed"),
+        "susceptibility": pick(
+            ALIKE,
+            gamma(0.2),
+            gamma(1),
+            {"kind": "lognormal", "cv": 2},
+            {"kind": "discrete", "values": [0, 1, 20], "weights": [3, 6, 1]},
+        ),
+        "r0": pick(0.8, 1.1, 2, 3, 8),
+        "infectious_period": period,
+        "infectious_shape": pick(*shapes),
+        "latent_period": period * pick(0, 0, 0.1, 1, 4),
+        "latent_shape": pick(*shapes),
+        "replicates": pick(12, 60, 300),
+        "seed": int(generator.integers(10**9)),
+        "points": pick(12, 51, 201, 201, 1001),
+        "t_end": pick(None, None, 6 * period),
+    }
+    if generator.random() < 0.4:
+        keys["infectiousness"] = pick({"power": 1}, gamma(0.2), {**gamma(1), "correlation": -0.6})
+    if generator.random() < 0.3:
+        kind, target = pick("leaky", "all_or_nothing"), pick("random", "most_susceptible")
+        keys["vaccination"] = {"coverage": 0.2, "efficacy": 0.7, "kind": kind, "target": target}
+    if name != "final_size" and generator.random() < 0.5:
+        count = pick(1, 2, 2, 30)
+        keys["contact"] = {
+            "times": (period * np.cumsum(generator.exponential(10 / count, count))).tolist(),
+            "levels": [pick(0, 0.2, 0.5, 1, 1, 3) for _ in range(count)],
+            "between": pick("step", "linear"),
+        }
+    if name not in ("final_size", "continuum") and generator.random() < 0.3:
+        keys["snapshots"] = [0, 0.05, 0.5, 2]
+    return keys

@@ -1,18 +1,41 @@
 """Validation passes what is true, at its stated rate, and fails what is not."""
 
 import json
+from pathlib import Path
 
 import numpy as np
 import pytest
 from scipy import stats
 
 import hetabm
+from hetabm.continuum import course
 from hetabm.engines import stochastic
 from hetabm.population.people import Sampler
-from scenarios import ALIKE, STOCHASTIC, gamma, named, people, run
+from scenarios import (
+    ALIKE,
+    SEIR,
+    STOCHASTIC,
+    any_scenario,
+    gamma,
+    lockdown,
+    named,
+    people,
+    run,
+    told,
+)
 from verdicts import FALSE_ALARM
 
 LARGE = {"size": 1e5, "replicates": 400, "points": 101, "workers": 2}
+EXTENDED = {
+    **SEIR,
+    "size": 20_000,
+    "initial_infectious": 50,
+    "latent_shape": 2,
+    "infectious_shape": 3,
+    "infectiousness": {**gamma(0.5), "correlation": 0.5},
+    "contact": lockdown(20, 45, 0.4),
+    "vaccination": {"coverage": 0.2, "efficacy": 0.7},
+}
 
 
 def failures(runs, **options):
@@ -20,12 +43,18 @@ def failures(runs, **options):
     return [row["check"] for row in checks if row["verdict"] == "failed"]
 
 
-def assert_passes(runs, least):
+def claiming(runs, key, value, table="disease"):
+    scenario = json.loads(runs.scenario)
+    scenario[table][key] = value
+    return runs.assign_attrs(scenario=json.dumps(scenario))
+
+
+def assert_passes(runs, least, verdict="passed"):
     report = hetabm.validate(runs, false_alarm=FALSE_ALARM)
-    assert report["verdict"] == "passed", [
-        row for row in report["checks"] if row["verdict"] == "failed"
-    ]
+    assert [row for row in report["checks"] if row["verdict"] == "failed"] == []
+    assert report["verdict"] == verdict, report["untested"]
     assert report["counts"]["passed"] >= least
+    return report
 
 
 @pytest.mark.parametrize("settings", STOCHASTIC, ids=named)
@@ -49,7 +78,7 @@ def assert_passes(runs, least):
 )
 def test_true_ensembles_pass(settings, keys, effort):
     runs = run(**{"size": 20_000, "replicates": 200 * effort, "points": 41, **keys, **settings})
-    assert_passes(runs, 4 if settings["engine"] == "final_size" else 10)
+    assert_passes(runs, 6 if settings["engine"] == "final_size" else 20)
 
 
 @pytest.mark.parametrize(
@@ -65,10 +94,27 @@ def test_deterministic_runs_pass_and_a_small_error_fails(settings):
     runs = run(
         susceptibility={"kind": "beta", "a": 1, "b": 2},
         contact={"times": [3], "levels": [0.6]},
+        latent_period=0.5,
+        snapshots=[0.5, 100] * (settings["engine"] == "binned"),
         **settings,
     )
-    assert_passes(runs, 6)
+    assert assert_passes(runs, 18)["untested"] == []
     assert failures(runs.assign(mean_susceptibility=runs.mean_susceptibility * 1.00001))
+
+
+def test_every_variable_of_a_deterministic_run_is_checked():
+    runs = run(engine="binned", susceptibility=ALIKE, latent_period=0.5, snapshots=[0.5, 100])
+    for name in set(runs.data_vars) - {"order"}:  # which is 0 here
+        error = 1.001 if name in ("peak_time", "duration") else 1.00001
+        assert failures(runs.assign({name: runs[name] * error})), name
+    assert failures(runs.assign(order=runs.order + 1e-5))
+
+
+def test_the_continuum_is_not_only_held_against_itself(monkeypatch):
+    true = course.stage_rates
+    monkeypatch.setattr(course, "stage_rates", lambda *given: (true(*given)[0] * [1.02, 1], 1))
+    assert "∫E dt / (cases · period)" in failures(run(engine="continuum", **SEIR))
+    assert hetabm.validate(run(engine="continuum", points=5, **SEIR))["verdict"] == "inconclusive"
 
 
 @pytest.mark.parametrize(
@@ -88,7 +134,52 @@ def test_checks_that_do_not_apply_are_not_passed(keys):
     for name in ("chance of take-off", "mean major final size / N"):
         assert (rows[name]["verdict"], rows[name]["observed"]) == ("not applicable", None)
         assert rows[name]["note"]
-    assert report["verdict"] == ("passed" if report["counts"]["passed"] > 1 else "inconclusive")
+    assert report["verdict"] == "inconclusive"
+    assert "disease.r0" in report["untested"]
+
+
+def test_nothing_of_an_extended_model_goes_untested():
+    assert (
+        assert_passes(run(**EXTENDED, replicates=200, points=801, snapshots=[0.1]), 27)["untested"]
+        == []
+    )
+
+
+def test_the_verdict_names_what_went_untested():
+    """Too many people for a reference, and a grid too coarse to time anything."""
+    runs = run(
+        **{**SEIR, "size": 1e9}, engine="tau_leap", bins=8, binning="gauss", replicates=50, points=9
+    )
+    untested = assert_passes(runs, 10, "inconclusive")["untested"]
+    assert {"disease.latent_period", "disease.infectious_period", "peak_time"} <= set(untested)
+    assert not {"disease.r0", "susceptibility", "final_size"} & set(untested)
+
+
+def test_a_reference_ensemble_serves_where_no_formula_does():
+    runs = run(
+        size=200, initial_infectious=3, r0=4, contact=lockdown(1, 2, 0.5), replicates=1000, points=2
+    )
+    assert_passes(runs, 8)
+    assert "median major final size" in failures(claiming(runs, "r0", 4.4))
+    assert "median major duration" in failures(claiming(runs, "infectious_period", 1.1))
+
+
+def test_very_many_small_outbreaks_are_timed_too():
+    runs = run(size=30, initial_infectious=2, replicates=40_000, points=61, t_end=10)
+    assert failures(runs) == []
+    assert "∫β I/N dt / φ" in failures(claiming(runs, "r0", 2.55))
+
+
+def test_it_warns_of_bins_that_match_their_own_theory_but_not_the_distribution():
+    keys = {"susceptibility": {"kind": "lognormal", "cv": 3}, "infectiousness": {"power": 1}}
+    report, issued = told(hetabm.validate, run(engine="binned", size=1e8, **keys))
+    assert report["warnings"] == issued
+    assert "12.4 %" in issued[0]
+    assert "6.65 %" in issued[0]
+
+
+def test_a_file_of_format_1_is_checked_with_what_it_holds():
+    assert_passes(Path(__file__).parent / "data/format-1.h5", 12, "inconclusive")
 
 
 def test_it_catches_2_percent_in_the_mean_and_other_edits():
@@ -99,9 +190,67 @@ def test_it_catches_2_percent_in_the_mean_and_other_edits():
     )
     assert "(1 + order) / theory at the end" in failures(runs.assign(order=runs.order * 1.02))
     assert "S / S₀L(φ) halfway" in failures(runs.assign(progress=runs.progress * 1.02))
-    assert failures(runs.assign(recovered=runs.recovered + (runs.replicate == 7))) == [
-        "replicates that lose or invent people"
+    one_more = runs.recovered + (runs.replicate == 7)
+    assert failures(runs.assign(recovered=one_more)) == ["replicates that lose or invent people"]
+
+
+@pytest.fixture(scope="module", params=["gillespie", "tau_leap"])
+def too_large_for_a_reference(request):
+    runs = run(engine=request.param, size=3e5, replicates=150, snapshots=[0.2, 1, 100])
+    assert assert_passes(runs, 20)["untested"] == []
+    return runs
+
+
+@pytest.mark.parametrize(
+    ("name", "factor", "check"),
+    [
+        ("peak_infectious", 1.04, "peak / the curve at its time"),
+        ("peak_infectious", 1.5, "replicates whose peak is off their curve"),
+        ("peak_infectious", 0.99, "replicates that lose or invent people"),
+        ("peak_time", 1.1, "peak / the curve at its time"),
+        ("peak_time", 2, "replicates whose peak is off their curve"),
+        ("duration", 0.5, "replicates whose duration is off their curve"),
+        ("duration", 1.02, "replicates whose duration is off their curve"),
+        ("events", 1.0001, "replicates whose events do not add up"),
+        ("snapshot_counts", 1.1, "replicates whose snapshots are off their curve"),
+        ("snapshot_counts", np.nan, "replicates whose snapshots are off their curve"),
+    ],
+)
+def test_totals_must_fit_the_curves(too_large_for_a_reference, name, factor, check):
+    runs = too_large_for_a_reference
+    assert check in failures(runs.assign({name: runs[name] * factor}))
+
+
+def test_snapshots_must_be_of_the_right_people(too_large_for_a_reference):
+    runs = too_large_for_a_reference
+    shifted = runs.snapshot_counts.roll(snapshot_bin=4)
+    assert failures(runs.assign(snapshot_counts=shifted)) == [
+        "replicates whose snapshots are off their curve"
     ]
+
+
+@pytest.mark.parametrize("engine", ["gillespie", "final_size"])
+def test_it_catches_replicates_that_come_twice(engine):
+    runs = run(engine=engine, replicates=200)
+    for twice in (np.arange(200) // 2, np.arange(200) % 70):
+        found = failures(runs.isel(replicate=twice).assign_coords(replicate=runs.replicate))
+        assert "largest correlation between replicates" in found
+        assert ("replicates that repeat another" in found) == (engine == "gillespie")
+    assert failures(runs.sortby("final_size")) == []
+
+
+@pytest.mark.parametrize("fault", ["no vaccination", "ε × 1.1", "δ × 1.1"])
+def test_it_catches_fixed_people_who_are_drawn_wrongly(fault, monkeypatch):
+    def draw(self, key, first, values, own, true=Sampler.draw):
+        true(self, key, first, values, own)
+        values *= 1.1 if fault == "ε × 1.1" else 1
+        own *= 1.1 if fault == "δ × 1.1" else 1
+
+    monkeypatch.setattr(Sampler, "draw", draw)
+    if fault == "no vaccination":
+        monkeypatch.setattr(Sampler, "_vaccinate", lambda *given: None)
+    found = failures(run(**EXTENDED, sampling="fixed", replicates=2))
+    assert f"fixed people's mean of 1 − exp(−{'δ' if 'δ' in fault else 'ε'})" in found
 
 
 @pytest.mark.parametrize("engine", ["gillespie", "tau_leap", "final_size"])
@@ -119,25 +268,35 @@ def test_it_catches_a_kernel_that_picks_victims_uniformly(monkeypatch):
     assert {"ε̄ / ε̄(φ) halfway", "ε̄ / (S/S₀)^(1/k) halfway", "S / S₀L(φ) at the end"} <= set(found)
 
 
-def claiming(runs, key, value):
-    scenario = json.loads(runs.scenario)
-    scenario["disease"][key] = value
-    return runs.assign_attrs(scenario=json.dumps(scenario))
+@pytest.fixture(scope="module", params=["gillespie", "tau_leap"])
+def extended(request):
+    return run(**EXTENDED, engine=request.param, replicates=200, points=801)
 
 
-def test_it_catches_the_wrong_clock_and_the_wrong_beta_under_changing_contact():
-    runs = run(size=20_000, replicates=200, contact={"times": [3, 6], "levels": [0.6, 1]})
-    assert_passes(runs, 10)
-    assert len(failures(claiming(runs, "infectious_period", 1.02))) == 2
-    assert failures(claiming(runs, "r0", 2.55)) == ["∫β I/N dt / φ"]
+@pytest.mark.parametrize(
+    ("claim", "check"),
+    [
+        (("r0", 3.06), "∫β I/N dt / φ"),
+        (("infectious_period", 4.08), "∫I dt / (cases · period)"),
+        (("latent_period", 3.06), "∫E dt / (cases · period)"),
+        (("infectious_shape", 4), "mean square of the infectious period / theory"),
+        (("latent_shape", 3), "mean square of the latent period / theory"),
+        (("levels", [0.42, 1], "contact"), "∫β I/N dt / φ from t = "),
+        (("correlation", 0.45, "infectiousness"), "∫β I/N dt / φ from t = "),
+        (("efficacy", 0.65, "vaccination"), "ε̄ / ε̄(φ) halfway"),
+        (("initial_infectious", 51, "population"), "replicates that lose or invent people"),
+        (("sampling", "fixed", "population"), ""),
+    ],
+    ids=lambda given: given[0] if isinstance(given, tuple) else "",
+)
+def test_it_catches_each_parameter_of_an_extended_model(extended, claim, check):
+    assert any(name.startswith(check) for name in failures(claiming(extended, *claim)))
 
 
 def test_it_catches_the_wrong_variance_and_take_off():
     runs = run(engine="final_size", size=1e6, initial_infectious=1, replicates=20_000)
-    assert failures(claiming(runs, "infectious_shape", 2)) == [
-        "chance of take-off",
-        "variance of major final size / N",
-    ]
+    found = failures(claiming(runs, "infectious_shape", 2))
+    assert found == ["chance of take-off", "variance of major final size / N"]
 
 
 def false_alarms(ensembles, rates, **keys):
@@ -152,8 +311,8 @@ def false_alarms(ensembles, rates, **keys):
 
 def test_the_false_alarm_rate_is_as_stated():
     """The checks overlap, so the rate may be below the stated one, but not by over half."""
-    (count,) = false_alarms(300, [0.2], size=5000, replicates=60, points=21, workers=2)
-    assert stats.binom.ppf(FALSE_ALARM, 300, 0.1) <= count <= stats.binom.isf(FALSE_ALARM, 300, 0.2)
+    (count,) = false_alarms(150, [0.4], size=2000, replicates=50, points=41, workers=2)
+    assert stats.binom.ppf(FALSE_ALARM, 150, 0.2) <= count <= stats.binom.isf(FALSE_ALARM, 150, 0.4)
 
 
 @pytest.mark.long
@@ -164,13 +323,24 @@ def test_the_false_alarm_rate_is_as_stated():
         {"size": 1e4, "initial_infectious": 1, "replicates": 400},
         {"size": 1e4, "sampling": "fixed", "replicates": 100},
         {"size": 3000, "r0": 1.05, "replicates": 400},
+        {**EXTENDED, "replicates": 100},
+        {**EXTENDED, "replicates": 100, "engine": "tau_leap", "bins": 8, "size": 1e9},
+        {**SEIR, "size": 1e4, "engine": "sellke", "latent_shape": np.inf, "infectious_shape": 0.5}
+        | {"infectiousness": {"power": 1}, "replicates": 100},
     ],
-    ids=str,
+    ids=["large", "one case", "fixed", "near critical", "extended", "leaping", "any shape"],
 )
-def test_false_alarm_rates(keys):
-    counts = false_alarms(600, [0.01, 0.1], points=21, workers=2, **keys)
-    print(keys, counts)
-    assert (counts <= stats.binom.isf(FALSE_ALARM, 600, [0.01, 0.1])).all()
+def test_false_alarm_rates(keys, request):
+    counts = false_alarms(400, [0.01, 0.1], points=101, **keys)
+    print(request.node.name, counts)
+    assert (counts <= stats.binom.isf(FALSE_ALARM, 400, [0.01, 0.1])).all()
+
+
+@pytest.mark.parametrize("part", range(2))
+def test_true_results_of_any_scenario_do_not_fail(part, effort):
+    for seed in range(part, 10 * effort, 2):
+        keys = any_scenario(np.random.default_rng(seed))
+        assert failures(run(**keys), false_alarm=FALSE_ALARM / (5 * effort)) == [], keys
 
 
 @pytest.mark.parametrize("r0", [1.2, 2, 6])
@@ -188,7 +358,12 @@ def test_the_allowed_biases_cover_the_true_ones(r0, shape, cases, effort):
         {"population": {"size": 10**6}, "susceptibility": gamma(shape), "disease": {"r0": r0}}
     )
     size = max(round(130 * found["final_size_variance"] / found["final_size"] ** 2), 500)
-    assert_passes(run(size=size, replicates=60_000 * effort, **keys), 3)
+    report = hetabm.validate(
+        run(size=size, replicates=60_000 * effort, **keys), false_alarm=FALSE_ALARM
+    )
+    verdicts = {row["check"]: row["verdict"] for row in report["checks"]}
+    assert "failed" not in verdicts.values()
+    assert verdicts["mean major final size / N"] == "passed"
 
 
 def test_a_sweep_is_checked_point_by_point():

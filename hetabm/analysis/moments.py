@@ -49,6 +49,13 @@ class Moments:
         return math.sqrt(self.variance / max(self.count, 1))
 
     @property
+    def skewness(self) -> float:
+        """0 for values that do not vary."""
+        m1, m2, m3, _ = self._sums / self.count
+        third = m3 - 3 * m1 * m2 + 2 * m1**3
+        return float(third / (m2 - m1**2) ** 1.5) if self.variance > 0 else 0.0
+
+    @property
     def kurtosis(self) -> float:
         """3 for normal values, and for values that do not vary."""
         m1, m2, m3, m4 = self._sums / self.count

@@ -169,7 +169,8 @@ def validation(answer: Answer) -> str:
     groups: dict[str, list[Answer]] = {}
     for row in answer["checks"]:
         point = f"[{_labels(row['point'])}] " * bool(row["point"])
-        groups.setdefault(f"{point}Against the theory of {row['against']}", []).append(row)
+        theory_of = "the theory of " * row["against"].startswith("the ")
+        groups.setdefault(f"{point}Against {theory_of}{row['against']}", []).append(row)
     parts = []
     for title, rows in groups.items():
         cells = [
@@ -191,7 +192,13 @@ def validation(answer: Answer) -> str:
         parts.append("\n".join([title, table, *notes]))
     counts = ", ".join(f"{count} {name}" for name, count in answer["counts"].items())
     rate = f"A true ensemble fails with a chance of at most {100 * answer['false_alarm']:g} %."
-    return "\n\n".join([*parts, f"Verdict: {answer['verdict']} ({counts}). {rate}"])
+    verdict = f"Verdict: {answer['verdict']} ({counts}). {rate}"
+    if untested := answer["untested"]:
+        where = " at one sweep point or more" * bool(answer["checks"][0]["point"])
+        verdict += f"\nNot tested to within a tenth{where}: {', '.join(untested)}."
+    if answer["verdict"] == "inconclusive":
+        verdict += "\nMore replicates, larger outbreaks or a finer time grid would tell more."
+    return "\n\n".join([*parts, verdict])
 
 
 def convergence(answer: Answer) -> str:

@@ -1,37 +1,147 @@
-"""What must hold in every replicate, whatever the population."""
+"""What must hold in every replicate, whatever the population: totals agree with curves."""
+
+from collections.abc import Callable, Iterator
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from .findings import Finding, within
+from ..checks import Floats
+from .findings import ROUNDING, Finding, within
 from .subject import Subject
 
+Block = dict[str, NDArray[Any]]
+Sound = NDArray[np.bool_]  # for each replicate of a block
+Rule = Callable[[Subject, Block], Sound]
 
-def check_accounts(subject: Subject) -> Finding:
-    """Count the replicates that lose people, run backwards, or disagree with their own totals."""
-    result, population = subject.point.result, subject.scenario.population
-    size, wrong = population.size, 0
-    slack = (
-        0.0 if result.stochastic else size * (1e-9 + 100 * (subject.scenario.run.tolerance or 0))
+_COMPARTMENTS = ("susceptible", "exposed", "infectious", "recovered")
+
+
+def _slack(subject: Subject) -> float:
+    """By how many people a solver's counts may be off."""
+    scenario = subject.scenario
+    relative = ROUNDING + 100 * (scenario.run.tolerance or 0)
+    return 0.0 if subject.point.result.stochastic else scenario.population.size * relative
+
+
+def _people_are_kept(subject: Subject, block: Block) -> Sound:
+    """Nobody is lost or invented, nothing runs backwards, and the start is the scenario's."""
+    population, slack, final = subject.scenario.population, _slack(subject), block["final_size"]
+    size, first = population.size, population.initial_infectious
+    sound: Sound = (final >= first - slack) & (final <= size + slack)
+    if not subject.timed:
+        return sound
+    susceptible, progress = block["susceptible"], block["progress"]
+    counts = np.stack([block[name] for name in _COMPARTMENTS if name in block])
+    sound &= (counts >= 0).all(axis=(0, 2))
+    sound &= (np.abs(counts.sum(axis=0) - size) <= slack).all(axis=1)
+    sound &= (np.diff(susceptible) <= slack).all(axis=1)
+    sound &= (np.diff(block["recovered"]) >= -slack).all(axis=1)
+    sound &= susceptible[:, -1] + final >= size - slack
+    sound &= block["infectious"].max(axis=1) <= block["peak_infectious"] + slack
+    sound &= (np.isfinite(progress) & (progress >= 0)).all(axis=1)
+    sound &= (np.isfinite(block["mean_susceptibility"]) | (susceptible == 0)).all(axis=1)
+    if subject.times[0] == 0:
+        sound &= np.abs(susceptible[:, 0] + first - size) <= slack
+    if subject.point.result.stochastic:
+        sound &= (progress[:, :-1] <= progress[:, 1:] * (1 + ROUNDING)).all(axis=1)
+        over = counts[1:-1, :, -1].sum(axis=0) == 0
+        sound &= ~over | (susceptible[:, -1] + final == size)
+    return sound
+
+
+def _events_add_up(subject: Subject, block: Block) -> Sound:
+    """Every case recovers, and all but the first were infected and perhaps had an onset."""
+    scenario, final = subject.scenario, block["final_size"]
+    each = 3 if scenario.disease.latent_period else 2
+    expected = each * final - (each - 1) * scenario.population.initial_infectious
+    return np.asarray(np.abs(block["events"] - expected) <= _slack(subject))
+
+
+def _duration_fits(subject: Subject, block: Block) -> Sound:
+    """Somebody is infected at each time of the grid before the end, and nobody from then on."""
+    infected = block["infectious"] + block.get("exposed", 0) > 0
+    left = block["duration"][:, None] - subject.times
+    fits = np.where(infected, left > 0, left <= subject.longest_leap).all(axis=1)
+    return np.asarray(fits & (block["duration"] >= 0))
+
+
+def _around(subject: Subject, early: Floats, late: Floats) -> tuple[NDArray[Any], NDArray[Any]]:
+    """The grid's last point surely before one time, and its first surely after another."""
+    times, leap = subject.times, subject.longest_leap
+    return np.searchsorted(times, early - leap) - 1, np.searchsorted(times, late + leap, "right")
+
+
+def _at(curves: NDArray[Any], points: NDArray[Any], outside: Any) -> NDArray[Any]:
+    """Each curve at its own point, or another value if that is off the grid."""
+    inside = (points >= 0) & (points < curves.shape[1])
+    return np.asarray(np.where(inside, curves[np.arange(points.size), points * inside], outside))
+
+
+def _peak_fits(subject: Subject, block: Block) -> Sound:
+    """At the time of the peak, enough people have had their onset and not yet recovered."""
+    time, recovered = block["peak_time"], block["recovered"]
+    before, after = _around(subject, time, time)
+    onsets = _at(recovered + block["infectious"], after, block["final_size"])
+    enough = block["peak_infectious"] <= onsets - _at(recovered, before, 0)
+    return np.asarray(enough & (time >= 0) & (time <= block["duration"]))
+
+
+def _snapshots_fit(subject: Subject, block: Block) -> Sound:
+    """A snapshot exists if its φ was reached, and holds the count and Σ ε that the curves give."""
+    result, progress = subject.point.result, block["progress"]
+    lower, upper = (result.coordinate(name) for name in ("snapshot_bin", "snapshot_bin_end"))
+    marks, left = result.coordinate("snapshot"), block["susceptible"]
+    snapshots = block["snapshot_counts"].reshape(-1, marks.size, lower.size)
+    padded, ended = np.r_[-np.inf, subject.times, np.inf], block["duration"] <= subject.times[-1]
+    totals, sound = left * np.nan_to_num(block["mean_susceptibility"]), np.ones(ended.size, bool)
+    for mark, counts in zip(marks, snapshots.transpose(1, 0, 2), strict=True):
+        point = (progress < mark).sum(axis=1)  # the first at which the mark has been reached
+        before, after = _around(subject, padded[point], padded[point + 1])
+        count, least, most = counts.sum(axis=1), counts @ lower, counts @ upper.clip(max=1e200)
+        rounded = 1 + ROUNDING + bool(subject.step_bias) / np.maximum(_at(left, after, 0), 1)
+        fits = (_at(left, after, 0) <= count) & (count <= _at(left, before, np.inf))
+        fits &= _at(totals, after, 0) <= most * rounded
+        fits &= least <= _at(totals, before, np.inf) * rounded
+        reached, missing = point < subject.times.size, np.isnan(counts).all(axis=1)
+        sound &= np.where(reached, fits, missing | (fits & ~ended))
+    return sound
+
+
+def _ends_are_seen(subject: Subject) -> tuple[str, ...]:
+    """The totals that the curves pin down, as they do if most outbreaks end well within them."""
+    durations, times = subject.sample("duration", 10_000), subject.times
+    if np.mean(durations <= times[-1]) < 0.5:
+        return ()
+    fine = np.diff(times).max() + subject.longest_leap <= 0.1 * durations.mean()
+    return ("final_size", "duration") if fine else ("final_size",)
+
+
+def _rules(subject: Subject) -> Iterator[tuple[str, Rule, tuple[str, ...]]]:
+    """Those that apply: the replicates that break one, the rule, and what it tests."""
+    yield (
+        "that lose or invent people",
+        _people_are_kept,
+        ("population.size", "population.initial_infectious"),
     )
-    groups = [
-        name for name in ("susceptible", "exposed", "infectious", "recovered") if name in result
-    ]
-    others = ["peak_infectious", "progress", "mean_susceptibility"] if groups else []
-    for block in subject.point.blocks("final_size", *groups, *others):
-        final = block["final_size"]
-        sound = (final >= population.initial_infectious - slack) & (final <= size + slack)
-        if groups:
-            susceptible, counts = block["susceptible"], np.stack([block[name] for name in groups])
-            sound &= (counts >= 0).all(axis=(0, 2))
-            sound &= (np.abs(counts.sum(axis=0) - size) <= slack).all(axis=1)
-            sound &= (np.diff(susceptible) <= slack).all(axis=1)
-            sound &= (np.diff(block["recovered"]) >= -slack).all(axis=1)
-            sound &= susceptible[:, -1] + final >= size - slack
-            sound &= block["infectious"].max(axis=1) <= block["peak_infectious"] + slack
-            sound &= (np.isfinite(block["progress"]) & (block["progress"] >= 0)).all(axis=1)
-            sound &= (np.isfinite(block["mean_susceptibility"]) | (susceptible == 0)).all(axis=1)
-            if result.stochastic:
-                over = counts[1:-1, :, -1].sum(axis=0) == 0
-                sound &= ~over | (susceptible[:, -1] + final == size)
-        wrong += int((~sound).sum())
-    return within("replicates that lose or invent people", wrong, 0, 0)
+    if subject.holds("events"):
+        yield "whose events do not add up", _events_add_up, ("events",)
+    if subject.timed and subject.point.result.stochastic and subject.holds("duration"):
+        yield "whose duration is off their curve", _duration_fits, _ends_are_seen(subject)
+        if subject.holds("peak_time"):
+            yield "whose peak is off their curve", _peak_fits, ()
+        if subject.holds("snapshot_counts"):
+            yield "whose snapshots are off their curve", _snapshots_fit, ("snapshot_counts",)
+
+
+def check_accounts(subject: Subject) -> Iterator[Finding]:
+    """Count the replicates that break each rule."""
+    needed = ("infectious", "recovered", "peak_infectious", "progress", "mean_susceptibility")
+    optional = ("susceptible", "exposed", "events", "duration", "peak_time", "snapshot_counts")
+    names = ("final_size", *needed * subject.timed, *filter(subject.holds, optional))
+    rules = list(_rules(subject))
+    wrong = np.zeros(len(rules), int)
+    for block in subject.point.blocks(*names):
+        wrong += [np.sum(~rule(subject, block)) for _, rule, _ in rules]
+    for (label, _, tested), count in zip(rules, wrong, strict=True):
+        yield within(f"replicates {label}", int(count), 0, 0).testing(*tested)

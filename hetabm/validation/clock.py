@@ -1,90 +1,231 @@
-"""The time scale, which neither sizes nor anything measured against progress can show.
+"""The periods and β, which neither sizes nor anything measured against progress can show.
 
-Both checks integrate I over the grid. The error of that is taken from a grid half as fine.
+Each check holds a weighted sum over a curve against what the flow of cases leads one to expect.
 """
 
-from collections.abc import Iterator
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 
 from ..analysis.moments import Moments
 from ..checks import Floats
 from ..population.disease import contact_segments
-from .findings import Check, Skipped, mean_within
+from .cohorts import PARTS, Period, Worth, worth_on_grid, worth_over_time
+from .coverage import SPREAD
+from .findings import FEWEST_REPLICATES, MOST_SKEW, Check, Skipped, mean_within, within
 from .subject import Subject
-from .survivors import FEWEST_REPLICATES
 
-PERIOD = "∫I dt / (cases · period)"
 FORCE = "∫β I/N dt / φ"
 
 _FEWEST_CASES = 100  # in an outbreak that counts toward the replicates needed
-_MOST_BIAS = 0.02
+_MANY = 2000  # replicates, from which small outbreaks serve too if their mean is not skewed
+_MOST_STEPS = 4096  # a finer grid is thinned
+_MOST_SPANS, _SHORTEST_SPAN = 4, 4  # the latter in steps
+_FLOOR = 2e-4  # the least relative bias that is allowed
+_MOST_BIAS = 0.2  # beyond this the grid does not resolve the flow, and the bound itself is unsure
+_TOO_COARSE = "The grid is too coarse or too short to integrate over."
+
+Curves = dict[str, Floats]
 
 
-def _contact_made(subject: Subject, times: Floats) -> Floats:
-    """The integral of the contact level up to each time."""
-    ends, levels, slopes = contact_segments(subject.scenario)
-    lengths = np.diff(ends[:-1])
-    before = np.append(0, np.cumsum(lengths * (levels[:-1] + 0.5 * slopes[:-1] * lengths)))
-    segment = np.searchsorted(ends, times, side="right") - 1
-    into = times - ends[segment]
-    return np.asarray(before[segment] + into * (levels[segment] + 0.5 * slopes[segment] * into))
+@dataclass
+class _Balance:
+    """A sum over a curve, and the flow that should account for it."""
+
+    name: str
+    observed: Callable[[Curves], Floats]
+    flow: str
+    worth: Worth
+    scale: float  # the mean sum, against which a gap is measured
+    bias: float  # of the mean gap, besides the grid's
+    tested: tuple[str, ...]
+    gaps: Moments = field(default_factory=Moments)
 
 
-def _trapezoids(measure: Floats, stride: int) -> Floats:
-    """Weights that integrate against this cumulative measure, from every so many times."""
-    used = np.unique(np.append(np.arange(0, measure.size, stride), measure.size - 1))
-    halves, weights = np.diff(measure[used]) / 2, np.zeros(measure.size)
-    weights[used] = np.append(halves, 0) + np.append(0, halves)
-    return weights
+class _Clock:
+    """A result's curves on an even grid from time 0."""
 
+    def __init__(self, subject: Subject) -> None:
+        self.subject, self.scenario, disease = subject, subject.scenario, subject.scenario.disease
+        self._stride = math.ceil((subject.times.size - 1) / _MOST_STEPS)
+        self.times = subject.times[:: self._stride]
+        self.latent = Period(disease.latent_period, disease.latent_shape)
+        self.infectious = Period(disease.infectious_period, disease.infectious_shape)
 
-def _check(subject: Subject, name: str, measure: Floats, total: str, slack: float) -> Check:
-    """∫ I d(measure) against a variable's last value, as 1 + their gap over its mean."""
-    point, size = subject.point, subject.scenario.population.size
-    fine, coarse = _trapezoids(measure, 1), _trapezoids(measure, 2)
-    gaps, totals, errors, informative = Moments(), Moments(), Moments(), 0
-    for block in point.blocks("infectious", "susceptible", total):
-        last, infectious = block[total][:, -1], block["infectious"].astype(float)
-        gaps.add(infectious @ fine - last)
-        totals.add(last)
-        # Those still infectious at the end have spent time that no recovery yet stands for.
-        unfinished = infectious[:, -1] * (1 + 1 / subject.scenario.disease.infectious_shape)
-        errors.add(
-            np.abs(infectious.mean(axis=0) @ (fine - coarse)) + unfinished * (name == PERIOD)
+    @cached_property
+    def _loads(self) -> tuple[Floats, Floats]:
+        """Rising shares of the susceptible that are infected, and the Σ δ of each share."""
+        limit = self.subject.limit
+        progress = np.append(0, np.geomspace(1e-12, 1e6, 2000))
+        mean = limit.most_progress / limit.strength if limit.strength else 0.0
+        return limit.people._caught(progress), mean * limit.spreaders._caught(progress)
+
+    def _load(self, infections: Floats) -> Floats:
+        """The expected Σ δ of the first cases and of so many more."""
+        population = self.scenario.population
+        first, others = (
+            population.initial_infectious,
+            population.size - population.initial_infectious,
         )
-        informative += int((size - block["susceptible"][:, -1] >= _FEWEST_CASES).sum())
-    if informative < FEWEST_REPLICATES or not totals.mean > 0:
-        return Skipped(name, "Too few outbreaks grew large enough to time.")
-    bias = (errors.mean + slack) / totals.mean + 1e-3 + 4 * subject.step_bias
-    if not bias <= _MOST_BIAS:
-        return Skipped(name, "The grid is too coarse or too short to integrate over.")
-    return mean_within(name, gaps.scaled(1 / totals.mean, 1.0), 1.0, bias, informative)
+        if not self.scenario.infectiousness:
+            return first + infections
+        cells = self.subject.limit.cells
+        later = np.interp(infections / (others or 1), *self._loads)
+        return np.asarray(first * (cells.weights @ cells.infectiousness) + others * later)
+
+    def curves(self) -> Iterator[Curves]:
+        """The stored ones, and those who have been infected, had their onset, and their load."""
+        names = ("susceptible", "infectious", "recovered", "progress")
+        for block in self.subject.point.blocks(*names, *["exposed"] * bool(self.latent.mean)):
+            own = {name: rows[:, :: self._stride].astype(float) for name, rows in block.items()}
+            own["infections"] = own["susceptible"][:, :1] - own["susceptible"]
+            own["onsets"] = own["infectious"] + own["recovered"]
+            yield {**own, "load": self._load(own["infections"])}
+
+    @cached_property
+    def means(self) -> Curves:
+        """Over the replicates; "large" is the share that have become large outbreaks."""
+        totals: Curves = {}
+        for own in self.curves():
+            large = own["infections"] + own["onsets"][:, :1] >= _FEWEST_CASES
+            own["large"] = large.astype(float)
+            totals = {name: totals.get(name, 0) + rows.sum(axis=0) for name, rows in own.items()}
+        return {
+            name: total / self.subject.point.result.replicates for name, total in totals.items()
+        }
+
+    def contact_made(self, start: float = 0.0, end: float = math.inf) -> Floats:
+        """The integral of the contact level over each part of each step, between two times."""
+        ends, levels, slopes = contact_segments(self.scenario)
+        edges = np.linspace(0, self.times[-1], PARTS * (self.times.size - 1) + 1).clip(start, end)
+        lengths = np.diff(ends[:-1])
+        before = np.append(0, np.cumsum(lengths * (levels[:-1] + 0.5 * slopes[:-1] * lengths)))
+        segment = np.searchsorted(ends, edges, side="right") - 1
+        into = edges - ends[segment]
+        made: Floats = before[segment] + into * (levels[segment] + 0.5 * slopes[segment] * into)
+        return np.diff(made)
+
+    @cached_property
+    def unevenness(self) -> Floats:
+        """How far the contact within each step is from being spread evenly over it."""
+        made = np.cumsum(self.contact_made().reshape(-1, PARTS), axis=1)
+        even = made[:, -1:] * np.arange(1, PARTS + 1) / PARTS
+        return np.asarray(np.abs(made - even).max(axis=1) / np.maximum(made[:, -1], 1e-300))
+
+
+def _period_balances(clock: _Clock, kind: str) -> Iterator[_Balance]:
+    """∫ I dt gives the mean period. ∫ t·I dt then gives its mean square, and so its shape."""
+    period, curve, flow, symbol = {
+        "latent": (clock.latent, "exposed", "infections", "E"),
+        "infectious": (clock.infectious, "infectious", "onsets", "I"),
+    }[kind]
+    times, entered, leaping = clock.times, clock.means[flow], clock.subject.step_bias
+    # Counting time from the middle of the outbreak keeps the mean's noise out of the second sum.
+    shares = np.diff(entered, prepend=0) / (entered[-1] or 1)
+    middle = float(times @ shares)
+    steps = np.full(times.size, times[1])
+
+    def balance(name: str, weights: Floats, moment: float, bias: float, *tested: str) -> _Balance:
+        worth, scale = worth_on_grid(period, times, weights), entered[-1] * moment
+        bias = (bias + _FLOOR) * scale
+        return _Balance(name, lambda own: own[curve] @ weights, flow, worth, scale, bias, tested)
+
+    name = f"∫{symbol} dt / (cases · period)"
+    variables = (curve, "recovered") if kind == "infectious" else (curve,)
+    yield balance(name, steps, period.mean, 4 * leaping, f"disease.{kind}_period", *variables)
+    name, moment = f"mean square of the {kind} period / theory", period.mean_square / 2
+    spread = float(np.abs(times - middle) @ shares)
+    bias = 2 * leaping * (2 + spread * period.mean / moment)
+    yield balance(name, steps * (times - middle), moment, bias, f"disease.{kind}_shape")
+
+
+def _spans(clock: _Clock) -> list[tuple[int, int]]:
+    """A few stretches of the grid that start where the contact level changes."""
+    last = clock.times.size - 1
+    changes = np.unique(np.searchsorted(clock.times, contact_segments(clock.scenario)[0]))
+    changes = changes[changes < last]
+    starts = [int(part[0]) for part in np.array_split(changes, min(_MOST_SPANS, changes.size))]
+    spans = pairwise([*starts, last]) if len(starts) > 1 else ()
+    return [(start, end) for start, end in spans if end - start >= _SHORTEST_SPAN]
+
+
+def _force_balance(clock: _Clock, name: str, start: int, end: int, *tested: str) -> _Balance:
+    """The progress between two points of the grid, against what the cases should have made."""
+    limit, times, part = clock.subject.limit, clock.times, clock.times[1] / PARTS
+    rate = limit.strength / (clock.infectious.mean * clock.scenario.population.size)
+    weights = rate * clock.contact_made(times[start], times[end]) / part
+    worth = worth_over_time(clock.latent, clock.infectious, part, weights)
+    progress = clock.means["progress"]
+    bias = (4 * clock.subject.step_bias + _FLOOR) * progress[-1]
+    if clock.scenario.infectiousness and clock.subject.point.result.stochastic:
+        # The δ of the n-th case is known only as N → ∞, and their sum to within a few cases.
+        cases = 2 * limit.infectiousness_moment(2) * np.diff(clock._load(np.arange(2.0)))[0]
+        bias += cases * worth.later.max()
+
+    def observed(own: Curves) -> Floats:
+        return own["progress"][:, end] - own["progress"][:, start]
+
+    # The negative scale gives expected over observed, so that too high a stated β reads above 1.
+    return _Balance(name, observed, "load", worth, progress[start] - progress[end], bias, tested)
+
+
+def _balances(clock: _Clock) -> Iterator[_Balance]:
+    if clock.latent.mean:
+        yield from _period_balances(clock, "latent")
+    yield from _period_balances(clock, "infectious")
+    yield _force_balance(clock, FORCE, 0, clock.times.size - 1, *SPREAD, "progress")
+    for start, end in _spans(clock):
+        name = f"{FORCE} from t = {clock.times[start]:.4g} to {clock.times[end]:.4g}"
+        yield _force_balance(clock, name, start, end)
+
+
+def _judge(clock: _Clock, balance: _Balance) -> Check:
+    subject, entered = clock.subject, clock.means[balance.flow]
+    if not abs(balance.scale) > 0:
+        return Skipped(balance.name, "Nothing happens over this time.")
+    by_grid = balance.worth.bias(entered, clock.unevenness) / abs(balance.scale)
+    if by_grid > _MOST_BIAS:
+        return Skipped(balance.name, _TOO_COARSE)
+    ratios = balance.gaps.scaled(1 / balance.scale, 1.0)
+    bias = by_grid + balance.bias / abs(balance.scale)
+    if not subject.point.result.stochastic:
+        bias += 100 * (clock.scenario.run.tolerance or 0)
+        return within(balance.name, ratios.mean, 1.0, bias).testing(*balance.tested)
+    large = round(clock.means["large"][-1] * ratios.count)
+    if ratios.count >= max(_MANY, (2 * ratios.skewness / MOST_SKEW) ** 2):
+        large = max(large, FEWEST_REPLICATES)
+    if large < FEWEST_REPLICATES:
+        return Skipped(balance.name, "Too few outbreaks grew large enough to time.")
+    if balance.flow == "load":
+        moment = subject.limit.infectiousness_moment
+        if moment(3) / moment(2) ** 1.5 > MOST_SKEW * math.sqrt(entered[-1] * ratios.count):
+            return Skipped(balance.name, "There are too few cases, for so skewed a δ.")
+    return mean_within(balance.name, ratios, 1.0, bias, large).testing(*balance.tested)
+
+
+def _obstacle(subject: Subject) -> str:
+    if not subject.timed:
+        return "The result holds final sizes alone."
+    times, steps = subject.times, np.diff(subject.times)
+    if times[0] > 0 or np.ptp(steps) > 1e-6 * steps[0]:
+        return "The grid is not an even one from time 0."
+    if times.size < 9 or steps[0] > 2 * subject.scenario.disease.infectious_period:
+        return _TOO_COARSE
+    return ""
 
 
 def check_clock(subject: Subject) -> Iterator[Check]:
-    """Cases are infectious for the stated period, and make progress at the stated rate."""
-    scenario, result = subject.scenario, subject.point.result
-    period = scenario.disease.infectious_period
-    times = result.coordinate("time") if "time" in result else np.empty(0)
-    if not times.size:
-        yield from (
-            Skipped(name, "The result holds final sizes alone.") for name in (PERIOD, FORCE)
-        )
+    """Cases pass through the stated periods, and make progress at the stated rate."""
+    if obstacle := _obstacle(subject):
+        yield from (Skipped(name, obstacle) for name in ("∫I dt / (cases · period)", FORCE))
         return
-    if times[0] > 0 or times.size < 9 or np.diff(times).max() > 2 * period:
-        note = "The grid is too coarse or too short to integrate over."
-        yield from (Skipped(name, note) for name in (PERIOD, FORCE))
-        return
-    # First cases with like periods recover together, somewhere within a step of the grid.
-    abrupt = scenario.population.initial_infectious * (scenario.disease.infectious_shape != 1)
-    yield _check(subject, PERIOD, times / period, "recovered", abrupt * times[1] / period)
-    if scenario.infectiousness:
-        yield Skipped(FORCE, "With unequal infectiousness, I alone does not give the force.")
-    else:
-        progress = (
-            _contact_made(subject, times)
-            * scenario.disease.r0
-            / (period * scenario.population.size)
-        )
-        yield _check(subject, FORCE, progress, "progress", abrupt * np.diff(progress).max())
+    clock = _Clock(subject)
+    balances = list(_balances(clock))
+    for own in clock.curves():
+        for balance in balances:
+            balance.gaps.add(balance.observed(own) - balance.worth.expected(own[balance.flow]))
+    yield from (_judge(clock, balance) for balance in balances)

@@ -1,44 +1,104 @@
 """A deterministic run, whose only error should be its solver's."""
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
 
-from ..continuum.course import follow
+from ..checks import Floats
+from ..continuum.course import Course, follow
 from ..continuum.limit import Limit
-from .findings import ROUNDING, Check, Skipped, within
+from .coverage import PEOPLE, SPREAD
+from .findings import ROUNDING, Check, Finding, Skipped, within
 from .subject import Subject
 
+_PERIODS = tuple(
+    f"disease.{kind}_{key}" for kind in ("latent", "infectious") for key in ("period", "shape")
+)
 
-def check_curves(subject: Subject) -> Iterator[Check]:
-    """The largest gap over the grid, for each curve."""
-    scenario, limit, point = subject.scenario, subject.limit, subject.point
-    size, times = scenario.population.size, point.result.coordinate("time")
-    allowed = 100 * (scenario.run.tolerance or 0) + 10 * ROUNDING
-    names = ("susceptible", "infectious", "mean_susceptibility", "order", "progress", "final_size")
-    run = {name: values[0] for name, values in next(point.blocks(*names)).items()}
+
+def _largest(name: str, gaps: Floats, allowed: float, *tested: str) -> Check:
+    label = f"largest gap in {name}"
+    if not gaps.size:
+        return Skipped(label, "Nobody can be infected.")
+    return within(label, float(np.abs(gaps).max()), 0.0, allowed).testing(*tested, scale=1)
+
+
+def _against_progress(subject: Subject, run: dict[str, Floats], allowed: float) -> Iterator[Check]:
+    """Those still susceptible, at the run's own φ."""
+    limit, size = subject.limit, subject.scenario.population.size
     tilt = limit.people._tilt(np.nan_to_num(run["progress"]).clip(0, 1e12))
     surviving = np.exp(tilt.log_surviving) * (1 - limit.first_share)
     seen = (surviving > 1e-6) & (tilt.mean > 1e-6)
-    gaps = {
-        "S/N against L(φ)": run["susceptible"] / size - surviving,
-        "ε̄ against ε̄(φ)": (run["mean_susceptibility"] - tilt.mean)[seen],
-        "order against theory": ((run["order"] - tilt.order) / (1 + tilt.order))[seen],
-    }
-    # For the continuum engine this repeats the run, and can show only that the file is intact.
-    course = follow(limit, times)
-    gaps["I/N against the continuum"] = (run["infectious"] - course.series["infectious"]) / size
-    for name, gap in gaps.items():
-        label = f"largest gap in {name}"
-        if gap.size:
-            yield within(label, float(np.abs(gap).max()), 0.0, allowed)
-        else:
-            yield Skipped(label, "Nobody can be infected.")
+    gaps = run["susceptible"] / size - surviving
+    yield _largest("S/N against L(φ)", gaps, allowed, *PEOPLE, "susceptible", "progress")
+    gaps = (run["mean_susceptibility"] - tilt.mean)[seen]
+    yield _largest("ε̄ against ε̄(φ)", gaps, allowed, "mean_susceptibility")
+    gaps = ((run["order"] - tilt.order) / (1 + tilt.order))[seen]
+    yield _largest("order against theory", gaps, allowed, "order")
+
+
+def _against_time(
+    subject: Subject, run: dict[str, Floats], course: Course, allowed: float
+) -> Iterator[Check]:
+    """For the continuum engine this repeats the run, and so tests no parameter."""
+    size = subject.scenario.population.size
+    parameters = (*SPREAD, *_PERIODS) if subject.scenario.run.engine != "continuum" else ()
+    for name, symbol in (("exposed", "E"), ("infectious", "I"), ("recovered", "R")):
+        if name in run:
+            gaps = (run[name] - course.series[name]) / size
+            yield _largest(f"{symbol}/N against the continuum", gaps, allowed, name, *parameters)
+    peak = within(
+        "peak / N", float(run["peak_infectious"] / size), course.peak_infectious / size, allowed
+    )
+    yield peak.testing("peak_infectious")
+    for name in ("peak_time", "duration"):
+        if name in run:  # a curve is flat at its peak, so times are far less certain than heights
+            scale = getattr(course, name) + subject.limit.generation_time
+            label, limit = name.replace("_", " "), math.sqrt(allowed) * scale
+            found = within(label, float(run[name]), getattr(course, name), limit)
+            yield found.testing(name, scale=scale)
+    if "snapshot_counts" in run:
+        yield _snapshots(subject, run["snapshot_counts"], course.final_progress, allowed)
+
+
+def _snapshots(subject: Subject, stored: Floats, reached: float, allowed: float) -> Check:
+    """Each cell of ε holds its bins' survivors, at every φ that the outbreak reached."""
+    result, limit = subject.point.result, subject.limit
+    marks, (values, _, weights, _) = result.coordinate("snapshot"), limit.cells
+    edges = np.append(result.coordinate("snapshot_bin"), result.coordinate("snapshot_bin_end")[-1])
+    shares, gaps = stored.reshape(marks.size, -1) / subject.scenario.population.size, []
+    for mark, own in zip(marks, shares, strict=True):
+        left = (1 - limit.first_share) * weights * np.exp(-mark * values)
+        gap = np.abs(own - np.histogram(values, edges, weights=left)[0]).max()
+        if abs(mark - reached) > allowed * reached:
+            gaps.append(gap if mark < reached else float(not np.isnan(own).all()))
+    return _largest("snapshots / N", np.array(gaps), allowed, "snapshot_counts")
+
+
+def _final_size(subject: Subject, stored: float, course: Course, allowed: float) -> Finding:
+    """At constant contact, the final-size relation gives it with no solver at all."""
+    scenario, size = subject.scenario, subject.scenario.population.size
 
     def final_size(limit: Limit) -> float:
-        if scenario.contact:
-            return follow(limit, np.empty(0)).final_size / size
-        return limit.outcome(limit.first_share).size if limit.first_share else 0.0
+        if not scenario.contact:
+            return limit.outcome(limit.first_share).size if limit.first_share else 0.0
+        own = course if limit is subject.limit else follow(limit, np.empty(0))
+        return own.final_size / size
 
-    note = f"With endless bins it is {final_size(Limit(scenario)):.9g}." * bool(subject.whose)
-    yield within("final size / N", run["final_size"] / size, final_size(limit), allowed, note)
+    note = f"With endless bins it is {final_size(Limit(scenario)):.9g}." if subject.whose else ""
+    found = within("final size / N", stored / size, final_size(subject.limit), allowed, note)
+    return found.testing("final_size", *(() if scenario.contact else SPREAD))
+
+
+def check_curves(subject: Subject) -> Iterator[Check]:
+    """The largest gap over the grid for each curve, and the gap in each total."""
+    needed = ("susceptible", "infectious", "recovered", "mean_susceptibility", "order", "progress")
+    optional = filter(subject.holds, ("exposed", "peak_time", "duration", "snapshot_counts"))
+    block = next(subject.point.blocks(*needed, "final_size", "peak_infectious", *optional))
+    run = {name: values[0] for name, values in block.items()}
+    allowed = 100 * (subject.scenario.run.tolerance or 0) + 10 * ROUNDING
+    yield from _against_progress(subject, run, allowed)
+    course = follow(subject.limit, subject.times)
+    yield from _against_time(subject, run, course, allowed)
+    yield _final_size(subject, float(run["final_size"]), course, allowed)

@@ -10,9 +10,9 @@ from collections.abc import Iterator
 from scipy import special
 
 from ..analysis.moments import Moments
-from .findings import Check, Finding, Skipped, mean_within
+from .coverage import PEOPLE, SPREAD
+from .findings import FEWEST_REPLICATES, Check, Finding, Skipped, mean_within
 from .subject import Subject
-from .survivors import FEWEST_REPLICATES
 
 TAKE_OFF = "chance of take-off"
 MEAN = "mean major final size / N"
@@ -98,7 +98,10 @@ def check_sizes(subject: Subject) -> Iterator[Check]:
         yield from (Skipped(name, "Almost nobody is spared.") for name in (MEAN, VARIANCE))
     else:
         bias = expected * (_bias(MEAN, separation, size) + subject.step_bias)
-        yield mean_within(MEAN, moments, expected, bias, moments.count)
+        found = mean_within(MEAN, moments, expected, bias, moments.count)
+        yield found.testing(
+            *PEOPLE, *SPREAD, "final_size", scale=min(expected - share, 1 - expected)
+        )
         if subject.scenario._partly_fixed:
             yield Skipped(
                 VARIANCE, "Listed people with traits drawn anew are neither fresh nor fixed."
@@ -107,4 +110,5 @@ def check_sizes(subject: Subject) -> Iterator[Check]:
             bias = (
                 _bias(VARIANCE, separation, size) + 4 / (variance * size) + 10 * subject.step_bias
             )
-            yield _variance(moments, size, variance, bias)
+            found = _variance(moments, size, variance, bias)
+            yield found.testing("disease.infectious_shape", "population.sampling")

@@ -16,7 +16,8 @@ from ..analysis.moments import Moments
 from ..checks import Floats
 from ..distributions import Gamma
 from ..distributions.atoms import Law, Tilt
-from .findings import Check, Skipped, mean_within
+from .coverage import PEOPLE
+from .findings import FEWEST_REPLICATES, MOST_SKEW, Check, Skipped, mean_within
 from .subject import Subject
 
 SURVIVING = "S / S₀L(φ)"
@@ -24,10 +25,14 @@ MEAN = "ε̄ / ε̄(φ)"
 ORDER = "(1 + order) / theory"
 POWER_LAW = "ε̄ / (S/S₀)^(1/k)"
 STAGES = ("halfway", "at the end")
+_TESTED = {
+    SURVIVING: (*PEOPLE, "population.sampling", "susceptible", "progress"),
+    MEAN: ("mean_susceptibility",),
+    ORDER: ("order",),
+    POWER_LAW: (),
+}
 
-FEWEST_REPLICATES = 30
 _FEWEST_PEOPLE = 20  # expected, both among the infected and the spared
-_MOST_SKEW = 0.1  # of the ensemble's mean; with more, the t test would raise false alarms
 _SPLINE_FROM = 2000
 
 
@@ -54,23 +59,24 @@ def _ratios(subject: Subject, state: dict[str, NDArray[Any]]) -> dict[str, Float
         mean = (state["mean_susceptibility"] / tilt.mean)[some]
         # The order is a ratio, and biased. To first order it is this sum of unbiased moments.
         second = np.where(mean == 0, 0.0, mean**2 * ((1 + state["order"]) / (1 + tilt.order))[some])
-        return {
+        ratios = {
             SURVIVING: np.where(some, left * np.exp(-tilt.log_surviving), 0.0),
             MEAN: mean,
             ORDER: second - 2 * mean + 2,
-            POWER_LAW: (state["mean_susceptibility"] / left**tilt.order)[some],
         }
+        if isinstance(subject.limit.people, Gamma):
+            ratios[POWER_LAW] = (state["mean_susceptibility"] / left**tilt.order)[some]
+    return ratios
 
 
 def _gather(subject: Subject, halfway: float) -> tuple[dict[tuple[str, str], Moments], int, bool]:
     """The ratios' moments, how many replicates got halfway, and whether all had ended."""
     moments: dict[tuple[str, str], Moments] = defaultdict(Moments)
     names, informative, ended = ("susceptible", "mean_susceptibility", "order", "progress"), 0, True
-    last_time = subject.point.result.coordinate("time")[-1]
     for block in subject.point.blocks(*names, "duration"):
         passed = block["progress"] >= halfway
         informative += int(passed[:, -1].sum())
-        ended &= bool((block["duration"] <= last_time).all())
+        ended &= bool((block["duration"] <= subject.times[-1]).all())
         first = np.where(passed[:, -1], passed.argmax(axis=1), -1)
         for stage, points in zip(STAGES, (first, np.full_like(first, -1)), strict=True):
             state = {name: block[name][np.arange(first.size), points] for name in names}
@@ -124,7 +130,7 @@ def check_survivors(subject: Subject) -> Iterator[Check]:
             continue
         left = start * float(limit.people.surviving(places[stage]))
         skew, variance = _shape_of_noise(subject, places[stage])
-        if left < _FEWEST_PEOPLE or not skew[name] <= _MOST_SKEW * np.sqrt(left * informative):
+        if left < _FEWEST_PEOPLE or not skew[name] <= MOST_SKEW * np.sqrt(left * informative):
             yield Skipped(label, "Too few are left, for so skewed a distribution.")
             continue
         bias = 0.0
@@ -134,4 +140,6 @@ def check_survivors(subject: Subject) -> Iterator[Check]:
             bias += variance[MEAN] * (1 + variance[MEAN]) / left
         if stage == STAGES[0] or not ended:  # the grid is interpolated within a leap
             bias += 4 * subject.step_bias * (1 + variance[name])
-        yield mean_within(label, moments[name, stage], 1.0, bias, informative)
+        found = mean_within(label, moments[name, stage], 1.0, bias, informative)
+        # S tells of ε only through those who have been infected.
+        yield found.testing(*_TESTED[name], scale=1 - left / start if name == SURVIVING else 1)

@@ -1,32 +1,56 @@
 """Running the checks, and judging them at one overall false-alarm rate."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 from .. import checks
+from ..cautions import Caution, issue, sentences
+from ..cautions.review import review
 from ..results.layout import plain
 from ..results.reader import Point, Runs, open_result
 from .accounts import check_accounts
 from .clock import check_clock
+from .coverage import ESSENTIAL, to_test
 from .curves import check_curves
 from .findings import Check, Finding
+from .independence import check_independence
+from .peaks import check_peaks
+from .people import check_people
+from .reference import check_against_reference
 from .sizes import check_sizes
 from .subject import subject_of
 from .survivors import check_survivors
 
 PASSED, FAILED, SKIPPED = "passed", "failed", "not applicable"
 
+_OF_ONE_CURVE = (check_accounts, check_curves, check_clock)
+_OF_AN_ENSEMBLE = (
+    check_accounts,
+    check_survivors,
+    check_sizes,
+    check_clock,
+    check_peaks,
+    check_independence,
+    check_people,
+    check_against_reference,
+)
 
-def _examine(point: Point) -> tuple[str, list[Check]]:
+
+class _Examined(NamedTuple):
+    """One sweep point."""
+
+    labels: dict[str, float]
+    against: str
+    found: list[Check]
+    to_test: list[str]
+    cautions: list[Caution]
+
+
+def _examine(point: Point) -> _Examined:
     subject = subject_of(point)
-    found: list[Check] = [check_accounts(subject)]
-    if point.result.stochastic:
-        return subject.whose, [
-            *found,
-            *check_survivors(subject),
-            *check_sizes(subject),
-            *check_clock(subject),
-        ]
-    return subject.whose, [*found, *check_curves(subject)]
+    checkers = _OF_AN_ENSEMBLE if point.result.stochastic else _OF_ONE_CURVE
+    found = [check for checker in checkers for check in checker(subject)]
+    against = subject.whose or "the distribution"
+    return _Examined(point.labels, against, found, to_test(subject), review(point))
 
 
 def _judge(check: Check, share: float) -> dict[str, Any]:
@@ -40,28 +64,48 @@ def _judge(check: Check, share: float) -> dict[str, Any]:
     return {**row, **found, "verdict": verdict, "note": check.note}
 
 
+def _untested(point: _Examined, share: float) -> list[str]:
+    """What no check tested with a limit narrow enough to mean something."""
+    tested: set[str] = set()
+    for check in point.found:
+        if isinstance(check, Finding):
+            low, high = check.allowed(share)
+            tested.update(check.tested if (high - low) / 2 <= check.widest_limit else ())
+    return [name for name in point.to_test if name not in tested]
+
+
 def validate(runs: Runs, *, false_alarm: float = 0.01) -> dict[str, Any]:
     """Hold a Dataset or a result file against theory.
 
     A true ensemble fails with the chance `false_alarm` at most, over all checks and sweep points.
-    The `verdict` is "failed", "passed", or "inconclusive" if at some point no check of theory
-    applied. A row's `limit` is how far `observed` may lie from `expected`, on the side it is on.
+    A row's `limit` is how far `observed` may lie from `expected`, on the side it is on.
+
+    `untested` names the parameters and variables that, at some sweep point, no check tested to
+    within about a tenth. The `verdict` is "failed" if a check failed, else "inconclusive" if R₀,
+    the susceptibility or a mean period is among those, and else "passed".
     """
     false_alarm = checks.number("false_alarm", false_alarm, 1e-9, 0.5)
     with open_result(runs) as result:
-        examined = [(point.labels, *_examine(point)) for point in result.points()]
-    random = sum(isinstance(c, Finding) and c.random for _, _, found in examined for c in found)
+        points = [_examine(point) for point in result.points()]
+    random = sum(isinstance(c, Finding) and c.random for point in points for c in point.found)
     share = 1 - (1 - false_alarm) ** (1 / max(random, 1))  # Šidák's correction
     rows = [
-        {"point": labels, "against": whose or "the distribution", **_judge(check, share)}
-        for labels, whose, found in examined
-        for check in found
+        {"point": point.labels, "against": check.against or point.against, **_judge(check, share)}
+        for point in points
+        for check in point.found
     ]
     counts = {
         name: sum(row["verdict"] == name for row in rows) for name in (PASSED, FAILED, SKIPPED)
     }
-    tested = all(any(isinstance(check, Finding) for check in found[1:]) for _, _, found in examined)
-    verdict = FAILED if counts[FAILED] else PASSED if tested else "inconclusive"
-    answer = {"verdict": verdict, "false_alarm": false_alarm, "counts": counts, "checks": rows}
+    untested = list(dict.fromkeys(name for point in points for name in _untested(point, share)))
+    says_little = any(name in untested for name in ESSENTIAL)
+    answer = {
+        "verdict": FAILED if counts[FAILED] else "inconclusive" if says_little else PASSED,
+        "false_alarm": false_alarm,
+        "counts": counts,
+        "untested": untested,
+        "checks": rows,
+        "warnings": issue(sentences((point.labels, point.cautions) for point in points)),
+    }
     report: dict[str, Any] = plain(answer)
     return report
