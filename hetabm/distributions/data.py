@@ -14,7 +14,8 @@ from scipy import special
 from .. import checks, limits
 from ..checks import Floats
 from ..errors import InputError, InputWarning, shown
-from ..reading.table import Request, read_table
+from ..reading.request import Request
+from ..reading.table import read_table
 from .discrete import Discrete
 
 if TYPE_CHECKING:

@@ -3,7 +3,6 @@
 import csv
 import io
 import re
-import warnings
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -11,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from .. import limits
-from ..errors import InputError, listing
+from ..errors import InputError
 from .text import decode, encodings
 
 Row = tuple[int, Sequence[Any]]  # its line, and its cells
@@ -86,29 +85,3 @@ def text_sheets(path: Path, content: bytes) -> Iterator[list[Sheet]]:
             Sheet(source, partial(_split, source, text, start, mark), mark, partial(_line, text))
             for mark in [*delimiters, _NO_DELIMITER]
         ]
-
-
-def _worksheet_rows(path: Path, worksheet: Any) -> Iterator[Row]:
-    worksheet.reset_dimensions()  # some programs write wrong ones
-    try:
-        yield from enumerate(worksheet.iter_rows(values_only=True), 1)
-    except Exception as error:  # openpyxl has no error type of its own
-        raise InputError(f"{path} is a damaged workbook: {error}.") from None
-
-
-def worksheets(path: Path, content: bytes, name: str | None) -> list[Sheet]:
-    """The sheets of an Excel workbook, or the one of this name."""
-    import openpyxl
-
-    try:
-        with warnings.catch_warnings(action="ignore"):  # about styles and extensions
-            book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
-    except Exception:
-        raise InputError(f"{path} is an archive or is damaged. Save it as .xlsx or CSV.") from None
-    chosen = [s for s in book.worksheets if not name or s.title.casefold() == name.casefold()]
-    if not chosen:
-        raise InputError(f"{path} has no sheet {name!r}. It has {listing(book.sheetnames, 'and')}.")
-    return [
-        Sheet(f"{path}, sheet {sheet.title!r}, row", partial(_worksheet_rows, path, sheet))
-        for sheet in chosen
-    ]
