@@ -83,7 +83,10 @@ def _pairs(option: str, given: list[str] | None) -> dict[str, Any]:
 def _scenario(path: str, changes: list[str] | None) -> "Scenario":
     from ..results.reader import scenario_from
 
-    return scenario_from(path, _pairs("--set", changes))
+    scenario = scenario_from(path, _pairs("--set", changes))
+    for account in scenario._accounts():
+        print(account, file=sys.stderr)
+    return scenario
 
 
 def _numbers(option: str, text: str | None) -> Any:

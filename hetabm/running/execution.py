@@ -44,10 +44,8 @@ class Execution:
             tqdm.write(text, file=sys.stderr)
 
     def introduce(self, seed_was_given: bool) -> None:
-        """Say what was read and drawn."""
+        """Say what seed was drawn."""
         scenario = self._plan.scenario
-        for name, trait in scenario._data.items():
-            self.note(f"{name.capitalize()}: {trait._account()}.")
         if not seed_was_given and scenario.run.seed is not None:
             self.note(f"The seed is {scenario.run.seed}. Set run.seed to it to repeat this run.")
 

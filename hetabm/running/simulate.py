@@ -1,6 +1,7 @@
 """The entry point."""
 
 import os
+import sys
 from contextlib import closing
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -99,7 +100,9 @@ def simulate(
     if output is None and resume:
         raise InputError("resume needs an output to resume.")
     path = None if output is None else output_path(output, scenario, resume, overwrite)
-    runner = Runner(scenario_from(scenario), workers, client, progress)
+    runner = Runner(found := scenario_from(scenario), workers, client, progress)
+    for account in found._accounts() if progress is not False else ():
+        print(account, file=sys.stderr)
     if path is None:
         runner.warn(runs := runner.to_memory())
         return runs

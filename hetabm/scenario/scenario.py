@@ -102,6 +102,10 @@ class Scenario:
         traits = {"susceptibility": self.susceptibility, "infectiousness": own}
         return {name: trait for name, trait in traits.items() if isinstance(trait, Empirical)}
 
+    def _accounts(self) -> list[str]:
+        """A sentence on each table of measured values, to hold against what was meant."""
+        return [f"{name.capitalize()}: {trait._account()}." for name, trait in self._data.items()]
+
     @property
     def _alike(self) -> bool:
         """Whether everyone is the same, so that there are no people to draw."""
