@@ -1,6 +1,8 @@
 import pytest
 from hypothesis import HealthCheck, settings
 
+import hetabm
+
 settings.register_profile(
     "seeded",
     derandomize=True,
@@ -25,3 +27,20 @@ def pytest_collection_modifyitems(config, items):
 def effort(request):
     """How many times more samples a statistical test takes: 20 with --long."""
     return 20 if request.config.getoption("--long") else 1
+
+
+@pytest.fixture
+def read(tmp_path):
+    """Reads a table's content, and gives its values and any weights."""
+
+    def read(content, **keys):
+        path = tmp_path / "table.csv"
+        path.write_bytes(content if isinstance(content, bytes) else content.encode())
+        table = {"kind": "empirical", "file": path, "column": "risk", **keys}
+        size = {"size": 9} if table["kind"] == "empirical" else {}
+        found = hetabm.Scenario(population=size, susceptibility=table, disease={"r0": 2}).to_dict()[
+            "susceptibility"
+        ]
+        return [found[key].tolist() for key in ("values", "weights") if key in found]
+
+    return read

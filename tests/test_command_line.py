@@ -177,3 +177,14 @@ def test_a_stored_tolerance_does_not_follow_a_change_of_engine(tmp_path):
         == 0
     )
     assert json.loads(hetabm.load(tmp_path / "new.h5").scenario)["run"]["tolerance"] == 1e-3
+
+
+@pytest.mark.parametrize(
+    "call", ["theory", "sculpt --phi 0", "converge --bins 1 2 3", "run -o out.h5"]
+)
+def test_every_command_says_once_what_table_it_read(call, tmp_path):
+    (tmp_path / "t.csv").write_text("risk\n1\n*\n2\n9\n")
+    write_toml(tmp_path / "s.toml", susceptibility={"kind": "empirical", "file": "t.csv"})
+    name, *options = call.split()
+    done = command(name, "s.toml", *options, "--set", "susceptibility.missing=*", cwd=tmp_path)
+    assert done.stderr.count("3 values from t.csv: mean 4 and largest 9 before scaling") == 1

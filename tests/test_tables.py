@@ -1,50 +1,16 @@
 """Tables as people save them: the clean result, or a message that names the cause."""
 
-import io
-
 import numpy as np
-import openpyxl
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-import hetabm
+from files import saved, workbook
 from hetabm import InputError, InputWarning, limits
 
 VALUES = [0.5, 2.0, 0.0, 12.25]
 CLEAN = "id,risk,place\n1,0.5,Köln\n2,2,Oslo\n3,0,Rome\n4,12.25,Bern\n"
 SEMICOLONS = CLEAN.replace(",", ";").replace(".", ",")
-
-
-def workbook(**sheets):
-    book, content = openpyxl.Workbook(), io.BytesIO()
-    for name, rows in sheets.items():
-        sheet = book.create_sheet(name)
-        for row in rows:
-            sheet.append(row)
-    book.save(content)
-    return content.getvalue()
-
-
-def saved(array):
-    content = io.BytesIO()
-    np.save(content, array)
-    return content.getvalue()
-
-
-@pytest.fixture
-def read(tmp_path):
-    def read(content, **keys):
-        path = tmp_path / "table.csv"
-        path.write_bytes(content if isinstance(content, bytes) else content.encode())
-        table = {"kind": "empirical", "file": path, "column": "risk", **keys}
-        size = {"size": 9} if table["kind"] == "empirical" else {}
-        found = hetabm.Scenario(population=size, susceptibility=table, disease={"r0": 2}).to_dict()[
-            "susceptibility"
-        ]
-        return [found[key].tolist() for key in ("values", "weights") if key in found]
-
-    return read
 
 
 ROWS = [["id", "risk"], *enumerate(VALUES)]
@@ -204,6 +170,7 @@ def test_too_many_rows_are_refused_unread(read, monkeypatch):
     st.sampled_from(["\n", "\r\n", "\r"]),
     st.integers(0, 2),
 )
+@pytest.mark.filterwarnings("ignore:.*such codes")
 def test_any_dialect_reads_back_exactly(read, values, marks, encoding, end, place):
     rows = [["größe", "n"], *[["7", "8"] for _ in range(len(values) + 1)]]
     for row, cell in zip(rows, ["risk", *map(repr, [*values, 0.5])], strict=True):

@@ -1,5 +1,6 @@
 """Distributions from measured values, given directly or read from a table."""
 
+import numbers
 import os
 import warnings
 from collections.abc import Mapping
@@ -14,6 +15,7 @@ from scipy import special
 from .. import checks, limits
 from ..checks import Floats
 from ..errors import InputError, InputWarning, shown
+from ..reading.codes import warn_of_codes
 from ..reading.request import Request
 from ..reading.table import read_table
 from .discrete import Discrete
@@ -21,10 +23,19 @@ from .discrete import Discrete
 if TYPE_CHECKING:
     from hetabm_kernels.draws import Source
 
-_FILE_KEYS = ("file", "column", "sheet", "decimal")
+_FILE_KEYS = ("file", "column", "sheet", "decimal", "missing")
+
+
+def _missing(given: Any) -> tuple[float | str, ...]:
+    cells = given if isinstance(given, list | tuple | set | np.ndarray) else [given]
+    if not all(isinstance(c, str | numbers.Real) and not isinstance(c, bool) for c in cells):
+        raise InputError(f'missing must list numbers or text, as in [99, "*"], not {shown(given)}.')
+    return tuple(cells)
 
 
 def _request(table: Mapping[str, Any], folder: Path) -> Request:
+    table = dict(table)
+    missing = _missing(table.pop("missing")) if "missing" in table else None
     for key, value in table.items():
         if key in ("values", "weights", "source"):
             raise InputError(f"{key} cannot be given with a file. Keep one of them.")
@@ -41,7 +52,7 @@ def _request(table: Mapping[str, Any], folder: Path) -> Request:
     path = folder / name
     if not os.path.exists(path) and os.path.exists(folder / name.replace("\\", "/")):
         path = folder / name.replace("\\", "/")
-    return Request(**{**table, "file": path})
+    return Request(**{**table, "file": path, "missing": missing})
 
 
 class Empirical(Discrete):
@@ -66,13 +77,14 @@ class Empirical(Discrete):
             missing = np.isnan(columns[0]) | np.isnan(columns[-1])
             where = f" in {source}" if source else ""
             if missing.all():
-                raise InputError(f"values{where} are all empty or NA.")
+                raise InputError(f"values{where} are all empty or missing.")
             if missing.any():
-                message = (
-                    f"Skipped {missing.sum():,} of {missing.size:,} values{where}: empty or NA."
-                )
+                count = f"{missing.sum():,} of {missing.size:,}"
+                message = f"Skipped {count} values{where}: empty or missing."
                 warnings.warn(message, InputWarning, stacklevel=2)
                 columns = [column[~missing] for column in columns]
+        if hasattr(values, "iloc"):  # a column of a table that the user has read
+            warn_of_codes(columns[0], "values", "If they are codes, drop the values in {} first.")
         super().__init__(*columns)
 
     @classmethod
@@ -101,8 +113,8 @@ class Empirical(Discrete):
         where = f" from {self._source}" if self._source else ""
         weighted = "" if self._weights is None else "weighted "
         return (
-            f"{self._values.size:,} values{where}: {weighted}mean {self._scale:.6g} before "
-            f"scaling, CV {np.sqrt(self.order(0.0)):.4g}"
+            f"{self._values.size:,} values{where}: {weighted}mean {self._scale:.6g} and "
+            f"largest {self._values.max():.12g} before scaling, CV {np.sqrt(self.order(0.0)):.4g}"
         )
 
 

@@ -1,14 +1,18 @@
 """Cells as numbers. Nothing that could be read two ways is guessed."""
 
+import json
 import math
 import re
 import unicodedata
+from collections.abc import Iterable
 from typing import Any, NoReturn
 
 from ..errors import InputError, shown
+from .request import Request
 
 _MISSING = frozenset({"", "na", "n/a", "#n/a", "nan", "<na>", "null", "none", "."})
 _EXPONENT = r"(?:[eE][+-]?\d+)?"
+_PLAIN = rf"[+-]?[0-9]+\.?[0-9]*{_EXPONENT}"
 _GROUP_MARKS = " '’"
 
 
@@ -40,6 +44,19 @@ def is_number(text: str) -> bool:
     return any(style.fullmatch(text) for style in _STYLES.values())
 
 
+def _skip(cell: Any) -> str:
+    """The advice on a cell that may stand for no value."""
+    text = tidy(cell)[:60]
+    listed = text if re.fullmatch(_PLAIN, text) else json.dumps(text, ensure_ascii=False)
+    return f"skip all such cells with missing = [{listed}]."
+
+
+def missing_codes(missing: Iterable[float | str] | None) -> set[float]:
+    """The numbers among the cells that the user lists as missing, whether quoted or not."""
+    texts = (tidy(cell) for cell in missing or ())
+    return {float(text) for text in texts if re.fullmatch(_PLAIN, text)}
+
+
 class Numbers:
     """Reads the cells of one table, and holds them to one decimal mark.
 
@@ -47,8 +64,10 @@ class Numbers:
     cells bore that out. 1.234 is doubted only where commas or semicolons give cause.
     """
 
-    def __init__(self, source: str, decimal: str | None, semicolons: bool) -> None:
-        self._source, self._decimal, self._semicolons = source, decimal, semicolons
+    def __init__(self, source: str, request: Request, semicolons: bool) -> None:
+        self._source, self._decimal, self._semicolons = source, request.decimal, semicolons
+        self._missing_words = {tidy(cell).lower() for cell in request.missing or ()}
+        self._missing_codes = missing_codes(request.missing)
         self._certain: dict[str, tuple[int, str]] = {}  # the first cell that proves each mark
         self._doubtful: dict[str, tuple[int, str]] = {}
 
@@ -61,8 +80,10 @@ class Numbers:
             value = float(cell)
         else:
             value = self._parse(line, tidy(cell))
+        if value in self._missing_codes:
+            return math.nan
         if value < 0 or value == math.inf:
-            self._refuse(line, cell, "is negative or infinite. Correct it, or write NA for none.")
+            self._refuse(line, cell, f"is negative or infinite. Correct it, or {_skip(cell)}")
         return value
 
     def _is_plain(self, cell: str) -> bool:
@@ -70,12 +91,12 @@ class Numbers:
         return digits.isdigit() and digits.isascii()
 
     def _parse(self, line: int, text: str) -> float:
-        if is_missing(text):
+        if is_missing(text) or text.lower() in self._missing_words:
             return math.nan
         marks = [mark for mark in self._decimal or ".," if _STYLES[mark].fullmatch(text)]
         if not marks:
             style = f" with a {_NAMES[self._decimal]}" if self._decimal else ""
-            self._refuse(line, text, f"is not a number{style}. Replace it by one, or by NA.")
+            self._refuse(line, text, f"is not a number{style}. Correct it, or {_skip(text)}")
         mark = marks[0]
         if len(marks) == 1:
             self._certain.setdefault(mark, (line, text))

@@ -24,6 +24,13 @@ class Header:
     line: int  # data comes after this line
     names: list[str]  # one for each cell of a data row; empty text if it has none
 
+    @property
+    def where(self) -> str:
+        """The file, and the line of the names if they have one."""
+        return (
+            f"{self.sheet.source} {self.line}" if self.line else self.sheet.source.rsplit(",", 1)[0]
+        )
+
     def place(self, column: str | None) -> int:
         """The index of a column, which must be there just once."""
         if column is None:
@@ -35,8 +42,7 @@ class Header:
             return places[0]
         fault = f"{len(places)} columns named" if places else "no column"
         present = listing((repr(name) for name in self.names if name), "and")
-        where = f"{self.sheet.source} {self.line}"
-        raise InputError(f"{where}: there is {fault} {column!r}. The columns are {present}.")
+        raise InputError(f"{self.where}: there is {fault} {column!r}. The columns are {present}.")
 
 
 def _same(name: str, column: str) -> bool:
@@ -73,13 +79,20 @@ def _header(sheet: Sheet, rows: list[_TextRow], index: int) -> Header:
 
 
 def _named(sheet: Sheet, column: str) -> Header | None:
-    """The last row that names the column before its data begins; a title may name it too."""
-    rows, found = _top(sheet), None
+    """The last row that names the column before its data begins; a title may name it too.
+
+    A name such as 0 or 2020 may also be a value, so it counts only in a row wider than all above.
+    """
+    rows, found, widest = _top(sheet), None, 0
+    like_a_value = _is_data(tidy(column))
     for index, (_, cells) in enumerate(rows):
-        if any(_same(cell, column) or _same(cell.lstrip("#% "), column) for cell in cells):
+        names_it = any(_same(cell, column) or _same(cell.lstrip("#% "), column) for cell in cells)
+        has_values, wider = any(map(_is_data, cells)), len(cells) > widest
+        if names_it and (wider or not (has_values and (like_a_value or found is not None))):
             found = index
-        elif found is not None and any(map(_is_data, cells)):
+        elif found is not None and has_values:
             break
+        widest = widest if cells[0].startswith("#") and not names_it else max(widest, len(cells))
     return None if found is None else _header(sheet, rows, found)
 
 

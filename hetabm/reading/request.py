@@ -13,3 +13,4 @@ class Request:
     weight_column: str | None = None
     sheet: str | None = None
     decimal: str | None = None
+    missing: tuple[float | str, ...] | None = None  # empty says that there are no such cells

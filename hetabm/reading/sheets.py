@@ -15,6 +15,11 @@ from .text import decode, encodings
 
 Row = tuple[int, Sequence[Any]]  # its line, and its cells
 
+SPANNING = (
+    "the heading spans several columns, which have headings of their own below it. Give each "
+    "column one name, in one row."
+)
+
 _NO_DELIMITER = "\x1f"
 _SEPARATOR_LINE = re.compile(r'"?sep=(.)"?[,;\t ]*\n', re.IGNORECASE)
 _PIECE = 1 << 20
@@ -28,6 +33,8 @@ class Sheet:
     rows: Callable[[], Iterator[Row]]
     delimiter: str | None = None  # None for a worksheet
     line: Callable[[int], str] = lambda number: ""  # the text of an early line
+    #: Given the header's line and the places to read, refuses or warns of what cells do not show.
+    check: Callable[[int, list[int]], None] = lambda line, places: None
 
     @property
     def whole_lines(self) -> bool:

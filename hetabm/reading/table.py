@@ -1,48 +1,87 @@
-"""A column of numbers, and perhaps its weights, from a text file, a workbook or a NumPy array."""
+"""A column of numbers, and perhaps its weights, from any kind of table file."""
 
 import io
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
 from .. import checks, limits
 from ..checks import Floats
 from ..errors import InputError, InputWarning, listing
-from .cells import is_number
+from .cells import is_number, missing_codes
+from .codes import warn_of_codes
+from .formats import Content, open_table
+from .frames import frame_header
 from .header import Header, find_any, find_named
 from .request import Request
 from .rows import read_rows
 from .sheets import Sheet, text_sheets
-from .text import read_bytes
 from .workbook import worksheets
 
-_OTHER_FORMATS = {
-    b"\xd0\xcf\x11\xe0": "an old or encrypted Excel file",
-    b"\x1f\x8b": "compressed",
-    b"\x89HDF": "an HDF5 file",
-    b"PAR1": "a Parquet file",
-}
+_YEARS = (1900, 2100)
+
+
+def _wanted(request: Request) -> list[str]:
+    return [name for name in (request.column, request.weight_column) if name]
+
+
+def _read_columns(request: Request, content: Content, missing_allowed: bool) -> list[Floats]:
+    path = request.file
+    if content.kind == "array":
+        return _read_array(request, content.data, missing_allowed)
+    if content.kind == "workbook":
+        header = _locate(request, [worksheets(path, content.data, content.sheet)])
+    elif content.kind == "text":
+        header = _locate(request, text_sheets(path, content.data))
+    else:
+        header = frame_header(path, content, _wanted(request))
+        if not request.column:
+            _refuse_several(request, header.names)
+    named = any(header.names) and request.column
+    places = [header.place(name) for name in _wanted(request)] if named else [header.place(None)]
+    columns = read_rows(header, places, request, missing_allowed)
+    _warn_of_doubtful_heading(request, header, columns[0])
+    return columns
 
 
 def read_table(request: Request, missing_allowed: bool) -> list[Floats]:
     """The column, then its weights if asked for. A cell with no value is NaN, if allowed."""
-    path, content = request.file, read_bytes(request.file, limits.TABLE_BYTES)
-    for start, kind in _OTHER_FORMATS.items():
-        if content.startswith(start):
-            raise InputError(f"{path} is {kind}. Save the table as CSV, .xlsx or .npy.")
+    path, content = request.file, open_table(request)
     if request.weight_column and not request.column:
         raise InputError(f'{path}: with a weight_column, name the values too: column = "...".')
-    if content.startswith(b"PK\x03\x04"):
-        readings: Iterable[list[Sheet]] = [worksheets(path, content, request.sheet)]
-    elif request.sheet:
+    if content.sheet and content.kind != "workbook":
         raise InputError(f"{path} is not a workbook, so it has no sheets. Leave out sheet.")
-    elif content.startswith(b"\x93NUMPY"):
-        return _read_array(request, content, missing_allowed)
+    columns = _read_columns(request, content, missing_allowed)
+    if request.missing != ():
+        cure = (
+            "Skip them by listing them, as in missing = {}, or set missing = [] if they are real."
+        )
+        for name, values in zip(_wanted(request) or [""], columns, strict=True):
+            warn_of_codes(values, f"{path}, column {name}," if name else str(path), cure)
+    return columns
+
+
+def _warn_of_doubtful_heading(request: Request, header: Header, values: Floats) -> None:
+    """A first value may be a heading: the 0 that pandas writes, or a year."""
+    first, others = float(values[0]), values[1:]
+    if not others.size or first in others or not first.is_integer():
+        return
+    year = _YEARS[0] <= first <= _YEARS[1] and not (others > first / 3).any()
+    if not any(header.names) and (first == 0 or year):
+        cure = f'If it is a heading, say column = "{first:g}". If not, put a name above it.'
+    elif year and request.column == f"{first:g}":
+        cure = "If it is the heading, delete the title above it."
     else:
-        readings = text_sheets(path, content)
-    header, columns = _locate(request, readings)
-    return read_rows(header, [header.place(name) for name in columns], request, missing_allowed)
+        return
+    message = f"{request.file}: the first cell, {first:g}, is taken as a value. {cure}"
+    warnings.warn(message, InputWarning, stacklevel=2)
+
+
+def _refuse_several(request: Request, names: Sequence[str]) -> None:
+    if len(names) > 1:
+        present = listing(map(repr, names), "and")
+        raise InputError(f'{request.file} has the columns {present}. Choose with column = "...".')
 
 
 def _warn_of_no_name(request: Request) -> None:
@@ -57,11 +96,10 @@ def _read_array(request: Request, content: bytes, missing_allowed: bool) -> list
     except (ValueError, EOFError, MemoryError) as error:
         raise InputError(f"{path} is not a whole array of numbers: {error}") from None
     if names := values.dtype.names:
-        if not request.column and len(names) > 1:
-            raise InputError(f'{path} has {listing(names, "and")}. Choose with column = "...".')
-        header = Header(Sheet(f"{path}, row", lambda: iter(())), 1, list(names))
-        wanted = [request.column, *filter(None, [request.weight_column])]
-        columns = [values[names[header.place(name)]] for name in wanted]
+        if not request.column:
+            _refuse_several(request, names)
+        header = Header(Sheet(f"{path}, row", lambda: iter(())), 0, list(names))
+        columns = [values[names[header.place(name)]] for name in _wanted(request) or names]
     elif request.weight_column or values.size not in values.shape:
         raise InputError(
             f"{path} has shape {values.shape} and no column names. Save one column, or a "
@@ -71,19 +109,21 @@ def _read_array(request: Request, content: bytes, missing_allowed: bool) -> list
         columns = [values]
         if request.column:
             _warn_of_no_name(request)
+    if codes := list(missing_codes(request.missing)):
+        columns = [np.ma.masked_where(np.isin(column, codes), column) for column in columns]
     return [
         checks.non_negative(str(path), column.ravel(), limits.TABLE_ROWS, missing_allowed)
         for column in columns
     ]
 
 
-def _locate(request: Request, readings: Iterable[list[Sheet]]) -> tuple[Header, list[str | None]]:
-    """The header, and the names to read: None for the only column there is."""
+def _locate(request: Request, readings: Iterable[list[Sheet]]) -> Header:
+    """The header that names the column, or else that of the only column there is."""
     likeliest: list[Sheet] = []
     for sheets in readings:
         likeliest = likeliest or sheets
         if request.column and (header := find_named(sheets, request.column)):
-            return header, [request.column, *filter(None, [request.weight_column])]
+            return header
         if not request.column or request.column.isascii():  # no other code page could help
             break
     if request.decimal == ",":
@@ -94,9 +134,7 @@ def _locate(request: Request, readings: Iterable[list[Sheet]]) -> tuple[Header, 
     named = [name for name in header.names if name]
     if request.column and named:
         header.place(request.column)
-    if len(named) > 1:
-        names = listing(map(repr, named), "and")
-        raise InputError(f'{request.file} has the columns {names}. Choose with column = "...".')
+    _refuse_several(request, named)
     if request.weight_column or len(header.names) > (2 if named else 1):
         commas = header.sheet.delimiter == "," and len(header.names) == 2
         raise InputError(
@@ -107,7 +145,6 @@ def _locate(request: Request, readings: Iterable[list[Sheet]]) -> tuple[Header, 
     if request.column:
         _warn_of_no_name(request)
     elif named and any(map(is_number, named[0].split())):
-        where = f"{header.sheet.source} {header.line}"
-        message = f"{where}: {named[0]!r} is taken as the column's name, not as a value."
+        message = f"{header.where}: {named[0]!r} is taken as the column's name, not as a value."
         warnings.warn(message, InputWarning, stacklevel=2)
-    return header, [None]
+    return header

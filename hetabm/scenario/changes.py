@@ -18,7 +18,7 @@ _RIVALS = {
     "shape": ("cv",),
     "cv": ("shape",),
     "file": ("values", "weights", "source"),
-    "values": ("file", "column", "weight_column", "sheet", "decimal", "source"),
+    "values": ("file", "column", "weight_column", "sheet", "decimal", "missing", "source"),
 }
 _SHAPE_THE_FILE = ("run.replicates", "run.t_end", "run.points")
 
