@@ -1,13 +1,15 @@
 """Checks of plain values. Each returns the value in its working type or raises InputError."""
 
+import datetime
 import math
 import numbers
+import warnings
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .errors import InputError, shown
+from .errors import InputError, InputWarning, shown
 
 Floats = NDArray[np.float64]
 
@@ -16,8 +18,26 @@ def _bound(value: float) -> str:
     return f"{value:,.0f}" if 1 <= abs(value) < 1e15 and value == int(value) else f"{value:g}"
 
 
+def scalar(key: str, value: Any) -> Any:
+    """A Python number for one of NumPy's, or for an array that has no dimensions."""
+    kind = getattr(getattr(value, "dtype", None), "kind", "")
+    if kind == "m" or isinstance(value, datetime.timedelta):
+        raise InputError(
+            f"{key} must be a plain number in your unit of time, not a span of time. For days, "
+            'divide it by np.timedelta64(1, "D").'
+        )
+    return value.item() if kind in ("i", "u", "f") and getattr(value, "ndim", 1) == 0 else value
+
+
+def whole_if_nearly(value: float) -> float:
+    """Undo the rounding of arithmetic that was meant to give a whole number, as 0.07 * 100 is."""
+    nearest = round(value) if math.isfinite(value) else value
+    return float(nearest) if math.isclose(value, nearest, rel_tol=1e-14) else value
+
+
 def number(key: str, value: Any, low: float, high: float = math.inf) -> float:
     """A finite number from `low` to `high`."""
+    value = scalar(key, value)
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         advice = " Write it without quotes, with a decimal point." * isinstance(value, str)
         raise InputError(f"{key} must be a number, not {shown(value)}.{advice}")
@@ -30,13 +50,38 @@ def number(key: str, value: Any, low: float, high: float = math.inf) -> float:
 
 def count(key: str, value: Any, low: float, high: float = math.inf) -> int:
     """A whole number from `low` to `high`; 1e6 is one."""
+    value = scalar(key, value)
+    value = whole_if_nearly(value) if isinstance(value, float) else value
     if not number(key, value, low, high).is_integer():
         raise InputError(f"{key} must be a whole number, not {shown(value)}.")
     return int(value)
 
 
+def _labels(values: Any) -> Any:
+    """The index of a pandas Series or of an xarray DataArray; None for anything else."""
+    if hasattr(values, "indexes"):
+        return next(iter(values.indexes.values()), None)
+    return values.index if hasattr(values, "iloc") else None
+
+
+def paired(keys: str, first: Any, second: Any) -> None:
+    """Two lists are paired by position, which their labels, if they have any, must not belie."""
+    own, other = _labels(first), _labels(second)
+    if own is None or other is None or len(own) != len(other) or own.equals(other):
+        return
+    if set(own) == set(other):
+        raise InputError(
+            f"{keys} have the same labels in different orders. To pair them by label, give the "
+            "second as second.loc[first.index]; by position, as second.to_numpy()."
+        )
+    message = f"{keys} have different labels, and are paired by position."
+    warnings.warn(message, InputWarning, stacklevel=3)
+
+
 def non_negative(key: str, values: Any, most: int, missing_allowed: bool = False) -> Floats:
     """A list, array or Series of finite numbers that are not negative, as a new array."""
+    if getattr(getattr(values, "dtype", None), "kind", "") == "m":
+        scalar(key, values)
     if hasattr(values, "to_numpy") and hasattr(values, "isna") and values.ndim == 1:
         kind = getattr(values.dtype, "kind", "O")
         values = values.to_numpy(float if kind in "iuf" else object, na_value=np.nan)

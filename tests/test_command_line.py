@@ -89,7 +89,7 @@ def test_a_run_says_what_it_read_and_is_repeated_from_its_file_alone(folder, tmp
     )
     done = command("run", tmp_path / "s.toml", "-o", tmp_path / "old.h5")
     assert "Warning: Skipped 1 of 3 values" in done.stderr
-    assert "2 values from t.csv, column risk: mean 2 before scaling, CV 0.5" in done.stderr
+    assert "2 values from t.csv, column risk: mean 2 and largest 3 before scaling" in done.stderr
     (tmp_path / "t.csv").unlink()
     assert command("run", tmp_path / "old.h5", "-o", tmp_path / "new.h5").returncode == 0
     xr.testing.assert_identical(hetabm.load(tmp_path / "new.h5"), hetabm.load(tmp_path / "old.h5"))

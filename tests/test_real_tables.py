@@ -166,7 +166,7 @@ def test_a_heading_that_is_also_a_value(read, content, name):
 
 
 def test_a_value_is_not_taken_for_a_heading(read):
-    with pytest.raises(InputError, match="no column '15'. The columns are 'id' and 'risk'"):
+    with pytest.raises(InputError, match=r"no column '15'\. The columns are 'id' and 'risk'"):
         read(TEXT, column="15")
 
 

@@ -23,7 +23,7 @@ def _default_cutoff(point: Point) -> float:
     outdated = point.result.stochastic and point.result.made_by == "0.1.0"
     if outdated and (scenario := point.known_scenario):
         return major_cutoff(scenario)
-    return float(point.read("major_cutoff"))
+    return float(point.read("major_cutoff").flat[0])  # joining runs may give each replicate a copy
 
 
 def cutoff_of(point: Point, cutoff: float | None) -> float:

@@ -12,7 +12,7 @@ from .answers import by_point
 from .clusters import splits
 from .majors import QUANTILE_SAMPLE, count_majors, cutoff_of, major_sample, major_values
 from .moments import Moments
-from .summary_cautions import one_population, shape_cautions
+from .summary_cautions import chosen_replicates, one_population, shape_cautions
 
 _TOTALS = ("final_size", "peak_infectious", "peak_time")
 
@@ -89,8 +89,9 @@ def summarise_point(point: Point, cutoff: float | None) -> dict[str, Any]:
 def summarise(runs: Runs, *, cutoff: float | None = None) -> dict[str, Any]:
     """The chance of a major outbreak and, given one, its size, peak and peak time.
 
-    `runs` is a Dataset or a result file. `cutoff` is the final size from which an outbreak is
-    major: people, or a fraction of N if below 1. The default is the result's `major_cutoff`.
+    `runs` is a result file or its Dataset: whole, a selection, or runs of one scenario joined
+    along "replicate". `cutoff` is the final size from which an outbreak is major: people, or a
+    fraction of N if below 1. The default is the result's `major_cutoff`.
 
     If no outbreak is major, `all_outbreaks` has the same figures for them all. If the major ones
     fall into clusters by size, `clusters` has them for each.
@@ -100,7 +101,7 @@ def summarise(runs: Runs, *, cutoff: float | None = None) -> dict[str, Any]:
             (
                 point.labels,
                 summarise_point(point, cutoff),
-                [*shape_cautions(point, cutoff), *one_population(point)],
+                [*shape_cautions(point, cutoff), *one_population(point), *chosen_replicates(point)],
             )
             for point in result.points()
         )

@@ -11,6 +11,7 @@ from ..cautions.telling import percent
 from ..continuum.limit import Limit
 from ..distributions import People
 from ..errors import listing
+from ..results.datasets import Replicates
 from ..results.reader import Point
 from .clusters import splits
 from .majors import QUANTILE_SAMPLE, cutoff_of, major_sample
@@ -86,3 +87,18 @@ def one_population(point: Point) -> Iterator[Caution]:
         f"drawn, not for the distribution that it came from.{amount} For intervals that hold for "
         'the distribution, set population.sampling = "fresh".',
     )
+
+
+def chosen_replicates(point: Point) -> Iterator[Caution]:
+    """A selection may have been made by outcome, and then has lost the chance of each outcome."""
+    result = point.result
+    if (
+        result.which is Replicates.CHOSEN
+        and np.unique(point.read("replicate")).size == result.replicates
+    ):
+        yield Caution(
+            "selection",
+            "These replicates are a selection from the run. If they were chosen by their outcome, "
+            "the chance of a major outbreak among them is not the scenario's. Summarise the whole "
+            "run for that.",
+        )

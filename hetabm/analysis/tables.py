@@ -70,6 +70,9 @@ def export(
 ) -> None:
     """Write a CSV table, with a column in front for each swept key.
 
+    `runs` is a result file or its Dataset: whole, a selection, or runs of one scenario joined
+    along "replicate".
+
     `table` is "replicates" (a row each), "trajectories" (a row for each replicate and time) or
     "bands" (quantiles of the major outbreaks, a row for each variable and time). Where none can
     be major, the bands are those of all outbreaks.

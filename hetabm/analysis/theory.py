@@ -17,15 +17,15 @@ from .answers import by_point
 
 
 def single_point(scenario: ScenarioLike, command: str) -> Scenario:
-    """A scenario that has no sweep."""
+    """A scenario that has no sweep, or the only point of one."""
     found = scenario_from(scenario)
-    if found.sweep:
-        key, values = next(iter(found.sweep.items()))
-        raise InputError(
-            f"{command} takes one scenario, not a [sweep]. Fix each swept key, as in --set "
-            f"{key}={values[0]:g}."
-        )
-    return found
+    if all(len(values) == 1 for values in found.sweep.values()):
+        return next(found._points())[1]
+    key, values = next(pair for pair in found.sweep.items() if len(pair[1]) > 1)
+    raise InputError(
+        f"{command} takes one scenario, not a [sweep]. Fix each swept key, as in --set "
+        f"{key}={values[0]:g}."
+    )
 
 
 def has_course(scenario: Scenario) -> bool:
@@ -71,6 +71,7 @@ def classic(scenario: Scenario) -> Scenario:
 def theory(scenario: ScenarioLike) -> dict[str, Any]:
     """The large-population results, with those of the classic SIR under "classic".
 
+    `scenario` may also be a result file or its Dataset, with just the sweep points that it holds.
     Sizes are fractions of N. `final_size` and its variance over N are for few first cases. A
     result that does not exist for the scenario is None.
     """

@@ -67,6 +67,13 @@ class Distribution(Law):
         values = np.asarray(susceptibility, dtype=float)
         return values * np.where(values > 0, self.density(values, phi), 0.0) / self.mean(phi)
 
+    def __setattr__(self, name: str, value: Any) -> None:
+        if not name.startswith("_"):  # constructors set their parameters through vars(self)
+            raise AttributeError(
+                f"A distribution does not change. Make a new {type(self).__name__}."
+            )
+        super().__setattr__(name, value)
+
     def __repr__(self) -> str:
         shown = {key: value for key, value in self._table().items() if key != "kind"}
         with np.printoptions(threshold=6):

@@ -21,9 +21,11 @@ class Beta(Continuous):
 
     kind = "beta"
     _keys = _required = ("a", "b")
+    a: float
+    b: float
 
     def __init__(self, a: float, b: float) -> None:
-        self.a, self.b = checks.number("a", a, 1e-3, 1e6), checks.number("b", b, 1e-3, 1e6)
+        vars(self).update(a=checks.number("a", a, 1e-3, 1e6), b=checks.number("b", b, 1e-3, 1e6))
         self._largest = (self.a + self.b) / self.a
         self._support = (0.0, self._largest)
         self._nodes = peak_nodes(60 / min(self.a, self.b, 1), 1 / 48)

@@ -67,6 +67,7 @@ class Empirical(Discrete):
     def __init__(
         self, values: ArrayLike, weights: ArrayLike | None = None, source: str | None = None
     ) -> None:
+        checks.paired("values and weights", values, weights)
         columns = [
             checks.non_negative(key, given, limits.TABLE_ROWS, self._skips_missing)
             for key, given in (("values", values), ("weights", weights))

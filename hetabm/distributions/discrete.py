@@ -29,6 +29,7 @@ class Discrete(Distribution):
     _required: ClassVar[tuple[str, ...]] = ("values",)
 
     def __init__(self, values: ArrayLike, weights: ArrayLike | None = None) -> None:
+        checks.paired("values and weights", values, weights)
         self._values = checks.non_negative("values", values, limits.TABLE_ROWS)
         self._weights = None
         if weights is None:

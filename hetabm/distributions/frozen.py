@@ -1,5 +1,6 @@
 """Frozen scipy.stats distributions."""
 
+import copy
 import warnings
 from collections.abc import Mapping
 from pathlib import Path
@@ -52,7 +53,7 @@ class Frozen(Continuous):
     _required = ("name",)
 
     def __init__(self, frozen: Any) -> None:
-        self._frozen, self._scale = frozen, _checked_mean(frozen)
+        self._frozen, self._scale = copy.deepcopy(frozen), _checked_mean(frozen)
         low, high = frozen.support()
         self._support = (low / self._scale, high / self._scale)
         self._reach = 8.0  # as far as a quantile found from 1 − p can go

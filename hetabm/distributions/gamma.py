@@ -22,16 +22,16 @@ class Gamma(Continuous):
 
     kind = "gamma"
     _keys: ClassVar[tuple[str, ...]] = ("shape", "cv")
+    shape: float
 
     def __init__(self, shape: float | None = None, *, cv: float | None = None) -> None:
         if (shape is None) == (cv is None):
             raise InputError("shape or cv must be given for a gamma, and only one of them.")
         if shape is None:
             self._given = {"cv": checks.number("cv", cv, 1e-4, 30)}
-            self.shape = self._given["cv"] ** -2
         else:
-            self.shape = checks.number("shape", shape, 1e-3, 1e8)
-            self._given = {"shape": self.shape}
+            self._given = {"shape": checks.number("shape", shape, 1e-3, 1e8)}
+        vars(self).update(shape=self._given.get("shape") or self._given["cv"] ** -2)
 
     @property
     def limit_shape(self) -> float:

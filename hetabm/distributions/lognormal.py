@@ -18,9 +18,10 @@ class Lognormal(Continuous):
 
     kind = "lognormal"
     _keys = _required = ("cv",)
+    cv: float
 
     def __init__(self, cv: float) -> None:
-        self.cv = checks.number("cv", cv, 1e-4, 100)
+        vars(self).update(cv=checks.number("cv", cv, 1e-4, 100))
         self._sigma = float(np.sqrt(np.log1p(self.cv**2)))
         self._reach = min(10 + 8 * self._sigma, 37)
 

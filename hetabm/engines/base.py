@@ -42,7 +42,9 @@ class Engine(ABC):
         """The first thing it cannot do, as words to follow "cannot"."""
         cases = scenario.population.initial_infectious
         if cls.stochastic and not cases.is_integer():
-            return f"start with a fraction of a person (population.initial_infectious = {cases:g})"
+            return (
+                f"start with a fraction of a person (population.initial_infectious = {cases:.15g})"
+            )
         return next(cls.obstacles(scenario), None)
 
     @classmethod
@@ -99,7 +101,7 @@ def stage_obstacles(scenario: Scenario, steps_in_time: bool) -> Iterator[str]:
     for key in ("infectious_shape", "latent_shape")[: 2 if disease.latent_period else 1]:
         shape = getattr(disease, key)
         if not shape.is_integer() or shape > limits.STAGES:
-            yield f"take disease.{key} = {shape:g}, only a whole number up to {limits.STAGES}"
+            yield f"take disease.{key} = {shape:.15g}, only a whole number up to {limits.STAGES}"
             return
     rates = stage_rates(scenario)[0]
     if steps_in_time and rates.max() > limits.STAGE_RATIO * rates.min():

@@ -1,6 +1,7 @@
 """Pictures. Each function draws on the matplotlib Axes it is given, or a new one, and returns it.
 
-`runs` is a Dataset or a result file. For a sweep, `at` chooses the point, as in {"disease.r0": 2}.
+`runs` is a result file or its Dataset: whole, a selection, or runs of one scenario joined along
+"replicate". For a sweep, `at` chooses the point, as in {"disease.r0": 2}.
 """
 
 from .ensemble import final_sizes, mean_susceptibility, order, outbreak, snapshots, sweep

@@ -15,9 +15,11 @@ import h5py
 import numpy as np
 from numpy.typing import NDArray
 
+from .. import checks
 from ..errors import InputError, listing, shown
 from ..outputs import PathLike, as_path, reason
 from ..scenario import Scenario, ScenarioLike, as_scenario
+from .datasets import Replicates, as_result, which_replicates
 from .layout import FORMAT_VERSION, PROGRAM, dimension
 
 if TYPE_CHECKING:
@@ -53,6 +55,19 @@ def _check_origin(attrs: Mapping[str, Any], name: object) -> None:
     raise InputError(f"{name} was not written by hetabm, or has lost hetabm's attributes.")
 
 
+def _despite_locks(opener: Callable[..., Any]) -> Any:
+    """Open as other libraries do, or else without locks, which a finished result does not need.
+
+    HDF5 refuses to have one file open both ways in a process.
+    """
+    try:
+        return opener()
+    except OSError as error:
+        if not error.errno and "lock" not in str(error):
+            raise
+        return opener(locking=False)
+
+
 @contextmanager
 def _open_file(path: Path) -> Iterator[h5py.File]:
     if not os.path.exists(path):
@@ -67,16 +82,24 @@ def _open_file(path: Path) -> Iterator[h5py.File]:
     if not _SIGNATURE.startswith(start):
         raise InputError(f"{path} is not an HDF5 file. Give a result that `hetabm run` wrote.")
     try:
-        file = h5py.File(path, "r")
+        file = _despite_locks(partial(h5py.File, path, "r"))
     except OSError as error:
-        if error.errno:  # no locks on this file system; a finished result never changes anyway
-            file = h5py.File(path, "r", locking=False)
-        else:
-            short = "truncated" in str(error) or path.stat().st_size < 100
-            fault = "truncated: its end is missing" if short else "damaged"
-            raise InputError(f"{path} is {fault}. Copy it again, or repeat the run.") from None
+        if error.errno:
+            raise InputError(f"Cannot read {path}: {reason(error)}.") from None
+        short = "truncated" in str(error) or path.stat().st_size < 100
+        fault = "truncated: its end is missing" if short else "damaged"
+        raise InputError(f"{path} is {fault}. Copy it again, or repeat the run.") from None
     with file:
         yield file
+
+
+def _nearest(choices: list[tuple[int, float]], wanted: Any) -> list[tuple[int, float]]:
+    """The swept value that is meant, which arithmetic may have left at 1.2000000000000002."""
+    wanted = math.inf if isinstance(wanted, str) and wanted == "inf" else wanted
+    if not isinstance(wanted := checks.scalar("A swept value", wanted), int | float):
+        return []
+    close = [pair for pair in choices if math.isclose(pair[1], wanted, rel_tol=1e-7, abs_tol=1e-15)]
+    return sorted(close, key=lambda pair: abs(pair[1] - wanted))[:1]
 
 
 @dataclass(frozen=True)
@@ -103,7 +126,13 @@ class Point:
     def setting(self, key: str) -> Any:
         """A value of its scenario, found without building that."""
         table, name = key.split(".")
-        return self.labels.get(key, self.result.tables[table].get(name))
+        if key in self.labels:
+            return (
+                checks.whole_if_nearly(self.labels[key])
+                if table == "population"
+                else self.labels[key]
+            )
+        return self.result.tables[table].get(name)
 
     def blocks(self, *names: str) -> Iterator[dict[str, NDArray[Any]]]:
         """These variables for a run of replicates at a time, so that memory stays flat."""
@@ -136,13 +165,19 @@ class Result:
             }
             self.made_by: str = json.loads(attrs["versions"])[PROGRAM]
             self.stochastic = attrs["seed"] != "none"
-            if not self._in_file and "replicate" not in source.dims:
-                self._source = source.expand_dims("replicate")
+            if not self._in_file:
+                swept = [dimension(key) for key in self.tables.get("sweep", {})]
+                self._source = as_result(source, swept, self.stochastic)
             self.replicates = int(self._source["replicate"].shape[0])
             if not self.replicates * self.point_count:
                 raise InputError(f"{name} is an empty selection: it has no replicates.")
             if "time" in source and source["time"].size < 2:
                 raise InputError(f"{name} is a selection of one time or none. Keep at least two.")
+            self.which = (
+                Replicates.FAIR
+                if self._in_file
+                else which_replicates(self._source, self.stochastic)
+            )
         except (KeyError, OSError, RuntimeError, json.JSONDecodeError) as error:
             raise InputError(f"{name} is damaged: {error}.") from None
 
@@ -181,7 +216,7 @@ class Result:
 
     @cached_property
     def scenario(self) -> Scenario:
-        """The resolved scenario."""
+        """The resolved scenario, with only the sweep points that are present."""
         tables = {
             name: {
                 key: self.coordinate(value["variable"])
@@ -191,8 +226,12 @@ class Result:
             }
             for name, table in self.tables.items()
         }
+        sweep = {}
+        for key, present in self.sweep.items():
+            as_written = {float(value): value for value in tables["sweep"][key]}
+            sweep[key] = [as_written.get(value, value) for value in dict.fromkeys(present)]
         try:
-            return Scenario(tables)
+            return Scenario({**tables, "sweep": sweep})
         except InputError as error:
             raise InputError(f"The scenario in {self.name} cannot be rebuilt. {error}") from None
 
@@ -202,7 +241,8 @@ class Result:
             return self._fetch(name, (*place, rows) if rows else place)
         if name not in self:
             raise InputError(f"{self.name} lacks the variable {name}.")
-        chosen = dict(zip(map(dimension, self.sweep), index, strict=True), replicate=rows)
+        chosen: dict[str, Any] = dict(zip(map(dimension, self.sweep), index, strict=True))
+        chosen["replicate"] = rows or slice(None)
         values = self._source[name].variable.isel(chosen, missing_dims="ignore")
         return np.asarray(values.transpose("replicate", ..., missing_dims="ignore"))
 
@@ -215,7 +255,7 @@ class Result:
                 raise InputError(
                     f"{given} is not swept. Swept are: {listing(choices, 'and') or 'none'}."
                 )
-            choices[key] = [pair for pair in choices[key] if pair[1] == wanted]
+            choices[key] = _nearest(choices[key], wanted)
             if not choices[key]:
                 raise InputError(
                     f"{key} is swept over {listing(self.sweep[key], 'and')}, not {wanted}."
@@ -251,9 +291,31 @@ def scenario_from(given: ScenarioLike, changes: Mapping[str, Any] | None = None)
     return as_scenario(given).replace(changes) if changes else as_scenario(given)
 
 
+def _stamp(path: str) -> tuple[int, int]:
+    status = os.stat(path)
+    return status.st_size, status.st_mtime_ns
+
+
+def _reopen(path: str, stamp: tuple[int, int], mode: str) -> Any:
+    """xarray opens a file again by its name whenever it has been closed."""
+    import h5netcdf
+
+    if not os.path.exists(path) or _stamp(path) != stamp:
+        raise InputError(
+            f"{path} has been replaced or removed since this dataset was opened. Call .load() on a "
+            "dataset before closing it, if it is to outlive its file."
+        )
+    return _despite_locks(partial(h5netcdf.File, path, mode, decode_vlen_strings=True))
+
+
 def load(path: PathLike) -> "xarray.Dataset":
-    """Open a result file. Values are read only when they are used."""
+    """Open a result file. Values are read only when they are used, and only from that very file."""
     import xarray
+    from xarray.backends import CachingFileManager, H5NetCDFStore
 
     with open_result(path := as_path(path, "The result")):
-        return xarray.open_dataset(path.absolute(), engine="h5netcdf")
+        name = str(path.absolute())
+        store = H5NetCDFStore(CachingFileManager(_reopen, name, _stamp(name), mode="r"), mode="r")
+        dataset = xarray.open_dataset(store)
+    dataset.encoding["source"] = name
+    return dataset

@@ -82,7 +82,8 @@ def simulate(
     """Run a scenario and return its replicates.
 
     Args:
-        scenario: A Scenario, its tables as a mapping, or the path of a TOML or result file.
+        scenario: A Scenario, its tables as a mapping, a TOML file, or a result to repeat. Of a
+            Dataset, the sweep points that it holds are run again, each with all its replicates.
         output: An HDF5 file to write, which is then opened lazily. Else results stay in memory.
         workers: Threads to use; by default, as many usable cores as memory allows.
         client: A dask.distributed client to use in place of threads.

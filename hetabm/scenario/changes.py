@@ -5,9 +5,7 @@ import numbers
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-import numpy as np
-
-from .. import limits
+from .. import checks, limits
 from ..distributions import KINDS
 from ..errors import InputError, shown
 from .sections import plain_keys, spelling
@@ -89,7 +87,7 @@ def parse_sweep(table: Any) -> dict[str, tuple[float, ...]]:
 
 
 def _values(key: str, given: Any) -> tuple[float, ...]:
-    values = [value.item() if isinstance(value, np.generic) else value for value in given]
+    values = [checks.scalar(f'sweep."{key}"', value) for value in given]
     values = [math.inf if isinstance(value, str) and value == "inf" else value for value in values]
     for value in values:
         if isinstance(value, bool) or not isinstance(value, numbers.Real):

@@ -6,6 +6,9 @@ from itertools import product
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
+from .. import checks
 from ..distributions import Distribution, Empirical, Homogeneous, People
 from ..errors import InputError, shown
 from .changes import apply_changes, parse_sweep, with_rivals
@@ -62,9 +65,14 @@ class Scenario:
 
     def to_dict(self) -> dict[str, Any]:
         """All its tables with their defaults filled in. Values read from a file are included."""
-        return {
+        tables = {
             name: as_table(table, name) if name in ("susceptibility", "infectiousness") else table
             for name, table in self._tables().items()
+        }
+        # Copies, so that changing them cannot change this scenario.
+        return {
+            name: {k: v.copy() if isinstance(v, np.ndarray) else v for k, v in table.items()}
+            for name, table in tables.items()
         }
 
     def __setattr__(self, name: str, value: Any) -> None:
@@ -205,7 +213,8 @@ def _parse_population(given: Any, susceptibility: Distribution) -> Population:
 
 
 def _parse_contact(given: Any) -> Contact:
-    contact = Contact.parse(given)
+    contact, table = Contact.parse(given), plain_keys(given, "contact")
+    checks.paired("contact.times and contact.levels", table["times"], table["levels"])
     if len(contact.times) != len(contact.levels):
         raise InputError(
             f"contact.levels must have one level for each of contact.times, not "

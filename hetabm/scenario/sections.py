@@ -52,9 +52,11 @@ _number, _count, _choice = (partial(_checked, f) for f in (checks.number, checks
 
 
 def _shape(key: str, value: Any) -> float:
+    value = checks.scalar(key, value)
     if value in ("inf", math.inf) if isinstance(value, str | float) else False:
         return math.inf
-    return checks.number(f"{key} (or inf, for a fixed length)", value, 1e-3, 1e6)
+    shape = checks.number(f"{key} (or inf, for a fixed length)", value, 1e-3, 1e6)
+    return checks.whole_if_nearly(shape)
 
 
 def _zero_or(key: str, value: Any, low: float, high: float) -> float:
@@ -62,7 +64,12 @@ def _zero_or(key: str, value: Any, low: float, high: float) -> float:
     return checks.number(f"{key}, unless it is 0,", number, low, high) if number else 0.0
 
 
+def _first_cases(key: str, value: Any) -> float:
+    return checks.whole_if_nearly(_zero_or(key, value, 1e-9, limits.POPULATION))
+
+
 def _seed(key: str, value: Any) -> int:
+    value = checks.scalar(key, value)
     if isinstance(value, str) and value.isascii() and value.isdigit() and len(value) < 80:
         value = int(value)  # as files hold it
     if isinstance(value, float) and 2**53 < value < math.inf:
@@ -113,7 +120,7 @@ class Population(Section):
     """How many people there are, and how many start infectious."""
 
     size: Annotated[int, _count(1, limits.POPULATION)]
-    initial_infectious: Annotated[float, _checked(_zero_or, 1e-9, limits.POPULATION)] = 1.0
+    initial_infectious: Annotated[float, _checked(_first_cases)] = 1.0
     sampling: Annotated[str, _choice("fresh", "fixed")] = "fresh"
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from scipy import special
 
 from ..checks import Floats
+from ..results.datasets import Replicates
 from .coverage import INDEPENDENCE
 from .findings import FEWEST_REPLICATES, Check, Finding, Skipped, within
 from .subject import Subject
@@ -18,12 +19,14 @@ _SAMPLE = 100_000
 _MOST_KURTOSIS = 2.5  # of ranks. It is 1.8 without ties; with many, correlations are not normal
 
 
-def _repeats(subject: Subject) -> Finding:
+def check_repeats(subject: Subject) -> Iterator[Finding]:
     """Once anyone is infected an outbreak's times are continuous, so no two are the same."""
+    if not subject.holds("duration", "peak_time"):
+        return
     times = subject.sample("duration", _SAMPLE) + 1j * subject.sample("peak_time", _SAMPLE)
     first_cases = subject.scenario.population.initial_infectious
     times = times[subject.sample("final_size", _SAMPLE) > first_cases]
-    return within(REPEATS, times.size - np.unique(times).size, 0, 0)
+    yield within(REPEATS, times.size - np.unique(times).size, 0, 0)
 
 
 def _correlations(values: Floats) -> Floats:
@@ -46,11 +49,11 @@ def _first_means(subject: Subject) -> Floats:
     return np.concatenate(parts)[:_SAMPLE]
 
 
-def check_independence(subject: Subject) -> Iterator[Check]:
+def check_correlations(subject: Subject) -> Iterator[Check]:
     """Replicates that share a random stream resemble those at some distance in their numbering."""
-    if subject.holds("duration", "peak_time"):
-        yield _repeats(subject)
-    order = np.argsort(subject.sample("replicate", _SAMPLE), kind="stable")
+    numbers = subject.sample("replicate", _SAMPLE)
+    joined = subject.point.result.which is Replicates.JOINED
+    order = np.arange(numbers.size) if joined else np.argsort(numbers, kind="stable")
     names = filter(subject.holds, ("final_size", "peak_time", "duration"))
     totals = [subject.sample(name, _SAMPLE) for name in names]
     totals += [_first_means(subject)] if subject.timed else []

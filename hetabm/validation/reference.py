@@ -41,7 +41,10 @@ def simulate_reference(subject: Subject, replicates: int) -> dict[str, Floats]:
     scenario, disease = subject.scenario, subject.scenario.disease
     size, first = scenario.population.size, int(scenario.population.initial_infectious)
     key = stream_keys(scenario.run.seed or 0, subject.point.labels).replicates
-    generator = np.random.default_rng([abs(key), abs(int(subject.sample("replicate", 1)[0]))])
+    start = subject.sample("replicate", 1)  # so that the slices of one run get different ones
+    generator = np.random.default_rng(
+        [abs(key), abs(int(start[0])) if start.dtype.kind == "i" else 0]
+    )
     susceptibility, infectiousness, weights, _ = subject.limit.cells
     forces = infectiousness * subject.limit.strength / (disease.infectious_period * size)
     ends, contact, totals = np.cumsum(weights), contact_segments(scenario), []

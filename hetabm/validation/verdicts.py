@@ -1,36 +1,36 @@
 """Running the checks, and judging them at one overall false-alarm rate."""
 
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 from .. import checks
 from ..cautions import Caution, issue, sentences
 from ..cautions.review import review
+from ..results.datasets import Replicates
 from ..results.layout import plain
 from ..results.reader import Point, Runs, open_result
 from .accounts import check_accounts
 from .clock import check_clock
 from .coverage import ESSENTIAL, to_test
 from .curves import check_curves
-from .findings import Check, Finding
-from .independence import check_independence
+from .findings import Check, Finding, Skipped
+from .independence import check_correlations, check_repeats
 from .peaks import check_peaks
 from .people import check_people
 from .reference import check_against_reference
 from .sizes import check_sizes
-from .subject import subject_of
+from .subject import Subject, subject_of
 from .survivors import check_survivors
 
 PASSED, FAILED, SKIPPED = "passed", "failed", "not applicable"
 
 _OF_ONE_CURVE = (check_accounts, check_curves, check_clock)
-_OF_AN_ENSEMBLE = (
-    check_accounts,
+_OF_ANY_REPLICATES = (check_accounts, check_peaks, check_repeats, check_people)
+_OF_A_FAIR_SAMPLE = (
     check_survivors,
     check_sizes,
     check_clock,
-    check_peaks,
-    check_independence,
-    check_people,
+    check_correlations,
     check_against_reference,
 )
 
@@ -45,10 +45,28 @@ class _Examined(NamedTuple):
     cautions: list[Caution]
 
 
+def _unfairness(subject: Subject) -> str:
+    """Why the replicates may not be a fair sample of the scenario's outbreaks; else empty."""
+    which = subject.point.result.which
+    if which is Replicates.CHOSEN:
+        return "The replicates are a selection, perhaps by outcome. Validate the whole run."
+    if which is Replicates.JOINED and subject.fixed:
+        return "Each of the joined runs has its own fixed people. Validate them one by one."
+    return ""
+
+
+def _run_checks(subject: Subject) -> Iterator[Check]:
+    stochastic, unfair = subject.point.result.stochastic, _unfairness(subject)
+    for checker in _OF_ANY_REPLICATES if stochastic else _OF_ONE_CURVE:
+        yield from checker(subject)
+    for checker in _OF_A_FAIR_SAMPLE if stochastic else ():
+        for check in checker(subject):
+            yield Skipped(check.name, unfair, check.against) if unfair else check
+
+
 def _examine(point: Point) -> _Examined:
     subject = subject_of(point)
-    checkers = _OF_AN_ENSEMBLE if point.result.stochastic else _OF_ONE_CURVE
-    found = [check for checker in checkers for check in checker(subject)]
+    found = list(_run_checks(subject))
     against = subject.whose or "the distribution"
     return _Examined(point.labels, against, found, to_test(subject), review(point))
 
@@ -75,7 +93,11 @@ def _untested(point: _Examined, share: float) -> list[str]:
 
 
 def validate(runs: Runs, *, false_alarm: float = 0.01) -> dict[str, Any]:
-    """Hold a Dataset or a result file against theory.
+    """Hold a result against theory.
+
+    `runs` is a result file or its Dataset: whole, a selection, or runs of one scenario joined
+    along "replicate". Of a selection of replicates other than a slice, only the checks that hold
+    in each replicate apply.
 
     A true ensemble fails with the chance `false_alarm` at most, over all checks and sweep points.
     A row's `limit` is how far `observed` may lie from `expected`, on the side it is on.

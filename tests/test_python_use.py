@@ -1,0 +1,239 @@
+"""What people do in Python: select and join results, and pass NumPy's and pandas' values."""
+
+import datetime
+import errno
+import os
+import pickle
+import warnings
+
+import h5py
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+from scipy import stats
+
+import hetabm
+from hetabm import InputError, InputWarning
+from scenarios import majors, run, tables, told
+
+KEYS = {"initial_infectious": 1, "replicates": 150, "points": 41}
+
+
+@pytest.fixture(scope="module")
+def first():
+    return run(**KEYS)
+
+
+@pytest.fixture(scope="module")
+def second():
+    return run(**KEYS, seed=2)
+
+
+@pytest.fixture(scope="module")
+def swept():
+    return run(sweep={"disease.r0": np.arange(1, 1.5, 0.1).tolist()}, points=21)
+
+
+def joined(*runs, along="replicate", coords="different"):
+    return xr.concat(runs, along, data_vars="all", coords=coords, compat="equals", join="outer")
+
+
+@pytest.fixture(params=["summarise", "validate", "export", "plot", "theory", "simulate"])
+def takes_runs(request, tmp_path):
+    special = {
+        "export": lambda runs: hetabm.export(runs, tmp_path / "t.csv"),
+        "plot": hetabm.plot.overview,
+    }
+    return special.get(request.param) or getattr(hetabm, request.param)
+
+
+def test_what_is_no_longer_a_result_is_refused_by_every_function(takes_runs, first, second, swept):
+    other = run(**KEYS, r0=4, t_end=float(first.time[-1]))
+    for runs, cause in [
+        (joined(first, second, along="job"), "extra dimension job"),
+        (joined(first, other), "different scenarios"),
+        (joined(first, run(**KEYS, t_end=7)), "has gaps"),
+        (first.where(first.final_size > 100), "has gaps"),
+        (first.mean("replicate", keep_attrs=True), "reduced over its replicates"),
+        (swept.mean("disease_r0", keep_attrs=True), "lost the swept coordinate"),
+        (swept.isel(disease_r0=1, drop=True), "lost the swept coordinate"),
+    ]:
+        with pytest.raises(InputError, match=cause):
+            takes_runs(runs)
+
+
+def test_runs_of_two_scenarios_with_one_cutoff_are_told_apart_by_their_results():
+    runs = [run(**KEYS, infectious_period=period, t_end=80) for period in (1, 2)]
+    assert runs[0].major_cutoff == runs[1].major_cutoff
+    with pytest.raises(InputError, match="different scenarios"):
+        hetabm.summarise(joined(*runs))
+
+
+@pytest.mark.parametrize("coords", ["different", "all"])
+def test_runs_of_one_scenario_are_pooled(first, second, coords):
+    sizes = np.append(first.final_size, second.final_size)
+    major, both = sizes >= float(first.major_cutoff), joined(first, second, coords=coords)
+    with pytest.warns(InputWarning, match="only the first one's scenario is known"):
+        summary = hetabm.summarise(both)
+    assert summary["major_probability"] == major.mean()
+    assert summary["final_size"]["mean"] == pytest.approx(sizes[major].mean())
+    with warnings.catch_warnings(action="error"):
+        renumbered = both.assign_coords(replicate=range(sizes.size))
+        assert hetabm.summarise(renumbered) == summary
+        assert hetabm.validate(renumbered, false_alarm=1e-4)["verdict"] == "passed"
+
+
+def test_one_job_of_several_is_a_result(first, second):
+    both = joined(first, second, along="job")
+    assert hetabm.summarise(both.isel(job=[1])) == hetabm.summarise(second)
+
+
+def test_a_selection_by_outcome_is_no_fair_sample(first):
+    summary, [warning] = told(hetabm.summarise, majors(first))
+    assert summary["final_size"] == hetabm.summarise(first)["final_size"]
+    assert "a selection from the run" in warning
+    answer = hetabm.validate(majors(first))
+    assert answer["verdict"] == "inconclusive"
+    assert sum("perhaps by outcome" in str(check) for check in answer["checks"]) > 5
+
+
+def test_a_selection_still_fails_the_checks_of_each_replicate(first):
+    runs = majors(first)
+    assert hetabm.validate(runs.assign(final_size=runs.final_size + 1))["verdict"] == "failed"
+
+
+def test_slices_and_relabelled_or_resampled_replicates(first):
+    assert not hetabm.summarise(first.isel(replicate=slice(5, None, 2)))["warnings"]
+    resampled = first.isel(replicate=np.random.default_rng(0).integers(150, size=150))
+    with warnings.catch_warnings(action="error"):
+        assert hetabm.summarise(resampled)["replicates"] == 150
+    named = first.assign_coords(replicate=[f"run {number}" for number in range(150)])
+    assert hetabm.validate(named)["counts"]["failed"] == 0
+
+
+def test_a_selected_sweep_point_stands_for_that_point(swept):
+    one = swept.isel(disease_r0=3)
+    [found] = hetabm.theory(one)["points"]
+    assert found["final_size"] == pytest.approx(hetabm.theory(tables(r0=1.3))["final_size"])
+    again = hetabm.simulate(one, progress=False)
+    xr.testing.assert_equal(again.isel(disease_r0=0), one)
+    assert hetabm.sculpt(one, phi=[0])["limit_shape"] == 1
+    assert len(hetabm.theory(swept.isel(disease_r0=[0, 4]))["points"]) == 2
+
+
+def test_a_swept_value_is_found_despite_rounding(swept):
+    assert 1.2 not in swept.disease_r0.values
+    assert hetabm.plot.overview(swept, at={"disease.r0": 1.2}).get_suptitle().endswith("r0 = 1.2")
+    with pytest.raises(InputError, match="is swept over"):
+        hetabm.plot.overview(swept, at={"disease.r0": 1.2001})
+
+
+def test_a_closed_result_gives_its_own_numbers_or_none(tmp_path):
+    path, expected = tmp_path / "runs.h5", run()
+    kept, lazy = run(path).load(), hetabm.load(path)
+    xr.testing.assert_equal(pickle.loads(pickle.dumps(lazy)).events, expected.events)
+    kept.close()
+    lazy.close()
+    hetabm.simulate(tables(seed=2), path, progress=False, overwrite=True)
+    xr.testing.assert_equal(kept, expected)
+    with pytest.raises(InputError, match="replaced or removed"):
+        lazy.final_size.load()
+
+
+def test_an_open_result_outlives_its_file(tmp_path):
+    opened = run(tmp_path / "runs.h5")
+    new = hetabm.simulate(tables(seed=2), tmp_path / "runs.h5", progress=False, overwrite=True)
+    xr.testing.assert_equal(opened, run())
+    xr.testing.assert_equal(new, run(seed=2))
+
+
+def test_a_file_system_without_locks(tmp_path, monkeypatch):
+    opening = h5py.File.__init__
+
+    def without_locks(file, name, *arguments, locking=None, **options):
+        if locking is not False and isinstance(name, str | os.PathLike):
+            raise OSError(errno.ENOLCK, "unable to lock file")
+        opening(file, name, *arguments, locking=locking, **options)
+
+    monkeypatch.setattr(h5py.File, "__init__", without_locks)
+    runs = run(tmp_path / "runs.h5")
+    xr.testing.assert_identical(runs, run())
+    assert hetabm.summarise(tmp_path / "runs.h5") == hetabm.summarise(runs)
+
+
+@pytest.mark.parametrize(
+    ("distribution", "name"),
+    [
+        (hetabm.Gamma(1), "shape"),
+        (hetabm.Beta(1, 2), "a"),
+        (hetabm.Lognormal(1), "cv"),
+        (hetabm.Discrete([1, 2]), "values"),
+    ],
+)
+def test_distributions_do_not_change(distribution, name):
+    with pytest.raises(AttributeError, match="does not change"):
+        setattr(distribution, name, 4)
+    assert pickle.loads(pickle.dumps(distribution)).order(1.0) == distribution.order(1.0)
+
+
+def test_a_scenario_shares_nothing_with_its_input_or_its_tables():
+    values, frozen = np.array([1.0, 2, 7]), stats.gamma(a=2)
+    scenario = hetabm.Scenario(
+        tables(susceptibility=hetabm.Empirical(values), infectiousness=frozen)
+    )
+    before = repr(scenario)
+    values[0] = frozen.kwds["a"] = scenario.to_dict()["susceptibility"]["values"][1] = 99
+    assert repr(scenario) == before
+
+
+@pytest.mark.parametrize("kind", [hetabm.Empirical, hetabm.Discrete])
+def test_labelled_values_and_weights(kind):
+    values = pd.Series([1.0, 2, 50], index=list("abc"))
+    weights = pd.Series([1.0, 9, 90], index=list("cba"))
+    with pytest.raises(InputError, match=r"different orders.*second\.loc\[first\.index\]"):
+        kind(values, weights)
+    variance = np.cov([1, 2, 50], aweights=[90, 9, 1], ddof=0)
+    assert kind(values, weights.loc[values.index]).order(0) == pytest.approx(variance / 1.58**2)
+    with pytest.warns(InputWarning, match="paired by position"):
+        kind(values, weights.reset_index(drop=True))
+
+
+def test_labelled_contact():
+    contact = {"times": pd.Series([1.0, 2]), "levels": pd.Series([0.5, 1], index=[1, 0])}
+    with pytest.raises(InputError, match="different orders"):
+        hetabm.Scenario(tables(contact=contact))
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"infectious_period": np.timedelta64(4, "D")},
+        {"latent_period": pd.Timedelta(days=3)},
+        {"t_end": datetime.timedelta(days=90)},
+        {"contact": {"times": np.array([3], "m8[D]"), "levels": [0.5]}},
+        {"sweep": {"disease.latent_period": np.array([1, 2], "m8[D]")}},
+    ],
+    ids=lambda keys: next(iter(keys)),
+)
+def test_spans_of_time_are_refused_with_the_cure(keys):
+    with pytest.raises(InputError, match=r'divide it by np\.timedelta64\(1, "D"\)'):
+        hetabm.Scenario(tables(**keys))
+
+
+@pytest.mark.parametrize(
+    ("key", "given", "meant"),
+    [
+        ("r0", np.array(1.5), 1.5),
+        ("r0", xr.DataArray(1.5), 1.5),
+        ("r0", np.float32(1.5), 1.5),
+        ("size", np.float32(2000), 2000),
+        ("size", 0.07 * 10_000, 700),
+        ("seed", np.array(3), 3),
+        ("initial_infectious", 0.07 * 100, 7),
+        ("infectious_shape", 0.1 * 3 * 10, 3),
+    ],
+)
+def test_numbers_as_arithmetic_leaves_them(key, given, meant):
+    with warnings.catch_warnings(action="error"):
+        xr.testing.assert_identical(run(**{key: given}), run(**{key: meant}))
