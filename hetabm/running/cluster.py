@@ -1,24 +1,30 @@
 """Tasks on dask.distributed. Scenarios go out and batches come back; no disk is shared."""
 
+import asyncio
+import math
 import time
 import uuid
 from collections import Counter
 from collections.abc import Callable, Generator, Iterator
-from concurrent.futures import CancelledError
+from concurrent import futures
+from importlib import import_module
 from itertools import islice
 from typing import Any
 
-from hetabm_kernels.jit import source_digest
-
-from ..errors import InputError, RunError, shown
-from ..results.layout import PROGRAM, versions
+from ..errors import InputError, RunError, amount, shown
 from .plan import Plan, Task
+from .remote import Room
 from .worker import Worker
+
+Group = tuple[Task, ...]  # what one Dask task runs
+Reply = tuple[str, Any]  # a worker's address, and its answer
 
 _CONNECT_SECONDS = 10
 _GROUP_SECONDS = 0.4  # of work in one Dask task, which itself costs some milliseconds
 _GROUP_MOST = 16
 _ATTEMPTS = 5
+_PAUSE_SECONDS = 15.0  # for which a paused worker with nothing to finish may hold up a run
+_END_SECONDS = 1.5  # to wait for workers to hear that the run is over
 
 
 def connect(address: str) -> Any:
@@ -38,36 +44,68 @@ def connect(address: str) -> Any:
         ) from None
 
 
-def _remote_functions() -> tuple[Callable[[], str | None], Callable[..., Any]]:
-    """Functions for the workers. Being nested, they travel by value and run without hetabm."""
-    wanted = f"{versions()[PROGRAM]} (kernels {source_digest()})"
+def _caller() -> Callable[..., Any]:
+    """A function that calls one of `remote` on a worker, or says how the worker's software differs.
 
-    def mismatch() -> str | None:
-        from importlib import import_module, metadata
+    Being nested, it travels by value, and so runs where hetabm is missing or is another version.
+    """
 
+    def software() -> dict[str, str]:
+        found = {
+            name: import_module(name).__version__ for name in ("hetabm", "numba", "numpy", "scipy")
+        }
+        kernels = import_module("hetabm_kernels.jit").source_digest()
+        return {**found, "hetabm": f"{found['hetabm']} (kernels {kernels})"}
+
+    wanted = software()
+
+    def call(name: str, arguments: tuple[Any, ...], dask_worker: Any = None) -> Reply:
+        dask_worker = dask_worker or import_module("distributed").get_worker()
         try:
-            kernels = import_module("hetabm_kernels.jit").source_digest()
-            found = f"{metadata.version('hetabm')} (kernels {kernels})"
+            found = software()
         except ImportError:
-            return f"has no hetabm. Install hetabm {wanted} there"
-        return None if found == wanted else f"has hetabm {found}. Install version {wanted} there"
+            return dask_worker.address, f"has no hetabm. Install hetabm {wanted['hetabm']} there"
+        if keys := [key for key in wanted if found[key] != wanted[key]]:
+            has, needs = (" and ".join(f"{k} {side[k]}" for k in keys) for side in (found, wanted))
+            return dask_worker.address, f"has {has}. Install {needs} there, as on the client"
+        function = getattr(import_module("hetabm.running.remote"), name)
+        return dask_worker.address, function(dask_worker, *arguments)
 
-    def run(job: tuple[str, bytes], tasks: list[tuple[int, int, int]]) -> Any:
-        from importlib import import_module
+    return call
 
-        from distributed import get_worker
 
-        # One Worker a process, kept between tasks for its people and scratch.
-        held = vars(get_worker())
-        name, worker = held.get("hetabm_job", (None, None))
-        if name != job[0]:
-            if fault := mismatch():
-                return f"The Dask worker {get_worker().address} {fault}."
-            worker = import_module("pickle").loads(job[1])
-            held["hetabm_job"] = job[0], worker
-        return [worker(import_module("hetabm.running.plan").Task(*task)) for task in tasks]
+def _fault(reply: Reply, plan: Plan) -> str | None:
+    """What keeps the worker that gave this reply from doing the run."""
+    address, answer = reply
+    if isinstance(answer, str):
+        return f"The Dask worker {address} {answer}."
+    if isinstance(answer, Room):
+        try:
+            plan.fit_workers(answer.free, answer.threads, insist=True)
+        except InputError as error:
+            return (
+                f"On the Dask worker {address}, where each thread is a worker: {error} Or raise "
+                "its memory limit, of which Dask lets it use only a share, by default 80 %."
+            )
+    return None
 
-    return mismatch, run
+
+def check_cluster(client: Any, plan: Plan) -> None:
+    """Refuse a client that is not running, and workers that cannot do this run."""
+    if not hasattr(client, "scheduler_info"):
+        raise InputError(f"client must be a dask.distributed Client, not {shown(client)}.")
+    if client.status != "running":
+        raise InputError(f"The Dask client is {client.status}. Connect a new one.")
+    for address, reply in client.run(_caller(), "room", (), on_error="return").items():
+        if isinstance(reply, OSError):  # it has just left
+            continue
+        if isinstance(reply, Exception):
+            raise InputError(
+                f"The Dask worker {address} cannot run hetabm: {reply!r}. Give it the same Python "
+                "and packages as the client."
+            )
+        if fault := _fault(reply, plan):
+            raise InputError(fault)
 
 
 def _workers(client: Any) -> dict[str, Any]:
@@ -77,72 +115,129 @@ def _workers(client: Any) -> dict[str, Any]:
         raise RunError("The Dask scheduler can no longer be reached.") from None
 
 
-def check_cluster(client: Any, plan: Plan) -> None:
-    """Refuse a client that is not running, and workers that cannot do this run."""
-    if not hasattr(client, "scheduler_info"):
-        raise InputError(f"client must be a dask.distributed Client, not {shown(client)}.")
-    if client.status != "running":
-        raise InputError(f"The Dask client is {client.status}. Connect a new one.")
-    for address, fault in client.run(_remote_functions()[0], on_error="ignore").items():
-        if fault:
-            raise InputError(f"The Dask worker {address} {fault}.")
-    for address, info in _workers(client).items():
-        try:
-            plan.fit_workers(info["memory_limit"] or float("inf"), info["nthreads"], insist=True)
-        except InputError as error:
-            raise InputError(f"On the Dask worker {address}, with its threads: {error}") from None
+def _stuck(workers: dict[str, Any]) -> list[str]:
+    """The paused workers that have nothing to finish, and so will free no memory."""
+    counts = {
+        address: info["metrics"].get("task_counts", {})
+        for address, info in workers.items()
+        if info["status"] == "paused"
+    }
+    return [
+        address
+        for address, tasks in counts.items()
+        if not tasks.get("executing") and (tasks.get("ready") or len(counts) == len(workers))
+    ]
+
+
+class _Watch:
+    """Asks the scheduler about its workers, once a second."""
+
+    def __init__(self, client: Any, note: Callable[[str], None]) -> None:
+        self._client, self._note = client, note
+        self.threads, self._asked = -1, -math.inf
+        self.alive = time.monotonic()  # when a result last came, or no worker was stuck
+
+    def look(self) -> None:
+        if (now := time.monotonic()) - self._asked < 1:
+            return
+        workers, before = _workers(self._client), self.threads
+        self.threads, self._asked = sum(info["nthreads"] for info in workers.values()), now
+        if before and not self.threads:
+            self._note("The Dask scheduler has no workers. Waiting for one.")
+        if not (stuck := _stuck(workers)):
+            self.alive = now
+        elif now - self.alive > _PAUSE_SECONDS:
+            info = workers[stuck[0]]
+            raise RunError(
+                f"Dask has paused the worker {stuck[0]}, as it holds "
+                f"{amount(info['metrics']['memory'])} of its {amount(info['memory_limit'])}. "
+                "Raise its memory limit, or give it fewer threads."
+            )
+
+
+class _Job:
+    """A run on the cluster, and its groups of tasks that are under way."""
+
+    def __init__(self, client: Any, worker: Worker, plan: Plan) -> None:
+        import cloudpickle
+
+        self._client, self._plan, self._call = client, plan, _caller()
+        self._recipe = uuid.uuid4().hex, cloudpickle.dumps((worker, plan.needs))
+        self._sent: Any = None
+        self._losses: Counter[Group] = Counter()
+        self.flying: dict[futures.Future[Any], tuple[Group, Any]] = {}
+
+    def _in_background(self, method: Callable[..., Any], *arguments: Any) -> futures.Future[Any]:
+        """Call the client without waiting. A download may take any time, and cannot be resumed."""
+
+        async def outcome() -> Any:
+            try:
+                return await method(*arguments)
+            except Exception as error:  # raised, Dask's CancelledError would pass for asyncio's
+                return error
+
+        return asyncio.run_coroutine_threadsafe(outcome(), self._client.loop.asyncio_loop)
+
+    def submit(self, group: Group) -> None:
+        client = self._client
+        if self._sent is None or self._sent.status in ("error", "cancelled"):
+            # A task, not scattered data: the scheduler can make it again if its holder is lost.
+            self._sent = client.submit(tuple, self._recipe, pure=False)
+        arguments = self._sent, [tuple(task) for task in group]
+        future = client.submit(self._call, "run", arguments, pure=False)
+        self.flying[self._in_background(client.gather, future)] = group, future
+
+    def take(self, download: futures.Future[Any]) -> Iterator[tuple[Task, Any]]:
+        """The results of a download that has ended. A group that was lost is submitted again."""
+        from distributed import KilledWorker
+
+        (group, future), outcome = self.flying.pop(download), download.result()
+        future.release()
+        if isinstance(outcome, KilledWorker | futures.CancelledError | OSError):
+            _workers(self._client)
+            self._losses[group] += 1
+            if self._losses[group] == _ATTEMPTS:
+                raise RunError(
+                    f"A batch was lost {_ATTEMPTS} times, perhaps as its workers ran out of "
+                    f"memory: {outcome}"
+                )
+            self.submit(group)
+        elif isinstance(outcome, Exception):
+            raise outcome
+        elif fault := _fault(outcome, self._plan):
+            raise RunError(fault)
+        else:
+            yield from zip(group, outcome[1], strict=True)
+
+    def end(self) -> None:
+        """Stop the workers' kernels, and free their memory."""
+        for download, (_, future) in self.flying.items():
+            download.cancel()
+            future.release()
+        if self._sent is not None:
+            self._sent.release()
+        if self._client.status == "running":
+            ending = self._in_background(self._client.run, self._call, "end", self._recipe[:1])
+            futures.wait([ending], _END_SECONDS)
 
 
 def on_cluster(
     worker: Worker, tasks: Iterator[Task], client: Any, plan: Plan, note: Callable[[str], None]
 ) -> Generator[tuple[Task, Any], None, None]:
     """Results as they finish, with two groups of tasks in flight for each thread of the cluster."""
-    import cloudpickle
-    from distributed import KilledWorker
-
-    run = _remote_functions()[1]
     size = int(min(max(_GROUP_SECONDS / plan.seconds, 1), _GROUP_MOST))
-    # A task, not scattered data: the scheduler can make it again if its holder is lost.
-    recipe = (uuid.uuid4().hex, cloudpickle.dumps(worker))
-    job = client.submit(tuple, recipe, pure=False)
-    flying: dict[Any, tuple[Task, ...]] = {}
-    losses: Counter[tuple[Task, ...]] = Counter()
-    threads, counted = -1, 0.0
-
-    def submit(group: tuple[Task, ...]) -> None:
-        flying[client.submit(run, job, [tuple(task) for task in group], pure=False)] = group
-
+    job, watch = _Job(client, worker, plan), _Watch(client, note)
     try:
         while True:
-            if time.monotonic() - counted > 1:
-                before, counted = threads, time.monotonic()
-                threads = sum(info["nthreads"] for info in _workers(client).values())
-                if before and not threads:
-                    note("The Dask scheduler has no workers. Waiting for one.")
-            while len(flying) < 2 * max(threads, 1) and (group := tuple(islice(tasks, size))):
-                submit(group)
-            if not flying:
+            watch.look()
+            while len(job.flying) < 2 * max(watch.threads, 1) and (
+                group := tuple(islice(tasks, size))
+            ):
+                job.submit(group)
+            if not job.flying:
                 return
-            done = [future for future in flying if future.done()]
-            time.sleep(0 if done else 0.01)  # Dask's own wait() needs a default client
-            for future in done:
-                try:
-                    results = future.result(timeout=5)
-                except TimeoutError:  # its holder was lost, and the scheduler is making it again
-                    continue
-                except (KilledWorker, CancelledError, OSError) as error:
-                    group = flying.pop(future)
-                    losses[group] += 1
-                    _workers(client)
-                    if losses[group] == _ATTEMPTS:
-                        raise RunError(f"A batch was lost {_ATTEMPTS} times: {error}") from None
-                    if job.status in ("error", "cancelled"):
-                        job = client.submit(tuple, recipe, pure=False)
-                    submit(group)
-                    continue
-                if isinstance(results, str):
-                    raise RunError(results)
-                yield from zip(flying.pop(future), results, strict=True)
+            for download in futures.wait(job.flying, 0.2, futures.FIRST_COMPLETED).done:
+                yield from job.take(download)
+                watch.alive = time.monotonic()
     finally:
-        for future in [*flying, job]:
-            future.release()
+        job.end()

@@ -64,12 +64,17 @@ class Plan:
         for point in range(self.point_count):
             yield from (self.task(point, batch) for batch in range(self.batches_a_point))
 
-    def fit_workers(self, available: float, wanted: int, insist: bool, results: float = 0) -> int:
-        """As many of the wanted workers as fit in memory beside results of this size."""
+    @property
+    def needs(self) -> Memory:
+        """The memory of one process, with the batches that its workers have under way."""
         shared, own = self.memory
         if self.point_count > 1:  # each worker may be at a different point
             shared, own = 0, own + shared
-        own += 4 * self.chunk_rows * self.layout.row_bytes
+        return Memory(shared, own + 4 * self.chunk_rows * self.layout.row_bytes)
+
+    def fit_workers(self, available: float, wanted: int, insist: bool, results: float = 0) -> int:
+        """As many of the wanted workers as fit in memory beside results of this size."""
+        shared, own = self.needs
         fitting = int(min(wanted, max(available - shared - results, 0) / own))
         if fitting == wanted or (fitting and not insist):
             return fitting
