@@ -102,3 +102,11 @@ def non_negative(key: str, values: Any, most: int, missing_allowed: bool = False
     if wrong.any():
         number(f"{key}: entry {wrong.argmax() + 1}", array[wrong.argmax()], 0)
     return array
+
+
+def compiler_enabled() -> None:
+    """The kernels use machine instructions that Python lacks, so they cannot run uncompiled."""
+    import numba
+
+    if vars(numba.config)["DISABLE_JIT"]:
+        raise InputError("hetabm's kernels must be compiled. Unset NUMBA_DISABLE_JIT.")

@@ -1,7 +1,7 @@
 """Output files: checked before any work, and put under their name only when whole."""
 
 import os
-import tempfile
+import secrets
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -35,7 +35,10 @@ def check_output(output: PathLike, overwrite: bool, source: object = None) -> Pa
                 )
         if not path.parent.is_dir():
             raise InputError(f"The output's folder {given.parent} does not exist. Make it first.")
-        tempfile.NamedTemporaryFile(dir=path.parent, prefix=f".{path.name}.trial").close()
+        # Not by tempfile: on Windows before Python 3.13 it tries an unwritable folder for ever.
+        trial = path.with_name(f".{path.name}.trial{secrets.token_hex(4)}")
+        trial.open("xb").close()
+        trial.unlink()
     except OSError as error:
         raise InputError(f"Cannot write {given}: {error.strerror}. Choose another place.") from None
     return path

@@ -1,5 +1,6 @@
 """The paper's equations over time: one for progress, and one for each stage of the infected."""
 
+import threading
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -13,6 +14,7 @@ from .limit import Limit, root
 
 DEFAULT_TOLERANCE = 1e-11
 _EXTINCT = 1e-250
+_LSODA = threading.Lock()  # before SciPy 1.17 it keeps the state of one problem in globals
 
 
 class Path(NamedTuple):
@@ -147,9 +149,12 @@ def _pieces(equations: _Equations, tolerance: float) -> Iterator[_Piece]:
     state = equations.start()
     for start, end, level, ramp in zip(ends, ends[1:], levels, ramps, strict=False):
         time = start
-        while piece := _solve(
-            equations, state, (time, end), level + ramp * (time - start), ramp, tolerance
-        ):
+        while True:
+            now = level + ramp * (time - start)
+            with _LSODA:
+                piece = _solve(equations, state, (time, end), now, ramp, tolerance)
+            if piece is None:
+                break
             yield piece
             state, time = piece.states[:, -1], piece.times[-1]
 

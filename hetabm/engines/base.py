@@ -7,7 +7,7 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .. import limits
+from .. import checks, limits
 from ..checks import Floats
 from ..population.disease import stage_rates
 from ..population.seeds import Keys
@@ -32,9 +32,12 @@ class Engine(ABC):
 
     stochastic: ClassVar[bool] = True
     timed: ClassVar[bool] = True  # whether it records anything over time
+    compiled: ClassVar[bool] = True  # whether it calls kernels
     defaults: ClassVar[dict[str, Any]] = {}  # for keys of [run]
 
     def __init__(self, scenario: Scenario, keys: Keys, stop: NDArray[np.uint8]) -> None:
+        if self.compiled:
+            checks.compiler_enabled()
         self.scenario, self.keys, self.stop = scenario, keys, stop
 
     @classmethod

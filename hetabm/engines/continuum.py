@@ -14,7 +14,7 @@ from .base import Batch, Engine, Memory, count_events, stage_obstacles, time_gri
 class Continuum(Engine):
     """The paper's two equations."""
 
-    stochastic = False
+    stochastic = compiled = False
     defaults: ClassVar[dict[str, Any]] = {"tolerance": DEFAULT_TOLERANCE}
 
     @classmethod

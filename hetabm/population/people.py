@@ -6,7 +6,7 @@ from hetabm_kernels import streams
 from hetabm_kernels.draws import Source, draw_normal, draw_uniform, mix_scores
 from hetabm_kernels.machine import aligned
 
-from ..checks import Floats
+from ..checks import Floats, compiler_enabled
 from ..distributions import People
 from ..scenario import Scenario
 
@@ -28,6 +28,7 @@ class Sampler:
     """Draws a scenario's people: ε, then δ from the ε they were born with, then vaccination."""
 
     def __init__(self, scenario: Scenario) -> None:
+        compiler_enabled()
         self._scenario = scenario
         self._power = scenario.infectiousness.power if scenario.infectiousness else None
         if self._power is not None:

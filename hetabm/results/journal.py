@@ -16,10 +16,9 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from isal.isal_zlib import crc32
-
 from ..errors import InputError, InputWarning
 from ..outputs import reason
+from .deflate import crc32
 
 _MAGIC = b"hetabm journal 1\n"
 _HEAD = struct.Struct("<qqqqq")  # sweep point, first replicate, replicates, parts, bytes

@@ -9,11 +9,11 @@ from typing import Any
 
 import h5py
 import numpy as np
-from isal import isal_zlib
 from numpy.typing import NDArray
 
 from hetabm_kernels.shuffle import shuffle
 
+from . import deflate
 from .layout import Layout, described
 
 _FILTERS: dict[str, Any] = {"shuffle": True, "compression": "gzip", "compression_opts": 1}
@@ -29,7 +29,7 @@ def compress(batch: Mapping[str, NDArray[Any]], names: Iterable[str], rows: int)
             values = np.pad(values, [(0, rows - len(values))] + [(0, 0)] * (values.ndim - 1))
         planes = np.empty(values.nbytes, np.uint8)
         shuffle(np.ascontiguousarray(values).reshape(-1).view(np.int64), planes)
-        chunks.append(isal_zlib.compress(planes.data, 1))
+        chunks.append(deflate.compress(planes.data, 1))
     return chunks
 
 

@@ -10,6 +10,8 @@ from tqdm import tqdm
 
 from hetabm_kernels.jit import on_first_compile
 
+from .. import checks
+from ..engines import engine_class
 from ..engines.base import Memory
 from ..errors import RunError
 from .cluster import check_cluster, on_cluster
@@ -33,6 +35,8 @@ class Execution:
         results = in_memory * plan.point_count * layout.replicates * layout.row_bytes
         wanted = min(workers or usable_cores(), plan.point_count * plan.batches_a_point)
         if client is None:
+            if not in_memory or engine_class(plan.scenario.run.engine).compiled:
+                checks.compiler_enabled()
             self._threads = plan.fit_workers(usable_memory(), wanted, workers is not None, results)
         else:
             replace(plan, memory=Memory(0, 0)).fit_workers(usable_memory(), 1, True, results)

@@ -2,16 +2,16 @@
 
 import hashlib
 import os
-import tempfile
+import secrets
 from collections.abc import Callable
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, suppress
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import llvmlite.binding
 import numba
-from numba.core import event
+from numba.core import caching, event
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -24,8 +24,10 @@ _OPTIONS: dict[str, Any] = {
 }
 _config: Any = numba.config
 _njit: Any = numba.njit
+_FunctionCache: Any = caching.FunctionCache
 
 
+@cache
 def source_digest() -> str:
     """A digest of all kernel source. Numba itself only watches the file of the entry point."""
     digest = hashlib.sha256()
@@ -51,19 +53,41 @@ def cache_directory() -> str | None:
         root = _config.CACHE_DIR or os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache"
         folder = Path(root, "hetabm", name)
         folder.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=folder).close()
+        # Not by tempfile: on Windows before Python 3.13 it tries an unwritable folder for ever.
+        trial = folder / f".trial{secrets.token_hex(4)}"
+        trial.open("xb").close()
+        trial.unlink()
     except (OSError, RuntimeError):
         return None
     return str(folder)
 
 
+class _ForgivingCache(_FunctionCache):  # type: ignore[misc]
+    """Numba's cache, in which whatever goes wrong counts as a miss."""
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        try:
+            return super().load_overload(sig, target_context)
+        except Exception:  # unpickling a damaged file can raise anything
+            with suppress(OSError):
+                self.flush()  # or saving would stumble over the same index
+            return None
+
+    def save_overload(self, sig: Any, data: Any) -> None:
+        with suppress(Exception):
+            super().save_overload(sig, data)
+
+
 def _cached(function: F, options: dict[str, Any]) -> F:
-    folder, before = cache_directory(), _config.CACHE_DIR
-    _config.CACHE_DIR = folder or before
-    try:
-        return cast(F, _njit(cache=folder is not None, **options)(function))
-    finally:
+    compiled, folder, before = _njit(**options)(function), cache_directory(), _config.CACHE_DIR
+    if folder and not _config.DISABLE_JIT:
+        _config.CACHE_DIR = folder
+        with suppress(RuntimeError):  # Numba can write nowhere
+            # Elsewhere, as beside the source, it would serve kernels whose steps have changed.
+            if (found := _ForgivingCache(function)).cache_path.startswith(folder):
+                compiled._cache = found
         _config.CACHE_DIR = before
+    return cast(F, compiled)
 
 
 def kernel(function: F) -> F:
