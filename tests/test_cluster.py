@@ -262,18 +262,14 @@ def test_a_worker_without_hetabm(client):
     def hide(hidden):
         import sys
 
-        if hidden:
-            sys.kept, sys.modules["hetabm_kernels.jit"] = (
-                sys.modules.get("hetabm_kernels.jit"),
-                None,
-            )
-        elif sys.modules.pop("hetabm_kernels.jit") or sys.kept:
-            sys.modules["hetabm_kernels.jit"] = sys.kept
+        sys.kept = sys.modules["hetabm"] if hidden else sys.kept
+        sys.modules["hetabm"] = None if hidden else sys.kept
 
+    simulate(client)
     client.run(hide, True)
     try:
         with pytest.raises(hetabm.InputError, match="has no hetabm"):
-            hetabm.simulate(tables(), client=client)
+            simulate(client)
     finally:
         client.run(hide, False)
 

@@ -132,10 +132,12 @@ def test_importing_is_light():
 
 _DRAW = """
 import numpy as np
-from hetabm_kernels import draws, jit, streams
+from hetabm_kernels.compiler import jit
+from hetabm_kernels.people import traits
+from hetabm_kernels.random_numbers import streams
 out = np.empty((1, 1))
 with jit.on_first_compile(lambda: print("compiling")):
-    draws.draw_uniform(streams.new_stream(), draws.Source(1, 0, 0), out)
+    traits.draw_uniform(streams.new_stream(), traits.Source(1, 0, 0), out)
 print(out.item())
 """
 
@@ -158,11 +160,11 @@ def test_the_cache_survives_cold_starts_at_once_and_sees_every_file(tmp_path):
     assert any("compiling" in words for words in cold)
     (value,) = {words[-1] for words in cold}
     assert draw(tmp_path, tmp_path).communicate()[0].split() == [value]
-    assert draw(tmp_path, copy / "jit.py" / "unwritable").communicate()[0].split() == [
+    assert draw(tmp_path, copy / "__init__.py" / "unwritable").communicate()[0].split() == [
         "compiling",
         value,
     ]
-    helper = copy / "streams.py"
+    helper = copy / "random_numbers/streams.py"
     helper.write_text(helper.read_text().replace("range(10)", "range(9)"))
     said, changed = draw(tmp_path, tmp_path).communicate()[0].split()
     assert (said, changed != value) == ("compiling", True)

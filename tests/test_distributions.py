@@ -9,7 +9,7 @@ from scipy import integrate, stats
 
 import hetabm
 from hetabm import Beta, Discrete, Gamma, Lognormal
-from hetabm_kernels.draws import Source
+from hetabm_kernels.people.traits import Source
 from scenarios import tables
 from verdicts import assert_continuous, assert_counts
 

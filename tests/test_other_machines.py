@@ -15,7 +15,7 @@ import xarray as xr
 
 import hetabm
 from hetabm.running import machine
-from hetabm_kernels import jit
+from hetabm_kernels.compiler import jit
 from scenarios import command, run, tables, write_toml
 
 V1, V2 = "4:cpu,cpuacct:/job/step\n9:memory:/job/step\n", "0::/job/step\n"
@@ -122,7 +122,7 @@ def test_lsoda_solves_one_problem_at_a_time(monkeypatch):
 
 SHUFFLE = """
 import numpy as np
-from hetabm_kernels.shuffle import shuffle
+from hetabm_kernels.numerics.byte_shuffle import shuffle
 planes = np.empty(16, np.uint8)
 shuffle(np.array([1, 2]), planes)
 print(planes[:3].tolist(), sum(shuffle.stats.cache_hits.values()))

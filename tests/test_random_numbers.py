@@ -14,13 +14,15 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from hetabm_kernels import binomial, draws, elementary, streams, variates
+from hetabm_kernels.numerics import elementary
+from hetabm_kernels.people import traits
+from hetabm_kernels.random_numbers import binomial, continuous, streams
 from verdicts import assert_continuous, assert_counts, assert_law, assert_mean, assert_variance
 
 
 def drawn(kernel, *parameters, rows=1, count=10**6, key=7, purpose=0):
     out = np.empty((rows, count))
-    kernel(streams.new_stream(), draws.Source(key, 0, purpose), *parameters, out)
+    kernel(streams.new_stream(), traits.Source(key, 0, purpose), *parameters, out)
     return out
 
 
@@ -51,7 +53,7 @@ def test_philox_gives_the_published_output(counter, key, output):
 
 def test_every_lane_is_numpys_sfc64_from_its_philox_seed():
     lanes = streams.LANES
-    values = drawn(draws.draw_uniform, count=50 * lanes, purpose=3).reshape(50, lanes)
+    values = drawn(traits.draw_uniform, count=50 * lanes, purpose=3).reshape(50, lanes)
     seeds = np.array([philox(7, (3 << 32) + i, 0) for i in range(3 * lanes // 2)], np.uint64)
     for lane, start in enumerate(seeds.reshape(3, lanes).T):
         reference = np.random.SFC64()
@@ -63,13 +65,13 @@ def test_every_lane_is_numpys_sfc64_from_its_philox_seed():
 @pytest.mark.parametrize("between", ["lanes", "steps", "replicates", "purposes", "keys"])
 def test_streams_are_independent(between, effort):
     shape = {"rows": 4000 * effort, "count": 128}
-    values = drawn(draws.draw_uniform, **shape)
+    values = drawn(traits.draw_uniform, **shape)
     first, second = {
         "lanes": lambda: (values[:, ::2], values[:, 1::2]),
         "steps": lambda: (values[:, :64], values[:, 64:]),
         "replicates": lambda: (values[::2], values[1::2]),
-        "purposes": lambda: (values, drawn(draws.draw_uniform, purpose=1, **shape)),
-        "keys": lambda: (values, drawn(draws.draw_uniform, key=8, **shape)),
+        "purposes": lambda: (values, drawn(traits.draw_uniform, purpose=1, **shape)),
+        "keys": lambda: (values, drawn(traits.draw_uniform, key=8, **shape)),
     }[between]()
     for scale in (32, 2**52):  # the leading bits, and the last
         cells = (first * scale).astype(int) % 32 * 32 + (second * scale).astype(int) % 32
@@ -77,7 +79,7 @@ def test_streams_are_independent(between, effort):
 
 
 def test_no_two_lanes_are_correlated(effort):
-    values = drawn(draws.draw_uniform, count=64 * 4000 * effort).reshape(-1, 64)
+    values = drawn(traits.draw_uniform, count=64 * 4000 * effort).reshape(-1, 64)
     scores = np.corrcoef(values.T)[np.triu_indices(64, 1)] * np.sqrt(len(values))
     assert_continuous(scores, stats.norm())
 
@@ -107,14 +109,14 @@ def test_elementary_functions_are_good_to_rounding(positive, exponent, turns):
 
 
 def test_normal_values(effort):
-    values = drawn(draws.draw_normal, count=10**6 * effort + 1)[0]
+    values = drawn(traits.draw_normal, count=10**6 * effort + 1)[0]
     assert_continuous(values, stats.norm())
     assert_mean(values[:-1:2] ** 2 * values[1::2] ** 2, 1)
 
 
 @pytest.mark.parametrize("shape", [0.01, 0.25, 1.0, 1.01, 4.0, 1e6])
 def test_gamma_values(shape, effort):
-    values = drawn(draws.draw_gamma, shape, count=10**6 * effort)
+    values = drawn(traits.draw_gamma, shape, count=10**6 * effort)
     assert_continuous(values, stats.gamma(shape, scale=1 / shape))
 
 
@@ -122,13 +124,13 @@ def test_gamma_values(shape, effort):
     ("a", "b"), [(0.01, 0.01), (0.25, 35.0), (0.5, 0.5), (1.0, 2.0), (2000.0, 3.0)]
 )
 def test_beta_values(a, b, effort):
-    values = drawn(draws.draw_beta, a, b, count=10**6 * effort)
+    values = drawn(traits.draw_beta, a, b, count=10**6 * effort)
     assert_continuous(values, stats.beta(a, b, scale=(a + b) / a))
 
 
 def test_a_gamma_of_slightly_the_wrong_shape_is_caught():
     with pytest.raises(AssertionError):
-        assert_continuous(drawn(draws.draw_gamma, 1.02), stats.expon())
+        assert_continuous(drawn(traits.draw_gamma, 1.02), stats.expon())
 
 
 @numba.njit
@@ -136,7 +138,7 @@ def repeat(stream, trials, chance, shape, out):
     streams.restart(stream, 5, 0, 0)
     for i in range(out.size):
         if shape:
-            out[i] = variates.total_period(stream, trials, shape, 1.0)
+            out[i] = continuous.total_period(stream, trials, shape, 1.0)
         else:
             out[i] = binomial.binomial(stream, trials, chance)
     return out
@@ -208,11 +210,12 @@ def test_first_cases_of_fixed_bins_are_hypergeometric(effort):
 
 _INSPECT = """
 import sys, numpy as np
-from hetabm_kernels import draws, streams, variates
+from hetabm_kernels.people import traits
+from hetabm_kernels.random_numbers import continuous, streams
 out = np.empty((1, 1000))
-draws.draw_gamma(streams.new_stream(), draws.Source(7, 0, 0), 0.5, out)
+traits.draw_gamma(streams.new_stream(), traits.Source(7, 0, 0), 0.5, out)
 np.save(sys.argv[1], out)
-for loop in (streams.fill_uniform, streams.fill_exponential, variates.fill_normal):
+for loop in (streams.fill_uniform, streams.fill_exponential, continuous.fill_normal):
     print(loop.inspect_asm(loop.signatures[0]), "=====")
 """
 
@@ -230,5 +233,5 @@ def test_loops_are_vectorised_and_right(tmp_path, processor):
     assert not (wide and processor)
     for listing, packed in zip(code, ["paddq", "divpd"] + ["sqrtpd"] * wide, strict=False):
         assert re.search(rf"\bv?{packed}\b", listing)
-    here = drawn(draws.draw_gamma, 0.5, count=1000)
+    here = drawn(traits.draw_gamma, 0.5, count=1000)
     np.testing.assert_allclose(np.load(tmp_path / "out.npy"), here, rtol=1e-11)

@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from hetabm_kernels import victims as v
+from hetabm_kernels.people import permutation as v
 from verdicts import assert_same_mean
 
 

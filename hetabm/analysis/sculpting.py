@@ -52,8 +52,8 @@ def _limit_shape(scenario: Scenario) -> tuple[float | None, str]:
 
 def _people(scenario: Scenario, seed: int, marks: Floats) -> Iterator[Atoms | None]:
     """The survivors at each mark, sorted: each person falls at their threshold Exp(1)/ε."""
-    from hetabm_kernels import streams
-    from hetabm_kernels.draws import Source, draw_uniform
+    from hetabm_kernels.people.traits import Source, draw_uniform
+    from hetabm_kernels.random_numbers import streams
 
     from ..population.people import Sampler
 

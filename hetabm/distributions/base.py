@@ -17,7 +17,7 @@ from ..checks import Floats
 from .atoms import Atoms, Law, Tilt, progress_values
 
 if TYPE_CHECKING:
-    from hetabm_kernels.draws import Source
+    from hetabm_kernels.people.traits import Source
 
 
 class Scored(NamedTuple):
@@ -115,8 +115,8 @@ class Distribution(Law):
 
     def _draw(self, source: "Source", out: Floats) -> None:
         """Fill a row of people for each replicate."""
-        from hetabm_kernels.draws import draw_normal
-        from hetabm_kernels.streams import new_stream
+        from hetabm_kernels.people.traits import draw_normal
+        from hetabm_kernels.random_numbers.streams import new_stream
 
         draw_normal(new_stream(), source, out)
         self._scores_to_values(out)

@@ -13,7 +13,7 @@ from .continuous import Continuous, by_tail, peak_nodes
 from .rules import from_recurrence
 
 if TYPE_CHECKING:
-    from hetabm_kernels.draws import Source
+    from hetabm_kernels.people.traits import Source
 
 
 class Beta(Continuous):
@@ -90,7 +90,7 @@ class Beta(Continuous):
         return Atoms(self._largest * nodes.clip(0, 1), weights)
 
     def _draw(self, source: "Source", out: Floats) -> None:
-        from hetabm_kernels.draws import draw_beta
-        from hetabm_kernels.streams import new_stream
+        from hetabm_kernels.people.traits import draw_beta
+        from hetabm_kernels.random_numbers.streams import new_stream
 
         draw_beta(new_stream(), source, self.a, self.b, out)

@@ -75,7 +75,7 @@ class Continuous(Distribution):
 
     def _tabled(self, scores: Floats) -> Floats:
         """The quantiles, from the table wherever it holds: a few nanoseconds each."""
-        from hetabm_kernels.draws import look_up_scores
+        from hetabm_kernels.people.traits import look_up_scores
 
         flat = np.ascontiguousarray(scores).reshape(-1)
         values = np.empty(flat.size)

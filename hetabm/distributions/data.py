@@ -21,7 +21,7 @@ from ..reading.table import read_table
 from .discrete import Discrete
 
 if TYPE_CHECKING:
-    from hetabm_kernels.draws import Source
+    from hetabm_kernels.people.traits import Source
 
 _FILE_KEYS = ("file", "column", "sheet", "decimal", "missing")
 

@@ -15,7 +15,7 @@ from .base import Distribution, Scored
 from .rules import equal_shares, gauss, lump, thinned
 
 if TYPE_CHECKING:
-    from hetabm_kernels.draws import Source
+    from hetabm_kernels.people.traits import Source
 
 _MANY_PANELS = 2500  # of a rule over scores; with more, each is narrow and two nodes are enough
 _LEAST_RESOLVED = 1e-3  # values this far below the mean need not be told apart when merging
@@ -126,8 +126,8 @@ class Discrete(Distribution):
         return lump(atoms, np.minimum(np.floor(atoms.values / atoms.values[-1] * count), count - 1))
 
     def _draw(self, source: "Source", out: Floats) -> None:
-        from hetabm_kernels.draws import draw_uniform, look_up_atoms
-        from hetabm_kernels.streams import new_stream
+        from hetabm_kernels.people.traits import draw_uniform, look_up_atoms
+        from hetabm_kernels.random_numbers.streams import new_stream
 
         draw_uniform(new_stream(), source, out)
         look_up_atoms(self._atoms.values, self._ends, self._guide, out.reshape(-1))

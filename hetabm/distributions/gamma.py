@@ -14,7 +14,7 @@ from .continuous import Continuous, by_tail
 from .rules import from_recurrence
 
 if TYPE_CHECKING:
-    from hetabm_kernels.draws import Source
+    from hetabm_kernels.people.traits import Source
 
 
 class Gamma(Continuous):
@@ -70,8 +70,8 @@ class Gamma(Continuous):
         return Atoms(nodes.clip(min=0) / k, weights)
 
     def _draw(self, source: "Source", out: Floats) -> None:
-        from hetabm_kernels.draws import draw_gamma
-        from hetabm_kernels.streams import new_stream
+        from hetabm_kernels.people.traits import draw_gamma
+        from hetabm_kernels.random_numbers.streams import new_stream
 
         draw_gamma(new_stream(), source, self.shape, out)
 

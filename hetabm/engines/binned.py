@@ -5,10 +5,10 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from hetabm_kernels import binned
-from hetabm_kernels.depletion import new_depletion
-from hetabm_kernels.model import Contact
-from hetabm_kernels.snapshots import EDGES
+from hetabm_kernels.bins import solver
+from hetabm_kernels.bins.depletion import new_depletion
+from hetabm_kernels.outbreak.model import Contact
+from hetabm_kernels.people.snapshots import EDGES
 
 from ..checks import Floats
 from ..errors import InputError
@@ -46,9 +46,9 @@ class Binned(Engine):
         scenario, population = self.scenario, self.scenario.population
         cells, cases = binned_cells(scenario, spread=False), population.initial_infectious
         rates, onset = stage_rates(scenario)
-        states = np.zeros((3, binned.COUNTS + 2 * rates.size))
-        states[0, binned.COUNTS + onset :: rates.size] = cases  # their count, and their load
-        system = binned.System(
+        states = np.zeros((3, solver.COUNTS + 2 * rates.size))
+        states[0, solver.COUNTS + onset :: rates.size] = cases  # their count, and their load
+        system = solver.System(
             pair_rate(scenario, cells.coupling),
             rates,
             onset,
@@ -65,10 +65,10 @@ class Binned(Engine):
             np.empty((1, 3, scenario.run.points)),
         )
         times, totals = np.append(time_grid(scenario), np.inf), np.empty(5)
-        solution = binned.Solution(times, counts[0], measures[0], totals)
-        if not binned.solve(system, bins, states, solution) and not self.stop[0]:
+        solution = solver.Solution(times, counts[0], measures[0], totals)
+        if not solver.solve(system, bins, states, solution) and not self.stop[0]:
             raise InputError(
-                f"The outbreak outlasted the binned engine's {binned.MOST_STEPS:,} steps, as when "
+                f"The outbreak outlasted the binned engine's {solver.MOST_STEPS:,} steps, as when "
                 "disease.r0 is 1 with very few first cases. Set run.engine to continuum."
             )
         final_size = np.minimum(cases + totals[:1], population.size)

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from hetabm_kernels import final_size
-from hetabm_kernels.machine import aligned
+from hetabm_kernels.compiler.arrays import aligned
+from hetabm_kernels.exact import final_size
 
 from ..distributions import People
 from ..distributions.atoms import Atoms

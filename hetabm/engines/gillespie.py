@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from hetabm_kernels import gillespie
-from hetabm_kernels.machine import aligned
+from hetabm_kernels.compiler.arrays import aligned
+from hetabm_kernels.exact import gillespie
 
 from ..population.disease import stage_rates
 from ..scenario import Scenario

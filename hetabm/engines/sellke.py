@@ -2,9 +2,9 @@
 
 from typing import Any
 
-from hetabm_kernels import sellke
-from hetabm_kernels.agenda import new_agenda
-from hetabm_kernels.machine import aligned
+from hetabm_kernels.compiler.arrays import aligned
+from hetabm_kernels.exact import sellke
+from hetabm_kernels.numerics.calendar_queue import new_agenda
 
 from ..scenario import Scenario
 from .base import Batch

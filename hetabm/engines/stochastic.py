@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from hetabm_kernels import snapshots, victims
-from hetabm_kernels.model import Contact, Model
-from hetabm_kernels.record import Record
-from hetabm_kernels.streams import Stream, new_stream
+from hetabm_kernels.outbreak.model import Contact, Model
+from hetabm_kernels.outbreak.record import Record
+from hetabm_kernels.people import permutation, snapshots
+from hetabm_kernels.random_numbers.streams import Stream, new_stream
 
 from .. import limits
 from ..errors import amount
@@ -32,7 +32,7 @@ _NOBODY = np.empty((0, 0))
 class Workspace:
     """One thread's scratch."""
 
-    victims: victims.Victims
+    victims: permutation.Victims
     stream: Stream
     room: int  # the longest slab
     own: Any  # whatever else the engine's kernel takes
@@ -66,13 +66,13 @@ class Stochastic(Engine):
     def __init__(self, scenario: Scenario, keys: Keys, stop: NDArray[np.uint8]) -> None:
         super().__init__(scenario, keys, stop)
         self._local = threading.local()
-        self._shared: victims.People | None = None
+        self._shared: permutation.People | None = None
         if self.draws_people(scenario):
             self._sampler = Sampler(scenario)
             if is_shared(scenario):
                 self._shared = self._draw_shared()
         else:
-            self._shared = victims.People(
+            self._shared = permutation.People(
                 scenario.population.size, _NOBODY, _NOBODY, np.empty(0), 0.0
             )
         self.model = make_model(scenario, self._coupling())
@@ -132,13 +132,13 @@ class Stochastic(Engine):
     def _simulate(self, space: Workspace, batch: Batch, first: int) -> int:
         """Fill a batch. Returns the room that its own scratch turned out to lack, or 0."""
 
-    def _draw_shared(self) -> victims.People:
+    def _draw_shared(self) -> permutation.People:
         susceptibility, infectiousness = self._sampler.room(1)
         self._sampler.draw(self.keys.fixed_people, 0, susceptibility, infectiousness)
         size = self.scenario.population.size
-        index = np.empty(-(-size // victims.GROUP) if size >= _SCOUTED_FROM else 0)
-        squares = victims.index_people(susceptibility[0], index) if index.size else 0.0
-        return victims.People(size, susceptibility, infectiousness, index, squares)
+        index = np.empty(-(-size // permutation.GROUP) if size >= _SCOUTED_FROM else 0)
+        squares = permutation.index_people(susceptibility[0], index) if index.size else 0.0
+        return permutation.People(size, susceptibility, infectiousness, index, squares)
 
     def _workspace(self, room: int = 0) -> Workspace:
         """This thread's, made anew if more room is asked for."""
@@ -148,9 +148,11 @@ class Stochastic(Engine):
             people = space.victims.people if space else self._shared
             if people is None:
                 rows = min(max(1, _FRESH_AT_ONCE // size), self.scenario.run.replicates)
-                people = victims.People(size, *self._sampler.room(rows), np.empty(0), 0.0)
-            room = room or victims.usual_room(people.susceptibility.shape[1] or min(size, 10**8))
-            found = victims.new_victims(people, self.model.first_cases, room, self.stop)
+                people = permutation.People(size, *self._sampler.room(rows), np.empty(0), 0.0)
+            room = room or permutation.usual_room(
+                people.susceptibility.shape[1] or min(size, 10**8)
+            )
+            found = permutation.new_victims(people, self.model.first_cases, room, self.stop)
             space = self._local.space = Workspace(found, new_stream(), room, self._scratch(room))
         return space
 

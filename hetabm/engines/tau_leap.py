@@ -8,8 +8,8 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import NDArray
 
-from hetabm_kernels import pool, stages, tau_leap
-from hetabm_kernels.streams import new_stream
+from hetabm_kernels.leaping import infected, susceptible, tau_leap
+from hetabm_kernels.random_numbers.streams import new_stream
 
 from ..distributions import People
 from ..population.cells import DELTA_CLASSES, Cells, binned_cells, dense_cells
@@ -108,13 +108,15 @@ class TauLeap(Stochastic):
             ends = np.cumsum(self.cells.weights)
             counts[:] = np.diff(np.rint(size * ends / ends[-1]), prepend=0)
         elif counts.size:
-            pool.draw_counts(new_stream(), self.keys.fixed_people, size, self._shares, counts)
+            susceptible.draw_counts(
+                new_stream(), self.keys.fixed_people, size, self._shares, counts
+            )
         return counts
 
     def _coupling(self) -> float:
         return self.cells.coupling if self.scenario.infectiousness else 1.0
 
-    def _bins(self) -> pool.Bins:
+    def _bins(self) -> susceptible.Bins:
         values = infectiousness = shares = np.empty(0)
         fixed = np.empty(0, np.int64)
         if not self.follows_people(self.scenario):
@@ -122,7 +124,7 @@ class TauLeap(Stochastic):
             shares, fixed = self._shares, self.fixed_counts
         counts, lost = np.zeros((2, values.size), np.int64)
         scratch, no_snapshots = np.empty(values.size), np.empty((0, 0, 0))
-        return pool.Bins(
+        return susceptible.Bins(
             values, infectiousness, shares, fixed, counts, lost, scratch, no_snapshots, new_stream()
         )
 
@@ -132,16 +134,16 @@ class TauLeap(Stochastic):
         classes, new_infectiousness = 1, 1.0
         if self.scenario.infectiousness:
             values, infectiousness, weights, _ = self.cells
-            classes, biased = stages.CLASSES, weights * values
+            classes, biased = infected.CLASSES, weights * values
             new_infectiousness = float((biased * infectiousness).sum() / (biased.sum() or 1))
         leaper = tau_leap.Leaper(
             stride(tolerance),
             early_stride(self.scenario, tolerance),
             fewest_leaping(tolerance),
             new_infectiousness,
-            stages.new_stages(rates, onset),
-            stages.new_cases(rates.size, classes),
-            stages.new_cases(rates.size, classes),
+            infected.new_stages(rates, onset),
+            infected.new_cases(rates.size, classes),
+            infected.new_cases(rates.size, classes),
         )
         return self._bins(), leaper
 

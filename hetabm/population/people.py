@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from hetabm_kernels import streams
-from hetabm_kernels.draws import Source, draw_normal, draw_uniform, mix_scores
-from hetabm_kernels.machine import aligned
+from hetabm_kernels.compiler.arrays import aligned
+from hetabm_kernels.people.traits import Source, draw_normal, draw_uniform, mix_scores
+from hetabm_kernels.random_numbers import streams
 
 from ..checks import Floats, compiler_enabled
 from ..distributions import People

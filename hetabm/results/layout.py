@@ -169,7 +169,7 @@ def make_layout(
         variables = {name: variable(name, "time") for name in series}
         variables.update({name: variable(name) for name in TOTALS})
     if scenario.run.snapshots:
-        from hetabm_kernels.snapshots import EDGES
+        from hetabm_kernels.people.snapshots import EDGES
 
         add("snapshot", ("snapshot",), scenario.run.snapshots)
         add("snapshot_bin", ("snapshot_bin",), EDGES[:-1])

@@ -11,7 +11,7 @@ import h5py
 import numpy as np
 from numpy.typing import NDArray
 
-from hetabm_kernels.shuffle import shuffle
+from hetabm_kernels.numerics.byte_shuffle import shuffle
 
 from . import deflate
 from .layout import Layout, described

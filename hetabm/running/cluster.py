@@ -7,6 +7,7 @@ import uuid
 from collections import Counter
 from collections.abc import Callable, Generator, Iterator
 from concurrent import futures
+from contextlib import suppress
 from importlib import import_module
 from itertools import islice
 from typing import Any
@@ -54,8 +55,10 @@ def _caller() -> Callable[..., Any]:
         found = {
             name: import_module(name).__version__ for name in ("hetabm", "numba", "numpy", "scipy")
         }
-        kernels = import_module("hetabm_kernels.jit").source_digest()
-        return {**found, "hetabm": f"{found['hetabm']} (kernels {kernels})"}
+        with suppress(ImportError):  # another version may keep it elsewhere
+            kernels = import_module("hetabm_kernels.compiler.jit").source_digest()
+            found["hetabm"] += f" (kernels {kernels})"
+        return found
 
     wanted = software()
 

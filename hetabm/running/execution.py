@@ -8,7 +8,7 @@ from typing import Any
 
 from tqdm import tqdm
 
-from hetabm_kernels.jit import on_first_compile
+from hetabm_kernels.compiler.jit import on_first_compile
 
 from .. import checks
 from ..engines import engine_class

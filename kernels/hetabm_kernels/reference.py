@@ -7,8 +7,8 @@ random numbers: everyone's threshold and periods are given.
 import heapq
 import math
 
-from .jit import allocating_kernel
-from .machine import Floats
+from .compiler.arrays import Floats
+from .compiler.jit import allocating_kernel
 
 _ONSET, _RECOVERY = 1, -1  # what an event adds to the number infectious
 

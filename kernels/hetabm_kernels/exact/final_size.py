@@ -6,14 +6,13 @@ generation adds all its progress at once, and the next is whoever that takes.
 
 from typing import NamedTuple
 
-from .binomial import binomial_inline
-from .elementary import expm1, total
-from .jit import inline, kernel
-from .machine import Flags, Floats, Ints, is_set
-from .model import Model
-from .streams import EVENTS, Stream, restart
-from .variates import fill_gamma, total_period
-from .victims import (
+from ..compiler.arrays import Flags, Floats, Ints
+from ..compiler.intrinsics import is_set
+from ..compiler.jit import inline, kernel
+from ..numerics.elementary import expm1
+from ..numerics.summation import total
+from ..outbreak.model import Model
+from ..people.permutation import (
     Victims,
     begin,
     first_infectiousness,
@@ -22,6 +21,9 @@ from .victims import (
     take_one,
     take_until,
 )
+from ..random_numbers.binomial import binomial_inline
+from ..random_numbers.continuous import fill_gamma, total_period
+from ..random_numbers.streams import EVENTS, Stream, restart
 
 
 class Mixture(NamedTuple):

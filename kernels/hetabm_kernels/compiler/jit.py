@@ -31,7 +31,7 @@ _FunctionCache: Any = caching.FunctionCache
 def source_digest() -> str:
     """A digest of all kernel source. Numba itself only watches the file of the entry point."""
     digest = hashlib.sha256()
-    for path in sorted(Path(__file__).parent.glob("*.py")):
+    for path in sorted(Path(__file__).parents[1].rglob("*.py")):
         digest.update(path.read_bytes())
     return digest.hexdigest()[:16]
 

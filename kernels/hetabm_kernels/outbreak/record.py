@@ -3,8 +3,8 @@
 import math
 from typing import NamedTuple
 
-from .jit import inline, step
-from .machine import Floats, Ints, at
+from ..compiler.arrays import Floats, Ints, at
+from ..compiler.jit import inline, step
 
 
 class Record(NamedTuple):

@@ -9,9 +9,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .elementary import ONE, log
-from .jit import inline, step
-from .machine import Floats, State, Words, aligned, at, from_bits, new_state
+from ..compiler.arrays import Floats, State, Words, aligned, at, new_state
+from ..compiler.intrinsics import from_bits
+from ..compiler.jit import inline, step
+from ..numerics.elementary import ONE, log
 
 # What a stream is used for. These numbers are part of what a seed means.
 SUSCEPTIBILITY, INFECTIOUSNESS, VACCINATION, VICTIMS, EVENTS, SNAPSHOTS = range(6)

@@ -2,9 +2,9 @@
 
 import math
 
-from .elementary import circle, exp, log
-from .jit import inline, step
-from .machine import Floats, Words, at
+from ..compiler.arrays import Floats, Words, at
+from ..compiler.jit import inline, step
+from ..numerics.elementary import circle, exp, log
 from .streams import BLOCK, LANES, Stream, exponential, fill_exponential, fill_uniform, uniform
 
 

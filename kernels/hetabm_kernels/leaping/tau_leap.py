@@ -11,13 +11,21 @@ error into one of size, so leaps are shorter until the last change.
 import math
 from typing import NamedTuple
 
-from .jit import inline, kernel, step
-from .model import Model, contact_at, time_to_gather
-from .pool import Bins, infect_one, infect_until, measure, next_infection, open_pool, pass_marks
-from .record import Census, Course, Record, write_end, write_point, write_until
-from .stages import Cases, Stages, add, advance, merge, move_one, prepare, tally
-from .streams import EVENTS, Stream, exponential, restart
-from .victims import Victims, must_end
+from ..compiler.jit import inline, kernel, step
+from ..outbreak.model import Model, contact_at, time_to_gather
+from ..outbreak.record import Census, Course, Record, write_end, write_point, write_until
+from ..people.permutation import Victims, must_end
+from ..random_numbers.streams import EVENTS, Stream, exponential, restart
+from .infected import Cases, Stages, add, advance, merge, move_one, prepare, tally
+from .susceptible import (
+    Bins,
+    infect_one,
+    infect_until,
+    measure,
+    next_infection,
+    open_pool,
+    pass_marks,
+)
 
 
 class Leaper(NamedTuple):

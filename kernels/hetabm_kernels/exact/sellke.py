@@ -6,14 +6,14 @@ Unlike the direct method, these loops never read Σ ε to decide an event.
 import math
 from typing import NamedTuple
 
-from .agenda import Agenda, close, next_time, schedule, take_next
-from .jit import inline, kernel, step
-from .machine import Floats, at, bits, choose, from_bits
-from .model import Model, add_exactly, contact_at, time_to_gather
-from .record import Census, Course, Record, mark_until, write_end, write_until
-from .streams import BLOCK, EVENTS, Stream, fill_exponential, restart
-from .variates import fill_gamma
-from .victims import (
+from ..compiler.arrays import Floats, at
+from ..compiler.intrinsics import bits, choose, from_bits
+from ..compiler.jit import inline, kernel, step
+from ..numerics.calendar_queue import Agenda, close, next_time, schedule, take_next
+from ..numerics.summation import add_exactly
+from ..outbreak.model import Model, contact_at, time_to_gather
+from ..outbreak.record import Census, Course, Record, mark_until, write_end, write_until
+from ..people.permutation import (
     THRESHOLD,
     Victims,
     begin,
@@ -24,6 +24,8 @@ from .victims import (
     next_threshold,
     take_one,
 )
+from ..random_numbers.continuous import fill_gamma
+from ..random_numbers.streams import BLOCK, EVENTS, Stream, fill_exponential, restart
 
 
 class Schedule(NamedTuple):

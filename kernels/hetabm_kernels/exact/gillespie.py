@@ -4,19 +4,13 @@ Each event has an exponential wait and a kind chosen by its rate. The rate of in
 Σ ε over the susceptible, and who falls comes from `victims`; thresholds are never read.
 """
 
-from .jit import inline, kernel, step
-from .machine import Floats, Ints, at, bits, choose, from_bits, prefetch
-from .model import Model, add_exactly, contact_at, time_to_gather
-from .record import Census, Course, Record, mark_until, write_end, write_until
-from .streams import (
-    BLOCK,
-    EVENTS,
-    Stream,
-    fill_exponential,
-    fill_uniform,
-    restart,
-)
-from .victims import (
+from ..compiler.arrays import Floats, Ints, at
+from ..compiler.intrinsics import bits, choose, from_bits, prefetch
+from ..compiler.jit import inline, kernel, step
+from ..numerics.summation import add_exactly
+from ..outbreak.model import Model, contact_at, time_to_gather
+from ..outbreak.record import Census, Course, Record, mark_until, write_end, write_until
+from ..people.permutation import (
     INFECTIOUSNESS,
     TOTAL,
     Victims,
@@ -26,6 +20,7 @@ from .victims import (
     must_end,
     next_slab,
 )
+from ..random_numbers.streams import BLOCK, EVENTS, Stream, fill_exponential, fill_uniform, restart
 
 
 @inline

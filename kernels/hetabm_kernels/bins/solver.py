@@ -9,11 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..compiler.arrays import Floats
+from ..compiler.intrinsics import is_set
+from ..compiler.jit import inline, kernel, step
+from ..outbreak.model import Contact, contact_at
+from ..outbreak.record import mean_and_order
 from .depletion import Depletion, flows, survey
-from .jit import inline, kernel, step
-from .machine import Floats, is_set
-from .model import Contact, contact_at
-from .record import mean_and_order
 
 # Dormand and Prince, J Comput Appl Math 6, 1980. The last row is the fifth-order result.
 _TABLEAU = np.array(

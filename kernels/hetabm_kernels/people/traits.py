@@ -5,11 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .elementary import exp
-from .jit import inline, kernel
-from .machine import Floats, Ints, at, multiply_add
-from .streams import BLOCK, Stream, fill_uniform, restart
-from .variates import fill_beta, fill_gamma, fill_normal
+from ..compiler.arrays import Floats, Ints, at
+from ..compiler.intrinsics import multiply_add
+from ..compiler.jit import inline, kernel
+from ..numerics.elementary import exp
+from ..random_numbers.continuous import fill_beta, fill_gamma, fill_normal
+from ..random_numbers.streams import BLOCK, Stream, fill_uniform, restart
 
 
 class Source(NamedTuple):

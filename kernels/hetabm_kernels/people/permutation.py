@@ -16,23 +16,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .jit import inline, kernel, step
-from .machine import (
-    Flags,
-    Floats,
-    Ints,
-    State,
-    add_pair,
-    aligned,
-    at,
-    bits,
-    from_bits,
-    is_set,
-    new_state,
-    set_pair,
+from ..compiler.arrays import Flags, Floats, Ints, State, aligned, at, new_state
+from ..compiler.intrinsics import add_pair, bits, from_bits, is_set, set_pair
+from ..compiler.jit import inline, kernel, step
+from ..numerics.bucket_sort import (
+    Desk,
+    Shelves,
+    clear,
+    height,
+    new_desk,
+    new_shelves,
+    place,
+    take_sorted,
 )
-from .shelves import Desk, Shelves, clear, height, new_desk, new_shelves, place, take_sorted
-from .streams import (
+from ..random_numbers.streams import (
     BLOCK,
     VICTIMS,
     Stream,

@@ -11,9 +11,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .elementary import exp, total
-from .jit import inline, step
-from .machine import Flags, Floats, State, aligned, is_set, new_state
+from ..compiler.arrays import Flags, Floats, State, aligned, new_state
+from ..compiler.intrinsics import is_set
+from ..compiler.jit import inline, step
+from ..numerics.elementary import exp
+from ..numerics.summation import total
 
 _ORDER = 20
 _BLOCK = 512

@@ -7,8 +7,8 @@ import math
 
 import numpy as np
 
-from .jit import inline, step
-from .machine import Floats, Ints
+from ..compiler.arrays import Floats, Ints
+from ..compiler.jit import inline, step
 from .streams import Stream, uniform
 
 _HALF_LOG_TAU = 0.5 * math.log(2 * math.pi)

@@ -8,10 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .binomial import binomial
-from .jit import inline, step
-from .machine import Floats, Ints, bits
-from .streams import Stream, uniform
+from ..compiler.arrays import Floats, Ints
+from ..compiler.intrinsics import bits
+from ..compiler.jit import inline, step
+from ..random_numbers.binomial import binomial
+from ..random_numbers.streams import Stream, uniform
 
 _TERMS = 24  # of the series for e^(Qτ), and so the most stages passed in a step; rate · τ < 2
 _LOWEST = 2.0**-10

@@ -1,7 +1,7 @@
 """HDF5's shuffle filter, which helps deflate by putting like bytes together."""
 
-from .jit import kernel
-from .machine import Flags, Ints
+from ..compiler.arrays import Flags, Ints
+from ..compiler.jit import kernel
 
 
 @kernel

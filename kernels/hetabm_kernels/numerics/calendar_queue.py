@@ -9,9 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .jit import inline, step
-from .machine import Floats, State, at, new_state, set_pair
-from .shelves import Desk, Shelves, height, new_desk, new_shelves, place, take_sorted
+from ..compiler.arrays import Floats, State, at, new_state
+from ..compiler.intrinsics import set_pair
+from ..compiler.jit import inline, step
+from .bucket_sort import Desk, Shelves, height, new_desk, new_shelves, place, take_sorted
 
 _DAYS = 4096
 _SMALL_HEAP = 48

@@ -7,8 +7,8 @@ import math
 
 import numpy as np
 
-from .jit import inline, reduction
-from .machine import Floats, bits, from_bits, multiply_add, polynomial
+from ..compiler.intrinsics import bits, from_bits, multiply_add, polynomial
+from ..compiler.jit import inline
 
 _atanh_series = polynomial([1 / (2 * n + 1) for n in range(11)])
 _expm1_series = polynomial([1 / math.factorial(n + 1) for n in range(13)])
@@ -66,12 +66,3 @@ def circle(turns: float) -> tuple[float, float]:
     half = math.pi * turns
     sine, cosine = half * _sine_series(half * half), _cosine_series(half * half)
     return (cosine - sine) * (cosine + sine), 2.0 * sine * cosine
-
-
-@reduction
-def total(values: Floats) -> float:
-    """The sum of non-negative values."""
-    result = 0.0
-    for i in range(values.size):
-        result += values[i]
-    return result

@@ -1,39 +1,18 @@
-"""Array types, and the few machine operations that Python cannot spell.
+"""The few machine operations that Python cannot spell.
 
 All are generic LLVM, so they work on any processor that Numba supports.
 """
 
-import math
 from collections.abc import Callable
 from typing import Any
 
-import numpy as np
 from llvmlite import ir
 from numba import extending, types
 from numba.core import cgutils
-from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
-Ints = NDArray[np.int64]
-Words = NDArray[np.uint64]
-Flags = NDArray[np.uint8]
-State = NDArray[Any]  # one record of named scalars that a kernel may change
+from .arrays import Flags, Floats
 
-# `array[at(i)]` spares a hot loop the test for a negative index.
-at: Any = np.uint64
 intrinsic: Any = extending.intrinsic
-
-
-def new_state(**fields: type) -> State:
-    """A zeroed record with these fields."""
-    return np.zeros(1, np.dtype(list(fields.items()), align=True))
-
-
-def aligned(*shape: int, dtype: type = np.float64) -> NDArray[Any]:
-    """An unset array of 8-byte values that starts a cache line, so that no vector straddles two."""
-    spare: NDArray[Any] = np.empty(math.prod(shape) + 8, dtype)
-    start = -spare.ctypes.data % 64 // 8
-    return spare[start : start + math.prod(shape)].reshape(shape)
 
 
 def _reinterpret(context: Any, builder: Any, signature: Any, args: Any) -> Any:

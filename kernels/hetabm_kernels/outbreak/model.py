@@ -3,8 +3,8 @@
 import math
 from typing import NamedTuple
 
-from .jit import inline
-from .machine import Floats, at
+from ..compiler.arrays import Floats, at
+from ..compiler.jit import inline
 
 
 class Contact(NamedTuple):
@@ -44,11 +44,3 @@ def time_to_gather(amount: float, rate: float, slope: float) -> float:
         return amount / rate if rate > 0.0 else math.inf
     square = rate * rate + 2.0 * slope * amount
     return 2.0 * amount / (rate + math.sqrt(square)) if square > 0.0 else math.inf
-
-
-@inline
-def add_exactly(total: float, error: float, value: float) -> tuple[float, float]:
-    """Add to a sum kept with its rounding error, so that what is taken out again leaves none."""
-    result = total + value
-    kept = result - total
-    return result, error + ((total - (result - kept)) + (value - kept))

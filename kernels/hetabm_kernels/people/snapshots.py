@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from .jit import inline, kernel
-from .machine import Floats, Ints, bits
-from .victims import SUSCEPTIBILITY, Victims, begin, must_end, take_one
+from ..compiler.arrays import Floats, Ints
+from ..compiler.intrinsics import bits
+from ..compiler.jit import inline, kernel
+from .permutation import SUSCEPTIBILITY, Victims, begin, must_end, take_one
 
 # Eight equal cells an octave from 2^−24 to 2^12, and one for each tail.
 _LOWEST = 2.0**-24

@@ -3,24 +3,12 @@
 import math
 from typing import NamedTuple
 
-from .binomial import binomial, fill_binomial, multinomial, pick_uniformly
-from .elementary import expm1
-from .jit import inline, kernel, step
-from .machine import Floats, Ints
-from .model import Model
-from .record import Record
-from .snapshots import cell_of
-from .stages import Cases, add
-from .streams import (
-    SNAPSHOTS,
-    SUSCEPTIBILITY,
-    VICTIMS,
-    Stream,
-    exponential,
-    restart,
-    uniform,
-)
-from .victims import (
+from ..compiler.arrays import Floats, Ints
+from ..compiler.jit import inline, kernel, step
+from ..numerics.elementary import expm1
+from ..outbreak.model import Model
+from ..outbreak.record import Record
+from ..people.permutation import (
     Victims,
     begin,
     first_infectiousness,
@@ -29,6 +17,18 @@ from .victims import (
     take_one,
     take_until,
 )
+from ..people.snapshots import cell_of
+from ..random_numbers.binomial import binomial, fill_binomial, multinomial, pick_uniformly
+from ..random_numbers.streams import (
+    SNAPSHOTS,
+    SUSCEPTIBILITY,
+    VICTIMS,
+    Stream,
+    exponential,
+    restart,
+    uniform,
+)
+from .infected import Cases, add
 
 
 class Bins(NamedTuple):

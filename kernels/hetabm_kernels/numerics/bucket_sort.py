@@ -8,8 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .jit import inline, step
-from .machine import Floats, Ints, State, aligned, at, bits, new_state, prefetch
+from ..compiler.arrays import Floats, Ints, State, aligned, at, new_state
+from ..compiler.intrinsics import bits, prefetch
+from ..compiler.jit import inline, step
 
 PAGE = 512
 _LARGEST = 2**63 - 1

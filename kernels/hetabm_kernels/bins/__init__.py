@@ -1,0 +1,1 @@
+"""The deterministic outbreak, with one equation for each bin of susceptibility."""

@@ -1,0 +1,1 @@
+"""How kernels are compiled and cached, and what Python cannot spell for them."""

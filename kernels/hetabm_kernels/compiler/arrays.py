@@ -1,0 +1,28 @@
+"""The arrays that kernels take, and how Python makes them."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+Words = NDArray[np.uint64]
+Flags = NDArray[np.uint8]
+State = NDArray[Any]  # one record of named scalars that a kernel may change
+
+# `array[at(i)]` spares a hot loop the test for a negative index.
+at: Any = np.uint64
+
+
+def new_state(**fields: type) -> State:
+    """A zeroed record with these fields."""
+    return np.zeros(1, np.dtype(list(fields.items()), align=True))
+
+
+def aligned(*shape: int, dtype: type = np.float64) -> NDArray[Any]:
+    """An unset array of 8-byte values that starts a cache line, so that no vector straddles two."""
+    spare: NDArray[Any] = np.empty(math.prod(shape) + 8, dtype)
+    start = -spare.ctypes.data % 64 // 8
+    return spare[start : start + math.prod(shape)].reshape(shape)

@@ -1,0 +1,1 @@
+"""The engines that simulate the process with no approximation."""

@@ -1,0 +1,1 @@
+"""Tau-leaping: many events at a time, over people or over bins."""

@@ -1,0 +1,1 @@
+"""Textbook algorithms that know nothing of epidemics."""

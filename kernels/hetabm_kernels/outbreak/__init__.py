@@ -1,0 +1,1 @@
+"""What an engine is told of an outbreak, and where it records one."""

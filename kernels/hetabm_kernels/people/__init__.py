@@ -1,0 +1,1 @@
+"""Individual people: their traits, and the order in which contagion takes them."""
