@@ -76,7 +76,7 @@ def huge(folder: Path) -> Iterator[Row]:
 
 
 def early(folder: Path) -> Iterator[Row]:
-    """Outbreaks of two cases on average. Dealing out a million people would take milliseconds."""
+    """Outbreaks of two cases on average. Sorting a million people would take milliseconds."""
     dying = {"disease.r0": 0.5, "population.initial_infectious": 1, "run.points": 2}
     for name, changes in (("fixed", FIXED), ("alike", {"susceptibility.kind": "homogeneous"})):
         runs = [runner(usual(size, 50_000, dying | changes)) for size in (1e4, 1e6)]

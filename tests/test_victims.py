@@ -8,31 +8,31 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from hetabm_kernels.people import permutation as v
+from hetabm_kernels.people import permutation as p
 from verdicts import assert_same_mean
 
 
 @numba.njit
-def everyone(victims, replicate, first_cases, out):
-    v.begin(victims, 3, replicate, 0, first_cases)
-    count, state = 0, victims.state[0]
+def everyone(permutation, replicate, first_cases, out):
+    p.begin(permutation, 3, replicate, 0, first_cases)
+    count, state = 0, permutation.state[0]
     while state.length:
         for row in range(5):
             for i in range(state.length):
-                out[row, count + i] = victims.slab[row, i]
+                out[row, count + i] = permutation.window[row, i]
         count += state.length
-        v.next_slab(victims)
+        p.next_window(permutation)
     return count
 
 
-def prepared(values, scouted, first_cases):
-    """Victims whose δ is their number."""
-    index = np.empty(-(-values.size // v.GROUP) if scouted else 0)
-    squares = v.index_people(values, index)
-    people = v.People(
+def prepared(values, indexed, first_cases):
+    """Of people whose δ is their number."""
+    index = np.empty(-(-values.size // p.INDEX_STRIDE) if indexed else 0)
+    squares = p.fill_index(values, index)
+    people = p.Traits(
         values.size, values[None], np.arange(float(values.size))[None], index, squares
     )
-    return v.new_victims(people, first_cases, values.size + 1, np.zeros(1, np.uint8))
+    return p.new_permutation(people, first_cases, values.size + 1, np.zeros(1, np.uint8))
 
 
 @settings(max_examples=60)
@@ -43,14 +43,14 @@ def prepared(values, scouted, first_cases):
     st.booleans(),
     st.integers(0, 3),
 )
-def test_everyone_falls_once_in_order_and_totals_do_not_drift(size, decades, zeros, scouted, cases):
+def test_everyone_falls_once_in_order_and_totals_do_not_drift(size, decades, zeros, indexed, cases):
     generator = np.random.default_rng(size)
     values = 10.0 ** (-decades * generator.random(size)) * (generator.random(size) >= zeros)
     cases, out = min(cases, size), np.empty((5, size))
-    victims = prepared(values, scouted, cases)
-    everyone(victims, 0, cases, out)  # leaves state behind for the next
-    thresholds, eps, who, total, _ = out[:, : everyone(victims, 1, cases, out)]
-    expected = set(np.flatnonzero(values)) - set(victims.chosen[:cases])
+    permutation = prepared(values, indexed, cases)
+    everyone(permutation, 0, cases, out)  # leaves state behind for the next
+    thresholds, eps, who, total, _ = out[:, : everyone(permutation, 1, cases, out)]
+    expected = set(np.flatnonzero(values)) - set(permutation.chosen[:cases])
     assert sorted(who) == sorted(expected)
     assert np.array_equal(eps, values[who.astype(int)])
     assert (np.diff(thresholds) >= 0).all()
@@ -58,13 +58,13 @@ def test_everyone_falls_once_in_order_and_totals_do_not_drift(size, decades, zer
         assert total[place] == pytest.approx(math.fsum(eps[place:]), rel=1e-11, abs=0)
 
 
-@pytest.mark.parametrize("scouted", [True, False])
-def test_the_order_and_thresholds_are_those_of_a_plain_sort(scouted, effort):
+@pytest.mark.parametrize("indexed", [True, False])
+def test_the_order_and_thresholds_are_those_of_a_plain_sort(indexed, effort):
     generator, count = np.random.default_rng(2), 4000 * effort
     values, ranks = generator.gamma(0.3, 1 / 0.3, 600), [0, 1, 5, 30, 60, 64, 66, 80, 300]
-    victims, out, found, plain = prepared(values, scouted, 0), np.empty((5, 600)), [], []
+    permutation, out, found, plain = prepared(values, indexed, 0), np.empty((5, 600)), [], []
     for replicate in range(count):
-        everyone(victims, replicate, 0, out)
+        everyone(permutation, replicate, 0, out)
         found.append(out[:2, ranks])
         thresholds = generator.exponential(size=600) / values
         order = np.argsort(thresholds)[ranks]

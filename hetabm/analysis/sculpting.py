@@ -61,7 +61,7 @@ def _people(scenario: Scenario, seed: int, marks: Floats) -> Iterator[Atoms | No
     people, infectiousness = sampler.room(1)
     sampler.draw(key, 0, people, infectiousness)
     values, resistance = np.sort(people[0]), people
-    draw_uniform(streams.new_stream(), Source(key, 0, streams.VICTIMS), resistance)
+    draw_uniform(streams.new_stream(), Source(key, 0, streams.THRESHOLDS), resistance)
     resistance = -np.log(resistance[0])
     for mark in marks:
         spared = resistance > values * mark

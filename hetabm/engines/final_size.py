@@ -71,7 +71,7 @@ class FinalSize(Stochastic):
     def _simulate(self, space: Workspace, batch: Batch, first: int) -> int:
         place = batch["final_size"], self.keys.replicates, first
         if space.own is None:
-            final_size.run_people(self.model, space.victims, space.stream, *place)
+            final_size.run_people(self.model, space.permutation, space.stream, *place)
         else:
             final_size.run_fresh(self.model, space.own, space.stream, self.stop, *place)
         return 0

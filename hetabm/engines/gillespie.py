@@ -36,7 +36,7 @@ class Gillespie(Stochastic):
     def _simulate(self, space: Workspace, batch: Batch, first: int) -> int:
         kernel = gillespie.run_plain if is_plain(self.scenario) else gillespie.run_staged
         record, key = self.record(batch), self.keys.replicates
-        kernel(self.model, space.victims, space.stream, space.own, record, key, first)
+        kernel(self.model, space.permutation, space.stream, space.own, record, key, first)
         return 0
 
 

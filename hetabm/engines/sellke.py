@@ -4,7 +4,7 @@ from typing import Any
 
 from hetabm_kernels.compiler.arrays import aligned
 from hetabm_kernels.exact import sellke
-from hetabm_kernels.numerics.calendar_queue import new_agenda
+from hetabm_kernels.numerics.calendar_queue import new_calendar_queue
 
 from ..scenario import Scenario
 from .base import Batch
@@ -32,16 +32,16 @@ class Sellke(Stochastic):
         if _merges(self.scenario):
             return None
         period = max(self.model.infectious_period, self.model.latent_period)
-        agenda = new_agenda(self.model.size * _events_each(self.scenario), period, room)
-        return sellke.Schedule(agenda, aligned(2, 256))
+        queue = new_calendar_queue(self.model.size * _events_each(self.scenario), period, room)
+        return sellke.Schedule(queue, aligned(2, 256))
 
     def _simulate(self, space: Workspace, batch: Batch, first: int) -> int:
         place = self.record(batch), self.keys.replicates, first
         if space.own is None:
-            sellke.run_plain(self.model, space.victims, space.stream, *place)
+            sellke.run_plain(self.model, space.permutation, space.stream, *place)
             return 0
-        sellke.run_scheduled(self.model, space.victims, space.stream, space.own, *place)
-        return int(space.own.agenda.state["room_needed"][0])
+        sellke.run_scheduled(self.model, space.permutation, space.stream, space.own, *place)
+        return int(space.own.queue.state["room_needed"][0])
 
 
 ENGINE = Sellke

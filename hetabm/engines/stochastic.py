@@ -11,7 +11,15 @@ from numpy.typing import NDArray
 
 from hetabm_kernels.outbreak.model import Contact, Model
 from hetabm_kernels.outbreak.record import Record
-from hetabm_kernels.people import permutation, snapshots
+from hetabm_kernels.people import snapshots
+from hetabm_kernels.people.permutation import (
+    INDEX_STRIDE,
+    Permutation,
+    Traits,
+    fill_index,
+    new_permutation,
+    usual_room,
+)
 from hetabm_kernels.random_numbers.streams import Stream, new_stream
 
 from .. import limits
@@ -24,7 +32,7 @@ from ..scenario import Scenario
 from .base import Batch, Engine, Memory, count_events, name_series, time_grid
 
 _FRESH_AT_ONCE = 1 << 19  # people drawn ahead: enough to hide the cost of a call
-_SCOUTED_FROM = 512  # fewer people are dealt as quickly as they are scouted
+_INDEXED_FROM = 512  # fewer people are sorted as quickly as they are sampled by rejection
 _NOBODY = np.empty((0, 0))
 
 
@@ -32,9 +40,9 @@ _NOBODY = np.empty((0, 0))
 class Workspace:
     """One thread's scratch."""
 
-    victims: permutation.Victims
+    permutation: Permutation
     stream: Stream
-    room: int  # the longest slab
+    room: int  # the longest window
     own: Any  # whatever else the engine's kernel takes
 
 
@@ -61,20 +69,18 @@ def is_plain(scenario: Scenario) -> bool:
 
 
 class Stochastic(Engine):
-    """An engine whose kernel takes victims and fills a record."""
+    """An engine whose kernel takes a permutation and fills a record."""
 
     def __init__(self, scenario: Scenario, keys: Keys, stop: NDArray[np.uint8]) -> None:
         super().__init__(scenario, keys, stop)
         self._local = threading.local()
-        self._shared: permutation.People | None = None
+        self._shared: Traits | None = None
         if self.draws_people(scenario):
             self._sampler = Sampler(scenario)
             if is_shared(scenario):
                 self._shared = self._draw_shared()
         else:
-            self._shared = permutation.People(
-                scenario.population.size, _NOBODY, _NOBODY, np.empty(0), 0.0
-            )
+            self._shared = Traits(scenario.population.size, _NOBODY, _NOBODY, np.empty(0), 0.0)
         self.model = make_model(scenario, self._coupling())
 
     @classmethod
@@ -89,7 +95,7 @@ class Stochastic(Engine):
 
     @classmethod
     def bytes_a_person(cls, scenario: Scenario) -> float:
-        """What a worker needs for each person, besides their traits and their place on a shelf."""
+        """What a worker needs for each person, besides their traits and their row in a bucket."""
         return 0.0
 
     @classmethod
@@ -117,7 +123,7 @@ class Stochastic(Engine):
     @classmethod
     def seconds(cls, scenario: Scenario) -> float:
         people, margin = float(scenario.population.size), 1 - scenario.disease.r0
-        if margin > 0 and is_shared(scenario) and not scenario.contact:  # scouted, not dealt
+        if margin > 0 and is_shared(scenario) and not scenario.contact:  # sampled by rejection
             people = min(people, 1000 * scenario.population.initial_infectious / margin)
         return 5e-6 + people * (15e-9 if is_plain(scenario) else 60e-9)
 
@@ -126,33 +132,31 @@ class Stochastic(Engine):
 
     @abstractmethod
     def _scratch(self, room: int) -> Any:
-        """What the kernel needs besides victims and a stream, for slabs of this length."""
+        """What the kernel needs besides a permutation and a stream, for windows of this length."""
 
     @abstractmethod
     def _simulate(self, space: Workspace, batch: Batch, first: int) -> int:
         """Fill a batch. Returns the room that its own scratch turned out to lack, or 0."""
 
-    def _draw_shared(self) -> permutation.People:
+    def _draw_shared(self) -> Traits:
         susceptibility, infectiousness = self._sampler.room(1)
         self._sampler.draw(self.keys.fixed_people, 0, susceptibility, infectiousness)
         size = self.scenario.population.size
-        index = np.empty(-(-size // permutation.GROUP) if size >= _SCOUTED_FROM else 0)
-        squares = permutation.index_people(susceptibility[0], index) if index.size else 0.0
-        return permutation.People(size, susceptibility, infectiousness, index, squares)
+        index = np.empty(-(-size // INDEX_STRIDE) if size >= _INDEXED_FROM else 0)
+        squares = fill_index(susceptibility[0], index) if index.size else 0.0
+        return Traits(size, susceptibility, infectiousness, index, squares)
 
     def _workspace(self, room: int = 0) -> Workspace:
         """This thread's, made anew if more room is asked for."""
         space: Workspace | None = getattr(self._local, "space", None)
         if space is None or room:
             size = self.scenario.population.size
-            people = space.victims.people if space else self._shared
+            people = space.permutation.traits if space else self._shared
             if people is None:
                 rows = min(max(1, _FRESH_AT_ONCE // size), self.scenario.run.replicates)
-                people = permutation.People(size, *self._sampler.room(rows), np.empty(0), 0.0)
-            room = room or permutation.usual_room(
-                people.susceptibility.shape[1] or min(size, 10**8)
-            )
-            found = permutation.new_victims(people, self.model.first_cases, room, self.stop)
+                people = Traits(size, *self._sampler.room(rows), np.empty(0), 0.0)
+            room = room or usual_room(people.susceptibility.shape[1] or min(size, 10**8))
+            found = new_permutation(people, self.model.first_cases, room, self.stop)
             space = self._local.space = Workspace(found, new_stream(), room, self._scratch(room))
         return space
 
@@ -183,7 +187,7 @@ class Stochastic(Engine):
         """Fill a batch that is small enough for its fresh people to be drawn at once."""
         space, count = self._workspace(), len(batch["final_size"])
         if self._shared is None:
-            people = space.victims.people
+            people = space.permutation.traits
             traits = people.susceptibility[:count], people.infectiousness[:count]
             self._sampler.draw(self.keys.replicates, first, *traits)
         while not self.stop[0]:
@@ -191,8 +195,8 @@ class Stochastic(Engine):
             if self.scenario.run.snapshots and self.follows_people(self.scenario) and not lacking:
                 marked = batch["left_at_mark"], batch["snapshot_counts"]
                 cases, key = self.model.first_cases, self.keys.replicates
-                snapshots.replay(space.victims, cases, *marked, key, first)
-            lacking = max(lacking, int(space.victims.state["room_needed"][0]))
+                snapshots.replay(space.permutation, cases, *marked, key, first)
+            lacking = max(lacking, int(space.permutation.state["room_needed"][0]))
             if not lacking:
                 return
             # Room changes no random number, so the batch is simply run again with more.
@@ -202,7 +206,7 @@ class Stochastic(Engine):
 
     def run(self, first: int, count: int) -> Batch:
         batch = self._new_batch(count)
-        people = self._workspace().victims.people
+        people = self._workspace().permutation.traits
         rows = people.susceptibility.shape[0] if self._shared is None else count
         for start in range(0, count, rows):
             self._fill(

@@ -151,7 +151,7 @@ class TauLeap(Stochastic):
         bins, leaper = space.own
         bins = bins._replace(snapshots=batch["snapshot_counts"])
         record, key = self.record(batch), self.keys.replicates
-        tau_leap.run(self.model, space.victims, bins, leaper, space.stream, record, key, first)
+        tau_leap.run(self.model, space.permutation, bins, leaper, space.stream, record, key, first)
         return 0
 
 

@@ -13,7 +13,7 @@ from ..numerics.elementary import expm1
 from ..numerics.summation import total
 from ..outbreak.model import Model
 from ..people.permutation import (
-    Victims,
+    Permutation,
     begin,
     first_infectiousness,
     must_end,
@@ -63,17 +63,19 @@ def run_fresh(
 
 
 @inline
-def _case_by_case(model: Model, victims: Victims, stream: Stream, periods: Floats) -> int:
+def _case_by_case(model: Model, permutation: Permutation, stream: Stream, periods: Floats) -> int:
     """With δ, each case adds its own δ · period."""
     cases, progress = 0, 0.0
-    while cases < model.first_cases or next_threshold(victims) <= progress:
+    while cases < model.first_cases or next_threshold(permutation) <= progress:
         index = cases % periods.size
         if index == 0:
-            if must_end(victims):
+            if must_end(permutation):
                 break
             fill_gamma(stream, model.infectious_shape, model.infectious_period, periods)
         first_case = cases < model.first_cases
-        infectiousness = first_infectiousness(victims, cases) if first_case else take_one(victims)
+        infectiousness = (
+            first_infectiousness(permutation, cases) if first_case else take_one(permutation)
+        )
         progress += model.pair_rate * infectiousness * periods[index]
         cases += 1
     return cases
@@ -81,19 +83,19 @@ def _case_by_case(model: Model, victims: Victims, stream: Stream, periods: Float
 
 @kernel
 def run_people(
-    model: Model, victims: Victims, stream: Stream, out: Ints, key: int, first: int
+    model: Model, permutation: Permutation, stream: Stream, out: Ints, key: int, first: int
 ) -> None:
     """Any people, by their thresholds."""
     for row in range(out.size):
-        begin(victims, key, first + row, row, model.first_cases)
+        begin(permutation, key, first + row, row, model.first_cases)
         restart(stream, key, first + row, EVENTS)
-        if victims.people.infectiousness.size:
-            out[row] = _case_by_case(model, victims, stream, stream.scratch[2][:64])
+        if permutation.traits.infectiousness.size:
+            out[row] = _case_by_case(model, permutation, stream, stream.scratch[2][:64])
         else:
             out[row], cases, progress = 0, model.first_cases, 0.0
-            while cases and not must_end(victims):
+            while cases and not must_end(permutation):
                 out[row] += cases
                 progress += _progress_from(model, stream, cases)
-                cases = take_until(victims, progress)
-        if must_end(victims):
+                cases = take_until(permutation, progress)
+        if must_end(permutation):
             return

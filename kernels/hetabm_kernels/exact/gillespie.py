@@ -1,7 +1,8 @@
 """Gillespie's direct method over individual people.
 
 Each event has an exponential wait and a kind chosen by its rate. The rate of infection needs only
-Σ ε over the susceptible, and who falls comes from `victims`; thresholds are never read.
+Σ ε over the susceptible, and who is infected comes from the permutation, whose thresholds are never
+read.
 """
 
 from ..compiler.arrays import Floats, Ints, at
@@ -9,16 +10,16 @@ from ..compiler.intrinsics import bits, choose, from_bits, prefetch
 from ..compiler.jit import inline, kernel, step
 from ..numerics.summation import add_exactly
 from ..outbreak.model import Model, contact_at, time_to_gather
-from ..outbreak.record import Census, Course, Record, mark_until, write_end, write_until
+from ..outbreak.record import Census, ProgressCurve, Record, mark_until, write_end, write_until
 from ..people.permutation import (
     INFECTIOUSNESS,
     TOTAL,
-    Victims,
+    Permutation,
     begin,
     first_infectiousness,
-    left,
     must_end,
-    next_slab,
+    next_window,
+    survivors,
 )
 from ..random_numbers.streams import BLOCK, EVENTS, Stream, fill_exponential, fill_uniform, restart
 
@@ -33,10 +34,10 @@ def _draw_events(stream: Stream, before: int) -> int:
 
 
 @inline
-def _weigh_slab(model: Model, victims: Victims, odds: Floats) -> None:
+def _weigh_window(model: Model, permutation: Permutation, odds: Floats) -> None:
     """For each position: the chance that an event is an infection, and its mean wait times I."""
-    totals, chances, paces = victims.slab[TOTAL], odds[0], odds[1]
-    for i in range(victims.state[0].length + 1):
+    totals, chances, paces = permutation.window[TOTAL], odds[0], odds[1]
+    for i in range(permutation.state[0].length + 1):
         infecting = model.pair_rate * totals[i]
         paces[i] = 1.0 / (infecting + 1.0 / model.infectious_period)
         chances[i] = infecting * paces[i]
@@ -44,21 +45,21 @@ def _weigh_slab(model: Model, victims: Victims, odds: Floats) -> None:
 
 @step
 def _plain_outbreak(
-    model: Model, victims: Victims, stream: Stream, odds: Floats, record: Record, row: int
+    model: Model, permutation: Permutation, stream: Stream, odds: Floats, record: Record, row: int
 ) -> None:
     """SIR with constant contact and δ = 1. The kind of an event does not depend on I."""
     chances, paces, waits, picks = odds[0], odds[1], stream.scratch[0], stream.scratch[1]
     infectious = peak = model.first_cases
     time = progress = 0.0
     peak_time, point, mark, position, event, drawn = bits(0.0), 0, 0, 0, 0, 0
-    length = victims.state[0].length
-    _weigh_slab(model, victims, odds)
+    length = permutation.state[0].length
+    _weigh_window(model, permutation, odds)
     while infectious:
         if position == length and length:
-            length, position = next_slab(victims), 0
-            _weigh_slab(model, victims, odds)
+            length, position = next_window(permutation), 0
+            _weigh_window(model, permutation, odds)
         if event == drawn:
-            if must_end(victims):
+            if must_end(permutation):
                 return
             event, drawn = 0, _draw_events(stream, drawn)
 
@@ -69,10 +70,10 @@ def _plain_outbreak(
             exposure = waits[at(event)] * paces[at(position)]
             then, further = time + exposure / infectious, progress + model.pair_rate * exposure
             if then > next_time or further >= next_mark:
-                census = Census(left(victims, position), 0, infectious)
-                course = Course(time, progress, model.pair_rate * infectious, 0.0)
-                point = write_until(record, row, point, then, census, course)
-                mark = mark_until(record, row, mark, further, census.left[0])
+                census = Census(survivors(permutation, position), 0, infectious)
+                curve = ProgressCurve(time, progress, model.pair_rate * infectious, 0.0)
+                point = write_until(record, row, point, then, census, curve)
+                mark = mark_until(record, row, mark, further, census.survivors[0])
                 break
             infection = int(bits(picks[at(event)]) < bits(chances[at(position)]))
             time, progress = then, further
@@ -82,25 +83,31 @@ def _plain_outbreak(
             peak = max(peak, infectious)
             event += 1
     record.peak_infectious[row], record.peak_time[row] = peak, from_bits(peak_time)
-    write_end(record, row, point, left(victims, position), Course(time, progress, 0.0, 0.0))
+    write_end(
+        record,
+        row,
+        point,
+        survivors(permutation, position),
+        ProgressCurve(time, progress, 0.0, 0.0),
+    )
 
 
 @kernel
 def run_plain(
     model: Model,
-    victims: Victims,
+    permutation: Permutation,
     stream: Stream,
     odds: Floats,
     record: Record,
     key: int,
     first: int,
 ) -> None:
-    """Run a batch of the paper's model. `odds` is scratch: two rows as long as a slab."""
+    """Run a batch of the paper's model. `odds` is scratch: two rows as long as a window."""
     for row in range(record.final_size.size):
-        begin(victims, key, first + row, row, model.first_cases)
+        begin(permutation, key, first + row, row, model.first_cases)
         restart(stream, key, first + row, EVENTS)
-        _plain_outbreak(model, victims, stream, odds, record, row)
-        if must_end(victims):
+        _plain_outbreak(model, permutation, stream, odds, record, row)
+        if must_end(permutation):
             return
 
 
@@ -131,7 +138,7 @@ def _moves_within(cases: Floats, starts: Ints, place: int) -> bool:
 @step
 def _staged_outbreak(
     model: Model,
-    victims: Victims,
+    permutation: Permutation,
     stream: Stream,
     scratch: tuple[Floats, Ints],
     record: Record,
@@ -143,7 +150,7 @@ def _staged_outbreak(
     three groups end at `recovered`, `onsets` and `infected`, so an event moves one end along.
     """
     cases, starts = scratch
-    contact, slab, has_latency = model.contact, victims.slab, model.latent_period > 0.0
+    contact, window, has_latency = model.contact, permutation.window, model.latent_period > 0.0
     latent_rate = model.latent_shape / model.latent_period if has_latency else 0.0
     infectious_rate = model.infectious_shape / model.infectious_period
     inner = int(model.infectious_shape) - 1
@@ -151,23 +158,23 @@ def _staged_outbreak(
     infectious_starts[:], latent_starts[:] = 0, model.first_cases
     load, error = float(0 if cases.size else model.first_cases), 0.0  # Σ δ of the infectious
     for case in range(model.first_cases if cases.size else 0):
-        cases[case] = first_infectiousness(victims, case)
+        cases[case] = first_infectiousness(permutation, case)
         load, error = add_exactly(load, error, cases[case])
 
     waits, picks, places = stream.scratch[0], stream.scratch[1], stream.scratch[2]
     time = progress = 0.0
     infected = onsets = peak = model.first_cases
     recovered, peak_time, point, mark, segment, event, drawn = 0, bits(0.0), 0, 0, 0, -1, 0
-    position, length = 0, victims.state[0].length
+    position, length = 0, permutation.state[0].length
     while recovered < infected:
         event += 1
         if event == drawn:
-            if must_end(victims):
+            if must_end(permutation):
                 return
             event, drawn = 0, _draw_events(stream, drawn)
             fill_uniform(stream.lanes, places[:drawn])
         if position == length and length:
-            length, position = next_slab(victims), 0
+            length, position = next_window(permutation), 0
         exposed, infectious = infected - onsets, onsets - recovered
         soon = places[at(min(event + 8, drawn - 1))]  # picking a case would else wait for memory
         prefetch(cases, onsets + int(soon * exposed))
@@ -175,7 +182,7 @@ def _staged_outbreak(
 
         level, slope = contact_at(contact, segment, time)
         force = model.pair_rate * max(load + error, 0.0) if infectious else 0.0
-        rate, change, total = force * level, force * slope, slab[TOTAL, at(position)]
+        rate, change, total = force * level, force * slope, window[TOTAL, at(position)]
         ripening = latent_rate * exposed
         moving = ripening + infectious_rate * infectious
         wait = time_to_gather(waits[at(event)], moving + rate * total, change * total)
@@ -185,9 +192,9 @@ def _staged_outbreak(
             then = contact.times[segment + 1]
             wait = then - time
         if then > record.times[at(point)]:
-            census = Census(left(victims, position), exposed, infectious)
-            course = Course(time, progress, rate, change)
-            point = write_until(record, row, point, then, census, course)
+            census = Census(survivors(permutation, position), exposed, infectious)
+            curve = ProgressCurve(time, progress, rate, change)
+            point = write_until(record, row, point, then, census, curve)
         time, progress = then, progress + wait * (rate + 0.5 * change * wait)
         mark = mark_until(record, row, mark, progress, model.size - infected)
         if interrupted:  # waits have no memory, so the next is drawn anew
@@ -211,7 +218,7 @@ def _staged_outbreak(
             if _moves_within(cases, own_starts, place):
                 continue
         if cases.size:
-            cases[at(infected)] = slab[INFECTIOUSNESS, at(position)]
+            cases[at(infected)] = window[INFECTIOUSNESS, at(position)]
         infectiousness = _swap(
             cases, choose(infection, infected, place), choose(infection, infected, front)
         )
@@ -223,13 +230,19 @@ def _staged_outbreak(
         peak_time = choose(onsets - recovered > peak, bits(time), peak_time)
         peak = max(peak, onsets - recovered)
     record.peak_infectious[row], record.peak_time[row] = peak, from_bits(peak_time)
-    write_end(record, row, point, left(victims, position), Course(time, progress, 0.0, 0.0))
+    write_end(
+        record,
+        row,
+        point,
+        survivors(permutation, position),
+        ProgressCurve(time, progress, 0.0, 0.0),
+    )
 
 
 @kernel
 def run_staged(
     model: Model,
-    victims: Victims,
+    permutation: Permutation,
     stream: Stream,
     scratch: tuple[Floats, Ints],
     record: Record,
@@ -242,8 +255,8 @@ def run_staged(
     is not the last of its period.
     """
     for row in range(record.final_size.size):
-        begin(victims, key, first + row, row, model.first_cases)
+        begin(permutation, key, first + row, row, model.first_cases)
         restart(stream, key, first + row, EVENTS)
-        _staged_outbreak(model, victims, stream, scratch, record, row)
-        if must_end(victims):
+        _staged_outbreak(model, permutation, stream, scratch, record, row)
+        if must_end(permutation):
             return

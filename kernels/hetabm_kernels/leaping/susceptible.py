@@ -9,20 +9,20 @@ from ..numerics.elementary import expm1
 from ..outbreak.model import Model
 from ..outbreak.record import Record
 from ..people.permutation import (
-    Victims,
+    Permutation,
     begin,
     first_infectiousness,
-    left,
     next_threshold,
+    survivors,
     take_one,
     take_until,
 )
-from ..people.snapshots import cell_of
+from ..people.snapshots import snapshot_bin_of
 from ..random_numbers.binomial import binomial, fill_binomial, multinomial, pick_uniformly
 from ..random_numbers.streams import (
     SNAPSHOTS,
     SUSCEPTIBILITY,
-    VICTIMS,
+    THRESHOLDS,
     Stream,
     exponential,
     restart,
@@ -32,7 +32,7 @@ from .infected import Cases, add
 
 
 class Bins(NamedTuple):
-    """People counted by bin. With no bins, the pool is its victims."""
+    """People counted by bin. With no bins, they are followed one by one instead."""
 
     susceptibility: Floats
     infectiousness: Floats
@@ -41,7 +41,7 @@ class Bins(NamedTuple):
     counts: Ints
     lost: Ints  # those due to fall in the current leap; zero between leaps
     chances: Floats  # scratch
-    snapshots: Floats  # replicate × mark × cell
+    snapshots: Floats  # replicate × mark × snapshot bin
     side_stream: Stream  # for snapshots, which must not change the outbreak
 
 
@@ -53,18 +53,22 @@ def draw_counts(stream: Stream, key: int, size: int, shares: Floats, out: Ints) 
 
 
 @step
-def open_pool(
-    model: Model, victims: Victims, bins: Bins, cases: Cases, place: tuple[int, int, int, int]
+def begin_with_cases(
+    model: Model,
+    permutation: Permutation,
+    bins: Bins,
+    cases: Cases,
+    place: tuple[int, int, int, int],
 ) -> None:
     """Start an outbreak. `place` is the key, replicate, row and the stage of the first cases."""
     key, replicate, row, stage = place
     if bins.counts.size == 0:
-        begin(victims, key, replicate, row, model.first_cases)
+        begin(permutation, key, replicate, row, model.first_cases)
         for case in range(model.first_cases):
-            add(cases, stage, 1, first_infectiousness(victims, case))
+            add(cases, stage, 1, first_infectiousness(permutation, case))
         return
-    stream = victims.stream
-    restart(stream, key, replicate, VICTIMS)
+    stream = permutation.stream
+    restart(stream, key, replicate, THRESHOLDS)
     restart(bins.side_stream, key, replicate, SNAPSHOTS)
     if bins.fixed.size:
         for i in range(bins.counts.size):
@@ -79,10 +83,10 @@ def open_pool(
 
 
 @inline
-def measure(victims: Victims, bins: Bins) -> tuple[int, float, float]:
+def measure(permutation: Permutation, bins: Bins) -> tuple[int, float, float]:
     """The count, Σ ε and Σ ε² of those left."""
     if bins.counts.size == 0:
-        return left(victims, victims.state[0].position)
+        return survivors(permutation, permutation.state[0].position)
     count, total, squares = 0, 0.0, 0.0
     for i in range(bins.counts.size):
         weight = bins.counts[i] * bins.susceptibility[i]
@@ -92,19 +96,19 @@ def measure(victims: Victims, bins: Bins) -> tuple[int, float, float]:
 
 
 @inline
-def next_infection(victims: Victims, bins: Bins, progress: float, total: float) -> float:
+def next_infection(permutation: Permutation, bins: Bins, progress: float, total: float) -> float:
     """The progress at which the next person falls. For bins, each call draws it anew."""
     if bins.counts.size == 0:
-        return next_threshold(victims)
-    return progress + exponential(victims.stream) / total if total > 0.0 else math.inf
+        return next_threshold(permutation)
+    return progress + exponential(permutation.stream) / total if total > 0.0 else math.inf
 
 
 @inline
-def infect_one(victims: Victims, bins: Bins, total: float) -> float:
+def infect_one(permutation: Permutation, bins: Bins, total: float) -> float:
     """Take that person, and return their δ."""
     if bins.counts.size == 0:
-        return take_one(victims)
-    rest, chosen = uniform(victims.stream) * total, 0
+        return take_one(permutation)
+    rest, chosen = uniform(permutation.stream) * total, 0
     for i in range(bins.counts.size - 1, -1, -1):
         weight = bins.counts[i] * bins.susceptibility[i]
         if weight > 0.0:
@@ -116,11 +120,11 @@ def infect_one(victims: Victims, bins: Bins, total: float) -> float:
 
 
 @inline
-def _infect_people(victims: Victims, progress: float, arrivals: Cases) -> None:
-    if victims.people.infectiousness.size == 0:
-        add(arrivals, 0, take_until(victims, progress), 1.0)
-    while next_threshold(victims) <= progress:
-        add(arrivals, 0, 1, take_one(victims))
+def _infect_people(permutation: Permutation, progress: float, arrivals: Cases) -> None:
+    if permutation.traits.infectiousness.size == 0:
+        add(arrivals, 0, take_until(permutation, progress), 1.0)
+    while next_threshold(permutation) <= progress:
+        add(arrivals, 0, 1, take_one(permutation))
 
 
 @inline
@@ -134,12 +138,12 @@ def _snap(bins: Bins, out: Floats, start: float, mark: float, end: float) -> Non
             early = binomial(bins.side_stream, bins.lost[i], share)
             bins.lost[i] -= early
             bins.counts[i] -= early
-        out[cell_of(value)] += bins.counts[i]
+        out[snapshot_bin_of(value)] += bins.counts[i]
 
 
 @step
 def infect_until(
-    victims: Victims,
+    permutation: Permutation,
     bins: Bins,
     arrivals: Cases,
     span: tuple[float, float],
@@ -151,17 +155,17 @@ def infect_until(
     start, end = span
     if bins.counts.size == 0:
         while record.marks[mark] <= end:
-            _infect_people(victims, record.marks[mark], arrivals)
-            record.left_at_mark[row, mark] = measure(victims, bins)[0]
+            _infect_people(permutation, record.marks[mark], arrivals)
+            record.left_at_mark[row, mark] = measure(permutation, bins)[0]
             mark += 1
-        _infect_people(victims, end, arrivals)
+        _infect_people(permutation, end, arrivals)
         return mark
     for i in range(bins.counts.size):
         bins.chances[i] = -expm1(-bins.susceptibility[i] * (end - start))
-    fill_binomial(victims.stream, bins.counts, bins.chances, bins.lost)
+    fill_binomial(permutation.stream, bins.counts, bins.chances, bins.lost)
     for i in range(bins.counts.size):
         add(arrivals, 0, bins.lost[i], bins.infectiousness[i])
-    mark = pass_marks(victims, bins, span, record, row, mark)
+    mark = pass_marks(permutation, bins, span, record, row, mark)
     for i in range(bins.counts.size):
         bins.counts[i] -= bins.lost[i]
         bins.lost[i] = 0
@@ -170,13 +174,18 @@ def infect_until(
 
 @step
 def pass_marks(
-    victims: Victims, bins: Bins, span: tuple[float, float], record: Record, row: int, mark: int
+    permutation: Permutation,
+    bins: Bins,
+    span: tuple[float, float],
+    record: Record,
+    row: int,
+    mark: int,
 ) -> int:
     """Record the marks in a span in which only `bins.lost` fall. Returns the next mark."""
     start, end = span
     while record.marks[mark] <= end:
         if bins.counts.size:
             _snap(bins, bins.snapshots[row, mark], start, record.marks[mark], end)
-        record.left_at_mark[row, mark] = measure(victims, bins)[0]
+        record.left_at_mark[row, mark] = measure(permutation, bins)[0]
         start, mark = record.marks[mark], mark + 1
     return mark

@@ -1,7 +1,7 @@
-"""Unsorted piles of rows that are filled in any order and taken out sorted, a pile at a time.
+"""A bucket sort whose second half is done on demand, a bucket at a time and in cache.
 
-This is a bucket sort whose second half is done on demand and in cache. A row is a non-negative
-key and one or two further values. Piles are chains of pages from one pool.
+Rows are appended to buckets in any order. A row is a non-negative key and one or two further
+values. A bucket is a chain of pages, all of which come from one pool.
 """
 
 from typing import NamedTuple
@@ -17,93 +17,93 @@ _LARGEST = 2**63 - 1
 _DIGIT = 11  # most bits sorted in one pass
 
 
-class Shelves(NamedTuple):
-    """The piles. Page 0 is never used, so that 0 can mean no page."""
+class Buckets(NamedTuple):
+    """Page 0 is never used, so that 0 can mean no page."""
 
     state: State
     width: int  # values a row
     rows: Floats
-    next_row: Ints  # for each pile; at a page boundary it needs a new page
-    previous: Ints  # for each page: the one before it in its pile, or in the free list
+    next_row: Ints  # for each bucket; at a page boundary it needs a new page
+    previous: Ints  # for each page: the one before it in its bucket, or in the free list
 
 
-class Desk(NamedTuple):
-    """Room to sort one pile."""
+class SortSpace(NamedTuple):
+    """Room to sort one bucket."""
 
     tags: Ints  # two arrays, to sort back and forth between
     counts: Ints
 
 
-def new_shelves(piles: int, rows: int, width: int) -> Shelves:
-    """Empty shelves that can hold so many rows at once."""
-    pages = rows // PAGE + piles + 2
+def new_buckets(count: int, rows: int, width: int) -> Buckets:
+    """So many empty buckets, which together can hold so many rows."""
+    pages = rows // PAGE + count + 2
     state = new_state(used=int, free=int)
     store = aligned(pages * PAGE * width)
-    return Shelves(state, width, store, np.zeros(piles, np.int64), np.zeros(pages, np.int64))
+    return Buckets(state, width, store, np.zeros(count, np.int64), np.zeros(pages, np.int64))
 
 
-def new_desk(rows: int) -> Desk:
-    """A desk for piles of up to so many rows."""
+def new_sort_space(rows: int) -> SortSpace:
+    """Room for buckets of up to so many rows."""
     tags = aligned(2, (rows | 7) + 1, dtype=np.int64)
-    return Desk(tags, aligned(1 << _DIGIT, dtype=np.int64))
+    return SortSpace(tags, aligned(1 << _DIGIT, dtype=np.int64))
 
 
 @inline
-def clear(shelves: Shelves) -> None:
-    """Empty every pile."""
-    shelves.next_row[:] = 0
-    shelves.state[0].used = shelves.state[0].free = 0
+def empty_all(buckets: Buckets) -> None:
+    """Empty every bucket."""
+    buckets.next_row[:] = 0
+    buckets.state[0].used = buckets.state[0].free = 0
 
 
 @inline
-def place(shelves: Shelves, pile: int) -> int:
-    """Add a row to a pile, and return where in `shelves.rows` to write it."""
-    row: int = shelves.next_row[at(pile)]
+def append_row(buckets: Buckets, bucket: int) -> int:
+    """Add a row to a bucket, and return where in `buckets.rows` to write it."""
+    row: int = buckets.next_row[at(bucket)]
     if row & (PAGE - 1) == 0:
-        state = shelves.state[0]
+        state = buckets.state[0]
         page = state.free
         if page:
-            state.free = shelves.previous[at(page)]
+            state.free = buckets.previous[at(page)]
         else:
             state.used += 1
             page = state.used
-            prefetch(shelves.rows, (page + 1) * PAGE * shelves.width)
-        shelves.previous[at(page)] = max(row - 1, 0) // PAGE
+            prefetch(buckets.rows, (page + 1) * PAGE * buckets.width)
+        buckets.previous[at(page)] = max(row - 1, 0) // PAGE
         row = page * PAGE
-    shelves.next_row[at(pile)] = row + 1
-    # There are too many piles for the processor to see where they are going.
-    prefetch(shelves.rows, row * shelves.width + 8)
-    return row * shelves.width
+    buckets.next_row[at(bucket)] = row + 1
+    # There are too many buckets for the processor to see where they are going.
+    prefetch(buckets.rows, row * buckets.width + 8)
+    return row * buckets.width
 
 
 @inline
-def height(shelves: Shelves, pile: int) -> int:
-    """The number of rows in a pile."""
-    last: int = shelves.next_row[pile] - 1
+def count_rows(buckets: Buckets, bucket: int) -> int:
+    """The number of rows in a bucket."""
+    last: int = buckets.next_row[bucket] - 1
     if last < 0:
         return 0
-    count, page = last % PAGE + 1, shelves.previous[last // PAGE]
+    count, page = last % PAGE + 1, buckets.previous[last // PAGE]
     while page:
-        count, page = count + PAGE, shelves.previous[page]
+        count, page = count + PAGE, buckets.previous[page]
     return count
 
 
 @inline
-def _list_pile(shelves: Shelves, pile: int, keys: Ints, places: Ints) -> int:
-    """Note the bits of each key in a pile and where its row is, and free the pile's pages."""
-    state, width, rows = shelves.state[0], shelves.width, shelves.rows
-    last = shelves.next_row[pile] - 1
+def _list_bucket(buckets: Buckets, bucket: int, keys: Ints, places: Ints) -> int:
+    """Note the bits of each key in a bucket and where its row is, and free the bucket's pages."""
+    state, width, rows = buckets.state[0], buckets.width, buckets.rows
+    last = buckets.next_row[bucket] - 1
     page, count, filled = max(last, 0) // PAGE, last % PAGE + 1, 0
     while page:
-        earlier, start = shelves.previous[page], page * PAGE * width
+        earlier, start = buckets.previous[page], page * PAGE * width
         ahead = (earlier - page) * PAGE * width
         for i in range(count):
             row = start + i * width
             prefetch(rows, row + ahead)
             keys[at(filled + i)], places[at(filled + i)] = bits(rows[at(row)]), row
-        shelves.previous[page], state.free = state.free, page
+        buckets.previous[page], state.free = state.free, page
         page, count, filled = earlier, PAGE, filled + count
-    shelves.next_row[pile] = 0
+    buckets.next_row[bucket] = 0
     return filled
 
 
@@ -132,13 +132,13 @@ def _radix_pass(source: Ints, target: Ints, counts: Ints, shift: int) -> None:
 
 
 @step
-def take_sorted(shelves: Shelves, pile: int, desk: Desk, out: Floats) -> int:
-    """Empty a pile into the columns of `out`, by rising key, and return its height.
+def take_sorted(buckets: Buckets, bucket: int, space: SortSpace, out: Floats) -> int:
+    """Empty a bucket into the columns of `out`, by rising key, and return how many rows it had.
 
     A radix sort on the leading digits of the keys leaves few ties, which insertion then settles.
     """
-    rows, count = shelves.rows, _list_pile(shelves, pile, desk.tags[0], desk.tags[1])
-    tags, spare = desk.tags[0][:count], desk.tags[1][:count]
+    rows, count = buckets.rows, _list_bucket(buckets, bucket, space.tags[0], space.tags[1])
+    tags, spare = space.tags[0][:count], space.tags[1][:count]
     lowest, highest = _LARGEST, 0
     for i in range(count):
         lowest, highest = min(lowest, tags[i]), max(highest, tags[i])
@@ -152,7 +152,7 @@ def take_sorted(shelves: Shelves, pile: int, desk: Desk, out: Floats) -> int:
     for i in range(count):
         tags[i] = (tags[i] - lowest) >> dropped << row_bits | spare[i]
     for done in range(passes):
-        _radix_pass(tags, spare, desk.counts[: 1 << digit], row_bits + done * digit)
+        _radix_pass(tags, spare, space.counts[: 1 << digit], row_bits + done * digit)
         tags, spare = spare, tags
 
     mask, largest = (1 << row_bits) - 1, 0.0
@@ -168,7 +168,7 @@ def take_sorted(shelves: Shelves, pile: int, desk: Desk, out: Floats) -> int:
         else:
             largest = key
         keys[at(to)], values[at(to)] = key, value
-    for column in range(2, shelves.width):
+    for column in range(2, buckets.width):
         for i in range(count):
             out[column, i] = rows[at((tags[i] & mask) + column)]
     return count

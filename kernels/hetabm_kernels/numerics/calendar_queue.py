@@ -1,7 +1,7 @@
-"""Future onsets and recoveries, earliest first: a calendar queue with a heap beside it.
+"""Events in order of time: a calendar queue (Brown, Commun ACM 31, 1988) with a heap beside it.
 
-Events are shelved by *day*, a small share of a period, and a day is sorted when it comes. The heap
-takes what falls today or beyond the calendar, and everything while there is little to keep.
+Each *day*, a small share of a typical wait, has a bucket that is sorted when the day comes. The
+binary heap takes what falls today or beyond the calendar, and everything while there is little.
 """
 
 import math
@@ -12,42 +12,52 @@ import numpy as np
 from ..compiler.arrays import Floats, State, at, new_state
 from ..compiler.intrinsics import set_pair
 from ..compiler.jit import inline, step
-from .bucket_sort import Desk, Shelves, height, new_desk, new_shelves, place, take_sorted
+from .bucket_sort import (
+    Buckets,
+    SortSpace,
+    append_row,
+    count_rows,
+    new_buckets,
+    new_sort_space,
+    take_sorted,
+)
 
 _DAYS = 4096
 _SMALL_HEAP = 48
 
 
-class Agenda(NamedTuple):
+class CalendarQueue(NamedTuple):
     """Each event has a time and a value. A NaN value marks the end of today."""
 
     state: State
     day_length: float  # a power of two, so that days begin at exact times
-    shelves: Shelves
-    desk: Desk
+    buckets: Buckets
+    space: SortSpace
     today: Floats  # times and values
     heap: Floats  # (time, value) from row 1; row 1 holds ∞ when empty
 
 
-def new_agenda(events: int, period: float, room: int) -> Agenda:
-    """An agenda for so many events at once, with periods of about this length."""
+def new_calendar_queue(events: int, period: float, room: int) -> CalendarQueue:
+    """A queue for so many events at once, with periods of about this length."""
     days_a_period = min(max(events / 8192, 4.0), 256.0)
     day_length = 2.0 ** math.ceil(math.log2(period / days_a_period))
-    state = new_state(day=int, position=int, shelved=int, heaped=int, room_needed=int)
+    state = new_state(day=int, position=int, in_buckets=int, heaped=int, room_needed=int)
     today, heap = np.full((2, room + 1), math.inf), np.full((room + 2, 2), math.inf)
-    return Agenda(state, day_length, new_shelves(_DAYS, events, 2), new_desk(room), today, heap)
+    return CalendarQueue(
+        state, day_length, new_buckets(_DAYS, events, 2), new_sort_space(room), today, heap
+    )
 
 
 @inline
-def _end_today(agenda: Agenda, position: int) -> None:
-    state = agenda.state[0]
-    agenda.today[0, position] = (state.day + 1) * agenda.day_length
-    agenda.today[1, position] = math.nan
+def _end_today(queue: CalendarQueue, position: int) -> None:
+    state = queue.state[0]
+    queue.today[0, position] = (state.day + 1) * queue.day_length
+    queue.today[1, position] = math.nan
 
 
 @step
-def _push(agenda: Agenda, time: float, value: float) -> None:
-    state, heap = agenda.state[0], agenda.heap
+def _push(queue: CalendarQueue, time: float, value: float) -> None:
+    state, heap = queue.state[0], queue.heap
     if state.heaped + 2 == heap.shape[0]:
         state.room_needed = 4 * state.heaped
         return
@@ -78,65 +88,65 @@ def _pop(state: State, heap: Floats) -> float:
 
 
 @inline
-def schedule(agenda: Agenda, now: float, time: float, value: float) -> None:
+def schedule(queue: CalendarQueue, now: float, time: float, value: float) -> None:
     """Add an event."""
-    state, day = agenda.state[0], time * (1.0 / agenda.day_length)
-    closed = agenda.today[0, at(state.position)] == math.inf
+    state, day = queue.state[0], time * (1.0 / queue.day_length)
+    closed = queue.today[0, at(state.position)] == math.inf
     if closed and state.heaped >= _SMALL_HEAP and day < 2.0**52:
-        state.day, closed = int(now / agenda.day_length), False
-        _end_today(agenda, state.position)
+        state.day, closed = int(now / queue.day_length), False
+        _end_today(queue, state.position)
     if not closed and state.day + 1 <= day < state.day + _DAYS:
-        row = place(agenda.shelves, int(day) & (_DAYS - 1))
-        set_pair(agenda.shelves.rows, row, time, value)
-        state.shelved += 1
+        row = append_row(queue.buckets, int(day) & (_DAYS - 1))
+        set_pair(queue.buckets.rows, row, time, value)
+        state.in_buckets += 1
     else:
-        _push(agenda, time, value)
+        _push(queue, time, value)
 
 
 @step
-def _turn_day(agenda: Agenda) -> None:
-    """Sort the next day. Once little is shelved the calendar closes, and the heap takes that."""
-    state = agenda.state[0]
-    closing = state.shelved < _SMALL_HEAP // 4
+def _turn_day(queue: CalendarQueue) -> None:
+    """Sort the next day. When little is left the calendar closes, and the heap takes it."""
+    state = queue.state[0]
+    closing = state.in_buckets < _SMALL_HEAP // 4
     while True:
         state.day, state.position = state.day + 1, 0
-        pile = state.day & (_DAYS - 1)
-        count = height(agenda.shelves, pile)
-        if count >= agenda.today.shape[1]:
+        bucket = state.day & (_DAYS - 1)
+        count = count_rows(queue.buckets, bucket)
+        if count >= queue.today.shape[1]:
             state.room_needed = count
             return
         if count:
-            state.shelved -= take_sorted(agenda.shelves, pile, agenda.desk, agenda.today)
+            state.in_buckets -= take_sorted(queue.buckets, bucket, queue.space, queue.today)
         if not closing:
-            _end_today(agenda, count)
+            _end_today(queue, count)
             return
         for i in range(count):
-            _push(agenda, agenda.today[0, i], agenda.today[1, i])
-        if state.shelved == 0:
-            agenda.today[0, 0] = math.inf
+            _push(queue, queue.today[0, i], queue.today[1, i])
+        if state.in_buckets == 0:
+            queue.today[0, 0] = math.inf
             return
 
 
 @inline
-def next_time(agenda: Agenda) -> float:
+def next_time(queue: CalendarQueue) -> float:
     """When the first event falls."""
-    return float(min(agenda.today[0, at(agenda.state[0].position)], agenda.heap[1, 0]))
+    return float(min(queue.today[0, at(queue.state[0].position)], queue.heap[1, 0]))
 
 
 @inline
-def take_next(agenda: Agenda) -> float:
+def take_next(queue: CalendarQueue) -> float:
     """Remove the first event and return its value; NaN if it was only the end of a day."""
-    state = agenda.state[0]
-    if agenda.heap[1, 0] < agenda.today[0, at(state.position)]:
-        return _pop(agenda.state, agenda.heap)
-    value: float = agenda.today[1, at(state.position)]
+    state = queue.state[0]
+    if queue.heap[1, 0] < queue.today[0, at(state.position)]:
+        return _pop(queue.state, queue.heap)
+    value: float = queue.today[1, at(state.position)]
     state.position += 1
     if math.isnan(value):
-        _turn_day(agenda)
+        _turn_day(queue)
     return value
 
 
 @inline
-def close(agenda: Agenda) -> None:
-    """Ready an agenda that has no events left for the next outbreak."""
-    agenda.state[0].position, agenda.today[0, 0] = 0, math.inf
+def close(queue: CalendarQueue) -> None:
+    """Ready a queue that has no events left for the next outbreak."""
+    queue.state[0].position, queue.today[0, 0] = 0, math.inf

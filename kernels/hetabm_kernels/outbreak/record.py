@@ -25,12 +25,12 @@ class Record(NamedTuple):
 class Census(NamedTuple):
     """The population between two events."""
 
-    left: tuple[int, float, float]  # count, Σ ε and Σ ε² of the susceptible
+    survivors: tuple[int, float, float]  # count, Σ ε and Σ ε² of the susceptible
     exposed: int
     infectious: int
 
 
-class Course(NamedTuple):
+class ProgressCurve(NamedTuple):
     """Progress between two events: progress + rate·w + slope·w²/2 at w after `time`."""
 
     time: float
@@ -49,7 +49,7 @@ def mean_and_order(count: float, total: float, squares: float) -> tuple[float, f
 @inline
 def write_point(record: Record, row: int, point: int, census: Census, progress: float) -> None:
     """Set one time of the grid."""
-    susceptible, total, squares = census.left
+    susceptible, total, squares = census.survivors
     counts, measures = record.counts, record.measures
     counts[row, 0, point], counts[row, 1, point] = susceptible, census.exposed
     counts[row, 2, point] = census.infectious
@@ -61,12 +61,12 @@ def write_point(record: Record, row: int, point: int, census: Census, progress: 
 
 @step
 def write_until(
-    record: Record, row: int, point: int, until: float, census: Census, course: Course
+    record: Record, row: int, point: int, until: float, census: Census, curve: ProgressCurve
 ) -> int:
     """Set the grid's times before `until`, when the next event falls. Returns the next point."""
     while record.times[point] < until:
-        wait = record.times[point] - course.time
-        progress = course.progress + wait * (course.rate + 0.5 * course.slope * wait)
+        wait = record.times[point] - curve.time
+        progress = curve.progress + wait * (curve.rate + 0.5 * curve.slope * wait)
         write_point(record, row, point, census, progress)
         point += 1
     return point
@@ -83,11 +83,11 @@ def mark_until(record: Record, row: int, mark: int, progress: float, susceptible
 
 @step
 def write_end(
-    record: Record, row: int, point: int, left: tuple[int, float, float], end: Course
+    record: Record, row: int, point: int, survivors: tuple[int, float, float], end: ProgressCurve
 ) -> None:
     """Set the rest of the grid and the totals of an outbreak that is over."""
     for later in range(point, record.times.size - 1):
-        write_point(record, row, later, Census(left, 0, 0), end.progress)
+        write_point(record, row, later, Census(survivors, 0, 0), end.progress)
     if record.marks[0] == 0.0 and record.left_at_mark[row, 0] < 0:  # there were no first cases
-        record.left_at_mark[row, 0] = left[0]
-    record.final_size[row], record.duration[row] = record.size - left[0], end.time
+        record.left_at_mark[row, 0] = survivors[0]
+    record.final_size[row], record.duration[row] = record.size - survivors[0], end.time

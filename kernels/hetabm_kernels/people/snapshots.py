@@ -5,9 +5,9 @@ import numpy as np
 from ..compiler.arrays import Floats, Ints
 from ..compiler.intrinsics import bits
 from ..compiler.jit import inline, kernel
-from .permutation import SUSCEPTIBILITY, Victims, begin, must_end, take_one
+from .permutation import SUSCEPTIBILITY, Permutation, begin, must_end, take_one
 
-# Eight equal cells an octave from 2^−24 to 2^12, and one for each tail.
+# Eight equal bins per octave from 2^−24 to 2^12, and one for each tail.
 _LOWEST = 2.0**-24
 EDGES = np.concatenate(
     [
@@ -20,42 +20,47 @@ _LAST = EDGES.size - 2
 
 
 @inline
-def cell_of(susceptibility: float) -> int:
-    """The cell of EDGES that holds a value, read off its bits."""
+def snapshot_bin_of(susceptibility: float) -> int:
+    """The bin of EDGES that holds a value, read off its bits."""
     return min(max(((bits(susceptibility) - bits(_LOWEST)) >> 49) + 1, 0), _LAST)
 
 
 @kernel
 def replay(
-    victims: Victims, first_cases: int, left_at_mark: Ints, out: Floats, key: int, first: int
+    permutation: Permutation,
+    first_cases: int,
+    left_at_mark: Ints,
+    out: Floats,
+    key: int,
+    first: int,
 ) -> None:
-    """Fill `out[replicate, mark]` for the marks reached, by taking the same victims again.
+    """Fill `out[replicate, mark]` for the marks reached, by going through the permutation again.
 
-    The order of victims has its own stream, so the event loops need only note a count.
+    The permutation has its own stream, so the event loops need only note a count.
     """
-    state = victims.state[0]
+    state = permutation.state[0]
     for row in range(out.shape[0]):
         if left_at_mark[row, 0] < 0:
             continue
-        begin(victims, key, first + row, row, first_cases)
+        begin(permutation, key, first + row, row, first_cases)
         counts = out[row, 0]
         counts[:] = 0.0
-        if victims.people.susceptibility.size == 0:
-            counts[cell_of(1.0)] = victims.people.size - first_cases
+        if permutation.traits.susceptibility.size == 0:
+            counts[snapshot_bin_of(1.0)] = permutation.traits.size - first_cases
         else:
-            values = victims.people.susceptibility[state.row]
+            values = permutation.traits.susceptibility[state.row]
             for value in values:
-                counts[cell_of(value)] += 1.0
-            for person in victims.chosen[:first_cases]:
-                counts[cell_of(values[person])] -= 1.0
+                counts[snapshot_bin_of(value)] += 1.0
+            for person in permutation.chosen[:first_cases]:
+                counts[snapshot_bin_of(values[person])] -= 1.0
         for mark in range(out.shape[1]):
             if left_at_mark[row, mark] < 0:
                 break
-            for cell in range(counts.size):
-                out[row, mark, cell] = counts[cell]
+            for place in range(counts.size):
+                out[row, mark, place] = counts[place]
             counts = out[row, mark]
             while state.susceptible - state.position > left_at_mark[row, mark]:
-                if must_end(victims):
+                if must_end(permutation):
                     return
-                counts[cell_of(victims.slab[SUSCEPTIBILITY, state.position])] -= 1.0
-                take_one(victims)
+                counts[snapshot_bin_of(permutation.window[SUSCEPTIBILITY, state.position])] -= 1.0
+                take_one(permutation)

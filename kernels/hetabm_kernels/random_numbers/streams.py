@@ -15,7 +15,7 @@ from ..compiler.jit import inline, step
 from ..numerics.elementary import ONE, log
 
 # What a stream is used for. These numbers are part of what a seed means.
-SUSCEPTIBILITY, INFECTIOUSNESS, VACCINATION, VICTIMS, EVENTS, SNAPSHOTS = range(6)
+SUSCEPTIBILITY, INFECTIOUSNESS, VACCINATION, THRESHOLDS, EVENTS, SNAPSHOTS = range(6)
 
 BLOCK = 512
 LANES = 64
