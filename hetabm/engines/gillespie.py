@@ -7,8 +7,8 @@ import numpy as np
 
 from hetabm_kernels.compiler.arrays import aligned
 from hetabm_kernels.exact import gillespie
+from hetabm_kernels.exact.case_list import CaseList
 
-from ..population.disease import stage_rates
 from ..scenario import Scenario
 from .base import Batch, stage_obstacles
 from .stochastic import Stochastic, Workspace, is_plain
@@ -29,9 +29,12 @@ class Gillespie(Stochastic):
     def _scratch(self, room: int) -> Any:
         if is_plain(self.scenario):
             return aligned(2, room + 1)
-        cases = np.empty(self.model.size + 1 if self.scenario.infectiousness else 0)
-        rates, onset = stage_rates(self.scenario)
-        return cases, np.empty(rates.size - (2 if onset else 1), np.int64)
+        disease = self.scenario.disease
+        return CaseList(
+            np.empty(self.model.size + 1 if self.scenario.infectiousness else 0),
+            np.empty(int(disease.infectious_shape) - 1, np.int64),
+            np.empty(int(disease.latent_shape) - 1 if disease.latent_period else 0, np.int64),
+        )
 
     def _simulate(self, space: Workspace, batch: Batch, first: int) -> int:
         kernel = gillespie.run_plain if is_plain(self.scenario) else gillespie.run_staged

@@ -149,9 +149,11 @@ class TauLeap(Stochastic):
 
     def _simulate(self, space: Workspace, batch: Batch, first: int) -> int:
         bins, leaper = space.own
-        bins = bins._replace(snapshots=batch["snapshot_counts"])
+        pool = susceptible.Pool(
+            space.permutation, bins._replace(snapshots=batch["snapshot_counts"])
+        )
         record, key = self.record(batch), self.keys.replicates
-        tau_leap.run(self.model, space.permutation, bins, leaper, space.stream, record, key, first)
+        tau_leap.run(self.model, pool, leaper, space.stream, record, key, first)
         return 0
 
 

@@ -5,23 +5,41 @@ Each event has an exponential wait and a kind chosen by its rate. The rate of in
 read.
 """
 
-from ..compiler.arrays import Floats, Ints, at
-from ..compiler.intrinsics import bits, choose, from_bits, prefetch
+from typing import NamedTuple
+
+from ..compiler.arrays import Floats, at
+from ..compiler.intrinsics import bits
 from ..compiler.jit import inline, kernel, step
-from ..numerics.summation import add_exactly
-from ..outbreak.model import Model, contact_at, time_to_gather
-from ..outbreak.record import Census, ProgressCurve, Record, mark_until, write_end, write_until
+from ..numerics.summation import CompensatedSum, add_exactly
+from ..outbreak.model import Model, contact_at, segment_end
+from ..outbreak.progress import (
+    ProgressCurve,
+    current_load,
+    progress_after,
+    progress_curve,
+    time_to_gather,
+)
+from ..outbreak.record import Census, Cursor, Record, new_peak, raise_peak, record_wait, write_end
 from ..people.permutation import (
     INFECTIOUSNESS,
     TOTAL,
     Permutation,
     begin,
-    first_infectiousness,
     must_end,
     next_window,
     survivors,
 )
 from ..random_numbers.streams import BLOCK, EVENTS, Stream, fill_exponential, fill_uniform, restart
+from .case_list import (
+    CaseList,
+    Ends,
+    Event,
+    apply_event,
+    list_first_cases,
+    moves_within_period,
+    pick_case,
+    prefetch_case,
+)
 
 
 @inline
@@ -49,10 +67,13 @@ def _plain_outbreak(
 ) -> None:
     """SIR with constant contact and δ = 1. The kind of an event does not depend on I."""
     chances, paces, waits, picks = odds[0], odds[1], stream.scratch[0], stream.scratch[1]
-    infectious = peak = model.first_cases
+    infectious, peak, cursor = (
+        model.first_cases,
+        new_peak(model.first_cases, 0.0),
+        Cursor(row, 0, 0),
+    )
     time = progress = 0.0
-    peak_time, point, mark, position, event, drawn = bits(0.0), 0, 0, 0, 0, 0
-    length = permutation.state[0].length
+    position, length, event, drawn = 0, permutation.state[0].length, 0, 0
     _weigh_window(model, permutation, odds)
     while infectious:
         if position == length and length:
@@ -64,7 +85,7 @@ def _plain_outbreak(
             event, drawn = 0, _draw_events(stream, drawn)
 
         # Run without a branch on the kind of event, until something else is due.
-        next_time, next_mark = record.times[point], record.marks[mark]
+        next_time, next_mark = record.times[cursor.point], record.marks[cursor.mark]
         end = min(drawn, event + infectious, event + length - position if length else drawn)
         while event < end:
             exposure = waits[at(event)] * paces[at(position)]
@@ -72,24 +93,15 @@ def _plain_outbreak(
             if then > next_time or further >= next_mark:
                 census = Census(survivors(permutation, position), 0, infectious)
                 curve = ProgressCurve(time, progress, model.pair_rate * infectious, 0.0)
-                point = write_until(record, row, point, then, census, curve)
-                mark = mark_until(record, row, mark, further, census.survivors[0])
+                cursor = record_wait(record, cursor, census, curve, then, further)
                 break
             infection = int(bits(picks[at(event)]) < bits(chances[at(position)]))
             time, progress = then, further
             position += infection
             infectious += 2 * infection - 1
-            peak_time = choose(infectious > peak, bits(time), peak_time)
-            peak = max(peak, infectious)
+            peak = raise_peak(peak, infectious, time)
             event += 1
-    record.peak_infectious[row], record.peak_time[row] = peak, from_bits(peak_time)
-    write_end(
-        record,
-        row,
-        point,
-        survivors(permutation, position),
-        ProgressCurve(time, progress, 0.0, 0.0),
-    )
+    write_end(record, cursor, survivors(permutation, position), peak, time, progress)
 
 
 @kernel
@@ -111,28 +123,45 @@ def run_plain(
             return
 
 
-@inline
-def _swap(cases: Floats, place: int, front: int) -> float:
-    """Bring a case to the front of its stage, which it is about to leave. Returns its δ."""
-    if cases.size == 0:
-        return 1.0
-    infectiousness: float = cases[at(place)]
-    cases[at(place)], cases[at(front)] = cases[at(front)], infectiousness
-    return infectiousness
+class Rates(NamedTuple):
+    """How fast cases leave their stages."""
+
+    latent: float  # all the exposed together
+    moving: float  # all the exposed and the infectious together
 
 
 @inline
-def _moves_within(cases: Floats, starts: Ints, place: int) -> bool:
-    """Move a case on if it is not yet in the last stage of its period.
+def _rates(model: Model, census: Census) -> Rates:
+    each = model.latent_shape / model.latent_period if model.latent_period > 0.0 else 0.0
+    latent = each * census.exposed
+    return Rates(
+        latent, latent + model.infectious_shape / model.infectious_period * census.infectious
+    )
 
-    `starts` holds where the earlier stages of that period start, the first stage first.
+
+@inline
+def _wait(
+    curve: ProgressCurve, rates: Rates, total: float, exponential: float, end: float
+) -> tuple[float, float]:
+    """The time and the progress of the next event, or of `end` if that comes first."""
+    wait = time_to_gather(exponential, rates.moving + curve.rate * total, curve.slope * total)
+    if curve.time + wait >= end:
+        return end, progress_after(curve, end - curve.time)
+    return curve.time + wait, progress_after(curve, wait)
+
+
+@inline
+def _pick_event(
+    census: Census, rates: Rates, pressure: float, load: CompensatedSum, chance: float, anyone: bool
+) -> Event:
+    """Choose by rate. `pressure` is `chance` times the rate of infection from a load of 1.
+
+    The kind of event is a coin toss to the processor, so nothing here branches on it. The next toss
+    waits for this one's load, which therefore enters last.
     """
-    for stage in range(starts.size):
-        if place >= starts[stage]:
-            _swap(cases, place, starts[stage])
-            starts[stage] += 1
-            return True
-    return False
+    infectious = census.infectious
+    pick = chance * rates.moving + (pressure if infectious else 0.0) * (load.total + load.error)
+    return Event((pick >= rates.moving) & anyone, (pick < rates.latent) | (infectious == 0))
 
 
 @step
@@ -140,103 +169,49 @@ def _staged_outbreak(
     model: Model,
     permutation: Permutation,
     stream: Stream,
-    scratch: tuple[Floats, Ints],
+    cases: CaseList,
     record: Record,
     row: int,
 ) -> None:
-    """Any Markov model: stages of latency and infectiousness, δ, and contact that changes.
-
-    `cases` holds δ in the order recovered, infectious, exposed, with later stages first. Those
-    three groups end at `recovered`, `onsets` and `infected`, so an event moves one end along.
-    """
-    cases, starts = scratch
-    contact, window, has_latency = model.contact, permutation.window, model.latent_period > 0.0
-    latent_rate = model.latent_shape / model.latent_period if has_latency else 0.0
-    infectious_rate = model.infectious_shape / model.infectious_period
-    inner = int(model.infectious_shape) - 1
-    infectious_starts, latent_starts = starts[:inner], starts[inner:]
-    infectious_starts[:], latent_starts[:] = 0, model.first_cases
-    load, error = float(0 if cases.size else model.first_cases), 0.0  # Σ δ of the infectious
-    for case in range(model.first_cases if cases.size else 0):
-        cases[case] = first_infectiousness(permutation, case)
-        load, error = add_exactly(load, error, cases[case])
-
+    """Any Markov model: stages of latency and infectiousness, δ, and contact that changes."""
     waits, picks, places = stream.scratch[0], stream.scratch[1], stream.scratch[2]
-    time = progress = 0.0
-    infected = onsets = peak = model.first_cases
-    recovered, peak_time, point, mark, segment, event, drawn = 0, bits(0.0), 0, 0, 0, -1, 0
-    position, length = 0, permutation.state[0].length
-    while recovered < infected:
-        event += 1
-        if event == drawn:
+    first, has_latency = model.first_cases, model.latent_period > 0.0
+    ends, load = Ends(0, first, first), list_first_cases(cases, permutation, first)
+    time, progress, segment, peak, cursor = 0.0, 0.0, 0, new_peak(first, 0.0), Cursor(row, 0, 0)
+    position, length, draw, drawn = 0, permutation.state[0].length, -1, 0
+    while ends.recovered < ends.infected:
+        draw += 1
+        if draw == drawn:
             if must_end(permutation):
                 return
-            event, drawn = 0, _draw_events(stream, drawn)
+            draw, drawn = 0, _draw_events(stream, drawn)
             fill_uniform(stream.lanes, places[:drawn])
         if position == length and length:
             length, position = next_window(permutation), 0
-        exposed, infectious = infected - onsets, onsets - recovered
-        soon = places[at(min(event + 8, drawn - 1))]  # picking a case would else wait for memory
-        prefetch(cases, onsets + int(soon * exposed))
-        prefetch(cases, recovered + int(soon * infectious))
+        prefetch_case(cases, ends, places[at(min(draw + 8, drawn - 1))])
 
-        level, slope = contact_at(contact, segment, time)
-        force = model.pair_rate * max(load + error, 0.0) if infectious else 0.0
-        rate, change, total = force * level, force * slope, window[TOTAL, at(position)]
-        ripening = latent_rate * exposed
-        moving = ripening + infectious_rate * infectious
-        wait = time_to_gather(waits[at(event)], moving + rate * total, change * total)
-        then = time + wait
-        interrupted = then >= contact.times[at(segment + 1)]
-        if interrupted:
-            then = contact.times[segment + 1]
-            wait = then - time
-        if then > record.times[at(point)]:
-            census = Census(survivors(permutation, position), exposed, infectious)
-            curve = ProgressCurve(time, progress, rate, change)
-            point = write_until(record, row, point, then, census, curve)
-        time, progress = then, progress + wait * (rate + 0.5 * change * wait)
-        mark = mark_until(record, row, mark, progress, model.size - infected)
-        if interrupted:  # waits have no memory, so the next is drawn anew
+        left = survivors(permutation, position)
+        census = Census(left, ends.infected - ends.onsets, ends.onsets - ends.recovered)
+        rates, end = _rates(model, census), segment_end(model.contact, segment)
+        curve = progress_curve(
+            model, segment, time, progress, current_load(load, census.infectious)
+        )
+        time, progress = _wait(curve, rates, left.total, waits[at(draw)], end)
+        cursor = record_wait(record, cursor, census, curve, time, progress)
+        if time == end:  # waits have no memory, so the next is drawn anew
             segment += 1
             continue
 
-        # The kind of event is a coin toss to the processor, so nothing below branches on it.
-        # The next toss waits for this one's load, which therefore enters last.
-        chance = picks[at(event)]
-        reach = chance * model.pair_rate * contact_at(contact, segment, time)[0] * total
-        pick = chance * moving + (reach if infectious else 0.0) * (load + error)
-        infection, ripens = (pick >= moving) & (length > 0), (pick < ripening) | (infectious == 0)
-        front = choose(ripens, onsets, recovered)
-        place = choose(
-            ripens,
-            onsets + int(places[at(event)] * exposed),
-            recovered + int(places[at(event)] * infectious),
-        )
-        if starts.size and not infection:
-            own_starts = latent_starts if ripens else infectious_starts
-            if _moves_within(cases, own_starts, place):
-                continue
-        if cases.size:
-            cases[at(infected)] = window[INFECTIOUSNESS, at(position)]
-        infectiousness = _swap(
-            cases, choose(infection, infected, place), choose(infection, infected, front)
-        )
-        onset = choose(infection, int(not has_latency), int(ripens))
-        recovery = choose(infection, 0, int(not ripens))
-        load, error = add_exactly(load, error, (onset - recovery) * infectiousness)
-        position, infected = position + infection, infected + infection
-        onsets, recovered = onsets + onset, recovered + recovery
-        peak_time = choose(onsets - recovered > peak, bits(time), peak_time)
-        peak = max(peak, onsets - recovered)
-    record.peak_infectious[row], record.peak_time[row] = peak, from_bits(peak_time)
-    write_end(
-        record,
-        row,
-        point,
-        survivors(permutation, position),
-        ProgressCurve(time, progress, 0.0, 0.0),
-    )
+        chance, level = picks[at(draw)], contact_at(model.contact, segment, time)[0]
+        pressure = chance * model.pair_rate * level * left.total
+        event = _pick_event(census, rates, pressure, load, chance, length > 0)
+        place = pick_case(ends, event, places[at(draw)])
+        if not moves_within_period(cases, event, place):
+            newcomer = permutation.window[INFECTIOUSNESS, at(position)]
+            ends, change = apply_event(cases, ends, event, place, newcomer, has_latency)
+            load, position = add_exactly(load, change), position + event.infection
+            peak = raise_peak(peak, ends.onsets - ends.recovered, time)
+    write_end(record, cursor, survivors(permutation, position), peak, time, progress)
 
 
 @kernel
@@ -244,19 +219,15 @@ def run_staged(
     model: Model,
     permutation: Permutation,
     stream: Stream,
-    scratch: tuple[Floats, Ints],
+    cases: CaseList,
     record: Record,
     key: int,
     first: int,
 ) -> None:
-    """Run a batch of any Markov model.
-
-    `scratch` has room for N + 1 values of δ (none if δ = 1), and for the start of each stage that
-    is not the last of its period.
-    """
+    """Run a batch of any Markov model."""
     for row in range(record.final_size.size):
         begin(permutation, key, first + row, row, model.first_cases)
         restart(stream, key, first + row, EVENTS)
-        _staged_outbreak(model, permutation, stream, scratch, record, row)
+        _staged_outbreak(model, permutation, stream, cases, record, row)
         if must_end(permutation):
             return

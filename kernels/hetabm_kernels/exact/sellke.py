@@ -7,12 +7,18 @@ import math
 from typing import NamedTuple
 
 from ..compiler.arrays import Floats, at
-from ..compiler.intrinsics import bits, choose, from_bits
+from ..compiler.intrinsics import bits, from_bits
 from ..compiler.jit import inline, kernel, step
 from ..numerics.calendar_queue import CalendarQueue, close, next_time, schedule, take_next
-from ..numerics.summation import add_exactly
-from ..outbreak.model import Model, contact_at, time_to_gather
-from ..outbreak.record import Census, ProgressCurve, Record, mark_until, write_end, write_until
+from ..numerics.summation import CompensatedSum, add_exactly
+from ..outbreak.model import Model, segment_end
+from ..outbreak.progress import (
+    ProgressCurve,
+    current_load,
+    first_of,
+    progress_curve,
+)
+from ..outbreak.record import Census, Cursor, Record, new_peak, raise_peak, record_wait, write_end
 from ..people.permutation import (
     THRESHOLD,
     Permutation,
@@ -54,10 +60,13 @@ def _plain_outbreak(
     """
     thresholds, recoveries = permutation.window[THRESHOLD], stream.scratch[0]
     spacing, slowness = model.pair_rate * model.infectious_period, 1.0 / model.pair_rate
-    infectious = peak = model.first_cases
+    infectious, peak, cursor = (
+        model.first_cases,
+        new_peak(model.first_cases, 0.0),
+        Cursor(row, 0, 0),
+    )
     time = progress = 0.0
-    peak_time, point, mark, position, recovered, drawn = bits(0.0), 0, 0, 0, 0, 0
-    length = permutation.state[0].length
+    position, length, recovered, drawn = 0, permutation.state[0].length, 0, 0
     while infectious:
         if position == length and length:
             length, position = next_window(permutation), 0
@@ -68,7 +77,7 @@ def _plain_outbreak(
             _draw_recoveries(stream, spacing, progress, recoveries[:drawn])
 
         # Merge without a branch on the kind of event, until something else is due.
-        next_point, next_mark = record.times[point], record.marks[mark]
+        next_point, next_mark = record.times[cursor.point], record.marks[cursor.mark]
         for _ in range(min(drawn - recovered, infectious, length - position if length else drawn)):
             threshold, recovery = bits(thresholds[at(position)]), bits(recoveries[at(recovered)])
             further = from_bits(min(threshold, recovery))
@@ -76,24 +85,15 @@ def _plain_outbreak(
             if then > next_point or further >= next_mark:
                 census = Census(survivors(permutation, position), 0, infectious)
                 curve = ProgressCurve(time, progress, model.pair_rate * infectious, 0.0)
-                point = write_until(record, row, point, then, census, curve)
-                mark = mark_until(record, row, mark, further, census.survivors[0])
+                cursor = record_wait(record, cursor, census, curve, then, further)
                 break
             infection = int(threshold < recovery)
             time, progress = then, further
             position += infection
             recovered += 1 - infection
             infectious += 2 * infection - 1
-            peak_time = choose(infectious > peak, bits(time), peak_time)
-            peak = max(peak, infectious)
-    record.peak_infectious[row], record.peak_time[row] = peak, from_bits(peak_time)
-    write_end(
-        record,
-        row,
-        point,
-        survivors(permutation, position),
-        ProgressCurve(time, progress, 0.0, 0.0),
-    )
+            peak = raise_peak(peak, infectious, time)
+    write_end(record, cursor, survivors(permutation, position), peak, time, progress)
 
 
 @kernel
@@ -118,6 +118,43 @@ def _period(stream: Stream, ahead: Floats, used: int, shape: float, mean: float)
     return float(ahead[at(index)])
 
 
+@inline
+def _infectious_period(model: Model, stream: Stream, scratch: Schedule, case: int) -> float:
+    return _period(
+        stream, scratch.periods[1], case, model.infectious_shape, model.infectious_period
+    )
+
+
+@inline
+def _schedule_first_cases(
+    model: Model, permutation: Permutation, stream: Stream, scratch: Schedule
+) -> CompensatedSum:
+    """Plan their recoveries, and return their Σ δ."""
+    load = CompensatedSum(0.0, 0.0)
+    for case in range(model.first_cases):
+        infectiousness = first_infectiousness(permutation, case)
+        load = add_exactly(load, infectiousness)
+        schedule(
+            scratch.queue, 0.0, _infectious_period(model, stream, scratch, case), -infectiousness
+        )
+    return load
+
+
+@inline
+def _schedule_case(
+    model: Model, stream: Stream, scratch: Schedule, case: int, time: float, infectiousness: float
+) -> None:
+    """Plan the recovery of the case with this number, and its onset if that is not at once."""
+    onset = time
+    if model.latent_period > 0.0:
+        used = case - model.first_cases
+        onset += _period(stream, scratch.periods[0], used, model.latent_shape, model.latent_period)
+        schedule(scratch.queue, time, onset, infectiousness)
+    # A period too short to show must still end after it has begun.
+    end = max(onset + _infectious_period(model, stream, scratch, case), from_bits(bits(onset) + 1))
+    schedule(scratch.queue, time, end, -infectiousness)
+
+
 @step
 def _scheduled_outbreak(
     model: Model,
@@ -127,75 +164,39 @@ def _scheduled_outbreak(
     record: Record,
     row: int,
 ) -> None:
-    """Any model. An event in the queue has the value δ for an onset and −δ for a recovery."""
-    queue, state, contact = scratch.queue, permutation.state[0], model.contact
-    latent, lasting = scratch.periods[0], scratch.periods[1]
-    shape, mean = model.infectious_shape, model.infectious_period
-    waiting = model.latent_shape, model.latent_period
-    time = progress = load = error = 0.0  # load is Σ δ of the infectious
-    for case in range(model.first_cases):
-        value = first_infectiousness(permutation, case)
-        load, error = add_exactly(load, error, value)
-        schedule(queue, 0.0, _period(stream, lasting, case, shape, mean), -value)
-
-    infectious = peak = cases = model.first_cases
-    exposed, peak_time, point, mark, segment = 0, bits(0.0), 0, 0, 0
+    """Any model. An event's value is its change in the load: δ at an onset, −δ at a recovery."""
+    queue, state, first = scratch.queue, permutation.state[0], model.first_cases
+    load = _schedule_first_cases(model, permutation, stream, scratch)
+    time, progress, segment, peak, cursor = 0.0, 0.0, 0, new_peak(first, 0.0), Cursor(row, 0, 0)
+    cases, exposed, infectious = first, 0, first
     while exposed + infectious:
         if must_end(permutation) or queue.state[0].room_needed:
             return
-        force = model.pair_rate * max(load + error, 0.0) if infectious else 0.0
-        level, slope = contact_at(contact, segment, time)
-        rate, change = force * level, force * slope
-        threshold = next_threshold(permutation)
-        planned = min(next_time(queue), contact.times[at(segment + 1)])
-        wait = planned - time
-        then, further = planned, progress + wait * (rate + 0.5 * change * wait)
-        infection = further > threshold
-        if infection:
-            wait = time_to_gather(threshold - progress, rate, change)
-            then, further = min(time + wait, planned), threshold
-
-        if then > record.times[at(point)]:
-            census = Census(survivors(permutation, state.position), exposed, infectious)
-            curve = ProgressCurve(time, progress, rate, change)
-            point = write_until(record, row, point, then, census, curve)
-        time, progress = then, further
-        mark = mark_until(record, row, mark, progress, state.susceptible - state.position)
+        end = segment_end(model.contact, segment)
+        curve = progress_curve(model, segment, time, progress, current_load(load, infectious))
+        planned = min(next_time(queue), end)
+        time, progress, infection = first_of(curve, next_threshold(permutation), planned)
+        census = Census(survivors(permutation, state.position), exposed, infectious)
+        cursor = record_wait(record, cursor, census, curve, time, progress)
 
         if infection:
-            value, onset = take_one(permutation), time
-            if model.latent_period > 0.0:
-                onset += _period(stream, latent, cases - model.first_cases, *waiting)
-                schedule(queue, time, onset, value)
-            # A period too short to show must still end after it has begun.
-            end = max(
-                onset + _period(stream, lasting, cases, shape, mean), from_bits(bits(onset) + 1)
-            )
-            schedule(queue, time, end, -value)
+            change = take_one(permutation)
+            _schedule_case(model, stream, scratch, cases, time, change)
             exposed, cases = exposed + 1, cases + 1
             if model.latent_period > 0.0:
                 continue
-        elif time == contact.times[at(segment + 1)]:
+        elif time == end:
             segment += 1
             continue
         else:
-            value = take_next(queue)
-            if math.isnan(value):
+            change = take_next(queue)
+            if math.isnan(change):  # only the end of a day
                 continue
-        load, error = add_exactly(load, error, value)
-        begins = int(bits(value) >= 0)
-        exposed, infectious = exposed - begins, infectious + 2 * begins - 1
-        peak_time = choose(infectious > peak, bits(time), peak_time)
-        peak = max(peak, infectious)
+        onset = int(bits(change) >= 0)  # the sign bit, which tells −0 from 0
+        exposed, infectious = exposed - onset, infectious + 2 * onset - 1
+        load, peak = add_exactly(load, change), raise_peak(peak, infectious, time)
     close(queue)
-    record.peak_infectious[row], record.peak_time[row] = peak, from_bits(peak_time)
-    write_end(
-        record,
-        row,
-        point,
-        survivors(permutation, state.position),
-        ProgressCurve(time, progress, 0.0, 0.0),
-    )
+    write_end(record, cursor, survivors(permutation, state.position), peak, time, progress)
 
 
 @kernel

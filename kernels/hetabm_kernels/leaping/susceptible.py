@@ -7,9 +7,10 @@ from ..compiler.arrays import Floats, Ints
 from ..compiler.jit import inline, kernel, step
 from ..numerics.elementary import expm1
 from ..outbreak.model import Model
-from ..outbreak.record import Record
+from ..outbreak.record import Cursor, Record, mark_reached, write_mark
 from ..people.permutation import (
     Permutation,
+    Survivors,
     begin,
     first_infectiousness,
     next_threshold,
@@ -32,7 +33,7 @@ from .infected import Cases, add
 
 
 class Bins(NamedTuple):
-    """People counted by bin. With no bins, they are followed one by one instead."""
+    """People counted by bin."""
 
     susceptibility: Floats
     infectiousness: Floats
@@ -45,6 +46,13 @@ class Bins(NamedTuple):
     side_stream: Stream  # for snapshots, which must not change the outbreak
 
 
+class Pool(NamedTuple):
+    """The susceptible: those of the bins if there are any, and else those of the permutation."""
+
+    permutation: Permutation  # bins use its stream
+    bins: Bins
+
+
 @kernel
 def draw_counts(stream: Stream, key: int, size: int, shares: Floats, out: Ints) -> None:
     """The people of an ensemble whose sampling is fixed."""
@@ -54,14 +62,10 @@ def draw_counts(stream: Stream, key: int, size: int, shares: Floats, out: Ints) 
 
 @step
 def begin_with_cases(
-    model: Model,
-    permutation: Permutation,
-    bins: Bins,
-    cases: Cases,
-    place: tuple[int, int, int, int],
+    model: Model, pool: Pool, cases: Cases, stage: int, key: int, replicate: int, row: int
 ) -> None:
-    """Start an outbreak. `place` is the key, replicate, row and the stage of the first cases."""
-    key, replicate, row, stage = place
+    """Start an outbreak, and put its first cases in this stage."""
+    permutation, bins = pool
     if bins.counts.size == 0:
         begin(permutation, key, replicate, row, model.first_cases)
         for case in range(model.first_cases):
@@ -83,29 +87,31 @@ def begin_with_cases(
 
 
 @inline
-def measure(permutation: Permutation, bins: Bins) -> tuple[int, float, float]:
-    """The count, Σ ε and Σ ε² of those left."""
+def measure(pool: Pool) -> Survivors:
+    """Those still susceptible."""
+    permutation, bins = pool
     if bins.counts.size == 0:
         return survivors(permutation, permutation.state[0].position)
-    count, total, squares = 0, 0.0, 0.0
+    people, total, squares = 0, 0.0, 0.0
     for i in range(bins.counts.size):
         weight = bins.counts[i] * bins.susceptibility[i]
-        count, total = count + bins.counts[i], total + weight
+        people, total = people + bins.counts[i], total + weight
         squares += weight * bins.susceptibility[i]
-    return count, total, squares
+    return Survivors(people, total, squares)
 
 
 @inline
-def next_infection(permutation: Permutation, bins: Bins, progress: float, total: float) -> float:
-    """The progress at which the next person falls. For bins, each call draws it anew."""
-    if bins.counts.size == 0:
-        return next_threshold(permutation)
-    return progress + exponential(permutation.stream) / total if total > 0.0 else math.inf
+def next_infection(pool: Pool, progress: float, total: float) -> float:
+    """The progress at which the next person falls, given Σ ε. For bins, each call draws it anew."""
+    if pool.bins.counts.size == 0:
+        return next_threshold(pool.permutation)
+    return progress + exponential(pool.permutation.stream) / total if total > 0.0 else math.inf
 
 
 @inline
-def infect_one(permutation: Permutation, bins: Bins, total: float) -> float:
+def infect_one(pool: Pool, total: float) -> float:
     """Take that person, and return their δ."""
+    permutation, bins = pool
     if bins.counts.size == 0:
         return take_one(permutation)
     rest, chosen = uniform(permutation.stream) * total, 0
@@ -128,8 +134,8 @@ def _infect_people(permutation: Permutation, progress: float, arrivals: Cases) -
 
 
 @inline
-def _snap(bins: Bins, out: Floats, start: float, mark: float, end: float) -> None:
-    """Take a snapshot at `mark`: of those due to fall by `end`, let their share fall by then."""
+def _snapshot(bins: Bins, out: Floats, start: float, mark: float, end: float) -> None:
+    """Take one at `mark`: of those due to fall by `end`, let their share fall by then."""
     out[:] = 0.0
     for i in range(bins.counts.size):
         value = bins.susceptibility[i]
@@ -142,50 +148,35 @@ def _snap(bins: Bins, out: Floats, start: float, mark: float, end: float) -> Non
 
 
 @step
+def pass_marks(pool: Pool, start: float, end: float, record: Record, cursor: Cursor) -> Cursor:
+    """Record the snapshots in a span of progress in which only `bins.lost` fall."""
+    while mark_reached(record, cursor, end):
+        bins, mark = pool.bins, record.marks[cursor.mark]
+        if bins.counts.size:
+            _snapshot(bins, bins.snapshots[cursor.row, cursor.mark], start, mark, end)
+        start, cursor = mark, write_mark(record, cursor, measure(pool).people)
+    return cursor
+
+
+@step
 def infect_until(
-    permutation: Permutation,
-    bins: Bins,
-    arrivals: Cases,
-    span: tuple[float, float],
-    record: Record,
-    row: int,
-    mark: int,
-) -> int:
-    """Put those who fall in a span of progress into `arrivals`. Returns the next mark."""
-    start, end = span
+    pool: Pool, arrivals: Cases, start: float, end: float, record: Record, cursor: Cursor
+) -> Cursor:
+    """Put those who fall in a span of progress into `arrivals`, and record its snapshots."""
+    permutation, bins = pool
     if bins.counts.size == 0:
-        while record.marks[mark] <= end:
-            _infect_people(permutation, record.marks[mark], arrivals)
-            record.left_at_mark[row, mark] = measure(permutation, bins)[0]
-            mark += 1
+        while mark_reached(record, cursor, end):
+            _infect_people(permutation, record.marks[cursor.mark], arrivals)
+            cursor = write_mark(record, cursor, measure(pool).people)
         _infect_people(permutation, end, arrivals)
-        return mark
+        return cursor
     for i in range(bins.counts.size):
         bins.chances[i] = -expm1(-bins.susceptibility[i] * (end - start))
     fill_binomial(permutation.stream, bins.counts, bins.chances, bins.lost)
     for i in range(bins.counts.size):
         add(arrivals, 0, bins.lost[i], bins.infectiousness[i])
-    mark = pass_marks(permutation, bins, span, record, row, mark)
+    cursor = pass_marks(pool, start, end, record, cursor)
     for i in range(bins.counts.size):
         bins.counts[i] -= bins.lost[i]
         bins.lost[i] = 0
-    return mark
-
-
-@step
-def pass_marks(
-    permutation: Permutation,
-    bins: Bins,
-    span: tuple[float, float],
-    record: Record,
-    row: int,
-    mark: int,
-) -> int:
-    """Record the marks in a span in which only `bins.lost` fall. Returns the next mark."""
-    start, end = span
-    while record.marks[mark] <= end:
-        if bins.counts.size:
-            _snap(bins, bins.snapshots[row, mark], start, record.marks[mark], end)
-        record.left_at_mark[row, mark] = measure(permutation, bins)[0]
-        start, mark = record.marks[mark], mark + 1
-    return mark
+    return cursor

@@ -12,13 +12,23 @@ import math
 from typing import NamedTuple
 
 from ..compiler.jit import inline, kernel, step
-from ..outbreak.model import Model, contact_at, time_to_gather
-from ..outbreak.record import Census, ProgressCurve, Record, write_end, write_point, write_until
-from ..people.permutation import Permutation, must_end
+from ..outbreak.model import Model, contact_at, segment_end
+from ..outbreak.progress import first_of, progress_curve
+from ..outbreak.record import (
+    Census,
+    Cursor,
+    Record,
+    mark_reached,
+    new_peak,
+    raise_peak,
+    write_end,
+    write_until,
+)
+from ..people.permutation import Survivors, must_end
 from ..random_numbers.streams import EVENTS, Stream, exponential, restart
 from .infected import Cases, Stages, add, advance, merge, move_one, prepare, tally
 from .susceptible import (
-    Bins,
+    Pool,
     begin_with_cases,
     infect_one,
     infect_until,
@@ -26,6 +36,9 @@ from .susceptible import (
     next_infection,
     pass_marks,
 )
+from .within_leap import Moment, Trend, bridge_peak, parabola_peak, write_leap
+
+_FEWEST_EVENTS = 4.0  # expected in a leap; with fewer, single events are cheaper
 
 
 class Leaper(NamedTuple):
@@ -40,12 +53,40 @@ class Leaper(NamedTuple):
     arrivals: Cases
 
 
+class Carry(NamedTuple):
+    """What one leap hands to the next."""
+
+    debt: float  # Σ δ · time that new cases have spread, less what was guessed for them
+    new_infectiousness: float  # the guess at the δ of new cases
+
+
 @inline
-def _census(survivors: tuple[int, float, float], leaper: Leaper) -> tuple[Census, float]:
-    """Who is where, and Σ δ of the infectious."""
+def _moment(time: float, progress: float, left: Survivors, leaper: Leaper) -> Moment:
     onset = leaper.stages.onset
     infectious, load = tally(leaper.cases, onset, leaper.stages.rates.size)
-    return Census(survivors, tally(leaper.cases, 0, onset)[0], infectious), load
+    return Moment(time, progress, Census(left, tally(leaper.cases, 0, onset)[0], infectious), load)
+
+
+@inline
+def _moving_rate(stages: Stages, census: Census) -> float:
+    """The rate at which any case leaves its stage."""
+    return float(stages.rates[0] * census.exposed + stages.rates[-1] * census.infectious)
+
+
+@inline
+def _leap_length(model: Model, leaper: Leaper, segment: int, now: Moment, carry: Carry) -> float:
+    """A stride over the fastest rate per person; 0 where the next event should be exact."""
+    census, rates, end = now.census, leaper.stages.rates, segment_end(model.contact, segment)
+    left = census.survivors
+    level, slope = contact_at(model.contact, segment, now.time)
+    reach = model.pair_rate * (level + slope * (end - now.time) if slope > 0.0 else level)
+    growth = reach * left.total * carry.new_infectiousness
+    depletion = reach * (now.load * left.squares / left.total if left.total > 0.0 else 0.0)
+    stride = leaper.early_stride if end < math.inf else leaper.stride
+    length: float = stride / max(max(rates[0], rates[-1], growth), depletion)
+    events = (_moving_rate(leaper.stages, census) + reach * now.load * left.total) * length
+    many = events > _FEWEST_EVENTS and census.exposed + census.infectious >= leaper.few
+    return length if many else 0.0
 
 
 @step
@@ -66,173 +107,119 @@ def _age_cases(leaper: Leaper, stream: Stream, length: float) -> float:
 
 
 @inline
-def _between(first: float, last: float, share: float) -> float:
-    return first + share * (last - first)
+def _admit_arrivals(
+    leaper: Leaper, stream: Stream, carry: Carry, exposure: float, spent: float
+) -> Carry:
+    """Move the new cases through the prepared half leap, and learn from how they were guessed."""
+    arrived, load = tally(leaper.arrivals, 0, 1)
+    debt = carry.debt + (exposure + load * leaper.stages.exposure[0] - spent)
+    mean = carry.new_infectiousness
+    advance(leaper.arrivals, leaper.stages, stream, 1)
+    merge(leaper.cases, leaper.arrivals)
+    return Carry(debt, mean + (load - arrived * mean) / (arrived + 1000))
 
 
-@step
-def _write_leap(
+@inline
+def _leap(
+    pool: Pool,
+    leaper: Leaper,
+    stream: Stream,
+    now: Moment,
+    then: float,
+    force: float,
+    carry: Carry,
     record: Record,
-    row: int,
-    point: int,
-    start: tuple[Census, float, float],
-    end: tuple[Census, float, float],
-) -> int:
-    """Set the grid's times within a leap from its two ends: (census, time, progress)."""
-    (before, time, progress), (after, then, further) = start, end
-    while record.times[point] < then:
-        share = (record.times[point] - time) / (then - time)
-        # Round those yet to reach each compartment, so that every flow stays forward.
-        susceptible = round(_between(before.survivors[0], after.survivors[0], share))
-        first, last = before.survivors[0] + before.exposed, after.survivors[0] + after.exposed
-        not_infectious = max(round(_between(first, last, share)), susceptible)
-        first, last = first + before.infectious, last + after.infectious
-        not_recovered = max(round(_between(first, last, share)), not_infectious)
-        scale = (
-            susceptible / _between(before.survivors[0], after.survivors[0], share)
-            if susceptible
-            else 0.0
-        )
-        survivors = (
-            susceptible,
-            scale * _between(before.survivors[1], after.survivors[1], share),
-            scale * _between(before.survivors[2], after.survivors[2], share),
-        )
-        census = Census(survivors, not_infectious - susceptible, not_recovered - not_infectious)
-        write_point(record, row, point, census, _between(progress, further, share))
-        point += 1
-    return point
+    cursor: Cursor,
+) -> tuple[Moment, Carry, Cursor]:
+    """Go to the time `then`, while a load of 1 makes progress at the mean rate `force`."""
+    stages, length, total = leaper.stages, then - now.time, now.census.survivors.total
+    exposure = _age_cases(leaper, stream, length)
+    prepare(stages, 0.5 * length, 1)
+    guess = force * exposure * total * carry.new_infectiousness * stages.exposure[0]
+    spent = max(exposure + guess + carry.debt, 0.0)
+    further = now.progress + force * spent
+    cursor = infect_until(pool, leaper.arrivals, now.progress, further, record, cursor)
+    carry = _admit_arrivals(leaper, stream, carry, exposure, spent)
+    after = _moment(then, further, measure(pool), leaper)
+    return after, carry, write_leap(record, cursor, now, after)
 
 
 @inline
-def _summit(height: int, rise: tuple[float, int], fall: tuple[float, int]) -> tuple[int, float]:
-    """The top of the parabola through a point, reached and left by (length, change) of two leaps.
-
-    Returns its height and its time from that point.
-    """
-    up, down = rise[1] / rise[0], fall[1] / fall[0]
-    bend = (down - up) / (rise[0] + fall[0])
-    slope = up + bend * rise[0]
-    return height + round(-0.25 * slope * slope / bend), -0.5 * slope / bend
+def _mean_force(model: Model, segment: int, time: float, then: float) -> float:
+    level, slope = contact_at(model.contact, segment, time)
+    return model.pair_rate * (level + 0.5 * slope * (then - time))
 
 
 @inline
-def _crest(before: Census, after: Census, draw: float) -> tuple[int, float]:
-    """The highest that chance took I within a leap, as a Brownian bridge, and about where.
-
-    Without it the peak of a small population would fall short by about 1/√I.
-    """
-    onsets = before.survivors[0] + before.exposed - after.survivors[0] - after.exposed
-    change = after.infectious - before.infectious
-    span = math.sqrt(float(change) ** 2 + 2.0 * (2 * onsets - change) * draw)
-    height = before.infectious + min(int(0.5 * (change + span)), onsets)
-    return height, 0.5 + 0.5 * change / span if span else 0.5
+def _exact_event(
+    model: Model,
+    pool: Pool,
+    leaper: Leaper,
+    stream: Stream,
+    segment: int,
+    now: Moment,
+    record: Record,
+    cursor: Cursor,
+) -> tuple[Moment, Cursor]:
+    """Go to the next infection or change of stage, or to the end of the segment."""
+    left, end = now.census.survivors, segment_end(model.contact, segment)
+    curve = progress_curve(model, segment, now.time, now.progress, now.load)
+    threshold = next_infection(pool, now.progress, left.total)
+    moving = _moving_rate(leaper.stages, now.census)
+    planned = min(now.time + exponential(stream) / moving, end)
+    then, further, infection = first_of(curve, threshold, planned)
+    cursor = write_until(record, cursor, then, now.census, curve)
+    if mark_reached(record, cursor, further):
+        cursor = pass_marks(pool, now.progress, further, record, cursor)
+    if infection:
+        add(leaper.cases, 0, 1, infect_one(pool, left.total))
+        left = measure(pool)
+    elif then < end:
+        move_one(leaper.cases, leaper.stages.rates, stream, moving)
+    return _moment(then, further, left, leaper), cursor
 
 
 @step
 def _outbreak(
-    model: Model,
-    permutation: Permutation,
-    bins: Bins,
-    leaper: Leaper,
-    stream: Stream,
-    record: Record,
-    row: int,
+    model: Model, pool: Pool, leaper: Leaper, stream: Stream, record: Record, row: int
 ) -> None:
-    stages, contact = leaper.stages, model.contact
-    latent_rate, infectious_rate = stages.rates[0], stages.rates[-1]
-    now, load = _census(measure(permutation, bins), leaper)
-    time = progress = peak_time = debt = 0.0
-    peak, point, segment, new_infectiousness = now.infectious, 0, 0, leaper.new_infectiousness
-    mark = pass_marks(permutation, bins, (0.0, 0.0), record, row, 0)
-    rise = (0.0, 0)  # the last step, if it was a leap and the contact level is unbroken since
-    while now.exposed + now.infectious and not must_end(permutation):
-        before, survivors, end = now, now.survivors, contact.times[segment + 1]
-        level, slope = contact_at(contact, segment, time)
-        reach = model.pair_rate * (level + slope * (end - time) if slope > 0.0 else level)
-        depletion = load * survivors[2] / survivors[1] if survivors[1] > 0.0 else 0.0
-        fastest = max(latent_rate, infectious_rate, reach * survivors[1] * new_infectiousness)
-        stride = leaper.early_stride if end < math.inf else leaper.stride
-        length = stride / max(fastest, reach * depletion)
-        moving = latent_rate * now.exposed + infectious_rate * now.infectious
-        busy = (moving + reach * load * survivors[1]) * length > 4.0
-
-        if busy and now.exposed + now.infectious >= leaper.few:
-            then = min(time + length, end)
-            length = then - time
-            force = model.pair_rate * (level + 0.5 * slope * length)
-            exposure = _age_cases(leaper, stream, length)
-            prepare(stages, 0.5 * length, 1)
-            guess = force * exposure * survivors[1] * new_infectiousness * stages.exposure[0]
-            spent = max(exposure + guess + debt, 0.0)
-            further = progress + force * spent
-            span = (progress, further)
-            mark = infect_until(permutation, bins, leaper.arrivals, span, record, row, mark)
-            arrived, new_load = tally(leaper.arrivals, 0, 1)
-            debt += exposure + new_load * stages.exposure[0] - spent
-            new_infectiousness += (new_load - arrived * new_infectiousness) / (arrived + 1000)
-            advance(leaper.arrivals, stages, stream, 1)
-            merge(leaper.cases, leaper.arrivals)
-            now, load = _census(measure(permutation, bins), leaper)
-            point = _write_leap(record, row, point, (before, time, progress), (now, then, further))
-            fall = (length, now.infectious - before.infectious)
-            height, share = _crest(before, now, exponential(stream))
-            if height > peak:
-                peak, peak_time = height, time + share * length
-            if rise[1] > 0 and fall[1] <= 0 and length > 0.0:
-                height, offset = _summit(before.infectious, rise, fall)
-                if height >= peak:
-                    peak, peak_time = min(height, model.size - now.survivors[0]), time + offset
-            rise = fall
-        else:
-            rate, change = model.pair_rate * load * level, model.pair_rate * load * slope
-            threshold = next_infection(permutation, bins, progress, survivors[1])
-            then = min(time + exponential(stream) / moving, end)
-            further = progress + (then - time) * (rate + 0.5 * change * (then - time))
-            infection = further > threshold
-            if infection:
-                wait = time_to_gather(threshold - progress, rate, change)
-                then, further = min(time + wait, then), threshold
-            point = write_until(
-                record, row, point, then, now, ProgressCurve(time, progress, rate, change)
+    now, carry = _moment(0.0, 0.0, measure(pool), leaper), Carry(0.0, leaper.new_infectiousness)
+    cursor = pass_marks(pool, 0.0, 0.0, record, Cursor(row, 0, 0))
+    peak, segment = new_peak(now.census.infectious, 0.0), 0
+    trend = unknown = Trend(0.0, 0)  # of the last step, if that was a leap in this segment
+    while now.census.exposed + now.census.infectious and not must_end(pool.permutation):
+        before, end = now, segment_end(model.contact, segment)
+        length = _leap_length(model, leaper, segment, now, carry)
+        if length:
+            then = min(now.time + length, end)
+            force = _mean_force(model, segment, now.time, then)
+            now, carry, cursor = _leap(
+                pool, leaper, stream, now, then, force, carry, record, cursor
             )
-            if record.marks[mark] <= further:
-                mark = pass_marks(permutation, bins, (progress, further), record, row, mark)
-            if infection:
-                add(leaper.cases, 0, 1, infect_one(permutation, bins, survivors[1]))
-                survivors = measure(permutation, bins)
-            elif then < end:
-                move_one(leaper.cases, stages.rates, stream, moving)
-            now, load = _census(survivors, leaper)
-            rise, debt = (0.0, 0), 0.0
-
-        time, progress = then, further
-        if time == end:
-            segment, rise = segment + 1, (0.0, 0)
-        if now.infectious > peak:
-            peak, peak_time = now.infectious, time
-    record.peak_infectious[row], record.peak_time[row] = peak, peak_time
-    write_end(record, row, point, now.survivors, ProgressCurve(time, progress, 0.0, 0.0))
+            rise = trend
+            trend = Trend(then - before.time, now.census.infectious - before.census.infectious)
+            peak = bridge_peak(peak, before, now, exponential(stream))
+            peak = parabola_peak(
+                peak, before, rise, trend, model.size - now.census.survivors.people
+            )
+        else:
+            now, cursor = _exact_event(model, pool, leaper, stream, segment, now, record, cursor)
+            trend, carry = unknown, Carry(0.0, carry.new_infectiousness)
+        if now.time == end:
+            segment, trend = segment + 1, unknown
+        peak = raise_peak(peak, now.census.infectious, now.time)
+    write_end(record, cursor, now.census.survivors, peak, now.time, now.progress)
 
 
 @kernel
 def run(
-    model: Model,
-    permutation: Permutation,
-    bins: Bins,
-    leaper: Leaper,
-    stream: Stream,
-    record: Record,
-    key: int,
-    first: int,
+    model: Model, pool: Pool, leaper: Leaper, stream: Stream, record: Record, key: int, first: int
 ) -> None:
-    """Run a batch, over `bins` if there are any and else over the people of `permutation`."""
+    """Run a batch."""
     for row in range(record.final_size.size):
         leaper.cases.counts[:], leaper.cases.loads[:] = 0, 0.0
-        begin_with_cases(
-            model, permutation, bins, leaper.cases, (key, first + row, row, leaper.stages.onset)
-        )
+        begin_with_cases(model, pool, leaper.cases, leaper.stages.onset, key, first + row, row)
         restart(stream, key, first + row, EVENTS)
-        _outbreak(model, permutation, bins, leaper, stream, record, row)
-        if must_end(permutation):
+        _outbreak(model, pool, leaper, stream, record, row)
+        if must_end(pool.permutation):
             return

@@ -1,5 +1,7 @@
 """Sums: a fast one of non-negative terms, and a compensated one that terms can leave."""
 
+from typing import NamedTuple
+
 from ..compiler.arrays import Floats
 from ..compiler.jit import inline, reduction
 
@@ -13,9 +15,18 @@ def total(values: Floats) -> float:
     return result
 
 
+class CompensatedSum(NamedTuple):
+    """A sum kept with its rounding error, so that a term that is taken out again leaves none."""
+
+    total: float
+    error: float
+
+
 @inline
-def add_exactly(total: float, error: float, value: float) -> tuple[float, float]:
-    """Add to a sum kept with its rounding error, so that what is taken out again leaves none."""
-    result = total + value
-    kept = result - total
-    return result, error + ((total - (result - kept)) + (value - kept))
+def add_exactly(running: CompensatedSum, value: float) -> CompensatedSum:
+    """Add a term, by Knuth's TwoSum."""
+    result = running.total + value
+    kept = result - running.total
+    return CompensatedSum(
+        result, running.error + ((running.total - (result - kept)) + (value - kept))
+    )

@@ -1,6 +1,5 @@
-"""What the kernels know of a scenario, and the arithmetic of a contact level that changes."""
+"""What the kernels know of a scenario: the disease, and the contact level over time."""
 
-import math
 from typing import NamedTuple
 
 from ..compiler.arrays import Floats, at
@@ -38,9 +37,6 @@ def contact_at(contact: Contact, segment: int, time: float) -> tuple[float, floa
 
 
 @inline
-def time_to_gather(amount: float, rate: float, slope: float) -> float:
-    """The wait w with rate·w + slope·w²/2 = amount; infinite if it never comes."""
-    if slope == 0.0:
-        return amount / rate if rate > 0.0 else math.inf
-    square = rate * rate + 2.0 * slope * amount
-    return 2.0 * amount / (rate + math.sqrt(square)) if square > 0.0 else math.inf
+def segment_end(contact: Contact, segment: int) -> float:
+    """When the level next changes, or its slope does."""
+    return float(contact.times[at(segment + 1)])

@@ -4,7 +4,10 @@ import math
 from typing import NamedTuple
 
 from ..compiler.arrays import Floats, Ints, at
+from ..compiler.intrinsics import bits, choose, from_bits
 from ..compiler.jit import inline, step
+from ..people.permutation import Survivors
+from .progress import ProgressCurve, progress_after
 
 
 class Record(NamedTuple):
@@ -22,21 +25,40 @@ class Record(NamedTuple):
     left_at_mark: Ints  # how many were then susceptible; stays −1 if never reached
 
 
+class Cursor(NamedTuple):
+    """How far a replicate has been recorded."""
+
+    row: int
+    point: int  # the next time of the grid
+    mark: int  # the next snapshot
+
+
 class Census(NamedTuple):
     """The population between two events."""
 
-    survivors: tuple[int, float, float]  # count, Σ ε and Σ ε² of the susceptible
+    survivors: Survivors
     exposed: int
     infectious: int
 
 
-class ProgressCurve(NamedTuple):
-    """Progress between two events: progress + rate·w + slope·w²/2 at w after `time`."""
+class Peak(NamedTuple):
+    """The most infectious so far, and when that was first reached."""
 
-    time: float
-    progress: float
-    rate: float
-    slope: float
+    height: int
+    time_bits: int  # as an integer, it can be chosen without a branch
+
+
+@inline
+def new_peak(height: int, time: float) -> Peak:
+    """This one."""
+    return Peak(height, bits(time))
+
+
+@inline
+def raise_peak(peak: Peak, infectious: int, time: float) -> Peak:
+    """The peak, once so many have been infectious at this time."""
+    time_bits = choose(infectious > peak.height, bits(time), peak.time_bits)
+    return Peak(max(peak.height, infectious), time_bits)
 
 
 @inline
@@ -60,34 +82,60 @@ def write_point(record: Record, row: int, point: int, census: Census, progress: 
 
 
 @step
-def write_until(
-    record: Record, row: int, point: int, until: float, census: Census, curve: ProgressCurve
+def _write_points(
+    record: Record, cursor: Cursor, until: float, census: Census, curve: ProgressCurve
 ) -> int:
-    """Set the grid's times before `until`, when the next event falls. Returns the next point."""
+    point = cursor.point
     while record.times[point] < until:
-        wait = record.times[point] - curve.time
-        progress = curve.progress + wait * (curve.rate + 0.5 * curve.slope * wait)
-        write_point(record, row, point, census, progress)
+        progress = progress_after(curve, record.times[point] - curve.time)
+        write_point(record, cursor.row, point, census, progress)
         point += 1
     return point
 
 
 @inline
-def mark_until(record: Record, row: int, mark: int, progress: float, susceptible: int) -> int:
-    """Note the count at the marks that progress has reached. Returns the next mark."""
-    while record.marks[at(mark)] <= progress:
-        record.left_at_mark[row, mark] = susceptible
-        mark += 1
-    return mark
+def write_until(
+    record: Record, cursor: Cursor, until: float, census: Census, curve: ProgressCurve
+) -> Cursor:
+    """Set the grid's times before `until`, when the next event falls."""
+    if until > record.times[at(cursor.point)]:
+        return Cursor(cursor.row, _write_points(record, cursor, until, census, curve), cursor.mark)
+    return cursor
+
+
+@inline
+def mark_reached(record: Record, cursor: Cursor, progress: float) -> bool:
+    """Whether progress has reached the next snapshot."""
+    return bool(record.marks[at(cursor.mark)] <= progress)
+
+
+@inline
+def write_mark(record: Record, cursor: Cursor, susceptible: int) -> Cursor:
+    """Note how many are susceptible at the next snapshot."""
+    record.left_at_mark[cursor.row, cursor.mark] = susceptible
+    return Cursor(cursor.row, cursor.point, cursor.mark + 1)
+
+
+@inline
+def record_wait(
+    record: Record, cursor: Cursor, census: Census, curve: ProgressCurve, time: float, phi: float
+) -> Cursor:
+    """Record all that is due before the next event, which falls at this time and progress."""
+    cursor = write_until(record, cursor, time, census, curve)
+    while mark_reached(record, cursor, phi):
+        cursor = write_mark(record, cursor, census.survivors.people)
+    return cursor
 
 
 @step
 def write_end(
-    record: Record, row: int, point: int, survivors: tuple[int, float, float], end: ProgressCurve
+    record: Record, cursor: Cursor, left: Survivors, peak: Peak, time: float, progress: float
 ) -> None:
     """Set the rest of the grid and the totals of an outbreak that is over."""
-    for later in range(point, record.times.size - 1):
-        write_point(record, row, later, Census(survivors, 0, 0), end.progress)
+    row = cursor.row
+    for later in range(cursor.point, record.times.size - 1):
+        write_point(record, row, later, Census(left, 0, 0), progress)
     if record.marks[0] == 0.0 and record.left_at_mark[row, 0] < 0:  # there were no first cases
-        record.left_at_mark[row, 0] = survivors[0]
-    record.final_size[row], record.duration[row] = record.size - survivors[0], end.time
+        record.left_at_mark[row, 0] = left.people
+    record.final_size[row], record.duration[row] = record.size - left.people, time
+    record.peak_infectious[row], record.peak_time[row] = peak.height, from_bits(peak.time_bits)

@@ -63,6 +63,14 @@ class Traits(NamedTuple):
     squares: float  # Σ ε², if there is an index
 
 
+class Survivors(NamedTuple):
+    """Those still susceptible."""
+
+    people: int
+    total: float  # Σ ε
+    squares: float  # Σ ε²
+
+
 class Permutation(NamedTuple):
     """One worker's state and scratch."""
 
@@ -331,14 +339,10 @@ def first_infectiousness(permutation: Permutation, case: int) -> float:
 
 
 @inline
-def survivors(permutation: Permutation, position: int) -> tuple[int, float, float]:
-    """The count, Σ ε and Σ ε² of those still susceptible at a position in the window."""
-    window = permutation.window
-    return (
-        permutation.state[0].susceptible - position,
-        window[TOTAL, position],
-        window[SQUARES, position],
-    )
+def survivors(permutation: Permutation, position: int) -> Survivors:
+    """Those still susceptible at a position in the window."""
+    window, people = permutation.window, permutation.state[0].susceptible - position
+    return Survivors(people, window[TOTAL, at(position)], window[SQUARES, at(position)])
 
 
 @inline
