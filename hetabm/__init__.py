@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from . import plot
     from .analysis.convergence import converge
+    from .analysis.export import export
     from .analysis.sculpting import sculpt
     from .analysis.summary import summarise
-    from .analysis.tables import export
     from .analysis.theory import theory
     from .distributions import (
         Beta,
@@ -64,7 +64,7 @@ _HOMES = {
     "RunError": "errors",
     "Scenario": "scenario",
     "converge": "analysis.convergence",
-    "export": "analysis.tables",
+    "export": "analysis.export",
     "load": "results.reader",
     "sculpt": "analysis.sculpting",
     "simulate": "running.simulate",

@@ -15,7 +15,7 @@ import xarray as xr
 from distributed import Client, LocalCluster
 
 import hetabm
-from hetabm.running import cluster as ours
+from hetabm.running import dask_client as ours
 from hetabm.running.to_file import _Ledger
 from relay import throttled
 from scenarios import COMMAND, command, run, tables, write_toml
@@ -186,7 +186,7 @@ def test_a_worker_that_stays_paused_ends_the_run_with_a_reason(lone, tmp_path, m
 
 def test_fixed_people_are_drawn_once_and_their_memory_is_given_back(lone):
     def count_draws():
-        from hetabm.population.people import Sampler
+        from hetabm.population.sampler import Sampler
 
         def counted(*arguments, draw=Sampler.draw):
             Sampler.draws = getattr(Sampler, "draws", 0) + 1
@@ -206,9 +206,9 @@ def test_fixed_people_are_drawn_once_and_their_memory_is_given_back(lone):
 
 def jobs_on(client):
     def users():
-        from hetabm.running import remote
+        from hetabm.running import dask_worker
 
-        return [job.users for job in remote._jobs.values()]
+        return [job.users for job in dask_worker._jobs.values()]
 
     return next(iter(client.run(users).values()))
 
@@ -225,9 +225,9 @@ def interrupted(client, folder, number, under_way):
 
 def test_ctrl_c_stops_the_workers_kernels(lone, tmp_path):
     def endless(batch, names, rows):
-        from hetabm.running import remote
+        from hetabm.running import dask_worker
 
-        stop, deadline = next(iter(remote._jobs.values())).worker.stop, time.monotonic() + 100
+        stop, deadline = next(iter(dask_worker._jobs.values())).worker.stop, time.monotonic() + 100
         (tmp_path / "begun").touch()
         while not stop[0] and time.monotonic() < deadline:
             time.sleep(0.01)
@@ -240,7 +240,7 @@ def test_ctrl_c_stops_the_workers_kernels(lone, tmp_path):
 
 
 def test_workers_let_go_of_a_run_whose_client_is_killed(lone, tmp_path):
-    with patched(lone, "hetabm.running.remote", "_IDLE_SECONDS", 0.5):
+    with patched(lone, "hetabm.running.dask_worker", "_IDLE_SECONDS", 0.5):
         interrupted(lone, tmp_path, signal.SIGKILL, lambda: jobs_on(lone))
         until(lambda: not jobs_on(lone))
 

@@ -5,7 +5,7 @@ import pytest
 from scipy import optimize, stats
 
 import hetabm
-from hetabm.population.people import Sampler
+from hetabm.population.sampler import Sampler
 from scenarios import ALIKE, EXACT, STOCHASTIC, gamma, named, people, run, tables
 from verdicts import assert_continuous, assert_mean, assert_share
 

@@ -10,7 +10,7 @@ from scipy import stats
 import hetabm
 from hetabm.continuum import course
 from hetabm.engines import stochastic
-from hetabm.population.people import Sampler
+from hetabm.population.sampler import Sampler
 from scenarios import (
     ALIKE,
     SEIR,

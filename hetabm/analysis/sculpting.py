@@ -8,17 +8,17 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from .. import checks, limits
+from .. import checks, maxima
 from ..cautions import Caution
 from ..cautions.few_people import deep_trough
 from ..checks import Floats
 from ..continuum.course import follow
 from ..continuum.limit import Limit
 from ..distributions import Discrete, Lognormal
-from ..distributions.atoms import Atoms
+from ..distributions.atoms import Quadrature
 from ..engines.base import bin_obstacles
 from ..errors import InputError, amount
-from ..population.cells import binned_cells
+from ..population.joint import binned_quadrature
 from ..population.seeds import stream_keys
 from ..running.machine import usable_memory
 from ..scenario import Scenario, ScenarioLike
@@ -28,7 +28,7 @@ from .theory import has_course, single_point
 FEWEST_PEOPLE = 200
 _FEWEST_BINS = 8.0  # effective ones, below which bins are collapsing onto the lowest
 _NEAR = 0.05  # the limit is reached when the shape is this near to it
-_BYTES_A_PERSON = 72
+_BYTES_PER_PERSON = 72
 _DEFAULT_PROGRESS = (0.0, *(2.0**power for power in range(-2, 21)))
 _DENSITY_EDGES = np.linspace(0, 5, 41)  # in units of the survivors' mean
 
@@ -39,7 +39,7 @@ def _limit_shape(scenario: Scenario) -> tuple[float | None, str]:
     discrete = isinstance(distribution, Discrete)
     protects = vaccine and vaccine.coverage * vaccine.efficacy > 0
     immunises = vaccine and protects and (vaccine.kind != "leaky" or vaccine.efficacy == 1)
-    if immunises or (discrete and distribution._atoms.values[0] == 0):
+    if immunises or (discrete and distribution._rule.values[0] == 0):
         return None, "Some people have ε = 0. Only they remain, and the order grows without bound."
     if discrete or getattr(distribution, "_support", (0,))[0] > 0:
         return None, "Nobody is below some ε > 0. Survivors become alike, and the order falls to 0."
@@ -50,12 +50,12 @@ def _limit_shape(scenario: Scenario) -> tuple[float | None, str]:
     return shape, f"The density goes as ε^(k−1) near 0, with k = {shape:.6g}."
 
 
-def _people(scenario: Scenario, seed: int, marks: Floats) -> Iterator[Atoms | None]:
+def _people(scenario: Scenario, seed: int, marks: Floats) -> Iterator[Quadrature | None]:
     """The survivors at each mark, sorted: each person falls at their threshold Exp(1)/ε."""
     from hetabm_kernels.people.traits import Source, draw_uniform
     from hetabm_kernels.random_numbers import streams
 
-    from ..population.people import Sampler
+    from ..population.sampler import Sampler
 
     sampler, key = Sampler(scenario), stream_keys(seed, {}).fixed_people
     people, infectiousness = sampler.room(1)
@@ -66,10 +66,10 @@ def _people(scenario: Scenario, seed: int, marks: Floats) -> Iterator[Atoms | No
     for mark in marks:
         spared = resistance > values * mark
         values, resistance = values[spared], resistance[spared]
-        yield Atoms(values, np.ones(values.size)) if values.size >= FEWEST_PEOPLE else None
+        yield Quadrature(values, np.ones(values.size)) if values.size >= FEWEST_PEOPLE else None
 
 
-def _distance(left: Atoms, mean: float, shape: float) -> float:
+def _distance(left: Quadrature, mean: float, shape: float) -> float:
     """Kolmogorov's distance to the gamma of this mean and shape, over up to 20,000 values."""
     picked = slice(None, None, max(1, left.values.size // 20_000))
     above = np.cumsum(left.weights)[picked]
@@ -77,7 +77,7 @@ def _distance(left: Atoms, mean: float, shape: float) -> float:
     return float(np.maximum(above - gamma, gamma - above + left.weights[picked]).max())
 
 
-def _measure(left: Atoms, shape: float | None, sampled: bool) -> dict[str, Any]:
+def _measure(left: Quadrature, shape: float | None, sampled: bool) -> dict[str, Any]:
     mean = left.average(left.values)
     scaled = left.values / mean if mean else np.full(left.values.size, np.nan)
     order = left.average((scaled - 1) ** 2)
@@ -89,8 +89,8 @@ def _measure(left: Atoms, shape: float | None, sampled: bool) -> dict[str, Any]:
         margin = 1.96 * math.sqrt(left.average(influence**2) / left.values.size)
         row["shape_interval"] = [math.exp(-margin) / order, math.exp(margin) / order]
     row["distance"] = _distance(left, mean, shape) if shape and mean else None
-    cells = np.histogram(np.nan_to_num(scaled), _DENSITY_EDGES, weights=left.weights)[0]
-    return {**row, "density": cells / np.diff(_DENSITY_EDGES)}
+    shares = np.histogram(np.nan_to_num(scaled), _DENSITY_EDGES, weights=left.weights)[0]
+    return {**row, "density": shares / np.diff(_DENSITY_EDGES)}
 
 
 def _outbreak_end(scenario: Scenario, limit: Limit) -> tuple[float | None, list[Caution]]:
@@ -136,20 +136,22 @@ def _ran_out(sampled: bool) -> Caution:
     )
 
 
-def _bins(scenario: Scenario, marks: Floats) -> Iterator[tuple[float, Atoms | None]]:
+def _bins(scenario: Scenario, marks: Floats) -> Iterator[tuple[float, Quadrature | None]]:
     """The fraction left and its bins at each mark, until these collapse."""
     if obstacle := next(bin_obstacles(scenario), None):
         raise InputError(f"sculpt cannot {obstacle}.")
-    cells = binned_cells(scenario, spread=False)
-    order = np.argsort(cells.susceptibility, kind="stable")
-    values, weights = cells.susceptibility[order], cells.weights[order]
+    joint = binned_quadrature(scenario, spread=False)
+    order = np.argsort(joint.susceptibility, kind="stable")
+    values, weights = joint.susceptibility[order], joint.weights[order]
     fewest = min(_FEWEST_BINS, 0.5 / (weights**2).sum())
     for mark in marks:
         left = weights * np.exp(-mark * values)
         total = float(left.sum())
         yield (
             total,
-            Atoms(values, left) if total and 1 / ((left / total) ** 2).sum() >= fewest else None,
+            Quadrature(values, left)
+            if total and 1 / ((left / total) ** 2).sum() >= fewest
+            else None,
         )
 
 
@@ -162,7 +164,7 @@ def sculpt(scenario: ScenarioLike, *, phi: Sequence[float] | None = None) -> dic
     one = single_point(scenario, "sculpt")
     run, size, limit = one.run, one.population.size, Limit(one)
     marks = np.unique(
-        checks.non_negative("phi", _DEFAULT_PROGRESS if phi is None else phi, limits.SNAPSHOTS)
+        checks.non_negative("phi", _DEFAULT_PROGRESS if phi is None else phi, maxima.SNAPSHOTS)
     )
     checks.number("phi", marks[-1], 0, 1e12)
     sampled = run.engine not in ("binned", "continuum") and not (
@@ -171,10 +173,10 @@ def sculpt(scenario: ScenarioLike, *, phi: Sequence[float] | None = None) -> dic
     seed = secrets.randbits(63) if run.seed is None else run.seed
     if not sampled:
         stages = _bins(one, marks)
-    elif not FEWEST_PEOPLE <= size <= usable_memory() / _BYTES_A_PERSON:
+    elif not FEWEST_PEOPLE <= size <= usable_memory() / _BYTES_PER_PERSON:
         raise InputError(
             f"sculpt needs at least {FEWEST_PEOPLE} people, and for these {size:,} it needs "
-            f"{amount(_BYTES_A_PERSON * size)} of memory. Change population.size, or set "
+            f"{amount(_BYTES_PER_PERSON * size)} of memory. Change population.size, or set "
             "run.engine to binned."
         )
     else:
@@ -183,7 +185,7 @@ def sculpt(scenario: ScenarioLike, *, phi: Sequence[float] | None = None) -> dic
         )
 
     shape, reason = _limit_shape(one)
-    law = one.susceptibility if one.vaccination is None else Atoms(*limit.cells[::2])
+    law = one.susceptibility if one.vaccination is None else Quadrature(*limit.joint[::2])
     rows, counts, stopped = [], [], None
     for mark, (share, left) in zip(marks, stages, strict=True):
         if left is None:

@@ -8,9 +8,9 @@ import numpy as np
 
 from ..continuum.course import Course
 from ..continuum.outlook import Forecast
-from ..distributions.atoms import Atoms
+from ..distributions.atoms import Quadrature
 from ..errors import InputError
-from ..population.cells import Cells, binned_cells
+from ..population.joint import JointQuadrature, binned_quadrature
 from ..scenario import Scenario
 from .telling import Caution, percent
 
@@ -25,14 +25,14 @@ def _are_many(own: Forecast) -> bool:
     return simple and (run.bins or 0) * own.limit.infected(own.progress, 0.0) ** 2 > 1000
 
 
-def _are_close(own: Forecast, cells: Cells) -> bool:
+def _are_close(own: Forecast, joint: JointQuadrature) -> bool:
     """Whether cases and their spread match so well at every φ that the outbreaks must too."""
     limit, contact = own.limit, own.scenario.contact
     most = limit.most_progress * (1 if contact else limit.first_share)
     grid = max(own.progress, most) * np.geomspace(1e-3, 1, 12)
-    loads = cells.weights * cells.infectiousness
-    spread = own.scenario.disease.r0 / cells.coupling * loads.sum() / limit.most_progress
-    people, spreaders = (Atoms(cells.susceptibility, part) for part in (cells.weights, loads))
+    loads = joint.weights * joint.infectiousness
+    spread = own.scenario.disease.r0 / joint.coupling * loads.sum() / limit.most_progress
+    people, spreaders = (Quadrature(joint.susceptibility, part) for part in (joint.weights, loads))
     ratios = (
         people._caught(grid) / limit.people._caught(grid),
         spreaders._caught(grid) / limit.spreaders._caught(grid) * spread,
@@ -45,10 +45,10 @@ def _are_close(own: Forecast, cells: Cells) -> bool:
 
 def _far_course(own: Forecast, scenario: Scenario) -> Course | None:
     """The outbreak over this scenario's bins, if it is far from the distribution's own."""
-    cells = binned_cells(scenario, spread=False)
-    if _are_close(own, cells):
+    joint = binned_quadrature(scenario, spread=False)
+    if _are_close(own, joint):
         return None
-    found, exact = Forecast(scenario, cells).course, own.course
+    found, exact = Forecast(scenario, joint).course, own.course
     near = abs(found.final_size / exact.final_size - 1) <= _MOST_IN_SIZE
     near &= abs(found.peak_infectious / exact.peak_infectious - 1) <= _MOST_IN_PEAK
     return None if near else found

@@ -15,7 +15,7 @@ _FEWEST_PEOPLE = 100  # among fewer, anyone is a large share
 
 def deep_trough(limit: Limit, course: Course, whose: str = "The") -> Iterator[Caution]:
     """A later wave that grows from a few people, or from a fraction of one."""
-    if trough := fatal_trough(limit, course.path):
+    if trough := fatal_trough(limit, course.steps):
         size = course.final_size / limit.scenario.population.size
         few = f"{trough.infected:.2g}" if trough.infected < 10 else f"{trough.infected:,.0f}"
         few += " of a person" if trough.infected < 1 else " people"
@@ -35,7 +35,7 @@ def rare_spreaders(limit: Limit) -> Iterator[Caution]:
     counts_people = population.size >= _FEWEST_PEOPLE and population.initial_infectious >= 1
     if not (scenario.infectiousness and counts_people and limit.initial_reproduction > 1):
         return
-    values, infectiousness, weights, _ = limit.cells
+    values, infectiousness, weights, _ = limit.joint
     order = np.argsort(-values * infectiousness)
     people, spread = (
         np.cumsum(weights[order]),

@@ -168,7 +168,7 @@ def run(
     """Simulate a scenario to an HDF5 file, and print a summary."""
     from .. import checks
     from ..analysis.summary import summarise
-    from ..running.cluster import connect
+    from ..running.dask_client import connect
     from ..running.simulate import Runner, output_path
 
     if cutoff is not None:
@@ -306,6 +306,6 @@ def export(
     overwrite: Overwrite = False,
 ) -> None:
     """Write a result as tidy CSV."""
-    from ..analysis.tables import export
+    from ..analysis.export import export
 
     export(file, output, table=table, cutoff=cutoff, overwrite=overwrite)

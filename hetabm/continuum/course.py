@@ -17,7 +17,7 @@ _EXTINCT = 1e-250
 _LSODA = threading.Lock()  # before SciPy 1.17 it keeps the state of one problem in globals
 
 
-class Path(NamedTuple):
+class Steps(NamedTuple):
     """A whole outbreak at the solver's own steps."""
 
     times: Floats
@@ -35,7 +35,7 @@ class Course:
     peak_infectious: float
     peak_time: float
     duration: float
-    path: Path
+    steps: Steps
 
 
 class _Equations:
@@ -218,5 +218,7 @@ def follow(
         "progress": grid[0],
     }
     size = limit.scenario.population.size * min(limit.infected(state[0], limit.first_share), 1.0)
-    height, peak_time, path = float(unit * peak[0]), float(peak[1]), Path(*np.hstack(steps))
-    return Course(series, size, float(state[0]), height, peak_time, duration, path)
+    height, peak_time = float(unit * peak[0]), float(peak[1])
+    return Course(
+        series, size, float(state[0]), height, peak_time, duration, Steps(*np.hstack(steps))
+    )

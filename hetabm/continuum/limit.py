@@ -9,9 +9,9 @@ import numpy as np
 
 from ..checks import Floats
 from ..distributions import Discrete
-from ..distributions.atoms import Atoms, Law
+from ..distributions.atoms import Law, Quadrature
 from ..distributions.rules import thinned
-from ..population.cells import Cells, dense_cells
+from ..population.joint import JointQuadrature, dense_quadrature
 from ..scenario import Scenario
 
 
@@ -41,31 +41,31 @@ class Outcome(NamedTuple):
 
 
 class Limit:
-    """The scenario's population, or these cells of it, as N → ∞."""
+    """The scenario's population, or this quadrature rule for it, as N → ∞."""
 
-    def __init__(self, scenario: Scenario, cells: Cells | None = None) -> None:
-        self.scenario, self._cells = scenario, cells
+    def __init__(self, scenario: Scenario, joint: JointQuadrature | None = None) -> None:
+        self.scenario, self._joint = scenario, joint
         self.first_share = scenario.population.initial_infectious / scenario.population.size
         #: The distribution of ε, and the same weighted by δ.
         self.people: Law = scenario.susceptibility
         self.spreaders: Law = self.people
         #: β · period, and that times the mean δ: the progress if everyone were infected.
         self.strength = self.most_progress = scenario.disease.r0
-        if cells is not None or not scenario._plain_people:
-            cells = self.cells
-            loads = cells.weights * cells.infectiousness
-            self.people = self.spreaders = thinned(Atoms(cells.susceptibility, cells.weights))
+        if joint is not None or not scenario._plain_people:
+            joint = self.joint
+            loads = joint.weights * joint.infectiousness
+            self.people = self.spreaders = thinned(Quadrature(joint.susceptibility, joint.weights))
             if scenario.infectiousness and loads.any():
-                self.spreaders = thinned(Atoms(cells.susceptibility, loads))
-            self.strength /= cells.coupling
+                self.spreaders = thinned(Quadrature(joint.susceptibility, loads))
+            self.strength /= joint.coupling
             self.most_progress = self.strength * float(loads.sum())
         elif isinstance(self.people, Discrete):
             self.people = self.spreaders = self.people._thinned
 
     @cached_property
-    def cells(self) -> Cells:
+    def joint(self) -> JointQuadrature:
         """The joint distribution of ε and δ."""
-        return dense_cells(self.scenario) if self._cells is None else self._cells
+        return dense_quadrature(self.scenario) if self._joint is None else self._joint
 
     def reproduction(self, progress: Floats) -> Floats:
         """The effective reproduction number at full contact, with few first cases."""
@@ -75,7 +75,7 @@ class Limit:
     @cached_property
     def initial_reproduction(self) -> float:
         """R₀ after vaccination."""
-        if self._cells is None and self.scenario.vaccination is None:
+        if self._joint is None and self.scenario.vaccination is None:
             return self.scenario.disease.r0
         return float(self.reproduction(np.zeros(1))[0])
 
@@ -90,7 +90,7 @@ class Limit:
         """E[δ^power] / E[δ]^power among the early cases, who are picked in proportion to ε."""
         if not self.scenario.infectiousness or not self.initial_reproduction:
             return 1.0
-        values, infectiousness, weights, _ = self.cells
+        values, infectiousness, weights, _ = self.joint
         picked = weights * values / (weights @ values)
         return float(picked @ (infectiousness / (picked @ infectiousness)) ** power)
 
@@ -150,7 +150,7 @@ class Limit:
         first = later = np.ones(1)
         offspring = np.array([reproduction])
         if self.scenario.infectiousness:
-            values, infectiousness, first, _ = self.cells
+            values, infectiousness, first, _ = self.joint
             later = first * values / (first * values).sum()
             offspring = self.strength * (first * values).sum() * infectiousness
 
@@ -170,7 +170,7 @@ class Limit:
         cases that a unit of spreading leads to in the end. Fixed people do not vary in E[Y].
         """
         progress, rest = self.outcome(first_share).progress, 1 - first_share
-        values, infectiousness, weights, _ = self.cells
+        values, infectiousness, weights, _ = self.joint
         spared = np.exp(-values * progress)
         margin = 1 - rest * self.strength * (weights * values * infectiousness * spared).sum()
         if not progress or margin <= 0:

@@ -8,8 +8,8 @@ from functools import cached_property
 
 import numpy as np
 
-from ..population.cells import Cells
 from ..population.disease import contact_segments
+from ..population.joint import JointQuadrature
 from ..scenario import Scenario
 from .course import Course, follow
 from .limit import Limit
@@ -26,10 +26,10 @@ def _rough_progress(limit: Limit, first_share: float) -> float:
 
 
 class Forecast:
-    """A scenario's deterministic outbreak, or that of these cells, worked out only if asked for."""
+    """The deterministic outbreak of a scenario, or of these bins, worked out only if asked for."""
 
-    def __init__(self, scenario: Scenario, cells: Cells | None = None) -> None:
-        self.scenario, self.limit = scenario, Limit(scenario, cells)
+    def __init__(self, scenario: Scenario, joint: JointQuadrature | None = None) -> None:
+        self.scenario, self.limit = scenario, Limit(scenario, joint)
 
     @cached_property
     def progress(self) -> float:

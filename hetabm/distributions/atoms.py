@@ -79,7 +79,7 @@ class Law(ABC):
         return self._at(phi, lambda flat: self._tilt(flat).order)
 
 
-class Atoms(Law):
+class Quadrature(Law):
     """Values with weights, taken as they are. The weights are scaled to sum to 1."""
 
     def __init__(self, values: Floats, weights: Floats) -> None:
@@ -99,5 +99,5 @@ class Atoms(Law):
         return np.array([-(self.weights * np.expm1(-value * self.values)).sum() for value in phi])
 
     def average(self, values: Floats) -> float:
-        """The weighted mean of one number for each atom."""
+        """The weighted mean of one number for each value."""
         return float((self.weights * values).sum())

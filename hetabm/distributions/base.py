@@ -14,13 +14,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..checks import Floats
-from .atoms import Atoms, Law, Tilt, progress_values
+from .atoms import Law, Quadrature, Tilt, progress_values
 
 if TYPE_CHECKING:
     from hetabm_kernels.people.traits import Source
 
 
-class Scored(NamedTuple):
+class ScoredQuadrature(NamedTuple):
     """A quadrature rule in rising order of score."""
 
     values: Floats
@@ -102,7 +102,7 @@ class Distribution(Law):
         """Scores that part the quantile function into smooth pieces."""
 
     @abstractmethod
-    def _bins(self, count: int, binning: str) -> Atoms:
+    def _bins(self, count: int, binning: str) -> Quadrature:
         """At most `count` rising values that keep the mass and about keep the mean."""
 
     @abstractmethod
@@ -137,19 +137,19 @@ class Distribution(Law):
         edges = np.concatenate([even, self._cuts(), np.asarray(cuts, dtype=float)])
         return np.unique(edges[np.abs(edges) <= self._reach])
 
-    def _scored(self, cuts: ArrayLike = (), nodes: int = 8) -> Scored:
+    def _scored(self, cuts: ArrayLike = (), nodes: int = 8) -> ScoredQuadrature:
         """A dense rule with mass and mean 1, whose panels also end at these scores."""
         edges = self._edges(cuts)
         scores, weights = (part.T.ravel() for part in panels(edges[:-1], edges[1:], nodes))
         values, weights = self._at_score(scores), weights / weights.sum()
-        return Scored(values / (values * weights).sum(), weights, scores)
+        return ScoredQuadrature(values / (values * weights).sum(), weights, scores)
 
     @cached_property
-    def _atoms(self) -> Atoms:
-        return Atoms(*self._scored()[:2])
+    def _rule(self) -> Quadrature:
+        return Quadrature(*self._scored()[:2])
 
     def _tilt(self, phi: Floats) -> Tilt:
-        return self._atoms._tilt(phi)
+        return self._rule._tilt(phi)
 
     def _caught(self, phi: Floats) -> Floats:
-        return self._atoms._caught(phi)
+        return self._rule._caught(phi)

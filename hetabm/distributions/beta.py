@@ -8,7 +8,7 @@ from scipy import special
 
 from .. import checks
 from ..checks import Floats
-from .atoms import Atoms, Tilt, in_blocks, weigh
+from .atoms import Quadrature, Tilt, in_blocks, weigh
 from .continuous import Continuous, by_tail, peak_nodes
 from .rules import from_recurrence
 
@@ -80,14 +80,14 @@ class Beta(Continuous):
         x = np.minimum(values / self._largest, 1)
         return special.betainc(self.a, self.b, x), special.betainc(self.b, self.a, 1 - x)
 
-    def _gauss(self, count: int) -> Atoms:
+    def _gauss(self, count: int) -> Quadrature:
         # Jacobi's recurrence, from the terms of Gauss's continued fraction, which are all positive.
         a, b, n = self.a, self.b, np.arange(1.0, count)
         total = 2 * n + a + b
         odd = np.append(a / (a + b), (n + a) * (n + a + b - 1) / ((total - 1) * total))
         even = np.append(0.0, n * (n + b - 1) / ((total - 2) * (total - 1)))
         nodes, weights = from_recurrence(odd + even, np.sqrt(odd[:-1] * even[1:]))
-        return Atoms(self._largest * nodes.clip(0, 1), weights)
+        return Quadrature(self._largest * nodes.clip(0, 1), weights)
 
     def _draw(self, source: "Source", out: Floats) -> None:
         from hetabm_kernels.people.traits import draw_beta

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import special
 
 from ..checks import Floats
-from .atoms import Atoms
+from .atoms import Quadrature
 from .base import Distribution, panels
 from .rules import gauss
 
@@ -45,8 +45,8 @@ class Continuous(Distribution):
     def _tails(self, values: Floats) -> tuple[Floats, Floats]:
         """The probabilities below and above."""
 
-    def _gauss(self, count: int) -> Atoms:
-        return gauss(self._atoms, count)
+    def _gauss(self, count: int) -> Quadrature:
+        return gauss(self._rule, count)
 
     def _score(self, values: Floats) -> Floats:
         below, above = self._tails(values)
@@ -102,16 +102,16 @@ class Continuous(Distribution):
             return (np.inf if share == 0 else 0.0), 1.0
         return float(self._quantile(-special.ndtri(np.array([share])))[0]), 1.0
 
-    def _bins(self, count: int, binning: str) -> Atoms:
+    def _bins(self, count: int, binning: str) -> Quadrature:
         if binning == "gauss":
             return self._gauss(count)
         if binning == "quantile":
             means = self._between(special.ndtri(np.arange(count + 1) / count))[0]
-            return Atoms(means, np.ones(count))
+            return Quadrature(means, np.ones(count))
         end = self._quantile(np.array([_WIDTH_SCORE]))[0]
         edges = self._score(np.linspace(0, end, count + 1))
         edges[0], edges[-1] = -np.inf, np.inf
-        return Atoms(*self._between(edges))
+        return Quadrature(*self._between(edges))
 
     def _between(self, edges: Floats) -> tuple[Floats, Floats]:
         """The mean and the mass between each two neighbouring scores."""

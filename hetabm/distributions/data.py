@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from .. import checks, limits
+from .. import checks, maxima
 from ..checks import Floats
 from ..errors import InputError, InputWarning, shown
 from ..reading.codes import warn_of_codes
@@ -69,7 +69,7 @@ class Empirical(Discrete):
     ) -> None:
         checks.paired("values and weights", values, weights)
         columns = [
-            checks.non_negative(key, given, limits.TABLE_ROWS, self._skips_missing)
+            checks.non_negative(key, given, maxima.TABLE_ROWS, self._skips_missing)
             for key, given in (("values", values), ("weights", weights))
             if given is not None
         ]
@@ -135,6 +135,6 @@ class People(Empirical):
 
     def _own_scores(self, chances: Floats) -> Floats:
         """Each person's score, placed by chance within the ranks that their value spans."""
-        places = np.searchsorted(self._atoms.values, self._people)
-        ranks = self._ends[places] - chances * self._atoms.weights[places]
+        places = np.searchsorted(self._rule.values, self._people)
+        ranks = self._ends[places] - chances * self._rule.weights[places]
         return np.asarray(special.ndtri(np.clip(ranks, 1e-16, 1 - 1e-16)))

@@ -7,11 +7,11 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy import special
 
-from .. import checks, limits
+from .. import checks, maxima
 from ..checks import Floats
 from ..errors import InputError
-from .atoms import Atoms
-from .base import Distribution, Scored
+from .atoms import Quadrature
+from .base import Distribution, ScoredQuadrature
 from .rules import equal_shares, gauss, lump, thinned
 
 if TYPE_CHECKING:
@@ -30,13 +30,13 @@ class Discrete(Distribution):
 
     def __init__(self, values: ArrayLike, weights: ArrayLike | None = None) -> None:
         checks.paired("values and weights", values, weights)
-        self._values = checks.non_negative("values", values, limits.TABLE_ROWS)
+        self._values = checks.non_negative("values", values, maxima.TABLE_ROWS)
         self._weights = None
         if weights is None:
             distinct, counts = np.unique(self._values, return_counts=True)
             masses = counts.astype(float)
         else:
-            self._weights = checks.non_negative("weights", weights, limits.TABLE_ROWS)
+            self._weights = checks.non_negative("weights", weights, maxima.TABLE_ROWS)
             if self._weights.size != self._values.size:
                 sizes = f"{self._weights.size:,} for {self._values.size:,} values"
                 raise InputError(f"weights must be one for each value, not {sizes}.")
@@ -44,15 +44,15 @@ class Discrete(Distribution):
                 raise InputError("weights are all zero. Give at least one value a weight.")
             distinct, places = np.unique(self._values, return_inverse=True)
             masses = np.bincount(places, self._weights / self._weights.max()).astype(float)
-        atoms = Atoms(distinct, masses)
-        self._scale = atoms.average(atoms.values)  # the mean before scaling
+        rule = Quadrature(distinct, masses)
+        self._scale = rule.average(rule.values)  # the mean before scaling
         if not self._scale > 0:
             raise InputError(
                 "values are all zero, and cannot be scaled to mean 1. Make one positive."
             )
-        if atoms.values[-1] / 1e30 > self._scale:
+        if rule.values[-1] / 1e30 > self._scale:
             raise InputError("weights are too uneven: the largest value is over 1e30 means.")
-        self._atoms = Atoms(atoms.values / self._scale, atoms.weights)
+        self._rule = Quadrature(rule.values / self._scale, rule.weights)
 
     def _table(self) -> dict[str, Any]:
         weights = {} if self._weights is None else {"weights": self._weights}
@@ -61,12 +61,12 @@ class Discrete(Distribution):
     @cached_property
     def _ends(self) -> Floats:
         """The rank at which each value ends."""
-        ends = np.cumsum(self._atoms.weights)
+        ends = np.cumsum(self._rule.weights)
         return np.asarray(ends / ends[-1])
 
     @cached_property
-    def _thinned(self) -> Atoms:
-        return thinned(self._atoms)
+    def _thinned(self) -> Quadrature:
+        return thinned(self._rule)
 
     @cached_property
     def _guide(self) -> NDArray[np.int64]:
@@ -74,63 +74,63 @@ class Discrete(Distribution):
         return np.searchsorted(self._ends, np.arange(size) / size, side="right")
 
     def _log_density(self, values: Floats) -> Floats:
-        atoms = self._atoms
-        places = np.searchsorted(atoms.values, values * (1 - 1e-12)).clip(max=atoms.values.size - 1)
-        matches = np.isclose(atoms.values[places], values, rtol=1e-12, atol=0)
-        return np.where(matches, np.log(atoms.weights[places]), -np.inf)
+        rule = self._rule
+        places = np.searchsorted(rule.values, values * (1 - 1e-12)).clip(max=rule.values.size - 1)
+        matches = np.isclose(rule.values[places], values, rtol=1e-12, atol=0)
+        return np.where(matches, np.log(rule.weights[places]), -np.inf)
 
     def _cuts(self) -> Floats:
         return np.asarray(special.ndtri(self._ends[:-1]))
 
     def _at_score(self, scores: Floats) -> Floats:
         places = np.searchsorted(self._ends, special.ndtr(scores))
-        return np.asarray(self._atoms.values[places])
+        return np.asarray(self._rule.values[places])
 
     def _coarse(self, most: int, resolution: int) -> "Discrete":
         """Merge neighbours that lie within 1/resolution in both score and ln(value).
 
         A heavy tie spans many scores and a jump spans many values, so neither is merged across.
         """
-        atoms = self._atoms
-        if atoms.values.size <= most:
+        rule = self._rule
+        if rule.values.size <= most:
             return self
-        middles = np.clip(self._ends - 0.5 * atoms.weights, 1e-16, 1 - 1e-16)
-        cells = np.floor(resolution * special.ndtri(middles))
-        cells += np.floor(0.5 * resolution * np.log1p(atoms.values / _LEAST_RESOLVED))
-        merged = lump(atoms, cells + (atoms.values > 0))
+        middles = np.clip(self._ends - 0.5 * rule.weights, 1e-16, 1 - 1e-16)
+        labels = np.floor(resolution * special.ndtri(middles))
+        labels += np.floor(0.5 * resolution * np.log1p(rule.values / _LEAST_RESOLVED))
+        merged = lump(rule, labels + (rule.values > 0))
         return Discrete(merged.values, merged.weights)
 
-    def _scored(self, cuts: ArrayLike = (), nodes: int = 8) -> Scored:
+    def _scored(self, cuts: ArrayLike = (), nodes: int = 8) -> ScoredQuadrature:
         if self._ends.size + np.size(cuts) <= _MANY_PANELS:
             return super()._scored(cuts, nodes)
         return super()._scored(np.append(cuts, np.arange(-self._reach, self._reach, 0.02)), 2)
 
     def _given_score(self, centres: Floats, spread: float) -> tuple[Floats, Floats]:
-        atoms = self._atoms
-        cuts = special.ndtri(np.cumsum(atoms.weights)[:-1].clip(max=1))
+        rule = self._rule
+        cuts = special.ndtri(np.cumsum(rule.weights)[:-1].clip(max=1))
         below = special.ndtr((cuts - centres[:, None]) / max(spread, 1e-100))
         weights = np.diff(below, axis=1, prepend=0.0, append=1.0)
-        return np.broadcast_to(atoms.values, weights.shape), weights
+        return np.broadcast_to(rule.values, weights.shape), weights
 
     def _top(self, share: float) -> tuple[float, float]:
         place = min(int(np.searchsorted(self._ends, 1 - share)), self._ends.size - 1)
-        tied = (self._ends[place] - (1 - share)) / self._atoms.weights[place]
-        return float(self._atoms.values[place]), round(float(tied), 9)
+        tied = (self._ends[place] - (1 - share)) / self._rule.weights[place]
+        return float(self._rule.values[place]), round(float(tied), 9)
 
-    def _bins(self, count: int, binning: str) -> Atoms:
-        atoms = self._atoms
+    def _bins(self, count: int, binning: str) -> Quadrature:
+        rule = self._rule
         if binning == "gauss":
-            return gauss(atoms, count)
+            return gauss(rule, count)
         if binning == "quantile":
-            return equal_shares(atoms, count)
-        return lump(atoms, np.minimum(np.floor(atoms.values / atoms.values[-1] * count), count - 1))
+            return equal_shares(rule, count)
+        return lump(rule, np.minimum(np.floor(rule.values / rule.values[-1] * count), count - 1))
 
     def _draw(self, source: "Source", out: Floats) -> None:
-        from hetabm_kernels.people.traits import draw_uniform, look_up_atoms
+        from hetabm_kernels.people.traits import draw_uniform, look_up_values
         from hetabm_kernels.random_numbers.streams import new_stream
 
         draw_uniform(new_stream(), source, out)
-        look_up_atoms(self._atoms.values, self._ends, self._guide, out.reshape(-1))
+        look_up_values(self._rule.values, self._ends, self._guide, out.reshape(-1))
 
 
 class Homogeneous(Discrete):

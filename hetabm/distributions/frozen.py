@@ -10,7 +10,7 @@ import numpy as np
 
 from ..checks import Floats
 from ..errors import InputError, shown
-from .atoms import Atoms
+from .atoms import Quadrature
 from .base import Distribution
 from .continuous import Continuous, by_tail
 from .discrete import Discrete
@@ -117,6 +117,6 @@ class Frozen(Continuous):
         with np.errstate(all="ignore"):
             return self._frozen.cdf(values * self._scale), self._frozen.sf(values * self._scale)
 
-    def _gauss(self, count: int) -> Atoms:
+    def _gauss(self, count: int) -> Quadrature:
         """In ln(ε + 1/4), as a heavy tail may have no higher moments."""
-        return gauss(self._atoms, count, 0.25)
+        return gauss(self._rule, count, 0.25)

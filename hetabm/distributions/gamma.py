@@ -9,7 +9,7 @@ from scipy import special
 from .. import checks
 from ..checks import Floats
 from ..errors import InputError
-from .atoms import Atoms, Tilt
+from .atoms import Quadrature, Tilt
 from .continuous import Continuous, by_tail
 from .rules import from_recurrence
 
@@ -64,10 +64,10 @@ class Gamma(Continuous):
         k = self.shape
         return special.gammainc(k, k * values), special.gammaincc(k, k * values)
 
-    def _gauss(self, count: int) -> Atoms:
+    def _gauss(self, count: int) -> Quadrature:
         k, n = self.shape, np.arange(count, dtype=float)  # Laguerre's recurrence
         nodes, weights = from_recurrence(2 * n + k, np.sqrt(n[1:] * (n[:-1] + k)))
-        return Atoms(nodes.clip(min=0) / k, weights)
+        return Quadrature(nodes.clip(min=0) / k, weights)
 
     def _draw(self, source: "Source", out: Floats) -> None:
         from hetabm_kernels.people.traits import draw_gamma

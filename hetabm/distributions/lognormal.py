@@ -7,7 +7,7 @@ from scipy import special
 
 from .. import checks
 from ..checks import Floats
-from .atoms import Atoms, Tilt, in_blocks, weigh
+from .atoms import Quadrature, Tilt, in_blocks, weigh
 from .continuous import Continuous, peak_nodes
 
 _OFFSETS, _LOG_STEPS = peak_nodes(60, 1 / 128)
@@ -57,8 +57,8 @@ class Lognormal(Continuous):
     def _tails(self, values: Floats) -> tuple[Floats, Floats]:
         return special.ndtr(self._score(values)), special.ndtr(-self._score(values))
 
-    def _gauss(self, count: int) -> Atoms:
+    def _gauss(self, count: int) -> Quadrature:
         """The rule in ln ε, as the lognormal is not determined by its moments."""
         scores, weights = special.roots_hermitenorm(count)
         kept = np.abs(scores) < self._reach
-        return Atoms(self._quantile(scores[kept]), weights[kept])
+        return Quadrature(self._quantile(scores[kept]), weights[kept])

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..checks import Floats
-from .atoms import Atoms
+from .atoms import Quadrature
 
 
 def from_recurrence(diagonal: Floats, beside: Floats) -> tuple[Floats, Floats]:
@@ -14,12 +14,12 @@ def from_recurrence(diagonal: Floats, beside: Floats) -> tuple[Floats, Floats]:
     return nodes, vectors[0] ** 2
 
 
-def gauss(atoms: Atoms, count: int, offset: float | None = None) -> Atoms:
+def gauss(rule: Quadrature, count: int, offset: float | None = None) -> Quadrature:
     """The Gauss rule of weighted values, in ε or else in ln(ε + offset), by Stieltjes' method."""
-    if atoms.values.size <= count:
-        return atoms
-    points = atoms.values if offset is None else np.log1p(atoms.values / offset)
-    current, previous = np.sqrt(atoms.weights), np.zeros(points.size)
+    if rule.values.size <= count:
+        return rule
+    points = rule.values if offset is None else np.log1p(rule.values / offset)
+    current, previous = np.sqrt(rule.weights), np.zeros(points.size)
     diagonal, beside = [], [0.0]
     for _ in range(count):
         ahead = points * current - beside[-1] * previous
@@ -31,35 +31,35 @@ def gauss(atoms: Atoms, count: int, offset: float | None = None) -> Atoms:
         current, previous = ahead / beside[-1], current
     nodes, weights = from_recurrence(np.array(diagonal), np.array(beside[1:-1]))
     nodes = np.clip(nodes, points.min(), points.max())
-    return Atoms(nodes if offset is None else offset * np.expm1(nodes), weights)
+    return Quadrature(nodes if offset is None else offset * np.expm1(nodes), weights)
 
 
-def thinned(atoms: Atoms, count: int = 160, offset: float = 1e-4) -> Atoms:
+def thinned(rule: Quadrature, count: int = 160, offset: float = 1e-4) -> Quadrature:
     """Few values with the same L(φ) to rounding, for φ up to about 1/offset. Zeros stay zeros."""
-    starts = np.flatnonzero(np.diff(atoms.values, prepend=-1.0))  # cells repeat ε for each δ
-    atoms = Atoms(atoms.values[starts], np.add.reduceat(atoms.weights, starts))
-    positive = atoms.values > 0
+    starts = np.flatnonzero(np.diff(rule.values, prepend=-1.0))  # a joint rule repeats ε for each δ
+    rule = Quadrature(rule.values[starts], np.add.reduceat(rule.weights, starts))
+    positive = rule.values > 0
     if positive.sum() <= count:
-        return atoms
-    rule = gauss(Atoms(atoms.values[positive], atoms.weights[positive]), count, offset)
-    zeros, others = atoms.weights[~positive].sum(), atoms.weights[positive].sum()
-    return Atoms(np.append(0.0, rule.values), np.append(zeros, others * rule.weights))
+        return rule
+    few = gauss(Quadrature(rule.values[positive], rule.weights[positive]), count, offset)
+    zeros, others = rule.weights[~positive].sum(), rule.weights[positive].sum()
+    return Quadrature(np.append(0.0, few.values), np.append(zeros, others * few.weights))
 
 
-def lump(atoms: Atoms, labels: Floats) -> Atoms:
+def lump(rule: Quadrature, labels: Floats) -> Quadrature:
     """Merge the values that share a label at their mean. Labels must not fall."""
     starts = np.flatnonzero(np.diff(labels, prepend=-np.inf))
-    weights = np.add.reduceat(atoms.weights, starts)
-    return Atoms(np.add.reduceat(atoms.weights * atoms.values, starts) / weights, weights)
+    weights = np.add.reduceat(rule.weights, starts)
+    return Quadrature(np.add.reduceat(rule.weights * rule.values, starts) / weights, weights)
 
 
-def equal_shares(atoms: Atoms, count: int) -> Atoms:
+def equal_shares(rule: Quadrature, count: int) -> Quadrature:
     """Cut sorted values into equal weights, each at its mean. A value may be split among bins."""
-    ends = np.cumsum(atoms.weights)
+    ends = np.cumsum(rule.weights)
     cuts = np.union1d(ends[:-1] / ends[-1], np.arange(count + 1) / count)
     middles = 0.5 * (cuts[1:] + cuts[:-1])
-    pieces = atoms.values[np.searchsorted(ends / ends[-1], middles).clip(max=ends.size - 1)]
+    pieces = rule.values[np.searchsorted(ends / ends[-1], middles).clip(max=ends.size - 1)]
     bins = np.minimum((middles * count).astype(np.int64), count - 1)
     widths = np.diff(cuts)
     totals, weights = np.bincount(bins, pieces * widths), np.bincount(bins, widths)
-    return Atoms(totals / weights, np.full(count, 1.0))
+    return Quadrature(totals / weights, np.full(count, 1.0))

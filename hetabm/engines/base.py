@@ -7,7 +7,7 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .. import checks, limits
+from .. import checks, maxima
 from ..checks import Floats
 from ..population.disease import stage_rates
 from ..population.seeds import Keys
@@ -103,18 +103,19 @@ def stage_obstacles(scenario: Scenario, steps_in_time: bool) -> Iterator[str]:
     disease = scenario.disease
     for key in ("infectious_shape", "latent_shape")[: 2 if disease.latent_period else 1]:
         shape = getattr(disease, key)
-        if not shape.is_integer() or shape > limits.STAGES:
-            yield f"take disease.{key} = {shape:.15g}, only a whole number up to {limits.STAGES}"
+        if not shape.is_integer() or shape > maxima.STAGES:
+            yield f"take disease.{key} = {shape:.15g}, only a whole number up to {maxima.STAGES}"
             return
     rates = stage_rates(scenario)[0]
-    if steps_in_time and rates.max() > limits.STAGE_RATIO * rates.min():
-        yield f"step through periods whose stages differ over {limits.STAGE_RATIO:,}-fold in length"
+    if steps_in_time and rates.max() > maxima.STAGE_RATIO * rates.min():
+        yield f"step through periods whose stages differ over {maxima.STAGE_RATIO:,}-fold in length"
 
 
-def bin_obstacles(scenario: Scenario, cells_a_bin: int = 1) -> Iterator[str]:
+def bin_obstacles(scenario: Scenario, classes_per_bin: int = 1) -> Iterator[str]:
     """What keeps the population from being binned as asked."""
     bins = scenario.run.bins or 0
-    if scenario.run.binning == "gauss" and bins > limits.GAUSS_BINS:
-        yield f"make more than {limits.GAUSS_BINS:,} gauss bins (run.bins); about 32 are enough"
-    if bins * cells_a_bin > limits.BINS:
-        yield f"split more than {limits.BINS // cells_a_bin:,} bins (run.bins) by infectiousness"
+    if scenario.run.binning == "gauss" and bins > maxima.GAUSS_BINS:
+        yield f"make more than {maxima.GAUSS_BINS:,} gauss bins (run.bins); about 32 are enough"
+    if bins * classes_per_bin > maxima.BINS:
+        most = maxima.BINS // classes_per_bin
+        yield f"split more than {most:,} bins (run.bins) by infectiousness"

@@ -12,8 +12,8 @@ from hetabm_kernels.people.snapshots import EDGES
 
 from ..checks import Floats
 from ..errors import InputError
-from ..population.cells import DEFAULT_BINS, Cells, binned_cells
 from ..population.disease import contact_segments, fading_levels, pair_rate, stage_rates
+from ..population.joint import DEFAULT_BINS, JointQuadrature, binned_quadrature
 from ..scenario import Scenario
 from .base import (
     Batch,
@@ -44,12 +44,12 @@ class Binned(Engine):
 
     def run(self, first: int, count: int) -> Batch:
         scenario, population = self.scenario, self.scenario.population
-        cells, cases = binned_cells(scenario, spread=False), population.initial_infectious
+        joint, cases = binned_quadrature(scenario, spread=False), population.initial_infectious
         rates, onset = stage_rates(scenario)
         states = np.zeros((3, solver.COUNTS + 2 * rates.size))
         states[0, solver.COUNTS + onset :: rates.size] = cases  # their count, and their load
         system = solver.System(
-            pair_rate(scenario, cells.coupling),
+            pair_rate(scenario, joint.coupling),
             rates,
             onset,
             Contact(*contact_segments(scenario)),
@@ -57,9 +57,9 @@ class Binned(Engine):
             *fading_levels(scenario),
             np.empty((7, states.shape[1])),
         )
-        infectiousness = cells.infectiousness if scenario.infectiousness else np.empty(0)
-        people = cells.weights * (population.size - cases)
-        bins = new_depletion(cells.susceptibility, infectiousness, people, self.stop)
+        infectiousness = joint.infectiousness if scenario.infectiousness else np.empty(0)
+        people = joint.weights * (population.size - cases)
+        bins = new_depletion(joint.susceptibility, infectiousness, people, self.stop)
         counts, measures = (
             np.empty((1, 4, scenario.run.points)),
             np.empty((1, 3, scenario.run.points)),
@@ -79,16 +79,16 @@ class Binned(Engine):
             "peak_time": totals[2:3],
             "duration": totals[3:4],
             "events": count_events(scenario, final_size),
-            "snapshot_counts": self._snapshots(cells, reached=totals[4])[None],
+            "snapshot_counts": self._snapshots(joint, reached=totals[4])[None],
         }
 
-    def _snapshots(self, cells: Cells, reached: float) -> Floats:
+    def _snapshots(self, joint: JointQuadrature, reached: float) -> Floats:
         marks, population = self.scenario.run.snapshots, self.scenario.population
         counts = np.full((len(marks), EDGES.size - 1), np.nan)
         for index, mark in enumerate(marks):
             if mark <= reached:
-                places = np.searchsorted(EDGES, cells.susceptibility, side="right") - 1
-                left = cells.weights * np.exp(-mark * cells.susceptibility)
+                places = np.searchsorted(EDGES, joint.susceptibility, side="right") - 1
+                left = joint.weights * np.exp(-mark * joint.susceptibility)
                 counts[index] = np.bincount(places, left, EDGES.size - 1)
         counts *= population.size - population.initial_infectious
         return counts

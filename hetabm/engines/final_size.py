@@ -10,9 +10,9 @@ from hetabm_kernels.compiler.arrays import aligned
 from hetabm_kernels.exact import final_size
 
 from ..distributions import People
-from ..distributions.atoms import Atoms
+from ..distributions.atoms import Quadrature
 from ..distributions.rules import thinned
-from ..population.cells import dense_cells
+from ..population.joint import dense_quadrature
 from ..scenario import Scenario
 from .base import Batch
 from .stochastic import Stochastic, Workspace
@@ -42,10 +42,10 @@ class FinalSize(Stochastic):
         return 0.5 * super().seconds(scenario) if cls.follows_people(scenario) else 4e-6
 
     @cached_property
-    def _rule(self) -> Atoms:
+    def _rule(self) -> Quadrature:
         """The shortest rule whose chance of infection matches the dense one's to rounding."""
-        cells, disease = dense_cells(self.scenario), self.scenario.disease
-        dense = Atoms(cells.susceptibility, cells.weights)
+        joint, disease = dense_quadrature(self.scenario), self.scenario.disease
+        dense = Quadrature(joint.susceptibility, joint.weights)
         # Progress is r0 times the mean of N periods at most, and that is all but sure to be less.
         periods = self.model.size * disease.infectious_shape
         most = max(disease.r0, 1.0) * (2 + 60 / periods)

@@ -23,7 +23,7 @@ class Gillespie(Stochastic):
         yield from super().obstacles(scenario)
 
     @classmethod
-    def bytes_a_person(cls, scenario: Scenario) -> float:
+    def bytes_per_person(cls, scenario: Scenario) -> float:
         return 8.0 if scenario.infectiousness else 0.0
 
     def _scratch(self, room: int) -> Any:

@@ -25,7 +25,7 @@ class Sellke(Stochastic):
     """For periods of any shape."""
 
     @classmethod
-    def bytes_a_person(cls, scenario: Scenario) -> float:
+    def bytes_per_person(cls, scenario: Scenario) -> float:
         return 0.0 if _merges(scenario) else 17.0 * _events_each(scenario)
 
     def _scratch(self, room: int) -> Any:

@@ -22,11 +22,11 @@ from hetabm_kernels.people.permutation import (
 )
 from hetabm_kernels.random_numbers.streams import Stream, new_stream
 
-from .. import limits
+from .. import maxima
 from ..errors import amount
-from ..population.cells import coupling
 from ..population.disease import contact_segments, pair_rate
-from ..population.people import Sampler, bytes_to_draw, is_shared
+from ..population.joint import coupling
+from ..population.sampler import Sampler, bytes_to_draw, is_shared
 from ..population.seeds import Keys
 from ..scenario import Scenario
 from .base import Batch, Engine, Memory, count_events, name_series, time_grid
@@ -94,24 +94,24 @@ class Stochastic(Engine):
         return cls.follows_people(scenario) and not scenario._alike
 
     @classmethod
-    def bytes_a_person(cls, scenario: Scenario) -> float:
+    def bytes_per_person(cls, scenario: Scenario) -> float:
         """What a worker needs for each person, besides their traits and their row in a bucket."""
         return 0.0
 
     @classmethod
     def obstacles(cls, scenario: Scenario) -> Iterator[str]:
         size = scenario.population.size
-        if cls.follows_people(scenario) and size > limits.INDIVIDUALS:
+        if cls.follows_people(scenario) and size > maxima.INDIVIDUALS:
             yield (
                 f"follow {size:,} people one by one (population.size): unequal people would take "
-                f"{amount(26 * size)} of memory, and the limit is {limits.INDIVIDUALS:,} people. "
+                f"{amount(26 * size)} of memory, and the limit is {maxima.INDIVIDUALS:,} people. "
                 'tau_leap can over bins, as with run.binning = "gauss" and run.bins = 32'
             )
 
     @classmethod
     def memory(cls, scenario: Scenario) -> Memory:
         size = scenario.population.size
-        own = cls.bytes_a_person(scenario) * size
+        own = cls.bytes_per_person(scenario) * size
         if not cls.draws_people(scenario):
             return Memory(0, own)
         kept, drawing = bytes_to_draw(scenario)

@@ -12,9 +12,9 @@ from hetabm_kernels.leaping import infected, susceptible, tau_leap
 from hetabm_kernels.random_numbers.streams import new_stream
 
 from ..distributions import People
-from ..population.cells import DELTA_CLASSES, Cells, binned_cells, dense_cells
 from ..population.disease import stage_rates
-from ..population.people import is_shared
+from ..population.joint import DELTA_CLASSES, JointQuadrature, binned_quadrature, dense_quadrature
+from ..population.sampler import is_shared
 from ..scenario import Scenario
 from .base import Batch, Memory, bin_obstacles, stage_obstacles
 from .stochastic import Stochastic, Workspace
@@ -43,7 +43,7 @@ def early_stride(scenario: Scenario, tolerance: float) -> float:
     return math.sqrt(12 * tolerance / (1.5 * max(math.log(population.size / start), 2)))
 
 
-def _cells_a_bin(scenario: Scenario) -> int:
+def _classes_per_bin(scenario: Scenario) -> int:
     own = scenario.infectiousness and scenario.infectiousness.distribution
     return DELTA_CLASSES if own else 1
 
@@ -60,7 +60,7 @@ class TauLeap(Stochastic):
     @classmethod
     def obstacles(cls, scenario: Scenario) -> Iterator[str]:
         yield from stage_obstacles(scenario, steps_in_time=True)
-        yield from bin_obstacles(scenario, _cells_a_bin(scenario))
+        yield from bin_obstacles(scenario, _classes_per_bin(scenario))
         if scenario.run.bins and scenario._partly_fixed:
             yield (
                 "draw the vaccination or infectiousness of listed people anew over bins, but can "
@@ -74,10 +74,9 @@ class TauLeap(Stochastic):
     def memory(cls, scenario: Scenario) -> Memory:
         if cls.follows_people(scenario):
             return super().memory(scenario)
-        cells = (
-            (scenario.run.bins or 1) * _cells_a_bin(scenario) * (2 if scenario.vaccination else 1)
-        )
-        return Memory(100 * cells, 24 * cells)
+        count = (scenario.run.bins or 1) * _classes_per_bin(scenario)
+        count *= 2 if scenario.vaccination else 1
+        return Memory(100 * count, 24 * count)
 
     @classmethod
     def seconds(cls, scenario: Scenario) -> float:
@@ -85,18 +84,18 @@ class TauLeap(Stochastic):
             return 1e-4 + 0.5 * super().seconds(scenario)
         tolerance = scenario.run.tolerance or 1e-3
         leaps = 40 / (early_stride(scenario, tolerance) if scenario.contact else stride(tolerance))
-        return leaps * (1e-6 + 25e-9 * (scenario.run.bins or 1) * _cells_a_bin(scenario))
+        return leaps * (1e-6 + 25e-9 * (scenario.run.bins or 1) * _classes_per_bin(scenario))
 
     @cached_property
-    def cells(self) -> Cells:
+    def joint(self) -> JointQuadrature:
         """The bins, or else the distribution that people are drawn from."""
         if self.scenario.run.bins is None:
-            return dense_cells(self.scenario)
-        return binned_cells(self.scenario, spread=True)
+            return dense_quadrature(self.scenario)
+        return binned_quadrature(self.scenario, spread=True)
 
     @cached_property
     def _shares(self) -> NDArray[np.float64]:
-        weights = self.cells.weights
+        weights = self.joint.weights
         return np.asarray(weights / np.cumsum(weights[::-1])[::-1])
 
     @cached_property
@@ -105,7 +104,7 @@ class TauLeap(Stochastic):
         size = self.model.size
         counts = np.empty(self._shares.size if is_shared(self.scenario) else 0, np.int64)
         if counts.size and isinstance(self.scenario.susceptibility, People):
-            ends = np.cumsum(self.cells.weights)
+            ends = np.cumsum(self.joint.weights)
             counts[:] = np.diff(np.rint(size * ends / ends[-1]), prepend=0)
         elif counts.size:
             susceptible.draw_counts(
@@ -114,13 +113,13 @@ class TauLeap(Stochastic):
         return counts
 
     def _coupling(self) -> float:
-        return self.cells.coupling if self.scenario.infectiousness else 1.0
+        return self.joint.coupling if self.scenario.infectiousness else 1.0
 
     def _bins(self) -> susceptible.Bins:
         values = infectiousness = shares = np.empty(0)
         fixed = np.empty(0, np.int64)
         if not self.follows_people(self.scenario):
-            values, infectiousness = np.array(self.cells[0]), np.array(self.cells[1])
+            values, infectiousness = np.array(self.joint[0]), np.array(self.joint[1])
             shares, fixed = self._shares, self.fixed_counts
         counts, lost = np.zeros((2, values.size), np.int64)
         scratch, no_snapshots = np.empty(values.size), np.empty((0, 0, 0))
@@ -133,7 +132,7 @@ class TauLeap(Stochastic):
         rates, onset = stage_rates(self.scenario)
         classes, new_infectiousness = 1, 1.0
         if self.scenario.infectiousness:
-            values, infectiousness, weights, _ = self.cells
+            values, infectiousness, weights, _ = self.joint
             classes, biased = infected.CLASSES, weights * values
             new_infectiousness = float((biased * infectiousness).sum() / (biased.sum() or 1))
         leaper = tau_leap.Leaper(

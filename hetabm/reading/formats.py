@@ -11,7 +11,7 @@ from collections.abc import Callable
 from pathlib import PurePosixPath
 from typing import IO, Any, Literal, NamedTuple
 
-from .. import limits
+from .. import maxima
 from ..errors import InputError, amount, listing
 from .request import Request
 from .text import read_bytes
@@ -57,8 +57,8 @@ def _limited(request: Request, stream: IO[bytes]) -> bytes:
     data = bytearray()
     while piece := stream.read(1 << 24):
         data += piece
-        if len(data) > limits.TABLE_BYTES:
-            most = amount(limits.TABLE_BYTES)
+        if len(data) > maxima.TABLE_BYTES:
+            most = amount(maxima.TABLE_BYTES)
             raise InputError(f"{request.file} unpacks to more than the limit of {most}.")
     return bytes(data)
 
@@ -111,7 +111,7 @@ def _unpacked(request: Request, data: bytes, sheet: str | None) -> Content | Non
 
 def open_table(request: Request) -> Content:
     """The file's content, by what its bytes show and whatever its name."""
-    found = Content("text", read_bytes(request.file, limits.TABLE_BYTES), request.sheet)
+    found = Content("text", read_bytes(request.file, maxima.TABLE_BYTES), request.sheet)
     for _ in range(_MOST_LAYERS):
         try:
             found = _unpacked(request, found.data, found.sheet) or found

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from .. import checks, limits
+from .. import checks, maxima
 from ..checks import Floats
 from ..errors import InputError, InputWarning, listing
 from .cells import is_number, missing_codes
@@ -112,7 +112,7 @@ def _read_array(request: Request, content: bytes, missing_allowed: bool) -> list
     if codes := list(missing_codes(request.missing)):
         columns = [np.ma.masked_where(np.isin(column, codes), column) for column in columns]
     return [
-        checks.non_negative(str(path), column.ravel(), limits.TABLE_ROWS, missing_allowed)
+        checks.non_negative(str(path), column.ravel(), maxima.TABLE_ROWS, missing_allowed)
         for column in columns
     ]
 

@@ -14,7 +14,7 @@ from .. import checks
 from ..engines import engine_class
 from ..engines.base import Memory
 from ..errors import RunError
-from .cluster import check_cluster, on_cluster
+from .dask_client import check_cluster, on_cluster
 from .machine import usable_cores, usable_memory
 from .plan import Plan, Task
 from .threads import on_threads
@@ -33,7 +33,7 @@ class Execution:
         self._plan, self._client, self._progress = plan, client, progress
         layout = plan.layout
         results = in_memory * plan.point_count * layout.replicates * layout.row_bytes
-        wanted = min(workers or usable_cores(), plan.point_count * plan.batches_a_point)
+        wanted = min(workers or usable_cores(), plan.point_count * plan.batches_per_point)
         if client is None:
             if not in_memory or engine_class(plan.scenario.run.engine).compiled:
                 checks.compiler_enabled()

@@ -12,7 +12,7 @@ from ..continuum.outlook import covering_time, major_cutoff
 from ..engines import check_options, engine_class
 from ..engines.base import Memory, time_grid
 from ..errors import InputError, amount
-from ..population.cells import coupling
+from ..population.joint import coupling
 from ..results.layout import Layout, make_layout
 from ..scenario import Scenario
 from ..scenario.scenario import describe
@@ -45,7 +45,7 @@ class Plan:
         return math.prod(self.layout.sweep.values())
 
     @property
-    def batches_a_point(self) -> int:
+    def batches_per_point(self) -> int:
         """The number of batches at each."""
         return -(-self.layout.replicates // self.rows)
 
@@ -62,7 +62,7 @@ class Plan:
     def tasks(self) -> Iterator[Task]:
         """All batches, in the file's order."""
         for point in range(self.point_count):
-            yield from (self.task(point, batch) for batch in range(self.batches_a_point))
+            yield from (self.task(point, batch) for batch in range(self.batches_per_point))
 
     @property
     def needs(self) -> Memory:

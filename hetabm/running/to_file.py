@@ -22,7 +22,7 @@ class _Ledger:
 
     def __init__(self, plan: Plan, journal: Journal) -> None:
         self.plan, self.journal = plan, journal
-        self.offsets = np.zeros((plan.point_count, plan.batches_a_point), np.int64)
+        self.offsets = np.zeros((plan.point_count, plan.batches_per_point), np.int64)
 
     def recover(self) -> None:
         plan = self.plan

@@ -5,7 +5,7 @@ import numbers
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from .. import checks, limits
+from .. import checks, maxima
 from ..distributions import KINDS
 from ..errors import InputError, shown
 from .sections import plain_keys, spelling
@@ -79,9 +79,9 @@ def parse_sweep(table: Any) -> dict[str, tuple[float, ...]]:
         if rivals := with_rivals([key]) & set(sweep):
             raise InputError(f"sweep has both {rivals.pop()} and {key}, which set the same thing.")
         sweep[key] = given
-    if (size := math.prod(map(len, sweep.values()))) > limits.SWEEP_POINTS:
+    if (size := math.prod(map(len, sweep.values()))) > maxima.SWEEP_POINTS:
         raise InputError(
-            f"sweep has {size:,} points; the limit is {limits.SWEEP_POINTS:,}. Split it."
+            f"sweep has {size:,} points; the limit is {maxima.SWEEP_POINTS:,}. Split it."
         )
     return {key: _values(key, given) for key, given in sweep.items()}
 

@@ -8,7 +8,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import BaseModel, ConfigDict, PlainValidator, ValidationError, ValidationInfo
 
-from .. import checks, limits
+from .. import checks, maxima
 from ..distributions import Distribution
 from ..errors import InputError, nearest, shown
 
@@ -65,7 +65,7 @@ def _zero_or(key: str, value: Any, low: float, high: float) -> float:
 
 
 def _first_cases(key: str, value: Any) -> float:
-    return checks.whole_if_nearly(_zero_or(key, value, 1e-9, limits.POPULATION))
+    return checks.whole_if_nearly(_zero_or(key, value, 1e-9, maxima.POPULATION))
 
 
 def _seed(key: str, value: Any) -> int:
@@ -119,7 +119,7 @@ class Section(BaseModel):
 class Population(Section):
     """How many people there are, and how many start infectious."""
 
-    size: Annotated[int, _count(1, limits.POPULATION)]
+    size: Annotated[int, _count(1, maxima.POPULATION)]
     initial_infectious: Annotated[float, _checked(_first_cases)] = 1.0
     sampling: Annotated[str, _choice("fresh", "fixed")] = "fresh"
 
@@ -138,14 +138,14 @@ class Run(Section):
     """The engine and what it records."""
 
     engine: Annotated[str, _choice(*ENGINES)] = "gillespie"
-    replicates: Annotated[int, _count(1, limits.REPLICATES)] = 100
+    replicates: Annotated[int, _count(1, maxima.REPLICATES)] = 100
     seed: Annotated[int | None, _checked(_seed)] = None
     t_end: Annotated[float | None, _number(1e-12, 1e18)] = None
-    points: Annotated[int, _count(2, limits.POINTS)] = 201
-    bins: Annotated[int | None, _count(1, limits.BINS)] = None
+    points: Annotated[int, _count(2, maxima.POINTS)] = 201
+    bins: Annotated[int | None, _count(1, maxima.BINS)] = None
     binning: Annotated[str, _choice("quantile", "width", "gauss")] = "quantile"
     tolerance: Annotated[float | None, _number(1e-14, 0.1)] = None
-    snapshots: Annotated[tuple[float, ...], _checked(_series, limits.SNAPSHOTS, 1e18, True)] = ()
+    snapshots: Annotated[tuple[float, ...], _checked(_series, maxima.SNAPSHOTS, 1e18, True)] = ()
 
 
 class Infectiousness(Section):
@@ -159,8 +159,8 @@ class Infectiousness(Section):
 class Contact(Section):
     """A multiplier of β over time."""
 
-    times: Annotated[tuple[float, ...], _checked(_series, limits.CONTACT_TIMES, 1e12, True)]
-    levels: Annotated[tuple[float, ...], _checked(_series, limits.CONTACT_TIMES, 1e3, False)]
+    times: Annotated[tuple[float, ...], _checked(_series, maxima.CONTACT_TIMES, 1e12, True)]
+    levels: Annotated[tuple[float, ...], _checked(_series, maxima.CONTACT_TIMES, 1e3, False)]
     between: Annotated[str, _choice("step", "linear")] = "step"
 
 

@@ -72,7 +72,7 @@ def parse_infectiousness(given: Any, susceptibility: Distribution, folder: Path)
         raise InputError(f"{name} needs either a power alone, or a kind with its keys.")
     section = Infectiousness.parse(table)
     if (section.power or 0) < 0 and (
-        susceptibility.limit_shape or susceptibility._atoms.values.min() < 1e-30
+        susceptibility.limit_shape or susceptibility._rule.values.min() < 1e-30
     ):
         raise InputError(
             f"{name}.power cannot be negative when susceptibility reaches zero. Give "

@@ -12,7 +12,7 @@ from .subject import Subject
 
 Block = dict[str, NDArray[Any]]
 Sound = NDArray[np.bool_]  # for each replicate of a block
-Rule = Callable[[Subject, Block], Sound]
+Invariant = Callable[[Subject, Block], Sound]
 
 _COMPARTMENTS = ("susceptible", "exposed", "infectious", "recovered")
 
@@ -117,8 +117,8 @@ def _ends_are_seen(subject: Subject) -> tuple[str, ...]:
     return ("final_size", "duration") if fine else ("final_size",)
 
 
-def _rules(subject: Subject) -> Iterator[tuple[str, Rule, tuple[str, ...]]]:
-    """Those that apply: the replicates that break one, the rule, and what it tests."""
+def _invariants(subject: Subject) -> Iterator[tuple[str, Invariant, tuple[str, ...]]]:
+    """Those that apply: the replicates that break one, the invariant, and what it tests."""
     yield (
         "that lose or invent people",
         _people_are_kept,
@@ -135,13 +135,13 @@ def _rules(subject: Subject) -> Iterator[tuple[str, Rule, tuple[str, ...]]]:
 
 
 def check_accounts(subject: Subject) -> Iterator[Finding]:
-    """Count the replicates that break each rule."""
+    """Count the replicates that break each invariant."""
     needed = ("infectious", "recovered", "peak_infectious", "progress", "mean_susceptibility")
     optional = ("susceptible", "exposed", "events", "duration", "peak_time", "snapshot_counts")
     names = ("final_size", *needed * subject.timed, *filter(subject.holds, optional))
-    rules = list(_rules(subject))
-    wrong = np.zeros(len(rules), int)
+    invariants = list(_invariants(subject))
+    wrong = np.zeros(len(invariants), int)
     for block in subject.point.blocks(*names):
-        wrong += [np.sum(~rule(subject, block)) for _, rule, _ in rules]
-    for (label, _, tested), count in zip(rules, wrong, strict=True):
+        wrong += [np.sum(~invariant(subject, block)) for _, invariant, _ in invariants]
+    for (label, _, tested), count in zip(invariants, wrong, strict=True):
         yield within(f"replicates {label}", int(count), 0, 0).testing(*tested)

@@ -73,9 +73,9 @@ class _Clock:
         )
         if not self.scenario.infectiousness:
             return first + infections
-        cells = self.subject.limit.cells
+        joint = self.subject.limit.joint
         later = np.interp(infections / (others or 1), *self._loads)
-        return np.asarray(first * (cells.weights @ cells.infectiousness) + others * later)
+        return np.asarray(first * (joint.weights @ joint.infectiousness) + others * later)
 
     def curves(self) -> Iterator[Curves]:
         """The stored ones, and those who have been infected, had their onset, and their load."""

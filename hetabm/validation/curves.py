@@ -65,7 +65,7 @@ def _against_time(
 def _snapshots(subject: Subject, stored: Floats, reached: float, allowed: float) -> Check:
     """Each cell of ε holds its bins' survivors, at every φ that the outbreak reached."""
     result, limit = subject.point.result, subject.limit
-    marks, (values, _, weights, _) = result.coordinate("snapshot"), limit.cells
+    marks, (values, _, weights, _) = result.coordinate("snapshot"), limit.joint
     edges = np.append(result.coordinate("snapshot_bin"), result.coordinate("snapshot_bin_end")[-1])
     shares, gaps = stored.reshape(marks.size, -1) / subject.scenario.population.size, []
     for mark, own in zip(marks, shares, strict=True):

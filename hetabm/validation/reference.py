@@ -1,7 +1,7 @@
 """The totals against a reference ensemble, which needs neither a formula nor the time grid.
 
 The reference has its own event loop and NumPy's random numbers, and its people come from the
-theory's cells. So it shares neither kernels nor the sampler with the run.
+theory's quadrature rule. So it shares neither kernels nor the sampler with the run.
 """
 
 import math
@@ -45,19 +45,19 @@ def simulate_reference(subject: Subject, replicates: int) -> dict[str, Floats]:
     generator = np.random.default_rng(
         [abs(key), abs(int(start[0])) if start.dtype.kind == "i" else 0]
     )
-    susceptibility, infectiousness, weights, _ = subject.limit.cells
+    susceptibility, infectiousness, weights, _ = subject.limit.joint
     forces = infectiousness * subject.limit.strength / (disease.infectious_period * size)
     ends, contact, totals = np.cumsum(weights), contact_segments(scenario), []
     for _ in range(replicates):
         ranks = (np.arange(size) + 0.5) / size if subject.fixed else generator.random(size)
-        cells = np.searchsorted(ends, np.sort(ranks) * ends[-1])
+        nodes = np.searchsorted(ends, np.sort(ranks) * ends[-1])
         with np.errstate(divide="ignore", over="ignore"):
-            thresholds = generator.standard_exponential(size) / susceptibility[cells]
+            thresholds = generator.standard_exponential(size) / susceptibility[nodes]
         thresholds[generator.choice(size, first, replace=False)] = 0.0
         order = np.argsort(thresholds)
         people = (
             thresholds[order],
-            forces[cells[order]],
+            forces[nodes[order]],
             _periods(generator, disease.latent_period, disease.latent_shape, size),
             _periods(generator, disease.infectious_period, disease.infectious_shape, size),
         )

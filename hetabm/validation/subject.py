@@ -9,7 +9,7 @@ from ..analysis.theory import has_course
 from ..checks import Floats
 from ..continuum.course import follow
 from ..continuum.limit import Limit
-from ..population.cells import Cells, binned_cells, coupling, dense_cells
+from ..population.joint import JointQuadrature, binned_quadrature, coupling, dense_quadrature
 from ..population.seeds import stream_keys
 from ..results.reader import Point
 from ..scenario import Scenario
@@ -25,7 +25,7 @@ class Subject:
     limit: Limit
     fixed: bool  # the same people in every replicate
     whose: str  # empty if the theory is that of the scenario's distribution
-    source: Cells | None  # what fixed people should have been drawn from
+    source: JointQuadrature | None  # what fixed people should have been drawn from
 
     @property
     def scenario(self) -> Scenario:
@@ -77,9 +77,9 @@ def _merged(keys: Floats, columns: list[Floats]) -> tuple[Floats, list[Floats]]:
     return distinct, [np.bincount(places, column).astype(float) for column in columns]
 
 
-def _fixed_people(scenario: Scenario, key: int) -> Cells:
-    """Draw the people again. Those within 0.01 % in ε and 3 % in δ share a cell."""
-    from ..population.people import Sampler
+def _fixed_people(scenario: Scenario, key: int) -> JointQuadrature:
+    """Draw the people again. Those within 0.01 % in ε and 3 % in δ are merged."""
+    from ..population.sampler import Sampler
 
     sampler = Sampler(scenario)
     people, own = sampler.room(1)
@@ -91,27 +91,29 @@ def _fixed_people(scenario: Scenario, key: int) -> Cells:
         new = (values.view(np.int64) >> 39) * 2.0**17 + (loads.view(np.int64) >> 47)
         parts = zip(sums, (np.ones(values.size), values, loads), strict=True)
         keys, sums = _merged(np.append(keys, new), [np.append(*pair) for pair in parts])
-    return Cells(sums[1] / sums[0], sums[2] / sums[0], sums[0] / people.size, coupling(scenario))
+    return JointQuadrature(
+        sums[1] / sums[0], sums[2] / sums[0], sums[0] / people.size, coupling(scenario)
+    )
 
 
 def subject_of(point: Point) -> Subject:
     """Fixed people and bins are compared with their own distribution, which is known exactly."""
     from ..engines.tau_leap import TauLeap
-    from ..population.people import is_shared
+    from ..population.sampler import is_shared
 
     scenario, run = point.scenario, point.scenario.run
     keys = stream_keys(run.seed or 0, point.labels)
     fixed = point.result.stochastic and is_shared(scenario) and not scenario._alike
-    cells, source, whose = None, None, ""
+    joint, source, whose = None, None, ""
     if run.engine == "binned":
-        cells, whose = binned_cells(scenario, spread=False), f"the {run.bins:,} bins"
+        joint, whose = binned_quadrature(scenario, spread=False), f"the {run.bins:,} bins"
     elif run.engine == "tau_leap" and run.bins:
         engine = TauLeap(scenario, keys, np.zeros(1, np.uint8))
-        cells, whose = engine.cells, f"the {run.bins:,} bins"
+        joint, whose = engine.joint, f"the {run.bins:,} bins"
         if fixed:
             shares = engine.fixed_counts / scenario.population.size
-            cells, source = cells._replace(weights=shares), cells
+            joint, source = joint._replace(weights=shares), joint
     elif fixed:
-        cells, source = _fixed_people(scenario, keys.fixed_people), dense_cells(scenario)
+        joint, source = _fixed_people(scenario, keys.fixed_people), dense_quadrature(scenario)
         whose = "the fixed people"
-    return Subject(point, Limit(scenario, cells), fixed, whose, source)
+    return Subject(point, Limit(scenario, joint), fixed, whose, source)

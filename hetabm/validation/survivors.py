@@ -87,7 +87,7 @@ def _gather(subject: Subject, halfway: float) -> tuple[dict[tuple[str, str], Mom
 
 def _shape_of_noise(subject: Subject, progress: float) -> tuple[dict[str, float], dict[str, float]]:
     """For each ratio, the skewness and the variance of one survivor's share in it."""
-    values, _, weights, _ = subject.limit.cells
+    values, _, weights, _ = subject.limit.joint
     weights = weights * np.exp(-progress * (values - values.min()))
     weights /= weights.sum()
     with np.errstate(all="ignore"):

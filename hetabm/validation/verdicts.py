@@ -14,9 +14,9 @@ from .clock import check_clock
 from .coverage import ESSENTIAL, to_test
 from .curves import check_curves
 from .findings import Check, Finding, Skipped
+from .fixed_people import check_people
 from .independence import check_correlations, check_repeats
 from .peaks import check_peaks
-from .people import check_people
 from .reference import check_against_reference
 from .sizes import check_sizes
 from .subject import Subject, subject_of

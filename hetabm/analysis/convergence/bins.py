@@ -10,7 +10,7 @@ from ...continuum.limit import Limit
 from ...distributions.atoms import Law
 from ...running.plan import make_plan
 from ...scenario import Scenario
-from .fitting import Run, fit_power
+from .power_laws import Simulator, fit_power
 
 _TOLERANCE = 1e-12  # of both solvers in a study of bins, unless the scenario asks for less
 _FLOOR = 100  # errors below this many tolerances are the solvers', not the bins'
@@ -45,7 +45,9 @@ def _bins_needed(
     return {"accuracy": accuracy, "bins_needed": needed, "extrapolated": estimated}
 
 
-def over_bins(scenario: Scenario, counts: list[int], run: Run, accuracy: float) -> dict[str, Any]:
+def over_bins(
+    scenario: Scenario, counts: list[int], run: Simulator, accuracy: float
+) -> dict[str, Any]:
     """Errors and their order, for these rising numbers of bins."""
     tolerance = min(scenario.run.tolerance or _TOLERANCE, _TOLERANCE)
     changes = {"run.engine": "binned", "run.tolerance": tolerance, "run.snapshots": None}

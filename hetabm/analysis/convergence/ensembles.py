@@ -18,7 +18,7 @@ from ...running.plan import make_plan
 from ...scenario import Scenario
 from ..moments import Moments
 from ..theory import has_course
-from .fitting import Run, fit_power
+from .power_laws import Simulator, fit_power
 
 if TYPE_CHECKING:
     import xarray
@@ -69,7 +69,7 @@ def resized(scenario: Scenario, size: int) -> Scenario:
     return scenario.replace({"population": table})
 
 
-def over_sizes(scenario: Scenario, sizes: list[int], run: Run) -> dict[str, Any]:
+def over_sizes(scenario: Scenario, sizes: list[int], run: Simulator) -> dict[str, Any]:
     """The deviation of major outbreaks from the continuum, and its exponent in N."""
     engine = engine_class(scenario.run.engine)
     if not engine.stochastic:
@@ -130,7 +130,7 @@ def _equations_error(scenario: Scenario) -> dict[str, float] | None:
     """About how far a finite population's means lie from the equations', if that is little."""
     forecast, size = Forecast(scenario), scenario.population.size
     course, limit = forecast.course, forecast.limit
-    variance = timing_variance(limit, course.path)
+    variance = timing_variance(limit, course.steps)
     if not variance < _MOST_VARIANCE:
         return None
     cut_short = variance / size * bool(scenario.contact)  # chance in timing then changes sizes
@@ -141,7 +141,7 @@ def _equations_error(scenario: Scenario) -> dict[str, float] | None:
     }
 
 
-def over_tolerances(scenario: Scenario, tolerances: list[float], run: Run) -> dict[str, Any]:
+def over_tolerances(scenario: Scenario, tolerances: list[float], run: Simulator) -> dict[str, Any]:
     """The bias of tau-leaping, and its order in the step.
 
     The reference for people is gillespie. For bins it is their equations where so many are always

@@ -67,7 +67,7 @@ def mix_scores(own: Floats, other: Floats, correlation: float) -> None:
 
 
 @kernel
-def look_up_atoms(values: Floats, cumulative: Floats, guide: Ints, chances: Floats) -> None:
+def look_up_values(values: Floats, cumulative: Floats, guide: Ints, chances: Floats) -> None:
     """Replace each chance by the first value whose cumulative weight exceeds it.
 
     `guide[j]` is that value's index for the chance j / guide.size, a power of two.

@@ -9,21 +9,21 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from ..checks import Floats
-from ..population.cells import Cells
+from ..population.joint import JointQuadrature
 from .findings import Finding
 from .subject import Subject
 
 # Means of 1 − exp(−x) for each of these x. They are bounded, so no tail is too heavy for the test.
-_OF_SUSCEPTIBILITY: dict[str, Callable[[Cells], Floats]] = {
-    "ε/10": lambda cells: cells.susceptibility / 10,
-    "ε": lambda cells: cells.susceptibility,
-    "10ε": lambda cells: 10 * cells.susceptibility,
+_OF_SUSCEPTIBILITY: dict[str, Callable[[JointQuadrature], Floats]] = {
+    "ε/10": lambda joint: joint.susceptibility / 10,
+    "ε": lambda joint: joint.susceptibility,
+    "10ε": lambda joint: 10 * joint.susceptibility,
 }
-_OF_INFECTIOUSNESS: dict[str, Callable[[Cells], Floats]] = {
-    "δ": lambda cells: cells.infectiousness,
-    "εδ": lambda cells: cells.susceptibility * cells.infectiousness,
+_OF_INFECTIOUSNESS: dict[str, Callable[[JointQuadrature], Floats]] = {
+    "δ": lambda joint: joint.infectiousness,
+    "εδ": lambda joint: joint.susceptibility * joint.infectiousness,
 }
-_MERGING = 2e-4  # the most by which merging like people into cells moves a mean
+_MERGING = 2e-4  # the most by which merging like people moves a mean
 
 
 def _bernstein(name: str, observed: float, values: Floats, weights: Floats, size: int) -> Finding:
@@ -46,6 +46,6 @@ def check_people(subject: Subject) -> Iterator[Finding]:
         return
     traits = _OF_SUSCEPTIBILITY | (_OF_INFECTIOUSNESS if scenario.infectiousness else {})
     for label, trait in traits.items():
-        observed = float(own.cells.weights @ -np.expm1(-trait(own.cells)))
+        observed = float(own.joint.weights @ -np.expm1(-trait(own.joint)))
         name, values = f"fixed people's mean of 1 − exp(−{label})", -np.expm1(-trait(source))
         yield _bernstein(name, observed, values, source.weights, scenario.population.size)

@@ -1,4 +1,4 @@
-"""The population as weighted cells of (ε, δ), after vaccination: a dense rule, or bins."""
+"""Quadrature rules for ε and δ together, after vaccination: a dense one for theory, or bins."""
 
 from functools import lru_cache
 from typing import NamedTuple
@@ -8,7 +8,7 @@ from scipy import special
 
 from ..checks import Floats
 from ..distributions import Discrete, Distribution
-from ..distributions.atoms import Atoms
+from ..distributions.atoms import Quadrature
 from ..errors import InputError
 from ..scenario import Scenario
 from ..scenario.sections import Infectiousness, Vaccination
@@ -17,7 +17,7 @@ DEFAULT_BINS = 100
 DELTA_CLASSES = 48  # of a bin, where the spread of δ matters: half an octave each
 
 
-class Cells(NamedTuple):
+class JointQuadrature(NamedTuple):
     """Weights sum to 1, and δ has mean 1."""
 
     susceptibility: Floats
@@ -47,8 +47,8 @@ def _vaccinate(
 
 def _assemble(
     values: Floats, infectiousness: Floats, weights: Floats, vaccination: Vaccination | None
-) -> Cells:
-    """Cells from rising values of ε, each with a row of δ and of weights."""
+) -> JointQuadrature:
+    """The rule from rising values of ε, each with a row of δ and of weights."""
     infectiousness = infectiousness / (infectiousness * weights).sum()
     spread = (values[:, None] * infectiousness * weights).sum(axis=1)
     coupling, rarest = float(spread.sum()), np.cumsum(weights.sum(axis=1)[::-1])[::-1] < 1e-15
@@ -64,7 +64,7 @@ def _assemble(
         columns = np.broadcast_arrays(changed[:, None], infectiousness, mass)
         parts.append([column[mass > 0] for column in columns])
     susceptibility, infectiousness, weights = (np.concatenate(p) for p in zip(*parts, strict=True))
-    return Cells(susceptibility, infectiousness, weights, coupling)
+    return JointQuadrature(susceptibility, infectiousness, weights, coupling)
 
 
 def _powered(values: Floats, infectiousness: Infectiousness | None) -> Floats:
@@ -89,38 +89,38 @@ def _dense(
     susceptibility: Distribution,
     infectiousness: Infectiousness | None,
     vaccination: Vaccination | None,
-) -> Cells:
+) -> JointQuadrature:
     cuts = []
     if vaccination and vaccination.target == "most_susceptible":
         cuts.append(-float(special.ndtri(vaccination.coverage)))
     if infectiousness and infectiousness.distribution:
         correlation = infectiousness.correlation or 0.0
-        joint = _copula(susceptibility, infectiousness.distribution, correlation, cuts)
-        return _assemble(*joint, vaccination)
-    atoms = susceptibility._atoms
+        masses = _copula(susceptibility, infectiousness.distribution, correlation, cuts)
+        return _assemble(*masses, vaccination)
+    rule = susceptibility._rule
     if cuts and not isinstance(susceptibility, Discrete):
-        atoms = Atoms(*susceptibility._scored(cuts)[:2])
-    powers = _powered(atoms.values, infectiousness)
-    return _assemble(atoms.values, powers, atoms.weights[:, None], vaccination)
+        rule = Quadrature(*susceptibility._scored(cuts)[:2])
+    powers = _powered(rule.values, infectiousness)
+    return _assemble(rule.values, powers, rule.weights[:, None], vaccination)
 
 
-def dense_cells(scenario: Scenario) -> Cells:
-    """Cells whose sums are the population's integrals."""
+def dense_quadrature(scenario: Scenario) -> JointQuadrature:
+    """A rule whose sums are the population's integrals."""
     return _dense(scenario.susceptibility, scenario.infectiousness, scenario.vaccination)
 
 
 def coupling(scenario: Scenario) -> float:
     """E[εδ] before vaccination."""
-    return dense_cells(scenario).coupling if scenario.infectiousness else 1.0
+    return dense_quadrature(scenario).coupling if scenario.infectiousness else 1.0
 
 
 def _own_infectiousness(
-    scenario: Scenario, own: Distribution, correlation: float, bins: Atoms, classes: int
+    scenario: Scenario, own: Distribution, correlation: float, bins: Quadrature, classes: int
 ) -> tuple[Floats, Floats]:
     """For each bin and class of δ, the mean δ and the weight of the ranks that the bin spans."""
-    _, given, joint = _copula(scenario.susceptibility, own, correlation, [])
+    _, given, masses = _copula(scenario.susceptibility, own, correlation, [])
     kinds = np.clip(np.floor(2 * np.log2(given + 1e-300)) + classes // 2, 0, classes - 1)
-    ranks, edges = (np.append(0, np.cumsum(part)) for part in (joint.sum(axis=1), bins.weights))
+    ranks, edges = (np.append(0, np.cumsum(part)) for part in (masses.sum(axis=1), bins.weights))
 
     def by_bin(terms: Floats) -> Floats:
         running = (
@@ -128,19 +128,21 @@ def _own_infectiousness(
         )
         return np.stack([np.diff(np.interp(edges, ranks, total)) for total in running], axis=1)
 
-    mass, load = by_bin(joint), by_bin(joint * given)
+    mass, load = by_bin(masses), by_bin(masses * given)
     mass[mass.sum(axis=1) <= 0, classes // 2] = 1.0  # a bin too light to show in the ranks
     weights = mass / mass.sum(axis=1, keepdims=True) * bins.weights[:, None]
     return np.divide(load.clip(min=0), mass, out=np.ones_like(mass), where=mass > 0), weights
 
 
-def binned_cells(scenario: Scenario, spread: bool) -> Cells:
+def binned_quadrature(scenario: Scenario, spread: bool) -> JointQuadrature:
     """The scenario's bins. With `spread`, a δ of its own splits each into classes."""
     run, infectiousness = scenario.run, scenario.infectiousness
     bins = scenario.susceptibility._bins(run.bins or DEFAULT_BINS, run.binning)
     bins.values /= bins.average(bins.values)
     if scenario._plain_people:
-        return Cells(bins.values, np.broadcast_to(1.0, bins.values.shape), bins.weights, 1.0)
+        return JointQuadrature(
+            bins.values, np.broadcast_to(1.0, bins.values.shape), bins.weights, 1.0
+        )
     given, weights = _powered(bins.values, infectiousness), bins.weights[:, None]
     if infectiousness and infectiousness.distribution and (spread or infectiousness.correlation):
         own, correlation = infectiousness.distribution, infectiousness.correlation or 0.0

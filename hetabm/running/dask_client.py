@@ -13,16 +13,16 @@ from itertools import islice
 from typing import Any
 
 from ..errors import InputError, RunError, amount, shown
+from .dask_worker import Room
 from .plan import Plan, Task
-from .remote import Room
 from .worker import Worker
 
-Group = tuple[Task, ...]  # what one Dask task runs
+Bundle = tuple[Task, ...]  # what one Dask task runs
 Reply = tuple[str, Any]  # a worker's address, and its answer
 
 _CONNECT_SECONDS = 10
-_GROUP_SECONDS = 0.4  # of work in one Dask task, which itself costs some milliseconds
-_GROUP_MOST = 16
+_BUNDLE_SECONDS = 0.4  # of work in one Dask task, which itself costs some milliseconds
+_BUNDLE_MOST = 16
 _ATTEMPTS = 5
 _PAUSE_SECONDS = 15.0  # for which a paused worker with nothing to finish may hold up a run
 _END_SECONDS = 1.5  # to wait for workers to hear that the run is over
@@ -46,7 +46,7 @@ def connect(address: str) -> Any:
 
 
 def _caller() -> Callable[..., Any]:
-    """A function that calls one of `remote` on a worker, or says how the worker's software differs.
+    """A function that calls into `dask_worker`, or says how the worker's software differs.
 
     Being nested, it travels by value, and so runs where hetabm is missing or is another version.
     """
@@ -71,7 +71,7 @@ def _caller() -> Callable[..., Any]:
         if keys := [key for key in wanted if found[key] != wanted[key]]:
             has, needs = (" and ".join(f"{k} {side[k]}" for k in keys) for side in (found, wanted))
             return dask_worker.address, f"has {has}. Install {needs} there, as on the client"
-        function = getattr(import_module("hetabm.running.remote"), name)
+        function = getattr(import_module("hetabm.running.dask_worker"), name)
         return dask_worker.address, function(dask_worker, *arguments)
 
     return call
@@ -158,8 +158,8 @@ class _Watch:
             )
 
 
-class _Job:
-    """A run on the cluster, and its groups of tasks that are under way."""
+class _Submission:
+    """A run on the cluster, and its bundles of tasks that are under way."""
 
     def __init__(self, client: Any, worker: Worker, plan: Plan) -> None:
         import cloudpickle
@@ -167,8 +167,8 @@ class _Job:
         self._client, self._plan, self._call = client, plan, _caller()
         self._recipe = uuid.uuid4().hex, cloudpickle.dumps((worker, plan.needs))
         self._sent: Any = None
-        self._losses: Counter[Group] = Counter()
-        self.flying: dict[futures.Future[Any], tuple[Group, Any]] = {}
+        self._losses: Counter[Bundle] = Counter()
+        self.flying: dict[futures.Future[Any], tuple[Bundle, Any]] = {}
 
     def _in_background(self, method: Callable[..., Any], *arguments: Any) -> futures.Future[Any]:
         """Call the client without waiting. A download may take any time, and cannot be resumed."""
@@ -181,36 +181,36 @@ class _Job:
 
         return asyncio.run_coroutine_threadsafe(outcome(), self._client.loop.asyncio_loop)
 
-    def submit(self, group: Group) -> None:
+    def submit(self, bundle: Bundle) -> None:
         client = self._client
         if self._sent is None or self._sent.status in ("error", "cancelled"):
             # A task, not scattered data: the scheduler can make it again if its holder is lost.
             self._sent = client.submit(tuple, self._recipe, pure=False)
-        arguments = self._sent, [tuple(task) for task in group]
+        arguments = self._sent, [tuple(task) for task in bundle]
         future = client.submit(self._call, "run", arguments, pure=False)
-        self.flying[self._in_background(client.gather, future)] = group, future
+        self.flying[self._in_background(client.gather, future)] = bundle, future
 
     def take(self, download: futures.Future[Any]) -> Iterator[tuple[Task, Any]]:
-        """The results of a download that has ended. A group that was lost is submitted again."""
+        """The results of a download that has ended. A bundle that was lost is submitted again."""
         from distributed import KilledWorker
 
-        (group, future), outcome = self.flying.pop(download), download.result()
+        (bundle, future), outcome = self.flying.pop(download), download.result()
         future.release()
         if isinstance(outcome, KilledWorker | futures.CancelledError | OSError):
             _workers(self._client)
-            self._losses[group] += 1
-            if self._losses[group] == _ATTEMPTS:
+            self._losses[bundle] += 1
+            if self._losses[bundle] == _ATTEMPTS:
                 raise RunError(
                     f"A batch was lost {_ATTEMPTS} times, perhaps as its workers ran out of "
                     f"memory: {outcome}"
                 )
-            self.submit(group)
+            self.submit(bundle)
         elif isinstance(outcome, Exception):
             raise outcome
         elif fault := _fault(outcome, self._plan):
             raise RunError(fault)
         else:
-            yield from zip(group, outcome[1], strict=True)
+            yield from zip(bundle, outcome[1], strict=True)
 
     def end(self) -> None:
         """Stop the workers' kernels, and free their memory."""
@@ -227,20 +227,20 @@ class _Job:
 def on_cluster(
     worker: Worker, tasks: Iterator[Task], client: Any, plan: Plan, note: Callable[[str], None]
 ) -> Generator[tuple[Task, Any], None, None]:
-    """Results as they finish, with two groups of tasks in flight for each thread of the cluster."""
-    size = int(min(max(_GROUP_SECONDS / plan.seconds, 1), _GROUP_MOST))
-    job, watch = _Job(client, worker, plan), _Watch(client, note)
+    """Results as they finish, with two bundles in flight for each thread of the cluster."""
+    size = int(min(max(_BUNDLE_SECONDS / plan.seconds, 1), _BUNDLE_MOST))
+    submission, watch = _Submission(client, worker, plan), _Watch(client, note)
     try:
         while True:
             watch.look()
-            while len(job.flying) < 2 * max(watch.threads, 1) and (
-                group := tuple(islice(tasks, size))
+            while len(submission.flying) < 2 * max(watch.threads, 1) and (
+                bundle := tuple(islice(tasks, size))
             ):
-                job.submit(group)
-            if not job.flying:
+                submission.submit(bundle)
+            if not submission.flying:
                 return
-            for download in futures.wait(job.flying, 0.2, futures.FIRST_COMPLETED).done:
-                yield from job.take(download)
+            for download in futures.wait(submission.flying, 0.2, futures.FIRST_COMPLETED).done:
+                yield from submission.take(download)
                 watch.alive = time.monotonic()
     finally:
-        job.end()
+        submission.end()

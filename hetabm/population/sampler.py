@@ -32,8 +32,8 @@ class Sampler:
         self._scenario = scenario
         self._power = scenario.infectiousness.power if scenario.infectiousness else None
         if self._power is not None:
-            atoms = scenario.susceptibility._atoms
-            self._mean_power = atoms.average(atoms.values**self._power)
+            rule = scenario.susceptibility._rule
+            self._mean_power = rule.average(rule.values**self._power)
 
     def room(self, rows: int) -> tuple[Floats, Floats]:
         """Arrays for the ε and δ of so many replicates. δ has no columns if it is 1."""

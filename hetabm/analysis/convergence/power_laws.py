@@ -11,7 +11,7 @@ from ...scenario import Scenario
 if TYPE_CHECKING:
     import xarray
 
-Run = Callable[[Scenario], "xarray.Dataset"]
+Simulator = Callable[[Scenario], "xarray.Dataset"]
 
 
 def fit_power(
