@@ -5,8 +5,8 @@ import pytest
 from scipy import stats
 
 import hetabm
-from hetabm.distributions.atoms import Law
 from hetabm.engines import engine_class
+from hetabm.laws.law import Law
 from hetabm.population.seeds import Keys
 from hetabm.running.plan import make_plan
 from references import one_equation_a_bin
@@ -105,7 +105,7 @@ def test_no_engine_under_validation_asks_for_a_continuum_result(settings, monkey
     classes = [Law]
     for cls in classes:
         classes += cls.__subclasses__()
-        for name in {"_tilt", "_caught"} & set(vars(cls)):
+        for name in {"tilt", "infected_share"} & set(vars(cls)):
             monkeypatch.setattr(cls, name, None)
     engine = engine_class(settings["engine"])(scenario, Keys(1, 2), np.zeros(1, np.uint8))
     assert engine.run(0, 5)["final_size"].max() > 500

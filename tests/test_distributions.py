@@ -9,6 +9,7 @@ from scipy import integrate, stats
 
 import hetabm
 from hetabm import Beta, Discrete, Gamma, Lognormal
+from hetabm.distributions.base import law_of
 from hetabm_kernels.people.traits import Source
 from scenarios import tables
 from verdicts import assert_continuous, assert_counts
@@ -91,7 +92,7 @@ def test_against_quadrature(ours, theirs):
 @pytest.mark.parametrize(("ours", "theirs"), CONTINUOUS, ids=lambda value: type(value).__name__)
 def test_people_drawn(ours, theirs, effort):
     out = np.empty((3, 100_000 * effort))
-    ours._draw(Source(1, 0, 0), out)
+    law_of(ours).draw(Source(1, 0, 0), out)
     assert_continuous(out, theirs)
 
 
@@ -101,7 +102,10 @@ def test_people_drawn(ours, theirs, effort):
 def test_the_quantile_table_is_as_good_as_the_inverse(distribution):
     scores = np.random.default_rng(1).uniform(-9, 9, 20_000)
     np.testing.assert_allclose(
-        distribution._tabled(scores), distribution._quantile(scores), rtol=1e-11, atol=1e-300
+        law_of(distribution)._tabled(scores),
+        law_of(distribution)._quantile(scores),
+        rtol=1e-11,
+        atol=1e-300,
     )
 
 
@@ -113,7 +117,7 @@ def test_discrete_values_with_ties_and_zeros():
         distribution.density([0, 1, 3, 2], 0.7), [*weights / weights.sum(), 0]
     )
     assert distribution.surviving(1e8) == pytest.approx(0.4)
-    distribution._draw(Source(1, 0, 0), out)
+    law_of(distribution).draw(Source(1, 0, 0), out)
     assert_counts(np.bincount(out[0].round().astype(int)), [2, 2, 0, 1])
 
 
@@ -148,7 +152,7 @@ def test_results_have_the_shape_of_phi(distribution):
     ids=repr,
 )
 def test_bins_keep_mass_and_mean(distribution, count, binning):
-    bins = distribution._bins(count, binning)
+    bins = law_of(distribution).bins(count, binning)
     assert bins.values.size <= count
     assert (np.diff(bins.values) >= -1e-12).all()
     assert (bins.values >= 0).all()
@@ -162,5 +166,7 @@ def test_quantile_bins_are_conditional_means():
     for count in (5, 20_000):
         edges = stats.gamma(0.25).ppf(np.arange(count + 1) / count)
         exact = np.diff(stats.gamma(1.25).cdf(edges)) * count
-        np.testing.assert_allclose(Gamma(0.25)._bins(count, "quantile").values, exact, rtol=1e-8)
-    np.testing.assert_allclose(Discrete([0, 0, 0, 4])._bins(3, "quantile").values, [0, 0, 3])
+        np.testing.assert_allclose(
+            law_of(Gamma(0.25)).bins(count, "quantile").values, exact, rtol=1e-8
+        )
+    np.testing.assert_allclose(law_of(Discrete([0, 0, 0, 4])).bins(3, "quantile").values, [0, 0, 3])

@@ -5,6 +5,7 @@ import pytest
 from scipy import optimize, stats
 
 import hetabm
+from hetabm.population.makeup import makeup_of
 from hetabm.population.sampler import Sampler
 from scenarios import ALIKE, EXACT, STOCHASTIC, gamma, named, people, run, tables
 from verdicts import assert_continuous, assert_mean, assert_share
@@ -94,7 +95,7 @@ def test_vaccine_formulas(settings, vaccine):
 
 
 def drawn(rows=1, **keys):
-    sampler = Sampler(hetabm.Scenario(tables(**keys)))
+    sampler = Sampler(makeup_of(hetabm.Scenario(tables(**keys))))
     traits = sampler.room(rows)
     sampler.draw(1, 0, *traits)
     return traits

@@ -14,11 +14,13 @@ from ..cautions.few_people import deep_trough
 from ..checks import Floats
 from ..continuum.course import follow
 from ..continuum.limit import Limit
-from ..distributions import Discrete, Lognormal
-from ..distributions.atoms import Quadrature
 from ..engines.base import bin_obstacles
 from ..errors import InputError, amount
+from ..laws.discrete import DiscreteLaw
+from ..laws.lognormal import LognormalLaw
+from ..laws.quadrature import Quadrature
 from ..population.joint import binned_quadrature
+from ..population.makeup import makeup_of
 from ..population.seeds import stream_keys
 from ..running.machine import usable_memory
 from ..scenario import Scenario, ScenarioLike
@@ -35,15 +37,16 @@ _DENSITY_EDGES = np.linspace(0, 5, 41)  # in units of the survivors' mean
 
 def _limit_shape(scenario: Scenario) -> tuple[float | None, str]:
     """The predicted k, and the reason."""
-    distribution, vaccine = scenario.susceptibility, scenario.vaccination
-    discrete = isinstance(distribution, Discrete)
+    group = makeup_of(scenario).group
+    distribution, vaccine = group.susceptibility, group.vaccination
+    discrete = isinstance(distribution, DiscreteLaw)
     protects = vaccine and vaccine.coverage * vaccine.efficacy > 0
     immunises = vaccine and protects and (vaccine.kind != "leaky" or vaccine.efficacy == 1)
-    if immunises or (discrete and distribution._rule.values[0] == 0):
+    if immunises or (discrete and distribution.rule.values[0] == 0):
         return None, "Some people have ε = 0. Only they remain, and the order grows without bound."
-    if discrete or getattr(distribution, "_support", (0,))[0] > 0:
+    if discrete or getattr(distribution, "support", (0,))[0] > 0:
         return None, "Nobody is below some ε > 0. Survivors become alike, and the order falls to 0."
-    if isinstance(distribution, Lognormal):
+    if isinstance(distribution, LognormalLaw):
         return None, "A lognormal thins out faster than any power near 0: the order drifts to 0."
     if (shape := distribution.limit_shape) is None:
         return None, "The density does not settle on a power of ε near 0."
@@ -57,7 +60,7 @@ def _people(scenario: Scenario, seed: int, marks: Floats) -> Iterator[Quadrature
 
     from ..population.sampler import Sampler
 
-    sampler, key = Sampler(scenario), stream_keys(seed, {}).fixed_people
+    sampler, key = Sampler(makeup_of(scenario)), stream_keys(seed, {}).fixed_people
     people, infectiousness = sampler.room(1)
     sampler.draw(key, 0, people, infectiousness)
     values, resistance = np.sort(people[0]), people
@@ -185,7 +188,11 @@ def sculpt(scenario: ScenarioLike, *, phi: Sequence[float] | None = None) -> dic
         )
 
     shape, reason = _limit_shape(one)
-    law = one.susceptibility if one.vaccination is None else Quadrature(*limit.joint[::2])
+    law = (
+        limit.makeup.group.susceptibility
+        if one.vaccination is None
+        else Quadrature(*limit.joint[::2])
+    )
     rows, counts, stopped = [], [], None
     for mark, (share, left) in zip(marks, stages, strict=True):
         if left is None:

@@ -9,8 +9,8 @@ from ..cautions import Caution
 from ..cautions.review import review
 from ..cautions.telling import percent
 from ..continuum.limit import Limit
-from ..distributions import People
 from ..errors import listing
+from ..population.makeup import Sampling, makeup_of
 from ..results.datasets import Replicates
 from ..results.reader import Point
 from .clusters import splits
@@ -73,11 +73,11 @@ def one_population(point: Point) -> Iterator[Caution]:
         return
     amount = ""
     if scenario := point.known_scenario:
-        listed = isinstance(scenario.susceptibility, People)
-        if scenario._alike or (listed and not scenario._adds_chance):
+        makeup = makeup_of(scenario)
+        if makeup.sampling is not Sampling.FIXED:
             return
         limit = Limit(scenario)
-        if limit.initial_reproduction > 1 and not (listed or scenario.contact):
+        if limit.initial_reproduction > 1 and not (makeup.listed or scenario.contact):
             fresh, fixed = (limit.size_variance(limit.first_share, own) for own in (False, True))
             margin = 1.96 * math.sqrt(max(fresh - fixed, 0) * scenario.population.size)
             amount = f" Another seed would move the mean final size by up to about {margin:,.0f}."

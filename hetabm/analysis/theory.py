@@ -8,11 +8,13 @@ from ..cautions import Caution
 from ..cautions.few_people import deep_trough, rare_spreaders
 from ..continuum.course import follow
 from ..continuum.limit import Limit
-from ..distributions import Homogeneous, People
+from ..distributions import Homogeneous
 from ..engines.base import stage_obstacles
 from ..errors import InputError
+from ..population.makeup import Sampling
 from ..results.reader import scenario_from
 from ..scenario import Scenario, ScenarioLike
+from ..scenario.sweep import sweep_points
 from .answers import by_point
 
 
@@ -20,7 +22,7 @@ def single_point(scenario: ScenarioLike, command: str) -> Scenario:
     """A scenario that has no sweep, or the only point of one."""
     found = scenario_from(scenario)
     if all(len(values) == 1 for values in found.sweep.values()):
-        return next(found._points())[1]
+        return next(sweep_points(found))[1]
     key, values = next(pair for pair in found.sweep.items() if len(pair[1]) > 1)
     raise InputError(
         f"{command} takes one scenario, not a [sweep]. Fix each swept key, as in --set "
@@ -35,7 +37,7 @@ def has_course(scenario: Scenario) -> bool:
 
 def _results(scenario: Scenario, whose: str) -> tuple[dict[str, Any], list[Caution]]:
     limit, population = Limit(scenario), scenario.population
-    fixed = population.sampling == "fixed" or isinstance(scenario.susceptibility, People)
+    fixed = not limit.makeup.independent_people
     course = follow(limit, np.empty(0)) if has_course(scenario) else None
     results: dict[str, Any] = {
         "reproduction_number": limit.initial_reproduction,
@@ -50,7 +52,7 @@ def _results(scenario: Scenario, whose: str) -> tuple[dict[str, Any], list[Cauti
         "growth_rate": limit.growth_rate(limit.initial_reproduction),
         "major_probability": limit.major_probability(),
     }
-    if scenario._partly_fixed:
+    if limit.makeup.sampling is Sampling.LISTED_AND_FRESH:
         results["final_size_variance"] = None
     if scenario.contact:  # timing now decides the size, and has no limit of few first cases
         size = course and course.final_size / population.size
@@ -76,7 +78,7 @@ def theory(scenario: ScenarioLike) -> dict[str, Any]:
     result that does not exist for the scenario is None.
     """
     found = []
-    for labels, point in list(scenario_from(scenario)._points()):
+    for labels, point in list(sweep_points(scenario_from(scenario))):
         own, cautions = _results(point, "The")
         alike, classic_cautions = _results(classic(point), "The classic SIR's")
         found.append((labels, {**own, "classic": alike}, cautions or classic_cautions))

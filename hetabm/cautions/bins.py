@@ -8,8 +8,8 @@ import numpy as np
 
 from ..continuum.course import Course
 from ..continuum.outlook import Forecast
-from ..distributions.atoms import Quadrature
 from ..errors import InputError
+from ..laws.quadrature import Quadrature
 from ..population.joint import JointQuadrature, binned_quadrature
 from ..scenario import Scenario
 from .telling import Caution, percent
@@ -21,7 +21,9 @@ _CURES = (("gauss", 32), ("gauss", 128), ("gauss", 1024), ("quantile", 10**4), (
 def _are_many(own: Forecast) -> bool:
     """Equally filled bins miss L(φ) by one bin at most, which is nothing to a large outbreak."""
     scenario, run = own.scenario, own.scenario.run
-    simple = run.binning == "quantile" and not (scenario.infectiousness or scenario.contact)
+    simple = run.binning == "quantile" and not (
+        own.limit.makeup.has_infectiousness or scenario.contact
+    )
     return simple and (run.bins or 0) * own.limit.infected(own.progress, 0.0) ** 2 > 1000
 
 
@@ -34,8 +36,8 @@ def _are_close(own: Forecast, joint: JointQuadrature) -> bool:
     spread = own.scenario.disease.r0 / joint.coupling * loads.sum() / limit.most_progress
     people, spreaders = (Quadrature(joint.susceptibility, part) for part in (joint.weights, loads))
     ratios = (
-        people._caught(grid) / limit.people._caught(grid),
-        spreaders._caught(grid) / limit.spreaders._caught(grid) * spread,
+        people.infected_share(grid) / limit.people.infected_share(grid),
+        spreaders.infected_share(grid) / limit.spreaders.infected_share(grid) * spread,
     )
     # A gap grows near R = 1, and over the growth that a change of contact cuts short.
     gain = 1 + 1 / max(abs(limit.initial_reproduction - 1), 1e-6)
@@ -67,7 +69,7 @@ def _cure(own: Forecast) -> str:
 def inaccurate_bins(own: Forecast) -> Iterator[Caution]:
     """Bins that put the final size off by over 1 %, or the peak by over 2 %."""
     scenario, run, size = own.scenario, own.scenario.run, own.scenario.population.size
-    if run.engine not in ("binned", "tau_leap") or not run.bins or scenario._alike:
+    if run.engine not in ("binned", "tau_leap") or not run.bins or own.limit.makeup.alike:
         return
     if not own.limit.first_share * own.limit.initial_reproduction or _are_many(own):
         return

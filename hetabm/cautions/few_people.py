@@ -31,9 +31,9 @@ def deep_trough(limit: Limit, course: Course, whose: str = "The") -> Iterator[Ca
 
 def rare_spreaders(limit: Limit) -> Iterator[Caution]:
     """An R₀ that is largely due to people too rare to be among the N."""
-    scenario, population = limit.scenario, limit.scenario.population
+    population = limit.scenario.population
     counts_people = population.size >= _FEWEST_PEOPLE and population.initial_infectious >= 1
-    if not (scenario.infectiousness and counts_people and limit.initial_reproduction > 1):
+    if not (limit.makeup.has_infectiousness and counts_people and limit.initial_reproduction > 1):
         return
     values, infectiousness, weights, _ = limit.joint
     order = np.argsort(-values * infectiousness)

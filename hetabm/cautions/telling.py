@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 from ..errors import ResultWarning
-from ..scenario.scenario import describe
+from ..scenario.sweep import describe
 
 
 class Caution(NamedTuple):

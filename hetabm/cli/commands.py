@@ -82,9 +82,10 @@ def _pairs(option: str, given: list[str] | None) -> dict[str, Any]:
 
 def _scenario(path: str, changes: list[str] | None) -> "Scenario":
     from ..results.reader import scenario_from
+    from ..scenario.sources import accounts
 
     scenario = scenario_from(path, _pairs("--set", changes))
-    for account in scenario._accounts():
+    for account in accounts(scenario):
         print(account, file=sys.stderr)
     return scenario
 

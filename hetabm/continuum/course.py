@@ -68,8 +68,8 @@ class _Equations:
 
     def _flows(self, progress: float) -> tuple[float, float]:
         limit, phi = self.limit, np.array([max(progress, 0.0)])
-        tilt = limit.people._tilt(phi)
-        own = tilt if limit.spreaders is limit.people else limit.spreaders._tilt(phi)
+        tilt = limit.people.tilt(phi)
+        own = tilt if limit.spreaders is limit.people else limit.spreaders.tilt(phi)
         scale = self.susceptible / self.unit
         cases, load = (scale * np.exp(t.log_surviving[0]) * t.mean[0] for t in (tilt, own))
         return cases, load
@@ -207,7 +207,7 @@ def follow(
     grid[:, times == 0] = equations.start()[:, None]
 
     grid = grid.clip(min=0)
-    tilt, anyone = limit.people._tilt(grid[0]), 1.0 if equations.susceptible else np.nan
+    tilt, anyone = limit.people.tilt(grid[0]), 1.0 if equations.susceptible else np.nan
     series = {
         "susceptible": equations.susceptible * np.exp(tilt.log_surviving.clip(max=0)),
         "exposed": unit * grid[2 : 2 + equations.onset].sum(axis=0),

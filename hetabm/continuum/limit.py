@@ -8,10 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ..checks import Floats
-from ..distributions import Discrete
-from ..distributions.atoms import Law, Quadrature
-from ..distributions.rules import thinned
+from ..laws.discrete import DiscreteLaw
+from ..laws.law import Law
+from ..laws.quadrature import Quadrature, thinned
 from ..population.joint import JointQuadrature, dense_quadrature
+from ..population.makeup import makeup_of
 from ..scenario import Scenario
 
 
@@ -46,21 +47,22 @@ class Limit:
     def __init__(self, scenario: Scenario, joint: JointQuadrature | None = None) -> None:
         self.scenario, self._joint = scenario, joint
         self.first_share = scenario.population.initial_infectious / scenario.population.size
-        #: The distribution of ε, and the same weighted by δ.
-        self.people: Law = scenario.susceptibility
-        self.spreaders: Law = self.people
+        self.makeup = makeup_of(scenario)
         #: β · period, and that times the mean δ: the progress if everyone were infected.
         self.strength = self.most_progress = scenario.disease.r0
-        if joint is not None or not scenario._plain_people:
-            joint = self.joint
-            loads = joint.weights * joint.infectiousness
-            self.people = self.spreaders = thinned(Quadrature(joint.susceptibility, joint.weights))
-            if scenario.infectiousness and loads.any():
-                self.spreaders = thinned(Quadrature(joint.susceptibility, loads))
-            self.strength /= joint.coupling
-            self.most_progress = self.strength * float(loads.sum())
-        elif isinstance(self.people, Discrete):
-            self.people = self.spreaders = self.people._thinned
+        #: The law of ε, and the same weighted by δ.
+        self.people: Law
+        self.spreaders: Law
+        if joint is None and (law := self.makeup.sole_law):
+            self.people = self.spreaders = law.thinned if isinstance(law, DiscreteLaw) else law
+            return
+        joint = self.joint
+        loads = joint.weights * joint.infectiousness
+        self.people = self.spreaders = thinned(Quadrature(joint.susceptibility, joint.weights))
+        if self.makeup.has_infectiousness and loads.any():
+            self.spreaders = thinned(Quadrature(joint.susceptibility, loads))
+        self.strength /= joint.coupling
+        self.most_progress = self.strength * float(loads.sum())
 
     @cached_property
     def joint(self) -> JointQuadrature:
@@ -69,13 +71,13 @@ class Limit:
 
     def reproduction(self, progress: Floats) -> Floats:
         """The effective reproduction number at full contact, with few first cases."""
-        tilt = self.spreaders._tilt(progress)
+        tilt = self.spreaders.tilt(progress)
         return np.asarray(self.most_progress * np.exp(tilt.log_surviving) * tilt.mean)
 
     @cached_property
     def initial_reproduction(self) -> float:
         """R₀ after vaccination."""
-        if self._joint is None and self.scenario.vaccination is None:
+        if self._joint is None and not self.makeup.vaccinated:
             return self.scenario.disease.r0
         return float(self.reproduction(np.zeros(1))[0])
 
@@ -88,7 +90,7 @@ class Limit:
 
     def infectiousness_moment(self, power: int) -> float:
         """E[δ^power] / E[δ]^power among the early cases, who are picked in proportion to ε."""
-        if not self.scenario.infectiousness or not self.initial_reproduction:
+        if not self.makeup.has_infectiousness or not self.initial_reproduction:
             return 1.0
         values, infectiousness, weights, _ = self.joint
         picked = weights * values / (weights @ values)
@@ -96,13 +98,15 @@ class Limit:
 
     def infected(self, progress: float, first_share: float) -> float:
         """The fraction ever infected."""
-        return first_share + (1 - first_share) * float(self.people._caught(np.array([progress]))[0])
+        return first_share + (1 - first_share) * float(
+            self.people.infected_share(np.array([progress]))[0]
+        )
 
     def outcome(self, first_share: float) -> Outcome:
         """Solve φ = β · period · E[δ; infected by φ], leaving the root at zero aside."""
 
         def excess(progress: float) -> float:
-            caught = float(self.spreaders._caught(np.array([progress]))[0])
+            caught = float(self.spreaders.infected_share(np.array([progress]))[0])
             return self.most_progress * (first_share + (1 - first_share) * caught) / progress - 1
 
         if not self.most_progress or (not first_share and self.initial_reproduction <= 1):
@@ -149,7 +153,7 @@ class Limit:
             return 0.0
         first = later = np.ones(1)
         offspring = np.array([reproduction])
-        if self.scenario.infectiousness:
+        if self.makeup.has_infectiousness:
             values, infectiousness, first, _ = self.joint
             later = first * values / (first * values).sum()
             offspring = self.strength * (first * values).sum() * infectiousness

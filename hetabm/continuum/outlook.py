@@ -20,7 +20,7 @@ def _rough_progress(limit: Limit, first_share: float) -> float:
     if not limit.most_progress:
         return 0.0
     grid = limit.most_progress * np.geomspace(1e-7, 1, 120)
-    made = grid[-1] * (first_share + (1 - first_share) * limit.spreaders._caught(grid))
+    made = grid[-1] * (first_share + (1 - first_share) * limit.spreaders.infected_share(grid))
     excess = made / grid - 1
     return float(np.interp(0, -excess, grid, left=0))
 

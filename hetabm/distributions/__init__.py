@@ -1,30 +1,10 @@
-"""Distributions of susceptibility and infectiousness. A new one is a module and a row here."""
+"""Distributions of susceptibility and infectiousness, as users make them and see them."""
 
 from .base import Distribution
-from .beta import Beta
-from .data import Empirical, People
-from .discrete import Discrete, Homogeneous
-from .frozen import Frozen
-from .gamma import Exponential, Gamma
-from .lognormal import Lognormal
-
-KINDS: dict[str, type[Distribution]] = {
-    cls.kind: cls
-    for cls in (
-        Homogeneous,
-        Exponential,
-        Gamma,
-        Beta,
-        Lognormal,
-        Discrete,
-        Empirical,
-        People,
-        Frozen,
-    )
-}
+from .measured import Empirical, People
+from .parametric import Beta, Discrete, Exponential, Gamma, Homogeneous, Lognormal
 
 __all__ = [
-    "KINDS",
     "Beta",
     "Discrete",
     "Distribution",

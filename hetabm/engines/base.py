@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from .. import checks, maxima
 from ..checks import Floats
 from ..population.disease import stage_rates
+from ..population.makeup import makeup_of
 from ..population.seeds import Keys
 from ..scenario import Scenario
 
@@ -39,6 +40,7 @@ class Engine(ABC):
         if self.compiled:
             checks.compiler_enabled()
         self.scenario, self.keys, self.stop = scenario, keys, stop
+        self.makeup = makeup_of(scenario)
 
     @classmethod
     def refusal(cls, scenario: Scenario) -> str | None:

@@ -14,6 +14,7 @@ from ..checks import Floats
 from ..errors import InputError
 from ..population.disease import contact_segments, fading_levels, pair_rate, stage_rates
 from ..population.joint import DEFAULT_BINS, JointQuadrature, binned_quadrature
+from ..population.makeup import makeup_of
 from ..scenario import Scenario
 from .base import (
     Batch,
@@ -40,7 +41,7 @@ class Binned(Engine):
 
     @classmethod
     def memory(cls, scenario: Scenario) -> Memory:
-        return Memory(0, (scenario.run.bins or 0) * (80 if scenario._plain_people else 200))
+        return Memory(0, (scenario.run.bins or 0) * (80 if makeup_of(scenario).sole_law else 200))
 
     def run(self, first: int, count: int) -> Batch:
         scenario, population = self.scenario, self.scenario.population
@@ -57,7 +58,7 @@ class Binned(Engine):
             *fading_levels(scenario),
             np.empty((7, states.shape[1])),
         )
-        infectiousness = joint.infectiousness if scenario.infectiousness else np.empty(0)
+        infectiousness = joint.infectiousness if self.makeup.has_infectiousness else np.empty(0)
         people = joint.weights * (population.size - cases)
         bins = new_depletion(joint.susceptibility, infectiousness, people, self.stop)
         counts, measures = (

@@ -9,10 +9,9 @@ import numpy as np
 from hetabm_kernels.compiler.arrays import aligned
 from hetabm_kernels.exact import final_size
 
-from ..distributions import People
-from ..distributions.atoms import Quadrature
-from ..distributions.rules import thinned
+from ..laws.quadrature import Quadrature, thinned
 from ..population.joint import dense_quadrature
+from ..population.makeup import makeup_of
 from ..scenario import Scenario
 from .base import Batch
 from .stochastic import Stochastic, Workspace
@@ -25,9 +24,8 @@ class FinalSize(Stochastic):
 
     @classmethod
     def follows_people(cls, scenario: Scenario) -> bool:
-        listed = isinstance(scenario.susceptibility, People)
-        fixed = listed or scenario.population.sampling == "fixed"
-        return bool(scenario.infectiousness) or (fixed and not scenario._alike)
+        makeup = makeup_of(scenario)
+        return makeup.has_infectiousness or not makeup.independent_people
 
     @classmethod
     def obstacles(cls, scenario: Scenario) -> Iterator[str]:
@@ -52,10 +50,10 @@ class FinalSize(Stochastic):
         if dense.values.size > 4096:
             dense = thinned(dense, 512, min(1e-4, 1 / most))
         checked = most * np.geomspace(1e-8, 1, 40)
-        exact = dense._caught(checked)
+        exact = dense.infected_share(checked)
         for count in (16, 32, 48, 64, 96, 128, 192):
             rule = thinned(dense, count, 4 / most)
-            if np.allclose(rule._caught(checked), exact, rtol=1e-13, atol=0):
+            if np.allclose(rule.infected_share(checked), exact, rtol=1e-13, atol=0):
                 return rule
         return dense
 

@@ -9,6 +9,7 @@ from hetabm_kernels.compiler.arrays import aligned
 from hetabm_kernels.exact import gillespie
 from hetabm_kernels.exact.case_list import CaseList
 
+from ..population.makeup import makeup_of
 from ..scenario import Scenario
 from .base import Batch, stage_obstacles
 from .stochastic import Stochastic, Workspace, is_plain
@@ -24,14 +25,14 @@ class Gillespie(Stochastic):
 
     @classmethod
     def bytes_per_person(cls, scenario: Scenario) -> float:
-        return 8.0 if scenario.infectiousness else 0.0
+        return 8.0 if makeup_of(scenario).has_infectiousness else 0.0
 
     def _scratch(self, room: int) -> Any:
         if is_plain(self.scenario):
             return aligned(2, room + 1)
         disease = self.scenario.disease
         return CaseList(
-            np.empty(self.model.size + 1 if self.scenario.infectiousness else 0),
+            np.empty(self.model.size + 1 if self.makeup.has_infectiousness else 0),
             np.empty(int(disease.infectious_shape) - 1, np.int64),
             np.empty(int(disease.latent_shape) - 1 if disease.latent_period else 0, np.int64),
         )

@@ -26,7 +26,8 @@ from .. import maxima
 from ..errors import amount
 from ..population.disease import contact_segments, pair_rate
 from ..population.joint import coupling
-from ..population.sampler import Sampler, bytes_to_draw, is_shared
+from ..population.makeup import makeup_of
+from ..population.sampler import Sampler, bytes_to_draw
 from ..population.seeds import Keys
 from ..scenario import Scenario
 from .base import Batch, Engine, Memory, count_events, name_series, time_grid
@@ -64,7 +65,7 @@ def make_model(scenario: Scenario, mean_product: float) -> Model:
 def is_plain(scenario: Scenario) -> bool:
     """Whether this is the paper's SIR, which the exact engines have a tuned loop for."""
     disease = scenario.disease
-    extended = scenario.infectiousness or scenario.contact or disease.latent_period
+    extended = makeup_of(scenario).has_infectiousness or scenario.contact or disease.latent_period
     return disease.infectious_shape == 1 and not extended
 
 
@@ -76,8 +77,8 @@ class Stochastic(Engine):
         self._local = threading.local()
         self._shared: Traits | None = None
         if self.draws_people(scenario):
-            self._sampler = Sampler(scenario)
-            if is_shared(scenario):
+            self._sampler = Sampler(self.makeup)
+            if self.makeup.same_people:
                 self._shared = self._draw_shared()
         else:
             self._shared = Traits(scenario.population.size, _NOBODY, _NOBODY, np.empty(0), 0.0)
@@ -91,7 +92,7 @@ class Stochastic(Engine):
     @classmethod
     def draws_people(cls, scenario: Scenario) -> bool:
         """Whether it holds each person's ε."""
-        return cls.follows_people(scenario) and not scenario._alike
+        return cls.follows_people(scenario) and not makeup_of(scenario).alike
 
     @classmethod
     def bytes_per_person(cls, scenario: Scenario) -> float:
@@ -114,16 +115,17 @@ class Stochastic(Engine):
         own = cls.bytes_per_person(scenario) * size
         if not cls.draws_people(scenario):
             return Memory(0, own)
-        kept, drawing = bytes_to_draw(scenario)
+        kept, drawing = bytes_to_draw(makeup := makeup_of(scenario))
         own += (kept + 9.5) * size + 8 * scenario.population.initial_infectious
-        if is_shared(scenario):
+        if makeup.same_people:
             return Memory((kept + 0.5) * size, max(own, drawing * size))
         return Memory(0, own + (kept + drawing) * max(size, _FRESH_AT_ONCE))
 
     @classmethod
     def seconds(cls, scenario: Scenario) -> float:
         people, margin = float(scenario.population.size), 1 - scenario.disease.r0
-        if margin > 0 and is_shared(scenario) and not scenario.contact:  # sampled by rejection
+        by_rejection = margin > 0 and makeup_of(scenario).same_people and not scenario.contact
+        if by_rejection:
             people = min(people, 1000 * scenario.population.initial_infectious / margin)
         return 5e-6 + people * (15e-9 if is_plain(scenario) else 60e-9)
 

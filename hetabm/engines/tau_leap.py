@@ -11,10 +11,9 @@ from numpy.typing import NDArray
 from hetabm_kernels.leaping import infected, susceptible, tau_leap
 from hetabm_kernels.random_numbers.streams import new_stream
 
-from ..distributions import People
 from ..population.disease import stage_rates
 from ..population.joint import DELTA_CLASSES, JointQuadrature, binned_quadrature, dense_quadrature
-from ..population.sampler import is_shared
+from ..population.makeup import Sampling, makeup_of
 from ..scenario import Scenario
 from .base import Batch, Memory, bin_obstacles, stage_obstacles
 from .stochastic import Stochastic, Workspace
@@ -44,8 +43,7 @@ def early_stride(scenario: Scenario, tolerance: float) -> float:
 
 
 def _classes_per_bin(scenario: Scenario) -> int:
-    own = scenario.infectiousness and scenario.infectiousness.distribution
-    return DELTA_CLASSES if own else 1
+    return DELTA_CLASSES if makeup_of(scenario).draws_infectiousness else 1
 
 
 class TauLeap(Stochastic):
@@ -55,13 +53,13 @@ class TauLeap(Stochastic):
 
     @classmethod
     def follows_people(cls, scenario: Scenario) -> bool:
-        return scenario.run.bins is None and not scenario._alike
+        return scenario.run.bins is None and not makeup_of(scenario).alike
 
     @classmethod
     def obstacles(cls, scenario: Scenario) -> Iterator[str]:
         yield from stage_obstacles(scenario, steps_in_time=True)
         yield from bin_obstacles(scenario, _classes_per_bin(scenario))
-        if scenario.run.bins and scenario._partly_fixed:
+        if scenario.run.bins and makeup_of(scenario).sampling is Sampling.LISTED_AND_FRESH:
             yield (
                 "draw the vaccination or infectiousness of listed people anew over bins, but can "
                 'without run.bins or with population.sampling = "fixed"'
@@ -75,7 +73,7 @@ class TauLeap(Stochastic):
         if cls.follows_people(scenario):
             return super().memory(scenario)
         count = (scenario.run.bins or 1) * _classes_per_bin(scenario)
-        count *= 2 if scenario.vaccination else 1
+        count *= 2 if makeup_of(scenario).vaccinated else 1
         return Memory(100 * count, 24 * count)
 
     @classmethod
@@ -102,8 +100,8 @@ class TauLeap(Stochastic):
     def fixed_counts(self) -> NDArray[np.int64]:
         """The people in each bin if every replicate has the same; else empty."""
         size = self.model.size
-        counts = np.empty(self._shares.size if is_shared(self.scenario) else 0, np.int64)
-        if counts.size and isinstance(self.scenario.susceptibility, People):
+        counts = np.empty(self._shares.size if self.makeup.same_people else 0, np.int64)
+        if counts.size and self.makeup.listed:
             ends = np.cumsum(self.joint.weights)
             counts[:] = np.diff(np.rint(size * ends / ends[-1]), prepend=0)
         elif counts.size:
@@ -113,7 +111,7 @@ class TauLeap(Stochastic):
         return counts
 
     def _coupling(self) -> float:
-        return self.joint.coupling if self.scenario.infectiousness else 1.0
+        return self.joint.coupling if self.makeup.has_infectiousness else 1.0
 
     def _bins(self) -> susceptible.Bins:
         values = infectiousness = shares = np.empty(0)
@@ -131,7 +129,7 @@ class TauLeap(Stochastic):
         tolerance = self.scenario.run.tolerance or self.defaults["tolerance"]
         rates, onset = stage_rates(self.scenario)
         classes, new_infectiousness = 1, 1.0
-        if self.scenario.infectiousness:
+        if self.makeup.has_infectiousness:
             values, infectiousness, weights, _ = self.joint
             classes, biased = infected.CLASSES, weights * values
             new_infectiousness = float((biased * infectiousness).sum() / (biased.sum() or 1))

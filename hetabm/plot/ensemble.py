@@ -20,7 +20,7 @@ from ..continuum.course import follow
 from ..continuum.limit import Limit
 from ..errors import InputError, listing
 from ..results.reader import Point, Runs, open_result
-from ..scenario.scenario import describe
+from ..scenario.sweep import describe
 from .style import BLUE, CLASSIC, CONTINUUM, axes, finish, shade
 
 At = Mapping[str, float] | None
@@ -119,11 +119,7 @@ def final_sizes(
         if limit and not limit.scenario.contact and limit.initial_reproduction > 1 and majors > 1:
             centre = size * limit.outcome(limit.first_share).size
             spread = np.sqrt(size * limit.size_variance(limit.first_share, False))
-            if (
-                limit.scenario.population.sampling == "fixed"
-                or limit.scenario.susceptibility.kind == "people"
-                or spread < 1
-            ):
+            if not limit.makeup.independent_people or spread < 1:
                 ax.axvline(100 * centre / size, **CONTINUUM)
             else:
                 scores = np.linspace(-4, 4, 200)

@@ -7,7 +7,7 @@ from typing import Any
 from matplotlib.figure import Figure
 
 from ..results.reader import Runs, open_result
-from ..scenario.scenario import describe
+from ..scenario.sweep import describe
 from . import ensemble
 
 

@@ -7,11 +7,13 @@ import numpy as np
 from scipy import special
 
 from ..checks import Floats
-from ..distributions import Discrete, Distribution
-from ..distributions.atoms import Quadrature
 from ..errors import InputError
+from ..laws.discrete import DiscreteLaw
+from ..laws.quadrature import Quadrature
+from ..laws.trait import TraitLaw
 from ..scenario import Scenario
-from ..scenario.sections import Infectiousness, Vaccination
+from ..scenario.sections import Vaccination
+from .makeup import Group, makeup_of
 
 DEFAULT_BINS = 100
 DELTA_CLASSES = 48  # of a bin, where the spread of δ matters: half an octave each
@@ -67,58 +69,49 @@ def _assemble(
     return JointQuadrature(susceptibility, infectiousness, weights, coupling)
 
 
-def _powered(values: Floats, infectiousness: Infectiousness | None) -> Floats:
-    power = infectiousness and infectiousness.power
+def _powered(values: Floats, power: float | None) -> Floats:
     return np.asarray(values[:, None] ** power if power else np.ones((values.size, 1)))
 
 
-def _copula(
-    susceptibility: Distribution, own: Distribution, correlation: float, cuts: list[float]
-) -> tuple[Floats, Floats, Floats]:
-    """A dense rule for ε, and for each value a row of δ and of joint weights."""
-    own = own._coarse(256, 24)
+def _copula(group: Group, own: TraitLaw, cuts: list[float]) -> tuple[Floats, Floats, Floats]:
+    """A dense rule for ε, and for each value a row of δ, whose law is `own`, and of weights."""
+    own, correlation = own.coarse(256, 24), group.correlation
     if abs(correlation) > 0.95:  # the steps of δ then show as steps along the score of ε
-        cuts = [*cuts, *(own._cuts() / correlation)]
-    rule = susceptibility._coarse(2048, 256)._scored(cuts)
-    given, weights = own._given_score(correlation * rule.scores, np.sqrt(1 - correlation**2))
+        cuts = [*cuts, *(own.cuts() / correlation)]
+    rule = group.susceptibility.coarse(2048, 256).scored(cuts)
+    given, weights = own.given_score(correlation * rule.scores, np.sqrt(1 - correlation**2))
     return rule.values, given, weights * rule.weights[:, None]
 
 
 @lru_cache(maxsize=4)
-def _dense(
-    susceptibility: Distribution,
-    infectiousness: Infectiousness | None,
-    vaccination: Vaccination | None,
-) -> JointQuadrature:
-    cuts = []
+def _dense(group: Group) -> JointQuadrature:
+    law, vaccination, cuts = group.susceptibility, group.vaccination, []
     if vaccination and vaccination.target == "most_susceptible":
         cuts.append(-float(special.ndtri(vaccination.coverage)))
-    if infectiousness and infectiousness.distribution:
-        correlation = infectiousness.correlation or 0.0
-        masses = _copula(susceptibility, infectiousness.distribution, correlation, cuts)
-        return _assemble(*masses, vaccination)
-    rule = susceptibility._rule
-    if cuts and not isinstance(susceptibility, Discrete):
-        rule = Quadrature(*susceptibility._scored(cuts)[:2])
-    powers = _powered(rule.values, infectiousness)
+    if group.infectiousness:
+        return _assemble(*_copula(group, group.infectiousness, cuts), vaccination)
+    rule = law.rule
+    if cuts and not isinstance(law, DiscreteLaw):
+        rule = Quadrature(*law.scored(cuts)[:2])
+    powers = _powered(rule.values, group.power)
     return _assemble(rule.values, powers, rule.weights[:, None], vaccination)
 
 
 def dense_quadrature(scenario: Scenario) -> JointQuadrature:
     """A rule whose sums are the population's integrals."""
-    return _dense(scenario.susceptibility, scenario.infectiousness, scenario.vaccination)
+    return _dense(makeup_of(scenario).group)
 
 
 def coupling(scenario: Scenario) -> float:
     """E[εδ] before vaccination."""
-    return dense_quadrature(scenario).coupling if scenario.infectiousness else 1.0
+    return dense_quadrature(scenario).coupling if makeup_of(scenario).has_infectiousness else 1.0
 
 
 def _own_infectiousness(
-    scenario: Scenario, own: Distribution, correlation: float, bins: Quadrature, classes: int
+    group: Group, own: TraitLaw, bins: Quadrature, classes: int
 ) -> tuple[Floats, Floats]:
     """For each bin and class of δ, the mean δ and the weight of the ranks that the bin spans."""
-    _, given, masses = _copula(scenario.susceptibility, own, correlation, [])
+    _, given, masses = _copula(group, own, [])
     kinds = np.clip(np.floor(2 * np.log2(given + 1e-300)) + classes // 2, 0, classes - 1)
     ranks, edges = (np.append(0, np.cumsum(part)) for part in (masses.sum(axis=1), bins.weights))
 
@@ -134,18 +127,20 @@ def _own_infectiousness(
     return np.divide(load.clip(min=0), mass, out=np.ones_like(mass), where=mass > 0), weights
 
 
+def _binned(group: Group, count: int, binning: str, spread: bool) -> JointQuadrature:
+    bins = group.susceptibility.bins(count, binning)
+    bins.values /= bins.average(bins.values)
+    if group.is_plain:
+        ones = np.broadcast_to(1.0, bins.values.shape)
+        return JointQuadrature(bins.values, ones, bins.weights, 1.0)
+    given, weights = _powered(bins.values, group.power), bins.weights[:, None]
+    if group.infectiousness and (spread or group.correlation):
+        classes = DELTA_CLASSES if spread else 1
+        given, weights = _own_infectiousness(group, group.infectiousness, bins, classes)
+    return _assemble(bins.values, given, weights, group.vaccination)
+
+
 def binned_quadrature(scenario: Scenario, spread: bool) -> JointQuadrature:
     """The scenario's bins. With `spread`, a δ of its own splits each into classes."""
-    run, infectiousness = scenario.run, scenario.infectiousness
-    bins = scenario.susceptibility._bins(run.bins or DEFAULT_BINS, run.binning)
-    bins.values /= bins.average(bins.values)
-    if scenario._plain_people:
-        return JointQuadrature(
-            bins.values, np.broadcast_to(1.0, bins.values.shape), bins.weights, 1.0
-        )
-    given, weights = _powered(bins.values, infectiousness), bins.weights[:, None]
-    if infectiousness and infectiousness.distribution and (spread or infectiousness.correlation):
-        own, correlation = infectiousness.distribution, infectiousness.correlation or 0.0
-        classes = DELTA_CLASSES if spread else 1
-        given, weights = _own_infectiousness(scenario, own, correlation, bins, classes)
-    return _assemble(bins.values, given, weights, scenario.vaccination)
+    run = scenario.run
+    return _binned(makeup_of(scenario).group, run.bins or DEFAULT_BINS, run.binning, spread)

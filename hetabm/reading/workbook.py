@@ -30,7 +30,7 @@ def _markup(worksheet: Any, columns: set[int]) -> _Markup:
     from openpyxl.utils import coordinate_to_tuple
 
     found, row = _Markup(), 0
-    with worksheet._get_source() as source:
+    with worksheet._get_source() as source:  # noqa: SLF001 - openpyxl has no public way to it
         content = source.read()
     for _, element in (
         ElementTree.iterparse(io.BytesIO(content)) if _WORTH_A_LOOK.search(content) else ()

@@ -19,6 +19,7 @@ from .. import checks
 from ..errors import InputError, listing, shown
 from ..outputs import PathLike, as_path, reason
 from ..scenario import Scenario, ScenarioLike, as_scenario
+from ..scenario.sweep import sweep_point
 from .datasets import Replicates, as_result, which_replicates
 from .layout import FORMAT_VERSION, PROGRAM, dimension
 
@@ -113,7 +114,7 @@ class Point:
     @cached_property
     def scenario(self) -> Scenario:
         """Its own, with no sweep."""
-        return self.result.scenario._point(self.labels)
+        return sweep_point(self.result.scenario, self.labels)
 
     @property
     def known_scenario(self) -> Scenario | None:

@@ -15,7 +15,7 @@ from ..errors import InputError, amount
 from ..population.joint import coupling
 from ..results.layout import Layout, make_layout
 from ..scenario import Scenario
-from ..scenario.scenario import describe
+from ..scenario.sweep import describe, sweep_points
 
 _BATCH_SECONDS = 0.04
 _BATCH_BYTES = 4 << 20
@@ -108,7 +108,7 @@ def make_plan(scenario: Scenario, seed: int | None = None) -> Plan:
     scenario = scenario.replace(settled) if settled else scenario
 
     cutoffs, ends, memories, seconds, latent = [], [], [], 0.0, False
-    for labels, point in scenario._points():
+    for labels, point in sweep_points(scenario):
         try:
             check_options(point)
             coupling(point)

@@ -14,6 +14,8 @@ from ..outputs import PathLike, check_output
 from ..results.memory import Arrays
 from ..results.reader import Runs, is_hdf5, load, open_result, scenario_from
 from ..scenario import Scenario, ScenarioLike
+from ..scenario.sources import accounts, files_read
+from ..scenario.sweep import sweep_points
 from .execution import Execution
 from .plan import Plan, make_plan
 from .to_file import run_to_file
@@ -42,9 +44,8 @@ class Runner:
 
     def to_file(self, path: Path, resume: bool, overwrite: bool) -> None:
         """Write the result to a checked path."""
-        for trait in self._scenario._data.values():
-            if trait._file and trait._file.exists():
-                check_output(path, True, trait._file)
+        for file in filter(Path.exists, files_read(self._scenario)):
+            check_output(path, True, file)
         run_to_file(self._scenario, path, self._prepare, resume, overwrite)
 
     def to_memory(self) -> "xarray.Dataset":
@@ -59,7 +60,7 @@ class Runner:
     def warn(self, runs: Runs) -> None:
         """Issue the warnings about what has been run."""
         with open_result(runs) as result:
-            pairs = zip(result.points(), self._resolved._points(), strict=True)
+            pairs = zip(result.points(), sweep_points(self._resolved), strict=True)
             issue(sentences((labels, review(point, own)) for point, (labels, own) in pairs))
 
 
@@ -102,7 +103,7 @@ def simulate(
         raise InputError("resume needs an output to resume.")
     path = None if output is None else output_path(output, scenario, resume, overwrite)
     runner = Runner(found := scenario_from(scenario), workers, client, progress)
-    for account in found._accounts() if progress is not False else ():
+    for account in accounts(found) if progress is not False else ():
         print(account, file=sys.stderr)
     if path is None:
         runner.warn(runs := runner.to_memory())

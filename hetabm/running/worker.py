@@ -10,6 +10,7 @@ from ..engines import Engine, engine_class
 from ..population.seeds import stream_keys
 from ..results.writer import compress
 from ..scenario import Scenario
+from ..scenario.sweep import sweep_point
 from .plan import Task
 
 
@@ -32,7 +33,7 @@ class Worker:
                 self._current, sweep = None, self._scenario.sweep
                 index = np.unravel_index(point, tuple(map(len, sweep.values())))
                 labels = {key: sweep[key][i] for key, i in zip(sweep, index, strict=True)}
-                scenario = self._scenario._point(labels)
+                scenario = sweep_point(self._scenario, labels)
                 keys = stream_keys(scenario.run.seed or 0, labels)
                 self._current = point, engine_class(scenario.run.engine)(scenario, keys, self.stop)
             return self._current[1]

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from .. import checks, maxima
-from ..distributions import KINDS
+from ..distributions.kinds import KINDS
 from ..errors import InputError, shown
 from .sections import plain_keys, spelling
 from .traits import as_table
@@ -26,7 +26,7 @@ def _set_trait(table: dict[str, Any], key: str, value: Any) -> dict[str, Any]:
     if key == "power":
         return {key: value}
     if kind:
-        table = {k: v for k, v in table.items() if k in kind._keys or k == "correlation"}
+        table = {k: v for k, v in table.items() if k in kind.keys or k == "correlation"}
     return {**{k: v for k, v in table.items() if k not in _RIVALS.get(key, ())}, key: value}
 
 

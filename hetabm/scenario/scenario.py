@@ -1,15 +1,15 @@
 """The scenario as a whole, and the rules that span its tables."""
 
 import os
-from collections.abc import Iterator, Mapping
-from itertools import product
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from .. import checks
-from ..distributions import Distribution, Empirical, Homogeneous, People
+from ..distributions import Distribution, People
+from ..distributions.base import table_of
 from ..errors import InputError, shown
 from .changes import apply_changes, parse_sweep, with_rivals
 from .sections import (
@@ -89,51 +89,6 @@ class Scenario:
             if section
         }
 
-    def _points(self) -> Iterator[tuple[dict[str, float], "Scenario"]]:
-        """The swept values and the scenario of every point, the last key changing fastest."""
-        for values in product(*self.sweep.values()):
-            labels = dict(zip(self.sweep, values, strict=True))
-            yield labels, self._point(labels)
-
-    def _point(self, labels: Mapping[str, float]) -> "Scenario":
-        if not labels:
-            return self
-        try:
-            return self.replace({"sweep": None, **labels})
-        except InputError as error:
-            raise InputError(f"At the sweep point {describe(labels)}: {error}") from None
-
-    @property
-    def _data(self) -> dict[str, Empirical]:
-        """The distributions of measured values, by the name of their table."""
-        own = self.infectiousness and self.infectiousness.distribution
-        traits = {"susceptibility": self.susceptibility, "infectiousness": own}
-        return {name: trait for name, trait in traits.items() if isinstance(trait, Empirical)}
-
-    def _accounts(self) -> list[str]:
-        """A sentence on each table of measured values, to hold against what was meant."""
-        return [f"{name.capitalize()}: {trait._account()}." for name, trait in self._data.items()]
-
-    @property
-    def _alike(self) -> bool:
-        """Whether everyone is the same, so that there are no people to draw."""
-        return isinstance(self.susceptibility, Homogeneous) and self._plain_people
-
-    @property
-    def _adds_chance(self) -> bool:
-        """Whether anything besides ε is drawn for each person: a vaccination, or a δ."""
-        return bool(self.vaccination or (self.infectiousness and self.infectiousness.distribution))
-
-    @property
-    def _partly_fixed(self) -> bool:
-        """Whether the people are listed, but their vaccination or δ is drawn for each replicate."""
-        listed = isinstance(self.susceptibility, People)
-        return listed and self._adds_chance and self.population.sampling == "fresh"
-
-    @property
-    def _plain_people(self) -> bool:
-        return self.infectiousness is None and self.vaccination is None
-
 
 ScenarioLike = Scenario | Mapping[str, Any] | str | os.PathLike[str]
 
@@ -145,11 +100,6 @@ def as_scenario(given: ScenarioLike) -> Scenario:
     if isinstance(given, Mapping):
         return Scenario(given)
     raise InputError(f"The scenario must be a Scenario, a mapping or a path, not {shown(given)}.")
-
-
-def describe(labels: Mapping[str, float]) -> str:
-    """A sweep point in words."""
-    return ", ".join(f"{key} = {value:.12g}" for key, value in labels.items())
 
 
 def _changed(tables: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
@@ -197,7 +147,7 @@ def _parse(given: Mapping[str, Any], folder: Path) -> dict[str, Any]:
 
 
 def _parse_population(given: Any, susceptibility: Distribution) -> Population:
-    listed = susceptibility._values.size if isinstance(susceptibility, People) else None
+    listed = table_of(susceptibility)["values"].size if isinstance(susceptibility, People) else None
     population = Population.parse({"size": listed, **plain_keys(given, "population")})
     if listed and listed != population.size:
         raise InputError(

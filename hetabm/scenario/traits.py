@@ -4,8 +4,10 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from ..distributions import KINDS, Distribution, People
-from ..distributions.frozen import from_scipy
+from ..distributions import Distribution, People
+from ..distributions.base import law_of, table_of
+from ..distributions.from_scipy import from_scipy
+from ..distributions.kinds import KINDS
 from ..errors import InputError, listing
 from .sections import Infectiousness, choice, plain_keys, unknown_key
 
@@ -19,7 +21,7 @@ def as_table(given: Any, name: str) -> dict[str, Any]:
             if "distribution" in table
             else table
         )
-    return parse_distribution(given, name, Path())._table()
+    return table_of(parse_distribution(given, name, Path()))
 
 
 def parse_distribution(given: Any, name: str, folder: Path) -> Distribution:
@@ -36,18 +38,18 @@ def parse_distribution(given: Any, name: str, folder: Path) -> Distribution:
     table = plain_keys(given, name)
     if "kind" not in table:
         for key in table:
-            if not any(key in kind._keys for kind in KINDS.values()):
+            if not any(key in kind.keys for kind in KINDS.values()):
                 raise InputError(unknown_key(name, key, ["kind"]))
         raise InputError(f"{name}.kind is missing. Choose from {listing(KINDS)}.")
-    kind = KINDS[choice(f"{name}.kind", table.pop("kind"), *KINDS)]
+    kind = KINDS[called := choice(f"{name}.kind", table.pop("kind"), *KINDS)]
     for key in table:
-        if key not in kind._keys:
-            raise InputError(f'With kind = "{kind.kind}": ' + unknown_key(name, key, [*kind._keys]))
-    for key in kind._required:
+        if key not in kind.keys:
+            raise InputError(f'With kind = "{called}": ' + unknown_key(name, key, kind.keys))
+    for key in kind.required:
         if key not in table:
-            raise InputError(f'{name}.{key} is missing. kind = "{kind.kind}" needs it.')
+            raise InputError(f'{name}.{key} is missing. kind = "{called}" needs it.')
     try:
-        return kind._from_table(table, folder)
+        return kind.make(table, folder)
     except InputError as error:
         raise InputError(f"{name}.{error}") from None
 
@@ -72,7 +74,7 @@ def parse_infectiousness(given: Any, susceptibility: Distribution, folder: Path)
         raise InputError(f"{name} needs either a power alone, or a kind with its keys.")
     section = Infectiousness.parse(table)
     if (section.power or 0) < 0 and (
-        susceptibility.limit_shape or susceptibility._rule.values.min() < 1e-30
+        susceptibility.limit_shape or law_of(susceptibility).rule.values.min() < 1e-30
     ):
         raise InputError(
             f"{name}.power cannot be negative when susceptibility reaches zero. Give "

@@ -62,16 +62,18 @@ class _Clock:
         limit = self.subject.limit
         progress = np.append(0, np.geomspace(1e-12, 1e6, 2000))
         mean = limit.most_progress / limit.strength if limit.strength else 0.0
-        return limit.people._caught(progress), mean * limit.spreaders._caught(progress)
+        return limit.people.infected_share(progress), mean * limit.spreaders.infected_share(
+            progress
+        )
 
-    def _load(self, infections: Floats) -> Floats:
+    def load(self, infections: Floats) -> Floats:
         """The expected Σ δ of the first cases and of so many more."""
         population = self.scenario.population
         first, others = (
             population.initial_infectious,
             population.size - population.initial_infectious,
         )
-        if not self.scenario.infectiousness:
+        if not self.subject.makeup.has_infectiousness:
             return first + infections
         joint = self.subject.limit.joint
         later = np.interp(infections / (others or 1), *self._loads)
@@ -84,7 +86,7 @@ class _Clock:
             own = {name: rows[:, :: self._stride].astype(float) for name, rows in block.items()}
             own["infections"] = own["susceptible"][:, :1] - own["susceptible"]
             own["onsets"] = own["infectious"] + own["recovered"]
-            yield {**own, "load": self._load(own["infections"])}
+            yield {**own, "load": self.load(own["infections"])}
 
     @cached_property
     def means(self) -> Curves:
@@ -161,9 +163,9 @@ def _force_balance(clock: _Clock, name: str, start: int, end: int, *tested: str)
     worth = worth_over_time(clock.latent, clock.infectious, part, weights)
     progress = clock.means["progress"]
     bias = (4 * clock.subject.step_bias + _FLOOR) * progress[-1]
-    if clock.scenario.infectiousness and clock.subject.point.result.stochastic:
+    if clock.subject.makeup.has_infectiousness and clock.subject.point.result.stochastic:
         # The δ of the n-th case is known only as N → ∞, and their sum to within a few cases.
-        cases = 2 * limit.infectiousness_moment(2) * np.diff(clock._load(np.arange(2.0)))[0]
+        cases = 2 * limit.infectiousness_moment(2) * np.diff(clock.load(np.arange(2.0)))[0]
         bias += cases * worth.later.max()
 
     def observed(own: Curves) -> Floats:

@@ -19,7 +19,7 @@ def to_test(subject: Subject) -> list[str]:
     matters = {
         "population.size": True,
         "population.initial_infectious": True,
-        "population.sampling": result.stochastic and not scenario._alike,
+        "population.sampling": result.stochastic and not subject.makeup.alike,
         "susceptibility": True,
         "vaccination": scenario.vaccination,
         "infectiousness": scenario.infectiousness,

@@ -27,7 +27,7 @@ def _largest(name: str, gaps: Floats, allowed: float, *tested: str) -> Check:
 def _against_progress(subject: Subject, run: dict[str, Floats], allowed: float) -> Iterator[Check]:
     """Those still susceptible, at the run's own φ."""
     limit, size = subject.limit, subject.scenario.population.size
-    tilt = limit.people._tilt(np.nan_to_num(run["progress"]).clip(0, 1e12))
+    tilt = limit.people.tilt(np.nan_to_num(run["progress"]).clip(0, 1e12))
     surviving = np.exp(tilt.log_surviving) * (1 - limit.first_share)
     seen = (surviving > 1e-6) & (tilt.mean > 1e-6)
     gaps = run["susceptible"] / size - surviving

@@ -44,7 +44,7 @@ def check_people(subject: Subject) -> Iterator[Finding]:
     scenario, own, source = subject.scenario, subject.limit, subject.source
     if source is None:
         return
-    traits = _OF_SUSCEPTIBILITY | (_OF_INFECTIOUSNESS if scenario.infectiousness else {})
+    traits = _OF_SUSCEPTIBILITY | (_OF_INFECTIOUSNESS if subject.makeup.has_infectiousness else {})
     for label, trait in traits.items():
         observed = float(own.joint.weights @ -np.expm1(-trait(own.joint)))
         name, values = f"fixed people's mean of 1 − exp(−{label})", -np.expm1(-trait(source))

@@ -14,6 +14,7 @@ from scipy import special
 from ..checks import Floats
 from ..continuum.outlook import major_cutoff
 from ..population.disease import contact_segments
+from ..population.makeup import Sampling
 from ..population.seeds import stream_keys
 from .coverage import PEOPLE, SPREAD
 from .findings import ROUNDING, Check, Finding, Skipped
@@ -109,7 +110,7 @@ def _parameters(subject: Subject, total: str) -> tuple[str, ...]:
 
 def _obstacle(subject: Subject, replicates: int) -> str:
     people = replicates * subject.scenario.population.size
-    if subject.scenario._partly_fixed:
+    if subject.makeup.sampling is Sampling.LISTED_AND_FRESH:
         return "Listed people with traits drawn anew are neither fresh nor fixed."
     if subject.point.result.replicates < _FEWEST_TO_RANK:
         return f"At least {_FEWEST_TO_RANK} replicates are needed."

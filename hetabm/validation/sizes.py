@@ -10,6 +10,7 @@ from collections.abc import Iterator
 from scipy import special
 
 from ..analysis.moments import Moments
+from ..population.makeup import Sampling
 from .coverage import PEOPLE, SPREAD
 from .findings import FEWEST_REPLICATES, Check, Finding, Skipped, mean_within
 from .subject import Subject
@@ -102,7 +103,7 @@ def check_sizes(subject: Subject) -> Iterator[Check]:
         yield found.testing(
             *PEOPLE, *SPREAD, "final_size", scale=min(expected - share, 1 - expected)
         )
-        if subject.scenario._partly_fixed:
+        if subject.makeup.sampling is Sampling.LISTED_AND_FRESH:
             yield Skipped(
                 VARIANCE, "Listed people with traits drawn anew are neither fresh nor fixed."
             )

@@ -10,6 +10,7 @@ from ..checks import Floats
 from ..continuum.course import follow
 from ..continuum.limit import Limit
 from ..population.joint import JointQuadrature, binned_quadrature, coupling, dense_quadrature
+from ..population.makeup import Makeup, makeup_of
 from ..population.seeds import stream_keys
 from ..results.reader import Point
 from ..scenario import Scenario
@@ -31,6 +32,11 @@ class Subject:
     def scenario(self) -> Scenario:
         """The point's."""
         return self.point.scenario
+
+    @property
+    def makeup(self) -> Makeup:
+        """Who its people are."""
+        return self.limit.makeup
 
     @property
     def timed(self) -> bool:
@@ -81,7 +87,7 @@ def _fixed_people(scenario: Scenario, key: int) -> JointQuadrature:
     """Draw the people again. Those within 0.01 % in ε and 3 % in δ are merged."""
     from ..population.sampler import Sampler
 
-    sampler = Sampler(scenario)
+    sampler = Sampler(makeup_of(scenario))
     people, own = sampler.room(1)
     sampler.draw(key, 0, people, own)
     keys, sums = np.empty(0), [np.empty(0)] * 3
@@ -99,11 +105,11 @@ def _fixed_people(scenario: Scenario, key: int) -> JointQuadrature:
 def subject_of(point: Point) -> Subject:
     """Fixed people and bins are compared with their own distribution, which is known exactly."""
     from ..engines.tau_leap import TauLeap
-    from ..population.sampler import is_shared
 
     scenario, run = point.scenario, point.scenario.run
     keys = stream_keys(run.seed or 0, point.labels)
-    fixed = point.result.stochastic and is_shared(scenario) and not scenario._alike
+    makeup = makeup_of(scenario)
+    fixed = point.result.stochastic and makeup.same_people and not makeup.alike
     joint, source, whose = None, None, ""
     if run.engine == "binned":
         joint, whose = binned_quadrature(scenario, spread=False), f"the {run.bins:,} bins"

@@ -14,8 +14,9 @@ from numpy.typing import NDArray
 
 from ..analysis.moments import Moments
 from ..checks import Floats
-from ..distributions import Gamma
-from ..distributions.atoms import Law, Tilt
+from ..laws.gamma import GammaLaw
+from ..laws.law import Law, Tilt
+from ..population.makeup import Sampling
 from .coverage import PEOPLE
 from .findings import FEWEST_REPLICATES, MOST_SKEW, Check, Skipped, mean_within
 from .subject import Subject
@@ -38,14 +39,14 @@ _SPLINE_FROM = 2000
 
 def tilt_at(law: Law, progress: Floats) -> Tilt:
     """The continuum results; for many φ, from a spline through 2,000 of them."""
-    if progress.size <= _SPLINE_FROM or isinstance(law, Gamma) or not np.ptp(progress):
-        return law._tilt(progress)
+    if progress.size <= _SPLINE_FROM or isinstance(law, GammaLaw) or not np.ptp(progress):
+        return law.tilt(progress)
     from scipy.interpolate import make_interp_spline
 
     knots = np.linspace(
         np.log(progress.min() + 1e-5), np.log(progress.max() + 1.001e-5), _SPLINE_FROM
     )
-    values = np.nan_to_num(law._tilt(np.maximum(np.exp(knots) - 1e-5, 0)))
+    values = np.nan_to_num(law.tilt(np.maximum(np.exp(knots) - 1e-5, 0)))
     return Tilt(*make_interp_spline(knots, values.T, k=5)(np.log(progress + 1e-5)).T)
 
 
@@ -64,7 +65,7 @@ def _ratios(subject: Subject, state: dict[str, NDArray[Any]]) -> dict[str, Float
             MEAN: mean,
             ORDER: second - 2 * mean + 2,
         }
-        if isinstance(subject.limit.people, Gamma):
+        if isinstance(subject.limit.people, GammaLaw):
             ratios[POWER_LAW] = (state["mean_susceptibility"] / left**tilt.order)[some]
     return ratios
 
@@ -110,7 +111,7 @@ def check_survivors(subject: Subject) -> Iterator[Check]:
     """S(φ), ε̄(φ), the order and the gamma's power law, halfway in φ and at the grid's end."""
     scenario, limit = subject.scenario, subject.limit
     wanted = [(name, stage) for name in (SURVIVING, MEAN, ORDER) for stage in STAGES]
-    wanted += [(POWER_LAW, STAGES[0])] * isinstance(limit.people, Gamma)
+    wanted += [(POWER_LAW, STAGES[0])] * isinstance(limit.people, GammaLaw)
     start = scenario.population.size - scenario.population.initial_infectious
     places = dict(zip(STAGES, (0.5 * subject.final_progress, subject.final_progress), strict=True))
     if "progress" not in subject.point.result:
@@ -134,7 +135,7 @@ def check_survivors(subject: Subject) -> Iterator[Check]:
             yield Skipped(label, "Too few are left, for so skewed a distribution.")
             continue
         bias = 0.0
-        if subject.fixed or scenario._partly_fixed:
+        if subject.fixed or subject.makeup.sampling is Sampling.LISTED_AND_FRESH:
             bias += 2 * (1 + variance[MEAN] + variance[name]) / left
         if name == POWER_LAW:
             bias += variance[MEAN] * (1 + variance[MEAN]) / left

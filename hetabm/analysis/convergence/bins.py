@@ -7,7 +7,7 @@ import numpy as np
 
 from ...checks import Floats
 from ...continuum.limit import Limit
-from ...distributions.atoms import Law
+from ...laws.law import Law
 from ...running.plan import make_plan
 from ...scenario import Scenario
 from .power_laws import Simulator, fit_power
@@ -20,12 +20,12 @@ _FITTED = 4  # the finest runs above the floor; coarser ones are not yet on the 
 def _mean_at_surviving(law: Law, surviving: Floats, progress: Floats) -> Floats:
     """ε̄ where L(φ) has these values. ln L is convex, so Newton's method converges."""
     for _ in range(30):
-        tilt = law._tilt(progress)
+        tilt = law.tilt(progress)
         change = (tilt.log_surviving - np.log(surviving)) / np.maximum(tilt.mean, 1e-300)
         progress = np.clip(progress + change, 0, 1e12)
         if np.abs(change * tilt.mean).max(initial=0) < 1e-14:
             break
-    return law._tilt(progress).mean
+    return law.tilt(progress).mean
 
 
 def _bins_needed(

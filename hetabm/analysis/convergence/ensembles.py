@@ -11,9 +11,9 @@ from ...continuum.chance import timing_variance
 from ...continuum.course import follow
 from ...continuum.limit import Limit
 from ...continuum.outlook import Forecast
-from ...distributions import People
 from ...engines import engine_class
 from ...errors import InputError
+from ...population.makeup import makeup_of
 from ...running.plan import make_plan
 from ...scenario import Scenario
 from ..moments import Moments
@@ -74,7 +74,7 @@ def over_sizes(scenario: Scenario, sizes: list[int], run: Simulator) -> dict[str
     engine = engine_class(scenario.run.engine)
     if not engine.stochastic:
         raise InputError("--sizes needs a stochastic engine. Set run.engine to gillespie, say.")
-    if isinstance(scenario.susceptibility, People):
+    if makeup_of(scenario).listed:
         raise InputError('Listed people have one size. Set susceptibility.kind to "empirical".')
     if scenario.contact and not has_course(scenario):
         raise InputError(
@@ -149,7 +149,8 @@ def over_tolerances(scenario: Scenario, tolerances: list[float], run: Simulator)
     """
     from ...engines.tau_leap import stride
 
-    binned, size = scenario.run.bins is not None or scenario._alike, scenario.population.size
+    binned = scenario.run.bins is not None or makeup_of(scenario).alike
+    size = scenario.population.size
     changes = {"run.engine": "tau_leap", "run.tolerance": tolerances[0]}
     if binned:  # the equations stand for people drawn anew
         changes["population.sampling"] = "fresh"

@@ -85,7 +85,7 @@ def _cached(function: F, options: dict[str, Any]) -> F:
         with suppress(RuntimeError):  # Numba can write nowhere
             # Elsewhere, as beside the source, it would serve kernels whose steps have changed.
             if (found := _ForgivingCache(function)).cache_path.startswith(folder):
-                compiled._cache = found
+                compiled._cache = found  # noqa: SLF001 - Numba has no public way to set it
         _config.CACHE_DIR = before
     return cast(F, compiled)
 

@@ -1,32 +1,22 @@
 """The lognormal distribution, which sculpting does not turn into a gamma."""
 
-from typing import Any
-
 import numpy as np
 from scipy import special
 
-from .. import checks
 from ..checks import Floats
-from .atoms import Quadrature, Tilt, in_blocks, weigh
-from .continuous import Continuous, peak_nodes
+from .continuous import ContinuousLaw, peak_nodes
+from .law import Tilt, in_blocks, weigh
+from .quadrature import Quadrature
 
 _OFFSETS, _LOG_STEPS = peak_nodes(60, 1 / 128)
 
 
-class Lognormal(Continuous):
-    """Lognormal with this coefficient of variation."""
-
-    kind = "lognormal"
-    _keys = _required = ("cv",)
-    cv: float
+class LognormalLaw(ContinuousLaw):
+    """With this coefficient of variation."""
 
     def __init__(self, cv: float) -> None:
-        vars(self).update(cv=checks.number("cv", cv, 1e-4, 100))
-        self._sigma = float(np.sqrt(np.log1p(self.cv**2)))
+        self._sigma = float(np.sqrt(np.log1p(cv**2)))
         self._reach = min(10 + 8 * self._sigma, 37)
-
-    def _table(self) -> dict[str, Any]:
-        return {"kind": self.kind, "cv": self.cv}
 
     def _integral(self, phi: Floats) -> Tilt:
         """Sum over scores about the peak of the integrand, which Lambert's W locates."""
@@ -38,10 +28,10 @@ class Lognormal(Continuous):
         logs = _LOG_STEPS + np.log(width / np.sqrt(2 * np.pi)) - 0.5 * scores**2
         return weigh(values, logs - phi * values)
 
-    def _tilt(self, phi: Floats) -> Tilt:
+    def tilt(self, phi: Floats) -> Tilt:
         return in_blocks(self._integral, phi, _OFFSETS.size)
 
-    def _log_density(self, values: Floats) -> Floats:
+    def log_density(self, values: Floats) -> Floats:
         logs = -0.5 * self._score(values) ** 2 - np.log(values * self._sigma * np.sqrt(2 * np.pi))
         return np.where(values > 0, logs, -np.inf)
 

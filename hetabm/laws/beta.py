@@ -1,42 +1,33 @@
 """The beta distribution on [0, ε_max], with ε_max = (a + b)/a."""
 
 from functools import cached_property, partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy import special
 
-from .. import checks
 from ..checks import Floats
-from .atoms import Quadrature, Tilt, in_blocks, weigh
-from .continuous import Continuous, by_tail, peak_nodes
-from .rules import from_recurrence
+from .continuous import ContinuousLaw, by_tail, peak_nodes
+from .law import Tilt, in_blocks, weigh
+from .quadrature import Quadrature, from_recurrence
 
 if TYPE_CHECKING:
     from hetabm_kernels.people.traits import Source
 
 
-class Beta(Continuous):
-    """Beta(a, b), stretched to mean 1. The paper's linear density is a = 1, b = 2."""
-
-    kind = "beta"
-    _keys = _required = ("a", "b")
-    a: float
-    b: float
+class BetaLaw(ContinuousLaw):
+    """Beta(a, b), stretched to mean 1."""
 
     def __init__(self, a: float, b: float) -> None:
-        vars(self).update(a=checks.number("a", a, 1e-3, 1e6), b=checks.number("b", b, 1e-3, 1e6))
+        self.a, self.b = a, b
         self._largest = (self.a + self.b) / self.a
-        self._support = (0.0, self._largest)
+        self.support = (0.0, self._largest)
         self._nodes = peak_nodes(60 / min(self.a, self.b, 1), 1 / 48)
 
     @property
     def limit_shape(self) -> float:
         """a, since the density goes as ε^(a−1) near zero."""
         return self.a
-
-    def _table(self) -> dict[str, Any]:
-        return {"kind": self.kind, "a": self.a, "b": self.b}
 
     def _euler_integral(self, phi: Floats) -> Tilt:
         """∫ x^(a−1) (1−x)^(b−1) e^(−zx) dx, z = ε_max φ, with its mean and order.
@@ -59,11 +50,11 @@ class Beta(Continuous):
     def _log_beta(self) -> float:
         return float(self._euler_integral(np.zeros((1, 1))).log_surviving[0])
 
-    def _tilt(self, phi: Floats) -> Tilt:
+    def tilt(self, phi: Floats) -> Tilt:
         tilt = in_blocks(self._euler_integral, phi, self._nodes[0].size)
         return tilt._replace(log_surviving=tilt.log_surviving - self._log_beta)
 
-    def _log_density(self, values: Floats) -> Floats:
+    def log_density(self, values: Floats) -> Floats:
         x = values / self._largest
         logs = special.xlogy(self.a - 1, x) + special.xlog1py(self.b - 1, -x)
         return np.where(x <= 1, logs - self._log_beta - np.log(self._largest), -np.inf)
@@ -89,7 +80,7 @@ class Beta(Continuous):
         nodes, weights = from_recurrence(odd + even, np.sqrt(odd[:-1] * even[1:]))
         return Quadrature(self._largest * nodes.clip(0, 1), weights)
 
-    def _draw(self, source: "Source", out: Floats) -> None:
+    def draw(self, source: "Source", out: Floats) -> None:
         from hetabm_kernels.people.traits import draw_beta
         from hetabm_kernels.random_numbers.streams import new_stream
 

@@ -1,9 +1,33 @@
-"""Ways to stand a few weighted values in for many."""
+"""Quadrature rules: weighted values that stand in for a law, and ways to make them fewer."""
 
 import numpy as np
 
 from ..checks import Floats
-from .atoms import Quadrature
+from .law import Law, Tilt, in_blocks, weigh
+
+
+class Quadrature(Law):
+    """Values with weights, taken as they are. The weights are scaled to sum to 1."""
+
+    def __init__(self, values: Floats, weights: Floats) -> None:
+        kept = weights > 0
+        self.values, self.weights = values[kept], weights[kept] / weights.sum()
+
+    def tilt(self, phi: Floats) -> Tilt:
+        logs, lowest = np.log(self.weights), self.values.min()
+        tilt = in_blocks(
+            lambda column: weigh(self.values, logs - column * (self.values - lowest)),
+            phi,
+            self.values.size,
+        )
+        return tilt._replace(log_surviving=tilt.log_surviving - phi * lowest)
+
+    def infected_share(self, phi: Floats) -> Floats:
+        return np.array([-(self.weights * np.expm1(-value * self.values)).sum() for value in phi])
+
+    def average(self, values: Floats) -> float:
+        """The weighted mean of one number for each value."""
+        return float((self.weights * values).sum())
 
 
 def from_recurrence(diagonal: Floats, beside: Floats) -> tuple[Floats, Floats]:

@@ -8,9 +8,8 @@ import numpy as np
 from scipy import special
 
 from ..checks import Floats
-from .atoms import Quadrature
-from .base import Distribution, panels
-from .rules import gauss
+from .quadrature import Quadrature, gauss
+from .trait import TraitLaw, panels
 
 _TABLE_REACH = 8.0
 _TABLE_PIECES = 64
@@ -32,10 +31,10 @@ def peak_nodes(reach: float, step: float) -> tuple[Floats, Floats]:
     return np.sinh(places), np.log(step * np.cosh(places))
 
 
-class Continuous(Distribution):
-    """A distribution with a density."""
+class ContinuousLaw(TraitLaw):
+    """A law with a density."""
 
-    _support: tuple[float, float] = (0.0, np.inf)
+    support: tuple[float, float] = (0.0, np.inf)
 
     @abstractmethod
     def _quantile(self, scores: Floats) -> Floats:
@@ -46,14 +45,14 @@ class Continuous(Distribution):
         """The probabilities below and above."""
 
     def _gauss(self, count: int) -> Quadrature:
-        return gauss(self._rule, count)
+        return gauss(self.rule, count)
 
     def _score(self, values: Floats) -> Floats:
         below, above = self._tails(values)
         return np.asarray(np.where(below < 0.5, special.ndtri(below), -special.ndtri(above)))
 
-    def _cuts(self) -> Floats:
-        low, high = self._support
+    def cuts(self) -> Floats:
+        low, high = self.support
         steps = np.exp(np.arange(-25.0, 20.0, 0.75))
         values = np.concatenate([low + steps, high - steps * np.exp(-5)])
         return self._score(values[(values > low) & (values < high)])
@@ -84,25 +83,25 @@ class Continuous(Distribution):
             values[missed] = self._quantile(flat[missed])
         return values.reshape(scores.shape)
 
-    def _at_score(self, scores: Floats) -> Floats:
+    def at_score(self, scores: Floats) -> Floats:
         return self._quantile(scores)
 
-    def _scores_to_values(self, scores: Floats) -> None:
+    def scores_to_values(self, scores: Floats) -> None:
         flat = scores.reshape(-1)
         for start in range(0, flat.size, _BLOCK):
             flat[start : start + _BLOCK] = self._tabled(flat[start : start + _BLOCK])
 
-    def _given_score(self, centres: Floats, spread: float) -> tuple[Floats, Floats]:
+    def given_score(self, centres: Floats, spread: float) -> tuple[Floats, Floats]:
         places, weights = special.roots_hermitenorm(64 if spread else 1)
         scores = np.clip(centres[:, None] + spread * places, -_TABLE_REACH, self._reach)
         return self._tabled(scores), np.broadcast_to(weights / weights.sum(), scores.shape)
 
-    def _top(self, share: float) -> tuple[float, float]:
+    def top(self, share: float) -> tuple[float, float]:
         if not 0 < share < 1:
             return (np.inf if share == 0 else 0.0), 1.0
         return float(self._quantile(-special.ndtri(np.array([share])))[0]), 1.0
 
-    def _bins(self, count: int, binning: str) -> Quadrature:
+    def bins(self, count: int, binning: str) -> Quadrature:
         if binning == "gauss":
             return self._gauss(count)
         if binning == "quantile":

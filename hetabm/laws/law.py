@@ -1,4 +1,4 @@
-"""The continuum results, and the simplest thing that has them: weighted values."""
+"""A law of susceptibility, and how contagion changes it: an exponential tilt by e^(−εφ)."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
@@ -55,49 +55,28 @@ class Law(ABC):
     """
 
     @abstractmethod
-    def _tilt(self, phi: Floats) -> Tilt:
+    def tilt(self, phi: Floats) -> Tilt:
         """The results at a flat array of φ."""
 
     @abstractmethod
-    def _caught(self, phi: Floats) -> Floats:
+    def infected_share(self, phi: Floats) -> Floats:
         """1 − L at a flat array of φ, with full precision where that is small."""
 
-    def _at(self, phi: ArrayLike, result: Callable[[Floats], Floats]) -> Any:
+    def at_progress(self, phi: ArrayLike, result: Callable[[Floats], Floats]) -> Any:
+        """A function of a flat array of φ, at any φ."""
         values = progress_values(phi)
         return result(values.ravel()).reshape(values.shape)[()]
 
     def surviving(self, phi: ArrayLike) -> Any:
         """The fraction still susceptible, L(φ) = E[exp(−εφ)]."""
-        return self._at(phi, lambda flat: np.exp(np.minimum(self._tilt(flat).log_surviving, 0)))
+        return self.at_progress(
+            phi, lambda flat: np.exp(np.minimum(self.tilt(flat).log_surviving, 0))
+        )
 
     def mean(self, phi: ArrayLike) -> Any:
         """Their mean susceptibility ε̄."""
-        return self._at(phi, lambda flat: self._tilt(flat).mean)
+        return self.at_progress(phi, lambda flat: self.tilt(flat).mean)
 
     def order(self, phi: ArrayLike) -> Any:
         """d ln ε̄ / d ln S, which is their σ²/ε̄²."""
-        return self._at(phi, lambda flat: self._tilt(flat).order)
-
-
-class Quadrature(Law):
-    """Values with weights, taken as they are. The weights are scaled to sum to 1."""
-
-    def __init__(self, values: Floats, weights: Floats) -> None:
-        kept = weights > 0
-        self.values, self.weights = values[kept], weights[kept] / weights.sum()
-
-    def _tilt(self, phi: Floats) -> Tilt:
-        logs, lowest = np.log(self.weights), self.values.min()
-        tilt = in_blocks(
-            lambda column: weigh(self.values, logs - column * (self.values - lowest)),
-            phi,
-            self.values.size,
-        )
-        return tilt._replace(log_surviving=tilt.log_surviving - phi * lowest)
-
-    def _caught(self, phi: Floats) -> Floats:
-        return np.array([-(self.weights * np.expm1(-value * self.values)).sum() for value in phi])
-
-    def average(self, values: Floats) -> float:
-        """The weighted mean of one number for each value."""
-        return float((self.weights * values).sum())
+        return self.at_progress(phi, lambda flat: self.tilt(flat).order)

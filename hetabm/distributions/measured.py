@@ -1,0 +1,131 @@
+"""Distributions from measured values, given directly or read from a table."""
+
+import numbers
+import os
+import warnings
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, cast
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import checks, maxima
+from ..errors import InputError, InputWarning, shown
+from ..laws.discrete import DiscreteLaw, ListedLaw
+from ..reading.codes import warn_of_codes
+from ..reading.request import Request
+from ..reading.table import read_table
+from .base import Definition, definition_of
+from .parametric import Discrete, weighted_values
+
+FILE_KEYS = ("file", "column", "sheet", "decimal", "missing")
+
+
+class _FileSource(str):
+    """The name of a source, with the file that it is, so that no output replaces that."""
+
+    file: Path
+
+
+def _missing(given: Any) -> tuple[float | str, ...]:
+    cells = given if isinstance(given, list | tuple | set | np.ndarray) else [given]
+    if not all(isinstance(c, str | numbers.Real) and not isinstance(c, bool) for c in cells):
+        raise InputError(f'missing must list numbers or text, as in [99, "*"], not {shown(given)}.')
+    return tuple(cells)
+
+
+def _request(table: Mapping[str, Any], folder: Path) -> Request:
+    table = dict(table)
+    missing = _missing(table.pop("missing")) if "missing" in table else None
+    for key, value in table.items():
+        if key in ("values", "weights", "source"):
+            raise InputError(f"{key} cannot be given with a file. Keep one of them.")
+        if not isinstance(value, (str, os.PathLike) if key == "file" else str):
+            raise InputError(f"{key} must be text in quotes, not {shown(value)}.")
+    if table.get("decimal", ".") not in (".", ","):
+        raise InputError(f'decimal must be "." or ",", not {shown(table["decimal"])}.')
+    name = os.path.expanduser(table["file"])
+    if any(ord(char) < 32 for char in name):
+        raise InputError(
+            f"file is {name!r}: in double quotes a backslash starts an escape such as \\t. Write "
+            "the path in single quotes, or with forward slashes."
+        )
+    path = folder / name
+    if not os.path.exists(path) and os.path.exists(folder / name.replace("\\", "/")):
+        path = folder / name.replace("\\", "/")
+    return Request(**{**table, "file": path, "missing": missing})
+
+
+def _without_missing(
+    values: ArrayLike, weights: ArrayLike | None, source: str | None, allowed: bool
+) -> tuple[ArrayLike, ArrayLike | None]:
+    checks.paired("values and weights", values, weights)
+    columns = [
+        checks.non_negative(key, given, maxima.TABLE_ROWS, allowed)
+        for key, given in (("values", values), ("weights", weights))
+        if given is not None
+    ]
+    if len({column.size for column in columns}) == 1:
+        missing = np.isnan(columns[0]) | np.isnan(columns[-1])
+        where = f" in {source}" if source else ""
+        if missing.all():
+            raise InputError(f"values{where} are all empty or missing.")
+        if missing.any():
+            count = f"{missing.sum():,} of {missing.size:,}"
+            message = f"Skipped {count} values{where}: empty or missing."
+            warnings.warn(message, InputWarning, stacklevel=3)
+            columns = [column[~missing] for column in columns]
+    if hasattr(values, "iloc"):  # a column of a table that the user has read
+        warn_of_codes(columns[0], "values", "If they are codes, drop the values in {} first.")
+    return columns[0], None if weights is None else columns[1]
+
+
+class Empirical(Discrete):
+    """Measured values, from which people are drawn. Missing ones are skipped with a warning."""
+
+    kind = "empirical"
+
+    def __init__(
+        self, values: ArrayLike, weights: ArrayLike | None = None, source: str | None = None
+    ) -> None:
+        listed = isinstance(self, People)
+        keys = weighted_values(*_without_missing(values, weights, source, allowed=not listed))
+        law = (ListedLaw if listed else DiscreteLaw)(**keys)
+        named = {"source": str(source)} if source else {}
+        self._define(Definition(law, {**keys, **named}, getattr(source, "file", None)))
+
+
+class People(Empirical):
+    """Exactly these people."""
+
+    kind = "people"
+
+
+def from_table(kind: type[Empirical], table: Mapping[str, Any], folder: Path) -> Empirical:
+    """From the values in a scenario's table, or from the file that it names."""
+    if "file" not in table:
+        if "values" not in table or not set(table) <= {"values", "weights", "source"}:
+            raise InputError("file is missing. Give a file and its column, or else only values.")
+        return kind(**table)
+    request = _request(table, folder)
+    try:
+        values, *weights = read_table(request, missing_allowed=kind is not People)
+    except InputError as error:
+        raise InputError(f"file: {error}") from None
+    source = _FileSource(
+        request.file.name + (f", column {request.column}" if request.column else "")
+    )
+    source.file = request.file.absolute()
+    return kind(values, weights[0] if weights else None, source)
+
+
+def account(measured: Empirical) -> str:
+    """What was read, for the user to hold against what they meant."""
+    law, keys, _ = definition_of(measured)
+    where = f" from {keys['source']}" if "source" in keys else ""
+    mean = f"{'weighted ' * ('weights' in keys)}mean {cast(DiscreteLaw, law).scale:.6g}"
+    return (
+        f"{keys['values'].size:,} values{where}: {mean} and largest {keys['values'].max():.12g} "
+        f"before scaling, CV {np.sqrt(law.order(0.0)):.4g}"
+    )

@@ -1,0 +1,61 @@
+"""The gamma distribution, which keeps its shape under contagion."""
+
+from functools import partial
+from typing import TYPE_CHECKING
+
+import numpy as np
+from scipy import special
+
+from ..checks import Floats
+from .continuous import ContinuousLaw, by_tail
+from .law import Tilt
+from .quadrature import Quadrature, from_recurrence
+
+if TYPE_CHECKING:
+    from hetabm_kernels.people.traits import Source
+
+
+class GammaLaw(ContinuousLaw):
+    """With the shape k."""
+
+    def __init__(self, shape: float) -> None:
+        self.shape = shape
+
+    @property
+    def limit_shape(self) -> float:
+        """Its own shape."""
+        return self.shape
+
+    def tilt(self, phi: Floats) -> Tilt:
+        k = self.shape
+        return Tilt(-k * np.log1p(phi / k), k / (k + phi), np.full(phi.shape, 1 / k))
+
+    def infected_share(self, phi: Floats) -> Floats:
+        return -np.expm1(self.tilt(phi).log_surviving)
+
+    def log_density(self, values: Floats) -> Floats:
+        k = self.shape
+        return np.asarray(
+            special.xlogy(k - 1, k * values) - k * values + np.log(k) - special.gammaln(k)
+        )
+
+    def _quantile(self, scores: Floats) -> Floats:
+        k = self.shape
+        return (
+            by_tail(scores, partial(special.gammaincinv, k), partial(special.gammainccinv, k)) / k
+        )
+
+    def _tails(self, values: Floats) -> tuple[Floats, Floats]:
+        k = self.shape
+        return special.gammainc(k, k * values), special.gammaincc(k, k * values)
+
+    def _gauss(self, count: int) -> Quadrature:
+        k, n = self.shape, np.arange(count, dtype=float)  # Laguerre's recurrence
+        nodes, weights = from_recurrence(2 * n + k, np.sqrt(n[1:] * (n[:-1] + k)))
+        return Quadrature(nodes.clip(min=0) / k, weights)
+
+    def draw(self, source: "Source", out: Floats) -> None:
+        from hetabm_kernels.people.traits import draw_gamma
+        from hetabm_kernels.random_numbers.streams import new_stream
+
+        draw_gamma(new_stream(), source, self.shape, out)

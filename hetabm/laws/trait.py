@@ -1,0 +1,117 @@
+"""What the law of a trait, ε or δ, provides: quantiles, bins and draws.
+
+Ranks are handled as normal *scores*, z = Φ⁻¹(rank). They keep both tails precise, are what a
+Gaussian copula joins, and make integrals over any distribution smooth ones over z.
+"""
+
+from abc import abstractmethod
+from functools import cache, cached_property
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..checks import Floats
+from .law import Law, Tilt
+from .quadrature import Quadrature
+
+if TYPE_CHECKING:
+    from hetabm_kernels.people.traits import Source
+
+
+class ScoredQuadrature(NamedTuple):
+    """A quadrature rule in rising order of score."""
+
+    values: Floats
+    weights: Floats
+    scores: Floats
+
+
+@cache
+def _legendre(nodes: int) -> tuple[Floats, Floats]:
+    return np.polynomial.legendre.leggauss(nodes)
+
+
+def panels(starts: Floats, ends: Floats, nodes: int) -> tuple[Floats, Floats]:
+    """Gauss–Legendre scores and their normal weights: node × panel."""
+    places, weights = _legendre(nodes)
+    half = 0.5 * (ends - starts)
+    scores = starts + half * (1 + places[:, None])
+    return scores, half * weights[:, None] * np.exp(-0.5 * scores**2) / np.sqrt(2 * np.pi)
+
+
+class TraitLaw(Law):
+    """A law of susceptibility or infectiousness, scaled to mean 1."""
+
+    _reach: float = 10.0  # scores beyond this do not matter
+
+    @property
+    def limit_shape(self) -> float | None:
+        """The shape k of the gamma that sculpting leads to, or None if there is none."""
+        return None
+
+    @abstractmethod
+    def log_density(self, values: Floats) -> Floats:
+        """For discrete values, the logarithm of the probability."""
+
+    @abstractmethod
+    def at_score(self, scores: Floats) -> Floats:
+        """The quantiles."""
+
+    @abstractmethod
+    def cuts(self) -> Floats:
+        """Scores that part the quantile function into smooth pieces."""
+
+    @abstractmethod
+    def bins(self, count: int, binning: str) -> Quadrature:
+        """At most `count` rising values that keep the mass and about keep the mean."""
+
+    @abstractmethod
+    def given_score(self, centres: Floats, spread: float) -> tuple[Floats, Floats]:
+        """Values and weights, a row for each centre, when the score is normal about it."""
+
+    @abstractmethod
+    def top(self, share: float) -> tuple[float, float]:
+        """A value, and the share of those at it, such that with all above they are `share`."""
+
+    def draw(self, source: "Source", out: Floats) -> None:
+        """Fill a row of people for each replicate."""
+        from hetabm_kernels.people.traits import draw_normal
+        from hetabm_kernels.random_numbers.streams import new_stream
+
+        draw_normal(new_stream(), source, out)
+        self.scores_to_values(out)
+
+    def scores_to_values(self, scores: Floats) -> None:
+        """The quantiles in place, in pieces that stay in cache."""
+        flat = scores.reshape(-1)
+        for start in range(0, flat.size, 1 << 15):
+            flat[start : start + (1 << 15)] = self.at_score(flat[start : start + (1 << 15)])
+
+    def coarse(self, most: int, resolution: int) -> "TraitLaw":
+        """Itself, or if it has over `most` values, nearly the same with fewer."""
+        return self
+
+    def _edges(self, more: ArrayLike = ()) -> Floats:
+        """Scores between which eight Gauss–Legendre nodes integrate to rounding."""
+        even = np.linspace(-self._reach, self._reach, int(6 * self._reach) + 1)
+        edges = np.concatenate([even, self.cuts(), np.asarray(more, dtype=float)])
+        return np.unique(edges[np.abs(edges) <= self._reach])
+
+    def scored(self, cuts: ArrayLike = (), nodes: int = 8) -> ScoredQuadrature:
+        """A dense rule with mass and mean 1, whose panels also end at these scores."""
+        edges = self._edges(cuts)
+        scores, weights = (part.T.ravel() for part in panels(edges[:-1], edges[1:], nodes))
+        values, weights = self.at_score(scores), weights / weights.sum()
+        return ScoredQuadrature(values / (values * weights).sum(), weights, scores)
+
+    @cached_property
+    def rule(self) -> Quadrature:
+        """A dense quadrature rule; for a discrete law, its own values."""
+        return Quadrature(*self.scored()[:2])
+
+    def tilt(self, phi: Floats) -> Tilt:
+        return self.rule.tilt(phi)
+
+    def infected_share(self, phi: Floats) -> Floats:
+        return self.rule.infected_share(phi)

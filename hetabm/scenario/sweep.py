@@ -1,0 +1,29 @@
+"""The points of a scenario's sweep, each of which is a scenario of its own."""
+
+from collections.abc import Iterator, Mapping
+from itertools import product
+
+from ..errors import InputError
+from .scenario import Scenario
+
+
+def describe(labels: Mapping[str, float]) -> str:
+    """A sweep point in words."""
+    return ", ".join(f"{key} = {value:.12g}" for key, value in labels.items())
+
+
+def sweep_point(scenario: Scenario, labels: Mapping[str, float]) -> Scenario:
+    """The scenario at these swept values."""
+    if not labels:
+        return scenario
+    try:
+        return scenario.replace({"sweep": None, **labels})
+    except InputError as error:
+        raise InputError(f"At the sweep point {describe(labels)}: {error}") from None
+
+
+def sweep_points(scenario: Scenario) -> Iterator[tuple[dict[str, float], Scenario]]:
+    """The swept values and the scenario of every point, the last key changing fastest."""
+    for values in product(*scenario.sweep.values()):
+        labels = dict(zip(scenario.sweep, values, strict=True))
+        yield labels, sweep_point(scenario, labels)
