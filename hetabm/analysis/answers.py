@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from typing import Any
 
 from ..cautions import Caution, issue, sentences
-from ..results.layout import plain
+from ..strict_json import plain
 
 
 def by_point(

@@ -14,8 +14,9 @@ from ..cautions import issue, sentences
 from ..cautions.review import review
 from ..errors import InputError
 from ..outputs import PathLike, check_output, replacing
-from ..results.layout import SERIES, TOTALS, dimension
+from ..results.layout import dimension
 from ..results.reader import Point, Runs, open_result
+from ..results.variables import CURVES, TOTALS
 from ..scenario.sections import choice
 from .majors import bands, cutoff_of
 from .summary_cautions import shape_cautions
@@ -33,7 +34,7 @@ def _replicates(point: Point, cutoff: float) -> Iterator[Columns]:
 def _trajectories(point: Point, cutoff: float) -> Iterator[Columns]:
     times, names = (
         point.result.coordinate("time"),
-        [name for name in SERIES if name in point.result],
+        [name for name in CURVES if name in point.result],
     )
     for block in point.blocks("replicate", "final_size", *names):
         yield {
@@ -46,7 +47,7 @@ def _trajectories(point: Point, cutoff: float) -> Iterator[Columns]:
 
 def _bands(point: Point, cutoff: float) -> Iterator[Columns]:
     cutoff = 0 if cutoff > point.setting("population.size") else cutoff  # none can be major
-    for name in SERIES:
+    for name in CURVES:
         if name in point.result:
             found, count = bands(point, name, cutoff, list(_LEVELS.values()))
             start = {"variable": name, "time": point.result.coordinate("time"), "outbreaks": count}

@@ -9,16 +9,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..errors import InputError, InputWarning, listing
-from .layout import SERIES, TOTALS
+from .variables import TOTALS, VARIABLES
 
 if TYPE_CHECKING:
     import xarray
 
-_OWN_DIMS = {
-    **dict.fromkeys(TOTALS, ()),
-    **dict.fromkeys(SERIES, ("time",)),
-    "snapshot_counts": ("snapshot", "snapshot_bin"),
-}
 _UNLIKE = 1e-5  # the p-value below which joined runs cannot be of one scenario
 _MIXED = (
     "The dataset joins runs of different scenarios. Pass each result on its own, or make the runs "
@@ -35,12 +30,12 @@ class Replicates(Enum):
 
 
 def _present(dataset: "xarray.Dataset") -> list[str]:
-    return [name for name in _OWN_DIMS if name in dataset.data_vars]
+    return [name for name in VARIABLES if name in dataset.data_vars]
 
 
 def _check_dimensions(dataset: "xarray.Dataset", swept: Sequence[str]) -> None:
     for name in _present(dataset):
-        dims, own = set(map(str, dataset[name].dims)), _OWN_DIMS[name]
+        dims, own = set(map(str, dataset[name].dims)), VARIABLES[name].dims
         if extra := sorted(dims - {"replicate", *swept, *own}):
             raise InputError(
                 f"In the dataset, {name} has the extra dimension {listing(extra, 'and')}. Select "
@@ -68,7 +63,7 @@ def as_result(
     dataset: "xarray.Dataset", swept: Sequence[str], stochastic: bool
 ) -> "xarray.Dataset":
     """The dataset with just a result's dimensions, if it still is one."""
-    usual = {"replicate", *swept, *(dim for dims in _OWN_DIMS.values() for dim in dims)}
+    usual = {"replicate", *swept, *(dim for own in VARIABLES.values() for dim in own.dims)}
     dataset = dataset.squeeze([d for d, n in dataset.sizes.items() if n == 1 and d not in usual])
     _check_dimensions(dataset, swept)
     _check_values(dataset)

@@ -1,8 +1,9 @@
-"""The variables, coordinates and attributes of a result, the same in memory and in a file."""
+"""Which variables and coordinates a run's result has, the same in memory and in a file."""
 
 import json
 import math
 import platform
+from collections.abc import Collection
 from dataclasses import dataclass
 from functools import cache
 from importlib import metadata
@@ -14,56 +15,18 @@ from numpy.typing import NDArray
 from .. import __version__
 from ..checks import Floats
 from ..scenario import Scenario
+from ..strict_json import plain
+from .variables import TIME_UNIT, VARIABLES, described
 
 FORMAT_VERSION = 1
 PROGRAM = "hetabm"
-_TIME = "time unit of infectious_period"
 _INLINE = 100  # longer lists of values become coordinates, since attributes must stay small
 
-# The units and description of everything that a result can hold.
-SERIES = {
-    "susceptible": ("people", "not yet infected, the immune included"),
-    "exposed": ("people", "infected but not yet infectious"),
-    "infectious": ("people", "infectious"),
-    "recovered": ("people", "no longer infectious"),
-    "mean_susceptibility": ("1", "mean susceptibility of those still susceptible"),
-    "order": ("1", "variance over squared mean of their susceptibility; NaN if undefined"),
-    "progress": ("1", "time integral of the infection rate of someone with susceptibility 1"),
-}
-TOTALS = {
-    "final_size": ("people", "ever infected, the first cases included"),
-    "peak_infectious": ("people", "most infectious at once"),
-    "peak_time": (_TIME, "when that peak was first reached"),
-    "duration": (
-        _TIME,
-        "last recovery; if deterministic, when the infected fall below half a case",
-    ),
-    "events": ("1", "infections, onsets and recoveries"),
-}
-_OTHERS = {
-    "snapshot_counts": ("people", "still susceptible, by susceptibility; NaN if never reached"),
-    "snapshot": ("1", "progress at which a snapshot is taken"),
-    "snapshot_bin": ("1", "lowest susceptibility in a cell of a snapshot"),
-    "snapshot_bin_end": ("1", "susceptibility at which that cell ends"),
-    "time": (_TIME, "time since the first cases"),
-    "replicate": ("1", "number of the replicate"),
-    "major_cutoff": ("people", "default final size from which an outbreak is major"),
-}
-_COUNTED = {
-    "susceptible",
-    "exposed",
-    "infectious",
-    "recovered",
-    "final_size",
-    "peak_infectious",
-    "events",
-}
 
+class Stored(NamedTuple):
+    """How a result holds a variable for one replicate."""
 
-class Variable(NamedTuple):
-    """A variable that every replicate has."""
-
-    dims: tuple[str, ...]  # after the sweep's and the replicate
+    dims: tuple[str, ...]
     shape: tuple[int, ...]
     dtype: type
 
@@ -82,7 +45,7 @@ class Layout:
 
     sweep: dict[str, int]  # dimensions and their lengths
     replicates: int
-    variables: dict[str, Variable]
+    variables: dict[str, Stored]
     coordinates: dict[str, Coordinate]
     attrs: dict[str, Any]
 
@@ -105,30 +68,12 @@ def dimension(key: str) -> str:
     return key.replace(".", "_")
 
 
-def described(name: str) -> dict[str, str]:
-    """A variable's attributes."""
-    units, description = {**SERIES, **TOTALS, **_OTHERS}[name]
-    return {"units": units, "description": description}
-
-
 @cache
 def versions() -> dict[str, str]:
     """What the bits of a result depend on."""
     libraries = {name: metadata.version(name) for name in ("numba", "numpy", "scipy", "h5py")}
     system = {"python": platform.python_version(), "machine": platform.machine()}
     return {PROGRAM: __version__, **libraries, **system}
-
-
-def plain(value: Any) -> Any:
-    """A value as strict JSON can hold it: ∞ as "inf", and NaN as null."""
-    if isinstance(value, dict):
-        return {key: plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple | np.ndarray):
-        return [plain(item) for item in value]
-    value = value.item() if isinstance(value, np.generic) else value
-    if isinstance(value, float) and not math.isfinite(value):
-        return None if math.isnan(value) else str(value)
-    return value
 
 
 def stored_tables(scenario: Scenario) -> tuple[dict[str, Any], dict[str, Floats]]:
@@ -144,39 +89,62 @@ def stored_tables(scenario: Scenario) -> tuple[dict[str, Any], dict[str, Floats]
     return plain(tables), dict(sorted(arrays.items()))
 
 
-def make_layout(
-    scenario: Scenario, stochastic: bool, times: Floats | None, latent: bool, cutoffs: Floats
-) -> Layout:
-    """The layout of a resolved scenario. An engine with no clock has no times."""
-    sweep = {dimension(key): len(values) for key, values in scenario.sweep.items()}
-    coordinates = {}
-    for key, values in scenario.sweep.items():
-        units = _TIME if key.endswith("_period") else "1"
-        attrs = {"units": units, "description": f"swept value of {key}"}
-        coordinates[dimension(key)] = Coordinate((dimension(key),), np.array(values), attrs)
+def _coordinate(name: str, dims: tuple[str, ...], values: Any) -> dict[str, Coordinate]:
+    return {name: Coordinate(dims, np.asarray(values), described(name))}
 
-    def add(name: str, dims: tuple[str, ...], values: Any) -> None:
-        coordinates[name] = Coordinate(dims, np.asarray(values), described(name))
 
-    def variable(name: str, *dims: str) -> Variable:
-        shape = tuple(coordinates[dim].values.size for dim in dims)
-        return Variable(dims, shape, np.int64 if stochastic and name in _COUNTED else np.float64)
-
-    variables = {"final_size": variable("final_size")}
-    if times is not None:
-        add("time", ("time",), times)
-        series = [name for name in SERIES if latent or name != "exposed"]
-        variables = {name: variable(name, "time") for name in series}
-        variables.update({name: variable(name) for name in TOTALS})
+def _own_coordinates(scenario: Scenario, times: Floats | None) -> dict[str, Coordinate]:
+    """Those along which one replicate has values."""
+    found = {} if times is None else _coordinate("time", ("time",), times)
     if scenario.run.snapshots:
         from hetabm_kernels.people.snapshots import EDGES
 
-        add("snapshot", ("snapshot",), scenario.run.snapshots)
-        add("snapshot_bin", ("snapshot_bin",), EDGES[:-1])
-        add("snapshot_bin_end", ("snapshot_bin",), EDGES[1:])
-        variables["snapshot_counts"] = variable("snapshot_counts", "snapshot", "snapshot_bin")
-    add("major_cutoff", tuple(sweep), cutoffs.reshape(tuple(sweep.values())))
+        found |= _coordinate("snapshot", ("snapshot",), scenario.run.snapshots)
+        found |= _coordinate("snapshot_bin", ("snapshot_bin",), EDGES[:-1])
+        found |= _coordinate("snapshot_bin_end", ("snapshot_bin",), EDGES[1:])
+    return found
 
+
+def _swept_coordinates(scenario: Scenario) -> dict[str, Coordinate]:
+    found = {}
+    for key, values in scenario.sweep.items():
+        units = TIME_UNIT if key.endswith("_period") else "1"
+        attrs = {"units": units, "description": f"swept value of {key}"}
+        found[dimension(key)] = Coordinate((dimension(key),), np.array(values), attrs)
+    return found
+
+
+def _variables(
+    own: dict[str, Coordinate], stochastic: bool, options: Collection[str]
+) -> dict[str, Stored]:
+    return {
+        name: Stored(
+            variable.dims,
+            tuple(own[dim].values.size for dim in variable.dims),
+            np.int64 if stochastic and variable.counted else np.float64,
+        )
+        for name, variable in VARIABLES.items()
+        if set(variable.dims) <= set(own)
+        and ("time" in own or not variable.timed)
+        and (variable.option is None or variable.option in options)
+    }
+
+
+def make_layout(
+    scenario: Scenario,
+    stochastic: bool,
+    times: Floats | None,
+    options: Collection[str],
+    cutoffs: Floats,
+) -> Layout:
+    """The layout of a resolved scenario, whose sweep points use these options between them.
+
+    An engine with no clock has no times.
+    """
+    sweep = {dimension(key): len(values) for key, values in scenario.sweep.items()}
+    own = _own_coordinates(scenario, times)
+    coordinates = _swept_coordinates(scenario) | own
+    coordinates |= _coordinate("major_cutoff", tuple(sweep), cutoffs.reshape(tuple(sweep.values())))
     tables, arrays = stored_tables(scenario)
     for name, array in arrays.items():
         attrs = {"units": "1", "description": f"{name.replace('_', '.')} of the scenario, unscaled"}
@@ -189,4 +157,4 @@ def make_layout(
         "versions": json.dumps(versions()),
     }
     replicates = scenario.run.replicates if stochastic else 1
-    return Layout(sweep, replicates, variables, coordinates, provenance)
+    return Layout(sweep, replicates, _variables(own, stochastic, options), coordinates, provenance)

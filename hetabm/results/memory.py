@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .layout import Layout, described
+from .layout import Layout
+from .variables import described
 
 if TYPE_CHECKING:
     import xarray

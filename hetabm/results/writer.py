@@ -14,7 +14,8 @@ from numpy.typing import NDArray
 from hetabm_kernels.numerics.byte_shuffle import shuffle
 
 from . import deflate
-from .layout import Layout, described
+from .layout import Layout
+from .variables import described
 
 _FILTERS: dict[str, Any] = {"shuffle": True, "compression": "gzip", "compression_opts": 1}
 _NUMBERS_AT_ONCE = 1 << 16

@@ -15,6 +15,7 @@ from ..errors import InputError, amount
 from ..population.joint import coupling
 from ..results.layout import Layout, make_layout
 from ..scenario import Scenario
+from ..scenario.options import options_in_use
 from ..scenario.sweep import describe, sweep_points
 
 _BATCH_SECONDS = 0.04
@@ -107,7 +108,7 @@ def make_plan(scenario: Scenario, seed: int | None = None) -> Plan:
         settled["run.seed"] = secrets.randbits(63) if seed is None else seed
     scenario = scenario.replace(settled) if settled else scenario
 
-    cutoffs, ends, memories, seconds, latent = [], [], [], 0.0, False
+    cutoffs, ends, memories, seconds, options = [], [], [], 0.0, set()
     for labels, point in sweep_points(scenario):
         try:
             check_options(point)
@@ -119,14 +120,12 @@ def make_plan(scenario: Scenario, seed: int | None = None) -> Plan:
         if engine.timed and run.t_end is None:
             ends.append(covering_time(point))
         memories.append(engine.memory(point))
-        seconds, latent = (
-            max(seconds, engine.seconds(point)),
-            latent or point.disease.latent_period > 0,
-        )
+        seconds = max(seconds, engine.seconds(point))
+        options.update(options_in_use(point))
     scenario = scenario.replace({"run.t_end": min(max(ends), 1e18)}) if ends else scenario
 
     times = time_grid(scenario) if engine.timed else None
-    layout = make_layout(scenario, engine.stochastic, times, latent, np.array(cutoffs))
+    layout = make_layout(scenario, engine.stochastic, times, options, np.array(cutoffs))
     rows = max(1, min(int(_BATCH_SECONDS / seconds), _BATCH_BYTES // layout.row_bytes))
     rows = 1 << (rows.bit_length() - 1)
     return Plan(scenario, layout, rows, rows * seconds, max(memories, key=sum))

@@ -14,12 +14,14 @@ import numpy as np
 from ..analysis.moments import Moments
 from ..checks import Floats
 from ..population.disease import contact_segments
+from .assumptions import TOO_COARSE
 from .cohorts import PARTS, Period, Worth, worth_on_grid, worth_over_time
 from .coverage import SPREAD
 from .findings import FEWEST_REPLICATES, MOST_SKEW, Check, Skipped, mean_within, within
 from .subject import Subject
 
 FORCE = "∫β I/N dt / φ"
+NAMES = ("∫I dt / (cases · period)", FORCE)
 
 _FEWEST_CASES = 100  # in an outbreak that counts toward the replicates needed
 _MANY = 2000  # replicates, from which small outbreaks serve too if their mean is not skewed
@@ -27,7 +29,6 @@ _MOST_STEPS = 4096  # a finer grid is thinned
 _MOST_SPANS, _SHORTEST_SPAN = 4, 4  # the latter in steps
 _FLOOR = 2e-4  # the least relative bias that is allowed
 _MOST_BIAS = 0.2  # beyond this the grid does not resolve the flow, and the bound itself is unsure
-_TOO_COARSE = "The grid is too coarse or too short to integrate over."
 
 Curves = dict[str, Floats]
 
@@ -191,7 +192,7 @@ def _judge(clock: _Clock, balance: _Balance) -> Check:
         return Skipped(balance.name, "Nothing happens over this time.")
     by_grid = balance.worth.bias(entered, clock.unevenness) / abs(balance.scale)
     if by_grid > _MOST_BIAS:
-        return Skipped(balance.name, _TOO_COARSE)
+        return Skipped(balance.name, TOO_COARSE)
     ratios = balance.gaps.scaled(1 / balance.scale, 1.0)
     bias = by_grid + balance.bias / abs(balance.scale)
     if not subject.point.result.stochastic:
@@ -209,22 +210,8 @@ def _judge(clock: _Clock, balance: _Balance) -> Check:
     return mean_within(balance.name, ratios, 1.0, bias, large).testing(*balance.tested)
 
 
-def _obstacle(subject: Subject) -> str:
-    if not subject.timed:
-        return "The result holds final sizes alone."
-    times, steps = subject.times, np.diff(subject.times)
-    if times[0] > 0 or np.ptp(steps) > 1e-6 * steps[0]:
-        return "The grid is not an even one from time 0."
-    if times.size < 9 or steps[0] > 2 * subject.scenario.disease.infectious_period:
-        return _TOO_COARSE
-    return ""
-
-
 def check_clock(subject: Subject) -> Iterator[Check]:
     """Cases pass through the stated periods, and make progress at the stated rate."""
-    if obstacle := _obstacle(subject):
-        yield from (Skipped(name, obstacle) for name in ("∫I dt / (cases · period)", FORCE))
-        return
     clock = _Clock(subject)
     balances = list(_balances(clock))
     for own in clock.curves():

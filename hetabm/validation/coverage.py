@@ -1,6 +1,7 @@
 """What there is to test in a result: its scenario's keys and tables, and its variables."""
 
-from ..results.layout import SERIES, TOTALS
+from ..results.variables import VARIABLES
+from ..scenario.options import options_in_use
 from .subject import Subject
 
 #: What decides who is infected by a given progress, and what decides how fast progress is made.
@@ -21,15 +22,13 @@ def to_test(subject: Subject) -> list[str]:
         "population.initial_infectious": True,
         "population.sampling": result.stochastic and not subject.makeup.alike,
         "susceptibility": True,
-        "vaccination": scenario.vaccination,
-        "infectiousness": scenario.infectiousness,
-        "contact": scenario.contact,
+        **dict.fromkeys(options_in_use(scenario), True),
         "disease.r0": True,
         "disease.latent_period": latent,
         "disease.latent_shape": latent,
         "disease.infectious_period": subject.timed,
         "disease.infectious_shape": True,
-        **{name: name in result for name in (*SERIES, *TOTALS, "snapshot_counts")},
+        **{name: name in result for name in VARIABLES},
         INDEPENDENCE: result.stochastic and result.replicates > 1,
     }
     return [name for name, present in matters.items() if present]

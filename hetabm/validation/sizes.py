@@ -18,6 +18,7 @@ from .subject import Subject
 TAKE_OFF = "chance of take-off"
 MEAN = "mean major final size / N"
 VARIANCE = "variance of major final size / N"
+NAMES = (TAKE_OFF, MEAN, VARIANCE)
 
 _LEAST_SEPARATION, _LEAST_SIZE = 100, 500
 # Each relative bias is at most a / separation + b / N. These (a, b) are about twice what ensembles
@@ -63,18 +64,9 @@ def check_sizes(subject: Subject) -> Iterator[Check]:
     limit, size = subject.limit, subject.scenario.population.size
     share, fixed = limit.first_share, subject.fixed
     separation = _separation(subject, share)
-    if (
-        subject.scenario.contact
-        or separation < _LEAST_SEPARATION
-        or size < _LEAST_SIZE
-        or not share
-    ):
+    if separation < _LEAST_SEPARATION or size < _LEAST_SIZE:
         obstacle = "Minor and major outbreaks overlap: N is too small, or R₀ too near or below 1."
-        if not share:
-            obstacle = "There are no first cases."
-        elif subject.scenario.contact:
-            obstacle = "When contact changes, sizes depend on chance timing and have no formula."
-        yield from (Skipped(name, obstacle) for name in (TAKE_OFF, MEAN, VARIANCE))
+        yield from (Skipped(name, obstacle) for name in NAMES)
         return
 
     expected, moments = limit.outcome(share).size, Moments()

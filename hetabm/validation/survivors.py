@@ -26,6 +26,7 @@ MEAN = "ε̄ / ε̄(φ)"
 ORDER = "(1 + order) / theory"
 POWER_LAW = "ε̄ / (S/S₀)^(1/k)"
 STAGES = ("halfway", "at the end")
+NAMES = tuple(f"{name} {stage}" for name in (SURVIVING, MEAN, ORDER) for stage in STAGES)
 _TESTED = {
     SURVIVING: (*PEOPLE, "population.sampling", "susceptible", "progress"),
     MEAN: ("mean_susceptibility",),
@@ -114,9 +115,7 @@ def check_survivors(subject: Subject) -> Iterator[Check]:
     wanted += [(POWER_LAW, STAGES[0])] * isinstance(limit.people, GammaLaw)
     start = scenario.population.size - scenario.population.initial_infectious
     places = dict(zip(STAGES, (0.5 * subject.final_progress, subject.final_progress), strict=True))
-    if "progress" not in subject.point.result:
-        obstacle = "The result holds final sizes alone."
-    elif start * limit.infected(places[STAGES[0]], 0.0) < _FEWEST_PEOPLE:
+    if start * limit.infected(places[STAGES[0]], 0.0) < _FEWEST_PEOPLE:
         obstacle = "Too few are infected to change those left."
     else:
         moments, informative, ended = _gather(subject, places[STAGES[0]])

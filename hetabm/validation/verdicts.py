@@ -1,38 +1,18 @@
 """Running the checks, and judging them at one overall false-alarm rate."""
 
-from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 from .. import checks
 from ..cautions import Caution, issue, sentences
 from ..cautions.review import review
-from ..results.datasets import Replicates
-from ..results.layout import plain
 from ..results.reader import Point, Runs, open_result
-from .accounts import check_accounts
-from .clock import check_clock
+from ..strict_json import plain
 from .coverage import ESSENTIAL, to_test
-from .curves import check_curves
-from .findings import Check, Finding, Skipped
-from .fixed_people import check_people
-from .independence import check_correlations, check_repeats
-from .peaks import check_peaks
-from .reference import check_against_reference
-from .sizes import check_sizes
-from .subject import Subject, subject_of
-from .survivors import check_survivors
+from .families import run_checks
+from .findings import Check, Finding
+from .subject import subject_of
 
 PASSED, FAILED, SKIPPED = "passed", "failed", "not applicable"
-
-_OF_ONE_CURVE = (check_accounts, check_curves, check_clock)
-_OF_ANY_REPLICATES = (check_accounts, check_peaks, check_repeats, check_people)
-_OF_A_FAIR_SAMPLE = (
-    check_survivors,
-    check_sizes,
-    check_clock,
-    check_correlations,
-    check_against_reference,
-)
 
 
 class _Examined(NamedTuple):
@@ -45,28 +25,9 @@ class _Examined(NamedTuple):
     cautions: list[Caution]
 
 
-def _unfairness(subject: Subject) -> str:
-    """Why the replicates may not be a fair sample of the scenario's outbreaks; else empty."""
-    which = subject.point.result.which
-    if which is Replicates.CHOSEN:
-        return "The replicates are a selection, perhaps by outcome. Validate the whole run."
-    if which is Replicates.JOINED and subject.fixed:
-        return "Each of the joined runs has its own fixed people. Validate them one by one."
-    return ""
-
-
-def _run_checks(subject: Subject) -> Iterator[Check]:
-    stochastic, unfair = subject.point.result.stochastic, _unfairness(subject)
-    for checker in _OF_ANY_REPLICATES if stochastic else _OF_ONE_CURVE:
-        yield from checker(subject)
-    for checker in _OF_A_FAIR_SAMPLE if stochastic else ():
-        for check in checker(subject):
-            yield Skipped(check.name, unfair, check.against) if unfair else check
-
-
 def _examine(point: Point) -> _Examined:
     subject = subject_of(point)
-    found = list(_run_checks(subject))
+    found = list(run_checks(subject))
     against = subject.whose or "the distribution"
     return _Examined(point.labels, against, found, to_test(subject), review(point))
 

@@ -1,0 +1,68 @@
+"""Everything that a result can hold. Files, Datasets, exports and validation all go by this."""
+
+from typing import NamedTuple
+
+TIME_UNIT = "time unit of infectious_period"
+
+
+class Variable(NamedTuple):
+    """A result has it if it has its dimensions, and if the run has what it needs."""
+
+    units: str
+    description: str
+    dims: tuple[str, ...] = ()  # after the sweep's and the replicate
+    counted: bool = False  # whole numbers, if the engine is stochastic
+    timed: bool = True  # whether it needs an engine with a clock
+    option: str | None = None  # of `scenario.options`, which some sweep point must use
+
+
+_CURVE = ("time",)
+
+VARIABLES = {
+    "susceptible": Variable("people", "not yet infected, the immune included", _CURVE, True),
+    "exposed": Variable(
+        "people", "infected but not yet infectious", _CURVE, True, option="disease.latent_period"
+    ),
+    "infectious": Variable("people", "infectious", _CURVE, True),
+    "recovered": Variable("people", "no longer infectious", _CURVE, True),
+    "mean_susceptibility": Variable("1", "mean susceptibility of those still susceptible", _CURVE),
+    "order": Variable(
+        "1", "variance over squared mean of their susceptibility; NaN if undefined", _CURVE
+    ),
+    "progress": Variable(
+        "1", "time integral of the infection rate of someone with susceptibility 1", _CURVE
+    ),
+    "final_size": Variable(
+        "people", "ever infected, the first cases included", counted=True, timed=False
+    ),
+    "peak_infectious": Variable("people", "most infectious at once", counted=True),
+    "peak_time": Variable(TIME_UNIT, "when that peak was first reached"),
+    "duration": Variable(
+        TIME_UNIT, "last recovery; if deterministic, when the infected fall below half a case"
+    ),
+    "events": Variable("1", "infections, onsets and recoveries", counted=True),
+    "snapshot_counts": Variable(
+        "people",
+        "still susceptible, by susceptibility; NaN if never reached",
+        ("snapshot", "snapshot_bin"),
+    ),
+}
+
+#: The variables that have a value for each time, and those that have one for the whole outbreak.
+CURVES = [name for name, variable in VARIABLES.items() if variable.dims == _CURVE]
+TOTALS = [name for name, variable in VARIABLES.items() if not variable.dims]
+
+_COORDINATES = {
+    "snapshot": ("1", "progress at which a snapshot is taken"),
+    "snapshot_bin": ("1", "lowest susceptibility in a cell of a snapshot"),
+    "snapshot_bin_end": ("1", "susceptibility at which that cell ends"),
+    "time": (TIME_UNIT, "time since the first cases"),
+    "replicate": ("1", "number of the replicate"),
+    "major_cutoff": ("people", "default final size from which an outbreak is major"),
+}
+
+
+def described(name: str) -> dict[str, str]:
+    """The attributes of a variable or a coordinate."""
+    units, description = _COORDINATES.get(name) or VARIABLES[name][:2]
+    return {"units": units, "description": description}

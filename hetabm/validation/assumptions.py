@@ -1,0 +1,42 @@
+"""What a family of checks may take for granted. Each gives the reason why it is not so, or ""."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ..results.datasets import Replicates
+from .subject import Subject
+
+Assumption = Callable[[Subject], str]
+
+TOO_COARSE = "The grid is too coarse or too short to integrate over."
+
+
+def fair_sample(subject: Subject) -> str:
+    """The replicates are independent outbreaks of the scenario, whatever their outcome."""
+    which = subject.point.result.which
+    if which is Replicates.CHOSEN:
+        return "The replicates are a selection, perhaps by outcome. Validate the whole run."
+    if which is Replicates.JOINED and subject.fixed:
+        return "Each of the joined runs has its own fixed people. Validate them one by one."
+    return ""
+
+
+def has_first_cases(subject: Subject) -> str:
+    """There is an outbreak at all."""
+    return "" if subject.limit.first_share else "There are no first cases."
+
+
+def has_curves(subject: Subject) -> str:
+    """The result has curves over time."""
+    return "" if subject.timed else "The result holds final sizes alone."
+
+
+def even_grid(subject: Subject) -> str:
+    """The curves can be integrated from the start."""
+    times, steps = subject.times, np.diff(subject.times)
+    if times[0] > 0 or np.ptp(steps) > 1e-6 * steps[0]:
+        return "The grid is not an even one from time 0."
+    if times.size < 9 or steps[0] > 2 * subject.scenario.disease.infectious_period:
+        return TOO_COARSE
+    return ""
