@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from .analysis.sculpting import sculpt
     from .analysis.summary import summarise
     from .analysis.theory import theory
+    from .answers import Convergence, Sculpting, Summary, Theory, Validation
     from .distributions import (
         Beta,
         Discrete,
@@ -33,6 +34,7 @@ __version__ = "0.2.0"
 
 __all__ = [
     "Beta",
+    "Convergence",
     "Discrete",
     "Distribution",
     "Empirical",
@@ -45,6 +47,10 @@ __all__ = [
     "ResultWarning",
     "RunError",
     "Scenario",
+    "Sculpting",
+    "Summary",
+    "Theory",
+    "Validation",
     "converge",
     "export",
     "load",
@@ -58,6 +64,7 @@ __all__ = [
 
 # Names are imported when first used, so that `import hetabm` costs nothing.
 _HOMES = {
+    **dict.fromkeys(("Convergence", "Sculpting", "Summary", "Theory", "Validation"), "answers"),
     "InputError": "errors",
     "InputWarning": "errors",
     "ResultWarning": "errors",

@@ -12,7 +12,6 @@ from matplotlib.figure import Figure
 
 import hetabm
 from hetabm.analysis.clusters import splits
-from hetabm.cli import reports
 from scenarios import ALIKE, SEIR, lockdown, people, run, tables, told
 from verdicts import assert_share
 
@@ -34,9 +33,7 @@ def test_many_first_cases_make_no_major_outbreak_below_the_threshold(keys):
     assert (summary["majors"], summary["final_size"], summary["warnings"]) == (0, None, [])
     mean = summary["all_outbreaks"]["final_size"]["mean"]
     assert mean == pytest.approx(float(runs.final_size.mean()))
-    assert re.search(
-        rf"None can be major.*All outbreaks.*{mean:.0f}", reports.summary(summary), re.S
-    )
+    assert re.search(rf"None can be major.*All outbreaks.*{mean:.0f}", str(summary), re.S)
     if not keys:
         assert mean == pytest.approx(3108, abs=50)  # 3.9 standard errors
 
@@ -65,7 +62,7 @@ def test_a_second_wave_that_only_sometimes_comes(tmp_path):
         assert (cluster["count"], cluster["probability"]) == (part.size, part.size / 200)
         assert cluster["final_size"]["mean"] == pytest.approx(part.mean())
     (text,) = [text for text in warnings if "2 clusters by final size" in text]
-    assert "Cluster 2" in reports.summary(summary)
+    assert "Cluster 2" in str(summary)
     assert text in told(hetabm.plot.outbreak, runs, Figure().add_subplot())[1]
     assert text in told(hetabm.export, runs, tmp_path / "bands.csv", table="bands")[1]
 

@@ -2,19 +2,19 @@
 
 import math
 from itertools import pairwise
-from typing import Any
+from typing import cast
 
 import numpy as np
 from scipy import special
 
+from ..answers.assembly import by_point
+from ..answers.summary import Cluster, Spread, Summary, Totals
+from ..cautions import Caution
 from ..results.reader import Point, Runs, open_result
-from .answers import by_point
 from .clusters import splits
 from .majors import QUANTILE_SAMPLE, count_majors, cutoff_of, major_sample, major_values
 from .moments import Moments
 from .summary_cautions import chosen_replicates, one_population, shape_cautions
-
-_TOTALS = ("final_size", "peak_infectious", "peak_time")
 
 
 def share_interval(hits: int, count: int) -> list[float]:
@@ -24,7 +24,7 @@ def share_interval(hits: int, count: int) -> list[float]:
     return [float(low), float(high)]
 
 
-def _describe(point: Point, name: str, least: float, below: float) -> dict[str, Any]:
+def _describe(point: Point, name: str, least: float, below: float) -> Spread:
     moments = Moments()
     for part in major_values(point, name, least, below):
         moments.add(part)
@@ -40,53 +40,54 @@ def _describe(point: Point, name: str, least: float, below: float) -> dict[str, 
     }
 
 
-def _described(point: Point, least: float, below: float = math.inf) -> dict[str, Any]:
+def _described(point: Point, least: float, below: float = math.inf) -> Totals:
     """The totals of the outbreaks whose final size is in this range."""
-    return {name: _describe(point, name, least, below) for name in _TOTALS if name in point.result}
+    names = [name for name in Totals.__annotations__ if name in point.result]
+    return cast(Totals, {name: _describe(point, name, least, below) for name in names})
 
 
-def _clusters(point: Point, cutoff: float) -> list[dict[str, Any]]:
+def _clusters(point: Point, cutoff: float) -> list[Cluster]:
     """Each cluster of the major outbreaks' sizes, if there is more than one."""
     between = splits(major_sample(point, "final_size", cutoff, QUANTILE_SAMPLE))
-    clusters, replicates = [], point.result.replicates
+    clusters: list[Cluster] = []
     for least, below in pairwise([cutoff, *between, math.inf] if between else []):
-        count = count_majors(point, least, below)
-        chance = {"probability": count / replicates}
-        interval = {"probability_interval": share_interval(count, replicates)}
-        clusters.append({"count": count, **chance, **interval, **_described(point, least, below)})
+        count, replicates = count_majors(point, least, below), point.result.replicates
+        clusters.append(
+            {
+                "count": count,
+                "probability": count / replicates,
+                "probability_interval": share_interval(count, replicates),
+                **_described(point, least, below),
+            }
+        )
     return clusters
 
 
-def summarise_point(point: Point, cutoff: float | None) -> dict[str, Any]:
+def summarise_point(point: Point, cutoff: float | None) -> Summary:
     """The summary of one sweep point."""
     result, cutoff = point.result, cutoff_of(point, cutoff)
     majors = count_majors(point, cutoff)
-    summary: dict[str, Any] = {
-        "size": int(point.setting("population.size")),
-        "replicates": result.replicates,
-    }
+    summary = Summary(size=int(point.setting("population.size")), replicates=result.replicates)
     if result.stochastic:
-        summary.update(
-            cutoff=cutoff,
-            majors=majors,
-            major_probability=majors / result.replicates,
-            major_probability_interval=share_interval(majors, result.replicates),
-        )
-    if majors:
-        summary.update(_described(point, cutoff), all_outbreaks=None)
-    else:
-        everything = _described(point, 0)
-        summary.update(dict.fromkeys(everything), all_outbreaks=everything)
+        summary["cutoff"], summary["majors"] = cutoff, majors
+        summary["major_probability"] = majors / result.replicates
+        summary["major_probability_interval"] = share_interval(majors, result.replicates)
+    totals = _described(point, cutoff if majors else 0)
+    summary.update(cast(Summary, totals if majors else dict.fromkeys(totals)))
+    summary["all_outbreaks"] = None if majors else totals
     summary["clusters"] = _clusters(point, cutoff)
     if "duration" in result and "time" in result:
         end = result.coordinate("time")[-1]
-        summary["outlasting"] = sum(
-            int((b["duration"] > end).sum()) for b in point.blocks("duration")
-        )
+        late = (int((block["duration"] > end).sum()) for block in point.blocks("duration"))
+        summary["outlasting"] = sum(late)
     return summary
 
 
-def summarise(runs: Runs, *, cutoff: float | None = None) -> dict[str, Any]:
+def _cautions(point: Point, cutoff: float | None) -> list[Caution]:
+    return [*shape_cautions(point, cutoff), *one_population(point), *chosen_replicates(point)]
+
+
+def summarise(runs: Runs, *, cutoff: float | None = None) -> Summary:
     """The chance of a major outbreak and, given one, its size, peak and peak time.
 
     `runs` is a result file or its Dataset: whole, a selection, or runs of one scenario joined
@@ -97,11 +98,7 @@ def summarise(runs: Runs, *, cutoff: float | None = None) -> dict[str, Any]:
     fall into clusters by size, `clusters` has them for each.
     """
     with open_result(runs) as result:
-        return by_point(
-            (
-                point.labels,
-                summarise_point(point, cutoff),
-                [*shape_cautions(point, cutoff), *one_population(point), *chosen_replicates(point)],
-            )
-            for point in result.points()
+        found = (
+            (p.labels, summarise_point(p, cutoff), _cautions(p, cutoff)) for p in result.points()
         )
+        return by_point(Summary, found)

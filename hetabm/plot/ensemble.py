@@ -239,7 +239,7 @@ def sweep(
         issue(sentences((point.labels, shape_cautions(point, cutoff)) for point in points))
         key = max(result.sweep, key=lambda key: len({point.labels[key] for point in points}))
         for point in points:
-            summary = summarise_point(point, cutoff)
+            summary: Mapping[str, Any] = summarise_point(point, cutoff)
             found = summary[variable]
             if variable == "major_probability":
                 values = [found, *summary["major_probability_interval"]]

@@ -1,18 +1,21 @@
 """Running the checks, and judging them at one overall false-alarm rate."""
 
-from typing import Any, NamedTuple
+from typing import Final, NamedTuple
 
 from .. import checks
-from ..cautions import Caution, issue, sentences
+from ..answers.assembly import finished
+from ..answers.validation import CheckRow, Validation
+from ..cautions import Caution, sentences
 from ..cautions.review import review
 from ..results.reader import Point, Runs, open_result
-from ..strict_json import plain
 from .coverage import ESSENTIAL, to_test
 from .families import run_checks
 from .findings import Check, Finding
 from .subject import subject_of
 
-PASSED, FAILED, SKIPPED = "passed", "failed", "not applicable"
+PASSED: Final = "passed"
+FAILED: Final = "failed"
+SKIPPED: Final = "not applicable"
 
 
 class _Examined(NamedTuple):
@@ -32,15 +35,23 @@ def _examine(point: Point) -> _Examined:
     return _Examined(point.labels, against, found, to_test(subject), review(point))
 
 
-def _judge(check: Check, share: float) -> dict[str, Any]:
-    row = {"check": check.name, "observed": None, "expected": None, "limit": None}
-    if not isinstance(check, Finding):
-        return {**row, "verdict": SKIPPED, "note": check.note}
-    low, high = check.allowed(share)
-    limit = high - check.expected if check.observed > check.expected else check.expected - low
-    verdict = PASSED if low <= check.observed <= high else FAILED
-    found = {"observed": check.observed, "expected": check.expected, "limit": limit}
-    return {**row, **found, "verdict": verdict, "note": check.note}
+def _judge(point: _Examined, check: Check, share: float) -> CheckRow:
+    row = CheckRow(
+        point=point.labels,
+        against=check.against or point.against,
+        check=check.name,
+        observed=None,
+        expected=None,
+        limit=None,
+        verdict=SKIPPED,
+        note=check.note,
+    )
+    if isinstance(check, Finding):
+        (low, high), observed, expected = check.allowed(share), check.observed, check.expected
+        row["observed"], row["expected"] = observed, expected
+        row["limit"] = high - expected if observed > expected else expected - low
+        row["verdict"] = PASSED if low <= observed <= high else FAILED
+    return row
 
 
 def _untested(point: _Examined, share: float) -> list[str]:
@@ -53,7 +64,7 @@ def _untested(point: _Examined, share: float) -> list[str]:
     return [name for name in point.to_test if name not in tested]
 
 
-def validate(runs: Runs, *, false_alarm: float = 0.01) -> dict[str, Any]:
+def validate(runs: Runs, *, false_alarm: float = 0.01) -> Validation:
     """Hold a result against theory.
 
     `runs` is a result file or its Dataset: whole, a selection, or runs of one scenario joined
@@ -72,11 +83,7 @@ def validate(runs: Runs, *, false_alarm: float = 0.01) -> dict[str, Any]:
         points = [_examine(point) for point in result.points()]
     random = sum(isinstance(c, Finding) and c.random for point in points for c in point.found)
     share = 1 - (1 - false_alarm) ** (1 / max(random, 1))  # Šidák's correction
-    rows = [
-        {"point": point.labels, "against": check.against or point.against, **_judge(check, share)}
-        for point in points
-        for check in point.found
-    ]
+    rows = [_judge(point, check, share) for point in points for check in point.found]
     counts = {
         name: sum(row["verdict"] == name for row in rows) for name in (PASSED, FAILED, SKIPPED)
     }
@@ -88,7 +95,5 @@ def validate(runs: Runs, *, false_alarm: float = 0.01) -> dict[str, Any]:
         "counts": counts,
         "untested": untested,
         "checks": rows,
-        "warnings": issue(sentences((point.labels, point.cautions) for point in points)),
     }
-    report: dict[str, Any] = plain(answer)
-    return report
+    return finished(Validation, answer, sentences((p.labels, p.cautions) for p in points))

@@ -2,9 +2,11 @@
 
 from collections.abc import Iterable, Sequence
 from itertools import islice
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from ... import checks, maxima
+from ...answers import Convergence
+from ...answers.assembly import by_point
 from ...cautions import Caution
 from ...cautions.few_people import deep_trough
 from ...continuum.outlook import Forecast
@@ -12,7 +14,6 @@ from ...errors import InputError
 from ...population.disease import contact_rises
 from ...running.simulate import Runner
 from ...scenario import Scenario, ScenarioLike
-from ..answers import by_point
 from ..theory import single_point
 from .bins import over_bins
 from .ensembles import over_sizes, over_tolerances, resized
@@ -36,7 +37,7 @@ def converge(
     accuracy: float = 1e-6,
     workers: int | None = None,
     progress: bool | None = None,
-) -> dict[str, Any]:
+) -> Convergence:
     """Measure errors over one of `bins`, `sizes` and `tolerances`, and fit their order.
 
     - `bins`: the binned engine against the continuum, and the bins needed for `accuracy`.
@@ -70,4 +71,4 @@ def converge(
     else:
         answer = over_tolerances(one, [checks.number(study, v, 1e-9, 0.1) for v in values], run)
         cautions = []
-    return by_point([({}, answer, cautions)])
+    return by_point(Convergence, [({}, answer, cautions)])

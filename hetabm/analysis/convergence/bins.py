@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from ...answers.convergence import Convergence, ConvergenceRow
 from ...checks import Floats
 from ...continuum.limit import Limit
 from ...laws.law import Law
@@ -29,8 +30,8 @@ def _mean_at_surviving(law: Law, surviving: Floats, progress: Floats) -> Floats:
 
 
 def _bins_needed(
-    rows: list[dict[str, Any]], orders: dict[str, Any], accuracy: float
-) -> dict[str, Any]:
+    rows: list[ConvergenceRow], orders: dict[str, Any], accuracy: float
+) -> Convergence:
     """The fewest bins tried from which all errors are within the accuracy, or else an estimate."""
     needed = None
     for row in reversed(rows):
@@ -47,14 +48,14 @@ def _bins_needed(
 
 def over_bins(
     scenario: Scenario, counts: list[int], run: Simulator, accuracy: float
-) -> dict[str, Any]:
+) -> Convergence:
     """Errors and their order, for these rising numbers of bins."""
     tolerance = min(scenario.run.tolerance or _TOLERANCE, _TOLERANCE)
     changes = {"run.engine": "binned", "run.tolerance": tolerance, "run.snapshots": None}
     scenario = make_plan(scenario.replace({**changes, "run.bins": counts[-1]})).scenario
     exact = run(scenario.replace({"run.engine": "continuum"})).isel(replicate=0)
     size, law = scenario.population.size, Limit(scenario).people
-    rows: list[dict[str, Any]] = []
+    rows: list[ConvergenceRow] = []
     for count in counts:
         found = run(scenario.replace({"run.bins": count})).isel(replicate=0)
         gaps = {name: float(np.abs(found[name] - exact[name]).max()) / size for name in exact}
@@ -77,5 +78,6 @@ def over_bins(
             [1 / row["bins"] for row in fitted], [row["errors"][name] for row in fitted]
         )
         orders[name] = fit["exponent"]
-    found_for = {"study": "bins", "binning": scenario.run.binning, "floor": floor}
-    return {**found_for, "rows": rows, "order": orders, **_bins_needed(rows, orders, accuracy)}
+    binning = scenario.run.binning
+    study = Convergence(study="bins", binning=binning, floor=floor, rows=rows, order=orders)
+    return study | _bins_needed(rows, orders, accuracy)

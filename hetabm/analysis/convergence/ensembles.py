@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ...answers.convergence import Convergence, ConvergenceRow
 from ...checks import Floats
 from ...continuum.chance import timing_variance
 from ...continuum.course import follow
@@ -69,7 +70,7 @@ def resized(scenario: Scenario, size: int) -> Scenario:
     return scenario.replace({"population": table})
 
 
-def over_sizes(scenario: Scenario, sizes: list[int], run: Simulator) -> dict[str, Any]:
+def over_sizes(scenario: Scenario, sizes: list[int], run: Simulator) -> Convergence:
     """The deviation of major outbreaks from the continuum, and its exponent in N."""
     engine = engine_class(scenario.run.engine)
     if not engine.stochastic:
@@ -85,7 +86,7 @@ def over_sizes(scenario: Scenario, sizes: list[int], run: Simulator) -> dict[str
     names = {"final_size": "final_size"}
     if engine.timed and has_course(scenario):
         names["peak"] = "peak_infectious"
-    rows: list[dict[str, Any]] = []
+    rows: list[ConvergenceRow] = []
     for size, copy in zip(sizes, copies, strict=True):
         limit = Limit(copy)
         exact = {"final_size": limit.outcome(limit.first_share).size}
@@ -109,7 +110,7 @@ def over_sizes(scenario: Scenario, sizes: list[int], run: Simulator) -> dict[str
 
 
 def _fit_noisy(
-    rows: list[dict[str, Any]], sizes: list[float], margin: float
+    rows: list[ConvergenceRow], sizes: list[float], margin: float
 ) -> tuple[dict[str, Any], ...]:
     """Exponents and their intervals, from the errors that are over `margin` standard errors."""
     fits = {}
@@ -141,7 +142,7 @@ def _equations_error(scenario: Scenario) -> dict[str, float] | None:
     }
 
 
-def over_tolerances(scenario: Scenario, tolerances: list[float], run: Simulator) -> dict[str, Any]:
+def over_tolerances(scenario: Scenario, tolerances: list[float], run: Simulator) -> Convergence:
     """The bias of tau-leaping, and its order in the step.
 
     The reference for people is gillespie. For bins it is their equations where so many are always
@@ -168,7 +169,7 @@ def over_tolerances(scenario: Scenario, tolerances: list[float], run: Simulator)
         for name, values in _majors(run(reference), names, size, "the reference").items()
     }
     slack = slack or {name: moments.standard_error for name, moments in exact.items()}
-    rows: list[dict[str, Any]] = []
+    rows: list[ConvergenceRow] = []
     for tolerance in reversed(tolerances):
         runs = run(base.replace({"run.tolerance": tolerance}))
         found = {

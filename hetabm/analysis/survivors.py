@@ -1,0 +1,71 @@
+"""The people or bins that are left at growing values of progress, with no outbreak to stop."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from ..checks import Floats
+from ..engines.base import bin_obstacles
+from ..errors import InputError, amount
+from ..laws.quadrature import Quadrature
+from ..population.joint import binned_quadrature
+from ..population.makeup import makeup_of
+from ..population.seeds import stream_keys
+from ..running.machine import usable_memory
+from ..scenario import Scenario
+
+FEWEST_PEOPLE = 200
+_FEWEST_BINS = 8.0  # effective ones, below which bins are collapsing onto the lowest
+_BYTES_PER_PERSON = 72
+
+
+class Left(NamedTuple):
+    """Those still susceptible at one φ."""
+
+    people: float
+    susceptibility: Quadrature  # in rising order
+
+
+def people_left(scenario: Scenario, seed: int, marks: Floats) -> Iterator[Left]:
+    """Each person falls at their threshold Exp(1)/ε. It ends when too few are left."""
+    from hetabm_kernels.people.traits import Source, draw_uniform
+    from hetabm_kernels.random_numbers import streams
+
+    from ..population.sampler import Sampler
+
+    size = scenario.population.size
+    if not FEWEST_PEOPLE <= size <= usable_memory() / _BYTES_PER_PERSON:
+        raise InputError(
+            f"sculpt needs at least {FEWEST_PEOPLE} people, and for these {size:,} it needs "
+            f"{amount(_BYTES_PER_PERSON * size)} of memory. Change population.size, or set "
+            "run.engine to binned."
+        )
+    sampler, key = Sampler(makeup_of(scenario)), stream_keys(seed, {}).fixed_people
+    people, infectiousness = sampler.room(1)
+    sampler.draw(key, 0, people, infectiousness)
+    values, resistance = np.sort(people[0]), people
+    draw_uniform(streams.new_stream(), Source(key, 0, streams.THRESHOLDS), resistance)
+    resistance = -np.log(resistance[0])
+    for mark in marks:
+        spared = resistance > values * mark
+        values, resistance = values[spared], resistance[spared]
+        if values.size < FEWEST_PEOPLE:
+            return
+        yield Left(values.size, Quadrature(values, np.ones(values.size)))
+
+
+def bins_left(scenario: Scenario, marks: Floats) -> Iterator[Left]:
+    """Each bin keeps the share e^(−εφ). It ends when they collapse onto the lowest few."""
+    if obstacle := next(bin_obstacles(scenario), None):
+        raise InputError(f"sculpt cannot {obstacle}.")
+    joint = binned_quadrature(scenario, spread=False)
+    order = np.argsort(joint.susceptibility, kind="stable")
+    values, weights = joint.susceptibility[order], joint.weights[order]
+    fewest = min(_FEWEST_BINS, 0.5 / (weights**2).sum())
+    for mark in marks:
+        left = weights * np.exp(-mark * values)
+        total = float(left.sum())
+        if not total or 1 / ((left / total) ** 2).sum() < fewest:
+            return
+        yield Left(scenario.population.size * total, Quadrature(values, left))

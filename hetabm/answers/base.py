@@ -1,0 +1,49 @@
+"""An answer is a TypedDict to editors and type checkers, and at run time a dict that can print.
+
+A real TypedDict makes only plain dicts, which cannot have methods of their own.
+"""
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any, TypeVar
+
+from .report import Report, as_html, as_text
+
+__all__ = ["Answer", "Labels", "reports"]
+
+Labels = dict[str, float]  # of a sweep point
+Reporter = TypeVar("Reporter", bound=Callable[[Any], Report])
+
+_REPORTERS: dict[object, Callable[[Any], Report]] = {}
+
+
+class _PrintingDict(dict[str, Any]):
+    def __init_subclass__(cls, total: bool = True) -> None:
+        """Take TypedDict's option."""
+
+    def _render(self, form: Callable[[Report], str]) -> str | None:
+        try:
+            return form(list(_REPORTERS[type(self)](self)))
+        except (LookupError, TypeError, ValueError):  # the user has changed it
+            return None
+
+    def __repr__(self) -> str:
+        return self._render(as_text) or super().__repr__()
+
+    def _repr_html_(self) -> str | None:
+        return self._render(as_html)
+
+
+if TYPE_CHECKING:
+    from typing import TypedDict as Answer
+else:
+    Answer = _PrintingDict
+
+
+def reports(kind: object) -> Callable[[Reporter], Reporter]:
+    """Mark a function as the one that lays out this kind of answer."""
+
+    def register(reporter: Reporter) -> Reporter:
+        _REPORTERS[kind] = reporter
+        return reporter
+
+    return register

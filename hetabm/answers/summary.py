@@ -1,0 +1,129 @@
+"""The answer of `summarise`."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any, TypedDict
+
+from .base import Answer, Labels, reports
+from .report import Report, Table, number
+
+
+class Spread(TypedDict):
+    """One total over some outbreaks. Both intervals are 95 % ones."""
+
+    mean: float
+    mean_interval: list[float | None]
+    sd: float | None
+    median: float
+    range: list[float]
+
+
+class Totals(TypedDict, total=False):
+    """Those that the result holds."""
+
+    final_size: Spread
+    peak_infectious: Spread
+    peak_time: Spread
+
+
+class Cluster(Totals):
+    """Major outbreaks of about one size."""
+
+    count: int
+    probability: float
+    probability_interval: list[float]
+
+
+class Summary(Answer, total=False):
+    """What `summarise` returns: a dict that prints as a table. A sweep's is under `points`."""
+
+    size: int
+    replicates: int
+    cutoff: float
+    majors: int
+    major_probability: float
+    major_probability_interval: list[float]
+    final_size: Spread | None
+    peak_infectious: Spread | None
+    peak_time: Spread | None
+    all_outbreaks: Totals | None
+    clusters: list[Cluster]
+    outlasting: int
+    points: list["Summary"]
+    point: Labels
+    warnings: list[str]
+
+
+def _rows(totals: Mapping[str, Any], size: int) -> Iterator[list[Any]]:
+    """A row for each total, with its mean and its two ranges."""
+    for name, label, scale in (
+        ("final_size", "final size", 1),
+        ("final_size", "final size / N", size),
+        ("peak_infectious", "peak infectious", 1),
+        ("peak_time", "peak time", 1),
+    ):
+        if spread := totals.get(name):
+            spans = [
+                [None if end is None else end / scale for end in spread[key]]
+                for key in ("mean_interval", "range")
+            ]
+            yield [label, spread["mean"] / scale, *spans]
+
+
+def _chance(value: float, interval: list[float]) -> str:
+    return f"{value:.4g} (95 % interval {number(interval, 4)})"
+
+
+def _ensemble(found: Summary) -> Report:
+    def table(title: str, totals: Mapping[str, Any]) -> Table:
+        head = [title, "mean", "95 % interval of the mean", "middle 95 % of outbreaks"]
+        return Table(head, list(_rows(totals, found["size"])), 4)
+
+    majors = f"Major outbreaks: {found['majors']:,} of {found['replicates']:,}"
+    if found["cutoff"] > found["size"]:
+        yield f"{majors}. None can be major when R is at most 1, or --cutoff is above N."
+    else:
+        yield (
+            f"{majors}, counting those that infect {found['cutoff']:,.0f} or more of "
+            f"{found['size']:,} people (--cutoff)"
+        )
+        chance = _chance(found["major_probability"], found["major_probability_interval"])
+        yield f"Chance of a major outbreak: {chance}"
+    everything = found["all_outbreaks"]
+    yield (
+        table("All outbreaks", everything) if everything else table("Given a major outbreak", found)
+    )
+    for place, cluster in enumerate(found["clusters"], 1):
+        yield ""
+        yield (
+            f"Cluster {place}: {cluster['count']:,} of {found['replicates']:,} outbreaks, a "
+            f"chance of {_chance(cluster['probability'], cluster['probability_interval'])}"
+        )
+        yield table("In this cluster", cluster)
+
+
+def _sweep(points: list[Any]) -> Report:
+    """A line for each point."""
+    shown = ["cutoff", "major_probability"] * ("majors" in points[0])
+    means = [name for name in Totals.__annotations__ if name in points[0]]
+    head, rows = [*points[0]["point"], *(name.replace("_", " ") for name in shown + means), ""], []
+    for point in points:
+        found = [(point["all_outbreaks"] or point)[name]["mean"] for name in means]
+        note = "of all, as none is major" * bool(point["all_outbreaks"])
+        note += f"of {len(point['clusters'])} clusters together" * bool(point["clusters"])
+        rows.append([*point["point"].values(), *(point[name] for name in shown), *found, note])
+    yield Table(head, rows, 4, (len(head) - 1,))
+    if shown:
+        yield "Means of the major outbreaks; `hetabm show --json` has the intervals."
+
+
+@reports(Summary)
+def report_summary(answer: Summary) -> Report:
+    """The chance of a major outbreak, and the totals given one."""
+    if "points" in answer:
+        yield from _sweep(answer["points"])
+    elif "majors" in answer:
+        yield from _ensemble(answer)
+    else:
+        yield Table([], [row[:2] for row in _rows(answer, answer["size"])], 9)
+    if late := answer.get("outlasting"):
+        yield f"{late:,} went on past run.t_end. Totals and peaks cover them to their end."

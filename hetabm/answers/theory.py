@@ -1,0 +1,67 @@
+"""The answer of `theory`."""
+
+from collections.abc import Mapping
+from typing import Any, TypedDict
+
+from .base import Answer, Labels, reports
+from .report import Report, Table, point_title
+
+
+class Predictions(TypedDict, total=False):
+    """Sizes are fractions of N. What has no formula for the scenario is None."""
+
+    reproduction_number: float
+    final_size: float | None
+    final_size_with_first_cases: float | None
+    final_size_variance: float | None
+    herd_immunity: float
+    peak_infectious: float | None
+    peak_time: float | None
+    growth_rate: float
+    major_probability: float | None
+
+
+class Theory(Answer, total=False):
+    """What `theory` returns: a dict that prints as a table. A sweep's is under `points`."""
+
+    reproduction_number: float
+    final_size: float | None
+    final_size_with_first_cases: float | None
+    final_size_variance: float | None
+    herd_immunity: float
+    peak_infectious: float | None
+    peak_time: float | None
+    growth_rate: float
+    major_probability: float | None
+    classic: Predictions
+    points: list["Theory"]
+    point: Labels
+    warnings: list[str]
+
+
+_ROWS = {
+    "reproduction_number": "reproduction number, after any vaccination",
+    "growth_rate": "initial growth rate",
+    "major_probability": "chance of a major outbreak",
+    "herd_immunity": "herd immunity / N",
+    "final_size": "final size / N, for few first cases",
+    "final_size_with_first_cases": "final size / N, with these first cases",
+    "final_size_variance": "variance of the final size, over N",
+    "peak_infectious": "peak infectious / N",
+    "peak_time": "time of the peak",
+}
+
+
+def _beside_classic(found: Mapping[str, Any]) -> Report:
+    rows = [[label, found[key], found["classic"][key]] for key, label in _ROWS.items()]
+    yield Table(["", "this population", "all alike (classic)"], rows)
+    if any(found[key] is None for key in _ROWS):
+        yield "- marks a result that has no formula for this scenario."
+
+
+@reports(Theory)
+def _report(answer: Theory) -> Report:
+    for index, point in enumerate(answer.get("points", [answer])):
+        yield from [""] * bool(index)
+        yield from [point_title(point["point"])] if "point" in point else ()
+        yield from _beside_classic(point)

@@ -1,0 +1,112 @@
+"""The commands' arguments and options, and how their text is read."""
+
+import os
+import sys
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from ..errors import InputError
+
+if TYPE_CHECKING:
+    from ..scenario import Scenario
+
+
+def _option(*names: str, text: str, value: str | None = None) -> Any:
+    return typer.Option(*names, help=text, metavar=value, show_default=False)
+
+
+ScenarioFile = Annotated[
+    str,
+    typer.Argument(
+        metavar="SCENARIO", help="A TOML file, or a result file to take the scenario from."
+    ),
+]
+ResultFile = Annotated[str, typer.Argument(metavar="FILE", help="A result of `hetabm run`.")]
+Output = Annotated[str, _option("-o", "--output", text="The file to write.", value="FILE")]
+Picture = Annotated[
+    str | None, _option("-o", "--output", text="Also draw this picture.", value="PICTURE")
+]
+Changes = Annotated[
+    list[str] | None,
+    _option("--set", text="Change a key, as in disease.r0=2. Repeatable.", value="KEY=VALUE"),
+]
+Overwrite = Annotated[bool, _option("--overwrite", text="Replace an existing output.")]
+Json = Annotated[bool, _option("--json", text="Print JSON.")]
+Workers = Annotated[
+    int | None, _option("--workers", text="Threads; by default, all usable cores.", value="N")
+]
+Cutoff = Annotated[
+    float | None,
+    _option(
+        "--cutoff",
+        text="Final size from which an outbreak is major: people, or a fraction of N if below 1.",
+        value="SIZE",
+    ),
+]
+Scheduler = Annotated[
+    str | None, _option("--scheduler", text="Run on this Dask scheduler.", value="ADDRESS")
+]
+Resume = Annotated[
+    bool, _option("--resume", text="Complete or extend the output, if there is one.")
+]
+FalseAlarm = Annotated[
+    float, typer.Option(help="The chance that a true ensemble fails.", metavar="RATE")
+]
+Bins = Annotated[
+    str | None, _option("--bins", text="Numbers of bins, as in 8 16 32.", value="N...")
+]
+Sizes = Annotated[
+    str | None, _option("--sizes", text="Population sizes, as in 1e3 1e4 1e5.", value="N...")
+]
+Tolerances = Annotated[
+    str | None, _option("--tolerances", text="Tolerances of tau_leap.", value="X...")
+]
+Accuracy = Annotated[
+    float, typer.Option(help="The error for which to find the bins needed.", metavar="X")
+]
+Phi = Annotated[
+    str | None, _option("--phi", text="Values of progress; by default they double.", value="X...")
+]
+At = Annotated[
+    list[str] | None, _option("--at", text="Keep to a swept value. Repeatable.", value="KEY=VALUE")
+]
+TableKind = Annotated[str, typer.Option(help="replicates, trajectories or bands.", metavar="KIND")]
+
+
+def read_pairs(option: str, given: list[str] | None) -> dict[str, Any]:
+    """The keys and values of a repeated KEY=VALUE option."""
+    from ..scenario.toml_file import parse_value
+
+    pairs: dict[str, Any] = {}
+    for text in given or ():
+        key, equals, value = (part.strip() for part in text.partition("="))
+        if not equals or not key:
+            raise InputError(f"{option} takes KEY=VALUE, as in disease.r0=2, not {text!r}.")
+        if key.endswith(".file"):  # a path that the shell completed starts at the working folder
+            value = value.strip("'\"")
+            pairs[key] = os.path.abspath(value) if os.path.exists(value) else value
+        elif key.endswith(("column", ".sheet")):
+            pairs[key] = value.strip("'\"")
+        else:
+            pairs[key.replace('"', "")] = parse_value(value) if value else None
+    return pairs
+
+
+def read_scenario(path: str, changes: list[str] | None) -> "Scenario":
+    """The scenario with its --set changes. It says what tables it read."""
+    from ..results.reader import scenario_from
+    from ..scenario.sources import accounts
+
+    scenario = scenario_from(path, read_pairs("--set", changes))
+    for account in accounts(scenario):
+        print(account, file=sys.stderr)
+    return scenario
+
+
+def read_numbers(option: str, text: str | None) -> Any:
+    """Those of a list option, if it was given."""
+    try:
+        return None if text is None else [float(word) for word in text.replace(",", " ").split()]
+    except ValueError:
+        raise InputError(f"{option} takes numbers, as in {option} 1 2 4, not {text!r}.") from None

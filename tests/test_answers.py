@@ -1,0 +1,123 @@
+"""Answers are dicts whose keys are declared, and which print as the commands do."""
+
+import copy
+import json
+import pickle
+import subprocess
+import sys
+import types
+import typing
+from html.parser import HTMLParser
+from pathlib import Path
+
+import pytest
+
+import hetabm
+from hetabm.answers.report import Table, as_html
+from scenarios import SEIR, command, lockdown, run, tables, write_toml
+
+SWEEP = {"sweep": {"disease.r0": [0.5, 2]}}
+TWO_WAVES = {**SEIR, "contact": lockdown(25, 105, 0.15), "replicates": 150}
+BINS = {"size": 1e8, "bins": 8, "initial_infectious": 1e5}
+
+
+@pytest.fixture(scope="module")
+def answers():
+    results = [run(**keys) for keys in (SWEEP, TWO_WAVES, {"engine": "binned"}, {"replicates": 1})]
+    return [
+        *map(hetabm.summarise, results),
+        *map(hetabm.validate, results[::2]),
+        *(hetabm.theory(tables(**keys)) for keys in (SWEEP, TWO_WAVES)),
+        *(hetabm.sculpt(tables(engine=engine)) for engine in ("gillespie", "binned")),
+        hetabm.converge(tables(), bins=[4, 8], progress=False),
+        hetabm.converge(tables(), sizes=[1e3, 4e3], progress=False),
+        hetabm.converge(tables(**BINS), tolerances=[0.1, 0.03], progress=False),
+    ]
+
+
+def keys_of(value, kind):
+    """Check a value against a type, and yield each (type, key) that it has."""
+    origin, inner = typing.get_origin(kind), typing.get_args(kind)
+    if origin in (types.UnionType, typing.Union):
+        yield from () if value is None else keys_of(value, inner[0])
+    elif origin is typing.Literal:
+        assert value in inner
+    elif origin in (list, dict):
+        assert type(value) is origin
+        for item in value if origin is list else value.values():
+            yield from keys_of(item, inner[-1])
+    elif issubclass(kind, dict):
+        hints = typing.get_type_hints(kind)
+        for key, item in value.items():
+            yield kind, key
+            yield from keys_of(item, hints[key])
+    else:
+        assert type(value) in ((int, float) if kind is float else (kind,)), (value, kind)
+
+
+def test_the_keys_are_just_those_that_are_declared(answers):
+    found = {pair for answer in answers for pair in keys_of(answer, type(answer))}
+    kinds = {kind for kind, _ in found}
+    assert found == {(kind, key) for kind in kinds for key in typing.get_type_hints(kind)}
+    public = {"Summary", "Theory", "Validation", "Convergence", "Sculpting"}
+    assert {type(answer) for answer in answers} == {getattr(hetabm, name) for name in public}
+
+
+def test_an_answer_is_still_a_dict(answers):
+    for answer in answers:
+        assert isinstance(answer, dict)
+        assert json.loads(json.dumps(answer)) == answer == dict(answer)
+        for twin in (pickle.loads(pickle.dumps(answer)), copy.deepcopy(answer)):
+            assert (twin, repr(twin)) == (answer, repr(answer))
+        assert repr(answer) == str(answer) != repr(dict(answer))
+
+
+def test_an_answer_that_was_changed_prints_as_a_dict():
+    answer = hetabm.theory(tables())
+    del answer["classic"]
+    assert (repr(answer), answer._repr_html_()) == (repr(dict(answer)), None)
+
+
+def test_python_prints_what_the_command_does(tmp_path):
+    done = command("theory", write_toml(tmp_path / "s.toml", **SWEEP))
+    assert done.stdout == f"{hetabm.theory(tables(**SWEEP))}\n"
+
+
+class Page(HTMLParser):
+    def __init__(self, html):
+        super().__init__()
+        self.words, self.tags = [], set()
+        self.feed(html)
+
+    def handle_starttag(self, tag, attributes):
+        self.tags.add(tag)
+
+    def handle_data(self, data):
+        self.words += data.split()
+
+
+def test_a_notebook_shows_the_same_words_in_tables(answers):
+    for answer in answers:
+        page = Page(answer._repr_html_())
+        assert page.words == str(answer).split()
+        assert "table" in page.tags
+
+
+def test_text_stays_text_in_html():
+    text = "<b>R&D</b>"
+    page = Page(as_html([text, Table([text], [[text]])]))
+    assert (page.words, "b" in page.tags) == ([text] * 3, False)
+
+
+@pytest.mark.long
+def test_a_type_checker_knows_the_keys(tmp_path):
+    program = "import hetabm\nreveal_type(hetabm.summarise('a.h5')['majors'])\n"
+    (tmp_path / "user.py").write_text(f"{program}hetabm.theory('s.toml')['herd_imunity']\n")
+    done = subprocess.run(
+        [sys.executable, "-m", "mypy", tmp_path / "user.py"],
+        cwd=Path(hetabm.__file__).parents[1],
+        capture_output=True,
+        text=True,
+    )
+    assert 'int"' in done.stdout
+    assert 'Did you mean "herd_immunity"' in done.stdout
