@@ -14,7 +14,7 @@ import hetabm
 from hetabm.scenario import sections
 from scenarios import gamma, run
 
-ROOT = Path(__file__).parents[1]
+ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 

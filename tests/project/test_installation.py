@@ -13,7 +13,7 @@ from packaging.requirements import Requirement
 import hetabm
 from scenarios import STOCHASTIC, tables
 
-ROOT = Path(__file__).parents[1]
+ROOT = Path(__file__).parents[2]
 
 pytestmark = pytest.mark.long
 

@@ -14,7 +14,7 @@ from experiments.h1n1 import FINAL_SIZES, REPRODUCTION_NUMBERS
 from scenarios import ALIKE, gamma, majors, run
 from verdicts import assert_mean
 
-ROOT = Path(__file__).parents[1]
+ROOT = Path(__file__).parents[2]
 
 
 def test_figure_1ab():

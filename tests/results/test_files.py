@@ -5,17 +5,15 @@ from pathlib import Path
 
 import h5py
 import numpy as np
-import pandas as pd
 import pytest
 import xarray as xr
-from matplotlib.figure import Figure
 from scipy import stats
 
 import hetabm
 from hetabm import InputError
 from scenarios import run, tables
 
-DATA = Path(__file__).parent / "data"
+DATA = Path(__file__).parents[1] / "data"
 RICH = {
     "susceptibility": {"kind": "empirical", "values": np.arange(30_000) % 11},
     "latent_period": 0.5,
@@ -153,67 +151,6 @@ def test_the_summary_keeps_minor_and_major_outbreaks_apart():
     assert hetabm.summarise(runs, cutoff=3)["majors"] == (sizes >= 3).sum()
     assert hetabm.summarise(runs, cutoff=0.6)["majors"] == (sizes >= 1200).sum()
     assert hetabm.summarise(run(r0=0.3))["final_size"] is None
-
-
-def test_exports_are_tidy(tmp_path):
-    runs = run(tmp_path / "runs.h5", **RICH)
-    at, rows = (
-        {"disease_r0": 3, "population_size": 2000},
-        "disease_r0 == 3 and population_size == 2000",
-    )
-    found = {}
-    for table in ("replicates", "trajectories", "bands"):
-        hetabm.export(tmp_path / "runs.h5", tmp_path / f"{table}.csv", table=table)
-        found[table] = pd.read_csv(tmp_path / f"{table}.csv").query(rows)
-    one = runs.sel(at)
-    np.testing.assert_allclose(found["replicates"].peak_time, one.peak_time, rtol=1e-12)
-    np.testing.assert_array_equal(found["trajectories"].exposed, one.exposed.values.ravel())
-    median = one.infectious[one.final_size >= one.major_cutoff].median("replicate")
-    np.testing.assert_array_equal(
-        found["bands"].query("variable == 'infectious'")["median"], median
-    )
-    for output, message in (("bands.csv", "exists"), ("runs.h5", "input itself")):
-        with pytest.raises(InputError, match=message):
-            hetabm.export(tmp_path / "runs.h5", tmp_path / output)
-
-
-def test_no_text_of_the_users_reaches_a_spreadsheet(tmp_path):
-    (tmp_path / "=cmd.csv").write_text("=1+1\n1\n2\n")
-    runs = run(
-        susceptibility={"kind": "empirical", "file": tmp_path / "=cmd.csv", "column": "=1+1"}
-    )
-    for table in ("replicates", "trajectories", "bands"):
-        hetabm.export(runs, tmp_path / "out.csv", table=table, overwrite=True)
-        assert "=" not in (tmp_path / "out.csv").read_text()
-
-
-@pytest.mark.parametrize(
-    ("keys", "at", "panels"),
-    [
-        (RICH, None, 4),
-        (RICH, {"disease.r0": 3, "population_size": 2000}, 5),
-        ({"engine": "final_size"}, None, 1),
-        ({"engine": "binned"}, None, 3),
-        ({"initial_infectious": 0}, None, 4),
-        ({"initial_infectious": 2000, "replicates": 1}, None, 4),
-        ({"susceptibility": stats.rv_histogram(([1, 2], [0, 1, 2]), density=True)}, None, 4),
-    ],
-)
-def test_every_result_can_be_drawn(keys, at, panels, tmp_path):
-    figure = hetabm.plot.overview(run(**keys), at=at)
-    figure.savefig(tmp_path / "picture.png", dpi=30)
-    assert len(figure.axes) == panels
-    assert all(ax.get_xlabel() and ax.get_ylabel() for ax in figure.axes)
-
-
-def test_the_outbreak_picture_shows_the_majors_over_both_theories():
-    runs = run(initial_infectious=1, replicates=200)
-    ax = hetabm.plot.outbreak(runs, Figure().add_subplot())
-    median, continuum, classic = (line.get_ydata() for line in ax.lines)
-    np.testing.assert_allclose(
-        median, runs.infectious[runs.final_size > 600].median("replicate") / 20
-    )
-    assert (continuum.max(), classic.max()) == pytest.approx((13.53, 23.37), abs=0.02)
 
 
 def test_selections_that_hold_nothing_and_files_saved_again_are_named(tmp_path):

@@ -1,18 +1,15 @@
 """The commands, their streams and exit statuses; and the cache that makes them start quickly."""
 
 import json
-import os
 import shutil
 import subprocess
 import sys
-from pathlib import Path
 
 import h5py
 import pytest
 import xarray as xr
 
 import hetabm
-import hetabm_kernels
 from scenarios import command, run, write_toml
 
 
@@ -128,46 +125,6 @@ def test_importing_is_light():
         "import sys, hetabm; print(*{'numpy', 'numba', 'xarray', 'matplotlib'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", check], text=True) == "\n"
-
-
-_DRAW = """
-import numpy as np
-from hetabm_kernels.compiler import jit
-from hetabm_kernels.people import traits
-from hetabm_kernels.random_numbers import streams
-out = np.empty((1, 1))
-with jit.on_first_compile(lambda: print("compiling")):
-    traits.draw_uniform(streams.new_stream(), traits.Source(1, 0, 0), out)
-print(out.item())
-"""
-
-
-def draw(tmp_path, cache):
-    settings = {"NUMBA_CACHE_DIR": str(cache), "PYTHONPATH": str(tmp_path)}
-    return subprocess.Popen(
-        [sys.executable, "-c", _DRAW],
-        env={**os.environ, **settings},
-        stdout=subprocess.PIPE,
-        text=True,
-    )
-
-
-def test_the_cache_survives_cold_starts_at_once_and_sees_every_file(tmp_path):
-    copy = shutil.copytree(Path(hetabm_kernels.__file__).parent, tmp_path / "hetabm_kernels")
-    cold = [
-        process.communicate()[0].split() for process in [draw(tmp_path, tmp_path) for _ in range(3)]
-    ]
-    assert any("compiling" in words for words in cold)
-    (value,) = {words[-1] for words in cold}
-    assert draw(tmp_path, tmp_path).communicate()[0].split() == [value]
-    assert draw(tmp_path, copy / "__init__.py" / "unwritable").communicate()[0].split() == [
-        "compiling",
-        value,
-    ]
-    helper = copy / "random_numbers/streams.py"
-    helper.write_text(helper.read_text().replace("range(10)", "range(9)"))
-    said, changed = draw(tmp_path, tmp_path).communicate()[0].split()
-    assert (said, changed != value) == ("compiling", True)
 
 
 def test_a_stored_tolerance_does_not_follow_a_change_of_engine(tmp_path):

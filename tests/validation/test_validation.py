@@ -179,7 +179,7 @@ def test_it_warns_of_bins_that_match_their_own_theory_but_not_the_distribution()
 
 
 def test_a_file_of_format_1_is_checked_with_what_it_holds():
-    assert_passes(Path(__file__).parent / "data/format-1.h5", 12, "inconclusive")
+    assert_passes(Path(__file__).parents[1] / "data/format-1.h5", 12, "inconclusive")
 
 
 def test_it_catches_2_percent_in_the_mean_and_other_edits():

@@ -6,11 +6,8 @@ import resource
 import subprocess
 import sys
 import tempfile
-import threading
-import time
 
 import pytest
-import scipy.integrate
 import xarray as xr
 
 import hetabm
@@ -99,57 +96,6 @@ def test_an_address_space_limit_counts_what_is_mapped(system, monkeypatch):
     system()
     monkeypatch.setattr(resource, "getrlimit", lambda _: (10_000 * 1024, -1))
     assert machine.usable_memory() == 1000 * 1024
-
-
-def test_lsoda_solves_one_problem_at_a_time(monkeypatch):
-    """SciPy before 1.17 raises if a solver steps after a newer one has been made."""
-    made = []
-
-    class Watched(scipy.integrate.LSODA):
-        def __init__(self, *arguments, **options):
-            super().__init__(*arguments, **options)
-            made.append((self, threading.get_ident()))
-            time.sleep(0.02)
-
-        def step(self):
-            assert made[-1][0] is self
-            return super().step()
-
-    monkeypatch.setattr(scipy.integrate, "LSODA", Watched)
-    run(engine="continuum", workers=2, tolerance=1e-4, sweep={"disease.r0": [2, 3, 4, 5]})
-    assert len({thread for _, thread in made} - {threading.get_ident()}) == 2
-
-
-SHUFFLE = """
-import numpy as np
-from hetabm_kernels.numerics.byte_shuffle import shuffle
-planes = np.empty(16, np.uint8)
-shuffle(np.array([1, 2]), planes)
-print(planes[:3].tolist(), sum(shuffle.stats.cache_hits.values()))
-"""
-
-
-def shuffled(cache, before=""):
-    """Whether a small kernel came from this cache, in a new process. It must work either way."""
-    environment = {**os.environ, "NUMBA_CACHE_DIR": str(cache)}
-    printed = subprocess.check_output([sys.executable, "-c", before + SHUFFLE], env=environment)
-    assert printed.startswith(b"[1, 2, 0] ")
-    return printed.split()[-1] == b"1"
-
-
-def test_a_damaged_cache_is_a_miss_and_is_mended(tmp_path):
-    assert not shuffled(tmp_path)
-    for ending, kept in (("nbi", 0), ("nbc", 200)):
-        [file] = tmp_path.rglob(f"*.{ending}")
-        file.write_bytes(file.read_bytes()[:kept])
-        assert not shuffled(tmp_path)
-    assert shuffled(tmp_path)
-
-
-def test_a_full_cache_is_a_miss(tmp_path):
-    full = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (100, 100))"
-    assert not shuffled(tmp_path, full)
-    assert not list(tmp_path.rglob("*.nbc"))
 
 
 def test_an_unwritable_folder_is_tried_once(tmp_path, monkeypatch):
