@@ -13,17 +13,18 @@ from ..answers.sculpting import Predicted, Sculpting, SculptingRow
 from ..cautions import Caution, sentences
 from ..cautions.few_people import deep_trough
 from ..checks import Floats
-from ..continuum.course import follow
-from ..continuum.limit import Limit
+from ..continuum.course import follow, has_course
+from ..continuum.limit import Limit, require_theory
 from ..laws.discrete import DiscreteLaw
 from ..laws.law import Law
 from ..laws.lognormal import LognormalLaw
 from ..laws.quadrature import Quadrature
 from ..population.makeup import makeup_of
+from ..results.scenarios import single_point
 from ..scenario import Scenario, ScenarioLike
+from ..scenario.methods import ENGINES, Method, uses_bins
 from ..scenario.sections import Run
 from .survivors import FEWEST_PEOPLE, Left, bins_left, people_left
-from .theory import has_course, single_point
 
 _NEAR = 0.05  # the limit is reached when the shape is this near to it
 _DEFAULT_PROGRESS = (0.0, *(2.0**power for power in range(-2, 21)))
@@ -86,14 +87,14 @@ def _row(
 
 
 def _rows(
-    limit: Limit, marks: Floats, stages: Iterable[Left], shape: float | None, sampled: bool
+    limit: Limit, marks: Floats, left_at_marks: Iterable[Left], shape: float | None, sampled: bool
 ) -> list[tuple[SculptingRow, float]]:
     """A row for each mark at which enough are left, with the effective number of people or bins."""
     law: Law = limit.makeup.group.susceptibility
     if limit.makeup.vaccinated:
         law = Quadrature(limit.joint.susceptibility, limit.joint.weights)
     rows = []
-    for left, phi in zip(stages, marks, strict=False):
+    for left, phi in zip(left_at_marks, marks, strict=False):
         survivors = limit.makeup.size * law.surviving(phi)
         theory = Predicted(survivors=survivors, mean=law.mean(phi), order=law.order(phi))
         effective = 1 / (left.susceptibility.weights**2).sum()
@@ -156,7 +157,7 @@ def _marks(phi: Sequence[float] | None) -> Floats:
 
 def _has_people(run: Run) -> bool:
     """Whether the scenario's engine is one of people, not of bins."""
-    return run.engine not in ("binned", "continuum") and not (run.engine == "tau_leap" and run.bins)
+    return ENGINES[run.engine] is not Method.THEORY and not uses_bins(run.engine, run.bins)
 
 
 def sculpt(scenario: ScenarioLike, *, phi: Sequence[float] | None = None) -> Sculpting:
@@ -166,10 +167,11 @@ def sculpt(scenario: ScenarioLike, *, phi: Sequence[float] | None = None) -> Scu
     doubles until too few are left. `limit_shape` is the predicted k, or None if there is none.
     """
     one, marks = single_point(scenario, "sculpt"), _marks(phi)
+    require_theory(one)
     limit, sampled, (shape, reason) = Limit(one), _has_people(one.run), _limit_shape(one)
     seed = secrets.randbits(63) if one.run.seed is None else one.run.seed
-    stages = people_left(one, seed, marks) if sampled else bins_left(one, marks)
-    rows = _rows(limit, marks, stages, shape, sampled)
+    left_at_marks = people_left(one, seed, marks) if sampled else bins_left(one, marks)
+    rows = _rows(limit, marks, left_at_marks, shape, sampled)
     stopped = _stopped(marks[len(rows)], sampled) if len(rows) < marks.size else None
     reached_at, (end, cautions) = _reached_at(rows, shape), _outbreak_end(one, limit)
     if shape and stopped and reached_at is None:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..checks import Floats
-from ..engines.base import bin_obstacles
+from ..engines.obstacles import bin_obstacles
 from ..errors import InputError, amount
 from ..laws.quadrature import Quadrature
 from ..population.joint import binned_quadrature
@@ -45,7 +45,7 @@ def people_left(scenario: Scenario, seed: int, marks: Floats) -> Iterator[Left]:
     people, infectiousness = sampler.room(1)
     sampler.draw(key, 0, people, infectiousness)
     values, resistance = np.sort(people[0]), people
-    draw_uniform(streams.new_stream(), Source(key, 0, streams.THRESHOLDS), resistance)
+    draw_uniform(streams.new_stream(), Source(key, 0, streams.FOR_THRESHOLDS), resistance)
     resistance = -np.log(resistance[0])
     for mark in marks:
         spared = resistance > values * mark

@@ -8,32 +8,13 @@ from ..answers.assembly import by_point
 from ..answers.theory import Predictions, Theory
 from ..cautions import Caution
 from ..cautions.few_people import deep_trough, rare_spreaders
-from ..continuum.course import follow
-from ..continuum.limit import Limit
+from ..continuum.course import follow, has_course
+from ..continuum.limit import Limit, require_theory
 from ..distributions import Homogeneous
-from ..engines.base import stage_obstacles
-from ..errors import InputError
 from ..population.makeup import Sampling
-from ..results.reader import scenario_from
+from ..results.scenarios import scenario_from
 from ..scenario import Scenario, ScenarioLike
 from ..scenario.sweep import sweep_points
-
-
-def single_point(scenario: ScenarioLike, command: str) -> Scenario:
-    """A scenario that has no sweep, or the only point of one."""
-    found = scenario_from(scenario)
-    if all(len(values) == 1 for values in found.sweep.values()):
-        return next(sweep_points(found))[1]
-    key, values = next(pair for pair in found.sweep.items() if len(pair[1]) > 1)
-    raise InputError(
-        f"{command} takes one scenario, not a [sweep]. Fix each swept key, as in --set "
-        f"{key}={values[0]:g}."
-    )
-
-
-def has_course(scenario: Scenario) -> bool:
-    """Whether the deterministic outbreak is a system of ordinary differential equations."""
-    return next(stage_obstacles(scenario, steps_in_time=False), None) is None
 
 
 def _predict(scenario: Scenario, whose: str) -> tuple[Predictions, list[Caution]]:
@@ -79,6 +60,7 @@ def theory(scenario: ScenarioLike) -> Theory:
     """
     found = []
     for labels, point in list(sweep_points(scenario_from(scenario))):
+        require_theory(point)
         own, cautions = _predict(point, "The")
         alike, classic_cautions = _predict(classic(point), "The classic SIR's")
         found.append(

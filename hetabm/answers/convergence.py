@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any, Literal, TypedDict
 
 from .base import Answer, reports
-from .report import Report, Table, number
+from .report import Report, Table, cell_text
 
 
 class ConvergenceRow(TypedDict, total=False):
@@ -46,7 +46,7 @@ def _table(answer: Mapping[str, Any]) -> Table:
     runs, word = answer["rows"], "exponent" if answer["study"] == "sizes" else "order"
     keys, names = [key for key in runs[0] if not key.endswith("errors")], list(runs[0]["errors"])
     rows = [
-        [*(number(run[key], 4) for key in keys), *(_error(run, name) for name in names)]
+        [*(cell_text(run[key], 4) for key in keys), *(_error(run, name) for name in names)]
         for run in runs
     ]
     for label, fits in ((word, answer[word]), ("95 % interval", answer.get("interval"))):
@@ -56,7 +56,7 @@ def _table(answer: Mapping[str, Any]) -> Table:
 
 def _on_bins(answer: Convergence) -> Report:
     needed = answer["bins_needed"]
-    amount = f"about {needed:,} by extrapolation" if answer["extrapolated"] else number(needed)
+    amount = f"about {needed:,} by extrapolation" if answer["extrapolated"] else cell_text(needed)
     amount = amount if needed else "unknown, as an error has stopped falling"
     yield f"Errors of {answer['binning']} bins against the continuum; counts are over N."
     yield f"Errors below the solver's floor, {answer['floor']:.0e}, are not fitted."

@@ -18,12 +18,12 @@ class Table(NamedTuple):
 Report = Iterable[str | Table]
 
 
-def number(value: Any, digits: int = 6) -> str:
+def cell_text(value: Any, digits: int = 6) -> str:
     """A cell as it is shown."""
     if value is None:
         return "-"
     if isinstance(value, list):
-        return "-" if None in value else " to ".join(number(end, digits) for end in value)
+        return "-" if None in value else " to ".join(cell_text(end, digits) for end in value)
     if isinstance(value, str):
         return value
     return f"{value:,.0f}" if 1e4 <= abs(value) < 1e15 else f"{value:.{digits}g}"
@@ -31,12 +31,12 @@ def number(value: Any, digits: int = 6) -> str:
 
 def point_title(labels: Mapping[str, float]) -> str:
     """The swept values of a point."""
-    return "[" + ", ".join(f"{key} = {number(value)}" for key, value in labels.items()) + "]"
+    return "[" + ", ".join(f"{key} = {cell_text(value)}" for key, value in labels.items()) + "]"
 
 
 def _cells(table: Table) -> list[list[str]]:
     rows = [table.head, *table.rows] if table.head else table.rows
-    return [[number(cell, table.digits) for cell in row] for row in rows]
+    return [[cell_text(cell, table.digits) for cell in row] for row in rows]
 
 
 def _width(cell: str) -> int:

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any, TypedDict
 
 from .base import Answer, Labels, reports
-from .report import Report, Table, number
+from .report import Report, Table, cell_text
 
 
 class Spread(TypedDict):
@@ -70,7 +70,7 @@ def _rows(totals: Mapping[str, Any], size: int) -> Iterator[list[Any]]:
 
 
 def _chance(value: float, interval: list[float]) -> str:
-    return f"{value:.4g} (95 % interval {number(interval, 4)})"
+    return f"{value:.4g} (95 % interval {cell_text(interval, 4)})"
 
 
 def _ensemble(found: Summary) -> Report:

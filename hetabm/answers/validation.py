@@ -3,7 +3,7 @@
 from typing import Literal, TypedDict
 
 from .base import Answer, Labels, reports
-from .report import Report, Table, number, point_title
+from .report import Report, Table, cell_text, point_title
 
 
 class CheckRow(TypedDict):
@@ -39,7 +39,7 @@ def _title(row: CheckRow) -> str:
 def _checks(rows: list[CheckRow]) -> Report:
     cells = [
         [
-            *(row["check"], row["observed"], row["expected"], number(row["limit"], 2)),
+            *(row["check"], row["observed"], row["expected"], cell_text(row["limit"], 2)),
             row["verdict"].replace("failed", "FAILED"),
         ]
         for row in rows
@@ -66,4 +66,4 @@ def _report(answer: Validation) -> Report:
         where = " at one sweep point or more" * bool(answer["checks"][0]["point"])
         yield f"Not tested to within a tenth{where}: {', '.join(untested)}."
     if answer["verdict"] == "inconclusive":
-        yield "More replicates, larger outbreaks or a finer time grid would tell more."
+        yield "More replicates, larger outbreaks or a finer time grid may tell more."

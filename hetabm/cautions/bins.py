@@ -12,6 +12,7 @@ from ..errors import InputError
 from ..laws.quadrature import Quadrature
 from ..population.joint import JointQuadrature, binned_quadrature
 from ..scenario import Scenario
+from ..scenario.methods import uses_bins
 from .telling import Caution, percent
 
 _MOST_IN_SIZE, _MOST_IN_PEAK = 0.01, 0.02  # relative errors
@@ -69,7 +70,7 @@ def _cure(own: Forecast) -> str:
 def inaccurate_bins(own: Forecast) -> Iterator[Caution]:
     """Bins that put the final size off by over 1 %, or the peak by over 2 %."""
     scenario, run, size = own.scenario, own.scenario.run, own.scenario.population.size
-    if run.engine not in ("binned", "tau_leap") or not run.bins or own.limit.makeup.alike:
+    if not uses_bins(run.engine, run.bins) or not run.bins or own.limit.makeup.alike:
         return
     if not own.limit.first_share * own.limit.initial_reproduction or _are_many(own):
         return

@@ -3,17 +3,16 @@
 from ..continuum.outlook import Forecast
 from ..population.disease import contact_rises
 from ..scenario import Scenario
+from ..scenario.methods import ENGINES, Method
 from .bins import inaccurate_bins
 from .few_people import deep_trough, rare_spreaders
 from .leaps import compounding_leaps
 from .telling import Caution
 
-APPROXIMATE = ("tau_leap", "binned", "continuum")
-
 
 def engine_cautions(scenario: Scenario) -> list[Caution]:
-    """Those of one sweep point, whose engine is among the approximate ones."""
-    forecast, leaps = Forecast(scenario), scenario.run.engine == "tau_leap"
+    """Those of one sweep point, whose engine is not exact."""
+    forecast, leaps = Forecast(scenario), ENGINES[scenario.run.engine] is Method.LEAPING
     found = list(inaccurate_bins(forecast))
     if not leaps:
         found += rare_spreaders(forecast.limit)

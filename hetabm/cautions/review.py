@@ -2,7 +2,8 @@
 
 from ..results.reader import Point
 from ..scenario import Scenario
-from .engines import APPROXIMATE, engine_cautions
+from ..scenario.methods import ENGINES, Method
+from .engines import engine_cautions
 from .grid import missed_peaks
 from .telling import Caution
 
@@ -10,6 +11,7 @@ from .telling import Caution
 def review(point: Point, scenario: Scenario | None = None) -> list[Caution]:
     """Those of one sweep point. Give its scenario if that is at hand, to save building it again."""
     found = []
-    if point.setting("run.engine") in APPROXIMATE and (own := scenario or point.known_scenario):
+    exact = ENGINES.get(point.setting("run.engine"), Method.EXACT) is Method.EXACT
+    if not exact and (own := scenario or point.known_scenario):
         found = engine_cautions(own)
     return [*found, *missed_peaks(point)]

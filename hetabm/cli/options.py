@@ -95,7 +95,7 @@ def read_pairs(option: str, given: list[str] | None) -> dict[str, Any]:
 
 def read_scenario(path: str, changes: list[str] | None) -> "Scenario":
     """The scenario with its --set changes. It says what tables it read."""
-    from ..results.reader import scenario_from
+    from ..results.scenarios import scenario_from
     from ..scenario.sources import accounts
 
     scenario = scenario_from(path, read_pairs("--set", changes))

@@ -9,7 +9,8 @@ import numpy as np
 
 from ..checks import Floats
 from ..errors import RunError
-from ..population.disease import contact_segments, fading_levels, stage_rates
+from ..population.disease import contact_segments, fading_levels, stage_rates, unstaged_shape
+from ..scenario import Scenario
 from .limit import Limit, root
 
 DEFAULT_TOLERANCE = 1e-11
@@ -182,6 +183,11 @@ def _fading_time(equations: _Equations, piece: _Piece) -> float:
         return 0.0
     early, late = piece.times[falls[-1] : falls[-1] + 2]
     return root(lambda time: equations.infected(piece.at(time)) - equations.faded, early, late)
+
+
+def has_course(scenario: Scenario) -> bool:
+    """Whether the deterministic outbreak is a system of ordinary differential equations."""
+    return unstaged_shape(scenario) is None
 
 
 def follow(

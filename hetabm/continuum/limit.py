@@ -8,12 +8,22 @@ from typing import NamedTuple
 import numpy as np
 
 from ..checks import Floats
+from ..errors import InputError
 from ..laws.discrete import DiscreteLaw
 from ..laws.law import Law
 from ..laws.quadrature import Quadrature, thinned
 from ..population.joint import JointQuadrature, dense_quadrature
 from ..population.makeup import makeup_of
 from ..scenario import Scenario
+from ..scenario.options import EVEN_MIXING, first_uncovered
+
+OPTIONS = EVEN_MIXING  # that the theory covers
+
+
+def require_theory(scenario: Scenario) -> None:
+    """Refuse a scenario that it does not."""
+    if option := first_uncovered(scenario, OPTIONS):
+        raise InputError(f"There is no theory for a scenario with {option}. Simulate it instead.")
 
 
 def root(function: Callable[[float], float], low: float, high: float) -> float:

@@ -1,5 +1,6 @@
 """What users see of any distribution, and how hetabm's own modules get at the rest."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, ClassVar, NamedTuple
@@ -19,7 +20,7 @@ class Definition(NamedTuple):
     file: Path | None = None  # that its values were read from
 
 
-class Distribution:
+class Distribution(ABC):
     """A distribution of susceptibility or infectiousness, scaled to mean 1.
 
     Its methods say how contagion changes it with progress φ. That may be a scalar or an array, and
@@ -28,6 +29,10 @@ class Distribution:
 
     kind: ClassVar[str]
     _definition: Definition
+
+    @abstractmethod
+    def __init__(self) -> None:
+        """Check the parameters, and call `_define`."""
 
     def _define(self, definition: Definition, **parameters: float) -> None:
         """For constructors. The parameters become attributes."""

@@ -1,10 +1,10 @@
-"""The engines. Each is a module with an Engine as ENGINE, named in `scenario.sections.ENGINES`."""
+"""The engines. Each is a module with an Engine as ENGINE, named in `scenario.methods.ENGINES`."""
 
 from importlib import import_module
 
 from ..errors import InputError, listing
 from ..scenario import Scenario
-from ..scenario.sections import ENGINES
+from ..scenario.methods import ENGINES
 from .base import Batch, Engine
 
 __all__ = ["Batch", "Engine", "check_options", "engine_class"]

@@ -7,14 +7,13 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .. import checks, maxima
-from ..checks import Floats
-from ..population.disease import stage_rates
+from .. import checks
 from ..population.makeup import makeup_of
 from ..population.seeds import Keys
 from ..scenario import Scenario
+from ..scenario.options import EVEN_MIXING, first_uncovered
 
-Batch = dict[str, NDArray[Any]]  # result variables by name, with a row for each replicate
+Batch = dict[str, NDArray[Any]]  # the results of a batch by variable, a row for each replicate
 
 
 class Memory(NamedTuple):
@@ -34,6 +33,7 @@ class Engine(ABC):
     stochastic: ClassVar[bool] = True
     timed: ClassVar[bool] = True  # whether it records anything over time
     compiled: ClassVar[bool] = True  # whether it calls kernels
+    options: ClassVar[frozenset[str]] = EVEN_MIXING  # that it honours, but for its obstacles
     defaults: ClassVar[dict[str, Any]] = {}  # for keys of [run]
 
     def __init__(self, scenario: Scenario, keys: Keys, stop: NDArray[np.uint8]) -> None:
@@ -45,6 +45,8 @@ class Engine(ABC):
     @classmethod
     def refusal(cls, scenario: Scenario) -> str | None:
         """The first thing it cannot do, as words to follow "cannot"."""
+        if option := first_uncovered(scenario, cls.options):
+            return f"take {option}"
         cases = scenario.population.initial_infectious
         if cls.stochastic and not cases.is_integer():
             return (
@@ -70,54 +72,3 @@ class Engine(ABC):
     @abstractmethod
     def run(self, first: int, count: int) -> Batch:
         """So many replicates, from this one on."""
-
-
-def time_grid(scenario: Scenario) -> Floats:
-    """Dividing last makes a time that two grids share the same float in both."""
-    run = scenario.run
-    times = np.arange(run.points) * (run.t_end or 0.0) / (run.points - 1)
-    times[-1] = run.t_end
-    return times
-
-
-def name_series(counts: NDArray[Any], measures: Floats) -> Batch:
-    """The variables in the kernels' arrays of replicate × variable × time."""
-    compartments = ("susceptible", "exposed", "infectious", "recovered")
-    return {
-        **{name: counts[:, i] for i, name in enumerate(compartments)},
-        **{
-            name: measures[:, i]
-            for i, name in enumerate(("mean_susceptibility", "order", "progress"))
-        },
-    }
-
-
-def count_events(scenario: Scenario, final_size: NDArray[Any]) -> NDArray[Any]:
-    """Infections, onsets and recoveries. The first cases only recover."""
-    first = final_size.dtype.type(scenario.population.initial_infectious)
-    return np.asarray(
-        final_size + (final_size - first) * (2 if scenario.disease.latent_period else 1)
-    )
-
-
-def stage_obstacles(scenario: Scenario, steps_in_time: bool) -> Iterator[str]:
-    """What keeps the periods from being a chain of exponential stages."""
-    disease = scenario.disease
-    for key in ("infectious_shape", "latent_shape")[: 2 if disease.latent_period else 1]:
-        shape = getattr(disease, key)
-        if not shape.is_integer() or shape > maxima.STAGES:
-            yield f"take disease.{key} = {shape:.15g}, only a whole number up to {maxima.STAGES}"
-            return
-    rates = stage_rates(scenario)[0]
-    if steps_in_time and rates.max() > maxima.STAGE_RATIO * rates.min():
-        yield f"step through periods whose stages differ over {maxima.STAGE_RATIO:,}-fold in length"
-
-
-def bin_obstacles(scenario: Scenario, classes_per_bin: int = 1) -> Iterator[str]:
-    """What keeps the population from being binned as asked."""
-    bins = scenario.run.bins or 0
-    if scenario.run.binning == "gauss" and bins > maxima.GAUSS_BINS:
-        yield f"make more than {maxima.GAUSS_BINS:,} gauss bins (run.bins); about 32 are enough"
-    if bins * classes_per_bin > maxima.BINS:
-        most = maxima.BINS // classes_per_bin
-        yield f"split more than {most:,} bins (run.bins) by infectiousness"

@@ -16,16 +16,9 @@ from ..population.disease import contact_segments, fading_levels, pair_rate, sta
 from ..population.joint import DEFAULT_BINS, JointQuadrature, binned_quadrature
 from ..population.makeup import makeup_of
 from ..scenario import Scenario
-from .base import (
-    Batch,
-    Engine,
-    Memory,
-    bin_obstacles,
-    count_events,
-    name_series,
-    stage_obstacles,
-    time_grid,
-)
+from .base import Batch, Engine, Memory
+from .obstacles import bin_obstacles, stage_obstacles
+from .series import count_events, name_series, time_grid
 
 
 class Binned(Engine):

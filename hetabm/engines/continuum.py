@@ -8,7 +8,9 @@ import numpy as np
 from ..continuum.course import DEFAULT_TOLERANCE, follow
 from ..continuum.limit import Limit
 from ..scenario import Scenario
-from .base import Batch, Engine, Memory, count_events, stage_obstacles, time_grid
+from .base import Batch, Engine, Memory
+from .obstacles import stage_obstacles
+from .series import count_events, time_grid
 
 
 class Continuum(Engine):

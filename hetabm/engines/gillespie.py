@@ -11,7 +11,8 @@ from hetabm_kernels.exact.case_list import CaseList
 
 from ..population.makeup import makeup_of
 from ..scenario import Scenario
-from .base import Batch, stage_obstacles
+from .base import Batch
+from .obstacles import stage_obstacles
 from .stochastic import Stochastic, Workspace, is_plain
 
 

@@ -30,7 +30,8 @@ from ..population.makeup import makeup_of
 from ..population.sampler import Sampler, bytes_to_draw
 from ..population.seeds import Keys
 from ..scenario import Scenario
-from .base import Batch, Engine, Memory, count_events, name_series, time_grid
+from .base import Batch, Engine, Memory
+from .series import count_events, name_series, time_grid
 
 _FRESH_AT_ONCE = 1 << 19  # people drawn ahead: enough to hide the cost of a call
 _INDEXED_FROM = 512  # fewer people are sorted as quickly as they are sampled by rejection

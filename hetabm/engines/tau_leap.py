@@ -15,7 +15,8 @@ from ..population.disease import stage_rates
 from ..population.joint import DELTA_CLASSES, JointQuadrature, binned_quadrature, dense_quadrature
 from ..population.makeup import Sampling, makeup_of
 from ..scenario import Scenario
-from .base import Batch, Memory, bin_obstacles, stage_obstacles
+from .base import Batch, Memory
+from .obstacles import bin_obstacles, stage_obstacles
 from .stochastic import Stochastic, Workspace
 
 _FINEST = 1e-9

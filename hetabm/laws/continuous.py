@@ -38,11 +38,22 @@ class ContinuousLaw(TraitLaw):
 
     @abstractmethod
     def _quantile(self, scores: Floats) -> Floats:
-        """The quantiles, from the library's inverse: about a microsecond each."""
+        """The quantiles at these normal scores, from a library's inverse: about 1 µs each."""
 
     @abstractmethod
     def _tails(self, values: Floats) -> tuple[Floats, Floats]:
         """The probabilities below and above."""
+
+    @property
+    def limit_shape(self) -> float | None:
+        """k, if the density settles on the power k − 1 of ε near zero."""
+        with np.errstate(all="ignore"):
+            for nearest in (1e-30, 1e-12, 1e-6):  # some densities are noise or zero very near it
+                logs = self.log_density(nearest * np.array([1.0, 3.0, 9.0]))
+                near, far = 1 + np.diff(logs) / np.log(3)
+                if near > 1e-6 and abs(far - near) < 1e-3 * near < np.inf:
+                    return float(f"{near:.4g}")
+        return None
 
     def _gauss(self, count: int) -> Quadrature:
         return gauss(self.rule, count)

@@ -1,4 +1,4 @@
-"""FrozenLaw scipy.stats distributions."""
+"""The law of a frozen scipy.stats distribution."""
 
 import copy
 import warnings
@@ -36,17 +36,6 @@ class FrozenLaw(ContinuousLaw):
             if not (low >= 0 and inner <= high < 1e150):
                 break
             self._reach = reach
-
-    @property
-    def limit_shape(self) -> float | None:
-        """k, if the density settles on the power k − 1 of ε near zero."""
-        with np.errstate(all="ignore"):
-            for nearest in (1e-30, 1e-12, 1e-6):  # some densities are noise or zero very near it
-                logs = self.log_density(nearest * np.array([1.0, 3.0, 9.0]))
-                near, far = 1 + np.diff(logs) / np.log(3)
-                if near > 1e-6 and abs(far - near) < 1e-3 * near < np.inf:
-                    return float(f"{near:.4g}")
-        return None
 
     def log_density(self, values: Floats) -> Floats:
         return np.asarray(self._frozen.logpdf(values * self._scale) + np.log(self._scale))

@@ -18,6 +18,10 @@ class LognormalLaw(ContinuousLaw):
         self._sigma = float(np.sqrt(np.log1p(cv**2)))
         self._reach = min(10 + 8 * self._sigma, 37)
 
+    @property
+    def limit_shape(self) -> None:
+        """None, as the density thins out faster than any power near zero."""
+
     def _integral(self, phi: Floats) -> Tilt:
         """Sum over scores about the peak of the integrand, which Lambert's W locates."""
         sigma = self._sigma

@@ -12,14 +12,15 @@ from scipy import special
 from ..analysis.majors import QUANTILE_SAMPLE, bands, count_majors, cutoff_of, major_sample
 from ..analysis.summary import summarise_point
 from ..analysis.summary_cautions import shape_cautions
-from ..analysis.theory import classic, has_course
+from ..analysis.theory import classic
 from ..cautions import issue, sentences
 from ..cautions.few_people import deep_trough
 from ..checks import Floats
-from ..continuum.course import follow
-from ..continuum.limit import Limit
+from ..continuum.course import follow, has_course
+from ..continuum.limit import OPTIONS, Limit
 from ..errors import InputError, listing
 from ..results.reader import Point, Runs, open_result
+from ..scenario.options import first_uncovered
 from ..scenario.sweep import describe
 from .style import BLUE, CLASSIC, CONTINUUM, axes, finish, shade
 
@@ -47,8 +48,9 @@ def _point(runs: Runs, at: At, needs: str) -> Iterator[Point]:
 
 
 def _limit(point: Point) -> Limit | None:
-    """None if the distribution was the user's own object, which the result does not hold."""
-    return Limit(scenario) if (scenario := point.known_scenario) else None
+    """None if there is no theory, or the result does not hold the user's own distribution."""
+    scenario = point.known_scenario
+    return Limit(scenario) if scenario and not first_uncovered(scenario, OPTIONS) else None
 
 
 def outbreak(

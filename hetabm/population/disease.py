@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from .. import maxima
 from ..checks import Floats
 from ..scenario import Scenario
 
@@ -21,6 +22,16 @@ def contact_segments(scenario: Scenario) -> tuple[Floats, Floats, Floats]:
 def contact_rises(scenario: Scenario) -> bool:
     """Whether the contact level ever goes up, without which an outbreak has one wave."""
     return bool(scenario.contact and (np.diff(contact_segments(scenario)[1]) > 0).any())
+
+
+def unstaged_shape(scenario: Scenario) -> str | None:
+    """The key of a period's shape that no chain of exponential stages has."""
+    disease = scenario.disease
+    for key in ("infectious_shape", "latent_shape")[: 2 if disease.latent_period else 1]:
+        shape = getattr(disease, key)
+        if not shape.is_integer() or shape > maxima.STAGES:
+            return key
+    return None
 
 
 def stage_rates(scenario: Scenario, most: float = np.inf) -> tuple[Floats, int]:

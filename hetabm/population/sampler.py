@@ -34,14 +34,14 @@ class Sampler:
 
     def draw(self, key: int, first: int, susceptibility: Floats, infectiousness: Floats) -> None:
         """Fill a row for each replicate from `first` on."""
-        group, source = self._group, Source(key, first, streams.SUSCEPTIBILITY)
+        group, source = self._group, Source(key, first, streams.FOR_SUSCEPTIBILITY)
         if group.infectiousness and group.correlation:
             self._draw_scores(source, susceptibility, infectiousness)
             group.infectiousness.scores_to_values(infectiousness)
         else:
             group.susceptibility.draw(source, susceptibility)
             if group.infectiousness:
-                own_source = source._replace(purpose=streams.INFECTIOUSNESS)
+                own_source = source._replace(purpose=streams.FOR_INFECTIOUSNESS)
                 group.infectiousness.draw(own_source, infectiousness)
             elif group.power is not None:
                 np.power(susceptibility, group.power, out=infectiousness)
@@ -56,7 +56,7 @@ class Sampler:
             values[:] = law.own_scores(values)
         else:
             draw_normal(stream, source, values)
-        draw_normal(stream, source._replace(purpose=streams.INFECTIOUSNESS), own)
+        draw_normal(stream, source._replace(purpose=streams.FOR_INFECTIOUSNESS), own)
         mix_scores(own.reshape(-1), values.reshape(-1), self._group.correlation)
         if isinstance(law, ListedLaw):
             law.draw(source, values)
@@ -68,7 +68,9 @@ class Sampler:
         if vaccination is None:
             return
         chances = np.empty_like(values)
-        draw_uniform(streams.new_stream(), source._replace(purpose=streams.VACCINATION), chances)
+        draw_uniform(
+            streams.new_stream(), source._replace(purpose=streams.FOR_VACCINATION), chances
+        )
         leaky = vaccination.kind == "leaky"
         takes = 1.0 if leaky else vaccination.efficacy
         if vaccination.target == "random":

@@ -16,9 +16,9 @@ from ..errors import InputError, amount, listing
 from .request import Request
 from .text import read_bytes
 
-Kind = Literal["text", "workbook", "array", "stata", "xport", "sas7bdat"]
+Format = Literal["text", "workbook", "array", "stata", "xport", "sas7bdat"]
 
-_KINDS: dict[Kind, bytes] = {
+_KINDS: dict[Format, bytes] = {
     "array": rb"\x93NUMPY",
     "stata": rb"<stata_dta>|[\x66-\x73][\x00-\x02]\x01",
     "xport": rb"HEADER RECORD\*{7}LIBRARY",
@@ -48,7 +48,7 @@ _MOST_LAYERS = 3
 class Content(NamedTuple):
     """A table's own bytes."""
 
-    kind: Kind
+    kind: Format
     data: bytes
     sheet: str | None  # the request's, unless it has chosen a file in an archive
 

@@ -36,11 +36,6 @@ class Sheet:
     #: Given the header's line and the places to read, refuses or warns of what cells do not show.
     check: Callable[[int, list[int]], None] = lambda line, places: None
 
-    @property
-    def whole_lines(self) -> bool:
-        """Whether each line is taken as one cell."""
-        return self.delimiter == _NO_DELIMITER
-
 
 def _lines(text: str, start: int) -> Iterator[str]:
     while start < len(text):

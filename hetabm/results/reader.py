@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from functools import cached_property, partial
 from itertools import product
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Union, cast
+from typing import TYPE_CHECKING, Any, Union
 
 import h5py
 import numpy as np
@@ -18,7 +18,7 @@ from numpy.typing import NDArray
 from .. import checks
 from ..errors import InputError, listing, shown
 from ..outputs import PathLike, as_path, reason
-from ..scenario import Scenario, ScenarioLike, as_scenario
+from ..scenario import Scenario
 from ..scenario.sweep import sweep_point
 from .datasets import Replicates, as_result, which_replicates
 from .layout import FORMAT_VERSION, PROGRAM, dimension
@@ -277,19 +277,6 @@ def open_result(runs: Runs) -> Iterator[Result]:
         yield Result(runs, "The dataset")
     else:
         raise InputError(f"The runs must be a Dataset or a path, not {shown(runs)}.")
-
-
-def scenario_from(given: ScenarioLike, changes: Mapping[str, Any] | None = None) -> Scenario:
-    """A scenario in any form, or the one that a result holds, with these changes."""
-    is_path = isinstance(given, str | os.PathLike)
-    if hasattr(given, "data_vars") or (isinstance(given, str | os.PathLike) and is_hdf5(given)):
-        with open_result(cast(Runs, given)) as result:
-            given = result.scenario
-        if changes and "run.engine" in changes:  # the stored tolerance was the other engine's
-            changes = {"run.tolerance": None, **changes}
-    elif is_path:
-        return Scenario.from_file(cast(PathLike, given), changes)
-    return as_scenario(given).replace(changes) if changes else as_scenario(given)
 
 
 def _stamp(path: str) -> tuple[int, int]:

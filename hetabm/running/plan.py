@@ -10,11 +10,13 @@ import numpy as np
 
 from ..continuum.outlook import covering_time, major_cutoff
 from ..engines import check_options, engine_class
-from ..engines.base import Memory, time_grid
+from ..engines.base import Memory
+from ..engines.series import time_grid
 from ..errors import InputError, amount
 from ..population.joint import coupling
 from ..results.layout import Layout, make_layout
 from ..scenario import Scenario
+from ..scenario.methods import uses_bins
 from ..scenario.options import options_in_use
 from ..scenario.sweep import describe, sweep_points
 
@@ -86,7 +88,7 @@ class Plan:
             cure = "Give an output file, or lower run.replicates or run.points."
         elif sum(self.memory) < available:
             cure = "Lower run.points."
-        elif self.scenario.run.engine in ("binned", "tau_leap") and self.scenario.run.bins:
+        elif uses_bins(self.scenario.run.engine, self.scenario.run.bins):
             cure = "Lower run.bins."
         else:
             cure = (

@@ -11,9 +11,7 @@ from pydantic import BaseModel, ConfigDict, PlainValidator, ValidationError, Val
 from .. import checks, maxima
 from ..distributions import Distribution
 from ..errors import InputError, nearest, shown
-
-# Each is a module of hetabm.engines.
-ENGINES = ("gillespie", "sellke", "tau_leap", "final_size", "binned", "continuum")
+from .methods import ENGINES
 
 
 def spelling(word: object) -> str:

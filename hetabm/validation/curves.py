@@ -8,6 +8,7 @@ import numpy as np
 from ..checks import Floats
 from ..continuum.course import Course, follow
 from ..continuum.limit import Limit
+from ..scenario.methods import ENGINES, Method
 from .coverage import PEOPLE, SPREAD
 from .findings import ROUNDING, Check, Finding, Skipped, within
 from .subject import Subject
@@ -43,7 +44,8 @@ def _against_time(
 ) -> Iterator[Check]:
     """For the continuum engine this repeats the run, and so tests no parameter."""
     size = subject.scenario.population.size
-    parameters = (*SPREAD, *_PERIODS) if subject.scenario.run.engine != "continuum" else ()
+    repeats = ENGINES[subject.scenario.run.engine] is Method.THEORY
+    parameters = () if repeats else (*SPREAD, *_PERIODS)
     for name, symbol in (("exposed", "E"), ("infectious", "I"), ("recovered", "R")):
         if name in run:
             gaps = (run[name] - course.series[name]) / size

@@ -7,13 +7,13 @@ held against theory that was not made for it: until a family takes the option on
 from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple
 
-from ..scenario.options import options_in_use
+from ..scenario.options import EVEN_MIXING, first_uncovered
 from . import (
-    accounts,
     clock,
     curves,
     fixed_people,
     independence,
+    invariants,
     peaks,
     reference,
     sizes,
@@ -34,33 +34,37 @@ class Family(NamedTuple):
     against: str = ""  # if that is not the theory of the run's own people
 
 
-# The options under which everyone mixes evenly and is infected at most once.
-_STEADY = frozenset({"vaccination", "infectiousness", "disease.latent_period"})
-_TIMED = _STEADY | {"contact"}
+_STEADY = EVEN_MIXING - {"contact"}
+_INVARIANTS = Family(
+    invariants.check_invariants, ("replicates that lose or invent people",), EVEN_MIXING
+)
+_CLOCK = Family(clock.check_clock, clock.NAMES, EVEN_MIXING, (fair_sample, has_curves, even_grid))
 
-_ACCOUNTS = Family(accounts.check_accounts, ("replicates that lose or invent people",), _TIMED)
-_CLOCK = Family(clock.check_clock, clock.NAMES, _TIMED, (fair_sample, has_curves, even_grid))
-
-_OF_ONE_CURVE = (_ACCOUNTS, Family(curves.check_curves, ("curves",), _TIMED), _CLOCK)
+_OF_ONE_CURVE = (_INVARIANTS, Family(curves.check_curves, ("curves",), EVEN_MIXING), _CLOCK)
 _OF_AN_ENSEMBLE = (
-    _ACCOUNTS,
-    Family(peaks.check_peaks, (peaks.NAME,), _TIMED),
-    Family(independence.check_repeats, (independence.REPEATS,), _TIMED),
-    Family(fixed_people.check_people, ("fixed people",), _TIMED),
-    Family(survivors.check_survivors, survivors.NAMES, _TIMED, (fair_sample, has_curves)),
+    _INVARIANTS,
+    Family(peaks.check_peaks, (peaks.NAME,), EVEN_MIXING),
+    Family(independence.check_repeats, (independence.REPEATS,), EVEN_MIXING),
+    Family(fixed_people.check_people, ("fixed people",), EVEN_MIXING),
+    Family(survivors.check_survivors, survivors.NAMES, EVEN_MIXING, (fair_sample, has_curves)),
     Family(sizes.check_sizes, sizes.NAMES, _STEADY, (fair_sample, has_first_cases)),
     _CLOCK,
-    Family(independence.check_correlations, (independence.CORRELATION,), _TIMED, (fair_sample,)),
     Family(
-        reference.check_against_reference, ("totals",), _TIMED, (fair_sample,), reference.AGAINST
+        independence.check_correlations, (independence.CORRELATION,), EVEN_MIXING, (fair_sample,)
+    ),
+    Family(
+        reference.check_against_reference,
+        ("totals",),
+        EVEN_MIXING,
+        (fair_sample,),
+        reference.AGAINST,
     ),
 )
 
 
 def _obstacles(family: Family, subject: Subject) -> Iterator[str]:
-    for option in options_in_use(subject.scenario):
-        if option not in family.options:
-            yield f"There is no formula for this in a scenario with {option}."
+    if option := first_uncovered(subject.scenario, family.options):
+        yield f"There is no formula for this in a scenario with {option}."
     yield from filter(None, (assumption(subject) for assumption in family.assumes))
 
 

@@ -5,15 +5,15 @@ from functools import cached_property
 
 import numpy as np
 
-from ..analysis.theory import has_course
 from ..checks import Floats
-from ..continuum.course import follow
+from ..continuum.course import follow, has_course
 from ..continuum.limit import Limit
 from ..population.joint import JointQuadrature, binned_quadrature, coupling, dense_quadrature
 from ..population.makeup import Makeup, makeup_of
 from ..population.seeds import stream_keys
 from ..results.reader import Point
 from ..scenario import Scenario
+from ..scenario.methods import ENGINES, Method
 
 _PIECE = 1 << 20
 
@@ -67,7 +67,7 @@ class Subject:
     def step_bias(self) -> float:
         """The relative error that leaping may add."""
         run = self.scenario.run
-        return (run.tolerance or 0.0) if run.engine == "tau_leap" else 0.0
+        return (run.tolerance or 0.0) if ENGINES[run.engine] is Method.LEAPING else 0.0
 
     @cached_property
     def final_progress(self) -> float:
@@ -111,9 +111,9 @@ def subject_of(point: Point) -> Subject:
     makeup = makeup_of(scenario)
     fixed = point.result.stochastic and makeup.same_people and not makeup.alike
     joint, source, whose = None, None, ""
-    if run.engine == "binned":
+    if ENGINES[run.engine] is Method.BINS:
         joint, whose = binned_quadrature(scenario, spread=False), f"the {run.bins:,} bins"
-    elif run.engine == "tau_leap" and run.bins:
+    elif ENGINES[run.engine] is Method.LEAPING and run.bins:
         engine = TauLeap(scenario, keys, np.zeros(1, np.uint8))
         joint, whose = engine.joint, f"the {run.bins:,} bins"
         if fixed:

@@ -25,8 +25,8 @@ SURVIVING = "S / S₀L(φ)"
 MEAN = "ε̄ / ε̄(φ)"
 ORDER = "(1 + order) / theory"
 POWER_LAW = "ε̄ / (S/S₀)^(1/k)"
-STAGES = ("halfway", "at the end")
-NAMES = tuple(f"{name} {stage}" for name in (SURVIVING, MEAN, ORDER) for stage in STAGES)
+WHEN = ("halfway", "at the end")
+NAMES = tuple(f"{name} {when}" for name in (SURVIVING, MEAN, ORDER) for when in WHEN)
 _TESTED = {
     SURVIVING: (*PEOPLE, "population.sampling", "susceptible", "progress"),
     MEAN: ("mean_susceptibility",),
@@ -80,10 +80,10 @@ def _gather(subject: Subject, halfway: float) -> tuple[dict[tuple[str, str], Mom
         informative += int(passed[:, -1].sum())
         ended &= bool((block["duration"] <= subject.times[-1]).all())
         first = np.where(passed[:, -1], passed.argmax(axis=1), -1)
-        for stage, points in zip(STAGES, (first, np.full_like(first, -1)), strict=True):
+        for when, points in zip(WHEN, (first, np.full_like(first, -1)), strict=True):
             state = {name: block[name][np.arange(first.size), points] for name in names}
             for name, values in _ratios(subject, state).items():
-                moments[name, stage].add(values)
+                moments[name, when].add(values)
     return moments, informative, ended
 
 
@@ -111,25 +111,25 @@ def _shape_of_noise(subject: Subject, progress: float) -> tuple[dict[str, float]
 def check_survivors(subject: Subject) -> Iterator[Check]:
     """S(φ), ε̄(φ), the order and the gamma's power law, halfway in φ and at the grid's end."""
     scenario, limit = subject.scenario, subject.limit
-    wanted = [(name, stage) for name in (SURVIVING, MEAN, ORDER) for stage in STAGES]
-    wanted += [(POWER_LAW, STAGES[0])] * isinstance(limit.people, GammaLaw)
+    wanted = [(name, when) for name in (SURVIVING, MEAN, ORDER) for when in WHEN]
+    wanted += [(POWER_LAW, WHEN[0])] * isinstance(limit.people, GammaLaw)
     start = scenario.population.size - scenario.population.initial_infectious
-    places = dict(zip(STAGES, (0.5 * subject.final_progress, subject.final_progress), strict=True))
-    if start * limit.infected(places[STAGES[0]], 0.0) < _FEWEST_PEOPLE:
+    places = dict(zip(WHEN, (0.5 * subject.final_progress, subject.final_progress), strict=True))
+    if start * limit.infected(places[WHEN[0]], 0.0) < _FEWEST_PEOPLE:
         obstacle = "Too few are infected to change those left."
     else:
-        moments, informative, ended = _gather(subject, places[STAGES[0]])
+        moments, informative, ended = _gather(subject, places[WHEN[0]])
         few = (
             f"Only {informative} outbreaks got halfway on the grid; {FEWEST_REPLICATES} are needed."
         )
         obstacle = few * (informative < FEWEST_REPLICATES)
-    for name, stage in wanted:
-        label = f"{name} {stage}"
+    for name, when in wanted:
+        label = f"{name} {when}"
         if obstacle:
             yield Skipped(label, obstacle)
             continue
-        left = start * float(limit.people.surviving(places[stage]))
-        skew, variance = _shape_of_noise(subject, places[stage])
+        left = start * float(limit.people.surviving(places[when]))
+        skew, variance = _shape_of_noise(subject, places[when])
         if left < _FEWEST_PEOPLE or not skew[name] <= MOST_SKEW * np.sqrt(left * informative):
             yield Skipped(label, "Too few are left, for so skewed a distribution.")
             continue
@@ -138,8 +138,8 @@ def check_survivors(subject: Subject) -> Iterator[Check]:
             bias += 2 * (1 + variance[MEAN] + variance[name]) / left
         if name == POWER_LAW:
             bias += variance[MEAN] * (1 + variance[MEAN]) / left
-        if stage == STAGES[0] or not ended:  # the grid is interpolated within a leap
+        if when == WHEN[0] or not ended:  # the grid is interpolated within a leap
             bias += 4 * subject.step_bias * (1 + variance[name])
-        found = mean_within(label, moments[name, stage], 1.0, bias, informative)
+        found = mean_within(label, moments[name, when], 1.0, bias, informative)
         # S tells of ε only through those who have been infected.
         yield found.testing(*_TESTED[name], scale=1 - left / start if name == SURVIVING else 1)

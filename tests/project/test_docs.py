@@ -12,6 +12,7 @@ import pytest
 
 import hetabm
 from hetabm.scenario import sections
+from hetabm.scenario.methods import ENGINES
 from scenarios import gamma, run
 
 ROOT = Path(__file__).parents[2]
@@ -68,7 +69,7 @@ def test_the_table_of_options_and_engines():
             return False
         return True
 
-    lines = ["| Option | " + " | ".join(sections.ENGINES) + " |", "|---" * 7 + "|"]
+    lines = ["| Option | " + " | ".join(ENGINES) + " |", "|---" * (len(ENGINES) + 1) + "|"]
     for option, keys in OPTIONS.items():
         cells = [
             "yes"
@@ -76,7 +77,7 @@ def test_the_table_of_options_and_engines():
             else "with bins"
             if takes(engine=engine, bins=4, **keys)
             else "no"
-            for engine in sections.ENGINES
+            for engine in ENGINES
         ]
         lines.append(f"| {option} | {' | '.join(cells)} |")
     assert "\n".join(lines) + "\n\n" in (ROOT / "docs/engines.md").read_text()

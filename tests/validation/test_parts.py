@@ -6,9 +6,7 @@ import numpy as np
 import pytest
 from scipy import integrate, stats
 
-import hetabm
 from hetabm.results.reader import open_result
-from hetabm.scenario import options
 from hetabm.validation import cohorts, reference
 from hetabm.validation.cohorts import PARTS, Period
 from hetabm.validation.subject import subject_of
@@ -104,13 +102,3 @@ def test_the_worth_of_an_infection_is_its_expected_contact():
     for place in (0, 100, 500):
         expected = np.mean([by_onset(middles[place] + wait) for wait in waits])
         assert worth.later[place] == pytest.approx(expected, abs=0.003)
-
-
-def test_an_option_that_no_check_has_taken_on_goes_untested(monkeypatch):
-    runs = run(replicates=100)
-    assert hetabm.validate(runs)["verdict"] == "passed"
-    monkeypatch.setitem(options._IN_USE, "novelty", lambda scenario: True)
-    answer = hetabm.validate(runs)
-    assert (answer["verdict"], answer["counts"]["passed"]) == ("inconclusive", 0)
-    assert "novelty" in answer["untested"]
-    assert all("with novelty" in row["note"] for row in answer["checks"])

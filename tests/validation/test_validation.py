@@ -260,8 +260,8 @@ def test_it_catches_2_percent_in_beta(engine, monkeypatch):
     assert "mean major final size / N" in failures(run(engine=engine, **LARGE))
 
 
-def test_it_catches_a_kernel_that_picks_victims_uniformly(monkeypatch):
-    """Such a kernel's victims fall as if all had the mean, and those left stay a fair sample."""
+def test_it_catches_a_kernel_that_picks_people_uniformly(monkeypatch):
+    """People then fall as if all had the mean, and those left stay a fair sample."""
     monkeypatch.setattr(Sampler, "draw", lambda self, key, first, values, own: values.fill(1))
     runs = run(**LARGE)
     found = failures(runs.assign(order=runs.order + 1))

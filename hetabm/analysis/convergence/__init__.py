@@ -9,12 +9,13 @@ from ...answers import Convergence
 from ...answers.assembly import by_point
 from ...cautions import Caution
 from ...cautions.few_people import deep_trough
+from ...continuum.limit import require_theory
 from ...continuum.outlook import Forecast
 from ...errors import InputError
 from ...population.disease import contact_rises
+from ...results.scenarios import single_point
 from ...running.simulate import Runner
 from ...scenario import Scenario, ScenarioLike
-from ..theory import single_point
 from .bins import over_bins
 from .ensembles import over_sizes, over_tolerances, resized
 
@@ -56,6 +57,7 @@ def converge(
         raise InputError(f"{study} needs at least two different values to show convergence.")
     accuracy = checks.number("accuracy", accuracy, 1e-15, 1)
     one = single_point(scenario, "converge")
+    require_theory(one)
 
     def run(own: Scenario) -> "xarray.Dataset":
         """Without the warnings of `simulate`: coarse settings are what a study is about."""

@@ -9,7 +9,7 @@ import numpy as np
 from ...answers.convergence import Convergence, ConvergenceRow
 from ...checks import Floats
 from ...continuum.chance import timing_variance
-from ...continuum.course import follow
+from ...continuum.course import follow, has_course
 from ...continuum.limit import Limit
 from ...continuum.outlook import Forecast
 from ...engines import engine_class
@@ -18,7 +18,6 @@ from ...population.makeup import makeup_of
 from ...running.plan import make_plan
 from ...scenario import Scenario
 from ..moments import Moments
-from ..theory import has_course
 from .power_laws import Simulator, fit_power
 
 if TYPE_CHECKING:

@@ -23,7 +23,7 @@ from ..people.permutation import (
 )
 from ..random_numbers.binomial import binomial_inline
 from ..random_numbers.continuous import fill_gamma, total_period
-from ..random_numbers.streams import EVENTS, Stream, restart
+from ..random_numbers.streams import FOR_EVENTS, Stream, restart
 
 
 class Mixture(NamedTuple):
@@ -47,7 +47,7 @@ def run_fresh(
     """Fresh people with δ = 1: survivors are independent, so a generation is one binomial."""
     values, surviving, lost = mixture.values, mixture.scratch[0], mixture.scratch[1]
     for row in range(out.size):
-        restart(stream, key, first + row, EVENTS)
+        restart(stream, key, first + row, FOR_EVENTS)
         for i in range(values.size):
             surviving[i] = mixture.weights[i]
         cases, susceptible = model.first_cases, model.size - model.first_cases
@@ -88,7 +88,7 @@ def run_people(
     """Any people, by their thresholds."""
     for row in range(out.size):
         begin(permutation, key, first + row, row, model.first_cases)
-        restart(stream, key, first + row, EVENTS)
+        restart(stream, key, first + row, FOR_EVENTS)
         if permutation.traits.infectiousness.size:
             out[row] = _case_by_case(model, permutation, stream, stream.scratch[2][:64])
         else:

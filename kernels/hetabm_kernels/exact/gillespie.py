@@ -29,7 +29,14 @@ from ..people.permutation import (
     next_window,
     survivors,
 )
-from ..random_numbers.streams import BLOCK, EVENTS, Stream, fill_exponential, fill_uniform, restart
+from ..random_numbers.streams import (
+    BLOCK,
+    FOR_EVENTS,
+    Stream,
+    fill_exponential,
+    fill_uniform,
+    restart,
+)
 from .case_list import (
     CaseList,
     Ends,
@@ -117,7 +124,7 @@ def run_plain(
     """Run a batch of the paper's model. `odds` is scratch: two rows as long as a window."""
     for row in range(record.final_size.size):
         begin(permutation, key, first + row, row, model.first_cases)
-        restart(stream, key, first + row, EVENTS)
+        restart(stream, key, first + row, FOR_EVENTS)
         _plain_outbreak(model, permutation, stream, odds, record, row)
         if must_end(permutation):
             return
@@ -227,7 +234,7 @@ def run_staged(
     """Run a batch of any Markov model."""
     for row in range(record.final_size.size):
         begin(permutation, key, first + row, row, model.first_cases)
-        restart(stream, key, first + row, EVENTS)
+        restart(stream, key, first + row, FOR_EVENTS)
         _staged_outbreak(model, permutation, stream, cases, record, row)
         if must_end(permutation):
             return

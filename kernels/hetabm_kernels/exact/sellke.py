@@ -31,7 +31,7 @@ from ..people.permutation import (
     take_one,
 )
 from ..random_numbers.continuous import fill_gamma
-from ..random_numbers.streams import BLOCK, EVENTS, Stream, fill_exponential, restart
+from ..random_numbers.streams import BLOCK, FOR_EVENTS, Stream, fill_exponential, restart
 
 
 class Schedule(NamedTuple):
@@ -103,7 +103,7 @@ def run_plain(
     """Run a batch of the paper's model, with β > 0."""
     for row in range(record.final_size.size):
         begin(permutation, key, first + row, row, model.first_cases)
-        restart(stream, key, first + row, EVENTS)
+        restart(stream, key, first + row, FOR_EVENTS)
         _plain_outbreak(model, permutation, stream, record, row)
         if must_end(permutation):
             return
@@ -212,7 +212,7 @@ def run_scheduled(
     """Run a batch of any model."""
     for row in range(record.final_size.size):
         begin(permutation, key, first + row, row, model.first_cases)
-        restart(stream, key, first + row, EVENTS)
+        restart(stream, key, first + row, FOR_EVENTS)
         _scheduled_outbreak(model, permutation, stream, scratch, record, row)
         if must_end(permutation) or scratch.queue.state[0].room_needed:
             return

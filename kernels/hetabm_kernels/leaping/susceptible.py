@@ -21,9 +21,9 @@ from ..people.permutation import (
 from ..people.snapshots import snapshot_bin_of
 from ..random_numbers.binomial import binomial, fill_binomial, multinomial, pick_uniformly
 from ..random_numbers.streams import (
-    SNAPSHOTS,
-    SUSCEPTIBILITY,
-    THRESHOLDS,
+    FOR_SNAPSHOTS,
+    FOR_SUSCEPTIBILITY,
+    FOR_THRESHOLDS,
     Stream,
     exponential,
     restart,
@@ -56,7 +56,7 @@ class Pool(NamedTuple):
 @kernel
 def draw_counts(stream: Stream, key: int, size: int, shares: Floats, out: Ints) -> None:
     """The people of an ensemble whose sampling is fixed."""
-    restart(stream, key, 0, SUSCEPTIBILITY)
+    restart(stream, key, 0, FOR_SUSCEPTIBILITY)
     multinomial(stream, size, shares, out)
 
 
@@ -72,8 +72,8 @@ def begin_with_cases(
             add(cases, stage, 1, first_infectiousness(permutation, case))
         return
     stream = permutation.stream
-    restart(stream, key, replicate, THRESHOLDS)
-    restart(bins.side_stream, key, replicate, SNAPSHOTS)
+    restart(stream, key, replicate, FOR_THRESHOLDS)
+    restart(bins.side_stream, key, replicate, FOR_SNAPSHOTS)
     if bins.fixed.size:
         for i in range(bins.counts.size):
             bins.counts[i] = bins.fixed[i]

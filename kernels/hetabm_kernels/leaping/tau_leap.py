@@ -25,7 +25,7 @@ from ..outbreak.record import (
     write_until,
 )
 from ..people.permutation import Survivors, must_end
-from ..random_numbers.streams import EVENTS, Stream, exponential, restart
+from ..random_numbers.streams import FOR_EVENTS, Stream, exponential, restart
 from .infected import Cases, Stages, add, advance, merge, move_one, prepare, tally
 from .susceptible import (
     Pool,
@@ -219,7 +219,7 @@ def run(
     for row in range(record.final_size.size):
         leaper.cases.counts[:], leaper.cases.loads[:] = 0, 0.0
         begin_with_cases(model, pool, leaper.cases, leaper.stages.onset, key, first + row, row)
-        restart(stream, key, first + row, EVENTS)
+        restart(stream, key, first + row, FOR_EVENTS)
         _outbreak(model, pool, leaper, stream, record, row)
         if must_end(pool.permutation):
             return

@@ -31,7 +31,7 @@ from ..numerics.bucket_sort import (
 )
 from ..random_numbers.streams import (
     BLOCK,
-    THRESHOLDS,
+    FOR_THRESHOLDS,
     Stream,
     below,
     exponential,
@@ -316,7 +316,7 @@ def next_window(permutation: Permutation) -> int:
 def begin(permutation: Permutation, key: int, replicate: int, row: int, first_cases: int) -> None:
     """Start an outbreak: pick its first cases uniformly (Floyd's method) and make a window."""
     state, traits = permutation.state[0], permutation.traits
-    restart(permutation.stream, key, replicate, THRESHOLDS)
+    restart(permutation.stream, key, replicate, FOR_THRESHOLDS)
     for person in permutation.chosen[: state.chosen]:
         permutation.taken[person] = 0
     state.row = row if traits.susceptibility.shape[0] > 1 else 0

@@ -15,7 +15,8 @@ from ..compiler.jit import inline, step
 from ..numerics.elementary import ONE, log
 
 # What a stream is used for. These numbers are part of what a seed means.
-SUSCEPTIBILITY, INFECTIOUSNESS, VACCINATION, THRESHOLDS, EVENTS, SNAPSHOTS = range(6)
+FOR_SUSCEPTIBILITY, FOR_INFECTIOUSNESS, FOR_VACCINATION = range(3)
+FOR_THRESHOLDS, FOR_EVENTS, FOR_SNAPSHOTS = range(3, 6)
 
 BLOCK = 512
 LANES = 64

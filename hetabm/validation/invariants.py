@@ -134,7 +134,7 @@ def _invariants(subject: Subject) -> Iterator[tuple[str, Invariant, tuple[str, .
             yield "whose snapshots are off their curve", _snapshots_fit, ("snapshot_counts",)
 
 
-def check_accounts(subject: Subject) -> Iterator[Finding]:
+def check_invariants(subject: Subject) -> Iterator[Finding]:
     """Count the replicates that break each invariant."""
     needed = ("infectious", "recovered", "peak_infectious", "progress", "mean_susceptibility")
     optional = ("susceptible", "exposed", "events", "duration", "peak_time", "snapshot_counts")

@@ -1,0 +1,36 @@
+"""A scenario from whatever a user gives for one, which may be a result."""
+
+import os
+from collections.abc import Mapping
+from typing import Any, cast
+
+from ..errors import InputError
+from ..outputs import PathLike
+from ..scenario import Scenario, ScenarioLike, as_scenario
+from ..scenario.sweep import sweep_points
+from .reader import Runs, is_hdf5, open_result
+
+
+def scenario_from(given: ScenarioLike, changes: Mapping[str, Any] | None = None) -> Scenario:
+    """A scenario in any form, or the one that a result holds, with these changes."""
+    is_path = isinstance(given, str | os.PathLike)
+    if hasattr(given, "data_vars") or (isinstance(given, str | os.PathLike) and is_hdf5(given)):
+        with open_result(cast(Runs, given)) as result:
+            given = result.scenario
+        if changes and "run.engine" in changes:  # the stored tolerance was the other engine's
+            changes = {"run.tolerance": None, **changes}
+    elif is_path:
+        return Scenario.from_file(cast(PathLike, given), changes)
+    return as_scenario(given).replace(changes) if changes else as_scenario(given)
+
+
+def single_point(scenario: ScenarioLike, command: str) -> Scenario:
+    """A scenario that has no sweep, or the only point of one."""
+    found = scenario_from(scenario)
+    if all(len(values) == 1 for values in found.sweep.values()):
+        return next(sweep_points(found))[1]
+    key, values = next(pair for pair in found.sweep.items() if len(pair[1]) > 1)
+    raise InputError(
+        f"{command} takes one scenario, not a [sweep]. Fix each swept key, as in --set "
+        f"{key}={values[0]:g}."
+    )
