@@ -26,6 +26,8 @@ def scalar(key: str, value: Any) -> Any:
             f"{key} must be a plain number in your unit of time, not a span of time. For days, "
             'divide it by np.timedelta64(1, "D").'
         )
+    if np.ma.is_masked(value):
+        raise InputError(f"{key} must be a number, not a masked value.")
     return value.item() if kind in ("i", "u", "f") and getattr(value, "ndim", 1) == 0 else value
 
 

@@ -91,14 +91,10 @@ def one_population(point: Point) -> Iterator[Caution]:
 
 def chosen_replicates(point: Point) -> Iterator[Caution]:
     """A selection may have been made by outcome, and then has lost the chance of each outcome."""
-    result = point.result
-    if (
-        result.which is Replicates.CHOSEN
-        and np.unique(point.read("replicate")).size == result.replicates
-    ):
+    if point.result.which is Replicates.CHOSEN:
         yield Caution(
             "selection",
             "These replicates are a selection from the run. If they were chosen by their outcome, "
-            "the chance of a major outbreak among them is not the scenario's. Summarise the whole "
-            "run for that.",
+            "the chance of a major outbreak among them is not the scenario's, and if some are "
+            "repeated, the intervals are too narrow. Summarise the whole run for those.",
         )

@@ -30,7 +30,9 @@ class _PrintingDict(dict[str, Any]):
         return self._render(as_text) or super().__repr__()
 
     def _repr_html_(self) -> str | None:
-        return self._render(as_html)
+        """With its warnings, which a saved notebook might else have lost."""
+        told = [f"Warning: {text}" for text in self.get("warnings", ())]
+        return self._render(lambda report: as_html([*report, *told]))
 
 
 if TYPE_CHECKING:

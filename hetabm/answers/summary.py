@@ -126,4 +126,4 @@ def report_summary(answer: Summary) -> Report:
     else:
         yield Table([], [row[:2] for row in _rows(answer, answer["size"])], 9)
     if late := answer.get("outlasting"):
-        yield f"{late:,} went on past run.t_end. Totals and peaks cover them to their end."
+        yield f"{late:,} outlasted the time grid. Totals and peaks cover them to their end."

@@ -1,6 +1,7 @@
 """The commands. Each imports what it needs when it runs, so that the others start quickly."""
 
 import json
+import logging
 import sys
 from contextlib import ExitStack
 from importlib import resources
@@ -96,6 +97,8 @@ def run(
         checks.number("--cutoff", cutoff, 0)
     path = output_path(output, scenario, resume, overwrite)
     resolved = read_scenario(scenario, changes)
+    if scheduler:
+        logging.disable(logging.ERROR)  # Dask's tracebacks would bury the cause
     with ExitStack() as stack:
         client = stack.enter_context(connect(scheduler)) if scheduler else None
         Runner(resolved, workers, client, progress=True).to_file(path, resume, overwrite)

@@ -4,18 +4,22 @@ Heavy tails are honest data here, so size alone is never suspect. A value must b
 and also stand apart from the values around it.
 """
 
+import json
 import warnings
+from collections.abc import Sequence
 
 import numpy as np
 
 from ..checks import Floats
 from ..errors import InputWarning, listing
 
+_FRACTIONAL = {round(10**length - 0.1**places, 2) for length in range(2, 8) for places in (1, 2)}
 _CODES = np.array(
     sorted(
         {int(digit * length) for digit in "789" for length in range(2, 11)}
         | {10**length - less for length in range(2, 11) for less in (2, 3, 4, 5)}
-        | {round(10**length - 0.1**places, 2) for length in range(2, 8) for places in (1, 2)}
+        | _FRACTIONAL
+        | {float(np.float32(code)) for code in _FRACTIONAL}
     )
 )
 _GAP = 3  # a code at the top is at least so many times the largest other value
@@ -28,21 +32,30 @@ def likely_codes(values: Floats) -> dict[float, int]:
     others = values[~coded & ~np.isnan(values)]
     if others.size < 3 or not coded.any():
         return {}
+    counts = dict(
+        zip(*(a.tolist() for a in np.unique(values[coded], return_counts=True)), strict=True)
+    )
+    apart = {code for code in counts if code >= _GAP * others.max()}
+    # An honest value has two digits of a code too often for one such cell alone to be suspect.
+    if sum(counts[code] for code in apart) == 1 and max(apart) < 99:
+        apart.clear()
     found = {}
-    for code, count in zip(*np.unique(values[coded], return_counts=True), strict=True):
-        # An honest value has two digits of a code too often for one such cell to be suspect.
-        apart = code >= _GAP * others.max() and (code >= 99 or count > 1)
+    for code, count in counts.items():
         near = int(np.count_nonzero(np.abs(others - code) < 0.15 * code))
-        if apart or (code >= 99 and count >= _HEAP * max(near, 1)):
-            found[float(code)] = int(count)
+        if code in apart or (code >= 99 and count >= _HEAP * max(near, 1)):
+            found[code] = count
     return found
 
 
-def warn_of_codes(values: Floats, where: str, cure: str) -> None:
-    """`cure` has a place, {}, for the list of codes."""
+def warn_of_codes(
+    values: Floats, where: str, cure: str, listed: Sequence[float | str] = ()
+) -> None:
+    """`cure` has a place, {}, for the list of codes, which starts with those `listed` already."""
     if found := likely_codes(values):
         cells = listing((f"{count:,} × {code:.12g}" for code, count in found.items()), "and")
-        codes = ", ".join(f"{code:.12g}" for code in found)
+        codes = ", ".join(
+            json.dumps(c) if isinstance(c, str) else f"{c:.12g}" for c in (*listed, *found)
+        )
         message = (
             f"{where} has {cells}. Surveys use such codes for answers that are missing, but they "
             f"are read as values here. {cure.format(f'[{codes}]')}"

@@ -64,6 +64,7 @@ def _statistics(kind: str, values: Floats) -> Iterator[float]:
 
 def _labelled_summary(values: Floats, rows: Sequence[_Labelled]) -> _Labelled | None:
     plain = ~np.isnan(values)
+    suppressed = not plain.all()  # a total may include cells that are withheld
     rows = [row for row in rows if plain[row.place]]
     plain[[row.place for row in rows]] = False
     people, places = values[plain], np.flatnonzero(plain)
@@ -71,10 +72,14 @@ def _labelled_summary(values: Floats, rows: Sequence[_Labelled]) -> _Labelled | 
         return None
     uses = Counter(row.text.lower() for row in rows)
     outer = [r for r in rows if uses[r.text.lower()] == 1 and not places[0] < r.place < places[-1]]
+    if {"mean", "spread", "end"} <= {row.kind for row in rows} and people.size <= len(rows):
+        return rows[0]  # a table of statistics, as pandas' describe gives
     for row in outer:
         value, kind = values[row.place], row.kind
         closing = row.place > places[-1] and row.text.strip(" :").isalpha()
         if (kind == "total" and value >= people.max()) or (closing and kind in ("total", "mean")):
+            return row
+        if closing and kind == "all" and suppressed and value > people.sum():
             return row
         agrees = any(_agrees(value, exact) for exact in _statistics(kind, people))
         if agrees and (kind != "end" or len(outer) > 1):  # Max is also a name

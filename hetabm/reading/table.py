@@ -3,8 +3,10 @@
 import io
 import warnings
 from collections.abc import Iterable, Sequence
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .. import checks, maxima
 from ..checks import Floats
@@ -58,7 +60,8 @@ def read_table(request: Request, missing_allowed: bool) -> list[Floats]:
             "Skip them by listing them, as in missing = {}, or set missing = [] if they are real."
         )
         for name, values in zip(_wanted(request) or [""], columns, strict=True):
-            warn_of_codes(values, f"{path}, column {name}," if name else str(path), cure)
+            where = f"{path}, column {name}," if name else str(path)
+            warn_of_codes(values, where, cure, request.missing or ())
     return columns
 
 
@@ -89,6 +92,12 @@ def _warn_of_no_name(request: Request) -> None:
     warnings.warn(message, InputWarning, stacklevel=2)
 
 
+def _holds(column: NDArray[Any], codes: list[float]) -> NDArray[np.bool_]:
+    """A short float holds 999.9 only as nearly as it can."""
+    with np.errstate(over="ignore"):
+        return np.isin(column, np.array(codes, column.dtype if column.dtype.kind == "f" else float))
+
+
 def _read_array(request: Request, content: bytes, missing_allowed: bool) -> list[Floats]:
     path = request.file
     try:
@@ -110,7 +119,7 @@ def _read_array(request: Request, content: bytes, missing_allowed: bool) -> list
         if request.column:
             _warn_of_no_name(request)
     if codes := list(missing_codes(request.missing)):
-        columns = [np.ma.masked_where(np.isin(column, codes), column) for column in columns]
+        columns = [np.ma.masked_where(_holds(column, codes), column) for column in columns]
     return [
         checks.non_negative(str(path), column.ravel(), maxima.TABLE_ROWS, missing_allowed)
         for column in columns

@@ -38,9 +38,9 @@ def _check_dimensions(dataset: "xarray.Dataset", swept: Sequence[str]) -> None:
         dims, own = set(map(str, dataset[name].dims)), VARIABLES[name].dims
         if extra := sorted(dims - {"replicate", *swept, *own}):
             raise InputError(
-                f"In the dataset, {name} has the extra dimension {listing(extra, 'and')}. Select "
-                f"one result with .isel({extra[0]}=0). Runs of one scenario can be joined along "
-                '"replicate".'
+                f"In the dataset, {name} has the extra dimension {listing(extra, 'and')}. Pass "
+                "each of the original results: a part of the join has the first one's scenario. "
+                'Runs of one scenario can be joined along "replicate".'
             )
     if lost := [dim for dim in swept if dim not in dataset.coords]:
         raise InputError(
@@ -67,6 +67,9 @@ def as_result(
     dataset = dataset.squeeze([d for d, n in dataset.sizes.items() if n == 1 and d not in usual])
     _check_dimensions(dataset, swept)
     _check_values(dataset)
+    for dim in ("time", "snapshot"):
+        if dim in dataset.indexes and (np.diff(dataset[dim]) <= 0).any():
+            dataset = dataset.drop_duplicates(dim).sortby(dim)
     if "replicate" in dataset.dims:
         return dataset
     counts = [dataset[name] for name in ("final_size", "susceptible") if name in dataset]

@@ -8,6 +8,7 @@ from collections import Counter
 from collections.abc import Callable, Generator, Iterator
 from concurrent import futures
 from contextlib import suppress
+from functools import partial
 from importlib import import_module
 from itertools import islice
 from typing import Any
@@ -25,6 +26,8 @@ _BUNDLE_SECONDS = 0.4  # of work in one Dask task, which itself costs some milli
 _BUNDLE_MOST = 16
 _ATTEMPTS = 5
 _PAUSE_SECONDS = 15.0  # for which a paused worker with nothing to finish may hold up a run
+_SILENT_SECONDS = 120.0  # after which a scheduler is taken for frozen
+_UNREACHABLE = "The Dask scheduler can no longer be reached."
 _END_SECONDS = 1.5  # to wait for workers to hear that the run is over
 
 
@@ -111,11 +114,27 @@ def check_cluster(client: Any, plan: Plan) -> None:
             raise InputError(fault)
 
 
+def _in_background(client: Any, method: Callable[..., Any], *arguments: Any) -> futures.Future[Any]:
+    """Call the client without waiting. The outcome is the answer, or else the exception."""
+
+    async def outcome() -> Any:
+        try:
+            return await method(*arguments)
+        except Exception as error:  # raised, Dask's CancelledError would pass for asyncio's
+            return error
+
+    return asyncio.run_coroutine_threadsafe(outcome(), client.loop.asyncio_loop)
+
+
 def _workers(client: Any) -> dict[str, Any]:
-    try:
-        return dict(client.sync(client.scheduler.identity, n_workers=-1)["workers"])
-    except (OSError, AttributeError, RuntimeError):
-        raise RunError("The Dask scheduler can no longer be reached.") from None
+    if client.status != "running" or client.scheduler is None:
+        raise RunError(_UNREACHABLE)
+    asking = _in_background(client, partial(client.scheduler.identity, n_workers=-1))
+    if not futures.wait([asking], _SILENT_SECONDS).done:
+        raise RunError(f"The Dask scheduler has not answered for {_SILENT_SECONDS:g} s.")
+    if asking.cancelled() or isinstance(answer := asking.result(), Exception):
+        raise RunError(_UNREACHABLE)
+    return dict(answer["workers"])
 
 
 def _stuck(workers: dict[str, Any]) -> list[str]:
@@ -170,17 +189,6 @@ class _Submission:
         self._losses: Counter[Bundle] = Counter()
         self.flying: dict[futures.Future[Any], tuple[Bundle, Any]] = {}
 
-    def _in_background(self, method: Callable[..., Any], *arguments: Any) -> futures.Future[Any]:
-        """Call the client without waiting. A download may take any time, and cannot be resumed."""
-
-        async def outcome() -> Any:
-            try:
-                return await method(*arguments)
-            except Exception as error:  # raised, Dask's CancelledError would pass for asyncio's
-                return error
-
-        return asyncio.run_coroutine_threadsafe(outcome(), self._client.loop.asyncio_loop)
-
     def submit(self, bundle: Bundle) -> None:
         client = self._client
         if self._sent is None or self._sent.status in ("error", "cancelled"):
@@ -188,7 +196,8 @@ class _Submission:
             self._sent = client.submit(tuple, self._recipe, pure=False)
         arguments = self._sent, [tuple(task) for task in bundle]
         future = client.submit(self._call, "run", arguments, pure=False)
-        self.flying[self._in_background(client.gather, future)] = bundle, future
+        # A download may take any time, and cannot be resumed, so nothing may time it out.
+        self.flying[_in_background(client, client.gather, future)] = bundle, future
 
     def take(self, download: futures.Future[Any]) -> Iterator[tuple[Task, Any]]:
         """The results of a download that has ended. A bundle that was lost is submitted again."""
@@ -214,13 +223,14 @@ class _Submission:
 
     def end(self) -> None:
         """Stop the workers' kernels, and free their memory."""
-        for download, (_, future) in self.flying.items():
-            download.cancel()
-            future.release()
+        for _, future in self.flying.values():
+            future.release()  # which also ends the wait for it
         if self._sent is not None:
             self._sent.release()
         if self._client.status == "running":
-            ending = self._in_background(self._client.run, self._call, "end", self._recipe[:1])
+            ending = _in_background(
+                self._client, self._client.run, self._call, "end", self._recipe[:1]
+            )
             futures.wait([ending], _END_SECONDS)
 
 

@@ -99,7 +99,7 @@ class Page(HTMLParser):
 def test_a_notebook_shows_the_same_words_in_tables(answers):
     for answer in answers:
         page = Page(answer._repr_html_())
-        assert page.words == str(answer).split()
+        assert page.words == " Warning: ".join([str(answer), *answer["warnings"]]).split()
         assert "table" in page.tags
 
 

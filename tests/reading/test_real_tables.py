@@ -2,6 +2,7 @@
 
 import bz2
 import gzip
+import io
 import lzma
 
 import numpy as np
@@ -262,3 +263,31 @@ def test_formulas(read):
             read(never)
     assert read(edited(content, unsaved, b"<v>4</v>")) == [[5, 4]]
     assert read(content, column="n") == [[1, 2]]
+
+
+def test_all_the_codes_are_named_with_those_listed_already(read):
+    content = column([1, 2, 3, 4] * 20 + [97, 98, 99, "*"])
+    with pytest.warns(InputWarning) as caught:
+        read(content, missing=["*"])
+    assert any('missing = ["*", 97, 98, 99]' in str(warning.message) for warning in caught)
+
+
+def test_a_code_in_an_array_of_short_floats(read):
+    np.save(file := io.BytesIO(), np.array([1.5, 2, 3, 999.9], "f4"))
+    with pytest.warns(InputWarning, match="1 × 999.9"):
+        read(file.getvalue(), column=None)
+    with pytest.warns(InputWarning, match="Skipped 1 of 4"):
+        assert read(file.getvalue(), column=None, missing=[999.9]) == [[1.5, 2, 3]]
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        pd.Series([1, 2, 7, 4, 9], name="risk").describe().to_csv(),
+        "id,risk\na,10\nb,NA\nc,40\nAll,73\n",
+    ],
+    ids=["statistics alone", "a total of withheld cells"],
+)
+def test_summaries_that_the_other_rows_cannot_bear_out(read, content):
+    with pytest.raises(InputError, match="marks a summary row"):
+        read(content)

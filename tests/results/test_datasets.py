@@ -103,10 +103,15 @@ def test_a_selection_still_fails_the_checks_of_each_replicate(first):
 def test_slices_and_relabelled_or_resampled_replicates(first):
     assert not hetabm.summarise(first.isel(replicate=slice(5, None, 2)))["warnings"]
     resampled = first.isel(replicate=np.random.default_rng(0).integers(150, size=150))
-    with warnings.catch_warnings(action="error"):
-        assert hetabm.summarise(resampled)["replicates"] == 150
+    assert "some are repeated" in hetabm.summarise(resampled)["warnings"][0]
     named = first.assign_coords(replicate=[f"run {number}" for number in range(150)])
     assert hetabm.validate(named)["counts"]["failed"] == 0
+
+
+def test_times_in_any_order(first):
+    shuffled, ordered = first.isel(time=[9, 0, 40, 9, 3]), first.isel(time=[0, 3, 9, 40])
+    assert hetabm.summarise(shuffled) == hetabm.summarise(ordered)
+    assert hetabm.validate(shuffled)["counts"]["failed"] == 0
 
 
 def test_a_selected_sweep_point_stands_for_that_point(swept):

@@ -1,5 +1,6 @@
 """Dask, with a real scheduler and worker processes on 127.0.0.1."""
 
+import asyncio
 import os
 import signal
 import socket
@@ -182,6 +183,16 @@ def test_a_worker_that_stays_paused_ends_the_run_with_a_reason(lone, tmp_path, m
             simulate(lone, tmp_path / "runs.h5", **keys)
     lone.run(pause_at, 0.8)
     until(lambda: status() == "running")
+
+
+def test_a_scheduler_that_falls_silent(lone, monkeypatch):
+    async def never(**options):
+        await asyncio.sleep(5)
+
+    monkeypatch.setattr(ours, "_SILENT_SECONDS", 0.2)
+    monkeypatch.setattr(lone.scheduler, "identity", never, raising=False)
+    with pytest.raises(hetabm.RunError, match="has not answered"):
+        simulate(lone)
 
 
 def test_fixed_people_are_drawn_once_and_their_memory_is_given_back(lone):

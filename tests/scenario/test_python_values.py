@@ -62,3 +62,8 @@ def test_spans_of_time_are_refused_with_the_cure(keys):
 def test_numbers_as_arithmetic_leaves_them(key, given, meant):
     with warnings.catch_warnings(action="error"):
         xr.testing.assert_identical(run(**{key: given}), run(**{key: meant}))
+
+
+def test_a_masked_value_is_not_zero():
+    with pytest.raises(InputError, match="r0 must be a number, not a masked value"):
+        hetabm.Scenario(tables(r0=np.ma.masked))
