@@ -101,8 +101,11 @@ def allocating_kernel(function: F) -> F:
 
 
 def step(function: F) -> F:
-    """Compile a function that only other kernels call."""
-    return cast(F, _njit(no_cpython_wrapper=True, **_OPTIONS)(function))
+    """Compile a function that only other kernels call.
+
+    Left unsaid, `forceinline` would be inherited from whichever caller is compiled first.
+    """
+    return cast(F, _njit(no_cpython_wrapper=True, forceinline=False, **_OPTIONS)(function))
 
 
 def inline(function: F) -> F:

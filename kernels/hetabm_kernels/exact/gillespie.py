@@ -147,14 +147,9 @@ def _rates(model: Model, census: Census) -> Rates:
 
 
 @inline
-def _wait(
-    curve: ProgressCurve, rates: Rates, total: float, exponential: float, end: float
-) -> tuple[float, float]:
-    """The time and the progress of the next event, or of `end` if that comes first."""
-    wait = time_to_gather(exponential, rates.moving + curve.rate * total, curve.slope * total)
-    if curve.time + wait >= end:
-        return end, progress_after(curve, end - curve.time)
-    return curve.time + wait, progress_after(curve, wait)
+def _wait(curve: ProgressCurve, rates: Rates, total: float, exponential: float) -> float:
+    """The time to the next event, when the susceptible have this Σ ε."""
+    return time_to_gather(exponential, rates.moving + curve.rate * total, curve.slope * total)
 
 
 @inline
@@ -203,11 +198,13 @@ def _staged_outbreak(
         curve = progress_curve(
             model, segment, time, progress, current_load(load, census.infectious)
         )
-        time, progress = _wait(curve, rates, left.total, waits[at(draw)], end)
-        cursor = record_wait(record, cursor, census, curve, time, progress)
-        if time == end:  # waits have no memory, so the next is drawn anew
-            segment += 1
+        wait = _wait(curve, rates, left.total, waits[at(draw)])
+        if time + wait >= end:  # waits have no memory, so the next is drawn anew
+            time, progress, segment = end, progress_after(curve, end - time), segment + 1
+            cursor = record_wait(record, cursor, census, curve, time, progress)
             continue
+        time, progress = time + wait, progress_after(curve, wait)
+        cursor = record_wait(record, cursor, census, curve, time, progress)
 
         chance, level = picks[at(draw)], contact_at(model.contact, segment, time)[0]
         pressure = chance * model.pair_rate * level * left.total

@@ -18,7 +18,16 @@ from ..outbreak.progress import (
     first_of,
     progress_curve,
 )
-from ..outbreak.record import Census, Cursor, Record, new_peak, raise_peak, record_wait, write_end
+from ..outbreak.record import (
+    Census,
+    Cursor,
+    Record,
+    is_due,
+    new_peak,
+    raise_peak,
+    record_wait,
+    write_end,
+)
 from ..people.permutation import (
     THRESHOLD,
     Permutation,
@@ -176,8 +185,9 @@ def _scheduled_outbreak(
         curve = progress_curve(model, segment, time, progress, current_load(load, infectious))
         planned = min(next_time(queue), end)
         time, progress, infection = first_of(curve, next_threshold(permutation), planned)
-        census = Census(survivors(permutation, state.position), exposed, infectious)
-        cursor = record_wait(record, cursor, census, curve, time, progress)
+        if is_due(record, cursor, time, progress):
+            census = Census(survivors(permutation, state.position), exposed, infectious)
+            cursor = record_wait(record, cursor, census, curve, time, progress)
 
         if infection:
             change = take_one(permutation)

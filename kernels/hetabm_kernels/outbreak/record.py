@@ -117,6 +117,12 @@ def write_mark(record: Record, cursor: Cursor, susceptible: int) -> Cursor:
 
 
 @inline
+def is_due(record: Record, cursor: Cursor, time: float, phi: float) -> bool:
+    """Whether there is anything to record before an event at this time and progress."""
+    return bool(time > record.times[at(cursor.point)]) or mark_reached(record, cursor, phi)
+
+
+@inline
 def record_wait(
     record: Record, cursor: Cursor, census: Census, curve: ProgressCurve, time: float, phi: float
 ) -> Cursor:
