@@ -134,7 +134,7 @@ class Summaries:
         """Take note of the next row."""
         for place in self._label_places:
             cell = cells[place] if place < len(cells) else None
-            if type(cell) is str and (label := _LABEL.match(cell)):
+            if type(cell) is str and not cell.isdigit() and (label := _LABEL.match(cell)):
                 self._labelled.append(
                     _Labelled(self._count, line, tidy(cell), str(label.lastgroup))
                 )

@@ -324,7 +324,8 @@ def test_the_false_alarm_rate_is_as_stated():
         {"size": 1e4, "sampling": "fixed", "replicates": 100},
         {"size": 3000, "r0": 1.05, "replicates": 400},
         {**EXTENDED, "replicates": 100},
-        {**EXTENDED, "replicates": 100, "engine": "tau_leap", "bins": 8, "size": 1e9},
+        {**EXTENDED, "replicates": 100, "engine": "tau_leap", "bins": 8, "size": 1e9}
+        | {"infectiousness": {"power": 1}},
         {**SEIR, "size": 1e4, "engine": "sellke", "latent_shape": np.inf, "infectious_shape": 0.5}
         | {"infectiousness": {"power": 1}, "replicates": 100},
     ],
