@@ -12,14 +12,8 @@ from numpy.typing import NDArray
 from hetabm_kernels.outbreak.model import Contact, Model
 from hetabm_kernels.outbreak.record import Record
 from hetabm_kernels.people import snapshots
-from hetabm_kernels.people.permutation import (
-    INDEX_STRIDE,
-    Permutation,
-    Traits,
-    fill_index,
-    new_permutation,
-    usual_room,
-)
+from hetabm_kernels.people.rejection import INDEX_STRIDE, fill_index
+from hetabm_kernels.people.window import Permutation, Traits, new_permutation, usual_room
 from hetabm_kernels.random_numbers.streams import Stream, new_stream
 
 from .. import maxima

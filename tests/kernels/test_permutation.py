@@ -8,31 +8,32 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from hetabm_kernels.people import permutation as p
+from hetabm_kernels.people import rejection, window
+from hetabm_kernels.people.permutation import begin, next_window
 from verdicts import assert_same_mean
 
 
 @numba.njit
 def everyone(permutation, replicate, first_cases, out):
-    p.begin(permutation, 3, replicate, 0, first_cases)
+    begin(permutation, 3, replicate, 0, first_cases)
     count, state = 0, permutation.state[0]
     while state.length:
         for row in range(5):
             for i in range(state.length):
                 out[row, count + i] = permutation.window[row, i]
         count += state.length
-        p.next_window(permutation)
+        next_window(permutation)
     return count
 
 
 def prepared(values, indexed, first_cases):
     """Of people whose δ is their number."""
-    index = np.empty(-(-values.size // p.INDEX_STRIDE) if indexed else 0)
-    squares = p.fill_index(values, index)
-    people = p.Traits(
+    index = np.empty(-(-values.size // rejection.INDEX_STRIDE) if indexed else 0)
+    squares = rejection.fill_index(values, index)
+    people = window.Traits(
         values.size, values[None], np.arange(float(values.size))[None], index, squares
     )
-    return p.new_permutation(people, first_cases, values.size + 1, np.zeros(1, np.uint8))
+    return window.new_permutation(people, first_cases, values.size + 1, np.zeros(1, np.uint8))
 
 
 @settings(max_examples=60)

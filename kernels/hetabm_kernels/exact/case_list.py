@@ -10,7 +10,8 @@ from ..compiler.arrays import Floats, Ints, at
 from ..compiler.intrinsics import choose, prefetch
 from ..compiler.jit import inline
 from ..numerics.summation import CompensatedSum, add_exactly
-from ..people.permutation import Permutation, first_infectiousness
+from ..people.permutation import first_infectiousness
+from ..people.window import Permutation
 
 
 class CaseList(NamedTuple):

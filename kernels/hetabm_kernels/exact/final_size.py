@@ -13,7 +13,6 @@ from ..numerics.elementary import expm1
 from ..numerics.summation import total
 from ..outbreak.model import Model
 from ..people.permutation import (
-    Permutation,
     begin,
     first_infectiousness,
     must_end,
@@ -21,6 +20,7 @@ from ..people.permutation import (
     take_one,
     take_until,
 )
+from ..people.window import Permutation
 from ..random_numbers.binomial import binomial_inline
 from ..random_numbers.continuous import fill_gamma, total_period
 from ..random_numbers.streams import FOR_EVENTS, Stream, restart

@@ -20,15 +20,8 @@ from ..outbreak.progress import (
     time_to_gather,
 )
 from ..outbreak.record import Census, Cursor, Record, new_peak, raise_peak, record_wait, write_end
-from ..people.permutation import (
-    INFECTIOUSNESS,
-    TOTAL,
-    Permutation,
-    begin,
-    must_end,
-    next_window,
-    survivors,
-)
+from ..people.permutation import begin, must_end, next_window, survivors
+from ..people.window import INFECTIOUSNESS, TOTAL, Permutation
 from ..random_numbers.streams import (
     BLOCK,
     FOR_EVENTS,

@@ -29,8 +29,6 @@ from ..outbreak.record import (
     write_end,
 )
 from ..people.permutation import (
-    THRESHOLD,
-    Permutation,
     begin,
     first_infectiousness,
     must_end,
@@ -39,6 +37,7 @@ from ..people.permutation import (
     survivors,
     take_one,
 )
+from ..people.window import THRESHOLD, Permutation
 from ..random_numbers.continuous import fill_gamma
 from ..random_numbers.streams import BLOCK, FOR_EVENTS, Stream, fill_exponential, restart
 

@@ -9,8 +9,6 @@ from ..numerics.elementary import expm1
 from ..outbreak.model import Model
 from ..outbreak.record import Cursor, Record, mark_reached, write_mark
 from ..people.permutation import (
-    Permutation,
-    Survivors,
     begin,
     first_infectiousness,
     next_threshold,
@@ -19,6 +17,7 @@ from ..people.permutation import (
     take_until,
 )
 from ..people.snapshots import snapshot_bin_of
+from ..people.window import Permutation, Survivors
 from ..random_numbers.binomial import binomial, fill_binomial, multinomial, pick_uniformly
 from ..random_numbers.streams import (
     FOR_SNAPSHOTS,

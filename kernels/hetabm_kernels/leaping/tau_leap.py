@@ -24,7 +24,8 @@ from ..outbreak.record import (
     write_end,
     write_until,
 )
-from ..people.permutation import Survivors, must_end
+from ..people.permutation import must_end
+from ..people.window import Survivors
 from ..random_numbers.streams import FOR_EVENTS, Stream, exponential, restart
 from .infected import Cases, Stages, add, advance, merge, move_one, prepare, tally
 from .susceptible import (

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from ..compiler.jit import inline, step
 from ..outbreak.record import Census, Cursor, Peak, Record, new_peak, raise_peak, write_point
-from ..people.permutation import Survivors
+from ..people.window import Survivors
 
 
 class Moment(NamedTuple):

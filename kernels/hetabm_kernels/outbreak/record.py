@@ -6,7 +6,7 @@ from typing import NamedTuple
 from ..compiler.arrays import Floats, Ints, at
 from ..compiler.intrinsics import bits, choose, from_bits
 from ..compiler.jit import inline, step
-from ..people.permutation import Survivors
+from ..people.window import Survivors
 from .progress import ProgressCurve, progress_after
 
 

@@ -5,7 +5,8 @@ import numpy as np
 from ..compiler.arrays import Floats, Ints
 from ..compiler.intrinsics import bits
 from ..compiler.jit import inline, kernel
-from .permutation import SUSCEPTIBILITY, Permutation, begin, must_end, take_one
+from .permutation import begin, must_end, take_one
+from .window import SUSCEPTIBILITY, Permutation
 
 # Eight equal bins per octave from 2^−24 to 2^12, and one for each tail.
 _LOWEST = 2.0**-24

@@ -1,0 +1,107 @@
+"""One worker's state while it makes the order of infection, and its window on the next people."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..compiler.arrays import Flags, Floats, Ints, State, aligned, new_state
+from ..numerics.bucket_sort import (
+    Buckets,
+    SortSpace,
+    new_buckets,
+    new_sort_space,
+)
+from ..random_numbers.streams import (
+    BLOCK,
+    Stream,
+    new_stream,
+)
+
+# Rows of a window. TOTAL and SQUARES sum ε and ε² over a person and everyone after them.
+THRESHOLD, SUSCEPTIBILITY, INFECTIOUSNESS, TOTAL, SQUARES = range(5)
+
+# Buckets are even in threshold below KNEE, and even in its logarithm for _OCTAVES above. As ε has
+# a mean of at most about 1, none gets more than about N / (3 · buckets per octave) people. Three
+# more take those beyond the last octave, those with ε = 0, and those already taken.
+KNEE = 0.25
+_OCTAVES = 14
+
+
+class Traits(NamedTuple):
+    """One row for each replicate, or one for all. With no columns, everyone has the value 1."""
+
+    size: int
+    susceptibility: Floats
+    infectiousness: Floats
+    cumulative: Floats  # the index: Σ ε so far at every few people, or else empty
+    squares: float  # Σ ε², if there is an index
+
+
+class Survivors(NamedTuple):
+    """Those still susceptible."""
+
+    people: int
+    total: float  # Σ ε
+    squares: float  # Σ ε²
+
+
+class Permutation(NamedTuple):
+    """One worker's state and scratch."""
+
+    state: State
+    traits: Traits
+    stream: Stream
+    window: Floats
+    chosen: Ints  # the first cases, then those sampled by rejection
+    taken: Flags  # whether a person is in `chosen`
+    buckets: Buckets
+    space: SortSpace
+    tails: Floats  # for each bucket, Σ ε and Σ ε² over it and the later ones
+    targets: Ints  # the bucket of each person in the block at hand
+    resolution: int  # 2^resolution buckets per octave
+    stop: Flags
+
+
+def usual_room(size: int) -> int:
+    """A window length that ordinary populations do not outgrow."""
+    return min(size, 4096 + (size >> _resolution(size))) | 7
+
+
+def _resolution(size: int) -> int:
+    return max(0, min((size // 8192).bit_length(), (size.bit_length() - 8) // 2))
+
+
+def new_permutation(traits: Traits, first_cases: int, room: int, stop: Flags) -> Permutation:
+    """Scratch for outbreaks among these people, with windows of up to `room`."""
+    count = traits.susceptibility.shape[1]
+    width = 3 if traits.infectiousness.size else 2
+    resolution = _resolution(count)
+    buckets = (_OCTAVES << resolution) + 3
+    state = new_state(
+        row=int,
+        length=int,  # of the window
+        position=int,  # in the window, for engines that do not keep their own
+        susceptible=int,  # at the start of the window
+        chosen=int,
+        bucket=int,  # the next one to open, or −1 before they are filled
+        reached=float,  # the last threshold made before that
+        total=float,  # Σ ε over those after the window
+        squares=float,
+        room_needed=int,  # set if a bucket outgrew the window; the outbreak is then void
+    )
+    window = aligned(5, room + 1)
+    window[SUSCEPTIBILITY : INFECTIOUSNESS + 1] = 1.0
+    return Permutation(
+        state,
+        traits,
+        new_stream(),
+        window,
+        np.empty(first_cases + 64 + count // 1024 if count else 0, np.int64),
+        np.zeros(count, np.uint8),
+        new_buckets(buckets, count, width),
+        new_sort_space(room),
+        aligned(buckets, 2),
+        aligned(BLOCK, dtype=np.int64),
+        resolution,
+        stop,
+    )
