@@ -10,6 +10,7 @@ from .peers import peers
 
 USUAL = [
     targets.exact,
+    targets.marginal,
     targets.extended,
     targets.huge,
     targets.early,

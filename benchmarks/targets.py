@@ -14,6 +14,19 @@ from .measure import Row, best, extra_bytes, in_draws, major_size, runner, usual
 
 EXACT = ("gillespie", "sellke")
 FIXED = {"population.sampling": "fixed"}
+WORKLOADS: dict[str, dict[str, object]] = {
+    "usual": {},
+    "mild": {"susceptibility.shape": 0.25, "disease.r0": 1.45, "run.t_end": 100.0},
+    "k = 0.05": {"susceptibility.shape": 0.05},
+    "beta": {"susceptibility": {"kind": "beta", "a": 1, "b": 2}},
+    "lognormal": {"susceptibility": {"kind": "lognormal", "cv": 1}},
+    "a survey": {  # counts of contacts, with a heavy tail
+        "susceptibility": {
+            "kind": "empirical",
+            "values": np.random.default_rng(1).lognormal(2, 1, 38_000).round(),
+        }
+    },
+}
 
 
 def _an_event(
@@ -38,6 +51,25 @@ def exact(folder: Path) -> Iterator[Row]:
         yield Row(f"{engine}, N = 1e6, fresh people", draws, unit, detail, high=5)
         _, draws, detail = _an_event(1e6, 32, own | {"susceptibility.shape": 0.25}, 5)
         yield Row(f"{engine}, N = 1e6, fresh people, k = 0.25", draws, unit, detail)
+
+
+def marginal(folder: Path) -> Iterator[Row]:
+    """The engine that draws nobody, on workloads that are hard for the others."""
+    own: dict[str, object] = {"run.engine": "marginal"}
+    for name, changes in WORKLOADS.items():
+        _, draws, detail = _an_event(1e6, 64, own | changes, 5)
+        yield Row(f"marginal, N = 1e6, {name}", draws, "draws an event", detail, high=2.5)
+
+    dying = {"disease.r0": 0.9, "population.initial_infectious": 1}
+    ours, theirs = best(runner(usual(1e6, 10_000, own | dying)), runner(usual(1e6, 20, dying)))
+    ours, theirs = ours / 10_000, theirs / 20
+    detail = f"{ours * 1e6:.1f} µs and {theirs * 1e3:.1f} ms"
+    yield Row("marginal, R₀ = 0.9, against gillespie", theirs / ours, "x faster", detail, low=500)
+
+    small, (each, _, detail) = _an_event(1e6, 64, own, 3)[0], _an_event(1e9, 1, own, 1)
+    yield Row("marginal, N = 1e9", each / small, "x cost at 1e6", detail, high=1.1)
+    extra = extra_bytes(usual(1e9, 1, own), usual(1e6, 1, own), folder)
+    yield Row("marginal, N = 1e9", extra / 1e6, "MB over 1e6", high=5)
 
 
 def extended(folder: Path) -> Iterator[Row]:

@@ -32,6 +32,7 @@ class Engine(ABC):
 
     stochastic: ClassVar[bool] = True
     timed: ClassVar[bool] = True  # whether it records anything over time
+    omitted: ClassVar[tuple[str, ...]] = ()  # variables that it cannot give
     compiled: ClassVar[bool] = True  # whether it calls kernels
     options: ClassVar[frozenset[str]] = EVEN_MIXING  # that it honours, but for its obstacles
     defaults: ClassVar[dict[str, Any]] = {}  # for keys of [run]

@@ -9,7 +9,7 @@ import numpy as np
 from hetabm_kernels.compiler.arrays import aligned
 from hetabm_kernels.exact import final_size
 
-from ..laws.quadrature import Quadrature, thinned
+from ..laws.quadrature import Quadrature, shortest
 from ..population.joint import dense_quadrature
 from ..population.makeup import makeup_of
 from ..scenario import Scenario
@@ -41,21 +41,13 @@ class FinalSize(Stochastic):
 
     @cached_property
     def _rule(self) -> Quadrature:
-        """The shortest rule whose chance of infection matches the dense one's to rounding."""
+        """The population's, as short as it can be."""
         joint, disease = dense_quadrature(self.scenario), self.scenario.disease
         dense = Quadrature(joint.susceptibility, joint.weights)
         # Progress is r0 times the mean of N periods at most, and that is all but sure to be less.
         periods = self.model.size * disease.infectious_shape
         most = max(disease.r0, 1.0) * (2 + 60 / periods)
-        if dense.values.size > 4096:
-            dense = thinned(dense, 512, min(1e-4, 1 / most))
-        checked = most * np.geomspace(1e-8, 1, 40)
-        exact = dense.infected_share(checked)
-        for count in (16, 32, 48, 64, 96, 128, 192):
-            rule = thinned(dense, count, 4 / most)
-            if np.allclose(rule.infected_share(checked), exact, rtol=1e-13, atol=0):
-                return rule
-        return dense
+        return shortest(dense, most)
 
     def _scratch(self, room: int) -> Any:
         if self.follows_people(self.scenario):

@@ -11,12 +11,12 @@ from .base import Batch
 from .stochastic import Stochastic, Workspace, is_plain
 
 
-def _merges(scenario: Scenario) -> bool:
+def merges(scenario: Scenario) -> bool:
     """The plain loop tells time by progress, so it needs some."""
     return is_plain(scenario) and scenario.disease.r0 > 0
 
 
-def _events_each(scenario: Scenario) -> int:
+def events_per_case(scenario: Scenario) -> int:
     """A recovery, and perhaps an onset."""
     return 2 if scenario.disease.latent_period else 1
 
@@ -26,13 +26,18 @@ class Sellke(Stochastic):
 
     @classmethod
     def bytes_per_person(cls, scenario: Scenario) -> float:
-        return 0.0 if _merges(scenario) else 17.0 * _events_each(scenario)
+        return 0.0 if merges(scenario) else 17.0 * events_per_case(scenario)
+
+    def _queue_capacity(self, room: int) -> int:
+        """How many future events the buckets must hold at once."""
+        return self.model.size * events_per_case(self.scenario)
 
     def _scratch(self, room: int) -> Any:
-        if _merges(self.scenario):
+        if merges(self.scenario):
             return None
         period = max(self.model.infectious_period, self.model.latent_period)
-        queue = new_calendar_queue(self.model.size * _events_each(self.scenario), period, room)
+        events = self.model.size * events_per_case(self.scenario)
+        queue = new_calendar_queue(events, self._queue_capacity(room), period, room)
         return sellke.Schedule(queue, aligned(2, 256))
 
     def _simulate(self, space: Workspace, batch: Batch, first: int) -> int:

@@ -13,7 +13,7 @@ from hetabm_kernels.outbreak.model import Contact, Model
 from hetabm_kernels.outbreak.record import Record
 from hetabm_kernels.people import snapshots
 from hetabm_kernels.people.rejection import INDEX_STRIDE, fill_index
-from hetabm_kernels.people.window import Permutation, Traits, new_permutation, usual_room
+from hetabm_kernels.people.window import Permutation, Traits, new_permutation, nobody, usual_room
 from hetabm_kernels.random_numbers.streams import Stream, new_stream
 
 from .. import maxima
@@ -29,7 +29,6 @@ from .series import count_events, name_series, time_grid
 
 _FRESH_AT_ONCE = 1 << 19  # people drawn ahead: enough to hide the cost of a call
 _INDEXED_FROM = 512  # fewer people are sorted as quickly as they are sampled by rejection
-_NOBODY = np.empty((0, 0))
 
 
 @dataclass
@@ -75,8 +74,7 @@ class Stochastic(Engine):
             self._sampler = Sampler(self.makeup)
             if self.makeup.same_people:
                 self._shared = self._draw_shared()
-        else:
-            self._shared = Traits(scenario.population.size, _NOBODY, _NOBODY, np.empty(0), 0.0)
+        self._draws_each_time = self.draws_people(scenario) and self._shared is None
         self.model = make_model(scenario, self._coupling())
 
     @classmethod
@@ -143,17 +141,25 @@ class Stochastic(Engine):
         squares = fill_index(susceptibility[0], index) if index.size else 0.0
         return Traits(size, susceptibility, infectiousness, index, squares)
 
+    def _own_traits(self) -> Traits:
+        """Those for one thread: the shared people, room for fresh ones, or no array at all."""
+        size = self.makeup.size
+        if not self._draws_each_time:
+            return self._shared or nobody(size)
+        rows = min(max(1, _FRESH_AT_ONCE // size), self.scenario.run.replicates)
+        return Traits(size, *self._sampler.room(rows), np.empty(0), 0.0)
+
+    def _usual_room(self) -> int:
+        size = self.makeup.size
+        return usual_room(size if self.draws_people(self.scenario) else min(size, 10**8))
+
     def _workspace(self, room: int = 0) -> Workspace:
         """This thread's, made anew if more room is asked for."""
         space: Workspace | None = getattr(self._local, "space", None)
         if space is None or room:
-            size = self.scenario.population.size
-            people = space.permutation.traits if space else self._shared
-            if people is None:
-                rows = min(max(1, _FRESH_AT_ONCE // size), self.scenario.run.replicates)
-                people = Traits(size, *self._sampler.room(rows), np.empty(0), 0.0)
-            room = room or usual_room(people.susceptibility.shape[1] or min(size, 10**8))
-            found = new_permutation(people, self.model.first_cases, room, self.stop)
+            traits = space.permutation.traits if space else self._own_traits()
+            room = room or self._usual_room()
+            found = new_permutation(traits, self.model.first_cases, room, self.stop)
             space = self._local.space = Workspace(found, new_stream(), room, self._scratch(room))
         return space
 
@@ -183,7 +189,7 @@ class Stochastic(Engine):
     def _fill(self, batch: Batch, first: int) -> None:
         """Fill a batch that is small enough for its fresh people to be drawn at once."""
         space, count = self._workspace(), len(batch["final_size"])
-        if self._shared is None:
+        if self._draws_each_time:
             people = space.permutation.traits
             traits = people.susceptibility[:count], people.infectiousness[:count]
             self._sampler.draw(self.keys.replicates, first, *traits)
@@ -204,7 +210,7 @@ class Stochastic(Engine):
     def run(self, first: int, count: int) -> Batch:
         batch = self._new_batch(count)
         people = self._workspace().permutation.traits
-        rows = people.susceptibility.shape[0] if self._shared is None else count
+        rows = people.susceptibility.shape[0] if self._draws_each_time else count
         for start in range(0, count, rows):
             self._fill(
                 {name: part[start : start + rows] for name, part in batch.items()}, first + start

@@ -70,6 +70,19 @@ def thinned(rule: Quadrature, count: int = 160, offset: float = 1e-4) -> Quadrat
     return Quadrature(np.append(0.0, few.values), np.append(zeros, others * few.weights))
 
 
+def shortest(rule: Quadrature, most: float) -> Quadrature:
+    """The shortest rule whose chance of infection matches this one's to rounding, up to this φ."""
+    if rule.values.size > 4096:
+        rule = thinned(rule, 512, min(1e-4, 1 / most))
+    checked = most * np.geomspace(1e-8, 1, 40)
+    exact = rule.infected_share(checked)
+    for count in (16, 32, 48, 64, 96, 128, 192):
+        short = thinned(rule, count, 4 / most)
+        if np.allclose(short.infected_share(checked), exact, rtol=1e-13, atol=0):
+            return short
+    return rule
+
+
 def lump(rule: Quadrature, labels: Floats) -> Quadrature:
     """Merge the values that share a label at their mean. Labels must not fall."""
     starts = np.flatnonzero(np.diff(labels, prepend=-np.inf))

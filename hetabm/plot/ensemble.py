@@ -27,17 +27,17 @@ from .style import BLUE, CLASSIC, CONTINUUM, axes, finish, shade
 At = Mapping[str, float] | None
 
 _TRACES = 30
+_CURES = {
+    "snapshot_counts": "Set run.snapshots.",
+    **dict.fromkeys(("mean_susceptibility", "order"), "Use an engine such as gillespie."),
+}
 
 
 @contextmanager
 def _point(runs: Runs, at: At, needs: str) -> Iterator[Point]:
     with open_result(runs) as result:
         if needs not in result:
-            cure = (
-                "Set run.snapshots."
-                if needs == "snapshot_counts"
-                else "Use an engine with a clock."
-            )
+            cure = _CURES.get(needs, "Use an engine with a clock.")
             raise InputError(f"{result.name} has no {needs} to draw. {cure}")
         point, *others = result.points(at)
         if others:

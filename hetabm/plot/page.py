@@ -26,7 +26,7 @@ def overview(runs: Runs, *, at: ensemble.At = None, cutoff: float | None = None)
             timed = "time" in result
             panels = [partial(ensemble.outbreak, cutoff=cutoff)] * timed
             panels += [partial(ensemble.final_sizes, cutoff=cutoff)] * result.stochastic
-            panels += [ensemble.mean_susceptibility, ensemble.order] * timed
+            panels += [ensemble.mean_susceptibility, ensemble.order] * ("order" in result)
             panels += [ensemble.snapshots] * ("snapshot_counts" in result)
         engine = result.tables["run"]["engine"]
     columns = 2 if len(panels) == 4 else min(len(panels), 3)

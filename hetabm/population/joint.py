@@ -84,7 +84,8 @@ def _copula(group: Group, own: TraitLaw, cuts: list[float]) -> tuple[Floats, Flo
 
 
 @lru_cache(maxsize=4)
-def _dense(group: Group) -> JointQuadrature:
+def dense_quadrature_of(group: Group) -> JointQuadrature:
+    """A rule whose sums are a group's integrals."""
     law, vaccination, cuts = group.susceptibility, group.vaccination, []
     if vaccination and vaccination.target == "most_susceptible":
         cuts.append(-float(special.ndtri(vaccination.coverage)))
@@ -99,7 +100,7 @@ def _dense(group: Group) -> JointQuadrature:
 
 def dense_quadrature(scenario: Scenario) -> JointQuadrature:
     """A rule whose sums are the population's integrals."""
-    return _dense(makeup_of(scenario).group)
+    return dense_quadrature_of(makeup_of(scenario).group)
 
 
 def coupling(scenario: Scenario) -> float:

@@ -136,6 +136,7 @@ def make_layout(
     times: Floats | None,
     options: Collection[str],
     cutoffs: Floats,
+    omitted: Collection[str],
 ) -> Layout:
     """The layout of a resolved scenario, whose sweep points use these options between them.
 
@@ -157,4 +158,5 @@ def make_layout(
         "versions": json.dumps(versions()),
     }
     replicates = scenario.run.replicates if stochastic else 1
-    return Layout(sweep, replicates, _variables(own, stochastic, options), coordinates, provenance)
+    variables = {k: v for k, v in _variables(own, stochastic, options).items() if k not in omitted}
+    return Layout(sweep, replicates, variables, coordinates, provenance)

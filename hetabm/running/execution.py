@@ -14,6 +14,7 @@ from .. import checks
 from ..engines import engine_class
 from ..engines.base import Memory
 from ..errors import RunError
+from .advice import advice
 from .dask_client import check_cluster, on_cluster
 from .machine import usable_cores, usable_memory
 from .plan import Plan, Task
@@ -48,10 +49,12 @@ class Execution:
             tqdm.write(text, file=sys.stderr)
 
     def introduce(self, seed_was_given: bool) -> None:
-        """Say what seed was drawn."""
+        """Say what seed was drawn, and whether another engine would be far faster."""
         scenario = self._plan.scenario
         if not seed_was_given and scenario.run.seed is not None:
             self.note(f"The seed is {scenario.run.seed}. Set run.seed to it to repeat this run.")
+        if self._progress is not False and (text := advice(self._plan)):
+            self.note(text)
 
     def results(
         self, tasks: Iterator[Task], done: int, chunk_rows: int | None

@@ -127,7 +127,9 @@ def make_plan(scenario: Scenario, seed: int | None = None) -> Plan:
     scenario = scenario.replace({"run.t_end": min(max(ends), 1e18)}) if ends else scenario
 
     times = time_grid(scenario) if engine.timed else None
-    layout = make_layout(scenario, engine.stochastic, times, options, np.array(cutoffs))
+    layout = make_layout(
+        scenario, engine.stochastic, times, options, np.array(cutoffs), engine.omitted
+    )
     rows = max(1, min(int(_BATCH_SECONDS / seconds), _BATCH_BYTES // layout.row_bytes))
     rows = 1 << (rows.bit_length() - 1)
     return Plan(scenario, layout, rows, rows * seconds, max(memories, key=sum))

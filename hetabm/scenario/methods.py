@@ -19,6 +19,7 @@ class Method(Enum):
 ENGINES = {
     "gillespie": Method.EXACT,
     "sellke": Method.EXACT,
+    "marginal": Method.EXACT,
     "tau_leap": Method.LEAPING,
     "final_size": Method.EXACT,
     "binned": Method.BINS,

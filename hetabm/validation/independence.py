@@ -56,7 +56,7 @@ def check_correlations(subject: Subject) -> Iterator[Check]:
     order = np.arange(numbers.size) if joined else np.argsort(numbers, kind="stable")
     names = filter(subject.holds, ("final_size", "peak_time", "duration"))
     totals = [subject.sample(name, _SAMPLE) for name in names]
-    totals += [_first_means(subject)] if subject.timed else []
+    totals += [_first_means(subject)] if subject.holds("mean_susceptibility") else []
     found = np.concatenate([_correlations(values[order]) for values in totals])
     if order.size < FEWEST_REPLICATES or not found.size:
         yield Skipped(CORRELATION, "Too few replicates differ to be correlated.")

@@ -40,7 +40,7 @@ def _people_are_kept(subject: Subject, block: Block) -> Sound:
     sound &= susceptible[:, -1] + final >= size - slack
     sound &= block["infectious"].max(axis=1) <= block["peak_infectious"] + slack
     sound &= (np.isfinite(progress) & (progress >= 0)).all(axis=1)
-    sound &= (np.isfinite(block["mean_susceptibility"]) | (susceptible == 0)).all(axis=1)
+    sound &= (np.isfinite(block.get("mean_susceptibility", 0.0)) | (susceptible == 0)).all(axis=1)
     if subject.times[0] == 0:
         sound &= np.abs(susceptible[:, 0] + first - size) <= slack
     if subject.point.result.stochastic:
@@ -130,14 +130,15 @@ def _invariants(subject: Subject) -> Iterator[tuple[str, Invariant, tuple[str, .
         yield "whose duration is off their curve", _duration_fits, _ends_are_seen(subject)
         if subject.holds("peak_time"):
             yield "whose peak is off their curve", _peak_fits, ()
-        if subject.holds("snapshot_counts"):
+        if subject.holds("snapshot_counts", "mean_susceptibility"):
             yield "whose snapshots are off their curve", _snapshots_fit, ("snapshot_counts",)
 
 
 def check_invariants(subject: Subject) -> Iterator[Finding]:
     """Count the replicates that break each invariant."""
-    needed = ("infectious", "recovered", "peak_infectious", "progress", "mean_susceptibility")
+    needed: tuple[str, ...] = ("infectious", "recovered", "peak_infectious", "progress")
     optional = ("susceptible", "exposed", "events", "duration", "peak_time", "snapshot_counts")
+    needed += ("mean_susceptibility",) * subject.holds("mean_susceptibility")
     names = ("final_size", *needed * subject.timed, *filter(subject.holds, optional))
     invariants = list(_invariants(subject))
     wrong = np.zeros(len(invariants), int)

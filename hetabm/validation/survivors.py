@@ -34,6 +34,7 @@ _TESTED = {
     POWER_LAW: (),
 }
 
+_MEASURED = ("mean_susceptibility", "order")  # only by engines that hold the people
 _FEWEST_PEOPLE = 20  # expected, both among the infected and the spared
 _SPLINE_FROM = 2000
 
@@ -58,14 +59,13 @@ def _ratios(subject: Subject, state: dict[str, NDArray[Any]]) -> dict[str, Float
     tilt = tilt_at(subject.limit.people, np.nan_to_num(state["progress"]).clip(0, 1e12))
     some = state["susceptible"] > 0
     with np.errstate(all="ignore"):
+        ratios = {SURVIVING: np.where(some, left * np.exp(-tilt.log_surviving), 0.0)}
+        if "order" not in state:
+            return ratios
         mean = (state["mean_susceptibility"] / tilt.mean)[some]
         # The order is a ratio, and biased. To first order it is this sum of unbiased moments.
         second = np.where(mean == 0, 0.0, mean**2 * ((1 + state["order"]) / (1 + tilt.order))[some])
-        ratios = {
-            SURVIVING: np.where(some, left * np.exp(-tilt.log_surviving), 0.0),
-            MEAN: mean,
-            ORDER: second - 2 * mean + 2,
-        }
+        ratios |= {MEAN: mean, ORDER: second - 2 * mean + 2}
         if isinstance(subject.limit.people, GammaLaw):
             ratios[POWER_LAW] = (state["mean_susceptibility"] / left**tilt.order)[some]
     return ratios
@@ -74,7 +74,8 @@ def _ratios(subject: Subject, state: dict[str, NDArray[Any]]) -> dict[str, Float
 def _gather(subject: Subject, halfway: float) -> tuple[dict[tuple[str, str], Moments], int, bool]:
     """The ratios' moments, how many replicates got halfway, and whether all had ended."""
     moments: dict[tuple[str, str], Moments] = defaultdict(Moments)
-    names, informative, ended = ("susceptible", "mean_susceptibility", "order", "progress"), 0, True
+    names = ("susceptible", "progress", *_MEASURED * subject.holds(*_MEASURED))
+    informative, ended = 0, True
     for block in subject.point.blocks(*names, "duration"):
         passed = block["progress"] >= halfway
         informative += int(passed[:, -1].sum())
@@ -113,6 +114,7 @@ def check_survivors(subject: Subject) -> Iterator[Check]:
     scenario, limit = subject.scenario, subject.limit
     wanted = [(name, when) for name in (SURVIVING, MEAN, ORDER) for when in WHEN]
     wanted += [(POWER_LAW, WHEN[0])] * isinstance(limit.people, GammaLaw)
+    wanted = [pair for pair in wanted if pair[0] == SURVIVING or subject.holds(*_MEASURED)]
     start = scenario.population.size - scenario.population.initial_infectious
     places = dict(zip(WHEN, (0.5 * subject.final_progress, subject.final_progress), strict=True))
     if start * limit.infected(places[WHEN[0]], 0.0) < _FEWEST_PEOPLE:

@@ -11,7 +11,7 @@ import pytest
 from packaging.requirements import Requirement
 
 import hetabm
-from scenarios import STOCHASTIC, tables
+from scenarios import MARGINAL, STOCHASTIC, tables
 
 ROOT = Path(__file__).parents[2]
 
@@ -86,7 +86,7 @@ def test_the_lowest_versions_run_every_engine_on_two_workers(tmp_path, call):
     call(sys.executable, "-m", "venv", "venv")
     folder = tmp_path / "venv/bin"
     call(folder / "pip", "install", "--no-compile", ROOT, *lowest_versions())
-    engines = [*STOCHASTIC, {"engine": "binned"}, {"engine": "continuum"}]
+    engines = [*STOCHASTIC, MARGINAL, {"engine": "binned"}, {"engine": "continuum"}]
     sweep = {"disease.r0": [2, 3, 4, 5]}
     scenarios = [tables(**keys, replicates=200, sweep=sweep) for keys in engines]
     (tmp_path / "job.py").write_text(f"SCENARIOS = {scenarios}\n{EVERY_ENGINE}")

@@ -10,7 +10,7 @@ from scipy import stats
 import hetabm
 from hetabm import InputError, Scenario
 from hetabm.running import execution
-from scenarios import ALIKE, STOCHASTIC, gamma, named, people, run, tables
+from scenarios import ALIKE, MARGINAL, STOCHASTIC, gamma, named, people, run, tables
 
 HALF = {"kind": "discrete", "values": [0, 1]}
 CLEAN = """# été
@@ -116,7 +116,7 @@ def test_paths_start_at_the_scenario_with_either_slash(tmp_path):
         ({"engine": "gilespie"}, "Did you mean gillespie"),
         ({"seed": -1}, "run.seed"),
         ({"snapshots": [1, 0.5]}, "must rise"),
-        ({"infectious_shape": 2.5}, "sellke or final_size"),
+        ({"infectious_shape": 2.5}, "sellke, marginal or final_size"),
         ({"engine": "final_size", "snapshots": [1]}, "gillespie, sellke, tau_leap or binned"),
         ({"contact": {"times": [1, 2], "levels": [1]}}, "one level for each"),
         ({"infectiousness": {"power": 1, **gamma(1)}}, "not both"),
@@ -245,7 +245,7 @@ def assert_runs_or_is_refused(keys):
     return True
 
 
-ENGINES = [*STOCHASTIC, {"engine": "binned"}, {"engine": "continuum"}]
+ENGINES = [*STOCHASTIC, MARGINAL, {"engine": "binned"}, {"engine": "continuum"}]
 
 
 @pytest.mark.parametrize("engine", ENGINES, ids=named)

@@ -14,6 +14,7 @@ COMMAND = [sys.executable, "-m", "hetabm"]
 EXACT = ["gillespie", "sellke"]
 TIMED = [{"engine": name} for name in [*EXACT, "tau_leap"]] + [{"engine": "tau_leap", "bins": 24}]
 STOCHASTIC = [*TIMED, {"engine": "final_size"}]
+MARGINAL = {"engine": "marginal"}  # apart, as it takes no fixed people and stores less
 
 _TABLES = {
     "population": ["size", "initial_infectious", "sampling"],
@@ -91,9 +92,9 @@ def any_scenario(generator):
     def pick(*options):
         return options[generator.integers(len(options))]
 
-    engine = pick(*STOCHASTIC, {"engine": "binned", "bins": 24}, {"engine": "continuum"})
+    engine = pick(*STOCHASTIC, MARGINAL, {"engine": "binned", "bins": 24}, {"engine": "continuum"})
     name, period = engine["engine"], pick(1, 4)
-    shapes = [1, 1, 2, 5, *[0.3, 1.5, math.inf] * (name in ("sellke", "final_size"))]
+    shapes = [1, 1, 2, 5, *[0.3, 1.5, math.inf] * (name in ("sellke", "marginal", "final_size"))]
     large = [1e8, 1e12] * ("bins" in engine or name == "continuum")
     size = pick(30, 1000, 20_000, 20_000, *large)
     keys = {
@@ -132,4 +133,7 @@ def any_scenario(generator):
         }
     if name not in ("final_size", "continuum") and generator.random() < 0.3:
         keys["snapshots"] = [0, 0.05, 0.5, 2]
+    if name == "marginal":
+        keys.update(sampling="fresh", snapshots=[])
+        keys.get("infectiousness", {}).pop("correlation", None)
     return keys

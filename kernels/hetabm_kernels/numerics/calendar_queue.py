@@ -31,20 +31,27 @@ class CalendarQueue(NamedTuple):
 
     state: State
     day_length: float  # a power of two, so that days begin at exact times
+    capacity: int  # of the buckets together; more events overflow into the heap
     buckets: Buckets
     space: SortSpace
     today: Floats  # times and values
     heap: Floats  # (time, value) from row 1; row 1 holds ∞ when empty
 
 
-def new_calendar_queue(events: int, period: float, room: int) -> CalendarQueue:
-    """A queue for so many events at once, with periods of about this length."""
-    days_a_period = min(max(events / 8192, 4.0), 256.0)
-    day_length = 2.0 ** math.ceil(math.log2(period / days_a_period))
+def new_calendar_queue(events: int, capacity: int, period: float, room: int) -> CalendarQueue:
+    """A queue for so many events in all, `capacity` at once, and waits of about this period."""
+    days_per_period = min(max(events / 8192, 4.0), 256.0)
+    day_length = 2.0 ** math.ceil(math.log2(period / days_per_period))
     state = new_state(day=int, position=int, in_buckets=int, heaped=int, room_needed=int)
     today, heap = np.full((2, room + 1), math.inf), np.full((room + 2, 2), math.inf)
     return CalendarQueue(
-        state, day_length, new_buckets(_DAYS, events, 2), new_sort_space(room), today, heap
+        state,
+        day_length,
+        capacity,
+        new_buckets(_DAYS, capacity, 2),
+        new_sort_space(room),
+        today,
+        heap,
     )
 
 
@@ -95,7 +102,8 @@ def schedule(queue: CalendarQueue, now: float, time: float, value: float) -> Non
     if closed and state.heaped >= _SMALL_HEAP and day < 2.0**52:
         state.day, closed = int(now / queue.day_length), False
         _end_today(queue, state.position)
-    if not closed and state.day + 1 <= day < state.day + _DAYS:
+    fits = state.in_buckets < queue.capacity
+    if not closed and fits and state.day + 1 <= day < state.day + _DAYS:
         row = append_row(queue.buckets, int(day) & (_DAYS - 1))
         set_pair(queue.buckets.rows, row, time, value)
         state.in_buckets += 1

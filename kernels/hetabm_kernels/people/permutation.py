@@ -2,8 +2,8 @@
 
 Person i is infected when progress passes the threshold Exp(1)/ε_i. Whatever the timing, that order
 is a size-biased permutation. Every per-person engine reads it through a *window* on the next few
-people. The window is filled by `spacings` if all are alike; at first by `rejection` if replicates
-share their people; and otherwise by `sorting`.
+people. The window is filled by `spacings` if all are alike, which `marginal` extends to any fresh
+people; at first by `rejection` if replicates share their people; and otherwise by `sorting`.
 """
 
 import math
@@ -16,6 +16,7 @@ from ..random_numbers.streams import (
     below,
     restart,
 )
+from .marginal import complete_window, draw_first_case
 from .rejection import may_reject, sample_by_rejection, take_person
 from .sorting import fill_buckets, open_bucket, skip_buckets
 from .spacings import exponential_spacings
@@ -31,7 +32,7 @@ from .window import (
 
 
 @inline
-def _alike(permutation: Permutation) -> bool:
+def _no_array(permutation: Permutation) -> bool:
     return permutation.traits.susceptibility.size == 0
 
 
@@ -44,8 +45,10 @@ def next_window(permutation: Permutation) -> int:
     state, window = permutation.state[0], permutation.window
     state.susceptible -= state.length
     count = 0
-    if _alike(permutation):
+    if _no_array(permutation):
         count = exponential_spacings(permutation, min(max(16, 2 * state.length), 1024))
+        if permutation.traits.marginal.inverse.size:
+            count = complete_window(permutation, count)
     elif state.bucket < 0:
         count = sample_by_rejection(permutation, min(max(2, 2 * state.length), 256))
         if not may_reject(permutation):
@@ -76,7 +79,7 @@ def begin(permutation: Permutation, key: int, replicate: int, row: int, first_ca
     state.susceptible = traits.size - first_cases
     state.total = traits.cumulative[-1] if traits.cumulative.size else 0.0
     state.squares = traits.squares
-    if not _alike(permutation):
+    if not _no_array(permutation):
         for last in range(traits.size - first_cases, traits.size):
             person = below(permutation.stream, last + 1)
             take_person(permutation, last if permutation.taken[person] else person)
@@ -85,7 +88,9 @@ def begin(permutation: Permutation, key: int, replicate: int, row: int, first_ca
 
 @inline
 def first_infectiousness(permutation: Permutation, case: int) -> float:
-    """δ of one of the first cases."""
+    """δ of one of the first cases. Ask for each of them once."""
+    if permutation.traits.marginal.nodes.size:
+        return draw_first_case(permutation.traits.marginal, permutation.stream)
     values = permutation.traits.infectiousness
     return float(values[permutation.state[0].row, permutation.chosen[case]]) if values.size else 1.0
 

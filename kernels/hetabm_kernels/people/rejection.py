@@ -6,6 +6,7 @@ costs its events, not N.
 
 from ..compiler.arrays import Floats, at
 from ..compiler.jit import inline, kernel
+from ..numerics.search import count_at_most
 from ..random_numbers.streams import (
     exponential,
     uniform,
@@ -61,11 +62,7 @@ def _propose(permutation: Permutation) -> int:
     """Anyone, in proportion to ε; −1 if rounding lets the proposal miss."""
     cumulative, values = permutation.traits.cumulative, permutation.traits.susceptibility[0]
     target = uniform(permutation.stream) * cumulative[-1]
-    entry, span = 0, cumulative.size
-    while span > 1:
-        half = span // 2
-        entry += half * (cumulative[at(entry + half - 1)] <= target)
-        span -= half
+    entry = count_at_most(cumulative[:-1], target)
     target -= cumulative[entry - 1] if entry else 0.0
     for person in range(entry * INDEX_STRIDE, min((entry + 1) * INDEX_STRIDE, values.size)):
         target -= values[at(person)]

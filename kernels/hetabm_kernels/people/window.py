@@ -27,6 +27,17 @@ KNEE = 0.25
 _OCTAVES = 14
 
 
+class Marginal(NamedTuple):
+    """The tables that `marginal` describes. Each is empty if it is not in use."""
+
+    inverse: Floats
+    nodes: Floats
+    classes: Floats
+
+
+_NOTHING = np.empty((0, 0))
+
+
 class Traits(NamedTuple):
     """One row for each replicate, or one for all. With no columns, everyone has the value 1."""
 
@@ -35,6 +46,12 @@ class Traits(NamedTuple):
     infectiousness: Floats
     cumulative: Floats  # the index: Σ ε so far at every few people, or else empty
     squares: float  # Σ ε², if there is an index
+    marginal: Marginal = Marginal(_NOTHING, _NOTHING, _NOTHING)
+
+
+def nobody(size: int) -> Traits:
+    """For so many people of whom no array is kept."""
+    return Traits(size, _NOTHING, _NOTHING, np.empty(0), 0.0)
 
 
 class Survivors(NamedTuple):

@@ -1,0 +1,123 @@
+"""The tables from which the marginal engine draws thresholds and cases without drawing people."""
+
+import math
+from dataclasses import replace
+from functools import lru_cache
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hetabm_kernels.people.window import Marginal
+
+from ..checks import Floats
+from ..laws.quadrature import Quadrature, shortest
+from ..scenario import Scenario
+from .disease import contact_segments
+from .joint import JointQuadrature, coupling, dense_quadrature_of
+from .makeup import Group, makeup_of
+
+_TOLERANCE = 1e-13  # relative, in the cumulative hazard that a tabled threshold stands for
+_LEAST_PROGRESS = 4.0**-15  # where the first piece ends, unless it has to be split
+_MOST_PROGRESS = 4.0**25
+_MOST_HAZARD = 64.0  # of 1e10 people, one passes it with a chance of 1e-18
+_CLASSES_PER_OCTAVE = 4
+# Chebyshev's extrema on [0, 1]. The even ones are interpolated, and the odd ones check the result.
+_PLACES = 0.5 - 0.5 * np.cos(np.linspace(0, np.pi, 15))
+
+
+def _hazard(rule: Quadrature, phi: Floats) -> Floats:
+    """−ln L(φ), with full precision at both ends."""
+    least = rule.values.min()
+    losses = np.expm1(-phi[..., None] * (rule.values - least))
+    fallen = -(losses * rule.weights).sum(axis=-1)
+    hazard = -np.log1p(-np.minimum(fallen, 0.5))
+    late = fallen > 0.5
+    left = np.exp(-phi[late][:, None] * (rule.values - least)) * rule.weights
+    hazard[late] = -np.log(left.sum(axis=-1))
+    return np.asarray(hazard + least * phi)
+
+
+def _fit(phi: Floats, hazard: Floats) -> tuple[Floats, NDArray[np.bool_]]:
+    """A row of the table for each row of points, and whether it is good enough."""
+    start, end = hazard[:, :1], hazard[:, -1:]
+    flat = (
+        end - start <= _TOLERANCE * end
+    )  # then any rising map will do, and rounding allows no fit
+    centre, scale = (start + end) / 2, 2 / np.maximum(end - start, 1e-300)
+    x = (hazard - centre) * scale
+    distinct = (np.diff(x) > 0).all(axis=1, keepdims=True)
+    x = np.where(distinct & ~flat, x, 2 * _PLACES - 1)
+    powers, middle = x[..., None] ** np.arange(8), phi[:, 7:8]
+    coefficients = np.linalg.solve(powers[:, ::2], (phi - middle)[:, ::2, None])
+    misses = np.abs((powers @ coefficients)[..., 0] + middle - phi).max(axis=1, keepdims=True)
+    steepest = (np.diff(hazard) / np.diff(phi)).max(axis=1, keepdims=True)
+    good = flat | (distinct & (misses * steepest <= _TOLERANCE * end))
+    coefficients[:, 0] += middle
+    return np.hstack([end, centre, scale, coefficients[..., 0]]), good[:, 0]
+
+
+def inverse_table(rule: Quadrature, most: float) -> Floats:
+    """φ as polynomials in H = −ln L(φ), up to this φ. Pieces are halved until they are right."""
+    edges = np.append(
+        0, _LEAST_PROGRESS * 4.0 ** np.arange(math.log(most / _LEAST_PROGRESS, 4) + 1)
+    )
+    starts, ends, rows, places = edges[:-1], edges[1:], [], []
+    while starts.size:
+        phi = starts[:, None] + (ends - starts)[:, None] * _PLACES
+        hazard = _hazard(rule, phi)
+        fitted, good = _fit(phi, hazard)
+        wanted = hazard[:, 0] < _MOST_HAZARD
+        rows.append(fitted[good & wanted])
+        places.append(starts[good & wanted])
+        starts, ends = starts[~good & wanted], ends[~good & wanted]
+        middles = (starts + ends) / 2
+        starts, ends = np.append(starts, middles), np.append(middles, ends)
+    table = np.concatenate(rows)[np.argsort(np.concatenate(places))]
+    table[:, 0] = np.maximum.accumulate(table[:, 0])
+    return np.ascontiguousarray(table.T)
+
+
+def case_tables(joint: JointQuadrature, most: float) -> tuple[Floats, Floats]:
+    """The nodes and the classes from which the δ of cases is drawn."""
+    order = np.argsort(joint.susceptibility, kind="stable")
+    values, infectiousness, weights = (column[order] for column in joint[:3])
+    masses = weights * values
+    can_fall = np.flatnonzero(masses > 0)
+    excess = np.maximum(values - (values[can_fall[0]] if can_fall.size else 0), 0)
+    labels = np.floor(_CLASSES_PER_OCTAVE * np.log2(np.maximum(excess * most, 1)))[can_fall]
+    first = can_fall[np.diff(labels, prepend=-1) > 0]
+    last = can_fall[np.diff(labels, append=np.inf) > 0]
+    within = np.zeros(values.size)
+    for start, end in zip(first, last + 1, strict=True):
+        within[start:end] = np.cumsum(masses[start:end])
+    nodes = np.array([excess, infectiousness, np.cumsum(weights), within])
+    return nodes, np.array([first, last, excess[first], within[last], np.zeros(first.size)])
+
+
+def _cases(group: Group) -> JointQuadrature | None:
+    """Where δ is independent of ε, any one ε will do for them all."""
+    if group.infectiousness:
+        rule = group.infectiousness.rule
+        return JointQuadrature(np.ones(rule.values.size), rule.values, rule.weights, 1.0)
+    return dense_quadrature_of(group) if group.has_infectiousness else None
+
+
+@lru_cache(maxsize=4)
+def _tables(group: Group, most: float) -> Marginal:
+    people = dense_quadrature_of(replace(group, power=None, infectiousness=None))
+    rule = shortest(Quadrature(people.susceptibility, people.weights), most)
+    cases, nothing = _cases(group), np.empty((0, 0))
+    return Marginal(
+        inverse_table(rule, most), *(case_tables(cases, most) if cases else [nothing] * 2)
+    )
+
+
+def marginal_tables(scenario: Scenario) -> Marginal:
+    """Tables that reach as far as this scenario's progress ever can. `classes` is to be copied."""
+    group, disease = makeup_of(scenario).group, scenario.disease
+    largest = float(cases.infectiousness.max()) if (cases := _cases(group)) else 1.0
+    # Progress is at most β · contact times the mean of δ · period over everyone. Each period, or
+    # with δ = 1 their average, is all but sure to be less than so many times the mean.
+    longest = 2 + 60 / (disease.infectious_shape * (1 if cases else scenario.population.size))
+    most = disease.r0 / coupling(scenario) * contact_segments(scenario)[1].max() * largest * longest
+    return _tables(group, min(4.0 ** math.ceil(math.log(max(most, 1), 4)), _MOST_PROGRESS))

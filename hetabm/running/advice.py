@@ -1,0 +1,46 @@
+"""Advice on a run that another engine would do far sooner."""
+
+from itertools import islice
+
+from ..continuum.outlook import Forecast
+from ..engines import engine_class
+from ..population.disease import contact_segments
+from ..population.makeup import Sampling, makeup_of
+from ..scenario import Scenario
+from ..scenario.methods import ENGINES, Method
+from ..scenario.sweep import sweep_points
+from .plan import Plan
+
+_WORTH_SECONDS = 2.0  # a shorter run is over before the advice is read
+_FEW = 0.25  # of the people infected, in the mean
+_POINTS = 20  # of a sweep that are looked at
+
+
+def _wastes_people(scenario: Scenario) -> bool:
+    """Whether most of the people who are drawn are never infected, and need not be drawn."""
+    fresh = makeup_of(scenario).sampling is Sampling.FRESH
+    if not fresh or engine_class("marginal").refusal(scenario):
+        return False
+    if contact_segments(scenario)[1].max() > 1:  # the forecast is for full contact
+        return False
+    forecast = Forecast(scenario)
+    limit = forecast.limit
+    chance = limit.major_probability() if limit.initial_reproduction > 1 else 1.0
+    return chance * limit.infected(forecast.progress, limit.first_share) < _FEW
+
+
+def advice(plan: Plan) -> str | None:
+    """What to tell the user before the run, if anything."""
+    name = plan.scenario.run.engine
+    batches = plan.point_count * plan.batches_per_point
+    if ENGINES[name] is not Method.EXACT or plan.seconds * batches < _WORTH_SECONDS:
+        return None
+    if name == "marginal" or not engine_class(name).timed:
+        return None
+    if all(_wastes_people(point) for _, point in islice(sweep_points(plan.scenario), _POINTS)):
+        return (
+            "This run spends most of its time on people who are never infected. With "
+            'run.engine = "marginal" it is just as exact and several times faster, but does not '
+            "store mean_susceptibility or order."
+        )
+    return None

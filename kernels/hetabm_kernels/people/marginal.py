@@ -1,0 +1,113 @@
+"""Fresh people who are never drawn: only their thresholds are, and the δ of those who fall.
+
+Fresh people's thresholds are independent, and exceed φ with the chance L(φ). Their cumulative
+hazards H = −ln L(threshold) are therefore exponential, like the thresholds of people who are all
+alike. So `spacings` makes those in order, and a table maps each from H to φ.
+
+Given their threshold φ, a case's ε has a density in proportion to ε·e^(−εφ) times that of everyone.
+It is drawn by rejection, under an envelope that is constant within narrow classes of ε.
+"""
+
+import math
+
+from ..compiler.arrays import Floats, at
+from ..compiler.intrinsics import multiply_add
+from ..compiler.jit import inline, step
+from ..numerics.elementary import exp
+from ..numerics.search import count_at_most
+from ..random_numbers.streams import Stream, exponential, uniform
+from .window import INFECTIOUSNESS, THRESHOLD, Marginal, Permutation
+
+# Rows of `Marginal.inverse`, which has a column for each piece. The eight coefficients of its
+# polynomial follow, in rising powers of (H − CENTRE) · SCALE.
+END, CENTRE, SCALE, COEFFICIENTS = range(4)
+# Rows of `Marginal.nodes`, by rising ε. EXCESS is ε less the least. The two shares are cumulative:
+# of everyone, and of the cases within the node's class.
+EXCESS, DELTA, SHARE_OF_ALL, SHARE_OF_CLASS = range(4)
+# Rows of `Marginal.classes`: the nodes from FIRST to LAST, their least EXCESS, their sum of
+# weight · ε, and scratch for the cumulative envelope.
+FIRST, LAST, LEAST, MASS, ENVELOPE = range(5)
+
+_STALE = 0.25  # the envelope is made again once it may have become this much too high
+
+
+@inline
+def _apply_piece(inverse: Floats, piece: int, values: Floats) -> None:
+    centre, scale, c = inverse[CENTRE, piece], inverse[SCALE, piece], inverse[COEFFICIENTS:, piece]
+    c0, c1, c2, c3, c4, c5, c6, c7 = c[0], c[1], c[2], c[3], c[4], c[5], c[6], c[7]
+    for i in range(values.size):
+        x = (values[i] - centre) * scale
+        high = multiply_add(multiply_add(multiply_add(c7, x, c6), x, c5), x, c4)
+        low = multiply_add(multiply_add(high, x, c3), x, c2)
+        values[i] = multiply_add(multiply_add(low, x, c1), x, c0)
+
+
+@step
+def hazards_to_thresholds(inverse: Floats, values: Floats) -> int:
+    """Map rising values of H in place. Returns how many the table holds; the rest never fall."""
+    done = 0
+    while done < values.size:
+        piece = count_at_most(inverse[END], values[done])
+        if piece == inverse.shape[1]:
+            break
+        end = done + count_at_most(values[done:], inverse[END, piece])
+        _apply_piece(inverse, piece, values[done:end])
+        done = end
+    return done
+
+
+@inline
+def _pick(cumulative: Floats, stream: Stream) -> int:
+    return count_at_most(cumulative[:-1], uniform(stream) * cumulative[-1])
+
+
+@inline
+def _make_envelope(classes: Floats, progress: float) -> float:
+    """Weigh the classes at this φ. Returns the mean rate at which their weights then fall."""
+    total = moment = 0.0
+    for i in range(classes.shape[1]):
+        weight = classes[MASS, i] * exp(-classes[LEAST, i] * progress)
+        total, moment = total + weight, moment + weight * classes[LEAST, i]
+        classes[ENVELOPE, i] = total
+    return moment / total
+
+
+@inline
+def _draw_case(marginal: Marginal, stream: Stream, threshold: float, weighed_at: float) -> float:
+    nodes, classes = marginal.nodes, marginal.classes
+    while True:
+        own = at(_pick(classes[ENVELOPE], stream))
+        first = int(classes[FIRST, own])
+        node = at(first + _pick(nodes[SHARE_OF_CLASS][first : int(classes[LAST, own]) + 1], stream))
+        if exponential(stream) > nodes[EXCESS, node] * threshold - classes[LEAST, own] * weighed_at:
+            return float(nodes[DELTA, node])
+
+
+@step
+def draw_infectiousness(
+    marginal: Marginal, stream: Stream, thresholds: Floats, out: Floats
+) -> None:
+    """The δ of the cases with these rising thresholds."""
+    weighed_at, fall = -1.0, math.inf
+    for i in range(thresholds.size):
+        if (thresholds[i] - weighed_at) * fall > _STALE:
+            weighed_at = thresholds[i]
+            fall = _make_envelope(marginal.classes, weighed_at)
+        out[i] = _draw_case(marginal, stream, thresholds[i], weighed_at)
+
+
+@inline
+def draw_first_case(marginal: Marginal, stream: Stream) -> float:
+    """The δ of a first case, who is anyone."""
+    return float(marginal.nodes[DELTA, _pick(marginal.nodes[SHARE_OF_ALL], stream)])
+
+
+@inline
+def complete_window(permutation: Permutation, count: int) -> int:
+    """Turn a window of so many spacings into one of cases, and return its new length."""
+    marginal, thresholds = permutation.traits.marginal, permutation.window[THRESHOLD]
+    count = hazards_to_thresholds(marginal.inverse, thresholds[:count])
+    if marginal.nodes.size:
+        out = permutation.window[INFECTIOUSNESS]
+        draw_infectiousness(marginal, permutation.stream, thresholds[:count], out)
+    return count
