@@ -106,6 +106,15 @@ def run(
     print(summarise(path, cutoff=cutoff))
 
 
+@app.command("compile")
+def compile_ahead(workers: Workers = None) -> None:
+    """Compile every kernel now, so that no run has to wait for that."""
+    from ..running.compiling import compile_kernels
+
+    print("Compiling any kernels that are missing. This can take a minute.", file=sys.stderr)
+    print(f"The kernels are in {compile_kernels(workers)}.")
+
+
 @app.command()
 def show(file: ResultFile, as_json: Json = False, cutoff: Cutoff = None) -> None:
     """Print a result's scenario, provenance and summary."""

@@ -34,7 +34,7 @@ Changes = Annotated[
 Overwrite = Annotated[bool, _option("--overwrite", text="Replace an existing output.")]
 Json = Annotated[bool, _option("--json", text="Print JSON.")]
 Workers = Annotated[
-    int | None, _option("--workers", text="Threads; by default, all usable cores.", value="N")
+    int | None, _option("--workers", text="Cores to use; by default, all usable ones.", value="N")
 ]
 Cutoff = Annotated[
     float | None,

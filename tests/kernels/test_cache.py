@@ -1,12 +1,17 @@
 """The cache of compiled kernels, and machines on which it goes wrong."""
 
 import os
+import re
 import shutil
 import subprocess
 import sys
+import time
 from pathlib import Path
 
+import pytest
+
 import hetabm_kernels
+from scenarios import command
 
 _DRAW = """
 import numpy as np
@@ -78,3 +83,65 @@ def test_a_full_cache_is_a_miss(tmp_path):
     full = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (100, 100))"
     assert not shuffled(tmp_path, full)
     assert not list(tmp_path.rglob("*.nbc"))
+
+
+def test_a_read_only_cache_is_used(tmp_path):
+    shuffled(tmp_path)
+    read_only = (
+        "import os, sys\n"
+        "def refuse(event, given):\n"
+        "    writes = event == 'open' and given[2] & (os.O_WRONLY | os.O_RDWR)\n"
+        "    if writes or event in ('os.utime', 'os.mkdir'): raise PermissionError\n"
+        "sys.addaudithook(refuse)"
+    )
+    assert shuffled(tmp_path, read_only)
+
+
+def test_only_stale_folders_of_its_own_are_removed(tmp_path):
+    root, kept = tmp_path / "hetabm", tmp_path / "elsewhere"
+    stale, recent, link = (root / f"{digit * 16}-{digit * 8}" for digit in "abc")
+    for folder in (stale, recent, root / "notes", kept):
+        folder.mkdir(parents=True)
+        (folder / "file").touch()
+    link.symlink_to(kept)
+    for path in (stale, link, root / "notes", kept):
+        os.utime(path, (0, time.time() - 31 * 86_400), follow_symlinks=False)
+    shuffled(tmp_path)
+    assert not stale.exists()
+    assert all((folder / "file").exists() for folder in (recent, root / "notes", link))
+
+    [own] = {file.parent for file in root.rglob("*.nbi")}
+    os.utime(own, (0, 0))
+    assert shuffled(tmp_path)
+    assert own.stat().st_mtime > 0  # using it keeps it
+
+
+def test_compiling_to_a_place_that_cannot_be_written(tmp_path):
+    (tmp_path / "file").touch()
+    done = command("compile", env={**os.environ, "NUMBA_CACHE_DIR": str(tmp_path / "file")})
+    assert done.returncode == 2
+    assert "Set NUMBA_CACHE_DIR" in done.stderr
+
+
+ANY_RUNS = """
+import numpy as np, hetabm
+from hetabm_kernels.compiler.jit import on_first_compile
+from scenarios import any_scenario, run, tables
+with on_first_compile(lambda: print("compiling")):
+    for seed in range(40):
+        keys = any_scenario(np.random.default_rng(seed)) | {"replicates": 12}
+        hetabm.validate(run(f"{seed}.h5", **keys))
+    hetabm.sculpt(tables())
+"""
+
+
+@pytest.mark.long
+def test_after_compiling_ahead_nothing_is_left_to_compile(tmp_path):
+    support = Path(__file__).parents[1] / "support"
+    path = os.pathsep.join([str(support), *sys.path])
+    environment = {**os.environ, "NUMBA_CACHE_DIR": str(tmp_path), "PYTHONPATH": path}
+    subprocess.run([sys.executable, "-m", "hetabm", "compile"], env=environment, check=True)
+    source = "".join(p.read_text() for p in Path(hetabm_kernels.__file__).parent.rglob("*.py"))
+    assert len(list(tmp_path.rglob("*.nbi"))) == len(re.findall(r"^@\w*kernel$", source, re.M))
+    call = [sys.executable, "-c", ANY_RUNS]
+    assert subprocess.check_output(call, env=environment, cwd=tmp_path) == b""

@@ -12,7 +12,6 @@ import xarray as xr
 
 import hetabm
 from hetabm.running import machine
-from hetabm_kernels.compiler import jit
 from scenarios import command, run, tables, write_toml
 
 V1, V2 = "4:cpu,cpuacct:/job/step\n9:memory:/job/step\n", "0::/job/step\n"
@@ -99,16 +98,18 @@ def test_an_address_space_limit_counts_what_is_mapped(system, monkeypatch):
 
 
 def test_an_unwritable_folder_is_tried_once(tmp_path, monkeypatch):
-    def denied(*arguments, **options):
-        raise PermissionError(13, "Permission denied")
+    opening = type(tmp_path).open
+
+    def denied(path, mode="r", *others, **options):
+        if "r" not in mode:
+            raise PermissionError(13, "Permission denied")
+        return opening(path, mode, *others, **options)
 
     monkeypatch.setattr(tempfile, "_mkstemp_inner", None)  # which Windows would go round for ever
     monkeypatch.setattr(tempfile, "TemporaryFile", None)
     monkeypatch.setattr(type(tmp_path), "open", denied)
-    monkeypatch.setattr(jit._config, "CACHE_DIR", str(tmp_path))
     with pytest.raises(hetabm.InputError, match=r"Cannot write .*Permission denied"):
         run(tmp_path / "runs.h5")
-    assert jit.cache_directory.__wrapped__() is None
 
 
 @pytest.mark.parametrize(

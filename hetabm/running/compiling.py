@@ -1,0 +1,82 @@
+"""Compiling every kernel ahead of its first use, by making tiny runs that need them all."""
+
+import multiprocessing
+from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures.process import BrokenProcessPool
+from pathlib import Path
+from typing import Any
+
+from hetabm_kernels.compiler.cache import cache_folder
+
+from .. import checks
+from ..errors import InputError, RunError
+from ..outputs import check_output, reason
+from ..scenario import Scenario
+from .machine import usable_cores
+from .plan import make_plan
+from .worker import Worker
+
+_TINY = {
+    "population": {"size": 600},
+    "susceptibility": {"kind": "gamma", "shape": 1},
+    "disease": {"r0": 2},
+    "run": {"replicates": 2, "t_end": 1, "points": 2},
+}
+_LATENT, _FIXED = {"disease.latent_period": 1}, {"population.sampling": "fixed"}
+_COPULA = {"infectiousness": {"kind": "gamma", "shape": 1, "correlation": 0.5}}
+
+# The changes to _TINY for one process. Its runs share steps, which are not cached on disk.
+_JOBS: list[list[dict[str, Any]]] = [
+    [
+        {**_FIXED, "run.snapshots": [1]},
+        _LATENT,
+        {"run.engine": "sellke"},
+        {"run.engine": "sellke", **_LATENT},
+        {"run.engine": "final_size", **_FIXED},
+    ],
+    [{"run.engine": "tau_leap", "run.bins": 2, **_FIXED}, {"run.engine": "final_size"}],
+    [{"run.engine": "binned"}],
+]
+
+
+def _run(job: list[dict[str, Any]]) -> None:
+    for changes in job:
+        plan = make_plan(Scenario(_TINY).replace(changes))
+        Worker(plan.scenario, list(plan.layout.variables), plan.chunk_rows)(plan.task(0, 0))
+
+
+def _draw_people() -> None:
+    """Each way of drawing traits, and the validator's loop."""
+    from hetabm_kernels.reference import outbreak
+
+    from ..population.disease import contact_segments
+    from ..population.makeup import makeup_of
+    from ..population.sampler import Sampler
+
+    beta, values = {"kind": "beta", "a": 1, "b": 2}, {"kind": "discrete", "values": [1, 2]}
+    for changes in (_COPULA, {"susceptibility": beta}, {"susceptibility": values}):
+        sampler = Sampler(makeup_of(Scenario(_TINY).replace(changes)))
+        sampler.draw(0, 0, *(traits := sampler.room(1)))
+    outbreak((traits[0][0],) * 4, 0, contact_segments(Scenario(_TINY)))
+
+
+def compile_kernels(workers: int | None = None) -> Path:
+    """Fill the cache, on so many processes. Returns its folder."""
+    checks.compiler_enabled()
+    count = usable_cores() if workers is None else checks.count("workers", workers, 1, 4096)
+    folder = cache_folder()
+    try:
+        folder.parent.mkdir(parents=True, exist_ok=True)
+        check_output((folder if folder.exists() else folder.parent) / "kernels", overwrite=True)
+    except (OSError, InputError) as error:
+        why = f" ({reason(error)})" if isinstance(error, OSError) else ""
+        raise InputError(
+            f"Cannot write the kernel cache {folder}{why}. Set NUMBA_CACHE_DIR to another folder."
+        ) from None
+    try:
+        with ProcessPoolExecutor(count, multiprocessing.get_context("spawn")) as pool:
+            for done in [*(pool.submit(_run, job) for job in _JOBS), pool.submit(_draw_people)]:
+                done.result()
+    except BrokenProcessPool:
+        raise RunError("A compiler died, perhaps for lack of memory. Use fewer workers.") from None
+    return folder
