@@ -1,0 +1,78 @@
+"""The continuum's solver, against closed forms and SciPy's."""
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy import stats
+from scipy.integrate import solve_ivp
+
+import hetabm
+from hetabm.continuum.course import follow
+from hetabm.continuum.limit import Limit
+from scenarios import ALIKE, gamma, tables
+
+some = st.sampled_from
+
+
+def course(times=(), tolerance=1e-11, **keys):
+    limit = Limit(hetabm.Scenario(tables(**keys)))
+    return follow(limit, np.array(times, float), tolerance), limit
+
+
+def test_the_classic_peak_in_closed_form():
+    found, _ = course(susceptibility=ALIKE, size=1e6, initial_infectious=100, r0=3)
+    peak = 1e6 * (1 - (1 + np.log(3 * 0.9999)) / 3)
+    assert found.peak_infectious == pytest.approx(peak, rel=1e-12)
+
+
+def test_recovery_through_many_stages_keeps_its_precision_to_the_end():
+    times = np.linspace(0, 2.5, 30)
+    found, _ = course(times, r0=0, infectious_shape=30)
+    period = stats.gamma(30, scale=1 / 30)
+    np.testing.assert_allclose(found.series["infectious"], 10 * period.sf(times), rtol=1e-9)
+    assert found.duration == pytest.approx(period.isf(0.05), rel=1e-11)
+
+
+def test_against_lsoda_with_a_stiff_latent_period_and_a_ramp():
+    def slope(time, state):
+        phi, exposed, infectious = state
+        force = 4 * np.interp(time, [1, 6], [1, 0.3]) * infectious
+        cases = (1 - 1e-4) * force * (1 + phi / 0.5) ** -1.5
+        return [force, cases - exposed / 1e-4, exposed / 1e-4 - infectious]
+
+    times = np.linspace(0, 20, 41)
+    expected = solve_ivp(slope, (0, 20), [0, 0, 1e-4], "LSODA", times, rtol=1e-12, atol=1e-22).y
+    contact = {"times": [1, 6], "levels": [1, 0.3], "between": "linear"}
+    keys = {"size": 1e5, "r0": 4, "latent_period": 1e-4, "contact": contact}
+    series = course(times, susceptibility=gamma(0.5), **keys)[0].series
+    found = [series["progress"], series["exposed"] / 1e5, series["infectious"] / 1e5]
+    np.testing.assert_allclose(found, expected, rtol=1e-8)
+
+
+@settings(max_examples=80)
+@given(
+    st.fixed_dictionaries(
+        {
+            "susceptibility": some(
+                [
+                    ALIKE,
+                    gamma(0.01),
+                    {"kind": "discrete", "values": [0, 1, 20]},
+                    {"kind": "discrete", "values": [1, 1e12], "weights": [1, 1e-12]},
+                ]
+            ),
+            "size": some([30, 1e12]),
+            "initial_infectious": some([1e-9, 1, 30]),
+            "r0": some([0, 0.5, 1.001, 3, 1e6]),
+            "infectious_period": some([1e-9, 7]),
+            "infectious_shape": some([1, 20]),
+            "latent_period": some([0, 1e-9, 5, 1e9]),
+            "tolerance": some([1e-14, 1e-11]),
+        }
+    )
+)
+def test_any_outbreak_ends_at_the_final_size_relation(keys):
+    found, limit = course(**keys)
+    expected = keys["size"] * limit.outcome(limit.first_share).size
+    assert found.final_size == pytest.approx(expected, rel=1e-9, abs=0)
