@@ -3,9 +3,11 @@
 import argparse
 import sys
 import tempfile
+from functools import partial
 from pathlib import Path
 
 from . import scale, targets
+from .against import against
 from .peers import peers
 
 USUAL = [
@@ -31,16 +33,19 @@ def main() -> int:
         "--scale", action="store_true", help="also 1e6 replicates and 1e7 rows; 6 GB of disk"
     )
     parser.add_argument("--only", nargs="+", choices=groups, help="just these groups of rows")
+    parser.add_argument("--against", metavar="COMMIT", help="just the rows against this commit")
     options = parser.parse_args()
     chosen = USUAL + SCALE * options.scale + [peers] * options.peers
+    chosen = [groups[name] for name in options.only] if options.only else chosen
+    chosen = [partial(against, options.against)] if options.against else chosen
     missed = 0
     with tempfile.TemporaryDirectory() as folder:
-        for group in [groups[name] for name in options.only] if options.only else chosen:
+        for group in chosen:
             for row in group(Path(folder)):
                 print(row, flush=True)
                 missed += not row.met
     print(f"{missed} missed." if missed else "No target was missed.")
-    if not options.peers and not options.only:
+    if not (options.peers or options.only or options.against):
         print("The targets against rebop are measured with --peers.")
     return int(missed > 0)
 
