@@ -35,7 +35,7 @@ def _present(dataset: "xarray.Dataset") -> list[str]:
 
 def _check_dimensions(dataset: "xarray.Dataset", swept: Sequence[str]) -> None:
     for name in _present(dataset):
-        dims, own = set(map(str, dataset[name].dims)), VARIABLES[name].dims
+        dims, own = set(map(str, dataset.variables[name].dims)), VARIABLES[name].dims
         if extra := sorted(dims - {"replicate", *swept, *own}):
             raise InputError(
                 f"In the dataset, {name} has the extra dimension {listing(extra, 'and')}. Pass "
@@ -52,7 +52,8 @@ def _check_dimensions(dataset: "xarray.Dataset", swept: Sequence[str]) -> None:
 def _check_values(dataset: "xarray.Dataset") -> None:
     """Counts are never NaN in a result. Whole numbers cannot be, so they are not read."""
     for name in ("final_size", "susceptible"):
-        if name in dataset and dataset[name].dtype.kind == "f" and dataset[name].isnull().any():
+        values = dataset.variables.get(name)
+        if values is not None and values.dtype.kind == "f" and np.isnan(values.values).any():
             raise InputError(
                 f"In the dataset, {name} has gaps (NaN), as after .where or after joining results "
                 "with different grids. Select with .sel(replicate=...), and set run.t_end alike."
@@ -64,11 +65,16 @@ def as_result(
 ) -> "xarray.Dataset":
     """The dataset with just a result's dimensions, if it still is one."""
     usual = {"replicate", *swept, *(dim for own in VARIABLES.values() for dim in own.dims)}
-    dataset = dataset.squeeze([d for d, n in dataset.sizes.items() if n == 1 and d not in usual])
+    if single := [dim for dim, size in dataset.sizes.items() if size == 1 and dim not in usual]:
+        dataset = dataset.squeeze(single)
     _check_dimensions(dataset, swept)
     _check_values(dataset)
     for dim in ("time", "snapshot"):
-        if dim in dataset.indexes and (np.diff(dataset[dim]) <= 0).any():
+        if (
+            dim in dataset.dims
+            and dim in dataset.coords
+            and (np.diff(dataset.variables[dim]) <= 0).any()
+        ):
             dataset = dataset.drop_duplicates(dim).sortby(dim)
     if "replicate" in dataset.dims:
         return dataset

@@ -69,10 +69,11 @@ def _left_in_cgroups() -> Iterator[float]:
         ("memory", "memory.limit_in_bytes", "memory.usage_in_bytes", "total_"),
     ):
         for folder in _cgroups(controller):
-            names = (f"{total}active_file", f"{total}inactive_file")
-            cached = sum(_entry(folder / "memory.stat", name) for name in names)
-            used = _first(folder / use)
-            yield _first(folder / limit) - (max(used - cached, 0) if used < math.inf else 0)
+            if (most := _first(folder / limit)) < math.inf:
+                names = (f"{total}active_file", f"{total}inactive_file")
+                cached = sum(_entry(folder / "memory.stat", name) for name in names)
+                used = _first(folder / use)
+                yield most - (max(used - cached, 0) if used < math.inf else 0)
 
 
 def _memory_limits() -> Iterator[float]:

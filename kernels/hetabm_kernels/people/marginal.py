@@ -16,7 +16,7 @@ from ..compiler.jit import inline, step
 from ..numerics.elementary import exp
 from ..numerics.search import count_at_most
 from ..random_numbers.streams import Stream, exponential, uniform
-from .window import INFECTIOUSNESS, THRESHOLD, Marginal, Permutation
+from .window import INFECTIOUSNESS, THRESHOLD, Marginal
 
 # Rows of `Marginal.inverse`, which has a column for each piece. The eight coefficients of its
 # polynomial follow, in rising powers of (H − CENTRE) · SCALE.
@@ -97,17 +97,20 @@ def draw_infectiousness(
 
 
 @inline
-def draw_first_case(marginal: Marginal, stream: Stream) -> float:
+def draw_first_case(marginal: Marginal | None, stream: Stream) -> float:
     """The δ of a first case, who is anyone."""
-    return float(marginal.nodes[DELTA, _pick(marginal.nodes[SHARE_OF_ALL], stream)])
+    if marginal is None:
+        return 1.0
+    nodes = marginal.nodes
+    return float(nodes[DELTA, _pick(nodes[SHARE_OF_ALL], stream)]) if nodes.size else 1.0
 
 
 @inline
-def complete_window(permutation: Permutation, count: int) -> int:
+def complete_window(marginal: Marginal | None, stream: Stream, window: Floats, count: int) -> int:
     """Turn a window of so many spacings into one of cases, and return its new length."""
-    marginal, thresholds = permutation.traits.marginal, permutation.window[THRESHOLD]
-    count = hazards_to_thresholds(marginal.inverse, thresholds[:count])
+    if marginal is None:
+        return count
+    count = hazards_to_thresholds(marginal.inverse, window[THRESHOLD][:count])
     if marginal.nodes.size:
-        out = permutation.window[INFECTIOUSNESS]
-        draw_infectiousness(marginal, permutation.stream, thresholds[:count], out)
+        draw_infectiousness(marginal, stream, window[THRESHOLD][:count], window[INFECTIOUSNESS])
     return count

@@ -47,8 +47,7 @@ def next_window(permutation: Permutation) -> int:
     count = 0
     if _no_array(permutation):
         count = exponential_spacings(permutation, min(max(16, 2 * state.length), 1024))
-        if permutation.traits.marginal.inverse.size:
-            count = complete_window(permutation, count)
+        count = complete_window(permutation.traits.marginal, permutation.stream, window, count)
     elif state.bucket < 0:
         count = sample_by_rejection(permutation, min(max(2, 2 * state.length), 256))
         if not may_reject(permutation):
@@ -89,7 +88,7 @@ def begin(permutation: Permutation, key: int, replicate: int, row: int, first_ca
 @inline
 def first_infectiousness(permutation: Permutation, case: int) -> float:
     """δ of one of the first cases. Ask for each of them once."""
-    if permutation.traits.marginal.nodes.size:
+    if _no_array(permutation):
         return draw_first_case(permutation.traits.marginal, permutation.stream)
     values = permutation.traits.infectiousness
     return float(values[permutation.state[0].row, permutation.chosen[case]]) if values.size else 1.0

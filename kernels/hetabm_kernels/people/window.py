@@ -28,14 +28,11 @@ _OCTAVES = 14
 
 
 class Marginal(NamedTuple):
-    """The tables that `marginal` describes. Each is empty if it is not in use."""
+    """The tables that `marginal` describes. The last two are empty if δ = 1."""
 
     inverse: Floats
     nodes: Floats
     classes: Floats
-
-
-_NOTHING = np.empty((0, 0))
 
 
 class Traits(NamedTuple):
@@ -46,12 +43,12 @@ class Traits(NamedTuple):
     infectiousness: Floats
     cumulative: Floats  # the index: Σ ε so far at every few people, or else empty
     squares: float  # Σ ε², if there is an index
-    marginal: Marginal = Marginal(_NOTHING, _NOTHING, _NOTHING)
+    marginal: Marginal | None = None  # with None, Numba leaves out the code that would use it
 
 
 def nobody(size: int) -> Traits:
     """For so many people of whom no array is kept."""
-    return Traits(size, _NOTHING, _NOTHING, np.empty(0), 0.0)
+    return Traits(size, np.empty((0, 0)), np.empty((0, 0)), np.empty(0), 0.0)
 
 
 class Survivors(NamedTuple):
