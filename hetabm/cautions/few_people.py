@@ -15,7 +15,7 @@ _FEWEST_PEOPLE = 100  # among fewer, anyone is a large share
 
 def deep_trough(limit: Limit, course: Course, whose: str = "The") -> Iterator[Caution]:
     """A later wave that grows from a few people, or from a fraction of one."""
-    if trough := fatal_trough(limit, course.steps):
+    if trough := fatal_trough(limit, course.trajectory):
         size = course.final_size / limit.scenario.population.size
         few = f"{trough.infected:.2g}" if trough.infected < 10 else f"{trough.infected:,.0f}"
         few += " of a person" if trough.infected < 1 else " people"

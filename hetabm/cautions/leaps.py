@@ -16,7 +16,7 @@ def _error(scenario: Scenario, course: Course, tolerance: float) -> float:
     """Each e-fold of growth at the rate g, in leaps of length h, adds (g·h)²/12."""
     from ..engines.tau_leap import early_stride, fewest_leaping
 
-    times, infected, _ = course.steps
+    times, infected, _ = course.trajectory
     last_change = scenario.contact.times[-1] if scenario.contact else 0.0
     folds = np.diff(np.log(infected.clip(min=fewest_leaping(tolerance)))).clip(min=0)
     growth = folds / np.maximum(np.diff(times), 1e-300)

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..checks import Floats
-from .course import Steps
+from .course import Trajectory
 from .limit import Limit
 
 _LIKELY = 0.05  # the chance of dying out from which a trough matters
@@ -27,38 +27,38 @@ class Trough(NamedTuple):
     size: float  # the fraction of N ever infected by then
 
 
-def _variance_by_step(limit: Limit, steps: Steps) -> Floats:
-    """What each step adds to the relative variance of the number infected."""
+def _variance_by_step(limit: Limit, trajectory: Trajectory) -> Floats:
+    """What each step of the trajectory adds to the relative variance of the number infected."""
     scenario, disease = limit.scenario, limit.scenario.disease
     offspring = (1 + 1 / disease.infectious_shape) * limit.infectiousness_moment(2)
     lifetime = disease.latent_period + disease.infectious_period
     # With a fraction of a first case, counts are not meant as people; take that as one person.
-    people = steps.infected / min(scenario.population.initial_infectious or 1, 1)
+    people = trajectory.infected / min(scenario.population.initial_infectious or 1, 1)
     rates = offspring * lifetime / limit.generation_time**2 / np.maximum(people, 1e-100)
-    return np.asarray(np.diff(steps.times) * (rates[1:] + rates[:-1]) / 2)
+    return np.asarray(np.diff(trajectory.times) * (rates[1:] + rates[:-1]) / 2)
 
 
-def timing_variance(limit: Limit, steps: Steps) -> float:
+def timing_variance(limit: Limit, trajectory: Trajectory) -> float:
     """The relative variance of the number infected, by the start of the last wave's decline."""
-    rising = np.flatnonzero(np.diff(steps.infected) > 0)
-    return float(_variance_by_step(limit, steps)[: rising[-1] + 1 if rising.size else 1].sum())
+    rising = np.flatnonzero(np.diff(trajectory.infected) > 0)
+    return float(_variance_by_step(limit, trajectory)[: rising[-1] + 1 if rising.size else 1].sum())
 
 
-def fatal_trough(limit: Limit, steps: Steps) -> Trough | None:
+def fatal_trough(limit: Limit, trajectory: Trajectory) -> Trough | None:
     """The first trough in which real outbreaks may well die out, if a wave follows it."""
     if not limit.scenario.contact:
         return None
-    infected, variances = steps.infected, _variance_by_step(limit, steps)
+    infected, variances = trajectory.infected, _variance_by_step(limit, trajectory)
     before, after = np.maximum.accumulate(infected), np.maximum.accumulate(infected[::-1])[::-1]
     low = (infected < before) & (2 * infected < after)
-    final = limit.infected(steps.progress[-1], limit.first_share)
+    final = limit.infected(trajectory.progress[-1], limit.first_share)
     for start, end in np.flatnonzero(np.diff(low, prepend=False, append=False)).reshape(-1, 2):
         bottom = start + int(infected[start:end].argmin())
-        size = limit.infected(steps.progress[bottom], limit.first_share)
+        size = limit.infected(trajectory.progress[bottom], limit.first_share)
         if (
             infected[bottom] < 0.9 * before[bottom]
             and math.exp(-2 / variances[start - 1 : end].sum()) > _LIKELY
             and final - size > _LATER_SHARE * final
         ):
-            return Trough(float(steps.times[bottom]), float(infected[bottom]), size)
+            return Trough(float(trajectory.times[bottom]), float(infected[bottom]), size)
     return None

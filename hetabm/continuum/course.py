@@ -18,7 +18,7 @@ _START = np.array([0.0, 0.0, 0.0, 1.0])  # the curves at time 0
 _SUMMITS = 4  # the highest so many turns of I between nodes are looked at closely
 
 
-class Steps(NamedTuple):
+class Trajectory(NamedTuple):
     """A whole outbreak at the solver's own times."""
 
     times: Floats
@@ -36,7 +36,7 @@ class Course:
     peak_infectious: float
     peak_time: float
     duration: float
-    steps: Steps
+    trajectory: Trajectory
 
 
 def has_course(scenario: Scenario) -> bool:
@@ -89,11 +89,11 @@ def _on_grid(steps: list[Step], times: Floats) -> Floats:
     return grid.clip(min=0)
 
 
-def _at_nodes(steps: list[Step], unit: float) -> Steps:
+def _at_nodes(steps: list[Step], unit: float) -> Trajectory:
     times = [np.minimum(step.start + (step.end - step.start) * NODES, step.end) for step in steps]
     curves = np.hstack([_START[:, None], *(step.curves[:, 1:] for step in steps)])
     infected = unit * (curves[EXPOSED] + curves[INFECTIOUS])
-    return Steps(np.concatenate([[0.0], *times]), infected, curves[PROGRESS])
+    return Trajectory(np.concatenate([[0.0], *times]), infected, curves[PROGRESS])
 
 
 def follow(

@@ -27,8 +27,8 @@ _FAILURE = "The continuum equations could not be solved. Try a larger run.tolera
 _IDENTITY = np.eye(DEGREE)
 
 
-class State(NamedTuple):
-    """Counts are in units of the first cases."""
+class Instant(NamedTuple):
+    """The state at one time. Counts are in units of the first cases."""
 
     progress: float
     recovered: float
@@ -45,7 +45,7 @@ class Step(NamedTuple):
 
 
 class _Attempt(NamedTuple):
-    state: State
+    state: Instant
     curves: Floats
     degree: int  # of the polynomials that would have been enough
 
@@ -96,7 +96,7 @@ class Equations:
                 chain[stage + 1] += leaving @ chain[stage]
         return chain
 
-    def _forces(self, state: State, spreading: Floats, length: float) -> Floats | None:
+    def _forces(self, state: Instant, spreading: Floats, length: float) -> Floats | None:
         """dφ/dt at the nodes, which is `spreading` times the load's flow, plus its column LOAD."""
         known, response = spreading[:, LOAD], spreading[:, 2:]
         integral = length * INTEGRAL
@@ -115,7 +115,7 @@ class Equations:
         return None
 
     def _degree(
-        self, state: State, amounts: Floats, missed: Floats, length: float, gain: float
+        self, state: Instant, amounts: Floats, missed: Floats, length: float, gain: float
     ) -> int:
         """The least that holds each stage to the tolerance, relative to the fewest infected."""
         infected = amounts.sum(axis=0)
@@ -130,7 +130,7 @@ class Equations:
         too_large = np.abs(COEFFICIENTS @ amounts) > allowed
         return int(np.flatnonzero(too_large.any(axis=(0, 2))).max(initial=1))
 
-    def _attempt(self, state: State, length: float, levels: Floats) -> _Attempt | None:
+    def _attempt(self, state: Instant, length: float, levels: Floats) -> _Attempt | None:
         """A step, with these contact levels at its nodes. None if Newton's method fails."""
         chain, rates = self._chain(state.amounts, length), self._force * levels
         forces = self._forces(state, rates[:, None] * chain[self._onset :].sum(axis=0), length)
@@ -150,17 +150,17 @@ class Equations:
         curves[INFECTIOUS] = amounts[self._onset :, :, COUNT].sum(axis=0)
         degree = self._degree(state, amounts, missed, length, rates.max() * state.yields[LOAD])
         return _Attempt(
-            State(progress[-1], recovered[-1], amounts[:, -1], yields[-1]), curves, degree
+            Instant(progress[-1], recovered[-1], amounts[:, -1], yields[-1]), curves, degree
         )
 
-    def _lasts(self, state: State, level: float, settled: bool) -> bool:
+    def _lasts(self, state: Instant, level: float, settled: bool) -> bool:
         """Once contact has settled, the cases to come are the infected over 1 − R."""
         infected = state.amounts[:, COUNT].sum()
         margin = 1 - self._force * level * self._period * state.yields[LOAD]
         return bool(infected > max(_EXTINCT, self._negligible * margin if settled else 0))
 
     def _accepted(
-        self, state: State, length: float, level: float, slope: float
+        self, state: Instant, length: float, level: float, slope: float
     ) -> tuple[_Attempt, float]:
         """The step of this length or the first shorter one that is accurate, and its length."""
         for _ in range(_MOST_REJECTIONS):
@@ -172,8 +172,8 @@ class Equations:
         raise RunError(_FAILURE)
 
     def _segment(
-        self, state: State, start: float, end: float, level: float, slope: float
-    ) -> Generator[Step, None, State]:
+        self, state: Instant, start: float, end: float, level: float, slope: float
+    ) -> Generator[Step, None, Instant]:
         """The steps through one segment of the contact level. Returns the state after them."""
         growth = self._force * level * state.yields[LOAD]
         passed, wanted = 0.0, 8 / max(self._rates.max(), growth)
@@ -192,7 +192,7 @@ class Equations:
         amounts = np.zeros((self._rates.size, 2))
         amounts[self._onset] = 1.0
         with np.errstate(all="ignore"):
-            state = State(0.0, 0.0, amounts, self._yields(np.zeros(1))[0])
+            state = Instant(0.0, 0.0, amounts, self._yields(np.zeros(1))[0])
         ends, levels, slopes = contact_segments(self._limit.scenario)
         for segment in zip(ends, ends[1:], levels, slopes, strict=False):
             state = yield from self._segment(state, *segment)

@@ -46,7 +46,7 @@ class Marginal(Sellke):
         if merges(scenario):
             return Memory(0, 0)
         if at_once > _FORECAST_FROM:
-            at_once = min(at_once, 2 * Forecast(scenario).course.steps.infected.max())
+            at_once = min(at_once, 2 * Forecast(scenario).course.trajectory.infected.max())
         return Memory(0, cls.bytes_per_person(scenario) * at_once)
 
     @classmethod

@@ -7,7 +7,7 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
-from hetabm_kernels.people.window import Marginal
+from hetabm_kernels.people.window import MarginalTables
 
 from ..checks import Floats
 from ..laws.quadrature import Quadrature, shortest
@@ -103,16 +103,16 @@ def _cases(group: Group) -> JointQuadrature | None:
 
 
 @lru_cache(maxsize=4)
-def _tables(group: Group, most: float) -> Marginal:
+def _tables(group: Group, most: float) -> MarginalTables:
     people = dense_quadrature_of(replace(group, power=None, infectiousness=None))
     rule = shortest(Quadrature(people.susceptibility, people.weights), most)
     cases, nothing = _cases(group), np.empty((0, 0))
-    return Marginal(
+    return MarginalTables(
         inverse_table(rule, most), *(case_tables(cases, most) if cases else [nothing] * 2)
     )
 
 
-def marginal_tables(scenario: Scenario) -> Marginal:
+def marginal_tables(scenario: Scenario) -> MarginalTables:
     """Tables that reach as far as this scenario's progress ever can. `classes` is to be copied."""
     group, disease = makeup_of(scenario).group, scenario.disease
     largest = float(cases.infectiousness.max()) if (cases := _cases(group)) else 1.0

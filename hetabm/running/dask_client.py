@@ -14,7 +14,7 @@ from itertools import islice
 from typing import Any
 
 from ..errors import InputError, RunError, amount, shown
-from .dask_worker import Room
+from .dask_worker import Offer
 from .plan import Plan, Task
 from .worker import Worker
 
@@ -85,7 +85,7 @@ def _fault(reply: Reply, plan: Plan) -> str | None:
     address, answer = reply
     if isinstance(answer, str):
         return f"The Dask worker {address} {answer}."
-    if isinstance(answer, Room):
+    if isinstance(answer, Offer):
         try:
             plan.fit_workers(answer.free, answer.threads, insist=True)
         except InputError as error:
@@ -102,7 +102,7 @@ def check_cluster(client: Any, plan: Plan) -> None:
         raise InputError(f"client must be a dask.distributed Client, not {shown(client)}.")
     if client.status != "running":
         raise InputError(f"The Dask client is {client.status}. Connect a new one.")
-    for address, reply in client.run(_caller(), "room", (), on_error="return").items():
+    for address, reply in client.run(_caller(), "offer", (), on_error="return").items():
         if isinstance(reply, OSError):  # it has just left
             continue
         if isinstance(reply, Exception):

@@ -13,8 +13,8 @@ from .worker import Worker
 _IDLE_SECONDS = 60.0  # after which a job is dropped, as its client may have been killed
 
 
-class Room(NamedTuple):
-    """What a Dask worker can offer."""
+class Offer(NamedTuple):
+    """What a Dask worker has free for a job."""
 
     free: float  # bytes
     threads: int
@@ -38,23 +38,23 @@ _jobs: dict[str, _Job] = {}
 _ended: deque[str] = deque(maxlen=100)  # tasks of these may still be waiting for a thread
 
 
-def room(dask_worker: Any) -> Room:
+def offer(dask_worker: Any) -> Offer:
     """By default Dask pauses a worker at 80 % of its memory limit, and kills it at 95 %."""
     manager = dask_worker.memory_manager
     limit = (manager.memory_limit or math.inf) * (manager.memory_pause_fraction or 0.95)
     free = min(limit - dask_worker.monitor.get_process_memory(), usable_memory())
-    return Room(max(free, 0), dask_worker.state.nthreads)
+    return Offer(max(free, 0), dask_worker.state.nthreads)
 
 
 def run(dask_worker: Any, recipe: tuple[str, bytes], tasks: list[tuple[int, int, int]]) -> Any:
-    """The batches of these tasks, or the room there is if that is too little for the job."""
+    """The batches of these tasks, or the worker's offer if that is too little for the job."""
     name, pickled = recipe
     with _lock:
         if name in _ended:
             return None
         if name not in _jobs:
             worker, needs = pickle.loads(pickled)
-            found = room(dask_worker)
+            found = offer(dask_worker)
             if needs.shared + needs.each_worker * found.threads > found.free:
                 return found
             _jobs[name] = _Job(worker)

@@ -6,17 +6,7 @@ from matplotlib.figure import Figure
 from scipy import stats
 
 import hetabm
-from scenarios import run
-
-RICH = {
-    "susceptibility": {"kind": "empirical", "values": np.arange(30_000) % 11},
-    "latent_period": 0.5,
-    "snapshots": [0.5, 9],
-    "seed": 2**100,
-    "sweep": {"disease.r0": [0.5, 3], "population.size": [300, 2000]},
-    "replicates": 300,
-    "points": 11,
-}
+from scenarios import RICH, run
 
 
 @pytest.mark.parametrize(

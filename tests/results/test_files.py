@@ -11,18 +11,9 @@ from scipy import stats
 
 import hetabm
 from hetabm import InputError
-from scenarios import run, tables
+from scenarios import RICH, run, tables
 
 DATA = Path(__file__).parents[1] / "data"
-RICH = {
-    "susceptibility": {"kind": "empirical", "values": np.arange(30_000) % 11},
-    "latent_period": 0.5,
-    "snapshots": [0.5, 9],
-    "seed": 2**100,
-    "sweep": {"disease.r0": [0.5, 3], "population.size": [300, 2000]},
-    "replicates": 300,
-    "points": 11,
-}
 
 
 @pytest.mark.parametrize(

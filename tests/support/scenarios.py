@@ -45,6 +45,15 @@ def lockdown(start, end, level):
 
 ALIKE = {"kind": "homogeneous"}
 SEIR = {"size": 1e5, "r0": 3, "latent_period": 3, "infectious_period": 4}
+RICH = {
+    "susceptibility": {"kind": "empirical", "values": np.arange(30_000) % 11},
+    "latent_period": 0.5,
+    "snapshots": [0.5, 9],
+    "seed": 2**100,
+    "sweep": {"disease.r0": [0.5, 3], "population.size": [300, 2000]},
+    "replicates": 300,
+    "points": 11,
+}
 
 
 def tables(**keys):

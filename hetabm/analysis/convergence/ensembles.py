@@ -130,7 +130,7 @@ def _equations_error(scenario: Scenario) -> dict[str, float] | None:
     """About how far a finite population's means lie from the equations', if that is little."""
     forecast, size = Forecast(scenario), scenario.population.size
     course, limit = forecast.course, forecast.limit
-    variance = timing_variance(limit, course.steps)
+    variance = timing_variance(limit, course.trajectory)
     if not variance < _MOST_VARIANCE:
         return None
     cut_short = variance / size * bool(scenario.contact)  # chance in timing then changes sizes

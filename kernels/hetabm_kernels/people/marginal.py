@@ -16,15 +16,15 @@ from ..compiler.jit import inline, step
 from ..numerics.elementary import exp
 from ..numerics.search import count_at_most
 from ..random_numbers.streams import Stream, exponential, uniform
-from .window import INFECTIOUSNESS, THRESHOLD, Marginal
+from .window import INFECTIOUSNESS, THRESHOLD, MarginalTables
 
-# Rows of `Marginal.inverse`, which has a column for each piece. The eight coefficients of its
+# Rows of `inverse`, which has a column for each piece. The eight coefficients of its
 # polynomial follow, in rising powers of (H − CENTRE) · SCALE.
 END, CENTRE, SCALE, COEFFICIENTS = range(4)
-# Rows of `Marginal.nodes`, by rising ε. EXCESS is ε less the least. The two shares are cumulative:
+# Rows of `nodes`, by rising ε. EXCESS is ε less the least. The two shares are cumulative:
 # of everyone, and of the cases within the node's class.
 EXCESS, DELTA, SHARE_OF_ALL, SHARE_OF_CLASS = range(4)
-# Rows of `Marginal.classes`: the nodes from FIRST to LAST, their least EXCESS, their sum of
+# Rows of `classes`: the nodes from FIRST to LAST, their least EXCESS, their sum of
 # weight · ε, and scratch for the cumulative envelope.
 FIRST, LAST, LEAST, MASS, ENVELOPE = range(5)
 
@@ -73,7 +73,9 @@ def _make_envelope(classes: Floats, progress: float) -> float:
 
 
 @inline
-def _draw_case(marginal: Marginal, stream: Stream, threshold: float, weighed_at: float) -> float:
+def _draw_case(
+    marginal: MarginalTables, stream: Stream, threshold: float, weighed_at: float
+) -> float:
     nodes, classes = marginal.nodes, marginal.classes
     while True:
         own = at(_pick(classes[ENVELOPE], stream))
@@ -85,7 +87,7 @@ def _draw_case(marginal: Marginal, stream: Stream, threshold: float, weighed_at:
 
 @step
 def draw_infectiousness(
-    marginal: Marginal, stream: Stream, thresholds: Floats, out: Floats
+    marginal: MarginalTables, stream: Stream, thresholds: Floats, out: Floats
 ) -> None:
     """The δ of the cases with these rising thresholds."""
     weighed_at, fall = -1.0, math.inf
@@ -97,7 +99,7 @@ def draw_infectiousness(
 
 
 @inline
-def draw_first_case(marginal: Marginal | None, stream: Stream) -> float:
+def draw_first_case(marginal: MarginalTables | None, stream: Stream) -> float:
     """The δ of a first case, who is anyone."""
     if marginal is None:
         return 1.0
@@ -106,7 +108,9 @@ def draw_first_case(marginal: Marginal | None, stream: Stream) -> float:
 
 
 @inline
-def complete_window(marginal: Marginal | None, stream: Stream, window: Floats, count: int) -> int:
+def complete_window(
+    marginal: MarginalTables | None, stream: Stream, window: Floats, count: int
+) -> int:
     """Turn a window of so many spacings into one of cases, and return its new length."""
     if marginal is None:
         return count

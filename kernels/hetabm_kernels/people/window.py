@@ -27,7 +27,7 @@ KNEE = 0.25
 _OCTAVES = 14
 
 
-class Marginal(NamedTuple):
+class MarginalTables(NamedTuple):
     """The tables that `marginal` describes. The last two are empty if δ = 1."""
 
     inverse: Floats
@@ -43,7 +43,7 @@ class Traits(NamedTuple):
     infectiousness: Floats
     cumulative: Floats  # the index: Σ ε so far at every few people, or else empty
     squares: float  # Σ ε², if there is an index
-    marginal: Marginal | None = None  # with None, Numba leaves out the code that would use it
+    marginal: MarginalTables | None = None  # with None, Numba leaves out the code that would use it
 
 
 def nobody(size: int) -> Traits:
