@@ -40,7 +40,7 @@ class Theory(Answer, total=False):
 
 
 _ROWS = {
-    "reproduction_number": "reproduction cell_text, after any vaccination",
+    "reproduction_number": "reproduction number, after any vaccination",
     "growth_rate": "initial growth rate",
     "major_probability": "chance of a major outbreak",
     "herd_immunity": "herd immunity / N",

@@ -81,6 +81,8 @@ def test_an_answer_that_was_changed_prints_as_a_dict():
 def test_python_prints_what_the_command_does(tmp_path):
     done = command("theory", write_toml(tmp_path / "s.toml", **SWEEP))
     assert done.stdout == f"{hetabm.theory(tables(**SWEEP))}\n"
+    assert "[disease.r0 = 2]" in done.stdout
+    assert "reproduction number, after any vaccination" in done.stdout
 
 
 class Page(HTMLParser):
