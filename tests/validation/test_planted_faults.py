@@ -1,0 +1,111 @@
+"""Faults planted in a copy of the source, and how often that copy's own validator catches them.
+
+`scripts/test --long -k planted -rP` prints the table of docs/validation.md.
+"""
+
+import json
+import os
+import shutil
+import subprocess
+import sys
+import tomllib
+from pathlib import Path
+
+import pytest
+
+from scenarios import SEIR, tables
+
+ROOT = Path(__file__).parents[2]
+ENSEMBLES, REPLICATES = 20, 400
+
+PLAIN = tables(size=1e5)
+LATENT = tables(**SEIR)
+FIXED = tables(size=1e5, sampling="fixed", vaccination={"coverage": 0.4, "efficacy": 0.9})
+REOPENING = tomllib.loads((ROOT / "experiments/reopening.toml").read_text())
+REOPENING["population"]["size"] = 1e5
+
+GILLESPIE, SELLKE = (f"hetabm_kernels/exact/{name}.py" for name in ("gillespie", "sellke"))
+PROGRESS, RECORD = (f"hetabm_kernels/outbreak/{name}.py" for name in ("progress", "record"))
+STREAMS = "hetabm_kernels/random_numbers/streams.py"
+SAMPLER = "hetabm/population/sampler.py"
+VACCINATE = "self._vaccinate(source, susceptibility)"
+
+
+def times(factor, path, text):
+    """An edit that multiplies an expression wherever it stands in a file."""
+    return path, text, f"({factor} * {text})"
+
+
+def scaled_people(factor):
+    return SAMPLER, VACCINATE, f"{VACCINATE}; susceptibility *= {factor}"
+
+
+def stored_peak(height, time):
+    return (
+        RECORD,
+        "= peak.height, from_bits(",
+        f"= int({height} * peak.height), {time} * from_bits(",
+    )
+
+
+FAULTS = {
+    "β, 1 %": (PLAIN, times(1.01, GILLESPIE, "model.pair_rate")),
+    "The recovery rate, 1 %": (PLAIN, times(1 / 1.01, GILLESPIE, "model.infectious_period")),
+    "Everyone's ε, 1 %": (PLAIN, scaled_people(1.01)),
+    "The stored ε̄, 1 %": (PLAIN, (RECORD, "point] = mean, order", "point] = 1.01 * mean, order")),
+    "The latent rate, 2 %": (LATENT, times(1 / 1.02, GILLESPIE, "model.latent_period")),
+    "The latent rate, doubled": (LATENT, times(0.5, GILLESPIE, "model.latent_period")),
+    "β with contact and δ, 5 %": (REOPENING, times(1.05, PROGRESS, "model.pair_rate")),
+    "β with contact and δ, doubled": (REOPENING, times(2, PROGRESS, "model.pair_rate")),
+    "The latent shape, doubled": (REOPENING, times(2, SELLKE, "model.latent_shape")),
+    "The infectious shape, 25 %": (REOPENING, times(1.25, SELLKE, "model.infectious_shape")),
+    "The peak, 2 %": (PLAIN, stored_peak(1.02, 1)),
+    "The peak, 50 %": (PLAIN, stored_peak(1.5, 1)),
+    "The peak time, doubled": (PLAIN, stored_peak(1, 2)),
+    "The duration, halved": (PLAIN, (RECORD, "left.people, time", "left.people, 0.5 * time")),
+    "Replicates, each twice": (
+        PLAIN,
+        (STREAMS, "LANES], key, replicate,", "LANES], key, replicate // 2,"),
+    ),
+    "Replicates, each ten on one event stream": (
+        PLAIN,
+        (GILLESPIE, "first + row, FOR_EVENTS", "(first + row) // 10, FOR_EVENTS"),
+    ),
+    "Fixed people, vaccination ignored": (FIXED, (SAMPLER, VACCINATE, "pass")),
+    "Fixed people's ε, 10 %": (FIXED, scaled_people(1.1)),
+}
+
+COUNT_FAILURES = """
+import json, sys, hetabm
+scenario, ensembles, replicates = json.loads(sys.argv[1])
+verdicts = []
+for seed in range(ensembles):
+    scenario["run"].update(seed=seed, replicates=replicates)
+    verdicts.append(hetabm.validate(hetabm.simulate(scenario, progress=False))["verdict"])
+print(verdicts.count("failed"))
+"""
+
+
+def test_every_fault_has_its_place_in_the_source_and_in_the_docs():
+    page = (ROOT / "docs/validation.md").read_text()
+    for name, (_, (path, old, _)) in FAULTS.items():
+        assert old in (ROOT / ("kernels" if "kernels" in path else "") / path).read_text(), name
+        assert f"| {name.replace(', ', ' | ')} |" in page
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("name", FAULTS)
+def test_planted_faults_are_caught(name, tmp_path):
+    scenario, (path, old, new) = FAULTS[name]
+    for package in (ROOT / "hetabm", ROOT / "kernels/hetabm_kernels"):
+        shutil.copytree(package, tmp_path / package.name)
+    (tmp_path / path).write_text((tmp_path / path).read_text().replace(old, new))
+    done = subprocess.run(
+        [sys.executable, "-c", COUNT_FAILURES, json.dumps([scenario, ENSEMBLES, REPLICATES])],
+        cwd=tmp_path,  # which comes first on the path
+        env={**os.environ, "NUMBA_CACHE_DIR": str(tmp_path / "cache")},
+        stdout=subprocess.PIPE,
+        check=True,
+    )
+    print(f"| {name.replace(', ', ' | ')} | {int(done.stdout)} of {ENSEMBLES} |")
+    assert int(done.stdout) >= 0.9 * ENSEMBLES
