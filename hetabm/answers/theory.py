@@ -1,13 +1,13 @@
 """The answer of `theory`."""
 
 from collections.abc import Mapping
-from typing import Any, TypedDict
+from typing import Any
 
 from .base import Answer, Labels, reports
 from .report import Report, Table, point_title
 
 
-class Predictions(TypedDict, total=False):
+class Predictions(Answer, total=False):
     """Sizes are fractions of N. What has no formula for the scenario is None."""
 
     reproduction_number: float
@@ -21,18 +21,9 @@ class Predictions(TypedDict, total=False):
     major_probability: float | None
 
 
-class Theory(Answer, total=False):
+class Theory(Predictions, total=False):
     """What `theory` returns: a dict that prints as a table. A sweep's is under `points`."""
 
-    reproduction_number: float
-    final_size: float | None
-    final_size_with_first_cases: float | None
-    final_size_variance: float | None
-    herd_immunity: float
-    peak_infectious: float | None
-    peak_time: float | None
-    growth_rate: float
-    major_probability: float | None
     classic: Predictions
     points: list["Theory"]
     point: Labels

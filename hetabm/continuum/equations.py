@@ -12,6 +12,7 @@ import numpy as np
 
 from ..checks import Floats
 from ..errors import RunError
+from ..laws.law import Tilt
 from ..population.disease import contact_segments, fading_levels, stage_rates
 from .limit import Limit
 from .radau import AT_START, COEFFICIENTS, DEGREE, INTEGRAL, NODES
@@ -67,20 +68,22 @@ class Equations:
         self._shares = np.ones((self._rates.size, 1, 1))
         self._shares[self._onset :] = self._period / (self._period + disease.latent_period)
 
+    def _yield(self, tilt: Tilt) -> Floats:
+        """The cases that a unit of progress makes: their count, or for spreaders their load."""
+        return np.asarray(self.susceptible / self.unit * np.exp(tilt.log_surviving) * tilt.mean)
+
     def _load_yield(self, progress: Floats) -> tuple[Floats, Floats]:
         """The load of the cases that a unit of progress makes, and its derivative."""
         tilt = self._limit.spreaders.tilt(progress)
-        found = self.susceptible / self.unit * np.exp(tilt.log_surviving) * tilt.mean
+        found = self._yield(tilt)
         slope = -found * tilt.mean * (1 + tilt.order)
         return found, np.where(np.isfinite(slope), slope, 0.0)  # the order overflows as ε̄ vanishes
 
     def _yields(self, progress: Floats) -> Floats:
         """φ × (count, load)."""
-        load, limit = self._load_yield(progress)[0], self._limit
-        if limit.people is limit.spreaders:
-            return load[:, None].repeat(2, axis=1)
-        tilt = limit.people.tilt(progress)
-        count = self.susceptible / self.unit * np.exp(tilt.log_surviving) * tilt.mean
+        people, spreaders = self._limit.people, self._limit.spreaders
+        load = self._yield(spreaders.tilt(progress))
+        count = load if people is spreaders else self._yield(people.tilt(progress))
         return np.stack([count, load], axis=1)
 
     def _chain(self, amounts: Floats, length: float) -> Floats:
@@ -114,9 +117,7 @@ class Equations:
                 return np.asarray(forces)
         return None
 
-    def _degree(
-        self, state: Instant, amounts: Floats, missed: Floats, length: float, gain: float
-    ) -> int:
+    def _degree(self, amounts: Floats, missed: Floats, length: float, gain: float) -> int:
         """The least that holds each stage to the tolerance, relative to the fewest infected."""
         infected = amounts.sum(axis=0)
         # Rounding in R adds up over the generations that a step spans.
@@ -148,7 +149,7 @@ class Equations:
         curves[:2, 0], curves[:2, 1:] = state[:2], (progress, recovered)
         curves[EXPOSED] = amounts[: self._onset, :, COUNT].sum(axis=0)
         curves[INFECTIOUS] = amounts[self._onset :, :, COUNT].sum(axis=0)
-        degree = self._degree(state, amounts, missed, length, rates.max() * state.yields[LOAD])
+        degree = self._degree(amounts, missed, length, rates.max() * state.yields[LOAD])
         return _Attempt(
             Instant(progress[-1], recovered[-1], amounts[:, -1], yields[-1]), curves, degree
         )

@@ -10,7 +10,7 @@ from ..population.makeup import makeup_of
 from ..population.marginal import marginal_tables
 from ..scenario import Scenario
 from .base import Memory
-from .sellke import Sellke, events_per_case, merges
+from .sellke import Sellke, merges
 
 _ROOM = 4096  # at first; it grows with the number infected at once
 _EVENTS_PER_ROOM = 64  # that the calendar queue can hold
@@ -42,9 +42,9 @@ class Marginal(Sellke):
 
     @classmethod
     def memory(cls, scenario: Scenario) -> Memory:
-        at_once = float(scenario.population.size)
         if merges(scenario):
             return Memory(0, 0)
+        at_once = float(scenario.population.size)
         if at_once > _FORECAST_FROM:
             at_once = min(at_once, 2 * Forecast(scenario).course.trajectory.infected.max())
         return Memory(0, cls.bytes_per_person(scenario) * at_once)
@@ -68,7 +68,7 @@ class Marginal(Sellke):
         return min(self.makeup.size, _ROOM) | 7
 
     def _queue_capacity(self, room: int) -> int:
-        return min(self.makeup.size * events_per_case(self.scenario), _EVENTS_PER_ROOM * room)
+        return min(super()._queue_capacity(room), _EVENTS_PER_ROOM * room)
 
 
 ENGINE = Marginal

@@ -16,7 +16,7 @@ def merges(scenario: Scenario) -> bool:
     return is_plain(scenario) and scenario.disease.r0 > 0
 
 
-def events_per_case(scenario: Scenario) -> int:
+def _events_per_case(scenario: Scenario) -> int:
     """A recovery, and perhaps an onset."""
     return 2 if scenario.disease.latent_period else 1
 
@@ -26,17 +26,17 @@ class Sellke(Stochastic):
 
     @classmethod
     def bytes_per_person(cls, scenario: Scenario) -> float:
-        return 0.0 if merges(scenario) else 17.0 * events_per_case(scenario)
+        return 0.0 if merges(scenario) else 17.0 * _events_per_case(scenario)
 
     def _queue_capacity(self, room: int) -> int:
         """How many future events the buckets must hold at once."""
-        return self.model.size * events_per_case(self.scenario)
+        return self.model.size * _events_per_case(self.scenario)
 
     def _scratch(self, room: int) -> Any:
         if merges(self.scenario):
             return None
         period = max(self.model.infectious_period, self.model.latent_period)
-        events = self.model.size * events_per_case(self.scenario)
+        events = self.model.size * _events_per_case(self.scenario)
         queue = new_calendar_queue(events, self._queue_capacity(room), period, room)
         return sellke.Schedule(queue, aligned(2, 256))
 

@@ -120,7 +120,7 @@ class ListedLaw(DiscreteLaw):
 
     def __init__(self, values: Floats, weights: Floats | None = None) -> None:
         super().__init__(values, weights)
-        self._values, self.size = values, values.size
+        self._values = values
 
     @cached_property
     def _people(self) -> Floats:

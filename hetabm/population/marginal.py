@@ -40,9 +40,8 @@ def _hazard(rule: Quadrature, phi: Floats) -> Floats:
 def _fit(phi: Floats, hazard: Floats) -> tuple[Floats, NDArray[np.bool_]]:
     """A row of the table for each row of points, and whether it is good enough."""
     start, end = hazard[:, :1], hazard[:, -1:]
-    flat = (
-        end - start <= _TOLERANCE * end
-    )  # then any rising map will do, and rounding allows no fit
+    # Where the hazard is flat any rising map will do, and rounding allows no fit.
+    flat = end - start <= _TOLERANCE * end
     centre, scale = (start + end) / 2, 2 / np.maximum(end - start, 1e-300)
     x = (hazard - centre) * scale
     distinct = (np.diff(x) > 0).all(axis=1, keepdims=True)

@@ -35,7 +35,8 @@ def likely_codes(values: Floats) -> dict[float, int]:
     counts = dict(
         zip(*(a.tolist() for a in np.unique(values[coded], return_counts=True)), strict=True)
     )
-    apart = {code for code in counts if code >= _GAP * others.max()}
+    least_apart = _GAP * others.max()
+    apart = {code for code in counts if code >= least_apart}
     # An honest value has two digits of a code too often for one such cell alone to be suspect.
     if sum(counts[code] for code in apart) == 1 and max(apart) < 99:
         apart.clear()
