@@ -33,7 +33,7 @@ if TYPE_CHECKING:
     from .scenario import Scenario
     from .validation.verdicts import validate
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 __all__ = [
     "Beta",
