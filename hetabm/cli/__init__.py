@@ -37,11 +37,14 @@ def _show_warning(message: Warning | str, *details: Any, **more: Any) -> None:
     print(f"Warning: {message}", file=sys.stderr)
 
 
-def _run() -> int:
+def run_command(arguments: list[str]) -> int:
+    """Run one command in this process, and return its exit status."""
     from .commands import app
 
     try:
-        app(_join_lists(sys.argv[1:]), prog_name="hetabm")
+        with warnings.catch_warnings():
+            warnings.showwarning = _show_warning
+            app(_join_lists(arguments), prog_name="hetabm")
     except SystemExit as done:
         return int(done.code or 0)
     except (InputError, RunError) as error:
@@ -61,11 +64,10 @@ def main() -> NoReturn:
     # Searching the libraries' objects for garbage, as they load and at the exit, would take a
     # third of a small run.
     gc.set_threshold(200_000)
-    warnings.showwarning = _show_warning
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, signal.default_int_handler)
     try:
-        status = _run()
+        status = run_command(sys.argv[1:])
     except KeyboardInterrupt:
         status = 130
     if status == 130:

@@ -12,7 +12,7 @@ import xarray as xr
 
 import hetabm
 from hetabm.running import machine
-from scenarios import command, run, tables, write_toml
+from scenarios import process, run, tables, write_toml
 
 V1, V2 = "4:cpu,cpuacct:/job/step\n9:memory:/job/step\n", "0::/job/step\n"
 
@@ -118,7 +118,7 @@ def test_an_unwritable_folder_is_tried_once(tmp_path, monkeypatch):
 def test_with_the_compiler_disabled(call, tmp_path):
     name, *options = call.split()
     environment = {**os.environ, "NUMBA_DISABLE_JIT": "1"}
-    done = command(name, write_toml(tmp_path / "s.toml"), *options, env=environment, cwd=tmp_path)
+    done = process(name, write_toml(tmp_path / "s.toml"), *options, env=environment, cwd=tmp_path)
     refusal = "Error: hetabm's kernels must be compiled. Unset NUMBA_DISABLE_JIT.\n"
     assert (done.returncode, done.stderr) == ((0, "") if name == "theory" else (2, refusal))
     assert os.listdir(tmp_path) == ["s.toml"]

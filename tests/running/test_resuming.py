@@ -18,7 +18,7 @@ from hetabm.engines.batches import new_batch
 from hetabm.results.journal import Journal
 from hetabm.running import to_file
 from hetabm.running.worker import Worker
-from scenarios import COMMAND, command, run, tables, write_toml
+from scenarios import COMMAND, command, process, run, tables, write_toml
 
 MANY = {"size": 5000, "replicates": 1500, "points": 21, "sweep": {"disease.r0": [2, 3]}}
 LONG = {"size": 30_000, "replicates": 3000}
@@ -132,7 +132,7 @@ def test_overwriting_keeps_the_old_file_until_the_new_is_whole(tmp_path, tasks):
 
 def test_a_second_writer_is_refused(tmp_path):
     first = Journal(tmp_path / "runs.h5")
-    done = command("run", write_toml(tmp_path / "s.toml"), "-o", tmp_path / "runs.h5", "--resume")
+    done = process("run", write_toml(tmp_path / "s.toml"), "-o", tmp_path / "runs.h5", "--resume")
     assert (done.returncode, "Another process" in done.stderr) == (2, True)
     assert first.path.exists()
     first.close(finished=False)
@@ -171,14 +171,14 @@ def size_of(path):
 def stop_when(tmp_path, ready, number, **keys):
     """Start or resume a run, and signal it when `ready` holds. Returns its status and stderr."""
     call = ["run", write_toml(tmp_path / "s.toml", **keys), "-o", tmp_path / "runs.h5", "--resume"]
-    with subprocess.Popen([*COMMAND, *call], stderr=subprocess.PIPE, text=True) as process:
-        while process.poll() is None and not ready():
+    with subprocess.Popen([*COMMAND, *call], stderr=subprocess.PIPE, text=True) as child:
+        while child.poll() is None and not ready():
             time.sleep(0.0005)
-        process.send_signal(number)
+        child.send_signal(number)
         try:
-            return process.wait(timeout=60), process.stderr.read()
+            return child.wait(timeout=60), child.stderr.read()
         finally:
-            process.kill()
+            child.kill()
 
 
 def finish(tmp_path):
@@ -264,7 +264,7 @@ def test_a_disk_that_fills_in_mid_run(tmp_path, unbroken):
     def limit():
         resource.setrlimit(resource.RLIMIT_FSIZE, (3_000_000, 3_000_000))
 
-    done = command(
+    done = process(
         "run", write_toml(tmp_path / "s.toml", **LONG), "-o", tmp_path / "runs.h5", preexec_fn=limit
     )
     assert (done.returncode, "--resume" in done.stderr, "Traceback" in done.stderr) == (

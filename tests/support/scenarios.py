@@ -1,14 +1,17 @@
 """Short ways to make and run scenarios."""
 
+import io
 import json
 import math
 import subprocess
 import sys
 import warnings
+from contextlib import chdir, redirect_stderr, redirect_stdout
 
 import numpy as np
 
 import hetabm
+from hetabm.cli import run_command
 from verdicts import FALSE_ALARM
 
 COMMAND = [sys.executable, "-m", "hetabm"]
@@ -101,7 +104,17 @@ def write_toml(path, **keys):
     return path
 
 
-def command(*arguments, **options):
+def command(*arguments, cwd="."):
+    """Runs a command in this process, with the filters of warnings that a new one would have."""
+    stdout, stderr = io.StringIO(), io.StringIO()
+    with chdir(cwd), redirect_stdout(stdout), redirect_stderr(stderr), warnings.catch_warnings():
+        warnings.simplefilter("default", UserWarning)
+        status = run_command([*map(str, arguments)])
+    return subprocess.CompletedProcess(arguments, status, stdout.getvalue(), stderr.getvalue())
+
+
+def process(*arguments, **options):
+    """Runs a command in a process of its own, which costs a second."""
     call = [*COMMAND, *map(str, arguments)]
     return subprocess.run(call, capture_output=True, text=True, timeout=240, **options)
 
