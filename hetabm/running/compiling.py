@@ -4,12 +4,13 @@ import multiprocessing
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from hetabm_kernels.compiler.cache import cache_folder
+from hetabm_kernels.compiler.cache import cache_folder, save_errors
 
 from .. import checks
 from ..engines import engine_class
@@ -78,24 +79,38 @@ def _draw_people() -> None:
     outbreak((traits[0][0],) * 4, 0, contact_segments(Scenario(_TINY)))
 
 
-def compile_kernels(workers: int | None, *further: Callable[[], None]) -> Path:
-    """Fill the cache on so many processes, with these further jobs. Returns its folder."""
-    checks.compiler_enabled()
-    count = usable_cores() if workers is None else checks.count("workers", workers, 1, 4096)
-    folder = cache_folder()
+def _save_error(job: Callable[[], None]) -> str | None:
+    """Do a job, and say why this process could not save a kernel, if it could not."""
+    job()
+    for error in save_errors:
+        return reason(error) if isinstance(error, OSError) else f"Numba has changed: {error}"
+    return None
+
+
+def _writable_folder() -> Path:
+    cure = "Set NUMBA_CACHE_DIR to another folder."
+    if (folder := cache_folder()) is None:
+        raise InputError(f"The kernel cache is under a home folder that does not exist. {cure}")
     try:
-        folder.parent.mkdir(parents=True, exist_ok=True)
-        check_output((folder if folder.exists() else folder.parent) / "kernels", overwrite=True)
+        folder.mkdir(parents=True, exist_ok=True)
+        check_output(folder / "kernels", overwrite=True)
     except (OSError, InputError) as error:
         why = f" ({reason(error)})" if isinstance(error, OSError) else ""
-        raise InputError(
-            f"Cannot write the kernel cache {folder}{why}. Set NUMBA_CACHE_DIR to another folder."
-        ) from None
+        raise InputError(f"Cannot write the kernel cache {folder}{why}. {cure}") from None
+    return folder
+
+
+def compile_kernels(workers: int | None, *further: Callable[[], None]) -> Path:
+    """Fill the cache on so many processes, with these further jobs, and return its folder."""
+    checks.compiler_enabled()
+    count = usable_cores() if workers is None else checks.count("workers", workers, 1, 4096)
+    folder = _writable_folder()
+    jobs = [*(partial(_run, job) for job in _JOBS), _list_cases, _draw_people, *further]
     try:
         with ProcessPoolExecutor(count, multiprocessing.get_context("spawn")) as pool:
-            runs = [pool.submit(_run, job) for job in _JOBS]
-            for done in [*runs, *map(pool.submit, (_list_cases, _draw_people, *further))]:
-                done.result()
+            for error in filter(None, pool.map(_save_error, jobs)):
+                pool.shutdown(cancel_futures=True)
+                raise RunError(f"Could not save a kernel in {folder}: {error}.")
     except BrokenProcessPool:
         raise RunError("A compiler died, perhaps for lack of memory. Use fewer workers.") from None
     return folder

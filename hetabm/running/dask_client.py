@@ -59,7 +59,7 @@ def _caller() -> Callable[..., Any]:
             name: import_module(name).__version__ for name in ("hetabm", "numba", "numpy", "scipy")
         }
         with suppress(ImportError):  # another version may keep it elsewhere
-            kernels = import_module("hetabm_kernels.compiler.cache").source_digest()
+            kernels = import_module("hetabm_kernels.compiler.sources").package_digest()
             found["hetabm"] += f" (kernels {kernels})"
         return found
 

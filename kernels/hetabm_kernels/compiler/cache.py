@@ -1,114 +1,144 @@
-"""Compiled kernels on disk. Whatever goes wrong with the cache counts as a miss."""
+"""Compiled kernels on disk. Whatever goes wrong with the cache counts as a miss.
+
+Numba's own cache watches only the file of an entry point, and its index can come to name another
+signature's machine code. Here there is no index. Each signature has one file, named by a key of all
+that its code depends on. The file starts with a checksum of that key and the code, so one that is
+torn, damaged or in another's place is never loaded.
+"""
 
 import hashlib
 import os
+import pickle
 import re
+import secrets
 import shutil
+import sys
 import time
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
-from typing import Any, ClassVar, Self
+from typing import Any
 
 import llvmlite.binding
 import numba
-from numba.core import caching
+import numpy as np
+from numba import types
+
+from .internals import internal
+from .sources import module_digest
 
 _STALE_SECONDS = 30 * 86_400
-_FOLDER_NAME = re.compile("[0-9a-f]{16}-[0-9a-f]{8}")
+# A kernel, the remains of a save that was killed, or a folder of kernels from version 0.2.
+_OWN_NAME = re.compile(r".*-[0-9a-f]{32}\.kernel(\.[0-9a-f]+)?|[0-9a-f]{16}-[0-9a-f]{8}")
+_CODE_SETTINGS = (
+    *("BOUNDSCHECK", "CPU_NAME", "CPU_FEATURES", "DEBUGINFO_DEFAULT", "DISABLE_INTEL_SVML"),
+    *("ENABLE_AVX", "LOOP_VECTORIZE", "OPT", "SLP_VECTORIZE"),
+)
+_CHECKSUM_BYTES = 32
 
-_config: Any = numba.config
-_caching: Any = caching
-
-
-@cache
-def source_digest() -> str:
-    """A digest of all kernel source. Numba itself only watches the file of the entry point."""
-    digest = hashlib.sha256()
-    for path in sorted(Path(__file__).parents[1].rglob("*.py")):
-        digest.update(path.read_bytes())
-    return digest.hexdigest()[:16]
+#: What kept this process from saving each kernel that it compiled and could not save.
+save_errors: list[Exception] = []
 
 
 @cache
-def cache_folder() -> Path:
-    """The folder for this source on this processor. It may not exist, or be writable.
-
-    Unlike machines that share a home get a folder each, so they cannot race for one index.
-    """
-    machine = (
-        numba.__version__,
-        _config.BOUNDSCHECK,
-        _config.CPU_NAME or llvmlite.binding.get_host_cpu_name(),
-        _config.CPU_FEATURES or llvmlite.binding.get_host_cpu_features().flatten(),
-    )
-    name = f"{source_digest()}-{hashlib.sha256(repr(machine).encode()).hexdigest()[:8]}"
-    root = _config.CACHE_DIR or os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
-    folder = Path(root, "hetabm", name)
-    with suppress(OSError):
-        os.utime(folder)  # it is still in use
-    return folder
+def cache_folder() -> Path | None:
+    """Return the folder of the cache, which may not exist, or None if there is no home for it."""
+    chosen = vars(numba.config).get("CACHE_DIR") or os.environ.get("XDG_CACHE_HOME")
+    root = os.path.expanduser(os.path.expandvars(chosen or "~/.cache"))
+    return None if root.startswith("~") else Path(root, "hetabm").absolute()
 
 
-def _remove_stale_folders(root: Path) -> None:
-    """Those that nobody has used for a month. At worst their kernels are compiled again."""
-    for folder in root.iterdir():
+@cache
+def _platform() -> str:
+    """Describe all that machine code depends on besides its source and its arguments."""
+    versions = [library.__version__ for library in (numba, llvmlite, np)]
+    settings = [vars(numba.config).get(name) for name in _CODE_SETTINGS]
+    llvm: Any = llvmlite.binding
+    host = llvm.get_process_triple(), llvm.get_host_cpu_name(), llvm.get_host_cpu_features()
+    python = sys.implementation.cache_tag, getattr(sys, "abiflags", ""), sys.flags.optimize
+    return repr((versions, settings, host, python))
+
+
+def _layout(argument: Any) -> Any:
+    """Describe a Numba type in full. Its own name leaves out the fields of a named tuple."""
+    if isinstance(argument, types.BaseTuple):
+        members: Any = argument
+        return str(argument), getattr(argument, "fields", ()), [*map(_layout, members)]
+    return str(argument)
+
+
+@cache
+def _remove_stale_files(folder: Path) -> None:
+    """Remove the kernels that nobody has used for a month. At worst they are compiled again."""
+    for path in folder.iterdir():
         with suppress(OSError):
-            unused = time.time() - folder.lstat().st_mtime
-            if _FOLDER_NAME.fullmatch(folder.name) and unused > _STALE_SECONDS:
-                shutil.rmtree(folder)  # which follows no link
+            unused = time.time() - path.lstat().st_mtime
+            if _OWN_NAME.fullmatch(path.name) and unused > _STALE_SECONDS:
+                (shutil.rmtree if path.is_dir() else os.unlink)(path)  # neither follows a link
 
 
-class _Locator:
-    """Numba's own want a folder that can be written, and tie it to where hetabm is installed."""
+class _Entry:
+    """The file that holds one signature of one kernel."""
 
-    def __init__(self, function: Callable[..., Any], file: str) -> None:
-        self._py_file, self._line = file, function.__code__.co_firstlineno
+    def __init__(self, function: Callable[..., Any], arguments: tuple[Any, ...]) -> None:
+        if (folder := cache_folder()) is None:
+            raise OSError("there is no home folder")
+        module, name = function.__module__, function.__qualname__
+        parts = module_digest(module), module, name, [*map(_layout, arguments)], _platform()
+        self._key = hashlib.sha256(repr(parts).encode()).hexdigest()[:32]
+        self._path = folder / f"{module.rpartition('.')[2]}.{name}-{self._key}.kernel"
 
-    @classmethod
-    def from_function(cls, function: Callable[..., Any], file: str) -> Self:
-        return cls(function, file)
+    def _checksum(self, code: bytes) -> bytes:
+        return hashlib.sha256(self._key.encode() + code).digest()
 
-    def get_cache_path(self) -> str:
-        return str(cache_folder())
+    def read(self) -> bytes:
+        content = self._path.read_bytes()
+        checksum, code = content[:_CHECKSUM_BYTES], content[_CHECKSUM_BYTES:]
+        if checksum != self._checksum(code):
+            raise OSError(f"{self._path} is damaged")
+        with suppress(OSError):
+            os.utime(self._path)  # it is still in use
+        return code
 
-    def get_source_stamp(self) -> str:
-        return source_digest()
-
-    def get_disambiguator(self) -> str:
-        return f"{Path(self._py_file).parent.name}-{self._line}"
-
-    def ensure_cache_path(self) -> None:
-        homeless = str(folder := cache_folder()).startswith("~")
-        if not folder.is_dir() and not homeless:
-            folder.mkdir(parents=True, exist_ok=True)
-            _remove_stale_folders(folder.parent)
-
-
-class _Storage(_caching.CompileResultCacheImpl):  # type: ignore[misc]
-    _locator_classes: ClassVar[list[type]] = [_Locator]
-
-
-class _ForgivingCache(_caching.FunctionCache):  # type: ignore[misc]
-    _impl_class = _Storage
-
-    def load_overload(self, sig: Any, target_context: Any) -> Any:
+    def write(self, code: bytes) -> None:
+        self._path.parent.mkdir(parents=True, exist_ok=True)
+        _remove_stale_files(self._path.parent)
+        temporary = Path(f"{self._path}.{secrets.token_hex(8)}")
         try:
-            return super().load_overload(sig, target_context)
-        except Exception:  # unpickling a damaged file can raise anything
-            with suppress(OSError):
-                self.flush()  # or saving would stumble over the same index
+            temporary.write_bytes(self._checksum(code) + code)
+            os.replace(temporary, self._path)
+        finally:
+            temporary.unlink(missing_ok=True)
+
+
+def keep_on_disk(dispatcher: Any, function: Callable[..., Any]) -> None:
+    """Have Numba's dispatcher of a function load its machine code from the cache, and save it.
+
+    Numba has no public way to do that. If its private ones change, every process compiles.
+    """
+
+    def load(arguments: tuple[Any, ...], context: Any) -> Any:
+        try:
+            saved_for, parts = pickle.loads(_Entry(function, arguments).read())
+            if saved_for != arguments:
+                return None
+            context.refresh()
+            return internal("compiler:CompileResult._rebuild")(context, *parts)
+        except Exception:
             return None
 
-    def save_overload(self, sig: Any, data: Any) -> None:
-        with suppress(Exception):
-            super().save_overload(sig, data)
+    def save(arguments: tuple[Any, ...], compiled: Any) -> None:
+        try:
+            if compiled.library.has_dynamic_globals:
+                raise ValueError(f"{function.__name__} holds addresses of this process")
+            parts = internal("compiler:CompileResult._reduce")(compiled)
+            _Entry(function, arguments).write(internal("serialize:dumps")((arguments, parts)))
+        except Exception as error:
+            save_errors.append(error)
 
-
-def keep_on_disk(compiled: Any, function: Callable[..., Any]) -> None:
-    """Give the dispatcher of this function the cache."""
-    with suppress(RuntimeError):
-        # A user's own locator could put it where a change to another file would go unnoticed.
-        if (found := _ForgivingCache(function)).cache_path == str(cache_folder()):
-            compiled._cache = found  # noqa: SLF001 - Numba has no public way to set it
+    hooks = getattr(dispatcher, "_cache", None)
+    if hasattr(hooks, "load_overload") and hasattr(hooks, "save_overload"):
+        vars(hooks).update(load_overload=load, save_overload=save)
+    else:
+        save_errors.append(AttributeError("its dispatchers have no cache to take over"))

@@ -8,18 +8,24 @@ import numba
 from numba.core import event
 
 from .cache import keep_on_disk
-from .linking import LinkOnly, ignore_literals
+from .internals import internal
+from .linking import LINK_ONLY, ignore_literals
 
 F = TypeVar("F", bound=Callable[..., Any])
 
-# Without Numba's runtime a kernel cannot allocate, and passing arrays costs no reference counts.
-_OPTIONS: dict[str, Any] = {
-    "nogil": True,
-    "error_model": "numpy",
-    "no_cfunc_wrapper": True,
-    "_nrt": False,
-}
+_PUBLIC_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
 _njit: Any = numba.njit
+
+
+def _options(**private: bool) -> dict[str, Any]:
+    """Return the options of `njit`, with those of the private ones that this Numba still has.
+
+    The private ones change only speed. Without Numba's runtime, `_nrt`, a kernel cannot allocate,
+    and passing arrays costs no reference counts.
+    """
+    known = internal("cpu:CPUTargetOptions")
+    wanted = {"no_cfunc_wrapper": True, "_nrt": False, **private}
+    return _PUBLIC_OPTIONS | {name: value for name, value in wanted.items() if hasattr(known, name)}
 
 
 def _cached(function: F, options: dict[str, Any]) -> F:
@@ -30,17 +36,16 @@ def _cached(function: F, options: dict[str, Any]) -> F:
 
 def kernel(function: F) -> F:
     """Compile an entry point, called from Python and cached on disk."""
-    return _cached(function, _OPTIONS)
+    return _cached(function, _options())
 
 
 def allocating_kernel(function: F) -> F:
     """Compile an entry point that may use lists, where plainness matters more than speed."""
-    return _cached(function, {**_OPTIONS, "_nrt": True})
+    return _cached(function, _options(_nrt=True))
 
 
 def _linked(function: F, **options: Any) -> F:
-    options |= {"no_cpython_wrapper": True, "pipeline_class": LinkOnly, **_OPTIONS}
-    compiled = _njit(**options)(function)
+    compiled = _njit(**options, **LINK_ONLY, **_options(no_cpython_wrapper=True))(function)
     ignore_literals(compiled)
     return cast(F, compiled)
 

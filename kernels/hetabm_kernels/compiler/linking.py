@@ -1,16 +1,19 @@
 """Steps are only ever linked into a kernel, so only the kernel needs to become machine code.
 
 Numba would optimise and assemble every step together with all that it calls, at every level of
-calls. That is half of the time of compiling. These overrides name private methods of Numba; should
-one be renamed, it is not called, and compiling is merely slower.
+calls. That is half of the time of compiling. These overrides name private parts of Numba; should
+one be renamed, Numba's own way is taken, and compiling is merely slower.
 """
 
+from contextlib import suppress
 from typing import Any
 
-from numba.core import codegen, compiler, types
+from numba import types
 
-_codegen: Any = codegen
-_compiler: Any = compiler
+from .internals import internal
+
+_Library = internal("codegen:JITCodeLibrary") or object
+_Compiler = internal("compiler:Compiler") or object
 
 
 class _NoEnvironment:
@@ -26,24 +29,33 @@ class _NoEnvironment:
         """There is no machine code to hold its address."""
 
 
-class _Unassembled(_codegen.JITCodeLibrary):  # type: ignore[misc]
+class _Unassembled(_Library):  # type: ignore[misc,valid-type]
     @property
     def codegen(self) -> Any:
-        return _NoEnvironment(self._codegen)
+        return _NoEnvironment(super().codegen)
 
     def _optimize_final_module(self) -> None:
-        """The kernel's own optimisation covers it."""
+        """Leave the step as it is, since the kernel's own optimisation covers it."""
 
     def _finalize_final_module(self) -> None:
         self._finalized = True
 
 
-class LinkOnly(_compiler.Compiler):  # type: ignore[misc]
+class _LinkOnly(_Compiler):  # type: ignore[misc,valid-type]
     """Numba's pipeline, as far as LLVM's intermediate form."""
 
     def compile_extra(self, function: Any) -> Any:
-        self.state.library = _Unassembled(self.state.targetctx.codegen(), function.__qualname__)
+        with suppress(AttributeError, TypeError):
+            self.state.library = _Unassembled(self.state.targetctx.codegen(), function.__qualname__)
         return super().compile_extra(function)
+
+
+#: The options of `njit` that stop a step short of machine code, if this Numba allows that.
+LINK_ONLY: dict[str, Any] = (
+    {"pipeline_class": _LinkOnly}
+    if hasattr(_Library, "_finalized") and hasattr(_Compiler, "compile_extra")
+    else {}
+)
 
 
 def ignore_literals(compiled: Any) -> None:
