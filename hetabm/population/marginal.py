@@ -20,6 +20,7 @@ _TOLERANCE = 1e-13  # relative, in the cumulative hazard that a tabled threshold
 _LEAST_PROGRESS = 4.0**-15  # where the first piece ends, unless it has to be split
 _MOST_PROGRESS = 4.0**25
 _MOST_HAZARD = 64.0  # of 1e10 people, one passes it with a chance of 1e-18
+_LEAST_SPREAD = 0.1  # of the gaps between the hazards of a piece, against those of a straight line
 _CLASSES_PER_OCTAVE = 4
 # Chebyshev's extrema on [0, 1]. The even ones are interpolated, and the odd ones check the result.
 _PLACES = 0.5 - 0.5 * np.cos(np.linspace(0, np.pi, 15))
@@ -44,13 +45,14 @@ def _fit(phi: Floats, hazard: Floats) -> tuple[Floats, NDArray[np.bool_]]:
     flat = end - start <= _TOLERANCE * end
     centre, scale = (start + end) / 2, 2 / np.maximum(end - start, 1e-300)
     x = (hazard - centre) * scale
-    distinct = (np.diff(x) > 0).all(axis=1, keepdims=True)
-    x = np.where(distinct & ~flat, x, 2 * _PLACES - 1)
+    # Where it levels off within a piece, the points crowd together and determine no polynomial.
+    spread = (np.diff(x) > _LEAST_SPREAD * np.diff(2 * _PLACES)).all(axis=1, keepdims=True)
+    x = np.where(spread & ~flat, x, 2 * _PLACES - 1)
     powers, middle = x[..., None] ** np.arange(8), phi[:, 7:8]
     coefficients = np.linalg.solve(powers[:, ::2], (phi - middle)[:, ::2, None])
     misses = np.abs((powers @ coefficients)[..., 0] + middle - phi).max(axis=1, keepdims=True)
     steepest = (np.diff(hazard) / np.diff(phi)).max(axis=1, keepdims=True)
-    good = flat | (distinct & (misses * steepest <= _TOLERANCE * end))
+    good = flat | (spread & (misses * steepest <= _TOLERANCE * end))
     coefficients[:, 0] += middle
     return np.hstack([end, centre, scale, coefficients[..., 0]]), good[:, 0]
 

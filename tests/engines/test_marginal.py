@@ -8,6 +8,8 @@ import numba
 import numpy as np
 import pytest
 import xarray as xr
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from scipy import stats
 
 import hetabm
@@ -104,6 +106,35 @@ def test_the_immune_never_fall():
     hazards = -np.log([0.9, 0.3 + 1e-9, 0.3 - 1e-9, 0.1])
     assert thresholds_of(marginal_tables(hetabm.Scenario(tables(**keys))).inverse, hazards) == 2
     np.testing.assert_allclose(hazards[:2], -np.log([0.6 / 0.7, 1e-9 / 0.7]), rtol=1e-5)
+
+
+def assert_table_inverts(values, weights, **keys):
+    """Against the chance of infection as a plain sum."""
+    table = {"kind": "discrete", "values": values, "weights": weights}
+    inverse = marginal_tables(hetabm.Scenario(tables(susceptibility=table, **keys))).inverse
+    weights = np.divide(weights, sum(weights))
+    values = np.divide(values, weights @ values)
+    shares = -np.expm1(-np.outer(np.geomspace(1e-9, keys["r0"], 50), values)) @ weights
+    found = -np.log1p(-(shares := shares[shares < weights[values > 0].sum() * (1 - 1e-9)]))
+    assert thresholds_of(inverse, found) == shares.size
+    np.testing.assert_allclose(-np.expm1(-np.outer(found, values)) @ weights, shares, rtol=1e-11)
+
+
+@pytest.mark.parametrize("weights", [[0.2, 0.8], [0.4, 0.7]])
+def test_some_people_cannot_be_infected(weights):
+    assert_table_inverts([0, 1], weights, r0=2.5)
+    keys = {"susceptibility": {"kind": "discrete", "values": [0, 1], "weights": weights}}
+    keys |= {"size": 300, "replicates": 1000, "points": 2}
+    assert_same_law(run(engine="marginal", **keys).final_size, run(seed=2, **keys).final_size)
+
+
+@settings(max_examples=50)
+@given(
+    st.lists(st.tuples(st.floats(1e-3, 1), st.floats(1e-6, 1)), min_size=2, max_size=4), st.data()
+)
+def test_any_table_with_immune_people_inverts(kinds, data):
+    values, weights = map(list, zip(*kinds, strict=True))
+    assert_table_inverts([0, *values[1:]], weights, r0=data.draw(st.floats(0.1, 1000)))
 
 
 @numba.njit
