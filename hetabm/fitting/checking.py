@@ -2,7 +2,9 @@
 
 import secrets
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator, Iterator
+from concurrent.futures import BrokenExecutor
+from contextlib import closing
 from typing import NamedTuple
 
 import numpy as np
@@ -14,12 +16,13 @@ from ..analysis.moments import share_interval
 from ..answers.fits import Check, Estimate, Homogeneity, Performance
 from ..cautions import Caution
 from ..cautions.telling import percent
-from ..errors import listing
+from ..errors import RunError, listing
 from ..running.machine import usable_cores
 from .estimation import finite
 
+Outcome = tuple[dict[str, Estimate], Homogeneity]
 #: From a seed and a data set's number to its estimates and its test of homogeneity.
-Trial = Callable[[int, int], tuple[dict[str, Estimate], Homogeneity]]
+Trial = Callable[[int, int], Outcome]
 
 
 class Checking(NamedTuple):
@@ -62,13 +65,28 @@ def _performance(truth: float, found: list[Estimate]) -> Performance:
     )
 
 
-def run_check(plan: Checking, trial: Trial, truth: dict[str, float]) -> Check:
-    """Fit so many data sets, each from its own seed. A fit is mostly Python, so takes a process."""
+def _trials(plan: Checking, trial: Trial) -> Generator[Outcome, None, None]:
+    """Yield each data set's result in turn. A fit is mostly Python, so each takes a process."""
     from joblib import Parallel, delayed
 
+    workers = min(plan.workers, plan.data_sets)
+    try:
+        pool = Parallel(workers, return_as="generator")
+    except ValueError:  # the user has chosen a back end that cannot report as it goes
+        pool = Parallel(workers, "loky", return_as="generator")
+    try:
+        with pool:
+            yield from pool(delayed(trial)(plan.seed, index) for index in range(plan.data_sets))
+    except (BrokenExecutor, MemoryError):
+        raise RunError(
+            "A process of the check died, perhaps for lack of memory. Use fewer workers."
+        ) from None
+
+
+def run_check(plan: Checking, trial: Trial, truth: dict[str, float]) -> Check:
+    """Fit so many data sets, each from its own seed, and say how the estimates fared."""
     terminal = getattr(sys.stderr, "isatty", bool)()
-    with Parallel(min(plan.workers, plan.data_sets), return_as="generator") as pool:
-        results = pool(delayed(trial)(plan.seed, index) for index in range(plan.data_sets))
+    with closing(_trials(plan, trial)) as results:
         bar = tqdm(
             results,
             total=plan.data_sets,

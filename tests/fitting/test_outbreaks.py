@@ -1,10 +1,15 @@
 """Fits to outbreaks: published values, iminuit, every kind of free key, and the warnings."""
 
+import os
+import signal
+
+import joblib
 import numpy as np
 import pytest
 from iminuit import Minuit
 
 import hetabm
+from hetabm.fitting.checking import plan_check, run_check
 from hetabm.fitting.outbreaks.forecasts import residuals
 from hetabm.fitting.outbreaks.keys import numbers_of
 from hetabm.fitting.outbreaks.likelihood import Design, Likelihood
@@ -209,12 +214,21 @@ def test_bad_input(changes, options, message):
 
 
 def test_a_check_depends_on_its_seed_and_not_on_its_workers():
-    one, two, other = (
-        fit_outbreak(free=[R0], check=4, seed=seed, workers=workers)
-        for seed, workers in ((1, 1), (1, 2), (2, 1))
-    )
+    with joblib.parallel_config("multiprocessing"):  # which cannot report as it goes
+        one, two, other = (
+            fit_outbreak(free=[R0], check=4, seed=seed, workers=workers)
+            for seed, workers in ((1, 1), (1, 2), (2, 1))
+        )
     assert one == two != other
     assert one["check"]["estimates"][R0]["truth"] == one["estimates"][R0]["value"]
+
+
+def test_a_process_of_a_check_that_is_killed():
+    def trial(seed, index):
+        os.kill(os.getpid(), signal.SIGKILL)
+
+    with pytest.raises(hetabm.RunError, match="A process of the check died"):
+        run_check(plan_check(2, seed=1, workers=2, progress=False), trial, {})
 
 
 def test_a_plan_shows_that_the_filters_intervals_hold_and_the_curves_do_not():
