@@ -3,6 +3,7 @@
 import datetime
 import math
 import numbers
+import re
 import warnings
 from typing import Any
 
@@ -64,6 +65,16 @@ def flag(key: str, value: Any) -> bool:
     if not isinstance(value, bool | np.bool_):
         raise InputError(f"{key} must be True or False, not {shown(value)}.")
     return bool(value)
+
+
+def name(key: str, text: str) -> str:
+    """Return a user's name for something, if a file and a picture can hold it."""
+    if odd := re.search("[\0\ud800-\udfff]", text):
+        raise InputError(
+            f"{key}: the name {shown(text)} holds {odd[0]!a}, which is not a character of text. "
+            "Rename it, or read its table in the right encoding."
+        )
+    return text
 
 
 def is_list(value: Any) -> bool:

@@ -13,9 +13,10 @@ PathLike = str | os.PathLike[str]
 
 def as_path(given: object, what: str) -> Path:
     """A path, with ~ expanded."""
-    if not isinstance(given, str | os.PathLike) or not os.fspath(given) or "\0" in str(given):
-        raise InputError(f"{what} must be a path, not {shown(given)}.")
-    return Path(os.path.expanduser(given))
+    with suppress(UnicodeError):
+        if isinstance(given, str | os.PathLike) and (name := os.fsencode(given)) and 0 not in name:
+            return Path(os.path.expanduser(given))
+    raise InputError(f"{what} must be a path, not {shown(given)}.")
 
 
 def check_output(output: PathLike, overwrite: bool, *sources: object) -> Path:

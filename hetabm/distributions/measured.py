@@ -61,7 +61,8 @@ class Empirical(Discrete):
         listed = isinstance(self, People)
         keys = weighted_values(*_without_missing(values, weights, source, allowed=not listed))
         law = (ListedLaw if listed else DiscreteLaw)(**keys)
-        named = {"source": str(source)} if source else {}
+        # A file's name may have bytes that are no text, and a saved scenario could not hold those.
+        named = {"source": str(source).encode(errors="replace").decode()} if source else {}
         self._define(Definition(law, {**keys, **named}, getattr(source, "file", None)))
 
 

@@ -10,7 +10,7 @@ from ..continuum.either import course_of
 from ..errors import InputError
 from ..results.reader import Point, Runs
 from .points import At, any_limit, one_point
-from .style import BLUE, MOST_NAMED, VERMILION, axes, colour_of, legend_above
+from .style import BLUE, MOST_NAMED, VERMILION, axes, colour_of, drawable, legend_above
 
 _MOST_TICKS = 30
 
@@ -68,7 +68,7 @@ def group_final_sizes(
         marks = ax.errorbar(places, shares, fmt="_", color=VERMILION, markersize=12)
         entries.append((marks, "continuum"))
     step = -(-len(names) // _MOST_TICKS)
-    labels = [name[:20] for name in names[::step]]
+    labels = [drawable(name[:20]) for name in names[::step]]
     upright = len(labels) * max(map(len, labels)) > 40
     ax.set_xticks(places[::step], labels, parse_math=False, rotation=90 * upright)
     ax.set(xlim=(-0.6, len(names) - 0.4), ylim=(0, None))

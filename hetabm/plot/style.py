@@ -1,5 +1,6 @@
 """Colours, and axes to draw on."""
 
+import re
 from collections.abc import Iterable
 from typing import Any
 
@@ -76,6 +77,11 @@ def finish(ax: Axes, title: str | None = None) -> Axes:
     return ax
 
 
+def drawable(text: str) -> str:
+    """Return users' text with a mark in place of each control character, which SVG cannot hold."""
+    return re.sub("[\0-\x1f]", "\ufffd", text)
+
+
 def legend_above(ax: Axes, entries: Iterable[tuple[Any, str | None]]) -> Axes:
     """Above the axes, and with users' text as it is: neither hidden nor read as mathematics."""
     named = [(handle, label) for handle, label in entries if label]
@@ -83,5 +89,5 @@ def legend_above(ax: Axes, entries: Iterable[tuple[Any, str | None]]) -> Axes:
     handles, stand_ins = [handle for handle, _ in named], ["-"] * len(named)
     legend = ax.legend(handles, stand_ins, frameon=False, fontsize="small", **place)
     for text, (_, label) in zip(legend.get_texts(), named, strict=True):
-        text.set(text=label, parse_math=False)
+        text.set(text=drawable(label), parse_math=False)
     return ax

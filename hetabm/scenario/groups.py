@@ -197,7 +197,7 @@ def parse_groups(given: Any, folder: Path) -> Groups:
     if "sizes_per_group" in table and "names" in table:  # which then replace those of the bands
         sizes = sizes._replace(labels=None)
     names, others = _names(table.get("names"), matrix, sizes)
-    refuse_repeats(names, others)
+    refuse_repeats([checks.name(others, name) for name in names], others)
     people = sizes.in_order(names, others)
     groups = Groups(
         tuple(names),

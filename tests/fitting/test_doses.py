@@ -188,6 +188,12 @@ def test_bad_input(changes, options, message):
         fit_doses({**ALIKE, **changes}, **options)
 
 
+@pytest.mark.parametrize(("column", "label"), [("group", "a\ud800"), ("a\ud800", "a")])
+def test_a_group_whose_name_no_picture_can_hold(column, label):
+    with pytest.raises(hetabm.InputError, match="not a character of text"):
+        fit_doses({**ROTAVIRUS, column: [label] * 8}, by=column)
+
+
 def test_a_planned_study_has_intervals_that_hold(effort):
     design = {"dose": [1, 3, 10, 30, 100, 1000], "exposed": [100] * 6}
     options = {"infected": None, "truth": {"shape": 0.5, "median_dose": 10}, "seed": 1}

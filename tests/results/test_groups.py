@@ -2,6 +2,7 @@
 
 import csv
 import json
+from xml.etree import ElementTree
 
 import numpy as np
 import pytest
@@ -117,3 +118,9 @@ def test_pictures_show_each_group_by_its_own_name(engine, panels, tmp_path):
     assert json.loads(json.dumps(summary))["group_sizes"] == dict(
         zip(ODD, [431, 1169, 400], strict=True)
     )
+
+
+def test_a_control_character_in_a_name_leaves_a_picture_readable(tmp_path):
+    figure = hetabm.plot.overview(run(groups={"sizes": {"a\x01": 1, "b": 1}}))
+    figure.savefig(tmp_path / "picture.svg")
+    assert ElementTree.parse(tmp_path / "picture.svg").getroot().tag.endswith("svg")

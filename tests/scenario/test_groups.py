@@ -64,6 +64,8 @@ def test_each_group_may_list_its_own_people():
         ({**AGES, "sheet": "a"}, {}, "groups.sheet says how to read a file"),
         ({**AGES, "names": ["a", "b"]}, {}, "groups.sizes does not match groups.names"),
         ({**AGES, "names": ["a", "b", "a"]}, {}, "'a' is there twice"),
+        ({**AGES, "names": ["a", "b", "c\0"]}, {}, r"groups.names: .* holds '\\x00'"),
+        ({"sizes": {"a": 1, "b\udc80": 1}}, {}, r"groups.sizes: .* holds '\\udc80'"),
         ({**AGES, "contacts": [[1, 2], [3]]}, {}, "not square"),
         ({**AGES, "contacts": [[1, 2, 3]] * 2}, {}, "not square"),
         ({**AGES, "contacts": [[1, 2, -3]] * 3}, {}, "row 1: entry 3 must be .* at least 0"),

@@ -67,3 +67,11 @@ def test_numbers_as_arithmetic_leaves_them(key, given, meant):
 def test_a_masked_value_is_not_zero():
     with pytest.raises(InputError, match="r0 must be a number, not a masked value"):
         hetabm.Scenario(tables(r0=np.ma.masked))
+
+
+def test_the_name_of_a_file_that_is_not_text(tmp_path):
+    measured = hetabm.Empirical([1, 2], source="caf\udce9.csv")
+    stored = hetabm.Scenario(tables(susceptibility=measured)).to_dict()["susceptibility"]
+    assert stored["source"] == "caf?.csv"
+    with pytest.raises(InputError, match="The output must be a path"):
+        run(tmp_path / "\ud800.h5")

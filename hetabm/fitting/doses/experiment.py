@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import special
 
+from ... import checks
 from ...answers.base import GroupLabels
 from ...checks import Floats
 from ...errors import InputError, InputWarning
@@ -45,7 +46,7 @@ class Experiment(NamedTuple):
 
 def _label(cell: Any) -> float | str:
     """A number if it is written as one usually is, so that 007 and 7 stay two groups."""
-    text = tidy(cell)
+    text = checks.name("by", tidy(cell))
     whole = text.removesuffix(".0")
     try:
         return int(whole) if str(int(whole)) == whole else text
@@ -88,5 +89,6 @@ def read_experiments(
             groups.setdefault(_label(cell), []).append(row)
     if not groups:
         raise InputError(f"{records.name} has no row in which anyone was exposed.")
+    column = checks.name("by", str(named["by"])) if "by" in named else None
     for label, rows in groups.items():
-        yield {str(named["by"]): label} if "by" in named else {}, whole.only(rows)
+        yield {column: label} if column else {}, whole.only(rows)
