@@ -4,6 +4,8 @@ A real TypedDict makes only plain dicts, which cannot have methods of their own.
 """
 
 from collections.abc import Callable
+from contextlib import suppress
+from importlib import import_module
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from .report import Report, as_html, as_text
@@ -35,6 +37,21 @@ class _PrintingDict(dict[str, Any]):
         told = [f"Warning: {text}" for text in self.get("warnings", ())]
         return self._render(lambda report: as_html([*report, *told]))
 
+
+def _represent_as_dict(representer: type[Any]) -> None:
+    """Have a representer of PyYAML's, and those derived from it, write answers as plain dicts."""
+    representer.add_multi_representer(_PrintingDict, representer.represent_dict)
+    waiting = representer.__subclasses__()
+    for derived in waiting:
+        waiting += derived.__subclasses__()
+        if "yaml_multi_representers" in vars(derived):  # the others share their parent's
+            derived.add_multi_representer(_PrintingDict, derived.represent_dict)
+
+
+# PyYAML refuses every subclass of dict that it has not been told of. It is imported here, if it is
+# installed, because a program may well import it only after it has its answer.
+with suppress(ImportError):
+    _represent_as_dict(import_module("yaml.representer").SafeRepresenter)
 
 if TYPE_CHECKING:
     from typing import TypedDict as Answer

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any, Literal, TypedDict
 
+from ..public import public
 from .base import Answer, reports
 from .report import Report, Table, cell_text
 
@@ -18,6 +19,7 @@ class ConvergenceRow(TypedDict, total=False):
     standard_errors: dict[str, float]
 
 
+@public
 class Convergence(Answer, total=False):
     """What `converge` returns: a dict that prints as a table. Its keys depend on the `study`."""
 

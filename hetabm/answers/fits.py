@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any, TypedDict
 
+from ..public import public
 from .base import Answer, GroupLabels, reports
 from .report import Report, Table, cell_text, point_title
 
@@ -78,6 +79,7 @@ class DoseCurve(TypedDict):
     alike: list[float]
 
 
+@public
 class DoseFit(Fitted, total=False):
     """What `fit_doses` returns: a dict that prints as a table. Groups are under `points`."""
 
@@ -100,6 +102,7 @@ class CountRow(TypedDict):
     band: list[float]
 
 
+@public
 class OutbreakFit(Fitted, total=False):
     """What `fit_outbreak` returns: a dict that prints as a table."""
 

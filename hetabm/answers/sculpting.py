@@ -2,6 +2,7 @@
 
 from typing import Any, Literal, TypedDict
 
+from ..public import public
 from .base import Answer, reports
 from .report import Report, Table
 
@@ -28,6 +29,7 @@ class SculptingRow(TypedDict):
     continuum: Predicted
 
 
+@public
 class Sculpting(Answer):
     """What `sculpt` returns: a dict that prints as a table."""
 

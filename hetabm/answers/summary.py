@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping
 from typing import Any, TypedDict
 
+from ..public import public
 from .base import Answer, Labels, reports
 from .report import Report, Table, cell_text
 
@@ -39,6 +40,7 @@ class Cluster(Totals):
     probability_interval: list[float]
 
 
+@public
 class Summary(Answer, total=False):
     """What `summarise` returns: a dict that prints as a table. A sweep's is under `points`."""
 

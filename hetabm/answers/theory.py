@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
+from ..public import public
 from .base import Answer, Labels, reports
 from .report import Report, Table, point_title
 
@@ -22,6 +23,7 @@ class Predictions(Answer, total=False):
     endemic_prevalence: float | None  # if immunity wanes
 
 
+@public
 class Theory(Predictions, total=False):
     """What `theory` returns: a dict that prints as a table. A sweep's is under `points`."""
 

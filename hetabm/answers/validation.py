@@ -2,6 +2,7 @@
 
 from typing import Literal, TypedDict
 
+from ..public import public
 from .base import Answer, Labels, reports
 from .report import Report, Table, cell_text, point_title
 
@@ -19,6 +20,7 @@ class CheckRow(TypedDict):
     note: str
 
 
+@public
 class Validation(Answer):
     """What `validate` returns: a dict that prints as a table."""
 

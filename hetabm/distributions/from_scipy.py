@@ -2,13 +2,13 @@
 
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from ..errors import InputError, shown
 from ..laws.frozen import FrozenLaw, checked_mean
-from .base import Definition, Distribution
+from .base import Definition, Distribution, law_of, reduce_by_scenario, table_of
 from .parametric import Discrete
 
 _CUSTOM = "custom"
@@ -35,6 +35,10 @@ class Frozen(Distribution):
     def __init__(self, frozen: Any) -> None:
         law = FrozenLaw(frozen)
         self._define(Definition(law, _keys(frozen, law)))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        table, law = table_of(self), cast(FrozenLaw, law_of(self))
+        return reduce_by_scenario(law.frozen if table["name"] == _CUSTOM else table)
 
 
 def from_scipy(frozen: Any) -> Distribution:

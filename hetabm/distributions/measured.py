@@ -11,10 +11,11 @@ from numpy.typing import ArrayLike
 from .. import checks, maxima
 from ..errors import InputError, InputWarning
 from ..laws.discrete import DiscreteLaw, ListedLaw
+from ..public import public
 from ..reading.codes import warn_of_codes
 from ..reading.request import make_request
 from ..reading.table import read_table
-from .base import Definition, definition_of
+from .base import Definition, definition_of, reduce_by_scenario, table_of
 from .parametric import Discrete, weighted_values
 
 FILE_KEYS = ("file", "column", "sheet", "decimal", "missing")
@@ -50,6 +51,7 @@ def _without_missing(
     return columns[0], None if weights is None else columns[1]
 
 
+@public
 class Empirical(Discrete):
     """Measured values, from which people are drawn. Missing ones are skipped with a warning."""
 
@@ -70,6 +72,10 @@ class People(Empirical):
     """Exactly these people."""
 
     kind = "people"
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        table = table_of(self)
+        return reduce_by_scenario(table, table["values"].size)
 
 
 def from_table(kind: type[Empirical], table: Mapping[str, Any], folder: Path) -> Empirical:

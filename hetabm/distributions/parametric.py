@@ -10,9 +10,11 @@ from ..laws.beta import BetaLaw
 from ..laws.discrete import DiscreteLaw
 from ..laws.gamma import GammaLaw
 from ..laws.lognormal import LognormalLaw
+from ..public import public
 from .base import Definition, Distribution
 
 
+@public
 class Gamma(Distribution):
     """Gamma with this shape k, or with this coefficient of variation, 1/√k."""
 
@@ -35,6 +37,7 @@ class Gamma(Distribution):
         return self.shape
 
 
+@public
 class Exponential(Gamma):
     """The gamma of shape 1."""
 
@@ -44,6 +47,7 @@ class Exponential(Gamma):
         self._define(Definition(GammaLaw(1.0), {}), shape=1.0)
 
 
+@public
 class Beta(Distribution):
     """Beta(a, b), stretched to mean 1. The paper's linear density is a = 1, b = 2."""
 
@@ -56,6 +60,7 @@ class Beta(Distribution):
         self._define(Definition(BetaLaw(**keys), keys), **keys)
 
 
+@public
 class Lognormal(Distribution):
     """Lognormal with this coefficient of variation."""
 
@@ -81,6 +86,7 @@ def weighted_values(values: ArrayLike, weights: ArrayLike | None) -> dict[str, F
     return keys
 
 
+@public
 class Discrete(Distribution):
     """These values, scaled to mean 1, with these weights or else equal ones."""
 
@@ -91,6 +97,7 @@ class Discrete(Distribution):
         self._define(Definition(DiscreteLaw(**keys), keys))
 
 
+@public
 class Homogeneous(Discrete):
     """Everyone alike: the classic SIR."""
 

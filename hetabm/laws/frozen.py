@@ -27,7 +27,7 @@ class FrozenLaw(ContinuousLaw):
     """A continuous distribution of SciPy's. Its integrals are as good as its quantiles."""
 
     def __init__(self, frozen: Any) -> None:
-        self._frozen, self._scale = copy.deepcopy(frozen), checked_mean(frozen)
+        self.frozen, self._scale = copy.deepcopy(frozen), checked_mean(frozen)
         low, high = frozen.support()
         self.support = (low / self._scale, high / self._scale)
         self._reach = 8.0  # as far as a quantile found from 1 − p can go
@@ -38,15 +38,15 @@ class FrozenLaw(ContinuousLaw):
             self._reach = reach
 
     def log_density(self, values: Floats) -> Floats:
-        return np.asarray(self._frozen.logpdf(values * self._scale) + np.log(self._scale))
+        return np.asarray(self.frozen.logpdf(values * self._scale) + np.log(self._scale))
 
     def _quantile(self, scores: Floats) -> Floats:
         with warnings.catch_warnings(action="ignore"):  # of lost digits, in the farthest tails
-            return by_tail(scores, self._frozen.ppf, self._frozen.isf) / self._scale
+            return by_tail(scores, self.frozen.ppf, self.frozen.isf) / self._scale
 
     def _tails(self, values: Floats) -> tuple[Floats, Floats]:
         with np.errstate(all="ignore"):
-            return self._frozen.cdf(values * self._scale), self._frozen.sf(values * self._scale)
+            return self.frozen.cdf(values * self._scale), self.frozen.sf(values * self._scale)
 
     def _gauss(self, count: int) -> Quadrature:
         """In ln(ε + 1/4), as a heavy tail may have no higher moments."""

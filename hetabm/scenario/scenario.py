@@ -3,13 +3,14 @@
 import os
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, SupportsIndex
 
 import numpy as np
 
 from ..distributions import Distribution
 from ..distributions.base import table_of
 from ..errors import InputError, shown
+from ..public import PACKAGE, public
 from .changes import apply_changes, parse_sweep, with_rivals
 from .groups import Groups
 from .parsing import TABLES, parse_tables
@@ -32,6 +33,7 @@ from .traits import as_table
 _TRAITS = ("susceptibility", "infectiousness")
 
 
+@public
 class Scenario:
     """What to simulate: the tables of docs/scenario.md, checked, with any data files read.
 
@@ -69,10 +71,7 @@ class Scenario:
 
     def replace(self, changes: Mapping[str, Any]) -> "Scenario":
         """A copy with dotted keys or whole tables set, as in {"disease.r0": 2}. None removes."""
-        tables = self._tables()
-        if not self.run.names_engine:
-            del tables["run"]["engine"]
-        return Scenario(_changed(tables, changes))
+        return Scenario(_changed(self._arguments(), changes))
 
     def to_dict(self) -> dict[str, Any]:
         """All its tables with their defaults filled in. Values read from a file are included."""
@@ -86,6 +85,19 @@ class Scenario:
 
     def __repr__(self) -> str:
         return f"Scenario({self._tables()!r})"
+
+    def __reduce_ex__(self, protocol: SupportsIndex) -> str | tuple[Any, ...]:
+        """Pickle as a call of the public constructor. A user's subclass may have another."""
+        if type(self).__module__ != PACKAGE:
+            return super().__reduce_ex__(protocol)
+        return Scenario, (self._arguments(),)
+
+    def _arguments(self) -> dict[str, Any]:
+        """Return the tables that make it again, with the engine left open if it was."""
+        tables = self._tables()
+        if not self.run.names_engine:
+            del tables["run"]["engine"]
+        return tables
 
     def _tables(self) -> dict[str, Any]:
         sections = {name: getattr(self, name) for name in TABLES}

@@ -11,6 +11,7 @@ from html.parser import HTMLParser
 from pathlib import Path
 
 import pytest
+import yaml
 
 import hetabm
 from hetabm.answers.report import Table, as_html
@@ -96,6 +97,29 @@ def test_an_answer_is_still_a_dict(answers):
         for twin in (pickle.loads(pickle.dumps(answer)), copy.deepcopy(answer)):
             assert (twin, repr(twin)) == (answer, repr(answer))
         assert repr(answer) == str(answer) != repr(dict(answer))
+
+
+def test_pyyaml_writes_an_answer_as_the_dict_that_it_is(answers):
+    for answer in answers:
+        assert yaml.safe_dump(answer) == yaml.safe_dump(dict(answer))
+    assert yaml.safe_load(yaml.dump({"nested": answers[0]})) == {"nested": answers[0]}
+
+
+@pytest.mark.parametrize(
+    ("before", "after"),
+    [
+        ("", "import yaml; print(yaml.safe_dump(answer))"),
+        (
+            "import yaml; yaml.SafeDumper.add_multi_representer(set, None)",
+            "print(yaml.safe_dump(answer))",
+        ),
+        ("import sys; sys.modules['yaml'] = None", "print('a:', answer['a'], end='\\n\\n')"),
+    ],
+    ids=["imported later", "already extended", "not installed"],
+)
+def test_pyyaml_in_a_new_program(before, after):
+    program = f"{before}\nfrom hetabm import Theory\nanswer = Theory(a=1)\n{after}"
+    assert subprocess.check_output([sys.executable, "-c", program], text=True) == "a: 1\n\n"
 
 
 def test_an_answer_that_was_changed_prints_as_a_dict():
