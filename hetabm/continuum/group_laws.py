@@ -42,8 +42,14 @@ class GroupLaws:
 
     def yields(self, progress: Floats) -> Floats:
         """The share of each group that a unit of its progress infects."""
-        tilt = self.tilt(progress)
-        return np.asarray(np.exp(tilt.log_surviving) * tilt.mean)
+        yields, exposure = np.empty(progress.size), self._multipliers * progress
+        for law, groups in self._shared.items():
+            tilt = law.tilt(exposure[groups])
+            yields[groups] = np.exp(tilt.log_surviving) * tilt.mean
+        if self._stacked:
+            spared = np.exp(-exposure[self._stacked, None] * self._values)
+            yields[self._stacked] = (self._weights * self._values * spared).sum(axis=1)
+        return self._multipliers * yields
 
     def infected(self, progress: Floats, first_share: float) -> Floats:
         """The share of each group that has been infected, if this share were first cases."""
