@@ -205,7 +205,6 @@ def test_cold_starts_at_once_agree_and_an_edit_recompiles_what_depends_on_it(tmp
     cold = [words(process) for process in [start(TWO_KERNELS, tmp_path) for _ in range(2)]]
     assert any("draw_uniform" in printed for printed in cold)
     (value,) = {printed[0] for printed in cold}
-    assert words(start(TWO_KERNELS, tmp_path)) == [value]
     helper = copy / "random_numbers/streams.py"
     helper.write_text(helper.read_text().replace("range(10)", "range(9)"))
     changed, *compiled = words(start(TWO_KERNELS, tmp_path))

@@ -2,7 +2,6 @@
 
 import math
 
-import numba
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -10,10 +9,11 @@ from hypothesis import strategies as st
 
 from hetabm_kernels.people import rejection, window
 from hetabm_kernels.people.permutation import begin, next_window
+from tiers import compiled
 from verdicts import assert_same_mean
 
 
-@numba.njit
+@compiled
 def everyone(permutation, replicate, first_cases, out):
     begin(permutation, 3, replicate, 0, first_cases)
     count, state = 0, permutation.state[0]

@@ -7,7 +7,6 @@ import subprocess
 import sys
 
 import mpmath
-import numba
 import numpy as np
 import pytest
 from hypothesis import given
@@ -17,6 +16,7 @@ from scipy import stats
 from hetabm_kernels.numerics import elementary
 from hetabm_kernels.people import traits
 from hetabm_kernels.random_numbers import binomial, continuous, streams
+from tiers import compiled, long
 from verdicts import assert_continuous, assert_counts, assert_law, assert_mean, assert_variance
 
 
@@ -26,7 +26,7 @@ def drawn(kernel, *parameters, rows=1, count=10**6, key=7, purpose=0):
     return out
 
 
-@numba.njit
+@compiled
 def philox(key, low, high):
     return streams.philox(key, low, high)
 
@@ -84,7 +84,7 @@ def test_no_two_lanes_are_correlated(effort):
     assert_continuous(scores, stats.norm())
 
 
-@numba.njit
+@compiled
 def functions(positive, exponent, turns):
     return (
         elementary.log(positive),
@@ -108,7 +108,7 @@ def test_elementary_functions_are_good_to_rounding(positive, exponent, turns):
     )
 
 
-@numba.njit
+@compiled
 def log_of_rest(part, rest):
     return elementary.log_of_rest(part, rest)
 
@@ -144,7 +144,7 @@ def test_a_gamma_of_slightly_the_wrong_shape_is_caught():
         assert_continuous(drawn(traits.draw_gamma, 1.02), stats.expon())
 
 
-@numba.njit
+@compiled
 def repeat(stream, trials, chance, shape, out):
     streams.restart(stream, 5, 0, 0)
     for i in range(out.size):
@@ -202,7 +202,7 @@ def test_certain_binomials(trials, chance, count):
     assert (repeat(streams.new_stream(), trials, chance, 0.0, np.empty(10)) == count).all()
 
 
-@numba.njit
+@compiled
 def picks(stream, sizes, wanted, out):
     streams.restart(stream, 5, 0, 0)
     for row in out:
@@ -234,12 +234,11 @@ for loop in (streams.fill_uniform, streams.fill_exponential, continuous.fill_nor
 
 
 @pytest.mark.skipif(platform.machine() != "x86_64", reason="reads x86 assembly")
-@pytest.mark.parametrize("processor", ["generic", ""], ids=["without-avx", "this-one"])
+@pytest.mark.parametrize(
+    "processor", [long("generic", id="without-avx"), pytest.param("", id="this-one")]
+)
 def test_loops_are_vectorised_and_right(tmp_path, processor):
-    settings = {
-        "NUMBA_CACHE_DIR": str(tmp_path),
-        **({"NUMBA_CPU_NAME": processor} if processor else {}),
-    }
+    settings = {"NUMBA_CACHE_DIR": str(tmp_path), "NUMBA_CPU_NAME": processor} if processor else {}
     call = [sys.executable, "-c", _INSPECT, tmp_path / "out.npy"]
     code = subprocess.check_output(call, env={**os.environ, **settings}, text=True).split("=====")
     wide = re.search("[yz]mm", code[0]) is not None
