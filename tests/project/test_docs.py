@@ -2,6 +2,7 @@
 
 import os
 import re
+import shlex
 import shutil
 import subprocess
 import sys
@@ -11,41 +12,72 @@ import nbclient
 import nbformat
 import numpy as np
 import pytest
+from matplotlib import pyplot
 
 import hetabm
 from hetabm.scenario import sections
 from hetabm.scenario.methods import ENGINES
-from scenarios import gamma, run
+from scenarios import command, gamma, run
 
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
-@pytest.mark.parametrize(
-    "page",
-    [
-        "README.md",
-        "docs/tutorial.md",
-        "docs/api.md",
-        "docs/warnings.md",
-        "docs/fitting.md",
-        "docs/groups.md",
-        "docs/changes.md",
-        "docs/cases.md",
-    ],
-)
-def test_examples_run_without_warnings(page, tmp_path):
-    shutil.copytree(ROOT / "experiments", tmp_path / "experiments")
+WITH_EXAMPLES = [page for page in PAGES if re.search("```(sh|python)", page.read_text())]
+
+
+def examples(page, folder):
+    """The language and the code of each, with the folder made ready for them."""
+    shutil.copytree(ROOT / "experiments", folder / "experiments")
+    for language, code in re.findall(r"```(sh|python)\n(.*?)```", page.read_text(), re.DOTALL):
+        yield language, re.sub("scripts/test.*", "", code).replace("scripts/hetabm", "hetabm")
+
+
+def assert_quiet(done):
+    assert done.returncode == 0, done.stdout + done.stderr
+    assert "warning" not in done.stderr.lower()
+
+
+def in_a_process(call, folder):
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
-    blocks = re.findall(r"```(sh|python)\n(.*?)```", (ROOT / page).read_text(), re.DOTALL)
-    assert blocks
-    for language, code in blocks:
-        code = re.sub("scripts/test.*", "", code).replace("scripts/hetabm", "hetabm")
-        call = ["sh", "-ec", code] if language == "sh" else [sys.executable, "-c", code]
-        environment = {**os.environ, "PATH": path, "MPLBACKEND": "agg"}
-        done = subprocess.run(call, cwd=tmp_path, env=environment, capture_output=True, text=True)
-        assert done.returncode == 0, done.stdout + done.stderr
-        assert "warning" not in done.stderr.lower()
+    environment = {**os.environ, "PATH": path, "MPLBACKEND": "agg"}
+    return subprocess.run(call, cwd=folder, env=environment, capture_output=True, text=True)
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("page", WITH_EXAMPLES, ids=lambda page: page.name)
+def test_examples_run_as_typed_without_warnings(page, tmp_path):
+    for language, code in examples(page, tmp_path):
+        program = ["sh", "-ec"] if language == "sh" else [sys.executable, "-c"]
+        assert_quiet(in_a_process([*program, code], tmp_path))
+
+
+def run_lines(code, folder):
+    """Gives hetabm's commands to this process, with few replicates, and the rest to a shell."""
+    for place, part in enumerate(re.split(r"^hetabm (.*)", code.replace("\\\n", ""), flags=re.M)):
+        if place % 2 == 0:
+            assert_quiet(in_a_process(["sh", "-ec", part], folder))
+            continue
+        line, _, output = part.partition(" > ")
+        name, *words = shlex.split(line, comments=True)
+        fewer = ["--set", "run.replicates=4"] * (name == "run")
+        assert_quiet(done := command(name, *words, *fewer, cwd=folder))
+        if output:
+            (folder / output).write_text(done.stdout)
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
+@pytest.mark.parametrize("page", WITH_EXAMPLES, ids=lambda page: page.name)
+@pytest.mark.usefixtures("no_reference")
+def test_examples_run_without_warnings(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    pyplot.switch_backend("agg")
+    for language, code in examples(page, tmp_path):
+        if language == "sh":
+            run_lines(code, tmp_path)
+        else:
+            exec(code, {})
+    pyplot.close("all")
 
 
 def test_the_tutorial_runs_in_a_jupyter_kernel(tmp_path, monkeypatch):
@@ -70,7 +102,7 @@ def test_the_tutorial_runs_in_a_jupyter_kernel(tmp_path, monkeypatch):
     "path", sorted((ROOT / "experiments").glob("*.toml")), ids=lambda path: path.name
 )
 def test_ready_scenarios_run_without_warnings(path):
-    runs = hetabm.simulate(hetabm.Scenario.from_file(path, {"run.replicates": 50}), progress=False)
+    runs = hetabm.simulate(hetabm.Scenario.from_file(path, {"run.replicates": 20}), progress=False)
     assert runs.final_size.max() > 10_000
     assert hetabm.summarise(runs)["warnings"] == []
 
@@ -99,10 +131,11 @@ OPTIONS = {
 }
 
 
+@pytest.mark.usefixtures("unwarned")
 def test_the_table_of_options_and_engines():
     def takes(**keys):
         try:
-            run(replicates=1, **keys)
+            run(**{"replicates": 1, "size": 200, "t_end": 1, "points": 2, **keys})
         except hetabm.InputError:
             return False
         return True

@@ -1,9 +1,9 @@
 """The values behind the paper's figures, from the engines, and the experiments that draw them."""
 
 import csv
-import subprocess
+import runpy
 import sys
-from pathlib import Path
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -14,8 +14,6 @@ import hetabm
 from experiments.h1n1 import FINAL_SIZES, REPRODUCTION_NUMBERS
 from scenarios import ALIKE, gamma, majors, run
 from verdicts import FALSE_ALARM, assert_mean
-
-ROOT = Path(__file__).parents[2]
 
 
 def test_figure_1ab():
@@ -82,6 +80,7 @@ def test_figure_3(distribution, size):
 @pytest.mark.parametrize(
     ("susceptibility", "median"), [(ALIKE, 54.51), (gamma(1), 30.80), (gamma(0.25), 13.26)]
 )
+@pytest.mark.usefixtures("unwarned")
 def test_figure_4c(susceptibility, median):
     distinct = sorted(set(REPRODUCTION_NUMBERS))
     runs = run(
@@ -89,6 +88,7 @@ def test_figure_4c(susceptibility, median):
         binning="gauss",
         bins=32,
         size=1e12,
+        t_end=1,
         points=2,
         susceptibility=susceptibility,
         sweep={"disease.r0": distinct},
@@ -99,14 +99,18 @@ def test_figure_4c(susceptibility, median):
     assert (np.median(REPRODUCTION_NUMBERS), np.median(FINAL_SIZES)) == pytest.approx((1.445, 21.5))
 
 
-def experiments(folder, *names):
-    call = [sys.executable, "-m", "experiments", "-o", folder, *names]
-    done = subprocess.run(call, cwd=ROOT, capture_output=True, text=True)
-    assert done.returncode == 0, done.stderr
-    assert "warning" not in done.stderr.lower()
+@pytest.fixture
+def experiments(monkeypatch):
+    def experiments(folder, *names):
+        monkeypatch.setattr(sys, "argv", ["experiments", "-o", str(folder), *names])
+        with warnings.catch_warnings(action="error", category=UserWarning):
+            runpy.run_module("experiments", run_name="__main__")
+
+    return experiments
 
 
-def test_infection_and_random_vaccination_give_different_thresholds(tmp_path):
+@pytest.mark.long
+def test_infection_and_random_vaccination_give_different_thresholds(experiments, tmp_path):
     experiments(tmp_path, "thresholds")
     with open(tmp_path / "thresholds.csv") as file:
         rows = list(csv.DictReader(file))
@@ -120,20 +124,25 @@ def test_infection_and_random_vaccination_give_different_thresholds(tmp_path):
 
 
 @pytest.mark.long
-def test_every_experiment_writes_a_picture_and_its_numbers(tmp_path):
+def test_every_experiment_writes_a_picture_and_its_numbers(experiments, tmp_path):
     experiments(tmp_path)
     pictures = {path.stem for path in tmp_path.glob("*.png")}
     assert len(pictures) == 12
     assert all(any(tmp_path.glob(f"{name}*.csv")) for name in pictures)
 
 
-def test_the_later_studies_agree_with_their_theory(tmp_path):
-    experiments(tmp_path, "leaky_vaccine", "dose_to_outbreak")
+@pytest.mark.long
+def test_the_study_of_a_leaky_vaccine_agrees_with_its_theory(experiments, tmp_path):
+    experiments(tmp_path, "leaky_vaccine")
     trial = pd.read_csv(tmp_path / "leaky_vaccine.csv")
     # The theory is for the middle of each period, which is within 0.005 of its mean.
     limits = stats.norm.isf(FALSE_ALARM / (2 * len(trial))) * trial.error + 0.005
     assert ((trial.simulated - trial.theory).abs() < limits).all()
     assert trial.theory.min() == pytest.approx(0.24, abs=0.005)
+
+
+def test_the_study_of_doses_agrees_with_its_theory(experiments, tmp_path):
+    experiments(tmp_path, "dose_to_outbreak")
     shapes, sizes = pd.read_csv(tmp_path / "dose_to_outbreak.csv").values.T
     assert shapes == pytest.approx([0.131, 0.253, 0.471], abs=1e-3)
     assert sizes == pytest.approx(1 - (1 + 2.5 * sizes / shapes) ** -shapes, abs=2e-3)

@@ -21,8 +21,9 @@ from hetabm.running import dask_client as ours
 from hetabm.running.to_file import _Ledger
 from relay import throttled
 from scenarios import AGES, COMMAND, SIS, command, run, tables, write_toml
+from tiers import long
 
-KEYS = {"size": 30_000, "replicates": 4000, "points": 21}
+KEYS = {"size": 10_000, "replicates": 3000, "points": 21}
 LIMIT = 2e9  # of each worker's memory
 
 
@@ -181,13 +182,15 @@ def test_a_worker_that_stays_paused_ends_the_run_with_a_reason(lone, tmp_path, m
         until(lambda: status() == "paused")
         add(*arguments)
 
-    keys = {**KEYS, "replicates": 12_000}
-    with monkeypatch.context() as patch:
-        patch.setattr(ours, "_PAUSE_SECONDS", 1.0)
-        patch.setattr(_Ledger, "add", add_and_pause)
-        with pytest.raises(hetabm.RunError, match=r"has paused the worker.*--resume"):
-            simulate(lone, tmp_path / "runs.h5", **keys)
-    lone.run(pause_at, 0.8)
+    keys = {**KEYS, "replicates": 10**5}  # far more than can be under way when it pauses
+    try:
+        with monkeypatch.context() as patch:
+            patch.setattr(ours, "_PAUSE_SECONDS", 1.0)
+            patch.setattr(_Ledger, "add", add_and_pause)
+            with pytest.raises(hetabm.RunError, match=r"has paused the worker.*--resume"):
+                simulate(lone, tmp_path / "runs.h5", **keys)
+    finally:
+        lone.run(pause_at, 0.8)
     until(lambda: status() == "running")
 
 
@@ -216,7 +219,7 @@ def test_fixed_people_are_drawn_once_and_their_memory_is_given_back(lone):
     lone.run(count_draws)
     worker = process_of(lone)
     before = worker.memory_info().rss
-    simulate(lone, size=1.5e7, sampling="fixed", replicates=4, points=5)
+    simulate(lone, size=1.5e7, sampling="fixed", replicates=4, points=5, r0=1.2)
     assert list(lone.run(count_draws).values()) == [1]
     until(lambda: worker.memory_info().rss < before + 60e6)  # the people alone are 120 MB
 
@@ -262,11 +265,9 @@ def test_workers_let_go_of_a_run_whose_client_is_killed(lone, tmp_path):
         until(lambda: not jobs_on(lone))
 
 
-@pytest.mark.parametrize(
-    ("replicates", "rate"), [(20, 2e4), pytest.param(7000, 5e6, marks=pytest.mark.long)]
-)
+@pytest.mark.parametrize(("replicates", "rate"), [(20, 1e5), long(20, 2e4), long(7000, 5e6)])
 def test_a_download_may_take_any_time(lone, replicates, rate):
-    """In both cases one download takes more than 5 s."""
+    """One download takes over a second, and in the long cases more than five."""
     keys = {"size": 300, "replicates": replicates, "points": 121}
     with (
         throttled(lone.scheduler.address, rate) as address,

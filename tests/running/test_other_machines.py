@@ -13,6 +13,7 @@ import xarray as xr
 import hetabm
 from hetabm.running import machine
 from scenarios import process, run, tables, write_toml
+from tiers import long
 
 V1, V2 = "4:cpu,cpuacct:/job/step\n9:memory:/job/step\n", "0::/job/step\n"
 
@@ -113,7 +114,13 @@ def test_an_unwritable_folder_is_tried_once(tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize(
-    "call", ["run -o out.h5", "run -o out.h5 --set run.engine=continuum", "sculpt", "theory"]
+    "call",
+    [
+        "run -o out.h5",
+        long("run -o out.h5 --set run.engine=continuum"),
+        long("sculpt"),
+        long("theory"),
+    ],
 )
 def test_with_the_compiler_disabled(call, tmp_path):
     name, *options = call.split()

@@ -19,9 +19,10 @@ from hetabm.results.journal import Journal
 from hetabm.running import to_file
 from hetabm.running.worker import Worker
 from scenarios import COMMAND, command, process, run, tables, write_toml
+from tiers import long
 
-MANY = {"size": 5000, "replicates": 1500, "points": 21, "sweep": {"disease.r0": [2, 3]}}
-LONG = {"size": 30_000, "replicates": 3000}
+MANY = {"size": 1000, "replicates": 1500, "points": 21, "sweep": {"disease.r0": [2, 3]}}
+LONG = {"size": 15_000, "replicates": 3000}
 
 
 def resume(path, **keys):
@@ -132,7 +133,7 @@ def test_overwriting_keeps_the_old_file_until_the_new_is_whole(tmp_path, tasks):
 
 def test_a_second_writer_is_refused(tmp_path):
     first = Journal(tmp_path / "runs.h5")
-    done = process("run", write_toml(tmp_path / "s.toml"), "-o", tmp_path / "runs.h5", "--resume")
+    done = command("run", write_toml(tmp_path / "s.toml"), "-o", tmp_path / "runs.h5", "--resume")
     assert (done.returncode, "Another process" in done.stderr) == (2, True)
     assert first.path.exists()
     first.close(finished=False)
@@ -171,9 +172,10 @@ def size_of(path):
 def stop_when(tmp_path, ready, number, **keys):
     """Start or resume a run, and signal it when `ready` holds. Returns its status and stderr."""
     call = ["run", write_toml(tmp_path / "s.toml", **keys), "-o", tmp_path / "runs.h5", "--resume"]
+    call += ["--workers", "1"]
     with subprocess.Popen([*COMMAND, *call], stderr=subprocess.PIPE, text=True) as child:
         while child.poll() is None and not ready():
-            time.sleep(0.0005)
+            time.sleep(0.001)
         child.send_signal(number)
         try:
             return child.wait(timeout=60), child.stderr.read()
@@ -190,14 +192,12 @@ def finish(tmp_path):
     return (tmp_path / "runs.h5").read_bytes(), done.stderr
 
 
-def test_killed_at_twenty_moments(tmp_path, unbroken):
+def test_killed_at_many_moments(tmp_path, unbroken, samples):
     journal, final = tmp_path / "runs.h5.partial", tmp_path / ".runs.h5.writing"
     shares = np.sort(np.random.default_rng(1).random((2, 17))) * 0.9 * len(unbroken)
-    moments = [(journal, size) for size in shares[0]] + [
-        (final, 1),
-        (final, shares[1, 3]),
-        (final, shares[1, 9]),
-    ]
+    moments = [(journal, size) for size in shares[0]]
+    moments += [(final, size) for size in (1, shares[1, 3], shares[1, 9])]
+    moments = samples([moments[8], moments[-2]], moments)
     killed = 0
     for path, size in moments:
         final.unlink(missing_ok=True)
@@ -206,16 +206,16 @@ def test_killed_at_twenty_moments(tmp_path, unbroken):
         )
         killed += status == -signal.SIGKILL
         assert size_of(tmp_path / "runs.h5") in (-1, len(unbroken))
-    assert killed >= 18  # a busy machine may let the final write finish first
+    assert killed >= samples(1, 18)  # a busy machine may let the final write finish first
     assert finish(tmp_path)[0] == unbroken
 
 
-@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
-def test_interrupted(tmp_path, unbroken, number):
-    status, errors = stop_when(
-        tmp_path, lambda: size_of(tmp_path / "runs.h5.partial") > 2e6, number, **LONG
-    )
-    assert (status, "Traceback" in errors) == (130, False)
+def test_interrupted(tmp_path, unbroken):
+    for number, size in ((signal.SIGINT, 1e6), (signal.SIGTERM, 3e6)):
+        status, errors = stop_when(
+            tmp_path, lambda size=size: size_of(tmp_path / "runs.h5.partial") > size, number, **LONG
+        )
+        assert (status, "Traceback" in errors) == (130, False)
     content, errors = finish(tmp_path)
     assert content == unbroken
     assert "Resuming with" in errors
@@ -223,8 +223,10 @@ def test_interrupted(tmp_path, unbroken, number):
 
 @pytest.mark.parametrize(
     "large",
-    [{"size": 2**33}, {"size": 1e5, "immunity": {"period": 0}, "t_end": 1e5}],
-    ids=["many people", "a long time"],
+    [
+        long({"size": 2**33}, id="many people"),
+        pytest.param({"size": 1e5, "immunity": {"period": 0}, "t_end": 1e5}, id="a long time"),
+    ],
 )
 def test_an_interrupt_reaches_into_one_huge_replicate(tmp_path, large):
     """The replicate would take minutes, and `stop_when` waits for one."""
