@@ -221,3 +221,17 @@ def claimed(runs, table, **keys):
     tables = json.loads(runs.scenario)
     tables[table] |= keys
     return runs.assign_attrs(scenario=json.dumps(tables))
+
+
+def passes_and_tests_r0(runs, false_alarm):
+    """Asserts that true runs fail no check, and says whether a statistical one tested R₀.
+
+    Where the validator says that it tested R₀, it must also fail a wrong one.
+    """
+    report = hetabm.validate(runs, false_alarm=false_alarm)
+    assert [row for row in report["checks"] if row["verdict"] == "failed"] == [], runs.scenario
+    if "disease.r0" in report["untested"]:
+        return False
+    wrong = 1.5 * json.loads(runs.scenario)["disease"]["r0"] or 1
+    assert failed(claimed(runs, "disease", r0=wrong), false_alarm), runs.scenario
+    return runs.sizes["replicate"] > 1

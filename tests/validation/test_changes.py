@@ -7,7 +7,7 @@ import pytest
 from scipy import stats
 
 import hetabm
-from scenarios import AGES, SIS, any_changes, claimed, failed, gamma, run
+from scenarios import AGES, SIS, any_changes, claimed, failed, gamma, passes_and_tests_r0, run
 from verdicts import FALSE_ALARM
 
 SCENARIOS = {
@@ -95,6 +95,7 @@ def test_outbreaks_of_another_scenario_fail(name, table, keys, check):
 
 
 @pytest.mark.parametrize("name", ["redrawn", "second wave", "imported"])
+@pytest.mark.usefixtures("unwarned")
 def test_a_deterministic_run_passes_and_another_r0_fails(name):
     curve = run(engine="binned", bins=8, **{**SCENARIOS[name], "t_end": 40, "points": 401})
     assert hetabm.validate(curve)["verdict"] == "passed"
@@ -111,11 +112,21 @@ def test_false_alarm_rates_with_changes(name):
     assert failed(whole) == []
 
 
-@pytest.mark.parametrize(
-    "seed", [*range(4), *(pytest.param(n, marks=pytest.mark.long) for n in range(4, 60))]
-)
-def test_any_true_result_with_changes_is_not_failed(seed):
-    generator = np.random.default_rng(seed)
-    keys = any_changes(lambda *options: options[generator.integers(len(options))])
-    keys |= {"t_end": 20, "size": 3000, "replicates": 60, "bins": 8, "tolerance": 1e-8}
-    assert failed(run(engine=("gillespie", "gillespie", "binned")[seed % 3], **keys)) == []
+BLINDING = ("response", "contact", "infectiousness")
+
+
+@pytest.mark.usefixtures("unwarned")
+def test_any_true_result_with_changes_is_not_failed(samples):
+    """Every third takes off and is open to the checks of R₀, so that some are sure to apply."""
+    tested = []
+    for seed in range(samples(6, 60)):
+        generator = np.random.default_rng(seed)
+        keys = any_changes(lambda *options, own=generator: options[own.integers(len(options))])
+        keys |= {"t_end": 20, "size": 3000, "replicates": 60, "bins": 8, "tolerance": 1e-8}
+        keys |= [
+            {"r0": 3, "initial_infectious": 30, "sampling": "fresh", **dict.fromkeys(BLINDING)},
+            {},
+            {"engine": "binned"},
+        ][seed % 3]
+        tested.append(passes_and_tests_r0(run(**keys), FALSE_ALARM))
+    assert sum(tested) >= samples(1, 10)

@@ -69,6 +69,7 @@ def test_what_is_not_tested_is_not_claimed(keys):
 
 
 @pytest.mark.parametrize("engine", ["binned", "continuum"])
+@pytest.mark.usefixtures("unwarned")
 def test_a_deterministic_run_passes_and_its_transpose_fails(engine):
     curve = run(engine=engine, bins=6, **RICH)
     assert hetabm.validate(curve)["verdict"] == "passed"

@@ -12,6 +12,7 @@ from hetabm.validation.cohorts import PARTS, Period
 from hetabm.validation.subject import subject_of
 from references import master_equation, slow_outbreak
 from scenarios import people, run
+from tiers import paired
 from verdicts import FALSE_ALARM, assert_law, assert_same_law, assert_share
 
 
@@ -70,8 +71,7 @@ def test_the_two_sample_tests_agree_with_scipy():
                     assert (low <= finding.observed <= high) == passes
 
 
-@pytest.mark.parametrize("shape", [0.3, 1, 4, math.inf])
-@pytest.mark.parametrize("start", [0.0, 3.03], ids=["smooth", "burst"])
+@paired(shape=[0.3, 1, 4, math.inf], start=[0.0, 3.03])
 def test_the_expected_sum_is_within_its_bias(shape, start):
     """Cases enter along a bell, or else all within a small part of one step."""
     entry = stats.uniform(start, 0.02) if start else stats.norm(4, 1)

@@ -1,6 +1,7 @@
 """Validation passes what is true, at its stated rate, and fails what is not."""
 
 import json
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -19,13 +20,15 @@ from scenarios import (
     gamma,
     lockdown,
     named,
+    passes_and_tests_r0,
     people,
     run,
     told,
 )
+from tiers import paired
 from verdicts import FALSE_ALARM
 
-LARGE = {"size": 1e5, "replicates": 400, "points": 101, "workers": 2}
+LARGE = {"size": 1e5, "replicates": 100, "points": 101}
 EXTENDED = {
     **SEIR,
     "size": 20_000,
@@ -57,10 +60,9 @@ def assert_passes(runs, least, verdict="passed"):
     return report
 
 
-@pytest.mark.parametrize("settings", STOCHASTIC, ids=named)
-@pytest.mark.parametrize(
-    "keys",
-    [
+@paired(
+    settings=STOCHASTIC,
+    keys=[
         {},
         {"susceptibility": ALIKE, "initial_infectious": 1},
         {"susceptibility": {"kind": "beta", "a": 0.5, "b": 0.5}, "sampling": "fixed"},
@@ -74,7 +76,6 @@ def assert_passes(runs, least, verdict="passed"):
         },
         {"infectiousness": {**gamma(0.5), "correlation": 0.5}, "sampling": "fixed"},
     ],
-    ids=["gamma", "alike", "fixed", "listed", "extended", "copula"],
 )
 def test_true_ensembles_pass(settings, keys, effort):
     runs = run(**{"size": 20_000, "replicates": 200 * effort, "points": 41, **keys, **settings})
@@ -138,13 +139,6 @@ def test_checks_that_do_not_apply_are_not_passed(keys):
     assert "disease.r0" in report["untested"]
 
 
-def test_nothing_of_an_extended_model_goes_untested():
-    assert (
-        assert_passes(run(**EXTENDED, replicates=200, points=801, snapshots=[0.1]), 27)["untested"]
-        == []
-    )
-
-
 def test_the_verdict_names_what_went_untested():
     """Too many people for a reference, and a grid too coarse to time anything."""
     runs = run(
@@ -182,9 +176,10 @@ def test_a_file_of_format_1_is_checked_with_what_it_holds():
     assert_passes(Path(__file__).parents[1] / "data/format-1.h5", 12, "inconclusive")
 
 
-def test_it_catches_2_percent_in_the_mean_and_other_edits():
+def test_it_catches_2_percent_in_the_mean_and_other_edits(request):
     runs = run(**LARGE)
     assert_passes(runs, 13)
+    request.getfixturevalue("no_reference")
     assert "ε̄ / ε̄(φ) halfway" in failures(
         runs.assign(mean_susceptibility=runs.mean_susceptibility * 1.02)
     )
@@ -194,16 +189,16 @@ def test_it_catches_2_percent_in_the_mean_and_other_edits():
     assert failures(runs.assign(recovered=one_more)) == ["replicates that lose or invent people"]
 
 
-@pytest.fixture(scope="module", params=["gillespie", "tau_leap"])
-def too_large_for_a_reference(request):
-    runs = run(engine=request.param, size=3e5, replicates=150, snapshots=[0.2, 1, 100])
+@cache
+def too_large_for_a_reference(engine):
+    runs = run(engine=engine, size=3e5, replicates=150, snapshots=[0.2, 1, 100])
     assert assert_passes(runs, 20)["untested"] == []
     return runs
 
 
-@pytest.mark.parametrize(
-    ("name", "factor", "check"),
-    [
+@paired(
+    engine=["gillespie", "tau_leap"],
+    edit=[
         ("peak_infectious", 1.04, "peak / the curve at its time"),
         ("peak_infectious", 1.5, "replicates whose peak is off their curve"),
         ("peak_infectious", 0.99, "replicates that lose or invent people"),
@@ -216,13 +211,14 @@ def too_large_for_a_reference(request):
         ("snapshot_counts", np.nan, "replicates whose snapshots are off their curve"),
     ],
 )
-def test_totals_must_fit_the_curves(too_large_for_a_reference, name, factor, check):
-    runs = too_large_for_a_reference
+def test_totals_must_fit_the_curves(engine, edit):
+    runs, (name, factor, check) = too_large_for_a_reference(engine), edit
     assert check in failures(runs.assign({name: runs[name] * factor}))
 
 
-def test_snapshots_must_be_of_the_right_people(too_large_for_a_reference):
-    runs = too_large_for_a_reference
+@pytest.mark.parametrize("engine", ["gillespie", "tau_leap"])
+def test_snapshots_must_be_of_the_right_people(engine):
+    runs = too_large_for_a_reference(engine)
     shifted = runs.snapshot_counts.roll(snapshot_bin=4)
     assert failures(runs.assign(snapshot_counts=shifted)) == [
         "replicates whose snapshots are off their curve"
@@ -240,6 +236,7 @@ def test_it_catches_replicates_that_come_twice(engine):
 
 
 @pytest.mark.parametrize("fault", ["no vaccination", "ε × 1.1", "δ × 1.1"])
+@pytest.mark.usefixtures("no_reference")
 def test_it_catches_fixed_people_who_are_drawn_wrongly(fault, monkeypatch):
     def draw(self, key, first, values, own, true=Sampler.draw):
         true(self, key, first, values, own)
@@ -254,12 +251,14 @@ def test_it_catches_fixed_people_who_are_drawn_wrongly(fault, monkeypatch):
 
 
 @pytest.mark.parametrize("engine", ["gillespie", "tau_leap", "final_size"])
+@pytest.mark.usefixtures("no_reference")
 def test_it_catches_2_percent_in_beta(engine, monkeypatch):
     true = stochastic.pair_rate
     monkeypatch.setattr(stochastic, "pair_rate", lambda *given: 1.02 * true(*given))
     assert "mean major final size / N" in failures(run(engine=engine, **LARGE))
 
 
+@pytest.mark.usefixtures("no_reference")
 def test_it_catches_a_kernel_that_picks_people_uniformly(monkeypatch):
     """People then fall as if all had the mean, and those left stay a fair sample."""
     monkeypatch.setattr(Sampler, "draw", lambda self, key, first, values, own: values.fill(1))
@@ -268,29 +267,34 @@ def test_it_catches_a_kernel_that_picks_people_uniformly(monkeypatch):
     assert {"ε̄ / ε̄(φ) halfway", "ε̄ / (S/S₀)^(1/k) halfway", "S / S₀L(φ) at the end"} <= set(found)
 
 
-@pytest.fixture(scope="module", params=["gillespie", "tau_leap"])
-def extended(request):
-    return run(**EXTENDED, engine=request.param, replicates=200, points=801)
+@cache
+def extended(engine):
+    return run(**EXTENDED, engine=engine, replicates=200, points=801, snapshots=[0.1])
 
 
-@pytest.mark.parametrize(
-    ("claim", "check"),
-    [
+def test_nothing_of_an_extended_model_goes_untested():
+    assert assert_passes(extended("gillespie"), 27)["untested"] == []
+
+
+@paired(
+    engine=["gillespie", "tau_leap"],
+    case=[
         (("r0", 3.06), "∫β I/N dt / φ"),
         (("infectious_period", 4.08), "∫I dt / (cases · period)"),
         (("latent_period", 3.06), "∫E dt / (cases · period)"),
         (("infectious_shape", 4), "mean square of the infectious period / theory"),
         (("latent_shape", 3), "mean square of the latent period / theory"),
-        (("levels", [0.42, 1], "contact"), "∫β I/N dt / φ from t = "),
-        (("correlation", 0.45, "infectiousness"), "∫β I/N dt / φ from t = "),
+        (("levels", [0.42, 1], "contact"), "∫β I/N dt / φ from t = 20.12 to 45.06"),
+        (("correlation", 0.45, "infectiousness"), "∫β I/N dt / φ from t = 45.06 to 350"),
         (("efficacy", 0.65, "vaccination"), "ε̄ / ε̄(φ) halfway"),
         (("initial_infectious", 51, "population"), "replicates that lose or invent people"),
-        (("sampling", "fixed", "population"), ""),
+        (("sampling", "fixed", "population"), "∫β I/N dt / φ"),
     ],
-    ids=lambda given: given[0] if isinstance(given, tuple) else "",
 )
-def test_it_catches_each_parameter_of_an_extended_model(extended, claim, check):
-    assert any(name.startswith(check) for name in failures(claiming(extended, *claim)))
+@pytest.mark.usefixtures("no_reference")
+def test_it_catches_each_parameter_of_an_extended_model(engine, case):
+    claim, check = case
+    assert check in failures(claiming(extended(engine), *claim))
 
 
 def test_it_catches_the_wrong_variance_and_take_off():
@@ -314,10 +318,12 @@ def false_alarms(ensembles, rates, **keys):
         yield len(parts)
 
 
-def test_the_false_alarm_rate_is_as_stated():
+def test_the_false_alarm_rate_is_as_stated(samples):
     """The checks overlap, so the rate may be below the stated one, but not by over half."""
-    (count,) = false_alarms(150, [0.4], size=2000, replicates=50, points=41, workers=2)
-    assert stats.binom.ppf(FALSE_ALARM, 150, 0.2) <= count <= stats.binom.isf(FALSE_ALARM, 150, 0.4)
+    total = samples(60, 150)
+    (count,) = false_alarms(total, [0.4], size=2000, replicates=50, points=41)
+    assert stats.binom.ppf(FALSE_ALARM, total, 0.2) <= count
+    assert count <= stats.binom.isf(FALSE_ALARM, total, 0.4)
 
 
 @pytest.mark.long
@@ -343,16 +349,17 @@ def test_false_alarm_rates(keys, request):
     assert (counts <= stats.binom.isf(FALSE_ALARM, 400, rates)).all()
 
 
-@pytest.mark.parametrize("part", range(2))
-def test_true_results_of_any_scenario_do_not_fail(part, effort):
-    for seed in range(part, 10 * effort, 2):
+@pytest.mark.usefixtures("unwarned")
+def test_true_results_of_any_scenario_do_not_fail(effort):
+    tested = []
+    for seed in range(10 * effort):
         keys = any_scenario(np.random.default_rng(seed))
-        assert failures(run(**keys), false_alarm=FALSE_ALARM / (5 * effort)) == [], keys
+        keys["replicates"] = min(keys["replicates"], 30 * effort)
+        tested.append(passes_and_tests_r0(run(**keys), FALSE_ALARM / (10 * effort)))
+    assert sum(tested) >= effort
 
 
-@pytest.mark.parametrize("r0", [1.2, 2, 6])
-@pytest.mark.parametrize("shape", [0.1, 1, 1e4])
-@pytest.mark.parametrize("cases", [1, 10])
+@paired(r0=[1.2, 2, 6], shape=[0.1, 1, 1e4], cases=[1, 10])
 def test_the_allowed_biases_cover_the_true_ones(r0, shape, cases, effort):
     """At the smallest N where sizes are checked, with so many replicates that only bias is left."""
     keys = {
