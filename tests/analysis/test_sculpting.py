@@ -6,6 +6,7 @@ from scipy import stats
 
 import hetabm
 from scenarios import ALIKE, TIMED, gamma, named, run, tables
+from tiers import paired
 from verdicts import assert_mean, assert_share
 
 
@@ -13,12 +14,14 @@ def sculpt(phi=None, **keys):
     return hetabm.sculpt(tables(**{"size": 200_000, **keys}), phi=phi)
 
 
-@pytest.mark.parametrize(
-    "settings",
-    [*TIMED[:3], {"engine": "tau_leap", "bins": 4000}, {"engine": "binned", "bins": 10**5}],
-    ids=named,
+@paired(
+    settings=[
+        *TIMED[:3],
+        {"engine": "tau_leap", "bins": 4000},
+        {"engine": "binned", "bins": 10**5},
+    ],
+    keys=[{}, {"latent_period": 1}],
 )
-@pytest.mark.parametrize("keys", [{}, {"latent_period": 1}], ids=["plain", "latent"])
 def test_snapshots_hold_the_sculpted_gamma(settings, keys):
     runs = run(
         size=20_000,

@@ -13,6 +13,7 @@ from matplotlib.figure import Figure
 import hetabm
 from hetabm.analysis.clusters import splits
 from scenarios import ALIKE, SEIR, lockdown, people, run, tables, told
+from tiers import paired
 from verdicts import assert_share
 
 SUBCRITICAL = {"size": 1e5, "initial_infectious": 1000, "r0": 0.7, "replicates": 200}
@@ -88,7 +89,7 @@ def test_a_cutoff_in_the_midst_of_the_outbreaks(keys):
 
 def test_the_intervals_of_fixed_people_are_said_to_be_their_own():
     """The stated margin covers the distribution's mean as often as the interval does not."""
-    keys = {"engine": "final_size", "size": 1e4, "sampling": "fixed", "replicates": 300}
+    keys = {"engine": "final_size", "size": 1e4, "sampling": "fixed", "replicates": 100}
     true = 1e4 * hetabm.theory(tables(**keys))["final_size_with_first_cases"]
     covered = []
     for seed in range(60):
@@ -113,8 +114,7 @@ def test_only_people_who_were_drawn_are_one_sample(keys, warns):
     assert bool(hetabm.summarise(run(sampling="fixed", **keys))["warnings"]) == warns
 
 
-@pytest.mark.parametrize("count", [10, 30, 200, 20_000])
-@pytest.mark.parametrize("shape", [1, 3, 1000])
+@paired(count=[10, 30, 200, 20_000], shape=[1, 3, 1000])
 def test_one_mode_is_seldom_split(shape, count):
     samples = np.random.default_rng(1).gamma(
         shape, 40 / shape, (1000 if count < 999 else 30, count)

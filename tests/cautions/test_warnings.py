@@ -11,6 +11,7 @@ from scipy import stats
 import hetabm
 from hetabm import ResultWarning
 from scenarios import SEIR, command, gamma, lockdown, run, tables, told, write_toml
+from tiers import paired
 
 pytestmark = pytest.mark.filterwarnings("error::hetabm.ResultWarning")
 
@@ -24,9 +25,8 @@ def advice(text):
     return {key: json.loads(value) for key, value in found}
 
 
-@pytest.mark.parametrize(
-    "keys",
-    [
+@paired(
+    keys=[
         {},
         {"initial_infectious": 1},
         {"r0": 0.5},
@@ -36,13 +36,12 @@ def advice(text):
         {**SEIR, "contact": lockdown(30, 60, 0.3), "initial_infectious": 50},
         {"vaccination": {"coverage": 0.3, "efficacy": 0.6}},
     ],
-    ids=str,
+    engine=["gillespie", "tau_leap", "binned"],
 )
-def test_ordinary_scenarios_give_none(keys):
+def test_ordinary_scenarios_give_none(keys, engine):
     keys = {"size": 50_000, "replicates": 50, **keys}
     assert hetabm.theory(tables(**keys))["warnings"] == []
-    for engine in ("gillespie", "tau_leap", "binned"):
-        assert hetabm.summarise(run(engine=engine, **keys))["warnings"] == []
+    assert hetabm.summarise(run(engine=engine, **keys))["warnings"] == []
 
 
 def test_a_second_wave_from_a_hundredth_of_a_person():

@@ -87,6 +87,7 @@ RICH = {
 
 
 @pytest.mark.parametrize("fluctuation", [None, {"period": 2}])
+@pytest.mark.usefixtures("unwarned")
 def test_the_endemic_state_is_where_the_bins_settle(fluctuation):
     keys = {
         **RICH,

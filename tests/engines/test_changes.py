@@ -12,7 +12,10 @@ import hetabm
 from changing_chain import Chain
 from hetabm.engines import general
 from scenarios import AGES, ALIKE, RESPONSE, SIS, any_changes, gamma, lockdown, people, run, tables
+from tiers import long
 from verdicts import assert_law, assert_mean, assert_same_law
+
+pytestmark = pytest.mark.usefixtures("unwarned")
 
 EVERYTHING = {
     "immunity": {"period": 0.8, "susceptibility": 0.6},
@@ -97,14 +100,20 @@ KNOWN = [
 ]
 
 
-@pytest.mark.parametrize(("keys", "measure", "expected"), KNOWN)
+def known(quick):
+    """Every other value is left to the other engine, unless the tests are long."""
+    cases = [row if place % 2 == quick else long(*row) for place, row in enumerate(KNOWN)]
+    return pytest.mark.parametrize(("keys", "measure", "expected"), cases)
+
+
+@known(quick=0)
 def test_bins_give_the_known_values(keys, measure, expected):
     keys = {"size": 1e6, "initial_infectious": 100, "tolerance": 1e-8, **keys}
     runs = run(engine="binned", bins=48, binning="gauss", **keys)
     assert measure(runs).item() / 1e6 == pytest.approx(expected, abs=1e-5)
 
 
-@pytest.mark.parametrize(("keys", "measure", "expected"), KNOWN)
+@known(quick=1)
 def test_exact_runs_give_the_known_values(keys, measure, expected, effort):
     count = 20_000 * min(effort, 10)
     keys = {"size": count, "initial_infectious": 20, "replicates": 12, **keys}
@@ -124,7 +133,7 @@ def test_an_earlier_wave_takes_the_most_susceptible():
 
 
 def test_the_response_goes_on_and_off_at_its_levels():
-    keys = {"size": 1e6, "initial_infectious": 100, "response": RESPONSE}
+    keys = {"size": 1e6, "initial_infectious": 100, "response": RESPONSE, "t_end": 20}
     bins = run(engine="binned", bins=32, binning="gauss", **keys)
     assert bins.peak_time.item() == pytest.approx(4.36060, abs=1e-5)
     assert bins.response_duration.item() == pytest.approx(9.86960 - 4.36060, abs=1e-5)
@@ -136,10 +145,11 @@ def test_the_response_goes_on_and_off_at_its_levels():
 def test_the_exposed_spread_at_their_weight():
     """The values are those of three equations, solved by SciPy to 1e-12."""
     keys = {"size": 1e6, "initial_infectious": 100, "latent_period": 4, "infectious_period": 4}
-    bins = run(engine="binned", bins=32, binning="gauss", latent_infectiousness=0.5, **keys)
+    keys |= {"latent_infectiousness": 0.5, "t_end": 60, "points": 13}
+    bins = run(engine="binned", bins=32, binning="gauss", **keys)
     assert bins.peak_infectious.item() == pytest.approx(79_030.962, abs=0.01)
     assert bins.peak_time.item() == pytest.approx(50.673796, abs=1e-5)
-    runs = run(replicates=8, latent_infectiousness=0.5, t_end=60, points=13, **keys)
+    runs = run(replicates=8, **keys)
     assert_mean(runs.peak_infectious.values, 79_031, bias=200)
     assert_mean(runs.peak_time.values, 50.674, bias=0.1)
     growth = np.log(runs.infectious.values[:, 4] / runs.infectious.values[:, 2]) / 10
@@ -195,10 +205,13 @@ TOGETHER = {
     ],
     ids=["all", "no return", "no redraw", "SIS"],
 )
-def test_large_outbreaks_follow_the_bins(changes):
+def test_large_outbreaks_follow_the_bins(changes, samples):
     keys = {**TOGETHER, **changes, "size": 6e4, "initial_infectious": 600, "initial_recovered": 1e4}
     keys = {"t_end": 12, "points": 5, "snapshots": [0.3], **keys}
-    runs, bins = run(replicates=16, **keys), run(engine="binned", bins=600, tolerance=1e-6, **keys)
+    runs, bins = (
+        run(replicates=16, **keys),
+        run(engine="binned", bins=600, tolerance=samples(1e-4, 1e-6), **keys),
+    )
     assert list(runs) == list(bins)
     for name in (name for name in runs if name not in ("duration", "peak_time")):
         found, expected = (own[name].values for own in (runs, bins))
@@ -238,7 +251,7 @@ def test_sums_of_susceptibility_do_not_drift(effort):
     assert runs.order.values[0, -1] == pytest.approx(values.var() / values.mean() ** 2, rel=1e-12)
 
 
-@pytest.mark.parametrize("period", [1e-6, 1e-3])
+@pytest.mark.parametrize("period", [1e-6, long(1e-3)])
 def test_bins_with_very_quick_redraws_are_alike_people(period):
     keys = {"engine": "binned", "bins": 8, "tolerance": 1e-8, "t_end": 20}
     redrawn, alike = run(fluctuation={"period": period}, **keys), run(susceptibility=ALIKE, **keys)
@@ -263,19 +276,23 @@ def test_bins_come_through_a_deep_trough():
     np.testing.assert_allclose(runs.infectious[0], 2000 * np.exp(plain.y[1]), rtol=1e-5)
 
 
+def cause_of_refusal(keys):
+    if keys["initial_infectious"] + (keys["initial_recovered"] or 0) > keys["size"]:
+        return "people of population.size. Lower it"
+    endless = keys["immunity"] or (keys["imports"] and "until" not in keys["imports"])
+    return "need not end. Set run.t_end" if endless and keys["t_end"] is None else None
+
+
 @settings(max_examples=60)
 @given(st.data(), st.sampled_from(["gillespie", "gillespie", "binned"]))
 def test_any_combination_keeps_its_people_or_is_refused(data, engine):
     keys = any_changes(lambda *options: data.draw(st.sampled_from(options)))
     keys |= {"engine": engine, "replicates": 3, "bins": 6, "tolerance": 1e-7, "points": 7}
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", hetabm.ResultWarning)
-            runs = run(**keys)
-    except hetabm.InputError as error:
-        if "run.t_end" in str(error) or "Lower it" in str(error):
-            return
-        raise
+    if cause := cause_of_refusal(keys):
+        with pytest.raises(hetabm.InputError, match=cause):
+            run(**keys)
+        return
+    runs = run(**keys)
     counts = [
         runs[name] for name in ("susceptible", "exposed", "infectious", "recovered") if name in runs
     ]
@@ -323,7 +340,7 @@ def test_the_bar_moves_within_a_replicate(monkeypatch):
 
     seen = []
     monkeypatch.setattr(tqdm, "update", lambda bar, _: seen.append(bar.n))
-    scenario = tables(size=2e5, immunity=SIS, t_end=200, replicates=1)
+    scenario = tables(size=2e5, immunity=SIS, t_end=100, replicates=1)
     hetabm.simulate(scenario, progress=True)
     assert any(0 < share < 1 for share in seen)
     assert seen == sorted(seen)

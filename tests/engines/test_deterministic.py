@@ -11,6 +11,7 @@ from hetabm.population.seeds import Keys
 from hetabm.running.plan import make_plan
 from references import one_equation_a_bin
 from scenarios import TIMED, gamma, named, run, tables
+from tiers import long
 
 ENGINES = ["binned", "continuum"]
 
@@ -91,8 +92,9 @@ def test_the_peak_and_final_size_do_not_come_from_the_grid():
     assert found.peak_infectious.item() / 1e12 == pytest.approx((1 - susceptible) ** 2, abs=1e-9)
 
 
-def test_a_million_stiff_bins():
-    keys = {"susceptibility": gamma(0.05), "size": 1e9}
+@pytest.mark.parametrize("shape", [0.25, long(0.05)])
+def test_a_million_stiff_bins(shape):
+    keys = {"susceptibility": gamma(shape), "size": 1e9}
     binned = run(engine="binned", bins=10**6, **keys)
     assert binned.final_size.item() == pytest.approx(
         run(engine="continuum", **keys).final_size.item(), rel=1e-8

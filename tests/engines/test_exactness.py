@@ -1,10 +1,13 @@
 """The stochastic engines against exact laws, plain slow versions and each other."""
 
+from functools import cache
+
 import numpy as np
 import pytest
 
 from references import master_equation, slow_outbreak
 from scenarios import ALIKE, EXACT, STOCHASTIC, TIMED, gamma, majors, named, people, run
+from tiers import paired
 from verdicts import (
     assert_law,
     assert_mean,
@@ -52,14 +55,20 @@ def listed(values, **keys):
     )
 
 
+@cache
+def solved(model):
+    _, reference, values = MODELS[model]
+    return master_equation(values, 2.5, np.linspace(0, 3, 7), **reference)
+
+
 @pytest.mark.parametrize("engine", [*EXACT, "tau_leap", "final_size"])
 @pytest.mark.parametrize("model", MODELS)
 def test_master_equation(engine, model, effort):
-    keys, reference, values = MODELS[model]
+    keys, _, values = MODELS[model]
     if engine == "final_size" and "contact" in keys:
         pytest.skip("it has no clock")
     runs = listed(values, engine=engine, replicates=40_000 * effort, **keys)
-    law, expected = master_equation(values, 2.5, np.linspace(0, 3, 7), **reference)
+    law, expected = solved(model)
     assert_law(runs.final_size.values, law)
     if engine != "final_size":
         total = (runs.susceptible * runs.mean_susceptibility).fillna(0)
@@ -97,23 +106,23 @@ def test_black_and_ross(settings, effort):
     assert_law(run(susceptibility=ALIKE, replicates=30_000 * effort, **keys).final_size.values, law)
 
 
-@pytest.mark.parametrize("engine", [*EXACT, "final_size"])
-@pytest.mark.parametrize(
-    ("population", "variance"),
-    [
+@paired(
+    engine=[*EXACT, "final_size"],
+    case=[
         ({"susceptibility": ALIKE}, 0.833),
         ({}, 1.5),
         ({"susceptibility": people(-np.log((np.arange(20_000) + 0.5) / 20_000))}, 1.167),
         ({"sampling": "fixed"}, 1.167),
     ],
 )
-def test_variance_of_the_final_size(engine, population, variance):
+def test_variance_of_the_final_size(engine, case, samples):
+    population, variance = case
     runs = run(
         engine=engine,
         size=20_000,
         initial_infectious=20,
         r0=2,
-        replicates=4000,
+        replicates=samples(2500, 4000),
         points=2,
         **population,
     )
@@ -131,7 +140,7 @@ def test_variance_of_the_final_size(engine, population, variance):
         ("sellke", np.inf, 0.4),
     ],
 )
-def test_totals_match_a_plain_slow_version(engine, latent, infectious, effort):
+def test_totals_match_a_plain_slow_version(engine, latent, infectious, samples):
     generator = np.random.default_rng(4)
     eps = generator.gamma(2, size=700)
     eps /= eps.mean()
@@ -143,10 +152,7 @@ def test_totals_match_a_plain_slow_version(engine, latent, infectious, effort):
     periods = period(latent or np.inf, 0.5 if latent else 0), period(infectious, 1)
     beta = 4 / np.mean(eps * delta)
     slow = np.array(
-        [
-            slow_outbreak(generator, eps, delta, beta, 4, *periods)
-            for _ in range(120 * min(effort, 5))
-        ]
+        [slow_outbreak(generator, eps, delta, beta, 4, *periods) for _ in range(samples(120, 600))]
     )
     keys = (
         {"latent_period": 0.5, "latent_shape": latent, "infectiousness": {"power": 1}}
@@ -160,7 +166,7 @@ def test_totals_match_a_plain_slow_version(engine, latent, infectious, effort):
         initial_infectious=4,
         r0=4,
         infectious_shape=infectious,
-        replicates=3000,
+        replicates=samples(1000, 3000),
         **keys,
     )
     for name, column in zip(
@@ -187,33 +193,18 @@ POPULATIONS = {
 }
 
 
-@pytest.mark.parametrize("population", POPULATIONS)
-def test_the_four_engines_agree(population, effort):
-    keys = {
-        "size": 20_000,
-        "initial_infectious": 40,
-        "t_end": 16,
-        "points": 9,
-        "replicates": 400 * effort,
-    }
-    keys.update(POPULATIONS[population])
+@paired(population=POPULATIONS, engine=["sellke", "tau_leap", "final_size"])
+def test_the_four_engines_agree(population, engine, samples):
+    keys = {"size": 20_000, "initial_infectious": 40, "t_end": 16, "points": 9}
+    keys |= {"replicates": samples(200, 8000), **POPULATIONS[population]}
     direct = run(**keys)
-    for engine in ("sellke", "tau_leap", "final_size"):
-        # Fixed people must be the same people, and the seed decides those.
-        other = run(engine=engine, **keys, seed=1 if population == "fixed" else 2)
-        assert_same_law(direct.final_size.values, other.final_size.values)
-        if engine != "final_size":
-            leap = 0.005 * (engine == "tau_leap")
-            for name in (
-                "peak_infectious",
-                "peak_time",
-                "duration",
-                "infectious",
-                "mean_susceptibility",
-            ):
-                assert_same_mean(
-                    direct[name], other[name], leap * float(direct[name].mean("replicate").max())
-                )
+    # Fixed people must be the same people, and the seed decides those.
+    other = run(engine=engine, **keys, seed=1 if population == "fixed" else 2)
+    assert_same_law(direct.final_size.values, other.final_size.values)
+    timed = ("peak_infectious", "peak_time", "duration", "infectious", "mean_susceptibility")
+    for name in timed if engine != "final_size" else ():
+        leap = 0.005 * (engine == "tau_leap") * float(direct[name].mean("replicate").max())
+        assert_same_mean(direct[name], other[name], leap)
 
 
 @pytest.mark.parametrize("settings", TIMED, ids=named)

@@ -7,15 +7,21 @@ from scipy import optimize, stats
 import hetabm
 from hetabm.population.makeup import makeup_of
 from hetabm.population.sampler import Sampler
-from scenarios import ALIKE, EXACT, STOCHASTIC, gamma, named, people, run, tables
+from scenarios import ALIKE, EXACT, STOCHASTIC, gamma, people, run, tables
+from tiers import paired
 from verdicts import assert_continuous, assert_mean, assert_share
 
 
 @pytest.mark.parametrize("engine", [*EXACT, "tau_leap"])
-def test_seir_growth(engine):
+def test_seir_growth(engine, samples):
     """The infected, weighted by their future offspring, grow exactly as e^(gt) while few."""
     rate = optimize.brentq(lambda g: (1 + 2 * g) * (1 + g) - 2.5, 0, 2)
-    keys = {"susceptibility": ALIKE, "size": 1e8, "initial_infectious": 50, "replicates": 1000}
+    keys = {
+        "susceptibility": ALIKE,
+        "size": 1e8,
+        "initial_infectious": 50,
+        "replicates": samples(400, 1000),
+    }
     runs = run(
         engine=engine,
         latent_period=2,
@@ -56,12 +62,10 @@ def test_many_first_cases_with_a_fixed_period_recover_at_once():
     assert runs.infectious.values.tolist() == [[30_000, 30_000, 0, 0, 0]] * 2
 
 
-@pytest.mark.parametrize(
-    "settings",
-    [*STOCHASTIC, {"engine": "binned", "bins": 2000}, {"engine": "continuum"}],
-    ids=named,
+@paired(
+    settings=[*STOCHASTIC, {"engine": "binned", "bins": 2000}, {"engine": "continuum"}],
+    vaccine=["leaky", "all_or_nothing", "most_susceptible"],
 )
-@pytest.mark.parametrize("vaccine", ["leaky", "all_or_nothing", "most_susceptible"])
 def test_vaccine_formulas(settings, vaccine):
     def surviving(phi):
         cut = -np.log(0.4)  # of the exponential, for the most susceptible 40 %
@@ -133,15 +137,13 @@ def test_the_most_susceptible_are_vaccinated_and_ties_are_shared():
     assert_mean(left([1, 2, 2, 2, 9], 0.4), [1, 2 / 3, 2 / 3, 2 / 3, 0])
 
 
-@pytest.mark.parametrize("settings", STOCHASTIC, ids=named)
-@pytest.mark.parametrize(
-    "infectiousness",
-    [
+@paired(
+    settings=STOCHASTIC,
+    infectiousness=[
         {"power": 1},
         gamma(0.1),
         {"kind": "discrete", "values": [1, 20], "weights": [9, 1], "correlation": 0.6},
     ],
-    ids=["power", "own", "copula"],
 )
 def test_r0_stays_true_and_take_off_follows_theory(settings, infectiousness, effort):
     keys = {
@@ -187,12 +189,13 @@ def test_r0_stays_true_and_take_off_follows_theory(settings, infectiousness, eff
     ],
     ids=["opposed", "zeros", "ties"],
 )
-def test_people_bins_and_theory_are_the_same_population(keys):
+@pytest.mark.usefixtures("unwarned")
+def test_people_bins_and_theory_are_the_same_population(keys, samples):
     keys = {
         "size": 50_000,
         "initial_infectious": 200,
         "r0": 3,
-        "replicates": 200,
+        "replicates": samples(40, 200),
         "points": 2,
         **keys,
     }

@@ -7,6 +7,7 @@ import hetabm
 from references import master_equation
 from scenarios import AGES, ALIKE, gamma, lockdown, majors, people, run, tables, told
 from studies import ACTIVITY, DUTCH, FINALSIZE
+from tiers import paired
 from verdicts import (
     assert_law,
     assert_mean,
@@ -77,8 +78,7 @@ OPTIONS = [
 ]
 
 
-@pytest.mark.parametrize("sizes", [[1], [1, 0, 5, 2]])
-@pytest.mark.parametrize("keys", OPTIONS, ids=lambda keys: "-".join(keys))
+@paired(sizes=[[1], [1, 0, 5, 2]], keys=OPTIONS)
 def test_groups_that_mix_evenly_have_the_law_of_one_population(keys, sizes, effort):
     common = {"size": 500, "replicates": 1500 * effort, "t_end": 8, "points": 5, "snapshots": [0.3]}
     grouped = run(groups={"sizes": sizes}, **common, **keys)

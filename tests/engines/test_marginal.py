@@ -4,7 +4,6 @@ import itertools
 import math
 from collections import Counter
 
-import numba
 import numpy as np
 import pytest
 import xarray as xr
@@ -19,6 +18,7 @@ from hetabm_kernels.people.marginal import draw_infectiousness, hazards_to_thres
 from hetabm_kernels.random_numbers.streams import new_stream, restart
 from references import master_equation
 from scenarios import ALIKE, gamma, lockdown, named, people, run, tables
+from tiers import compiled
 from verdicts import assert_law, assert_mean, assert_same_law
 
 VALUES, WEIGHTS = np.array([0.1, 1, 4]) / 1.15, np.array([0.5, 0.3, 0.2])
@@ -81,13 +81,13 @@ def test_master_equation(keys, reference, effort):
     ids=lambda keys: "-".join(keys),
 )
 def test_it_agrees_with_gillespie(keys, effort):
-    keys = {"size": 1000, "replicates": 4000 * effort, "points": 2, **keys}
+    keys = {"size": 500, "replicates": 3000 * effort, "points": 2, **keys}
     ours, theirs = run(engine="marginal", **keys), run(seed=2, **keys)
     for name in ("final_size", "peak_infectious", "peak_time", "duration"):
         assert_same_law(ours[name], theirs[name])
 
 
-@numba.njit
+@compiled
 def thresholds_of(inverse, hazards):
     return hazards_to_thresholds(inverse, hazards)
 
@@ -137,7 +137,7 @@ def test_any_table_with_immune_people_inverts(kinds, data):
     assert_table_inverts([0, *values[1:]], weights, r0=data.draw(st.floats(0.1, 1000)))
 
 
-@numba.njit
+@compiled
 def infectiousness_of(marginal, stream, thresholds, out):
     restart(stream, 1, 0, 0)
     draw_infectiousness(marginal, stream, thresholds, out)

@@ -5,6 +5,7 @@ import pytest
 
 import hetabm
 from scenarios import SEIR, gamma, lockdown, run, tables, told
+from tiers import paired
 from verdicts import assert_mean, assert_same_mean, assert_share, assert_variance
 
 HUGE = {"size": 1e12, "initial_infectious": 1e5, "bins": 32, "binning": "gauss"}
@@ -21,8 +22,7 @@ def assert_within_the_promise(**keys):
     )
 
 
-@pytest.mark.parametrize("r0", [1.2, 1.5, 2.5, 6, 15])
-@pytest.mark.parametrize("shape", [0.1, 1, 1e4])
+@paired(r0=[1.2, 1.5, 2.5, 6, 15], shape=[0.1, 1, 1e4])
 def test_default_accuracy(shape, r0):
     assert_within_the_promise(susceptibility=gamma(shape), r0=r0)
 

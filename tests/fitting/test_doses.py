@@ -144,18 +144,21 @@ def test_a_lognormal_beyond_a_scenarios_limit_says_so():
     assert "is cut to that" in fit["warnings"][-1]
 
 
-@settings(max_examples=12)
-@given(st.lists(st.integers(0, 12), min_size=3, max_size=6), st.integers(-9, 9))
-def test_any_counts_give_a_consistent_answer_in_any_unit(infected, power):
-    table = {"exposed": [12] * len(infected), "infected": infected}
-    fit, scaled = (
-        fit_doses({**table, "dose": unit * 5.0 ** np.arange(len(infected))})
-        for unit in (1, 10.0**power)
-    )
-    json.dumps(fit, allow_nan=False)
-    assert scaled["log_likelihood"] == pytest.approx(fit["log_likelihood"], abs=0.01)
-    for name in ("cv", "rate"):
-        assert holds(fit, name, fit["estimates"][name]["value"])
+def test_any_counts_give_a_consistent_answer_in_any_unit(samples):
+    @settings(max_examples=samples(5, 12))
+    @given(st.lists(st.integers(0, 12), min_size=3, max_size=6), st.integers(-9, 9))
+    def check(infected, power):
+        table = {"exposed": [12] * len(infected), "infected": infected}
+        fit, scaled = (
+            fit_doses({**table, "dose": unit * 5.0 ** np.arange(len(infected))})
+            for unit in (1, 10.0**power)
+        )
+        json.dumps(fit, allow_nan=False)
+        assert scaled["log_likelihood"] == pytest.approx(fit["log_likelihood"], abs=0.01)
+        for name in ("cv", "rate"):
+            assert holds(fit, name, fit["estimates"][name]["value"])
+
+    check()
 
 
 def test_a_row_without_a_result_is_left_out_with_a_warning():

@@ -1,3 +1,4 @@
+from functools import cache
 from itertools import pairwise
 
 import mpmath
@@ -12,6 +13,7 @@ from hetabm import Beta, Discrete, Gamma, Lognormal
 from hetabm.distributions.base import law_of
 from hetabm_kernels.people.traits import Source
 from scenarios import tables
+from tiers import paired
 from verdicts import assert_continuous, assert_counts
 
 
@@ -35,8 +37,7 @@ def results(distribution, phi):
     return distribution.surviving(phi), distribution.mean(phi), distribution.order(phi)
 
 
-@pytest.mark.parametrize("a", [0.01, 0.25, 1, 50, 2000])
-@pytest.mark.parametrize("b", [0.01, 0.5, 35, 2000])
+@paired(a=[0.01, 0.25, 1, 50, 2000], b=[0.01, 0.5, 35, 2000])
 def test_beta_against_mpmath(a, b):
     for phi in (0, 1e-6, 0.3, 2, 15, 50, 2000, 1e5, 1e8):
         assert results(Beta(a, b), phi) == pytest.approx(kummer(a, b, phi), rel=1e-9, abs=1e-300)
@@ -68,12 +69,13 @@ CONTINUOUS = [
 
 @pytest.mark.parametrize(("ours", "theirs"), CONTINUOUS, ids=lambda value: type(value).__name__)
 def test_against_quadrature(ours, theirs):
+    pdf = cache(theirs.pdf)  # every moment and every φ starts from the same nodes
     for phi in (0.1, 3, 40):
         cuts = np.unique(np.clip([0, *np.geomspace(1e-9, 1e3, 13), np.inf], *theirs.support()))
         m0, m1, m2 = (
             sum(
                 integrate.quad(
-                    lambda x, n=n, phi=phi: x**n * np.exp(-x * phi) * theirs.pdf(x),
+                    lambda x, n=n, phi=phi: x**n * np.exp(-x * phi) * pdf(x),
                     *span,
                     epsabs=0,
                     epsrel=1e-10,
@@ -136,11 +138,10 @@ def test_results_have_the_shape_of_phi(distribution):
         distribution.mean(-1)
 
 
-@pytest.mark.parametrize("binning", ["quantile", "width", "gauss"])
-@pytest.mark.parametrize("count", [1, 3, 64, 3000])
-@pytest.mark.parametrize(
-    "distribution",
-    [
+@paired(
+    binning=["quantile", "width", "gauss"],
+    count=[1, 3, 64, 3000],
+    distribution=[
         Gamma(0.05),
         Gamma(1e6),
         Beta(0.5, 0.5),
@@ -149,7 +150,6 @@ def test_results_have_the_shape_of_phi(distribution):
         Discrete([0, 0, 0, 1, 1, 2, 50]),
         hetabm.Homogeneous(),
     ],
-    ids=repr,
 )
 def test_bins_keep_mass_and_mean(distribution, count, binning):
     bins = law_of(distribution).bins(count, binning)

@@ -23,8 +23,9 @@ from studies import FLIES, fit_doses, fit_outbreak, usual_cases
         ({"susceptibility": stats.rv_histogram(([1, 2], [0, 1, 2]), density=True)}, None, 4),
     ],
 )
-def test_every_result_can_be_drawn(keys, at, panels, tmp_path):
+def test_every_result_can_be_drawn(keys, at, panels, tmp_path, samples):
     figure = hetabm.plot.overview(run(**keys), at=at)
+    figure.set_layout_engine(samples("none", "constrained"))  # which costs a second drawing
     figure.savefig(tmp_path / "picture.png", dpi=30)
     assert len(figure.axes) == panels
     assert all(ax.get_xlabel() and ax.get_ylabel() for ax in figure.axes)

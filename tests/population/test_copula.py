@@ -9,6 +9,7 @@ from scipy import optimize, special, stats
 import hetabm
 from hetabm.population.joint import coupling
 from scenarios import gamma, run, tables
+from tiers import paired
 from verdicts import assert_mean
 
 SIGMA = np.sqrt(np.log(5))  # of a lognormal with a CV of 2
@@ -61,8 +62,7 @@ def test_a_heavy_tie_among_many_values_runs_at_the_stated_r0():
     assert_mean(run(engine="final_size", replicates=60, **keys).final_size / 2e5, exact, 2e-4)
 
 
-@pytest.mark.parametrize("others", [200, 2040, 2060, 19_000, 21_000, 300_000])
-@pytest.mark.parametrize("tied_value", [0.0, 1.0, 50.0])
+@paired(others=[200, 2040, 2060, 19_000, 21_000, 300_000], tied_value=[0.0, 1.0, 50.0])
 def test_no_length_of_table_changes_the_answer(others, tied_value):
     values = table(3 * others // 2, others, tied_value)
     found = hetabm.theory(

@@ -326,8 +326,8 @@ SCENARIOS = st.fixed_dictionaries(
 
 
 @pytest.mark.parametrize("engine", ENGINES, ids=named)
-def test_any_scenario_runs_with_people_conserved_or_is_refused(engine, effort):
-    @settings(max_examples=40 * min(effort, 10))
+def test_any_scenario_runs_with_people_conserved_or_is_refused(engine, samples):
+    @settings(max_examples=samples(20, 400))
     @given(SCENARIOS)
     def check(keys):
         assert_runs_or_is_refused({**keys, **engine})

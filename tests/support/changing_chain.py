@@ -23,6 +23,7 @@ class Chain:
     def __init__(self, values, keys):
         self.values, self.keys = np.array(values) / np.mean(values), keys
         self.power = keys.get("infectiousness", {}).get("power", 0)
+        self.mean_power = np.mean(self.values**self.power)
         self.latent, self.weight = (
             keys.get("latent_period", 0),
             keys.get("latent_infectiousness", 0),
@@ -34,14 +35,15 @@ class Chain:
             self.factors[-1] = 1 - vaccine["efficacy"]
 
     def delta(self, born):
-        return born**self.power / np.mean(self.values**self.power)
+        return born**self.power / self.mean_power
 
     def susceptibility(self, place, person):
         share = self.keys.get("immunity", {}).get("susceptibility", 1) if person.had_it else 1
         return person.born * self.factors[place] * share
 
     def state(self, people, was_on):
-        response, share = self.keys.get("response"), np.mean([p.stage == "I" for p in people])
+        response = self.keys.get("response")
+        share = sum(person.stage == "I" for person in people) / len(people)
         return tuple(people), bool(
             response and (share > response["stop"] if was_on else share >= response["start"])
         )

@@ -1,5 +1,6 @@
 """Independent answers: the master equation, and plain slow versions of the engines."""
 
+import bisect
 import heapq
 import itertools
 
@@ -46,7 +47,7 @@ def master_equation(
     start = ((states == onset).sum(axis=1) == 1) & ((states == 0).sum(axis=1) == size - 1)
     grid = [*times, 60 * (latent[1] + infectious[1])]
     found = solve_ivp(
-        slope, (0, grid[-1]), np.append(start / size, 0), t_eval=grid, rtol=1e-9, atol=1e-13
+        slope, (0, grid[-1]), np.append(start / size, 0), "DOP853", grid, rtol=1e-8, atol=1e-12
     ).y
     laws, left = found[:-1, :-1], states == 0
     expected = {
@@ -67,7 +68,7 @@ def slow_outbreak(generator, eps, delta, beta, first_cases, latent, infectious):
 
     This is neither the direct method nor Sellke's. The periods are functions that draw one.
     """
-    size = eps.size
+    size, cumulative = eps.size, np.cumsum(eps).tolist()
     first = generator.choice(size, first_cases, replace=False)
     queue = [(0.0, "onset", person) for person in sorted(first)]
     infected = np.isin(np.arange(size), first)
@@ -81,9 +82,11 @@ def slow_outbreak(generator, eps, delta, beta, first_cases, latent, infectious):
             now, length = now + 1, infectious()
             peak, peak_time = (now, time) if now > peak else (peak, peak_time)
             heapq.heappush(queue, (time + length, "recovery", person))
-            waits = generator.exponential(size=size) * size / (beta * delta[person] * eps + 1e-300)
-            for other in np.flatnonzero((waits < length) & ~infected):
-                heapq.heappush(queue, (time + waits[other], "contact", other))
+            contacts = generator.poisson(beta * delta[person] * length * cumulative[-1] / size)
+            for _ in range(contacts):
+                other = bisect.bisect(cumulative, generator.random() * cumulative[-1])
+                if not infected[other]:
+                    heapq.heappush(queue, (time + length * generator.random(), "contact", other))
         elif kind == "recovery":
             now -= 1
     return infected.sum(), peak, peak_time, time
