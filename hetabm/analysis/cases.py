@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .. import __version__, checks, maxima
+from .. import __version__, checks, input_limits
 from ..checks import Floats
 from ..engines import Batch, engine_class
 from ..errors import InputError, amount
@@ -54,7 +54,9 @@ def _most_cases(point: Point, row: slice) -> int:
 def _check_memory(scenario: Scenario, count: int) -> None:
     stages = scenario.disease.infectious_shape + scenario.disease.latent_shape
     needed = sum(engine_class(scenario.run.engine, scenario).memory(scenario))
-    needed += 24 * scenario.population.size + count * (_BYTES + 24 * min(stages, 2 * maxima.STAGES))
+    needed += 24 * scenario.population.size + count * (
+        _BYTES + 24 * min(stages, 2 * input_limits.STAGES)
+    )
     if needed > (free := usable_memory()):
         raise InputError(
             f"Listing these {count:,} cases needs {amount(needed)} of memory, and {amount(free)} "

@@ -12,7 +12,7 @@ from ..continuum.limit import Limit
 from ..population.makeup import Sampling
 from ..scenario import Scenario
 from ..scenario.contacts import contact_matrix
-from ..scenario.options import endless_option, has_changes, has_renewals
+from ..scenario.in_use import endless_option, has_changes, has_renewals
 
 _FEW = 1e-9  # first cases, as a share of the people
 

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 from scipy import special
 
-from .. import checks, maxima
+from .. import checks, input_limits
 from ..answers.assembly import finished
 from ..answers.sculpting import Predicted, Sculpting, SculptingRow
 from ..cautions import Caution, sentences
@@ -150,7 +150,7 @@ def _stopped(phi: float, sampled: bool) -> str:
 
 def _marks(phi: Sequence[float] | None) -> Floats:
     given = _DEFAULT_PROGRESS if phi is None else phi
-    marks = np.unique(checks.non_negative("phi", given, maxima.SNAPSHOTS))
+    marks = np.unique(checks.non_negative("phi", given, input_limits.SNAPSHOTS))
     checks.number("phi", marks[-1], 0, 1e12)
     return marks
 

@@ -13,7 +13,7 @@ from ..errors import listing
 from ..population.makeup import Sampling, makeups_of
 from ..results.datasets import Replicates
 from ..results.reader import Point
-from ..scenario.options import is_general
+from ..scenario.in_use import is_general
 from .clusters import splits
 from .majors import QUANTILE_SAMPLE, cutoff_of, major_sample
 

@@ -14,7 +14,7 @@ import numpy as np
 from ..checks import Floats
 from ..errors import InputError
 from ..population.disease import contact_segments, fading_levels
-from ..scenario.options import endless_option, followed_until, imports_end
+from ..scenario.in_use import endless_option, followed_until, imports_end
 from .factoring import Factors
 from .system import BinSystem, Conditions
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from ..checks import Floats
 from ..population.disease import fading_levels
-from ..scenario.options import endless_option, followed_until
+from ..scenario.in_use import endless_option, followed_until
 from .stepping import SolvedStep
 from .system import BinSystem
 

@@ -12,8 +12,8 @@ from ..errors import InputError
 from ..laws.quadrature import Quadrature
 from ..population.joint import JointQuadrature, binned_quadrature
 from ..scenario import Scenario
+from ..scenario.in_use import has_changes
 from ..scenario.methods import uses_bins
-from ..scenario.options import has_changes
 from .telling import Caution, percent
 
 _MOST_IN_SIZE, _MOST_IN_PEAK = 0.01, 0.02  # relative errors

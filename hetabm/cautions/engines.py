@@ -3,8 +3,8 @@
 from ..continuum.outlook import forecast_of
 from ..population.disease import contact_rises
 from ..scenario import Scenario
+from ..scenario.in_use import has_renewals
 from ..scenario.methods import ENGINES, Method
-from ..scenario.options import has_renewals
 from .bins import inaccurate_bins
 from .few_people import deep_trough, few_imports, rare_spreaders
 from .leaps import compounding_leaps

@@ -8,7 +8,7 @@ from ..continuum.chance import fatal_trough
 from ..continuum.course import Course
 from ..continuum.large_population import LargePopulation
 from ..scenario import Scenario
-from ..scenario.options import imports_end
+from ..scenario.in_use import imports_end
 from .telling import Caution, percent
 
 _MOST_FROM_ONE = 0.2  # of R₀, from the one most dangerous person in N

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 
-from .. import maxima
+from .. import input_limits
 from ..results.reader import Point
 from .telling import Caution
 
@@ -30,7 +30,7 @@ def missed_peaks(point: Point) -> Iterator[Caution]:
     if shown < _LEAST_SHOWN * true - chance:
         step = times[1] - times[0]
         finer = min(point.setting("disease.infectious_period"), step) / 4
-        points = min(math.ceil(times[-1] / finer / 100) * 100 + 1, maxima.POINTS)
+        points = min(math.ceil(times[-1] / finer / 100) * 100 + 1, input_limits.POINTS)
         shown, true = (f"{x:,.0f}" if x >= 100 else f"{x:.3g}" for x in (shown, true))
         yield Caution(
             "grid",

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..checks import Floats
-from ..scenario.options import has_changes, imports_end
+from ..scenario.in_use import has_changes, imports_end
 from .course import Trajectory
 from .large_population import LargePopulation
 

@@ -8,7 +8,7 @@ import numpy as np
 from ..checks import Floats
 from ..population.disease import fading_levels, unstaged_shape
 from ..scenario import Scenario
-from ..scenario.options import endless_option
+from ..scenario.in_use import endless_option
 from .equations import EXPOSED, INFECTIOUS, PROGRESS, RECOVERED, Equations, Step
 from .large_population import root
 from .limit import Limit

@@ -4,7 +4,7 @@ import numpy as np
 
 from ..checks import Floats
 from ..scenario import Scenario
-from ..scenario.options import has_changes, is_general
+from ..scenario.in_use import has_changes, is_general
 from .changing_course import follow_changes
 from .course import DEFAULT_TOLERANCE, Course, follow
 from .group_course import follow_groups

@@ -15,7 +15,7 @@ from ..population.disease import contact_segments, spreading_time
 from ..population.joint import unvaccinated_bins
 from ..population.structure import spectral_radius, structure_of
 from ..scenario import Scenario
-from ..scenario.options import imports_end
+from ..scenario.in_use import imports_end
 from .large_population import largest_fixed_point, log_transform
 
 _CELLS = 64  # of the rule, which is then good to about 1e-11

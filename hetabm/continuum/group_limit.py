@@ -21,7 +21,7 @@ from ..population.joint import (
 from ..population.makeup import Group
 from ..population.structure import Structure, spectral_radius, structure_of
 from ..scenario import Scenario
-from ..scenario.options import CHANGES, WITH_GROUPS, endless_option, has_renewals, imports_end
+from ..scenario.in_use import CHANGES, WITH_GROUPS, endless_option, has_renewals, imports_end
 from .group_laws import GroupLaws
 from .large_population import (
     LargePopulation,

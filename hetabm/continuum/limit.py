@@ -10,7 +10,7 @@ from ..errors import InputError
 from ..population.joint import JointQuadrature, dense_quadrature
 from ..population.makeup import makeup_of
 from ..scenario import Scenario
-from ..scenario.options import EVEN_MIXING, first_uncovered
+from ..scenario.in_use import EVEN_MIXING, first_uncovered
 from .large_population import LargePopulation, chance_of_any, laws_of, root, variance_per_person
 
 OPTIONS = EVEN_MIXING  # that the theory of one progress covers

@@ -11,7 +11,7 @@ import numpy as np
 from ..population.disease import contact_segments
 from ..population.joint import JointQuadrature
 from ..scenario import Scenario
-from ..scenario.options import has_renewals, imports_end, is_general
+from ..scenario.in_use import has_renewals, imports_end, is_general
 from .course import Course, follow
 from .either import course_of
 from .group_limit import GroupLimit

@@ -8,7 +8,7 @@ from typing import Any, cast
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import checks, maxima
+from .. import checks, input_limits
 from ..errors import InputError, InputWarning
 from ..laws.discrete import DiscreteLaw, ListedLaw
 from ..public import public
@@ -32,7 +32,7 @@ def _without_missing(
 ) -> tuple[ArrayLike, ArrayLike | None]:
     checks.paired("values and weights", values, weights)
     columns = [
-        checks.non_negative(key, given, maxima.TABLE_ROWS, allowed)
+        checks.non_negative(key, given, input_limits.TABLE_ROWS, allowed)
         for key, given in (("values", values), ("weights", weights))
         if given is not None
     ]

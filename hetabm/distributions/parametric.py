@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import checks, maxima
+from .. import checks, input_limits
 from ..checks import Floats
 from ..errors import InputError
 from ..laws.beta import BetaLaw
@@ -68,16 +68,16 @@ class Lognormal(Distribution):
     cv: float
 
     def __init__(self, cv: float) -> None:
-        keys = {"cv": checks.number("cv", cv, 1e-4, maxima.LOGNORMAL_CV)}
+        keys = {"cv": checks.number("cv", cv, 1e-4, input_limits.LOGNORMAL_CV)}
         self._define(Definition(LognormalLaw(**keys), keys), **keys)
 
 
 def weighted_values(values: ArrayLike, weights: ArrayLike | None) -> dict[str, Floats]:
     """The checked values, and the weights if there are any, by their keys."""
     checks.paired("values and weights", values, weights)
-    keys = {"values": checks.non_negative("values", values, maxima.TABLE_ROWS)}
+    keys = {"values": checks.non_negative("values", values, input_limits.TABLE_ROWS)}
     if weights is not None:
-        keys["weights"] = checks.non_negative("weights", weights, maxima.TABLE_ROWS)
+        keys["weights"] = checks.non_negative("weights", weights, input_limits.TABLE_ROWS)
         if keys["weights"].size != keys["values"].size:
             sizes = f"{keys['weights'].size:,} for {keys['values'].size:,} values"
             raise InputError(f"weights must be one for each value, not {sizes}.")

@@ -13,7 +13,7 @@ from .. import checks
 from ..population.makeup import Makeup, makeup_of
 from ..population.seeds import Keys
 from ..scenario import Scenario
-from ..scenario.options import EVEN_MIXING, first_uncovered
+from ..scenario.in_use import EVEN_MIXING, first_uncovered
 
 Batch = dict[str, NDArray[Any]]  # the results of a batch by variable, a row for each replicate
 

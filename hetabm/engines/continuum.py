@@ -8,7 +8,7 @@ import numpy as np
 from ..continuum.course import DEFAULT_TOLERANCE
 from ..continuum.either import course_of, limit_of
 from ..scenario import Scenario
-from ..scenario.options import WITH_GROUPS
+from ..scenario.in_use import WITH_GROUPS
 from .base import Batch, Engine, Memory
 from .obstacles import stage_obstacles
 from .series import count_events, time_grid

@@ -22,14 +22,14 @@ from hetabm_kernels.people.traits import Source
 from hetabm_kernels.people.window import usual_room
 from hetabm_kernels.random_numbers.streams import FOR_EARLIER_WAVE, new_stream
 
-from .. import maxima
+from .. import input_limits
 from ..checks import Floats
 from ..population.group_sampler import GroupSampler, mark_earlier_wave, spare_sampler
 from ..population.makeup import makeups_of
 from ..population.sampler import bytes_to_draw
 from ..population.seeds import Keys, key_of_part
 from ..scenario import Scenario
-from ..scenario.options import CHANGES, WITH_GROUPS, has_renewals
+from ..scenario.in_use import CHANGES, WITH_GROUPS, has_renewals
 from .base import Batch, Engine, Memory
 from .batches import new_batch, record_of
 from .general_model import kernel_changes, kernel_groups, likely_renewals
@@ -67,8 +67,8 @@ class General(Engine):
 
     @classmethod
     def obstacles(cls, scenario: Scenario) -> Iterator[str]:
-        if (size := scenario.population.size) > maxima.INDIVIDUALS:
-            yield f"follow {size:,} people one by one; the limit is {maxima.INDIVIDUALS:,}"
+        if (size := scenario.population.size) > input_limits.INDIVIDUALS:
+            yield f"follow {size:,} people one by one; the limit is {input_limits.INDIVIDUALS:,}"
 
     @classmethod
     def memory(cls, scenario: Scenario) -> Memory:

@@ -6,14 +6,14 @@ import numpy as np
 
 from hetabm_kernels.people.snapshots import EDGES
 
-from .. import maxima
+from .. import input_limits
 from ..bin_equations.stepping import Stepper
 from ..bin_equations.system import BinSystem
 from ..bin_equations.watch import Watch
 from ..population.disease import stage_rates
 from ..population.joint import DEFAULT_BINS, unvaccinated_bins
 from ..scenario import Scenario
-from ..scenario.options import CHANGES, WITH_GROUPS
+from ..scenario.in_use import CHANGES, WITH_GROUPS
 from .base import Batch, Memory
 from .binned import Binned
 from .series import time_grid
@@ -32,8 +32,8 @@ class GeneralBins(Binned):
     @classmethod
     def obstacles(cls, scenario: Scenario) -> Iterator[str]:
         yield from super().obstacles(scenario)
-        if _all_bins(scenario) > maxima.BINS:
-            yield f"take more than {maxima.BINS:,} bins (run.bins) in all groups together"
+        if _all_bins(scenario) > input_limits.BINS:
+            yield f"take more than {input_limits.BINS:,} bins (run.bins) in all groups together"
 
     @classmethod
     def memory(cls, scenario: Scenario) -> Memory:

@@ -12,7 +12,7 @@ from ..population.disease import contact_segments, latent_weight, redraw_rate, w
 from ..population.makeup import protection
 from ..population.structure import structure_of
 from ..scenario import Scenario
-from ..scenario.options import endless_option, followed_until, imports_end
+from ..scenario.in_use import endless_option, followed_until, imports_end
 
 _GENERATIONS = 30  # that an ordinary outbreak lasts
 

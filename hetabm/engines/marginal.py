@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from hetabm_kernels.people.window import Traits, nobody
 
-from .. import maxima
+from .. import input_limits
 from ..continuum.outlook import Forecast
 from ..population.makeup import makeup_of
 from ..population.marginal import marginal_tables
@@ -37,8 +37,8 @@ class Marginal(Sellke):
             yield "take infectiousness.correlation, only a power or a δ that is independent of ε"
         if scenario.run.snapshots:
             yield "take run.snapshots, as it never draws those who are still susceptible"
-        if size > maxima.INDIVIDUALS:
-            yield f"follow the events of over {maxima.INDIVIDUALS:,} people (population.size)"
+        if size > input_limits.INDIVIDUALS:
+            yield f"follow the events of over {input_limits.INDIVIDUALS:,} people (population.size)"
 
     @classmethod
     def memory(cls, scenario: Scenario) -> Memory:

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import special
 from tqdm import tqdm
 
-from .. import checks, maxima
+from .. import checks, input_limits
 from ..analysis.moments import share_interval
 from ..answers.fits import Check, Estimate, Homogeneity, Performance
 from ..cautions import Caution
@@ -42,7 +42,9 @@ def plan_check(
     workers = usable_cores() if workers is None else checks.count("workers", workers, 1, 4096)
     if count is None:
         return None
-    return Checking(checks.count("check", count, 2, maxima.FIT_CHECKS), seed, workers, progress)
+    return Checking(
+        checks.count("check", count, 2, input_limits.FIT_CHECKS), seed, workers, progress
+    )
 
 
 def _performance(truth: float, found: list[Estimate]) -> Performance:

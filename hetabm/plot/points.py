@@ -9,7 +9,7 @@ from ..continuum.group_limit import GroupLimit
 from ..continuum.limit import OPTIONS, Limit
 from ..errors import InputError
 from ..results.reader import Point, Runs, open_result
-from ..scenario.options import first_uncovered
+from ..scenario.in_use import first_uncovered
 
 At = Mapping[str, float] | None
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .. import maxima
+from .. import input_limits
 from ..checks import Floats
 from ..scenario import Scenario
 
@@ -29,7 +29,7 @@ def unstaged_shape(scenario: Scenario) -> str | None:
     disease = scenario.disease
     for key in ("infectious_shape", "latent_shape")[: 2 if disease.latent_period else 1]:
         shape = getattr(disease, key)
-        if not shape.is_integer() or shape > maxima.STAGES:
+        if not shape.is_integer() or shape > input_limits.STAGES:
             return key
     return None
 

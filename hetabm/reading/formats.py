@@ -13,7 +13,7 @@ from typing import IO, Any, Literal, NamedTuple
 
 import numpy as np
 
-from .. import maxima
+from .. import input_limits
 from ..errors import InputError, amount, listing
 from .request import Request
 from .text import read_bytes
@@ -59,8 +59,8 @@ def _limited(request: Request, stream: IO[bytes]) -> bytes:
     data = bytearray()
     while piece := stream.read(1 << 24):
         data += piece
-        if len(data) > maxima.TABLE_BYTES:
-            most = amount(maxima.TABLE_BYTES)
+        if len(data) > input_limits.TABLE_BYTES:
+            most = amount(input_limits.TABLE_BYTES)
             raise InputError(f"{request.file} unpacks to more than the limit of {most}.")
     return bytes(data)
 
@@ -123,7 +123,7 @@ def _kind(request: Request, data: bytes) -> Format:
 
 def open_table(request: Request) -> Content:
     """The file's content, by what its bytes show and whatever its name."""
-    found = Content("text", read_bytes(request.file, maxima.TABLE_BYTES), request.sheet)
+    found = Content("text", read_bytes(request.file, input_limits.TABLE_BYTES), request.sheet)
     for _ in range(_MOST_LAYERS):
         try:
             found = _unpacked(request, found.data, found.sheet) or found

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .. import maxima
+from .. import input_limits
 from ..checks import Floats
 from ..errors import InputError, InputWarning
 from .cells import is_missing, is_number
@@ -13,7 +13,7 @@ from .grid import Grid, read_grid
 from .labels import are_positions, label_of, places_of, refuse_repeats
 from .request import Request
 
-TOO_MANY = f"has more than the limit of {maxima.GROUPS:,} groups. Merge some of them."
+TOO_MANY = f"has more than the limit of {input_limits.GROUPS:,} groups. Merge some of them."
 
 
 class Matrix(NamedTuple):
@@ -32,7 +32,7 @@ def labelled(
             f"{name} is not square: it has {values.shape[0]:,} rows and {values.shape[1]:,} "
             "columns of numbers. It needs one of each for every group, and no totals."
         )
-    if values.shape[0] > maxima.GROUPS:
+    if values.shape[0] > input_limits.GROUPS:
         raise InputError(f"{name} {TOO_MANY}")
     if rows is None or (columns and are_positions(rows) and set(rows) != set(columns)):
         rows, columns = columns, None
@@ -115,7 +115,7 @@ def _long_columns(grid: Grid, first: int) -> list[int] | None:
 def _long(grid: Grid, first: int, places: list[int]) -> Matrix:
     one, other = (list(map(label_of, grid.column(place, first))) for place in places[:2])
     index = {label: place for place, label in enumerate(dict.fromkeys(one + other))}
-    if len(index) > maxima.GROUPS:
+    if len(index) > input_limits.GROUPS:
         raise InputError(f"{grid.name} {TOO_MANY}")
     refuse_repeats(list(index), grid.name)
     values, given = np.zeros((len(index), len(index))), np.zeros((len(index), len(index)), bool)
@@ -137,8 +137,8 @@ def _long(grid: Grid, first: int, places: list[int]) -> Matrix:
 
 def read_matrix(request: Request) -> Matrix:
     """In long form, the first column of groups is that of the rows."""
-    grid = read_grid(request, 6 * (maxima.GROUPS + 1) ** 2, TOO_MANY)
-    if len(grid.rows[0]) > maxima.GROUPS + 1:
+    grid = read_grid(request, 6 * (input_limits.GROUPS + 1) ** 2, TOO_MANY)
+    if len(grid.rows[0]) > input_limits.GROUPS + 1:
         raise InputError(f"{grid.name} {TOO_MANY}")
     first = int(grid.is_label(grid.rows[0][-1]))
     places = _long_columns(grid, first) if len(grid.rows[0]) < 10 else None

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
 
-from .. import checks, maxima
+from .. import checks, input_limits
 from ..checks import Floats
 from ..errors import InputError, shown
 from .cells import Numbers, is_missing, tidy
@@ -54,12 +54,12 @@ class Records:
     def counts(self, role: str) -> Floats:
         """The same for whole numbers."""
         values = np.array([checks.whole_if_nearly(value) for value in self.numbers(role)])
-        for row in np.flatnonzero((values % 1 > 0) | (values > maxima.POPULATION))[:1]:
+        for row in np.flatnonzero((values % 1 > 0) | (values > input_limits.POPULATION))[:1]:
             self.reader.finish()  # it may be 1,234 with a mark that is in doubt
             self.refuse(
                 row,
                 f"{shown(self.cells[role][row])} is not a whole number of at most "
-                f"{maxima.POPULATION:,}. Give counts, not shares, rates or averages.",
+                f"{input_limits.POPULATION:,}. Give counts, not shares, rates or averages.",
             )
         return values
 
@@ -96,8 +96,8 @@ def plain_cell(cell: Any) -> Any:
 
 
 def _refuse_too_long(source: str, rows: int) -> None:
-    if rows > maxima.FIT_ROWS:
-        raise InputError(f"{source} has more than the limit of {maxima.FIT_ROWS:,} rows.")
+    if rows > input_limits.FIT_ROWS:
+        raise InputError(f"{source} has more than the limit of {input_limits.FIT_ROWS:,} rows.")
 
 
 class _Columns(NamedTuple):
@@ -142,7 +142,7 @@ def _from_file(request: Request, names: list[str]) -> _Columns:
         return _from_mapping(f"{request.file}, row", given, names)
     header = find_header(request, content, names)
     places = [header.place(name) for name in names]
-    rows = list(islice(rows_below(header, places), maxima.FIT_ROWS + 1))
+    rows = list(islice(rows_below(header, places), input_limits.FIT_ROWS + 1))
     _refuse_too_long(str(request.file), len(rows))
     cells = [[row[at] if at < len(row) else None for _, row in rows] for at in places]
     return _Columns(header.sheet, [line for line, _ in rows], cells)

@@ -9,7 +9,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from .. import maxima
+from .. import input_limits
 from ..errors import InputError
 from .text import decode, encodings
 
@@ -75,8 +75,8 @@ def _line(text: str, number: int) -> str:
 
 def text_sheets(path: Path, content: bytes) -> Iterator[list[Sheet]]:
     """For each encoding that the file might have, a reading for each likely delimiter."""
-    if max(content.count(b"\n"), content.count(b"\r")) > maxima.TABLE_ROWS + 1000:
-        raise InputError(f"{path} has more than the limit of {maxima.TABLE_ROWS:,} rows.")
+    if max(content.count(b"\n"), content.count(b"\r")) > input_limits.TABLE_ROWS + 1000:
+        raise InputError(f"{path} has more than the limit of {input_limits.TABLE_ROWS:,} rows.")
     source = f"{path}, line"
     for encoding in encodings(content):
         text = decode(path, content, encoding)

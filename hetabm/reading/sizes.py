@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from .. import maxima
+from .. import input_limits
 from ..checks import Floats
 from ..errors import InputError, listing
 from .grid import Grid, read_grid
@@ -54,7 +54,7 @@ def _labels(grid: Grid, first: int, place: int) -> list[str] | None:
 
 def read_sizes(request: Request) -> tuple[Floats, list[str] | None]:
     """The sizes, and their labels if they have any."""
-    grid = read_grid(request, 50 * maxima.GROUPS, TOO_MANY)
+    grid = read_grid(request, 50 * input_limits.GROUPS, TOO_MANY)
     grid = grid if request.column else _upright(grid)
     top = grid.rows[0]
     first = int(bool(request.column) or grid.is_label(top[-1]) or (not top[0] and len(top) > 1))

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .. import checks, maxima
+from .. import checks, input_limits
 from ..checks import Floats
 from ..errors import InputError, InputWarning
 from .cells import missing_codes
@@ -93,6 +93,6 @@ def _read_array(request: Request, content: bytes, missing_allowed: bool) -> list
     if codes := list(missing_codes(request.missing)):
         columns = [np.ma.masked_where(_holds(column, codes), column) for column in columns]
     return [
-        checks.non_negative(str(path), column.ravel(), maxima.TABLE_ROWS, missing_allowed)
+        checks.non_negative(str(path), column.ravel(), input_limits.TABLE_ROWS, missing_allowed)
         for column in columns
     ]

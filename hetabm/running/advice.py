@@ -8,8 +8,8 @@ from ..errors import listing
 from ..population.disease import contact_segments
 from ..population.makeup import Sampling, makeup_of
 from ..scenario import Scenario
+from ..scenario.in_use import has_renewals
 from ..scenario.methods import ENGINES, Method
-from ..scenario.options import has_renewals
 from ..scenario.sweep import sweep_points
 from .plan import Plan
 

@@ -17,8 +17,8 @@ from ..population.cohorts import earlier_progress
 from ..population.structure import structure_of
 from ..results.layout import Layout, make_layout
 from ..scenario import Scenario
+from ..scenario.in_use import endless_option, options_in_use
 from ..scenario.methods import uses_bins
-from ..scenario.options import endless_option, options_in_use
 from ..scenario.sweep import describe, sweep_points
 
 _BATCH_SECONDS = 0.04

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .. import checks, maxima
+from .. import checks, input_limits
 from ..checks import Floats
 from ..errors import InputError, shown
 from ..reading.labels import label_of, places_of
@@ -37,9 +37,9 @@ def listed(key: str, given: Any) -> Listed:
     if isinstance(given, Mapping) or hasattr(given, "iloc"):
         labels = [label_of(label) for label in given.keys()]  # noqa: SIM118 - a Series is no dict
         given = list(given.values()) if isinstance(given, Mapping) else given
-    if checks.is_list(given) and len(given) > maxima.GROUPS:
+    if checks.is_list(given) and len(given) > input_limits.GROUPS:
         raise InputError(f"{key} {TOO_MANY}")
-    return Listed(checks.non_negative(key, given, maxima.GROUPS), labels, key)
+    return Listed(checks.non_negative(key, given, input_limits.GROUPS), labels, key)
 
 
 def inline_matrix(key: str, given: Any) -> Matrix:
@@ -54,10 +54,12 @@ def inline_matrix(key: str, given: Any) -> Matrix:
         raise InputError(
             f"{key} must be a list of rows, as in [[8, 2], [1, 5]], not {shown(given)}."
         )
-    if len(given) > maxima.GROUPS:
+    if len(given) > input_limits.GROUPS:
         raise InputError(f"{key} {TOO_MANY}")
     values = [
-        checks.non_negative(f"{key}, row {place}", row, 10 * maxima.GROUPS, missing_allowed=True)
+        checks.non_negative(
+            f"{key}, row {place}", row, 10 * input_limits.GROUPS, missing_allowed=True
+        )
         for place, row in enumerate(given, 1)
     ]
     if len({row.size for row in values}) > 1:

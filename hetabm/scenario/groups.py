@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .. import checks, maxima
+from .. import checks, input_limits
 from ..checks import Floats
 from ..distributions import Distribution
 from ..errors import InputError, nearest, shown
@@ -98,7 +98,7 @@ def _check_keys(table: Mapping[str, Any]) -> None:
 
 def _in_bands(sizes: Listed, given: Any, matrix: Matrix | None) -> Listed:
     """So many sizes added up for each group of the matrix, and all the rest for its last."""
-    width = checks.count("groups.sizes_per_group", given, 1, maxima.GROUPS)
+    width = checks.count("groups.sizes_per_group", given, 1, input_limits.GROUPS)
     if matrix is None:
         raise InputError("groups.sizes_per_group needs a contact matrix, whose groups it fills.")
     starts = width * np.arange(len(matrix.values))
@@ -129,7 +129,7 @@ def _read(table: Mapping[str, Any], folder: Path) -> tuple[Matrix | None, Listed
         raise InputError(f"In [groups]: {error}") from None
     if "sizes_per_group" in table:
         sizes = _in_bands(sizes, table["sizes_per_group"], matrix)
-    if sizes.values.size > maxima.GROUPS:
+    if sizes.values.size > input_limits.GROUPS:
         raise InputError(f"{sizes.name} {TOO_MANY}")
     if not 0 < sizes.values.sum() < np.inf:
         raise InputError(f"{sizes.name} must add up to a finite number above 0.")

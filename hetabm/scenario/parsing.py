@@ -9,8 +9,8 @@ from ..distributions import Distribution, Homogeneous, People
 from ..distributions.base import table_of
 from ..errors import InputError
 from .by_group import listed
-from .changes import apply_changes, parse_sweep
 from .groups import Groups, parse_groups
+from .overrides import apply_overrides, parse_sweep
 from .sections import (
     Contact,
     Disease,
@@ -51,7 +51,7 @@ def parse_tables(given: Mapping[str, Any], folder: Path) -> dict[str, Any]:
             raise InputError(unknown_key("", name, list(TABLES)))
     sweep = parse_sweep(tables.get("sweep", {}))
     if sweep:  # a swept key needs no value of its own
-        tables = apply_changes(tables, {key: values[0] for key, values in sweep.items()})
+        tables = apply_overrides(tables, {key: values[0] for key, values in sweep.items()})
     groups = parse_groups(tables["groups"], folder) if "groups" in tables else None
     if groups and len(groups.distributions) == len(groups.names):
         tables.setdefault("susceptibility", Homogeneous())  # which then serves nobody

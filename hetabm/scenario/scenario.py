@@ -11,8 +11,8 @@ from ..distributions import Distribution
 from ..distributions.base import table_of
 from ..errors import InputError, shown
 from ..public import PACKAGE, public
-from .changes import apply_changes, parse_sweep, with_rivals
 from .groups import Groups
+from .overrides import apply_overrides, parse_sweep, with_rivals
 from .parsing import TABLES, parse_tables
 from .sections import (
     Contact,
@@ -137,7 +137,7 @@ def _copied(value: Any) -> Any:
 
 def _changed(tables: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
     """Apply changes. A key that is set is no longer swept, for the sweep would override it."""
-    result = apply_changes(tables, changes)
+    result = apply_overrides(tables, changes)
     if result.get("sweep") and "sweep" not in changes:
         set_keys = with_rivals(plain_keys(changes, "The changes"))
         result["sweep"] = {

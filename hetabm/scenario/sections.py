@@ -8,7 +8,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import BaseModel, ConfigDict, PlainValidator, ValidationError, ValidationInfo
 
-from .. import checks, maxima
+from .. import checks, input_limits
 from ..distributions import Distribution
 from ..errors import InputError, nearest, shown
 from .methods import ENGINES
@@ -63,7 +63,7 @@ def _zero_or(key: str, value: Any, low: float, high: float) -> float:
 
 
 def _people(key: str, value: Any) -> float:
-    return checks.whole_if_nearly(_zero_or(key, value, 1e-9, maxima.POPULATION))
+    return checks.whole_if_nearly(_zero_or(key, value, 1e-9, input_limits.POPULATION))
 
 
 def _seed(key: str, value: Any) -> int:
@@ -88,7 +88,7 @@ def _series(key: str, value: Any, most: int, high: float, rising: bool) -> tuple
 
 def _coverage(key: str, value: Any) -> float | tuple[float, ...]:
     if checks.is_list(value):
-        return _series(key, value, maxima.GROUPS, 1, rising=False)
+        return _series(key, value, input_limits.GROUPS, 1, rising=False)
     return checks.number(key, value, 0, 1)
 
 
@@ -123,7 +123,7 @@ class Section(BaseModel):
 class Population(Section):
     """How many people there are, and how many start infectious or immune."""
 
-    size: Annotated[int, _count(1, maxima.POPULATION)]
+    size: Annotated[int, _count(1, input_limits.POPULATION)]
     initial_infectious: Annotated[float, _checked(_people)] = 1.0
     initial_recovered: Annotated[float | None, _checked(_people)] = None
     sampling: Annotated[str, _choice("fresh", "fixed")] = "fresh"
@@ -144,14 +144,16 @@ class Run(Section):
     """The engine and what it records."""
 
     engine: Annotated[str, _choice(*ENGINES)] = "gillespie"
-    replicates: Annotated[int, _count(1, maxima.REPLICATES)] = 100
+    replicates: Annotated[int, _count(1, input_limits.REPLICATES)] = 100
     seed: Annotated[int | None, _checked(_seed)] = None
     t_end: Annotated[float | None, _number(1e-12, 1e18)] = None
-    points: Annotated[int, _count(2, maxima.POINTS)] = 201
-    bins: Annotated[int | None, _count(1, maxima.BINS)] = None
+    points: Annotated[int, _count(2, input_limits.POINTS)] = 201
+    bins: Annotated[int | None, _count(1, input_limits.BINS)] = None
     binning: Annotated[str, _choice("quantile", "width", "gauss")] = "quantile"
     tolerance: Annotated[float | None, _number(1e-14, 0.1)] = None
-    snapshots: Annotated[tuple[float, ...], _checked(_series, maxima.SNAPSHOTS, 1e18, True)] = ()
+    snapshots: Annotated[
+        tuple[float, ...], _checked(_series, input_limits.SNAPSHOTS, 1e18, True)
+    ] = ()
 
     @property
     def names_engine(self) -> bool:
@@ -170,8 +172,8 @@ class Infectiousness(Section):
 class Contact(Section):
     """A multiplier of β over time."""
 
-    times: Annotated[tuple[float, ...], _checked(_series, maxima.CONTACT_TIMES, 1e12, True)]
-    levels: Annotated[tuple[float, ...], _checked(_series, maxima.CONTACT_TIMES, 1e3, False)]
+    times: Annotated[tuple[float, ...], _checked(_series, input_limits.CONTACT_TIMES, 1e12, True)]
+    levels: Annotated[tuple[float, ...], _checked(_series, input_limits.CONTACT_TIMES, 1e3, False)]
     between: Annotated[str, _choice("step", "linear")] = "step"
 
 

@@ -5,7 +5,7 @@ import tomllib
 from pathlib import Path
 from typing import Any
 
-from .. import maxima
+from .. import input_limits
 from ..errors import InputError
 from ..reading.text import decode, encodings, read_bytes
 
@@ -23,7 +23,7 @@ _ADVICE = {
 
 def read_toml(path: Path) -> dict[str, Any]:
     """The tables of a TOML file in any common encoding."""
-    content = read_bytes(path, maxima.SCENARIO_BYTES)
+    content = read_bytes(path, input_limits.SCENARIO_BYTES)
     text = decode(path, content, encodings(content)[0])
     try:
         return tomllib.loads(text)

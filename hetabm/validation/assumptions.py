@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ..results.datasets import Replicates
-from ..scenario.options import imports_end
+from ..scenario.in_use import imports_end
 from .subject import Subject
 
 Assumption = Callable[[Subject], str]

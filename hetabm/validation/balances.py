@@ -11,7 +11,7 @@ from ..analysis.moments import Moments
 from ..checks import Floats
 from ..population.disease import latent_weight
 from ..population.structure import structure_of
-from ..scenario.options import imports_end
+from ..scenario.in_use import imports_end
 from .assumptions import TOO_COARSE
 from .clock import contact_made
 from .cohorts import PARTS

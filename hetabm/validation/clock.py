@@ -15,7 +15,7 @@ from ..analysis.moments import Moments
 from ..checks import Floats
 from ..population.disease import contact_segments
 from ..scenario import Scenario
-from ..scenario.options import is_general
+from ..scenario.in_use import is_general
 from .assumptions import TOO_COARSE
 from .cohorts import PARTS, Period, Worth, worth_on_grid, worth_over_time
 from .coverage import SPREAD

@@ -2,7 +2,7 @@
 
 from ..population.makeup import makeups_of
 from ..results.variables import VARIABLES
-from ..scenario.options import options_in_use
+from ..scenario.in_use import options_in_use
 from .subject import Subject
 
 #: What decides who is infected by a given progress, and what decides how fast progress is made.

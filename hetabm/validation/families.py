@@ -7,7 +7,7 @@ held against theory that was not made for it: until a family takes the option on
 from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple
 
-from ..scenario.options import CHANGES, EVEN_MIXING, WITH_GROUPS, first_uncovered, has_changes
+from ..scenario.in_use import CHANGES, EVEN_MIXING, WITH_GROUPS, first_uncovered, has_changes
 from . import (
     balances,
     clock,

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from ..checks import Floats
 from ..population.disease import waning_rate
-from ..scenario.options import endless_option, has_renewals, imports_end
+from ..scenario.in_use import endless_option, has_renewals, imports_end
 from .findings import ROUNDING, Finding, within
 from .flows import Block, flows_of
 from .subject import Subject

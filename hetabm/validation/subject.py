@@ -20,8 +20,8 @@ from ..population.makeup import Makeup, makeup_of, makeups_of
 from ..population.seeds import stream_keys
 from ..results.reader import Point
 from ..scenario import Scenario
+from ..scenario.in_use import is_general
 from ..scenario.methods import ENGINES, Method
-from ..scenario.options import is_general
 from .findings import ROUNDING
 
 _PIECE = 1 << 20

@@ -11,7 +11,7 @@ import pytest
 
 import hetabm
 from files import archive, edited, sas_transport, saved, stata, workbook
-from hetabm import InputError, InputWarning, maxima
+from hetabm import InputError, InputWarning, input_limits
 from hetabm.reading.codes import likely_codes
 
 pytestmark = pytest.mark.filterwarnings("error::hetabm.InputWarning")
@@ -83,7 +83,7 @@ def test_formats_that_are_not_read_are_named(read, content, message):
 
 
 def test_the_limit_on_size_holds_after_unpacking(read, monkeypatch):
-    monkeypatch.setattr(maxima, "TABLE_BYTES", 1000)
+    monkeypatch.setattr(input_limits, "TABLE_BYTES", 1000)
     with pytest.raises(InputError, match="unpacks to more than the limit"):
         read(gzip.compress(column([1] * 5000).encode()))
 

@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from files import saved, workbook
-from hetabm import InputError, InputWarning, maxima
+from hetabm import InputError, InputWarning, input_limits
 
 VALUES = [0.5, 2.0, 0.0, 12.25]
 CLEAN = "id,risk,place\n1,0.5,Köln\n2,2,Oslo\n3,0,Rome\n4,12.25,Bern\n"
@@ -157,7 +157,7 @@ def test_the_cause_is_named(read, content, message):
 
 
 def test_too_many_rows_are_refused_unread(read, monkeypatch):
-    monkeypatch.setattr(maxima, "TABLE_ROWS", 100)
+    monkeypatch.setattr(input_limits, "TABLE_ROWS", 100)
     with pytest.raises(InputError, match="limit of 100 rows"):
         read("risk\n" + "x\n" * 5000)
 

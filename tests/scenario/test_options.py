@@ -5,7 +5,7 @@ import json
 import pytest
 
 import hetabm
-from hetabm.scenario import options
+from hetabm.scenario import in_use as options
 from scenarios import run, tables
 
 

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 from itertools import islice
 from typing import TYPE_CHECKING
 
-from ... import checks, maxima
+from ... import checks, input_limits
 from ...answers import Convergence
 from ...answers.assembly import by_point
 from ...cautions import Caution
@@ -64,10 +64,10 @@ def converge(
         return Runner(own, workers, None, progress).to_memory()
 
     if study == "bins":
-        counts = [checks.count(study, value, 1, maxima.BINS) for value in values]
+        counts = [checks.count(study, value, 1, input_limits.BINS) for value in values]
         answer, cautions = over_bins(one, counts, run, accuracy), _troughs([one])
     elif study == "sizes":
-        counts = [checks.count(study, value, 1, maxima.POPULATION) for value in values]
+        counts = [checks.count(study, value, 1, input_limits.POPULATION) for value in values]
         answer = over_sizes(one, counts, run)
         cautions = _troughs(resized(one, count) for count in counts)
     else:

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from scipy import special
 
-from ... import maxima
+from ... import input_limits
 from ...cautions import Caution
 from ..estimation import boundary_p_value
 from ..identification import unidentified
@@ -83,10 +83,10 @@ def review(found: Estimation, experiment: Experiment, deviance: float) -> Iterat
             f"The best beta is at the edge of the search, where it is nearly {limit}. Its a and b "
             "are not identified, although its CV may be.",
         )
-    if found.by_rate.values["cv"] > maxima.LOGNORMAL_CV:
+    if found.by_rate.values["cv"] > input_limits.LOGNORMAL_CV:
         yield Caution(
             "heavy tail",
-            f"A scenario's lognormal has a CV of at most {maxima.LOGNORMAL_CV:g}, and the answer's "
+            f"A scenario's lognormal has a CV of at most {input_limits.LOGNORMAL_CV:g}, and the answer's "
             "susceptibility is cut to that. Such a CV is set by hosts far too rare for the "
             "experiment to have held any. For an outbreak, fit a gamma.",
         )

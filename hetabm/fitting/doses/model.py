@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import special
 
-from ... import maxima
+from ... import input_limits
 from ...checks import Floats
 from ...laws.beta import BetaLaw
 from ...laws.gamma import GammaLaw
@@ -126,7 +126,7 @@ class Model(NamedTuple):
         if cv < 1e-4:
             return {"kind": "homogeneous"}
         if self.kind == "lognormal":
-            return {"kind": "lognormal", "cv": min(cv, maxima.LOGNORMAL_CV)}
+            return {"kind": "lognormal", "cv": min(cv, input_limits.LOGNORMAL_CV)}
         keys = _beta_keys(cv, values[CEILING]) if self.kind == "beta" else {}
         if keys and max(keys.values()) <= 1e6:  # a scenario's limit; past it, a gamma will do
             return {"kind": "beta", "a": max(keys["a"], 1e-3), "b": keys["b"]}

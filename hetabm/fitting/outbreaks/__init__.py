@@ -6,7 +6,7 @@ from datetime import date
 
 from hetabm_kernels.compiler.jit import on_first_compile
 
-from ... import checks, maxima
+from ... import checks, input_limits
 from ...answers.assembly import finished
 from ...answers.fits import OutbreakFit
 from ...cautions import Caution
@@ -131,7 +131,7 @@ def fit_outbreak(
     guess, of_events = first_guess(model, free, reports), watching[0] != "prevalence"
     columns = {"time": time} if count is None else {"count": count, "time": time}
     records = read_records(table, columns, sheet=sheet, decimal=decimal, missing=missing)
-    people = maxima.POPULATION if "population.size" in guess else model.population.size
+    people = input_limits.POPULATION if "population.size" in guess else model.population.size
     counts, cautions = _screened(
         read_counts(records, start, of_events), of_events, people, cumulative
     )

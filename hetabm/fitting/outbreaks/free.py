@@ -4,7 +4,7 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
-from ... import maxima
+from ... import input_limits
 from ...errors import InputError, nearest, shown
 from ...scenario import Scenario
 from ...scenario.sections import spelling
@@ -130,7 +130,7 @@ def _parameter(key: str, design: Design, keys: list[str], cases: float) -> Param
         case ["overdispersion"]:
             return Parameter(key, from_zero(0.01), (bound(0), Edge(100)), wider_than(10, 1))
         case ["population", "size"]:
-            return Parameter(key, LOG, (bound(cases + 1), Edge(maxima.POPULATION)))
+            return Parameter(key, LOG, (bound(cases + 1), Edge(input_limits.POPULATION)))
         case ["population", "initial_recovered"]:
             size = population.size
             edges = bound(0), Edge(max(0.99 * size - population.initial_infectious, known[key]))

@@ -21,14 +21,14 @@ from hetabm_kernels.filtering.equations import (
 )
 from hetabm_kernels.outbreak.model import Contact
 
-from ... import maxima
+from ... import input_limits
 from ...checks import Floats
 from ...distributions import Gamma
 from ...errors import InputError
 from ...population.disease import contact_segments, latent_weight, pair_rate, stage_rates
 from ...population.makeup import makeup_of
 from ...scenario import Scenario
-from ...scenario.options import EVEN_MIXING, first_uncovered, imports_end
+from ...scenario.in_use import EVEN_MIXING, first_uncovered, imports_end
 from .keys import PEOPLE_TABLES, with_values
 from .yields import Yields, yields_of
 
@@ -93,8 +93,8 @@ def obstacles(scenario: Scenario) -> Iterator[str]:
     if makeup.group.correlation:
         yield "infectiousness.correlation. Use a power, or a δ that is independent of ε"
     for key in ("infectious_shape", "latent_shape")[: 2 if disease.latent_period else 1]:
-        if not (shape := getattr(disease, key)).is_integer() or shape > maxima.FIT_STAGES:
-            yield f"disease.{key} = {shape:g}. Use a whole number up to {maxima.FIT_STAGES}"
+        if not (shape := getattr(disease, key)).is_integer() or shape > input_limits.FIT_STAGES:
+            yield f"disease.{key} = {shape:g}. Use a whole number up to {input_limits.FIT_STAGES}"
 
 
 def _is_possible(scenario: Scenario) -> bool:

@@ -12,7 +12,7 @@ from ...engines.marginal import Marginal
 from ...errors import InputError, RunError
 from ...population.seeds import stream_keys
 from ...scenario import Scenario
-from ...scenario.options import has_changes
+from ...scenario.in_use import has_changes
 from .likelihood import Design
 
 _MOST_TRIES = 100_000  # for one outbreak that takes off

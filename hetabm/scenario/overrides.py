@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from .. import checks, maxima
+from .. import checks, input_limits
 from ..distributions.kinds import KINDS
 from ..errors import InputError, shown
 from .sections import plain_keys, spelling
@@ -55,7 +55,7 @@ def _with_entry(table: Any, name: str, key: str, index: int, value: Any) -> list
     return [value if place == index else own for place, own in enumerate(entries)]
 
 
-def apply_changes(tables: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+def apply_overrides(tables: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
     """The tables with these dotted keys, or whole tables, set. None removes one."""
     result = plain_keys(tables, "The scenario")
     for dotted, value in sorted(changes.items(), key=lambda item: not item[0].endswith(".kind")):
@@ -105,9 +105,9 @@ def parse_sweep(table: Any) -> dict[str, tuple[float, ...]]:
         if rivals := with_rivals([key]) & set(sweep):
             raise InputError(f"sweep has both {rivals.pop()} and {key}, which set the same thing.")
         sweep[key] = given
-    if (size := math.prod(map(len, sweep.values()))) > maxima.SWEEP_POINTS:
+    if (size := math.prod(map(len, sweep.values()))) > input_limits.SWEEP_POINTS:
         raise InputError(
-            f"sweep has {size:,} points; the limit is {maxima.SWEEP_POINTS:,}. Split it."
+            f"sweep has {size:,} points; the limit is {input_limits.SWEEP_POINTS:,}. Split it."
         )
     return {key: _values(key, given) for key, given in sweep.items()}
 
