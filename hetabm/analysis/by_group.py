@@ -4,7 +4,7 @@ import numpy as np
 
 from ..answers.summary import Mean, Summary
 from ..results.reader import Point
-from ..scenario.contacts import contact_matrix
+from ..scenario.options.groups import contact_matrix
 from .majors import major_values
 from .moments import Moments, mean_of
 

@@ -66,9 +66,9 @@ def _check_memory(scenario: Scenario, count: int) -> None:
 
 def _agrees(point: Point, row: slice, batch: Batch) -> bool:
     """With all the counts that the result holds. A Dataset may hold only some times."""
-    from ..engines.series import time_grid
+    from ..model.run import time_grid
 
-    grid = time_grid(point.scenario)
+    grid = time_grid(point.scenario.run)
     times = np.searchsorted(grid, point.result.coordinate("time")).clip(max=grid.size - 1)
     names = [*_COMPARED, *(f"{name}_by_group" for name in _COMPARED if point.result.groups)]
     return all(

@@ -17,7 +17,7 @@ from ..outputs import PathLike, check_output, replacing
 from ..results.layout import dimension
 from ..results.reader import Point, Runs, open_result
 from ..results.variables import CURVES, TOTALS
-from ..scenario.sections import choice
+from ..sections import choice
 from .cases import cases_of
 from .majors import bands, cutoff_of
 from .summary_cautions import shape_cautions

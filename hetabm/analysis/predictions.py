@@ -11,8 +11,8 @@ from ..continuum.group_limit import GroupLimit
 from ..continuum.limit import Limit
 from ..population.makeup import Sampling
 from ..scenario import Scenario
-from ..scenario.contacts import contact_matrix
 from ..scenario.in_use import endless_option, has_changes, has_renewals
+from ..scenario.options.groups import contact_matrix
 
 _FEW = 1e-9  # first cases, as a share of the people
 

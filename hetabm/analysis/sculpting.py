@@ -19,11 +19,10 @@ from ..laws.discrete import DiscreteLaw
 from ..laws.law import Law
 from ..laws.lognormal import LognormalLaw
 from ..laws.quadrature import Quadrature
+from ..model.run import ENGINES, Method, Run, uses_bins
 from ..population.makeup import makeup_of
 from ..results.scenarios import single_point
 from ..scenario import Scenario, ScenarioLike
-from ..scenario.methods import ENGINES, Method, uses_bins
-from ..scenario.sections import Run
 from .survivors import FEWEST_PEOPLE, Left, bins_left, people_left
 
 _NEAR = 0.05  # the limit is reached when the shape is this near to it
@@ -157,7 +156,7 @@ def _marks(phi: Sequence[float] | None) -> Floats:
 
 def _has_people(run: Run) -> bool:
     """Whether the scenario's engine is one of people, not of bins."""
-    return ENGINES[run.engine] is not Method.THEORY and not uses_bins(run.engine, run.bins)
+    return ENGINES[run.engine] is not Method.THEORY and not uses_bins(run)
 
 
 def sculpt(scenario: ScenarioLike, *, phi: Sequence[float] | None = None) -> Sculpting:

@@ -10,10 +10,10 @@ from ..continuum.course import Course
 from ..continuum.outlook import Forecast, GroupForecast
 from ..errors import InputError
 from ..laws.quadrature import Quadrature
+from ..model.run import uses_bins
 from ..population.joint import JointQuadrature, binned_quadrature
 from ..scenario import Scenario
 from ..scenario.in_use import has_changes
-from ..scenario.methods import uses_bins
 from .telling import Caution, percent
 
 _MOST_IN_SIZE, _MOST_IN_PEAK = 0.01, 0.02  # relative errors
@@ -78,7 +78,7 @@ def inaccurate_bins(own: Forecast | GroupForecast) -> Iterator[Caution]:
     """Bins that put the final size off by over 1 %, or the peak by over 2 %."""
     scenario, run, size = own.scenario, own.scenario.run, own.scenario.population.size
     spreads = own.limit.first_share * own.limit.initial_reproduction or scenario.imports
-    if not (uses_bins(run.engine, run.bins) and spreads):
+    if not (uses_bins(run) and spreads):
         return
     if isinstance(own, Forecast) and (own.limit.makeup.alike or _are_many(own)):
         return

@@ -1,10 +1,10 @@
 """Where an engine's approximation fails, which its scenario alone tells."""
 
 from ..continuum.outlook import forecast_of
+from ..model.run import ENGINES, Method
 from ..population.disease import contact_rises
 from ..scenario import Scenario
 from ..scenario.in_use import has_renewals
-from ..scenario.methods import ENGINES, Method
 from .bins import inaccurate_bins
 from .few_people import deep_trough, few_imports, rare_spreaders
 from .leaps import compounding_leaps

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from ..scenario import Scenario
-from ..scenario.contacts import contact_matrix
+from ..scenario.options.groups import contact_matrix
 from .telling import Caution
 
 _MUCH_BETTER = 3  # times less imbalance

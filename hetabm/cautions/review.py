@@ -1,8 +1,8 @@
 """The cautions that hold for a result, whatever is asked of it."""
 
+from ..model.run import ENGINES, Method
 from ..results.reader import Point
 from ..scenario import Scenario
-from ..scenario.methods import ENGINES, Method
 from .engines import engine_cautions
 from .grid import missed_peaks
 from .matrix import transposed_matrix

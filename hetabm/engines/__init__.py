@@ -3,9 +3,9 @@
 from importlib import import_module
 
 from ..errors import InputError, listing
+from ..model.run import ENGINES
 from ..scenario import Scenario
 from ..scenario.in_use import is_general
-from ..scenario.methods import ENGINES
 from .base import Batch, Engine
 
 __all__ = ["Batch", "Engine", "check_options", "engine_class", "stand_in"]

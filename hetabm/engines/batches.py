@@ -7,9 +7,10 @@ import numpy as np
 from hetabm_kernels.outbreak.record import Record
 from hetabm_kernels.people.snapshots import EDGES
 
+from ..model.run import time_grid
 from ..scenario import Scenario
 from .base import Batch
-from .series import count_events, name_series, time_grid
+from .series import count_events, name_series
 
 
 def new_batch(scenario: Scenario, count: int) -> Batch:
@@ -27,7 +28,7 @@ def new_batch(scenario: Scenario, count: int) -> Batch:
 
 def record_of(scenario: Scenario, batch: Batch) -> Record:
     """The kernels' view of a batch."""
-    times = np.append(time_grid(scenario), np.inf)
+    times = np.append(time_grid(scenario.run), np.inf)
     marks = np.array([*scenario.run.snapshots, np.inf])
     arrays: dict[str, Any] = {name: batch[name] for name in Record._fields if name in batch}
     return Record(size=scenario.population.size, times=times, marks=marks, **arrays)

@@ -12,13 +12,14 @@ from hetabm_kernels.people.snapshots import EDGES
 
 from ..checks import Floats
 from ..errors import InputError
+from ..model.run import time_grid
 from ..population.disease import contact_segments, fading_levels, pair_rate, stage_rates
 from ..population.joint import DEFAULT_BINS, JointQuadrature, binned_quadrature
 from ..population.makeup import makeup_of
 from ..scenario import Scenario
 from .base import Batch, Engine, Memory
 from .obstacles import bin_obstacles, stage_obstacles
-from .series import count_events, name_series, time_grid
+from .series import count_events, name_series
 
 
 class Binned(Engine):
@@ -56,7 +57,7 @@ class Binned(Engine):
         bins = new_depletion(joint.susceptibility, infectiousness, people, self.stop)
         counts = np.empty((1, 4, scenario.run.points))
         measures = np.empty((1, 3, scenario.run.points))
-        times, totals = np.append(time_grid(scenario), np.inf), np.empty(5)
+        times, totals = np.append(time_grid(scenario.run), np.inf), np.empty(5)
         solution = solver.Solution(times, counts[0], measures[0], totals)
         if not solver.solve(system, bins, states, solution) and not self.stop[0]:
             raise InputError(

@@ -7,11 +7,12 @@ import numpy as np
 
 from ..continuum.course import DEFAULT_TOLERANCE
 from ..continuum.either import course_of, limit_of
+from ..model.run import time_grid
 from ..scenario import Scenario
 from ..scenario.in_use import WITH_GROUPS
 from .base import Batch, Engine, Memory
 from .obstacles import stage_obstacles
-from .series import count_events, time_grid
+from .series import count_events
 
 
 class Continuum(Engine):
@@ -34,7 +35,7 @@ class Continuum(Engine):
     def run(self, first: int, count: int) -> Batch:
         scenario = self.scenario
         tolerance = scenario.run.tolerance or DEFAULT_TOLERANCE
-        course = course_of(limit_of(scenario), time_grid(scenario), tolerance)
+        course = course_of(limit_of(scenario), time_grid(scenario.run), tolerance)
         batch = {name: values[None] for name, values in course.series.items()}
         for name in ("final_size", "peak_infectious", "peak_time", "duration"):
             batch[name] = np.array([getattr(course, name)], dtype=float)

@@ -10,13 +10,13 @@ from .. import input_limits
 from ..bin_equations.stepping import Stepper
 from ..bin_equations.system import BinSystem
 from ..bin_equations.watch import Watch
+from ..model.run import time_grid
 from ..population.disease import stage_rates
 from ..population.joint import DEFAULT_BINS, unvaccinated_bins
 from ..scenario import Scenario
 from ..scenario.in_use import CHANGES, WITH_GROUPS
 from .base import Batch, Memory
 from .binned import Binned
-from .series import time_grid
 
 
 def _all_bins(scenario: Scenario) -> int:
@@ -47,7 +47,7 @@ class GeneralBins(Binned):
     def run(self, first: int, count: int) -> Batch:
         run = self.scenario.run
         system = BinSystem(self.scenario, unvaccinated_bins(run), np.inf)
-        watch = Watch(system, time_grid(self.scenario), np.array(run.snapshots), EDGES)
+        watch = Watch(system, time_grid(self.scenario.run), np.array(run.snapshots), EDGES)
         for step in Stepper(system, run.tolerance or self.defaults["tolerance"]).steps():
             if self.stop[0]:
                 break

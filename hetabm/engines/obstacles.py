@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from .. import input_limits
+from ..input_limits import BINS, GAUSS_BINS, STAGE_RATIO, STAGES
 from ..population.disease import stage_rates, unstaged_shape
 from ..scenario import Scenario
 
@@ -11,18 +11,18 @@ def stage_obstacles(scenario: Scenario, steps_in_time: bool) -> Iterator[str]:
     """What keeps the periods from being a chain of exponential stages."""
     if key := unstaged_shape(scenario):
         shape = getattr(scenario.disease, key)
-        yield f"take disease.{key} = {shape:.15g}, only a whole number up to {input_limits.STAGES}"
+        yield f"take disease.{key} = {shape:.15g}, only a whole number up to {STAGES}"
         return
     rates = stage_rates(scenario)[0]
-    if steps_in_time and rates.max() > input_limits.STAGE_RATIO * rates.min():
-        yield f"step through periods whose stages differ over {input_limits.STAGE_RATIO:,}-fold in length"
+    if steps_in_time and rates.max() > STAGE_RATIO * rates.min():
+        yield f"step through periods whose stages differ over {STAGE_RATIO:,}-fold in length"
 
 
 def bin_obstacles(scenario: Scenario, classes_per_bin: int = 1) -> Iterator[str]:
     """What keeps the population from being binned as asked."""
     bins = scenario.run.bins or 0
-    if scenario.run.binning == "gauss" and bins > input_limits.GAUSS_BINS:
-        yield f"make more than {input_limits.GAUSS_BINS:,} gauss bins (run.bins); about 32 are enough"
-    if bins * classes_per_bin > input_limits.BINS:
-        most = input_limits.BINS // classes_per_bin
+    if scenario.run.binning == "gauss" and bins > GAUSS_BINS:
+        yield f"make more than {GAUSS_BINS:,} gauss bins (run.bins); about 32 are enough"
+    if bins * classes_per_bin > BINS:
+        most = BINS // classes_per_bin
         yield f"split more than {most:,} bins (run.bins) by infectiousness"

@@ -10,14 +10,6 @@ from ..scenario import Scenario
 from .base import Batch
 
 
-def time_grid(scenario: Scenario) -> Floats:
-    """Dividing last makes a time that two grids share the same float in both."""
-    run = scenario.run
-    times = np.arange(run.points) * (run.t_end or 0.0) / (run.points - 1)
-    times[-1] = run.t_end
-    return times
-
-
 def name_series(counts: NDArray[Any], measures: Floats) -> Batch:
     """The variables in the kernels' arrays of replicate × variable × time."""
     compartments = ("susceptible", "exposed", "infectious", "recovered")

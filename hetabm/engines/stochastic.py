@@ -17,8 +17,8 @@ from hetabm_kernels.people.rejection import INDEX_STRIDE, fill_index
 from hetabm_kernels.people.window import Permutation, Traits, new_permutation, nobody, usual_room
 from hetabm_kernels.random_numbers.streams import Stream, new_stream
 
-from .. import input_limits
 from ..errors import amount
+from ..input_limits import INDIVIDUALS
 from ..population.disease import contact_segments, pair_rate
 from ..population.horizon import horizon
 from ..population.joint import coupling
@@ -99,10 +99,10 @@ class Stochastic(Engine):
     @classmethod
     def obstacles(cls, scenario: Scenario) -> Iterator[str]:
         size = scenario.population.size
-        if cls.follows_people(scenario) and size > input_limits.INDIVIDUALS:
+        if cls.follows_people(scenario) and size > INDIVIDUALS:
             yield (
                 f"follow {size:,} people one by one (population.size): unequal people would take "
-                f"{amount(26 * size)} of memory, and the limit is {input_limits.INDIVIDUALS:,} people. "
+                f"{amount(26 * size)} of memory, and the limit is {INDIVIDUALS:,} people. "
                 'tau_leap can over bins, as with run.binning = "gauss" and run.bins = 32'
             )
 

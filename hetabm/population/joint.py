@@ -13,8 +13,9 @@ from ..errors import InputError
 from ..laws.discrete import DiscreteLaw
 from ..laws.quadrature import Quadrature
 from ..laws.trait import TraitLaw
+from ..model.run import Run
 from ..scenario import Scenario
-from ..scenario.sections import Run, Vaccination
+from ..scenario.options.vaccination import Vaccination
 from .makeup import Group, makeup_of, protection
 
 DEFAULT_BINS = 100

@@ -8,7 +8,7 @@ from ..distributions.base import law_of
 from ..laws.discrete import ListedLaw
 from ..laws.trait import TraitLaw
 from ..scenario import Scenario
-from ..scenario.sections import Vaccination
+from ..scenario.options.vaccination import Vaccination
 
 
 class Sampling(Enum):

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from ..checks import Floats
 from ..errors import InputError
 from ..scenario import Scenario
-from ..scenario.contacts import contact_matrix
+from ..scenario.options.groups import contact_matrix
 from .disease import spreading_time
 from .joint import RuleMaker, dense_quadrature_of
 from .makeup import Makeup, makeups_of

@@ -18,7 +18,7 @@ from .. import checks
 from ..errors import InputError, listing, shown
 from ..outputs import PathLike, as_path
 from ..scenario import Scenario
-from ..scenario.groups import apportion
+from ..scenario.options.groups import apportion
 from ..scenario.sweep import sweep_point
 from .datasets import Replicates, as_result, which_replicates
 from .layout import FORMAT_VERSION, PROGRAM, dimension, with_arrays

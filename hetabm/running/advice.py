@@ -5,11 +5,11 @@ from itertools import islice
 from ..continuum.outlook import Forecast
 from ..engines import engine_class
 from ..errors import listing
+from ..model.run import ENGINES, Method
 from ..population.disease import contact_segments
 from ..population.makeup import Sampling, makeup_of
 from ..scenario import Scenario
 from ..scenario.in_use import has_renewals
-from ..scenario.methods import ENGINES, Method
 from ..scenario.sweep import sweep_points
 from .plan import Plan
 

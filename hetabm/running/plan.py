@@ -11,14 +11,13 @@ import numpy as np
 from ..continuum.outlook import covering_time, major_cutoff
 from ..engines import check_options, engine_class, stand_in
 from ..engines.base import Memory
-from ..engines.series import time_grid
 from ..errors import InputError, amount
+from ..model.run import time_grid, uses_bins
 from ..population.cohorts import earlier_progress
 from ..population.structure import structure_of
 from ..results.layout import Layout, make_layout
 from ..scenario import Scenario
 from ..scenario.in_use import endless_option, options_in_use
-from ..scenario.methods import uses_bins
 from ..scenario.sweep import describe, sweep_points
 
 _BATCH_SECONDS = 0.04
@@ -89,7 +88,7 @@ class Plan:
             cure = "Give an output file, or lower run.replicates or run.points."
         elif sum(self.memory) < available:
             cure = "Lower run.points."
-        elif uses_bins(self.scenario.run.engine, self.scenario.run.bins):
+        elif uses_bins(self.scenario.run):
             cure = "Lower run.bins."
         else:
             cure = (
@@ -140,7 +139,7 @@ def make_plan(scenario: Scenario, seed: int | None = None) -> Plan:
     if ends and "fluctuation" in options:  # whose events depend on the end
         return make_plan(scenario)
 
-    times = time_grid(scenario) if engine.timed else None
+    times = time_grid(scenario.run) if engine.timed else None
     layout = make_layout(
         scenario, engine.stochastic, times, options, np.array(cutoffs), engine.omitted
     )

@@ -1,5 +1,5 @@
 """The scenario: what to simulate, checked."""
 
-from .scenario import Scenario, ScenarioLike, as_scenario
+from .scenario import Scenario, ScenarioLike, as_scenario, model_of
 
-__all__ = ["Scenario", "ScenarioLike", "as_scenario"]
+__all__ = ["Scenario", "ScenarioLike", "as_scenario", "model_of"]

@@ -9,7 +9,7 @@ from typing import Any
 from .. import checks, input_limits
 from ..distributions.kinds import KINDS
 from ..errors import InputError, shown
-from .sections import plain_keys, spelling
+from ..sections import plain_keys, spelling
 from .traits import as_table
 
 # Setting one of these keys of a distribution puts the others aside.

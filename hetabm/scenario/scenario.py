@@ -2,33 +2,37 @@
 
 import os
 from collections.abc import Mapping
+from dataclasses import replace
+from operator import attrgetter
 from pathlib import Path
 from typing import Any, SupportsIndex
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from ..distributions import Distribution
 from ..distributions.base import table_of
 from ..errors import InputError, shown
+from ..model.model import Model, OptionInUse, Stages
+from ..model.people import Group
+from ..model.run import Run
 from ..public import PACKAGE, public
-from .groups import Groups
+from ..sections import plain_keys
+from .options import OPTIONS
+from .options.contact import Contact
+from .options.disease import Disease
+from .options.fluctuation import Fluctuation
+from .options.groups import Groups
+from .options.immunity import Immunity
+from .options.imports import Imports
+from .options.infectiousness import Infectiousness
+from .options.population import Population
+from .options.response import Response
+from .options.vaccination import Vaccination
 from .overrides import apply_overrides, parse_sweep, with_rivals
 from .parsing import TABLES, parse_tables
-from .sections import (
-    Contact,
-    Disease,
-    Fluctuation,
-    Immunity,
-    Imports,
-    Infectiousness,
-    Population,
-    Response,
-    Run,
-    Vaccination,
-    plain_keys,
-)
 from .toml_file import read_toml
-from .traits import as_table
+from .traits import as_table, traits_of
 
 _TRAITS = ("susceptibility", "infectiousness")
 
@@ -108,6 +112,8 @@ class Scenario:
         }
 
 
+_MODELS: WeakKeyDictionary[Scenario, Model] = WeakKeyDictionary()
+
 ScenarioLike = Scenario | Mapping[str, Any] | str | os.PathLike[str]
 
 
@@ -118,6 +124,32 @@ def as_scenario(given: ScenarioLike) -> Scenario:
     if isinstance(given, Mapping):
         return Scenario(given)
     raise InputError(f"The scenario must be a Scenario, a mapping or a path, not {shown(given)}.")
+
+
+def model_of(scenario: Scenario) -> Model:
+    """Return what a scenario means. It is made once, and a sweep's is that of its first point."""
+    if scenario not in _MODELS:
+        _MODELS[scenario] = _make_model(scenario)
+    return _MODELS[scenario]
+
+
+def _make_model(scenario: Scenario) -> Model:
+    population, disease = scenario.population, scenario.disease
+    traits, is_drawn_once = traits_of(scenario.susceptibility), population.sampling == "fixed"
+    periods = disease.infectious_period, disease.infectious_shape
+    model = Model(
+        population.size,
+        (Group(population.size, traits, is_drawn_once),),
+        disease.r0,
+        Stages(*periods, disease.latent_period, disease.latent_shape),
+        scenario.run,
+        population.initial_infectious,
+    )
+    for name, apply, _ in OPTIONS:
+        if (given := attrgetter(name)(scenario)) and (effect := apply(model, given)):
+            in_use = OptionInUse(name, effect.keeps, effect.phrase or name)
+            model = replace(effect.model, options=(*model.options, in_use))
+    return model
 
 
 def unchecked(scenario: Scenario, **sections: Any) -> Scenario:

@@ -5,7 +5,7 @@ from pathlib import Path
 from ..distributions import Empirical
 from ..distributions.base import definition_of
 from ..distributions.measured import account
-from .contacts import contact_matrix
+from .options.groups import contact_matrix
 from .scenario import Scenario
 
 

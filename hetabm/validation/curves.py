@@ -8,7 +8,7 @@ import numpy as np
 from ..checks import Floats
 from ..continuum.course import Course, follow
 from ..continuum.limit import Limit
-from ..scenario.methods import ENGINES, Method
+from ..model.run import ENGINES, Method
 from .coverage import PEOPLE, SPREAD
 from .findings import Check, Finding, Skipped, within
 from .subject import Subject

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..continuum.group_course import follow_groups
-from ..scenario.methods import ENGINES, Method
+from ..model.run import ENGINES, Method
 from .coverage import PEOPLE, SPREAD
 from .curves import PERIODS, against_time, largest
 from .findings import Check

@@ -10,6 +10,7 @@ from ..checks import Floats
 from ..continuum.course import follow, has_course
 from ..continuum.group_limit import GroupLimit
 from ..continuum.limit import Limit
+from ..model.run import ENGINES, Method
 from ..population.joint import (
     JointQuadrature,
     binned_quadrature,
@@ -21,7 +22,6 @@ from ..population.seeds import stream_keys
 from ..results.reader import Point
 from ..scenario import Scenario
 from ..scenario.in_use import is_general
-from ..scenario.methods import ENGINES, Method
 from .findings import ROUNDING
 
 _PIECE = 1 << 20

@@ -15,8 +15,8 @@ import pytest
 from matplotlib import pyplot
 
 import hetabm
-from hetabm.scenario import sections
-from hetabm.scenario.methods import ENGINES
+from hetabm import sections
+from hetabm.model.run import ENGINES
 from scenarios import command, gamma, run
 
 ROOT = Path(__file__).parents[2]

@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import hetabm
-from hetabm.scenario.groups import KEYS
+from hetabm.scenario.options.groups import KEYS
 from scenarios import AGES, gamma, people, tables
 
 

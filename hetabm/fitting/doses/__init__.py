@@ -13,8 +13,8 @@ from ...answers.fits import DoseCurve, DoseFit, DoseRow
 from ...cautions import Caution
 from ...errors import InputError
 from ...reading.records import TableLike
-from ...scenario.sections import choice
 from ...scenario.sweep import describe
+from ...sections import choice
 from ..checking import Checking, plan_check, poor_coverage, run_check
 from .cautions import infected_controls, review
 from .experiment import Experiment, read_experiments

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 from scipy import special
 
-from ... import input_limits
 from ...cautions import Caution
+from ...input_limits import LOGNORMAL_CV
 from ..estimation import boundary_p_value
 from ..identification import unidentified
 from ..optimum import climb, highest
@@ -83,10 +83,10 @@ def review(found: Estimation, experiment: Experiment, deviance: float) -> Iterat
             f"The best beta is at the edge of the search, where it is nearly {limit}. Its a and b "
             "are not identified, although its CV may be.",
         )
-    if found.by_rate.values["cv"] > input_limits.LOGNORMAL_CV:
+    if found.by_rate.values["cv"] > LOGNORMAL_CV:
         yield Caution(
             "heavy tail",
-            f"A scenario's lognormal has a CV of at most {input_limits.LOGNORMAL_CV:g}, and the answer's "
+            f"A scenario's lognormal has a CV of at most {LOGNORMAL_CV:g}, and the answer's "
             "susceptibility is cut to that. Such a CV is set by hosts far too rare for the "
             "experiment to have held any. For an outbreak, fit a gamma.",
         )

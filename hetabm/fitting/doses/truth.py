@@ -5,7 +5,7 @@ from typing import Any
 
 from ... import checks
 from ...errors import InputError, listing, nearest
-from ...scenario.sections import plain_keys
+from ...sections import plain_keys
 from .model import CEILING, MOST_CV, Model
 
 

@@ -15,7 +15,7 @@ from ...reading.records import TableLike, read_records
 from ...results.scenarios import single_point
 from ...running.advice import COMPILING
 from ...scenario import ScenarioLike
-from ...scenario.sections import choice
+from ...sections import choice
 from ..checking import plan_check, poor_coverage
 from ..estimation import Fit
 from .cautions import review

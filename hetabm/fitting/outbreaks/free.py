@@ -7,7 +7,7 @@ from typing import Any
 from ... import input_limits
 from ...errors import InputError, nearest, shown
 from ...scenario import Scenario
-from ...scenario.sections import spelling
+from ...sections import spelling
 from ..parameters import (
     LOG,
     Edge,

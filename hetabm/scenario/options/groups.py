@@ -1,24 +1,28 @@
 """The table [groups]: who is in each, and how often they meet."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .. import checks, input_limits
-from ..checks import Floats
-from ..distributions import Distribution
-from ..errors import InputError, nearest, shown
-from ..reading.labels import are_positions, label_of, places_of, refuse_repeats
-from ..reading.matrix import TOO_MANY, Matrix, read_matrix
-from ..reading.request import Request, make_request
-from ..reading.sizes import read_sizes
-from .by_group import Listed, inline_matrix, listed
-from .sections import choice, plain_keys, unknown_key
-from .traits import parse_distribution
+from ... import checks, input_limits
+from ...checks import Floats
+from ...distributions import Distribution
+from ...errors import InputError, nearest, shown
+from ...model.model import ContactMatrix, Model
+from ...model.people import Group
+from ...model.properties import Property
+from ...reading.labels import are_positions, label_of, places_of, refuse_repeats
+from ...reading.matrix import TOO_MANY, Matrix, read_matrix
+from ...reading.request import Request, make_request
+from ...reading.sizes import read_sizes
+from ...sections import choice, plain_keys, unknown_key
+from ..by_group import Listed, inline_matrix, listed
+from ..traits import parse_distribution, traits_of
+from .option import Effect, Option, all_but
 
 _MATRIX_FILE = {"file": "file", "sheet": "sheet", "decimal": "decimal", "missing": "missing"}
 _SIZES_FILE = {
@@ -214,3 +218,44 @@ def parse_groups(given: Any, folder: Path) -> Groups:
         if isinstance(array, np.ndarray):
             array.flags.writeable = False
     return groups
+
+
+def _totals(contacts: Floats, sizes: Floats) -> Floats:
+    """Return all the contacts of each group with each other. An empty group has none."""
+    return np.asarray(sizes[:, None] / sizes.sum() * contacts * (sizes > 0))
+
+
+def _imbalance(totals: Floats) -> float:
+    """Return Σ|T − Tᵀ| / Σ(T + Tᵀ): 0 if each contact is counted on both sides, 1 if none is."""
+    return float(np.abs(totals - totals.T).sum() / (2 * totals.sum() or 1))
+
+
+def contact_matrix(groups: Groups) -> ContactMatrix | None:
+    """Return the matrix with its largest cell about 1, or None if everyone mixes evenly.
+
+    Each contact involves two people, so N_i·C_ij should equal N_j·C_ji. A matrix that is transposed
+    by mistake has the same R₀, and only that imbalance gives it away.
+    """
+    if groups.contacts is None:
+        return None
+    contacts, sizes = groups.contacts / (groups.contacts.max() or 1), groups.sizes
+    contacts = contacts if groups.rows == "respondents" else contacts.T
+    totals, transposed = _totals(contacts, sizes), _totals(contacts.T, sizes)
+    if groups.balance:
+        contacts = (totals + totals.T) / 2 / np.where(sizes > 0, sizes / sizes.sum(), 1)[:, None]
+    return ContactMatrix(contacts, groups.rows, _imbalance(totals), _imbalance(transposed))
+
+
+def _apply(model: Model, groups: Groups) -> Effect:
+    everyone, sizes = model.group, groups.people(model.size).tolist()
+    traits = {name: traits_of(given) for name, given in groups.distributions.items()}
+    multipliers = zip(groups.susceptibility.tolist(), groups.infectiousness.tolist(), strict=True)
+    parts = tuple(
+        Group(size, traits.get(name, everyone.traits), everyone.is_drawn_once, name, *pair)
+        for name, size, pair in zip(groups.names, sizes, multipliers, strict=True)
+    )
+    model = replace(model, groups=parts, contacts=contact_matrix(groups))
+    return Effect(model, all_but(Property.ONE_PROGRESS))
+
+
+OPTION = Option("groups", _apply)  # the other tables refer to it, so it is read ahead of them

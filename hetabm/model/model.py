@@ -1,0 +1,227 @@
+"""The model of one sweep point: its people, its disease and its timeline."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .. import input_limits
+from ..checks import Floats
+from .people import Group, Traits, Vaccine
+from .properties import Property
+from .run import Run
+
+
+class Stages(NamedTuple):
+    """The periods that a case goes through. Each is gamma-shaped, or fixed if its shape is ∞."""
+
+    infectious_period: float
+    infectious_shape: float
+    latent_period: float
+    latent_shape: float
+    latent_weight: float = 0.0  # how infectious the exposed are, relative to the infectious
+
+    @property
+    def spreading_time(self) -> float:
+        """The infectious period, and the latent one at its weight."""
+        return self.infectious_period + self.latent_weight * self.latent_period
+
+    @property
+    def infectious_part(self) -> float:
+        """The share of a case's spreading that it does while infectious, and not while exposed."""
+        return self.infectious_period / self.spreading_time
+
+    @property
+    def generation_time(self) -> float:
+        """The mean age of an infection when it is passed on."""
+        spreading = self.infectious_period * (1 + 1 / self.infectious_shape) / 2
+        early = self.latent_period * (1 + 1 / self.latent_shape) / 2
+        part = self.infectious_part
+        return part * (self.latent_period + spreading) + (1 - part) * early
+
+    def unstaged_shape(self, most: int = input_limits.STAGES) -> str | None:
+        """Return the key of a shape that no chain of at most so many exponential stages has."""
+        for key in ("infectious_shape", "latent_shape")[: 2 if self.latent_period else 1]:
+            shape = getattr(self, key)
+            if not shape.is_integer() or shape > most:
+                return key
+        return None
+
+    def rates(self, most: float = math.inf) -> tuple[Floats, int]:
+        """Return the rate of leaving each stage, and the index of the first infectious one.
+
+        Shapes are rounded to from 1 to `most` stages.
+        """
+
+        def chain(shape: float, period: float) -> list[float]:
+            stages = max(1, round(min(shape, most))) if period else 0
+            return [stages / period for _ in range(stages)]
+
+        latent = chain(self.latent_shape, self.latent_period)
+        return np.array(latent + chain(self.infectious_shape, self.infectious_period)), len(latent)
+
+
+class ContactLevels(NamedTuple):
+    """The level of contact over time, as straight segments."""
+
+    times: Floats  # at which the segments meet, from 0 to ∞
+    levels: Floats  # at the start of each
+    slopes: Floats
+
+    @property
+    def rises(self) -> bool:
+        """Whether the level ever goes up, without which it brings no second wave."""
+        return bool((np.diff(self.levels) > 0).any())
+
+
+class Trigger(NamedTuple):
+    """Contact is multiplied by `level` from when the infectious share is `start` to `stop`."""
+
+    start: float
+    stop: float
+    level: float
+
+
+class Timeline(NamedTuple):
+    """What changes the force of infection, and when."""
+
+    contact: ContactLevels = ContactLevels(np.array([0.0, np.inf]), np.ones(1), np.zeros(1))
+    response: Trigger | None = None
+    import_rate: float = 0.0  # of progress
+    imports_end: float = 0.0
+
+    def imported(self, time: float) -> float:
+        """Return the progress that imports have made by a time."""
+        return self.import_rate and self.import_rate * min(time, self.imports_end)
+
+
+class Returns(NamedTuple):
+    """How the recovered become susceptible again."""
+
+    immune_period: float = math.inf
+    susceptibility: float = 1.0  # the share of their ε that they return with
+
+    @property
+    def rate(self) -> float:
+        """The rate of return, which is 0 if immunity is for life and ∞ if there is none."""
+        return 1 / self.immune_period if self.immune_period else math.inf
+
+
+class ContactMatrix(NamedTuple):
+    """How the groups mix. Both imbalances are those before any balancing."""
+
+    values: Floats  # [i, j]: the contacts that one person of i has with group j
+    rows: str  # what the rows were said to be
+    imbalance: float
+    other_imbalance: float  # if it were transposed
+
+
+class OptionInUse(NamedTuple):
+    """An option of the scenario, as far as refusals and the validator need to know it."""
+
+    name: str  # of its table, or its dotted key
+    keeps: Property
+    phrase: str  # by which a message can name it
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """What a scenario means at one sweep point. Its defaults are those of the paper's SIR."""
+
+    size: int
+    groups: tuple[Group, ...]
+    r0: float
+    stages: Stages
+    run: Run
+    first_cases: float
+    earlier_cases: float = 0.0  # whom an earlier wave took
+    contacts: ContactMatrix | None = None  # None if everyone mixes evenly
+    timeline: Timeline = Timeline()  # noqa: RUF009 - it does not change
+    returns: Returns = Returns()  # noqa: RUF009
+    redraw_rate: float = 0.0  # at which a person's traits are drawn anew
+    options: tuple[OptionInUse, ...] = ()
+
+    def option_against(self, needed: Property) -> OptionInUse | None:
+        """Return the first option that does not keep all of some properties, if there is one."""
+        return next((option for option in self.options if needed not in option.keeps), None)
+
+    def has(self, needed: Property) -> bool:
+        """Return whether the model has all of some properties."""
+        return self.option_against(needed) is None
+
+    def restoring(self, regained: Property, **parts: Any) -> "Model":
+        """Return a copy with these parts, which undo the options that took a property away."""
+        kept = tuple(option for option in self.options if regained in option.keeps)
+        return replace(self, options=kept, **parts)
+
+    def with_run(self, **keys: Any) -> "Model":
+        """Return a copy with some keys of [run] set."""
+        return replace(self, run=self.run.model_copy(update=keys))
+
+    @property
+    def group(self) -> Group:
+        """The only group, for code that needs `Property.ONE_PROGRESS`."""
+        (group,) = self.groups
+        return group
+
+    @property
+    def traits(self) -> Traits:
+        """The traits of the only group, for code that needs `Property.ONE_PROGRESS`."""
+        return self.group.traits
+
+    @cached_property
+    def sizes(self) -> NDArray[np.int64]:
+        """The people in each group."""
+        return np.array([group.size for group in self.groups])
+
+    @cached_property
+    def multipliers(self) -> Floats:
+        """Each group's multiplier of ε."""
+        return np.array([group.susceptibility for group in self.groups])
+
+    @property
+    def has_infectiousness(self) -> bool:
+        """Whether people's δ varies within a group."""
+        return self.groups[0].traits.has_infectiousness
+
+    @property
+    def vaccine(self) -> Vaccine | None:
+        """The vaccination of the first group. That of the others differs in its coverage alone."""
+        return self.groups[0].traits.vaccine
+
+    @property
+    def first_share(self) -> float:
+        """The share of the first cases among the people whom no earlier wave took."""
+        others = self.size - self.earlier_cases
+        return min(self.first_cases / others, 1.0) if others else 0.0
+
+    @property
+    def is_seeded(self) -> bool:
+        """Whether there is an outbreak at all, from first cases or from imports."""
+        return bool(self.first_cases or self.timeline.imported(math.inf))
+
+    @property
+    def followed_until(self) -> float:
+        """The time to which an outbreak is followed even if nobody is infected."""
+        t_end = self.run.t_end or 0.0
+        if not self.has(Property.MUST_END):
+            return t_end
+        return max(self.timeline.imports_end, t_end if self.redraw_rate else 0.0)
+
+    @property
+    def stopped_at(self) -> float:
+        """The time at which an outbreak is stopped, which is ∞ if it must end by itself."""
+        return math.inf if self.has(Property.MUST_END) else self.followed_until
+
+    @property
+    def fading_levels(self) -> tuple[float, float]:
+        """How few a deterministic outbreak has infected once it has faded, and is negligible."""
+        least = min(self.first_cases or float(not self.has(Property.CLOSED)), 1.0)
+        return 0.5 * least, 1e-13 * least
+
+    def pair_rate(self, coupling: float) -> float:
+        """Return β / N for people who mix evenly and have this E[εδ]."""
+        return self.r0 / (self.stages.spreading_time * coupling * self.size)

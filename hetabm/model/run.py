@@ -1,0 +1,83 @@
+"""The table [run]: which engine runs a model, and what it records."""
+
+import math
+from enum import Enum
+from typing import Annotated, Any
+
+import numpy as np
+
+from .. import checks, input_limits
+from ..checks import Floats
+from ..errors import InputError
+from ..sections import Section, checked_by, count_in, number_in, one_of, series
+
+
+class Method(Enum):
+    """How an engine's result relates to the true process. Warnings and checks go by this."""
+
+    EXACT = "it is the process"
+    LEAPING = "it is the process with steps in time, over people or bins"
+    BINS = "it solves the equations of bins"
+    THEORY = "it solves the equations that the others are validated against"
+
+
+#: Each is a module of `hetabm.engines`, but its method is known here without importing a kernel.
+ENGINES = {
+    "gillespie": Method.EXACT,
+    "sellke": Method.EXACT,
+    "marginal": Method.EXACT,
+    "tau_leap": Method.LEAPING,
+    "final_size": Method.EXACT,
+    "binned": Method.BINS,
+    "continuum": Method.THEORY,
+}
+
+
+def _seed(key: str, value: Any) -> int:
+    value = checks.scalar(key, value)
+    if isinstance(value, str) and value.isascii() and value.isdigit() and len(value) < 80:
+        value = int(value)  # as files hold it
+    if isinstance(value, float) and 2**53 < value < math.inf:
+        raise InputError(f"{key} must be written in full, not as {value!r}.")
+    return checks.count(key, value, 0, 2.0**256)
+
+
+def _snapshots(key: str, value: Any) -> tuple[float, ...]:
+    if isinstance(value, list | tuple) and not value:
+        return ()
+    return series(key, value, input_limits.SNAPSHOTS, 1e18, rising=True)
+
+
+class Run(Section):
+    """The engine, and what it records."""
+
+    engine: Annotated[str, one_of(*ENGINES)] = "gillespie"
+    replicates: Annotated[int, count_in(1, input_limits.REPLICATES)] = 100
+    seed: Annotated[int | None, checked_by(_seed)] = None
+    t_end: Annotated[float | None, number_in(1e-12, 1e18)] = None
+    points: Annotated[int, count_in(2, input_limits.POINTS)] = 201
+    bins: Annotated[int | None, count_in(1, input_limits.BINS)] = None
+    binning: Annotated[str, one_of("quantile", "width", "gauss")] = "quantile"
+    tolerance: Annotated[float | None, number_in(1e-14, 0.1)] = None
+    snapshots: Annotated[tuple[float, ...], checked_by(_snapshots)] = ()
+
+    @property
+    def names_engine(self) -> bool:
+        """Whether the user chose the engine. If not, another exact one may stand in for it."""
+        return "engine" in self.model_fields_set
+
+
+def uses_bins(run: Run) -> bool:
+    """Return whether a run counts people in bins."""
+    method = ENGINES[run.engine]
+    return method is Method.BINS or (method is Method.LEAPING and bool(run.bins))
+
+
+def time_grid(run: Run) -> Floats:
+    """Return the times at which a run records its curves.
+
+    Dividing last makes a time that two grids share the same float in both.
+    """
+    times = np.arange(run.points) * (run.t_end or 0.0) / (run.points - 1)
+    times[-1] = run.t_end
+    return times

@@ -1,0 +1,32 @@
+"""The options that take a scenario beyond the paper's SIR.
+
+Each module is the home of one table: its keys, its checks, what it adds to the model and which of
+the model's properties it keeps.
+"""
+
+from . import (
+    contact,
+    disease,
+    fluctuation,
+    groups,
+    immunity,
+    imports,
+    infectiousness,
+    population,
+    response,
+    vaccination,
+)
+
+#: In the order in which they are read and applied. Groups come first, as others refer to them.
+OPTIONS = (
+    groups.OPTION,
+    infectiousness.OPTION,
+    contact.OPTION,
+    vaccination.OPTION,
+    immunity.OPTION,
+    fluctuation.OPTION,
+    imports.OPTION,
+    response.OPTION,
+    population.EARLIER_WAVE,
+    disease.SPREAD_BY_THE_EXPOSED,
+)

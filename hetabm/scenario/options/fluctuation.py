@@ -1,0 +1,23 @@
+"""The table [fluctuation]: people's traits change."""
+
+from dataclasses import replace
+from typing import Annotated
+
+from ...model.model import Model
+from ...model.properties import Property
+from ...sections import Section, number_in
+from .option import Effect, Option, all_but
+
+
+class Fluctuation(Section):
+    """Traits that are drawn anew, at a constant rate."""
+
+    period: Annotated[float, number_in(1e-9, 1e12)]
+
+
+def _apply(model: Model, fluctuation: Fluctuation) -> Effect:
+    rate = 1 / fluctuation.period
+    return Effect(replace(model, redraw_rate=rate), all_but(Property.LASTING_TRAITS))
+
+
+OPTION = Option("fluctuation", _apply, lambda given, context: Fluctuation.parse(given))
