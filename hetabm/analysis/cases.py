@@ -8,9 +8,9 @@ import numpy as np
 from .. import __version__, checks, input_limits
 from ..checks import Floats
 from ..engines import Batch, engine_class
+from ..engines.seeds import Keys, stream_keys
 from ..errors import InputError, amount
 from ..population.disease import latent_weight
-from ..population.seeds import Keys, stream_keys
 from ..results.reader import Point, Runs, open_result
 from ..running.machine import usable_memory
 from ..scenario import Scenario
@@ -123,7 +123,7 @@ def _frame(scenario: Scenario, table: Floats, chances: Floats) -> "pandas.DataFr
 
 def cases_of(point: Point, replicate: int) -> "pandas.DataFrame":
     """Those of one sweep point."""
-    from ..population.sampler import uniform_values
+    from ..engines.sampling import uniform_values
 
     replicate, name = checks.count("replicate", replicate, 0, 2**53), point.setting("run.engine")
     if name not in _ENGINES:

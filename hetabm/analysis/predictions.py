@@ -9,7 +9,7 @@ from ..continuum.either import course_of, limit_of
 from ..continuum.endemic import Endemic, has_endemic_state
 from ..continuum.group_limit import GroupLimit
 from ..continuum.limit import Limit
-from ..population.makeup import Sampling
+from ..model.people import Sampling
 from ..scenario import Scenario
 from ..scenario.in_use import endless_option, has_changes, has_renewals
 from ..scenario.options.groups import contact_matrix

@@ -33,10 +33,10 @@ _DENSITY_EDGES = np.linspace(0, 5, 41)  # in units of the survivors' mean
 def _limit_shape(scenario: Scenario) -> tuple[float | None, str]:
     """The predicted k, and the reason."""
     group = makeup_of(scenario).group
-    distribution, vaccine = group.susceptibility, group.vaccination
+    distribution, vaccine = group.susceptibility, group.vaccine
     discrete = isinstance(distribution, DiscreteLaw)
     protects = vaccine and vaccine.coverage * vaccine.efficacy > 0
-    immunises = vaccine and protects and (vaccine.kind != "leaky" or vaccine.efficacy == 1)
+    immunises = vaccine and protects and (not vaccine.is_leaky or vaccine.efficacy == 1)
     if immunises or (discrete and distribution.rule.values[0] == 0):
         return None, "Some people have ε = 0. Only they remain, and the order grows without bound."
     if discrete or getattr(distribution, "support", (0,))[0] > 0:

@@ -10,7 +10,8 @@ from ..cautions.review import review
 from ..cautions.telling import percent
 from ..continuum.limit import Limit
 from ..errors import listing
-from ..population.makeup import Sampling, makeups_of
+from ..model.people import Sampling
+from ..population.makeup import makeups_of
 from ..results.datasets import Replicates
 from ..results.reader import Point
 from ..scenario.in_use import is_general

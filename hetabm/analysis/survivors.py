@@ -7,11 +7,10 @@ import numpy as np
 
 from ..checks import Floats
 from ..engines.obstacles import bin_obstacles
+from ..engines.seeds import stream_keys
 from ..errors import InputError, amount
 from ..laws.quadrature import Quadrature
-from ..population.joint import binned_quadrature
-from ..population.makeup import makeup_of
-from ..population.seeds import stream_keys
+from ..population.makeup import binned_quadrature, makeup_of
 from ..running.machine import usable_memory
 from ..scenario import Scenario
 
@@ -32,7 +31,7 @@ def people_left(scenario: Scenario, seed: int, marks: Floats) -> Iterator[Left]:
     from hetabm_kernels.people.traits import Source, draw_uniform
     from hetabm_kernels.random_numbers import streams
 
-    from ..population.sampler import Sampler
+    from ..engines.sampling import Sampler
 
     size = scenario.population.size
     if not FEWEST_PEOPLE <= size <= usable_memory() / _BYTES_PER_PERSON:
@@ -42,7 +41,7 @@ def people_left(scenario: Scenario, seed: int, marks: Floats) -> Iterator[Left]:
             "run.engine to binned."
         )
     sampler, key = Sampler(makeup_of(scenario)), stream_keys(seed, {}).fixed_people
-    people, infectiousness = sampler.room(1)
+    people, infectiousness = sampler.new_arrays(1)
     sampler.draw(key, 0, people, infectiousness)
     values, resistance = np.sort(people[0]), people
     draw_uniform(streams.new_stream(), Source(key, 0, streams.FOR_THRESHOLDS), resistance)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..checks import Floats
-from ..population.cohorts import Cohorts
+from ..model.cohorts import Bins
 from ..population.disease import redraw_rate, stage_rates, waning_rate
 from ..scenario import Scenario
 from .flows import Places, Terms, Variables
@@ -27,7 +27,7 @@ class AtRisk(NamedTuple):
 class Compartments:
     """Those of one scenario. The state's slope is `linear` @ state + `infecting` @ infections."""
 
-    def __init__(self, scenario: Scenario, bins: Cohorts, groups: int, most_stages: float) -> None:
+    def __init__(self, scenario: Scenario, bins: Bins, groups: int, most_stages: float) -> None:
         self._scenario, self._bins, self._group_count = scenario, bins, groups
         self.rates, self.onset = stage_rates(scenario, most_stages)
         self.variables, self.linear, self.infecting = Variables(), Terms(), Terms()
@@ -125,10 +125,10 @@ class Compartments:
         change it, so they are kept apart in `redrawing`.
         """
         kinds = np.unique(self._bins.kinds, return_inverse=True)[1]
-        sizes, rate = np.bincount(kinds, self._bins.anew), redraw_rate(self._scenario)
+        sizes, rate = np.bincount(kinds, self._bins.redrawn), redraw_rate(self._scenario)
         totals = self.variables.new(np.zeros(sizes.size))[kinds]
         self.adding_up.add(totals, pool)
         self.redrawing.add(pool, pool, -rate)
-        self.redrawing.add(pool, totals, rate * self._bins.anew / sizes[kinds])
+        self.redrawing.add(pool, totals, rate * self._bins.redrawn / sizes[kinds])
         if any(pool is own.pool for own in self.at_risk):
             self.redrawing.add(self.events, pool, rate)

@@ -5,11 +5,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..checks import Floats
-from ..population.cohorts import all_bins
+from ..model.cohorts import all_bins
+from ..model.mixing import spectral_radius
+from ..model.quadrature import RuleMaker
 from ..population.disease import latent_weight, redraw_rate, spreading_time, waning_rate
-from ..population.joint import RuleMaker
-from ..population.structure import spectral_radius, structure_of
-from ..scenario import Scenario
+from ..population.makeup import structure_of
+from ..scenario import Scenario, model_of
 from .compartments import Compartments
 from .flows import Terms
 
@@ -30,7 +31,7 @@ class BinSystem:
     def __init__(self, scenario: Scenario, rule_of: RuleMaker, most_stages: float) -> None:
         structure = structure_of(scenario, rule_of)
         self.scenario, self.shares = scenario, structure.shares
-        self._bins, self._forces = all_bins(scenario, rule_of), structure.forces(scenario)
+        self._bins, self._forces = all_bins(model_of(scenario), rule_of), structure.forces(scenario)
         self.parts = parts = Compartments(scenario, self._bins, self.shares.size, most_stages)
         #: The ε of each of the counts that `susceptible` gives.
         self.susceptibility = np.concatenate([own.susceptibility for own in parts.at_risk])
@@ -55,7 +56,7 @@ class BinSystem:
         self.scales = np.zeros(size)
         self.scales[np.r_[parts.events, parts.response_duration, parts.recovered]] = 1
         for pool in parts.pools:
-            self.scales[pool] = np.maximum(self._bins.people, self._bins.anew)
+            self.scales[pool] = np.maximum(self._bins.people, self._bins.redrawn)
         self.scales = with_totals(self.scales)
 
     def mean_progress(self, state: Floats) -> float:
@@ -121,9 +122,9 @@ class BinSystem:
         bins, mixes = self._bins, [self.susceptible(state)]
         if self.scenario.fluctuation:
             left, whole = (
-                np.bincount(bins.kinds, own)[bins.kinds] for own in (mixes[0], bins.anew)
+                np.bincount(bins.kinds, own)[bins.kinds] for own in (mixes[0], bins.redrawn)
             )
-            mixes.append(bins.anew * left / whole)
+            mixes.append(bins.redrawn * left / whole)
         yields = (
             self.parts.by_group(bins.susceptibility * bins.infectiousness * own) for own in mixes
         )

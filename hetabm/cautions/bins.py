@@ -10,8 +10,9 @@ from ..continuum.course import Course
 from ..continuum.outlook import Forecast, GroupForecast
 from ..errors import InputError
 from ..laws.quadrature import Quadrature
+from ..model.quadrature import JointQuadrature
 from ..model.run import uses_bins
-from ..population.joint import JointQuadrature, binned_quadrature
+from ..population.makeup import binned_quadrature
 from ..scenario import Scenario
 from ..scenario.in_use import has_changes
 from .telling import Caution, percent

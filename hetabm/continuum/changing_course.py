@@ -11,8 +11,8 @@ from ..bin_equations.stepping import Stepper
 from ..bin_equations.system import BinSystem
 from ..bin_equations.watch import Watch
 from ..checks import Floats
-from ..population.cohorts import fine_rule
-from ..population.joint import unvaccinated_bins
+from ..model.cohorts import fine_rule
+from ..model.quadrature import unvaccinated_bins
 from ..scenario import Scenario
 from .course import Course, Trajectory
 

@@ -10,11 +10,12 @@ from functools import cache, partial
 import numpy as np
 
 from ..checks import Floats
-from ..population.cohorts import all_bins, fine_rule
+from ..model.cohorts import all_bins, fine_rule
+from ..model.mixing import spectral_radius
+from ..model.quadrature import unvaccinated_bins
 from ..population.disease import contact_segments, spreading_time
-from ..population.joint import unvaccinated_bins
-from ..population.structure import spectral_radius, structure_of
-from ..scenario import Scenario
+from ..population.makeup import structure_of
+from ..scenario import Scenario, model_of
 from ..scenario.in_use import imports_end
 from .large_population import largest_fixed_point, log_transform
 
@@ -35,7 +36,7 @@ class Endemic:
             unvaccinated_bins(scenario.run) if binned else cache(partial(fine_rule, cells=_CELLS))
         )
         structure, disease = structure_of(scenario, rule_of), scenario.disease
-        self._bins, self._sizes = all_bins(scenario, rule_of), structure.sizes
+        self._bins, self._sizes = all_bins(model_of(scenario), rule_of), structure.sizes
         level, self._period = contact_segments(scenario)[1][-1], disease.infectious_period
         self._forces = level * spreading_time(scenario) * structure.forces(scenario)
         endless = scenario.imports and imports_end(scenario) == np.inf
@@ -47,7 +48,7 @@ class Endemic:
         self._away = self._unchanged = disease.latent_period + disease.infectious_period + immune
         self._people = self._bins.people
         if scenario.fluctuation:
-            rate, self._people = 1 / scenario.fluctuation.period, self._bins.anew
+            rate, self._people = 1 / scenario.fluctuation.period, self._bins.redrawn
             kept = log_transform(rate, disease.latent_period, disease.latent_shape)
             kept += log_transform(rate, disease.infectious_period, disease.infectious_shape)
             self._unchanged = -np.expm1(kept + log_transform(rate, immune, 1)) / rate

@@ -10,17 +10,18 @@ from functools import cache, cached_property, partial
 import numpy as np
 
 from ..checks import Floats
-from ..population.cohorts import earlier_progress, left_by_wave
-from ..population.joint import (
+from ..model.cohorts import earlier_progress, left_by_wave
+from ..model.mixing import spectral_radius
+from ..model.people import Traits
+from ..model.quadrature import (
     JointQuadrature,
     bins_of,
-    dense_quadrature_of,
+    dense_quadrature,
     unvaccinated_bins,
     unvaccinated_quadrature,
 )
-from ..population.makeup import Group
-from ..population.structure import Structure, spectral_radius, structure_of
-from ..scenario import Scenario
+from ..population.makeup import Structure, structure_of
+from ..scenario import Scenario, model_of
 from ..scenario.in_use import CHANGES, WITH_GROUPS, endless_option, has_renewals, imports_end
 from .group_laws import GroupLaws
 from .large_population import (
@@ -45,7 +46,7 @@ class GroupLimit(LargePopulation):
     def __init__(self, scenario: Scenario, binned: bool = False) -> None:
         super().__init__(scenario)
         self.binned = binned
-        self._rule_of = cache(partial(bins_of, run=scenario.run) if binned else dense_quadrature_of)
+        self._rule_of = cache(partial(bins_of, run=scenario.run) if binned else dense_quadrature)
         self.structure = structure_of(scenario, self._rule_of)
         makeups, multipliers = self.structure.makeups, self.structure.susceptibility
         self.rests = np.ones(len(makeups))
@@ -66,11 +67,14 @@ class GroupLimit(LargePopulation):
         rule_of = (
             unvaccinated_bins(self.scenario.run) if self.binned else cache(unvaccinated_quadrature)
         )
-        progress, immunity = earlier_progress(self.scenario, rule_of), self.scenario.immunity
+        progress, immunity = (
+            earlier_progress(model_of(self.scenario), rule_of),
+            self.scenario.immunity,
+        )
         returning = immunity.susceptibility if immunity and not immunity.period else None
 
         @cache
-        def left(group: Group, multiplier: float) -> tuple[JointQuadrature, float, float]:
+        def left(group: Traits, multiplier: float) -> tuple[JointQuadrature, float, float]:
             rule = left_by_wave(group, rule_of(group), multiplier * progress, returning)
             mass, load = float(rule.weights.sum()), float(rule.weights @ rule.infectiousness)
             if not load > 1e-100:

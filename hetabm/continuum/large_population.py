@@ -12,8 +12,8 @@ from ..checks import Floats
 from ..laws.discrete import DiscreteLaw
 from ..laws.law import Law
 from ..laws.quadrature import Quadrature, thinned
+from ..model.quadrature import JointQuadrature, dense_quadrature
 from ..population.disease import latent_weight, spreading_time
-from ..population.joint import JointQuadrature, dense_quadrature_of
 from ..population.makeup import Makeup
 from ..scenario import Scenario
 
@@ -58,7 +58,7 @@ def laws_of(makeup: Makeup, joint: JointQuadrature | None = None) -> tuple[Law, 
     if joint is None and (law := makeup.sole_law):
         short = law.thinned if isinstance(law, DiscreteLaw) else law
         return short, short
-    values, infectiousness, weights, _ = joint or dense_quadrature_of(makeup.group)
+    values, infectiousness, weights, _ = joint or dense_quadrature(makeup.group)
     people, loads = thinned(Quadrature(values, weights)), weights * infectiousness
     weighted = makeup.has_infectiousness and loads.any()
     return people, thinned(Quadrature(values, loads)) if weighted else people

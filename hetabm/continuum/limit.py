@@ -7,8 +7,8 @@ import numpy as np
 
 from ..checks import Floats
 from ..errors import InputError
-from ..population.joint import JointQuadrature, dense_quadrature
-from ..population.makeup import makeup_of
+from ..model.quadrature import JointQuadrature
+from ..population.makeup import dense_rule, makeup_of
 from ..scenario import Scenario
 from ..scenario.in_use import EVEN_MIXING, first_uncovered
 from .large_population import LargePopulation, chance_of_any, laws_of, root, variance_per_person
@@ -47,7 +47,7 @@ class Limit(LargePopulation):
     @cached_property
     def joint(self) -> JointQuadrature:
         """The joint distribution of ε and δ."""
-        return dense_quadrature(self.scenario) if self._joint is None else self._joint
+        return dense_rule(self.scenario) if self._joint is None else self._joint
 
     def reproduction(self, progress: Floats) -> Floats:
         """The effective reproduction number at full contact, with few first cases."""

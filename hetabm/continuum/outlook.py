@@ -8,8 +8,8 @@ from functools import cached_property
 
 import numpy as np
 
+from ..model.quadrature import JointQuadrature
 from ..population.disease import contact_segments
-from ..population.joint import JointQuadrature
 from ..scenario import Scenario
 from ..scenario.in_use import has_renewals, imports_end, is_general
 from .course import Course, follow

@@ -11,9 +11,9 @@ from numpy.typing import NDArray
 
 from .. import checks
 from ..population.makeup import Makeup, makeup_of
-from ..population.seeds import Keys
 from ..scenario import Scenario
 from ..scenario.in_use import EVEN_MIXING, first_uncovered
+from .seeds import Keys
 
 Batch = dict[str, NDArray[Any]]  # the results of a batch by variable, a row for each replicate
 

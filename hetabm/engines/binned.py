@@ -12,10 +12,10 @@ from hetabm_kernels.people.snapshots import EDGES
 
 from ..checks import Floats
 from ..errors import InputError
+from ..model.quadrature import DEFAULT_BINS, JointQuadrature
 from ..model.run import time_grid
 from ..population.disease import contact_segments, fading_levels, pair_rate, stage_rates
-from ..population.joint import DEFAULT_BINS, JointQuadrature, binned_quadrature
-from ..population.makeup import makeup_of
+from ..population.makeup import binned_quadrature, makeup_of
 from ..scenario import Scenario
 from .base import Batch, Engine, Memory
 from .obstacles import bin_obstacles, stage_obstacles

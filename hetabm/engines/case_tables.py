@@ -9,9 +9,9 @@ from hetabm_kernels.outbreak.event_log import new_event_log
 from hetabm_kernels.people.window import new_permutation
 
 from ..checks import Floats
-from ..population.sampler import uniform_values
 from ..scenario import Scenario
 from .base import Batch
+from .sampling import uniform_values
 from .stochastic import Stochastic
 
 

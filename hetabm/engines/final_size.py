@@ -10,8 +10,7 @@ from hetabm_kernels.compiler.arrays import aligned
 from hetabm_kernels.exact import final_size
 
 from ..laws.quadrature import Quadrature, shortest
-from ..population.joint import dense_quadrature
-from ..population.makeup import makeup_of
+from ..population.makeup import dense_rule, makeup_of
 from ..scenario import Scenario
 from .base import Batch
 from .stochastic import Stochastic, Workspace
@@ -42,7 +41,7 @@ class FinalSize(Stochastic):
     @cached_property
     def _rule(self) -> Quadrature:
         """The population's, as short as it can be."""
-        joint, disease = dense_quadrature(self.scenario), self.scenario.disease
+        joint, disease = dense_rule(self.scenario), self.scenario.disease
         dense = Quadrature(joint.susceptibility, joint.weights)
         # Progress is r0 times the mean of N periods at most, and that is all but sure to be less.
         periods = self.model.size * disease.infectious_shape

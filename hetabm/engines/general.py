@@ -24,15 +24,14 @@ from hetabm_kernels.random_numbers.streams import FOR_EARLIER_WAVE, new_stream
 
 from .. import input_limits
 from ..checks import Floats
-from ..population.group_sampler import GroupSampler, mark_earlier_wave, spare_sampler
 from ..population.makeup import makeups_of
-from ..population.sampler import bytes_to_draw
-from ..population.seeds import Keys, key_of_part
 from ..scenario import Scenario
 from ..scenario.in_use import CHANGES, WITH_GROUPS, has_renewals
 from .base import Batch, Engine, Memory
 from .batches import new_batch, record_of
 from .general_model import kernel_changes, kernel_groups, likely_renewals
+from .sampling import GroupSampler, bytes_to_draw, mark_earlier_wave, spare_sampler
+from .seeds import Keys, key_of_part
 from .sellke import new_schedule
 from .series import name_series
 from .stochastic import FRESH_AT_ONCE, make_model
@@ -60,7 +59,7 @@ class General(Engine):
         self._log = new_log()
         self._fixed = None
         if all(makeup.same_people for makeup in makeups):
-            self._fixed = self._sampler.room(1)
+            self._fixed = self._sampler.new_arrays(1)
             self._sampler.draw(keys.fixed_people, 0, self._fixed)
         # An earlier wave and redraws make each replicate's people its own.
         self._shared = None if self._changes.earlier or scenario.fluctuation else self._fixed
@@ -73,7 +72,7 @@ class General(Engine):
     @classmethod
     def memory(cls, scenario: Scenario) -> Memory:
         makeups, size = makeups_of(scenario), scenario.population.size
-        kept, drawing = map(max, zip(*map(bytes_to_draw, makeups), strict=True))
+        kept, drawing = map(max, zip(*(bytes_to_draw(own.traits) for own in makeups), strict=True))
         drawing = max(drawing, 24 * bool(scenario.population.initial_recovered))
         traits = max(size, FRESH_AT_ONCE) * (kept + 1 + drawing)
         renewals = 16 * bool(scenario.immunity) + 12 * has_renewals(scenario)
@@ -112,7 +111,7 @@ class General(Engine):
         if self._shared:
             return self._shared
         if len(getattr(self._local, "people", [()])[0]) < count:
-            self._local.people = self._sampler.room(count)
+            self._local.people = self._sampler.new_arrays(count)
         people = _rows(self._local.people, slice(count))
         if self._fixed:
             people.susceptibility[:], people.infectiousness[:], people.marks[:] = self._fixed[:3]
@@ -132,7 +131,7 @@ class General(Engine):
         """Fill a record. Returns the room that the queue turned out to lack, or 0."""
         count, tally, refilled = len(record.events), scratch.tally[0], (0, 0)
         people = self._people(first, count)
-        spares = self._spare_sampler.room(count) if self._spare_sampler else people
+        spares = self._spare_sampler.new_arrays(count) if self._spare_sampler else people
         self._draw_spares(spares, first, 0)
         setting = self._model, self._changes, self._groups, people, spares, scratch, record
         tally["row"] = tally["begun"] = 0

@@ -10,9 +10,9 @@ from .. import input_limits
 from ..bin_equations.stepping import Stepper
 from ..bin_equations.system import BinSystem
 from ..bin_equations.watch import Watch
+from ..model.quadrature import DEFAULT_BINS, unvaccinated_bins
 from ..model.run import time_grid
 from ..population.disease import stage_rates
-from ..population.joint import DEFAULT_BINS, unvaccinated_bins
 from ..scenario import Scenario
 from ..scenario.in_use import CHANGES, WITH_GROUPS
 from .base import Batch, Memory

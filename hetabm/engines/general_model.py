@@ -9,9 +9,8 @@ from hetabm_kernels.exact.general.mixing import Groups
 
 from ..checks import whole_if_nearly
 from ..population.disease import contact_segments, latent_weight, redraw_rate, waning_rate
-from ..population.makeup import protection
-from ..population.structure import structure_of
-from ..scenario import Scenario
+from ..population.makeup import structure_of
+from ..scenario import Scenario, model_of
 from ..scenario.in_use import endless_option, followed_until, imports_end
 
 _GENERATIONS = 30  # that an ordinary outbreak lasts
@@ -37,7 +36,7 @@ def kernel_changes(scenario: Scenario) -> Changes:
     """All the options that only this loop has."""
     until = followed_until(scenario)
     return Changes(
-        protection(scenario.vaccination),
+        model_of(scenario).groups[0].traits.protection,
         scenario.immunity.susceptibility if scenario.immunity else 1.0,
         int(scenario.population.initial_recovered or 0),
         latent_weight(scenario),

@@ -7,9 +7,9 @@ from hetabm_kernels.people.window import Traits, nobody
 from .. import input_limits
 from ..continuum.outlook import Forecast
 from ..population.makeup import makeup_of
-from ..population.marginal import marginal_tables
 from ..scenario import Scenario
 from .base import Memory
+from .marginal_tables import marginal_tables
 from .sellke import Sellke, merges
 
 _ROOM = 4096  # at first; it grows with the number infected at once

@@ -20,14 +20,13 @@ from hetabm_kernels.random_numbers.streams import Stream, new_stream
 from ..errors import amount
 from ..input_limits import INDIVIDUALS
 from ..population.disease import contact_segments, pair_rate
-from ..population.horizon import horizon
-from ..population.joint import coupling
-from ..population.makeup import makeup_of
-from ..population.sampler import Sampler, bytes_to_draw
-from ..population.seeds import Keys
+from ..population.makeup import coupling, makeup_of
 from ..scenario import Scenario
 from .base import Batch, Engine, Memory
 from .batches import name_variables, new_batch, record_of
+from .horizon import horizon
+from .sampling import Sampler, bytes_to_draw
+from .seeds import Keys
 
 FRESH_AT_ONCE = 1 << 19  # people drawn ahead: enough to hide the cost of a call
 _INDEXED_FROM = 512  # fewer people are sorted as quickly as they are sampled by rejection
@@ -112,7 +111,7 @@ class Stochastic(Engine):
         own = cls.bytes_per_person(scenario) * size
         if not cls.draws_people(scenario):
             return Memory(0, own)
-        kept, drawing = bytes_to_draw(makeup := makeup_of(scenario))
+        kept, drawing = bytes_to_draw((makeup := makeup_of(scenario)).traits)
         own += (kept + 9.5) * size + 8 * scenario.population.initial_infectious
         if makeup.same_people:
             return Memory((kept + 0.5) * size, max(own, drawing * size))
@@ -138,7 +137,7 @@ class Stochastic(Engine):
         """Fill a batch. Returns the room that its own scratch turned out to lack, or 0."""
 
     def _draw_shared(self) -> Traits:
-        susceptibility, infectiousness = self._sampler.room(1)
+        susceptibility, infectiousness = self._sampler.new_arrays(1)
         self._sampler.draw(self.keys.fixed_people, 0, susceptibility, infectiousness)
         size = self.scenario.population.size
         index = np.empty(-(-size // INDEX_STRIDE) if size >= _INDEXED_FROM else 0)
@@ -151,7 +150,7 @@ class Stochastic(Engine):
         if not self._draws_each_time:
             return self._shared or nobody(size)
         rows = min(max(1, FRESH_AT_ONCE // size), self.scenario.run.replicates)
-        return Traits(size, *self._sampler.room(rows), np.empty(0), 0.0)
+        return Traits(size, *self._sampler.new_arrays(rows), np.empty(0), 0.0)
 
     def _usual_room(self) -> int:
         size = self.makeup.size

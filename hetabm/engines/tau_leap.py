@@ -11,9 +11,10 @@ from numpy.typing import NDArray
 from hetabm_kernels.leaping import infected, susceptible, tau_leap
 from hetabm_kernels.random_numbers.streams import new_stream
 
+from ..model.people import Sampling
+from ..model.quadrature import DELTA_CLASSES, JointQuadrature
 from ..population.disease import stage_rates
-from ..population.joint import DELTA_CLASSES, JointQuadrature, binned_quadrature, dense_quadrature
-from ..population.makeup import Sampling, makeup_of
+from ..population.makeup import binned_quadrature, dense_rule, makeup_of
 from ..scenario import Scenario
 from .base import Batch, Memory
 from .obstacles import bin_obstacles, stage_obstacles
@@ -89,7 +90,7 @@ class TauLeap(Stochastic):
     def joint(self) -> JointQuadrature:
         """The bins, or else the distribution that people are drawn from."""
         if self.scenario.run.bins is None:
-            return dense_quadrature(self.scenario)
+            return dense_rule(self.scenario)
         return binned_quadrature(self.scenario, spread=True)
 
     @cached_property

@@ -5,9 +5,10 @@ from itertools import islice
 from ..continuum.outlook import Forecast
 from ..engines import engine_class
 from ..errors import listing
+from ..model.people import Sampling
 from ..model.run import ENGINES, Method
 from ..population.disease import contact_segments
-from ..population.makeup import Sampling, makeup_of
+from ..population.makeup import makeup_of
 from ..scenario import Scenario
 from ..scenario.in_use import has_renewals
 from ..scenario.sweep import sweep_points

@@ -14,9 +14,9 @@ from hetabm_kernels.compiler.cache import cache_folder, save_errors
 
 from .. import checks
 from ..engines import engine_class
+from ..engines.seeds import Keys
 from ..errors import InputError, RunError
 from ..outputs import check_output, reason
-from ..population.seeds import Keys
 from ..scenario import Scenario
 from .machine import usable_cores
 from .plan import make_plan
@@ -68,14 +68,14 @@ def _draw_people() -> None:
     """Each way of drawing traits, and the validator's loop."""
     from hetabm_kernels.reference import outbreak
 
+    from ..engines.sampling import Sampler
     from ..population.disease import contact_segments
     from ..population.makeup import makeup_of
-    from ..population.sampler import Sampler
 
     beta, values = {"kind": "beta", "a": 1, "b": 2}, {"kind": "discrete", "values": [1, 2]}
     for changes in (_COPULA, {"susceptibility": beta}, {"susceptibility": values}):
         sampler = Sampler(makeup_of(Scenario(_TINY).replace(changes)))
-        sampler.draw(0, 0, *(traits := sampler.room(1)))
+        sampler.draw(0, 0, *(traits := sampler.new_arrays(1)))
     outbreak((traits[0][0],) * 4, 0, contact_segments(Scenario(_TINY)))
 
 

@@ -12,11 +12,11 @@ from ..continuum.outlook import covering_time, major_cutoff
 from ..engines import check_options, engine_class, stand_in
 from ..engines.base import Memory
 from ..errors import InputError, amount
+from ..model.cohorts import earlier_progress
 from ..model.run import time_grid, uses_bins
-from ..population.cohorts import earlier_progress
-from ..population.structure import structure_of
+from ..population.makeup import structure_of
 from ..results.layout import Layout, make_layout
-from ..scenario import Scenario
+from ..scenario import Scenario, model_of
 from ..scenario.in_use import endless_option, options_in_use
 from ..scenario.sweep import describe, sweep_points
 
@@ -104,7 +104,7 @@ def _check_point(point: Scenario) -> None:
     check_options(point)
     structure_of(point)
     if point.population.initial_recovered:
-        earlier_progress(point)
+        earlier_progress(model_of(point))
     if point.run.t_end is None and (option := endless_option(point)):
         raise InputError(f"With {option}, an outbreak need not end. Set run.t_end to stop it.")
 

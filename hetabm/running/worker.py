@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..engines import Engine, engine_class
-from ..population.seeds import stream_keys
+from ..engines.seeds import stream_keys
 from ..results.writer import compress
 from ..scenario import Scenario
 from ..scenario.sweep import sweep_point

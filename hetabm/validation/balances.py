@@ -10,7 +10,7 @@ import numpy as np
 from ..analysis.moments import Moments
 from ..checks import Floats
 from ..population.disease import latent_weight
-from ..population.structure import structure_of
+from ..population.makeup import structure_of
 from ..scenario.in_use import imports_end
 from .assumptions import TOO_COARSE
 from .clock import contact_made

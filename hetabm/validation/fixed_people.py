@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from ..checks import Floats
-from ..population.joint import JointQuadrature
+from ..model.quadrature import JointQuadrature
 from .findings import Finding
 from .subject import Subject
 

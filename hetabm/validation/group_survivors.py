@@ -73,7 +73,9 @@ def _scenario_of(subject: Subject, group: int) -> Scenario:
         groups=None,
         population=scenario.population.model_copy(update=people),
         susceptibility=own.get(subject.point.result.groups[group], scenario.susceptibility),
-        vaccination=makeup.group.vaccination,
+        vaccination=scenario.vaccination
+        and makeup.traits.vaccine
+        and scenario.vaccination.model_copy(update={"coverage": makeup.traits.vaccine.coverage}),
     )
 
 

@@ -13,9 +13,9 @@ from scipy import special
 
 from ..checks import Floats
 from ..continuum.outlook import major_cutoff
+from ..engines.seeds import stream_keys
+from ..model.people import Sampling
 from ..population.disease import contact_segments
-from ..population.makeup import Sampling
-from ..population.seeds import stream_keys
 from .coverage import PEOPLE, SPREAD
 from .findings import ROUNDING, Check, Finding, Skipped
 from .subject import Subject

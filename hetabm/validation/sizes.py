@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from scipy import special
 
 from ..analysis.moments import Moments
-from ..population.makeup import Sampling
+from ..model.people import Sampling
 from .coverage import PEOPLE, SPREAD
 from .findings import FEWEST_REPLICATES, Check, Finding, Skipped, mean_within
 from .subject import Subject

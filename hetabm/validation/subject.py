@@ -10,15 +10,17 @@ from ..checks import Floats
 from ..continuum.course import follow, has_course
 from ..continuum.group_limit import GroupLimit
 from ..continuum.limit import Limit
+from ..engines.seeds import stream_keys
+from ..model.quadrature import JointQuadrature
 from ..model.run import ENGINES, Method
-from ..population.joint import (
-    JointQuadrature,
+from ..population.makeup import (
+    Makeup,
     binned_quadrature,
     coupling,
-    dense_quadrature,
+    dense_rule,
+    makeup_of,
+    makeups_of,
 )
-from ..population.makeup import Makeup, makeup_of, makeups_of
-from ..population.seeds import stream_keys
 from ..results.reader import Point
 from ..scenario import Scenario
 from ..scenario.in_use import is_general
@@ -129,10 +131,10 @@ def _merged(keys: Floats, columns: list[Floats]) -> tuple[Floats, list[Floats]]:
 
 def _fixed_people(scenario: Scenario, key: int) -> JointQuadrature:
     """Draw the people again. Those within 0.01 % in ε and 3 % in δ are merged."""
-    from ..population.sampler import Sampler
+    from ..engines.sampling import Sampler
 
     sampler = Sampler(makeup_of(scenario))
-    people, own = sampler.room(1)
+    people, own = sampler.new_arrays(1)
     sampler.draw(key, 0, people, own)
     keys, sums = np.empty(0), [np.empty(0)] * 3
     for start in range(0, people.size, _PIECE):
@@ -168,6 +170,6 @@ def subject_of(point: Point) -> Subject:
             shares = engine.fixed_counts / scenario.population.size
             joint, source = joint._replace(weights=shares), joint
     elif fixed:
-        joint, source = _fixed_people(scenario, keys.fixed_people), dense_quadrature(scenario)
+        joint, source = _fixed_people(scenario, keys.fixed_people), dense_rule(scenario)
         whose = "the fixed people"
     return Subject(point, joint, fixed, whose, source)

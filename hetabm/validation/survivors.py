@@ -16,7 +16,7 @@ from ..analysis.moments import Moments
 from ..checks import Floats
 from ..laws.gamma import GammaLaw
 from ..laws.law import Law, Tilt
-from ..population.makeup import Sampling
+from ..model.people import Sampling
 from .coverage import PEOPLE
 from .findings import FEWEST_REPLICATES, MOST_SKEW, Check, Skipped, mean_within
 from .subject import Subject

@@ -6,8 +6,8 @@ from scipy import stats
 
 import hetabm
 from hetabm.engines import engine_class
+from hetabm.engines.seeds import Keys
 from hetabm.laws.law import Law
-from hetabm.population.seeds import Keys
 from hetabm.running.plan import make_plan
 from references import one_equation_a_bin
 from scenarios import TIMED, gamma, named, run, tables

@@ -5,8 +5,8 @@ import pytest
 from scipy import optimize, stats
 
 import hetabm
+from hetabm.engines.sampling import Sampler
 from hetabm.population.makeup import makeup_of
-from hetabm.population.sampler import Sampler
 from scenarios import ALIKE, EXACT, STOCHASTIC, gamma, people, run, tables
 from tiers import paired
 from verdicts import assert_continuous, assert_mean, assert_share
@@ -100,7 +100,7 @@ def test_vaccine_formulas(settings, vaccine):
 
 def drawn(rows=1, **keys):
     sampler = Sampler(makeup_of(hetabm.Scenario(tables(**keys))))
-    traits = sampler.room(rows)
+    traits = sampler.new_arrays(rows)
     sampler.draw(1, 0, *traits)
     return traits
 

@@ -13,7 +13,7 @@ from scipy import stats
 
 import hetabm
 from hetabm.engines import marginal as engine
-from hetabm.population.marginal import marginal_tables
+from hetabm.engines.marginal_tables import marginal_tables
 from hetabm_kernels.people.marginal import draw_infectiousness, hazards_to_thresholds
 from hetabm_kernels.random_numbers.streams import new_stream, restart
 from references import master_equation

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy import optimize, special, stats
 
 import hetabm
-from hetabm.population.joint import coupling
+from hetabm.population.makeup import coupling
 from scenarios import gamma, run, tables
 from tiers import paired
 from verdicts import assert_mean

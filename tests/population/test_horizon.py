@@ -3,7 +3,7 @@
 import pytest
 
 import hetabm
-from hetabm.population.horizon import horizon
+from hetabm.engines.horizon import horizon
 
 
 @pytest.mark.parametrize(

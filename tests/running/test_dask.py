@@ -206,7 +206,7 @@ def test_a_scheduler_that_falls_silent(lone, monkeypatch):
 
 def test_fixed_people_are_drawn_once_and_their_memory_is_given_back(lone):
     def count_draws():
-        from hetabm.population.sampler import Sampler
+        from hetabm.engines.sampling import Sampler
 
         def counted(*arguments, draw=Sampler.draw):
             Sampler.draws = getattr(Sampler, "draws", 0) + 1

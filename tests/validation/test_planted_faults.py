@@ -27,7 +27,7 @@ REOPENING["population"]["size"] = 1e5
 GILLESPIE, PERIODS = (f"hetabm_kernels/exact/{name}.py" for name in ("gillespie", "periods"))
 PROGRESS, RECORD = (f"hetabm_kernels/outbreak/{name}.py" for name in ("progress", "record"))
 STREAMS = "hetabm_kernels/random_numbers/streams.py"
-SAMPLER = "hetabm/population/sampler.py"
+SAMPLER = "hetabm/engines/sampling.py"
 VACCINATE = "self._vaccinate(key, first, susceptibility)"
 
 

@@ -11,7 +11,7 @@ from scipy import stats
 import hetabm
 from hetabm.continuum import equations
 from hetabm.engines import stochastic
-from hetabm.population.sampler import Sampler
+from hetabm.engines.sampling import Sampler
 from scenarios import (
     ALIKE,
     SEIR,

@@ -9,8 +9,8 @@ from ...continuum.outlook import forecast_of, major_cutoff
 from ...engines import Batch
 from ...engines.general import General
 from ...engines.marginal import Marginal
+from ...engines.seeds import stream_keys
 from ...errors import InputError, RunError
-from ...population.seeds import stream_keys
 from ...scenario import Scenario
 from ...scenario.in_use import has_changes
 from .likelihood import Design

@@ -11,10 +11,11 @@ from hetabm_kernels.people.window import MarginalTables
 
 from ..checks import Floats
 from ..laws.quadrature import Quadrature, shortest
+from ..model.people import Traits
+from ..model.quadrature import JointQuadrature, dense_quadrature
+from ..population.disease import contact_segments
+from ..population.makeup import coupling, makeup_of
 from ..scenario import Scenario
-from .disease import contact_segments
-from .joint import JointQuadrature, coupling, dense_quadrature_of
-from .makeup import Group, makeup_of
 
 _TOLERANCE = 1e-13  # relative, in the cumulative hazard that a tabled threshold stands for
 _LEAST_PROGRESS = 4.0**-15  # where the first piece ends, unless it has to be split
@@ -95,17 +96,17 @@ def case_tables(joint: JointQuadrature, most: float) -> tuple[Floats, Floats]:
     return nodes, np.array([first, last, excess[first], within[last], np.zeros(first.size)])
 
 
-def _cases(group: Group) -> JointQuadrature | None:
+def _cases(group: Traits) -> JointQuadrature | None:
     """Where δ is independent of ε, any one ε will do for them all."""
     if group.infectiousness:
         rule = group.infectiousness.rule
         return JointQuadrature(np.ones(rule.values.size), rule.values, rule.weights, 1.0)
-    return dense_quadrature_of(group) if group.has_infectiousness else None
+    return dense_quadrature(group) if group.has_infectiousness else None
 
 
 @lru_cache(maxsize=4)
-def _tables(group: Group, most: float) -> MarginalTables:
-    people = dense_quadrature_of(replace(group, power=None, infectiousness=None))
+def _tables(group: Traits, most: float) -> MarginalTables:
+    people = dense_quadrature(replace(group, power=None, infectiousness=None))
     rule = shortest(Quadrature(people.susceptibility, people.weights), most)
     cases, nothing = _cases(group), np.empty((0, 0))
     return MarginalTables(

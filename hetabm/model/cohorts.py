@@ -3,7 +3,6 @@
 The rules here are those before vaccination, as the earlier wave came first.
 """
 
-from collections.abc import Sequence
 from functools import cache, lru_cache
 from typing import NamedTuple
 
@@ -13,10 +12,9 @@ from numpy.typing import NDArray
 from ..checks import Floats
 from ..errors import InputError
 from ..laws.quadrature import Quadrature, in_pairs
-from ..scenario import Scenario
-from .joint import JointQuadrature, RuleMaker, protected_shares, unvaccinated_quadrature
-from .makeup import Group, makeups_of, protection
-from .structure import multipliers_of
+from .model import Model
+from .people import Traits
+from .quadrature import JointQuadrature, RuleMaker, protected_shares, unvaccinated_quadrature
 
 _LEAST_RESOLVED, _NEGLIGIBLE = 1e-4, 1e-14
 
@@ -24,15 +22,15 @@ _LEAST_RESOLVED, _NEGLIGIBLE = 1e-4, 1e-14
 class Cohort(NamedTuple):
     """One group's rule, with a value once for those whom a vaccine protects and once for others."""
 
-    born: Floats
+    born: Floats  # the ε before vaccination
     susceptibility: Floats
     infectiousness: Floats
     weights: Floats
-    anew: Floats  # the weights if all had their traits drawn anew; they stay as protected as before
+    redraw_weights: Floats  # if all had their traits drawn anew, and stayed as protected as before
     protected: NDArray[np.bool_]
 
 
-class Cohorts(NamedTuple):
+class Bins(NamedTuple):
     """The cohorts of all groups, end to end. Counts are in people."""
 
     groups: NDArray[np.int64]
@@ -40,20 +38,20 @@ class Cohorts(NamedTuple):
     susceptibility: Floats  # with the multiplier
     infectiousness: Floats
     people: Floats
-    anew: Floats
+    redrawn: Floats  # the people if all had their traits drawn anew
     earlier: Floats  # whom an earlier wave took
 
 
 @lru_cache(maxsize=4)
-def fine_rule(group: Group, cells: int = 4) -> JointQuadrature:
-    """A short rule with two values in each of so many cells of an octave of ε, and their mean δ.
+def fine_rule(traits: Traits, cells: int = 4) -> JointQuadrature:
+    """Return a short rule with two values, and their mean δ, in so many cells of each octave of ε.
 
     Its error is of the fourth order in a cell's width, and below 1e-6 by default.
     """
-    values, infectiousness, weights, coupling = unvaccinated_quadrature(group)
+    values, infectiousness, weights, coupling = unvaccinated_quadrature(traits)
     labels = np.floor(cells * np.log2(1 + values / _LEAST_RESOLVED)) + (values > 0)
-    if group.vaccination:
-        shares = protected_shares(values, weights, group.vaccination)
+    if traits.vaccine:
+        shares = protected_shares(values, weights, traits.vaccine)
         labels += np.cumsum(np.abs(np.diff(shares, prepend=shares[0])) > 1e-9)
     kept = weights * (1 + values * infectiousness) ** 2 > _NEGLIGIBLE
     rule, means = in_pairs(
@@ -62,27 +60,27 @@ def fine_rule(group: Group, cells: int = 4) -> JointQuadrature:
     return JointQuadrature(rule.values, means, rule.weights, coupling)
 
 
-def cohort_of(group: Group, rule: JointQuadrature) -> Cohort:
-    """From a rule of rising values."""
+def _cohort_of(traits: Traits, rule: JointQuadrature) -> Cohort:
+    """Vaccinate the people of a rule whose values rise."""
     shares = np.zeros(rule.weights.size)
-    if group.vaccination:
-        shares = protected_shares(rule.susceptibility, rule.weights, group.vaccination)
+    if traits.vaccine:
+        shares = protected_shares(rule.susceptibility, rule.weights, traits.vaccine)
     parts, coverage = np.array([1 - shares, shares]), shares @ rule.weights
-    anew = np.outer([max(1 - coverage, 0), coverage], rule.weights)
-    protected, places = np.nonzero((anew > 0) | (parts > 0))
-    born, factors = rule.susceptibility[places], np.array([1, protection(group.vaccination)])
+    redrawn = np.outer([max(1 - coverage, 0), coverage], rule.weights)
+    protected, places = np.nonzero((redrawn > 0) | (parts > 0))
+    born, factors = rule.susceptibility[places], np.array([1, traits.protection])
     return Cohort(
         born,
         born * factors[protected],
         rule.infectiousness[places],
         (parts * rule.weights)[protected, places],
-        anew[protected, places],
+        redrawn[protected, places],
         protected > 0,
     )
 
 
 def progress_to_take(count: float, values: Floats, people: Floats) -> float:
-    """The progress at which so many of these people have been infected."""
+    """Return the progress at which so many have been infected, of people with these values of ε."""
     from scipy.optimize import brentq
 
     def excess(logarithm: float) -> float:
@@ -96,25 +94,24 @@ def progress_to_take(count: float, values: Floats, people: Floats) -> float:
     return float(np.exp(600 if excess(600) <= 0 else brentq(excess, -600, 600, xtol=1e-14)))
 
 
-def earlier_progress(scenario: Scenario, rule_of: RuleMaker = fine_rule) -> float:
-    """That of the earlier wave, which was the same in all groups."""
-    if not (count := scenario.population.initial_recovered):
+def earlier_progress(model: Model, rule_of: RuleMaker = fine_rule) -> float:
+    """Return the progress of the earlier wave, which was the same in all groups."""
+    if not model.earlier_cases:
         return 0.0
-    makeups, rule_of = makeups_of(scenario), cache(rule_of)
-    rules = [rule_of(makeup.group) for makeup in makeups]
-    values = np.concatenate([*map(np.multiply, multipliers_of(scenario), (r[0] for r in rules))])
-    people = [makeup.size * rule.weights for makeup, rule in zip(makeups, rules, strict=True)]
-    return progress_to_take(count, values, np.concatenate(people))
+    rule_of = cache(rule_of)
+    values = [group.susceptibility * rule_of(group.traits).susceptibility for group in model.groups]
+    people = [group.size * rule_of(group.traits).weights for group in model.groups]
+    return progress_to_take(model.earlier_cases, np.concatenate(values), np.concatenate(people))
 
 
 def left_by_wave(
-    group: Group, rule: JointQuadrature, progress: float, returning: float | None
+    traits: Traits, rule: JointQuadrature, progress: float, returning: float | None
 ) -> JointQuadrature:
-    """Those whom a wave of this progress leaves, once vaccinated. Weights sum to their share.
+    """Return those whom a wave of this progress leaves, vaccinated. Weights sum to their share.
 
     With `returning`, those whom it took are back at once, with that share of their ε.
     """
-    cohort = cohort_of(group, rule)
+    cohort = _cohort_of(traits, rule)
     values, left = cohort.susceptibility, cohort.weights * np.exp(-progress * cohort.born)
     parts = [(values, cohort.infectiousness, left)]
     if returning is not None:
@@ -124,27 +121,22 @@ def left_by_wave(
     return JointQuadrature(values[kept], infectiousness[kept], weights[kept], rule.coupling)
 
 
-def _joined(cohorts: Sequence[Cohort]) -> tuple[NDArray[np.int64], Cohort]:
-    groups = np.repeat(np.arange(len(cohorts)), [own.born.size for own in cohorts])
-    return groups, Cohort(*map(np.concatenate, zip(*cohorts, strict=True)))
-
-
-def all_bins(scenario: Scenario, rule_of: RuleMaker) -> Cohorts:
-    """Those of these rules. Without redraws, bins that nobody is in are left out."""
-    makeups = makeups_of(scenario)
-    cohorts = {own: cohort_of(own, rule_of(own)) for own in {makeup.group for makeup in makeups}}
-    groups, every = _joined([cohorts[makeup.group] for makeup in makeups])
-    sizes = np.array([own.size for own in makeups])[groups]
-    scales = multipliers_of(scenario)[groups]
+def all_bins(model: Model, rule_of: RuleMaker) -> Bins:
+    """Return the bins of every group. Without redraws, those that nobody is in are left out."""
+    cohort_of = cache(lambda traits: _cohort_of(traits, rule_of(traits)))
+    cohorts = [cohort_of(group.traits) for group in model.groups]
+    groups = np.repeat(np.arange(len(cohorts)), [cohort.born.size for cohort in cohorts])
+    every = Cohort(*map(np.concatenate, zip(*cohorts, strict=True)))
+    sizes, scales = model.sizes[groups], model.multipliers[groups]
     people = sizes * every.weights
-    bins = Cohorts(
+    bins = Bins(
         groups,
         2 * groups + every.protected,
         scales * every.susceptibility,
         every.infectiousness,
         people,
-        sizes * every.anew,
-        -people * np.expm1(-earlier_progress(scenario, rule_of) * scales * every.born),
+        sizes * every.redraw_weights,
+        -people * np.expm1(-earlier_progress(model, rule_of) * scales * every.born),
     )
-    kept = (bins.anew if scenario.fluctuation else people) > 0
-    return Cohorts._make(column[kept] for column in bins)
+    kept = (bins.redrawn if model.redraw_rate else people) > 0
+    return Bins._make(column[kept] for column in bins)

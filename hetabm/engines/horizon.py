@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from ..population.disease import contact_segments
+from ..population.makeup import dense_rule
 from ..scenario import Scenario
-from .disease import contact_segments
-from .joint import dense_quadrature
 
 _LUCK = 2.5  # chance is allowed for as so many times √(Σ δ²) further first cases
 
@@ -14,7 +14,7 @@ def horizon(scenario: Scenario) -> float:
 
     That solves φ = gain · E[δ (seeds + 1 − e^(−εφ))]. Newton's method comes to it from above.
     """
-    population, joint = scenario.population, dense_quadrature(scenario)
+    population, joint = scenario.population, dense_rule(scenario)
     luck = _LUCK * np.sqrt(population.size * (joint.weights * joint.infectiousness**2).sum())
     seeds = (population.initial_infectious + luck) / population.size
     gain = scenario.disease.r0 / joint.coupling * contact_segments(scenario)[1].max()

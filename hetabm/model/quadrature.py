@@ -1,0 +1,158 @@
+"""Quadrature rules for ε and δ together, after vaccination: a dense one for theory, or bins."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cache, lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from ..checks import Floats
+from ..errors import InputError
+from ..laws.discrete import DiscreteLaw
+from ..laws.quadrature import Quadrature
+from ..laws.trait import TraitLaw
+from .people import Traits, Vaccine
+from .run import Run
+
+DEFAULT_BINS = 100
+DELTA_CLASSES = 48  # of a bin, where the spread of δ matters: half an octave each
+
+
+class JointQuadrature(NamedTuple):
+    """Weighted pairs of ε and δ that stand in for some people. Weights sum to 1, and E[δ] is 1."""
+
+    susceptibility: Floats
+    infectiousness: Floats
+    weights: Floats
+    coupling: float  # E[εδ] before vaccination, by which β is scaled
+
+
+RuleMaker = Callable[[Traits], JointQuadrature]  # dense rules, or bins
+
+
+def protected_shares(values: Floats, weights: Floats, vaccine: Vaccine) -> Floats:
+    """Return, for each of some rising values of ε, the share of its people that is protected."""
+    covered = np.full(values.size, vaccine.coverage)
+    if vaccine.is_targeted:
+        # Equal values share the last doses evenly, whatever their δ.
+        tie = np.cumsum(np.diff(values, prepend=values[0]) > 1e-11 * values)
+        tied = np.bincount(tie, weights)
+        above = np.cumsum(tied[::-1])[::-1] - tied
+        covered = np.clip((vaccine.coverage - above) / np.maximum(tied, 1e-300), 0, 1)[tie]
+    return np.asarray(covered * vaccine.take)
+
+
+def _vaccinate(
+    values: Floats, weights: Floats, vaccine: Vaccine | None
+) -> list[tuple[Floats, Floats]]:
+    """Split rising values by protection. Each part has its values, and its share of each weight."""
+    if vaccine is None:
+        return [(values, np.ones(1))]
+    protected = protected_shares(values, weights, vaccine)
+    return [(values, 1 - protected), (values * vaccine.protection, protected)]
+
+
+def _assemble(
+    values: Floats, infectiousness: Floats, weights: Floats, vaccine: Vaccine | None
+) -> JointQuadrature:
+    """Make the rule from rising values of ε, each with a row of δ and a row of weights."""
+    infectiousness = infectiousness / (infectiousness * weights).sum()
+    spread = (values[:, None] * infectiousness * weights).sum(axis=1)
+    coupling, rarest = float(spread.sum()), np.cumsum(weights.sum(axis=1)[::-1])[::-1] < 1e-15
+    if not coupling > 1e-12 or spread[rarest].sum() > 0.5 * coupling:
+        fault = "is infinite, or set by under one person in 1e15" if coupling > 1e-12 else "is zero"
+        raise InputError(
+            f"With this [infectiousness], E[εδ] {fault}, so no β gives disease.r0. Use a weaker "
+            "power or correlation, or a lighter tail."
+        )
+    parts = []
+    for changed, share in _vaccinate(values, weights.sum(axis=1), vaccine):
+        mass = weights * share[:, None]
+        columns = np.broadcast_arrays(changed[:, None], infectiousness, mass)
+        parts.append([column[mass > 0] for column in columns])
+    susceptibility, infectiousness, weights = (np.concatenate(p) for p in zip(*parts, strict=True))
+    return JointQuadrature(susceptibility, infectiousness, weights, coupling)
+
+
+def _powered(values: Floats, power: float | None) -> Floats:
+    return np.asarray(values[:, None] ** power if power else np.ones((values.size, 1)))
+
+
+def _copula(traits: Traits, law: TraitLaw, cuts: list[float]) -> tuple[Floats, Floats, Floats]:
+    """Return a dense rule for ε, with a row of δ from this law and of weights for each value."""
+    law, correlation = law.coarse(256, 24), traits.correlation
+    if abs(correlation) > 0.95:  # the steps of δ then show as steps along the score of ε
+        cuts = [*cuts, *(law.cuts() / correlation)]
+    rule = traits.susceptibility.coarse(2048, 256).scored(cuts)
+    given, weights = law.given_score(correlation * rule.scores, np.sqrt(1 - correlation**2))
+    return rule.values, given, weights * rule.weights[:, None]
+
+
+def _dense(traits: Traits) -> tuple[Floats, Floats, Floats]:
+    """Return rising values of ε with rows of δ and weights. None straddles a vaccine's cut."""
+    law, cuts = traits.susceptibility, []
+    if traits.vaccine and traits.vaccine.is_targeted:
+        cuts.append(-float(special.ndtri(traits.vaccine.coverage)))
+    if traits.infectiousness:
+        return _copula(traits, traits.infectiousness, cuts)
+    rule = law.rule
+    if cuts and not isinstance(law, DiscreteLaw):
+        rule = Quadrature(*law.scored(cuts)[:2])
+    return rule.values, _powered(rule.values, traits.power), rule.weights[:, None]
+
+
+@lru_cache(maxsize=4)
+def dense_quadrature(traits: Traits) -> JointQuadrature:
+    """Return a rule whose sums are the integrals over some people."""
+    return _assemble(*_dense(traits), traits.vaccine)
+
+
+def unvaccinated_quadrature(traits: Traits) -> JointQuadrature:
+    """Return the dense rule of some people before vaccination, in rising order of ε."""
+    return _assemble(*_dense(traits), None)
+
+
+def coupling_of(traits: Traits) -> float:
+    """Return E[εδ] before vaccination."""
+    return dense_quadrature(traits).coupling if traits.has_infectiousness else 1.0
+
+
+def _infectiousness_by_bin(
+    traits: Traits, law: TraitLaw, bins: Quadrature, classes: int
+) -> tuple[Floats, Floats]:
+    """Return the mean δ and the weight of each class of δ, among the ranks that each bin spans."""
+    _, given, masses = _copula(traits, law, [])
+    kinds = np.clip(np.floor(2 * np.log2(given + 1e-300)) + classes // 2, 0, classes - 1)
+    ranks, edges = (np.append(0, np.cumsum(part)) for part in (masses.sum(axis=1), bins.weights))
+
+    def by_bin(terms: Floats) -> Floats:
+        running = (
+            np.append(0, np.cumsum((terms * (kinds == k)).sum(axis=1))) for k in range(classes)
+        )
+        return np.stack([np.diff(np.interp(edges, ranks, total)) for total in running], axis=1)
+
+    mass, load = by_bin(masses), by_bin(masses * given)
+    mass[mass.sum(axis=1) <= 0, classes // 2] = 1.0  # a bin too light to show in the ranks
+    weights = mass / mass.sum(axis=1, keepdims=True) * bins.weights[:, None]
+    return np.divide(load.clip(min=0), mass, out=np.ones_like(mass), where=mass > 0), weights
+
+
+def bins_of(traits: Traits, run: Run, spread: bool = False) -> JointQuadrature:
+    """Return the bins of some people. With `spread`, a δ of its own splits each into classes."""
+    bins = traits.susceptibility.bins(run.bins or DEFAULT_BINS, run.binning)
+    bins.values /= bins.average(bins.values)
+    if traits.is_plain:
+        ones = np.broadcast_to(1.0, bins.values.shape)
+        return JointQuadrature(bins.values, ones, bins.weights, 1.0)
+    given, weights = _powered(bins.values, traits.power), bins.weights[:, None]
+    if traits.infectiousness and (spread or traits.correlation):
+        classes = DELTA_CLASSES if spread else 1
+        given, weights = _infectiousness_by_bin(traits, traits.infectiousness, bins, classes)
+    return _assemble(bins.values, given, weights, traits.vaccine)
+
+
+def unvaccinated_bins(run: Run) -> RuleMaker:
+    """Return a function that makes some people's bins before vaccination, and keeps them."""
+    return cache(lambda traits: bins_of(replace(traits, vaccine=None), run))
