@@ -13,9 +13,7 @@ import numpy as np
 
 from ..checks import Floats
 from ..errors import InputError
-from ..population.disease import contact_segments, fading_levels
-from ..scenario.in_use import endless_option, followed_until, imports_end
-from .factoring import Factors
+from .compartments import Places
 from .system import BinSystem, Conditions
 
 _MOST_STEPS = 100_000  # in one stretch of time
@@ -23,6 +21,29 @@ _MOST_SWITCHES = 100_000  # of the response
 _STIFF_STEPS = 200  # that were limited by stability
 _SLACK = 1e-3  # a variable below this share of its scale is held to that share's error
 _EXTINCT = 1e-200
+
+
+class _Factors:
+    """The LU factors of a sparse matrix, whose variables are taken in this order.
+
+    A bin is tied only to itself and to a few totals, so eliminating the bins first fills in next to
+    nothing. SuperLU's own order and pivots do not find that, and take a hundred times as long.
+    """
+
+    def __init__(self, order: Places, matrix: Any) -> None:
+        from scipy.sparse.linalg import splu
+
+        self._order = order
+        ordered = matrix.tocsr()[order].tocsc()[:, order]
+        self._factors = splu(
+            ordered, permc_spec="NATURAL", diag_pivot_thresh=0.0, relax=1, panel_size=1
+        )
+
+    def solve(self, values: Any) -> Any:
+        """Solve the linear system for these values, as SciPy's own factors do."""
+        solution = np.empty_like(values)
+        solution[self._order] = self._factors.solve(values[self._order])
+        return solution
 
 
 class SolvedStep(NamedTuple):
@@ -34,7 +55,7 @@ class SolvedStep(NamedTuple):
     slope: Callable[[float, Floats], Floats]
 
     def falls_to_zero(self, measure: Callable[[float, Floats], float]) -> float | None:
-        """The time at which a function of time and state does so, if it does."""
+        """Return the time at which a function of time and state falls to zero, if it does."""
         from scipy.optimize import brentq
 
         def along(time: float) -> float:
@@ -49,26 +70,23 @@ class Stepper:
     """Goes through the *stretches* of time in which the conditions change smoothly."""
 
     def __init__(self, system: BinSystem, tolerance: float) -> None:
-        self._system, self._tolerance, scenario = system, max(tolerance, 1e-13), system.scenario
+        self._system, self._model, self._tolerance = system, system.model, max(tolerance, 1e-13)
         self._time, self._state, self._stiff_steps = 0.0, system.first_state, 0
-        self._contact, self._followed = contact_segments(scenario), followed_until(scenario)
-        self._last = self._followed if endless_option(scenario) else np.inf
         self._responding = self._extinct = False
         self._responding = self._to_switch(self._state) <= 0
 
     def _to_switch(self, state: Floats) -> float:
-        """By how many the infectious have to change before the response does."""
-        scenario = self._system.scenario
-        if (response := scenario.response) is None:
+        """Return by how much the infectious share has to change before the response does."""
+        if (response := self._model.timeline.response) is None:
             return np.inf
-        share = self._system.infectious(state) / scenario.population.size
+        share = self._system.infectious(state) / self._model.size
         if self._responding:
             return share - response.stop if response.stop else np.inf
         return response.start * (1 - 1e-14) - share
 
     def _switch_in(self, step: SolvedStep) -> float | None:
-        """When the response changes. The infectious may cross its level and turn within a step."""
-        if not self._system.scenario.response:
+        """Return when the response changes. The infectious may cross its level and turn again."""
+        if not self._model.timeline.response:
             return None
         sign = -1 if self._responding else 1
         turn = step.falls_to_zero(lambda *now: sign * self._system.infectious(step.slope(*now)))
@@ -78,36 +96,30 @@ class Stepper:
         )
 
     def _stretch(self) -> tuple[float, Callable[[float], Conditions]]:
-        """The end of the one that starts now, and the conditions within it."""
-        ends, levels, rises = self._contact
-        scenario = self._system.scenario
-        responding = self._responding
-        segment = int(np.searchsorted(ends, self._time, side="right")) - 1
-        factor = scenario.response.level if scenario.response and responding else 1.0
-        factor *= not self._extinct
-        end, imports = min(ends[segment + 1], self._last), 0.0
-        if scenario.imports and self._time < imports_end(scenario):
-            end, imports = min(end, imports_end(scenario)), scenario.imports.rate
+        """Return the end of the stretch that starts now, and the conditions within it."""
+        stretch, responding = self._model.stretch_from(self._time), self._responding
+        response = self._model.timeline.response
+        factor = (response.level if response and responding else 1.0) * (not self._extinct)
 
         def conditions(time: float) -> Conditions:
-            level = max(levels[segment] + rises[segment] * (time - ends[segment]), 0.0)
-            return Conditions(factor * level, imports, responding)
+            level = max(stretch.level + stretch.slope * (time - stretch.start), 0.0)
+            return Conditions(factor * level, stretch.import_rate, responding)
 
-        return float(end), conditions
+        return stretch.end, conditions
 
     def _is_over(self, end: float, now: Conditions) -> bool:
-        """Whether nothing more is to come."""
-        system = self._system
-        if self._time < self._followed or self._time == self._last or self._extinct:
-            return self._time >= self._followed
-        if end < np.inf or system.infected(self._state) >= fading_levels(system.scenario)[1]:
+        """Return whether nothing more is to come."""
+        system, model = self._system, self._model
+        if self._time < model.followed_until or self._time == model.stopped_at or self._extinct:
+            return self._time >= model.followed_until
+        if end < np.inf or system.infected(self._state) >= model.fading_levels[1]:
             return False
         return not system.can_grow(self._state, now.level)
 
     def _allowed_errors(self, now: Conditions) -> Floats:
-        """Those of the cases are relative to the infected, however few they are."""
-        system, scenario = self._system, self._system.scenario
-        imported = now.imports * scenario.population.size * scenario.disease.infectious_period
+        """Return each variable's error. Those of the cases go with the infected, however few."""
+        system, model = self._system, self._model
+        imported = now.imports * model.size * model.stages.infectious_period
         scale = min(max(system.infected(self._state), imported, _EXTINCT) / system.shares.size, 1)
         scale = 1.0 if self._extinct else scale
         return np.asarray(self._tolerance * _SLACK * np.maximum(system.scales, scale))
@@ -125,13 +137,13 @@ class Stepper:
         if self._stiff_steps < _STIFF_STEPS:
             return DOP853(slope, self._time, self._state, end, **errors)
         solver = Radau(slope, self._time, self._state, end, jac=jacobian, **errors)
-        solver.lu = partial(Factors, self._system.parts.bins_first())
+        solver.lu = partial(_Factors, self._system.parts.bins_first())
         return solver
 
     def _follow_stretch(
         self, end: float, conditions: Callable[[float], Conditions]
     ) -> Iterator[SolvedStep]:
-        """It is cut short if the response, the method or the outbreak's survival changes."""
+        """Step until the end, or until the response, the method or the outbreak's life changes."""
         system, solver = self._system, self._solver(end, conditions)
         for _ in range(_MOST_STEPS):
             solver.atol = self._allowed_errors(conditions(self._time))
@@ -156,13 +168,13 @@ class Stepper:
         )
 
     def steps(self) -> Iterator[SolvedStep]:
-        """Those of the whole outbreak."""
+        """Yield the steps of the whole outbreak."""
         for stretches in count():
             end, conditions = self._stretch()
             now = conditions(self._time)
             if self._is_over(end, now):
                 return
-            if stretches > _MOST_SWITCHES + self._contact[0].size:
+            if stretches > _MOST_SWITCHES + self._model.timeline.contact.times.size:
                 raise InputError(
                     f"The response went on and off over {_MOST_SWITCHES:,} times. Set "
                     "response.stop further below response.start."

@@ -7,13 +7,13 @@ import numpy as np
 from hetabm_kernels.people.snapshots import EDGES
 
 from .. import input_limits
+from ..bin_equations.recorder import Recorder
 from ..bin_equations.stepping import Stepper
 from ..bin_equations.system import BinSystem
-from ..bin_equations.watch import Watch
 from ..model.quadrature import DEFAULT_BINS, unvaccinated_bins
 from ..model.run import time_grid
 from ..population.disease import stage_rates
-from ..scenario import Scenario
+from ..scenario import Scenario, model_of
 from ..scenario.in_use import CHANGES, WITH_GROUPS
 from .base import Batch, Memory
 from .binned import Binned
@@ -46,14 +46,14 @@ class GeneralBins(Binned):
 
     def run(self, first: int, count: int) -> Batch:
         run = self.scenario.run
-        system = BinSystem(self.scenario, unvaccinated_bins(run), np.inf)
-        watch = Watch(system, time_grid(self.scenario.run), np.array(run.snapshots), EDGES)
+        system = BinSystem(model_of(self.scenario), unvaccinated_bins(run), np.inf)
+        recorder = Recorder(system, time_grid(self.scenario.run), np.array(run.snapshots), EDGES)
         for step in Stepper(system, run.tolerance or self.defaults["tolerance"]).steps():
             if self.stop[0]:
                 break
-            watch.see(step)
+            recorder.record(step)
             self.tell_time(step.end)
-        return {name: values[None] for name, values in watch.results().items()}
+        return {name: values[None] for name, values in recorder.variables().items()}
 
 
 ENGINE = GeneralBins

@@ -63,6 +63,11 @@ class Stages(NamedTuple):
         latent = chain(self.latent_shape, self.latent_period)
         return np.array(latent + chain(self.infectious_shape, self.infectious_period)), len(latent)
 
+    def weights(self, most: float = math.inf) -> Floats:
+        """Return how infectious a case is in each of the stages that `rates` gives."""
+        rates, onset = self.rates(most)
+        return np.where(np.arange(rates.size) < onset, self.latent_weight, 1.0)
+
 
 class ContactLevels(NamedTuple):
     """The level of contact over time, as straight segments."""
@@ -96,6 +101,16 @@ class Timeline(NamedTuple):
     def imported(self, time: float) -> float:
         """Return the progress that imports have made by a time."""
         return self.import_rate and self.import_rate * min(time, self.imports_end)
+
+
+class Stretch(NamedTuple):
+    """A span of time in which the level of contact is a straight line, and imports are steady."""
+
+    start: float
+    end: float
+    level: float  # at the start, before any response
+    slope: float
+    import_rate: float
 
 
 class Returns(NamedTuple):
@@ -203,7 +218,7 @@ class Model:
         """Whether there is an outbreak at all, from first cases or from imports."""
         return bool(self.first_cases or self.timeline.imported(math.inf))
 
-    @property
+    @cached_property
     def followed_until(self) -> float:
         """The time to which an outbreak is followed even if nobody is infected."""
         t_end = self.run.t_end or 0.0
@@ -211,16 +226,25 @@ class Model:
             return t_end
         return max(self.timeline.imports_end, t_end if self.redraw_rate else 0.0)
 
-    @property
+    @cached_property
     def stopped_at(self) -> float:
         """The time at which an outbreak is stopped, which is ∞ if it must end by itself."""
         return math.inf if self.has(Property.MUST_END) else self.followed_until
 
-    @property
+    @cached_property
     def fading_levels(self) -> tuple[float, float]:
         """How few a deterministic outbreak has infected once it has faded, and is negligible."""
         least = min(self.first_cases or float(not self.has(Property.CLOSED)), 1.0)
         return 0.5 * least, 1e-13 * least
+
+    def stretch_from(self, time: float) -> Stretch:
+        """Return the stretch from a time until the timeline next changes, or the run is stopped."""
+        (times, levels, slopes), _, import_rate, imports_end = self.timeline
+        segment = int(np.searchsorted(times, time, side="right")) - 1
+        end, imports = min(float(times[segment + 1]), self.stopped_at), time < imports_end
+        level = levels[segment] + slopes[segment] * (time - times[segment])
+        end = min(end, imports_end) if imports else end
+        return Stretch(time, end, level, slopes[segment], import_rate * imports)
 
     def pair_rate(self, coupling: float) -> float:
         """Return β / N for people who mix evenly and have this E[εδ]."""
