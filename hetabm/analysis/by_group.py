@@ -4,7 +4,6 @@ import numpy as np
 
 from ..answers.summary import Mean, Summary
 from ..results.reader import Point
-from ..scenario.options.groups import contact_matrix
 from .majors import major_values
 from .moments import Moments, mean_of
 
@@ -31,8 +30,7 @@ def summarise_groups(point: Point, least: float) -> Summary:
     for part in major_values(point, "final_size_by_group", least):
         for moments, column in zip(shares, (part / np.maximum(sizes, 1)).T, strict=True):
             moments.add(column)
-    groups = point.known_scenario and point.scenario.groups
-    matrix = contact_matrix(groups) if groups else None
+    matrix = point.model.contacts if point.known_model else None
     return Summary(
         group_sizes=dict(zip(names, sizes.tolist(), strict=True)),
         final_size_by_group={

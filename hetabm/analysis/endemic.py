@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from ..answers.summary import Mean, Summary
 from ..cautions import Caution
-from ..cautions.telling import percent
+from ..cautions.warnings import percent
 from ..checks import Floats
 from ..results.reader import Point
 from .majors import major_values

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .. import checks
-from ..continuum.outlook import major_cutoff
+from ..continuum.run_defaults import major_cutoff
 from ..results.reader import Point
 
 # Quantiles come from so many major outbreaks at most, the first ones. Replicates are independent,
@@ -21,8 +21,8 @@ _BAND_VALUES = 5_000_000
 def _default_cutoff(point: Point) -> float:
     """Version 0.1.0 stored one that counted outbreaks as major even where R is below 1."""
     outdated = point.result.stochastic and point.result.made_by == "0.1.0"
-    if outdated and (scenario := point.known_scenario):
-        return major_cutoff(scenario)
+    if outdated and (model := point.known_model):
+        return major_cutoff(model)
     return float(point.read("major_cutoff").flat[0])  # joining runs may give each replicate a copy
 
 

@@ -13,16 +13,18 @@ from ..answers.sculpting import Predicted, Sculpting, SculptingRow
 from ..cautions import Caution, sentences
 from ..cautions.few_people import deep_trough
 from ..checks import Floats
-from ..continuum.course import follow, has_course
-from ..continuum.limit import Limit, require_theory
+from ..continuum.mean_field import MeanField, require_theory
+from ..continuum.solution import is_solvable, solve
 from ..laws.discrete import DiscreteLaw
 from ..laws.law import Law
 from ..laws.lognormal import LognormalLaw
 from ..laws.quadrature import Quadrature
+from ..model.model import Model
+from ..model.properties import Property
+from ..model.quadrature import dense_quadrature
 from ..model.run import ENGINES, Method, Run, uses_bins
-from ..population.makeup import makeup_of
 from ..results.scenarios import single_point
-from ..scenario import Scenario, ScenarioLike
+from ..scenario import ScenarioLike, model_of
 from .survivors import FEWEST_PEOPLE, Left, bins_left, people_left
 
 _NEAR = 0.05  # the limit is reached when the shape is this near to it
@@ -30,10 +32,9 @@ _DEFAULT_PROGRESS = (0.0, *(2.0**power for power in range(-2, 21)))
 _DENSITY_EDGES = np.linspace(0, 5, 41)  # in units of the survivors' mean
 
 
-def _limit_shape(scenario: Scenario) -> tuple[float | None, str]:
+def _limit_shape(model: Model) -> tuple[float | None, str]:
     """The predicted k, and the reason."""
-    group = makeup_of(scenario).group
-    distribution, vaccine = group.susceptibility, group.vaccine
+    distribution, vaccine = model.traits.susceptibility, model.vaccine
     discrete = isinstance(distribution, DiscreteLaw)
     protects = vaccine and vaccine.coverage * vaccine.efficacy > 0
     immunises = vaccine and protects and (not vaccine.is_leaky or vaccine.efficacy == 1)
@@ -86,28 +87,30 @@ def _row(
 
 
 def _rows(
-    limit: Limit, marks: Floats, left_at_marks: Iterable[Left], shape: float | None, sampled: bool
+    model: Model, marks: Floats, left_at_marks: Iterable[Left], shape: float | None, sampled: bool
 ) -> list[tuple[SculptingRow, float]]:
-    """A row for each mark at which enough are left, with the effective number of people or bins."""
-    law: Law = limit.makeup.group.susceptibility
-    if limit.makeup.vaccinated:
-        law = Quadrature(limit.joint.susceptibility, limit.joint.weights)
+    """Return a row for each mark at which enough are left, with their effective number."""
+    law: Law = model.traits.susceptibility
+    if model.vaccine:
+        rule = dense_quadrature(model.traits)
+        law = Quadrature(rule.susceptibility, rule.weights)
     rows = []
     for left, phi in zip(left_at_marks, marks, strict=False):
-        survivors = limit.makeup.size * law.surviving(phi)
+        survivors = model.size * law.surviving(phi)
         theory = Predicted(survivors=survivors, mean=law.mean(phi), order=law.order(phi))
         effective = 1 / (left.susceptibility.weights**2).sum()
         rows.append((_row(phi, left, theory, shape, sampled), effective))
     return rows
 
 
-def _outbreak_end(scenario: Scenario, limit: Limit) -> tuple[float | None, list[Caution]]:
-    if not scenario.contact:
-        return limit.outcome(limit.first_share).progress, []
-    if not has_course(scenario):
+def _outbreak_end(model: Model) -> tuple[float | None, list[Caution]]:
+    theory = MeanField(model)
+    if model.has(Property.TIMELESS_SIZE):
+        return theory.final_progress(model.first_share).item(), []
+    if not is_solvable(model):
         return None, []
-    course = follow(limit, np.empty(0), 1e-8)
-    return course.final_progress, list(deep_trough(limit, course))
+    solution = solve(theory, tolerance=1e-8)
+    return solution.final_progress.item(), list(deep_trough(theory, solution))
 
 
 def _is_gamma(row: SculptingRow, shape: float, count: float) -> bool:
@@ -165,14 +168,14 @@ def sculpt(scenario: ScenarioLike, *, phi: Sequence[float] | None = None) -> Scu
     Bins stand in for people with a deterministic engine, or tau_leap over bins. By default φ
     doubles until too few are left. `limit_shape` is the predicted k, or None if there is none.
     """
-    one, marks = single_point(scenario, "sculpt"), _marks(phi)
-    require_theory(one)
-    limit, sampled, (shape, reason) = Limit(one), _has_people(one.run), _limit_shape(one)
-    seed = secrets.randbits(63) if one.run.seed is None else one.run.seed
-    left_at_marks = people_left(one, seed, marks) if sampled else bins_left(one, marks)
-    rows = _rows(limit, marks, left_at_marks, shape, sampled)
+    model, marks = model_of(single_point(scenario, "sculpt")), _marks(phi)
+    require_theory(model, Property.ONE_ORDER)
+    sampled, (shape, reason) = _has_people(model.run), _limit_shape(model)
+    seed = secrets.randbits(63) if model.run.seed is None else model.run.seed
+    left_at_marks = people_left(model, seed, marks) if sampled else bins_left(model, marks)
+    rows = _rows(model, marks, left_at_marks, shape, sampled)
     stopped = _stopped(marks[len(rows)], sampled) if len(rows) < marks.size else None
-    reached_at, (end, cautions) = _reached_at(rows, shape), _outbreak_end(one, limit)
+    reached_at, (end, cautions) = _reached_at(rows, shape), _outbreak_end(model)
     if shape and stopped and reached_at is None:
         cautions.append(_ran_out(sampled))
     study = {

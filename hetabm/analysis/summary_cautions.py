@@ -7,14 +7,13 @@ import numpy as np
 
 from ..cautions import Caution
 from ..cautions.review import review
-from ..cautions.telling import percent
-from ..continuum.limit import Limit
+from ..cautions.warnings import percent
+from ..continuum.mean_field import MeanField
 from ..errors import listing
 from ..model.people import Sampling
-from ..population.makeup import makeups_of
+from ..model.properties import Property
 from ..results.datasets import Replicates
 from ..results.reader import Point
-from ..scenario.in_use import is_general
 from .clusters import splits
 from .majors import QUANTILE_SAMPLE, cutoff_of, major_sample
 
@@ -61,12 +60,12 @@ def _clustered(point: Point, cutoff: float) -> Iterator[Caution]:
 
 def shape_cautions(point: Point, cutoff: float | None) -> list[Caution]:
     """Those on anything that is averaged over the major outbreaks."""
-    found, least = review(point), cutoff_of(point, cutoff)
+    cautions, least = review(point), cutoff_of(point, cutoff)
     if point.result.stochastic:
         if cutoff is None and least <= point.setting("population.size"):
-            found += _blurred_cutoff(point, least)
-        found += _clustered(point, least)
-    return found
+            cautions += _blurred_cutoff(point, least)
+        cautions += _clustered(point, least)
+    return cautions
 
 
 def one_population(point: Point) -> Iterator[Caution]:
@@ -74,14 +73,14 @@ def one_population(point: Point) -> Iterator[Caution]:
     if point.setting("population.sampling") != "fixed" or point.result.replicates < 2:
         return
     amount = ""
-    if scenario := point.known_scenario:
-        makeups = makeups_of(scenario)
-        if not any(makeup.sampling is Sampling.FIXED for makeup in makeups):
+    if model := point.known_model:
+        if not any(group.sampling is Sampling.FIXED for group in model.groups):
             return
-        has_formula = not (makeups[0].listed or scenario.contact or is_general(scenario))
-        if has_formula and (limit := Limit(scenario)).initial_reproduction > 1:
-            fresh, fixed = (limit.size_variance(limit.first_share, own) for own in (False, True))
-            margin = 1.96 * math.sqrt(max(fresh - fixed, 0) * scenario.population.size)
+        has_formula = model.has(Property.ONE_ORDER | Property.STEADY_CONTACT)
+        has_formula = has_formula and not model.traits.is_listed
+        if has_formula and (theory := MeanField(model)).initial_reproduction > 1:
+            fresh, fixed = (theory.size_variance(model.first_share, kind) for kind in (False, True))
+            margin = 1.96 * math.sqrt(max(fresh - fixed, 0) * model.size)
             amount = f" Another seed would move the mean final size by up to about {margin:,.0f}."
     yield Caution(
         "fixed",

@@ -10,9 +10,9 @@ from ..engines.obstacles import bin_obstacles
 from ..engines.seeds import stream_keys
 from ..errors import InputError, amount
 from ..laws.quadrature import Quadrature
-from ..population.makeup import binned_quadrature, makeup_of
+from ..model.model import Model
+from ..model.quadrature import bins_of
 from ..running.machine import usable_memory
-from ..scenario import Scenario
 
 FEWEST_PEOPLE = 200
 _FEWEST_BINS = 8.0  # effective ones, below which bins are collapsing onto the lowest
@@ -26,21 +26,21 @@ class Left(NamedTuple):
     susceptibility: Quadrature  # in rising order
 
 
-def people_left(scenario: Scenario, seed: int, marks: Floats) -> Iterator[Left]:
+def people_left(model: Model, seed: int, marks: Floats) -> Iterator[Left]:
     """Each person falls at their threshold Exp(1)/ε. It ends when too few are left."""
     from hetabm_kernels.people.traits import Source, draw_uniform
     from hetabm_kernels.random_numbers import streams
 
     from ..engines.sampling import Sampler
 
-    size = scenario.population.size
+    size = model.size
     if not FEWEST_PEOPLE <= size <= usable_memory() / _BYTES_PER_PERSON:
         raise InputError(
             f"sculpt needs at least {FEWEST_PEOPLE} people, and for these {size:,} it needs "
             f"{amount(_BYTES_PER_PERSON * size)} of memory. Change population.size, or set "
             "run.engine to binned."
         )
-    sampler, key = Sampler(makeup_of(scenario)), stream_keys(seed, {}).fixed_people
+    sampler, key = Sampler(model.group), stream_keys(seed, {}).fixed_people
     people, infectiousness = sampler.new_arrays(1)
     sampler.draw(key, 0, people, infectiousness)
     values, resistance = np.sort(people[0]), people
@@ -54,11 +54,11 @@ def people_left(scenario: Scenario, seed: int, marks: Floats) -> Iterator[Left]:
         yield Left(values.size, Quadrature(values, np.ones(values.size)))
 
 
-def bins_left(scenario: Scenario, marks: Floats) -> Iterator[Left]:
+def bins_left(model: Model, marks: Floats) -> Iterator[Left]:
     """Each bin keeps the share e^(−εφ). It ends when they collapse onto the lowest few."""
-    if obstacle := next(bin_obstacles(scenario), None):
+    if obstacle := next(bin_obstacles(model.run), None):
         raise InputError(f"sculpt cannot {obstacle}.")
-    joint = binned_quadrature(scenario, spread=False)
+    joint = bins_of(model.traits, model.run)
     order = np.argsort(joint.susceptibility, kind="stable")
     values, weights = joint.susceptibility[order], joint.weights[order]
     fewest = min(_FEWEST_BINS, 0.5 / (weights**2).sum())
@@ -67,4 +67,4 @@ def bins_left(scenario: Scenario, marks: Floats) -> Iterator[Left]:
         total = float(left.sum())
         if not total or 1 / ((left / total) ** 2).sum() < fewest:
             return
-        yield Left(scenario.population.size * total, Quadrature(values, left))
+        yield Left(model.size * total, Quadrature(values, left))

@@ -1,6 +1,7 @@
 """A scenario's analytic results."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import cast
 
 import numpy as np
@@ -9,92 +10,154 @@ from ..answers.assembly import by_point
 from ..answers.theory import Theory
 from ..cautions import Caution
 from ..cautions.few_people import deep_trough, few_imports, rare_spreaders
-from ..cautions.matrix import transposed_matrix
-from ..continuum.course import Course, has_course
-from ..continuum.either import course_of, limit_of
-from ..continuum.group_limit import OPTIONS, GroupLimit
-from ..continuum.limit import Limit, require_theory
+from ..cautions.review import transposed_matrix
+from ..checks import Floats
+from ..continuum.branching import growth_rate
+from ..continuum.endemic import Endemic
+from ..continuum.mean_field import MeanField, require_theory
+from ..continuum.solution import Solution, is_solvable, solve
 from ..distributions import Homogeneous
-from ..population.disease import contact_segments
+from ..model.model import Model
+from ..model.people import Sampling
+from ..model.properties import Property
 from ..results.scenarios import scenario_from
-from ..scenario import Scenario, ScenarioLike
+from ..scenario import Scenario, ScenarioLike, model_of
 from ..scenario.sweep import sweep_points
-from .predictions import of_any_scenario, of_even_mixing
 
 _GENERATIONS = 50  # within which a first wave is over
+_FEW = 1e-9  # first cases, as a share of the people
 
 
-def _troughs(limit: Limit | GroupLimit, course: Course | None, whose: str) -> Iterator[Caution]:
-    """An endemic state lies beyond the first trough, however soon the run ends."""
-    scenario = limit.scenario
-    if immunity := scenario.immunity:
-        end = max(
-            scenario.run.t_end or 0, _GENERATIONS * limit.generation_time + 3 * immunity.period
-        )
-        if not course or end != scenario.run.t_end:
-            limit = limit_of(scenario.replace({"run.t_end": end}))
-            course = course_of(limit, np.empty(0), 1e-4, most_stages=8)
-    yield from deep_trough(limit, course, whose) if course else ()
-
-
-def _first_level(scenario: Scenario) -> float:
-    """Of contact, with a response that the first cases set off."""
-    level = contact_segments(scenario)[1][0]
-    response = scenario.response
-    population = scenario.population
-    responds = response and population.initial_infectious >= response.start * population.size
-    return float(level * (response.level if response and responds else 1))
-
-
-def _predict(scenario: Scenario, whose: str) -> tuple[Theory, list[Caution]]:
-    limit = limit_of(scenario)
-    course = course_of(limit, np.empty(0)) if has_course(scenario) else None
-    if isinstance(limit, Limit):
-        found = of_even_mixing(limit, course)
-    else:
-        found = of_any_scenario(limit, course)
-    found["reproduction_number"] = limit.initial_reproduction
-    found["growth_rate"] = limit.growth_rate(_first_level(scenario) * limit.initial_reproduction)
-    found["peak_infectious"] = course.peak_infectious / scenario.population.size if course else None
-    found["peak_time"] = course.peak_time if course else None
-    cautions = [
-        *transposed_matrix(scenario),
-        *_troughs(limit, course, whose),
-        *few_imports(scenario),
-    ]
-    return found, [*cautions, *rare_spreaders(limit)]
-
-
-def classic(scenario: Scenario) -> Scenario:
-    """The same disease and measures among people who are all alike, and mix evenly."""
-    changes = {
-        "susceptibility": Homogeneous(),
-        **dict.fromkeys(("infectiousness", "fluctuation", "groups")),
-    }
-    if not (scenario.groups and scenario.vaccination):
-        return scenario.replace(changes)
-    coverage = np.average(
-        np.broadcast_to(scenario.vaccination.coverage, len(scenario.groups.names)),
-        weights=scenario.groups.sizes,
+def _final_sizes(theory: MeanField, solution: Solution | None) -> tuple[Floats, Floats]:
+    """Return each group's people who are infected: for few first cases, and for the model's."""
+    model = theory.model
+    if model.has(Property.TIMELESS_SIZE):
+        few, given = (theory.final_shares(share) for share in (0.0, model.first_share))
+        return few * model.sizes, given * model.sizes
+    given = (
+        solution.variables["final_size_by_group"]
+        if solution
+        else np.full(len(model.groups), np.nan)
     )
-    return scenario.replace({**changes, "vaccination.coverage": min(coverage, 1.0)})
+    if not (solution and model.has(Property.UNDATED_CONTACT | Property.CLOSED | Property.MUST_END)):
+        return given, given  # timing decides the size, which has no limit of few first cases
+    if (first_cases := _FEW * (model.size - model.earlier_cases)) < 1e-9:
+        return 0 * given, given
+    with_few = solve(MeanField(replace(model, first_cases=first_cases)))
+    return with_few.variables["final_size_by_group"], given
+
+
+def _herd_immunity(theory: MeanField) -> float | None:
+    """Return the threshold of the people as they were born and vaccinated, if it lasts."""
+    model = theory.model
+    if not model.has(Property.SCULPTED):
+        return None
+    if model.earlier_cases:
+        theory = MeanField(model.restoring(Property.NO_EARLIER_WAVE, earlier_cases=0.0))
+    return theory.herd_immunity()
+
+
+def _size_variance(theory: MeanField) -> float | None:
+    model = theory.model
+    is_mixed = any(group.sampling is Sampling.LISTED_AND_FRESH for group in model.groups)
+    has_formula = model.has(Property.FIRST_WAVE | Property.STEADY_CONTACT) and not is_mixed
+    return theory.size_variance() if has_formula and theory.initial_reproduction > 1 else None
+
+
+def _first_level(model: Model) -> float:
+    """Return the contact level at time 0, with any response that the first cases set off."""
+    level, response = float(model.timeline.contact.levels[0]), model.timeline.response
+    if response and model.first_cases >= response.start * model.size:
+        return level * response.level
+    return level
+
+
+def _by_name(model: Model, people: Floats) -> dict[str, float | None]:
+    shares = people / np.where(model.sizes > 0, model.sizes, np.nan)
+    return {group.name: share for group, share in zip(model.groups, shares, strict=True)}
+
+
+def _predictions(theory: MeanField, solution: Solution | None) -> Theory:
+    """Work out every result. One that has no formula is None or NaN."""
+    model, (few, given) = theory.model, _final_sizes(theory, solution)
+    answer = Theory(
+        final_size=float(few.sum() / model.size),
+        final_size_with_first_cases=float(given.sum() / model.size),
+        final_size_variance=_size_variance(theory),
+        herd_immunity=_herd_immunity(theory),
+        major_probability=theory.major_probability() if theory.starts_steadily else None,
+        reproduction_number=theory.initial_reproduction,
+        growth_rate=growth_rate(model.stages, _first_level(model) * theory.initial_reproduction),
+        peak_infectious=solution["peak_infectious"] / model.size if solution else None,
+        peak_time=solution["peak_time"] if solution else None,
+    )
+    if is_divided := not model.has(Property.ONE_PROGRESS):
+        answer["final_size_by_group"] = _by_name(model, few)
+        answer["imbalance"] = model.contacts and model.contacts.imbalance
+    if not model.has(Property.ONE_INFECTION):
+        settles = model.has(Property.KNOWN_CONTACT)  # a response keeps going on and off
+        infectious = Endemic(model).infectious() if settles else np.full(len(model.groups), np.nan)
+        answer["endemic_prevalence"] = float(infectious.sum() / model.size)
+        if is_divided:
+            answer["endemic_prevalence_by_group"] = _by_name(model, infectious)
+    return answer
+
+
+def _troughs(theory: MeanField, solution: Solution | None, whose: str) -> Iterator[Caution]:
+    """Warn of a trough. An endemic state lies beyond the first, however soon the run ends."""
+    model = theory.model
+    if not model.has(Property.ONE_INFECTION):
+        end = _GENERATIONS * model.stages.generation_time + 3 * model.returns.immune_period
+        if not solution or end > model.stopped_at:
+            theory = MeanField(model.with_run(t_end=max(end, model.stopped_at)))
+            solution = solve(theory, tolerance=1e-4, most_stages=8)
+    yield from deep_trough(theory, solution, whose) if solution else ()
+
+
+def _answer(model: Model, whose: str) -> tuple[Theory, list[Caution]]:
+    theory = MeanField(model)
+    solution = solve(theory) if is_solvable(model) else None
+    cautions = [*transposed_matrix(model), *_troughs(theory, solution, whose), *few_imports(model)]
+    return _predictions(theory, solution), [*cautions, *rare_spreaders(theory)]
+
+
+def classic(scenario: Scenario) -> Model:
+    """Return the model of the same disease and measures among alike people who mix evenly."""
+    overrides: dict[str, object] = dict.fromkeys(("infectiousness", "fluctuation", "groups"))
+    if scenario.groups and scenario.vaccination:
+        coverages = np.broadcast_to(scenario.vaccination.coverage, len(scenario.groups.names))
+        mean = float(np.average(coverages, weights=scenario.groups.sizes))
+        overrides["vaccination.coverage"] = min(mean, 1.0)
+    return model_of(scenario.replace({"susceptibility": Homogeneous(), **overrides}))
 
 
 def theory(scenario: ScenarioLike) -> Theory:
-    """The large-population results, with those of the classic SIR under "classic".
+    """Work out what a scenario does in a large population, beside what the classic SIR does.
 
-    `scenario` may also be a result file or its Dataset, with just the sweep points that it holds.
-    Sizes are fractions of N. `final_size` and its variance over N are for few first cases. A
-    result that does not exist for the scenario is None.
+    Args:
+        scenario: A Scenario, its tables as a mapping, a TOML file, or a result. Of a Dataset, only
+            the sweep points that it holds are taken.
+
+    Returns:
+        The results, with those of people who are all alike under "classic". Sizes are fractions of
+        N. `final_size` and its variance over N are for few first cases. A result that does not
+        exist for the scenario is None.
+
+    Raises:
+        InputError: The scenario cannot be used.
+
+    Example:
+        >>> scenario = {"population": {"size": 1e6}, "disease": {"r0": 2.5}}
+        >>> answer = hetabm.theory({**scenario, "susceptibility": hetabm.Gamma(1)})
+        >>> round(answer["final_size"], 3), round(answer["classic"]["final_size"], 3)
+        (0.6, 0.893)
     """
-    found = []
+    answers = []
     for labels, point in list(sweep_points(scenario_from(scenario))):
-        require_theory(point, OPTIONS)
-        own, cautions = _predict(point, "The")
-        alike, classic_cautions = _predict(
-            classic(point), "The classic model's" if point.immunity else "The classic SIR's"
-        )
-        found.append(
-            (labels, cast(Theory, {**own, "classic": alike}), cautions or classic_cautions)
-        )
-    return by_point(Theory, found)
+        require_theory(model := model_of(point))
+        answer, cautions = _answer(model, "The")
+        name = "SIR" if model.has(Property.ONE_INFECTION) else "model"
+        alike, classic_cautions = _answer(classic(point), f"The classic {name}'s")
+        answer = cast(Theory, {**answer, "classic": alike})
+        answers.append((labels, answer, cautions or classic_cautions))
+    return by_point(Theory, answers)

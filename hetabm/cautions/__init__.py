@@ -1,5 +1,5 @@
 """Warnings: numbers that are right, but will mislead. Each module looks for one kind."""
 
-from .telling import Caution, issue, sentences
+from .warnings import Caution, issue, sentences
 
 __all__ = ["Caution", "issue", "sentences"]

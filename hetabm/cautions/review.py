@@ -1,18 +1,84 @@
 """The cautions that hold for a result, whatever is asked of it."""
 
+import math
+from collections.abc import Iterator
+
+from .. import input_limits
+from ..continuum.run_defaults import Forecast
+from ..continuum.solution import CLOSED_FORM
+from ..model.model import Model
 from ..model.run import ENGINES, Method
 from ..results.reader import Point
-from ..scenario import Scenario
-from .engines import engine_cautions
-from .grid import missed_peaks
-from .matrix import transposed_matrix
-from .telling import Caution
+from .approximations import compounding_leaps, inaccurate_bins
+from .few_people import deep_trough, few_imports, rare_spreaders
+from .warnings import Caution
+
+_MUCH_BETTER = 3  # times less imbalance
+_LEAST_IMBALANCE = 0.01  # the rounding of a printed matrix leaves less
+_FEWEST_POINTS = 10  # with fewer, the user has asked for totals and not for curves
+_SAMPLE = 64  # replicates whose peaks are looked at
+_LEAST_SHOWN = 0.9
 
 
-def review(point: Point, scenario: Scenario | None = None) -> list[Caution]:
-    """Those of one sweep point. Give its scenario if that is at hand, to save building it again."""
-    found: list[Caution] = []
-    exact = ENGINES.get(point.setting("run.engine"), Method.EXACT) is Method.EXACT
-    if (not exact or "groups" in point.result.tables) and (own := scenario or point.known_scenario):
-        found = [*transposed_matrix(own), *(() if exact else engine_cautions(own))]
-    return [*found, *missed_peaks(point)]
+def missed_peaks(point: Point) -> Iterator[Caution]:
+    """Warn of a grid on which the larger outbreaks' curves come nowhere near their stored peaks."""
+    result = point.result
+    if any(name not in result for name in ("infectious", "peak_infectious", "peak_time")):
+        return
+    times = result.coordinate("time")
+    if times.size < _FEWEST_POINTS:
+        return
+    rows = slice(0, max(1, min(_SAMPLE, 500_000 // times.size)))
+    peaks, when = point.read("peak_infectious", rows), point.read("peak_time", rows)
+    chosen = (4 * peaks >= peaks.max()) & (when >= times[0]) & (when <= times[-1])
+    if not chosen.any():
+        return
+    true, shown = peaks[chosen].mean(), point.read("infectious", rows)[chosen].max(axis=1).mean()
+    chance = 2 * math.sqrt(true) * result.stochastic  # any grid misses the last flickers
+    if shown < _LEAST_SHOWN * true - chance:
+        step = times[1] - times[0]
+        finer = min(point.setting("disease.infectious_period"), step) / 4
+        points = min(math.ceil(times[-1] / finer / 100) * 100 + 1, input_limits.POINTS)
+        shown, true = (f"{x:,.0f}" if x >= 100 else f"{x:.3g}" for x in (shown, true))
+        yield Caution(
+            "grid",
+            f"The time grid, in steps of {step:.3g}, misses the peak: the recorded curves reach "
+            f"{shown} infectious where the outbreaks reach {true}. Final sizes and peaks are "
+            f"right, but curves and their pictures are not. Set run.points = {points}, or a "
+            f"run.t_end below {times[-1]:g}.",
+        )
+
+
+def transposed_matrix(model: Model) -> Iterator[Caution]:
+    """Warn of a contact matrix that suits the groups' sizes far better the other way round."""
+    matrix = model.contacts
+    if matrix and matrix.imbalance > max(_MUCH_BETTER * matrix.other_imbalance, _LEAST_IMBALANCE):
+        other = "contacts" if matrix.rows == "respondents" else "respondents"
+        yield Caution(
+            "transposed",
+            f"The contact matrix may be transposed. With its rows as {matrix.rows}, the contacts "
+            f"that two groups have with each other differ by {matrix.imbalance:.3f} of their sum, "
+            f"and the other way round by only {matrix.other_imbalance:.3f}. That would leave R₀ as "
+            f'it is, and change who is infected. If so, set groups.rows = "{other}".',
+        )
+
+
+def _approximations(model: Model) -> Iterator[Caution]:
+    """Warn of where an engine that is not exact fails, which the model alone tells."""
+    forecast, leaps = Forecast(model), ENGINES[model.run.engine] is Method.LEAPING
+    yield from inaccurate_bins(forecast)
+    has_waves = model.timeline.contact.rises or not model.has(CLOSED_FORM)
+    if leaps:
+        yield from compounding_leaps(model, forecast.solution) if has_waves else ()
+    else:
+        yield from (*rare_spreaders(forecast.theory), *few_imports(model))
+        yield from deep_trough(forecast.theory, forecast.solution) if has_waves else ()
+
+
+def review(point: Point, model: Model | None = None) -> list[Caution]:
+    """Return the cautions of one sweep point. Give its model if that has been made already."""
+    cautions: list[Caution] = []
+    is_exact = ENGINES.get(point.setting("run.engine"), Method.EXACT) is Method.EXACT
+    if (not is_exact or "groups" in point.result.tables) and (model := model or point.known_model):
+        cautions = [*transposed_matrix(model), *(() if is_exact else _approximations(model))]
+    return [*cautions, *missed_peaks(point)]

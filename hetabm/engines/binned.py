@@ -31,7 +31,7 @@ class Binned(Engine):
     @classmethod
     def obstacles(cls, scenario: Scenario) -> Iterator[str]:
         yield from stage_obstacles(scenario, steps_in_time=True)
-        yield from bin_obstacles(scenario)
+        yield from bin_obstacles(scenario.run)
 
     @classmethod
     def memory(cls, scenario: Scenario) -> Memory:

@@ -3,12 +3,10 @@
 from collections.abc import Iterator
 from typing import Any, ClassVar
 
-import numpy as np
-
-from ..continuum.course import DEFAULT_TOLERANCE
-from ..continuum.either import course_of, limit_of
+from ..continuum.mean_field import MeanField
+from ..continuum.solution import DEFAULT_TOLERANCE, solve
 from ..model.run import time_grid
-from ..scenario import Scenario
+from ..scenario import Scenario, model_of
 from ..scenario.in_use import WITH_GROUPS
 from .base import Batch, Engine, Memory
 from .obstacles import stage_obstacles
@@ -33,13 +31,11 @@ class Continuum(Engine):
         return Memory(0, 0)
 
     def run(self, first: int, count: int) -> Batch:
-        scenario = self.scenario
-        tolerance = scenario.run.tolerance or DEFAULT_TOLERANCE
-        course = course_of(limit_of(scenario), time_grid(scenario.run), tolerance)
-        batch = {name: values[None] for name, values in course.series.items()}
-        for name in ("final_size", "peak_infectious", "peak_time", "duration"):
-            batch[name] = np.array([getattr(course, name)], dtype=float)
-        return {**batch, "events": count_events(scenario, batch["final_size"])}
+        model = model_of(self.scenario)
+        tolerance = model.run.tolerance or DEFAULT_TOLERANCE
+        variables = solve(MeanField(model), time_grid(model.run), tolerance).variables
+        batch = {name: values[None] for name, values in variables.items()}
+        return {**batch, "events": count_events(self.scenario, batch["final_size"])}
 
 
 ENGINE = Continuum

@@ -5,9 +5,9 @@ from collections.abc import Iterator
 from hetabm_kernels.people.window import Traits, nobody
 
 from .. import input_limits
-from ..continuum.outlook import Forecast
+from ..continuum.run_defaults import Forecast
 from ..population.makeup import makeup_of
-from ..scenario import Scenario
+from ..scenario import Scenario, model_of
 from .base import Memory
 from .marginal_tables import marginal_tables
 from .sellke import Sellke, merges
@@ -46,7 +46,9 @@ class Marginal(Sellke):
             return Memory(0, 0)
         at_once = float(scenario.population.size)
         if at_once > _FORECAST_FROM:
-            at_once = min(at_once, 2 * Forecast(scenario).course.trajectory.infected.max())
+            at_once = min(
+                at_once, 2 * Forecast(model_of(scenario)).solution.trajectory.infected.max()
+            )
         return Memory(0, cls.bytes_per_person(scenario) * at_once)
 
     @classmethod

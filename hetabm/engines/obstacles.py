@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from ..input_limits import BINS, GAUSS_BINS, STAGE_RATIO, STAGES
+from ..model.run import Run
 from ..population.disease import stage_rates, unstaged_shape
 from ..scenario import Scenario
 
@@ -18,10 +19,10 @@ def stage_obstacles(scenario: Scenario, steps_in_time: bool) -> Iterator[str]:
         yield f"step through periods whose stages differ over {STAGE_RATIO:,}-fold in length"
 
 
-def bin_obstacles(scenario: Scenario, classes_per_bin: int = 1) -> Iterator[str]:
+def bin_obstacles(run: Run, classes_per_bin: int = 1) -> Iterator[str]:
     """What keeps the population from being binned as asked."""
-    bins = scenario.run.bins or 0
-    if scenario.run.binning == "gauss" and bins > GAUSS_BINS:
+    bins = run.bins or 0
+    if run.binning == "gauss" and bins > GAUSS_BINS:
         yield f"make more than {GAUSS_BINS:,} gauss bins (run.bins); about 32 are enough"
     if bins * classes_per_bin > BINS:
         most = BINS // classes_per_bin

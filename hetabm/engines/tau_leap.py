@@ -11,11 +11,12 @@ from numpy.typing import NDArray
 from hetabm_kernels.leaping import infected, susceptible, tau_leap
 from hetabm_kernels.random_numbers.streams import new_stream
 
+from ..model.model import Model
 from ..model.people import Sampling
 from ..model.quadrature import DELTA_CLASSES, JointQuadrature
 from ..population.disease import stage_rates
 from ..population.makeup import binned_quadrature, dense_rule, makeup_of
-from ..scenario import Scenario
+from ..scenario import Scenario, model_of
 from .base import Batch, Memory
 from .obstacles import bin_obstacles, stage_obstacles
 from .stochastic import Stochastic, Workspace
@@ -33,15 +34,14 @@ def fewest_leaping(tolerance: float) -> int:
     return int(np.clip(0.25 / tolerance, 50, 10_000))
 
 
-def early_stride(scenario: Scenario, tolerance: float) -> float:
+def early_stride(model: Model, tolerance: float) -> float:
     """The stride until the last change of contact.
 
     Each e-fold of growth puts the number infected off by up to stride²/12, and a change of contact
     keeps that error. This holds it to the tolerance over 1.5 times the e-folds of one whole wave.
     """
-    population = scenario.population
-    start = max(population.initial_infectious, fewest_leaping(tolerance))
-    return math.sqrt(12 * tolerance / (1.5 * max(math.log(population.size / start), 2)))
+    start = max(model.first_cases, fewest_leaping(tolerance))
+    return math.sqrt(12 * tolerance / (1.5 * max(math.log(model.size / start), 2)))
 
 
 def _classes_per_bin(scenario: Scenario) -> int:
@@ -60,7 +60,7 @@ class TauLeap(Stochastic):
     @classmethod
     def obstacles(cls, scenario: Scenario) -> Iterator[str]:
         yield from stage_obstacles(scenario, steps_in_time=True)
-        yield from bin_obstacles(scenario, _classes_per_bin(scenario))
+        yield from bin_obstacles(scenario.run, _classes_per_bin(scenario))
         if scenario.run.bins and makeup_of(scenario).sampling is Sampling.LISTED_AND_FRESH:
             yield (
                 "draw the vaccination or infectiousness of listed people anew over bins, but can "
@@ -83,7 +83,9 @@ class TauLeap(Stochastic):
         if cls.follows_people(scenario):
             return 1e-4 + 0.5 * super().seconds(scenario)
         tolerance = scenario.run.tolerance or 1e-3
-        leaps = 40 / (early_stride(scenario, tolerance) if scenario.contact else stride(tolerance))
+        leaps = 40 / (
+            early_stride(model_of(scenario), tolerance) if scenario.contact else stride(tolerance)
+        )
         return leaps * (1e-6 + 25e-9 * (scenario.run.bins or 1) * _classes_per_bin(scenario))
 
     @cached_property
@@ -137,7 +139,7 @@ class TauLeap(Stochastic):
             new_infectiousness = float((biased * infectiousness).sum() / (biased.sum() or 1))
         leaper = tau_leap.Leaper(
             stride(tolerance),
-            early_stride(self.scenario, tolerance),
+            early_stride(model_of(self.scenario), tolerance),
             fewest_leaping(tolerance),
             new_infectiousness,
             infected.new_stages(rates, onset),

@@ -15,7 +15,7 @@ from .. import checks, input_limits
 from ..analysis.moments import share_interval
 from ..answers.fits import Check, Estimate, Homogeneity, Performance
 from ..cautions import Caution
-from ..cautions.telling import percent
+from ..cautions.warnings import percent
 from ..errors import RunError, listing
 from ..running.machine import usable_cores
 from .estimation import finite

@@ -32,8 +32,9 @@ def progress_values(phi: ArrayLike) -> Floats:
 
 def in_blocks(tilt: Callable[[Floats], Tilt], phi: Floats, nodes: int) -> Tilt:
     """Apply a function of a column of φ to as many at once as keep φ × nodes small."""
-    rows = max(1, 200_000 // nodes)
-    parts = [tilt(phi[start : start + rows, None]) for start in range(0, max(phi.size, 1), rows)]
+    if phi.size <= (rows := max(1, 200_000 // nodes)):
+        return tilt(phi[:, None])
+    parts = [tilt(phi[start : start + rows, None]) for start in range(0, phi.size, rows)]
     return Tilt(*(np.concatenate(part) for part in zip(*parts, strict=True)))
 
 

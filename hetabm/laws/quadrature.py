@@ -14,6 +14,8 @@ class Quadrature(Law):
         self.values, self.weights = values[kept], weights[kept] / weights.sum()
 
     def tilt(self, phi: Floats) -> Tilt:
+        if self.values.size == 1 and (value := self.values[0]):  # as in every classic SIR
+            return Tilt(-value * phi, np.full(phi.shape, value), np.zeros(phi.shape))
         logs, lowest = np.log(self.weights), self.values.min()
         tilt = in_blocks(
             lambda column: weigh(self.values, logs - column * (self.values - lowest)),

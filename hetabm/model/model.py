@@ -1,6 +1,7 @@
 """The model of one sweep point: its people, its disease and its timeline."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -171,6 +172,11 @@ class Model:
         """Return a copy with these parts, which undo the options that took a property away."""
         kept = tuple(option for option in self.options if regained in option.keeps)
         return replace(self, options=kept, **parts)
+
+    def with_traits(self, traits: Iterable[Traits]) -> "Model":
+        """Return a copy whose groups have these traits."""
+        pairs = zip(self.groups, traits, strict=True)
+        return replace(self, groups=tuple(replace(group, traits=new) for group, new in pairs))
 
     def with_run(self, **keys: Any) -> "Model":
         """Return a copy with some keys of [run] set."""

@@ -12,9 +12,10 @@ from ..analysis.summary import summarise_point
 from ..analysis.summary_cautions import shape_cautions
 from ..cautions import issue, sentences
 from ..errors import InputError
+from ..model.properties import Property
 from ..results.reader import Result, Runs, open_result
 from ..scenario.sweep import describe
-from .points import At, one_point, plain_limit
+from .points import At, one_point, theory_of
 from .style import BLUE, CONTINUUM, MOST_NAMED, axes, finish, shade
 
 _SWEPT = {
@@ -47,11 +48,11 @@ def final_sizes(
         label = f"{majors:,} major" + f"; {minors:,} minor not shown" * bool(minors)
         label = label if majors else f"{minors:,} minor"
         ax.stairs(counts, 100 * edges / size, fill=True, color=BLUE, alpha=0.6, label=label)
-        limit = plain_limit(point)
-        if limit and not limit.scenario.contact and limit.initial_reproduction > 1 and majors > 1:
-            centre = size * limit.outcome(limit.first_share).size
-            spread = np.sqrt(size * limit.size_variance(limit.first_share, False))
-            if not limit.makeup.independent_people or spread < 1:
+        theory = theory_of(point, Property.ONE_ORDER | Property.TIMELESS_SIZE)
+        if theory and theory.initial_reproduction > 1 and majors > 1:
+            centre = size * theory.final_size(theory.model.first_share)
+            spread = np.sqrt(size * theory.size_variance(theory.model.first_share, fixed=False))
+            if not theory.model.group.independent_people or spread < 1:
                 ax.axvline(100 * centre / size, **CONTINUUM)
             else:
                 scores = np.linspace(-4, 4, 200)

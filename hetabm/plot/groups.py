@@ -5,11 +5,10 @@ from matplotlib.axes import Axes
 
 from ..analysis.majors import bands, count_majors, cutoff_of
 from ..checks import Floats
-from ..continuum.course import Course, has_course
-from ..continuum.either import course_of
+from ..continuum.solution import Solution, is_solvable, solve
 from ..errors import InputError
 from ..results.reader import Point, Runs
-from .points import At, any_limit, one_point
+from .points import At, one_point, theory_of
 from .style import BLUE, MOST_NAMED, VERMILION, axes, colour_of, drawable, legend_above
 
 _MOST_TICKS = 30
@@ -25,9 +24,9 @@ def _quantiles(point: Point, name: str, cutoff: float | None) -> tuple[Floats, F
     return found * percent, percent
 
 
-def _continuum(point: Point, times: Floats) -> Course | None:
-    limit = any_limit(point) if point.result.stochastic else None
-    return course_of(limit, times, 1e-7) if limit and has_course(limit.scenario) else None
+def _continuum(point: Point, times: Floats) -> Solution | None:
+    theory = theory_of(point) if point.result.stochastic else None
+    return solve(theory, times, 1e-7) if theory and is_solvable(theory.model) else None
 
 
 def group_outbreaks(
@@ -37,14 +36,14 @@ def group_outbreaks(
     with one_point(runs, at, "infectious_by_group") as point:
         names, times = point.result.groups, point.result.coordinate("time")
         found, percent = _quantiles(point, "infectious_by_group", cutoff)
-        course = _continuum(point, times) if len(names) <= MOST_NAMED else None
+        solution = _continuum(point, times) if len(names) <= MOST_NAMED else None
     ax, entries = axes(ax, "time", "infectious (% of the group)"), []
     for index, name in enumerate(names):
         line = ax.plot(times, found[0, :, index], color=colour_of(index, len(names)))[0]
         if len(names) <= MOST_NAMED or index in (0, len(names) - 1):
             entries.append((line, name[:40]))
-    if course:
-        curves = course.series["infectious_by_group"] * percent
+    if solution:
+        curves = solution.variables["infectious_by_group"] * percent
         entries.append((ax.plot(times, curves, "--", color="0.3", linewidth=0.8)[0], "continuum"))
     highest = np.nanmax(found[0], axis=1)
     visible = times[highest >= 0.002 * highest.max()]
@@ -58,13 +57,13 @@ def group_final_sizes(
     """The share of each group that the major outbreaks infect, beside the continuum's."""
     with one_point(runs, at, "final_size_by_group") as point:
         (median, low, high), percent = _quantiles(point, "final_size_by_group", cutoff)
-        names, course = point.result.groups, _continuum(point, np.empty(0))
+        names, solution = point.result.groups, _continuum(point, np.empty(0))
         label = "median and middle 95 %" if point.result.stochastic else "computed"
     ax, places = axes(ax, "group", "final size (% of the group)"), np.arange(len(names))
     spread = np.abs([median - low, high - median])
     entries = [(ax.errorbar(places, median, spread, fmt="o", color=BLUE, markersize=4), label)]
-    if course:
-        shares = course.series["final_size_by_group"] * percent
+    if solution:
+        shares = solution.variables["final_size_by_group"] * percent
         marks = ax.errorbar(places, shares, fmt="_", color=VERMILION, markersize=12)
         entries.append((marks, "continuum"))
     step = -(-len(names) // _MOST_TICKS)

@@ -12,10 +12,11 @@ from ..analysis.theory import classic
 from ..cautions import issue, sentences
 from ..cautions.few_people import deep_trough
 from ..checks import Floats
-from ..continuum.course import has_course
-from ..continuum.either import course_of, limit_of
+from ..continuum.mean_field import MeanField
+from ..continuum.solution import is_solvable, solve
+from ..model.properties import Property
 from ..results.reader import Point, Runs
-from .points import At, any_limit, one_point
+from .points import At, one_point, theory_of
 from .style import BLUE, CLASSIC, CONTINUUM, axes, finish
 
 # From some times and a variable's values at them, on its last axis, to times and values to draw.
@@ -44,15 +45,16 @@ def _draw_bands(point: Point, ax: Axes, name: str, shown: Shown, cutoff: float |
 def _draw_curves(point: Point, ax: Axes, name: str, shown: Shown, cutoff: float | None) -> Axes:
     """A variable's bands, the continuum and the classic model."""
     times, end = point.result.coordinate("time"), _draw_bands(point, ax, name, shown, cutoff)
-    limit, cautions = any_limit(point), shape_cautions(point, cutoff)
-    if limit and has_course(limit.scenario):
+    theory, cautions = theory_of(point), shape_cautions(point, cutoff)
+    if theory and is_solvable(theory.model):
         fine = np.linspace(times[0], times[-1], 1000)
-        alike = {**CLASSIC, "label": "all alike"} if limit.scenario.immunity else CLASSIC
-        for own, style in ((limit, CONTINUUM), (limit_of(classic(limit.scenario)), alike)):
-            course = course_of(own, fine, 1e-7)
-            ax.plot(*shown(fine, course.series[name]), **style)
-            if own is limit and point.result.stochastic:
-                cautions += deep_trough(limit, course)
+        is_sir = theory.model.has(Property.ONE_INFECTION)
+        alike = CLASSIC if is_sir else {**CLASSIC, "label": "all alike"}
+        for drawn, style in ((theory, CONTINUUM), (MeanField(classic(point.scenario)), alike)):
+            solution = solve(drawn, fine, 1e-7)
+            ax.plot(*shown(fine, solution.variables[name]), **style)
+            if drawn is theory and point.result.stochastic:
+                cautions += deep_trough(theory, solution)
     issue(sentences([(point.labels, cautions)]))
     ax.set(xlim=(times[0], end), ylim=(0, 1.05 * ax.dataLim.y1 or 1))
     return finish(ax)

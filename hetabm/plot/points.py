@@ -3,13 +3,10 @@
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 
-from ..continuum.either import limit_of
-from ..continuum.group_limit import OPTIONS as GROUP_OPTIONS
-from ..continuum.group_limit import GroupLimit
-from ..continuum.limit import OPTIONS, Limit
+from ..continuum.mean_field import MeanField
 from ..errors import InputError
+from ..model.properties import Property
 from ..results.reader import Point, Runs, open_result
-from ..scenario.in_use import first_uncovered
 
 At = Mapping[str, float] | None
 
@@ -31,13 +28,7 @@ def one_point(runs: Runs, at: At, needs: str) -> Iterator[Point]:
         yield result.one_point(at)
 
 
-def plain_limit(point: Point) -> Limit | None:
-    """None if there is no theory, or the result does not hold the user's own distribution."""
-    scenario = point.known_scenario
-    return Limit(scenario) if scenario and not first_uncovered(scenario, OPTIONS) else None
-
-
-def any_limit(point: Point) -> Limit | GroupLimit | None:
-    """The same, or that of its groups."""
-    scenario = point.known_scenario
-    return limit_of(scenario) if scenario and not first_uncovered(scenario, GROUP_OPTIONS) else None
+def theory_of(point: Point, needed: Property = Property.KNOWN_FLOWS) -> MeanField | None:
+    """Return a point's theory, if its model has these properties and the result still holds it."""
+    model = point.known_model
+    return MeanField(model) if model and model.has(needed) else None

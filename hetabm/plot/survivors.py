@@ -6,8 +6,9 @@ from scipy import special
 
 from ..analysis.majors import cutoff_of, major_sample
 from ..checks import Floats
+from ..model.properties import Property
 from ..results.reader import Point, Runs
-from .points import At, one_point, plain_limit
+from .points import At, one_point, theory_of
 from .style import BLUE, CONTINUUM, MOST_NAMED, axes, finish, shade
 
 _TRACES = 30
@@ -37,8 +38,10 @@ def mean_susceptibility(runs: Runs, ax: Axes | None = None, *, at: At = None) ->
         start = point.setting("population.size") - point.setting("population.initial_infectious")
         start -= point.setting("population.initial_recovered") or 0
         phi = _trace(point, ax, "susceptible", "mean_susceptibility", 1 / (start or 1))
-        if limit := plain_limit(point):
-            ax.plot(limit.people.surviving(phi), limit.people.mean(phi), **CONTINUUM)
+        if theory := theory_of(point, Property.ONE_ORDER):
+            ax.plot(
+                theory.people.laws[0].surviving(phi), theory.people.laws[0].mean(phi), **CONTINUUM
+            )
     if ax.dataLim.x1 > 0 and ax.dataLim.y1 > 0:
         ax.set(xscale="log", yscale="log")
         for axis in (ax.xaxis, ax.yaxis):
@@ -54,8 +57,8 @@ def order(runs: Runs, ax: Axes | None = None, *, at: At = None) -> Axes:
     with one_point(runs, at, "order") as point:
         ax = axes(ax, "progress φ", "order, variance / mean²")
         phi = _trace(point, ax, "progress", "order", 1.0)
-        if limit := plain_limit(point):
-            ax.plot(phi, limit.people.order(phi), **CONTINUUM)
+        if theory := theory_of(point, Property.ONE_ORDER):
+            ax.plot(phi, theory.people.laws[0].order(phi), **CONTINUUM)
     ax.set_ylim(0, max(1.3 * ax.dataLim.y1, 0.1))
     return finish(ax)
 
@@ -78,8 +81,8 @@ def snapshots(runs: Runs, ax: Axes | None = None, *, at: At = None) -> Axes:
         counts = sum(
             np.nansum(b["snapshot_counts"], axis=0) for b in point.blocks("snapshot_counts")
         )
-        limit = plain_limit(point)
-    shape = limit and limit.scenario.susceptibility.limit_shape
+        theory = theory_of(point, Property.ONE_ORDER)
+    shape = theory and theory.model.traits.susceptibility.limit_shape
     for index, (mark, row) in enumerate(zip(marks, np.asarray(counts), strict=True)):
         colour = shade(index, marks.size)
         label = f"φ = {mark:g}" if marks.size <= MOST_NAMED else None
@@ -89,13 +92,13 @@ def snapshots(runs: Runs, ax: Axes | None = None, *, at: At = None) -> Axes:
         ax.stairs(
             row[1:-1] / row.sum() / np.diff(np.log(edges)), edges, color=colour, label=label, lw=1.5
         )
-        if limit and shape:
-            scaled = edges * shape / limit.people.mean(mark)
+        if theory and shape:
+            scaled = edges * shape / theory.people.laws[0].mean(mark)
             height = np.exp(shape * np.log(scaled) - scaled - special.gammaln(shape))
             ax.plot(edges, height, "--", color=colour, linewidth=1)
     _span_values(ax, edges, np.sum(counts, axis=0)[1:-1])
     title = f"dashed: gamma, k = {shape:g}" if shape else "no gamma limit"
-    return finish(ax, title if limit else None)
+    return finish(ax, title if theory else None)
 
 
 def who_is_left(runs: Runs, ax: Axes | None = None, *, at: At = None) -> Axes:

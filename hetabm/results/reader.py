@@ -16,8 +16,9 @@ from numpy.typing import NDArray
 
 from .. import checks
 from ..errors import InputError, listing, shown
+from ..model.model import Model
 from ..outputs import PathLike, as_path
-from ..scenario import Scenario
+from ..scenario import Scenario, model_of
 from ..scenario.options.groups import apportion
 from ..scenario.sweep import sweep_point
 from .datasets import Replicates, as_result, which_replicates
@@ -64,14 +65,19 @@ class Point:
 
     @cached_property
     def scenario(self) -> Scenario:
-        """Its own, with no sweep."""
+        """The scenario at this point, with no sweep."""
         return sweep_point(self.result.scenario, self.labels)
 
     @property
-    def known_scenario(self) -> Scenario | None:
-        """The same, or None if its distribution was the user's own object, which is not stored."""
+    def model(self) -> Model:
+        """What its scenario means."""
+        return model_of(self.scenario)
+
+    @property
+    def known_model(self) -> Model | None:
+        """Its model, or None if its distribution was the user's own object, which is not stored."""
         try:
-            return self.scenario
+            return self.model
         except InputError:
             return None
 

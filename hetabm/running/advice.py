@@ -2,14 +2,12 @@
 
 from itertools import islice
 
-from ..continuum.outlook import Forecast
+from ..continuum.run_defaults import Forecast
 from ..engines import engine_class
 from ..errors import listing
 from ..model.people import Sampling
 from ..model.run import ENGINES, Method
-from ..population.disease import contact_segments
-from ..population.makeup import makeup_of
-from ..scenario import Scenario
+from ..scenario import Scenario, model_of
 from ..scenario.in_use import has_renewals
 from ..scenario.sweep import sweep_points
 from .plan import Plan
@@ -23,18 +21,15 @@ _POINTS = 20  # of a sweep that are looked at
 
 
 def _wastes_people(scenario: Scenario) -> bool:
-    """Whether most of the people who are drawn are never infected, and need not be drawn."""
-    if (
-        engine_class("marginal").refusal(scenario)
-        or makeup_of(scenario).sampling is not Sampling.FRESH
-    ):
+    """Return whether most of the people who are drawn are never infected, and need not be drawn."""
+    model = model_of(scenario)
+    if engine_class("marginal").refusal(scenario) or model.group.sampling is not Sampling.FRESH:
         return False
-    if contact_segments(scenario)[1].max() > 1:  # the forecast is for full contact
+    if model.timeline.contact.levels.max() > 1:  # the forecast is for full contact
         return False
-    forecast = Forecast(scenario)
-    limit = forecast.limit
-    chance = limit.major_probability() if limit.initial_reproduction > 1 else 1.0
-    return chance * limit.infected(forecast.progress, limit.first_share) < _FEW
+    forecast = Forecast(model)
+    chance = forecast.theory.major_probability() if forecast.theory.initial_reproduction > 1 else 1
+    return chance * forecast.final_size(model.first_share) < _FEW
 
 
 def advice(plan: Plan) -> str | None:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..continuum.outlook import covering_time, major_cutoff
+from ..continuum.run_defaults import covering_time, major_cutoff
 from ..engines import check_options, engine_class, stand_in
 from ..engines.base import Memory
 from ..errors import InputError, amount
@@ -128,9 +128,9 @@ def make_plan(scenario: Scenario, seed: int | None = None) -> Plan:
         except InputError as error:
             where = f"At the sweep point {describe(labels)}: " if labels else ""
             raise InputError(f"{where}{error}") from None
-        cutoffs.append(major_cutoff(point) if engine.stochastic else 0.0)
+        cutoffs.append(major_cutoff(model_of(point)) if engine.stochastic else 0.0)
         if engine.timed and run.t_end is None:
-            ends.append(covering_time(point))
+            ends.append(covering_time(model_of(point)))
         own = engine_class(run.engine, point)
         memories.append(own.memory(point))
         seconds = max(seconds, own.seconds(point))

@@ -15,7 +15,7 @@ from ..results.memory import Arrays
 from ..results.opening import is_hdf5
 from ..results.reader import Runs, load, open_result
 from ..results.scenarios import scenario_from
-from ..scenario import Scenario, ScenarioLike
+from ..scenario import Scenario, ScenarioLike, model_of
 from ..scenario.sources import accounts, files_read
 from ..scenario.sweep import sweep_points
 from .execution import Execution
@@ -62,7 +62,9 @@ class Runner:
         """Issue the warnings about what has been run."""
         with open_result(runs) as result:
             pairs = zip(result.points(), sweep_points(self._resolved), strict=True)
-            issue(sentences((labels, review(point, own)) for point, (labels, own) in pairs))
+            issue(
+                sentences((labels, review(point, model_of(one))) for point, (labels, one) in pairs)
+            )
 
 
 def output_path(output: PathLike, given: ScenarioLike, resume: bool, overwrite: bool) -> Path:

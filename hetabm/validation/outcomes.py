@@ -167,7 +167,7 @@ def check_endemic(subject: Subject) -> Iterator[Check]:
     scenario, limit, times = subject.scenario, subject.group_limit, subject.times
     if not scenario.immunity:
         return
-    state = Endemic(scenario, limit.binned)
+    state = Endemic(subject.point.model, limit.binned)
     if not (expected := state.infectious()).any():
         yield Skipped(ENDEMIC, "The disease cannot persist.")
         return

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from scipy import special
 
 from ..checks import Floats
-from ..continuum.outlook import major_cutoff
+from ..continuum.run_defaults import major_cutoff
 from ..engines.seeds import stream_keys
 from ..model.people import Sampling
 from ..population.disease import contact_segments
@@ -127,7 +127,7 @@ def check_against_reference(subject: Subject) -> Iterator[Check]:
         yield Skipped("totals", obstacle, AGAINST)
         return
     own = {name: subject.sample(name, _MOST) for name in filter(subject.holds, _TOTALS)}
-    other, cutoff = simulate_reference(subject, count), major_cutoff(subject.scenario)
+    other, cutoff = simulate_reference(subject, count), major_cutoff(subject.point.model)
     own_chosen, other_chosen = own["final_size"] >= cutoff, other["final_size"] >= cutoff
     yield _same_share(own_chosen, other_chosen)
     which = "major"

@@ -2,10 +2,11 @@
 
 import numpy as np
 import pytest
+import xarray as xr
 from scipy import integrate
 
 import hetabm
-from scenarios import AGES, ALIKE, gamma, lockdown, tables, told
+from scenarios import AGES, ALIKE, gamma, lockdown, run, tables, told
 from studies import ACTIVITY, DUTCH, FINALSIZE
 
 
@@ -39,7 +40,7 @@ OPTIONS = [
     {"infectiousness": {**gamma(0.5), "correlation": 0.5}, "infectious_shape": np.inf},
     {"vaccination": {"coverage": 0.2, "efficacy": 0.6, "target": "most_susceptible"}},
     {"contact": {**lockdown(5, 20, 0.2), "between": "linear"}},
-    pytest.param({"latent_period": 1e-4}, marks=pytest.mark.long),  # stiff
+    {"latent_period": 1e-4},  # stiff
     {"r0": 1, "size": 10**12, "initial_infectious": 1},
 ]
 
@@ -54,6 +55,14 @@ def test_groups_that_mix_evenly_are_one_population(keys):
         assert found[key] == (pytest.approx(value, rel=error) if type(value) is float else value)
     size = pytest.approx(whole["final_size"], rel=1e-7)
     assert by_group(found) == [size, size, None, size]
+
+
+def test_many_groups_are_solved_by_iteration_as_few_are_by_elimination(monkeypatch):
+    contacts = np.random.default_rng(1).random((12, 12)) ** 3
+    keys = {"groups": {"sizes": range(1, 13), "contacts": contacts}, "engine": "continuum"}
+    iterated = run(latent_period=2, **keys)
+    monkeypatch.setattr("hetabm.continuum.collocation._MOST_DENSE", 12)
+    xr.testing.assert_allclose(iterated, run(latent_period=2, **keys), rtol=1e-9)
 
 
 def test_multipliers_are_a_discrete_distribution():

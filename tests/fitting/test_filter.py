@@ -6,9 +6,11 @@ import pytest
 from scipy import integrate, stats
 
 import hetabm
-from hetabm.continuum.either import course_of, limit_of
+from hetabm.continuum.mean_field import MeanField
+from hetabm.continuum.solution import solve
 from hetabm.fitting.outbreaks.likelihood import Design, Likelihood
 from hetabm.fitting.outbreaks.simulation import simulate_reports
+from hetabm.scenario import model_of
 from hetabm_kernels.compiler.jit import kernel
 from hetabm_kernels.filtering.probability import log_probability
 from studies import model, usual_cases
@@ -119,7 +121,7 @@ def test_forecasts_have_the_mean_and_variance_of_exact_outbreaks(name, effort):
 @pytest.mark.parametrize("name", MODELS)
 def test_the_curve_is_the_continuums(name):
     scenario = model(MODELS[name])
-    expected = course_of(limit_of(scenario), np.arange(3.0, 61, 3)).series["infectious"]
+    expected = solve(MeanField(model_of(scenario)), np.arange(3.0, 61, 3)).variables["infectious"]
     means = run_filter(scenario, range(3, 61, 3), [np.nan] * 20, "prevalence", "curve")[1][0]
     assert means == pytest.approx(expected, rel=2e-4)
 

@@ -9,9 +9,9 @@ import pytest
 from scipy import stats
 
 import hetabm
-from hetabm.continuum import equations
 from hetabm.engines import stochastic
 from hetabm.engines.sampling import Sampler
+from hetabm.model.model import Stages
 from scenarios import (
     ALIKE,
     SEIR,
@@ -112,8 +112,8 @@ def test_every_variable_of_a_deterministic_run_is_checked():
 
 
 def test_the_continuum_is_not_only_held_against_itself(monkeypatch):
-    true = equations.stage_rates
-    monkeypatch.setattr(equations, "stage_rates", lambda *given: (true(*given)[0] * [1.02, 1], 1))
+    true = Stages.rates
+    monkeypatch.setattr(Stages, "rates", lambda *given: (true(*given)[0] * [1.02, 1], 1))
     assert "∫E dt / (cases · period)" in failures(run(engine="continuum", **SEIR))
     assert hetabm.validate(run(engine="continuum", points=5, **SEIR))["verdict"] == "inconclusive"
 

@@ -1,7 +1,7 @@
 """How fast an engine's error falls with bins, population size or tolerance."""
 
 from collections.abc import Iterable, Sequence
-from itertools import islice
+from itertools import chain, islice
 from typing import TYPE_CHECKING
 
 from ... import checks, input_limits
@@ -9,13 +9,13 @@ from ...answers import Convergence
 from ...answers.assembly import by_point
 from ...cautions import Caution
 from ...cautions.few_people import deep_trough
-from ...continuum.limit import require_theory
-from ...continuum.outlook import Forecast
+from ...continuum.mean_field import require_theory
+from ...continuum.run_defaults import Forecast
 from ...errors import InputError
-from ...population.disease import contact_rises
+from ...model.properties import Property
 from ...results.scenarios import single_point
 from ...running.simulate import Runner
-from ...scenario import Scenario, ScenarioLike
+from ...scenario import Scenario, ScenarioLike, model_of
 from .bins import over_bins
 from .ensembles import over_sizes, over_tolerances, resized
 
@@ -25,8 +25,9 @@ if TYPE_CHECKING:
 
 def _troughs(scenarios: Iterable[Scenario]) -> list[Caution]:
     """The first caution on the deterministic outbreaks that a study measures against."""
-    forecasts = (Forecast(scenario) for scenario in scenarios if contact_rises(scenario))
-    return list(islice((found for f in forecasts for found in deep_trough(f.limit, f.course)), 1))
+    models = (model for model in map(model_of, scenarios) if model.timeline.contact.rises)
+    troughs = (deep_trough(one.theory, one.solution) for one in map(Forecast, models))
+    return list(islice(chain.from_iterable(troughs), 1))
 
 
 def converge(
@@ -57,7 +58,7 @@ def converge(
         raise InputError(f"{study} needs at least two different values to show convergence.")
     accuracy = checks.number("accuracy", accuracy, 1e-15, 1)
     one = single_point(scenario, "converge")
-    require_theory(one)
+    require_theory(model_of(one), Property.ONE_ORDER)
 
     def run(own: Scenario) -> "xarray.Dataset":
         """Without the warnings of `simulate`: coarse settings are what a study is about."""

@@ -7,10 +7,10 @@ import numpy as np
 
 from ...answers.convergence import Convergence, ConvergenceRow
 from ...checks import Floats
-from ...continuum.limit import Limit
+from ...continuum.mean_field import MeanField
 from ...laws.law import Law
 from ...running.plan import make_plan
-from ...scenario import Scenario
+from ...scenario import Scenario, model_of
 from .power_laws import Simulator, fit_power
 
 _TOLERANCE = 1e-12  # of both solvers in a study of bins, unless the scenario asks for less
@@ -54,7 +54,7 @@ def over_bins(
     changes = {"run.engine": "binned", "run.tolerance": tolerance, "run.snapshots": None}
     scenario = make_plan(scenario.replace({**changes, "run.bins": counts[-1]})).scenario
     exact = run(scenario.replace({"run.engine": "continuum"})).isel(replicate=0)
-    size, law = scenario.population.size, Limit(scenario).people
+    size, law = scenario.population.size, MeanField(model_of(scenario)).people.laws[0]
     rows: list[ConvergenceRow] = []
     for count in counts:
         found = run(scenario.replace({"run.bins": count})).isel(replicate=0)

@@ -4,19 +4,18 @@ import math
 import secrets
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
 from ...answers.convergence import Convergence, ConvergenceRow
 from ...checks import Floats
-from ...continuum.chance import timing_variance
-from ...continuum.course import follow, has_course
-from ...continuum.limit import Limit
-from ...continuum.outlook import Forecast
+from ...continuum.extinction_risk import timing_variance
+from ...continuum.mean_field import MeanField
+from ...continuum.run_defaults import Forecast
+from ...continuum.solution import is_solvable, solve
 from ...engines import engine_class
 from ...errors import InputError
-from ...population.makeup import makeup_of
+from ...model.model import Model
+from ...model.properties import Property
 from ...running.plan import make_plan
-from ...scenario import Scenario
+from ...scenario import Scenario, model_of
 from ..moments import Moments
 from .power_laws import Simulator, fit_power
 
@@ -63,37 +62,37 @@ def resized(scenario: Scenario, size: int) -> Scenario:
 
     When contact changes, timing matters, and converges only if the first cases grow with N.
     """
-    population = scenario.population
-    cases = population.initial_infectious * (size / population.size if scenario.contact else 1)
+    population, is_timeless = scenario.population, model_of(scenario).has(Property.TIMELESS_SIZE)
+    cases = population.initial_infectious * (1 if is_timeless else size / population.size)
     table = {"size": size, "initial_infectious": math.ceil(cases), "sampling": "fresh"}
     return scenario.replace({"population": table})
 
 
 def over_sizes(scenario: Scenario, sizes: list[int], run: Simulator) -> Convergence:
     """The deviation of major outbreaks from the continuum, and its exponent in N."""
-    engine = engine_class(scenario.run.engine)
+    engine, model = engine_class(scenario.run.engine), model_of(scenario)
     if not engine.stochastic:
         raise InputError("--sizes needs a stochastic engine. Set run.engine to gillespie, say.")
-    if makeup_of(scenario).listed:
+    if model.traits.is_listed:
         raise InputError(
             'The number of listed people cannot vary. Set susceptibility.kind to "empirical".'
         )
-    if scenario.contact and not has_course(scenario):
+    if not model.has(Property.TIMELESS_SIZE) and not is_solvable(model):
         raise InputError(
             "With [contact], only whole-number shapes have a continuum to converge to."
         )
     seed, copies = _reseeded(scenario, len(sizes))
     copies = [make_plan(resized(*pair)).scenario for pair in zip(copies, sizes, strict=True)]
     names = {"final_size": "final_size"}
-    if engine.timed and has_course(scenario):
+    if engine.timed and is_solvable(model):
         names["peak"] = "peak_infectious"
     rows: list[ConvergenceRow] = []
     for size, copy in zip(sizes, copies, strict=True):
-        limit = Limit(copy)
-        exact = {"final_size": limit.outcome(limit.first_share).size}
+        theory = MeanField(model_of(copy))
+        exact = {"final_size": theory.final_size(theory.model.first_share)}
         if "peak" in names:
-            course = follow(limit, np.empty(0), 1e-9)
-            exact = {"final_size": course.final_size / size, "peak": course.peak_infectious / size}
+            solution = solve(theory, tolerance=1e-9)
+            exact = {label: solution[name] / size for label, name in names.items()}
         found = _majors(run(copy), names, size, f"size {size:,}")
         squares = {name: _moments((values - exact[name]) ** 2) for name, values in found.items()}
         errors = {name: math.sqrt(moments.mean) for name, moments in squares.items()}
@@ -128,18 +127,18 @@ def _fit_noisy(
     )
 
 
-def _equations_error(scenario: Scenario) -> dict[str, float] | None:
-    """About how far a finite population's means lie from the equations', if that is little."""
-    forecast, size = Forecast(scenario), scenario.population.size
-    course, limit = forecast.course, forecast.limit
-    variance = timing_variance(limit, course.trajectory)
+def _equations_error(model: Model) -> dict[str, float] | None:
+    """Return about how far a finite population's means lie from the equations', if it is little."""
+    forecast, size = Forecast(model), model.size
+    solution = forecast.solution
+    variance = timing_variance(forecast.theory, solution.trajectory)
     if not variance < _MOST_VARIANCE:
         return None
-    cut_short = variance / size * bool(scenario.contact)  # chance in timing then changes sizes
+    cut_short = 0 if model.has(Property.TIMELESS_SIZE) else variance / size  # by chance in timing
     return {
-        "final_size": 3 / size + cut_short * course.final_size,
-        "peak": size ** (-2 / 3) + cut_short * course.peak_infectious,
-        "peak_time": variance * max(course.peak_time, limit.generation_time),
+        "final_size": 3 / size + cut_short * solution["final_size"],
+        "peak": size ** (-2 / 3) + cut_short * solution["peak_infectious"],
+        "peak_time": variance * max(solution["peak_time"], model.stages.generation_time),
     }
 
 
@@ -151,13 +150,13 @@ def over_tolerances(scenario: Scenario, tolerances: list[float], run: Simulator)
     """
     from ...engines.tau_leap import stride
 
-    binned = scenario.run.bins is not None or makeup_of(scenario).alike
+    binned = scenario.run.bins is not None or model_of(scenario).group.alike
     size = scenario.population.size
     changes = {"run.engine": "tau_leap", "run.tolerance": tolerances[0]}
     if binned:  # the equations stand for people drawn anew
         changes["population.sampling"] = "fresh"
     seed, copies = _reseeded(make_plan(scenario.replace(changes)).scenario, 2)
-    base, slack = copies[0], _equations_error(copies[0]) if binned else None
+    base, slack = copies[0], _equations_error(model_of(copies[0])) if binned else None
     if binned and not slack:
         reference = copies[1].replace({"run.tolerance": max(tolerances[0] / _FINER, 1e-9)})
     else:

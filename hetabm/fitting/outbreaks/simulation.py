@@ -5,13 +5,13 @@ import numpy as np
 from hetabm_kernels.outbreak.record import Record
 
 from ...checks import Floats
-from ...continuum.outlook import forecast_of, major_cutoff
+from ...continuum.run_defaults import Forecast, major_cutoff
 from ...engines import Batch
 from ...engines.general import General
 from ...engines.marginal import Marginal
 from ...engines.seeds import stream_keys
 from ...errors import InputError, RunError
-from ...scenario import Scenario
+from ...scenario import Scenario, model_of
 from ...scenario.in_use import has_changes
 from .likelihood import Design
 
@@ -54,8 +54,8 @@ def require_exact(design: Design) -> None:
 
 def taking_off(design: Design) -> float:
     """The size from which an outbreak is one that somebody would fit."""
-    scenario = _watched(design)
-    return min(major_cutoff(scenario), 0.1 * forecast_of(scenario).course.final_size)
+    model = model_of(_watched(design))
+    return min(major_cutoff(model), 0.1 * Forecast(model).solution["final_size"])
 
 
 def _true_counts(batch: Batch, observed: str) -> Floats:

@@ -12,7 +12,7 @@ from ...errors import InputError
 from ...model.model import Model
 from ...sections import Section, number_in, plain_keys, unknown_key
 from ..traits import as_table, parse_distribution
-from .option import Context, Effect, Option, all_but, with_traits
+from .option import Context, Effect, Option, all_but
 
 _NAME = "infectiousness"
 
@@ -65,7 +65,7 @@ def _apply(model: Model, section: Infectiousness) -> Effect:
         replace(group.traits, power=power, infectiousness=law, correlation=correlation)
         for group in model.groups
     )
-    return Effect(with_traits(model, traits), all_but())
+    return Effect(model.with_traits(traits), all_but())
 
 
 OPTION = Option(_NAME, _apply, _parse)

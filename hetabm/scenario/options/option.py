@@ -1,13 +1,11 @@
 """What an option has to provide."""
 
-from collections.abc import Callable, Iterable
-from dataclasses import replace
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from ...distributions import Distribution
 from ...model.model import Model
-from ...model.people import Traits
 from ...model.properties import Property
 
 
@@ -38,9 +36,3 @@ class Option(NamedTuple):
 def all_but(lost: Property = Property(0)) -> Property:  # noqa: B008 - it does not change
     """Return the properties that an option keeps if it takes only these away."""
     return ~lost
-
-
-def with_traits(model: Model, traits: Iterable[Traits]) -> Model:
-    """Return a model whose groups have these traits."""
-    pairs = zip(model.groups, traits, strict=True)
-    return replace(model, groups=tuple(replace(group, traits=new) for group, new in pairs))

@@ -12,7 +12,7 @@ from ...model.model import Model
 from ...model.people import Vaccine
 from ...sections import Section, checked_by, number_in, one_of, plain_keys, series
 from ..by_group import listed
-from .option import Context, Effect, Option, all_but, with_traits
+from .option import Context, Effect, Option, all_but
 
 
 def _coverage(key: str, value: Any) -> float | tuple[float, ...]:
@@ -47,7 +47,7 @@ def _apply(model: Model, vaccination: Vaccination) -> Effect:
         replace(group.traits, vaccine=Vaccine(coverage, *action))
         for group, coverage in zip(model.groups, coverages, strict=True)
     )
-    return Effect(with_traits(model, traits), all_but())
+    return Effect(model.with_traits(traits), all_but())
 
 
 OPTION = Option("vaccination", _apply, _parse)

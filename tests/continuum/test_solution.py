@@ -8,30 +8,31 @@ from scipy import stats
 from scipy.integrate import solve_ivp
 
 import hetabm
-from hetabm.continuum.course import follow
-from hetabm.continuum.limit import Limit
-from scenarios import ALIKE, gamma, tables
+from hetabm.continuum.mean_field import MeanField
+from hetabm.continuum.solution import solve
+from hetabm.scenario import model_of
+from scenarios import AGES, ALIKE, gamma, lockdown, run, tables
 
 some = st.sampled_from
 
 
-def course(times=(), tolerance=1e-11, **keys):
-    limit = Limit(hetabm.Scenario(tables(**keys)))
-    return follow(limit, np.array(times, float), tolerance), limit
+def solved(times=(), tolerance=1e-11, **keys):
+    theory = MeanField(model_of(hetabm.Scenario(tables(**keys))))
+    return solve(theory, np.array(times, float), tolerance), theory
 
 
 def test_the_classic_peak_in_closed_form():
-    found, _ = course(susceptibility=ALIKE, size=1e6, initial_infectious=100, r0=3)
+    found, _ = solved(susceptibility=ALIKE, size=1e6, initial_infectious=100, r0=3)
     peak = 1e6 * (1 - (1 + np.log(3 * 0.9999)) / 3)
-    assert found.peak_infectious == pytest.approx(peak, rel=1e-12)
+    assert found["peak_infectious"] == pytest.approx(peak, rel=1e-12)
 
 
 def test_recovery_through_many_stages_keeps_its_precision_to_the_end():
     times = np.linspace(0, 2.5, 30)
-    found, _ = course(times, r0=0, infectious_shape=30)
+    found, _ = solved(times, r0=0, infectious_shape=30)
     period = stats.gamma(30, scale=1 / 30)
-    np.testing.assert_allclose(found.series["infectious"], 10 * period.sf(times), rtol=1e-9)
-    assert found.duration == pytest.approx(period.isf(0.05), rel=1e-11)
+    np.testing.assert_allclose(found.variables["infectious"], 10 * period.sf(times), rtol=1e-9)
+    assert found["duration"] == pytest.approx(period.isf(0.05), rel=1e-11)
 
 
 def test_against_lsoda_with_a_stiff_latent_period_and_a_ramp():
@@ -45,7 +46,7 @@ def test_against_lsoda_with_a_stiff_latent_period_and_a_ramp():
     expected = solve_ivp(slope, (0, 20), [0, 0, 1e-4], "LSODA", times, rtol=1e-12, atol=1e-22).y
     contact = {"times": [1, 6], "levels": [1, 0.3], "between": "linear"}
     keys = {"size": 1e5, "r0": 4, "latent_period": 1e-4, "contact": contact}
-    series = course(times, susceptibility=gamma(0.5), **keys)[0].series
+    series = solved(times, susceptibility=gamma(0.5), **keys)[0].variables
     found = [series["progress"], series["exposed"] / 1e5, series["infectious"] / 1e5]
     np.testing.assert_allclose(found, expected, rtol=1e-8)
 
@@ -73,6 +74,24 @@ def test_against_lsoda_with_a_stiff_latent_period_and_a_ramp():
     )
 )
 def test_any_outbreak_ends_at_the_final_size_relation(keys):
-    found, limit = course(**keys)
-    expected = keys["size"] * limit.outcome(limit.first_share).size
-    assert found.final_size == pytest.approx(expected, rel=1e-9, abs=0)
+    found, theory = solved(**keys)
+    expected = keys["size"] * theory.final_size(theory.model.first_share)
+    assert found["final_size"] == pytest.approx(expected, rel=1e-9, abs=0)
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"imports": {"rate": 0.01, "until": 3}, "initial_infectious": 0, "groups": AGES},
+        {"imports": {"rate": 1e-4}, "contact": lockdown(2, 6, 0.2)},
+        {"initial_recovered": 500, "latent_period": 2, "latent_infectiousness": 0.5},
+    ],
+    ids=["imports alone", "endless imports", "a wave and early spread"],
+)
+def test_the_closed_form_agrees_with_the_equations_of_each_bin(keys):
+    keys = {**keys, "infectiousness": {"power": 1}, "t_end": 30, "points": 16, "bins": 8}
+    bins = run(engine="binned", **keys)
+    theory = MeanField(model_of(hetabm.Scenario(tables(**keys))), binned=True)
+    variables = solve(theory, bins.time.values).variables
+    for name in set(bins) - {"events"}:
+        np.testing.assert_allclose(variables[name], bins[name][0], 1e-7, 1e-7, err_msg=name)

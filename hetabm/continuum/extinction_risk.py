@@ -12,9 +12,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..checks import Floats
-from ..scenario.in_use import has_changes, imports_end
-from .course import Trajectory
-from .large_population import LargePopulation
+from ..model.properties import Property
+from .mean_field import MeanField
+from .solution import Trajectory
 
 _LIKELY = 0.05  # the chance of dying out from which a trough matters
 _LATER_SHARE = 0.05  # and the share of the final size that must come after it
@@ -28,37 +28,39 @@ class Trough(NamedTuple):
     size: float  # the infections by then, over N
 
 
-def _variance_by_step(limit: LargePopulation, trajectory: Trajectory) -> Floats:
-    """What each step of the trajectory adds to the relative variance of the number infected."""
-    scenario, disease = limit.scenario, limit.scenario.disease
-    offspring = (1 + 1 / disease.infectious_shape) * limit.infectiousness_moment(2)
-    lifetime = disease.latent_period + disease.infectious_period
+def _variance_by_step(theory: MeanField, trajectory: Trajectory) -> Floats:
+    """Return what each step of a trajectory adds to the relative variance of the infected."""
+    stages = theory.model.stages
+    offspring = (1 + 1 / stages.infectious_shape) * theory.infectiousness_moment(2)
+    lifetime = stages.latent_period + stages.infectious_period
     # With a fraction of a first case, counts are not meant as people; take that as one person.
-    people = trajectory.infected / min(scenario.population.initial_infectious or 1, 1)
-    rates = offspring * lifetime / limit.generation_time**2 / np.maximum(people, 1e-100)
+    people = trajectory.infected / min(theory.model.first_cases or 1, 1)
+    rates = offspring * lifetime / stages.generation_time**2 / np.maximum(people, 1e-100)
     return np.asarray(np.diff(trajectory.times) * (rates[1:] + rates[:-1]) / 2)
 
 
-def timing_variance(limit: LargePopulation, trajectory: Trajectory) -> float:
-    """The relative variance of the number infected, by the start of the last wave's decline."""
+def timing_variance(theory: MeanField, trajectory: Trajectory) -> float:
+    """Return the relative variance of the number infected when the last wave starts to decline."""
     rising = np.flatnonzero(np.diff(trajectory.infected) > 0)
-    return float(_variance_by_step(limit, trajectory)[: rising[-1] + 1 if rising.size else 1].sum())
+    steps = rising[-1] + 1 if rising.size else 1
+    return float(_variance_by_step(theory, trajectory)[:steps].sum())
 
 
-def fatal_trough(limit: LargePopulation, trajectory: Trajectory) -> Trough | None:
-    """The first trough in which real outbreaks may well die out, if a wave follows it."""
-    if not (limit.scenario.contact or has_changes(limit.scenario)):
+def fatal_trough(theory: MeanField, trajectory: Trajectory) -> Trough | None:
+    """Return the first trough in which real outbreaks may well die out, if a wave follows it."""
+    model, timeline = theory.model, theory.model.timeline
+    if model.has(Property.FIRST_WAVE | Property.STEADY_CONTACT):
         return None
-    infected, variances = trajectory.infected, _variance_by_step(limit, trajectory)
+    infected, variances = trajectory.infected, _variance_by_step(theory, trajectory)
     before, after = np.maximum.accumulate(infected), np.maximum.accumulate(infected[::-1])[::-1]
     low = (infected < before) & (2 * infected < after)
-    if imports := limit.scenario.imports:  # while they keep coming, nothing dies out
-        arrivals = imports.rate * limit.scenario.population.size * limit.generation_time
-        low &= (arrivals < 1) | (trajectory.times >= imports_end(limit.scenario))
-    final = trajectory.sizes[-1] / limit.scenario.population.size
+    # While imports keep coming, nothing dies out.
+    arrivals = timeline.import_rate * model.size * model.stages.generation_time
+    low &= (arrivals < 1) | (trajectory.times >= timeline.imports_end)
+    final = trajectory.sizes[-1] / model.size
     for start, end in np.flatnonzero(np.diff(low, prepend=False, append=False)).reshape(-1, 2):
         bottom = start + int(infected[start:end].argmin())
-        size = float(trajectory.sizes[bottom] / limit.scenario.population.size)
+        size = float(trajectory.sizes[bottom] / model.size)
         if (
             infected[bottom] < 0.9 * before[bottom]
             and math.exp(-2 / variances[start - 1 : end].sum()) > _LIKELY

@@ -1,0 +1,172 @@
+"""The deterministic outbreak of a large population: its curves, its peak and its end."""
+
+from dataclasses import dataclass
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from ..bin_equations.recorder import Recorder
+from ..bin_equations.stepping import Stepper
+from ..bin_equations.system import BinSystem
+from ..checks import Floats
+from ..model.census import Census, Variables
+from ..model.cohorts import fine_rule
+from ..model.model import Model
+from ..model.properties import Property
+from ..model.quadrature import unvaccinated_bins
+from .collocation import (
+    EXPOSED,
+    INFECTIOUS,
+    NODES,
+    PLACES,
+    PROGRESS,
+    RECOVERED,
+    SLOPES,
+    Equations,
+    Step,
+    interpolate,
+)
+from .mean_field import MeanField
+from .roots import root
+
+DEFAULT_TOLERANCE = 1e-11
+#: With these, those who are left have a closed form, and the solution owes nothing to `binned`.
+CLOSED_FORM = Property.SCULPTED | Property.KNOWN_CONTACT
+
+_FINE_RULE_TOLERANCE = 1e-8  # the rule is no better
+_SUMMITS = 4  # the highest so many turns of I between nodes are looked at closely
+_NO_TIMES = np.empty(0)
+
+
+class Trajectory(NamedTuple):
+    """A whole outbreak at the solver's own times."""
+
+    times: Floats
+    infected: Floats  # the exposed and the infectious, in people
+    sizes: Floats  # infections so far
+
+
+@dataclass(frozen=True)
+class Solution:
+    """A deterministic outbreak, in people."""
+
+    variables: Variables  # by their names in a result, for everyone and by group
+    final_progress: Floats  # of each group
+    trajectory: Trajectory
+
+    def __getitem__(self, name: str) -> float:
+        """Return a total, such as "final_size" or "peak_time"."""
+        return float(self.variables[name])
+
+
+def is_solvable(model: Model) -> bool:
+    """Return whether the deterministic outbreak is a system of equations, and has an end."""
+    has_end = bool(model.run.t_end) or model.has(Property.MUST_END)
+    return has_end and model.stages.unstaged_shape() is None
+
+
+def _time(step: Step, place: float) -> float:
+    return step.end if place == 1 else step.start + place * (step.end - step.start)
+
+
+def _fall(values: Floats, level: float, node: int) -> float:
+    """Return the place after a node at which a step's polynomial falls to a level."""
+    return root(lambda place: float(interpolate(values, place)) - level, *PLACES[node:][:2])
+
+
+def _peak(steps: list[Step]) -> tuple[float, float]:
+    """Return the most infectious at once, and when. It is at a node, or at a turn between two."""
+    heights = np.array([step.curves[INFECTIOUS] for step in steps])
+    slopes = heights @ SLOPES.T
+    top, node = divmod(int(heights.argmax()), PLACES.size)
+    peak, time = heights[top, node], _time(steps[top], PLACES[node])
+    turns = np.argwhere((slopes[:, :-1] > 0) & (slopes[:, 1:] <= 0))
+    for index, node in sorted(turns, key=lambda turn: -heights[*turn])[:_SUMMITS]:
+        place = _fall(slopes[index], 0.0, node)
+        if (height := interpolate(heights[index], place)) > peak * (1 + 1e-14):
+            peak, time = height, _time(steps[index], place)
+    return float(peak), float(time)
+
+
+def _fading_time(steps: list[Step], faded: float) -> float:
+    """Return the last time at which more are infected than in an outbreak that has faded."""
+    for step in reversed(steps):
+        infected = step.curves[EXPOSED] + step.curves[INFECTIOUS]
+        if (nodes := np.flatnonzero(infected >= faded)).size:
+            last = nodes[-1]
+            return step.end if last == NODES.size else _time(step, _fall(infected, faded, last))
+    return 0.0
+
+
+def _trajectory(steps: list[Step]) -> Trajectory:
+    """Join the steps' nodes. The first step has no length, and gives just the start."""
+    ends = np.array([step[:2] for step in steps]).T[..., None]
+    times = np.minimum(ends[0] + (ends[1] - ends[0]) * NODES, ends[1]).ravel()[NODES.size - 1 :]
+    curves = np.hstack([step.curves[:, 1:] for step in steps])[:, NODES.size - 1 :]
+    infected = curves[EXPOSED] + curves[INFECTIOUS]
+    return Trajectory(times, infected, infected + curves[RECOVERED])
+
+
+def _census(theory: MeanField, grid: Floats, people: Floats) -> Census:
+    """Count each group from curve × time × group, where a count of 1 is so many people."""
+    model, (progress, recovered, exposed, infectious) = theory.model, grid
+    unexposed, left = theory.unexposed_share * model.sizes, theory.people.tilt(progress)
+    susceptible = (1 - model.first_share) * unexposed
+    return Census(
+        susceptible * np.exp(left.log_surviving.clip(max=0)),
+        people * exposed,
+        people * infectious,
+        people * recovered + (model.sizes - unexposed).clip(min=0) * bool(model.earlier_cases),
+        np.where(susceptible > 0, left.mean, np.nan),
+        np.where((susceptible > 0) & (left.mean > 0), left.order, np.nan),
+        progress,
+    )
+
+
+def _in_closed_form(theory: MeanField, times: Floats, equations: Equations) -> Solution:
+    model, people = theory.model, equations.unit * theory.unexposed_share * theory.model.sizes
+    last = np.zeros((4, people.size))
+    last[INFECTIOUS] = model.first_share / equations.unit
+    grid, done = np.zeros((4, times.size, people.size)), np.searchsorted(times, 0, side="right")
+    grid[:, :done] = last[:, None]
+    pooled = [Step(0.0, 0.0, np.outer(last @ people, np.ones(PLACES.size)))]  # in people
+    for start, end, curves in equations.steps():
+        pooled.append(Step(start, end, curves @ people))
+        if (reached := np.searchsorted(times, end, side="right")) > done:
+            places = (times[done:reached] - start) / (end - start)
+            grid[:, done:reached], done = interpolate(curves, places), reached
+        last = curves[:, -1]
+    grid[:EXPOSED, done:] = last[:EXPOSED, None]  # after the last step, nobody is infected
+    infected = theory.people.infected(last[PROGRESS], model.first_share)
+    sizes = infected * theory.unexposed_share * model.sizes
+    totals = {
+        "final_size": min(sizes.sum(), model.size),
+        **dict(zip(("peak_infectious", "peak_time"), _peak(pooled), strict=True)),
+        "duration": _fading_time(pooled, model.fading_levels[0]),
+        "final_size_by_group": sizes,
+    }
+    variables = _census(theory, grid.clip(min=0), people).with_pooled(model.sizes / model.size)
+    variables |= {name: np.asarray(value, float) for name, value in totals.items()}
+    return Solution(variables, last[PROGRESS], _trajectory(pooled))
+
+
+def solve(
+    theory: MeanField,
+    times: Floats = _NO_TIMES,
+    tolerance: float = DEFAULT_TOLERANCE,
+    most_stages: float = np.inf,
+) -> Solution:
+    """Follow an outbreak to its end, and record it at some rising times.
+
+    Where those who are left have no closed form, it takes the bins' equations over a fine rule.
+    """
+    model = theory.model
+    if model.has(CLOSED_FORM):
+        return _in_closed_form(theory, times, Equations(theory, tolerance, most_stages))
+    rule_of = unvaccinated_bins(model.run) if theory.binned else cache(fine_rule)
+    recorder = Recorder(system := BinSystem(model, rule_of, most_stages), times)
+    for step in Stepper(system, max(tolerance, _FINE_RULE_TOLERANCE)).steps():
+        recorder.record(step)
+    trajectory = Trajectory(*np.transpose(recorder.trajectory))
+    return Solution(recorder.variables(), recorder.progress, trajectory)
