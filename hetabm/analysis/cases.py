@@ -10,10 +10,11 @@ from ..checks import Floats
 from ..engines import Batch, engine_class
 from ..engines.seeds import Keys, stream_keys
 from ..errors import InputError, amount
-from ..population.disease import latent_weight
+from ..model.model import Model
+from ..model.properties import Property
+from ..model.run import time_grid
 from ..results.reader import Point, Runs, open_result
 from ..running.machine import usable_memory
-from ..scenario import Scenario
 
 if TYPE_CHECKING:
     import pandas
@@ -44,19 +45,17 @@ def _row_of(point: Point, replicate: int) -> slice:
 
 def _most_cases(point: Point, row: slice) -> int:
     """Each infection is an event, unless it is a first case."""
-    if not point.scenario.immunity:
+    if point.model.has(Property.ONE_INFECTION):
         return int(point.read("final_size", row)[0])
-    if point.result.coordinate("time")[-1] == point.scenario.run.t_end:
+    if point.result.coordinate("time")[-1] == point.model.run.t_end:
         return int(point.read("infections", row)[0, -1])
-    return int(point.read("events", row)[0] + point.scenario.population.initial_infectious)
+    return int(point.read("events", row)[0] + point.model.first_cases)
 
 
-def _check_memory(scenario: Scenario, count: int) -> None:
-    stages = scenario.disease.infectious_shape + scenario.disease.latent_shape
-    needed = sum(engine_class(scenario.run.engine, scenario).memory(scenario))
-    needed += 24 * scenario.population.size + count * (
-        _BYTES + 24 * min(stages, 2 * input_limits.STAGES)
-    )
+def _check_memory(model: Model, count: int) -> None:
+    stages = model.stages.infectious_shape + model.stages.latent_shape
+    needed = sum(engine_class(model.run.engine, model).memory(model))
+    needed += 24 * model.size + count * (_BYTES + 24 * min(stages, 2 * input_limits.STAGES))
     if needed > (free := usable_memory()):
         raise InputError(
             f"Listing these {count:,} cases needs {amount(needed)} of memory, and {amount(free)} "
@@ -66,9 +65,7 @@ def _check_memory(scenario: Scenario, count: int) -> None:
 
 def _agrees(point: Point, row: slice, batch: Batch) -> bool:
     """With all the counts that the result holds. A Dataset may hold only some times."""
-    from ..model.run import time_grid
-
-    grid = time_grid(point.scenario.run)
+    grid = time_grid(point.model.run)
     times = np.searchsorted(grid, point.result.coordinate("time")).clip(max=grid.size - 1)
     names = [*_COMPARED, *(f"{name}_by_group" for name in _COMPARED if point.result.groups)]
     return all(
@@ -82,9 +79,9 @@ def _agrees(point: Point, row: slice, batch: Batch) -> bool:
 
 
 def _run_again(point: Point, replicate: int, keys: Keys) -> Floats:
-    scenario, result, row = point.scenario, point.result, _row_of(point, replicate)
-    _check_memory(scenario, count := _most_cases(point, row))
-    engine = engine_class(scenario.run.engine, scenario)(scenario, keys, np.zeros(1, np.uint8))
+    model, result, row = point.model, point.result, _row_of(point, replicate)
+    _check_memory(model, count := _most_cases(point, row))
+    engine = engine_class(model.run.engine, model)(model, keys, np.zeros(1, np.uint8))
     batch, table = engine.list_cases(replicate, count)
     if table is None or not _agrees(point, row, batch):
         why = "It has been changed or joined with others, or comes from another kind of processor."
@@ -97,17 +94,16 @@ def _run_again(point: Point, replicate: int, keys: Keys) -> Floats:
     return table
 
 
-def _frame(scenario: Scenario, table: Floats, chances: Floats) -> "pandas.DataFrame":
+def _frame(model: Model, table: Floats, chances: Floats) -> "pandas.DataFrame":
     import pandas
 
     from hetabm_kernels.outbreak import case_table as column
 
     from .infectors import infectors
 
-    groups, members = scenario.groups, table[:, column.GROUP].astype(int)
-    names = list(groups.names) if groups else ["all"]
-    scales = (groups.susceptibility, groups.infectiousness) if groups else np.ones((2, 1))
-    sources = infectors(table, len(names), latent_weight(scenario), chances)
+    members, names = table[:, column.GROUP].astype(int), [g.name or "all" for g in model.groups]
+    scales = model.multipliers, np.array([group.infectiousness for group in model.groups])
+    sources = infectors(table, len(names), model.stages.latent_weight, chances)
     columns: dict[str, Any] = {
         "person": table[:, column.PERSON].astype(np.int64),
         "group": pandas.Categorical.from_codes(members, pandas.Index(names)),
@@ -131,9 +127,9 @@ def cases_of(point: Point, replicate: int) -> "pandas.DataFrame":
             f"{point.result.name} has no cases to list: the {name} engine does not follow each "
             "person through exact events. Set run.engine to gillespie or sellke."
         )
-    keys = stream_keys(point.scenario.run.seed or 0, point.labels)
+    keys = stream_keys(point.model.run.seed or 0, point.labels)
     table = _run_again(point, replicate, keys)
-    return _frame(point.scenario, table, uniform_values(keys, replicate, "infectors", len(table)))
+    return _frame(point.model, table, uniform_values(keys, replicate, "infectors", len(table)))
 
 
 def cases(

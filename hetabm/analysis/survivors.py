@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..checks import Floats
-from ..engines.obstacles import bin_obstacles
+from ..engines.base import bin_obstacles
 from ..engines.seeds import stream_keys
 from ..errors import InputError, amount
 from ..laws.quadrature import Quadrature

@@ -1,38 +1,32 @@
-"""The engines. Each is a module with an Engine as ENGINE, named in `scenario.methods.ENGINES`."""
+"""The engines. Each is a module with an Engine as ENGINE, and is named in `model.run.ENGINES`."""
 
 from importlib import import_module
 
 from ..errors import InputError, listing
+from ..model.model import Model
 from ..model.run import ENGINES
-from ..scenario import Scenario
-from ..scenario.in_use import is_general
 from .base import Batch, Engine
 
 __all__ = ["Batch", "Engine", "check_options", "engine_class", "stand_in"]
 
-# The modules to which these engines leave all but even mixing.
-_GENERAL = {"gillespie": "general", "sellke": "general", "binned": "general_bins"}
 
-
-def engine_class(name: str, scenario: Scenario | None = None) -> type[Engine]:
-    """The engine of this name, as it runs this scenario. Only now are its kernels imported."""
-    if scenario and is_general(scenario):
-        name = _GENERAL.get(name, name)
+def engine_class(name: str, model: Model | None = None) -> type[Engine]:
+    """Return the engine of some name, as it runs a model. Only now are its kernels imported."""
     engine: type[Engine] = import_module(f"{__name__}.{name}").ENGINE
-    return engine
+    return engine.general() if model and not model.has(engine.needs) else engine
 
 
-def stand_in(scenario: Scenario) -> str | None:
-    """If the scenario names no engine and the usual one cannot run it, an exact one that can."""
-    if scenario.run.names_engine or not engine_class("gillespie", scenario).refusal(scenario):
+def stand_in(model: Model) -> str | None:
+    """Name an exact engine that can run a model, if it names none and the usual one cannot."""
+    if model.run.names_engine or not engine_class("gillespie", model).refusal(model):
         return None
-    return None if engine_class("sellke", scenario).refusal(scenario) else "sellke"
+    return None if engine_class("sellke", model).refusal(model) else "sellke"
 
 
-def check_options(scenario: Scenario) -> None:
-    """Refuse what the scenario's engine cannot honour, naming the engines that can."""
-    name = scenario.run.engine
-    if reason := engine_class(name, scenario).refusal(scenario):
-        able = [other for other in ENGINES if not engine_class(other, scenario).refusal(scenario)]
+def check_options(model: Model) -> None:
+    """Refuse what a model's engine cannot honour, and name the engines that can."""
+    name = model.run.engine
+    if reason := engine_class(name, model).refusal(model):
+        able = [other for other in ENGINES if not engine_class(other, model).refusal(model)]
         cure = f"Set run.engine to {listing(able)}." if able else "No engine can do all of this."
         raise InputError(f"The {name} engine cannot {reason}. {cure}")

@@ -1,25 +1,25 @@
-"""The interface of an engine."""
+"""The interface of an engine, and what several engines have to say of a model."""
 
 import threading
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
-from functools import cached_property
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .. import checks
-from ..population.makeup import Makeup, makeup_of
-from ..scenario import Scenario
-from ..scenario.in_use import EVEN_MIXING, first_uncovered
+from ..input_limits import BINS, GAUSS_BINS, STAGE_RATIO, STAGES
+from ..model.model import Model, Stages
+from ..model.properties import Property
+from ..model.run import Run
 from .seeds import Keys
 
 Batch = dict[str, NDArray[Any]]  # the results of a batch by variable, a row for each replicate
 
 
 class Memory(NamedTuple):
-    """Bytes that an engine needs."""
+    """The bytes that an engine needs."""
 
     shared: float
     each_worker: float
@@ -28,65 +28,86 @@ class Memory(NamedTuple):
 class Engine(ABC):
     """Runs the replicates of one sweep point. Several threads may call `run` at once.
 
-    Its scenario has an end time, and the engine's defaults filled in. When `stop[0]` is raised,
-    `run` returns soon and its result is void.
+    Its model has an end time, and the engine's defaults filled in. When `stop[0]` is raised, `run`
+    returns soon and its result is void.
     """
 
     stochastic: ClassVar[bool] = True
     timed: ClassVar[bool] = True  # whether it records anything over time
     omitted: ClassVar[tuple[str, ...]] = ()  # variables that it cannot give
     compiled: ClassVar[bool] = True  # whether it calls kernels
-    options: ClassVar[frozenset[str]] = EVEN_MIXING  # that it honours, but for its obstacles
+    needs: ClassVar[Property] = Property.ONE_ORDER
     defaults: ClassVar[dict[str, Any]] = {}  # for keys of [run]
 
-    def __init__(self, scenario: Scenario, keys: Keys, stop: NDArray[np.uint8]) -> None:
+    def __init__(self, model: Model, keys: Keys, stop: NDArray[np.uint8]) -> None:
         if self.compiled:
             checks.compiler_enabled()
-        self.scenario, self.keys, self.stop = scenario, keys, stop
+        self.model, self.keys, self.stop = model, keys, stop
         #: By thread, the share of its replicate that is done, if the engine tells.
         self.under_way: dict[int, float] = {}
 
     def tell_time(self, time: float) -> None:
         """Say how far this thread's replicate has come, for the progress bar."""
-        self.under_way[threading.get_ident()] = min(time / (self.scenario.run.t_end or 1), 0.99)
-
-    @cached_property
-    def makeup(self) -> Makeup:
-        """Who the people are, if they have no groups."""
-        return makeup_of(self.scenario)
+        self.under_way[threading.get_ident()] = min(time / (self.model.run.t_end or 1), 0.99)
 
     @classmethod
-    def refusal(cls, scenario: Scenario) -> str | None:
-        """The first thing it cannot do, as words to follow "cannot"."""
-        if option := first_uncovered(scenario, cls.options):
-            return f"take {option}"
-        for key in ("initial_infectious", "initial_recovered") if cls.stochastic else ():
-            if not (people := getattr(scenario.population, key) or 0.0).is_integer():
-                return f"start with a fraction of a person (population.{key} = {people:.15g})"
-        return next(cls.obstacles(scenario), None)
+    def general(cls) -> "type[Engine]":
+        """Return the engine that takes over where a model lacks what this one needs, if any."""
+        return cls
+
+    @classmethod
+    def refusal(cls, model: Model) -> str | None:
+        """Return the first thing in a model that it cannot do, as words to follow "cannot"."""
+        if option := model.option_against(cls.needs):
+            return f"take {option.name}"
+        return next(cls.obstacles(model), None)
 
     @classmethod
     @abstractmethod
-    def obstacles(cls, scenario: Scenario) -> Iterator[str]:
-        """What this engine in particular cannot do."""
+    def obstacles(cls, model: Model) -> Iterator[str]:
+        """Yield what it cannot do in a model that has the properties it needs."""
 
     @classmethod
     @abstractmethod
-    def memory(cls, scenario: Scenario) -> Memory:
-        """The most it needs, results aside."""
+    def memory(cls, model: Model) -> Memory:
+        """Return the most memory that it needs, results aside."""
 
     @classmethod
-    def seconds(cls, scenario: Scenario) -> float:
-        """Roughly what a replicate takes, to size batches. It may not depend on the machine."""
+    def seconds(cls, model: Model) -> float:
+        """Guess what a replicate takes, to size batches. It may not depend on the machine."""
         return 1.0
 
     @abstractmethod
     def run(self, first: int, count: int) -> Batch:
-        """So many replicates, from this one on."""
+        """Run so many replicates, from the one that has the number `first`."""
 
     def list_cases(self, replicate: int, most: int) -> tuple[Batch, checks.Floats | None]:
-        """Run one replicate, with the kernels' table of its cases unless there are too many.
+        """Run one replicate, and give the kernels' table of its cases unless there are too many.
 
         Call it on an engine that runs nothing else.
         """
         raise NotImplementedError
+
+
+def stage_obstacles(stages: Stages, steps_in_time: bool) -> Iterator[str]:
+    """Yield what keeps the periods from being a chain of exponential stages."""
+    if key := stages.unstaged_shape():
+        shape = getattr(stages, key)
+        yield f"take disease.{key} = {shape:.15g}, only a whole number up to {STAGES}"
+    elif steps_in_time and (rates := stages.rates()[0]).max() > STAGE_RATIO * rates.min():
+        yield f"step through periods whose stages differ over {STAGE_RATIO:,}-fold in length"
+
+
+def bin_obstacles(run: Run, classes_per_bin: int = 1) -> Iterator[str]:
+    """Yield what keeps the population from being binned as a run asks."""
+    bins = run.bins or 0
+    if run.binning == "gauss" and bins > GAUSS_BINS:
+        yield f"make more than {GAUSS_BINS:,} gauss bins (run.bins); about 32 are enough"
+    if bins * classes_per_bin > BINS:
+        yield f"split more than {BINS // classes_per_bin:,} bins (run.bins) by infectiousness"
+
+
+def count_events(model: Model, final_size: NDArray[Any]) -> NDArray[Any]:
+    """Count the infections, onsets and recoveries of a first wave. The first cases only recover."""
+    later = final_size - final_size.dtype.type(model.first_cases)
+    return np.asarray(final_size + later * (2 if model.stages.latent_period else 1))

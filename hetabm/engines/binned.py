@@ -1,4 +1,4 @@
-"""The deterministic outbreak with one equation a bin."""
+"""The deterministic outbreak with one equation a bin: a tuned kernel, and the general system."""
 
 from collections.abc import Iterator
 from typing import Any, ClassVar
@@ -10,81 +10,119 @@ from hetabm_kernels.bins.depletion import new_depletion
 from hetabm_kernels.outbreak.model import Contact
 from hetabm_kernels.people.snapshots import EDGES
 
+from ..bin_equations.recorder import Recorder
+from ..bin_equations.stepping import Stepper
+from ..bin_equations.system import BinSystem
 from ..checks import Floats
 from ..errors import InputError
-from ..model.quadrature import DEFAULT_BINS, JointQuadrature
+from ..input_limits import BINS
+from ..model.census import Census
+from ..model.model import Model
+from ..model.properties import Property
+from ..model.quadrature import DEFAULT_BINS, JointQuadrature, bins_of, unvaccinated_bins
 from ..model.run import time_grid
-from ..population.disease import contact_segments, fading_levels, pair_rate, stage_rates
-from ..population.makeup import binned_quadrature, makeup_of
-from ..scenario import Scenario
-from .base import Batch, Engine, Memory
-from .obstacles import bin_obstacles, stage_obstacles
-from .series import count_events, name_series
+from .base import Batch, Engine, Memory, bin_obstacles, count_events, stage_obstacles
+
+_TOLERANCE = 1e-10
 
 
-class Binned(Engine):
-    """For deterministic runs and convergence studies."""
+def _bins_in_all(model: Model) -> int:
+    return (model.run.bins or DEFAULT_BINS) * len(model.groups)
+
+
+class GeneralBins(Engine):
+    """The bins' equations with every option. Each group has the run's number of bins."""
 
     stochastic = False
-    defaults: ClassVar[dict[str, Any]] = {"tolerance": 1e-10, "bins": DEFAULT_BINS}
+    needs = Property.KNOWN_FLOWS
+    defaults: ClassVar[dict[str, Any]] = {"tolerance": _TOLERANCE, "bins": DEFAULT_BINS}
 
     @classmethod
-    def obstacles(cls, scenario: Scenario) -> Iterator[str]:
-        yield from stage_obstacles(scenario, steps_in_time=True)
-        yield from bin_obstacles(scenario.run)
+    def obstacles(cls, model: Model) -> Iterator[str]:
+        yield from stage_obstacles(model.stages, steps_in_time=True)
+        yield from bin_obstacles(model.run)
+        if _bins_in_all(model) > BINS:
+            yield f"take more than {BINS:,} bins (run.bins) in all groups together"
 
     @classmethod
-    def memory(cls, scenario: Scenario) -> Memory:
-        return Memory(0, (scenario.run.bins or 0) * (80 if makeup_of(scenario).sole_law else 200))
+    def memory(cls, model: Model) -> Memory:
+        # Each pool has its rows in the matrices and their factors, and in some 35 states.
+        pools = bool(model.redraw_rate) + bool(model.returns.rate) * (
+            model.stages.rates()[0].size + 4
+        )
+        return Memory(0, _bins_in_all(model) * (1 + bool(model.vaccine)) * (500 + 1500 * pools))
 
     def run(self, first: int, count: int) -> Batch:
-        scenario, population = self.scenario, self.scenario.population
-        joint, cases = binned_quadrature(scenario, spread=False), population.initial_infectious
-        rates, onset = stage_rates(scenario)
+        run = self.model.run
+        system = BinSystem(self.model, unvaccinated_bins(run), np.inf)
+        recorder = Recorder(system, time_grid(run), np.array(run.snapshots), EDGES)
+        for step in Stepper(system, run.tolerance or _TOLERANCE).steps():
+            if self.stop[0]:
+                break
+            recorder.record(step)
+            self.tell_time(step.end)
+        return {name: values[None] for name, values in recorder.variables().items()}
+
+
+class Binned(GeneralBins):
+    """The kernel for one order of infection, which takes millions of bins."""
+
+    needs = Property.ONE_ORDER
+
+    @classmethod
+    def general(cls) -> type[Engine]:
+        return GeneralBins
+
+    @classmethod
+    def memory(cls, model: Model) -> Memory:
+        return Memory(0, _bins_in_all(model) * (80 if model.traits.is_plain else 200))
+
+    def run(self, first: int, count: int) -> Batch:
+        model, run, rule = self.model, self.model.run, bins_of(self.model.traits, self.model.run)
+        rates, onset = model.stages.rates()
         states = np.zeros((3, solver.COUNTS + 2 * rates.size))
-        states[0, solver.COUNTS + onset :: rates.size] = cases  # their count, and their load
+        states[0, solver.COUNTS + onset :: rates.size] = model.first_cases  # count, and load
         system = solver.System(
-            pair_rate(scenario, joint.coupling),
+            model.pair_rate(rule.coupling),
             rates,
             onset,
-            Contact(*contact_segments(scenario)),
-            scenario.run.tolerance or self.defaults["tolerance"],
-            *fading_levels(scenario),
+            Contact(*model.timeline.contact),
+            run.tolerance or _TOLERANCE,
+            *model.fading_levels,
             np.empty((7, states.shape[1])),
         )
-        infectiousness = joint.infectiousness if self.makeup.has_infectiousness else np.empty(0)
-        people = joint.weights * (population.size - cases)
-        bins = new_depletion(joint.susceptibility, infectiousness, people, self.stop)
-        counts = np.empty((1, 4, scenario.run.points))
-        measures = np.empty((1, 3, scenario.run.points))
-        times, totals = np.append(time_grid(scenario.run), np.inf), np.empty(5)
+        infectiousness = rule.infectiousness if model.has_infectiousness else np.empty(0)
+        people = rule.weights * (model.size - model.first_cases)
+        bins = new_depletion(rule.susceptibility, infectiousness, people, self.stop)
+        counts, measures = np.empty((1, 4, run.points)), np.empty((1, 3, run.points))
+        times, totals = np.append(time_grid(run), np.inf), np.empty(5)
         solution = solver.Solution(times, counts[0], measures[0], totals)
         if not solver.solve(system, bins, states, solution) and not self.stop[0]:
             raise InputError(
                 f"The outbreak outlasted the binned engine's {solver.MOST_STEPS:,} steps, as when "
                 "disease.r0 is 1 with very few first cases. Set run.engine to continuum."
             )
-        final_size = np.minimum(cases + totals[:1], population.size)
+        later_cases, peak, peak_time, duration, progress = totals[:, None]
+        final_size = np.minimum(model.first_cases + later_cases, model.size)
         return {
-            **name_series(counts, measures),
+            **Census.from_kernel(counts, measures).variables(),
             "final_size": final_size,
-            "peak_infectious": totals[1:2],
-            "peak_time": totals[2:3],
-            "duration": totals[3:4],
-            "events": count_events(scenario, final_size),
-            "snapshot_counts": self._snapshots(joint, reached=totals[4])[None],
+            "peak_infectious": peak,
+            "peak_time": peak_time,
+            "duration": duration,
+            "events": count_events(model, final_size),
+            "snapshot_counts": self._snapshots(rule, progress.item())[None],
         }
 
-    def _snapshots(self, joint: JointQuadrature, reached: float) -> Floats:
-        marks, population = self.scenario.run.snapshots, self.scenario.population
+    def _snapshots(self, rule: JointQuadrature, reached: float) -> Floats:
+        marks = self.model.run.snapshots
         counts = np.full((len(marks), EDGES.size - 1), np.nan)
         for index, mark in enumerate(marks):
             if mark <= reached:
-                places = np.searchsorted(EDGES, joint.susceptibility, side="right") - 1
-                left = joint.weights * np.exp(-mark * joint.susceptibility)
-                counts[index] = np.bincount(places, left, EDGES.size - 1)
-        counts *= population.size - population.initial_infectious
-        return counts
+                cells = np.searchsorted(EDGES, rule.susceptibility, side="right") - 1
+                left = rule.weights * np.exp(-mark * rule.susceptibility)
+                counts[index] = np.bincount(cells, left, EDGES.size - 1)
+        return np.asarray(counts * (self.model.size - self.model.first_cases))
 
 
 ENGINE = Binned

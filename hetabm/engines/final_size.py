@@ -10,46 +10,44 @@ from hetabm_kernels.compiler.arrays import aligned
 from hetabm_kernels.exact import final_size
 
 from ..laws.quadrature import Quadrature, shortest
-from ..population.makeup import dense_rule, makeup_of
-from ..scenario import Scenario
+from ..model.model import Model
+from ..model.properties import Property
+from ..model.quadrature import dense_quadrature
 from .base import Batch
-from .stochastic import Stochastic, Workspace
+from .ordered import Ordered, Workspace
 
 
-class FinalSize(Stochastic):
-    """For final sizes alone."""
+class FinalSize(Ordered):
+    """The engine that gives final sizes alone, and keeps no time."""
 
     timed = False
 
     @classmethod
-    def follows_people(cls, scenario: Scenario) -> bool:
-        makeup = makeup_of(scenario)
-        return makeup.has_infectiousness or not makeup.independent_people
+    def follows_people(cls, model: Model) -> bool:
+        return model.has_infectiousness or not model.group.independent_people
 
     @classmethod
-    def obstacles(cls, scenario: Scenario) -> Iterator[str]:
-        if scenario.contact:
-            yield "follow a [contact] level, as it has no clock"
-        if scenario.run.snapshots:
+    def obstacles(cls, model: Model) -> Iterator[str]:
+        if option := model.option_against(Property.TIMELESS_SIZE):
+            yield f"follow a [{option.name}] level, as it has no clock"
+        if model.run.snapshots:
             yield "take run.snapshots"
-        yield from super().obstacles(scenario)
+        yield from super().obstacles(model)
 
     @classmethod
-    def seconds(cls, scenario: Scenario) -> float:
-        return 0.5 * super().seconds(scenario) if cls.follows_people(scenario) else 4e-6
+    def seconds(cls, model: Model) -> float:
+        return 0.5 * super().seconds(model) if cls.follows_people(model) else 4e-6
 
     @cached_property
     def _rule(self) -> Quadrature:
-        """The population's, as short as it can be."""
-        joint, disease = dense_rule(self.scenario), self.scenario.disease
-        dense = Quadrature(joint.susceptibility, joint.weights)
+        """The population's quadrature rule, as short as it can be."""
+        model, dense = self.model, dense_quadrature(self.model.traits)
         # Progress is r0 times the mean of N periods at most, and that is all but sure to be less.
-        periods = self.model.size * disease.infectious_shape
-        most = max(disease.r0, 1.0) * (2 + 60 / periods)
-        return shortest(dense, most)
+        most = max(model.r0, 1.0) * (2 + 60 / (model.size * model.stages.infectious_shape))
+        return shortest(Quadrature(dense.susceptibility, dense.weights), most)
 
-    def _scratch(self, room: int) -> Any:
-        if self.follows_people(self.scenario):
+    def _further_scratch(self, capacity: int) -> Any:
+        if self.follows_people(self.model):
             return None
         rule = self._rule
         return final_size.Mixture(rule.values, rule.weights, aligned(2, rule.values.size))
@@ -57,13 +55,16 @@ class FinalSize(Stochastic):
     def _new_batch(self, count: int) -> Batch:
         return {"final_size": np.empty(count, np.int64)}
 
-    def _simulate(self, space: Workspace, batch: Batch, first: int) -> int:
-        place = batch["final_size"], self.keys.replicates, first
-        if space.own is None:
-            final_size.run_people(self.model, space.permutation, space.stream, *place)
+    def _call_kernel(self, space: Workspace, batch: Batch, first: int) -> int:
+        output = batch["final_size"], self.keys.replicates, first
+        if space.further is None:
+            final_size.run_people(self.parameters, space.permutation, space.stream, *output)
         else:
-            final_size.run_fresh(self.model, space.own, space.stream, self.stop, *place)
+            final_size.run_fresh(self.parameters, space.further, space.stream, self.stop, *output)
         return 0
+
+    def _variables(self, batch: Batch) -> Batch:
+        return batch
 
 
 ENGINE = FinalSize

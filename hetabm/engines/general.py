@@ -1,43 +1,85 @@
-"""The bridge to the general exact loop, which `gillespie` and `sellke` use beyond even mixing."""
+"""The general exact loop, which `gillespie` and `sellke` use where people have no one order."""
 
-import threading
+import math
 from collections.abc import Iterator
 
 import numpy as np
 from numpy.typing import NDArray
 
+from hetabm_kernels.exact.general.changes import Changes
 from hetabm_kernels.exact.general.classes import CLASSES, new_susceptible
 from hetabm_kernels.exact.general.clock import new_clock
 from hetabm_kernels.exact.general.log import new_log
 from hetabm_kernels.exact.general.loop import run_general
-from hetabm_kernels.exact.general.mixing import new_mixing
+from hetabm_kernels.exact.general.mixing import Groups, new_mixing
 from hetabm_kernels.exact.general.outbreak import Scratch, new_renewals, new_tally
 from hetabm_kernels.exact.general.packing import most_places
 from hetabm_kernels.exact.general.people import Individuals
 from hetabm_kernels.exact.general.recording import GroupRecord
 from hetabm_kernels.exact.general.tries import new_tries
 from hetabm_kernels.outbreak.case_table import RECOVERED
-from hetabm_kernels.outbreak.record import Record
 from hetabm_kernels.people.traits import Source
 from hetabm_kernels.people.window import usual_room
 from hetabm_kernels.random_numbers.streams import FOR_EARLIER_WAVE, new_stream
 
-from .. import input_limits
-from ..checks import Floats
-from ..population.makeup import makeups_of
-from ..scenario import Scenario
-from ..scenario.in_use import CHANGES, WITH_GROUPS, has_renewals
-from .base import Batch, Engine, Memory
-from .batches import new_batch, record_of
-from .general_model import kernel_changes, kernel_groups, likely_renewals
+from ..checks import Floats, whole_if_nearly
+from ..input_limits import INDIVIDUALS
+from ..model.census import Census
+from ..model.mixing import mixing_of
+from ..model.model import Model
+from ..model.properties import Property
+from .base import Batch, Memory
 from .sampling import GroupSampler, bytes_to_draw, mark_earlier_wave, spare_sampler
 from .seeds import Keys, key_of_part
-from .sellke import new_schedule
-from .series import name_series
-from .stochastic import FRESH_AT_ONCE, make_model
+from .stochastic import FRESH_AT_ONCE, Stochastic, kernel_model, new_schedule
 
 _BY_GROUP = ("counts", "measures", "final_size")
 _STEPS = 1 << 21  # between two looks at the stop flag: about a tenth of a second
+_GENERATIONS = 30  # that an ordinary outbreak lasts
+
+
+def _kernel_groups(model: Model) -> Groups:
+    """Describe the mixing, with the outside as a last source that reaches every group alike."""
+    shares, _, forces = mixing_of(model)
+    forces = np.vstack([forces.T, np.ones(shares.size)])
+    return Groups(model.multipliers, np.ascontiguousarray(forces), (forces * shares).sum(axis=1))
+
+
+def _kernel_changes(model: Model) -> Changes:
+    """Describe all that only this loop has. A response goes by whole numbers of the infectious."""
+    start, stop, level = model.size + 1, -1, 1.0
+    if response := model.timeline.response:
+        start = max(math.ceil(whole_if_nearly(response.start * model.size)), 1)
+        stop = min(math.floor(whole_if_nearly(response.stop * model.size)), start - 1)
+        level = response.level
+    return Changes(
+        protection=model.groups[0].traits.protection,
+        returning=model.returns.susceptibility,
+        earlier=int(model.earlier_cases),
+        latent_weight=model.stages.latent_weight,
+        waning_rate=model.returns.rate,
+        redraw_rate=model.redraw_rate,
+        import_rate=model.timeline.import_rate,
+        imports_end=model.timeline.imports_end,
+        response_start=start,
+        response_stop=stop,
+        response_level=level,
+        follow_until=model.followed_until,
+        stop_at=model.stopped_at,
+    )
+
+
+def _likely_reentries(model: Model) -> float:
+    """Guess the events for each person that reinfections and redraws add."""
+    timeline, span, events = model.timeline, model.run.t_end or 0.0, 0.0
+    illness = model.stages.latent_period + model.stages.infectious_period
+    if model.has(Property.MUST_END):
+        span = max(span, timeline.imports_end, _GENERATIONS * illness * (model.r0 > 1))
+    if not model.has(Property.ONE_INFECTION):
+        reproduction = model.r0 * model.returns.susceptibility * timeline.contact.levels[-1]
+        cycles = span / (illness + model.returns.immune_period)
+        events = 3 * min(cycles * (1 - 1 / max(reproduction, 1)) + timeline.imported(span), cycles)
+    return float(events + span * model.redraw_rate)
 
 
 def _rows(people: Individuals, rows: slice) -> Individuals:
@@ -45,67 +87,67 @@ def _rows(people: Individuals, rows: slice) -> Individuals:
     return Individuals(*traits, people.marks[rows], people.starts)
 
 
-class General(Engine):
+class General(Stochastic[Scratch]):
     """Exact and person by person, with every option."""
 
-    options = WITH_GROUPS | CHANGES
+    needs = Property.KNOWN_FLOWS
 
-    def __init__(self, scenario: Scenario, keys: Keys, stop: NDArray[np.uint8]) -> None:
-        super().__init__(scenario, keys, stop)
-        makeups, self._local = makeups_of(scenario), threading.local()
-        self._model, self._changes = make_model(scenario, 1.0), kernel_changes(scenario)
-        self._groups, self._sampler = kernel_groups(scenario), GroupSampler(makeups)
-        self._spare_sampler = spare_sampler(makeups) if scenario.fluctuation else None
-        self._log = new_log()
-        self._fixed = None
-        if all(makeup.same_people for makeup in makeups):
+    def __init__(self, model: Model, keys: Keys, stop: NDArray[np.uint8]) -> None:
+        super().__init__(model, keys, stop)
+        self._parameters, self._changes = kernel_model(model, 1.0), _kernel_changes(model)
+        self._groups, self._sampler = _kernel_groups(model), GroupSampler(model.groups)
+        self._spare_sampler = spare_sampler(model.groups) if model.redraw_rate else None
+        self._log, self._fixed = new_log(), None
+        if all(group.same_people for group in model.groups):
             self._fixed = self._sampler.new_arrays(1)
             self._sampler.draw(keys.fixed_people, 0, self._fixed)
         # An earlier wave and redraws make each replicate's people its own.
-        self._shared = None if self._changes.earlier or scenario.fluctuation else self._fixed
+        self._shared = None if model.earlier_cases or model.redraw_rate else self._fixed
 
     @classmethod
-    def obstacles(cls, scenario: Scenario) -> Iterator[str]:
-        if (size := scenario.population.size) > input_limits.INDIVIDUALS:
-            yield f"follow {size:,} people one by one; the limit is {input_limits.INDIVIDUALS:,}"
+    def obstacles(cls, model: Model) -> Iterator[str]:
+        if model.size > INDIVIDUALS:
+            yield f"follow {model.size:,} people one by one; the limit is {INDIVIDUALS:,}"
 
     @classmethod
-    def memory(cls, scenario: Scenario) -> Memory:
-        makeups, size = makeups_of(scenario), scenario.population.size
-        kept, drawing = map(max, zip(*(bytes_to_draw(own.traits) for own in makeups), strict=True))
-        drawing = max(drawing, 24 * bool(scenario.population.initial_recovered))
+    def memory(cls, model: Model) -> Memory:
+        groups, size = model.groups, model.size
+        kept, drawing = np.max([bytes_to_draw(group.traits) for group in groups], axis=0).tolist()
+        drawing = max(drawing, 24 * bool(model.earlier_cases))
         traits = max(size, FRESH_AT_ONCE) * (kept + 1 + drawing)
-        renewals = 16 * bool(scenario.immunity) + 12 * has_renewals(scenario)
-        tables = 16 * len(makeups) * (len(makeups) + 8 * CLASSES)
-        shared = (kept + 1) * size * all(makeup.same_people for makeup in makeups)
-        return Memory(shared + tables, traits + (34 + renewals) * size + tables)
+        reentries = 16 * bool(model.returns.rate) + 12 * (not model.has(Property.SCULPTED))
+        tables = 16 * len(groups) * (len(groups) + 8 * CLASSES)
+        shared = (kept + 1) * size * all(group.same_people for group in groups)
+        return Memory(shared + tables, traits + (34 + reentries) * size + tables)
 
     @classmethod
-    def seconds(cls, scenario: Scenario) -> float:
-        groups = len(scenario.groups.names) if scenario.groups else 1
-        recording = groups * (groups / 4 + CLASSES) * scenario.run.points
-        people = scenario.population.size * (1 + likely_renewals(scenario) / 2)
-        return 5e-6 + 80e-9 * people + 1e-9 * recording
+    def seconds(cls, model: Model) -> float:
+        groups = len(model.groups)
+        recording = groups * (groups / 4 + CLASSES) * model.run.points
+        return 5e-6 + 80e-9 * model.size * (1 + _likely_reentries(model) / 2) + 1e-9 * recording
 
-    def _scratch(self, room: int = 0) -> Scratch:
-        """This thread's, made anew if more room is asked for."""
-        if room or not hasattr(self._local, "scratch"):
-            size, count = self._model.size, self._groups.multipliers.size
-            self._local.room, may_grow = room or usual_room(size), has_renewals(self.scenario)
-            self._local.scratch = Scratch(
-                new_tally(),
-                new_clock(),
-                new_susceptible(most_places(size, count, may_grow), count, may_grow),
-                new_mixing(count),
-                new_tries(),
-                new_schedule(self.scenario, size, self._local.room),
-                new_stream(),
-                new_renewals(size, count, self._changes),
-                self._log,
-                np.empty(size, np.uint8),
-            )
-        scratch: Scratch = self._local.scratch
-        return scratch
+    def _usual_capacity(self) -> int:
+        return usual_room(self.model.size)
+
+    def _new_scratch(self, capacity: int) -> Scratch:
+        model, size, groups = self.model, self.model.size, len(self.model.groups)
+        may_grow = not model.has(Property.SCULPTED)
+        return Scratch(
+            new_tally(),
+            new_clock(),
+            new_susceptible(most_places(size, groups, may_grow), groups, may_grow),
+            new_mixing(groups),
+            new_tries(),
+            new_schedule(model, size, capacity),
+            new_stream(),
+            new_renewals(size, groups, self._changes),
+            self._log,
+            np.empty(size, np.uint8),
+        )
+
+    def _rows_at_once(self) -> int | None:
+        spares = int(self._spare_sampler.starts[-1]) if self._spare_sampler else 0
+        return None if self._shared else max(1, FRESH_AT_ONCE // (self.model.size + spares))
 
     def _people(self, first: int, count: int) -> Individuals:
         if self._shared:
@@ -119,7 +161,7 @@ class General(Engine):
             self._sampler.draw(self.keys.replicates, first, people)
         if earlier := self._changes.earlier:
             source = Source(self.keys.replicates, first, FOR_EARLIER_WAVE)
-            mark_earlier_wave(people, self._groups.multipliers, earlier, source)
+            mark_earlier_wave(people, self.model.multipliers, earlier, source)
         return people
 
     def _draw_spares(self, spares: Individuals, first: int, refills: int) -> None:
@@ -127,17 +169,27 @@ class General(Engine):
             key = key_of_part(self.keys.replicates, f"spares {refills}")
             self._spare_sampler.draw(key, first, spares)
 
-    def _follow(self, scratch: Scratch, record: GroupRecord, first: int) -> int:
-        """Fill a record. Returns the room that the queue turned out to lack, or 0."""
+    def _new_batch(self, count: int) -> Batch:
+        batch, groups = super()._new_batch(count), len(self.model.groups)
+        for name in _BY_GROUP:
+            batch[f"{name}_by_group"] = np.empty((*batch[name].shape, groups), batch[name].dtype)
+        points = 0 if self.model.has(Property.ONE_INFECTION) else self.times.size
+        batch["infections_by_group"] = np.empty((count, points, groups), np.int64)
+        return batch | {"events": np.empty(count, np.int64), "response_duration": np.empty(count)}
+
+    def _simulate(self, scratch: Scratch, batch: Batch, first: int) -> int:
+        by_group = [batch[f"{name}_by_group"] for name in (*_BY_GROUP, "infections")]
+        totals = [batch[name] for name in ("snapshot_counts", "events", "response_duration")]
+        record = GroupRecord(self._record(batch), *by_group, *totals)
         count, tally, refilled = len(record.events), scratch.tally[0], (0, 0)
         people = self._people(first, count)
         spares = self._spare_sampler.new_arrays(count) if self._spare_sampler else people
         self._draw_spares(spares, first, 0)
-        setting = self._model, self._changes, self._groups, people, spares, scratch, record
+        arguments = self._parameters, self._changes, self._groups, people, spares, scratch, record
         tally["row"] = tally["begun"] = 0
         while tally["row"] < count and not self.stop[0]:
             tally["steps"] = _STEPS
-            run_general(*setting, self.keys.replicates, first)
+            run_general(*arguments, self.keys.replicates, first)
             if lacking := int(scratch.schedule.queue.state["room_needed"][0]):
                 return lacking
             row, refills = int(tally["row"]), int(scratch.renewals.state["refills"][0])
@@ -148,44 +200,14 @@ class General(Engine):
                 self.tell_time(float(scratch.clock["time"][0]))
         return 0
 
-    def record(self, batch: Batch) -> Record:
-        """The kernels' view of a batch's variables of the whole population."""
-        return record_of(self.scenario, batch)
-
-    def _fill(self, batch: Batch, first: int) -> None:
-        """Fill a batch that is small enough for its fresh people to be drawn at once."""
-        by_group = [batch[f"{name}_by_group"] for name in (*_BY_GROUP, "infections")]
-        totals = [batch[name] for name in ("snapshot_counts", "events", "response_duration")]
-        record, scratch = GroupRecord(self.record(batch), *by_group, *totals), self._scratch()
-        while lacking := self._follow(scratch, record, first):
-            # Room changes no random number, so the batch is simply run again with more.
-            scratch = self._scratch(max(lacking + lacking // 8, 2 * self._local.room))
-            batch["snapshot_counts"][:] = np.nan
-
-    def run(self, first: int, count: int) -> Batch:
-        batch, groups = new_batch(self.scenario, count), self._groups.multipliers.size
-        for name in _BY_GROUP:
-            batch[f"{name}_by_group"] = np.empty((*batch[name].shape, groups), batch[name].dtype)
-        points = self.scenario.run.points * bool(self.scenario.immunity)
-        batch["infections_by_group"] = np.empty((count, points, groups), np.int64)
-        batch["events"], batch["response_duration"] = np.empty(count, np.int64), np.empty(count)
-        widest = self._model.size + (self._spare_sampler.starts[-1] if self._spare_sampler else 0)
-        rows = count if self._shared else max(1, FRESH_AT_ONCE // int(widest))
-        for start in range(0, count, rows):
-            self._fill(
-                {name: own[start : start + rows] for name, own in batch.items()}, first + start
-            )
-        series = name_series(batch.pop("counts_by_group"), batch.pop("measures_by_group"))
-        batch |= name_series(batch.pop("counts"), batch.pop("measures"))
+    def _variables(self, batch: Batch) -> Batch:
+        by_group = Census.from_kernel(batch.pop("counts_by_group"), batch.pop("measures_by_group"))
         batch["infections"] = batch["infections_by_group"].sum(axis=-1)
-        return batch | {f"{name}_by_group": values for name, values in series.items()}
+        return super()._variables(batch) | by_group.variables("_by_group")
 
     def list_cases(self, replicate: int, most: int) -> tuple[Batch, Floats | None]:
-        self._log = new_log(most, self._model.size)
+        self._log = new_log(most, self.model.size)
         batch, count = self.run(replicate, 1), self._scratch().tally["cases"][0]
         table = self._log.table[:count]
-        table[table[:, RECOVERED] > self._changes.stop_at, RECOVERED] = np.nan
+        table[table[:, RECOVERED] > self.model.stopped_at, RECOVERED] = np.nan
         return batch, table if count <= most else None
-
-
-ENGINE = General

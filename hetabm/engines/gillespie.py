@@ -7,39 +7,42 @@ from hetabm_kernels.compiler.arrays import aligned
 from hetabm_kernels.exact import gillespie
 
 from ..checks import Floats
-from ..population.makeup import makeup_of
-from ..scenario import Scenario
-from .base import Batch
-from .case_tables import markov_cases, new_case_list
-from .obstacles import stage_obstacles
-from .stochastic import Stochastic, Workspace, is_plain
+from ..model.model import Model
+from .base import Batch, Engine, stage_obstacles
+from .ordered import Ordered, Workspace, is_plain, new_case_list
 
 
-class Gillespie(Stochastic):
-    """For Markov models."""
+class Gillespie(Ordered):
+    """Gillespie's loops, for periods that are chains of exponential stages."""
 
     @classmethod
-    def obstacles(cls, scenario: Scenario) -> Iterator[str]:
-        yield from stage_obstacles(scenario, steps_in_time=False)
-        yield from super().obstacles(scenario)
+    def general(cls) -> type[Engine]:
+        from .general import General
+
+        return General
 
     @classmethod
-    def bytes_per_person(cls, scenario: Scenario) -> float:
-        return 8.0 if makeup_of(scenario).has_infectiousness else 0.0
+    def obstacles(cls, model: Model) -> Iterator[str]:
+        yield from stage_obstacles(model.stages, steps_in_time=False)
+        yield from super().obstacles(model)
 
-    def _scratch(self, room: int) -> Any:
-        if is_plain(self.scenario):
-            return aligned(2, room + 1)
-        return new_case_list(self.scenario, (self.model.size + 1) * self.makeup.has_infectiousness)
+    @classmethod
+    def bytes_per_person(cls, model: Model) -> float:
+        return 8.0 if model.has_infectiousness else 0.0
 
-    def _simulate(self, space: Workspace, batch: Batch, first: int) -> int:
-        kernel = gillespie.run_plain if is_plain(self.scenario) else gillespie.run_staged
-        record, key = self.record(batch), self.keys.replicates
-        kernel(self.model, space.permutation, space.stream, space.own, record, key, first)
+    def _further_scratch(self, capacity: int) -> Any:
+        model = self.model
+        if is_plain(model):
+            return aligned(2, capacity + 1)
+        return new_case_list(model.stages, (model.size + 1) * model.has_infectiousness)
+
+    def _call_kernel(self, space: Workspace, batch: Batch, first: int) -> int:
+        kernel = gillespie.run_plain if is_plain(self.model) else gillespie.run_staged
+        kernel(self.parameters, *space, self._record(batch), self.keys.replicates, first)
         return 0
 
     def list_cases(self, replicate: int, most: int) -> tuple[Batch, Floats | None]:
-        return markov_cases(self, replicate, most, picks=not is_plain(self.scenario))
+        return self._markov_cases(replicate, most)
 
 
 ENGINE = Gillespie

@@ -4,16 +4,16 @@ from collections.abc import Iterator
 
 from hetabm_kernels.people.window import Traits, nobody
 
-from .. import input_limits
 from ..continuum.run_defaults import Forecast
-from ..population.makeup import makeup_of
-from ..scenario import Scenario, model_of
-from .base import Memory
+from ..input_limits import INDIVIDUALS
+from ..model.model import Model
+from ..model.properties import Property
+from .base import Engine, Memory
 from .marginal_tables import marginal_tables
-from .sellke import Sellke, merges
+from .sellke import Sellke, needs_queue
 
-_ROOM = 4096  # at first; it grows with the number infected at once
-_EVENTS_PER_ROOM = 64  # that the calendar queue can hold
+_FIRST_CAPACITY = 4096  # it grows with the number infected at once
+_EVENTS_PER_CAPACITY = 64  # that the calendar queue can hold
 _FORECAST_FROM = 10**7  # people, below which memory for them all is not worth a forecast
 
 
@@ -23,54 +23,52 @@ class Marginal(Sellke):
     omitted = ("mean_susceptibility", "order")
 
     @classmethod
-    def follows_people(cls, scenario: Scenario) -> bool:
+    def general(cls) -> type[Engine]:
+        return cls
+
+    @classmethod
+    def follows_people(cls, model: Model) -> bool:
         return False
 
     @classmethod
-    def obstacles(cls, scenario: Scenario) -> Iterator[str]:
-        makeup, size = makeup_of(scenario), scenario.population.size
-        if makeup.listed:
+    def obstacles(cls, model: Model) -> Iterator[str]:
+        if model.traits.is_listed:
             yield "take listed people, only people drawn anew from a distribution"
-        if not makeup.independent_people:
+        if not model.group.independent_people:
             yield 'keep the same people in each replicate (population.sampling = "fixed")'
-        if makeup.group.correlation:
+        if model.traits.correlation:
             yield "take infectiousness.correlation, only a power or a δ that is independent of ε"
-        if scenario.run.snapshots:
+        if model.run.snapshots:
             yield "take run.snapshots, as it never draws those who are still susceptible"
-        if size > input_limits.INDIVIDUALS:
-            yield f"follow the events of over {input_limits.INDIVIDUALS:,} people (population.size)"
+        if model.size > INDIVIDUALS:
+            yield f"follow the events of over {INDIVIDUALS:,} people (population.size)"
 
     @classmethod
-    def memory(cls, scenario: Scenario) -> Memory:
-        if merges(scenario):
-            return Memory(0, 0)
-        at_once = float(scenario.population.size)
-        if at_once > _FORECAST_FROM:
-            at_once = min(
-                at_once, 2 * Forecast(model_of(scenario)).solution.trajectory.infected.max()
-            )
-        return Memory(0, cls.bytes_per_person(scenario) * at_once)
+    def memory(cls, model: Model) -> Memory:
+        at_once = float(model.size)
+        if needs_queue(model) and at_once > _FORECAST_FROM:
+            at_once = min(at_once, 2 * Forecast(model).solution.trajectory.infected.max())
+        return Memory(0, cls.bytes_per_person(model) * at_once)
 
     @classmethod
-    def seconds(cls, scenario: Scenario) -> float:
-        population, margin = scenario.population, 1 - scenario.disease.r0
-        cases = float(population.size)
-        if margin > 0 and not scenario.contact:
-            cases = min(cases, population.initial_infectious / margin)
-        return 5e-6 + cases * (8e-9 if merges(scenario) else 60e-9)
+    def seconds(cls, model: Model) -> float:
+        cases, margin = float(model.size), 1 - model.r0
+        if margin > 0 and model.has(Property.STEADY_CONTACT):
+            cases = min(cases, model.first_cases / margin)
+        return 5e-6 + cases * (60e-9 if needs_queue(model) else 8e-9)
 
-    def _own_traits(self) -> Traits:
-        traits = nobody(self.makeup.size)
-        if self.makeup.alike:
+    def _new_traits(self) -> Traits:
+        traits = nobody(self.model.size)
+        if self.model.group.alike:
             return traits
-        tables = marginal_tables(self.scenario)
+        tables = marginal_tables(self.model)
         return traits._replace(marginal=tables._replace(classes=tables.classes.copy()))
 
-    def _usual_room(self) -> int:
-        return min(self.makeup.size, _ROOM) | 7
+    def _usual_capacity(self) -> int:
+        return min(self.model.size, _FIRST_CAPACITY) | 7
 
-    def _queue_capacity(self, room: int) -> int:
-        return min(super()._queue_capacity(room), _EVENTS_PER_ROOM * room)
+    def _queue_capacity(self, capacity: int) -> int:
+        return min(super()._queue_capacity(capacity), _EVENTS_PER_CAPACITY * capacity)
 
 
 ENGINE = Marginal

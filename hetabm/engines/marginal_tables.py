@@ -11,11 +11,9 @@ from hetabm_kernels.people.window import MarginalTables
 
 from ..checks import Floats
 from ..laws.quadrature import Quadrature, shortest
+from ..model.model import Model
 from ..model.people import Traits
-from ..model.quadrature import JointQuadrature, dense_quadrature
-from ..population.disease import contact_segments
-from ..population.makeup import coupling, makeup_of
-from ..scenario import Scenario
+from ..model.quadrature import JointQuadrature, coupling_of, dense_quadrature
 
 _TOLERANCE = 1e-13  # relative, in the cumulative hazard that a tabled threshold stands for
 _LEAST_PROGRESS = 4.0**-15  # where the first piece ends, unless it has to be split
@@ -28,7 +26,7 @@ _PLACES = 0.5 - 0.5 * np.cos(np.linspace(0, np.pi, 15))
 
 
 def _hazard(rule: Quadrature, phi: Floats) -> Floats:
-    """−ln L(φ), with full precision at both ends."""
+    """Return −ln L(φ), with full precision at both ends."""
     least = rule.values.min()
     losses = np.expm1(-phi[..., None] * (rule.values - least))
     fallen = -(losses * rule.weights).sum(axis=-1)
@@ -40,7 +38,7 @@ def _hazard(rule: Quadrature, phi: Floats) -> Floats:
 
 
 def _fit(phi: Floats, hazard: Floats) -> tuple[Floats, NDArray[np.bool_]]:
-    """A row of the table for each row of points, and whether it is good enough."""
+    """Fit a row of the table for each row of points, and say whether it is good enough."""
     start, end = hazard[:, :1], hazard[:, -1:]
     # Where the hazard is flat any rising map will do, and rounding allows no fit.
     flat = end - start <= _TOLERANCE * end
@@ -59,7 +57,7 @@ def _fit(phi: Floats, hazard: Floats) -> tuple[Floats, NDArray[np.bool_]]:
 
 
 def inverse_table(rule: Quadrature, most: float) -> Floats:
-    """φ as polynomials in H = −ln L(φ), up to this φ. Pieces are halved until they are right."""
+    """Fit φ up to some value by polynomials in H = −ln L(φ), halving pieces until they fit."""
     edges = np.append(
         0, _LEAST_PROGRESS * 4.0 ** np.arange(math.log(most / _LEAST_PROGRESS, 4) + 1)
     )
@@ -80,7 +78,7 @@ def inverse_table(rule: Quadrature, most: float) -> Floats:
 
 
 def case_tables(joint: JointQuadrature, most: float) -> tuple[Floats, Floats]:
-    """The nodes and the classes from which the δ of cases is drawn."""
+    """Return the nodes and the classes from which the δ of cases is drawn."""
     order = np.argsort(joint.susceptibility, kind="stable")
     values, infectiousness, weights = (column[order] for column in joint[:3])
     masses = weights * values
@@ -96,30 +94,30 @@ def case_tables(joint: JointQuadrature, most: float) -> tuple[Floats, Floats]:
     return nodes, np.array([first, last, excess[first], within[last], np.zeros(first.size)])
 
 
-def _cases(group: Traits) -> JointQuadrature | None:
-    """Where δ is independent of ε, any one ε will do for them all."""
-    if group.infectiousness:
-        rule = group.infectiousness.rule
+def _cases(traits: Traits) -> JointQuadrature | None:
+    """Return the rule of cases' δ, if it varies. If it is independent of ε, any one ε will do."""
+    if traits.infectiousness:
+        rule = traits.infectiousness.rule
         return JointQuadrature(np.ones(rule.values.size), rule.values, rule.weights, 1.0)
-    return dense_quadrature(group) if group.has_infectiousness else None
+    return dense_quadrature(traits) if traits.has_infectiousness else None
 
 
 @lru_cache(maxsize=4)
-def _tables(group: Traits, most: float) -> MarginalTables:
-    people = dense_quadrature(replace(group, power=None, infectiousness=None))
+def _tables(traits: Traits, most: float) -> MarginalTables:
+    people = dense_quadrature(replace(traits, power=None, infectiousness=None))
     rule = shortest(Quadrature(people.susceptibility, people.weights), most)
-    cases, nothing = _cases(group), np.empty((0, 0))
+    cases, nothing = _cases(traits), np.empty((0, 0))
     return MarginalTables(
         inverse_table(rule, most), *(case_tables(cases, most) if cases else [nothing] * 2)
     )
 
 
-def marginal_tables(scenario: Scenario) -> MarginalTables:
-    """Tables that reach as far as this scenario's progress ever can. `classes` is to be copied."""
-    group, disease = makeup_of(scenario).group, scenario.disease
-    largest = float(cases.infectiousness.max()) if (cases := _cases(group)) else 1.0
+def marginal_tables(model: Model) -> MarginalTables:
+    """Return tables that reach as far as a model's progress can. `classes` is to be copied."""
+    largest = float(cases.infectiousness.max()) if (cases := _cases(model.traits)) else 1.0
     # Progress is at most β · contact times the mean of δ · period over everyone. Each period, or
     # with δ = 1 their average, is all but sure to be less than so many times the mean.
-    longest = 2 + 60 / (disease.infectious_shape * (1 if cases else scenario.population.size))
-    most = disease.r0 / coupling(scenario) * contact_segments(scenario)[1].max() * largest * longest
-    return _tables(group, min(4.0 ** math.ceil(math.log(max(most, 1), 4)), _MOST_PROGRESS))
+    longest = 2 + 60 / (model.stages.infectious_shape * (1 if cases else model.size))
+    level = model.timeline.contact.levels.max()
+    most = model.r0 / coupling_of(model.traits) * level * largest * longest
+    return _tables(model.traits, min(4.0 ** math.ceil(math.log(max(most, 1), 4)), _MOST_PROGRESS))

@@ -2,63 +2,53 @@
 
 from typing import Any
 
-from hetabm_kernels.compiler.arrays import aligned
 from hetabm_kernels.exact import sellke
-from hetabm_kernels.exact.periods import Schedule
-from hetabm_kernels.numerics.calendar_queue import new_calendar_queue
 
 from ..checks import Floats
-from ..scenario import Scenario
-from .base import Batch
-from .case_tables import markov_cases, scheduled_cases
-from .stochastic import Stochastic, Workspace, is_plain
+from ..model.model import Model
+from .base import Batch, Engine
+from .ordered import Ordered, Workspace, is_plain
+from .stochastic import events_per_case, new_schedule
 
 
-def merges(scenario: Scenario) -> bool:
-    """The plain loop tells time by progress, so it needs some."""
-    return is_plain(scenario) and scenario.disease.r0 > 0
+def needs_queue(model: Model) -> bool:
+    """Return whether events have to be planned. The plain loop tells time by progress instead."""
+    return not (is_plain(model) and model.r0 > 0)
 
 
-def events_per_case(scenario: Scenario) -> int:
-    """A recovery, and perhaps an onset."""
-    return 2 if scenario.disease.latent_period else 1
-
-
-def new_schedule(scenario: Scenario, capacity: int, room: int) -> Schedule:
-    """For so many future events at once, and this many in one of the queue's days."""
-    period = max(scenario.disease.infectious_period, scenario.disease.latent_period)
-    events = scenario.population.size * events_per_case(scenario)
-    return Schedule(new_calendar_queue(events, capacity, period, room), aligned(2, 256))
-
-
-class Sellke(Stochastic):
-    """For periods of any shape."""
+class Sellke(Ordered):
+    """Sellke's loops, for periods of any shape."""
 
     @classmethod
-    def bytes_per_person(cls, scenario: Scenario) -> float:
-        return 0.0 if merges(scenario) else 17.0 * events_per_case(scenario)
+    def general(cls) -> type[Engine]:
+        from .general import General
 
-    def _queue_capacity(self, room: int) -> int:
-        """How many future events the buckets must hold at once."""
-        return self.model.size * events_per_case(self.scenario)
+        return General
 
-    def _scratch(self, room: int) -> Any:
-        if merges(self.scenario):
-            return None
-        return new_schedule(self.scenario, self._queue_capacity(room), room)
+    @classmethod
+    def bytes_per_person(cls, model: Model) -> float:
+        return 17.0 * events_per_case(model) * needs_queue(model)
 
-    def _simulate(self, space: Workspace, batch: Batch, first: int) -> int:
-        place = self.record(batch), self.keys.replicates, first
-        if space.own is None:
-            sellke.run_plain(self.model, space.permutation, space.stream, *place)
+    def _queue_capacity(self, capacity: int) -> int:
+        """Return how many future events the queue must hold at once."""
+        return self.model.size * events_per_case(self.model)
+
+    def _further_scratch(self, capacity: int) -> Any:
+        if needs_queue(self.model):
+            return new_schedule(self.model, self._queue_capacity(capacity), capacity)
+        return None
+
+    def _call_kernel(self, space: Workspace, batch: Batch, first: int) -> int:
+        output = self._record(batch), self.keys.replicates, first
+        if space.further is None:
+            sellke.run_plain(self.parameters, space.permutation, space.stream, *output)
             return 0
-        sellke.run_scheduled(self.model, space.permutation, space.stream, space.own, *place)
-        return int(space.own.queue.state["room_needed"][0])
+        sellke.run_scheduled(self.parameters, *space, *output)
+        return int(space.further.queue.state["room_needed"][0])
 
     def list_cases(self, replicate: int, most: int) -> tuple[Batch, Floats | None]:
-        if merges(self.scenario):
-            return markov_cases(self, replicate, most, picks=False)
-        return scheduled_cases(self, replicate, most)
+        listing = self._scheduled_cases if needs_queue(self.model) else self._markov_cases
+        return listing(replicate, most)
 
 
 ENGINE = Sellke

@@ -13,29 +13,26 @@ from hetabm_kernels.random_numbers.streams import new_stream
 
 from ..model.model import Model
 from ..model.people import Sampling
-from ..model.quadrature import DELTA_CLASSES, JointQuadrature
-from ..population.disease import stage_rates
-from ..population.makeup import binned_quadrature, dense_rule, makeup_of
-from ..scenario import Scenario, model_of
-from .base import Batch, Memory
-from .obstacles import bin_obstacles, stage_obstacles
-from .stochastic import Stochastic, Workspace
+from ..model.properties import Property
+from ..model.quadrature import DELTA_CLASSES, JointQuadrature, bins_of, dense_quadrature
+from .base import Batch, Memory, bin_obstacles, stage_obstacles
+from .ordered import Ordered, Workspace
 
 _FINEST = 1e-9
 
 
 def stride(tolerance: float) -> float:
-    """The length of a leap times the fastest rate. Errors go as its square."""
+    """Return the length of a leap times the fastest rate. Errors go as its square."""
     return 5 * math.sqrt(tolerance)
 
 
 def fewest_leaping(tolerance: float) -> int:
-    """With fewer infected than this, events are exact."""
+    """Return the number of infected below which events are exact."""
     return int(np.clip(0.25 / tolerance, 50, 10_000))
 
 
 def early_stride(model: Model, tolerance: float) -> float:
-    """The stride until the last change of contact.
+    """Return the stride until the last change of contact.
 
     Each e-fold of growth puts the number infected off by up to stride²/12, and a change of contact
     keeps that error. This holds it to the tolerance over 1.5 times the e-folds of one whole wave.
@@ -44,56 +41,58 @@ def early_stride(model: Model, tolerance: float) -> float:
     return math.sqrt(12 * tolerance / (1.5 * max(math.log(model.size / start), 2)))
 
 
-def _classes_per_bin(scenario: Scenario) -> int:
-    return DELTA_CLASSES if makeup_of(scenario).draws_infectiousness else 1
+def _classes_per_bin(model: Model) -> int:
+    return DELTA_CLASSES if model.traits.infectiousness else 1
 
 
-class TauLeap(Stochastic):
-    """For huge populations."""
+class TauLeap(Ordered):
+    """The engine that takes many events in one step, for huge populations."""
 
     defaults: ClassVar[dict[str, Any]] = {"tolerance": 1e-3}
 
     @classmethod
-    def follows_people(cls, scenario: Scenario) -> bool:
-        return scenario.run.bins is None and not makeup_of(scenario).alike
+    def follows_people(cls, model: Model) -> bool:
+        return model.run.bins is None and not model.group.alike
 
     @classmethod
-    def obstacles(cls, scenario: Scenario) -> Iterator[str]:
-        yield from stage_obstacles(scenario, steps_in_time=True)
-        yield from bin_obstacles(scenario.run, _classes_per_bin(scenario))
-        if scenario.run.bins and makeup_of(scenario).sampling is Sampling.LISTED_AND_FRESH:
+    def obstacles(cls, model: Model) -> Iterator[str]:
+        yield from stage_obstacles(model.stages, steps_in_time=True)
+        yield from bin_obstacles(model.run, _classes_per_bin(model))
+        if model.run.bins and model.group.sampling is Sampling.LISTED_AND_FRESH:
             yield (
                 "draw the vaccination or infectiousness of listed people anew over bins, but can "
                 'without run.bins or with population.sampling = "fixed"'
             )
-        if (scenario.run.tolerance or 1) < _FINEST:
+        if (model.run.tolerance or 1) < _FINEST:
             yield f"leap with a run.tolerance below {_FINEST:g}; its default is 0.001"
-        yield from super().obstacles(scenario)
+        yield from super().obstacles(model)
 
     @classmethod
-    def memory(cls, scenario: Scenario) -> Memory:
-        if cls.follows_people(scenario):
-            return super().memory(scenario)
-        count = (scenario.run.bins or 1) * _classes_per_bin(scenario)
-        count *= 2 if makeup_of(scenario).vaccinated else 1
+    def memory(cls, model: Model) -> Memory:
+        if cls.follows_people(model):
+            return super().memory(model)
+        count = (model.run.bins or 1) * _classes_per_bin(model)
+        count *= 2 if model.vaccine else 1
         return Memory(100 * count, 24 * count)
 
     @classmethod
-    def seconds(cls, scenario: Scenario) -> float:
-        if cls.follows_people(scenario):
-            return 1e-4 + 0.5 * super().seconds(scenario)
-        tolerance = scenario.run.tolerance or 1e-3
+    def seconds(cls, model: Model) -> float:
+        if cls.follows_people(model):
+            return 1e-4 + 0.5 * super().seconds(model)
+        tolerance = model.run.tolerance or 1e-3
         leaps = 40 / (
-            early_stride(model_of(scenario), tolerance) if scenario.contact else stride(tolerance)
+            stride(tolerance)
+            if model.has(Property.STEADY_CONTACT)
+            else early_stride(model, tolerance)
         )
-        return leaps * (1e-6 + 25e-9 * (scenario.run.bins or 1) * _classes_per_bin(scenario))
+        return leaps * (1e-6 + 25e-9 * (model.run.bins or 1) * _classes_per_bin(model))
 
     @cached_property
     def joint(self) -> JointQuadrature:
         """The bins, or else the distribution that people are drawn from."""
-        if self.scenario.run.bins is None:
-            return dense_rule(self.scenario)
-        return binned_quadrature(self.scenario, spread=True)
+        if self.model.run.bins is None:
+            return dense_quadrature(self.model.traits)
+        return bins_of(self.model.traits, self.model.run, spread=True)
 
     @cached_property
     def _shares(self) -> NDArray[np.float64]:
@@ -102,10 +101,10 @@ class TauLeap(Stochastic):
 
     @cached_property
     def fixed_counts(self) -> NDArray[np.int64]:
-        """The people in each bin if every replicate has the same; else empty."""
+        """The people in each bin if every replicate has the same, and otherwise an empty array."""
         size = self.model.size
-        counts = np.empty(self._shares.size if self.makeup.same_people else 0, np.int64)
-        if counts.size and self.makeup.listed:
+        counts = np.empty(self._shares.size if self.model.group.same_people else 0, np.int64)
+        if counts.size and self.model.traits.is_listed:
             ends = np.cumsum(self.joint.weights)
             counts[:] = np.diff(np.rint(size * ends / ends[-1]), prepend=0)
         elif counts.size:
@@ -115,12 +114,12 @@ class TauLeap(Stochastic):
         return counts
 
     def _coupling(self) -> float:
-        return self.joint.coupling if self.makeup.has_infectiousness else 1.0
+        return self.joint.coupling if self.model.has_infectiousness else 1.0
 
     def _bins(self) -> susceptible.Bins:
         values = infectiousness = shares = np.empty(0)
         fixed = np.empty(0, np.int64)
-        if not self.follows_people(self.scenario):
+        if not self.follows_people(self.model):
             values, infectiousness = np.array(self.joint[0]), np.array(self.joint[1])
             shares, fixed = self._shares, self.fixed_counts
         counts, lost = np.zeros((2, values.size), np.int64)
@@ -129,17 +128,17 @@ class TauLeap(Stochastic):
             values, infectiousness, shares, fixed, counts, lost, scratch, no_snapshots, new_stream()
         )
 
-    def _scratch(self, room: int) -> Any:
-        tolerance = self.scenario.run.tolerance or self.defaults["tolerance"]
-        rates, onset = stage_rates(self.scenario)
+    def _further_scratch(self, capacity: int) -> Any:
+        tolerance = self.model.run.tolerance or self.defaults["tolerance"]
+        rates, onset = self.model.stages.rates()
         classes, new_infectiousness = 1, 1.0
-        if self.makeup.has_infectiousness:
+        if self.model.has_infectiousness:
             values, infectiousness, weights, _ = self.joint
             classes, biased = infected.CLASSES, weights * values
             new_infectiousness = float((biased * infectiousness).sum() / (biased.sum() or 1))
         leaper = tau_leap.Leaper(
             stride(tolerance),
-            early_stride(model_of(self.scenario), tolerance),
+            early_stride(self.model, tolerance),
             fewest_leaping(tolerance),
             new_infectiousness,
             infected.new_stages(rates, onset),
@@ -148,13 +147,13 @@ class TauLeap(Stochastic):
         )
         return self._bins(), leaper
 
-    def _simulate(self, space: Workspace, batch: Batch, first: int) -> int:
-        bins, leaper = space.own
+    def _call_kernel(self, space: Workspace, batch: Batch, first: int) -> int:
+        bins, leaper = space.further
         pool = susceptible.Pool(
             space.permutation, bins._replace(snapshots=batch["snapshot_counts"])
         )
-        record, key = self.record(batch), self.keys.replicates
-        tau_leap.run(self.model, pool, leaper, space.stream, record, key, first)
+        record, key = self._record(batch), self.keys.replicates
+        tau_leap.run(self.parameters, pool, leaper, space.stream, record, key, first)
         return 0
 
 

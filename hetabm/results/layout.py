@@ -140,7 +140,7 @@ def _swept_coordinates(scenario: Scenario) -> dict[str, Coordinate]:
 
 
 def _variables(
-    own: dict[str, Coordinate], stochastic: bool, options: Collection[str]
+    own: dict[str, Coordinate], stochastic: bool, names: Collection[str]
 ) -> dict[str, Stored]:
     return {
         name: Stored(
@@ -151,7 +151,7 @@ def _variables(
         for name, variable in VARIABLES.items()
         if set(variable.dims) <= set(own)
         and ("time" in own or not variable.timed)
-        and (variable.option is None or variable.option in options)
+        and name in names
     }
 
 
@@ -159,11 +159,10 @@ def make_layout(
     scenario: Scenario,
     stochastic: bool,
     times: Floats | None,
-    options: Collection[str],
+    names: Collection[str],
     cutoffs: Floats,
-    omitted: Collection[str],
 ) -> Layout:
-    """The layout of a resolved scenario, whose sweep points use these options between them.
+    """Lay out the result of a resolved scenario, to whose sweep points these variables apply.
 
     An engine with no clock has no times.
     """
@@ -186,5 +185,5 @@ def make_layout(
         "versions": json.dumps(versions()),
     }
     replicates = scenario.run.replicates if stochastic else 1
-    variables = {k: v for k, v in _variables(own, stochastic, options).items() if k not in omitted}
+    variables = _variables(own, stochastic, names)
     return Layout(sweep, replicates, variables, coordinates, provenance)

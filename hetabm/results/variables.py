@@ -1,6 +1,9 @@
 """Everything that a result can hold. Files, Datasets, exports and validation all go by this."""
 
+from collections.abc import Callable
 from typing import NamedTuple
+
+from ..model.model import Model
 
 TIME_UNIT = "time unit of infectious_period"
 
@@ -13,7 +16,7 @@ class Variable(NamedTuple):
     dims: tuple[str, ...] = ()  # after the sweep's and the replicate
     counted: bool = False  # whole numbers, if the engine is stochastic
     timed: bool = True  # whether it needs an engine with a clock
-    option: str | None = None  # of `scenario.options`, which some sweep point must use
+    applies: Callable[[Model], object] = lambda model: True  # must hold at some sweep point
 
 
 _CURVE = ("time",)
@@ -21,12 +24,20 @@ _CURVE = ("time",)
 VARIABLES = {
     "susceptible": Variable("people", "susceptible, the vaccinated included", _CURVE, True),
     "exposed": Variable(
-        "people", "infected but not yet infectious", _CURVE, True, option="disease.latent_period"
+        "people",
+        "infected but not yet infectious",
+        _CURVE,
+        True,
+        applies=lambda model: model.stages.latent_period,
     ),
     "infectious": Variable("people", "infectious", _CURVE, True),
     "recovered": Variable("people", "recovered and immune", _CURVE, True),
     "infections": Variable(
-        "1", "infections so far, the first cases included", _CURVE, True, option="immunity"
+        "1",
+        "infections so far, the first cases included",
+        _CURVE,
+        True,
+        applies=lambda model: model.returns.rate,
     ),
     "mean_susceptibility": Variable("1", "mean susceptibility of those still susceptible", _CURVE),
     "order": Variable(
@@ -44,7 +55,9 @@ VARIABLES = {
         TIME_UNIT, "last recovery; if deterministic, when the infected fall below half a case"
     ),
     "events": Variable("1", "infections, onsets, recoveries, returns and redraws", counted=True),
-    "response_duration": Variable(TIME_UNIT, "how long the response was on", option="response"),
+    "response_duration": Variable(
+        TIME_UNIT, "how long the response was on", applies=lambda model: model.timeline.response
+    ),
     "snapshot_counts": Variable(
         "people",
         "still susceptible, by susceptibility; NaN if never reached",

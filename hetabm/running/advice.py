@@ -5,10 +5,11 @@ from itertools import islice
 from ..continuum.run_defaults import Forecast
 from ..engines import engine_class
 from ..errors import listing
+from ..model.model import Model
 from ..model.people import Sampling
+from ..model.properties import Property
 from ..model.run import ENGINES, Method
-from ..scenario import Scenario, model_of
-from ..scenario.in_use import has_renewals
+from ..scenario import model_of
 from ..scenario.sweep import sweep_points
 from .plan import Plan
 
@@ -20,10 +21,9 @@ _FEW = 0.25  # of the people infected, in the mean
 _POINTS = 20  # of a sweep that are looked at
 
 
-def _wastes_people(scenario: Scenario) -> bool:
+def _wastes_people(model: Model) -> bool:
     """Return whether most of the people who are drawn are never infected, and need not be drawn."""
-    model = model_of(scenario)
-    if engine_class("marginal").refusal(scenario) or model.group.sampling is not Sampling.FRESH:
+    if engine_class("marginal").refusal(model) or model.group.sampling is not Sampling.FRESH:
         return False
     if model.timeline.contact.levels.max() > 1:  # the forecast is for full contact
         return False
@@ -40,7 +40,9 @@ def advice(plan: Plan) -> str | None:
         return None
     if name == "marginal" or not engine_class(name).timed:
         return None
-    if all(_wastes_people(point) for _, point in islice(sweep_points(plan.scenario), _POINTS)):
+    if all(
+        _wastes_people(model_of(point)) for _, point in islice(sweep_points(plan.scenario), _POINTS)
+    ):
         return (
             "This run spends most of its time on people who are never infected. With "
             'run.engine = "marginal" it is just as exact and several times faster, but does not '
@@ -55,8 +57,9 @@ def long_run(plan: Plan) -> str | None:
     days = plan.seconds / plan.rows * plan.layout.replicates * plan.point_count / _DAY
     if days < 1 or ENGINES[scenario.run.engine] is not Method.EXACT:
         return None
-    cures = ["a longer fluctuation.period"] * bool(scenario.fluctuation)
-    cures += ["a lower run.t_end"] * has_renewals(scenario)
+    model = model_of(scenario)
+    cures = ["a longer fluctuation.period"] * bool(model.redraw_rate)
+    cures += ["a lower run.t_end"] * (not model.has(Property.SCULPTED))
     cures += ["fewer people", "fewer replicates", "the binned engine"]
     return (
         f"This run has so many events that it may take about {float(f'{days:.2g}'):,.10g} days of "

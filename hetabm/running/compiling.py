@@ -17,7 +17,7 @@ from ..engines import engine_class
 from ..engines.seeds import Keys
 from ..errors import InputError, RunError
 from ..outputs import check_output, reason
-from ..scenario import Scenario
+from ..scenario import Scenario, model_of
 from .machine import usable_cores
 from .plan import make_plan
 from .worker import Worker
@@ -58,9 +58,9 @@ def _list_cases() -> None:
     from hetabm_kernels.exact.listing import pick_infectors
 
     for changes in ({}, _LATENT, {"run.engine": "sellke"}, {"run.engine": "sellke", **_LATENT}):
-        scenario = Scenario(_TINY).replace(changes)
-        engine = engine_class(scenario.run.engine)(scenario, Keys(0, 0), np.zeros(1, np.uint8))
-        engine.list_cases(0, scenario.population.size)
+        model = model_of(Scenario(_TINY).replace(changes))
+        engine = engine_class(model.run.engine)(model, Keys(0, 0), np.zeros(1, np.uint8))
+        engine.list_cases(0, model.size)
     pick_infectors(np.empty(2), rows := np.empty(0, np.int64), np.empty(0), np.empty(0), rows)
 
 
@@ -69,14 +69,13 @@ def _draw_people() -> None:
     from hetabm_kernels.reference import outbreak
 
     from ..engines.sampling import Sampler
-    from ..population.disease import contact_segments
-    from ..population.makeup import makeup_of
 
     beta, values = {"kind": "beta", "a": 1, "b": 2}, {"kind": "discrete", "values": [1, 2]}
     for changes in (_COPULA, {"susceptibility": beta}, {"susceptibility": values}):
-        sampler = Sampler(makeup_of(Scenario(_TINY).replace(changes)))
+        sampler = Sampler(model_of(Scenario(_TINY).replace(changes)).group)
         sampler.draw(0, 0, *(traits := sampler.new_arrays(1)))
-    outbreak((traits[0][0],) * 4, 0, contact_segments(Scenario(_TINY)))
+    contact = model_of(Scenario(_TINY)).timeline.contact
+    outbreak((traits[0][0],) * 4, 0, (contact.times, contact.levels, contact.slopes))
 
 
 def _save_error(job: Callable[[], None]) -> str | None:

@@ -13,11 +13,13 @@ from ..engines import check_options, engine_class, stand_in
 from ..engines.base import Memory
 from ..errors import InputError, amount
 from ..model.cohorts import earlier_progress
+from ..model.mixing import mixing_of
+from ..model.model import Model
+from ..model.properties import Property
 from ..model.run import time_grid, uses_bins
-from ..population.makeup import structure_of
 from ..results.layout import Layout, make_layout
+from ..results.variables import VARIABLES
 from ..scenario import Scenario, model_of
-from ..scenario.in_use import endless_option, options_in_use
 from ..scenario.sweep import describe, sweep_points
 
 _BATCH_SECONDS = 0.04
@@ -100,13 +102,14 @@ class Plan:
         )
 
 
-def _check_point(point: Scenario) -> None:
-    check_options(point)
-    structure_of(point)
-    if point.population.initial_recovered:
-        earlier_progress(model_of(point))
-    if point.run.t_end is None and (option := endless_option(point)):
-        raise InputError(f"With {option}, an outbreak need not end. Set run.t_end to stop it.")
+def _check_point(model: Model) -> None:
+    check_options(model)
+    mixing_of(model)
+    earlier_progress(model)
+    if model.run.t_end is None and (option := model.option_against(Property.MUST_END)):
+        raise InputError(
+            f"With {option.phrase}, an outbreak need not end. Set run.t_end to stop it."
+        )
 
 
 def make_plan(scenario: Scenario, seed: int | None = None) -> Plan:
@@ -119,30 +122,30 @@ def make_plan(scenario: Scenario, seed: int | None = None) -> Plan:
         settled["run.seed"] = secrets.randbits(63) if seed is None else seed
     scenario = scenario.replace(settled) if settled else scenario
 
-    cutoffs, ends, memories, seconds, options = [], [], [], 0.0, set()
+    cutoffs, ends, memories, seconds, names, redraws = [], [], [], 0.0, set[str](), False
     for labels, point in sweep_points(scenario):
-        if other := stand_in(point):
+        if other := stand_in(model := model_of(point)):
             return make_plan(scenario.replace({"run.engine": other}))
         try:
-            _check_point(point)
+            _check_point(model)
         except InputError as error:
             where = f"At the sweep point {describe(labels)}: " if labels else ""
             raise InputError(f"{where}{error}") from None
-        cutoffs.append(major_cutoff(model_of(point)) if engine.stochastic else 0.0)
+        cutoffs.append(major_cutoff(model) if engine.stochastic else 0.0)
         if engine.timed and run.t_end is None:
-            ends.append(covering_time(model_of(point)))
-        own = engine_class(run.engine, point)
-        memories.append(own.memory(point))
-        seconds = max(seconds, own.seconds(point))
-        options.update(options_in_use(point))
+            ends.append(covering_time(model))
+        runner = engine_class(run.engine, model)
+        memories.append(runner.memory(model))
+        seconds = max(seconds, runner.seconds(model))
+        names.update(name for name, variable in VARIABLES.items() if variable.applies(model))
+        redraws |= bool(model.redraw_rate)
     scenario = scenario.replace({"run.t_end": min(max(ends), 1e18)}) if ends else scenario
-    if ends and "fluctuation" in options:  # whose events depend on the end
+    if ends and redraws:  # whose number depends on the end
         return make_plan(scenario)
 
     times = time_grid(scenario.run) if engine.timed else None
-    layout = make_layout(
-        scenario, engine.stochastic, times, options, np.array(cutoffs), engine.omitted
-    )
+    names -= set(engine.omitted)
+    layout = make_layout(scenario, engine.stochastic, times, names, np.array(cutoffs))
     rows = max(1, min(int(_BATCH_SECONDS / seconds), _BATCH_BYTES // layout.row_bytes))
     rows = 1 << (rows.bit_length() - 1)
     return Plan(scenario, layout, rows, rows * seconds, max(memories, key=sum))

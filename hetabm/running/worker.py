@@ -9,7 +9,7 @@ import numpy as np
 from ..engines import Engine, engine_class
 from ..engines.seeds import stream_keys
 from ..results.writer import compress
-from ..scenario import Scenario
+from ..scenario import Scenario, model_of
 from ..scenario.sweep import sweep_point
 from .plan import Task
 
@@ -33,10 +33,9 @@ class Worker:
                 self._current, sweep = None, self._scenario.sweep
                 index = np.unravel_index(point, tuple(map(len, sweep.values())))
                 labels = {key: sweep[key][i] for key, i in zip(sweep, index, strict=True)}
-                scenario = sweep_point(self._scenario, labels)
-                keys = stream_keys(scenario.run.seed or 0, labels)
-                engine = engine_class(scenario.run.engine, scenario)
-                self._current = point, engine(scenario, keys, self.stop)
+                model = model_of(sweep_point(self._scenario, labels))
+                keys = stream_keys(model.run.seed or 0, labels)
+                self._current = point, engine_class(model.run.engine, model)(model, keys, self.stop)
             return self._current[1]
 
     @property

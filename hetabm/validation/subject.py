@@ -164,7 +164,7 @@ def subject_of(point: Point) -> Subject:
     if ENGINES[run.engine] is Method.BINS:
         joint, whose = binned_quadrature(scenario, spread=False), f"the {run.bins:,} bins"
     elif ENGINES[run.engine] is Method.LEAPING and run.bins:
-        engine = TauLeap(scenario, keys, np.zeros(1, np.uint8))
+        engine = TauLeap(point.model, keys, np.zeros(1, np.uint8))
         joint, whose = engine.joint, f"the {run.bins:,} bins"
         if fixed:
             shares = engine.fixed_counts / scenario.population.size

@@ -9,6 +9,7 @@ from hetabm.engines import engine_class
 from hetabm.engines.seeds import Keys
 from hetabm.laws.law import Law
 from hetabm.running.plan import make_plan
+from hetabm.scenario import model_of
 from references import one_equation_a_bin
 from scenarios import TIMED, gamma, named, run, tables
 from tiers import long
@@ -109,7 +110,7 @@ def test_no_engine_under_validation_asks_for_a_continuum_result(settings, monkey
         classes += cls.__subclasses__()
         for name in {"tilt", "infected_share"} & set(vars(cls)):
             monkeypatch.setattr(cls, name, None)
-    engine = engine_class(settings["engine"])(scenario, Keys(1, 2), np.zeros(1, np.uint8))
+    engine = engine_class(settings["engine"])(model_of(scenario), Keys(1, 2), np.zeros(1, np.uint8))
     assert engine.run(0, 5)["final_size"].max() > 500
 
 

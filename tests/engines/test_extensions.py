@@ -6,8 +6,7 @@ from scipy import optimize, stats
 
 import hetabm
 from hetabm.engines.sampling import Sampler
-from hetabm.population.makeup import makeup_of
-from scenarios import ALIKE, EXACT, STOCHASTIC, gamma, people, run, tables
+from scenarios import ALIKE, EXACT, STOCHASTIC, gamma, model, people, run, tables
 from tiers import paired
 from verdicts import assert_continuous, assert_mean, assert_share
 
@@ -99,7 +98,7 @@ def test_vaccine_formulas(settings, vaccine):
 
 
 def drawn(rows=1, **keys):
-    sampler = Sampler(makeup_of(hetabm.Scenario(tables(**keys))))
+    sampler = Sampler(model(**keys).group)
     traits = sampler.new_arrays(rows)
     sampler.draw(1, 0, *traits)
     return traits

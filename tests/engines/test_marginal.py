@@ -17,7 +17,7 @@ from hetabm.engines.marginal_tables import marginal_tables
 from hetabm_kernels.people.marginal import draw_infectiousness, hazards_to_thresholds
 from hetabm_kernels.random_numbers.streams import new_stream, restart
 from references import master_equation
-from scenarios import ALIKE, gamma, lockdown, named, people, run, tables
+from scenarios import ALIKE, gamma, lockdown, model, named, people, run, tables
 from tiers import compiled
 from verdicts import assert_law, assert_mean, assert_same_law
 
@@ -94,7 +94,7 @@ def thresholds_of(inverse, hazards):
 
 @pytest.mark.parametrize("shape", [0.001, 0.25, 1, 50])
 def test_the_table_inverts_a_gammas_survival(shape):
-    inverse = marginal_tables(hetabm.Scenario(tables(susceptibility=gamma(shape), r0=20))).inverse
+    inverse = marginal_tables(model(susceptibility=gamma(shape), r0=20)).inverse
     hazards = shape * np.log1p(np.geomspace(1e-11, 40, 5000) / shape)
     found = hazards.copy()
     assert thresholds_of(inverse, found) == hazards.size
@@ -104,14 +104,14 @@ def test_the_table_inverts_a_gammas_survival(shape):
 def test_the_immune_never_fall():
     keys = {"susceptibility": ALIKE, "vaccination": {"coverage": 0.3, "efficacy": 1}, "r0": 100}
     hazards = -np.log([0.9, 0.3 + 1e-9, 0.3 - 1e-9, 0.1])
-    assert thresholds_of(marginal_tables(hetabm.Scenario(tables(**keys))).inverse, hazards) == 2
+    assert thresholds_of(marginal_tables(model(**keys)).inverse, hazards) == 2
     np.testing.assert_allclose(hazards[:2], -np.log([0.6 / 0.7, 1e-9 / 0.7]), rtol=1e-5)
 
 
 def assert_table_inverts(values, weights, **keys):
     """Against the chance of infection as a plain sum."""
     table = {"kind": "discrete", "values": values, "weights": weights}
-    inverse = marginal_tables(hetabm.Scenario(tables(susceptibility=table, **keys))).inverse
+    inverse = marginal_tables(model(susceptibility=table, **keys)).inverse
     weights = np.divide(weights, sum(weights))
     values = np.divide(values, weights @ values)
     shares = -np.expm1(-np.outer(np.geomspace(1e-9, keys["r0"], 50), values)) @ weights
@@ -148,9 +148,7 @@ def test_a_cases_susceptibility_given_its_threshold(effort):
     keys = {"susceptibility": gamma(0.3), "infectiousness": {"power": 1}}
     thresholds = np.geomspace(1e-3, 200, 200_000 * effort)
     out = np.empty_like(thresholds)
-    infectiousness_of(
-        marginal_tables(hetabm.Scenario(tables(**keys))), new_stream(), thresholds, out
-    )
+    infectiousness_of(marginal_tables(model(**keys)), new_stream(), thresholds, out)
     scaled = (out * (0.3 + thresholds)).reshape(10, -1).T
     assert_mean(
         np.hstack([scaled, scaled**2, np.exp(-scaled)]), np.repeat([1.3, 2.99, 2**-1.3], 10)
@@ -192,7 +190,7 @@ def test_outbreaks_that_die_out_among_billions():
 def test_threads_batches_and_a_queue_that_must_grow_change_no_bit(keys, monkeypatch):
     keys = {"engine": "marginal", "size": 60_000, "latent_period": 1, **keys}
     expected = run(replicates=40, workers=2, **keys).isel(replicate=slice(5))
-    monkeypatch.setattr(engine, "_EVENTS_PER_ROOM", 1)
+    monkeypatch.setattr(engine, "_EVENTS_PER_CAPACITY", 1)
     xr.testing.assert_equal(run(replicates=5, **keys), expected)
 
 

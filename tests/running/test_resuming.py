@@ -14,7 +14,6 @@ from scipy import stats
 
 import hetabm
 from hetabm import InputError, RunError
-from hetabm.engines.batches import new_batch
 from hetabm.results.journal import Journal
 from hetabm.running import to_file
 from hetabm.running.worker import Worker
@@ -256,9 +255,9 @@ def test_kernels_obey_the_stop_flag(settings):
     }
     worker = Worker(hetabm.Scenario(tables(**keys, **settings)), ["final_size"], None)
     engine = worker._engine(0)
-    batch = new_batch(engine.scenario, 1)
+    batch = engine._new_batch(1)
     batch["final_size"][:], worker.stop[0] = -1, 1
-    engine._simulate(engine._workspace(), batch, 0)
+    engine._simulate(engine._scratch(), batch, 0)
     assert batch["final_size"][0] == -1
 
 

@@ -12,6 +12,7 @@ import numpy as np
 
 import hetabm
 from hetabm.cli import run_command
+from hetabm.scenario import model_of
 from verdicts import FALSE_ALARM
 
 COMMAND = [sys.executable, "-m", "hetabm"]
@@ -75,6 +76,10 @@ def tables(**keys):
     keys = {"size": 2000, "initial_infectious": 10, "r0": 2.5, "seed": 1, "replicates": 20, **keys}
     result = {name: {k: keys.pop(k) for k in own if k in keys} for name, own in _TABLES.items()}
     return {**result, "susceptibility": gamma(1.0), **keys}
+
+
+def model(**keys):
+    return model_of(hetabm.Scenario(tables(**keys)))
 
 
 def run(output=None, workers=1, **keys):

@@ -47,7 +47,7 @@ def _check_search(search: Search, counts: Counts, simulated: bool) -> None:
     """Refuse, before any work, what could not be fitted or simulated."""
     design, guess = search
     periods = {key: value or 1.0 for key, value in guess.items() if key.endswith("period")}
-    for obstacle in obstacles(design.at(periods).scenario):
+    for obstacle in obstacles(design.at(periods).model):
         raise InputError(f"A fit cannot represent {obstacle}.")
     if (rows := counts.known.times.size) < len(search.parameters(counts.values)):
         raise InputError(

@@ -25,15 +25,14 @@ from ... import input_limits
 from ...checks import Floats
 from ...distributions import Gamma
 from ...errors import InputError
-from ...population.disease import contact_segments, latent_weight, pair_rate, stage_rates
-from ...population.makeup import makeup_of
-from ...scenario import Scenario
-from ...scenario.in_use import EVEN_MIXING, first_uncovered, imports_end
+from ...model.model import Model
+from ...model.properties import Property
+from ...scenario import Scenario, model_of
 from .keys import PEOPLE_TABLES, with_values
 from .yields import Yields, yields_of
 
-#: The options that the filter represents.
-OPTIONS = EVEN_MIXING | {"imports", "population.initial_recovered", "disease.latent_infectiousness"}
+#: What the filter needs of a model.
+_NEEDS = Property.SCULPTED | Property.ONE_PROGRESS | Property.KNOWN_CONTACT
 OBSERVED = ("incidence", "onsets", "removals", "prevalence")
 METHODS = ("filter", "curve")
 _MOST_STEPS = 20_000  # besides those that the rows and the changes of contact call for
@@ -50,6 +49,11 @@ class Design(NamedTuple):
     method: str
     reporting: float
     overdispersion: float
+
+    @property
+    def model(self) -> Model:
+        """What its scenario means."""
+        return model_of(self.scenario)
 
     @property
     def of_events(self) -> bool:
@@ -71,45 +75,41 @@ class Design(NamedTuple):
         return design._replace(scenario=design.scenario.replace({}))
 
 
-def _susceptible(scenario: Scenario) -> float:
-    population = scenario.population
-    return population.size - population.initial_infectious - (population.initial_recovered or 0)
+def _susceptible(model: Model) -> float:
+    return model.size - model.first_cases - model.earlier_cases
 
 
-def obstacles(scenario: Scenario) -> Iterator[str]:
-    """What the filter cannot represent, each with its cure."""
-    if option := first_uncovered(scenario, OPTIONS):
-        yield f"{option}. Leave it out"
+def obstacles(model: Model) -> Iterator[str]:
+    """Yield what the filter cannot represent, each with its cure."""
+    if option := model.option_against(_NEEDS):
+        yield f"{option.name}. Leave it out"
         return
-    makeup, disease = makeup_of(scenario), scenario.disease
-    if not (scenario.population.initial_infectious or (scenario.imports and imports_end(scenario))):
+    if not (model.first_cases or model.timeline.imports_end):
         yield "population.initial_infectious of nobody. Give it a few first cases, or [imports]"
-    if _susceptible(scenario) <= 0:
+    if _susceptible(model) <= 0:
         yield "a population.initial_infectious or initial_recovered of everybody. Lower it"
-    if makeup.listed:
+    if model.traits.is_listed:
         yield 'listed people. Draw people from their values, with kind = "empirical"'
-    if not makeup.independent_people:
+    if not model.group.independent_people:
         yield 'population.sampling = "fixed", as nobody knows who was drawn. Use "fresh"'
-    if makeup.group.correlation:
+    if model.traits.correlation:
         yield "infectiousness.correlation. Use a power, or a δ that is independent of ε"
-    for key in ("infectious_shape", "latent_shape")[: 2 if disease.latent_period else 1]:
-        if not (shape := getattr(disease, key)).is_integer() or shape > input_limits.FIT_STAGES:
-            yield f"disease.{key} = {shape:g}. Use a whole number up to {input_limits.FIT_STAGES}"
+    if key := model.stages.unstaged_shape(most := input_limits.FIT_STAGES):
+        yield f"disease.{key} = {getattr(model.stages, key):g}. Use a whole number up to {most}"
 
 
-def _is_possible(scenario: Scenario) -> bool:
-    """Parameters that are free together may cross."""
-    times = scenario.contact.times if scenario.contact else ()
-    rising = all(earlier < later for earlier, later in pairwise(times))
-    return rising and _susceptible(scenario) > 0
+def _is_possible(model: Model) -> bool:
+    """Return whether parameters that are free together have not crossed."""
+    times = model.timeline.contact.times.tolist()
+    return all(earlier < later for earlier, later in pairwise(times)) and _susceptible(model) > 0
 
 
 def _first_state(design: Design, people: Yields, equations: Equations) -> Floats:
-    """The first cases are picked at random, so their load is known only roughly."""
-    population, rows = design.scenario.population, equations.loads + equations.rates.size
+    """Return the state at time 0. The first cases are picked at random, so their load varies."""
+    model, rows = design.model, equations.loads + equations.rates.size
     state = np.zeros((rows, COVARIANCE + rows * (design.method == "filter")))
-    first, load = population.initial_infectious, equations.loads + equations.onset
-    state[SUSCEPTIBLE, MEAN], (mean, squares) = _susceptible(design.scenario), people.first_case
+    first, load = model.first_cases, equations.loads + equations.onset
+    state[SUSCEPTIBLE, MEAN], (mean, squares) = _susceptible(model), people.first_case
     state[STAGES + equations.onset, MEAN] = first
     state[load, MEAN], state[load, SQUARES] = first * mean, first * squares
     if design.method == "filter":
@@ -118,16 +118,12 @@ def _first_state(design: Design, people: Yields, equations: Equations) -> Floats
 
 
 def _equations(design: Design, people: Yields) -> Equations:
-    rates, onset = stage_rates(design.scenario)
-    loads = STAGES + rates.size * bool(design.scenario.infectiousness)
+    model, timeline = design.model, design.model.timeline
+    rates, onset = model.stages.rates()
+    loads = STAGES + rates.size * model.has_infectiousness
     counted = {"incidence": 0, "onsets": onset, "removals": rates.size}.get(design.observed)
-    rate = pair_rate(design.scenario, people.coupling)
-    jumps, imports = _jumps(rates.size, loads, counted), design.scenario.imports
-    further = (
-        latent_weight(design.scenario),
-        imports.rate if imports else 0.0,
-        imports_end(design.scenario),
-    )
+    rate, jumps = model.pair_rate(people.coupling), _jumps(rates.size, loads, counted)
+    further = model.stages.latent_weight, timeline.import_rate, timeline.imports_end
     return Equations(rate, rates, onset, loads, jumps, people.table, *map(float, further))
 
 
@@ -138,10 +134,10 @@ def _filter(design: Design, people: Yields, counts: Floats) -> tuple[float, Floa
     infectious = slice(STAGES + equations.onset, STAGES + equations.rates.size)
     seen[COUNTED if design.of_events else infectious] = 1.0
     reports = kalman.Reports(design.times, counts, seen, design.reporting, design.overdispersion)
-    contact = Contact(*contact_segments(design.scenario))
+    contact = Contact(*design.model.timeline.contact)
     # A step's error goes as its fourth power, and must stay well below the noise, 1/√N. The
     # curve is never corrected, so its errors add up.
-    stride = min(0.4, (6 / math.sqrt(design.scenario.population.size)) ** 0.25)
+    stride = min(0.4, (6 / math.sqrt(design.model.size)) ** 0.25)
     stride = stride if design.method == "filter" else min(stride, 0.1)
     steps = round(_MOST_STEPS * 0.4 / stride) + 20 * counts.size + contact.times.size
     solver = kalman.new_solver(state, equations.rates.size, counts.size, stride, steps)
@@ -156,16 +152,15 @@ class Likelihood:
         self._people = lru_cache(maxsize=8)(self._make_people)
 
     def _make_people(self, values: tuple[tuple[str, float], ...], earlier: float) -> Yields:
-        return yields_of(makeup_of(self._design.at(dict(values)).scenario).group, earlier)
+        return yields_of(self._design.at(dict(values)).model.traits, earlier)
 
     def run(self, values: Mapping[str, float]) -> tuple[float, Floats]:
         """The log likelihood, and each count's forecast: a row of means and one of variances."""
         traits = {key: value for key, value in values.items() if key.startswith(PEOPLE_TABLES)}
         design = self._design.at({key: values[key] for key in values if key not in traits})
         try:
-            if _is_possible(design.scenario):
-                population = design.scenario.population
-                earlier = (population.initial_recovered or 0) / population.size
+            if _is_possible(model := design.model):
+                earlier = model.earlier_cases / model.size
                 return _filter(design, self._people(tuple(traits.items()), earlier), self._counts)
         except InputError:  # these values make no distribution
             pass

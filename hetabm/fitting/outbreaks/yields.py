@@ -39,18 +39,18 @@ def _of_gamma(k: float, power: float, earlier: float) -> Yields:
     return Yields(table, 1 + power / k, first[1:])
 
 
-def _rule(group: Traits, earlier: float) -> JointQuadrature:
-    group = replace(group, susceptibility=group.susceptibility.coarse(2048, 256))
+def _rule(traits: Traits, earlier: float) -> JointQuadrature:
+    traits = replace(traits, susceptibility=traits.susceptibility.coarse(2048, 256))
     if not earlier:
-        return dense_quadrature(group)
-    born = unvaccinated_quadrature(group)
+        return dense_quadrature(traits)
+    born = unvaccinated_quadrature(traits)
     return left_by_wave(
-        group, born, progress_to_take(earlier, born.susceptibility, born.weights), None
+        traits, born, progress_to_take(earlier, born.susceptibility, born.weights), None
     )
 
 
-def _by_quadrature(group: Traits, earlier: float) -> Yields:
-    values, infectiousness, weights, coupling = _rule(group, earlier)
+def _by_quadrature(traits: Traits, earlier: float) -> Yields:
+    values, infectiousness, weights, coupling = _rule(traits, earlier)
     # Measured from the least ε, some always remain. The floor keeps the exponential quick.
     left = np.exp(np.maximum(-KNOTS[:, None] * (values - values.min()), -300.0))
     powers = infectiousness[:, None] ** _POWERS
@@ -61,12 +61,12 @@ def _by_quadrature(group: Traits, earlier: float) -> Yields:
     return Yields(table, coupling, weights @ powers[:, 1:] / weights.sum())
 
 
-def yields_of(group: Traits, earlier: float = 0.0) -> Yields:
+def yields_of(traits: Traits, earlier: float = 0.0) -> Yields:
     """After a wave has taken this share. δ must be a power of ε, or independent of it."""
-    if group.infectiousness:
-        moments = np.array([1, 1, 1 + float(group.infectiousness.order(0.0))])
-        table = yields_of(replace(group, infectiousness=None), earlier).table
+    if traits.infectiousness:
+        moments = np.array([1, 1, 1 + float(traits.infectiousness.order(0.0))])
+        table = yields_of(replace(traits, infectiousness=None), earlier).table
         return Yields(table * moments[:, None], 1.0, moments[1:])
-    if isinstance(group.susceptibility, GammaLaw) and not group.vaccine:
-        return _of_gamma(group.susceptibility.shape, group.power or 0.0, earlier)
-    return _by_quadrature(group, earlier)
+    if isinstance(traits.susceptibility, GammaLaw) and not traits.vaccine:
+        return _of_gamma(traits.susceptibility.shape, traits.power or 0.0, earlier)
+    return _by_quadrature(traits, earlier)

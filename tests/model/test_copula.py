@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 from scipy import optimize, special, stats
 
 import hetabm
-from hetabm.population.makeup import coupling
-from scenarios import gamma, run, tables
+from hetabm.model.quadrature import coupling_of
+from scenarios import gamma, model, run, tables
 from tiers import paired
 from verdicts import assert_mean
 
@@ -90,7 +90,7 @@ def test_the_mean_product_with_a_table_on_either_side(
     pair = [hetabm.Empirical(values), hetabm.Lognormal(2)][:: -1 if swapped else 1]
     own = {"distribution": pair[1], "correlation": correlation}
     eps, _, loads = by_value(values, correlation)
-    found = coupling(hetabm.Scenario(tables(susceptibility=pair[0], infectiousness=own)))
+    found = coupling_of(model(susceptibility=pair[0], infectiousness=own).traits)
     assert found == pytest.approx(eps @ loads, rel=2e-4 if swapped else 1e-5)
 
 

@@ -3,7 +3,8 @@
 import pytest
 
 import hetabm
-from hetabm.engines.horizon import horizon
+from hetabm.engines.ordered import horizon
+from hetabm.scenario import model_of
 
 
 @pytest.mark.parametrize(
@@ -24,12 +25,12 @@ def test_it_lies_just_beyond_where_outbreaks_end(changes):
         run={"replicates": 20, "seed": 1, "t_end": 500, "points": 2},
     ).replace(changes)
     ends = hetabm.simulate(scenario).progress[:, -1]
-    assert ends.mean() + 2 * ends.std() < horizon(scenario) < 1.15 * ends.mean()
+    assert ends.mean() + 2 * ends.std() < horizon(model_of(scenario)) < 1.15 * ends.mean()
 
 
 def test_an_outbreak_that_cannot_spread_goes_nowhere():
     scenario = hetabm.Scenario(
         population={"size": 10**6}, susceptibility=hetabm.Gamma(1), disease={"r0": 0.5}
     )
-    assert 0 < horizon(scenario) < 0.01
-    assert horizon(scenario.replace({"disease.r0": 0})) == 0
+    assert 0 < horizon(model_of(scenario)) < 0.01
+    assert horizon(model_of(scenario.replace({"disease.r0": 0}))) == 0

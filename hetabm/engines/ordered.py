@@ -1,0 +1,245 @@
+"""The base of the engines whose people fall in one order, and the listing of their cases."""
+
+from abc import abstractmethod
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hetabm_kernels.exact.case_list import CaseList
+from hetabm_kernels.exact.listing import list_people, time_cases
+from hetabm_kernels.outbreak import case_table as column
+from hetabm_kernels.outbreak.event_log import EventLog, new_event_log
+from hetabm_kernels.outbreak.record import Record
+from hetabm_kernels.people import snapshots
+from hetabm_kernels.people.rejection import INDEX_STRIDE, fill_index
+from hetabm_kernels.people.window import Permutation, Traits, new_permutation, nobody, usual_room
+from hetabm_kernels.random_numbers.streams import Stream, new_stream
+
+from ..checks import Floats
+from ..errors import amount
+from ..input_limits import INDIVIDUALS
+from ..model.model import Model, Stages
+from ..model.properties import Property
+from ..model.quadrature import coupling_of, dense_quadrature
+from .base import Batch, Memory, count_events
+from .sampling import Sampler, bytes_to_draw, uniform_values
+from .seeds import Keys
+from .stochastic import FRESH_AT_ONCE, Stochastic, kernel_model
+
+_INDEXED_FROM = 512  # fewer people are sorted as quickly as they are sampled by rejection
+_LUCK = 2.5  # a horizon allows for chance as so many times √(Σ δ²) further first cases
+
+
+class Workspace(NamedTuple):
+    """One thread's scratch."""
+
+    permutation: Permutation
+    stream: Stream
+    further: Any  # whatever else the engine's kernel takes
+
+
+def is_plain(model: Model) -> bool:
+    """Return whether a model is the paper's SIR, for which the exact engines have a tuned loop."""
+    is_simple = model.stages.infectious_shape == 1 and not model.stages.latent_period
+    return is_simple and not model.has_infectiousness and model.has(Property.STEADY_CONTACT)
+
+
+def horizon(model: Model) -> float:
+    """Return a progress that few outbreaks pass. It saves work, and changes no outbreak.
+
+    It is the final φ if contact were always at its highest, which solves
+    φ = gain · E[δ (seeds + 1 − e^(−εφ))]. Newton's method comes to it from above.
+    """
+    values, infectiousness, weights, coupling = dense_quadrature(model.traits)
+    luck = _LUCK * np.sqrt(model.size * (weights * infectiousness**2).sum())
+    seeds = (model.first_cases + luck) / model.size
+    gain = model.r0 / coupling * model.timeline.contact.levels.max()
+    loads, progress = gain * weights * infectiousness, gain * (1 + seeds)
+    for _ in range(20):
+        left = loads * np.exp(-progress * values)
+        excess = progress - gain * (1 + seeds) + left.sum()
+        if not excess > 1e-3 * gain * seeds + 1e-12 * progress:
+            break
+        progress -= excess / (1 - (left * values).sum())
+    return float(progress)
+
+
+def new_case_list(stages: Stages, capacity: int) -> CaseList:
+    """Make a list of the cases in each stage, which can hold so many values of δ."""
+    counts = stages.infectious_shape, stages.latent_shape if stages.latent_period else 1
+    return CaseList(np.empty(capacity), *(np.empty(int(count) - 1, np.int64) for count in counts))
+
+
+class Ordered(Stochastic[Workspace]):
+    """An engine whose kernel takes its people from a permutation."""
+
+    def __init__(self, model: Model, keys: Keys, stop: NDArray[np.uint8]) -> None:
+        super().__init__(model, keys, stop)
+        self._shared: Traits | None = None
+        self._log: EventLog | None = None  # that the kernel is to keep
+        self._horizon = 0.0
+        if self.draws_people(model):
+            self._sampler, self._horizon = Sampler(model.group), horizon(model)
+            self._shared = self._draw_shared() if model.group.same_people else None
+        self._draws_each_time = self.draws_people(model) and self._shared is None
+        self.parameters = kernel_model(model, self._coupling())
+
+    @classmethod
+    def follows_people(cls, model: Model) -> bool:
+        """Return whether its work grows with the number of people."""
+        return True
+
+    @classmethod
+    def draws_people(cls, model: Model) -> bool:
+        """Return whether it holds each person's ε."""
+        return cls.follows_people(model) and not model.group.alike
+
+    @classmethod
+    def bytes_per_person(cls, model: Model) -> float:
+        """Return what a worker needs for each person, besides their traits and their bucket."""
+        return 0.0
+
+    @classmethod
+    def obstacles(cls, model: Model) -> Iterator[str]:
+        if cls.follows_people(model) and (size := model.size) > INDIVIDUALS:
+            yield (
+                f"follow {size:,} people one by one (population.size): unequal people would take "
+                f"{amount(26 * size)} of memory, and the limit is {INDIVIDUALS:,} people. "
+                'tau_leap can over bins, as with run.binning = "gauss" and run.bins = 32'
+            )
+
+    @classmethod
+    def memory(cls, model: Model) -> Memory:
+        size, each_worker = model.size, cls.bytes_per_person(model) * model.size
+        if not cls.draws_people(model):
+            return Memory(0, each_worker)
+        kept, drawing = bytes_to_draw(model.traits)
+        each_worker += (kept + 9.5) * size + 8 * model.first_cases
+        if model.group.same_people:
+            return Memory((kept + 0.5) * size, max(each_worker, drawing * size))
+        return Memory(0, each_worker + (kept + drawing) * max(size, FRESH_AT_ONCE))
+
+    @classmethod
+    def seconds(cls, model: Model) -> float:
+        people, margin = float(model.size), 1 - model.r0
+        if margin > 0 and model.group.same_people and model.has(Property.STEADY_CONTACT):
+            people = min(people, 1000 * model.first_cases / margin)  # it is done by rejection
+        return 5e-6 + people * (15e-9 if is_plain(model) else 60e-9)
+
+    def _coupling(self) -> float:
+        return coupling_of(self.model.traits)
+
+    @abstractmethod
+    def _further_scratch(self, capacity: int) -> Any:
+        """Make what the kernel needs besides a permutation and a stream, for such long windows."""
+
+    @abstractmethod
+    def _call_kernel(self, space: Workspace, batch: Batch, first: int) -> int:
+        """Fill a batch, and return the capacity that the further scratch lacked, or 0."""
+
+    def _draw_shared(self) -> Traits:
+        susceptibility, infectiousness = self._sampler.new_arrays(1)
+        self._sampler.draw(self.keys.fixed_people, 0, susceptibility, infectiousness)
+        size = self.model.size
+        index = np.empty(-(-size // INDEX_STRIDE) if size >= _INDEXED_FROM else 0)
+        squares = fill_index(susceptibility[0], index) if index.size else 0.0
+        return Traits(size, susceptibility, infectiousness, index, squares)
+
+    def _new_traits(self) -> Traits:
+        """Return one thread's people: the shared ones, arrays for fresh ones, or no arrays."""
+        if rows := self._rows_at_once():
+            return Traits(self.model.size, *self._sampler.new_arrays(rows), np.empty(0), 0.0)
+        return self._shared or nobody(self.model.size)
+
+    def _rows_at_once(self) -> int | None:
+        rows = min(max(1, FRESH_AT_ONCE // self.model.size), self.model.run.replicates)
+        return rows if self._draws_each_time else None
+
+    def _usual_capacity(self) -> int:
+        size = self.model.size
+        return usual_room(size if self.draws_people(self.model) else min(size, 10**8))
+
+    def _new_scratch(self, capacity: int) -> Workspace:
+        if not hasattr(self._local, "traits"):
+            self._local.traits = self._new_traits()
+        traits, first_cases = self._local.traits, self.parameters.first_cases
+        permutation = new_permutation(traits, first_cases, capacity, self._horizon, self.stop)
+        return Workspace(permutation, new_stream(), self._further_scratch(capacity))
+
+    def _record(self, batch: Batch) -> Record:
+        if self._log:
+            self._log.state["count"] = 0
+        return super()._record(batch)._replace(log=self._log)
+
+    def _simulate(self, scratch: Workspace, batch: Batch, first: int) -> int:
+        permutation, key, rows = scratch.permutation, self.keys.replicates, len(batch["final_size"])
+        if self._draws_each_time:
+            people = permutation.traits
+            self._sampler.draw(
+                key, first, people.susceptibility[:rows], people.infectiousness[:rows]
+            )
+        lacking = self._call_kernel(scratch, batch, first)
+        if self.model.run.snapshots and self.follows_people(self.model) and not lacking:
+            marked = batch["left_at_mark"], batch["snapshot_counts"]
+            snapshots.replay(permutation, self.parameters.first_cases, *marked, key, first)
+        return max(lacking, int(permutation.state["room_needed"][0]))
+
+    def _variables(self, batch: Batch) -> Batch:
+        return super()._variables(batch) | {"events": count_events(self.model, batch["final_size"])}
+
+    def _first_infected(self, replicate: int, count: int) -> Floats:
+        """Return the numbers of the first so many to be infected. Alike people come at random."""
+        size, key, traits = self.model.size, self.keys.replicates, self._local.traits
+        if not traits.susceptibility.size:
+            seed = (2**52 * uniform_values(self.keys, replicate, "people", 2)).astype(np.int64)
+            return np.random.default_rng(seed).choice(size, count, replace=False).astype(float)
+        numbered = np.arange(float(size))[None]
+        traits = traits._replace(susceptibility=traits.susceptibility[:1], infectiousness=numbered)
+        first_cases, numbers = self.parameters.first_cases, np.empty(count)
+        permutation = new_permutation(traits, first_cases, size | 7, self._horizon, self.stop)
+        list_people(permutation, first_cases, key, replicate, numbers)
+        return numbers
+
+    def _with_people(self, replicate: int, table: Floats) -> Floats:
+        """Add to a table of cases that has their times who each case was."""
+        table[:, column.PERSON] = self._first_infected(replicate, len(table))
+        people, traits = table[:, column.PERSON].astype(np.int64), self._local.traits
+        for trait, values in (
+            (column.SUSCEPTIBILITY, traits.susceptibility),
+            (column.INFECTIOUSNESS, traits.infectiousness),
+        ):
+            table[:, trait] = values[0, people] if values.size else 1.0
+        table[:, [column.GROUP, column.SOURCE]] = 0
+        table[: self.parameters.first_cases, column.SOURCE] = -1
+        return table
+
+    def _run_logged(self, replicate: int, most: int) -> tuple[Batch, Floats | None]:
+        self._log = new_event_log(most)
+        batch, count = self.run(replicate, 1), self._log.state["count"][0]
+        return batch, self._log.rows[:count] if count <= most else None
+
+    def _scheduled_cases(self, replicate: int, most: int) -> tuple[Batch, Floats | None]:
+        """List the cases of a loop that logs the three times of each."""
+        batch, times = self._run_logged(replicate, most)
+        if times is None:
+            return batch, None
+        table = column.new_case_table(len(times))
+        table[:, [column.INFECTED, column.ONSET, column.RECOVERED]] = times
+        return batch, self._with_people(replicate, table)
+
+    def _markov_cases(self, replicate: int, most: int) -> tuple[Batch, Floats | None]:
+        """List the cases of a loop that logs each event."""
+        stages = self.model.stages
+        batch, events = self._run_logged(replicate, (1 + stages.rates()[0].size) * most)
+        if events is None or batch["final_size"][0] > most:
+            return batch, None
+        if is_plain(self.model):  # its loop does not pick who recovers, since anyone is as likely
+            events[:, 2] = uniform_values(self.keys, replicate, "recoveries", len(events))
+        table, cases = (
+            column.new_case_table(batch["final_size"][0]),
+            new_case_list(stages, most + 1),
+        )
+        time_cases(events, cases, self.parameters.first_cases, stages.latent_period > 0, table)
+        return batch, self._with_people(replicate, table)
