@@ -13,12 +13,12 @@ from ..population.disease import latent_weight
 from ..population.makeup import structure_of
 from ..scenario.in_use import imports_end
 from .assumptions import TOO_COARSE
+from .case import ValidationCase
 from .clock import contact_made
-from .cohorts import PARTS
+from .contributions import PARTS
 from .coverage import SPREAD
 from .findings import FEWEST_REPLICATES, MOST_SKEW, Check, Skipped, mean_within, within
 from .flows import curves_for_flows, flows_of
-from .subject import Subject
 
 FORCE, WANING = "φ that the curves should have made / φ", "∫R dt / (returns · immune period)"
 
@@ -40,7 +40,7 @@ class _Balance:
         self._curve, self._total = self._curve + curves.sum(axis=0), self._total + expected.sum()
         self._large += int((cases >= _FEWEST_CASES).sum())
 
-    def judge(self, subject: Subject, *tested: str) -> Check:
+    def judge(self, case: ValidationCase, *tested: str) -> Check:
         """The rule's error is at most an eighth of each bend of the mean curve, here doubled.
 
         A jump in the first step shows in one bend only, which therefore counts three times.
@@ -53,10 +53,8 @@ class _Balance:
         if bias > _MOST_BIAS:
             return Skipped(self._name, TOO_COARSE)
         ratios = self._gaps.scaled(self._gaps.count / self._total, 1.0)
-        if not subject.point.result.stochastic:
-            return within(self._name, ratios.mean, 1.0, bias + subject.solver_error).testing(
-                *tested
-            )
+        if not case.point.result.stochastic:
+            return within(self._name, ratios.mean, 1.0, bias + case.solver_error).testing(*tested)
         if self._large < max(FEWEST_REPLICATES, (ratios.skewness / (2 * MOST_SKEW)) ** 2):
             return Skipped(self._name, "Too few outbreaks grew large enough to time.")
         return mean_within(self._name, ratios, 1.0, bias, self._large).testing(*tested)
@@ -68,9 +66,9 @@ def _trapezoid(made: Floats) -> Floats:
     return np.asarray(np.append(steps @ (1 - shares), 0) + np.append(0, steps @ shares))
 
 
-def check_force(subject: Subject) -> Iterator[Check]:
+def check_force(case: ValidationCase) -> Iterator[Check]:
     """Each group's progress is that of the imports, and of the cases at their weights."""
-    scenario, groups, times = subject.scenario, subject.examined_groups, subject.times
+    scenario, groups, times = case.scenario, case.examined_groups, case.times
     if scenario.infectiousness:
         yield Skipped(FORCE, "The curves do not show the cases' δ.")
         return
@@ -79,28 +77,26 @@ def check_force(subject: Subject) -> Iterator[Check]:
     imported = (
         scenario.imports.rate * min(times[-1], imports_end(scenario)) if scenario.imports else 0
     )
-    balances = [
-        _Balance(subject.in_group(FORCE, group), weights, 1e-4 * imported) for group in groups
-    ]
+    balances = [_Balance(case.in_group(FORCE, group), weights, 1e-4 * imported) for group in groups]
     names = ("progress", "infectious", *["exposed"] * bool(weight := latent_weight(scenario)))
-    for block in subject.blocks_by_group("final_size", *names):
+    for block in case.blocks_by_group("final_size", *names):
         rates = (block["infectious"] + weight * block.get("exposed", 0)) @ forces[groups].T
         for place, (group, balance) in enumerate(zip(groups, balances, strict=True)):
             made = block["progress"][:, -1, group] - imported
             balance.add(rates[..., place], made, block["final_size"].sum(axis=1))
     tested = (*SPREAD, "groups", "progress", "progress_by_group")
-    yield from (balance.judge(subject, *tested) for balance in balances)
+    yield from (balance.judge(case, *tested) for balance in balances)
 
 
-def check_waning(subject: Subject) -> Iterator[Check]:
+def check_waning(case: ValidationCase) -> Iterator[Check]:
     """The immune return at the stated rate."""
-    immunity, times = subject.scenario.immunity, subject.times
+    immunity, times = case.scenario.immunity, case.times
     if not (immunity and immunity.period):
         return
     weights = _trapezoid(np.full(PARTS * (times.size - 1), times[1] / PARTS / immunity.period))
     balance = _Balance(WANING, weights)
-    for block in subject.point.blocks("recovered", *curves_for_flows(subject)):
-        flows, immune = flows_of(subject, block), block["recovered"]
+    for block in case.point.blocks("recovered", *curves_for_flows(case)):
+        flows, immune = flows_of(case, block), block["recovered"]
         returns = flows.recoveries[:, -1] + immune[:, 0] - immune[:, -1]
         balance.add(immune, returns, flows.infections[:, -1])
-    yield balance.judge(subject, "immunity", "recovered")
+    yield balance.judge(case, "immunity", "recovered")

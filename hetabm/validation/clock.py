@@ -17,11 +17,11 @@ from ..population.disease import contact_segments
 from ..scenario import Scenario
 from ..scenario.in_use import is_general
 from .assumptions import TOO_COARSE
-from .cohorts import PARTS, Period, Worth, worth_on_grid, worth_over_time
+from .case import ValidationCase
+from .contributions import PARTS, Contribution, Period, contribution_on_grid, contribution_over_time
 from .coverage import SPREAD
 from .findings import FEWEST_REPLICATES, MOST_SKEW, Check, Skipped, mean_within, within
 from .flows import curves_for_flows, flows_of
-from .subject import Subject
 
 FORCE = "∫β I/N dt / φ"
 NAMES = ("∫I dt / (cases · period)", FORCE)
@@ -43,7 +43,7 @@ class _Balance:
     name: str
     observed: Callable[[Curves], Floats]
     flow: str
-    worth: Worth
+    contribution: Contribution
     scale: float  # the mean sum, against which a gap is measured
     bias: float  # of the mean gap, besides the grid's
     tested: tuple[str, ...]
@@ -67,10 +67,10 @@ def contact_made(
 class _Clock:
     """A result's curves on an even grid from time 0."""
 
-    def __init__(self, subject: Subject) -> None:
-        self.subject, self.scenario, disease = subject, subject.scenario, subject.scenario.disease
-        self._stride = math.ceil((subject.times.size - 1) / _MOST_STEPS)
-        self.times = subject.times[:: self._stride]
+    def __init__(self, case: ValidationCase) -> None:
+        self.case, self.scenario, disease = case, case.scenario, case.scenario.disease
+        self._stride = math.ceil((case.times.size - 1) / _MOST_STEPS)
+        self.times = case.times[:: self._stride]
         #: With groups or changes, the force of infection has a check of its own.
         self.has_force = not is_general(self.scenario)
         self.latent = Period(disease.latent_period, disease.latent_shape)
@@ -79,7 +79,7 @@ class _Clock:
     @cached_property
     def _loads(self) -> tuple[Floats, Floats]:
         """Rising shares of the susceptible that are infected, and the Σ δ of each share."""
-        limit = self.subject.limit
+        limit = self.case.limit
         progress = np.append(0, np.geomspace(1e-12, 1e6, 2000))
         mean = limit.most_progress / limit.strength if limit.strength else 0.0
         return limit.people.infected_share(progress), mean * limit.spreaders.infected_share(
@@ -91,18 +91,18 @@ class _Clock:
         population = self.scenario.population
         first = population.initial_infectious
         others = population.size - population.initial_infectious
-        if not self.subject.makeup.has_infectiousness:
+        if not self.case.makeup.has_infectiousness:
             return first + infections
-        joint = self.subject.limit.joint
+        joint = self.case.limit.joint
         later = np.interp(infections / (others or 1), *self._loads)
         return np.asarray(first * (joint.weights @ joint.infectiousness) + others * later)
 
     def curves(self) -> Iterator[Curves]:
         """The stored ones, and those who have been infected, had their onset, and their load."""
-        names = {"susceptible", "progress", *curves_for_flows(self.subject)}
-        for block in self.subject.point.blocks(*names):
+        names = {"susceptible", "progress", *curves_for_flows(self.case)}
+        for block in self.case.point.blocks(*names):
             own = {name: rows[:, :: self._stride].astype(float) for name, rows in block.items()}
-            infections, own["onsets"], _ = flows_of(self.subject, own)
+            infections, own["onsets"], _ = flows_of(self.case, own)
             own["infections"] = infections - infections[:, :1]
             yield {**own, "load": self.load(own["infections"])} if self.has_force else own
 
@@ -114,9 +114,7 @@ class _Clock:
             large = own["infections"] + own["onsets"][:, :1] >= _FEWEST_CASES
             own["large"] = large.astype(float)
             totals = {name: totals.get(name, 0) + rows.sum(axis=0) for name, rows in own.items()}
-        return {
-            name: total / self.subject.point.result.replicates for name, total in totals.items()
-        }
+        return {name: total / self.case.point.result.replicates for name, total in totals.items()}
 
     @cached_property
     def unevenness(self) -> Floats:
@@ -132,16 +130,18 @@ def _period_balances(clock: _Clock, kind: str) -> Iterator[_Balance]:
         "latent": (clock.latent, "exposed", "infections", "E"),
         "infectious": (clock.infectious, "infectious", "onsets", "I"),
     }[kind]
-    times, entered, leaping = clock.times, clock.means[flow], clock.subject.step_bias
+    times, entered, leaping = clock.times, clock.means[flow], clock.case.step_bias
     # Counting time from the middle of the outbreak keeps the mean's noise out of the second sum.
     shares = np.diff(entered, prepend=0) / (entered[-1] or 1)
     middle = float(times @ shares)
     steps = np.full(times.size, times[1])
 
     def balance(name: str, weights: Floats, moment: float, bias: float, *tested: str) -> _Balance:
-        worth, scale = worth_on_grid(period, times, weights), entered[-1] * moment
+        contribution, scale = contribution_on_grid(period, times, weights), entered[-1] * moment
         bias = (bias + _FLOOR) * scale
-        return _Balance(name, lambda own: own[curve] @ weights, flow, worth, scale, bias, tested)
+        return _Balance(
+            name, lambda own: own[curve] @ weights, flow, contribution, scale, bias, tested
+        )
 
     name = f"∫{symbol} dt / (cases · period)"
     variables = (curve, "recovered", "infections") if kind == "infectious" else (curve,)
@@ -164,22 +164,24 @@ def _spans(clock: _Clock) -> list[tuple[int, int]]:
 
 def _force_balance(clock: _Clock, name: str, start: int, end: int, *tested: str) -> _Balance:
     """The progress between two points of the grid, against what the cases should have made."""
-    limit, times, part = clock.subject.limit, clock.times, clock.times[1] / PARTS
+    limit, times, part = clock.case.limit, clock.times, clock.times[1] / PARTS
     rate = limit.strength / (clock.infectious.mean * clock.scenario.population.size)
     weights = rate * contact_made(clock.scenario, times, times[start], times[end]) / part
-    worth = worth_over_time(clock.latent, clock.infectious, part, weights)
+    contribution = contribution_over_time(clock.latent, clock.infectious, part, weights)
     progress = clock.means["progress"]
-    bias = (4 * clock.subject.step_bias + _FLOOR) * progress[-1]
-    if clock.subject.makeup.has_infectiousness and clock.subject.point.result.stochastic:
+    bias = (4 * clock.case.step_bias + _FLOOR) * progress[-1]
+    if clock.case.makeup.has_infectiousness and clock.case.point.result.stochastic:
         # The δ of the n-th case is known only as N → ∞, and their sum to within a few cases.
         cases = 2 * limit.infectiousness_moment(2) * np.diff(clock.load(np.arange(2.0)))[0]
-        bias += cases * worth.later.max()
+        bias += cases * contribution.later.max()
 
     def observed(own: Curves) -> Floats:
         return own["progress"][:, end] - own["progress"][:, start]
 
     # The negative scale gives expected over observed, so that too high a stated β reads above 1.
-    return _Balance(name, observed, "load", worth, progress[start] - progress[end], bias, tested)
+    return _Balance(
+        name, observed, "load", contribution, progress[start] - progress[end], bias, tested
+    )
 
 
 def _balances(clock: _Clock) -> Iterator[_Balance]:
@@ -195,15 +197,15 @@ def _balances(clock: _Clock) -> Iterator[_Balance]:
 
 
 def _judge(clock: _Clock, balance: _Balance) -> Check:
-    subject, entered = clock.subject, clock.means[balance.flow]
+    case, entered = clock.case, clock.means[balance.flow]
     if not abs(balance.scale) > 0:
         return Skipped(balance.name, "Nothing happens over this time.")
-    by_grid = balance.worth.bias(entered, clock.unevenness) / abs(balance.scale)
+    by_grid = balance.contribution.bias(entered, clock.unevenness) / abs(balance.scale)
     if by_grid > _MOST_BIAS:
         return Skipped(balance.name, TOO_COARSE)
     ratios = balance.gaps.scaled(1 / balance.scale, 1.0)
     bias = by_grid + balance.bias / abs(balance.scale)
-    if not subject.point.result.stochastic:
+    if not case.point.result.stochastic:
         bias += 100 * (clock.scenario.run.tolerance or 0)
         return within(balance.name, ratios.mean, 1.0, bias).testing(*balance.tested)
     large = round(clock.means["large"][-1] * ratios.count)
@@ -212,17 +214,19 @@ def _judge(clock: _Clock, balance: _Balance) -> Check:
     if large < FEWEST_REPLICATES:
         return Skipped(balance.name, "Too few outbreaks grew large enough to time.")
     if balance.flow == "load":
-        moment = subject.limit.infectiousness_moment
+        moment = case.limit.infectiousness_moment
         if moment(3) / moment(2) ** 1.5 > MOST_SKEW * math.sqrt(entered[-1] * ratios.count):
             return Skipped(balance.name, "There are too few cases, for so skewed a δ.")
     return mean_within(balance.name, ratios, 1.0, bias, large).testing(*balance.tested)
 
 
-def check_clock(subject: Subject) -> Iterator[Check]:
+def check_clock(case: ValidationCase) -> Iterator[Check]:
     """Cases pass through the stated periods, and make progress at the stated rate."""
-    clock = _Clock(subject)
+    clock = _Clock(case)
     balances = list(_balances(clock))
     for own in clock.curves():
         for balance in balances:
-            balance.gaps.add(balance.observed(own) - balance.worth.expected(own[balance.flow]))
+            balance.gaps.add(
+                balance.observed(own) - balance.contribution.expected(own[balance.flow])
+            )
     yield from (_judge(clock, balance) for balance in balances)

@@ -3,7 +3,7 @@
 from ..population.makeup import makeups_of
 from ..results.variables import VARIABLES
 from ..scenario.in_use import options_in_use
-from .subject import Subject
+from .case import ValidationCase
 
 #: What decides who is infected by a given progress, and what decides how fast progress is made.
 PEOPLE = ("susceptibility", "vaccination")
@@ -14,10 +14,10 @@ INDEPENDENCE = "independence of replicates"
 ESSENTIAL = ("susceptibility", "disease.r0", "disease.latent_period", "disease.infectious_period")
 
 
-def to_test(subject: Subject) -> list[str]:
+def to_test(case: ValidationCase) -> list[str]:
     """The parameters that have an effect on this result, and then its variables."""
-    scenario, result = subject.scenario, subject.point.result
-    latent = subject.timed and scenario.disease.latent_period
+    scenario, result = case.scenario, case.point.result
+    latent = case.timed and scenario.disease.latent_period
     matters = {
         "population.size": True,
         "population.initial_infectious": True,
@@ -28,7 +28,7 @@ def to_test(subject: Subject) -> list[str]:
         **dict.fromkeys(options_in_use(scenario), True),
         "disease.latent_period": latent,
         "disease.latent_shape": latent,
-        "disease.infectious_period": subject.timed,
+        "disease.infectious_period": case.timed,
         "disease.infectious_shape": True,
         **{name: name in result for name in VARIABLES},
         INDEPENDENCE: result.stochastic and result.replicates > 1,

@@ -9,9 +9,9 @@ from ..checks import Floats
 from ..continuum.course import Course, follow
 from ..continuum.limit import Limit
 from ..model.run import ENGINES, Method
+from .case import ValidationCase
 from .coverage import PEOPLE, SPREAD
 from .findings import Check, Finding, Skipped, within
-from .subject import Subject
 
 PERIODS = tuple(
     f"disease.{kind}_{key}" for kind in ("latent", "infectious") for key in ("period", "shape")
@@ -26,9 +26,11 @@ def largest(name: str, gaps: Floats, allowed: float, *tested: str) -> Check:
     return within(label, float(np.abs(gaps).max()), 0.0, allowed).testing(*tested, scale=1)
 
 
-def _against_progress(subject: Subject, run: dict[str, Floats], allowed: float) -> Iterator[Check]:
+def _against_progress(
+    case: ValidationCase, run: dict[str, Floats], allowed: float
+) -> Iterator[Check]:
     """Those still susceptible, at the run's own φ."""
-    limit, size = subject.limit, subject.scenario.population.size
+    limit, size = case.limit, case.scenario.population.size
     tilt = limit.people.tilt(np.nan_to_num(run["progress"]).clip(0, 1e12))
     surviving = np.exp(tilt.log_surviving) * (1 - limit.first_share)
     seen = (surviving > 1e-6) & (tilt.mean > 1e-6)
@@ -41,11 +43,11 @@ def _against_progress(subject: Subject, run: dict[str, Floats], allowed: float) 
 
 
 def against_time(
-    subject: Subject, run: dict[str, Floats], course: Course, allowed: float, generation: float
+    case: ValidationCase, run: dict[str, Floats], course: Course, allowed: float, generation: float
 ) -> Iterator[Check]:
     """For the continuum engine this repeats the run, and so tests no parameter."""
-    size = subject.scenario.population.size
-    repeats = ENGINES[subject.scenario.run.engine] is Method.THEORY
+    size = case.scenario.population.size
+    repeats = ENGINES[case.scenario.run.engine] is Method.THEORY
     parameters = () if repeats else (*SPREAD, *PERIODS)
     for name, symbol in (("exposed", "E"), ("infectious", "I"), ("recovered", "R")):
         if name in run:
@@ -62,15 +64,15 @@ def against_time(
             found = within(label, float(run[name]), getattr(course, name), limit)
             yield found.testing(name, scale=scale)
     if "snapshot_counts" in run:
-        yield _snapshots(subject, run["snapshot_counts"], course.final_progress, allowed)
+        yield _snapshots(case, run["snapshot_counts"], course.final_progress, allowed)
 
 
-def _snapshots(subject: Subject, stored: Floats, reached: float, allowed: float) -> Check:
+def _snapshots(case: ValidationCase, stored: Floats, reached: float, allowed: float) -> Check:
     """Each cell of ε holds its bins' survivors, at every φ that the outbreak reached."""
-    result, limit = subject.point.result, subject.limit
+    result, limit = case.point.result, case.limit
     marks, (values, _, weights, _) = result.coordinate("snapshot"), limit.joint
     edges = np.append(result.coordinate("snapshot_bin"), result.coordinate("snapshot_bin_end")[-1])
-    shares, gaps = stored.reshape(marks.size, -1) / subject.scenario.population.size, []
+    shares, gaps = stored.reshape(marks.size, -1) / case.scenario.population.size, []
     for mark, own in zip(marks, shares, strict=True):
         left = (1 - limit.first_share) * weights * np.exp(-mark * values)
         gap = np.abs(own - np.histogram(values, edges, weights=left)[0]).max()
@@ -79,29 +81,29 @@ def _snapshots(subject: Subject, stored: Floats, reached: float, allowed: float)
     return largest("snapshots / N", np.array(gaps), allowed, "snapshot_counts")
 
 
-def _final_size(subject: Subject, stored: float, course: Course, allowed: float) -> Finding:
+def _final_size(case: ValidationCase, stored: float, course: Course, allowed: float) -> Finding:
     """At constant contact, the final-size relation gives it with no solver at all."""
-    scenario, size = subject.scenario, subject.scenario.population.size
+    scenario, size = case.scenario, case.scenario.population.size
 
     def final_size(limit: Limit) -> float:
         if not scenario.contact:
             return limit.outcome(limit.first_share).size if limit.first_share else 0.0
-        own = course if limit is subject.limit else follow(limit, np.empty(0))
+        own = course if limit is case.limit else follow(limit, np.empty(0))
         return own.final_size / size
 
-    note = f"With endless bins it is {final_size(Limit(scenario)):.9g}." if subject.whose else ""
-    found = within("final size / N", stored / size, final_size(subject.limit), allowed, note)
+    note = f"With endless bins it is {final_size(Limit(scenario)):.9g}." if case.whose else ""
+    found = within("final size / N", stored / size, final_size(case.limit), allowed, note)
     return found.testing("final_size", *(() if scenario.contact else SPREAD))
 
 
-def check_curves(subject: Subject) -> Iterator[Check]:
+def check_curves(case: ValidationCase) -> Iterator[Check]:
     """The largest gap over the grid for each curve, and the gap in each total."""
     needed = ("susceptible", "infectious", "recovered", "mean_susceptibility", "order", "progress")
-    optional = filter(subject.holds, ("exposed", "peak_time", "duration", "snapshot_counts"))
-    block = next(subject.point.blocks(*needed, "final_size", "peak_infectious", *optional))
+    optional = filter(case.holds, ("exposed", "peak_time", "duration", "snapshot_counts"))
+    block = next(case.point.blocks(*needed, "final_size", "peak_infectious", *optional))
     run = {name: values[0] for name, values in block.items()}
-    allowed = subject.solver_error
-    yield from _against_progress(subject, run, allowed)
-    course = follow(subject.limit, subject.times)
-    yield from against_time(subject, run, course, allowed, subject.limit.generation_time)
-    yield _final_size(subject, float(run["final_size"]), course, allowed)
+    allowed = case.solver_error
+    yield from _against_progress(case, run, allowed)
+    course = follow(case.limit, case.times)
+    yield from against_time(case, run, course, allowed, case.limit.generation_time)
+    yield _final_size(case, float(run["final_size"]), course, allowed)

@@ -10,8 +10,8 @@ import numpy as np
 
 from ..checks import Floats
 from ..model.quadrature import JointQuadrature
+from .case import ValidationCase
 from .findings import Finding
-from .subject import Subject
 
 # Means of 1 − exp(−x) for each of these x. They are bounded, so no tail is too heavy for the test.
 _OF_SUSCEPTIBILITY: dict[str, Callable[[JointQuadrature], Floats]] = {
@@ -39,12 +39,12 @@ def _bernstein(name: str, observed: float, values: Floats, weights: Floats, size
     return Finding(name, observed, mean, allowed, against="the distribution")
 
 
-def check_people(subject: Subject) -> Iterator[Finding]:
+def check_people(case: ValidationCase) -> Iterator[Finding]:
     """Their ε after vaccination at three scales, their δ, and the two together."""
-    scenario, own, source = subject.scenario, subject.limit, subject.source
+    scenario, own, source = case.scenario, case.limit, case.source
     if source is None:
         return
-    traits = _OF_SUSCEPTIBILITY | (_OF_INFECTIOUSNESS if subject.makeup.has_infectiousness else {})
+    traits = _OF_SUSCEPTIBILITY | (_OF_INFECTIOUSNESS if case.makeup.has_infectiousness else {})
     for label, trait in traits.items():
         observed = float(own.joint.weights @ -np.expm1(-trait(own.joint)))
         name, values = f"fixed people's mean of 1 − exp(−{label})", -np.expm1(-trait(source))

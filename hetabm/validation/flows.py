@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 from numpy.typing import NDArray
 
-from .subject import Subject
+from .case import ValidationCase
 
 Block = dict[str, NDArray[Any]]
 
@@ -17,15 +17,15 @@ class Flows(NamedTuple):
     recoveries: NDArray[Any]
 
 
-def curves_for_flows(subject: Subject) -> tuple[str, ...]:
+def curves_for_flows(case: ValidationCase) -> tuple[str, ...]:
     """The variables that they are found from."""
-    further = ("exposed",) * bool(subject.scenario.disease.latent_period)
-    return ("infectious", "infections" if subject.scenario.immunity else "recovered", *further)
+    further = ("exposed",) * bool(case.scenario.disease.latent_period)
+    return ("infectious", "infections" if case.scenario.immunity else "recovered", *further)
 
 
-def flows_of(subject: Subject, block: Block) -> Flows:
+def flows_of(case: ValidationCase, block: Block) -> Flows:
     """From a block of those."""
-    exposed, scenario = block.get("exposed", 0), subject.scenario
+    exposed, scenario = block.get("exposed", 0), case.scenario
     if scenario.immunity:
         onsets = block["infections"] - exposed
     else:

@@ -8,10 +8,10 @@ from scipy.sparse.csgraph import connected_components
 from ..analysis.moments import Moments
 from ..checks import Floats
 from ..continuum.group_limit import GroupLimit
+from .case import ValidationCase
 from .coverage import PEOPLE, SPREAD
 from .findings import FEWEST_REPLICATES, MOST_SKEW, ROUNDING, Check, Skipped, mean_within
 from .sizes import LEAST_SEPARATION, LEAST_SIZE, MEAN, OVERLAP, TAKE_OFF, bias_of, take_off
-from .subject import Subject
 from .survivors import tilt_at
 
 MIXING = "φ that the cases should have made / φ"
@@ -19,10 +19,10 @@ _FEWEST_CASES = 100  # in an outbreak that counts toward the replicates needed
 _SURE_LINK = 30  # expected infections from one group to another, with which it is sure to spread
 
 
-def _spread(subject: Subject, progress: Floats, left: Floats) -> Floats:
+def _spread(case: ValidationCase, progress: Floats, left: Floats) -> Floats:
     """Replicate × group: the expected share of the group's δ that its cases hold."""
-    limit, sizes = subject.group_limit, np.maximum(subject.point.group_sizes, 1)
-    if subject.scenario.infectiousness:
+    limit, sizes = case.group_limit, np.maximum(case.point.group_sizes, 1)
+    if case.scenario.infectiousness:
         exposures = np.nan_to_num(progress * limit.structure.susceptibility).clip(0, 1e12)
         weights = [
             tilt_at(spreaders, own).log_surviving - tilt_at(people, own).log_surviving
@@ -34,21 +34,21 @@ def _spread(subject: Subject, progress: Floats, left: Floats) -> Floats:
     return np.asarray(1 - left / sizes)
 
 
-def check_mixing(subject: Subject) -> Iterator[Check]:
+def check_mixing(case: ValidationCase) -> Iterator[Check]:
     """At its end, a group's progress is the matrix times all the spreading that was done.
 
     A case's period does not depend on whether it is infected, and those left are draws from the
     sculpted distribution. So for fresh people this holds in the mean at any N.
     """
-    groups, names = subject.examined_groups, subject.point.result.groups
-    matrix = subject.group_limit.structure.transmission[groups]
+    groups, names = case.examined_groups, case.point.result.groups
+    matrix = case.group_limit.structure.transmission[groups]
     gaps, totals, large = [Moments() for _ in groups], np.zeros(len(groups)), 0
-    for block in subject.point.blocks("progress_by_group", "final_size_by_group", "duration"):
-        if subject.point.result.stochastic and (block["duration"] > subject.times[-1]).any():
+    for block in case.point.blocks("progress_by_group", "final_size_by_group", "duration"):
+        if case.point.result.stochastic and (block["duration"] > case.times[-1]).any():
             yield Skipped(MIXING, "Some outbreaks outlast the grid. Raise run.t_end.")
             return
         progress, sizes = block["progress_by_group"][:, -1], block["final_size_by_group"]
-        expected = _spread(subject, progress, subject.point.group_sizes - sizes) @ matrix.T
+        expected = _spread(case, progress, case.point.group_sizes - sizes) @ matrix.T
         for moments, gap in zip(gaps, (expected - progress[:, groups]).T, strict=True):
             moments.add(gap)
         totals += progress[:, groups].sum(axis=0)
@@ -81,11 +81,11 @@ def takes_off_as_one(limit: GroupLimit, sizes: Floats) -> bool:
     )
 
 
-def check_group_sizes(subject: Subject) -> Iterator[Check]:
+def check_group_sizes(case: ValidationCase) -> Iterator[Check]:
     """As `sizes`, whose bounds on the bias are used with each group's own number of people."""
-    limit = subject.group_limit
-    size = subject.scenario.population.size
-    sizes = subject.point.group_sizes
+    limit = case.group_limit
+    size = case.scenario.population.size
+    sizes = case.point.group_sizes
     share = limit.first_share
     few, expected = (limit.people.infected(limit.final_progress(own), own) for own in (0.0, share))
     major = float(sizes @ few) / size
@@ -98,8 +98,8 @@ def check_group_sizes(subject: Subject) -> Iterator[Check]:
         yield from (Skipped(name, obstacle) for name in (TAKE_OFF, MEAN))
         return
 
-    moments = {group: Moments() for group in subject.examined_groups}
-    for block in subject.point.blocks("final_size", "final_size_by_group"):
+    moments = {group: Moments() for group in case.examined_groups}
+    for block in case.point.blocks("final_size", "final_size_by_group"):
         majors = block["final_size_by_group"][
             block["final_size"] >= 0.5 * (sizes @ expected + share * size)
         ]
@@ -108,11 +108,9 @@ def check_group_sizes(subject: Subject) -> Iterator[Check]:
     count, chance = next(iter(moments.values())).count, limit.major_probability()
     # The groups that sustain an outbreak may be a small part of the population.
     core = float(np.min(sizes[(few >= major) & (sizes > 0)], initial=size))
-    yield take_off(
-        count, subject.point.result.replicates, chance, bias_of(TAKE_OFF, separation, core)
-    )
+    yield take_off(count, case.point.result.replicates, chance, bias_of(TAKE_OFF, separation, core))
     for group, own in moments.items():
-        name, mean = f"{MEAN}, in {subject.point.result.groups[group]}", expected[group]
+        name, mean = f"{MEAN}, in {case.point.result.groups[group]}", expected[group]
         if count < FEWEST_REPLICATES or min(mean, 1 - mean) * sizes[group] * count < 400:
             yield Skipped(name, "Too few outbreaks were major, or too few people differ in them.")
         else:

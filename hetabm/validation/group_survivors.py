@@ -13,8 +13,8 @@ from ..continuum.group_course import follow_groups
 from ..results.reader import Point
 from ..scenario import Scenario
 from ..scenario.scenario import unchecked
+from .case import ValidationCase
 from .findings import Check
-from .subject import Subject
 from .survivors import check_survivors
 
 NAMES = ("each group's sculpting",)
@@ -23,7 +23,7 @@ _MOST_REPLICATES = 50_000
 
 
 @dataclass
-class _OneGroup(Subject):
+class _OneGroup(ValidationCase):
     """Its ε is that before its multiplier, and its progress has the multiplier instead."""
 
     own: Scenario
@@ -38,18 +38,18 @@ class _OneGroup(Subject):
         return self.reached
 
 
-def _final_progress(subject: Subject) -> Floats:
-    limit = subject.group_limit
-    if not subject.scenario.contact:
+def _final_progress(case: ValidationCase) -> Floats:
+    limit = case.group_limit
+    if not case.scenario.contact:
         return limit.final_progress(limit.first_share)
-    most = np.inf if has_course(subject.scenario) else 8
+    most = np.inf if has_course(case.scenario) else 8
     return follow_groups(limit, np.empty(0), 1e-6, most).series["final_progress_by_group"]
 
 
-def _two_moments(subject: Subject, halfway: Floats) -> dict[str, NDArray[Any]]:
+def _two_moments(case: ValidationCase, halfway: Floats) -> dict[str, NDArray[Any]]:
     """Replicate × (when its progress passed halfway, the grid's end) × examined group."""
-    groups, parts = subject.examined_groups, list[dict[str, NDArray[Any]]]()
-    for block in subject.point.blocks(*(f"{name}_by_group" for name in _CURVES), "duration"):
+    groups, parts = case.examined_groups, list[dict[str, NDArray[Any]]]()
+    for block in case.point.blocks(*(f"{name}_by_group" for name in _CURVES), "duration"):
         curves = {name: block[f"{name}_by_group"][..., groups] for name in _CURVES}
         passed = curves["progress"] >= halfway[groups]
         first = np.where(passed[:, -1], passed.argmax(axis=1), passed.shape[1] - 1)
@@ -61,30 +61,30 @@ def _two_moments(subject: Subject, halfway: Floats) -> dict[str, NDArray[Any]]:
     return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
 
 
-def _scenario_of(subject: Subject, group: int) -> Scenario:
-    scenario, makeup = subject.scenario, subject.group_limit.structure.makeups[group]
+def _scenario_of(case: ValidationCase, group: int) -> Scenario:
+    scenario, makeup = case.scenario, case.group_limit.structure.makeups[group]
     people = {
         "size": makeup.size,
-        "initial_infectious": makeup.size * subject.group_limit.first_share,
+        "initial_infectious": makeup.size * case.group_limit.first_share,
     }
     own = scenario.groups.distributions if scenario.groups else {}
     return unchecked(
         scenario,
         groups=None,
         population=scenario.population.model_copy(update=people),
-        susceptibility=own.get(subject.point.result.groups[group], scenario.susceptibility),
+        susceptibility=own.get(case.point.result.groups[group], scenario.susceptibility),
         vaccination=scenario.vaccination
         and makeup.traits.vaccine
         and scenario.vaccination.model_copy(update={"coverage": makeup.traits.vaccine.coverage}),
     )
 
 
-def check_group_survivors(subject: Subject) -> Iterator[Check]:
+def check_group_survivors(case: ValidationCase) -> Iterator[Check]:
     """They hold at any N here too, as a threshold matters only once its group has passed it."""
-    final, point = _final_progress(subject), subject.point
-    states = _two_moments(subject, final / 2)
-    for place, group in enumerate(subject.examined_groups):
-        scale = subject.group_limit.structure.susceptibility[group]
+    final, point = _final_progress(case), case.point
+    states = _two_moments(case, final / 2)
+    for place, group in enumerate(case.examined_groups):
+        scale = case.group_limit.structure.susceptibility[group]
         own = {name: states[name][..., place] for name in _CURVES} | {
             "duration": states["duration"]
         }
@@ -92,7 +92,7 @@ def check_group_survivors(subject: Subject) -> Iterator[Check]:
         own["mean_susceptibility"] = own["mean_susceptibility"] / (scale or 1)
         view = Point(point.result, point.labels, lambda name, rows, own=own: own[name][rows])
         alone = _OneGroup(
-            view, None, False, "", None, _scenario_of(subject, group), scale * final[group]
+            view, None, False, "", None, _scenario_of(case, group), scale * final[group]
         )
         for check in check_survivors(alone):
             yield replace(check, name=f"{check.name}, in {point.result.groups[group]}")

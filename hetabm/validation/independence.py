@@ -8,9 +8,9 @@ from scipy import special
 
 from ..checks import Floats
 from ..results.datasets import Replicates
+from .case import ValidationCase
 from .coverage import INDEPENDENCE
 from .findings import FEWEST_REPLICATES, Check, Finding, Skipped, within
-from .subject import Subject
 
 REPEATS = "replicates that repeat another"
 CORRELATION = "largest correlation between replicates"
@@ -19,14 +19,14 @@ _SAMPLE = 100_000
 _MOST_KURTOSIS = 2.5  # of ranks. It is 1.8 without ties; with many, correlations are not normal
 
 
-def check_repeats(subject: Subject) -> Iterator[Finding]:
+def check_repeats(case: ValidationCase) -> Iterator[Finding]:
     """Once anyone is infected an outbreak's times are continuous, so no two are the same."""
-    if not subject.holds("duration", "peak_time"):
+    if not case.holds("duration", "peak_time"):
         return
-    times = subject.sample("duration", _SAMPLE) + 1j * subject.sample("peak_time", _SAMPLE)
-    first_cases = subject.scenario.population.initial_infectious
-    times = times[subject.sample("final_size", _SAMPLE) > first_cases]
-    times = times[times != subject.scenario.run.t_end]  # stopped, with the peak at the start
+    times = case.sample("duration", _SAMPLE) + 1j * case.sample("peak_time", _SAMPLE)
+    first_cases = case.scenario.population.initial_infectious
+    times = times[case.sample("final_size", _SAMPLE) > first_cases]
+    times = times[times != case.scenario.run.t_end]  # stopped, with the peak at the start
     yield within(REPEATS, times.size - np.unique(times).size, 0, 0)
 
 
@@ -40,24 +40,24 @@ def _correlations(values: Floats) -> Floats:
     return np.asarray(sums[1 : (ranks.size + 1) // 2] / sums[0])
 
 
-def _first_means(subject: Subject) -> Floats:
+def _first_means(case: ValidationCase) -> Floats:
     """ε̄ at the start, which shows replicates that share their people."""
     parts, count = [], 0
-    for block in subject.point.blocks("mean_susceptibility"):
+    for block in case.point.blocks("mean_susceptibility"):
         parts.append(block["mean_susceptibility"][:, 0].copy())
         if (count := count + parts[-1].size) >= _SAMPLE:
             break
     return np.concatenate(parts)[:_SAMPLE]
 
 
-def check_correlations(subject: Subject) -> Iterator[Check]:
+def check_correlations(case: ValidationCase) -> Iterator[Check]:
     """Replicates that share a random stream resemble those at some distance in their numbering."""
-    numbers = subject.sample("replicate", _SAMPLE)
-    joined = subject.point.result.which is Replicates.JOINED
+    numbers = case.sample("replicate", _SAMPLE)
+    joined = case.point.result.which is Replicates.JOINED
     order = np.arange(numbers.size) if joined else np.argsort(numbers, kind="stable")
-    names = filter(subject.holds, ("final_size", "peak_time", "duration"))
-    totals = [subject.sample(name, _SAMPLE) for name in names]
-    totals += [_first_means(subject)] if subject.holds("mean_susceptibility") else []
+    names = filter(case.holds, ("final_size", "peak_time", "duration"))
+    totals = [case.sample(name, _SAMPLE) for name in names]
+    totals += [_first_means(case)] if case.holds("mean_susceptibility") else []
     found = np.concatenate([_correlations(values[order]) for values in totals])
     if order.size < FEWEST_REPLICATES or not found.size:
         yield Skipped(CORRELATION, "Too few replicates differ to be correlated.")

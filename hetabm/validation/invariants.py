@@ -9,37 +9,35 @@ from numpy.typing import NDArray
 from ..checks import Floats
 from ..population.disease import waning_rate
 from ..scenario.in_use import endless_option, has_renewals, imports_end
+from .case import ValidationCase
 from .findings import ROUNDING, Finding, within
 from .flows import Block, flows_of
-from .subject import Subject
 
 Sound = NDArray[np.bool_]  # for each replicate of a block
-Invariant = Callable[[Subject, Block], Sound]
+Invariant = Callable[[ValidationCase, Block], Sound]
 
 _COMPARTMENTS = ("susceptible", "exposed", "infectious", "recovered")
 
 
-def _slack(subject: Subject) -> float:
+def _slack(case: ValidationCase) -> float:
     """By how many people a solver's counts may be off."""
-    scenario = subject.scenario
+    scenario = case.scenario
     relative = ROUNDING + 100 * (scenario.run.tolerance or 0)
-    return 0.0 if subject.point.result.stochastic else scenario.population.size * relative
+    return 0.0 if case.point.result.stochastic else scenario.population.size * relative
 
 
-def _runs_forward(subject: Subject, block: Block) -> Sound:
+def _runs_forward(case: ValidationCase, block: Block) -> Sound:
     """Counts of events never fall, and they agree with the final size."""
-    scenario, slack, final = subject.scenario, _slack(subject), block["final_size"]
-    flows, stochastic = np.stack(flows_of(subject, block)), subject.point.result.stochastic
+    scenario, slack, final = case.scenario, _slack(case), block["final_size"]
+    flows, stochastic = np.stack(flows_of(case, block)), case.point.result.stochastic
     sound: Sound = (np.diff(flows) >= -slack * (1 + flows[..., 1:] / scenario.population.size)).all(
         axis=(0, 2)
     )
     if not scenario.immunity:
         sound &= flows[0, :, -1] <= final + slack
     if stochastic:
-        is_over = (flows[0, :, -1] == flows[2, :, -1]) & (
-            subject.times[-1] >= imports_end(scenario)
-        )
-        is_over |= bool(endless_option(scenario)) and subject.times[-1] == scenario.run.t_end
+        is_over = (flows[0, :, -1] == flows[2, :, -1]) & (case.times[-1] >= imports_end(scenario))
+        is_over |= bool(endless_option(scenario)) and case.times[-1] == scenario.run.t_end
         sound &= ~is_over | (flows[0, :, -1] >= final)
         sound &= (block["progress"][:, :-1] <= block["progress"][:, 1:] * (1 + ROUNDING)).all(
             axis=1
@@ -47,12 +45,12 @@ def _runs_forward(subject: Subject, block: Block) -> Sound:
     return sound
 
 
-def _people_are_kept(subject: Subject, block: Block) -> Sound:
+def _people_are_kept(case: ValidationCase, block: Block) -> Sound:
     """Nobody is lost or invented, nothing runs backwards, and the start is the scenario's."""
-    population, slack, final = subject.scenario.population, _slack(subject), block["final_size"]
+    population, slack, final = case.scenario.population, _slack(case), block["final_size"]
     size, first = population.size, population.initial_infectious
     sound: Sound = (final >= first - slack) & (final <= size + slack)
-    if not subject.timed:
+    if not case.timed:
         return sound
     susceptible, progress = block["susceptible"], block["progress"]
     counts = np.stack([block[name] for name in _COMPARTMENTS if name in block])
@@ -61,37 +59,37 @@ def _people_are_kept(subject: Subject, block: Block) -> Sound:
     sound &= block["infectious"].max(axis=1) <= block["peak_infectious"] + slack
     sound &= (np.isfinite(progress) & (progress >= 0)).all(axis=1)
     sound &= (np.isfinite(block.get("mean_susceptibility", 0.0)) | (susceptible == 0)).all(axis=1)
-    if subject.times[0] == 0:
-        immune = (population.initial_recovered or 0) * (waning_rate(subject.scenario) < np.inf)
+    if case.times[0] == 0:
+        immune = (population.initial_recovered or 0) * (waning_rate(case.scenario) < np.inf)
         sound &= np.abs(susceptible[:, 0] + first + immune - size) <= slack
-    return sound & _runs_forward(subject, block)
+    return sound & _runs_forward(case, block)
 
 
-def _events_add_up(subject: Subject, block: Block) -> Sound:
+def _events_add_up(case: ValidationCase, block: Block) -> Sound:
     """Every case recovers, and all but the first were infected and perhaps had an onset."""
-    scenario, final = subject.scenario, block["final_size"]
+    scenario, final = case.scenario, block["final_size"]
     each = 3 if scenario.disease.latent_period else 2
     expected = each * final - (each - 1) * scenario.population.initial_infectious
-    return np.asarray(np.abs(block["events"] - expected) <= _slack(subject))
+    return np.asarray(np.abs(block["events"] - expected) <= _slack(case))
 
 
-def _duration_fits(subject: Subject, block: Block) -> Sound:
+def _duration_fits(case: ValidationCase, block: Block) -> Sound:
     """Somebody is infected at each time of the grid before the end, and nobody from then on.
 
     Imports may bring the disease back, and a run that is stopped lasts until then.
     """
-    scenario, times = subject.scenario, subject.times
+    scenario, times = case.scenario, case.times
     infected = block["infectious"] + block.get("exposed", 0) > 0
     left = block["duration"][:, None] - times
     stopped = (left == 0) & (times == scenario.run.t_end) & bool(endless_option(scenario))
-    is_over = (left <= subject.longest_leap) | (times < imports_end(scenario))
+    is_over = (left <= case.longest_leap) | (times < imports_end(scenario))
     fits = np.where(infected, (left > 0) | stopped, is_over).all(axis=1)
     return np.asarray(fits & (block["duration"] >= 0))
 
 
-def _around(subject: Subject, early: Floats, late: Floats) -> tuple[NDArray[Any], NDArray[Any]]:
+def _around(case: ValidationCase, early: Floats, late: Floats) -> tuple[NDArray[Any], NDArray[Any]]:
     """The grid's last point surely before one time, and its first surely after another."""
-    times, leap = subject.times, subject.longest_leap
+    times, leap = case.times, case.longest_leap
     return np.searchsorted(times, early - leap) - 1, np.searchsorted(times, late + leap, "right")
 
 
@@ -101,40 +99,40 @@ def _at(curves: NDArray[Any], points: NDArray[Any], outside: Any) -> NDArray[Any
     return np.asarray(np.where(inside, curves[np.arange(points.size), points * inside], outside))
 
 
-def _peak_fits(subject: Subject, block: Block) -> Sound:
+def _peak_fits(case: ValidationCase, block: Block) -> Sound:
     """At the time of the peak, enough people have had their onset and not yet recovered."""
-    time, flows = block["peak_time"], flows_of(subject, block)
-    before, after = _around(subject, time, time)
-    onsets = _at(flows.onsets, after, np.inf if subject.scenario.immunity else block["final_size"])
+    time, flows = block["peak_time"], flows_of(case, block)
+    before, after = _around(case, time, time)
+    onsets = _at(flows.onsets, after, np.inf if case.scenario.immunity else block["final_size"])
     enough = block["peak_infectious"] <= onsets - _at(flows.recoveries, before, 0)
     return np.asarray(enough & (time >= 0) & (time <= block["duration"]))
 
 
-def _snapshots_fit(subject: Subject, block: Block) -> Sound:
+def _snapshots_fit(case: ValidationCase, block: Block) -> Sound:
     """A snapshot exists if its φ was reached, and holds the count and Σ ε that the curves give."""
-    result, progress = subject.point.result, block["progress"]
+    result, progress = case.point.result, block["progress"]
     lower, upper = (result.coordinate(name) for name in ("snapshot_bin", "snapshot_bin_end"))
     marks, left = result.coordinate("snapshot"), block["susceptible"]
     snapshots = block["snapshot_counts"].reshape(-1, marks.size, lower.size)
-    padded, ended = np.r_[-np.inf, subject.times, np.inf], block["duration"] <= subject.times[-1]
-    ended &= subject.times[-1] >= imports_end(subject.scenario)
+    padded, ended = np.r_[-np.inf, case.times, np.inf], block["duration"] <= case.times[-1]
+    ended &= case.times[-1] >= imports_end(case.scenario)
     totals, sound = left * np.nan_to_num(block["mean_susceptibility"]), np.ones(ended.size, bool)
     for mark, counts in zip(marks, snapshots.transpose(1, 0, 2), strict=True):
         point = (progress < mark).sum(axis=1)  # the first at which the mark has been reached
-        before, after = _around(subject, padded[point], padded[point + 1])
+        before, after = _around(case, padded[point], padded[point + 1])
         count, least, most = counts.sum(axis=1), counts @ lower, counts @ upper.clip(max=1e200)
-        rounded = 1 + ROUNDING + bool(subject.step_bias) / np.maximum(_at(left, after, 0), 1)
+        rounded = 1 + ROUNDING + bool(case.step_bias) / np.maximum(_at(left, after, 0), 1)
         fits = (_at(left, after, 0) <= count) & (count <= _at(left, before, np.inf))
         fits &= _at(totals, after, 0) <= most * rounded
         fits &= least <= _at(totals, before, np.inf) * rounded
-        reached, missing = point < subject.times.size, np.isnan(counts).all(axis=1)
+        reached, missing = point < case.times.size, np.isnan(counts).all(axis=1)
         sound &= np.where(reached, fits, missing | (fits & ~ended))
     return sound
 
 
-def _groups_add_up(subject: Subject, block: Block) -> Sound:
+def _groups_add_up(case: ValidationCase, block: Block) -> Sound:
     """Each group keeps its people, and together they are the whole population."""
-    slack, sizes = _slack(subject), subject.point.group_sizes
+    slack, sizes = _slack(case), case.point.group_sizes
     names = [name for name in (*_COMPARTMENTS, "final_size") if name in block]
     gaps = [block[f"{name}_by_group"].sum(axis=-1) - block[name] for name in names]
     gaps.append(sum(block[f"{name}_by_group"] for name in names[:-1]) - sizes)
@@ -142,57 +140,57 @@ def _groups_add_up(subject: Subject, block: Block) -> Sound:
     return np.asarray(np.max(widest, axis=0) <= slack)
 
 
-def _by_group(subject: Subject) -> tuple[str, ...]:
+def _by_group(case: ValidationCase) -> tuple[str, ...]:
     """The counts that the result holds for each group, if it has them all."""
-    names = (name for name in (*_COMPARTMENTS, "final_size") if subject.holds(name))
+    names = (name for name in (*_COMPARTMENTS, "final_size") if case.holds(name))
     own = tuple(f"{name}_by_group" for name in names)
-    return own if subject.point.result.groups and subject.holds(*own) else ()
+    return own if case.point.result.groups and case.holds(*own) else ()
 
 
-def _ends_are_seen(subject: Subject) -> tuple[str, ...]:
+def _ends_are_seen(case: ValidationCase) -> tuple[str, ...]:
     """The totals that the curves pin down, as they do if most outbreaks end well within them."""
-    durations, times = subject.sample("duration", 10_000), subject.times
+    durations, times = case.sample("duration", 10_000), case.times
     if np.mean(durations <= times[-1]) < 0.5:
         return ()
-    fine = np.diff(times).max() + subject.longest_leap <= 0.1 * durations.mean()
+    fine = np.diff(times).max() + case.longest_leap <= 0.1 * durations.mean()
     return ("final_size", "duration") if fine else ("final_size",)
 
 
-def _invariants(subject: Subject) -> Iterator[tuple[str, Invariant, tuple[str, ...]]]:
+def _invariants(case: ValidationCase) -> Iterator[tuple[str, Invariant, tuple[str, ...]]]:
     """Those that apply: the replicates that break one, the invariant, and what it tests."""
     yield (
         "that lose or invent people",
         _people_are_kept,
         ("population.size", "population.initial_infectious"),
     )
-    if _by_group(subject):
+    if _by_group(case):
         yield "whose groups do not add up", _groups_add_up, ()
-    renews = has_renewals(subject.scenario)
-    if subject.holds("events") and not (renews or endless_option(subject.scenario)):
+    renews = has_renewals(case.scenario)
+    if case.holds("events") and not (renews or endless_option(case.scenario)):
         yield "whose events do not add up", _events_add_up, ("events",)
-    if subject.timed and subject.point.result.stochastic and subject.holds("duration"):
-        yield "whose duration is off their curve", _duration_fits, _ends_are_seen(subject)
-        if subject.holds("peak_time"):
+    if case.timed and case.point.result.stochastic and case.holds("duration"):
+        yield "whose duration is off their curve", _duration_fits, _ends_are_seen(case)
+        if case.holds("peak_time"):
             yield "whose peak is off their curve", _peak_fits, ()
-        if subject.holds("snapshot_counts", "mean_susceptibility") and not renews:
+        if case.holds("snapshot_counts", "mean_susceptibility") and not renews:
             yield "whose snapshots are off their curve", _snapshots_fit, ("snapshot_counts",)
 
 
-def check_invariants(subject: Subject) -> Iterator[Finding]:
+def check_invariants(case: ValidationCase) -> Iterator[Finding]:
     """Count the replicates that break each invariant."""
     needed: tuple[str, ...] = ("infectious", "recovered", "peak_infectious", "progress")
     optional = ("susceptible", "exposed", "events", "duration", "peak_time", "snapshot_counts")
-    needed += ("infections",) * bool(subject.scenario.immunity)
-    needed += ("mean_susceptibility",) * subject.holds("mean_susceptibility")
+    needed += ("infections",) * bool(case.scenario.immunity)
+    needed += ("mean_susceptibility",) * case.holds("mean_susceptibility")
     names = (
         "final_size",
-        *needed * subject.timed,
-        *filter(subject.holds, optional),
-        *_by_group(subject),
+        *needed * case.timed,
+        *filter(case.holds, optional),
+        *_by_group(case),
     )
-    invariants = list(_invariants(subject))
+    invariants = list(_invariants(case))
     wrong = np.zeros(len(invariants), int)
-    for block in subject.point.blocks(*names):
-        wrong += [np.sum(~invariant(subject, block)) for _, invariant, _ in invariants]
+    for block in case.point.blocks(*names):
+        wrong += [np.sum(~invariant(case, block)) for _, invariant, _ in invariants]
     for (label, _, tested), count in zip(invariants, wrong, strict=True):
         yield within(f"replicates {label}", int(count), 0, 0).testing(*tested)

@@ -11,11 +11,11 @@ from ..continuum.course import Course
 from ..continuum.either import course_of
 from ..continuum.endemic import Endemic
 from ..population.disease import unstaged_shape
+from .case import ValidationCase
 from .coverage import PEOPLE, SPREAD
 from .findings import FEWEST_REPLICATES, MOST_SKEW, Check, Skipped, mean_within, within
 from .group_sizes import takes_off_as_one
 from .sizes import LEAST_SEPARATION, LEAST_SIZE, MEAN, OVERLAP, TAKE_OFF, bias_of, take_off
-from .subject import Subject
 
 SPARED, ENDEMIC = "never infected / (S₀ · L(φ))", "endemic prevalence"
 
@@ -27,10 +27,8 @@ _MANY_CASES = 100  # at once, with whom chance matters little
 _MOST_BIAS, _MOST_DRIFT = 0.05, 1e-3  # of an ensemble, and of a deterministic run
 
 
-def _course(subject: Subject, times: Floats) -> Course:
-    return course_of(
-        subject.group_limit, times, 1e-7, 8 if unstaged_shape(subject.scenario) else np.inf
-    )
+def _course(case: ValidationCase, times: Floats) -> Course:
+    return course_of(case.group_limit, times, 1e-7, 8 if unstaged_shape(case.scenario) else np.inf)
 
 
 def _first(blocks: Iterable[Floats], most: int) -> Floats:
@@ -43,38 +41,38 @@ def _first(blocks: Iterable[Floats], most: int) -> Floats:
     return np.concatenate(kept)
 
 
-def _at_the_end(subject: Subject, name: str) -> Floats:
+def _at_the_end(case: ValidationCase, name: str) -> Floats:
     """Replicate × group, of a total or a curve."""
-    blocks = (block[name] for block in subject.blocks_by_group(name))
+    blocks = (block[name] for block in case.blocks_by_group(name))
     return _first((own[:, -1].copy() if own.ndim == 3 else own for own in blocks), _SAMPLE)
 
 
-def _never_infected(subject: Subject) -> tuple[Floats, Floats]:
+def _never_infected(case: ValidationCase) -> tuple[Floats, Floats]:
     """Replicate × group at the end of the grid: the count, and the share that φ should leave."""
-    ends = np.nan_to_num(_at_the_end(subject, "progress")).clip(0, 1e12)
-    shares = np.exp([subject.group_limit.people.tilt(own).log_surviving for own in ends])
-    if subject.scenario.immunity:
-        return subject.point.group_sizes - _at_the_end(subject, "final_size"), shares
-    return _at_the_end(subject, "susceptible"), shares
+    ends = np.nan_to_num(_at_the_end(case, "progress")).clip(0, 1e12)
+    shares = np.exp([case.group_limit.people.tilt(own).log_surviving for own in ends])
+    if case.scenario.immunity:
+        return case.point.group_sizes - _at_the_end(case, "final_size"), shares
+    return _at_the_end(case, "susceptible"), shares
 
 
-def check_spared(subject: Subject) -> Iterator[Check]:
+def check_spared(case: ValidationCase) -> Iterator[Check]:
     """Whatever happens to the others, each of them has escaped with the chance exp(−εφ)."""
-    scenario, limit = subject.scenario, subject.group_limit
+    scenario, limit = case.scenario, case.group_limit
     earlier = scenario.population.initial_recovered
-    if scenario.immunity and (earlier or subject.times[-1] != scenario.run.t_end):
+    if scenario.immunity and (earlier or case.times[-1] != scenario.run.t_end):
         yield Skipped(SPARED, "The result does not tell them from those who have returned.")
         return
-    counts, shares = _never_infected(subject)
-    starts = (1 - limit.first_share) * limit.rests * subject.point.group_sizes
+    counts, shares = _never_infected(case)
+    starts = (1 - limit.first_share) * limit.rests * case.point.group_sizes
     orders = np.nan_to_num(limit.people.tilt(0 * starts).order)
     tested = (*_SEEDED_PEOPLE, "susceptible_by_group", "susceptible")
-    for group in subject.examined_groups:
-        name, start, share = subject.in_group(SPARED, group), starts[group], shares[:, group]
-        if not subject.point.result.stochastic:
-            size = subject.point.group_sizes[group]
+    for group in case.examined_groups:
+        name, start, share = case.in_group(SPARED, group), starts[group], shares[:, group]
+        if not case.point.result.stochastic:
+            size = case.point.group_sizes[group]
             gap = abs(counts[0, group] - start * share[0]) / size
-            found = within(f"gap in the {name}", gap, 0, subject.solver_error)
+            found = within(f"gap in the {name}", gap, 0, case.solver_error)
             yield found.testing(*tested, scale=1)
             continue
         informative = int((start * (1 - share) >= _FEWEST_PEOPLE).sum())
@@ -88,14 +86,14 @@ def check_spared(subject: Subject) -> Iterator[Check]:
         yield found.testing(*tested, scale=min(-np.log(share).mean(), 1))
 
 
-def _expected_size(subject: Subject) -> tuple[float, float] | str:
+def _expected_size(case: ValidationCase) -> tuple[float, float] | str:
     """The final size, and the cases in it that come while few are infected; or why not."""
-    limit, scenario = subject.group_limit, subject.scenario
+    limit, scenario = case.group_limit, case.scenario
     if limit.has_final_size:
         return float(limit.final_sizes(limit.first_share).sum()), 0.0
-    if not (limit.starts_steadily and subject.point.result.stochastic) or unstaged_shape(scenario):
+    if not (limit.starts_steadily and case.point.result.stochastic) or unstaged_shape(scenario):
         return "Timing decides the size, for which there is no formula."
-    course = _course(subject, np.empty(0))
+    course = _course(case, np.empty(0))
     infected, sizes = course.trajectory.infected, course.trajectory.sizes
     after, many = infected[infected.argmax() :], _MANY_CASES * limit.infectiousness_moment(2)
     if (np.diff(after) > 1e-3 * after[1:]).any():
@@ -103,21 +101,19 @@ def _expected_size(subject: Subject) -> tuple[float, float] | str:
     return course.final_size, course.final_size - sizes[infected >= min(many, after[0])][-1]
 
 
-def check_size(subject: Subject) -> Iterator[Check]:
+def check_size(case: ValidationCase) -> Iterator[Check]:
     """As `sizes`, whose bounds on the bias are used with the ensemble's own variance."""
-    limit, population = subject.group_limit, subject.scenario.population
-    if isinstance(theory := _expected_size(subject), str):
+    limit, population = case.group_limit, case.scenario.population
+    if isinstance(theory := _expected_size(case), str):
         yield Skipped(MEAN, theory)
         return
     (expected, tail), size, sizes = theory, population.size, Moments()
     tested = (*_SEEDED_PEOPLE, *SPREAD, "fluctuation", "final_size")
-    if not subject.point.result.stochastic:
-        share = float(subject.sample("final_size", 1)[0]) / size
-        yield within("final size / N", share, expected / size, subject.solver_error).testing(
-            *tested
-        )
+    if not case.point.result.stochastic:
+        share = float(case.sample("final_size", 1)[0]) / size
+        yield within("final size / N", share, expected / size, case.solver_error).testing(*tested)
         return
-    for block in subject.point.blocks("final_size"):
+    for block in case.point.blocks("final_size"):
         own = block["final_size"]
         sizes.add(own[own >= (expected + population.initial_infectious) / 2] / size)
     major, people = limit.final_sizes(0.0).sum() / size, limit.structure.sizes * limit.rests
@@ -129,8 +125,8 @@ def check_size(subject: Subject) -> Iterator[Check]:
         yield from (Skipped(name, OVERLAP) for name in (TAKE_OFF, MEAN))
         return
     core, replicates = (
-        max(people[subject.examined_groups].min(), 1),
-        subject.point.result.replicates,
+        max(people[case.examined_groups].min(), 1),
+        case.point.result.replicates,
     )
     if limit.starts_steadily:
         chance = limit.major_probability()
@@ -140,12 +136,14 @@ def check_size(subject: Subject) -> Iterator[Check]:
     yield found.testing(*tested, scale=min(major, 1 - expected / size))
 
 
-def _settled(subject: Subject, name: str, curves: Floats, expected: float, bias: float) -> Check:
+def _settled(
+    case: ValidationCase, name: str, curves: Floats, expected: float, bias: float
+) -> Check:
     """Replicate × time of one group. Chance moves the mean by about its relative variance."""
-    if not subject.point.result.stochastic:
+    if not case.point.result.stochastic:
         if bias > _MOST_DRIFT:
             return Skipped(name, "Prevalence has not settled. Raise run.t_end.")
-        return within(name, curves.mean(), expected, bias * expected + subject.solver_error)
+        return within(name, curves.mean(), expected, bias * expected + case.solver_error)
     (means := Moments()).add(curves.mean(axis=1))
     if means.count < FEWEST_REPLICATES or not means.mean > 0:
         return Skipped(name, "The disease persists in too few replicates.")
@@ -155,32 +153,32 @@ def _settled(subject: Subject, name: str, curves: Floats, expected: float, bias:
     return mean_within(name, means, expected, bias * expected, means.count)
 
 
-def _late_prevalence(subject: Subject) -> Floats:
+def _late_prevalence(case: ValidationCase) -> Floats:
     """Replicate × time × group, in the first so many replicates in which the disease persists."""
-    points, groups = subject.times.size - subject.times.size // 2, subject.point.group_sizes.size
-    blocks = late_curves(subject.point, "infectious" + "_by_group" * bool(subject.scenario.groups))
+    points, groups = case.times.size - case.times.size // 2, case.point.group_sizes.size
+    blocks = late_curves(case.point, "infectious" + "_by_group" * bool(case.scenario.groups))
     return _first(blocks, max(_MOST_VALUES // (points * groups), 100)).reshape(-1, points, groups)
 
 
-def check_endemic(subject: Subject) -> Iterator[Check]:
+def check_endemic(case: ValidationCase) -> Iterator[Check]:
     """Against the endemic state, if the deterministic outbreak has come near it in good time."""
-    scenario, limit, times = subject.scenario, subject.group_limit, subject.times
+    scenario, limit, times = case.scenario, case.group_limit, case.times
     if not scenario.immunity:
         return
-    state = Endemic(subject.point.model, limit.binned)
+    state = Endemic(case.point.model, limit.binned)
     if not (expected := state.infectious()).any():
         yield Skipped(ENDEMIC, "The disease cannot persist.")
         return
     watched = np.linspace(0.8 * times[times.size // 2], times[-1], 200)  # real outbreaks may lag
-    course = _course(subject, watched).series["infectious_by_group"]
-    curves, margin = _late_prevalence(subject), min(abs(state.reproduction - 1), 1) + 1e-9
-    few = 10 * limit.infectiousness_moment(2) / margin * subject.point.result.stochastic
+    course = _course(case, watched).series["infectious_by_group"]
+    curves, margin = _late_prevalence(case), min(abs(state.reproduction - 1), 1) + 1e-9
+    few = 10 * limit.infectiousness_moment(2) / margin * case.point.result.stochastic
     parts = {ENDEMIC: list(range(expected.size))}
-    parts |= {subject.in_group(ENDEMIC, g): [g] for g in subject.examined_groups if expected[g] > 0}
+    parts |= {case.in_group(ENDEMIC, g): [g] for g in case.examined_groups if expected[g] > 0}
     for name, groups in parts.items():
-        level, size = expected[groups].sum(), subject.point.group_sizes[groups].sum()
+        level, size = expected[groups].sum(), case.point.group_sizes[groups].sum()
         bias = (np.abs(course[:, groups].sum(axis=1) - level).max() + few) / level
-        found = _settled(subject, name, curves[..., groups].sum(axis=-1) / size, level / size, bias)
+        found = _settled(case, name, curves[..., groups].sum(axis=-1) / size, level / size, bias)
         tested = (
             *PEOPLE,
             *SPREAD,

@@ -16,9 +16,9 @@ from ..continuum.run_defaults import major_cutoff
 from ..engines.seeds import stream_keys
 from ..model.people import Sampling
 from ..population.disease import contact_segments
+from .case import ValidationCase
 from .coverage import PEOPLE, SPREAD
 from .findings import ROUNDING, Check, Finding, Skipped
-from .subject import Subject
 
 AGAINST = "a reference ensemble"
 SHARE = "share of major outbreaks"
@@ -35,22 +35,22 @@ def _periods(generator: np.random.Generator, mean: float, shape: float, size: in
     return generator.gamma(shape, mean / shape, size)
 
 
-def simulate_reference(subject: Subject, replicates: int) -> dict[str, Floats]:
+def simulate_reference(case: ValidationCase, replicates: int) -> dict[str, Floats]:
     """The totals of so many outbreaks. The same result always gets the same ones."""
     from hetabm_kernels.reference import outbreak
 
-    scenario, disease = subject.scenario, subject.scenario.disease
+    scenario, disease = case.scenario, case.scenario.disease
     size, first = scenario.population.size, int(scenario.population.initial_infectious)
-    key = stream_keys(scenario.run.seed or 0, subject.point.labels).replicates
-    start = subject.sample("replicate", 1)  # so that the slices of one run get different ones
+    key = stream_keys(scenario.run.seed or 0, case.point.labels).replicates
+    start = case.sample("replicate", 1)  # so that the slices of one run get different ones
     generator = np.random.default_rng(
         [abs(key), abs(int(start[0])) if start.dtype.kind == "i" else 0]
     )
-    susceptibility, infectiousness, weights, _ = subject.limit.joint
-    forces = infectiousness * subject.limit.strength / (disease.infectious_period * size)
+    susceptibility, infectiousness, weights, _ = case.limit.joint
+    forces = infectiousness * case.limit.strength / (disease.infectious_period * size)
     ends, contact, totals = np.cumsum(weights), contact_segments(scenario), []
     for _ in range(replicates):
-        ranks = (np.arange(size) + 0.5) / size if subject.fixed else generator.random(size)
+        ranks = (np.arange(size) + 0.5) / size if case.fixed else generator.random(size)
         nodes = np.searchsorted(ends, np.sort(ranks) * ends[-1])
         with np.errstate(divide="ignore", over="ignore"):
             thresholds = generator.standard_exponential(size) / susceptibility[nodes]
@@ -100,34 +100,34 @@ def _same_place(name: str, own: Floats, other: Floats, bias: float) -> Finding:
     return Finding(name, median, median - shift, allowed, against=AGAINST)
 
 
-def _parameters(subject: Subject, total: str) -> tuple[str, ...]:
+def _parameters(case: ValidationCase, total: str) -> tuple[str, ...]:
     """Those that a total tests. The duration follows the longer of the two periods."""
-    disease = subject.scenario.disease
+    disease = case.scenario.disease
     longer = "latent" if disease.latent_period > disease.infectious_period else "infectious"
     tested = {"final_size": (*PEOPLE, *SPREAD), "duration": (f"disease.{longer}_period",)}
     return tested.get(total, ())
 
 
-def _obstacle(subject: Subject, replicates: int) -> str:
-    people = replicates * subject.scenario.population.size
-    if subject.makeup.sampling is Sampling.LISTED_AND_FRESH:
+def _obstacle(case: ValidationCase, replicates: int) -> str:
+    people = replicates * case.scenario.population.size
+    if case.makeup.sampling is Sampling.LISTED_AND_FRESH:
         return "Listed people with traits drawn anew are neither fresh nor fixed."
-    if subject.point.result.replicates < _FEWEST_TO_RANK:
+    if case.point.result.replicates < _FEWEST_TO_RANK:
         return f"At least {_FEWEST_TO_RANK} replicates are needed."
-    if people > _MOST_PEOPLE or people * subject.point.result.point_count > _MOST_IN_A_SWEEP:
+    if people > _MOST_PEOPLE or people * case.point.result.point_count > _MOST_IN_A_SWEEP:
         return "A reference for so many people would take too long."
     return ""
 
 
-def check_against_reference(subject: Subject) -> Iterator[Check]:
+def check_against_reference(case: ValidationCase) -> Iterator[Check]:
     """The share of major outbreaks, and the totals of those, or of all if few are major."""
-    population = subject.scenario.population
-    count = max(_FEWEST, min(subject.point.result.replicates, _USUAL_PEOPLE // population.size))
-    if obstacle := _obstacle(subject, count := min(count, _MOST)):
+    population = case.scenario.population
+    count = max(_FEWEST, min(case.point.result.replicates, _USUAL_PEOPLE // population.size))
+    if obstacle := _obstacle(case, count := min(count, _MOST)):
         yield Skipped("totals", obstacle, AGAINST)
         return
-    own = {name: subject.sample(name, _MOST) for name in filter(subject.holds, _TOTALS)}
-    other, cutoff = simulate_reference(subject, count), major_cutoff(subject.point.model)
+    own = {name: case.sample(name, _MOST) for name in filter(case.holds, _TOTALS)}
+    other, cutoff = simulate_reference(case, count), major_cutoff(case.point.model)
     own_chosen, other_chosen = own["final_size"] >= cutoff, other["final_size"] >= cutoff
     yield _same_share(own_chosen, other_chosen)
     which = "major"
@@ -138,7 +138,7 @@ def check_against_reference(subject: Subject) -> Iterator[Check]:
         scale = median = float(np.median(theirs))
         if name == "final_size":  # it tells of R₀ through those infected and those spared alike
             scale = min(median - population.initial_infectious, population.size - median)
-        bias = median * (ROUNDING + 10 * subject.step_bias) + 0.5 * counted
+        bias = median * (ROUNDING + 10 * case.step_bias) + 0.5 * counted
         label = " ".join(f"median {which} {name.replace('_', ' ')}".split())
         found = _same_place(label, values[own_chosen], theirs, bias)
-        yield found.testing(name, *_parameters(subject, name), scale=scale)
+        yield found.testing(name, *_parameters(case, name), scale=scale)

@@ -11,9 +11,9 @@ from scipy import special
 
 from ..analysis.moments import Moments
 from ..model.people import Sampling
+from .case import ValidationCase
 from .coverage import PEOPLE, SPREAD
 from .findings import FEWEST_REPLICATES, Check, Finding, Skipped, mean_within
-from .subject import Subject
 
 TAKE_OFF = "chance of take-off"
 MEAN = "mean major final size / N"
@@ -56,34 +56,34 @@ def _variance(moments: Moments, size: int, expected: float, bias: float) -> Find
     return Finding(VARIANCE, moments.variance * size, expected, allowed)
 
 
-def _separation(subject: Subject, first_share: float) -> float:
-    limit = subject.limit
+def _separation(case: ValidationCase, first_share: float) -> float:
+    limit = case.limit
     further = limit.outcome(first_share).size - first_share
-    variance = limit.size_variance(first_share, subject.fixed)
-    size = subject.scenario.population.size
+    variance = limit.size_variance(first_share, case.fixed)
+    size = case.scenario.population.size
     return size * further**2 / max(variance, 1 / size) if further > 0 else 0.0
 
 
-def check_sizes(subject: Subject) -> Iterator[Check]:
+def check_sizes(case: ValidationCase) -> Iterator[Check]:
     """A major outbreak is here one that gets half as far as theory's."""
-    limit, size = subject.limit, subject.scenario.population.size
-    share, fixed = limit.first_share, subject.fixed
-    separation = _separation(subject, share)
+    limit, size = case.limit, case.scenario.population.size
+    share, fixed = limit.first_share, case.fixed
+    separation = _separation(case, share)
     if separation < LEAST_SEPARATION or size < LEAST_SIZE:
         yield from (Skipped(name, OVERLAP) for name in NAMES)
         return
 
     expected, moments = limit.outcome(share).size, Moments()
-    for block in subject.point.blocks("final_size"):
+    for block in case.point.blocks("final_size"):
         fractions = block["final_size"] / size
         moments.add(fractions[~(fractions < 0.5 * (expected + share))])
 
-    alone, chance = _separation(subject, 0.0), limit.major_probability()
+    alone, chance = _separation(case, 0.0), limit.major_probability()
     if alone < LEAST_SEPARATION:
         yield Skipped(TAKE_OFF, "The outbreak is driven by its many first cases, not by take-off.")
     else:
-        bias = bias_of(TAKE_OFF, alone, size) + subject.step_bias
-        yield take_off(moments.count, subject.point.result.replicates, chance, bias)
+        bias = bias_of(TAKE_OFF, alone, size) + case.step_bias
+        yield take_off(moments.count, case.point.result.replicates, chance, bias)
 
     variance = limit.size_variance(share, fixed)
     if moments.count < FEWEST_REPLICATES:
@@ -92,18 +92,16 @@ def check_sizes(subject: Subject) -> Iterator[Check]:
     elif variance * size * moments.count < 400:
         yield from (Skipped(name, "Almost nobody is spared.") for name in (MEAN, VARIANCE))
     else:
-        bias = expected * (bias_of(MEAN, separation, size) + subject.step_bias)
+        bias = expected * (bias_of(MEAN, separation, size) + case.step_bias)
         found = mean_within(MEAN, moments, expected, bias, moments.count)
         yield found.testing(
             *PEOPLE, *SPREAD, "final_size", scale=min(expected - share, 1 - expected)
         )
-        if subject.makeup.sampling is Sampling.LISTED_AND_FRESH:
+        if case.makeup.sampling is Sampling.LISTED_AND_FRESH:
             yield Skipped(
                 VARIANCE, "Listed people with traits drawn anew are neither fresh nor fixed."
             )
         else:
-            bias = (
-                bias_of(VARIANCE, separation, size) + 4 / (variance * size) + 10 * subject.step_bias
-            )
+            bias = bias_of(VARIANCE, separation, size) + 4 / (variance * size) + 10 * case.step_bias
             found = _variance(moments, size, variance, bias)
             yield found.testing("disease.infectious_shape", "population.sampling")

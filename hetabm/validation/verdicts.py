@@ -8,10 +8,10 @@ from ..answers.validation import CheckRow, Validation
 from ..cautions import Caution, sentences
 from ..cautions.review import review
 from ..results.reader import Point, Runs, open_result
+from .case import case_of
+from .checklist import run_checks
 from .coverage import ESSENTIAL, to_test
-from .families import run_checks
 from .findings import Check, Finding
-from .subject import subject_of
 
 PASSED: Final = "passed"
 FAILED: Final = "failed"
@@ -29,10 +29,10 @@ class _Examined(NamedTuple):
 
 
 def _examine(point: Point) -> _Examined:
-    subject = subject_of(point)
-    found = list(run_checks(subject))
-    against = subject.whose or "the distribution"
-    return _Examined(point.labels, against, found, to_test(subject), review(point))
+    case = case_of(point)
+    found = list(run_checks(case))
+    against = case.whose or "the distribution"
+    return _Examined(point.labels, against, found, to_test(case), review(point))
 
 
 def _judge(point: _Examined, check: Check, share: float) -> CheckRow:

@@ -7,9 +7,9 @@ import pytest
 from scipy import integrate, stats
 
 from hetabm.results.reader import open_result
-from hetabm.validation import cohorts, reference
-from hetabm.validation.cohorts import PARTS, Period
-from hetabm.validation.subject import subject_of
+from hetabm.validation import contributions, reference
+from hetabm.validation.case import case_of
+from hetabm.validation.contributions import PARTS, Period
 from references import master_equation, slow_outbreak
 from scenarios import people, run
 from tiers import paired
@@ -18,7 +18,7 @@ from verdicts import FALSE_ALARM, assert_law, assert_same_law, assert_share
 
 def reference_of(replicates, **keys):
     with open_result(run(replicates=1, **keys)) as result:
-        return reference.simulate_reference(subject_of(next(result.points())), replicates)
+        return reference.simulate_reference(case_of(next(result.points())), replicates)
 
 
 def test_the_reference_matches_the_master_equation(effort):
@@ -81,24 +81,29 @@ def test_the_expected_sum_is_within_its_bias(shape, start):
     ages = times[:, None] - entry.ppf(ranks).clip(min=0)
     curve = (lasting.sf(ages) * (ages >= 0)).mean(axis=1)
     for weights in (np.full(41, 0.2), 0.2 * (times - 4)):
-        worth, entered = cohorts.worth_on_grid(period, times, weights), entry.cdf(times)
-        bias = worth.bias(entered, np.zeros(40))
-        assert abs(worth.expected(entered[None])[0] - curve @ weights) < bias
+        contribution, entered = (
+            contributions.contribution_on_grid(period, times, weights),
+            entry.cdf(times),
+        )
+        bias = contribution.bias(entered, np.zeros(40))
+        assert abs(contribution.expected(entered[None])[0] - curve @ weights) < bias
         assert start or bias < 0.01
 
 
 def test_the_worth_of_an_infection_is_its_expected_contact():
     latent, infectious, part = Period(1, 2), Period(1.5, 3), 0.25 / PARTS
     middles = part * (np.arange(40 * PARTS) + 0.5)
-    worth = cohorts.worth_over_time(latent, infectious, part, np.where(middles < 3, 1.0, 0.2))
+    contribution = contributions.contribution_over_time(
+        latent, infectious, part, np.where(middles < 3, 1.0, 0.2)
+    )
 
     def by_onset(time):
         lasting = stats.gamma(3, scale=0.5).sf
         early, late = (integrate.quad(lasting, 0, max(end - time, 0))[0] for end in (3, 10))
         return 0.8 * early + 0.2 * late
 
-    assert worth.first == pytest.approx(by_onset(0), rel=1e-9)
+    assert contribution.first == pytest.approx(by_onset(0), rel=1e-9)
     waits = stats.gamma(2, scale=0.5).ppf((np.arange(40) + 0.5) / 40)
     for place in (0, 100, 500):
         expected = np.mean([by_onset(middles[place] + wait) for wait in waits])
-        assert worth.later[place] == pytest.approx(expected, abs=0.003)
+        assert contribution.later[place] == pytest.approx(expected, abs=0.003)

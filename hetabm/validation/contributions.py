@@ -1,11 +1,11 @@
 """What a flow of cases leads one to expect of a later curve.
 
 A case's periods do not depend on when it began. So the expected value of any weighted sum over a
-compartment's curve is a sum over the cases that entered, each with a *worth* that depends only on
+compartment's curve is a sum over the cases that entered, each with a *contribution* that depends only on
 its time of entry. That holds at any N, for minor and unfinished outbreaks too.
 
 The grid does not show when within a step a case entered. The flow is taken to be linear there,
-and `Worth.bias` bounds the error of that.
+and `Contribution.bias` bounds the error of that.
 """
 
 import math
@@ -16,7 +16,7 @@ from scipy import special
 
 from ..checks import Floats
 
-PARTS = 16  # of each step of the grid, in which worths are worked out
+PARTS = 16  # of each step of the grid, in which contributions are worked out
 
 
 class Period(NamedTuple):
@@ -51,7 +51,7 @@ def _ahead(values: Floats, weights: Floats) -> Floats:
     return np.fft.irfft(spectrum, length)[: values.size]
 
 
-class Worth(NamedTuple):
+class Contribution(NamedTuple):
     """What a case adds in the mean to a weighted sum over a curve."""
 
     first: float  # one that is there from time 0
@@ -70,7 +70,7 @@ class Worth(NamedTuple):
         """A bound on the error of `expected`, from the ensemble's mean of the cases entered.
 
         A burst of cases shows four times over in the flow's second differences, and may have come
-        wherever in its step the worth is furthest from the mean. `unevenness` is the share of each
+        wherever in its step the contribution is furthest from the mean. `unevenness` is the share of each
         step's flow that a change of contact may have moved.
         """
         flows, by_step = np.diff(entered), self.later.reshape(-1, PARTS)
@@ -80,18 +80,20 @@ class Worth(NamedTuple):
         return float(furthest @ (bursts + 2 * np.abs(flows) * unevenness)) * PARTS / (PARTS - 1)
 
 
-def worth_on_grid(period: Period, times: Floats, weights: Floats) -> Worth:
+def contribution_on_grid(period: Period, times: Floats, weights: Floats) -> Contribution:
     """In Σ weights · count over the grid, of the count in a compartment with this period."""
     part, comb = times[1] / PARTS, np.zeros(PARTS * (times.size - 1))
     comb[PARTS - 1 :: PARTS] = weights[1:]
     still_there = np.diff(period.spent(part * np.arange(comb.size + 1))) / part
-    return Worth(float(weights @ period.lasting(times)), _ahead(comb, still_there))
+    return Contribution(float(weights @ period.lasting(times)), _ahead(comb, still_there))
 
 
-def worth_over_time(latent: Period, infectious: Period, part: float, weights: Floats) -> Worth:
+def contribution_over_time(
+    latent: Period, infectious: Period, part: float, weights: Floats
+) -> Contribution:
     """In ∫ weight · I dt, of a case by its time of infection. Each part has its own weight."""
     edges = np.linspace(0, part * weights.size, weights.size + 1)
     by_onset = np.append(_ahead(weights, np.diff(infectious.spent(edges))), 0.0)
     ripe = 1 - np.diff(latent.spent(edges)) / part  # so many parts on, each shared between two
     by_infection = np.append(_ahead(by_onset[:-1], np.diff(ripe, prepend=0.0)), 0.0)
-    return Worth(float(by_onset[0]), (by_infection[:-1] + by_infection[1:]) / 2)
+    return Contribution(float(by_onset[0]), (by_infection[:-1] + by_infection[1:]) / 2)

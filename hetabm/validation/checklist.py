@@ -33,14 +33,14 @@ from .assumptions import (
     has_curves,
     has_first_cases,
 )
+from .case import ValidationCase
 from .findings import Check, Skipped
-from .subject import Subject
 
 
 class Family(NamedTuple):
     """Checks that rest on one piece of theory."""
 
-    check: Callable[[Subject], Iterable[Check]]
+    check: Callable[[ValidationCase], Iterable[Check]]
     names: tuple[str, ...]  # of the rows that say why, when it does not apply
     options: frozenset[str]
     assumes: tuple[Assumption, ...] = ()
@@ -107,22 +107,22 @@ _WITH_CHANGES = (
 )
 
 
-def _obstacles(family: Family, subject: Subject) -> Iterator[str]:
-    if option := first_uncovered(subject.scenario, family.options):
+def _obstacles(family: Family, case: ValidationCase) -> Iterator[str]:
+    if option := first_uncovered(case.scenario, family.options):
         yield f"There is no formula for this in a scenario with {option}."
-    yield from filter(None, (assumption(subject) for assumption in family.assumes))
+    yield from filter(None, (assumption(case) for assumption in family.assumes))
 
 
-def run_checks(subject: Subject) -> Iterator[Check]:
+def run_checks(case: ValidationCase) -> Iterator[Check]:
     """All that there are for one sweep point."""
     ensemble, curve = _OF_AN_ENSEMBLE, _OF_ONE_CURVE
-    if has_changes(subject.scenario):
+    if has_changes(case.scenario):
         ensemble = (*_OF_ANY_ENSEMBLE, *_WITH_CHANGES, _CORRELATIONS)
         curve = (_INVARIANTS, *_WITH_CHANGES)
-    elif subject.scenario.groups:
+    elif case.scenario.groups:
         ensemble, curve = _OF_AN_ENSEMBLE_WITH_GROUPS, _OF_ONE_CURVE_WITH_GROUPS
-    for family in ensemble if subject.point.result.stochastic else curve:
-        if obstacle := next(_obstacles(family, subject), None):
+    for family in ensemble if case.point.result.stochastic else curve:
+        if obstacle := next(_obstacles(family, case), None):
             yield from (Skipped(name, obstacle, family.against) for name in family.names)
         else:
-            yield from family.check(subject)
+            yield from family.check(case)

@@ -31,7 +31,7 @@ _MOST_GROUPS = 24
 
 
 @dataclass
-class Subject:
+class ValidationCase:
     """One sweep point and its theory."""
 
     point: Point
@@ -148,7 +148,7 @@ def _fixed_people(scenario: Scenario, key: int) -> JointQuadrature:
     )
 
 
-def subject_of(point: Point) -> Subject:
+def case_of(point: Point) -> ValidationCase:
     """Fixed people and bins are compared with their own distribution, which is known exactly."""
     from ..engines.tau_leap import TauLeap
 
@@ -156,7 +156,7 @@ def subject_of(point: Point) -> Subject:
     if is_general(scenario):
         fixed = not all(makeup.independent_people for makeup in makeups_of(scenario))
         whose = f"the {run.bins:,} bins" if ENGINES[run.engine] is Method.BINS else ""
-        return Subject(point, None, fixed, whose, None)
+        return ValidationCase(point, None, fixed, whose, None)
     keys = stream_keys(run.seed or 0, point.labels)
     makeup = makeup_of(scenario)
     fixed = point.result.stochastic and makeup.same_people and not makeup.alike
@@ -172,4 +172,4 @@ def subject_of(point: Point) -> Subject:
     elif fixed:
         joint, source = _fixed_people(scenario, keys.fixed_people), dense_rule(scenario)
         whose = "the fixed people"
-    return Subject(point, joint, fixed, whose, source)
+    return ValidationCase(point, joint, fixed, whose, source)
