@@ -57,6 +57,11 @@ class Endemic:
         return self._by_group(self._bins.infectiousness * self._infections(force))
 
     @property
+    def returned_susceptibility(self) -> Floats:
+        """The Σ ε of each group, if all of it had returned."""
+        return self._by_group(self._people * self._values)
+
+    @property
     def reproduction(self) -> float:
         """The reproduction number among people who have all returned."""
         yields = self._by_group(self._people * self._values * self._bins.infectiousness)

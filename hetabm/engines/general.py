@@ -69,7 +69,7 @@ def _kernel_changes(model: Model) -> Changes:
     )
 
 
-def _likely_reentries(model: Model) -> float:
+def likely_reentries(model: Model) -> float:
     """Guess the events for each person that reinfections and redraws add."""
     timeline, span, events = model.timeline, model.run.t_end or 0.0, 0.0
     illness = model.stages.latent_period + model.stages.infectious_period
@@ -124,7 +124,7 @@ class General(Stochastic[Scratch]):
     def seconds(cls, model: Model) -> float:
         groups = len(model.groups)
         recording = groups * (groups / 4 + CLASSES) * model.run.points
-        return 5e-6 + 80e-9 * model.size * (1 + _likely_reentries(model) / 2) + 1e-9 * recording
+        return 5e-6 + 80e-9 * model.size * (1 + likely_reentries(model) / 2) + 1e-9 * recording
 
     def _usual_capacity(self) -> int:
         return usual_room(self.model.size)

@@ -16,6 +16,7 @@ from .. import checks
 from ..engines import engine_class
 from ..engines.seeds import Keys
 from ..errors import InputError, RunError
+from ..model.model import Timeline
 from ..outputs import check_output, reason
 from ..scenario import Scenario, model_of
 from .machine import usable_cores
@@ -65,17 +66,19 @@ def _list_cases() -> None:
 
 
 def _draw_people() -> None:
-    """Each way of drawing traits, and the validator's loop."""
-    from hetabm_kernels.reference import outbreak
+    """Compile each way of drawing traits, and the validator's loop."""
+    from hetabm_kernels.reference import People, Rules, TraitTable, outbreak
 
     from ..engines.sampling import Sampler
 
     beta, values = {"kind": "beta", "a": 1, "b": 2}, {"kind": "discrete", "values": [1, 2]}
     for changes in (_COPULA, {"susceptibility": beta}, {"susceptibility": values}):
         sampler = Sampler(model_of(Scenario(_TINY).replace(changes)).group)
-        sampler.draw(0, 0, *(traits := sampler.new_arrays(1)))
-    contact = model_of(Scenario(_TINY)).timeline.contact
-    outbreak((traits[0][0],) * 4, 0, (contact.times, contact.levels, contact.slopes))
+        sampler.draw(0, 0, *sampler.new_arrays(1))
+    labels, one = np.zeros(1, np.int64), np.ones(1)
+    people, table = People(labels, one, one, one, labels, one), TraitTable(labels, one, one, one)
+    rules, contact = Rules._make([0.0] * len(Rules._fields)), Timeline().contact
+    outbreak(people, table, rules, np.ones((1, 1)), contact[:], np.random.default_rng(0))
 
 
 def _save_error(job: Callable[[], None]) -> str | None:

@@ -1,175 +1,223 @@
-"""The population that a run really had, whose theory it is held against."""
+"""One sweep point of a result, with the theory of the people or bins that its run really had."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..checks import Floats
-from ..continuum.course import follow, has_course
-from ..continuum.group_limit import GroupLimit
-from ..continuum.limit import Limit
-from ..engines.seeds import stream_keys
-from ..model.quadrature import JointQuadrature
+from ..continuum.mean_field import MeanField
+from ..engines.seeds import Keys, stream_keys
+from ..model.model import Model
+from ..model.properties import Property
+from ..model.quadrature import JointQuadrature, coupling_of
 from ..model.run import ENGINES, Method
-from ..population.makeup import (
-    Makeup,
-    binned_quadrature,
-    coupling,
-    dense_rule,
-    makeup_of,
-    makeups_of,
-)
 from ..results.reader import Point
-from ..scenario import Scenario
-from ..scenario.in_use import is_general
 from .findings import ROUNDING
 
-_PIECE = 1 << 20
+Block = dict[str, NDArray[Any]]  # variables by name, for some of the replicates
+
+_PEOPLE_AT_ONCE = 1 << 20
 _MOST_GROUPS = 24
+
+
+class Flows(NamedTuple):
+    """Counts so far, by replicate and time. The first cases are among the first two."""
+
+    infections: NDArray[Any]
+    onsets: NDArray[Any]
+    recoveries: NDArray[Any]
 
 
 @dataclass
 class ValidationCase:
-    """One sweep point and its theory."""
+    """A sweep point, and what the checks need to know of its run."""
 
     point: Point
-    joint: JointQuadrature | None  # the people or bins that it had, if they are known
-    fixed: bool  # the same people in every replicate
-    whose: str  # empty if the theory is that of the scenario's distribution
-    source: JointQuadrature | None  # what fixed people should have been drawn from
-
-    @property
-    def scenario(self) -> Scenario:
-        """The point's."""
-        return self.point.scenario
+    model: Model
+    against: str = "the distribution"  # whose theory it is held against
+    people: list[JointQuadrature] | None = None  # each group's fixed people, or bins that leap
+    drawn_from: list[JointQuadrature] | None = None  # where the people are fixed
 
     @cached_property
-    def limit(self) -> Limit:
-        """The theory, for families that have declined the option of groups."""
-        return Limit(self.scenario, self.joint)
-
-    @cached_property
-    def group_limit(self) -> GroupLimit:
-        """The theory of a scenario with groups or changes, or of its bins."""
-        return GroupLimit(self.scenario, binned=ENGINES[self.scenario.run.engine] is Method.BINS)
-
-    def in_group(self, name: str, group: int) -> str:
-        """A check's name for one group, if there are groups."""
-        return f"{name}, in {self.point.result.groups[group]}" if self.scenario.groups else name
-
-    def blocks_by_group(self, *names: str) -> Iterator[dict[str, Floats]]:
-        """These variables with a last axis of groups, of which there may be just one."""
-        suffix = "_by_group" * bool(self.scenario.groups)
-        for block in self.point.blocks(*(name + suffix for name in names)):
-            yield {
-                name: block[name + suffix] if suffix else block[name][..., None] for name in names
-            }
+    def theory(self) -> MeanField:
+        """The large-population results for the run's own people or bins."""
+        return MeanField(self.model, self.method is Method.BINS, self.people)
 
     @property
-    def solver_error(self) -> float:
-        """What a deterministic run is allowed, as a share of N."""
-        return 100 * (self.scenario.run.tolerance or 0) + 10 * ROUNDING
+    def method(self) -> Method:
+        """How the run's engine works."""
+        return ENGINES[self.model.run.engine]
+
+    @property
+    def is_stochastic(self) -> bool:
+        """Whether the result is an ensemble, and not one deterministic outbreak."""
+        return bool(self.point.result.stochastic)
+
+    @property
+    def is_timed(self) -> bool:
+        """Whether the result holds curves over time."""
+        return self.holds("susceptible")
+
+    @property
+    def has_fixed_people(self) -> bool:
+        """Whether people differ from each other, and are the same in every replicate."""
+        return self.drawn_from is not None
+
+    @property
+    def has_groups(self) -> bool:
+        """Whether the population is divided, so that results are kept by group."""
+        return not self.model.has(Property.ONE_PROGRESS)
 
     @cached_property
     def examined_groups(self) -> list[int]:
-        """Those that get checks of their own: the largest, in their usual order."""
-        sizes = self.point.group_sizes
-        largest = np.argsort(-sizes, kind="stable")[:_MOST_GROUPS]
-        return sorted(largest[sizes[largest] > 0].tolist())
-
-    @property
-    def makeup(self) -> Makeup:
-        """Who its people are."""
-        return self.limit.makeup
-
-    @property
-    def timed(self) -> bool:
-        """Whether the result holds curves over time."""
-        return "susceptible" in self.point.result
+        """The groups that get checks of their own: the largest, in their usual order."""
+        largest = np.argsort(-self.model.sizes, kind="stable")[:_MOST_GROUPS]
+        return sorted(largest[self.model.sizes[largest] > 0].tolist())
 
     @cached_property
     def times(self) -> Floats:
-        """The grid."""
+        """The times at which the curves are stored."""
         return self.point.result.coordinate("time")
 
-    def holds(self, *names: str) -> bool:
-        """Whether the result has all these variables."""
-        return all(name in self.point.result for name in names)
+    @property
+    def sees_the_stop(self) -> bool:
+        """Whether the grid's last point is where outbreaks that need not end are stopped."""
+        return bool(self.times[-1] == self.model.stopped_at)
 
-    def sample(self, name: str, most: int) -> Floats:
-        """A total of the first so many replicates."""
-        return self.point.read(name, slice(0, most))
+    @property
+    def solver_error(self) -> float:
+        """The error that a deterministic run is allowed, as a share of N."""
+        return 100 * (self.model.run.tolerance or 0) + 10 * ROUNDING
+
+    @property
+    def step_bias(self) -> float:
+        """The relative error that leaping may add."""
+        return (self.model.run.tolerance or 0.0) if self.method is Method.LEAPING else 0.0
 
     @property
     def longest_leap(self) -> float:
         """The time over which the grid's values may be interpolated; 0 for exact engines."""
         from ..engines.tau_leap import stride
 
-        return stride(self.step_bias) * self.scenario.disease.infectious_period
+        return stride(self.step_bias) * self.model.stages.infectious_period
+
+    def holds(self, *names: str) -> bool:
+        """Return whether the result has all these variables."""
+        return all(name in self.point.result for name in names)
+
+    def sample(self, name: str, most: int) -> Floats:
+        """Return a total of the first so many replicates."""
+        return self.point.read(name, slice(0, most))
+
+    def in_group(self, check: str, group: int) -> str:
+        """Return the name of a check of one group."""
+        return f"{check}, in {self.model.groups[group].name}" if self.has_groups else check
+
+    def by_group(self, name: str) -> str:
+        """Return the name under which a variable is stored for each group."""
+        return f"{name}_by_group" if self.has_groups else name
+
+    def blocks_by_group(self, *names: str) -> Iterator[Block]:
+        """Yield these variables with a last axis of groups, of which there may be just one."""
+        for block in self.point.blocks(*map(self.by_group, names)):
+            parts = (block[self.by_group(name)] for name in names)
+            parts = (part if self.has_groups else part[..., None] for part in parts)
+            yield dict(zip(names, parts, strict=True))
+
+    def at_the_end(self, name: str, most: int) -> Floats:
+        """Return replicate × group of a curve's last values, for the first so many replicates."""
+        return first_rows((block[name][:, -1].copy() for block in self.blocks_by_group(name)), most)
 
     @property
-    def step_bias(self) -> float:
-        """The relative error that leaping may add."""
-        run = self.scenario.run
-        return (run.tolerance or 0.0) if ENGINES[run.engine] is Method.LEAPING else 0.0
+    def curves_for_flows(self) -> tuple[str, ...]:
+        """The variables that `flows` needs."""
+        count = "recovered" if self.model.has(Property.ONE_INFECTION) else "infections"
+        return ("infectious", count, *["exposed"] * bool(self.model.stages.latent_period))
 
-    @cached_property
-    def final_progress(self) -> float:
-        """About where a major outbreak ends."""
-        if self.scenario.contact:
-            most = np.inf if has_course(self.scenario) else 8
-            return follow(self.limit, np.empty(0), 1e-6, most).final_progress
-        return self.limit.outcome(self.limit.first_share).progress
-
-
-def _merged(keys: Floats, columns: list[Floats]) -> tuple[Floats, list[Floats]]:
-    distinct, places = np.unique(keys, return_inverse=True)
-    return distinct, [np.bincount(places, column).astype(float) for column in columns]
+    def flows(self, block: Block) -> Flows:
+        """Return how many have entered and left each compartment. By group, time 0 is needed."""
+        exposed, infectious = block.get("exposed", 0), block["infectious"]
+        if self.model.has(Property.ONE_INFECTION):
+            recovered = block["recovered"]
+            earlier = recovered[:, :1] if recovered.ndim == 3 else self.model.earlier_cases
+            onsets = infectious + recovered - earlier
+        else:
+            onsets = block["infections"] - exposed
+        return Flows(onsets + exposed, onsets, onsets - infectious)
 
 
-def _fixed_people(scenario: Scenario, key: int) -> JointQuadrature:
-    """Draw the people again. Those within 0.01 % in ε and 3 % in δ are merged."""
-    from ..engines.sampling import Sampler
+def first_rows(blocks: Iterable[Floats], most: int) -> Floats:
+    """Join the first so many rows of some blocks, and read no more of them."""
+    kept = []
+    for block in blocks:
+        kept.append(block[:most])
+        if (most := most - len(block)) <= 0:
+            break
+    return np.concatenate(kept)
 
-    sampler = Sampler(makeup_of(scenario))
-    people, own = sampler.new_arrays(1)
-    sampler.draw(key, 0, people, own)
+
+def draw_as_the_run(model: Model, key: int, replicate: int = 0) -> tuple[Floats, Floats, Floats]:
+    """Return everyone's ε, δ and further factor on ε, drawn by the run's own sampler."""
+    from ..engines.sampling import GroupSampler, Sampler
+
+    factors = ones = np.broadcast_to(1.0, model.size)
+    if model.has(Property.ONE_ORDER):
+        sampler = Sampler(model.group)
+        susceptibility, infectiousness = sampler.new_arrays(1)
+        sampler.draw(key, replicate, susceptibility, infectiousness)
+    else:
+        everyone = GroupSampler(model.groups)
+        everyone.draw(key, replicate, people := everyone.new_arrays(1))
+        susceptibility, infectiousness = people.susceptibility, people.infectiousness
+        factors = np.where(people.marks[0], model.groups[0].traits.protection, 1.0)
+    return susceptibility[0], infectiousness[0] if infectiousness.size else ones, factors
+
+
+def _merged(susceptibility: Floats, infectiousness: Floats, factors: Floats) -> list[Floats]:
+    """Return the ε, δ and weights of some people, merging those within 0.01 % and 3 %."""
     keys, sums = np.empty(0), [np.empty(0)] * 3
-    for start in range(0, people.size, _PIECE):
-        values = people[0, start : start + _PIECE]
-        loads = own[0, start : start + _PIECE] if own.size else np.ones(values.size)
+    for start in range(0, factors.size, _PEOPLE_AT_ONCE):
+        part = slice(start, start + _PEOPLE_AT_ONCE)
+        values, loads = susceptibility[part] * factors[part], infectiousness[part].copy()
         new = (values.view(np.int64) >> 39) * 2.0**17 + (loads.view(np.int64) >> 47)
-        parts = zip(sums, (np.ones(values.size), values, loads), strict=True)
-        keys, sums = _merged(np.append(keys, new), [np.append(*pair) for pair in parts])
-    return JointQuadrature(
-        sums[1] / sums[0], sums[2] / sums[0], sums[0] / people.size, coupling(scenario)
-    )
+        keys, places = np.unique(np.append(keys, new), return_inverse=True)
+        pairs = zip(sums, (np.ones(values.size), values, loads), strict=True)
+        sums = [np.bincount(places, np.append(*pair)).astype(float) for pair in pairs]
+    return [sums[1] / sums[0], sums[2] / sums[0], sums[0] / max(factors.size, 1)]
+
+
+def _fixed_people(model: Model, keys: Keys) -> list[JointQuadrature]:
+    """Draw the run's people again, and make a rule of each group."""
+    ends = np.cumsum(model.sizes)[:-1]
+    columns = (np.split(column, ends) for column in draw_as_the_run(model, keys.fixed_people))
+    return [
+        JointQuadrature._make([*_merged(*traits), coupling_of(group.traits)])
+        for group, *traits in zip(model.groups, *columns, strict=True)
+    ]
 
 
 def case_of(point: Point) -> ValidationCase:
-    """Fixed people and bins are compared with their own distribution, which is known exactly."""
+    """Find out whom a run had. Fixed people and bins are held against their own distribution."""
     from ..engines.tau_leap import TauLeap
 
-    scenario, run = point.scenario, point.scenario.run
-    if is_general(scenario):
-        fixed = not all(makeup.independent_people for makeup in makeups_of(scenario))
-        whose = f"the {run.bins:,} bins" if ENGINES[run.engine] is Method.BINS else ""
-        return ValidationCase(point, None, fixed, whose, None)
-    keys = stream_keys(run.seed or 0, point.labels)
-    makeup = makeup_of(scenario)
-    fixed = point.result.stochastic and makeup.same_people and not makeup.alike
-    joint, source, whose = None, None, ""
-    if ENGINES[run.engine] is Method.BINS:
-        joint, whose = binned_quadrature(scenario, spread=False), f"the {run.bins:,} bins"
-    elif ENGINES[run.engine] is Method.LEAPING and run.bins:
-        engine = TauLeap(point.model, keys, np.zeros(1, np.uint8))
-        joint, whose = engine.joint, f"the {run.bins:,} bins"
-        if fixed:
-            shares = engine.fixed_counts / scenario.population.size
-            joint, source = joint._replace(weights=shares), joint
-    elif fixed:
-        joint, source = _fixed_people(scenario, keys.fixed_people), dense_rule(scenario)
-        whose = "the fixed people"
-    return ValidationCase(point, joint, fixed, whose, source)
+    model, run, groups = point.model, point.model.run, point.model.groups
+    case, keys = ValidationCase(point, model), stream_keys(run.seed or 0, point.labels)
+    is_fixed = all(group.same_people for group in groups) and not all(g.alike for g in groups)
+    if case.method is Method.BINS or (case.method is Method.LEAPING and run.bins):
+        case.against = f"the {run.bins:,} bins"
+    if case.method is Method.LEAPING and run.bins:
+        engine = TauLeap(model, keys, np.zeros(1, np.uint8))
+        case.people = [engine.joint]
+        if is_fixed:
+            case.people = [engine.joint._replace(weights=engine.fixed_counts / model.size)]
+            case.drawn_from = [engine.joint]
+    elif is_fixed and case.is_stochastic:
+        case.against, case.people = "the fixed people", _fixed_people(model, keys)
+        case.drawn_from = MeanField(
+            model.restoring(Property.NO_EARLIER_WAVE, earlier_cases=0)
+        ).rules
+    return case

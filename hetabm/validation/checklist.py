@@ -1,40 +1,73 @@
-"""Every family of checks, and when it holds.
+"""Every family of checks, and the properties of the model on which it rests.
 
-A family is applied only under the options that it lists. So a scenario with a new option is not
-held against theory that was not made for it: until a family takes the option on, it is untested.
+A new option keeps no property until it says so. It is therefore never held against theory that was
+not made for it, and is listed as untested instead.
 """
 
 from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple
 
-from ..scenario.in_use import CHANGES, EVEN_MIXING, WITH_GROUPS, first_uncovered, has_changes
+from ..model.properties import Property
+from ..results.datasets import Replicates
 from . import (
-    balances,
     clock,
     curves,
+    endemic,
     fixed_people,
-    group_curves,
-    group_sizes,
-    group_survivors,
     independence,
     invariants,
-    outcomes,
     peaks,
     reference,
     sizes,
     survivors,
 )
-from .assumptions import (
-    Assumption,
-    all_groups,
-    even_grid,
-    fair_sample,
-    fresh_people,
-    has_curves,
-    has_first_cases,
-)
 from .case import ValidationCase
 from .findings import Check, Skipped
+
+#: Each gives the reason why a family cannot take something for granted, or "".
+Assumption = Callable[[ValidationCase], str]
+
+
+def _fair_sample(case: ValidationCase) -> str:
+    """Assume that the replicates are independent outbreaks, whatever their outcome."""
+    which = case.point.result.which
+    if which is Replicates.CHOSEN:
+        return "The replicates are a selection, perhaps by outcome. Validate the whole run."
+    if which is Replicates.JOINED and case.has_fixed_people:
+        return "Each of the joined runs has its own fixed people. Validate them one by one."
+    return ""
+
+
+def _seeded(case: ValidationCase) -> str:
+    return "" if case.model.is_seeded else "There are no first cases."
+
+
+def _timed(case: ValidationCase) -> str:
+    return "" if case.is_timed else "The result holds final sizes alone."
+
+
+def _all_groups(case: ValidationCase) -> str:
+    is_whole = case.point.result.groups or not case.has_groups
+    return "" if is_whole else "The dataset is a selection of the groups."
+
+
+def _known_people(case: ValidationCase) -> str:
+    """Assume that the theory knows who is susceptible at time 0."""
+    if case.has_fixed_people and case.model.earlier_cases:
+        return "There is no formula for fixed people after an earlier wave."
+    return ""
+
+
+def _is_ensemble(case: ValidationCase) -> bool:
+    return case.is_stochastic
+
+
+def _is_deterministic(case: ValidationCase) -> bool:
+    return not case.is_stochastic
+
+
+def _has_returns(case: ValidationCase) -> bool:
+    return bool(case.model.returns.rate)
 
 
 class Family(NamedTuple):
@@ -42,86 +75,74 @@ class Family(NamedTuple):
 
     check: Callable[[ValidationCase], Iterable[Check]]
     names: tuple[str, ...]  # of the rows that say why, when it does not apply
-    options: frozenset[str]
+    concerns: Callable[[ValidationCase], bool] = lambda case: True  # or else it has no rows
+    needs: Property = Property.KNOWN_FLOWS
     assumes: tuple[Assumption, ...] = ()
     against: str = ""  # if that is not the theory of the run's own people
 
 
-_STEADY = EVEN_MIXING - {"contact"}
-_ALL = WITH_GROUPS | CHANGES
-_INVARIANTS = Family(invariants.check_invariants, ("replicates that lose or invent people",), _ALL)
-_CLOCK = Family(clock.check_clock, clock.NAMES, _ALL, (fair_sample, has_curves, even_grid))
+_BY_GROUP = (_fair_sample, _all_groups)
 
-_OF_ONE_CURVE: tuple[Family, ...] = (
-    _INVARIANTS,
-    Family(curves.check_curves, ("curves",), EVEN_MIXING),
-    _CLOCK,
-)
-_OF_ONE_CURVE_WITH_GROUPS = (
-    _INVARIANTS,
-    Family(group_curves.check_group_curves, ("curves",), WITH_GROUPS, (all_groups,)),
-    _CLOCK,
-)
-_OF_ANY_ENSEMBLE = (
-    _INVARIANTS,
-    Family(peaks.check_peaks, (peaks.NAME,), _ALL - {"immunity", "imports"}),
-    Family(independence.check_repeats, (independence.REPEATS,), _ALL),
-)
-_CORRELATIONS = Family(
-    independence.check_correlations, (independence.CORRELATION,), _ALL, (fair_sample,)
-)
-_OF_AN_ENSEMBLE: tuple[Family, ...] = (
-    *_OF_ANY_ENSEMBLE,
-    Family(fixed_people.check_people, ("fixed people",), EVEN_MIXING),
-    Family(survivors.check_survivors, survivors.NAMES, EVEN_MIXING, (fair_sample, has_curves)),
-    Family(sizes.check_sizes, sizes.NAMES, _STEADY, (fair_sample, has_first_cases)),
-    _CLOCK,
-    _CORRELATIONS,
+FAMILIES = (
+    Family(invariants.check_invariants, ("replicates that lose or invent people",)),
+    Family(curves.check_curves, ("curves",), _is_deterministic, assumes=(_all_groups,)),
+    Family(peaks.check_peaks, (peaks.NAME,), _is_ensemble, peaks.NEEDS),
+    Family(independence.check_repeats, (independence.REPEATS,), _is_ensemble),
+    Family(fixed_people.check_people, ("fixed people",), lambda case: case.has_fixed_people),
+    Family(
+        survivors.check_survivors,
+        survivors.NAMES,
+        _is_ensemble,
+        Property.KNOWN_FLOWS | Property.LASTING_TRAITS,
+        (*_BY_GROUP, _timed, _known_people),
+    ),
+    Family(
+        sizes.check_sizes,
+        sizes.NAMES,
+        _is_ensemble,
+        Property.STEADY_CONTACT | Property.ONE_INFECTION | Property.MUST_END,
+        (*_BY_GROUP, _seeded, _known_people),
+    ),
+    Family(endemic.check_reinfections, (endemic.REINFECTIONS,), _has_returns, assumes=_BY_GROUP),
+    Family(
+        endemic.check_prevalence,
+        (endemic.PREVALENCE,),
+        _has_returns,
+        Property.KNOWN_FLOWS | Property.KNOWN_CONTACT,
+        (*_BY_GROUP, _seeded),
+    ),
+    Family(clock.check_periods, (clock.PERIOD,), assumes=(_fair_sample, _timed, clock.even_grid)),
+    Family(
+        clock.check_force,
+        (clock.FORCE,),
+        needs=Property.KNOWN_FLOWS | Property.KNOWN_CONTACT,
+        assumes=(*_BY_GROUP, _timed, clock.even_grid, clock.known_loads),
+    ),
+    Family(
+        independence.check_correlations,
+        (independence.CORRELATION,),
+        _is_ensemble,
+        assumes=(_fair_sample,),
+    ),
     Family(
         reference.check_against_reference,
         ("totals",),
-        EVEN_MIXING,
-        (fair_sample,),
-        reference.AGAINST,
+        _is_ensemble,
+        assumes=(_fair_sample,),
+        against=reference.AGAINST,
     ),
-)
-_BY_GROUP = (fair_sample, all_groups, fresh_people, has_first_cases)
-_OF_AN_ENSEMBLE_WITH_GROUPS = (
-    *_OF_ANY_ENSEMBLE,
-    Family(group_survivors.check_group_survivors, group_survivors.NAMES, WITH_GROUPS, _BY_GROUP),
-    Family(group_sizes.check_group_sizes, sizes.NAMES[:2], _STEADY | {"groups"}, _BY_GROUP),
-    Family(group_sizes.check_mixing, (group_sizes.MIXING,), _STEADY | {"groups"}, _BY_GROUP),
-    _CLOCK,
-    _CORRELATIONS,
-)
-_ON_GRID = (fair_sample, all_groups, has_first_cases, even_grid)
-_WITH_CHANGES = (
-    Family(outcomes.check_spared, (outcomes.SPARED,), _ALL - {"fluctuation"}, _BY_GROUP),
-    Family(
-        outcomes.check_size, sizes.NAMES[:2], _ALL - {"immunity", "contact", "response"}, _BY_GROUP
-    ),
-    Family(outcomes.check_endemic, (outcomes.ENDEMIC,), _ALL - {"response"}, _BY_GROUP),
-    Family(balances.check_force, (balances.FORCE,), _ALL - {"response"}, _ON_GRID),
-    Family(balances.check_waning, (), _ALL, _ON_GRID),
-    _CLOCK._replace(assumes=_ON_GRID),
 )
 
 
 def _obstacles(family: Family, case: ValidationCase) -> Iterator[str]:
-    if option := first_uncovered(case.scenario, family.options):
-        yield f"There is no formula for this in a scenario with {option}."
+    if option := case.model.option_against(family.needs):
+        yield f"There is no formula for this in a scenario with {option.name}."
     yield from filter(None, (assumption(case) for assumption in family.assumes))
 
 
 def run_checks(case: ValidationCase) -> Iterator[Check]:
-    """All that there are for one sweep point."""
-    ensemble, curve = _OF_AN_ENSEMBLE, _OF_ONE_CURVE
-    if has_changes(case.scenario):
-        ensemble = (*_OF_ANY_ENSEMBLE, *_WITH_CHANGES, _CORRELATIONS)
-        curve = (_INVARIANTS, *_WITH_CHANGES)
-    elif case.scenario.groups:
-        ensemble, curve = _OF_AN_ENSEMBLE_WITH_GROUPS, _OF_ONE_CURVE_WITH_GROUPS
-    for family in ensemble if case.point.result.stochastic else curve:
+    """Yield every check of one sweep point, and the reason for each that does not apply."""
+    for family in (family for family in FAMILIES if family.concerns(case)):
         if obstacle := next(_obstacles(family, case), None):
             yield from (Skipped(name, obstacle, family.against) for name in family.names)
         else:

@@ -4,28 +4,35 @@ Each check holds a weighted sum over a curve against what the flow of cases lead
 """
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cache, cached_property
 from itertools import pairwise
 
 import numpy as np
 
 from ..analysis.moments import Moments
 from ..checks import Floats
-from ..population.disease import contact_segments
-from ..scenario import Scenario
-from ..scenario.in_use import is_general
-from .assumptions import TOO_COARSE
-from .case import ValidationCase
+from ..laws.law import Law
+from ..model.mixing import mixing_of
+from ..model.model import ContactLevels, Stages
+from ..model.properties import Property
+from .case import Block, ValidationCase
 from .contributions import PARTS, Contribution, Period, contribution_on_grid, contribution_over_time
-from .coverage import SPREAD
-from .findings import FEWEST_REPLICATES, MOST_SKEW, Check, Skipped, mean_within, within
-from .flows import curves_for_flows, flows_of
+from .findings import (
+    FEWEST_REPLICATES,
+    MOST_SKEW,
+    NUDGE,
+    SPREAD,
+    Check,
+    Skipped,
+    mean_within,
+    within,
+)
 
-FORCE = "∫β I/N dt / φ"
-NAMES = ("∫I dt / (cases · period)", FORCE)
+PERIOD, FORCE = "∫I dt / (cases · period)", "∫β I/N dt / φ"
 
+_TOO_COARSE = "The grid is too coarse or too short to integrate over."
 _FEWEST_CASES = 100  # in an outbreak that counts toward the replicates needed
 _MANY = 2000  # replicates, from which small outbreaks serve too if their mean is not skewed
 _MOST_STEPS = 4096  # a finer grid is thinned
@@ -33,29 +40,27 @@ _MOST_SPANS, _SHORTEST_SPAN = 4, 4  # the latter in steps
 _FLOOR = 2e-4  # the least relative bias that is allowed
 _MOST_BIAS = 0.2  # beyond this the grid does not resolve the flow, and the bound itself is unsure
 
-Curves = dict[str, Floats]
+
+def even_grid(case: ValidationCase) -> str:
+    """Say why the curves cannot be integrated from the start, if they cannot."""
+    times, steps = case.times, np.diff(case.times)
+    if times[0] > 0 or np.ptp(steps) > 1e-6 * steps[0]:
+        return "The grid is not an even one from time 0."
+    if times.size < 9 or steps[0] > 2 * case.model.stages.infectious_period:
+        return _TOO_COARSE
+    return ""
 
 
-@dataclass
-class _Balance:
-    """A sum over a curve, and the flow that should account for it."""
-
-    name: str
-    observed: Callable[[Curves], Floats]
-    flow: str
-    contribution: Contribution
-    scale: float  # the mean sum, against which a gap is measured
-    bias: float  # of the mean gap, besides the grid's
-    tested: tuple[str, ...]
-    gaps: Moments = field(default_factory=Moments)
+def known_loads(case: ValidationCase) -> str:
+    """Say why the number of cases does not tell their Σ δ, if it does not."""
+    model = case.model
+    is_known = model.has(Property.SCULPTED) and not (case.has_fixed_people and model.earlier_cases)
+    return "The curves do not show the cases' δ." * (model.has_infectiousness and not is_known)
 
 
-def contact_made(
-    scenario: Scenario, times: Floats, start: float = 0.0, end: float = math.inf
-) -> Floats:
-    """The integral of the contact level over each part of each step, between two times."""
-    ends, levels, slopes = contact_segments(scenario)
-    edges = np.linspace(0, times[-1], PARTS * (times.size - 1) + 1).clip(start, end)
+def _contact_made(contact: ContactLevels, edges: Floats) -> Floats:
+    """Return the integral of the contact level between each of some rising times and the next."""
+    ends, levels, slopes = contact
     lengths = np.diff(ends[:-1])
     before = np.append(0, np.cumsum(lengths * (levels[:-1] + 0.5 * slopes[:-1] * lengths)))
     segment = np.searchsorted(ends, edges, side="right") - 1
@@ -64,169 +69,277 @@ def contact_made(
     return np.diff(made)
 
 
+@dataclass
+class _Balance:
+    """A sum over a curve, and the flow that should account for it."""
+
+    name: str
+    observed: Callable[[Block], Floats]
+    flow: str
+    contribution: Contribution
+    scale: float  # the mean sum, against which a gap is measured
+    bias: float  # of the mean gap, besides the grid's
+    effects: dict[str, float]  # that keys and variables have on the mean sum
+    gaps: Moments = field(default_factory=Moments)
+
+
 class _Clock:
-    """A result's curves on an even grid from time 0."""
+    """A result's curves on an even grid from time 0, and the balances that they must keep."""
 
     def __init__(self, case: ValidationCase) -> None:
-        self.case, self.scenario, disease = case, case.scenario, case.scenario.disease
+        self.case, self.model = case, case.model
         self._stride = math.ceil((case.times.size - 1) / _MOST_STEPS)
         self.times = case.times[:: self._stride]
-        #: With groups or changes, the force of infection has a check of its own.
-        self.has_force = not is_general(self.scenario)
-        self.latent = Period(disease.latent_period, disease.latent_shape)
-        self.infectious = Period(disease.infectious_period, disease.infectious_shape)
+        #: The edges of the parts of every step.
+        self.edges = np.linspace(0, self.times[-1], PARTS * (self.times.size - 1) + 1)
+
+    def curves(self) -> Iterator[Block]:
+        """Yield replicate × time of the curves and flows, and of all "cases" so far."""
+        raise NotImplementedError
+
+    def thinned(self, blocks: Iterable[Block]) -> Iterator[Block]:
+        """Yield some blocks on this clock's grid."""
+        for block in blocks:
+            yield {name: rows[:, :: self._stride].astype(float) for name, rows in block.items()}
 
     @cached_property
-    def _loads(self) -> tuple[Floats, Floats]:
-        """Rising shares of the susceptible that are infected, and the Σ δ of each share."""
-        limit = self.case.limit
-        progress = np.append(0, np.geomspace(1e-12, 1e6, 2000))
-        mean = limit.most_progress / limit.strength if limit.strength else 0.0
-        return limit.people.infected_share(progress), mean * limit.spreaders.infected_share(
-            progress
-        )
-
-    def load(self, infections: Floats) -> Floats:
-        """The expected Σ δ of the first cases and of so many more."""
-        population = self.scenario.population
-        first = population.initial_infectious
-        others = population.size - population.initial_infectious
-        if not self.case.makeup.has_infectiousness:
-            return first + infections
-        joint = self.case.limit.joint
-        later = np.interp(infections / (others or 1), *self._loads)
-        return np.asarray(first * (joint.weights @ joint.infectiousness) + others * later)
-
-    def curves(self) -> Iterator[Curves]:
-        """The stored ones, and those who have been infected, had their onset, and their load."""
-        names = {"susceptible", "progress", *curves_for_flows(self.case)}
-        for block in self.case.point.blocks(*names):
-            own = {name: rows[:, :: self._stride].astype(float) for name, rows in block.items()}
-            infections, own["onsets"], _ = flows_of(self.case, own)
-            own["infections"] = infections - infections[:, :1]
-            yield {**own, "load": self.load(own["infections"])} if self.has_force else own
-
-    @cached_property
-    def means(self) -> Curves:
-        """Over the replicates; "large" is the share that have become large outbreaks."""
-        totals: Curves = {}
-        for own in self.curves():
-            large = own["infections"] + own["onsets"][:, :1] >= _FEWEST_CASES
-            own["large"] = large.astype(float)
-            totals = {name: totals.get(name, 0) + rows.sum(axis=0) for name, rows in own.items()}
+    def means(self) -> Block:
+        """The curves' means over the replicates; "large" is the share of large outbreaks."""
+        totals: Block = {}
+        for curves in self.curves():
+            curves["large"] = curves["cases"] >= _FEWEST_CASES
+            totals = {name: totals.get(name, 0) + rows.sum(axis=0) for name, rows in curves.items()}
         return {name: total / self.case.point.result.replicates for name, total in totals.items()}
 
     @cached_property
-    def unevenness(self) -> Floats:
+    def _unevenness(self) -> Floats:
         """How far the contact within each step is from being spread evenly over it."""
-        made = np.cumsum(contact_made(self.scenario, self.times).reshape(-1, PARTS), axis=1)
+        parts = _contact_made(self.model.timeline.contact, self.edges).reshape(-1, PARTS)
+        made = np.cumsum(parts, axis=1)
         even = made[:, -1:] * np.arange(1, PARTS + 1) / PARTS
         return np.asarray(np.abs(made - even).max(axis=1) / np.maximum(made[:, -1], 1e-300))
 
+    def effect(self, flow: str, contribution: Contribution, nudged: Contribution) -> float:
+        """Return how a mean sum changes with the logarithm of a key that has been nudged."""
+        entered = self.means[flow][None]
+        return abs((nudged.expected(entered) - contribution.expected(entered)).item()) / NUDGE
 
-def _period_balances(clock: _Clock, kind: str) -> Iterator[_Balance]:
-    """∫ I dt gives the mean period. ∫ t·I dt then gives its mean square, and so its shape."""
-    period, curve, flow, symbol = {
-        "latent": (clock.latent, "exposed", "infections", "E"),
-        "infectious": (clock.infectious, "infectious", "onsets", "I"),
-    }[kind]
-    times, entered, leaping = clock.times, clock.means[flow], clock.case.step_bias
-    # Counting time from the middle of the outbreak keeps the mean's noise out of the second sum.
-    shares = np.diff(entered, prepend=0) / (entered[-1] or 1)
-    middle = float(times @ shares)
-    steps = np.full(times.size, times[1])
+    def _judge(self, balance: _Balance) -> Check:
+        name, scale = balance.name, abs(balance.scale)
+        if not scale > 0:
+            return Skipped(name, "Nothing happens over this time.")
+        by_grid = balance.contribution.bias(self.means[balance.flow], self._unevenness) / scale
+        if by_grid > _MOST_BIAS:
+            return Skipped(name, _TOO_COARSE)
+        ratios, bias = balance.gaps.scaled(1 / balance.scale, 1.0), by_grid + balance.bias / scale
+        large = round(self.means["large"][-1] * ratios.count)
+        if ratios.count >= max(_MANY, (2 * ratios.skewness / MOST_SKEW) ** 2):
+            large = max(large, FEWEST_REPLICATES)
+        if not self.case.is_stochastic:
+            finding = within(name, ratios.mean, 1.0, bias + 100 * (self.model.run.tolerance or 0))
+        elif large >= FEWEST_REPLICATES:
+            finding = mean_within(name, ratios, 1.0, bias, large)
+        else:
+            return Skipped(name, "Too few outbreaks grew large enough to time.")
+        for tested, effect in balance.effects.items():
+            finding = finding.testing(tested, scale=effect / scale)
+        return finding
 
-    def balance(name: str, weights: Floats, moment: float, bias: float, *tested: str) -> _Balance:
-        contribution, scale = contribution_on_grid(period, times, weights), entered[-1] * moment
-        bias = (bias + _FLOOR) * scale
+    def checks(self, balances: list[_Balance]) -> Iterator[Check]:
+        """Go through the replicates once more, and test each of some balances."""
+        for curves in self.curves() if balances else ():
+            for balance in balances:
+                expected = balance.contribution.expected(curves[balance.flow])
+                balance.gaps.add(balance.observed(curves) - expected)
+        return map(self._judge, balances)
+
+
+class _Periods(_Clock):
+    """The whole population's passage through its compartments."""
+
+    def curves(self) -> Iterator[Block]:
+        case = self.case
+        for block in self.thinned(case.point.blocks(*{"recovered", *case.curves_for_flows})):
+            cases, onsets, recoveries = case.flows(block)
+            flows = {"exposed": cases - cases[:, :1], "infectious": onsets}
+            flows["recovered"] = recoveries + block["recovered"][:, :1]
+            yield block | {f"into {name}": flow for name, flow in flows.items()} | {"cases": cases}
+
+    def _entered(self, curve: str) -> float:
+        """Return the mean flow into a compartment, or 0 if that is lost in a solver's error."""
+        model, entered = self.model, float(self.means[f"into {curve}"][-1])
+        error = 1e3 * self.case.solver_error * model.first_cases + 1e-9 * model.earlier_cases
+        return entered * (self.case.is_stochastic or entered > error)
+
+    def mean_of(self, period: Period, curve: str, *tested: str) -> _Balance:
+        """Return the balance of a curve's integral, which gives the mean period."""
+        flow, steps = f"into {curve}", np.full(self.times.size, self.times[1])
+        usual, nudged = (
+            contribution_on_grid(Period(factor * period.mean, period.shape), self.times, steps)
+            for factor in (1, 1 + NUDGE)
+        )
+        scale = self._entered(curve) * period.mean
         return _Balance(
-            name, lambda own: own[curve] @ weights, flow, contribution, scale, bias, tested
+            f"∫{curve[0].upper()} dt / (cases · period)",
+            lambda curves: curves[curve] @ steps,
+            flow,
+            usual,
+            scale,
+            (4 * self.case.step_bias + _FLOOR) * scale,
+            dict.fromkeys((curve, *tested), self.effect(flow, usual, nudged)),
         )
 
-    name = f"∫{symbol} dt / (cases · period)"
-    variables = (curve, "recovered", "infections") if kind == "infectious" else (curve,)
-    yield balance(name, steps, period.mean, 4 * leaping, f"disease.{kind}_period", *variables)
-    name, moment = f"mean square of the {kind} period / theory", period.mean_square / 2
-    spread = float(np.abs(times - middle) @ shares)
-    bias = 2 * leaping * (2 + spread * period.mean / moment)
-    yield balance(name, steps * (times - middle), moment, bias, f"disease.{kind}_shape")
+    def shape_of(self, period: Period, curve: str, kind: str) -> _Balance:
+        """Return the balance of ∫ t · curve dt, which gives the period's mean square."""
+        times, entered, moment = self.times, self.means[f"into {curve}"], period.mean_square / 2
+        # Counting time from the middle of the outbreak keeps the mean's noise out of this sum.
+        shares = np.diff(entered, prepend=0) / (entered[-1] or 1)
+        ages = times - times @ shares
+        bias = 2 * self.case.step_bias * (2 + float(np.abs(ages) @ shares) * period.mean / moment)
+        return _Balance(
+            f"mean square of the {kind} period / theory",
+            lambda curves: curves[curve] @ (times[1] * ages),
+            f"into {curve}",
+            contribution_on_grid(period, times, times[1] * ages),
+            scale := self._entered(curve) * moment,
+            (bias + _FLOOR) * scale,
+            {f"disease.{kind}_shape": scale},
+        )
 
 
-def _spans(clock: _Clock) -> list[tuple[int, int]]:
-    """A few stretches of the grid that start where the contact level changes."""
-    last = clock.times.size - 1
-    changes = np.unique(np.searchsorted(clock.times, contact_segments(clock.scenario)[0]))
-    changes = changes[changes < last]
-    starts = [int(part[0]) for part in np.array_split(changes, min(_MOST_SPANS, changes.size))]
-    spans = pairwise([*starts, last]) if len(starts) > 1 else ()
-    return [(start, end) for start, end in spans if end - start >= _SHORTEST_SPAN]
+def check_periods(case: ValidationCase) -> Iterator[Check]:
+    """Test that people pass through the latent, infectious and immune periods as stated."""
+    clock, stages, balances = _Periods(case), case.model.stages, []
+    if stages.latent_period:
+        period = Period(stages.latent_period, stages.latent_shape)
+        balances.append(clock.mean_of(period, "exposed", "disease.latent_period"))
+        balances.append(clock.shape_of(period, "exposed", "latent"))
+    period = Period(stages.infectious_period, stages.infectious_shape)
+    tested = ("disease.infectious_period", "recovered", "infections")
+    balances.append(clock.mean_of(period, "infectious", *tested))
+    balances.append(clock.shape_of(period, "infectious", "infectious"))
+    if 0 < (immune_period := case.model.returns.immune_period) < math.inf:
+        balances.append(clock.mean_of(Period(immune_period, 1), "recovered", "immunity"))
+    return clock.checks(balances)
 
 
-def _force_balance(clock: _Clock, name: str, start: int, end: int, *tested: str) -> _Balance:
-    """The progress between two points of the grid, against what the cases should have made."""
-    limit, times, part = clock.case.limit, clock.times, clock.times[1] / PARTS
-    rate = limit.strength / (clock.infectious.mean * clock.scenario.population.size)
-    weights = rate * contact_made(clock.scenario, times, times[start], times[end]) / part
-    contribution = contribution_over_time(clock.latent, clock.infectious, part, weights)
-    progress = clock.means["progress"]
-    bias = (4 * clock.case.step_bias + _FLOOR) * progress[-1]
-    if clock.case.makeup.has_infectiousness and clock.case.point.result.stochastic:
-        # The δ of the n-th case is known only as N → ∞, and their sum to within a few cases.
-        cases = 2 * limit.infectiousness_moment(2) * np.diff(clock.load(np.arange(2.0)))[0]
-        bias += cases * contribution.later.max()
-
-    def observed(own: Curves) -> Floats:
-        return own["progress"][:, end] - own["progress"][:, start]
-
-    # The negative scale gives expected over observed, so that too high a stated β reads above 1.
-    return _Balance(
-        name, observed, "load", contribution, progress[start] - progress[end], bias, tested
-    )
+def _load_table(people: Law, spreaders: Law) -> tuple[Floats, Floats]:
+    """Return rising shares of the susceptible that are infected, and their share of all δ."""
+    progress = np.append(0, np.geomspace(1e-12, 1e6, 2000))
+    return people.infected_share(progress), spreaders.infected_share(progress)
 
 
-def _balances(clock: _Clock) -> Iterator[_Balance]:
-    if clock.latent.mean:
-        yield from _period_balances(clock, "latent")
-    yield from _period_balances(clock, "infectious")
-    if not clock.has_force:
-        return
-    yield _force_balance(clock, FORCE, 0, clock.times.size - 1, *SPREAD, "progress")
-    for start, end in _spans(clock):
-        name = f"{FORCE} from t = {clock.times[start]:.4g} to {clock.times[end]:.4g}"
-        yield _force_balance(clock, name, start, end)
+class _Force(_Clock):
+    """The progress in each group, and the cases of all groups that make it."""
 
+    def __init__(self, case: ValidationCase) -> None:
+        super().__init__(case)
+        model, theory = case.model, case.theory
+        self._people = np.maximum(theory.shares * model.size, 1e-100)
+        #: [i, j]: the progress that a case of j makes in i, if its δ is its group's mean.
+        self._yields = mixing_of(model).transmission / np.maximum(model.sizes, 1)
+        if model.has_infectiousness:
+            self._yields = theory.transmission / self._people
+            laws = theory.people.laws, theory.spreaders.laws
+            self._tables = list(map(cache(_load_table), *laws))
 
-def _judge(clock: _Clock, balance: _Balance) -> Check:
-    case, entered = clock.case, clock.means[balance.flow]
-    if not abs(balance.scale) > 0:
-        return Skipped(balance.name, "Nothing happens over this time.")
-    by_grid = balance.contribution.bias(entered, clock.unevenness) / abs(balance.scale)
-    if by_grid > _MOST_BIAS:
-        return Skipped(balance.name, TOO_COARSE)
-    ratios = balance.gaps.scaled(1 / balance.scale, 1.0)
-    bias = by_grid + balance.bias / abs(balance.scale)
-    if not case.point.result.stochastic:
-        bias += 100 * (clock.scenario.run.tolerance or 0)
-        return within(balance.name, ratios.mean, 1.0, bias).testing(*balance.tested)
-    large = round(clock.means["large"][-1] * ratios.count)
-    if ratios.count >= max(_MANY, (2 * ratios.skewness / MOST_SKEW) ** 2):
-        large = max(large, FEWEST_REPLICATES)
-    if large < FEWEST_REPLICATES:
-        return Skipped(balance.name, "Too few outbreaks grew large enough to time.")
-    if balance.flow == "load":
-        moment = case.limit.infectiousness_moment
-        if moment(3) / moment(2) ** 1.5 > MOST_SKEW * math.sqrt(entered[-1] * ratios.count):
-            return Skipped(balance.name, "There are too few cases, for so skewed a δ.")
-    return mean_within(balance.name, ratios, 1.0, bias, large).testing(*balance.tested)
+    def _loads(self, cases: Floats) -> Floats:
+        """Return the expected Σ δ of replicate × time × group of cases, over the group's mean."""
+        if not self.model.has_infectiousness:
+            return cases
+        first = cases[:, :1]
+        others = np.maximum(self._people - first, 1e-100)
+        shares = np.moveaxis((cases - first) / others, -1, 0)
+        later = [np.interp(x, *table) for x, table in zip(shares, self._tables, strict=True)]
+        return np.asarray(first + others * np.stack(later, axis=-1))
 
-
-def check_clock(case: ValidationCase) -> Iterator[Check]:
-    """Cases pass through the stated periods, and make progress at the stated rate."""
-    clock = _Clock(case)
-    balances = list(_balances(clock))
-    for own in clock.curves():
-        for balance in balances:
-            balance.gaps.add(
-                balance.observed(own) - balance.contribution.expected(own[balance.flow])
+    def curves(self) -> Iterator[Block]:
+        case = self.case
+        for block in self.thinned(case.blocks_by_group("progress", *case.curves_for_flows)):
+            cases = case.flows(block).infections
+            curves, loads = (
+                {"cases": cases.sum(axis=-1), "by group": cases[:, -1]},
+                self._loads(cases),
             )
-    yield from (_judge(clock, balance) for balance in balances)
+            for group in case.examined_groups:
+                curves[f"progress {group}"] = block["progress"][..., group]
+                curves[f"load {group}"] = loads @ self._yields[group]
+            yield curves
+
+    def is_skewed(self, group: int) -> bool:
+        """Return whether too few cases make a group's progress for its mean to be near normal."""
+        moment, yields = self.case.theory.infectiousness_moment, self._yields[group]
+        cases = self.means["by group"] * self.case.point.result.replicates
+        spread = MOST_SKEW * (cases @ yields**2) ** 1.5
+        return bool(moment(3) / moment(2) ** 1.5 * (cases @ yields**3) > spread)
+
+    def spans(self, group: int) -> list[tuple[int, int]]:
+        """Return the whole grid, and stretches that show the contact, imports or the exposed."""
+        last, timeline, progress = (
+            self.times.size - 1,
+            self.model.timeline,
+            self.means[f"progress {group}"],
+        )
+        changes = np.unique(np.searchsorted(self.times, timeline.contact.times))
+        changes = changes[changes < last]
+        starts = [int(part[0]) for part in np.array_split(changes, min(_MOST_SPANS, changes.size))]
+        spans = [(0, last), *pairwise([*starts, last])]
+        if timeline.import_rate:  # for as long as they make most of the progress
+            imported = timeline.import_rate * self.times.clip(max=timeline.imports_end)
+            spans.append((0, int(np.argmax(progress > 2 * imported))))
+        if self.model.stages.latent_weight:  # which decides how soon progress is made
+            spans.append((0, int(np.argmax(progress > progress[-1] / 2))))
+        return [
+            (start, end) for start, end in dict.fromkeys(spans) if end - start >= _SHORTEST_SPAN
+        ]
+
+    def _contribution(self, stages: Stages, start: float, end: float) -> Contribution:
+        made = _contact_made(self.model.timeline.contact, self.edges.clip(start, end))
+        return contribution_over_time(
+            stages, self.edges[1], made / self.edges[1] / stages.spreading_time
+        )
+
+    def balance(self, group: int, start: int, end: int) -> _Balance:
+        """Return the progress between two points of the grid, and the cases that should make it."""
+        case, (since, until), stages = self.case, self.times[[start, end]], self.model.stages
+        curve, flow = f"progress {group}", f"load {group}"
+        imported = self.model.timeline.imported(until) - self.model.timeline.imported(since)
+        contribution, progress = self._contribution(stages, since, until), self.means[curve]
+        made = progress[end] - progress[start]
+        bias = 4 * case.step_bias * progress[-1] + _FLOOR * progress[end]
+        if self.model.has_infectiousness and case.is_stochastic:
+            # The δ of the n-th case is known only as N → ∞, and their sum to within a few cases.
+            one = self._loads(np.outer([0.0, 1.0], np.ones(self._people.size))[None])[0, 1]
+            few = (4 if self.model.earlier_cases else 2) * case.theory.infectiousness_moment(2)
+            bias += few * (one @ self._yields[group]) * contribution.later.max()
+        effects, name = {"imports": imported}, FORCE
+        if stages.latent_weight:
+            nudged = stages._replace(latent_weight=(1 + NUDGE) * stages.latent_weight)
+            effect = self.effect(flow, contribution, self._contribution(nudged, since, until))
+            effects["disease.latent_infectiousness"] = effect
+        if (start, end) == (0, self.times.size - 1):
+            variables = map(case.by_group, ("progress", *case.curves_for_flows))
+            effects |= dict.fromkeys((*SPREAD, "groups", *variables), made - imported)
+        else:
+            name += f" from t = {since:.4g} to {until:.4g}"
+
+        def observed(curves: Block) -> Floats:
+            return np.asarray(curves[curve][:, end] - curves[curve][:, start] - imported)
+
+        # The negative scale gives expected over observed, so too high a stated β reads above 1.
+        return _Balance(
+            case.in_group(name, group), observed, flow, contribution, -made, bias, effects
+        )
+
+
+def check_force(case: ValidationCase) -> Iterator[Check]:
+    """Test that the cases and the imports make each group's progress at the stated rates."""
+    clock, balances = _Force(case), list[_Balance]()
+    for group in case.examined_groups:
+        if case.is_stochastic and clock.is_skewed(group):
+            yield Skipped(
+                case.in_group(FORCE, group), "There are too few cases, for so skewed a δ."
+            )
+        else:
+            balances += [clock.balance(group, *span) for span in clock.spans(group)]
+    yield from clock.checks(balances)

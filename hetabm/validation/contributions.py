@@ -1,8 +1,8 @@
 """What a flow of cases leads one to expect of a later curve.
 
 A case's periods do not depend on when it began. So the expected value of any weighted sum over a
-compartment's curve is a sum over the cases that entered, each with a *contribution* that depends only on
-its time of entry. That holds at any N, for minor and unfinished outbreaks too.
+compartment's curve is a sum over the cases that entered, each with a contribution that depends only
+on its time of entry. That holds at any N, for minor and unfinished outbreaks too.
 
 The grid does not show when within a step a case entered. The flow is taken to be linear there,
 and `Contribution.bias` bounds the error of that.
@@ -15,6 +15,7 @@ import numpy as np
 from scipy import special
 
 from ..checks import Floats
+from ..model.model import Stages
 
 PARTS = 16  # of each step of the grid, in which contributions are worked out
 
@@ -27,17 +28,17 @@ class Period(NamedTuple):
 
     @property
     def mean_square(self) -> float:
-        """E[period²]."""
+        """The mean of the period's square."""
         return self.mean**2 * (1 + 1 / self.shape)
 
     def lasting(self, ages: Floats) -> Floats:
-        """The chance that it is not over at each age."""
+        """Return the chance that it is not over at each age."""
         if self.shape == math.inf:
             return np.asarray(ages < self.mean, dtype=float)
         return np.asarray(special.gammaincc(self.shape, ages * self.shape / self.mean))
 
     def spent(self, ages: Floats) -> Floats:
-        """The mean time spent in it by each age, which is the integral of `lasting`."""
+        """Return the mean time spent in it by each age, which is the integral of `lasting`."""
         if self.shape == math.inf or not self.mean:
             return np.minimum(ages, self.mean)
         ended = special.gammainc(self.shape + 1, ages * self.shape / self.mean)
@@ -45,7 +46,7 @@ class Period(NamedTuple):
 
 
 def _ahead(values: Floats, weights: Floats) -> Floats:
-    """For each place, the sum of weights[k] times the value k places further on."""
+    """Return, for each place, the sum of weights[k] times the value k places further on."""
     length = 1 << (2 * values.size).bit_length()
     spectrum = np.fft.rfft(values, length) * np.fft.rfft(weights, length).conj()
     return np.fft.irfft(spectrum, length)[: values.size]
@@ -58,7 +59,7 @@ class Contribution(NamedTuple):
     later: Floats  # one that enters in each part of each step
 
     def expected(self, entered: Floats) -> Floats:
-        """The sum, for each row of the cases that have entered by each time of the grid."""
+        """Return the sum, for each row of the cases that have entered by each time of the grid."""
         flows, by_step = np.diff(entered), self.later.reshape(-1, PARTS)
         offsets = (np.arange(PARTS) + 0.5) / PARTS - 0.5
         level, tilt = by_step.mean(axis=1), by_step @ offsets / PARTS
@@ -67,11 +68,11 @@ class Contribution(NamedTuple):
         )
 
     def bias(self, entered: Floats, unevenness: Floats) -> float:
-        """A bound on the error of `expected`, from the ensemble's mean of the cases entered.
+        """Bound the error of `expected`, from the ensemble's mean of the cases entered.
 
         A burst of cases shows four times over in the flow's second differences, and may have come
-        wherever in its step the contribution is furthest from the mean. `unevenness` is the share of each
-        step's flow that a change of contact may have moved.
+        wherever in its step the contribution is furthest from the mean. `unevenness` is the
+        share of each step's flow that a change of contact may have moved.
         """
         flows, by_step = np.diff(entered), self.later.reshape(-1, PARTS)
         bursts = np.pad(np.abs(np.diff(flows, 2)), 1, "edge") / 4
@@ -81,19 +82,23 @@ class Contribution(NamedTuple):
 
 
 def contribution_on_grid(period: Period, times: Floats, weights: Floats) -> Contribution:
-    """In Σ weights · count over the grid, of the count in a compartment with this period."""
+    """Return what a case with this period adds to Σ weights · count, over the grid."""
     part, comb = times[1] / PARTS, np.zeros(PARTS * (times.size - 1))
     comb[PARTS - 1 :: PARTS] = weights[1:]
     still_there = np.diff(period.spent(part * np.arange(comb.size + 1))) / part
     return Contribution(float(weights @ period.lasting(times)), _ahead(comb, still_there))
 
 
-def contribution_over_time(
-    latent: Period, infectious: Period, part: float, weights: Floats
-) -> Contribution:
-    """In ∫ weight · I dt, of a case by its time of infection. Each part has its own weight."""
+def contribution_over_time(stages: Stages, part: float, weights: Floats) -> Contribution:
+    """Return what a case adds to ∫ weight · spreaders dt, by its time of infection.
+
+    Each part of a step has its own weight, and the exposed count as the stages say.
+    """
     edges = np.linspace(0, part * weights.size, weights.size + 1)
-    by_onset = np.append(_ahead(weights, np.diff(infectious.spent(edges))), 0.0)
-    ripe = 1 - np.diff(latent.spent(edges)) / part  # so many parts on, each shared between two
-    by_infection = np.append(_ahead(by_onset[:-1], np.diff(ripe, prepend=0.0)), 0.0)
+    exposed = np.diff(Period(stages.latent_period, stages.latent_shape).spent(edges))
+    infectious = np.diff(Period(stages.infectious_period, stages.infectious_shape).spent(edges))
+    by_onset = _ahead(weights, infectious)
+    ripe = 1 - exposed / part  # so many parts on, each shared between two
+    by_infection = _ahead(by_onset, np.diff(ripe, prepend=0.0))
+    by_infection = np.append(by_infection + stages.latent_weight * _ahead(weights, exposed), 0.0)
     return Contribution(float(by_onset[0]), (by_infection[:-1] + by_infection[1:]) / 2)

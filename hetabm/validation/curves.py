@@ -6,104 +6,126 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..checks import Floats
-from ..continuum.course import Course, follow
-from ..continuum.limit import Limit
-from ..model.run import ENGINES, Method
-from .case import ValidationCase
-from .coverage import PEOPLE, SPREAD
-from .findings import Check, Finding, Skipped, within
+from ..continuum.mean_field import MeanField
+from ..continuum.solution import CLOSED_FORM, Solution, solve
+from ..model.properties import Property
+from ..model.run import Method
+from .case import Block, ValidationCase
+from .findings import PEOPLE, SPREAD, Check, Skipped, within
 
-PERIODS = tuple(
+_PERIODS = tuple(
     f"disease.{kind}_{key}" for kind in ("latent", "infectious") for key in ("period", "shape")
 )
+_SYMBOLS = {"susceptible": "S", "exposed": "E", "infectious": "I", "recovered": "R"}
+_FINE_RULE_ERROR = 1e-5  # that is allowed where the solution has no closed form
 
 
-def largest(name: str, gaps: Floats, allowed: float, *tested: str) -> Check:
-    """Of some gaps, as a test of these keys and variables."""
+def _largest(name: str, gaps: Floats, allowed: float, *tested: str) -> Check:
+    """Test the largest of some gaps, as a test of these keys and variables."""
     label = f"largest gap in {name}"
     if not gaps.size:
         return Skipped(label, "Nobody can be infected.")
     return within(label, float(np.abs(gaps).max()), 0.0, allowed).testing(*tested, scale=1)
 
 
-def _against_progress(
-    case: ValidationCase, run: dict[str, Floats], allowed: float
-) -> Iterator[Check]:
-    """Those still susceptible, at the run's own φ."""
-    limit, size = case.limit, case.scenario.population.size
-    tilt = limit.people.tilt(np.nan_to_num(run["progress"]).clip(0, 1e12))
-    surviving = np.exp(tilt.log_surviving) * (1 - limit.first_share)
-    seen = (surviving > 1e-6) & (tilt.mean > 1e-6)
-    gaps = run["susceptible"] / size - surviving
-    yield largest("S/N against L(φ)", gaps, allowed, *PEOPLE, "susceptible", "progress")
-    gaps = (run["mean_susceptibility"] - tilt.mean)[seen]
-    yield largest("ε̄ against ε̄(φ)", gaps, allowed, "mean_susceptibility")
-    gaps = ((run["order"] - tilt.order) / (1 + tilt.order))[seen]
-    yield largest("order against theory", gaps, allowed, "order")
+def _shows_spread(case: ValidationCase) -> bool:
+    """Return whether enough are infected for a key to have an effect on the curves."""
+    later = case.sample("final_size", 1)[0] - case.model.first_cases
+    return bool(later > 100 * case.solver_error * case.model.size)
 
 
-def against_time(
-    case: ValidationCase, run: dict[str, Floats], course: Course, allowed: float, generation: float
-) -> Iterator[Check]:
-    """For the continuum engine this repeats the run, and so tests no parameter."""
-    size = case.scenario.population.size
-    repeats = ENGINES[case.scenario.run.engine] is Method.THEORY
-    parameters = () if repeats else (*SPREAD, *PERIODS)
-    for name, symbol in (("exposed", "E"), ("infectious", "I"), ("recovered", "R")):
-        if name in run:
-            gaps = (run[name] - course.series[name]) / size
-            yield largest(f"{symbol}/N against the continuum", gaps, allowed, name, *parameters)
-    peak = within(
-        "peak / N", float(run["peak_infectious"] / size), course.peak_infectious / size, allowed
+def _against_progress(case: ValidationCase, run: Block) -> Iterator[Check]:
+    """Hold those who have never been infected against the theory at the run's own φ."""
+    model, theory, allowed = case.model, case.theory, case.solver_error
+    tilt = theory.people.tilt(np.nan_to_num(run["progress"]).clip(0, 1e12))
+    left = np.exp(tilt.log_surviving) * (1 - model.first_share) * theory.unexposed_share
+    sizes, people = (
+        np.maximum(model.sizes, 1),
+        (*PEOPLE * _shows_spread(case), case.by_group("progress")),
     )
-    yield peak.testing("peak_infectious")
-    for name in ("peak_time", "duration"):
-        if name in run:  # a curve is flat at its peak, so times are far less certain than heights
-            scale = getattr(course, name) + generation
-            label, limit = name.replace("_", " "), math.sqrt(allowed) * scale
-            found = within(label, float(run[name]), getattr(course, name), limit)
-            yield found.testing(name, scale=scale)
-    if "snapshot_counts" in run:
-        yield _snapshots(case, run["snapshot_counts"], course.final_progress, allowed)
+    if model.has(Property.SCULPTED):
+        gaps = (run["susceptible"] - left * model.sizes) / sizes
+        yield _largest("S/N against L(φ)", gaps, allowed, *people, case.by_group("susceptible"))
+        seen = (left * (model.sizes > 0) > 1e-6) & (tilt.mean > 1e-6)
+        gaps = ((run["mean_susceptibility"] - tilt.mean) / np.maximum(tilt.mean, 1))[seen]
+        yield _largest("ε̄ against ε̄(φ)", gaps, allowed, case.by_group("mean_susceptibility"))
+        gaps = ((run["order"] - tilt.order) / (1 + tilt.order))[seen]
+        yield _largest("order against theory", gaps, allowed, case.by_group("order"))
+    elif model.has(Property.LASTING_TRAITS | Property.NO_EARLIER_WAVE) and case.sees_the_stop:
+        gaps = ((1 - left[-1]) * model.sizes - run["final_size"]) / sizes
+        yield _largest("the share never infected", gaps, allowed, *people)
 
 
-def _snapshots(case: ValidationCase, stored: Floats, reached: float, allowed: float) -> Check:
-    """Each cell of ε holds its bins' survivors, at every φ that the outbreak reached."""
-    result, limit = case.point.result, case.limit
-    marks, (values, _, weights, _) = result.coordinate("snapshot"), limit.joint
+def _against_time(case: ValidationCase, run: Block, solution: Solution) -> Iterator[Check]:
+    """Hold curves and totals against the solution. If that repeats the run, no key is tested."""
+    model, sizes = case.model, np.maximum(case.model.sizes, 1)
+    is_closed = model.has(CLOSED_FORM)
+    allowed = case.solver_error + _FINE_RULE_ERROR * (not is_closed)
+    options = (option.name for option in model.options)
+    is_independent = is_closed and case.method is not Method.THEORY
+    keys = (*SPREAD, *_PERIODS, *options) * (is_independent and _shows_spread(case))
+    for name in filter(run.__contains__, _SYMBOLS):
+        gaps = (run[name] - solution.variables[f"{name}_by_group"]) / sizes
+        label = f"{_SYMBOLS[name]}/N against the continuum"
+        yield _largest(label, gaps, allowed, case.by_group(name), *keys)
+
+    def total(name: str) -> float:
+        return float(case.sample(name, 1)[0])
+
+    peaks = total("peak_infectious") / model.size, solution["peak_infectious"] / model.size
+    yield within("peak / N", *peaks, allowed).testing("peak_infectious")
+    for name in filter(case.holds, ("peak_time", "duration") * is_closed):
+        # A curve is flat at its peak, so times are far less certain than heights.
+        scale = solution[name] + model.stages.generation_time
+        label, limit = name.replace("_", " "), math.sqrt(allowed) * scale
+        yield within(label, total(name), solution[name], limit).testing(name, scale=scale)
+    if case.holds("snapshot_counts") and is_closed and not case.has_groups:
+        yield _snapshots(case, solution.final_progress.item(), allowed)
+
+
+def _snapshots(case: ValidationCase, reached: float, allowed: float) -> Check:
+    """Test that each cell of ε holds its bins' survivors, at every φ that the outbreak reached."""
+    result, theory = case.point.result, case.theory
+    marks, (values, _, weights, _) = result.coordinate("snapshot"), theory.rules[0]
     edges = np.append(result.coordinate("snapshot_bin"), result.coordinate("snapshot_bin_end")[-1])
-    shares, gaps = stored.reshape(marks.size, -1) / case.scenario.population.size, []
-    for mark, own in zip(marks, shares, strict=True):
-        left = (1 - limit.first_share) * weights * np.exp(-mark * values)
-        gap = np.abs(own - np.histogram(values, edges, weights=left)[0]).max()
+    stored = case.sample("snapshot_counts", 1).reshape(marks.size, -1) / case.model.size
+    start, gaps = (1 - case.model.first_share) * theory.unexposed_share * weights, []
+    for mark, shares in zip(marks, stored, strict=True):
+        expected, _ = np.histogram(values, edges, weights=start * np.exp(-mark * values))
         if abs(mark - reached) > allowed * reached:
-            gaps.append(gap if mark < reached else float(not np.isnan(own).all()))
-    return largest("snapshots / N", np.array(gaps), allowed, "snapshot_counts")
+            is_stored = not np.isnan(shares).all()
+            gaps.append(np.abs(shares - expected).max() if mark < reached else float(is_stored))
+    return _largest("snapshots / N", np.array(gaps), allowed, "snapshot_counts")
 
 
-def _final_size(case: ValidationCase, stored: float, course: Course, allowed: float) -> Finding:
-    """At constant contact, the final-size relation gives it with no solver at all."""
-    scenario, size = case.scenario, case.scenario.population.size
+def _final_sizes(case: ValidationCase, stored: Floats, solution: Solution) -> Iterator[Check]:
+    """Test each group's final size. If timing is no matter, equations give it with no solver."""
+    model, sizes = case.model, np.maximum(case.model.sizes, 1)
+    is_timeless = model.has(Property.TIMELESS_SIZE) and model.is_seeded
 
-    def final_size(limit: Limit) -> float:
-        if not scenario.contact:
-            return limit.outcome(limit.first_share).size if limit.first_share else 0.0
-        own = course if limit is case.limit else follow(limit, np.empty(0))
-        return own.final_size / size
+    def expected_of(theory: MeanField) -> Floats:
+        if is_timeless:
+            return theory.final_shares(model.first_share) * model.sizes
+        solved = solution if theory is case.theory else solve(theory)
+        return solved.variables["final_size_by_group"]
 
-    note = f"With endless bins it is {final_size(Limit(scenario)):.9g}." if case.whose else ""
-    found = within("final size / N", stored / size, final_size(case.limit), allowed, note)
-    return found.testing("final_size", *(() if scenario.contact else SPREAD))
+    expected, note = expected_of(case.theory), ""
+    allowed = case.solver_error + _FINE_RULE_ERROR * (not model.has(CLOSED_FORM))
+    if case.theory.binned and model.has(CLOSED_FORM):
+        note = f"With endless bins it is {expected_of(MeanField(model)).sum() / model.size:.9g}."
+    shares = stored.sum() / model.size, expected.sum() / model.size
+    keys = SPREAD * (is_timeless and _shows_spread(case))
+    yield within("final size / N", *shares, allowed, note).testing("final_size", *keys)
+    if case.has_groups:
+        gaps, keys = (stored - expected) / sizes, (*keys, *["groups"] * bool(keys))
+        yield _largest("the groups' final sizes", gaps, allowed, "final_size_by_group", *keys)
 
 
 def check_curves(case: ValidationCase) -> Iterator[Check]:
-    """The largest gap over the grid for each curve, and the gap in each total."""
-    needed = ("susceptible", "infectious", "recovered", "mean_susceptibility", "order", "progress")
-    optional = filter(case.holds, ("exposed", "peak_time", "duration", "snapshot_counts"))
-    block = next(case.point.blocks(*needed, "final_size", "peak_infectious", *optional))
-    run = {name: values[0] for name, values in block.items()}
-    allowed = case.solver_error
-    yield from _against_progress(case, run, allowed)
-    course = follow(case.limit, case.times)
-    yield from against_time(case, run, course, allowed, case.limit.generation_time)
-    yield _final_size(case, float(run["final_size"]), course, allowed)
+    """Test the largest gap in each curve, over the grid and the groups, and that in each total."""
+    names = (*_SYMBOLS, "mean_susceptibility", "order", "progress", "final_size")
+    block = next(case.blocks_by_group(*filter(case.holds, names)))
+    run, solution = {name: rows[0] for name, rows in block.items()}, solve(case.theory, case.times)
+    yield from _against_progress(case, run)
+    yield from _against_time(case, run, solution)
+    yield from _final_sizes(case, run["final_size"], solution)

@@ -10,12 +10,17 @@ from ..analysis.moments import Moments
 ROUNDING = 1e-9
 FEWEST_REPLICATES = 30
 MOST_SKEW = 0.1  # of an ensemble's mean; with more, the t test would raise false alarms
+NUDGE = 0.01  # the relative change in a key by which its effect on a check is found
 _SHARP = 0.1
+
+#: The keys that decide who is infected by a given progress, and how fast progress is made.
+PEOPLE = ("susceptibility", "vaccination")
+SPREAD = ("disease.r0", "infectiousness", "contact")
 
 
 @dataclass(frozen=True)
 class Finding:
-    """`allowed` gives the range of true observations, less a share that may raise a false alarm."""
+    """An observed value. `allowed` gives its range if true, for a given chance of a false alarm."""
 
     name: str
     observed: float
@@ -24,17 +29,16 @@ class Finding:
     random: bool = True  # whether it can raise one
     note: str = ""
     against: str = ""  # if that is not the theory of the run's own people
-    tested: tuple[str, ...] = ()
-    widest_limit: float = 0.0
+    tested: tuple[tuple[str, float], ...] = ()  # names, each with the widest limit that tests it
 
     def testing(self, *names: str, scale: float | None = None) -> "Finding":
-        """This finding as a test of scenario keys and result variables.
+        """Return this finding as a test of some further scenario keys and result variables.
 
-        It counts as one only if its limit is within a tenth of `scale`, which is by default the
-        expected value.
+        `scale` is their effect on it, which is by default the expected value. It counts as their
+        test only if its limit is within a tenth of that.
         """
         scale = abs(self.expected) if scale is None else scale
-        return replace(self, tested=names, widest_limit=_SHARP * scale)
+        return replace(self, tested=(*self.tested, *((name, _SHARP * scale) for name in names)))
 
 
 @dataclass(frozen=True)
@@ -50,7 +54,7 @@ Check = Finding | Skipped
 
 
 def within(name: str, observed: float, expected: float, limit: float, note: str = "") -> Finding:
-    """A check with no sampling error."""
+    """Return a check that has no sampling error."""
     return Finding(
         name, observed, expected, lambda _: (expected - limit, expected + limit), False, note
     )
@@ -59,7 +63,7 @@ def within(name: str, observed: float, expected: float, limit: float, note: str 
 def mean_within(
     name: str, moments: Moments, expected: float, bias: float, informative: int
 ) -> Finding:
-    """Student's t test of a mean that may be off by a known bias."""
+    """Return Student's t test of a mean that may be off by a known bias."""
 
     def allowed(share: float) -> tuple[float, float]:
         noise = -special.stdtrit(informative - 1, share / 2) * moments.standard_error

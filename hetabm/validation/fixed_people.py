@@ -5,6 +5,7 @@ The other checks take those people as given, so they would not see a fault in dr
 
 import math
 from collections.abc import Callable, Iterator
+from itertools import product
 
 import numpy as np
 
@@ -40,12 +41,11 @@ def _bernstein(name: str, observed: float, values: Floats, weights: Floats, size
 
 
 def check_people(case: ValidationCase) -> Iterator[Finding]:
-    """Their ε after vaccination at three scales, their δ, and the two together."""
-    scenario, own, source = case.scenario, case.limit, case.source
-    if source is None:
-        return
-    traits = _OF_SUSCEPTIBILITY | (_OF_INFECTIOUSNESS if case.makeup.has_infectiousness else {})
-    for label, trait in traits.items():
-        observed = float(own.joint.weights @ -np.expm1(-trait(own.joint)))
-        name, values = f"fixed people's mean of 1 − exp(−{label})", -np.expm1(-trait(source))
-        yield _bernstein(name, observed, values, source.weights, scenario.population.size)
+    """Test each group's ε after vaccination at three scales, its δ, and the two together."""
+    model, people, sources = case.model, case.people or [], case.drawn_from or []
+    traits = _OF_SUSCEPTIBILITY | (_OF_INFECTIOUSNESS if model.has_infectiousness else {})
+    for group, (label, trait) in product(case.examined_groups, traits.items()):
+        name = case.in_group(f"fixed people's mean of 1 − exp(−{label})", group)
+        observed = float(people[group].weights @ -np.expm1(-trait(people[group])))
+        values = -np.expm1(-trait(sources[group]))
+        yield _bernstein(name, observed, values, sources[group].weights, model.groups[group].size)

@@ -8,10 +8,10 @@ from scipy import special
 
 from ..checks import Floats
 from ..results.datasets import Replicates
-from .case import ValidationCase
-from .coverage import INDEPENDENCE
+from .case import ValidationCase, first_rows
 from .findings import FEWEST_REPLICATES, Check, Finding, Skipped, within
 
+INDEPENDENCE = "independence of replicates"
 REPEATS = "replicates that repeat another"
 CORRELATION = "largest correlation between replicates"
 
@@ -24,9 +24,9 @@ def check_repeats(case: ValidationCase) -> Iterator[Finding]:
     if not case.holds("duration", "peak_time"):
         return
     times = case.sample("duration", _SAMPLE) + 1j * case.sample("peak_time", _SAMPLE)
-    first_cases = case.scenario.population.initial_infectious
+    first_cases = case.model.first_cases
     times = times[case.sample("final_size", _SAMPLE) > first_cases]
-    times = times[times != case.scenario.run.t_end]  # stopped, with the peak at the start
+    times = times[times != case.model.run.t_end]  # stopped, with the peak at the start
     yield within(REPEATS, times.size - np.unique(times).size, 0, 0)
 
 
@@ -40,16 +40,6 @@ def _correlations(values: Floats) -> Floats:
     return np.asarray(sums[1 : (ranks.size + 1) // 2] / sums[0])
 
 
-def _first_means(case: ValidationCase) -> Floats:
-    """ε̄ at the start, which shows replicates that share their people."""
-    parts, count = [], 0
-    for block in case.point.blocks("mean_susceptibility"):
-        parts.append(block["mean_susceptibility"][:, 0].copy())
-        if (count := count + parts[-1].size) >= _SAMPLE:
-            break
-    return np.concatenate(parts)[:_SAMPLE]
-
-
 def check_correlations(case: ValidationCase) -> Iterator[Check]:
     """Replicates that share a random stream resemble those at some distance in their numbering."""
     numbers = case.sample("replicate", _SAMPLE)
@@ -57,16 +47,17 @@ def check_correlations(case: ValidationCase) -> Iterator[Check]:
     order = np.arange(numbers.size) if joined else np.argsort(numbers, kind="stable")
     names = filter(case.holds, ("final_size", "peak_time", "duration"))
     totals = [case.sample(name, _SAMPLE) for name in names]
-    totals += [_first_means(case)] if case.holds("mean_susceptibility") else []
-    found = np.concatenate([_correlations(values[order]) for values in totals])
-    if order.size < FEWEST_REPLICATES or not found.size:
+    if case.holds(name := "mean_susceptibility"):  # at the start, it shows people who are shared
+        totals.append(first_rows((b[name][:, 0].copy() for b in case.point.blocks(name)), _SAMPLE))
+    correlations = np.concatenate([_correlations(values[order]) for values in totals])
+    if order.size < FEWEST_REPLICATES or not correlations.size:
         yield Skipped(CORRELATION, "Too few replicates differ to be correlated.")
         return
 
     def allowed(share: float) -> tuple[float, float]:
-        limit = -special.ndtri(share / (2 * found.size)) / math.sqrt(order.size)
+        limit = -special.ndtri(share / (2 * correlations.size)) / math.sqrt(order.size)
         return -limit, limit
 
-    largest = float(found[np.abs(found).argmax()])
+    largest = float(correlations[np.abs(correlations).argmax()])
     # Replicates on one stream have a correlation near 1, which a limit of a half still shows.
     yield Finding(CORRELATION, largest, 0.0, allowed).testing(INDEPENDENCE, scale=5)

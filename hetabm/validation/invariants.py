@@ -7,37 +7,38 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..checks import Floats
-from ..population.disease import waning_rate
-from ..scenario.in_use import endless_option, has_renewals, imports_end
-from .case import ValidationCase
+from ..model.census import Census
+from ..model.properties import Property
+from .case import Block, ValidationCase
 from .findings import ROUNDING, Finding, within
-from .flows import Block, flows_of
 
 Sound = NDArray[np.bool_]  # for each replicate of a block
 Invariant = Callable[[ValidationCase, Block], Sound]
 
 _COMPARTMENTS = ("susceptible", "exposed", "infectious", "recovered")
+_TOTALS = ("final_size", "peak_infectious", "peak_time", "duration", "events", "snapshot_counts")
+_MEASURES = ("mean_susceptibility", "order", "progress")
 
 
 def _slack(case: ValidationCase) -> float:
     """By how many people a solver's counts may be off."""
-    scenario = case.scenario
-    relative = ROUNDING + 100 * (scenario.run.tolerance or 0)
-    return 0.0 if case.point.result.stochastic else scenario.population.size * relative
+    model = case.model
+    relative = ROUNDING + 100 * (model.run.tolerance or 0)
+    return 0.0 if case.is_stochastic else model.size * relative
 
 
 def _runs_forward(case: ValidationCase, block: Block) -> Sound:
     """Counts of events never fall, and they agree with the final size."""
-    scenario, slack, final = case.scenario, _slack(case), block["final_size"]
-    flows, stochastic = np.stack(flows_of(case, block)), case.point.result.stochastic
-    sound: Sound = (np.diff(flows) >= -slack * (1 + flows[..., 1:] / scenario.population.size)).all(
-        axis=(0, 2)
-    )
-    if not scenario.immunity:
+    model, slack, final = case.model, _slack(case), block["final_size"]
+    flows, stochastic = np.stack(case.flows(block)), case.is_stochastic
+    sound: Sound = (np.diff(flows) >= -slack * (1 + flows[..., 1:] / model.size)).all(axis=(0, 2))
+    if model.has(Property.ONE_INFECTION):
         sound &= flows[0, :, -1] <= final + slack
     if stochastic:
-        is_over = (flows[0, :, -1] == flows[2, :, -1]) & (case.times[-1] >= imports_end(scenario))
-        is_over |= bool(endless_option(scenario)) and case.times[-1] == scenario.run.t_end
+        is_over = (flows[0, :, -1] == flows[2, :, -1]) & (
+            case.times[-1] >= model.timeline.imports_end
+        )
+        is_over |= case.sees_the_stop
         sound &= ~is_over | (flows[0, :, -1] >= final)
         sound &= (block["progress"][:, :-1] <= block["progress"][:, 1:] * (1 + ROUNDING)).all(
             axis=1
@@ -47,10 +48,10 @@ def _runs_forward(case: ValidationCase, block: Block) -> Sound:
 
 def _people_are_kept(case: ValidationCase, block: Block) -> Sound:
     """Nobody is lost or invented, nothing runs backwards, and the start is the scenario's."""
-    population, slack, final = case.scenario.population, _slack(case), block["final_size"]
-    size, first = population.size, population.initial_infectious
+    model, slack, final = case.model, _slack(case), block["final_size"]
+    size, first = model.size, model.first_cases
     sound: Sound = (final >= first - slack) & (final <= size + slack)
-    if not case.timed:
+    if not case.is_timed:
         return sound
     susceptible, progress = block["susceptible"], block["progress"]
     counts = np.stack([block[name] for name in _COMPARTMENTS if name in block])
@@ -60,16 +61,16 @@ def _people_are_kept(case: ValidationCase, block: Block) -> Sound:
     sound &= (np.isfinite(progress) & (progress >= 0)).all(axis=1)
     sound &= (np.isfinite(block.get("mean_susceptibility", 0.0)) | (susceptible == 0)).all(axis=1)
     if case.times[0] == 0:
-        immune = (population.initial_recovered or 0) * (waning_rate(case.scenario) < np.inf)
+        immune = model.earlier_cases * bool(model.returns.immune_period)
         sound &= np.abs(susceptible[:, 0] + first + immune - size) <= slack
     return sound & _runs_forward(case, block)
 
 
 def _events_add_up(case: ValidationCase, block: Block) -> Sound:
     """Every case recovers, and all but the first were infected and perhaps had an onset."""
-    scenario, final = case.scenario, block["final_size"]
-    each = 3 if scenario.disease.latent_period else 2
-    expected = each * final - (each - 1) * scenario.population.initial_infectious
+    model, final = case.model, block["final_size"]
+    each = 3 if model.stages.latent_period else 2
+    expected = each * final - (each - 1) * model.first_cases
     return np.asarray(np.abs(block["events"] - expected) <= _slack(case))
 
 
@@ -78,11 +79,11 @@ def _duration_fits(case: ValidationCase, block: Block) -> Sound:
 
     Imports may bring the disease back, and a run that is stopped lasts until then.
     """
-    scenario, times = case.scenario, case.times
+    model, times = case.model, case.times
     infected = block["infectious"] + block.get("exposed", 0) > 0
     left = block["duration"][:, None] - times
-    stopped = (left == 0) & (times == scenario.run.t_end) & bool(endless_option(scenario))
-    is_over = (left <= case.longest_leap) | (times < imports_end(scenario))
+    stopped = (left == 0) & (times == model.stopped_at)
+    is_over = (left <= case.longest_leap) | (times < model.timeline.imports_end)
     fits = np.where(infected, (left > 0) | stopped, is_over).all(axis=1)
     return np.asarray(fits & (block["duration"] >= 0))
 
@@ -101,9 +102,9 @@ def _at(curves: NDArray[Any], points: NDArray[Any], outside: Any) -> NDArray[Any
 
 def _peak_fits(case: ValidationCase, block: Block) -> Sound:
     """At the time of the peak, enough people have had their onset and not yet recovered."""
-    time, flows = block["peak_time"], flows_of(case, block)
+    time, flows = block["peak_time"], case.flows(block)
     before, after = _around(case, time, time)
-    onsets = _at(flows.onsets, after, np.inf if case.scenario.immunity else block["final_size"])
+    onsets = _at(flows.onsets, after, np.inf if case.model.returns.rate else block["final_size"])
     enough = block["peak_infectious"] <= onsets - _at(flows.recoveries, before, 0)
     return np.asarray(enough & (time >= 0) & (time <= block["duration"]))
 
@@ -115,7 +116,7 @@ def _snapshots_fit(case: ValidationCase, block: Block) -> Sound:
     marks, left = result.coordinate("snapshot"), block["susceptible"]
     snapshots = block["snapshot_counts"].reshape(-1, marks.size, lower.size)
     padded, ended = np.r_[-np.inf, case.times, np.inf], block["duration"] <= case.times[-1]
-    ended &= case.times[-1] >= imports_end(case.scenario)
+    ended &= case.times[-1] >= case.model.timeline.imports_end
     totals, sound = left * np.nan_to_num(block["mean_susceptibility"]), np.ones(ended.size, bool)
     for mark, counts in zip(marks, snapshots.transpose(1, 0, 2), strict=True):
         point = (progress < mark).sum(axis=1)  # the first at which the mark has been reached
@@ -132,19 +133,23 @@ def _snapshots_fit(case: ValidationCase, block: Block) -> Sound:
 
 def _groups_add_up(case: ValidationCase, block: Block) -> Sound:
     """Each group keeps its people, and together they are the whole population."""
-    slack, sizes = _slack(case), case.point.group_sizes
-    names = [name for name in (*_COMPARTMENTS, "final_size") if name in block]
-    gaps = [block[f"{name}_by_group"].sum(axis=-1) - block[name] for name in names]
-    gaps.append(sum(block[f"{name}_by_group"] for name in names[:-1]) - sizes)
-    widest = [np.abs(gap).reshape(len(gap), -1).max(axis=1) for gap in gaps]
-    return np.asarray(np.max(widest, axis=0) <= slack)
+    slack, sizes, names = _slack(case), case.model.sizes, _kept_by_group(case)
+    groups = {name: block[f"{name}_by_group"] for name in names}
+    gaps = [groups[name].sum(axis=-1) - block[name] for name in names if name not in _MEASURES]
+    gaps.append(sum(groups.get(name, 0) for name in _COMPARTMENTS) - sizes)
+    sound = np.max([np.abs(gap).reshape(len(gap), -1).max(axis=1) for gap in gaps], axis=0) <= slack
+    census = Census._make(groups.get(name) for name in Census._fields)
+    pooled, seen = census.pooled(sizes / sizes.sum()).variables(), block["susceptible"] >= 1
+    for name in _MEASURES:
+        agrees = np.isclose(pooled[name], block[name], rtol=1e-6, atol=1e-6, equal_nan=True)
+        sound &= (agrees | ~(seen & (block["mean_susceptibility"] > 1e-6))).all(axis=1)
+    return np.asarray(sound)
 
 
-def _by_group(case: ValidationCase) -> tuple[str, ...]:
-    """The counts that the result holds for each group, if it has them all."""
-    names = (name for name in (*_COMPARTMENTS, "final_size") if case.holds(name))
-    own = tuple(f"{name}_by_group" for name in names)
-    return own if case.point.result.groups and case.holds(*own) else ()
+def _kept_by_group(case: ValidationCase) -> tuple[str, ...]:
+    """Return the variables that the result holds for each group, if it has all the groups."""
+    names = tuple(filter(case.holds, (*_COMPARTMENTS, *_MEASURES, "infections", "final_size")))
+    return names if case.point.result.groups and case.holds(*map(case.by_group, names)) else ()
 
 
 def _ends_are_seen(case: ValidationCase) -> tuple[str, ...]:
@@ -158,36 +163,36 @@ def _ends_are_seen(case: ValidationCase) -> tuple[str, ...]:
 
 def _invariants(case: ValidationCase) -> Iterator[tuple[str, Invariant, tuple[str, ...]]]:
     """Those that apply: the replicates that break one, the invariant, and what it tests."""
+    sees_the_start = bool(case.is_timed and not case.times[0] and case.model.returns.immune_period)
     yield (
         "that lose or invent people",
         _people_are_kept,
-        ("population.size", "population.initial_infectious"),
+        (
+            "population.size",
+            "population.initial_infectious",
+            *["population.initial_recovered"] * sees_the_start,
+        ),
     )
-    if _by_group(case):
-        yield "whose groups do not add up", _groups_add_up, ()
-    renews = has_renewals(case.scenario)
-    if case.holds("events") and not (renews or endless_option(case.scenario)):
+    is_sculpted = case.model.has(Property.SCULPTED)
+    if by_group := _kept_by_group(case):
+        # The groups' own ε̄ and order are tested only while they are sculpted.
+        pooled = [name for name in by_group if is_sculpted or name not in _MEASURES[:2]]
+        yield "whose groups do not add up", _groups_add_up, tuple(pooled)
+    if case.holds("events") and is_sculpted and case.model.has(Property.MUST_END):
         yield "whose events do not add up", _events_add_up, ("events",)
-    if case.timed and case.point.result.stochastic and case.holds("duration"):
+    if case.is_timed and case.is_stochastic and case.holds("duration"):
         yield "whose duration is off their curve", _duration_fits, _ends_are_seen(case)
         if case.holds("peak_time"):
             yield "whose peak is off their curve", _peak_fits, ()
-        if case.holds("snapshot_counts", "mean_susceptibility") and not renews:
+        if case.holds("snapshot_counts", "mean_susceptibility") and is_sculpted:
             yield "whose snapshots are off their curve", _snapshots_fit, ("snapshot_counts",)
 
 
 def check_invariants(case: ValidationCase) -> Iterator[Finding]:
     """Count the replicates that break each invariant."""
-    needed: tuple[str, ...] = ("infectious", "recovered", "peak_infectious", "progress")
-    optional = ("susceptible", "exposed", "events", "duration", "peak_time", "snapshot_counts")
-    needed += ("infections",) * bool(case.scenario.immunity)
-    needed += ("mean_susceptibility",) * case.holds("mean_susceptibility")
-    names = (
-        "final_size",
-        *needed * case.timed,
-        *filter(case.holds, optional),
-        *_by_group(case),
-    )
+    wanted = (*_COMPARTMENTS, *_TOTALS, "infections", "progress", "mean_susceptibility")
+    by_group = _kept_by_group(case)
+    names = {*filter(case.holds, wanted), *by_group, *map(case.by_group, by_group)}
     invariants = list(_invariants(case))
     wrong = np.zeros(len(invariants), int)
     for block in case.point.blocks(*names):

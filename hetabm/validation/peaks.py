@@ -5,10 +5,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ..model.properties import Property
 from .case import ValidationCase
 from .findings import Check, Skipped, within
 
 NAME = "peak / the curve at its time"
+#: Otherwise the peak may be the highest of many chance flickers on a level curve.
+NEEDS = Property.KNOWN_FLOWS | Property.ONE_INFECTION | Property.CLOSED
 
 _NEEDED = ("infectious", "recovered", "peak_infectious", "peak_time")
 _SURE = 3.5  # a random walk tied at both ends rises x·√events with a chance of exp(−2x²) at most
@@ -18,9 +21,9 @@ def check_peaks(case: ValidationCase) -> Iterator[Check]:
     """Within a step of the grid, I rises above both ends only by its bend and by chance."""
     if not case.holds(*_NEEDED):
         return
-    times, disease = case.times, case.scenario.disease
+    times, stages = case.times, case.model.stages
     step = np.diff(times).max()
-    coarseness = step / (disease.infectious_period * min(disease.infectious_shape, 1))
+    coarseness = step / (stages.infectious_period * min(stages.infectious_shape, 1))
     peaks = curve = bends = chance = variance = 0.0
     for block in case.point.blocks(*_NEEDED) if coarseness <= 1 else ():
         start = np.searchsorted(times, block["peak_time"], "right") - 1

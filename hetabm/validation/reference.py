@@ -1,92 +1,166 @@
 """The totals against a reference ensemble, which needs neither a formula nor the time grid.
 
-The reference has its own event loop and NumPy's random numbers, and its people come from the
-theory's quadrature rule. So it shares neither kernels nor the sampler with the run.
+The reference has its own event loop and NumPy's random numbers, and its fresh people come from the
+theory's quadrature rule. It shares only the sampler with the run, and that only for people who are
+fixed or listed.
 """
 
 import math
 from collections.abc import Iterator
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
-from ..checks import Floats
+from ..checks import Floats, whole_if_nearly
 from ..continuum.run_defaults import major_cutoff
-from ..engines.seeds import stream_keys
-from ..model.people import Sampling
-from ..population.disease import contact_segments
-from .case import ValidationCase
-from .coverage import PEOPLE, SPREAD
-from .findings import ROUNDING, Check, Finding, Skipped
+from ..engines.seeds import key_of_part, stream_keys
+from ..model.mixing import mixing_of
+from ..model.model import Model, Trigger
+from ..model.properties import Property
+from ..model.quadrature import protected_shares, unvaccinated_quadrature
+from .case import Block, ValidationCase, draw_as_the_run, first_rows
+from .findings import PEOPLE, ROUNDING, SPREAD, Check, Finding, Skipped
+
+if TYPE_CHECKING:
+    from hetabm_kernels.reference import People, Rules
 
 AGAINST = "a reference ensemble"
 SHARE = "share of major outbreaks"
 
-_TOTALS = ("final_size", "peak_infectious", "peak_time", "duration")  # in the kernel's order
+#: In the kernel's order, after the final sizes.
+_TOTALS = ("peak_infectious", "peak_time", "duration", "infections", "response_duration")
 _FEWEST, _MOST = 40, 1000  # replicates
 _USUAL_PEOPLE, _MOST_PEOPLE, _MOST_IN_A_SWEEP = 10**6, 10**7, 10**8  # over all replicates
 _FEWEST_TO_RANK = 10
 
 
-def _periods(generator: np.random.Generator, mean: float, shape: float, size: int) -> Floats:
-    if shape == math.inf or not mean:
-        return np.full(size, float(mean))
-    return generator.gamma(shape, mean / shape, size)
+class _Population:
+    """Draws the people of reference outbreaks, as the run's are said to have been drawn."""
+
+    def __init__(self, case: ValidationCase, generator: np.random.Generator) -> None:
+        from hetabm_kernels.reference import TraitTable
+
+        self._case, self._generator, model = case, generator, case.model
+        self._keys = stream_keys(model.run.seed or 0, case.point.labels)
+        self._groups = np.repeat(np.arange(model.sizes.size), model.sizes)
+        self._is_binned = bool(case.step_bias and model.run.bins)
+        laws = {traits: n for n, traits in enumerate(dict.fromkeys(g.traits for g in model.groups))}
+        columns = []
+        for traits, law in laws.items():
+            rule = (case.people or [])[0] if self._is_binned else unvaccinated_quadrature(traits)
+            values, infectiousness, weights, _ = rule
+            protected, ranks = np.zeros(values.size), np.cumsum(weights)
+            if traits.vaccine and not self._is_binned:
+                protected = protected_shares(values, weights, traits.vaccine)
+            columns.append((law + ranks / ranks[-1], values, infectiousness, protected))
+        ranks, values, infectiousness, self._protected = map(
+            np.concatenate, zip(*columns, strict=True)
+        )
+        by_group = np.array([laws[group.traits] for group in model.groups])
+        self.table = TraitTable(by_group, ranks, values, infectiousness)
+
+    def _traits(self) -> tuple[Floats, Floats, Floats]:
+        """Return everyone's ε, δ and protection."""
+        case, model, table, random = (
+            self._case,
+            self._case.model,
+            self.table,
+            self._generator.random,
+        )
+        if not (self._is_binned or all(group.independent_people for group in model.groups)):
+            if case.has_fixed_people:
+                return draw_as_the_run(model, self._keys.fixed_people)
+            return draw_as_the_run(model, key_of_part(self._keys.replicates, repr(random())))
+        shares = (np.arange(model.size) + 0.5) / model.size
+        if not case.has_fixed_people:  # sorted within each group, which makes the search quick
+            shares = np.sort(self._groups + random(model.size)) - self._groups
+        nodes = np.searchsorted(table.ranks, table.laws[self._groups] + shares)
+        is_protected = random(model.size) < self._protected[nodes]
+        protection = np.where(is_protected, model.groups[0].traits.protection, 1.0)
+        return table.susceptibility[nodes], table.infectiousness[nodes], protection
+
+    def draw(self) -> "People":
+        """Return the people of one outbreak, with an earlier wave and the first cases marked."""
+        from hetabm_kernels.reference import FIRST_CASE, IMMUNE, SUSCEPTIBLE, People
+
+        model, generator = self._case.model, self._generator
+        (born, infectiousness, protection), states = (
+            self._traits(),
+            np.full(model.size, SUSCEPTIBLE),
+        )
+        multipliers = model.multipliers[self._groups]
+        if model.earlier_cases:
+            thresholds = generator.standard_exponential(model.size) / (born * multipliers + 1e-300)
+            states[np.argsort(thresholds)[: int(model.earlier_cases)]] = IMMUNE
+        rest = np.flatnonzero(states == SUSCEPTIBLE)
+        states[generator.choice(rest, int(model.first_cases), replace=False)] = FIRST_CASE
+        factors = multipliers * protection
+        thresholds = generator.standard_exponential(model.size) / (born * factors + 1e-300)
+        order = np.argsort(thresholds)
+        order = order[np.argsort(self._groups[order], kind="stable")]
+        columns = self._groups, born, infectiousness, factors, states, thresholds
+        return People._make(column[order] for column in columns)
 
 
-def simulate_reference(case: ValidationCase, replicates: int) -> dict[str, Floats]:
-    """The totals of so many outbreaks. The same result always gets the same ones."""
+def _rules_of(model: Model) -> "Rules":
+    from hetabm_kernels.reference import Rules
+
+    start, stop, level = model.timeline.response or Trigger(2.0, 0.0, 1.0)
+    response = (
+        max(whole_if_nearly(start * model.size), 1),
+        whole_if_nearly(stop * model.size),
+        level,
+    )
+    imports = model.timeline.import_rate, model.timeline.imports_end
+    values = *model.stages, *model.returns, model.redraw_rate, *imports, *response, model.stopped_at
+    return Rules._make(map(float, values))
+
+
+def simulate_reference(case: ValidationCase, replicates: int) -> Block:
+    """Return the totals of so many outbreaks. The same result always gets the same ones."""
     from hetabm_kernels.reference import outbreak
 
-    scenario, disease = case.scenario, case.scenario.disease
-    size, first = scenario.population.size, int(scenario.population.initial_infectious)
-    key = stream_keys(scenario.run.seed or 0, case.point.labels).replicates
-    start = case.sample("replicate", 1)  # so that the slices of one run get different ones
+    model, start = case.model, case.sample("replicate", 1)
+    key = stream_keys(model.run.seed or 0, case.point.labels).replicates
+    # The first replicate's number gives the slices of one run different references.
     generator = np.random.default_rng(
         [abs(key), abs(int(start[0])) if start.dtype.kind == "i" else 0]
     )
-    susceptibility, infectiousness, weights, _ = case.limit.joint
-    forces = infectiousness * case.limit.strength / (disease.infectious_period * size)
-    ends, contact, totals = np.cumsum(weights), contact_segments(scenario), []
-    for _ in range(replicates):
-        ranks = (np.arange(size) + 0.5) / size if case.fixed else generator.random(size)
-        nodes = np.searchsorted(ends, np.sort(ranks) * ends[-1])
-        with np.errstate(divide="ignore", over="ignore"):
-            thresholds = generator.standard_exponential(size) / susceptibility[nodes]
-        thresholds[generator.choice(size, first, replace=False)] = 0.0
-        order = np.argsort(thresholds)
-        people = (
-            thresholds[order],
-            forces[nodes[order]],
-            _periods(generator, disease.latent_period, disease.latent_shape, size),
-            _periods(generator, disease.infectious_period, disease.infectious_shape, size),
-        )
-        totals.append(outbreak(people, first, contact))
-    return dict(zip(_TOTALS, np.array(totals).T, strict=True))
+    population, rules, bins = _Population(case, generator), _rules_of(model), case.people
+    mixing = (
+        mixing_of(model, lambda _: bins[0]) if bins and not case.has_groups else mixing_of(model)
+    )
+    arguments = population.table, rules, mixing.forces, model.timeline.contact[:], generator
+    sizes, totals = zip(
+        *(outbreak(population.draw(), *arguments) for _ in range(replicates)), strict=True
+    )
+    by_group = {"final_size": np.sum(sizes, axis=1), "final_size_by_group": np.array(sizes)}
+    return by_group | dict(zip(_TOTALS, np.array(totals).T, strict=True))
 
 
-def _same_share(own: NDArray[np.bool_], other: NDArray[np.bool_]) -> Finding:
-    """Fisher's exact test of two rows of yes or no."""
-    count, hits = own.size + other.size, int(own.sum() + other.sum())
+def _same_share(run: NDArray[np.bool_], reference: NDArray[np.bool_]) -> Finding:
+    """Return Fisher's exact test of two rows of yes or no."""
+    count, hits = run.size + reference.size, int(run.sum() + reference.sum())
 
     def allowed(share: float) -> tuple[float, float]:
         from scipy.stats import hypergeom
 
-        found = np.arange(own.size + 1)
-        chances = np.exp(hypergeom.logpmf(found, count, hits, own.size))
+        counts = np.arange(run.size + 1)
+        chances = np.exp(hypergeom.logpmf(counts, count, hits, run.size))
         tails = np.minimum(np.cumsum(chances), np.cumsum(chances[::-1])[::-1])
-        usual = found[tails > share / 2] / own.size
+        usual = counts[tails > share / 2] / run.size
         return usual[0], usual[-1]
 
-    return Finding(SHARE, own.mean(), hits / count, allowed, 0 < hits < count, against=AGAINST)
+    return Finding(SHARE, run.mean(), hits / count, allowed, 0 < hits < count, against=AGAINST)
 
 
-def _same_place(name: str, own: Floats, other: Floats, bias: float) -> Finding:
-    """Wilcoxon's rank-sum test, as the Hodges–Lehmann interval for the shift of the median."""
-    gaps = np.sort((own[:, None] - other).ravel())
-    median, shift = float(np.median(own)), float(np.median(gaps))
-    spread = math.sqrt(gaps.size * (own.size + other.size + 1) / 12)
+def _same_place(name: str, run: Floats, reference: Floats, bias: float) -> Finding:
+    """Return Wilcoxon's rank-sum test, as the Hodges–Lehmann interval for the median's shift."""
+    gaps = np.sort((run[:, None] - reference).ravel())
+    median, shift = float(np.median(run)), float(np.median(gaps))
+    spread = math.sqrt(gaps.size * (run.size + reference.size + 1) / 12)
     # Keep only what `allowed` can ask for, so that a sweep does not hold every gap.
     scores = np.linspace(0, 9, 901)
     places = np.floor(gaps.size / 2 - 0.5 - scores * spread).astype(int)
@@ -100,45 +174,79 @@ def _same_place(name: str, own: Floats, other: Floats, bias: float) -> Finding:
     return Finding(name, median, median - shift, allowed, against=AGAINST)
 
 
-def _parameters(case: ValidationCase, total: str) -> tuple[str, ...]:
-    """Those that a total tests. The duration follows the longer of the two periods."""
-    disease = case.scenario.disease
-    longer = "latent" if disease.latent_period > disease.infectious_period else "infectious"
-    tested = {"final_size": (*PEOPLE, *SPREAD), "duration": (f"disease.{longer}_period",)}
-    return tested.get(total, ())
+def _totals_of(case: ValidationCase) -> Block:
+    """Return those totals of the run's first replicates that the reference has too."""
+    names = filter(case.holds, ("final_size", *_TOTALS))
+    totals = {name: case.sample(name, _MOST) for name in names if name != "infections"}
+    if case.point.result.groups:
+        totals["final_size_by_group"] = case.sample("final_size_by_group", _MOST)
+    if case.holds("infections") and case.sees_the_stop:
+        curves = (block["infections"][:, -1].copy() for block in case.point.blocks("infections"))
+        totals["infections"] = first_rows(curves, _MOST)
+    return totals
 
 
-def _obstacle(case: ValidationCase, replicates: int) -> str:
-    people = replicates * case.scenario.population.size
-    if case.makeup.sampling is Sampling.LISTED_AND_FRESH:
-        return "Listed people with traits drawn anew are neither fresh nor fixed."
-    if case.point.result.replicates < _FEWEST_TO_RANK:
+def _testing(finding: Finding, total: str, model: Model, medians: dict[str, float]) -> Finding:
+    """Say which keys a total tests, given the medians of the reference."""
+    finding, stages = finding.testing(total, scale=medians[total]), model.stages
+    if total == "duration" and model.has(Property.MUST_END | Property.CLOSED):
+        longer = "latent" if stages.latent_period > stages.infectious_period else "infectious"
+        return finding.testing(f"disease.{longer}_period", scale=medians[total])
+    if total == "infections":
+        again = medians[total] - medians["final_size"]
+        return finding.testing("immunity", "immunity.susceptibility", scale=again / 2)
+    if total == "response_duration" and medians[total]:
+        return finding.testing("response", scale=medians[total])
+    return finding
+
+
+def _sizes(case: ValidationCase, name: str, people: int, run: Floats, reference: Floats) -> Finding:
+    """Compare final sizes, which tell of R₀ through those infected and those spared alike."""
+    model, median = case.model, float(np.median(reference))
+    seeded = people * (model.first_share + model.timeline.imported(model.stopped_at))
+    finding = _same_place(name, run, reference, median * (ROUNDING + 10 * case.step_bias) + 0.5)
+    keys = ("final_size",) if people == model.size else ("final_size_by_group", "groups")
+    return finding.testing(*keys, *PEOPLE, *SPREAD, scale=min(median - seeded, people - median))
+
+
+def _replicates(case: ValidationCase) -> int | str:
+    """Return how many outbreaks the reference is to have, or why there is none."""
+    from ..engines.general import likely_reentries
+
+    model, result = case.model, case.point.result
+    cost = model.size * (1 + likely_reentries(model) / 3) * (1 + (len(model.groups) - 1) / 50)
+    count = min(max(_FEWEST, min(result.replicates, int(_USUAL_PEOPLE / cost))), _MOST)
+    if result.replicates < _FEWEST_TO_RANK:
         return f"At least {_FEWEST_TO_RANK} replicates are needed."
-    if people > _MOST_PEOPLE or people * case.point.result.point_count > _MOST_IN_A_SWEEP:
+    if count * cost > _MOST_PEOPLE or count * cost * result.point_count > _MOST_IN_A_SWEEP:
         return "A reference for so many people would take too long."
-    return ""
+    return count
 
 
 def check_against_reference(case: ValidationCase) -> Iterator[Check]:
-    """The share of major outbreaks, and the totals of those, or of all if few are major."""
-    population = case.scenario.population
-    count = max(_FEWEST, min(case.point.result.replicates, _USUAL_PEOPLE // population.size))
-    if obstacle := _obstacle(case, count := min(count, _MOST)):
-        yield Skipped("totals", obstacle, AGAINST)
+    """Test the share of major outbreaks, and the totals of those, or of all if few are major."""
+    if isinstance(count := _replicates(case), str):
+        yield Skipped("totals", count, AGAINST)
         return
-    own = {name: case.sample(name, _MOST) for name in filter(case.holds, _TOTALS)}
-    other, cutoff = simulate_reference(case, count), major_cutoff(case.point.model)
-    own_chosen, other_chosen = own["final_size"] >= cutoff, other["final_size"] >= cutoff
-    yield _same_share(own_chosen, other_chosen)
-    which = "major"
-    if min(own_chosen.sum(), other_chosen.sum()) < _FEWEST_TO_RANK:
-        which, own_chosen[:], other_chosen[:] = "", True, True
-    for name, values in own.items():
-        theirs, counted = other[name][other_chosen], values.dtype.kind == "i"
-        scale = median = float(np.median(theirs))
-        if name == "final_size":  # it tells of R₀ through those infected and those spared alike
-            scale = min(median - population.initial_infectious, population.size - median)
-        bias = median * (ROUNDING + 10 * case.step_bias) + 0.5 * counted
-        label = " ".join(f"median {which} {name.replace('_', ' ')}".split())
-        found = _same_place(label, values[own_chosen], theirs, bias)
-        yield found.testing(name, *_parameters(case, name), scale=scale)
+    model, ensembles = case.model, [_totals_of(case), simulate_reference(case, count)]
+    cutoff = major_cutoff(model)
+    majors = [totals["final_size"] >= cutoff for totals in ensembles]
+    yield _same_share(*majors)
+    prefix = "median"
+    if min(chosen.sum() for chosen in majors) >= _FEWEST_TO_RANK:
+        prefix, pairs = "median major", zip(ensembles, majors, strict=True)
+        ensembles = [{name: totals[name][chosen] for name in totals} for totals, chosen in pairs]
+    (run, reference), label = ensembles, f"{prefix} final size"
+    yield _sizes(case, label, model.size, run["final_size"], reference["final_size"])
+    for group in case.examined_groups if "final_size_by_group" in run else ():
+        sizes = (totals["final_size_by_group"][:, group] for totals in ensembles)
+        yield _sizes(case, case.in_group(label, group), model.groups[group].size, *sizes)
+    medians = {name: float(np.median(values)) for name, values in reference.items()}
+    for name in filter(run.__contains__, _TOTALS):
+        bias = medians[name] * (ROUNDING + 10 * case.step_bias) + 0.5 * (
+            run[name].dtype.kind == "i"
+        )
+        finding = _same_place(
+            f"{prefix} {name.replace('_', ' ')}", run[name], reference[name], bias
+        )
+        yield _testing(finding, name, model, medians)

@@ -6,34 +6,42 @@ the major outbreaks from zero, in units of their variance. It is small when N is
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
+from typing import NamedTuple
 
+import numpy as np
 from scipy import special
 
 from ..analysis.moments import Moments
+from ..checks import Floats
+from ..continuum.mean_field import MeanField
+from ..continuum.solution import is_solvable, solve
 from ..model.people import Sampling
+from ..model.properties import Property
 from .case import ValidationCase
-from .coverage import PEOPLE, SPREAD
-from .findings import FEWEST_REPLICATES, Check, Finding, Skipped, mean_within
+from .findings import FEWEST_REPLICATES, NUDGE, PEOPLE, SPREAD, Check, Finding, Skipped, mean_within
 
 TAKE_OFF = "chance of take-off"
 MEAN = "mean major final size / N"
 VARIANCE = "variance of major final size / N"
 NAMES = (TAKE_OFF, MEAN, VARIANCE)
-OVERLAP = "Minor and major outbreaks overlap: N is too small, or R₀ too near or below 1."
+_OVERLAP = "Minor and major outbreaks overlap: N is too small, or R₀ too near or below 1."
 
-LEAST_SEPARATION, LEAST_SIZE = 100, 500
+_LEAST_SEPARATION, _LEAST_SIZE = 100, 500
 # Each relative bias is at most a / separation + b / N. These (a, b) are about twice what ensembles
 # of 400,000 show, and the tests hold them against ensembles large enough to leave only bias.
 _BIASES = {TAKE_OFF: (3, 8), MEAN: (2, 5), VARIANCE: (15, 70)}
+_MANY_CASES = 100  # at once, with whom chance matters little
+_SURE_LINK = 30  # expected infections from one group to another, with which it is sure to spread
 
 
-def bias_of(name: str, separation: float, size: float) -> float:
-    """The bound on that of one of these checks."""
+def _bias_of(name: str, separation: float, size: float) -> float:
+    """Return the bound on the relative bias of one of these checks."""
     return _BIASES[name][0] / separation + _BIASES[name][1] / size
 
 
-def take_off(majors: int, count: int, chance: float, bias: float) -> Finding:
-    """An exact binomial test. The more first cases must die out, the more people they use up."""
+def _take_off(majors: int, count: int, chance: float, bias: float) -> Finding:
+    """Return an exact binomial test. The more lines must die out, the more people they use up."""
     bias *= min((1 - chance) * (1 - math.log(max(1 - chance, 1e-300))) ** 2, chance)
 
     def allowed(share: float) -> tuple[float, float]:
@@ -46,7 +54,7 @@ def take_off(majors: int, count: int, chance: float, bias: float) -> Finding:
 
 
 def _variance(moments: Moments, size: int, expected: float, bias: float) -> Finding:
-    """A chi-squared test, with fewer degrees of freedom for heavier tails."""
+    """Return a chi-squared test, with fewer degrees of freedom for heavier tails."""
     half = (moments.count - 1) / max(moments.kurtosis - 1, 2)
 
     def allowed(share: float) -> tuple[float, float]:
@@ -56,52 +64,159 @@ def _variance(moments: Moments, size: int, expected: float, bias: float) -> Find
     return Finding(VARIANCE, moments.variance * size, expected, allowed)
 
 
-def _separation(case: ValidationCase, first_share: float) -> float:
-    limit = case.limit
-    further = limit.outcome(first_share).size - first_share
-    variance = limit.size_variance(first_share, case.fixed)
-    size = case.scenario.population.size
-    return size * further**2 / max(variance, 1 / size) if further > 0 else 0.0
+class _Major(NamedTuple):
+    """What a major outbreak is expected to infect."""
+
+    sizes: Floats  # in each group
+    tail: float = 0.0  # the cases that come while few are infected, which a real one may miss
+    by_redraws: float = 0.0  # the effect of the rate of redraws on the total
+
+
+def _expected(case: ValidationCase) -> _Major | str:
+    """Return the major outbreak, or the reason why it is not known."""
+    model, theory = case.model, case.theory
+    if model.has(Property.TIMELESS_SIZE):
+        return _Major(theory.final_shares(model.first_share) * model.sizes)
+    is_fresh = all(group.independent_people for group in model.groups)
+    if not (theory.starts_steadily and is_solvable(model) and is_fresh):
+        return "Timing decides the size, for which there is no formula."
+    solution = solve(theory)
+    (_, infected, sizes), size = solution.trajectory, solution["final_size"]
+    after, many = infected[infected.argmax() :], _MANY_CASES * theory.infectiousness_moment(2)
+    if (np.diff(after) > 1e-3 * after[1:]).any():
+        return "There is a later wave, which real outbreaks may miss."
+    nudged = solve(MeanField(replace(model, redraw_rate=(1 - NUDGE) * model.redraw_rate)))
+    return _Major(
+        solution.variables["final_size_by_group"],
+        size - sizes[infected >= min(many, after[0])][-1],
+        abs(size - nudged["final_size"]) / NUDGE,
+    )
+
+
+def _takes_off_as_one(theory: MeanField) -> bool:
+    """Return whether a major outbreak in any group is sure to be one in the whole population."""
+    from scipy.sparse.csgraph import connected_components
+
+    matrix, start, size = theory.transmission, np.zeros(theory.shares.size), theory.model.size
+    if imported := theory.model.timeline.imported(math.inf):
+        return imported * size >= _MANY_CASES
+    modes = np.linalg.eigvals(theory.spreaders.yields(start)[:, None] * matrix)
+    progress, exposed = (
+        theory.final_progress(0.0),
+        size * theory.shares * theory.people.yields(start),
+    )
+    links = exposed[:, None] * matrix * theory.spreaders.infected(progress) > _SURE_LINK
+    reached = np.ix_(*[progress * theory.shares > 0] * 2)
+    if (modes.real > 0.8).sum() <= 1:
+        return True
+    return bool(connected_components(links[reached], connection="strong")[0] == 1)
+
+
+class _Sizes:
+    """The outbreaks that get half as far as theory's major one, which count as major here."""
+
+    def __init__(self, case: ValidationCase, major: _Major) -> None:
+        self._case, self._major, model = case, major, case.model
+        self._total, self._by_group = Moments(), {g: Moments() for g in case.examined_groups}
+        for block in case.blocks_by_group("final_size"):
+            sizes = block["final_size"]
+            sizes = sizes[~(sizes.sum(axis=1) < (major.sizes.sum() + model.first_cases) / 2)]
+            self._total.add(sizes.sum(axis=1) / model.size)
+            for group, moments in self._by_group.items():
+                moments.add(sizes[:, group] / model.sizes[group])
+        # The groups that sustain an outbreak may be a small part of the population.
+        people = case.theory.shares * model.size
+        hard_hit = major.sizes * people.sum() >= (1 - 1e-9) * major.sizes.sum() * people
+        self._core = max(float(np.min(people[hard_hit & (people > 0)], initial=model.size)), 1)
+        self.separation = self._separation(major.sizes.sum() / model.size, model.first_share)
+
+    def _separation(self, final_share: float, first_share: float) -> float:
+        """Go by the variance in theory, or by the ensemble's own if there is no formula."""
+        theory, size = self._case.theory, self._case.model.size
+        if self._case.model.has(Property.FIRST_WAVE):
+            variance = theory.size_variance(first_share)
+        else:
+            variance = size * self._total.variance if self._total.count > 1 else math.inf
+        further = max(final_share - first_share * theory.shares.sum(), 0)
+        return float(size * further**2 / max(variance, 1 / size))
+
+    def take_off(self) -> Check:
+        """Test the share of major outbreaks against the branching process of the first cases."""
+        case, theory = self._case, self._case.theory
+        if not theory.starts_steadily:
+            return Skipped(TAKE_OFF, "The first cases do not start the outbreak on their own.")
+        if (alone := self._separation(theory.final_size(0.0), 0.0)) < _LEAST_SEPARATION:
+            return Skipped(
+                TAKE_OFF, "The outbreak is driven by its many first cases, not by take-off."
+            )
+        bias, count = _bias_of(TAKE_OFF, alone, self._core), case.point.result.replicates
+        return _take_off(
+            self._total.count, count, theory.major_probability(), bias + case.step_bias
+        )
+
+    def _obstacle(self, cases: float, people: int) -> str:
+        if (count := self._total.count) < FEWEST_REPLICATES:
+            return f"Only {count} outbreaks were major; {FEWEST_REPLICATES} are needed."
+        if min(cases, people - cases) * count < 400:
+            return "Almost nobody is spared, or almost nobody is infected."
+        return ""
+
+    def mean(self, group: int | None = None) -> Check:
+        """Test the mean size in the whole population, or in one group."""
+        case, model, major = self._case, self._case.model, self._major
+        name, moments, groups, tested = (
+            MEAN,
+            self._total,
+            slice(0, model.sizes.size),
+            ["final_size"],
+        )
+        if group is not None:
+            name, moments = case.in_group(MEAN, group), self._by_group[group]
+            groups, tested = slice(group, group + 1), ["groups", "final_size_by_group"]
+        cases, people = float(major.sizes[groups].sum()), int(model.sizes[groups].sum())
+        if obstacle := self._obstacle(cases, people):
+            return Skipped(name, obstacle)
+        bias = cases * (_bias_of(MEAN, self.separation, self._core) + case.step_bias) + major.tail
+        finding = mean_within(name, moments, cases / people, bias / people, moments.count)
+        seeded = model.first_share + model.timeline.imported(math.inf)
+        scale = min(cases / people - seeded, 1 - cases / people)
+        finding = finding.testing(*PEOPLE, *SPREAD, *tested, scale=scale)
+        return finding.testing("fluctuation", scale=major.by_redraws / model.size * (group is None))
+
+    def variance(self) -> Check:
+        """Test the variance of the size in the whole population."""
+        case, model, sizes = self._case, self._case.model, self._major.sizes
+        if option := model.option_against(Property.FIRST_WAVE):
+            return Skipped(
+                VARIANCE, f"There is no formula for this in a scenario with {option.name}."
+            )
+        if any(group.sampling is Sampling.LISTED_AND_FRESH for group in model.groups):
+            return Skipped(
+                VARIANCE, "Listed people with traits drawn anew are neither fresh nor fixed."
+            )
+        if obstacle := self._obstacle(sizes.sum(), model.size):
+            return Skipped(VARIANCE, obstacle)
+        variance, some = case.theory.size_variance(model.first_share), model.sizes > 0
+        bias = _bias_of(VARIANCE, self.separation, self._core) + 10 * case.step_bias
+        bias += 4 / max(variance * model.size, 1e-9)
+        if some.sum() > 1:  # the formula leaves out the groups in which the first cases fall
+            bias += model.first_share * (model.sizes[some] / sizes[some]).max()
+        finding = _variance(self._total, model.size, variance, bias)
+        return finding.testing("disease.infectious_shape", "population.sampling")
 
 
 def check_sizes(case: ValidationCase) -> Iterator[Check]:
-    """A major outbreak is here one that gets half as far as theory's."""
-    limit, size = case.limit, case.scenario.population.size
-    share, fixed = limit.first_share, case.fixed
-    separation = _separation(case, share)
-    if separation < LEAST_SEPARATION or size < LEAST_SIZE:
-        yield from (Skipped(name, OVERLAP) for name in NAMES)
-        return
-
-    expected, moments = limit.outcome(share).size, Moments()
-    for block in case.point.blocks("final_size"):
-        fractions = block["final_size"] / size
-        moments.add(fractions[~(fractions < 0.5 * (expected + share))])
-
-    alone, chance = _separation(case, 0.0), limit.major_probability()
-    if alone < LEAST_SEPARATION:
-        yield Skipped(TAKE_OFF, "The outbreak is driven by its many first cases, not by take-off.")
+    """Test take-off, and the size of major outbreaks in everyone and in each group."""
+    if isinstance(major := _expected(case), str):
+        yield from (Skipped(name, major) for name in NAMES)
+    elif (
+        case.model.size < _LEAST_SIZE
+        or (sizes := _Sizes(case, major)).separation < _LEAST_SEPARATION
+    ):
+        yield from (Skipped(name, _OVERLAP) for name in NAMES)
+    elif not _takes_off_as_one(case.theory):
+        obstacle = "The groups meet so little, or imports are so few, that it may not reach all."
+        yield from (Skipped(name, obstacle) for name in NAMES)
     else:
-        bias = bias_of(TAKE_OFF, alone, size) + case.step_bias
-        yield take_off(moments.count, case.point.result.replicates, chance, bias)
-
-    variance = limit.size_variance(share, fixed)
-    if moments.count < FEWEST_REPLICATES:
-        few = f"Only {moments.count} outbreaks were major; {FEWEST_REPLICATES} are needed."
-        yield from (Skipped(name, few) for name in (MEAN, VARIANCE))
-    elif variance * size * moments.count < 400:
-        yield from (Skipped(name, "Almost nobody is spared.") for name in (MEAN, VARIANCE))
-    else:
-        bias = expected * (bias_of(MEAN, separation, size) + case.step_bias)
-        found = mean_within(MEAN, moments, expected, bias, moments.count)
-        yield found.testing(
-            *PEOPLE, *SPREAD, "final_size", scale=min(expected - share, 1 - expected)
-        )
-        if case.makeup.sampling is Sampling.LISTED_AND_FRESH:
-            yield Skipped(
-                VARIANCE, "Listed people with traits drawn anew are neither fresh nor fixed."
-            )
-        else:
-            bias = bias_of(VARIANCE, separation, size) + 4 / (variance * size) + 10 * case.step_bias
-            found = _variance(moments, size, variance, bias)
-            yield found.testing("disease.infectious_shape", "population.sampling")
+        yield from (sizes.take_off(), sizes.mean(), sizes.variance())
+        yield from map(sizes.mean, case.examined_groups * case.has_groups)

@@ -2,45 +2,46 @@
 
 For fresh people these checks are exact at any N. At a time chosen from the past alone, S / L(φ) has
 the mean S₀, and the survivors are independent draws from the sculpted distribution. So every
-replicate counts, minor ones too.
+replicate counts, minor ones too. The same holds in each group, at that group's progress.
 """
 
 from collections import defaultdict
 from collections.abc import Iterator
-from typing import Any
+from itertools import product
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ..analysis.moments import Moments
 from ..checks import Floats
 from ..laws.gamma import GammaLaw
 from ..laws.law import Law, Tilt
-from ..model.people import Sampling
-from .case import ValidationCase
-from .coverage import PEOPLE
-from .findings import FEWEST_REPLICATES, MOST_SKEW, Check, Skipped, mean_within
+from ..model.properties import Property
+from .case import Block, ValidationCase
+from .findings import FEWEST_REPLICATES, MOST_SKEW, PEOPLE, Check, Skipped, mean_within
 
 SURVIVING = "S / S₀L(φ)"
 MEAN = "ε̄ / ε̄(φ)"
 ORDER = "(1 + order) / theory"
 POWER_LAW = "ε̄ / (S/S₀)^(1/k)"
-WHEN = ("halfway", "at the end")
-NAMES = tuple(f"{name} {when}" for name in (SURVIVING, MEAN, ORDER) for when in WHEN)
-_TESTED = {
-    SURVIVING: (*PEOPLE, "population.sampling", "susceptible", "progress"),
+HALFWAY, AT_THE_END = "halfway", "at the end"
+NAMES = tuple(
+    f"{name} {when}" for name in (SURVIVING, MEAN, ORDER) for when in (HALFWAY, AT_THE_END)
+)
+_VARIABLES = {
+    SURVIVING: ("susceptible", "progress"),
     MEAN: ("mean_susceptibility",),
     ORDER: ("order",),
     POWER_LAW: (),
 }
 
+_SAMPLE = 5000  # replicates that tell how far outbreaks get
 _MEASURED = ("mean_susceptibility", "order")  # only by engines that hold the people
 _FEWEST_PEOPLE = 20  # expected, both among the infected and the spared
 _SPLINE_FROM = 2000
 
 
-def tilt_at(law: Law, progress: Floats) -> Tilt:
-    """The continuum results; for many φ, from a spline through 2,000 of them."""
+def _tilt_at(law: Law, progress: Floats) -> Tilt:
+    """Return the continuum results, which for many φ come from a spline through 2,000 of them."""
     if progress.size <= _SPLINE_FROM or isinstance(law, GammaLaw) or not np.ptp(progress):
         return law.tilt(progress)
     from scipy.interpolate import make_interp_spline
@@ -52,100 +53,138 @@ def tilt_at(law: Law, progress: Floats) -> Tilt:
     return Tilt(*make_interp_spline(knots, values.T, k=5)(np.log(progress + 1e-5)).T)
 
 
-def _ratios(case: ValidationCase, state: dict[str, NDArray[Any]]) -> dict[str, Floats]:
-    """Observed over expected, each with the mean 1."""
-    population = case.scenario.population
-    left = state["susceptible"] / (population.size - population.initial_infectious)
-    tilt = tilt_at(case.limit.people, np.nan_to_num(state["progress"]).clip(0, 1e12))
-    some = state["susceptible"] > 0
-    with np.errstate(all="ignore"):
-        ratios = {SURVIVING: np.where(some, left * np.exp(-tilt.log_surviving), 0.0)}
-        if "order" not in state:
-            return ratios
-        mean = (state["mean_susceptibility"] / tilt.mean)[some]
-        # The order is a ratio, and biased. To first order it is this sum of unbiased moments.
-        second = np.where(mean == 0, 0.0, mean**2 * ((1 + state["order"]) / (1 + tilt.order))[some])
-        ratios |= {MEAN: mean, ORDER: second - 2 * mean + 2}
-        if isinstance(case.limit.people, GammaLaw):
-            ratios[POWER_LAW] = (state["mean_susceptibility"] / left**tilt.order)[some]
-    return ratios
+class _Survivors:
+    """One group's survivors: their ratios of observed to expected, each with the mean 1."""
 
+    def __init__(self, case: ValidationCase, group: int, far: float) -> None:
+        """Take `far` as the progress of a major outbreak."""
+        self._case, self._group, model, theory = case, group, case.model, case.theory
+        self._law, self._multiplier = theory.people.laws[group], model.multipliers[group]
+        self._start = (1 - model.first_share) * theory.unexposed_share[group] * model.sizes[group]
+        self._places = {HALFWAY: 0.5 * self._multiplier * far, AT_THE_END: self._multiplier * far}
+        self._moments = defaultdict[tuple[str, str], Moments](Moments)
+        self._informative = 0  # the replicates that got halfway
 
-def _gather(
-    case: ValidationCase, halfway: float
-) -> tuple[dict[tuple[str, str], Moments], int, bool]:
-    """The ratios' moments, how many replicates got halfway, and whether all had ended."""
-    moments: dict[tuple[str, str], Moments] = defaultdict(Moments)
-    names = ("susceptible", "progress", *_MEASURED * case.holds(*_MEASURED))
-    informative, ended = 0, True
-    for block in case.point.blocks(*names, "duration"):
-        passed = block["progress"] >= halfway
-        informative += int(passed[:, -1].sum())
-        ended &= bool((block["duration"] <= case.times[-1]).all())
+    @property
+    def is_sculpted(self) -> bool:
+        """Whether enough of the group are infected to change those left."""
+        share = self._law.infected_share(np.array([self._places[HALFWAY]]))[0]
+        return bool(self._start * share >= _FEWEST_PEOPLE)
+
+    def add(self, block: Block) -> None:
+        """Take each replicate of a block where it passes halfway, and at the grid's end."""
+        curves = {name: values[..., self._group] for name, values in block.items()}
+        passed = self._multiplier * curves["progress"] >= self._places[HALFWAY]
+        self._informative += int(passed[:, -1].sum())
         first = np.where(passed[:, -1], passed.argmax(axis=1), -1)
-        for when, points in zip(WHEN, (first, np.full_like(first, -1)), strict=True):
-            state = {name: block[name][np.arange(first.size), points] for name in names}
-            for name, values in _ratios(case, state).items():
-                moments[name, when].add(values)
-    return moments, informative, ended
+        for when, points in ((HALFWAY, first), (AT_THE_END, -1)):
+            state = {name: values[np.arange(first.size), points] for name, values in curves.items()}
+            for name, values in self._ratios(state).items():
+                self._moments[name, when].add(values)
+
+    def _ratios(self, state: Block) -> dict[str, Floats]:
+        left, some = state["susceptible"] / self._start, state["susceptible"] > 0
+        progress = np.nan_to_num(self._multiplier * state["progress"]).clip(0, 1e12)
+        tilt = _tilt_at(self._law, progress)
+        with np.errstate(all="ignore"):
+            ratios = {SURVIVING: np.where(some, left * np.exp(-tilt.log_surviving), 0.0)}
+            if "order" not in state:
+                return ratios
+            stored = state["mean_susceptibility"] / self._multiplier
+            mean, orders = (stored / tilt.mean)[some], (1 + state["order"]) / (1 + tilt.order)
+            # The order is a ratio, and biased. To first order it is this sum of unbiased moments.
+            second = np.where(mean == 0, 0.0, mean**2 * orders[some])
+            ratios |= {MEAN: mean, ORDER: second - 2 * mean + 2}
+            if isinstance(self._law, GammaLaw):
+                ratios[POWER_LAW] = (stored / left**tilt.order)[some]
+        return ratios
+
+    def _shape_of_noise(self, progress: float) -> tuple[dict[str, float], dict[str, float]]:
+        """Return, for each ratio, the skewness and the variance of one survivor's share in it."""
+        values, _, weights, _ = self._case.theory.rules[self._group]
+        weights = weights * np.exp(-progress * (values - values.min()))
+        weights /= weights.sum()
+        with np.errstate(all="ignore"):
+            scaled = values / (weights * values).sum()
+            squares = scaled**2 / (weights * scaled**2).sum()
+            terms = {MEAN: scaled - 1, ORDER: squares - 2 * scaled + 1}
+            variance = {name: float((weights * term**2).sum()) for name, term in terms.items()}
+            skew = {
+                name: abs((weights * term**3).sum()) / max(variance[name], 1e-20) ** 1.5
+                for name, term in terms.items()
+            }
+        return (
+            {**skew, SURVIVING: 1.0, POWER_LAW: skew[MEAN]},
+            {**variance, SURVIVING: 0.0, POWER_LAW: variance[MEAN]},
+        )
+
+    def judge(self, name: str, when: str, has_ended: bool) -> Check:
+        """Test one of the ratios, in an ensemble whose outbreaks may all have ended on the grid."""
+        case, model = self._case, self._case.model
+        label = case.in_group(f"{name} {when}", self._group)
+        if not self.is_sculpted:
+            return Skipped(label, "Too few are infected to change those left.")
+        left = self._start * float(self._law.surviving(self._places[when]))
+        skew, variance = self._shape_of_noise(self._places[when])
+        if left < _FEWEST_PEOPLE or not skew[name] <= MOST_SKEW * np.sqrt(left * self._informative):
+            return Skipped(label, "Too few are left, for so skewed a distribution.")
+        bias, few = 0.0, (1 + variance[MEAN] + variance[name]) / left
+        if not model.groups[self._group].independent_people:
+            bias += 2 * few
+        if model.earlier_cases:  # how far that wave got is random, and known only as N → ∞
+            bias += _FEWEST_PEOPLE * few
+        if name == POWER_LAW:
+            bias += variance[MEAN] * (1 + variance[MEAN]) / left
+        if when == HALFWAY or not has_ended:  # the grid is interpolated within a leap
+            bias += 4 * case.step_bias * (1 + variance[name])
+        finding = mean_within(label, self._moments[name, when], 1.0, bias, self._informative)
+        variables = map(case.by_group, _VARIABLES[name])
+        if name != SURVIVING:
+            return finding.testing(*variables, scale=1)
+        # S tells of ε only through those who have been infected.
+        keys = (*PEOPLE, "population.sampling", *variables)
+        return finding.testing(*keys, scale=1 - left / self._start)
 
 
-def _shape_of_noise(
-    case: ValidationCase, progress: float
-) -> tuple[dict[str, float], dict[str, float]]:
-    """For each ratio, the skewness and the variance of one survivor's share in it."""
-    values, _, weights, _ = case.limit.joint
-    weights = weights * np.exp(-progress * (values - values.min()))
-    weights /= weights.sum()
-    with np.errstate(all="ignore"):
-        scaled = values / (weights * values).sum()
-        terms = {MEAN: scaled - 1, ORDER: scaled**2 / (weights * scaled**2).sum() - 2 * scaled + 1}
-        variance = {name: float((weights * term**2).sum()) for name, term in terms.items()}
-        skew = {
-            name: abs((weights * term**3).sum()) / variance[name] ** 1.5
-            if variance[name] > 1e-20
-            else 0.0
-            for name, term in terms.items()
-        }
-    return (
-        {**skew, SURVIVING: 1.0, POWER_LAW: skew[MEAN]},
-        {**variance, SURVIVING: 0.0, POWER_LAW: variance[MEAN]},
-    )
+def _blocks(case: ValidationCase) -> Iterator[Block]:
+    """Yield the survivors' curves. If people return, only the last count of them is known."""
+    if case.model.has(Property.ONE_INFECTION):
+        measured = _MEASURED * case.holds(*_MEASURED)
+        yield from case.blocks_by_group("susceptible", "progress", *measured)
+        return
+    for block in case.blocks_by_group("progress", "final_size"):
+        left = case.model.sizes - block["final_size"]
+        yield {"susceptible": left[:, None], "progress": block["progress"][:, -1:]}
+
+
+def _wanted(case: ValidationCase, group: int) -> list[tuple[str, str]]:
+    if not case.model.has(Property.ONE_INFECTION):
+        return [(SURVIVING, AT_THE_END)]
+    names = (SURVIVING, *(MEAN, ORDER) * case.holds(*_MEASURED))
+    has_power = MEAN in names and isinstance(case.theory.people.laws[group], GammaLaw)
+    return [*product(names, (HALFWAY, AT_THE_END)), *[(POWER_LAW, HALFWAY)] * has_power]
+
+
+def _obstacle(case: ValidationCase) -> str:
+    if case.point.result.replicates < FEWEST_REPLICATES:
+        return f"At least {FEWEST_REPLICATES} replicates are needed."
+    if case.model.returns.rate and (case.model.earlier_cases or not case.sees_the_stop):
+        return "The result does not tell those never infected from those who have returned."
+    return ""
 
 
 def check_survivors(case: ValidationCase) -> Iterator[Check]:
-    """S(φ), ε̄(φ), the order and the gamma's power law, halfway in φ and at the grid's end."""
-    scenario, limit = case.scenario, case.limit
-    wanted = [(name, when) for name in (SURVIVING, MEAN, ORDER) for when in WHEN]
-    wanted += [(POWER_LAW, WHEN[0])] * isinstance(limit.people, GammaLaw)
-    wanted = [pair for pair in wanted if pair[0] == SURVIVING or case.holds(*_MEASURED)]
-    start = scenario.population.size - scenario.population.initial_infectious
-    places = dict(zip(WHEN, (0.5 * case.final_progress, case.final_progress), strict=True))
-    if start * limit.infected(places[WHEN[0]], 0.0) < _FEWEST_PEOPLE:
-        obstacle = "Too few are infected to change those left."
-    else:
-        moments, informative, ended = _gather(case, places[WHEN[0]])
-        few = (
-            f"Only {informative} outbreaks got halfway on the grid; {FEWEST_REPLICATES} are needed."
-        )
-        obstacle = few * (informative < FEWEST_REPLICATES)
-    for name, when in wanted:
-        label = f"{name} {when}"
-        if obstacle:
-            yield Skipped(label, obstacle)
-            continue
-        left = start * float(limit.people.surviving(places[when]))
-        skew, variance = _shape_of_noise(case, places[when])
-        if left < _FEWEST_PEOPLE or not skew[name] <= MOST_SKEW * np.sqrt(left * informative):
-            yield Skipped(label, "Too few are left, for so skewed a distribution.")
-            continue
-        bias = 0.0
-        if case.fixed or case.makeup.sampling is Sampling.LISTED_AND_FRESH:
-            bias += 2 * (1 + variance[MEAN] + variance[name]) / left
-        if name == POWER_LAW:
-            bias += variance[MEAN] * (1 + variance[MEAN]) / left
-        if when == WHEN[0] or not ended:  # the grid is interpolated within a leap
-            bias += 4 * case.step_bias * (1 + variance[name])
-        found = mean_within(label, moments[name, when], 1.0, bias, informative)
-        # S tells of ε only through those who have been infected.
-        yield found.testing(*_TESTED[name], scale=1 - left / start if name == SURVIVING else 1)
+    """Test S(φ), ε̄(φ), the order and the gamma's power law, halfway in φ and at the grid's end."""
+    if obstacle := _obstacle(case):
+        yield from (Skipped(name, obstacle) for name in NAMES)
+        return
+    # The run itself says how far outbreaks get, so that a wrong R₀ cannot switch the checks off.
+    far = np.sort(np.nan_to_num(case.at_the_end("progress", _SAMPLE)), axis=0)[-FEWEST_REPLICATES]
+    groups = {group: _Survivors(case, group, far[group]) for group in case.examined_groups}
+    if sculpted := [survivors for survivors in groups.values() if survivors.is_sculpted]:
+        for block in _blocks(case):
+            for survivors in sculpted:
+                survivors.add(block)
+    has_ended = all((b["duration"] <= case.times[-1]).all() for b in case.point.blocks("duration"))
+    for group, survivors in groups.items():
+        yield from (survivors.judge(*ratio, has_ended) for ratio in _wanted(case, group))

@@ -8,31 +8,57 @@ from ..answers.validation import CheckRow, Validation
 from ..cautions import Caution, sentences
 from ..cautions.review import review
 from ..results.reader import Point, Runs, open_result
-from .case import case_of
+from ..results.variables import VARIABLES
+from .case import ValidationCase, case_of
 from .checklist import run_checks
-from .coverage import ESSENTIAL, to_test
 from .findings import Check, Finding
+from .independence import INDEPENDENCE
 
 PASSED: Final = "passed"
 FAILED: Final = "failed"
 SKIPPED: Final = "not applicable"
 
+#: If one of these goes untested, the checks that passed say little.
+_ESSENTIAL = ("susceptibility", "disease.r0", "disease.latent_period", "disease.infectious_period")
+
 
 class _Examined(NamedTuple):
-    """One sweep point."""
+    """The checks of one sweep point, before they are judged."""
 
     labels: dict[str, float]
     against: str
-    found: list[Check]
+    checks: list[Check]
     to_test: list[str]
     cautions: list[Caution]
 
 
+def _to_test(case: ValidationCase) -> list[str]:
+    """Return the keys that have an effect on a result, and then its variables."""
+    model, latent = case.model, case.is_timed and case.model.stages.latent_period
+    matters = {
+        "population.size": True,
+        "population.initial_infectious": True,
+        "population.sampling": case.is_stochastic and not all(g.alike for g in model.groups),
+        "susceptibility": True,
+        "disease.r0": True,
+        **{option.name: True for option in model.options},
+        "immunity.susceptibility": model.returns.rate,
+        "response.level": model.timeline.response,
+        "disease.latent_period": latent,
+        "disease.latent_shape": latent,
+        "disease.infectious_period": case.is_timed,
+        "disease.infectious_shape": True,
+        **{name: case.holds(name) for name in VARIABLES},
+        INDEPENDENCE: case.is_stochastic and case.point.result.replicates > 1,
+    }
+    return [name for name, is_present in matters.items() if is_present]
+
+
 def _examine(point: Point) -> _Examined:
     case = case_of(point)
-    found = list(run_checks(case))
-    against = case.whose or "the distribution"
-    return _Examined(point.labels, against, found, to_test(case), review(point))
+    return _Examined(
+        point.labels, case.against, list(run_checks(case)), _to_test(case), review(point)
+    )
 
 
 def _judge(point: _Examined, check: Check, share: float) -> CheckRow:
@@ -55,12 +81,12 @@ def _judge(point: _Examined, check: Check, share: float) -> CheckRow:
 
 
 def _untested(point: _Examined, share: float) -> list[str]:
-    """What no check tested with a limit narrow enough to mean something."""
+    """Return what no check tested with a limit narrow enough to mean something."""
     tested: set[str] = set()
-    for check in point.found:
+    for check in point.checks:
         if isinstance(check, Finding):
             low, high = check.allowed(share)
-            tested.update(check.tested if (high - low) / 2 <= check.widest_limit else ())
+            tested.update(name for name, widest in check.tested if (high - low) / 2 <= widest)
     return [name for name in point.to_test if name not in tested]
 
 
@@ -81,14 +107,14 @@ def validate(runs: Runs, *, false_alarm: float = 0.01) -> Validation:
     false_alarm = checks.number("false_alarm", false_alarm, 1e-9, 0.5)
     with open_result(runs) as result:
         points = [_examine(point) for point in result.points()]
-    random = sum(isinstance(c, Finding) and c.random for point in points for c in point.found)
+    random = sum(isinstance(c, Finding) and c.random for point in points for c in point.checks)
     share = 1 - (1 - false_alarm) ** (1 / max(random, 1))  # Šidák's correction
-    rows = [_judge(point, check, share) for point in points for check in point.found]
+    rows = [_judge(point, check, share) for point in points for check in point.checks]
     counts = {
         name: sum(row["verdict"] == name for row in rows) for name in (PASSED, FAILED, SKIPPED)
     }
     untested = list(dict.fromkeys(name for point in points for name in _untested(point, share)))
-    says_little = any(name in untested for name in ESSENTIAL)
+    says_little = any(name in untested for name in _ESSENTIAL)
     answer = {
         "verdict": FAILED if counts[FAILED] else "inconclusive" if says_little else PASSED,
         "false_alarm": false_alarm,

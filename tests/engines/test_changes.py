@@ -9,31 +9,13 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import hetabm
-from changing_chain import Chain
+from changing_chain import EVERYTHING, HANDFULS, Chain
 from hetabm.engines import general
 from scenarios import AGES, ALIKE, RESPONSE, SIS, any_changes, gamma, lockdown, people, run, tables
 from tiers import long
 from verdicts import assert_law, assert_mean, assert_same_law
 
 pytestmark = pytest.mark.usefixtures("unwarned")
-
-EVERYTHING = {
-    "immunity": {"period": 0.8, "susceptibility": 0.6},
-    "fluctuation": {"period": 1.5},
-    "imports": {"rate": 0.2},
-    "response": {"start": 0.6, "stop": 0.1, "level": 0.3},
-    "initial_recovered": 1,
-    "latent_period": 0.5,
-    "latent_infectiousness": 0.7,
-    "infectiousness": {"power": 1},
-    "vaccination": {"coverage": 1 / 3, "efficacy": 0.4, "target": "most_susceptible"},
-}
-HANDFULS = {
-    "SIS": ([0, 0.9, 1, 3], {"immunity": SIS}),
-    "SIRS": ([0.2, 0.9, 1, 3], {"immunity": {"period": 1, "susceptibility": 0.5}}),
-    "SIS after a wave": ([0.3, 0.3, 2], {**EVERYTHING, "immunity": {**SIS, "susceptibility": 0.3}}),
-    "everything": ([0.3, 0.3, 2], EVERYTHING),
-}
 
 
 def handful(name, replicates, **changes):

@@ -5,7 +5,6 @@ import json
 import pytest
 
 import hetabm
-from hetabm.scenario import in_use as options
 from hetabm.scenario.options import OPTIONS
 from hetabm.scenario.options.option import Effect, Option
 from scenarios import run, tables
@@ -15,7 +14,6 @@ from scenarios import run, tables
 def runs(monkeypatch):
     """A true result, after which every scenario has such an option."""
     runs = run(replicates=100)
-    monkeypatch.setitem(options._IN_USE, "novelty", lambda scenario: True)
     novelty = Option("novelty", lambda model, given: Effect(model))
     monkeypatch.setattr(hetabm.Scenario, "novelty", True, raising=False)
     monkeypatch.setattr("hetabm.scenario.scenario.OPTIONS", (*OPTIONS, novelty))

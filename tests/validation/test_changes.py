@@ -42,6 +42,18 @@ SCENARIOS = {
         "replicates": 100,
     },
     "fluctuating": {"fluctuation": {"period": 5}, "size": 20_000, "replicates": 40, "t_end": 25},
+    "waning": {"immunity": {"period": 3}, "size": 10_000, "t_end": 50, "replicates": 40},
+    "responding": {
+        "response": {"start": 0.05, "stop": 0.01, "level": 0.3},
+        "size": 5000,
+        "replicates": 200,
+    },
+    "early spread": {
+        "latent_period": 2,
+        "latent_infectiousness": 0.5,
+        "size": 30_000,
+        "replicates": 100,
+    },
 }
 
 
@@ -54,30 +66,33 @@ def runs_of(name):
 def test_a_true_ensemble_passes(name):
     answer = hetabm.validate(runs_of(name), false_alarm=FALSE_ALARM)
     assert answer["verdict"] == "passed"
-    assert not {"immunity", "fluctuation", "imports", "population.initial_recovered"} & set(
-        answer["untested"]
-    )
+    assert not {
+        "immunity",
+        "immunity.susceptibility",
+        "imports",
+        "population.initial_recovered",
+    } & set(answer["untested"])
 
 
 @pytest.mark.parametrize(
     ("name", "table", "keys", "check"),
     [
-        ("endemic", "immunity", {"period": 2.1}, "∫R dt / (returns · immune period)"),
+        ("endemic", "immunity", {"period": 2.1}, "∫R dt / (cases · period)"),
         ("endemic", "immunity", {"susceptibility": 0.7}, "endemic prevalence, in adult"),
         (
             "endemic",
             "groups",
             {"rows": "contacts"},
-            "φ that the curves should have made / φ, in elder",
+            "∫β I/N dt / φ, in elder",
         ),
-        ("endemic", "susceptibility", gamma(1.05), "never infected / (S₀ · L(φ)), in adult"),
+        ("endemic", "susceptibility", gamma(1.05), "S / S₀L(φ) at the end, in adult"),
         ("endemic", "disease", {"infectious_period": 1.1}, "∫I dt / (cases · period)"),
         ("redrawn", "fluctuation", {"period": 3}, "endemic prevalence"),
         (
             "second wave",
             "disease",
             {"r0": 2.52},
-            "φ that the curves should have made / φ",
+            "∫β I/N dt / φ",
         ),
         ("second wave", "disease", {"r0": 2.7}, "mean major final size / N"),
         (
@@ -86,12 +101,48 @@ def test_a_true_ensemble_passes(name):
             {"initial_recovered": 499},
             "replicates that lose or invent people",
         ),
-        ("imported", "imports", {"rate": 0.02}, "φ that the curves should have made / φ"),
+        ("imported", "imports", {"rate": 0.02}, "∫β I/N dt / φ"),
         ("fluctuating", "fluctuation", {"period": 2}, "mean major final size / N"),
+        ("responding", "response", {"start": 0.055}, "median major peak infectious"),
+        ("responding", "response", {"level": 0.4}, "median major duration"),
+        ("early spread", "disease", {"latent_infectiousness": 0.6}, "∫β I/N dt / φ from t = 0"),
     ],
 )
 def test_outbreaks_of_another_scenario_fail(name, table, keys, check):
-    assert check in failed(claimed(runs_of(name), table, **keys), 0.01)
+    assert any(row.startswith(check) for row in failed(claimed(runs_of(name), table, **keys), 0.01))
+
+
+@pytest.mark.parametrize("share", [0.7, 0.3, 0])
+def test_a_disease_must_not_persist_where_its_theory_rules_that_out(share, monkeypatch):
+    monkeypatch.setattr("hetabm.validation.reference._MOST_PEOPLE", 0)
+    check = "endemic prevalence" if share == 0.7 else "reinfections / N, at most"
+    assert check in failed(claimed(runs_of("waning"), "immunity", susceptibility=share))
+
+
+def test_the_response_and_the_weight_of_the_exposed_are_tested():
+    assert "response" not in hetabm.validate(runs_of("responding"))["untested"]
+    untested = hetabm.validate(runs_of("early spread"))["untested"]
+    assert "disease.latent_infectiousness" not in untested
+
+
+@pytest.mark.usefixtures("unwarned")
+def test_a_key_with_too_small_an_effect_is_listed_as_untested():
+    assert "fluctuation" in hetabm.validate(runs_of("fluctuating"))["untested"]
+    slow = run(engine="binned", bins=8, points=401, **SCENARIOS["redrawn"] | {"t_end": 40})
+    assert "fluctuation" not in hetabm.validate(slow)["untested"]
+
+
+def test_an_option_that_does_nothing_switches_no_check_off():
+    def passed(**keys):
+        rows = hetabm.validate(run(size=5000, replicates=60, **keys), false_alarm=FALSE_ALARM)
+        return {row["check"] for row in rows["checks"] if row["verdict"] == "passed"}
+
+    lost = passed() - passed(imports={"rate": 0, "until": 0})
+    assert lost <= {
+        "variance of major final size / N",
+        "peak / the curve at its time",
+        "chance of take-off",
+    }
 
 
 @pytest.mark.parametrize("name", ["redrawn", "second wave", "imported"])
@@ -130,3 +181,18 @@ def test_any_true_result_with_changes_is_not_failed(samples):
         ][seed % 3]
         tested.append(passes_and_tests_r0(run(**keys), FALSE_ALARM))
     assert sum(tested) >= samples(1, 10)
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"initial_infectious": 0},
+        {"initial_infectious": 0, "initial_recovered": 600},
+        {"r0": 0, "latent_period": 0.5, "groups": AGES},
+    ],
+    ids=str,
+)
+@pytest.mark.usefixtures("unwarned")
+def test_a_deterministic_run_in_which_nothing_spreads_neither_fails_nor_passes(keys):
+    curve = run(engine="binned", bins=8, size=3000, t_end=20, **keys)
+    assert hetabm.validate(curve)["verdict"] == "inconclusive"

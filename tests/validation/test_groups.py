@@ -32,11 +32,11 @@ def test_a_true_ensemble_passes(runs):
 @pytest.mark.parametrize(
     ("table", "keys", "check"),
     [
-        ("groups", {"rows": "contacts"}, "φ that the cases should have made / φ, in elder"),
+        ("groups", {"rows": "contacts"}, "∫β I/N dt / φ, in elder"),
         (
             "groups",
             {"infectiousness": [1, 1, 1.3]},
-            "φ that the cases should have made / φ, in elder",
+            "∫β I/N dt / φ, in elder",
         ),
         ("groups", {"susceptibility": [0.52, 1, 2]}, "ε̄ / ε̄(φ) at the end, in child"),
         (
@@ -63,9 +63,12 @@ def test_a_group_that_gains_a_person_fails(runs):
     "keys",
     [{"sampling": "fixed"}, {"contact": {"times": [3], "levels": [0.7]}}],
 )
-def test_what_is_not_tested_is_not_claimed(keys):
-    answer = hetabm.validate(run(groups=AGES, replicates=60, **keys), false_alarm=FALSE_ALARM)
-    assert (answer["verdict"], "groups" in answer["untested"]) == ("inconclusive", True)
+def test_fixed_people_and_changing_contact_are_tested_too(keys):
+    runs = run(groups=AGES, size=5000, replicates=100, **keys)
+    answer = hetabm.validate(runs, false_alarm=FALSE_ALARM)
+    assert (answer["verdict"], "groups" in answer["untested"]) == ("passed", False)
+    assert "∫β I/N dt / φ, in adult" in failed(claimed(runs, "disease", r0=2.55))
+    assert "median major final size, in elder" in failed(claimed(runs, "disease", r0=5))
 
 
 @pytest.mark.parametrize("engine", ["binned", "continuum"])
@@ -73,7 +76,7 @@ def test_what_is_not_tested_is_not_claimed(keys):
 def test_a_deterministic_run_passes_and_its_transpose_fails(engine):
     curve = run(engine=engine, bins=6, **RICH)
     assert hetabm.validate(curve)["verdict"] == "passed"
-    assert "largest gap in the final-size equations" in failed(
+    assert "largest gap in the groups' final sizes" in failed(
         claimed(curve, "groups", rows="contacts")
     )
 

@@ -6,6 +6,8 @@ import numpy as np
 import pytest
 from scipy import integrate, stats
 
+from changing_chain import HANDFULS, Chain
+from hetabm.model.model import Stages
 from hetabm.results.reader import open_result
 from hetabm.validation import contributions, reference
 from hetabm.validation.case import case_of
@@ -13,7 +15,7 @@ from hetabm.validation.contributions import PARTS, Period
 from references import master_equation, slow_outbreak
 from scenarios import people, run
 from tiers import paired
-from verdicts import FALSE_ALARM, assert_law, assert_same_law, assert_share
+from verdicts import FALSE_ALARM, assert_law, assert_mean, assert_same_law, assert_share
 
 
 def reference_of(replicates, **keys):
@@ -51,8 +53,21 @@ def test_the_reference_matches_a_simulation_by_contacts(effort):
     ]
     keys = {"latent_period": 0.7, "latent_shape": math.inf, "infectious_shape": 0.5}
     found = reference_of(count, engine="sellke", size=60, initial_infectious=3, r0=4, **keys)
-    for own, other in zip(found.values(), np.array(slow).T, strict=True):
-        assert_same_law(own, other)
+    totals = ("final_size", "peak_infectious", "peak_time", "duration")
+    for name, values in zip(totals, np.array(slow).T, strict=True):
+        assert_same_law(found[name], values)
+
+
+@pytest.mark.parametrize("name", HANDFULS)
+@pytest.mark.usefixtures("unwarned")
+def test_the_reference_matches_the_master_equation_with_every_option(name, effort):
+    values, keys = HANDFULS[name]
+    law, expected = Chain(values, {**keys, "r0": 4}).solve(3, 4)
+    common = {"size": None, "initial_infectious": 1, "t_end": 3, "r0": 4}
+    found = reference_of(3000 * effort, susceptibility=people(values), **common, **keys)
+    assert_law(found["final_size"], law)
+    assert_mean(found["infections"] - 1, expected["infections"][-1])
+    assert_mean(found["response_duration"], expected["responding"][-1], bias=1e-9)
 
 
 def test_the_two_sample_tests_agree_with_scipy():
@@ -90,15 +105,16 @@ def test_the_expected_sum_is_within_its_bias(shape, start):
         assert start or bias < 0.01
 
 
-def test_the_worth_of_an_infection_is_its_expected_contact():
-    latent, infectious, part = Period(1, 2), Period(1.5, 3), 0.25 / PARTS
+@pytest.mark.parametrize("latent_weight", [0, 0.4])
+def test_an_infection_contributes_its_expected_contact(latent_weight):
+    stages, part = Stages(1.5, 3, 1, 2, latent_weight), 0.25 / PARTS
     middles = part * (np.arange(40 * PARTS) + 0.5)
     contribution = contributions.contribution_over_time(
-        latent, infectious, part, np.where(middles < 3, 1.0, 0.2)
+        stages, part, np.where(middles < 3, 1.0, 0.2)
     )
 
-    def by_onset(time):
-        lasting = stats.gamma(3, scale=0.5).sf
+    def by_onset(time, shape=3):
+        lasting = stats.gamma(shape, scale=0.5).sf
         early, late = (integrate.quad(lasting, 0, max(end - time, 0))[0] for end in (3, 10))
         return 0.8 * early + 0.2 * late
 
@@ -106,4 +122,5 @@ def test_the_worth_of_an_infection_is_its_expected_contact():
     waits = stats.gamma(2, scale=0.5).ppf((np.arange(40) + 0.5) / 40)
     for place in (0, 100, 500):
         expected = np.mean([by_onset(middles[place] + wait) for wait in waits])
+        expected += latent_weight * by_onset(middles[place], shape=2)
         assert contribution.later[place] == pytest.approx(expected, abs=0.003)
