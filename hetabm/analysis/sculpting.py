@@ -15,9 +15,9 @@ from ..cautions.few_people import deep_trough
 from ..checks import Floats
 from ..continuum.mean_field import MeanField, require_theory
 from ..continuum.solution import is_solvable, solve
+from ..distributions.lognormal import LognormalLaw
 from ..laws.discrete import DiscreteLaw
 from ..laws.law import Law
-from ..laws.lognormal import LognormalLaw
 from ..laws.quadrature import Quadrature
 from ..model.model import Model
 from ..model.properties import Property

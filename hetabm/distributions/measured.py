@@ -16,7 +16,7 @@ from ..reading.codes import warn_of_codes
 from ..reading.request import make_request
 from ..reading.table import read_table
 from .base import Definition, definition_of, reduce_by_scenario, table_of
-from .parametric import Discrete, weighted_values
+from .discrete import Discrete, weighted_values
 
 FILE_KEYS = ("file", "column", "sheet", "decimal", "missing")
 

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from .. import checks, input_limits
-from ..distributions.kinds import KINDS
+from ..distributions import KINDS
 from ..errors import InputError, shown
 from ..sections import plain_keys, spelling
 from .traits import as_table

@@ -4,10 +4,9 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from ..distributions import Distribution, Homogeneous
+from ..distributions import KINDS, Distribution, Homogeneous
 from ..distributions.base import law_of, table_of
 from ..distributions.from_scipy import from_scipy
-from ..distributions.kinds import KINDS
 from ..errors import InputError, listing
 from ..model.people import Traits
 from ..sections import choice, plain_keys, unknown_key

@@ -13,7 +13,7 @@ import numpy as np
 
 from ..analysis.moments import Moments
 from ..checks import Floats
-from ..laws.gamma import GammaLaw
+from ..distributions.gamma import GammaLaw
 from ..laws.law import Law, Tilt
 from ..model.properties import Property
 from .case import Block, ValidationCase

@@ -13,10 +13,10 @@ from scipy import special
 
 from ... import input_limits
 from ...checks import Floats
-from ...laws.beta import BetaLaw
-from ...laws.gamma import GammaLaw
+from ...distributions.beta import BetaLaw
+from ...distributions.gamma import GammaLaw
+from ...distributions.lognormal import LognormalLaw
 from ...laws.law import Law
-from ...laws.lognormal import LognormalLaw
 from ...laws.quadrature import Quadrature
 from ..parameters import (
     LOG,

@@ -9,7 +9,7 @@ from scipy import special
 from hetabm_kernels.filtering.yields import KNOTS
 
 from ...checks import Floats
-from ...laws.gamma import GammaLaw
+from ...distributions.gamma import GammaLaw
 from ...model.cohorts import left_by_wave, progress_to_take
 from ...model.people import Traits
 from ...model.quadrature import JointQuadrature, dense_quadrature, unvaccinated_quadrature

@@ -3,10 +3,13 @@
 import numpy as np
 from scipy import special
 
+from .. import checks, input_limits
 from ..checks import Floats
-from .continuous import ContinuousLaw, peak_nodes
-from .law import Tilt, in_blocks, weigh
-from .quadrature import Quadrature
+from ..laws.continuous import ContinuousLaw, peak_nodes
+from ..laws.law import Tilt, in_blocks, weigh
+from ..laws.quadrature import Quadrature
+from ..public import public
+from .base import Definition, Distribution
 
 _OFFSETS, _LOG_STEPS = peak_nodes(60, 1 / 128)
 
@@ -56,3 +59,15 @@ class LognormalLaw(ContinuousLaw):
         scores, weights = special.roots_hermitenorm(count)
         kept = np.abs(scores) < self._reach
         return Quadrature(self._quantile(scores[kept]), weights[kept])
+
+
+@public
+class Lognormal(Distribution):
+    """Lognormal with this coefficient of variation."""
+
+    kind = "lognormal"
+    cv: float
+
+    def __init__(self, cv: float) -> None:
+        keys = {"cv": checks.number("cv", cv, 1e-4, input_limits.LOGNORMAL_CV)}
+        self._define(Definition(LognormalLaw(**keys), keys), **keys)

@@ -6,10 +6,14 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy import special
 
+from .. import checks
 from ..checks import Floats
-from .continuous import ContinuousLaw, by_tail
-from .law import Tilt
-from .quadrature import Quadrature, from_recurrence
+from ..errors import InputError
+from ..laws.continuous import ContinuousLaw, by_tail
+from ..laws.law import Tilt
+from ..laws.quadrature import Quadrature, from_recurrence
+from ..public import public
+from .base import Definition, Distribution
 
 if TYPE_CHECKING:
     from hetabm_kernels.people.traits import Source
@@ -59,3 +63,36 @@ class GammaLaw(ContinuousLaw):
         from hetabm_kernels.random_numbers.streams import new_stream
 
         draw_gamma(new_stream(), source, self.shape, out)
+
+
+@public
+class Gamma(Distribution):
+    """Gamma with this shape k, or with this coefficient of variation, 1/√k."""
+
+    kind = "gamma"
+    shape: float
+
+    def __init__(self, shape: float | None = None, *, cv: float | None = None) -> None:
+        if (shape is None) == (cv is None):
+            raise InputError("shape or cv must be given for a gamma, and only one of them.")
+        if shape is None:
+            keys = {"cv": checks.number("cv", cv, 1e-4, 30)}
+        else:
+            keys = {"shape": checks.number("shape", shape, 1e-3, 1e8)}
+        shape = keys.get("shape") or keys["cv"] ** -2
+        self._define(Definition(GammaLaw(shape), keys), shape=shape)
+
+    @property
+    def limit_shape(self) -> float:
+        """Its own shape, which contagion keeps."""
+        return self.shape
+
+
+@public
+class Exponential(Gamma):
+    """The gamma of shape 1."""
+
+    kind = "exponential"
+
+    def __init__(self) -> None:
+        self._define(Definition(GammaLaw(1.0), {}), shape=1.0)

@@ -6,10 +6,13 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy import special
 
+from .. import checks
 from ..checks import Floats
-from .continuous import ContinuousLaw, by_tail, peak_nodes
-from .law import Tilt, in_blocks, weigh
-from .quadrature import Quadrature, from_recurrence
+from ..laws.continuous import ContinuousLaw, by_tail, peak_nodes
+from ..laws.law import Tilt, in_blocks, weigh
+from ..laws.quadrature import Quadrature, from_recurrence
+from ..public import public
+from .base import Definition, Distribution
 
 if TYPE_CHECKING:
     from hetabm_kernels.people.traits import Source
@@ -85,3 +88,16 @@ class BetaLaw(ContinuousLaw):
         from hetabm_kernels.random_numbers.streams import new_stream
 
         draw_beta(new_stream(), source, self.a, self.b, out)
+
+
+@public
+class Beta(Distribution):
+    """Beta(a, b), stretched to mean 1. The paper's linear density is a = 1, b = 2."""
+
+    kind = "beta"
+    a: float
+    b: float
+
+    def __init__(self, a: float, b: float) -> None:
+        keys = {"a": checks.number("a", a, 1e-3, 1e6), "b": checks.number("b", b, 1e-3, 1e6)}
+        self._define(Definition(BetaLaw(**keys), keys), **keys)

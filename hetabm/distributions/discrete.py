@@ -1,0 +1,46 @@
+"""Distributions of a few given values."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import checks, input_limits
+from ..checks import Floats
+from ..errors import InputError
+from ..laws.discrete import DiscreteLaw
+from ..public import public
+from .base import Definition, Distribution
+
+
+def weighted_values(values: ArrayLike, weights: ArrayLike | None) -> dict[str, Floats]:
+    """The checked values, and the weights if there are any, by their keys."""
+    checks.paired("values and weights", values, weights)
+    keys = {"values": checks.non_negative("values", values, input_limits.TABLE_ROWS)}
+    if weights is not None:
+        keys["weights"] = checks.non_negative("weights", weights, input_limits.TABLE_ROWS)
+        if keys["weights"].size != keys["values"].size:
+            sizes = f"{keys['weights'].size:,} for {keys['values'].size:,} values"
+            raise InputError(f"weights must be one for each value, not {sizes}.")
+        if not keys["weights"].any():
+            raise InputError("weights are all zero. Give at least one value a weight.")
+    return keys
+
+
+@public
+class Discrete(Distribution):
+    """These values, scaled to mean 1, with these weights or else equal ones."""
+
+    kind = "discrete"
+
+    def __init__(self, values: ArrayLike, weights: ArrayLike | None = None) -> None:
+        keys = weighted_values(values, weights)
+        self._define(Definition(DiscreteLaw(**keys), keys))
+
+
+@public
+class Homogeneous(Discrete):
+    """Everyone alike: the classic SIR."""
+
+    kind = "homogeneous"
+
+    def __init__(self) -> None:
+        self._define(Definition(DiscreteLaw(np.ones(1)), {}))
