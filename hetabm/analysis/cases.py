@@ -135,17 +135,27 @@ def cases_of(point: Point, replicate: int) -> "pandas.DataFrame":
 def cases(
     runs: Runs, replicate: int, *, at: Mapping[str, float] | None = None
 ) -> "pandas.DataFrame":
-    """A row for each infection in one replicate, in order of time, with who infected whom.
+    """List the infections of one replicate in order of time, with who infected whom.
 
-    `runs` is a result of the gillespie or sellke engine, as a file or its Dataset. `replicate` is
-    its number there. For a sweep, `at` chooses the point, as in {"disease.r0": 2}.
+    Args:
+        runs: A result of the gillespie or sellke engine, as a file or its Dataset.
+        replicate: The replicate's number in that result.
+        at: The sweep point, as in {"disease.r0": 2}.
 
-    The columns are `person`, `group`, `susceptibility`, `infectiousness`, the times `infected`,
-    `onset` and `recovered`, and `infector`. That is the index of a row, and is missing for first
-    cases and imports. A time is missing if the run was stopped before it.
+    Returns:
+        A row for each infection. The columns are `person`, `group`, `susceptibility`,
+        `infectiousness`, the times `infected`, `onset` and `recovered`, and `infector`. That is the
+        index of a row, and is missing for first cases and imports. A time is missing if the run was
+        stopped before it.
 
     Raises:
-        InputError: Running the replicate again does not give exactly the stored counts.
+        InputError: The result has no such replicate, or running it again does not give exactly the
+            stored counts.
+
+    Example:
+        >>> table = hetabm.cases("outbreak.h5", 0)
+        >>> int(table["infector"].isna().sum())  # the first cases
+        10
     """
     with open_result(runs) as result:
         return cases_of(result.one_point(at), replicate)

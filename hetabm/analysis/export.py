@@ -109,15 +109,26 @@ def export(
     overwrite: bool = False,
     replicate: int | None = None,
 ) -> None:
-    """Write a CSV table, with a column in front for each swept key.
+    """Write a result as a CSV table, with a column in front for each swept key.
 
-    `runs` is a result file or its Dataset: whole, a selection, or runs of one scenario joined
-    along "replicate".
+    Args:
+        runs: A result file or its Dataset: whole, a selection, or runs of one scenario joined along
+            "replicate".
+        output: The file to write.
+        table: "replicates" has a row for each replicate, and "trajectories" one for each replicate
+            and time. "bands" has quantiles of the major outbreaks, or of all where none can be
+            major, with a row for each variable and time. "cases" is the table that `cases` gives,
+            with its index as the column `case`.
+        cutoff: The final size from which an outbreak is major: people, or a fraction of N if below
+            1. By default it is the result's `major_cutoff`.
+        overwrite: Whether to replace an existing output.
+        replicate: The number of the replicate whose cases are wanted.
 
-    `table` is "replicates" (a row each), "trajectories" (a row for each replicate and time) or
-    "bands" (quantiles of the major outbreaks, a row for each variable and time). Where none can
-    be major, the bands are those of all outbreaks. "cases" is the table that `cases` gives for
-    this `replicate`, with its index as the column `case`.
+    Raises:
+        InputError: The result has no such table, or the output exists or cannot be written.
+
+    Example:
+        >>> hetabm.export("outbreak.h5", "bands.csv", table="bands")
     """
     import pandas
 

@@ -163,10 +163,25 @@ def _has_people(run: Run) -> bool:
 
 
 def sculpt(scenario: ScenarioLike, *, phi: Sequence[float] | None = None) -> Sculpting:
-    """Follow the scenario's people through these values of φ, past where an outbreak would stop.
+    """Follow a scenario's people as contagion sculpts them, past where an outbreak would stop.
 
-    Bins stand in for people with a deterministic engine, or tau_leap over bins. By default φ
-    doubles until too few are left. `limit_shape` is the predicted k, or None if there is none.
+    Bins stand in for people with a deterministic engine, or with tau_leap over bins.
+
+    Args:
+        scenario: A Scenario, its tables as a mapping, a TOML file, or a result.
+        phi: The values of progress at which to look. By default it doubles until too few are left.
+
+    Returns:
+        A row for each φ. `limit_shape` is the k of the gamma that theory predicts, or None if there
+        is none.
+
+    Raises:
+        InputError: The scenario has a sweep, or an option with which people have no one progress.
+
+    Example:
+        >>> linear = {"susceptibility": hetabm.Beta(1, 2), "population.size": 200_000}
+        >>> hetabm.sculpt(hetabm.Scenario.from_file("outbreak.toml", linear))["limit_shape"]
+        1.0
     """
     model, marks = model_of(single_point(scenario, "sculpt")), _marks(phi)
     require_theory(model, Property.ONE_ORDER)

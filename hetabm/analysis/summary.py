@@ -85,15 +85,27 @@ def _cautions(point: Point, cutoff: float | None) -> list[Caution]:
 
 
 def summarise(runs: Runs, *, cutoff: float | None = None) -> Summary:
-    """The chance of a major outbreak and, given one, its size, peak and peak time.
+    """Give the chance of a major outbreak and, given one, its size, peak and peak time.
 
-    `runs` is a result file or its Dataset: whole, a selection, or runs of one scenario joined
-    along "replicate". `cutoff` is the final size from which an outbreak is major: people, or a
-    fraction of N if below 1. The default is the result's `major_cutoff`.
+    Args:
+        runs: A result file or its Dataset: whole, a selection, or runs of one scenario joined along
+            "replicate".
+        cutoff: The final size from which an outbreak is major: people, or a fraction of N if below
+            1. By default it is the result's `major_cutoff`.
 
-    If no outbreak is major, `all_outbreaks` has the same figures for them all. If the major ones
-    fall into clusters by size, `clusters` has them for each. If immunity wanes, the summary adds
-    the chance that the disease persists, its prevalence once settled, and infections per person.
+    Returns:
+        Those figures, with their intervals. If no outbreak is major, `all_outbreaks` has the same
+        for them all. If the major ones fall into clusters by size, `clusters` has them for each. If
+        immunity wanes, the summary adds the chance that the disease persists, its prevalence once
+        settled, and infections per person.
+
+    Raises:
+        InputError: The result cannot be read, or is a Dataset that no longer holds whole outbreaks.
+
+    Example:
+        >>> summary = hetabm.summarise("outbreak.h5")
+        >>> round(summary["final_size"]["mean"] / summary["size"], 1)
+        0.6
     """
     with open_result(runs) as result:
         found = (

@@ -27,8 +27,11 @@ class Definition(NamedTuple):
 class Distribution(ABC):
     """A distribution of susceptibility or infectiousness, scaled to mean 1.
 
-    Its methods say how contagion changes it with progress φ. That may be a scalar or an array, and
-    the result has its shape.
+    Its methods say how contagion changes it with progress φ. Make one of its subclasses.
+
+    Example:
+        >>> isinstance(hetabm.Gamma(2), hetabm.Distribution)
+        True
     """
 
     kind: ClassVar[str]
@@ -48,19 +51,76 @@ class Distribution(ABC):
         return self._definition.law.limit_shape
 
     def surviving(self, phi: ArrayLike) -> Any:
-        """The fraction still susceptible, L(φ) = E[exp(−εφ)]."""
+        """Give the share of people who are still susceptible.
+
+        Args:
+            phi: The progress, as a number or an array.
+
+        Returns:
+            L(φ) = E[exp(−εφ)], in the shape of `phi`.
+
+        Raises:
+            InputError: The progress is negative or not finite.
+
+        Example:
+            >>> float(hetabm.Gamma(1).surviving(3.0))
+            0.25
+        """
         return self._definition.law.surviving(phi)
 
     def mean(self, phi: ArrayLike) -> Any:
-        """Their mean susceptibility ε̄."""
+        """Give the mean susceptibility of those who are still susceptible.
+
+        Args:
+            phi: The progress, as a number or an array.
+
+        Returns:
+            ε̄, in the shape of `phi`.
+
+        Raises:
+            InputError: The progress is negative or not finite.
+
+        Example:
+            >>> float(hetabm.Gamma(1).mean(1.0))
+            0.5
+        """
         return self._definition.law.mean(phi)
 
     def order(self, phi: ArrayLike) -> Any:
-        """d ln ε̄ / d ln S, which is their σ²/ε̄²."""
+        """Give the power by which the mean susceptibility falls with the share who are left.
+
+        Args:
+            phi: The progress, as a number or an array.
+
+        Returns:
+            d ln ε̄ / d ln S, which is σ²/ε̄² of those still susceptible, in the shape of `phi`.
+
+        Raises:
+            InputError: The progress is negative or not finite.
+
+        Example:
+            >>> float(hetabm.Gamma(1).order(3.0))
+            1.0
+        """
         return self._definition.law.order(phi)
 
     def density(self, susceptibility: ArrayLike, phi: ArrayLike = 0.0) -> Any:
-        """The density of ε among those still susceptible; for discrete values, the probability."""
+        """Give the density of ε among those who are still susceptible.
+
+        Args:
+            susceptibility: The values of ε, as a number or an array.
+            phi: The progress, as a number or an array.
+
+        Returns:
+            The density, or for discrete values the probability.
+
+        Raises:
+            InputError: The progress is negative or not finite.
+
+        Example:
+            >>> round(float(hetabm.Gamma(1).density(0.5, phi=1.0)), 3)
+            0.736
+        """
         values, progress = np.asarray(susceptibility, dtype=float), progress_values(phi)
         law = self._definition.law
         log_surviving = law.at_progress(progress, lambda flat: law.tilt(flat).log_surviving)
@@ -69,7 +129,22 @@ class Distribution(ABC):
         return np.exp(logs - values * progress - log_surviving)[()]
 
     def draw_probability(self, susceptibility: ArrayLike, phi: ArrayLike = 0.0) -> Any:
-        """The same for the next person infected: ε · density / ε̄."""
+        """Give the density of ε for the next person who is infected.
+
+        Args:
+            susceptibility: The values of ε, as a number or an array.
+            phi: The progress, as a number or an array.
+
+        Returns:
+            ε · density / ε̄, which for discrete values is a probability.
+
+        Raises:
+            InputError: The progress is negative or not finite.
+
+        Example:
+            >>> float(hetabm.Discrete([1, 3]).draw_probability(1.5))
+            0.75
+        """
         values = np.asarray(susceptibility, dtype=float)
         return values * np.where(values > 0, self.density(values, phi), 0.0) / self.mean(phi)
 

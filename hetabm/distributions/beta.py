@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 
 class BetaLaw(ContinuousLaw):
-    """Beta(a, b), stretched to mean 1."""
+    """The mathematics of Beta(a, b), stretched to mean 1."""
 
     def __init__(self, a: float, b: float) -> None:
         self.a, self.b = a, b
@@ -92,7 +92,19 @@ class BetaLaw(ContinuousLaw):
 
 @public
 class Beta(Distribution):
-    """Beta(a, b), stretched to mean 1. The paper's linear density is a = 1, b = 2."""
+    """The beta distribution, stretched to mean 1. The paper's linear density is a = 1, b = 2.
+
+    Args:
+        a: The shape near zero, which is also that of the gamma that contagion leads to.
+        b: The shape near the largest value, (a + b)/a.
+
+    Raises:
+        InputError: A parameter is no number, or is out of its range.
+
+    Example:
+        >>> hetabm.Beta(1, 2).limit_shape
+        1.0
+    """
 
     kind = "beta"
     a: float

@@ -27,7 +27,20 @@ def weighted_values(values: ArrayLike, weights: ArrayLike | None) -> dict[str, F
 
 @public
 class Discrete(Distribution):
-    """These values, scaled to mean 1, with these weights or else equal ones."""
+    """A distribution of some given values, scaled to mean 1.
+
+    Args:
+        values: The values, none of them negative.
+        weights: How common each value is, paired by position. By default all are equally so.
+
+    Raises:
+        InputError: A number is negative or missing, all are zero, or the two lists differ in
+            length.
+
+    Example:
+        >>> float(hetabm.Discrete([0, 1], weights=[1, 3]).surviving(1e6))
+        0.25
+    """
 
     kind = "discrete"
 
@@ -38,7 +51,12 @@ class Discrete(Distribution):
 
 @public
 class Homogeneous(Discrete):
-    """Everyone alike: the classic SIR."""
+    """The distribution of people who are all alike, as in the classic SIR.
+
+    Example:
+        >>> float(hetabm.Homogeneous().mean(2.0))
+        1.0
+    """
 
     kind = "homogeneous"
 

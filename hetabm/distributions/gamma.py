@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
 
 class GammaLaw(ContinuousLaw):
-    """With the shape k."""
+    """The mathematics of a gamma with the shape k."""
 
     def __init__(self, shape: float) -> None:
         self.shape = shape
@@ -67,7 +67,19 @@ class GammaLaw(ContinuousLaw):
 
 @public
 class Gamma(Distribution):
-    """Gamma with this shape k, or with this coefficient of variation, 1/√k."""
+    """The gamma distribution, whose shape contagion does not change.
+
+    Args:
+        shape: The shape k. The smaller it is, the more unequal people are.
+        cv: The coefficient of variation, 1/√k, in place of the shape.
+
+    Raises:
+        InputError: Both or neither are given, or the value is out of its range.
+
+    Example:
+        >>> hetabm.Gamma(cv=0.5).shape
+        4.0
+    """
 
     kind = "gamma"
     shape: float
@@ -90,7 +102,12 @@ class Gamma(Distribution):
 
 @public
 class Exponential(Gamma):
-    """The gamma of shape 1."""
+    """The exponential distribution, which is the gamma of shape 1.
+
+    Example:
+        >>> hetabm.Exponential().limit_shape
+        1.0
+    """
 
     kind = "exponential"
 

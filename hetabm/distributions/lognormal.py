@@ -15,7 +15,7 @@ _OFFSETS, _LOG_STEPS = peak_nodes(60, 1 / 128)
 
 
 class LognormalLaw(ContinuousLaw):
-    """With this coefficient of variation."""
+    """The mathematics of a lognormal with some coefficient of variation."""
 
     def __init__(self, cv: float) -> None:
         self._sigma = float(np.sqrt(np.log1p(cv**2)))
@@ -63,7 +63,18 @@ class LognormalLaw(ContinuousLaw):
 
 @public
 class Lognormal(Distribution):
-    """Lognormal with this coefficient of variation."""
+    """The lognormal distribution, which contagion does not turn into a gamma.
+
+    Args:
+        cv: The coefficient of variation.
+
+    Raises:
+        InputError: A parameter is no number, or is out of its range.
+
+    Example:
+        >>> round(float(hetabm.Lognormal(2).order(0.0)), 6)  # the square of the CV
+        4.0
+    """
 
     kind = "lognormal"
     cv: float

@@ -53,7 +53,21 @@ def _without_missing(
 
 @public
 class Empirical(Discrete):
-    """Measured values, from which people are drawn. Missing ones are skipped with a warning."""
+    """A distribution of measured values, scaled to mean 1, from which people are drawn.
+
+    Args:
+        values: The measurements. Missing ones are skipped with a warning.
+        weights: How common each value is, paired by position. By default all are equally so.
+        source: Where they came from, which messages and results then name.
+
+    Raises:
+        InputError: A number is negative, all are zero or missing, or the two lists differ in
+            length.
+
+    Example:
+        >>> round(float(hetabm.Empirical([2, 6]).order(0.0)), 6)  # the square of the CV
+        0.25
+    """
 
     kind = "empirical"
 

@@ -32,7 +32,26 @@ _SWEPT = {
 def final_sizes(
     runs: Runs, ax: Axes | None = None, *, at: At = None, cutoff: float | None = None
 ) -> Axes:
-    """The histogram of major outbreaks' sizes, with theory's normal curve. Cutoff 0 shows all."""
+    """Draw the histogram of major outbreaks' sizes, with theory's normal curve.
+
+    A cutoff of 0 shows all outbreaks.
+
+    Args:
+        runs: A result file or its Dataset.
+        ax: The Axes to draw on; by default, those of a new figure.
+        at: The sweep point, as in {"disease.r0": 2}.
+        cutoff: The final size from which an outbreak is major: people, or a fraction of N if below
+            1. By default it is the result's `major_cutoff`.
+
+    Returns:
+        The Axes.
+
+    Raises:
+        InputError: The result has no final sizes, or it has a sweep and no point is chosen.
+
+    Example:
+        >>> hetabm.plot.final_sizes("outbreak.h5").figure.savefig("final_sizes.png")
+    """
     with one_point(runs, at, "final_size") as point:
         ax = axes(ax, "final size (% of population)", "outbreaks")
         size, least = point.setting("population.size"), cutoff_of(point, cutoff)
@@ -97,11 +116,29 @@ def sweep(
     at: At = None,
     cutoff: float | None = None,
 ) -> Axes:
-    """A summary along the longest swept key, with a line for each value of the others.
+    """Draw a summary along the longest swept key, with a line for each value of the others.
 
-    `variable` is final_size, peak_infectious, peak_time or major_probability. If immunity wanes, it
-    may also be persistence_probability, endemic_prevalence or infections_per_person. Bars are the
-    middle 95 % of the major outbreaks for the first three, and else the 95 % interval.
+    Bars are the middle 95 % of the major outbreaks for a size, a peak or its time, and else the 95
+    % interval.
+
+    Args:
+        runs: A result file or its Dataset.
+        ax: The Axes to draw on; by default, those of a new figure.
+        variable: One of final_size, peak_infectious, peak_time and major_probability. If immunity
+            wanes, it may also be persistence_probability, endemic_prevalence or
+            infections_per_person.
+        at: Values at which to hold other swept keys, as in {"disease.r0": 2}.
+        cutoff: The final size from which an outbreak is major: people, or a fraction of N if below
+            1. By default it is the result's `major_cutoff`.
+
+    Returns:
+        The Axes.
+
+    Raises:
+        InputError: The result has no sweep, or no such variable.
+
+    Example:
+        >>> hetabm.plot.sweep("sweep.h5").figure.savefig("sweep.png")
     """
     lines: dict[str, list[tuple[Any, ...]]] = defaultdict(list)
     with open_result(runs) as result:

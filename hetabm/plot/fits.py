@@ -80,13 +80,39 @@ def _outbreak(answer: Mapping[str, Any], ax: Axes | None) -> Axes:
 
 
 def fit(answer: Mapping[str, Any], ax: Axes | None = None) -> Axes:
-    """The data, and the fitted model with the band in which 95 % of such data fall."""
+    """Draw the data of a fit, and the fitted model with the band in which 95 % of such data fall.
+
+    Args:
+        answer: What `fit_doses` or `fit_outbreak` returned.
+        ax: The Axes to draw on; by default, those of a new figure.
+
+    Returns:
+        The Axes.
+
+    Example:
+        >>> table = {"dose": [1, 10, 100, 1000], "hosts": [200] * 4, "ill": [18, 100, 182, 198]}
+        >>> answer = hetabm.fit_doses(table, dose="dose", exposed="hosts", infected="ill")
+        >>> hetabm.plot.fit(answer).figure.savefig("fit.png")
+    """
     first = next(_groups(answer))[0]
     return _doses(answer, ax) if "curve" in first else _outbreak(answer, ax)
 
 
 def profile(answer: Mapping[str, Any], ax: Axes | None = None) -> Axes:
-    """The profile likelihood of CV, or if that was not free, of the first parameter."""
+    """Draw the profile likelihood of CV, or if that was not free, of the first parameter.
+
+    Args:
+        answer: What `fit_doses` or `fit_outbreak` returned.
+        ax: The Axes to draw on; by default, those of a new figure.
+
+    Returns:
+        The Axes.
+
+    Example:
+        >>> table = {"dose": [1, 10, 100, 1000], "hosts": [200] * 4, "ill": [18, 100, 182, 198]}
+        >>> answer = hetabm.fit_doses(table, dose="dose", exposed="hosts", infected="ill")
+        >>> hetabm.plot.profile(answer).figure.savefig("profile.png")
+    """
     groups = list(_groups(answer))
     name = groups[0][0]["profile"]["name"]
     label = "CV of susceptibility" if name in ("cv", "susceptibility.cv") else name

@@ -32,7 +32,24 @@ def _continuum(point: Point, times: Floats) -> Solution | None:
 def group_outbreaks(
     runs: Runs, ax: Axes | None = None, *, at: At = None, cutoff: float | None = None
 ) -> Axes:
-    """Each group's median prevalence in the major outbreaks, over the continuum."""
+    """Draw each group's median prevalence in the major outbreaks, over the continuum.
+
+    Args:
+        runs: A result file or its Dataset.
+        ax: The Axes to draw on; by default, those of a new figure.
+        at: The sweep point, as in {"disease.r0": 2}.
+        cutoff: The final size from which an outbreak is major: people, or a fraction of N if below
+            1. By default it is the result's `major_cutoff`.
+
+    Returns:
+        The Axes.
+
+    Raises:
+        InputError: The result has no groups, or it has a sweep and no point is chosen.
+
+    Example:
+        >>> hetabm.plot.group_outbreaks("groups.h5").figure.savefig("group_outbreaks.png")
+    """
     with one_point(runs, at, "infectious_by_group") as point:
         names, times = point.result.groups, point.result.coordinate("time")
         found, percent = _quantiles(point, "infectious_by_group", cutoff)
@@ -54,7 +71,24 @@ def group_outbreaks(
 def group_final_sizes(
     runs: Runs, ax: Axes | None = None, *, at: At = None, cutoff: float | None = None
 ) -> Axes:
-    """The share of each group that the major outbreaks infect, beside the continuum's."""
+    """Draw the share of each group that the major outbreaks infect, beside the continuum's.
+
+    Args:
+        runs: A result file or its Dataset.
+        ax: The Axes to draw on; by default, those of a new figure.
+        at: The sweep point, as in {"disease.r0": 2}.
+        cutoff: The final size from which an outbreak is major: people, or a fraction of N if below
+            1. By default it is the result's `major_cutoff`.
+
+    Returns:
+        The Axes.
+
+    Raises:
+        InputError: The result has no groups, or it has a sweep and no point is chosen.
+
+    Example:
+        >>> hetabm.plot.group_final_sizes("groups.h5").figure.savefig("group_final_sizes.png")
+    """
     with one_point(runs, at, "final_size_by_group") as point:
         (median, low, high), percent = _quantiles(point, "final_size_by_group", cutoff)
         names, solution = point.result.groups, _continuum(point, np.empty(0))

@@ -63,7 +63,24 @@ def _draw_curves(point: Point, ax: Axes, name: str, shown: Shown, cutoff: float 
 def outbreak(
     runs: Runs, ax: Axes | None = None, *, at: At = None, cutoff: float | None = None
 ) -> Axes:
-    """Prevalence: median and bands of the major outbreaks, the continuum and the classic SIR."""
+    """Draw prevalence: its median and bands in major outbreaks, the continuum and the classic SIR.
+
+    Args:
+        runs: A result file or its Dataset.
+        ax: The Axes to draw on; by default, those of a new figure.
+        at: The sweep point, as in {"disease.r0": 2}.
+        cutoff: The final size from which an outbreak is major: people, or a fraction of N if below
+            1. By default it is the result's `major_cutoff`.
+
+    Returns:
+        The Axes.
+
+    Raises:
+        InputError: The result has no curves over time, or it has a sweep and no point is chosen.
+
+    Example:
+        >>> hetabm.plot.outbreak("outbreak.h5").figure.savefig("outbreak.png")
+    """
     with one_point(runs, at, "infectious") as point:
         ax = axes(ax, "time", "infectious (% of population)")
         percent = 100 / point.setting("population.size")
@@ -75,7 +92,26 @@ def outbreak(
 def incidence(
     runs: Runs, ax: Axes | None = None, *, at: At = None, cutoff: float | None = None
 ) -> Axes:
-    """The same for the rate of new infections, as a mean over each step of the grid."""
+    """Draw the rate of new infections in major outbreaks, as a mean over each step of the grid.
+
+    Its median and bands stand beside the continuum and the classic SIR.
+
+    Args:
+        runs: A result file or its Dataset.
+        ax: The Axes to draw on; by default, those of a new figure.
+        at: The sweep point, as in {"disease.r0": 2}.
+        cutoff: The final size from which an outbreak is major: people, or a fraction of N if below
+            1. By default it is the result's `major_cutoff`.
+
+    Returns:
+        The Axes.
+
+    Raises:
+        InputError: The result has no curves over time, or it has a sweep and no point is chosen.
+
+    Example:
+        >>> hetabm.plot.incidence("outbreak.h5").figure.savefig("incidence.png")
+    """
     with one_point(runs, at, "susceptible") as point:
         name, sign = ("infections", 1) if "infections" in point.result else ("susceptible", -1)
         percent = sign * 100 / point.setting("population.size")
@@ -90,7 +126,26 @@ def incidence(
 def infections(
     runs: Runs, ax: Axes | None = None, *, at: At = None, cutoff: float | None = None
 ) -> Axes:
-    """The same for the infections per person so far, if immunity wanes."""
+    """Draw the infections per person so far in major outbreaks, for immunity that wanes.
+
+    Their median and bands stand beside the continuum and the classic SIR.
+
+    Args:
+        runs: A result file or its Dataset.
+        ax: The Axes to draw on; by default, those of a new figure.
+        at: The sweep point, as in {"disease.r0": 2}.
+        cutoff: The final size from which an outbreak is major: people, or a fraction of N if below
+            1. By default it is the result's `major_cutoff`.
+
+    Returns:
+        The Axes.
+
+    Raises:
+        InputError: The result has no count of infections, or it has a sweep and no point is chosen.
+
+    Example:
+        >>> hetabm.plot.infections("endemic.h5").figure.savefig("infections.png")
+    """
     with one_point(runs, at, "infections") as point:
         ax = axes(ax, "time", "infections per person so far")
         size = point.setting("population.size")
@@ -98,7 +153,22 @@ def infections(
 
 
 def persistence(runs: Runs, ax: Axes | None = None, *, at: At = None) -> Axes:
-    """The share of all replicates in which anyone is infected, over time."""
+    """Draw the share of all replicates in which anyone is infected, over time.
+
+    Args:
+        runs: A result file or its Dataset.
+        ax: The Axes to draw on; by default, those of a new figure.
+        at: The sweep point, as in {"disease.r0": 2}.
+
+    Returns:
+        The Axes.
+
+    Raises:
+        InputError: The result has no curves over time, or it has a sweep and no point is chosen.
+
+    Example:
+        >>> hetabm.plot.persistence("endemic.h5").figure.savefig("persistence.png")
+    """
     with one_point(runs, at, "infectious") as point:
         times, count = point.result.coordinate("time"), point.result.replicates
         lasting = sum(anyone.sum(axis=0) for anyone, _ in infected(point))

@@ -32,9 +32,24 @@ def _panels(result: Result, cutoff: float | None, incidence: bool) -> list[Panel
 def overview(
     runs: Runs, *, at: At = None, cutoff: float | None = None, incidence: bool = False
 ) -> Figure:
-    """The figure of `hetabm plot`. It needs no display; keep it with its `savefig`.
+    """Draw the figure of `hetabm plot`, with every panel that a result has the data for.
 
-    `incidence` adds the rate of new infections, which is there in any case if immunity wanes.
+    Args:
+        runs: A result file or its Dataset.
+        at: A sweep point, as in {"disease.r0": 2}. Without one, a sweep is drawn as summaries.
+        cutoff: The final size from which an outbreak is major: people, or a fraction of N if below
+            1. By default it is the result's `major_cutoff`.
+        incidence: Whether to add the rate of new infections, which is there in any case if immunity
+            wanes.
+
+    Returns:
+        The figure. It needs no display; keep it with its `savefig`.
+
+    Raises:
+        InputError: The result cannot be read, or has no such sweep point.
+
+    Example:
+        >>> hetabm.plot.overview("outbreak.h5").savefig("outbreak.png")
     """
     with open_result(runs) as result:
         first, *others = result.points(at)

@@ -17,7 +17,19 @@ _STUDIES = {
 
 
 def convergence(study: Mapping[str, Any], ax: Axes | None = None) -> Axes:
-    """The errors of a convergence study, on log axes."""
+    """Draw the errors of a convergence study, on log axes.
+
+    Args:
+        study: What `converge` returned.
+        ax: The Axes to draw on; by default, those of a new figure.
+
+    Returns:
+        The Axes.
+
+    Example:
+        >>> study = hetabm.converge("outbreak.toml", bins=[16, 32, 64])
+        >>> hetabm.plot.convergence(study).figure.savefig("convergence.png")
+    """
     key, xlabel, ylabel = _STUDIES[study["study"]]
     ax, rows = axes(ax, xlabel, ylabel), study["rows"]
     word = "exponent" if "exponent" in study else "order"
@@ -41,7 +53,19 @@ def convergence(study: Mapping[str, Any], ax: Axes | None = None) -> Axes:
 
 
 def sculpting(study: Mapping[str, Any], ax: Axes | None = None) -> Axes:
-    """The order as progress grows, with its limit and the end of the scenario's own outbreak."""
+    """Draw the order as progress grows, with its limit and the end of the scenario's own outbreak.
+
+    Args:
+        study: What `sculpt` returned.
+        ax: The Axes to draw on; by default, those of a new figure.
+
+    Returns:
+        The Axes.
+
+    Example:
+        >>> study = hetabm.sculpt("outbreak.toml")
+        >>> hetabm.plot.sculpting(study).figure.savefig("sculpting.png")
+    """
     ax, rows = axes(ax, "progress φ", "order, 1 / shape"), study["rows"]
     phi, orders = np.array([[row["phi"], row["order"]] for row in rows], float).reshape(-1, 2).T
     ends = np.array([row["shape_interval"] or [np.nan] * 2 for row in rows], float).reshape(-1, 2).T

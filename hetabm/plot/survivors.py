@@ -30,7 +30,22 @@ def _trace(point: Point, ax: Axes, x: str, y: str, scale: float) -> Floats:
 
 
 def mean_susceptibility(runs: Runs, ax: Axes | None = None, *, at: At = None) -> Axes:
-    """ε̄ against S on log axes, where a gamma is a line of slope 1/k."""
+    """Draw ε̄ against S on log axes, where a gamma is a line of slope 1/k.
+
+    Args:
+        runs: A result file or its Dataset.
+        ax: The Axes to draw on; by default, those of a new figure.
+        at: The sweep point, as in {"disease.r0": 2}.
+
+    Returns:
+        The Axes.
+
+    Raises:
+        InputError: The result has no mean susceptibility, or it has a sweep and no point is chosen.
+
+    Example:
+        >>> hetabm.plot.mean_susceptibility("outbreak.h5").figure.savefig("mean_susceptibility.png")
+    """
     from matplotlib.ticker import LogFormatterSciNotation, StrMethodFormatter
 
     with one_point(runs, at, "mean_susceptibility") as point:
@@ -53,7 +68,22 @@ def mean_susceptibility(runs: Runs, ax: Axes | None = None, *, at: At = None) ->
 
 
 def order(runs: Runs, ax: Axes | None = None, *, at: At = None) -> Axes:
-    """The order, σ²/ε̄² of those still susceptible, against progress."""
+    """Draw the order, which is σ²/ε̄² of those still susceptible, against progress.
+
+    Args:
+        runs: A result file or its Dataset.
+        ax: The Axes to draw on; by default, those of a new figure.
+        at: The sweep point, as in {"disease.r0": 2}.
+
+    Returns:
+        The Axes.
+
+    Raises:
+        InputError: The result has no order, or it has a sweep and no point is chosen.
+
+    Example:
+        >>> hetabm.plot.order("outbreak.h5").figure.savefig("order.png")
+    """
     with one_point(runs, at, "order") as point:
         ax = axes(ax, "progress φ", "order, variance / mean²")
         phi = _trace(point, ax, "progress", "order", 1.0)
@@ -73,7 +103,22 @@ def _span_values(ax: Axes, edges: Floats, counts: Floats) -> None:
 
 
 def snapshots(runs: Runs, ax: Axes | None = None, *, at: At = None) -> Axes:
-    """Who is left at each snapshot, by ln ε, with the limiting gamma of the same mean dashed."""
+    """Draw who is left at each snapshot by ln ε, with the limiting gamma of their mean dashed.
+
+    Args:
+        runs: A result file or its Dataset.
+        ax: The Axes to draw on; by default, those of a new figure.
+        at: The sweep point, as in {"disease.r0": 2}.
+
+    Returns:
+        The Axes.
+
+    Raises:
+        InputError: The result has no snapshots, or it has a sweep and no point is chosen.
+
+    Example:
+        >>> hetabm.plot.snapshots("outbreak.h5").figure.savefig("snapshots.png")
+    """
     with one_point(runs, at, "snapshot_counts") as point:
         ax = axes(ax, "susceptibility ε", "density of ln ε among those left")
         marks = point.result.coordinate("snapshot")
@@ -102,7 +147,22 @@ def snapshots(runs: Runs, ax: Axes | None = None, *, at: At = None) -> Axes:
 
 
 def who_is_left(runs: Runs, ax: Axes | None = None, *, at: At = None) -> Axes:
-    """How many people of each ε are still susceptible at each snapshot, if it is reached."""
+    """Draw how many people of each ε are still susceptible at each snapshot that is reached.
+
+    Args:
+        runs: A result file or its Dataset.
+        ax: The Axes to draw on; by default, those of a new figure.
+        at: The sweep point, as in {"disease.r0": 2}.
+
+    Returns:
+        The Axes.
+
+    Raises:
+        InputError: The result has no snapshots, or it has a sweep and no point is chosen.
+
+    Example:
+        >>> hetabm.plot.who_is_left("outbreak.h5").figure.savefig("who_is_left.png")
+    """
     with one_point(runs, at, "snapshot_counts") as point:
         marks, edges = (point.result.coordinate(name) for name in ("snapshot", "snapshot_bin"))
         counts, reached, size = 0.0, 0, point.setting("population.size")

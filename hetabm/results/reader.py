@@ -257,7 +257,22 @@ def open_result(runs: Runs) -> Iterator[Result]:
 
 
 def load(path: PathLike) -> "xarray.Dataset":
-    """Open a result file. Values are read only when they are used, and only from that very file."""
+    """Open a result file.
+
+    Args:
+        path: An HDF5 file that `simulate` or `hetabm run` wrote, in this release or an earlier one.
+
+    Returns:
+        Its Dataset. Values are read only when they are used, and only from that very file.
+
+    Raises:
+        InputError: The file is missing, unfinished, damaged or no result.
+
+    Example:
+        >>> with hetabm.load("outbreak.h5") as runs:
+        ...     runs["infectious"].dims
+        ('replicate', 'time')
+    """
     import xarray
     from xarray.backends import CachingFileManager, H5NetCDFStore
 

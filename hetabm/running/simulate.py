@@ -95,12 +95,26 @@ def simulate(
         resume: Complete an unfinished output, or extend a finished one to more replicates.
         overwrite: Replace an existing output, once the new one is whole.
 
+    Returns:
+        The curves and totals of every replicate, as docs/file-format.md describes them.
+
     Raises:
         InputError: The input cannot be used. Nothing has been run or changed.
         RunError: The run broke. With an output, finished work is kept for `resume`.
 
     Warns:
         ResultWarning: The result may mislead, as when the bins or the time grid are too coarse.
+
+    Example:
+        >>> scenario = {
+        ...     "population": {"size": 2000, "initial_infectious": 10},
+        ...     "susceptibility": hetabm.Gamma(1),
+        ...     "disease": {"r0": 2.5},
+        ...     "run": {"replicates": 50, "seed": 1},
+        ... }
+        >>> runs = hetabm.simulate(scenario)
+        >>> round(float(runs["final_size"].median()) / 2000, 1)
+        0.6
     """
     if output is None and resume:
         raise InputError("resume needs an output to resume.")

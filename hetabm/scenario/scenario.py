@@ -41,8 +41,19 @@ _TRAITS = ("susceptibility", "infectiousness")
 class Scenario:
     """What to simulate: the tables of docs/scenario.md, checked, with any data files read.
 
-    Give the tables as one mapping or as keywords. They are then attributes, as in
-    `scenario.disease.r0`, and never change; `replace` makes a changed copy.
+    The tables are attributes, as in `scenario.disease.r0`, and never change.
+
+    Args:
+        tables: A mapping from the name of each table to its keys.
+        **more: Further tables, as keywords.
+
+    Raises:
+        InputError: A table or a key is unknown or missing, or has a value that cannot be used.
+
+    Example:
+        >>> tables = {"population": {"size": 1000}, "disease": {"r0": 2.5}}
+        >>> hetabm.Scenario(tables, susceptibility=hetabm.Gamma(1)).disease.r0
+        2.5
     """
 
     population: Population
@@ -67,18 +78,56 @@ class Scenario:
     def from_file(
         cls, path: str | os.PathLike[str], changes: Mapping[str, Any] | None = None
     ) -> "Scenario":
-        """Read a TOML file, with any `changes` as for `replace`. Its paths start at its folder."""
+        """Read a scenario from a TOML file, whose own paths start at its folder.
+
+        Args:
+            path: The file.
+            changes: Keys to set in it, as for `replace`.
+
+        Returns:
+            The checked scenario.
+
+        Raises:
+            InputError: The file cannot be read, or its scenario cannot be used.
+
+        Example:
+            >>> hetabm.Scenario.from_file("outbreak.toml", {"disease.r0": 3}).disease.r0
+            3.0
+        """
         path = Path(os.path.expanduser(path))
         scenario = cls.__new__(cls)
         vars(scenario).update(parse_tables(_changed(read_toml(path), changes or {}), path.parent))
         return scenario
 
     def replace(self, changes: Mapping[str, Any]) -> "Scenario":
-        """A copy with dotted keys or whole tables set, as in {"disease.r0": 2}. None removes."""
+        """Make a copy with some keys or whole tables set.
+
+        Args:
+            changes: The new values, by dotted keys or by the names of tables. None removes one.
+
+        Returns:
+            The checked copy.
+
+        Raises:
+            InputError: A key is unknown, or the changed scenario cannot be used.
+
+        Example:
+            >>> scenario = hetabm.Scenario.from_file("outbreak.toml")
+            >>> scenario.replace({"population.size": 500}).population.size
+            500
+        """
         return Scenario(_changed(self._arguments(), changes))
 
     def to_dict(self) -> dict[str, Any]:
-        """All its tables with their defaults filled in. Values read from a file are included."""
+        """Give the scenario as plain tables.
+
+        Returns:
+            All its tables, with their defaults filled in and any values that were read from a file.
+
+        Example:
+            >>> hetabm.Scenario.from_file("outbreak.toml").to_dict()["disease"]["infectious_period"]
+            1.0
+        """
         return {
             name: _copied(as_table(table, name) if name in _TRAITS else table)
             for name, table in self._tables().items()

@@ -91,18 +91,27 @@ def _untested(point: _Examined, share: float) -> list[str]:
 
 
 def validate(runs: Runs, *, false_alarm: float = 0.01) -> Validation:
-    """Hold a result against theory.
+    """Hold a result against theory, and against a plain reference simulation.
 
-    `runs` is a result file or its Dataset: whole, a selection, or runs of one scenario joined
-    along "replicate". Of a selection of replicates other than a slice, only the checks that hold
-    in each replicate apply.
+    Args:
+        runs: A result file or its Dataset: whole, a selection, or runs of one scenario joined along
+            "replicate". Of a selection of replicates other than a slice, only the checks that hold
+            in each replicate apply.
+        false_alarm: The most that the chance of failing a true ensemble may be, over all checks and
+            sweep points.
 
-    A true ensemble fails with the chance `false_alarm` at most, over all checks and sweep points.
-    A row's `limit` is how far `observed` may lie from `expected`, on the side it is on.
+    Returns:
+        A row for each check, whose `limit` is how far `observed` may lie from `expected`, on the
+        side it is on. `untested` names the parameters and variables that, at some sweep point, no
+        check tested to within about a tenth. The `verdict` is "failed" if a check failed, else
+        "inconclusive" if R₀, the susceptibility or a mean period is untested, and else "passed".
 
-    `untested` names the parameters and variables that, at some sweep point, no check tested to
-    within about a tenth. The `verdict` is "failed" if a check failed, else "inconclusive" if R₀,
-    the susceptibility or a mean period is among those, and else "passed".
+    Raises:
+        InputError: The result cannot be read, or its scenario cannot be made again.
+
+    Example:
+        >>> hetabm.validate("outbreak.h5")["verdict"]
+        'passed'
     """
     false_alarm = checks.number("false_alarm", false_alarm, 1e-9, 0.5)
     with open_result(runs) as result:

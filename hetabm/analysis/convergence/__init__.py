@@ -42,11 +42,29 @@ def converge(
 ) -> Convergence:
     """Measure errors over one of `bins`, `sizes` and `tolerances`, and fit their order.
 
-    - `bins`: the binned engine against the continuum, and the bins needed for `accuracy`.
-    - `sizes`: the root-mean-square deviation of major outbreaks from the continuum.
-    - `tolerances`: the bias of tau-leaping; its order is in the step, which goes as √tolerance.
+    Args:
+        scenario: A Scenario, its tables as a mapping, a TOML file, or a result.
+        bins: Numbers of bins, for which the binned engine is held against the continuum.
+        sizes: Population sizes, for which the root-mean-square deviation of major outbreaks from
+            the continuum is measured.
+        tolerances: Tolerances, for which the bias of tau-leaping is measured. Its order is in the
+            step, which goes as √tolerance.
+        accuracy: The error for which a study of bins says how many are needed.
+        workers: Threads to use; by default, as many usable cores as memory allows.
+        progress: Whether to show a bar; by default, on a terminal.
 
-    Errors in counts are fractions of N. Those at the solver's floor or in noise are not fitted.
+    Returns:
+        A row for each run, and the power by which its errors fall. Errors in counts are fractions
+        of N. Those at the solver's floor or in noise are not fitted.
+
+    Raises:
+        InputError: The scenario has no such study, or not exactly one of the three lists is given.
+
+    Example:
+        >>> study = hetabm.converge("outbreak.toml", bins=[16, 32, 64])
+        >>> errors = [row["errors"]["final_size"] for row in study["rows"]]
+        >>> errors[0] > errors[1] > errors[2]
+        True
     """
     studies = {"bins": bins, "sizes": sizes, "tolerances": tolerances}
     given = {name: values for name, values in studies.items() if values is not None}

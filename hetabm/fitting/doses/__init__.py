@@ -125,6 +125,19 @@ def fit_doses(
         sheet: That of a workbook.
         decimal: The table's decimal mark, "." or ",".
         missing: Further cells that hold no value.
+
+    Returns:
+        The estimates with their 95 % intervals, and a test of whether hosts are all alike. A plan
+        has only `check` and `warnings`.
+
+    Raises:
+        InputError: The table cannot be read, or cannot tell the parameters.
+
+    Example:
+        >>> table = {"dose": [1, 10, 100, 1000], "hosts": [200] * 4, "ill": [18, 100, 182, 198]}
+        >>> fit = hetabm.fit_doses(table, dose="dose", exposed="hosts", infected="ill")
+        >>> round(fit["estimates"]["cv"]["value"], 1)
+        1.0
     """
     flags = checks.flag("background", background), checks.flag("failures", failures)
     model = Model(choice("kind", kind, *KINDS), *flags)

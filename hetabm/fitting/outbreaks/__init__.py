@@ -118,6 +118,20 @@ def fit_outbreak(
         sheet: That of a workbook.
         decimal: The table's decimal mark, "." or ",".
         missing: Further cells that hold no value.
+
+    Returns:
+        The estimates with their 95 % intervals, and the fitted scenario. A plan has only `check`
+        and `warnings`.
+
+    Raises:
+        InputError: The table cannot be read, or the scenario has an option that no fit takes.
+
+    Example:
+        >>> table = {"day": range(1, 9), "cases": [52, 190, 390, 330, 150, 60, 25, 10]}
+        >>> keys = {"time": "day", "count": "cases", "free": ["disease.r0"]}
+        >>> fit = hetabm.fit_outbreak("outbreak.toml", table, **keys)
+        >>> round(fit["estimates"]["disease.r0"]["value"], 1)
+        2.7
     """
     checks.compiler_enabled()
     model, plan = single_point(scenario, "A fit"), plan_check(check, seed, workers, progress)
