@@ -6,17 +6,12 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
-from hetabm_kernels.exact.general.changes import Changes
-from hetabm_kernels.exact.general.classes import CLASSES, new_susceptible
-from hetabm_kernels.exact.general.clock import new_clock
-from hetabm_kernels.exact.general.log import new_log
 from hetabm_kernels.exact.general.loop import run_general
-from hetabm_kernels.exact.general.mixing import Groups, new_mixing
-from hetabm_kernels.exact.general.outbreak import Scratch, new_renewals, new_tally
-from hetabm_kernels.exact.general.packing import most_places
-from hetabm_kernels.exact.general.people import Individuals
+from hetabm_kernels.exact.general.people import Changes, Individuals
 from hetabm_kernels.exact.general.recording import GroupRecord
-from hetabm_kernels.exact.general.tries import new_tries
+from hetabm_kernels.exact.general.state import Scratch, new_clock, new_log, new_renewals, new_tally
+from hetabm_kernels.exact.general.susceptible import CLASSES, most_places, new_susceptible
+from hetabm_kernels.exact.general.tries import Groups, new_mixing, new_tries
 from hetabm_kernels.outbreak.case_table import RECOVERED
 from hetabm_kernels.people.traits import Source
 from hetabm_kernels.people.window import usual_room

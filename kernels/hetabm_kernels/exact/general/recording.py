@@ -8,10 +8,9 @@ from ...compiler.jit import inline, step
 from ...outbreak.record import Census, Cursor, Record, mark_reached, mean_and_order, write_point
 from ...people.snapshots import snapshot_bin_of
 from ...people.window import Survivors
-from .classes import Susceptible, classes_of, survey_group
-from .clock import contact_time_at
-from .mixing import Groups, exposure_by
-from .outbreak import Outbreak
+from .state import Outbreak, contact_time_at
+from .susceptible import Susceptible, classes_of, survey_group
+from .tries import Groups, exposure_by
 
 
 class GroupRecord(NamedTuple):

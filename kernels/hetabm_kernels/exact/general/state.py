@@ -1,0 +1,244 @@
+"""The state of one outbreak: its clock, its list of cases, its scratch and the upkeep of its bounds."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ...compiler.arrays import Flags, Floats, Ints, State, new_state
+from ...compiler.jit import inline, step
+from ...outbreak import case_table as column
+from ...outbreak.model import Contact, Model, contact_at, segment_end
+from ...random_numbers.streams import Stream
+from ..periods import Schedule
+from .people import Changes, Individuals, group_of, person_of
+from .susceptible import CLASSES, Susceptible, bound_classes, fill_chances
+from .tries import Groups, Mixing, Tries, drop_tries, weigh_again
+
+
+def new_clock() -> State:
+    """It goes by *stretches* of time, in each of which the contact level changes little."""
+    return new_state(
+        time=float,
+        contact_time=float,  # ∫ c(t) dt, as far as progress has been made
+        progress=float,
+        force=float,  # the rate of progress at full contact
+        imports=float,  # and what the outside adds to that
+        factor=float,  # of the response, on the contact level
+        segment=int,  # of the contact level
+        start=float,  # of the stretch,
+        level=float,  # the level then,
+        slope=float,
+        gathered=float,  # and the contact time
+        end=float,
+        highest=float,  # level in the stretch
+    )
+
+
+@inline
+def level_now(clock: State) -> float:
+    """The contact level."""
+    now = clock[0]
+    return float(now.level + now.slope * (now.time - now.start))
+
+
+@inline
+def contact_time_at(clock: State, time: float) -> float:
+    """At a time within the stretch."""
+    now = clock[0]
+    wait = time - now.start
+    return float(now.gathered + wait * (now.level + 0.5 * now.slope * wait))
+
+
+@inline
+def make_progress(clock: State, time: float) -> float:
+    """Up to the time of the next event."""
+    now, contact_time = clock[0], contact_time_at(clock, time)
+    now.progress += now.imports * (time - now.time) + now.force * (contact_time - now.contact_time)
+    now.contact_time = contact_time
+    return float(now.progress)
+
+
+@step
+def start_stretch(clock: State, contact: Contact, changes: Changes) -> None:
+    """From now. Over a ramp, it ends when the level has changed by about an eighth."""
+    now = clock[0]
+    now.segment += now.time >= segment_end(contact, now.segment)
+    now.start, now.gathered = now.time, contact_time_at(clock, now.time)
+    level, slope = contact_at(contact, now.segment, now.time)
+    now.level, now.slope = now.factor * level, now.factor * slope
+    now.end, now.highest = segment_end(contact, now.segment), now.level
+    if now.slope != 0.0:
+        shortest = (now.end - contact.times[now.segment]) / 1024
+        end = now.time + max(now.level / abs(8.0 * now.slope), shortest)
+        now.end = min(now.end, end if end > now.time else math.inf)
+        now.highest = max(now.level, now.level + now.slope * (now.end - now.time))
+    now.imports = 0.0
+    if now.time < changes.imports_end:
+        now.imports, now.end = changes.import_rate, min(now.end, changes.imports_end)
+
+
+@inline
+def reset_clock(clock: State) -> None:
+    """To time 0, where a stretch has yet to start."""
+    now = clock[0]
+    now.time = now.contact_time = now.progress = now.force = 0.0
+    now.start = now.gathered = now.level = now.slope = 0.0
+    now.segment, now.factor = 0, 1.0
+
+
+class CaseLog(NamedTuple):
+    """Both arrays are empty if no list is wanted."""
+
+    table: Floats  # its last row takes any cases beyond those expected
+    latest: Ints  # each person's row
+
+
+def new_log(cases: int = -1, size: int = 0) -> CaseLog:
+    """For so many cases among so many people; by default, for no list at all."""
+    return CaseLog(column.new_case_table(cases + 1), np.empty(size, np.int64))
+
+
+@inline
+def log_infection(
+    log: CaseLog, case: int, tag: int, time: float, susceptibility: float, source: int
+) -> None:
+    """Start the row of the case with this number."""
+    if log.latest.size:
+        log.latest[person_of(tag)] = place = min(case, log.table.shape[0] - 1)
+        row = log.table[place]
+        row[column.PERSON], row[column.GROUP] = person_of(tag), group_of(tag)
+        row[column.SUSCEPTIBILITY], row[column.INFECTED] = susceptibility, time
+        row[column.SOURCE] = source
+
+
+@inline
+def log_value(log: CaseLog, tag: int, which: int, value: float) -> None:
+    """Fill in another column for a person's present infection."""
+    if log.latest.size:
+        log.table[log.latest[person_of(tag)], which] = value
+
+
+LEAD = 4  # picks at random that are made ahead, so that their people can be fetched from memory
+
+
+class Renewals(NamedTuple):
+    """The state of returns from immunity, and of redraws."""
+
+    state: State
+    immune: Floats  # the ε that they were born with and the bits of their tag, in pairs
+    infected_at: Floats  # for each person, if those who return may have new traits
+    spares_used: Ints  # by each group
+    chances: Floats  # a row each for the coming returns and redraws
+
+
+class Scratch(NamedTuple):
+    """One worker's."""
+
+    tally: State
+    clock: State
+    pool: Susceptible
+    mixing: Mixing
+    tries: Tries
+    schedule: Schedule
+    stream: Stream
+    renewals: Renewals
+    log: CaseLog
+    is_first_case: Flags
+
+
+class Outbreak(NamedTuple):
+    """The traits are before the groups' multipliers."""
+
+    model: Model  # its `pair_rate` is not read, as the groups' forces hold β
+    changes: Changes
+    groups: Groups
+    people: Individuals
+    spares: Individuals
+    scratch: Scratch
+
+
+def new_renewals(size: int, groups: int, changes: Changes) -> Renewals:
+    """For so many people."""
+    state = new_state(
+        immune=int,
+        next_return=float,  # its time
+        next_redraw=float,  # the time of the next try at one
+        returns=int,  # so far
+        redraws=int,
+        picks=int,  # tries at a redraw
+        wear=int,  # entries into the classes and wasted picks, since they were last packed
+        refills=int,  # how often the spares have run out
+    )
+    immune = np.empty(2 * size if 0 < changes.waning_rate < np.inf else 0)
+    infected_at = np.empty(size if changes.waning_rate and changes.redraw_rate else 0)
+    return Renewals(state, immune, infected_at, np.zeros(groups, np.int64), np.empty((2, LEAD)))
+
+
+def new_tally() -> State:
+    """The counts of the whole population, and how far a batch has come."""
+    return new_state(
+        cases=int,  # so far
+        onsets=int,  # so far, with the first cases
+        infected=int,  # now
+        infectious=int,
+        peak=int,
+        peak_bits=int,  # of its time
+        last_recovery=float,
+        fewest=int,  # the response changes when the infectious fall to this,
+        most=int,  # or rise to this
+        responding=float,  # the time that it has lasted, less the present time while it is on
+        stale=int,  # tries, since the last weighing
+        margin=float,  # by which the groups' weights may grow before the next
+        row=int,
+        begun=int,  # whether that row's outbreak has
+        point=int,  # the rest of its cursor
+        mark=int,
+        due=float,  # nothing has to be recorded up to this time
+        steps=int,  # left before the kernel returns to Python
+    )
+
+
+LEAST_MARGIN = 2.0**-10
+
+
+@step
+def weigh_with(groups: Groups, scratch: Scratch, margin: float) -> None:
+    """Weigh again. Where nobody enters the classes, the groups need no margin."""
+    tally = scratch.tally[0]
+    tally.stale, tally.margin = 0, margin
+    weigh_again(groups, scratch.mixing, scratch.pool, margin * scratch.pool.may_grow)
+    drop_tries(scratch.tries)
+
+
+@inline
+def count_stale_try(outbreak: Outbreak) -> None:
+    """Weigh again once stale tries have cost about as much as that does."""
+    tally, groups = outbreak.scratch.tally[0], outbreak.groups.multipliers.size
+    tally.stale += 1
+    if tally.stale > 64 + groups * (groups + CLASSES) // 12:
+        weigh_with(outbreak.groups, outbreak.scratch, max(tally.margin / 2, 1e-12))
+
+
+@step
+def widen(groups: Groups, scratch: Scratch, group: int) -> None:
+    """One of a group's classes has outgrown its bound or its ceiling.
+
+    If the whole group has, its margin was too small. Doubling that here and halving it after stale
+    tries keeps the two costs about even.
+    """
+    total = bound_classes(scratch.pool, group)
+    if total > scratch.pool.limits[group]:
+        weigh_with(groups, scratch, max(2 * scratch.tally[0].margin, LEAST_MARGIN))
+    else:
+        fill_chances(scratch.pool, group, total)
+        drop_tries(scratch.tries)
+
+
+@inline
+def change_level(outbreak: Outbreak) -> None:
+    """The contact level or the rate of imports may change here."""
+    scratch = outbreak.scratch
+    start_stretch(scratch.clock, outbreak.model.contact, outbreak.changes)
+    scratch.mixing.cases[-1].load = scratch.mixing.cases[-1].bound = scratch.clock[0].imports
+    drop_tries(scratch.tries)
