@@ -17,7 +17,7 @@ from scipy import special
 
 from ..checks import Floats
 from ..errors import RunError
-from ..laws.law import Tilt
+from ..laws.law import SurvivorMoments
 from ..model.mixing import spectral_radius
 from ..model.model import Stretch
 from .mean_field import MeanField
@@ -130,7 +130,7 @@ class Equations:
         self._scales = np.ones((self._rates.size, 1, 1, 1))
         self._scales[self._onset :] /= 1 + stages.latent_period / stages.infectious_period
 
-    def _yields(self, tilt: Tilt) -> Floats:
+    def _yields(self, tilt: SurvivorMoments) -> Floats:
         """Return the cases that a unit of progress makes: their count, or spreaders' load."""
         susceptible = (1 - self._theory.model.first_share) / self.unit
         return np.asarray(susceptible * np.exp(tilt.log_surviving) * tilt.mean)

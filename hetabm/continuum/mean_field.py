@@ -14,7 +14,7 @@ import numpy as np
 from ..checks import Floats
 from ..errors import InputError
 from ..laws.discrete import DiscreteLaw
-from ..laws.law import Law, Tilt
+from ..laws.law import Law, SurvivorMoments
 from ..laws.quadrature import Quadrature, thinned
 from ..model.cohorts import earlier_progress, left_by_wave
 from ..model.mixing import mixing_of, spectral_radius
@@ -61,10 +61,10 @@ class GroupLaws:
         stacks = [[y.reshape(x.shape) for y in results(law, x.ravel())] for law, x in parts.items()]
         return np.concatenate(stacks, axis=-1)[..., self._order]
 
-    def tilt(self, progress: Floats) -> Tilt:
+    def tilt(self, progress: Floats) -> SurvivorMoments:
         """Describe those who are still susceptible in each group at its progress."""
         log_surviving, mean, order = self._by_law(lambda law, flat: law.tilt(flat), progress)
-        return Tilt(log_surviving, self._multipliers * mean, order)
+        return SurvivorMoments(log_surviving, self._multipliers * mean, order)
 
     def yields(self, progress: Floats) -> Floats:
         """Return the share of each group that a unit of its progress infects, at that progress."""

@@ -9,7 +9,7 @@ from scipy import special
 from .. import checks
 from ..checks import Floats
 from ..laws.continuous import ContinuousLaw, by_tail, peak_nodes
-from ..laws.law import Tilt, in_blocks, weigh
+from ..laws.law import SurvivorMoments, in_blocks, weigh
 from ..laws.quadrature import Quadrature, from_recurrence
 from ..public import public
 from .base import Definition, Distribution
@@ -32,7 +32,7 @@ class BetaLaw(ContinuousLaw):
         """a, since the density goes as ε^(a−1) near zero."""
         return self.a
 
-    def _euler_integral(self, phi: Floats) -> Tilt:
+    def _euler_integral(self, phi: Floats) -> SurvivorMoments:
         """∫ x^(a−1) (1−x)^(b−1) e^(−zx) dx, z = ε_max φ, with its mean and order.
 
         This is B(a, b) · M(a, a+b, −z), the paper's result. Library values of Kummer's M underflow
@@ -53,7 +53,7 @@ class BetaLaw(ContinuousLaw):
     def _log_beta(self) -> float:
         return float(self._euler_integral(np.zeros((1, 1))).log_surviving[0])
 
-    def tilt(self, phi: Floats) -> Tilt:
+    def tilt(self, phi: Floats) -> SurvivorMoments:
         tilt = in_blocks(self._euler_integral, phi, self._nodes[0].size)
         return tilt._replace(log_surviving=tilt.log_surviving - self._log_beta)
 

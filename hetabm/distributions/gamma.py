@@ -10,7 +10,7 @@ from .. import checks
 from ..checks import Floats
 from ..errors import InputError
 from ..laws.continuous import ContinuousLaw, by_tail
-from ..laws.law import Tilt
+from ..laws.law import SurvivorMoments
 from ..laws.quadrature import Quadrature, from_recurrence
 from ..public import public
 from .base import Definition, Distribution
@@ -30,9 +30,9 @@ class GammaLaw(ContinuousLaw):
         """Its own shape."""
         return self.shape
 
-    def tilt(self, phi: Floats) -> Tilt:
+    def tilt(self, phi: Floats) -> SurvivorMoments:
         k = self.shape
-        return Tilt(-k * np.log1p(phi / k), k / (k + phi), np.full(phi.shape, 1 / k))
+        return SurvivorMoments(-k * np.log1p(phi / k), k / (k + phi), np.full(phi.shape, 1 / k))
 
     def infected_share(self, phi: Floats) -> Floats:
         return -np.expm1(self.tilt(phi).log_surviving)

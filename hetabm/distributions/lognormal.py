@@ -6,7 +6,7 @@ from scipy import special
 from .. import checks, input_limits
 from ..checks import Floats
 from ..laws.continuous import ContinuousLaw, peak_nodes
-from ..laws.law import Tilt, in_blocks, weigh
+from ..laws.law import SurvivorMoments, in_blocks, weigh
 from ..laws.quadrature import Quadrature
 from ..public import public
 from .base import Definition, Distribution
@@ -25,7 +25,7 @@ class LognormalLaw(ContinuousLaw):
     def limit_shape(self) -> None:
         """None, as the density thins out faster than any power near zero."""
 
-    def _integral(self, phi: Floats) -> Tilt:
+    def _integral(self, phi: Floats) -> SurvivorMoments:
         """Sum over scores about the peak of the integrand, which Lambert's W locates."""
         sigma = self._sigma
         shift = special.lambertw(phi * sigma**2 * np.exp(-0.5 * sigma**2)).real
@@ -35,7 +35,7 @@ class LognormalLaw(ContinuousLaw):
         logs = _LOG_STEPS + np.log(width / np.sqrt(2 * np.pi)) - 0.5 * scores**2
         return weigh(values, logs - phi * values)
 
-    def tilt(self, phi: Floats) -> Tilt:
+    def tilt(self, phi: Floats) -> SurvivorMoments:
         return in_blocks(self._integral, phi, _OFFSETS.size)
 
     def log_density(self, values: Floats) -> Floats:

@@ -7,14 +7,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hetabm_kernels.exact.general.loop import run_general
-from hetabm_kernels.exact.general.people import Changes, Individuals
+from hetabm_kernels.exact.general.people import Individuals, Options
+from hetabm_kernels.exact.general.proposals import Groups, new_mixing, new_proposals
 from hetabm_kernels.exact.general.recording import GroupRecord
-from hetabm_kernels.exact.general.state import Scratch, new_clock, new_log, new_renewals, new_tally
+from hetabm_kernels.exact.general.state import Scratch, new_clock, new_log, new_reentries, new_tally
 from hetabm_kernels.exact.general.susceptible import CLASSES, most_places, new_susceptible
-from hetabm_kernels.exact.general.tries import Groups, new_mixing, new_tries
 from hetabm_kernels.outbreak.case_table import RECOVERED
 from hetabm_kernels.people.traits import Source
-from hetabm_kernels.people.window import usual_room
+from hetabm_kernels.people.window import usual_capacity
 from hetabm_kernels.random_numbers.streams import FOR_EARLIER_WAVE, new_stream
 
 from ..checks import Floats, whole_if_nearly
@@ -40,14 +40,14 @@ def _kernel_groups(model: Model) -> Groups:
     return Groups(model.multipliers, np.ascontiguousarray(forces), (forces * shares).sum(axis=1))
 
 
-def _kernel_changes(model: Model) -> Changes:
+def _kernel_options(model: Model) -> Options:
     """Describe all that only this loop has. A response goes by whole numbers of the infectious."""
     start, stop, level = model.size + 1, -1, 1.0
     if response := model.timeline.response:
         start = max(math.ceil(whole_if_nearly(response.start * model.size)), 1)
         stop = min(math.floor(whole_if_nearly(response.stop * model.size)), start - 1)
         level = response.level
-    return Changes(
+    return Options(
         protection=model.groups[0].traits.protection,
         returning=model.returns.susceptibility,
         earlier=int(model.earlier_cases),
@@ -89,7 +89,7 @@ class General(Stochastic[Scratch]):
 
     def __init__(self, model: Model, keys: Keys, stop: NDArray[np.uint8]) -> None:
         super().__init__(model, keys, stop)
-        self._parameters, self._changes = kernel_model(model, 1.0), _kernel_changes(model)
+        self._parameters, self._options = kernel_model(model, 1.0), _kernel_options(model)
         self._groups, self._sampler = _kernel_groups(model), GroupSampler(model.groups)
         self._spare_sampler = spare_sampler(model.groups) if model.redraw_rate else None
         self._log, self._fixed = new_log(), None
@@ -122,7 +122,7 @@ class General(Stochastic[Scratch]):
         return 5e-6 + 80e-9 * model.size * (1 + likely_reentries(model) / 2) + 1e-9 * recording
 
     def _usual_capacity(self) -> int:
-        return usual_room(self.model.size)
+        return usual_capacity(self.model.size)
 
     def _new_scratch(self, capacity: int) -> Scratch:
         model, size, groups = self.model, self.model.size, len(self.model.groups)
@@ -132,10 +132,10 @@ class General(Stochastic[Scratch]):
             new_clock(),
             new_susceptible(most_places(size, groups, may_grow), groups, may_grow),
             new_mixing(groups),
-            new_tries(),
+            new_proposals(),
             new_schedule(model, size, capacity),
             new_stream(),
-            new_renewals(size, groups, self._changes),
+            new_reentries(size, groups, self._options),
             self._log,
             np.empty(size, np.uint8),
         )
@@ -154,7 +154,7 @@ class General(Stochastic[Scratch]):
             people.susceptibility[:], people.infectiousness[:], people.marks[:] = self._fixed[:3]
         else:
             self._sampler.draw(self.keys.replicates, first, people)
-        if earlier := self._changes.earlier:
+        if earlier := self._options.earlier:
             source = Source(self.keys.replicates, first, FOR_EARLIER_WAVE)
             mark_earlier_wave(people, self.model.multipliers, earlier, source)
         return people
@@ -180,14 +180,14 @@ class General(Stochastic[Scratch]):
         people = self._people(first, count)
         spares = self._spare_sampler.new_arrays(count) if self._spare_sampler else people
         self._draw_spares(spares, first, 0)
-        arguments = self._parameters, self._changes, self._groups, people, spares, scratch, record
+        arguments = self._parameters, self._options, self._groups, people, spares, scratch, record
         tally["row"] = tally["begun"] = 0
         while tally["row"] < count and not self.stop[0]:
             tally["steps"] = _STEPS
             run_general(*arguments, self.keys.replicates, first)
-            if lacking := int(scratch.schedule.queue.state["room_needed"][0]):
+            if lacking := int(scratch.schedule.queue.state["capacity_needed"][0]):
                 return lacking
-            row, refills = int(tally["row"]), int(scratch.renewals.state["refills"][0])
+            row, refills = int(tally["row"]), int(scratch.reentries.state["refills"][0])
             if tally["begun"] and refills and (row, refills) != refilled:
                 self._draw_spares(_rows(spares, slice(row, row + 1)), first + row, refills)
                 refilled = row, refills

@@ -14,7 +14,13 @@ from hetabm_kernels.outbreak.event_log import EventLog, new_event_log
 from hetabm_kernels.outbreak.record import Record
 from hetabm_kernels.people import snapshots
 from hetabm_kernels.people.rejection import INDEX_STRIDE, fill_index
-from hetabm_kernels.people.window import Permutation, Traits, new_permutation, nobody, usual_room
+from hetabm_kernels.people.window import (
+    Permutation,
+    Traits,
+    new_permutation,
+    nobody,
+    usual_capacity,
+)
 from hetabm_kernels.random_numbers.streams import Stream, new_stream
 
 from ..checks import Floats
@@ -159,7 +165,7 @@ class Ordered(Stochastic[Workspace]):
 
     def _usual_capacity(self) -> int:
         size = self.model.size
-        return usual_room(size if self.draws_people(self.model) else min(size, 10**8))
+        return usual_capacity(size if self.draws_people(self.model) else min(size, 10**8))
 
     def _new_scratch(self, capacity: int) -> Workspace:
         if not hasattr(self._local, "traits"):
@@ -184,7 +190,7 @@ class Ordered(Stochastic[Workspace]):
         if self.model.run.snapshots and self.follows_people(self.model) and not lacking:
             marked = batch["left_at_mark"], batch["snapshot_counts"]
             snapshots.replay(permutation, self.parameters.first_cases, *marked, key, first)
-        return max(lacking, int(permutation.state["room_needed"][0]))
+        return max(lacking, int(permutation.state["capacity_needed"][0]))
 
     def _variables(self, batch: Batch) -> Batch:
         return super()._variables(batch) | {"events": count_events(self.model, batch["final_size"])}

@@ -44,7 +44,7 @@ class Sellke(Ordered):
             sellke.run_plain(self.parameters, space.permutation, space.stream, *output)
             return 0
         sellke.run_scheduled(self.parameters, *space, *output)
-        return int(space.further.queue.state["room_needed"][0])
+        return int(space.further.queue.state["capacity_needed"][0])
 
     def list_cases(self, replicate: int, most: int) -> tuple[Batch, Floats | None]:
         listing = self._scheduled_cases if needs_queue(self.model) else self._markov_cases

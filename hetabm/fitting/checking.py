@@ -37,7 +37,7 @@ class Checking(NamedTuple):
 def plan_check(
     count: int | None, seed: int | None, workers: int | None, progress: bool | None
 ) -> Checking | None:
-    """The user's options, checked; None if no check is asked for."""
+    """Check the user's options, and return None if no check is asked for."""
     seed = secrets.randbits(53) if seed is None else checks.count("seed", seed, 0, 2.0**256)
     workers = usable_cores() if workers is None else checks.count("workers", workers, 1, 4096)
     if count is None:
@@ -47,9 +47,11 @@ def plan_check(
     )
 
 
-def _performance(truth: float, found: list[Estimate]) -> Performance:
-    values = np.array([np.inf if own["value"] is None else own["value"] for own in found])
-    ends = np.array([own["interval"] for own in found], float)
+def _performance(truth: float, estimates: list[Estimate]) -> Performance:
+    values = np.array(
+        [np.inf if estimate["value"] is None else estimate["value"] for estimate in estimates]
+    )
+    ends = np.array([estimate["interval"] for estimate in estimates], float)
     ends = np.where(np.isnan(ends), [-np.inf, np.inf], ends)
     margin = 1e-9 * min(abs(truth), 1e300)
     held = int(((ends[:, 0] <= truth + margin) & (truth - margin <= ends[:, 1])).sum())
@@ -62,8 +64,8 @@ def _performance(truth: float, found: list[Estimate]) -> Performance:
         median=middle(values),
         bias=finite(float(values.mean()) - truth),
         typical_interval=[middle(column) for column in ends.T],
-        coverage=held / len(found),
-        coverage_interval=share_interval(held, len(found)),
+        coverage=held / len(estimates),
+        coverage_interval=share_interval(held, len(estimates)),
     )
 
 
@@ -96,26 +98,27 @@ def run_check(plan: Checking, trial: Trial, truth: dict[str, float]) -> Check:
             disable=not (terminal if plan.progress is None else plan.progress),
             mininterval=0.2 if terminal else 10,
         )
-        found, tests = zip(*bar, strict=True)
+        fitted, tests = zip(*bar, strict=True)
     p_values = [test["p_value"] for test in tests if test["p_value"] is not None]
     return Check(
         data_sets=plan.data_sets,
         seed=str(plan.seed),
         estimates={
-            name: _performance(truth[name], [own[name] for own in found]) for name in found[0]
+            name: _performance(truth[name], [estimates[name] for estimates in fitted])
+            for name in fitted[0]
         },
         homogeneity_rejected=float(np.mean(np.less(p_values, 0.05))) if p_values else None,
     )
 
 
 def poor_coverage(check: Check) -> Iterator[Caution]:
-    """Intervals that hold the truth clearly less often than they claim."""
+    """Warn of intervals that hold the truth clearly less often than they claim."""
     count = check["data_sets"]
     poor = [
-        f"{name} in {percent(own['coverage'])}"
-        for name, own in check["estimates"].items()
-        if own["coverage"] < 0.9
-        and special.bdtr(round(own["coverage"] * count), count, 0.95) < 1e-3
+        f"{name} in {percent(performance['coverage'])}"
+        for name, performance in check["estimates"].items()
+        if performance["coverage"] < 0.9
+        and special.bdtr(round(performance["coverage"] * count), count, 0.95) < 1e-3
     ]
     if poor:
         yield Caution(

@@ -11,22 +11,24 @@ _CONFOUNDED = 0.7  # about the correlation of two estimates
 
 
 def _is_vague(fit: Fit, axis: int) -> bool:
-    parameter, (low, high) = fit.surface.parameters[axis], fit.interval(axis)
+    parameter, (low, high) = fit.likelihood.parameters[axis], fit.interval(axis)
     return low is None or high is None or parameter.vague(low, high)
 
 
 def _moves_with(fit: Fit, axis: int, other: int) -> bool:
-    """Whether the other parameter crosses most of its own interval as this one crosses its."""
-    low, high = (end.point.place[other] for end in fit.ends[other])
-    first, last = (end.point.place[other] for end in fit.ends[axis])
+    """Return whether the other parameter crosses most of its interval as this crosses its."""
+    low, high = (end.point.coordinates[other] for end in fit.ends[other])
+    first, last = (end.point.coordinates[other] for end in fit.ends[axis])
     return bool(abs(last - first) > min(_CONFOUNDED * (high - low), 1.5))
 
 
 def unidentified(fit: Fit, cure: str) -> Iterator[Caution]:
-    """One for each parameter whose interval is open, or too wide to be of use."""
-    names = [parameter.name for parameter in fit.surface.parameters]
+    """Warn of each parameter whose interval is open, or too wide to be of use."""
+    names = [parameter.name for parameter in fit.likelihood.parameters]
     for axis in filter(lambda axis: _is_vague(fit, axis), fit.ends):
-        partners = [names[own] for own in fit.ends if own != axis and _moves_with(fit, axis, own)]
+        partners = [
+            names[other] for other in fit.ends if other != axis and _moves_with(fit, axis, other)
+        ]
         why, interval = cure, fit.interval(axis)
         if partners:
             them = listing(partners, "and")

@@ -1,4 +1,4 @@
-"""Climbing to the top of a likelihood.
+"""Maximising a likelihood.
 
 Its ridges can be a million times longer than they are wide, and a quasi-Newton method may stop at
 the first step along one. So each round measures the curvature, and hands SciPy's SLSQP coordinates
@@ -23,19 +23,19 @@ _SCATTERED = 20  # starts that are tried for each parameter
 
 
 class Point(NamedTuple):
-    """The places of all parameters, and the log likelihood there."""
+    """The coordinates of all parameters, and the log likelihood there."""
 
-    place: Floats
-    height: float
+    coordinates: Floats
+    log_likelihood: float
 
 
 def highest(*points: Point) -> Point:
-    """The first of those that share the greatest height."""
-    return max(points, key=lambda point: point.height)
+    """Return the first of the points that share the greatest likelihood."""
+    return max(points, key=lambda point: point.log_likelihood)
 
 
-class Surface:
-    """A log likelihood of the parameters' values, as a function of their places."""
+class LogLikelihood:
+    """A log likelihood of the parameters' values, as a function of their coordinates."""
 
     def __init__(
         self, parameters: Sequence[Parameter], log_likelihood: Callable[[dict[str, float]], float]
@@ -43,44 +43,51 @@ class Surface:
         self.parameters, self._log_likelihood = parameters, log_likelihood
         self.low, self.high = np.array([parameter.span for parameter in parameters]).T
 
-    def values(self, place: Floats) -> dict[str, float]:
-        """By name."""
-        pairs = zip(self.parameters, place.tolist(), strict=True)
-        return {parameter.name: parameter.scale.value(own) for parameter, own in pairs}
+    def values(self, coordinates: Floats) -> dict[str, float]:
+        """Return the parameters' values at some coordinates, by name."""
+        pairs = zip(self.parameters, coordinates.tolist(), strict=True)
+        return {
+            parameter.name: parameter.scale.value(coordinate) for parameter, coordinate in pairs
+        }
 
-    def place(self, values: dict[str, float]) -> Floats:
-        """The inverse."""
-        return np.array([parameter.place(values[parameter.name]) for parameter in self.parameters])
+    def coordinates(self, values: dict[str, float]) -> Floats:
+        """Return the coordinates of the parameters' values."""
+        return np.array(
+            [parameter.coordinate(values[parameter.name]) for parameter in self.parameters]
+        )
 
-    def at(self, place: Floats) -> Point:
-        """The nearest point that may be searched. Its height is −∞ if it cannot be computed."""
-        place = np.where(place < self.low + 1e-10, self.low, place)
-        place = np.where(place > self.high - 1e-10, self.high, place)
-        height = self._log_likelihood(self.values(place))
-        return Point(place, height if math.isfinite(height) else -math.inf)
+    def at(self, coordinates: Floats) -> Point:
+        """Evaluate the nearest point that may be searched, as −∞ if that cannot be computed."""
+        coordinates = np.where(coordinates < self.low + 1e-10, self.low, coordinates)
+        coordinates = np.where(coordinates > self.high - 1e-10, self.high, coordinates)
+        value = self._log_likelihood(self.values(coordinates))
+        return Point(coordinates, value if math.isfinite(value) else -math.inf)
 
     def moved(self, point: Point, axis: int, to: float) -> Point:
-        """The same point but for one parameter."""
-        place = point.place.copy()
-        place[axis] = to
-        return self.at(place)
+        """Evaluate a point that differs from another in one parameter."""
+        coordinates = point.coordinates.copy()
+        coordinates[axis] = to
+        return self.at(coordinates)
 
     def _rises(self, point: Point, shifts: Floats) -> Floats:
-        rises = [self.at(point.place + shift).height - point.height for shift in shifts]
+        rises = [
+            self.at(point.coordinates + shift).log_likelihood - point.log_likelihood
+            for shift in shifts
+        ]
         return np.nan_to_num(rises, neginf=0.0)
 
     def _shifts(self, point: Point, axes: list[int], step: float) -> tuple[Floats, Floats]:
-        """A step along each axis, away from its upper edge; and those steps as rows."""
-        steps = np.where(point.place + 2 * step <= self.high, step, -step)
+        """Return a step along each axis, away from its upper edge, and those steps as rows."""
+        steps = np.where(point.coordinates + 2 * step <= self.high, step, -step)
         return steps[axes], np.diag(steps)[axes]
 
     def slope(self, point: Point, axes: list[int], bends: Floats) -> Floats:
-        """By forward differences, less the error that these second derivatives cause."""
+        """Return the gradient by forward differences, less the error that these bends cause."""
         steps, shifts = self._shifts(point, axes, _SLOPE_STEP)
         return np.asarray(self._rises(point, shifts) / steps - 0.5 * steps * bends)
 
     def curvature(self, point: Point, axes: list[int]) -> Floats:
-        """The matrix of second derivatives, roughly."""
+        """Return a rough matrix of second derivatives."""
         steps, shifts = self._shifts(point, axes, _CURVATURE_STEP)
         single, (rows, columns) = self._rises(point, shifts), np.tril_indices(len(axes))
         double = self._rises(point, shifts[rows] + shifts[columns]) - single[rows] - single[columns]
@@ -90,17 +97,21 @@ class Surface:
 
 
 def _round_frame(curvature: Floats, slope: Floats) -> Floats:
-    """Columns along which the curvature is 1, or so much less that Newton's step is at most 1."""
+    """Return columns along which the curvature is 1, or less if Newton's step would pass 1."""
     sizes, directions = np.linalg.eigh(curvature)
     sizes = np.maximum(np.maximum(np.abs(sizes), np.abs(slope @ directions)), _FLATTEST)
     return np.asarray(directions / np.sqrt(sizes))
 
 
-def _round(surface: Surface, start: Point, axes: list[int]) -> Point:
-    curvature = surface.curvature(start, axes)
-    bends, place = curvature.diagonal(), start.place[axes]
-    slope, low, high = surface.slope(start, axes, bends), surface.low[axes], surface.high[axes]
-    loose = ~((place <= low) & (slope < 0) | (place >= high) & (slope > 0))
+def _round(likelihood: LogLikelihood, start: Point, axes: list[int]) -> Point:
+    curvature = likelihood.curvature(start, axes)
+    bends, coordinates = curvature.diagonal(), start.coordinates[axes]
+    slope, low, high = (
+        likelihood.slope(start, axes, bends),
+        likelihood.low[axes],
+        likelihood.high[axes],
+    )
+    loose = ~((coordinates <= low) & (slope < 0) | (coordinates >= high) & (slope > 0))
     frame = _round_frame(curvature[loose][:, loose], slope[loose])
     if 0.5 * np.sum((slope[loose] @ frame) ** 2) < _TOLERANCE:
         return start
@@ -108,22 +119,31 @@ def _round(surface: Surface, start: Point, axes: list[int]) -> Point:
 
     def at(offset: Floats) -> Point:
         if (key := offset.tobytes()) not in seen:
-            moved = start.place.copy()
+            moved = start.coordinates.copy()
             moved[free] += frame @ offset
-            seen[key] = surface.at(moved)
+            seen[key] = likelihood.at(moved)
         return seen[key]
 
     def cost(offset: Floats) -> float:
-        return min(start.height - at(offset).height, 1e3 + abs(start.height))
+        return min(
+            start.log_likelihood - at(offset).log_likelihood, 1e3 + abs(start.log_likelihood)
+        )
 
     def gradient(offset: Floats) -> Floats:
-        if at(offset).height == -math.inf:
+        if at(offset).log_likelihood == -math.inf:
             return np.zeros(offset.size)
-        own = surface.slope(at(offset), free, bends[loose]) if offset.any() else slope[loose]
-        return np.asarray(-own @ frame)
+        slopes = likelihood.slope(at(offset), free, bends[loose]) if offset.any() else slope[loose]
+        return np.asarray(-slopes @ frame)
 
-    sides, room = np.vstack([frame, -frame]), np.append((place - low)[loose], (high - place)[loose])
-    inside = {"type": "ineq", "fun": lambda offset: room + sides @ offset, "jac": lambda _: sides}
+    sides, margins = (
+        np.vstack([frame, -frame]),
+        np.append((coordinates - low)[loose], (high - coordinates)[loose]),
+    )
+    inside = {
+        "type": "ineq",
+        "fun": lambda offset: margins + sides @ offset,
+        "jac": lambda _: sides,
+    }
     options = {"ftol": _TOLERANCE, "maxiter": 15 + 5 * len(free)}
     origin = np.zeros(len(free))
     optimize.minimize(
@@ -132,33 +152,38 @@ def _round(surface: Surface, start: Point, axes: list[int]) -> Point:
     return highest(*seen.values())
 
 
-def _climb_smoothly(surface: Surface, point: Point, axes: list[int]) -> Point:
-    for _ in range(_ROUNDS if axes and point.height > -math.inf else 0):
-        before, point = point, _round(surface, point, axes)
-        if point.height - before.height < 10 * _TOLERANCE:
+def _maximise_smoothly(likelihood: LogLikelihood, point: Point, axes: list[int]) -> Point:
+    for _ in range(_ROUNDS if axes and point.log_likelihood > -math.inf else 0):
+        before, point = point, _round(likelihood, point, axes)
+        if point.log_likelihood - before.log_likelihood < 10 * _TOLERANCE:
             break
     return point
 
 
-def climb(surface: Surface, start: Point, held: Collection[int] = ()) -> Point:
-    """The top of this hill, with some parameters held. Whole numbers move one at a time."""
-    free = [axis for axis in range(start.place.size) if axis not in held]
-    smooth = [axis for axis in free if not surface.parameters[axis].whole]
-    best, tried = _climb_smoothly(surface, start, smooth), set()
+def maximise(likelihood: LogLikelihood, start: Point, held: Collection[int] = ()) -> Point:
+    """Find the local maximum with some parameters held. Whole numbers move one at a time."""
+    free = [axis for axis in range(start.coordinates.size) if axis not in held]
+    smooth = [axis for axis in free if not likelihood.parameters[axis].whole]
+    best, tried = _maximise_smoothly(likelihood, start, smooth), set()
     whole = [axis for axis in free if axis not in smooth]
-    while tuple(best.place[whole]) not in tried:
-        tried.add(tuple(best.place[whole]))
-        beside = (surface.moved(best, a, best.place[a] + by) for a in whole for by in (-1, 1))
-        untried = [point for point in beside if tuple(point.place[whole]) not in tried]
-        best = highest(best, *(_climb_smoothly(surface, point, smooth) for point in untried))
+    while tuple(best.coordinates[whole]) not in tried:
+        tried.add(tuple(best.coordinates[whole]))
+        beside = (
+            likelihood.moved(best, a, best.coordinates[a] + by) for a in whole for by in (-1, 1)
+        )
+        untried = [point for point in beside if tuple(point.coordinates[whole]) not in tried]
+        best = highest(best, *(_maximise_smoothly(likelihood, point, smooth) for point in untried))
     return best
 
 
 def scattered(
-    surface: Surface, centre: Point, width: float, held: Collection[int] = ()
+    likelihood: LogLikelihood, centre: Point, width: float, held: Collection[int] = ()
 ) -> list[Point]:
-    """Other places to start from, the highest first. They are the same every time."""
-    moves = [not own.whole and axis not in held for axis, own in enumerate(surface.parameters)]
+    """Return other points to start from, the highest first. They are the same every time."""
+    moves = [
+        not parameter.whole and axis not in held
+        for axis, parameter in enumerate(likelihood.parameters)
+    ]
     offsets = np.random.default_rng(0).normal(0, width, (_SCATTERED * sum(moves), len(moves)))
-    points = [surface.at(centre.place + offset * moves) for offset in offsets]
-    return sorted(points, key=lambda point: -point.height)
+    points = [likelihood.at(centre.coordinates + offset * moves) for offset in offsets]
+    return sorted(points, key=lambda point: -point.log_likelihood)

@@ -1,6 +1,6 @@
 """What a fit varies, and the scale on which it is searched for.
 
-A *place* is a value on that scale, where a step of 1 is a large change whatever the parameter.
+A *coordinate* is a value on that scale, where a step of 1 is a large change whatever the parameter.
 """
 
 import math
@@ -9,28 +9,31 @@ from typing import NamedTuple
 
 
 class Scale(NamedTuple):
-    """From a value to its place, and back."""
+    """The functions from a value to its coordinate, and back."""
 
-    place: Callable[[float], float]
+    coordinate: Callable[[float], float]
     value: Callable[[float], float]
 
 
 LOG = Scale(math.log, math.exp)
 # Near 0 the likelihood is linear in CV², and has no slope in CV. Both scales follow CV² there.
-CV = Scale(lambda cv: math.log1p(cv * cv), lambda place: math.sqrt(math.expm1(place)))
+CV = Scale(lambda cv: math.log1p(cv * cv), lambda coordinate: math.sqrt(math.expm1(coordinate)))
 SHAPE = Scale(
-    lambda k: math.log1p(1 / k), lambda place: 1 / math.expm1(place) if place else math.inf
+    lambda k: math.log1p(1 / k),
+    lambda coordinate: 1 / math.expm1(coordinate) if coordinate else math.inf,
 )
 
 
 def linear(unit: float = 1.0) -> Scale:
-    """In this unit."""
-    return Scale(lambda value: value / unit, lambda place: place * unit)
+    """Return the linear scale with this unit."""
+    return Scale(lambda value: value / unit, lambda coordinate: coordinate * unit)
 
 
 def from_zero(unit: float) -> Scale:
-    """Linear below the unit and logarithmic above it, for a value that may be 0."""
-    return Scale(lambda value: math.log1p(value / unit), lambda place: unit * math.expm1(place))
+    """Return a scale for a value that may be 0: linear below the unit, and logarithmic above."""
+    return Scale(
+        lambda value: math.log1p(value / unit), lambda coordinate: unit * math.expm1(coordinate)
+    )
 
 
 class Edge(NamedTuple):
@@ -41,17 +44,17 @@ class Edge(NamedTuple):
 
 
 def bound(value: float) -> Edge:
-    """An end beyond which the parameter has no meaning."""
+    """Return an end of the search beyond which the parameter has no meaning."""
     return Edge(value, value)
 
 
 def wider_than(factor: float, floor: float = 0.0) -> Callable[[float, float], bool]:
-    """Whether an interval spans this factor, and also reaches above the floor."""
+    """Return a test of whether an interval spans this factor, and reaches above the floor."""
     return lambda low, high: high > max(factor * low, floor)
 
 
 class Parameter(NamedTuple):
-    """One that is free. Its edges are in the order of their places."""
+    """A free parameter. Its edges are in the order of their coordinates."""
 
     name: str
     scale: Scale
@@ -61,35 +64,37 @@ class Parameter(NamedTuple):
 
     @property
     def span(self) -> tuple[float, float]:
-        """The places of its edges."""
-        return self.scale.place(self.edges[0].value), self.scale.place(self.edges[1].value)
+        """The coordinates of its edges."""
+        return self.scale.coordinate(self.edges[0].value), self.scale.coordinate(
+            self.edges[1].value
+        )
 
-    def place(self, value: float) -> float:
-        """That of a value, or else of the nearest edge."""
+    def coordinate(self, value: float) -> float:
+        """Return the coordinate of a value, or else of the nearest edge."""
         low, high = sorted(edge.value for edge in self.edges)
-        return self.scale.place(min(max(value, low), high))
+        return self.scale.coordinate(min(max(value, low), high))
 
-    def edge_at(self, place: float) -> Edge | None:
-        """The edge that is there, if one is."""
-        return dict(zip(self.span, self.edges, strict=True)).get(place)
+    def edge_at(self, coordinate: float) -> Edge | None:
+        """Return the edge at a coordinate, if there is one."""
+        return dict(zip(self.span, self.edges, strict=True)).get(coordinate)
 
     @property
     def is_spread(self) -> bool:
-        """Whether it says how unequal people are, so that at the place 0 they are alike."""
+        """Whether it says how unequal people are, so that at the coordinate 0 they are alike."""
         return self.scale in (CV, SHAPE)
 
 
 def share(name: str, most: float = 1.0) -> Parameter:
-    """A value from 0 to 1."""
+    """Return a parameter that runs from 0 to 1."""
     return Parameter(name, linear(0.25), (bound(0), Edge(most, 1)), lambda a, b: b - a > 0.6)
 
 
 def cv_parameter(name: str, most: float) -> Parameter:
-    """A coefficient of variation."""
+    """Return a parameter that is a coefficient of variation."""
     return Parameter(name, CV, (bound(0), Edge(most)), wider_than(4, 1))
 
 
 def shape_parameter(name: str, least: float) -> Parameter:
-    """A gamma's shape, 1/CV²."""
+    """Return a parameter that is a gamma's shape, 1/CV²."""
     edges = (bound(math.inf), Edge(least))
     return Parameter(name, SHAPE, edges, lambda low, high: low < min(high / 16, 1))

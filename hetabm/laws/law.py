@@ -11,7 +11,7 @@ from ..checks import Floats
 from ..errors import InputError
 
 
-class Tilt(NamedTuple):
+class SurvivorMoments(NamedTuple):
     """Those still susceptible at each φ, whose density is the first one times e^(−εφ)."""
 
     log_surviving: Floats
@@ -30,15 +30,17 @@ def progress_values(phi: ArrayLike) -> Floats:
     return values
 
 
-def in_blocks(tilt: Callable[[Floats], Tilt], phi: Floats, nodes: int) -> Tilt:
+def in_blocks(
+    tilt: Callable[[Floats], SurvivorMoments], phi: Floats, nodes: int
+) -> SurvivorMoments:
     """Apply a function of a column of φ to as many at once as keep φ × nodes small."""
     if phi.size <= (rows := max(1, 200_000 // nodes)):
         return tilt(phi[:, None])
     parts = [tilt(phi[start : start + rows, None]) for start in range(0, phi.size, rows)]
-    return Tilt(*(np.concatenate(part) for part in zip(*parts, strict=True)))
+    return SurvivorMoments(*(np.concatenate(part) for part in zip(*parts, strict=True)))
 
 
-def weigh(values: Floats, log_weights: Floats) -> Tilt:
+def weigh(values: Floats, log_weights: Floats) -> SurvivorMoments:
     """The log of the total, the mean and the order, along the last axis."""
     largest = log_weights.max(axis=-1, keepdims=True)
     weights = np.exp(log_weights - largest)
@@ -46,7 +48,7 @@ def weigh(values: Floats, log_weights: Floats) -> Tilt:
     mean = (weights * values).sum(axis=-1, keepdims=True) / total
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
         spread = (np.sqrt(weights / total) * (values - mean) / mean) ** 2
-    return Tilt((np.log(total) + largest)[..., 0], mean[..., 0], spread.sum(axis=-1))
+    return SurvivorMoments((np.log(total) + largest)[..., 0], mean[..., 0], spread.sum(axis=-1))
 
 
 class Law(ABC):
@@ -56,7 +58,7 @@ class Law(ABC):
     """
 
     @abstractmethod
-    def tilt(self, phi: Floats) -> Tilt:
+    def tilt(self, phi: Floats) -> SurvivorMoments:
         """The results at a flat array of φ."""
 
     @abstractmethod

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..checks import Floats
-from .law import Law, Tilt, in_blocks, weigh
+from .law import Law, SurvivorMoments, in_blocks, weigh
 
 
 class Quadrature(Law):
@@ -13,9 +13,9 @@ class Quadrature(Law):
         kept = weights > 0
         self.values, self.weights = values[kept], weights[kept] / weights.sum()
 
-    def tilt(self, phi: Floats) -> Tilt:
+    def tilt(self, phi: Floats) -> SurvivorMoments:
         if self.values.size == 1 and (value := self.values[0]):  # as in every classic SIR
-            return Tilt(-value * phi, np.full(phi.shape, value), np.zeros(phi.shape))
+            return SurvivorMoments(-value * phi, np.full(phi.shape, value), np.zeros(phi.shape))
         logs, lowest = np.log(self.weights), self.values.min()
         tilt = in_blocks(
             lambda column: weigh(self.values, logs - column * (self.values - lowest)),

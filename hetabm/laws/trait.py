@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..checks import Floats
-from .law import Law, Tilt
+from .law import Law, SurvivorMoments
 from .quadrature import Quadrature
 
 if TYPE_CHECKING:
@@ -110,7 +110,7 @@ class TraitLaw(Law):
         """A dense quadrature rule; for a discrete law, its own values."""
         return Quadrature(*self.scored()[:2])
 
-    def tilt(self, phi: Floats) -> Tilt:
+    def tilt(self, phi: Floats) -> SurvivorMoments:
         return self.rule.tilt(phi)
 
     def infected_share(self, phi: Floats) -> Floats:

@@ -14,7 +14,7 @@ import numpy as np
 from ..analysis.moments import Moments
 from ..checks import Floats
 from ..distributions.gamma import GammaLaw
-from ..laws.law import Law, Tilt
+from ..laws.law import Law, SurvivorMoments
 from ..model.properties import Property
 from .case import Block, ValidationCase
 from .findings import FEWEST_REPLICATES, MOST_SKEW, PEOPLE, Check, Skipped, mean_within
@@ -40,7 +40,7 @@ _FEWEST_PEOPLE = 20  # expected, both among the infected and the spared
 _SPLINE_FROM = 2000
 
 
-def _tilt_at(law: Law, progress: Floats) -> Tilt:
+def _tilt_at(law: Law, progress: Floats) -> SurvivorMoments:
     """Return the continuum results, which for many φ come from a spline through 2,000 of them."""
     if progress.size <= _SPLINE_FROM or isinstance(law, GammaLaw) or not np.ptp(progress):
         return law.tilt(progress)
@@ -50,7 +50,7 @@ def _tilt_at(law: Law, progress: Floats) -> Tilt:
         np.log(progress.min() + 1e-5), np.log(progress.max() + 1.001e-5), _SPLINE_FROM
     )
     values = np.nan_to_num(law.tilt(np.maximum(np.exp(knots) - 1e-5, 0)))
-    return Tilt(*make_interp_spline(knots, values.T, k=5)(np.log(progress + 1e-5)).T)
+    return SurvivorMoments(*make_interp_spline(knots, values.T, k=5)(np.log(progress + 1e-5)).T)
 
 
 class _Survivors:

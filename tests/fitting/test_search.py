@@ -10,7 +10,7 @@ from scipy import stats
 
 from hetabm.fitting.estimation import estimate, find_optima
 from hetabm.fitting.identification import unidentified
-from hetabm.fitting.optimum import Surface
+from hetabm.fitting.optimum import LogLikelihood
 from hetabm.fitting.parameters import Edge, Parameter, bound, linear
 
 Z = stats.norm.isf(0.025)
@@ -20,8 +20,8 @@ def fit(log_likelihood, guess, edges=(Edge(-50), Edge(50)), **own):  # noqa: B00
     parameters = [
         own.get(name) or Parameter(name, linear(), edges, lambda low, high: False) for name in guess
     ]
-    surface = Surface(parameters, lambda values: log_likelihood(**values))
-    return estimate(surface, find_optima(surface, [guess]), guess, draw=True)
+    likelihood = LogLikelihood(parameters, lambda values: log_likelihood(**values))
+    return estimate(likelihood, find_optima(likelihood, [guess]), guess, draw=True)
 
 
 @settings(max_examples=15)
@@ -61,11 +61,11 @@ def test_an_end_is_open_where_only_another_parameters_edge_closes_it():
 
 
 def test_a_profile_that_finds_a_higher_hill_starts_again():
-    surface = Surface(
+    likelihood = LogLikelihood(
         [Parameter("a", linear(), (Edge(-50), Edge(50)))],
         lambda x: np.logaddexp(-0.5 * x["a"] ** 2, 5 - 8 * (x["a"] - 2.2) ** 2),
     )
-    found = estimate(surface, [surface.at(np.zeros(1))], ["a"], draw=False)
+    found = estimate(likelihood, [likelihood.at(np.zeros(1))], ["a"], draw=False)
     assert found.values["a"] == pytest.approx(2.2, abs=0.01)
 
 

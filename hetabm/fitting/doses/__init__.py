@@ -24,7 +24,7 @@ from .truth import stated_values
 
 
 def _fitted_rows(model: Model, labels: GroupLabels, experiment: Experiment) -> Experiment:
-    """Controls say nothing unless there is a background."""
+    """Return the rows to fit. Controls say nothing unless there is a background."""
     whose = f"The group {describe(labels)}" if labels else "The table"
     if not experiment.doses.any():
         raise InputError(f"{whose} has no dose above 0.")
@@ -39,25 +39,27 @@ def _fitted_rows(model: Model, labels: GroupLabels, experiment: Experiment) -> E
     return used
 
 
-def _curve(found: Estimation, experiment: Experiment) -> DoseCurve:
-    fit, given = found.by_rate, experiment.doses[experiment.doses > 0]
+def _curve(estimation: Estimation, experiment: Experiment) -> DoseCurve:
+    fit, given = estimation.by_rate, experiment.doses[experiment.doses > 0]
     doses = np.geomspace(given.min() / 3, given.max() * 3, 100)
     chance, alike = (
-        found.model.chance(fit.surface.values(point.place), doses).tolist()
+        estimation.model.chance(fit.likelihood.values(point.coordinates), doses).tolist()
         for point in (fit.best, fit.alike or fit.best)
     )
     return DoseCurve(dose=doses.tolist(), chance=chance, alike=alike)
 
 
-def _answer(found: Estimation, experiment: Experiment) -> DoseFit:
-    model, fit, estimates = found.model, found.by_rate, found.estimates
+def _answer(estimation: Estimation, experiment: Experiment) -> DoseFit:
+    model, fit, estimates = estimation.model, estimation.by_rate, estimation.estimates
     expected = experiment.exposed * model.chance(fit.values, experiment.doses)
     return DoseFit(
         kind=model.kind,
         estimates=estimates,
-        at_bound=[name for name in estimates if name in fit.at_bound + found.by_median.at_bound],
-        log_likelihood=fit.best.height + experiment.log_ways(),
-        deviance=2 * max(experiment.saturated() - fit.best.height, 0.0),
+        at_bound=[
+            name for name in estimates if name in fit.at_bound + estimation.by_median.at_bound
+        ],
+        log_likelihood=fit.best.log_likelihood + experiment.log_ways(),
+        deviance=2 * max(experiment.saturated() - fit.best.log_likelihood, 0.0),
         degrees_of_freedom=experiment.doses.size - len(fit.values),
         homogeneity=fit.homogeneity,
         susceptibility=model.susceptibility(fit.values),
@@ -65,7 +67,7 @@ def _answer(found: Estimation, experiment: Experiment) -> DoseFit:
             DoseRow(dose=dose, exposed=int(exposed), infected=int(infected), expected=mean)
             for dose, exposed, infected, mean in zip(*experiment, expected, strict=True)
         ],
-        curve=_curve(found, experiment),
+        curve=_curve(estimation, experiment),
         profile=fit.profile,
     )
 
@@ -75,11 +77,13 @@ def _one_group(
 ) -> tuple[DoseFit, list[Caution]]:
     answer, cautions = DoseFit(), list[Caution]()
     if truth is None:
-        found = search(model, used, draw=True)
-        answer, truth = _answer(found, used), found.by_rate.values
+        estimation = search(model, used, draw=True)
+        answer, truth = _answer(estimation, used), estimation.by_rate.values
         cautions += () if model.background else infected_controls(whole.only(whole.doses == 0))
         told = {caution.kind for caution in cautions}
-        cautions += (own for own in review(found, used, answer["deviance"]) if own.kind not in told)
+        cautions += (
+            new for new in review(estimation, used, answer["deviance"]) if new.kind not in told
+        )
     if plan:
         one = partial(trial, model, used, model.chance(truth, used.doses))
         answer["check"] = run_check(plan, one, model.completed(truth))

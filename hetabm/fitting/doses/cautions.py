@@ -8,10 +8,10 @@ from ...cautions import Caution
 from ...input_limits import LOGNORMAL_CV
 from ..estimation import boundary_p_value
 from ..identification import unidentified
-from ..optimum import climb, highest
+from ..optimum import highest, maximise
 from .experiment import Experiment
 from .model import CEILING, Model
-from .search import Estimation, first_guesses, surface_of
+from .search import Estimation, first_guesses, likelihood_of
 
 _LEVEL = 0.01
 _CURE = "More hosts would help, at doses that infect from a few of them to nearly all."
@@ -19,7 +19,7 @@ _EXTRAS = {"background": "background infection", "failures": "failed doses"}
 
 
 def infected_controls(controls: Experiment) -> Iterator[Caution]:
-    """For controls that were left out of the fit."""
+    """Warn of infected controls that were left out of the fit."""
     if infected := controls.infected.sum():
         yield Caution(
             "background",
@@ -29,30 +29,42 @@ def infected_controls(controls: Experiment) -> Iterator[Caution]:
         )
 
 
-def _missing_extras(found: Estimation, experiment: Experiment) -> Iterator[Caution]:
-    """Either flattens the curve at one end, as unequal hosts do at both."""
+def _missing_extras(estimation: Estimation, experiment: Experiment) -> Iterator[Caution]:
+    """Warn of background or failed doses. Either flattens the curve, as unequal hosts do."""
     for extra, words in _EXTRAS.items():
-        if getattr(found.model, extra):
+        if getattr(estimation.model, extra):
             continue
-        richer = Model(**{**found.model._asdict(), extra: True})
-        surface = surface_of(richer, experiment)
-        guesses = [{**found.by_rate.values, extra: 0.01}, *first_guesses(richer, experiment)]
-        best = highest(*(climb(surface, surface.at(surface.place(guess))) for guess in guesses))
-        if (chance := boundary_p_value(2 * (best.height - found.by_rate.best.height))) < _LEVEL:
+        richer = Model(**{**estimation.model._asdict(), extra: True})
+        likelihood = likelihood_of(richer, experiment)
+        guesses = [{**estimation.by_rate.values, extra: 0.01}, *first_guesses(richer, experiment)]
+        best = highest(
+            *(
+                maximise(likelihood, likelihood.at(likelihood.coordinates(guess)))
+                for guess in guesses
+            )
+        )
+        if (
+            chance := boundary_p_value(
+                2 * (best.log_likelihood - estimation.by_rate.best.log_likelihood)
+            )
+        ) < _LEVEL:
+            cv = likelihood.values(best.coordinates)["cv"]
             yield Caution(
                 extra,
                 f"The fit is much better with {words} (p = {chance:.1g}), and CV is then "
-                f"{surface.values(best.place)['cv']:.3g}. Left out, that makes alike hosts look "
+                f"{cv:.3g}. Left out, that makes alike hosts look "
                 f"unequal. Fit again with {extra}=True (--{extra}).",
             )
 
 
-def _bad_fit(found: Estimation, experiment: Experiment, deviance: float) -> Iterator[Caution]:
-    freedom = experiment.doses.size - len(found.by_rate.values)
+def _bad_fit(estimation: Estimation, experiment: Experiment, deviance: float) -> Iterator[Caution]:
+    freedom = experiment.doses.size - len(estimation.by_rate.values)
     if experiment.exposed.mean() < 5:  # the deviance of such small rows is not χ²
         pooled = experiment.pooled()
-        freedom = pooled.doses.size - len(found.by_rate.values) if pooled.exposed.mean() >= 5 else 0
-        deviance = 2 * (pooled.saturated() - found.by_rate.best.height)
+        freedom = (
+            pooled.doses.size - len(estimation.by_rate.values) if pooled.exposed.mean() >= 5 else 0
+        )
+        deviance = 2 * (pooled.saturated() - estimation.by_rate.best.log_likelihood)
     if freedom > 0 and (chance := special.chdtrc(freedom, deviance)) < _LEVEL:
         yield Caution(
             "bad fit",
@@ -62,8 +74,8 @@ def _bad_fit(found: Estimation, experiment: Experiment, deviance: float) -> Iter
         )
 
 
-def review(found: Estimation, experiment: Experiment, deviance: float) -> Iterator[Caution]:
-    """All that this fit gives cause for."""
+def review(estimation: Estimation, experiment: Experiment, deviance: float) -> Iterator[Caution]:
+    """Yield every warning that a fit of doses gives cause for."""
     if experiment.infected.sum() in (0, experiment.exposed.sum()):
         every, side = ("Every", "lower") if experiment.infected.any() else ("No", "higher")
         yield Caution(
@@ -72,18 +84,18 @@ def review(found: Estimation, experiment: Experiment, deviance: float) -> Iterat
             f"nothing. Only the closed ends of the intervals hold. Add {side} doses.",
         )
         return
-    yield from unidentified(found.by_rate, _CURE)
-    yield from unidentified(found.by_median, _CURE)
-    yield from _bad_fit(found, experiment, deviance)
-    yield from _missing_extras(found, experiment)
-    if CEILING in found.by_rate.at_bound and found.by_rate.values["cv"]:
-        limit = "a gamma" if found.by_rate.values[CEILING] < 0.5 else "two classes of hosts"
+    yield from unidentified(estimation.by_rate, _CURE)
+    yield from unidentified(estimation.by_median, _CURE)
+    yield from _bad_fit(estimation, experiment, deviance)
+    yield from _missing_extras(estimation, experiment)
+    if CEILING in estimation.by_rate.at_bound and estimation.by_rate.values["cv"]:
+        limit = "a gamma" if estimation.by_rate.values[CEILING] < 0.5 else "two classes of hosts"
         yield Caution(
             CEILING,
             f"The best beta is at the edge of the search, where it is nearly {limit}. Its a and b "
             "are not identified, although its CV may be.",
         )
-    if found.by_rate.values["cv"] > LOGNORMAL_CV:
+    if estimation.by_rate.values["cv"] > LOGNORMAL_CV:
         yield Caution(
             "heavy tail",
             f"A scenario's lognormal has a CV of at most {LOGNORMAL_CV:g}, and the answer's "

@@ -23,29 +23,29 @@ class Experiment(NamedTuple):
     infected: Floats
 
     def only(self, rows: Any) -> "Experiment":
-        """These rows of it."""
+        """Return the experiment with only these rows."""
         return Experiment(*(column[rows] for column in self))
 
     def pooled(self) -> "Experiment":
-        """With a row for each dose, which changes the likelihood by a constant."""
+        """Return it with one row for each dose, which changes the likelihood by a constant."""
         doses, rows = np.unique(self.doses, return_inverse=True)
-        return Experiment(doses, *(np.bincount(rows, own).astype(float) for own in self[1:]))
+        return Experiment(doses, *(np.bincount(rows, counts).astype(float) for counts in self[1:]))
 
     def log_ways(self) -> float:
-        """The sum of the logarithms of the binomial coefficients."""
+        """Return the sum of the logarithms of the binomial coefficients."""
         spared = self.exposed - self.infected
         return -float(
             (np.log1p(self.exposed) + special.betaln(self.infected + 1, spared + 1)).sum()
         )
 
     def saturated(self) -> float:
-        """The log likelihood, without those, if each row had a chance of its own."""
+        """Return the log likelihood without coefficients, if each row had a chance of its own."""
         counts = np.array([self.infected, self.exposed - self.infected])
         return float(special.xlogy(counts, counts / self.exposed).sum())
 
 
 def _label(cell: Any) -> float | str:
-    """A number if it is written as one usually is, so that 007 and 7 stay two groups."""
+    """Read a group's label, as a number only if written as usual, so 007 and 7 stay apart."""
     text = checks.name("by", tidy(cell))
     whole = text.removesuffix(".0")
     try:
@@ -76,7 +76,7 @@ def _experiment(records: Records) -> Experiment:
 def read_experiments(
     table: TableLike, columns: Mapping[str, str | None], **options: Any
 ) -> Iterator[tuple[GroupLabels, Experiment]]:
-    """One for each group, in the table's order. Without a column of infected, nobody is."""
+    """Yield each group's experiment, in order. Without a column of infected, nobody is."""
     named = {role: name for role, name in columns.items() if name is not None}
     records = read_records(table, {"dose": None, "exposed": None, **named}, **options).having(
         "dose"

@@ -54,7 +54,7 @@ def _law(kind: str, cv: float, ceiling: float) -> Law:
 
 @lru_cache(maxsize=16)
 def _median_progress(law: Law) -> float:
-    """Where L(φ) = ½, by Newton's method in ln φ. It is ln 2 for alike hosts, and else more."""
+    """Find where L(φ) = ½, by Newton's method in ln φ. It is ln 2 for alike hosts."""
     if isinstance(law, GammaLaw):
         return law.shape * math.expm1(math.log(2) / law.shape)
     progress = math.log(2)
@@ -68,14 +68,14 @@ def _median_progress(law: Law) -> float:
 
 
 class Model(NamedTuple):
-    """What is fitted."""
+    """The kind of distribution that is fitted, and whether with a background and failures."""
 
     kind: str
     background: bool
     failures: bool
 
     def parameters(self, doses: Floats, anchor: str) -> list[Parameter]:
-        """The curve is placed along the doses by its `anchor`, which is rate or median_dose."""
+        """Return the parameters. The curve is placed by its `anchor`: rate or median_dose."""
         least, most = doses[doses > 0].min(), doses.max()
         low, high = (1e-5 / most, 1e40 / least) if anchor == "rate" else (1e-5 * least, 1e6 * most)
         chance = share("", 0.999)._replace(scale=from_zero(0.02))
@@ -91,14 +91,14 @@ class Model(NamedTuple):
         return _law(self.kind, values["cv"], values.get(CEILING, 0.0))
 
     def completed(self, values: Mapping[str, float]) -> dict[str, float]:
-        """With both anchors, given either; and a gamma's shape."""
+        """Return some values with both anchors, given either, and with a gamma's shape."""
         progress = _median_progress(self._law(values))
         rate = values["rate"] if "rate" in values else progress / values["median_dose"]
         shape = values["cv"] ** -2 if values["cv"] else math.inf
         return {**values, "rate": rate, "median_dose": progress / rate, "shape": shape}
 
     def log_escape(self, values: Mapping[str, float], doses: Floats) -> Floats:
-        """The logarithm of the chance of not being infected."""
+        """Return the logarithm of the chance of not being infected at each dose."""
         progress = doses * (values.get("rate") or self.completed(values)["rate"])
         spread = values["cv"] ** 2
         # The sums lose the digits of a tiny chance, which two terms of its series keep.
@@ -111,17 +111,17 @@ class Model(NamedTuple):
         return np.asarray(logs + math.log1p(-values.get("background", 0.0)))
 
     def chance(self, values: Mapping[str, float], doses: Floats) -> Floats:
-        """That of being infected."""
+        """Return the chance of being infected at each dose."""
         return -np.expm1(self.log_escape(values, doses))
 
     def log_likelihood(self, experiment: Experiment, values: Mapping[str, float]) -> float:
-        """Without the binomial coefficients."""
+        """Return the log likelihood of an experiment, without the binomial coefficients."""
         doses, exposed, infected = experiment
         logs = self.log_escape(values, doses)
         return float((special.xlogy(infected, -np.expm1(logs)) + (exposed - infected) * logs).sum())
 
     def susceptibility(self, values: Mapping[str, float]) -> dict[str, Any]:
-        """The distribution's table in a scenario."""
+        """Return the fitted distribution as a scenario's table."""
         cv = values["cv"]
         if cv < 1e-4:
             return {"kind": "homogeneous"}

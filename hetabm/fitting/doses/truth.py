@@ -10,7 +10,7 @@ from .model import CEILING, MOST_CV, Model
 
 
 def _ranges(model: Model) -> list[dict[str, tuple[float, float]]]:
-    """One key must be given from each of these."""
+    """Return sets of rival keys with their ranges. One key must be given from each set."""
     most = MOST_CV[model.kind]
     spread = {"cv": (0.0, most), **({"shape": (most**-2, 1e8)} if model.kind == "gamma" else {})}
     return [
@@ -22,7 +22,7 @@ def _ranges(model: Model) -> list[dict[str, tuple[float, float]]]:
 
 
 def stated_values(model: Model, truth: Mapping[str, Any]) -> dict[str, float]:
-    """The model's own parameters, from the user's."""
+    """Turn the values that a user states into the model's own parameters."""
     given, ranges, values = plain_keys(truth, "truth"), _ranges(model), {}
     valid = [key for rivals in ranges for key in rivals]
     for key in given:

@@ -32,7 +32,7 @@ from .totals import differences, perhaps_totals, refuse_too_many, refuse_totals
 def _screened(
     counts: Counts, of_events: bool, people: float, cumulative: bool | None
 ) -> tuple[Counts, list[Caution]]:
-    """The counts to fit, and any doubt that they are new cases."""
+    """Return the counts to fit, and any doubt that they are new cases."""
     if cumulative is None:
         refuse_totals(counts, of_events, people)
     elif checks.flag("cumulative", cumulative):
@@ -67,7 +67,7 @@ def _answer(search: Search, fit: Fit, counts: Counts) -> tuple[OutbreakFit, list
         start=counts.start,
         estimates=fit.estimates,
         at_bound=fit.at_bound,
-        log_likelihood=fit.best.height,
+        log_likelihood=fit.best.log_likelihood,
         homogeneity=fit.homogeneity,
         scenario=design.checked_at(whole_people(values)).scenario.to_dict(),
         rows=count_rows(counts, forecasts),
@@ -157,8 +157,8 @@ def fit_outbreak(
     answer, values = OutbreakFit(), guess
     if count is not None:
         fit = search.fit(counts.values, draw=True)
-        (answer, found), values = _answer(search, fit, counts), fit.values
-        cautions += found
+        (answer, of_the_fit), values = _answer(search, fit, counts), fit.values
+        cautions += of_the_fit
     if plan:
         answer["check"] = search.check(plan, values, counts.values)
         cautions += poor_coverage(answer["check"])

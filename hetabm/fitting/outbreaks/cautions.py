@@ -19,7 +19,7 @@ _CURE = "Counts that run to the end of the outbreak tell the most."
 
 
 def _bad_fit(scores: Floats, fit: Fit, design: Design) -> Iterator[Caution]:
-    """If the model is right, the residuals are about independent and standard normal."""
+    """Warn of residuals that are not independent and standard normal, as a right model's are."""
     freedom, squares = scores.size - len(fit.values), float(scores @ scores)
     if freedom < 3 or not squares:
         return
@@ -52,8 +52,8 @@ def _few_people(design: Design, cases: float) -> Iterator[Caution]:
 
 
 def _late_start(fit: Fit) -> Iterator[Caution]:
-    own = fit.estimates.get("population.initial_infectious")
-    if own and (own["interval"][1] or 1) < 1:
+    first_cases = fit.estimates.get("population.initial_infectious")
+    if first_cases and (first_cases["interval"][1] or 1) < 1:
         yield Caution(
             "late start",
             "The data call for less than one first case, so the outbreak began after time 0. The "
@@ -63,7 +63,7 @@ def _late_start(fit: Fit) -> Iterator[Caution]:
 
 
 def review(fit: Fit, fitted: Design, counts: Floats, forecasts: Floats) -> Iterator[Caution]:
-    """All that this fit gives cause for."""
+    """Yield every warning that a fit of an outbreak gives cause for."""
     if fitted.method == "curve":
         yield Caution(
             "curve",

@@ -17,7 +17,7 @@ _FAR_OFF = 5  # usual intervals, between time 0 and the first row
 
 
 class Counts(NamedTuple):
-    """In the order of their times."""
+    """An outbreak's reported counts, in the order of their times."""
 
     times: Floats
     values: Floats  # NaN for a gap
@@ -25,7 +25,7 @@ class Counts(NamedTuple):
     places: list[str]  # each row, as messages name it
 
     def only(self, rows: Any) -> "Counts":
-        """These rows of it."""
+        """Return the counts of only these rows."""
         kept = np.arange(self.times.size)[rows]
         return Counts(
             self.times[kept], self.values[kept], self.start, [self.places[i] for i in kept]
@@ -33,7 +33,7 @@ class Counts(NamedTuple):
 
     @property
     def known(self) -> "Counts":
-        """Without its gaps."""
+        """The counts without their gaps."""
         return self.only(~np.isnan(self.values))
 
 
@@ -47,17 +47,17 @@ def _refuse_start(row: int, fault: str) -> NoReturn:
 
 
 def _days(records: Records, start: Any) -> tuple[Floats, str]:
-    """Dates as days from the start, which by default is one usual interval before the first."""
+    """Return dates as days from the start, by default one usual interval before the first."""
     cells = records.cells["time"]
     dates = read_dates(cells, records.refuse)
     if start is None:
         first = min(dates)
-        lead = _usual_interval(np.array([(own - first) / _DAY for own in dates])) * _DAY
+        lead = _usual_interval(np.array([(moment - first) / _DAY for moment in dates])) * _DAY
         zero = first - min(lead, first - datetime.min)
     else:  # beside the table's dates, which may show whether its day or its month comes first
         zero = read_dates([plain_cell(start), *cells], _refuse_start)[0]
     text = zero.isoformat(" ").removesuffix(" 00:00:00")
-    return np.array([(own - zero) / _DAY for own in dates]), text
+    return np.array([(moment - zero) / _DAY for moment in dates]), text
 
 
 def _times(records: Records, start: Any) -> tuple[Floats, str | float]:
@@ -79,7 +79,7 @@ def _times(records: Records, start: Any) -> tuple[Floats, str | float]:
 
 
 def _after_time_zero(counts: Counts, of_events: bool) -> Counts:
-    """A row at time 0 is left out, since the scenario says what is there."""
+    """Return the counts after time 0. The scenario itself says what is there at 0."""
     early = (counts.times < 0) | ((counts.times == 0) & (counts.values > 0) & of_events)
     if early.any():
         earlier = counts.times[0] - _usual_interval(counts.times)
@@ -112,7 +112,7 @@ def _warn_of_late_first_row(counts: Counts, of_events: bool, stated: bool) -> No
 
 
 def read_counts(records: Records, start: Any, of_events: bool) -> Counts:
-    """A count `of_events` covers the time since the row before. A plan has no counts, so zeros."""
+    """Read the counts, or zeros for a plan. One `of_events` covers the time since the last."""
     records = records.having("time")
     times, zero = _times(records, start)
     values = records.counts("count") if "count" in records.cells else np.zeros(times.size)

@@ -14,14 +14,14 @@ from .counts import Counts
 
 
 def _laws(forecasts: Floats) -> tuple[Any, Floats]:
-    """The distributions, and the factors by which they are drawn in."""
+    """Return the forecasts' distributions, and the factors by which they are drawn in."""
     means, variances = np.maximum(forecasts, 1e-12)
     excess = np.maximum(variances / means - 1, 1e-6)
     return stats.nbinom(means / excess, 1 / (1 + excess)), np.sqrt(np.minimum(variances / means, 1))
 
 
 def count_rows(counts: Counts, forecasts: Floats) -> list[CountRow]:
-    """The rows of an answer."""
+    """Return the rows of an answer: each count with its forecast and band."""
     (laws, factors), means = _laws(forecasts), forecasts[0]
     bands = np.round(means + factors * (laws.ppf([[0.025], [0.975]]) - means)).T.tolist()
     return [
@@ -31,7 +31,7 @@ def count_rows(counts: Counts, forecasts: Floats) -> list[CountRow]:
 
 
 def _pooled(counts: Floats, forecasts: Floats) -> tuple[Floats, Floats]:
-    """Neighbouring rows are added up until they expect half a case.
+    """Add up neighbouring rows until they expect half a case.
 
     To keep just those small rows that hold a case would keep only the surprises.
     """
@@ -45,7 +45,7 @@ def _pooled(counts: Floats, forecasts: Floats) -> tuple[Floats, Floats]:
 
 
 def residuals(counts: Floats, forecasts: Floats) -> Floats:
-    """The normal score of each count's middle rank."""
+    """Return the normal score of each count's middle rank."""
     known = ~np.isnan(counts)
     seen, pooled = _pooled(counts[known], forecasts[:, known])
     laws, factors = _laws(pooled)

@@ -49,7 +49,7 @@ def _unknown(scenario: Scenario, key: str, known: Mapping[str, float]) -> str:
 
 
 def first_guess(scenario: Scenario, free: Any, reports: Mapping[str, float]) -> dict[str, float]:
-    """The user's list of keys, checked, with their values in the scenario or in `reports`."""
+    """Check the free keys, and return their values in the scenario or in `reports`."""
     known = {**numbers_of(scenario), **reports}
     given = [free] if isinstance(free, str) else free
     if not isinstance(given, list | tuple) or not given or not all(type(k) is str for k in given):
@@ -70,7 +70,7 @@ def first_guess(scenario: Scenario, free: Any, reports: Mapping[str, float]) -> 
 
 
 def _period(key: str, known: Mapping[str, float]) -> Parameter:
-    """Short stages need short steps, so the shortest latent period stands for none."""
+    """Return a free period. Short stages need short steps, so the least stands for none."""
     infectious = known["disease.infectious_period"]
     if key == "disease.infectious_period":
         return Parameter(key, LOG, (Edge(infectious / 50), Edge(infectious * 100)))
@@ -81,7 +81,7 @@ def _period(key: str, known: Mapping[str, float]) -> Parameter:
 def _change_of_contact(
     key: str, known: Mapping[str, float], keys: list[str], end: float
 ) -> Parameter:
-    """It stays between the fixed times on either side, and within the data."""
+    """Return a free time of change, between the fixed ones and within the data."""
     times = [name for name in known if name.startswith("contact.times")]
     before, after = times[: times.index(key)], times[times.index(key) :]
     low = max((known[name] for name in before if name not in keys), default=0.0)
@@ -94,13 +94,13 @@ def _change_of_contact(
 
 
 def _of_a_trait(key: str, scenario: Scenario, guess: float) -> Parameter:
-    """Any key of a distribution."""
+    """Return the parameter for any key of a distribution."""
     table, _, name = key.partition(".")
     if name == "shape":
         return shape_parameter(key, 0.01)
     if name == "cv":
-        own = getattr(getattr(scenario, table), "distribution", scenario.susceptibility)
-        return cv_parameter(key, 100 if own.kind == "lognormal" else 10)
+        distribution = getattr(getattr(scenario, table), "distribution", scenario.susceptibility)
+        return cv_parameter(key, 100 if distribution.kind == "lognormal" else 10)
     if name in ("a", "b"):
         return Parameter(key, LOG, (Edge(min(guess, 0.01)), Edge(max(guess, 1e3))))
     if re.match(r"(values|weights)\[", name):
@@ -164,5 +164,5 @@ def _parameter(key: str, design: Design, keys: list[str], cases: float) -> Param
 
 
 def parameters(design: Design, keys: list[str], cases: float) -> list[Parameter]:
-    """One for each key. `cases` is how many different people the counts show."""
+    """Return a parameter for each key. `cases` is how many people the counts show."""
     return [_parameter(key, design, keys, cases) for key in keys]

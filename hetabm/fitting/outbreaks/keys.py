@@ -31,21 +31,25 @@ def _numbers(name: str, value: Any) -> Iterator[tuple[str, float]]:
 
 
 def _trait_numbers(distribution: Distribution) -> dict[str, Any]:
-    """A gamma has both its shape and its CV, however it was given. Measured values are data."""
+    """Return a distribution's keys. A gamma has both shape and CV; measured values are data."""
     if shape := getattr(distribution, "shape", None):
         return {"shape": shape, "cv": shape**-0.5}
     return {} if isinstance(distribution, Empirical) else table_of(distribution)
 
 
 def numbers_of(scenario: Scenario) -> dict[str, float]:
-    """All that could be free."""
-    found = {"population.initial_recovered": 0.0, "disease.latent_infectiousness": 0.0}
+    """Return all the numbers of a scenario that could be free, by key."""
+    numbers = {"population.initial_recovered": 0.0, "disease.latent_infectiousness": 0.0}
     for name in _TABLES:
         section = getattr(scenario, name)
-        own = section if name == "susceptibility" else getattr(section, "distribution", None)
+        distribution = (
+            section if name == "susceptibility" else getattr(section, "distribution", None)
+        )
         if section:
-            found.update(_numbers(name, _trait_numbers(own) if own else section.table()))
-    return found
+            numbers.update(
+                _numbers(name, _trait_numbers(distribution) if distribution else section.table())
+            )
+    return numbers
 
 
 def _with_entry(holder: Any, path: list[str], value: float) -> Any:
@@ -63,32 +67,34 @@ def _changed_table(table: dict[str, Any], values: Mapping[str, float]) -> dict[s
     return table
 
 
-def _changed_trait(own: Distribution, name: str, values: Mapping[str, float]) -> Distribution:
-    table = table_of(own)
-    table = _changed_table({"kind": "gamma"} if hasattr(own, "shape") else table, values)
+def _changed_trait(
+    distribution: Distribution, name: str, values: Mapping[str, float]
+) -> Distribution:
+    table = table_of(distribution)
+    table = _changed_table({"kind": "gamma"} if hasattr(distribution, "shape") else table, values)
     if table.get("cv", table.get("shape", 1) ** -0.5) < _LEAST_CV:
         return Homogeneous()
     return parse_distribution(table, name, Path())
 
 
 def with_values(scenario: Scenario, values: Mapping[str, float]) -> Scenario:
-    """A copy with these numbers. It may have a fraction of a person, as no checked one can."""
+    """Return a copy with these numbers. Unlike a checked one, it may have part of a person."""
     sections = {}
     for name in {key.partition(".")[0] for key in values}:
         section = getattr(scenario, name)
-        own = {key: value for key, value in values.items() if key.startswith(name)}
+        of_table = {key: value for key, value in values.items() if key.startswith(name)}
         if name == "susceptibility":
-            sections[name] = _changed_trait(section, name, own)
+            sections[name] = _changed_trait(section, name, of_table)
         elif distribution := getattr(section, "distribution", None):
-            changed = {"distribution": _changed_trait(distribution, name, own)}
+            changed = {"distribution": _changed_trait(distribution, name, of_table)}
             sections[name] = section.model_copy(update=changed)
         else:
-            sections[name] = section.model_copy(update=_changed_table(vars(section), own))
+            sections[name] = section.model_copy(update=_changed_table(vars(section), of_table))
     return unchecked(scenario, **sections)
 
 
 def whole_people(values: Mapping[str, float]) -> dict[str, float]:
-    """With any numbers of people rounded, as a stochastic engine needs them."""
+    """Return some values with any numbers of people rounded, for a stochastic engine."""
     least = {
         "population.size": 1,
         "population.initial_infectious": 1,

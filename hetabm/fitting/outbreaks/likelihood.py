@@ -61,7 +61,7 @@ class Design(NamedTuple):
         return self.observed != "prevalence"
 
     def at(self, values: Mapping[str, float]) -> "Design":
-        """With these free parameters set."""
+        """Return the design with these free parameters set."""
         keys = {key: value for key, value in values.items() if "." in key}
         return self._replace(
             scenario=with_values(self.scenario, keys),
@@ -70,7 +70,7 @@ class Design(NamedTuple):
         )
 
     def checked_at(self, values: Mapping[str, float]) -> "Design":
-        """The same with a scenario that can be run."""
+        """Return the design with these free parameters set, and a scenario that can be run."""
         design = self.at(values)
         return design._replace(scenario=design.scenario.replace({}))
 
@@ -145,7 +145,7 @@ def _filter(design: Design, people: Yields, counts: Floats) -> tuple[float, Floa
 
 
 class Likelihood:
-    """That of one series of counts, as a function of the free parameters."""
+    """The log likelihood of one series of counts, as a function of the free parameters."""
 
     def __init__(self, design: Design, counts: Floats) -> None:
         self._design, self._counts = design, counts
@@ -155,7 +155,7 @@ class Likelihood:
         return yields_of(self._design.at(dict(values)).model.traits, earlier)
 
     def run(self, values: Mapping[str, float]) -> tuple[float, Floats]:
-        """The log likelihood, and each count's forecast: a row of means and one of variances."""
+        """Return the log likelihood, and the forecasts: a row of means and one of variances."""
         traits = {key: value for key, value in values.items() if key.startswith(PEOPLE_TABLES)}
         design = self._design.at({key: values[key] for key in values if key not in traits})
         try:

@@ -11,7 +11,7 @@ from ...answers.fits import Check, Estimate, Homogeneity
 from ...checks import Floats
 from ..checking import Checking, run_check
 from ..estimation import Fit, estimate, find_optima
-from ..optimum import Surface
+from ..optimum import LogLikelihood
 from ..parameters import Parameter
 from .free import parameters
 from .keys import whole_people
@@ -27,17 +27,17 @@ class Search(NamedTuple):
     guess: dict[str, float]
 
     def parameters(self, counts: Floats) -> list[Parameter]:
-        """With the ranges that these counts allow."""
+        """Return the free parameters, with the ranges that these counts allow."""
         cases = cases_so_far(counts, self.design.of_events)[-1]
         return parameters(self.design, list(self.guess), cases)
 
     def fit(self, counts: Floats, draw: bool) -> Fit:
         """Maximise the likelihood of these counts, and follow its profiles."""
-        surface = Surface(self.parameters(counts), Likelihood(self.design, counts))
+        likelihood = LogLikelihood(self.parameters(counts), Likelihood(self.design, counts))
         guess = dict(self.guess)
         if guess.get("disease.latent_period") == 0:  # that says nothing of its scale
             guess["disease.latent_period"] = self.design.scenario.disease.infectious_period / 2
-        return estimate(surface, find_optima(surface, [guess]), guess, draw)
+        return estimate(likelihood, find_optima(likelihood, [guess]), guess, draw)
 
     def trial(
         self, true: Design, least_size: float, gaps: NDArray[np.bool_], seed: int, index: int

@@ -22,7 +22,7 @@ def _cure(of_events: bool) -> str:
 
 
 def differences(totals: Counts) -> Counts:
-    """The new cases of each row. After a gap, they cover the time since the last total."""
+    """Return each row's new cases. After a gap, they cover the time since the last total."""
     known = totals.known
     new = np.diff(known.values, prepend=0)
     for row in np.flatnonzero(new < 0)[:1]:
@@ -34,13 +34,13 @@ def differences(totals: Counts) -> Counts:
 
 
 def _only_rises(counts: Counts) -> bool:
-    """But for the few falls that corrections leave in real totals."""
+    """Return whether counts only rise, but for the few falls that corrections leave."""
     values = counts.known.values
     return bool(values[-1] > values[0] and (np.diff(values) < 0).sum() <= 0.05 * values.size)
 
 
 def refuse_totals(counts: Counts, of_events: bool, people: float) -> None:
-    """New cases may rise in every row too, but only if they rise by more than their noise."""
+    """Refuse running totals. New cases rise in every row only if by more than their noise."""
     if not _only_rises(counts):
         return
     values = counts.known.values
@@ -59,7 +59,7 @@ def refuse_totals(counts: Counts, of_events: bool, people: float) -> None:
 
 
 def perhaps_totals(counts: Counts, of_events: bool) -> Iterator[Caution]:
-    """For counts that were not refused."""
+    """Warn of counts that never fall, but that were not refused as running totals."""
     values = counts.known.values
     if np.count_nonzero(values) >= _LEAST_ROWS and (np.diff(values) >= 0).all():
         yield Caution(
@@ -70,13 +70,13 @@ def perhaps_totals(counts: Counts, of_events: bool) -> Iterator[Caution]:
 
 
 def cases_so_far(counts: Floats, of_events: bool) -> Floats:
-    """How many different people the counts show, up to each row."""
+    """Return how many different people the counts show, up to each row."""
     known = np.nan_to_num(counts)
     return np.cumsum(known) if of_events else np.maximum.accumulate(known)
 
 
 def refuse_too_many(counts: Counts, of_events: bool, people: float) -> None:
-    """Nobody is infected twice."""
+    """Refuse counts that show more cases than there are people."""
     so_far = cases_so_far(counts.values, of_events)
     for row in np.flatnonzero(so_far > people)[:1]:
         raise InputError(

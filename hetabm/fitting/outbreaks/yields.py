@@ -18,7 +18,7 @@ _POWERS = np.arange(3)  # of δ
 
 
 class Yields(NamedTuple):
-    """Of one group of people."""
+    """What a unit of progress infects, and the δ of the first cases, in one group of people."""
 
     table: Floats  # knot × power of δ × (value, derivative in φ)
     coupling: float  # E[εδ] before vaccination
@@ -26,7 +26,7 @@ class Yields(NamedTuple):
 
 
 def _of_gamma(k: float, power: float, earlier: float) -> Yields:
-    """Those left are the same gamma, shrunk by ε̄."""
+    """Return a gamma's yields. Those left are the same gamma, shrunk by ε̄."""
 
     def moment(order: Floats | float) -> Floats:
         return np.asarray(special.poch(k, order) / k**order)
@@ -62,7 +62,7 @@ def _by_quadrature(traits: Traits, earlier: float) -> Yields:
 
 
 def yields_of(traits: Traits, earlier: float = 0.0) -> Yields:
-    """After a wave has taken this share. δ must be a power of ε, or independent of it."""
+    """Return the yields after a wave has taken this share. δ is a power of ε, or apart from it."""
     if traits.infectiousness:
         moments = np.array([1, 1, 1 + float(traits.infectiousness.order(0.0))])
         table = yields_of(replace(traits, infectiousness=None), earlier).table

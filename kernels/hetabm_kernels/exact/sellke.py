@@ -139,7 +139,7 @@ def _scheduled_outbreak(
     time, progress, segment, peak, cursor = 0.0, 0.0, 0, new_peak(first, 0.0), Cursor(row, 0, 0)
     cases, exposed, infectious = first, 0, first
     while exposed + infectious:
-        if must_end(permutation) or queue.state[0].room_needed:
+        if must_end(permutation) or queue.state[0].capacity_needed:
             return
         end = segment_end(model.contact, segment)
         curve = progress_curve(model, segment, time, progress, current_load(load, infectious))
@@ -185,5 +185,5 @@ def run_scheduled(
         begin(permutation, key, first + row, row, model.first_cases)
         restart(stream, key, first + row, FOR_EVENTS)
         _scheduled_outbreak(model, permutation, stream, scratch, record, row)
-        if must_end(permutation) or scratch.queue.state[0].room_needed:
+        if must_end(permutation) or scratch.queue.state[0].capacity_needed:
             return

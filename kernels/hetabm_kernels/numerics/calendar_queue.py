@@ -39,18 +39,23 @@ class CalendarQueue(NamedTuple):
     heap: Floats  # (time, value) from row 1; row 1 holds ∞ when empty
 
 
-def new_calendar_queue(events: int, capacity: int, period: float, room: int) -> CalendarQueue:
+def new_calendar_queue(
+    events: int, capacity: int, period: float, daily_capacity: int
+) -> CalendarQueue:
     """A queue for so many events in all, `capacity` at once, and waits of about this period."""
     days_per_period = min(max(events / 8192, 4.0), 256.0)
     day_length = 2.0 ** math.ceil(math.log2(period / days_per_period))
-    state = new_state(day=int, position=int, in_buckets=int, heaped=int, room_needed=int)
-    today, heap = np.full((2, room + 1), math.inf), np.full((room + 2, 2), math.inf)
+    state = new_state(day=int, position=int, in_buckets=int, heaped=int, capacity_needed=int)
+    today, heap = (
+        np.full((2, daily_capacity + 1), math.inf),
+        np.full((daily_capacity + 2, 2), math.inf),
+    )
     return CalendarQueue(
         state,
         day_length,
         capacity,
         new_buckets(_DAYS, capacity, 2),
-        new_sort_space(room),
+        new_sort_space(daily_capacity),
         today,
         heap,
     )
@@ -67,7 +72,7 @@ def _end_today(queue: CalendarQueue, position: int) -> None:
 def _push(queue: CalendarQueue, time: float, value: float) -> None:
     state, heap = queue.state[0], queue.heap
     if state.heaped + 2 == heap.shape[0]:
-        state.room_needed = 4 * state.heaped
+        state.capacity_needed = 4 * state.heaped
         return
     state.heaped += 1
     node = state.heaped
@@ -122,7 +127,7 @@ def _turn_day(queue: CalendarQueue) -> None:
         bucket = state.day & (_DAYS - 1)
         count = count_rows(queue.buckets, bucket)
         if count >= queue.today.shape[1]:
-            state.room_needed = count
+            state.capacity_needed = count
             return
         if count:
             state.in_buckets -= take_sorted(queue.buckets, bucket, queue.space, queue.today)

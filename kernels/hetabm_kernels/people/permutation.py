@@ -136,4 +136,4 @@ def take_until(permutation: Permutation, progress: float) -> int:
 @inline
 def must_end(permutation: Permutation) -> bool:
     """Whether the outbreak was called off, or has to be run again with more room."""
-    return is_set(permutation.stop) or permutation.state[0].room_needed > 0
+    return is_set(permutation.stop) or permutation.state[0].capacity_needed > 0

@@ -142,7 +142,7 @@ def open_bucket(permutation: Permutation) -> int:
         return 0
     count = count_rows(buckets, state.bucket)
     if count >= permutation.window.shape[1]:
-        state.room_needed = count
+        state.capacity_needed = count
         return 0
     take_sorted(buckets, state.bucket, permutation.space, permutation.window)
     thresholds, reached = permutation.window[THRESHOLD], state.reached

@@ -80,7 +80,7 @@ class Permutation(NamedTuple):
     stop: Flags
 
 
-def usual_room(size: int) -> int:
+def usual_capacity(size: int) -> int:
     """A window length that ordinary populations do not outgrow."""
     return min(size, 4096 + (size >> _resolution(size))) | 7
 
@@ -90,9 +90,9 @@ def _resolution(size: int) -> int:
 
 
 def new_permutation(
-    traits: Traits, first_cases: int, room: int, horizon: float, stop: Flags
+    traits: Traits, first_cases: int, capacity: int, horizon: float, stop: Flags
 ) -> Permutation:
-    """Scratch for outbreaks among these people, with windows of up to `room`."""
+    """Scratch for outbreaks among these people, with windows of up to `capacity`."""
     count = traits.susceptibility.shape[1]
     width = 3 if traits.infectiousness.size else 2
     resolution = _resolution(count)
@@ -108,9 +108,9 @@ def new_permutation(
         reached=float,  # the last threshold made before they were filled
         total=float,  # Σ ε over those after the window
         squares=float,
-        room_needed=int,  # set if a bucket outgrew the window; the outbreak is then void
+        capacity_needed=int,  # set if a bucket outgrew the window; the outbreak is then void
     )
-    window, stream = aligned(5, room + 1), new_stream()
+    window, stream = aligned(5, capacity + 1), new_stream()
     window[SUSCEPTIBILITY : INFECTIOUSNESS + 1] = 1.0
     return Permutation(
         state,
@@ -120,7 +120,7 @@ def new_permutation(
         np.empty(first_cases + 64 + count // 1024 if count else 0, np.int64),
         np.zeros(count, np.uint8),
         new_buckets(buckets, count, width),
-        new_sort_space(room),
+        new_sort_space(capacity),
         aligned(buckets + 1, 2),
         aligned(2, BLOCK, dtype=np.int64),
         aligned(stream.lanes.size, dtype=np.uint64),

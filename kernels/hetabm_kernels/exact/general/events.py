@@ -15,26 +15,26 @@ from ...outbreak.record import Peak, raise_peak
 from ...random_numbers.streams import Stream, exponential, uniform
 from ..periods import infectious_period, latent_period
 from .people import COUNTED, EARLIER, EXPOSED, group_of, person_of, susceptibility_with
+from .proposals import change_load, drop_proposals, source_level
 from .state import (
     LEAD,
     Outbreak,
     change_level,
     contact_time_at,
-    count_stale_try,
+    count_stale_proposal,
     level_now,
     log_infection,
     log_value,
     widen,
 )
 from .susceptible import class_of, pack_again, places_in_use, put_in, take_out
-from .tries import change_load, drop_tries, source_level
 
-_WEAR = 8  # times the places in use, after which the classes are packed anew
+_WEAR = 8  # times the places in use, after which the classes are packed again
 
 
 @inline
 def _pick(chances: Floats, picks: int, stream: Stream, pairs: Floats, count: int) -> int:
-    """One of so many pairs, uniformly, after so many picks."""
+    """Pick one of so many pairs uniformly, and fetch that of a later pick from memory."""
     slot = at(picks & (LEAD - 1))
     chance, chances[slot] = chances[slot], uniform(stream)
     prefetch(pairs, 2 * int(chances[slot] * count))
@@ -50,19 +50,19 @@ def _next_time(outbreak: Outbreak, rate: float) -> float:
 
 @inline
 def plan_redraw(outbreak: Outbreak) -> None:
-    """Tries at a redraw fall on every place of the classes, whether or not anyone is in it."""
-    rate = outbreak.changes.redraw_rate * places_in_use(outbreak.scratch.pool)
-    outbreak.scratch.renewals.state[0].next_redraw = _next_time(outbreak, rate)
+    """Plan the next proposal of a redraw. They fall on all places, whether or not filled."""
+    rate = outbreak.options.redraw_rate * places_in_use(outbreak.scratch.pool)
+    outbreak.scratch.reentries.state[0].next_redraw = _next_time(outbreak, rate)
 
 
 @inline
 def _wear(outbreak: Outbreak, is_full: bool) -> None:
     """Pack the classes anew if one is full, and now and then in any case."""
-    scratch, state = outbreak.scratch, outbreak.scratch.renewals.state[0]
+    scratch, state = outbreak.scratch, outbreak.scratch.reentries.state[0]
     state.wear += 1
     if is_full or state.wear > _WEAR * places_in_use(scratch.pool):
         pack_again(scratch.pool)
-        drop_tries(scratch.tries)
+        drop_proposals(scratch.proposals)
         plan_redraw(outbreak)
         state.wear = 0
 
@@ -70,26 +70,26 @@ def _wear(outbreak: Outbreak, is_full: bool) -> None:
 @inline
 def _admit(outbreak: Outbreak, born: float, tag: int) -> None:
     """Make someone susceptible."""
-    pool, value = outbreak.scratch.pool, susceptibility_with(outbreak.changes, born, tag)
+    pool, value = outbreak.scratch.pool, susceptibility_with(outbreak.options, born, tag)
     index = class_of(group_of(tag), value)
-    own = pool.classes[at(index)]
-    _wear(outbreak, own.count == own.room)
-    outgrown = own.count == own.bound or value > own.ceiling
+    cls = pool.classes[at(index)]
+    _wear(outbreak, cls.count == cls.capacity)
+    outgrown = cls.count == cls.bound or value > cls.ceiling
     put_in(pool, index, value, tag)
     if outgrown:
         widen(outbreak.groups, outbreak.scratch, group_of(tag))
 
 
 @inline
-def _draw_anew(outbreak: Outbreak, tag: int) -> float:
+def _redraw_traits(outbreak: Outbreak, tag: int) -> float:
     """Give someone the next spare traits of their group, and return the new ε."""
-    people, spares, renewals = outbreak.people, outbreak.spares, outbreak.scratch.renewals
+    people, spares, reentries = outbreak.people, outbreak.spares, outbreak.scratch.reentries
     person, group = at(person_of(tag)), at(group_of(tag))
-    spare = spares.starts[group] + renewals.spares_used[group]
-    renewals.spares_used[group] += 1
+    spare = spares.starts[group] + reentries.spares_used[group]
+    reentries.spares_used[group] += 1
     if spare + 1 == spares.starts[group_of(tag) + 1]:  # Python has to draw more
-        renewals.state[0].refills += 1
-        renewals.spares_used[:], outbreak.scratch.tally[0].steps = 0, 0
+        reentries.state[0].refills += 1
+        reentries.spares_used[:], outbreak.scratch.tally[0].steps = 0, 0
     people.susceptibility[person] = spares.susceptibility[at(spare)]
     if people.infectiousness.size:
         people.infectiousness[person] = spares.infectiousness[at(spare)]
@@ -98,47 +98,47 @@ def _draw_anew(outbreak: Outbreak, tag: int) -> float:
 
 @inline
 def come_back(outbreak: Outbreak, born: float, tag: int) -> None:
-    """Someone is susceptible again. Only now does it matter whether they have new traits."""
+    """Make a recovered person susceptible. Only now does it matter whether traits are new."""
     scratch = outbreak.scratch
-    if scratch.renewals.infected_at.size:
-        away = scratch.clock[0].time - scratch.renewals.infected_at[at(person_of(tag))]
-        if exponential(scratch.stream) < outbreak.changes.redraw_rate * away:
-            born = _draw_anew(outbreak, tag)
+    if scratch.reentries.infected_at.size:
+        away = scratch.clock[0].time - scratch.reentries.infected_at[at(person_of(tag))]
+        if exponential(scratch.stream) < outbreak.options.redraw_rate * away:
+            born = _redraw_traits(outbreak, tag)
     _admit(outbreak, born, tag)
 
 
 @inline
 def become_immune(outbreak: Outbreak, born: float, tag: int) -> None:
-    """For a time. With one more who may return, the wait for the next return shrinks."""
-    renewals, time = outbreak.scratch.renewals, outbreak.scratch.clock[0].time
-    state = renewals.state[0]
-    set_pair(renewals.immune, 2 * state.immune, born, from_bits(tag))
+    """Make someone immune for a time, which shortens the wait for the next return."""
+    reentries, time = outbreak.scratch.reentries, outbreak.scratch.clock[0].time
+    state = reentries.state[0]
+    set_pair(reentries.immune, 2 * state.immune, born, from_bits(tag))
     state.immune += 1
     if state.immune == 1:
-        state.next_return = _next_time(outbreak, outbreak.changes.waning_rate)
+        state.next_return = _next_time(outbreak, outbreak.options.waning_rate)
     else:
         state.next_return = time + (state.next_return - time) * ((state.immune - 1) / state.immune)
 
 
 @inline
 def take_return(outbreak: Outbreak) -> None:
-    """The next end of someone's immunity."""
-    renewals, stream = outbreak.scratch.renewals, outbreak.scratch.stream
-    state, immune = renewals.state[0], renewals.immune
-    place = 2 * _pick(renewals.chances[0], state.returns, stream, immune, state.immune)
+    """End the immunity of someone picked uniformly."""
+    reentries, stream = outbreak.scratch.reentries, outbreak.scratch.stream
+    state, immune = reentries.state[0], reentries.immune
+    place = 2 * _pick(reentries.chances[0], state.returns, stream, immune, state.immune)
     born, tag = immune[at(place)], bits(immune[at(place + 1)])
     state.immune, state.returns = state.immune - 1, state.returns + 1
     set_pair(immune, place, immune[at(2 * state.immune)], immune[at(2 * state.immune + 1)])
-    state.next_return = _next_time(outbreak, outbreak.changes.waning_rate * state.immune)
+    state.next_return = _next_time(outbreak, outbreak.options.waning_rate * state.immune)
     come_back(outbreak, born, tag)
 
 
 @inline
 def take_redraw(outbreak: Outbreak) -> None:
-    """The next try at a redraw, which takes place if someone is in the place that it picks."""
-    pool, renewals = outbreak.scratch.pool, outbreak.scratch.renewals
-    state, stream = renewals.state[0], outbreak.scratch.stream
-    place = _pick(renewals.chances[1], state.picks, stream, pool.people, places_in_use(pool))
+    """Redraw the traits of whoever is in a place picked uniformly, if anyone is."""
+    pool, reentries = outbreak.scratch.pool, outbreak.scratch.reentries
+    state, stream = reentries.state[0], outbreak.scratch.stream
+    place = _pick(reentries.chances[1], state.picks, stream, pool.people, places_in_use(pool))
     state.picks += 1
     plan_redraw(outbreak)
     # An empty place may hold anything, but never names a class that has its people there.
@@ -147,7 +147,7 @@ def take_redraw(outbreak: Outbreak) -> None:
     if 0 <= place - pool.classes[at(index)].start < pool.classes[at(index)].count:
         tag = take_out(pool, index, place)
         state.redraws += 1
-        _admit(outbreak, _draw_anew(outbreak, tag), tag)
+        _admit(outbreak, _redraw_traits(outbreak, tag), tag)
     else:
         _wear(outbreak, False)
 
@@ -160,32 +160,32 @@ def _infectiousness(outbreak: Outbreak, tag: int) -> float:
 
 @inline
 def _change_load(outbreak: Outbreak, tag: int, weight: float) -> None:
-    """By so many times this person's δ, once their group's counts have changed."""
+    """Change a group's load by so many times this person's δ, once its counts have changed."""
     scratch, group, load = outbreak.scratch, group_of(tag), weight * _infectiousness(outbreak, tag)
-    now, own = scratch.clock[0], scratch.mixing.cases[at(group)]
+    now, cases = scratch.clock[0], scratch.mixing.cases[at(group)]
     now.force += load * outbreak.groups.mean_forces[at(group)]
-    spreaders = own.infectious + own.exposed * (outbreak.changes.latent_weight > 0.0)
+    spreaders = cases.infectious + cases.exposed * (outbreak.options.latent_weight > 0.0)
     if change_load(
         scratch.mixing, group, load, spreaders, contact_time_at(scratch.clock, now.time)
     ):
-        drop_tries(scratch.tries)
+        drop_proposals(scratch.proposals)
 
 
 @inline
 def _switch_response(outbreak: Outbreak) -> None:
-    tally, now, changes = outbreak.scratch.tally[0], outbreak.scratch.clock[0], outbreak.changes
+    tally, now, options = outbreak.scratch.tally[0], outbreak.scratch.clock[0], outbreak.options
     if tally.infectious >= tally.most:
-        tally.fewest, tally.most = changes.response_stop, outbreak.model.size + 1
-        now.factor, tally.responding = changes.response_level, tally.responding - now.time
+        tally.fewest, tally.most = options.response_stop, outbreak.model.size + 1
+        now.factor, tally.responding = options.response_level, tally.responding - now.time
     else:
-        tally.fewest, tally.most = -1, changes.response_start
+        tally.fewest, tally.most = -1, options.response_start
         now.factor, tally.responding = 1.0, tally.responding + now.time
     change_level(outbreak)
 
 
 @inline
 def _change_infectious(outbreak: Outbreak, tag: int, by: int) -> None:
-    """One more or one fewer."""
+    """Add or remove one infectious case, and update the force and the response."""
     tally = outbreak.scratch.tally[0]
     tally.infectious += by
     outbreak.scratch.mixing.cases[at(group_of(tag))].infectious += by
@@ -196,15 +196,15 @@ def _change_infectious(outbreak: Outbreak, tag: int, by: int) -> None:
 
 @inline
 def _change_exposed(outbreak: Outbreak, tag: int, by: int) -> None:
-    """The same."""
+    """Add or remove one exposed case, and update the force of infection."""
     outbreak.scratch.mixing.cases[at(group_of(tag))].exposed += by
-    if outbreak.changes.latent_weight > 0.0:
-        _change_load(outbreak, tag, by * outbreak.changes.latent_weight)
+    if outbreak.options.latent_weight > 0.0:
+        _change_load(outbreak, tag, by * outbreak.options.latent_weight)
 
 
 @inline
 def become_infectious(outbreak: Outbreak, tag: int) -> None:
-    """And plan the recovery."""
+    """Make a case infectious, and plan its recovery."""
     scratch = outbreak.scratch
     tally, time = scratch.tally[0], scratch.clock[0].time
     end = time + infectious_period(outbreak.model, scratch.stream, scratch.schedule, tally.onsets)
@@ -220,15 +220,15 @@ def become_infectious(outbreak: Outbreak, tag: int) -> None:
 
 @inline
 def count_case(outbreak: Outbreak, tag: int, susceptibility: float, source: int) -> int:
-    """Someone has been infected. Returns their tag from now on."""
-    scratch, own = outbreak.scratch, outbreak.scratch.mixing.cases[at(group_of(tag))]
+    """Count and list someone who has been infected, and return their tag from now on."""
+    scratch, cases = outbreak.scratch, outbreak.scratch.mixing.cases[at(group_of(tag))]
     tally, time = scratch.tally[0], scratch.clock[0].time
     log_infection(scratch.log, tally.cases, tag, time, susceptibility, source)
     log_value(scratch.log, tag, case_table.INFECTIOUSNESS, _infectiousness(outbreak, tag))
     tally.cases, tally.infected = tally.cases + 1, tally.infected + 1
-    own.infections, own.reached = own.infections + 1, own.reached + (tag & COUNTED == 0)
-    if scratch.renewals.infected_at.size:
-        scratch.renewals.infected_at[at(person_of(tag))] = time
+    cases.infections, cases.reached = cases.infections + 1, cases.reached + (tag & COUNTED == 0)
+    if scratch.reentries.infected_at.size:
+        scratch.reentries.infected_at[at(person_of(tag))] = time
     return tag | COUNTED | EARLIER
 
 
@@ -245,21 +245,21 @@ def _infect(outbreak: Outbreak, tag: int) -> None:
 
 
 @inline
-def take_try(outbreak: Outbreak) -> None:
-    """The next try, which may infect."""
+def take_proposal(outbreak: Outbreak) -> None:
+    """Take the next proposal, which infects someone if it is accepted."""
     scratch = outbreak.scratch
-    pool, mixing, state = scratch.pool, scratch.mixing, scratch.tries.state[0]
-    one = scratch.tries.ahead[at(state.next)]
+    pool, mixing, state = scratch.pool, scratch.mixing, scratch.proposals.state[0]
+    proposal = scratch.proposals.ahead[at(state.next)]
     state.next += 1
-    own = pool.classes[at(one.target)]
-    if one.place >= own.start + own.count:
-        count_stale_try(outbreak)
+    cls = pool.classes[at(proposal.target)]
+    if proposal.place >= cls.start + cls.count:
+        count_stale_proposal(outbreak)
         return
-    level = source_level(mixing, one.source, level_now(scratch.clock))
-    value = pool.people[at(2 * one.place)]
-    if level * mixing.cases[at(one.source)].load * value > one.needed:
-        tag = take_out(pool, one.target, one.place)
-        _infect(outbreak, count_case(outbreak, tag, value, one.source))
+    level = source_level(mixing, proposal.source, level_now(scratch.clock))
+    value = pool.people[at(2 * proposal.place)]
+    if level * mixing.cases[at(proposal.source)].load * value > proposal.needed:
+        tag = take_out(pool, proposal.target, proposal.place)
+        _infect(outbreak, count_case(outbreak, tag, value, proposal.source))
 
 
 @inline
@@ -268,9 +268,9 @@ def _recover(outbreak: Outbreak, tag: int) -> None:
     tally = scratch.tally[0]
     tally.infected, tally.last_recovery = tally.infected - 1, scratch.clock[0].time
     _change_infectious(outbreak, tag, -1)
-    if outbreak.changes.waning_rate > 0.0:
+    if outbreak.options.waning_rate > 0.0:
         prefetch(born, person_of(bits(value_ahead(scratch.schedule.queue))))
-        if scratch.renewals.immune.size:
+        if scratch.reentries.immune.size:
             become_immune(outbreak, born[at(person_of(tag))], tag)
         else:
             come_back(outbreak, born[at(person_of(tag))], tag)
@@ -278,11 +278,11 @@ def _recover(outbreak: Outbreak, tag: int) -> None:
 
 @inline
 def take_planned(outbreak: Outbreak) -> None:
-    """The next onset or recovery."""
+    """Take the next onset or recovery from the queue."""
     queue, deltas = outbreak.scratch.schedule.queue, outbreak.people.infectiousness
     value = take_next(queue)
     if math.isnan(value):  # only the end of a day
-        if queue.state[0].room_needed:
+        if queue.state[0].capacity_needed:
             outbreak.scratch.tally[0].steps = 0
         return
     if deltas.size:

@@ -1,7 +1,7 @@
-"""The loop itself, which merges tries at infection, planned events, returns and redraws.
+"""The loop itself, which merges proposals of infection, planned events, returns and redraws.
 
-Tries come at an upper bound of the rate of infection, and are thinned. Periods are drawn when they
-start, as in Sellke's loop, so they may have any shape.
+Proposals come at an upper bound of the rate of infection, and are thinned. Periods are drawn when
+they start, as in Sellke's loop, so they may have any shape.
 
 All its state is in the scratch, so it can return to Python every so many steps and go on from
 there. That changes no random number.
@@ -21,11 +21,12 @@ from .events import (
     count_case,
     plan_redraw,
     take_planned,
+    take_proposal,
     take_redraw,
     take_return,
-    take_try,
 )
-from .people import EARLIER, Changes, Individuals, new_tag, row_of, susceptibility_with
+from .people import EARLIER, Individuals, Options, new_tag, row_of, susceptibility_with
+from .proposals import Groups, clear, draw_proposals, reset_proposals
 from .recording import GroupRecord, record_until, write_totals
 from .state import (
     LEAST_MARGIN,
@@ -37,33 +38,32 @@ from .state import (
     weigh_with,
 )
 from .susceptible import class_of, lay_out, put_in
-from .tries import Groups, clear, draw_tries, reset_tries
 
 
 @inline
 def _reset(outbreak: Outbreak) -> None:
-    """Nothing has happened."""
-    scratch, renewals = outbreak.scratch, outbreak.scratch.renewals
-    tally, state = scratch.tally[0], renewals.state[0]
+    """Reset the scratch to an outbreak in which nothing has happened."""
+    scratch, reentries = outbreak.scratch, outbreak.scratch.reentries
+    tally, state = scratch.tally[0], reentries.state[0]
     tally.cases = tally.onsets = tally.infected = tally.infectious = 0
     tally.peak = tally.peak_bits = tally.point = tally.mark = 0
     tally.last_recovery, tally.responding, tally.due = 0.0, 0.0, -1.0
-    tally.fewest, tally.most = -1, outbreak.changes.response_start
+    tally.fewest, tally.most = -1, outbreak.options.response_start
     state.immune = state.returns = state.redraws = state.picks = state.wear = state.refills = 0
     state.next_return = math.inf
-    renewals.spares_used[:], renewals.infected_at[:] = 0, 0.0
-    for chances in renewals.chances:
+    reentries.spares_used[:], reentries.infected_at[:] = 0, 0.0
+    for chances in reentries.chances:
         fill_uniform(scratch.stream.lanes, chances)
     discard_all(scratch.schedule.queue)
     reset_clock(scratch.clock)
-    reset_tries(scratch.tries)
+    reset_proposals(scratch.proposals)
     clear(scratch.mixing)
     change_level(outbreak)
 
 
 @inline
 def _pick_first_cases(count: int, among: int, stream: Stream, is_first_case: Flags) -> None:
-    """Uniformly, by Floyd's method."""
+    """Mark the first cases, who are picked uniformly by Floyd's method."""
     is_first_case[:] = 0
     for last in range(among - count, among):
         person = below(stream, last + 1)
@@ -73,15 +73,15 @@ def _pick_first_cases(count: int, among: int, stream: Stream, is_first_case: Fla
 @inline
 def _value_of(outbreak: Outbreak, person: int) -> float:
     born, marks = outbreak.people.susceptibility[at(person)], outbreak.people.marks[at(person)]
-    return susceptibility_with(outbreak.changes, born, int(marks))
+    return susceptibility_with(outbreak.options, born, int(marks))
 
 
 @inline
-def _make_room(outbreak: Outbreak) -> None:
-    """As if everyone were susceptible."""
+def _size_classes(outbreak: Outbreak) -> None:
+    """Lay out the classes as if everyone were susceptible."""
     pool, starts = outbreak.scratch.pool, outbreak.people.starts
-    for own in pool.classes:
-        own.count = 0
+    for cls in pool.classes:
+        cls.count = 0
     for group in range(starts.size - 1):
         for person in range(starts[group], starts[group + 1]):
             pool.classes[at(class_of(group, _value_of(outbreak, person)))].count += 1
@@ -90,15 +90,15 @@ def _make_room(outbreak: Outbreak) -> None:
 
 @inline
 def _file_people(outbreak: Outbreak) -> None:
-    """The first cases are numbered among those whom no earlier wave took."""
+    """File everyone. The first cases are numbered among those whom no earlier wave took."""
     people, scratch, rank = outbreak.people, outbreak.scratch, 0
     for group in range(people.starts.size - 1):
         for person in range(people.starts[group], people.starts[group + 1]):
             value = _value_of(outbreak, person)
             tag = new_tag(person, group, int(people.marks[at(person)]))
             rank += tag & EARLIER == 0
-            if tag & EARLIER and outbreak.changes.waning_rate < math.inf:
-                if scratch.renewals.immune.size:
+            if tag & EARLIER and outbreak.options.waning_rate < math.inf:
+                if scratch.reentries.immune.size:
                     become_immune(outbreak, people.susceptibility[at(person)], tag)
             elif tag & EARLIER == 0 and scratch.is_first_case[at(rank - 1)]:
                 become_infectious(outbreak, count_case(outbreak, tag, value, -1))
@@ -108,12 +108,12 @@ def _file_people(outbreak: Outbreak) -> None:
 
 @step
 def begin(outbreak: Outbreak) -> None:
-    """Its stream must be at its start."""
+    """Set up an outbreak at time 0. Its stream must be at its start."""
     model, scratch = outbreak.model, outbreak.scratch
     _reset(outbreak)
-    among = model.size - outbreak.changes.earlier
+    among = model.size - outbreak.options.earlier
     _pick_first_cases(model.first_cases, among, scratch.stream, scratch.is_first_case)
-    _make_room(outbreak)
+    _size_classes(outbreak)
     _file_people(outbreak)
     weigh_with(outbreak.groups, scratch, 64 * LEAST_MARGIN)
     plan_redraw(outbreak)
@@ -136,19 +136,21 @@ def _advance(outbreak: Outbreak, record: GroupRecord, time: float) -> None:
 
 @step
 def _follow(outbreak: Outbreak, record: GroupRecord) -> bool:
-    """Returns whether the outbreak is over, or else has used up its steps."""
-    scratch, changes = outbreak.scratch, outbreak.changes
-    tally, now, tries = scratch.tally[0], scratch.clock[0], scratch.tries
-    drawn, renewals = tries.state[0], scratch.renewals.state[0]
+    """Take events, and return True once the outbreak is over or False if the steps run out."""
+    scratch, options = outbreak.scratch, outbreak.options
+    tally, now, proposals = scratch.tally[0], scratch.clock[0], scratch.proposals
+    drawn, reentries = proposals.state[0], scratch.reentries.state[0]
     while tally.steps > 0:
         tally.steps -= 1
-        if not tally.infected and now.time >= changes.follow_until:
+        if not tally.infected and now.time >= options.follow_until:
             return True
         if drawn.next == drawn.drawn:
-            draw_tries(tries, scratch.mixing, scratch.pool, scratch.stream, now.time, now.highest)
-        tried, planned = tries.times[at(drawn.next)], next_time(scratch.schedule.queue)
-        time = min(tried, planned, min(now.end, renewals.next_return, renewals.next_redraw))
-        if time > changes.stop_at or time == math.inf:
+            draw_proposals(
+                proposals, scratch.mixing, scratch.pool, scratch.stream, now.time, now.highest
+            )
+        proposed, planned = proposals.times[at(drawn.next)], next_time(scratch.schedule.queue)
+        time = min(proposed, planned, min(now.end, reentries.next_return, reentries.next_redraw))
+        if time > options.stop_at or time == math.inf:
             return True
         _advance(outbreak, record, time)
 
@@ -156,9 +158,9 @@ def _follow(outbreak: Outbreak, record: GroupRecord) -> bool:
             change_level(outbreak)
         elif time == planned:
             take_planned(outbreak)
-        elif time == tried:
-            take_try(outbreak)
-        elif time == renewals.next_return:
+        elif time == proposed:
+            take_proposal(outbreak)
+        elif time == reentries.next_return:
             take_return(outbreak)
         else:
             take_redraw(outbreak)
@@ -168,7 +170,7 @@ def _follow(outbreak: Outbreak, record: GroupRecord) -> bool:
 @inline
 def _finish(outbreak: Outbreak, record: GroupRecord) -> None:
     now = outbreak.scratch.clock[0]
-    _advance(outbreak, record, max(now.time, outbreak.changes.follow_until))
+    _advance(outbreak, record, max(now.time, outbreak.options.follow_until))
     record_until(outbreak, record, math.inf, now.progress)
     write_totals(outbreak, record)
 
@@ -176,7 +178,7 @@ def _finish(outbreak: Outbreak, record: GroupRecord) -> None:
 @kernel
 def run_general(
     model: Model,
-    changes: Changes,
+    options: Options,
     groups: Groups,
     people: Individuals,
     spares: Individuals,
@@ -188,8 +190,8 @@ def run_general(
     """Go on with a batch from the tally's row, for the tally's steps."""
     tally = scratch.tally[0]
     while tally.row < record.final_size.shape[0]:
-        own, spare = row_of(people, tally.row), row_of(spares, tally.row)
-        outbreak = Outbreak(model, changes, groups, own, spare, scratch)
+        individuals, spare = row_of(people, tally.row), row_of(spares, tally.row)
+        outbreak = Outbreak(model, options, groups, individuals, spare, scratch)
         if not tally.begun:
             restart(scratch.stream, key, first + tally.row, FOR_EVENTS)
             begin(outbreak)

@@ -9,8 +9,8 @@ from ...compiler.arrays import Flags, Floats, Ints
 from ...compiler.jit import inline
 
 
-class Changes(NamedTuple):
-    """An option that is not in use has a rate, a weight or a count of 0."""
+class Options(NamedTuple):
+    """The options that only the general loop has. One that is not in use has a 0."""
 
     protection: float  # the factor on ε of those whom a vaccine protects,
     returning: float  # and of those who have been infected before
@@ -31,7 +31,7 @@ PROTECTED, EARLIER = 1, 2  # marks: by a vaccine, and infected before
 
 
 class Individuals(NamedTuple):
-    """One row for each replicate, or one for all. ε is what they were born with."""
+    """Everyone's traits as they were born with them: a row for each replicate, or one for all."""
 
     susceptibility: Floats
     infectiousness: Floats  # has no columns if δ = 1
@@ -41,17 +41,17 @@ class Individuals(NamedTuple):
 
 @inline
 def row_of(people: Individuals, row: int) -> Individuals:
-    """Those of one replicate, as flat arrays."""
-    own = row if people.susceptibility.shape[0] > 1 else 0
-    traits = people.susceptibility[own], people.infectiousness[own]
-    return Individuals(traits[0], traits[1], people.marks[own], people.starts)
+    """Return the people of one replicate, as flat arrays."""
+    stored = row if people.susceptibility.shape[0] > 1 else 0
+    traits = people.susceptibility[stored], people.infectiousness[stored]
+    return Individuals(traits[0], traits[1], people.marks[stored], people.starts)
 
 
 @inline
-def susceptibility_with(changes: Changes, born: float, marks: int) -> float:
-    """A person's ε with these marks, before their group's multiplier."""
-    protected = born * (changes.protection if marks & PROTECTED else 1.0)
-    return protected * (changes.returning if marks & EARLIER else 1.0)
+def susceptibility_with(options: Options, born: float, marks: int) -> float:
+    """Return a person's ε with these marks, before their group's multiplier."""
+    protected = born * (options.protection if marks & PROTECTED else 1.0)
+    return protected * (options.returning if marks & EARLIER else 1.0)
 
 
 # The two lowest flags are a person's marks.
@@ -62,17 +62,17 @@ _FLAG_BITS, _GROUP_BITS = 4, 10
 
 @inline
 def new_tag(person: int, group: int, marks: int) -> int:
-    """With no other flag."""
+    """Return the tag of a person who has these marks and no other flag."""
     return (((person << _GROUP_BITS) + group) << _FLAG_BITS) + marks
 
 
 @inline
 def person_of(tag: int) -> int:
-    """Their number."""
+    """Return the number of the person with this tag."""
     return tag >> (_GROUP_BITS + _FLAG_BITS)
 
 
 @inline
 def group_of(tag: int) -> int:
-    """Their group's."""
+    """Return the group of the person with this tag."""
     return (tag >> _FLAG_BITS) & ((1 << _GROUP_BITS) - 1)

@@ -8,9 +8,9 @@ from ...compiler.jit import inline, step
 from ...outbreak.record import Census, Cursor, Record, mark_reached, mean_and_order, write_point
 from ...people.snapshots import snapshot_bin_of
 from ...people.window import Survivors
+from .proposals import Groups, exposure_by
 from .state import Outbreak, contact_time_at
 from .susceptible import Susceptible, classes_of, survey_group
-from .tries import Groups, exposure_by
 
 
 class GroupRecord(NamedTuple):
@@ -28,10 +28,10 @@ class GroupRecord(NamedTuple):
 
 @inline
 def _write_progress(outbreak: Outbreak, time: float, out: Floats) -> float:
-    """Each group's. Returns the whole population's."""
-    groups, scratch, changes = outbreak.groups, outbreak.scratch, outbreak.changes
+    """Write each group's progress at a time, and return the whole population's."""
+    groups, scratch, options = outbreak.groups, outbreak.scratch, outbreak.options
     contact_time = contact_time_at(scratch.clock, time)
-    out[:] = whole = changes.import_rate * min(time, changes.imports_end)
+    out[:] = whole = options.import_rate * min(time, options.imports_end)
     for source in range(out.size):
         exposure, forces = exposure_by(scratch.mixing, source, contact_time), groups.forces[source]
         whole += exposure * groups.mean_forces[source]
@@ -42,35 +42,35 @@ def _write_progress(outbreak: Outbreak, time: float, out: Floats) -> float:
 
 @inline
 def _write_groups(outbreak: Outbreak, record: GroupRecord, row: int, point: int) -> None:
-    """Set one time of the grid."""
+    """Write every group's census, and the whole population's, at one time of the grid."""
     groups, pool, mixing = outbreak.groups, outbreak.scratch.pool, outbreak.scratch.mixing
     counts, measures = record.counts[row], record.measures[row]
     left, exposed, infectious = Survivors(0, 0.0, 0.0), 0, 0
     for group, scale in enumerate(groups.multipliers):
-        (people, total, squares), own = survey_group(pool, group), mixing.cases[group]
+        (people, total, squares), cases = survey_group(pool, group), mixing.cases[group]
         total, squares = scale * total, scale * scale * squares
         size = outbreak.people.starts[group + 1] - outbreak.people.starts[group]
-        counts[0, point, group], counts[1, point, group] = people, own.exposed
-        counts[2, point, group] = own.infectious
-        counts[3, point, group] = size - people - own.exposed - own.infectious
+        counts[0, point, group], counts[1, point, group] = people, cases.exposed
+        counts[2, point, group] = cases.infectious
+        counts[3, point, group] = size - people - cases.exposed - cases.infectious
         measures[0, point, group], measures[1, point, group] = mean_and_order(
             people, total, squares
         )
         if record.infections.size:
-            record.infections[row, point, group] = own.infections
+            record.infections[row, point, group] = cases.infections
         left = Survivors(left.people + people, left.total + total, left.squares + squares)
-        exposed, infectious = exposed + own.exposed, infectious + own.infectious
+        exposed, infectious = exposed + cases.exposed, infectious + cases.infectious
     progress = _write_progress(outbreak, record.whole.times[point], measures[2, point])
     write_point(record.whole, row, point, Census(left, exposed, infectious), progress)
 
 
 @inline
 def _write_snapshot(groups: Groups, pool: Susceptible, out: Floats) -> None:
-    """The histogram of ε among all who are left."""
+    """Write the histogram of ε among all who are still susceptible."""
     out[:] = 0.0
     for group, scale in enumerate(groups.multipliers):
-        for own in pool.classes[classes_of(group)]:
-            for place in range(own.start, own.start + own.count):
+        for cls in pool.classes[classes_of(group)]:
+            for place in range(cls.start, cls.start + cls.count):
                 out[snapshot_bin_of(scale * pool.people[2 * place])] += 1.0
 
 
@@ -89,16 +89,16 @@ def record_until(outbreak: Outbreak, record: GroupRecord, time: float, progress:
 
 @inline
 def _events(outbreak: Outbreak) -> int:
-    """The first cases only recover. Where nobody is ever immune, a return is no further event."""
-    tally, renewals = outbreak.scratch.tally[0], outbreak.scratch.renewals.state[0]
+    """Count the events. First cases only recover, and without immunity a return is none."""
+    tally, reentries = outbreak.scratch.tally[0], outbreak.scratch.reentries.state[0]
     first, recoveries = outbreak.model.first_cases, tally.cases - tally.infected
     onsets = (tally.onsets - first) * (outbreak.model.latent_period > 0.0)
-    return int(tally.cases - first + onsets + recoveries + renewals.returns + renewals.redraws)
+    return int(tally.cases - first + onsets + recoveries + reentries.returns + reentries.redraws)
 
 
 @inline
 def write_totals(outbreak: Outbreak, record: GroupRecord) -> None:
-    """Those of an outbreak that is over, or that has been stopped."""
+    """Write the totals of an outbreak that is over, or that has been stopped."""
     scratch, whole = outbreak.scratch, record.whole
     tally, time, row = scratch.tally[0], scratch.clock[0].time, scratch.tally[0].row
     for group in range(record.final_size.shape[1]):

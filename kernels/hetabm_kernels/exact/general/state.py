@@ -1,4 +1,4 @@
-"""The state of one outbreak: its clock, its list of cases, its scratch and the upkeep of its bounds."""
+"""The state of one outbreak: its clock, list of cases and scratch, and the upkeep of its bounds."""
 
 import math
 from typing import NamedTuple
@@ -11,13 +11,13 @@ from ...outbreak import case_table as column
 from ...outbreak.model import Contact, Model, contact_at, segment_end
 from ...random_numbers.streams import Stream
 from ..periods import Schedule
-from .people import Changes, Individuals, group_of, person_of
+from .people import Individuals, Options, group_of, person_of
+from .proposals import Groups, Mixing, Proposals, drop_proposals, weigh_again
 from .susceptible import CLASSES, Susceptible, bound_classes, fill_chances
-from .tries import Groups, Mixing, Tries, drop_tries, weigh_again
 
 
 def new_clock() -> State:
-    """It goes by *stretches* of time, in each of which the contact level changes little."""
+    """Make a clock. It goes by *stretches*, in each of which the contact level changes little."""
     return new_state(
         time=float,
         contact_time=float,  # ∫ c(t) dt, as far as progress has been made
@@ -37,14 +37,14 @@ def new_clock() -> State:
 
 @inline
 def level_now(clock: State) -> float:
-    """The contact level."""
+    """Return the present contact level."""
     now = clock[0]
     return float(now.level + now.slope * (now.time - now.start))
 
 
 @inline
 def contact_time_at(clock: State, time: float) -> float:
-    """At a time within the stretch."""
+    """Return the integral of the contact level, up to a time within the present stretch."""
     now = clock[0]
     wait = time - now.start
     return float(now.gathered + wait * (now.level + 0.5 * now.slope * wait))
@@ -52,7 +52,7 @@ def contact_time_at(clock: State, time: float) -> float:
 
 @inline
 def make_progress(clock: State, time: float) -> float:
-    """Up to the time of the next event."""
+    """Advance the whole population's progress to the time of the next event, and return it."""
     now, contact_time = clock[0], contact_time_at(clock, time)
     now.progress += now.imports * (time - now.time) + now.force * (contact_time - now.contact_time)
     now.contact_time = contact_time
@@ -60,8 +60,8 @@ def make_progress(clock: State, time: float) -> float:
 
 
 @step
-def start_stretch(clock: State, contact: Contact, changes: Changes) -> None:
-    """From now. Over a ramp, it ends when the level has changed by about an eighth."""
+def start_stretch(clock: State, contact: Contact, options: Options) -> None:
+    """Start a stretch now. On a ramp, it ends when the level has changed by about an eighth."""
     now = clock[0]
     now.segment += now.time >= segment_end(contact, now.segment)
     now.start, now.gathered = now.time, contact_time_at(clock, now.time)
@@ -74,13 +74,13 @@ def start_stretch(clock: State, contact: Contact, changes: Changes) -> None:
         now.end = min(now.end, end if end > now.time else math.inf)
         now.highest = max(now.level, now.level + now.slope * (now.end - now.time))
     now.imports = 0.0
-    if now.time < changes.imports_end:
-        now.imports, now.end = changes.import_rate, min(now.end, changes.imports_end)
+    if now.time < options.imports_end:
+        now.imports, now.end = options.import_rate, min(now.end, options.imports_end)
 
 
 @inline
 def reset_clock(clock: State) -> None:
-    """To time 0, where a stretch has yet to start."""
+    """Set the clock to time 0, where a stretch has yet to start."""
     now = clock[0]
     now.time = now.contact_time = now.progress = now.force = 0.0
     now.start = now.gathered = now.level = now.slope = 0.0
@@ -88,14 +88,14 @@ def reset_clock(clock: State) -> None:
 
 
 class CaseLog(NamedTuple):
-    """Both arrays are empty if no list is wanted."""
+    """The list of an outbreak's cases. Both arrays are empty if no list is wanted."""
 
     table: Floats  # its last row takes any cases beyond those expected
     latest: Ints  # each person's row
 
 
 def new_log(cases: int = -1, size: int = 0) -> CaseLog:
-    """For so many cases among so many people; by default, for no list at all."""
+    """Make a list for so many cases among so many people, or by default no list at all."""
     return CaseLog(column.new_case_table(cases + 1), np.empty(size, np.int64))
 
 
@@ -122,7 +122,7 @@ def log_value(log: CaseLog, tag: int, which: int, value: float) -> None:
 LEAD = 4  # picks at random that are made ahead, so that their people can be fetched from memory
 
 
-class Renewals(NamedTuple):
+class Reentries(NamedTuple):
     """The state of returns from immunity, and of redraws."""
 
     state: State
@@ -133,50 +133,50 @@ class Renewals(NamedTuple):
 
 
 class Scratch(NamedTuple):
-    """One worker's."""
+    """All the working arrays of one worker."""
 
     tally: State
     clock: State
     pool: Susceptible
     mixing: Mixing
-    tries: Tries
+    proposals: Proposals
     schedule: Schedule
     stream: Stream
-    renewals: Renewals
+    reentries: Reentries
     log: CaseLog
     is_first_case: Flags
 
 
 class Outbreak(NamedTuple):
-    """The traits are before the groups' multipliers."""
+    """All that the loop is told of one outbreak, and all that it changes."""
 
     model: Model  # its `pair_rate` is not read, as the groups' forces hold β
-    changes: Changes
+    options: Options
     groups: Groups
     people: Individuals
     spares: Individuals
     scratch: Scratch
 
 
-def new_renewals(size: int, groups: int, changes: Changes) -> Renewals:
-    """For so many people."""
+def new_reentries(size: int, groups: int, options: Options) -> Reentries:
+    """Make the state of returns and redraws for so many people."""
     state = new_state(
         immune=int,
         next_return=float,  # its time
-        next_redraw=float,  # the time of the next try at one
+        next_redraw=float,  # the time of the next proposal of one
         returns=int,  # so far
         redraws=int,
-        picks=int,  # tries at a redraw
+        picks=int,  # proposals of a redraw
         wear=int,  # entries into the classes and wasted picks, since they were last packed
         refills=int,  # how often the spares have run out
     )
-    immune = np.empty(2 * size if 0 < changes.waning_rate < np.inf else 0)
-    infected_at = np.empty(size if changes.waning_rate and changes.redraw_rate else 0)
-    return Renewals(state, immune, infected_at, np.zeros(groups, np.int64), np.empty((2, LEAD)))
+    immune = np.empty(2 * size if 0 < options.waning_rate < np.inf else 0)
+    infected_at = np.empty(size if options.waning_rate and options.redraw_rate else 0)
+    return Reentries(state, immune, infected_at, np.zeros(groups, np.int64), np.empty((2, LEAD)))
 
 
 def new_tally() -> State:
-    """The counts of the whole population, and how far a batch has come."""
+    """Make the counts of the whole population, and of how far a batch has come."""
     return new_state(
         cases=int,  # so far
         onsets=int,  # so far, with the first cases
@@ -188,7 +188,7 @@ def new_tally() -> State:
         fewest=int,  # the response changes when the infectious fall to this,
         most=int,  # or rise to this
         responding=float,  # the time that it has lasted, less the present time while it is on
-        stale=int,  # tries, since the last weighing
+        stale=int,  # proposals, since the last weighing
         margin=float,  # by which the groups' weights may grow before the next
         row=int,
         begun=int,  # whether that row's outbreak has
@@ -204,16 +204,16 @@ LEAST_MARGIN = 2.0**-10
 
 @step
 def weigh_with(groups: Groups, scratch: Scratch, margin: float) -> None:
-    """Weigh again. Where nobody enters the classes, the groups need no margin."""
+    """Weigh the groups again with this margin, which only classes that may grow need."""
     tally = scratch.tally[0]
     tally.stale, tally.margin = 0, margin
     weigh_again(groups, scratch.mixing, scratch.pool, margin * scratch.pool.may_grow)
-    drop_tries(scratch.tries)
+    drop_proposals(scratch.proposals)
 
 
 @inline
-def count_stale_try(outbreak: Outbreak) -> None:
-    """Weigh again once stale tries have cost about as much as that does."""
+def count_stale_proposal(outbreak: Outbreak) -> None:
+    """Weigh again once stale proposals have cost about as much as that does."""
     tally, groups = outbreak.scratch.tally[0], outbreak.groups.multipliers.size
     tally.stale += 1
     if tally.stale > 64 + groups * (groups + CLASSES) // 12:
@@ -222,23 +222,23 @@ def count_stale_try(outbreak: Outbreak) -> None:
 
 @step
 def widen(groups: Groups, scratch: Scratch, group: int) -> None:
-    """One of a group's classes has outgrown its bound or its ceiling.
+    """Renew a group's bounds, as one of its classes has outgrown its bound or its ceiling.
 
     If the whole group has, its margin was too small. Doubling that here and halving it after stale
-    tries keeps the two costs about even.
+    proposals keeps the two costs about even.
     """
     total = bound_classes(scratch.pool, group)
     if total > scratch.pool.limits[group]:
         weigh_with(groups, scratch, max(2 * scratch.tally[0].margin, LEAST_MARGIN))
     else:
         fill_chances(scratch.pool, group, total)
-        drop_tries(scratch.tries)
+        drop_proposals(scratch.proposals)
 
 
 @inline
 def change_level(outbreak: Outbreak) -> None:
-    """The contact level or the rate of imports may change here."""
+    """Start a new stretch, as the contact level or the rate of imports may change now."""
     scratch = outbreak.scratch
-    start_stretch(scratch.clock, outbreak.model.contact, outbreak.changes)
+    start_stretch(scratch.clock, outbreak.model.contact, outbreak.options)
     scratch.mixing.cases[-1].load = scratch.mixing.cases[-1].bound = scratch.clock[0].imports
-    drop_tries(scratch.tries)
+    drop_proposals(scratch.proposals)

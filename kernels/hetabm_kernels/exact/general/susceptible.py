@@ -28,7 +28,7 @@ _NOBODY, _LOWEST = CLASSES - 1, 2.0**-20
 
 
 class Susceptible(NamedTuple):
-    """One worker's state and scratch."""
+    """The classes of all groups' susceptible, and the tables by which they are picked."""
 
     classes: State  # those of the first group, then those of the second, and so on
     people: Floats  # ε and the bits of a person's tag, in pairs, by class
@@ -40,9 +40,9 @@ class Susceptible(NamedTuple):
 
 
 def new_susceptible(places: int, groups: int, may_grow: bool) -> Susceptible:
-    """With so many places for people."""
+    """Make empty classes with so many places for people."""
     one = new_state(
-        start=int, count=int, room=int, bound=int, ceiling=float, total=float, squares=float
+        start=int, count=int, capacity=int, bound=int, ceiling=float, total=float, squares=float
     )
     classes, tables = np.tile(one, groups * CLASSES), np.empty((groups, CLASSES, 2))
     scratch = np.empty(CLASSES), np.empty(CLASSES, np.int64)
@@ -51,45 +51,45 @@ def new_susceptible(places: int, groups: int, may_grow: bool) -> Susceptible:
 
 @inline
 def class_of(group: int, value: float) -> int:
-    """That of someone with this ε, among those of all groups."""
+    """Return the class of someone with this ε, numbered among those of all groups."""
     return group * CLASSES + min(max((bits(value) - bits(_LOWEST)) >> 50, 0), _NOBODY - 1)
 
 
 @inline
 def classes_of(group: int) -> slice:
-    """Where they are among those of all groups."""
+    """Return where a group's classes are among those of all groups."""
     return slice(group * CLASSES, (group + 1) * CLASSES)
 
 
 @inline
 def put_in(pool: Susceptible, index: int, value: float, tag: int) -> None:
-    """Add a person to their class, which has room."""
-    own = pool.classes[at(index)]
-    set_pair(pool.people, 2 * (own.start + own.count), value, from_bits(tag))
-    prefetch(pool.people, 2 * (own.start + own.count) + 16)
-    own.count, own.ceiling = own.count + 1, max(own.ceiling, value)
-    own.total, own.squares = own.total + value, own.squares + value * value
+    """Add a person to their class, which must have a free place."""
+    cls = pool.classes[at(index)]
+    set_pair(pool.people, 2 * (cls.start + cls.count), value, from_bits(tag))
+    prefetch(pool.people, 2 * (cls.start + cls.count) + 16)
+    cls.count, cls.ceiling = cls.count + 1, max(cls.ceiling, value)
+    cls.total, cls.squares = cls.total + value, cls.squares + value * value
 
 
 @inline
 def take_out(pool: Susceptible, index: int, place: int) -> int:
     """Remove the person in this place of this class, and return their tag."""
-    people, own = pool.people, pool.classes[at(index)]
+    people, cls = pool.people, pool.classes[at(index)]
     value, tag = people[at(2 * place)], bits(people[at(2 * place + 1)])
-    own.count -= 1
-    last = 2 * (own.start + own.count)
+    cls.count -= 1
+    last = 2 * (cls.start + cls.count)
     set_pair(people, 2 * place, people[at(last)], people[at(last + 1)])
-    own.total, own.squares = own.total - value, own.squares - value * value
+    cls.total, cls.squares = cls.total - value, cls.squares - value * value
     return tag
 
 
 @step
 def bound_classes(pool: Susceptible, group: int) -> float:
-    """Bring a group's bounds up to date. Returns their weight, which is at least its Σ ε."""
+    """Bring a group's bounds up to date, and return their weight, which is at least its Σ ε."""
     total = 0.0
-    for index, own in enumerate(pool.classes[classes_of(group)]):
-        own.bound = own.count + pool.may_grow * int(own.count / 32 + math.sqrt(own.count))
-        pool.weights[index] = own.bound * own.ceiling
+    for index, cls in enumerate(pool.classes[classes_of(group)]):
+        cls.bound = cls.count + pool.may_grow * int(cls.count / 32 + math.sqrt(cls.count))
+        pool.weights[index] = cls.bound * cls.ceiling
         total += pool.weights[index]
     return total
 
@@ -103,11 +103,11 @@ def fill_chances(pool: Susceptible, group: int, total: float) -> None:
 
 @inline
 def survey_group(pool: Susceptible, group: int) -> Survivors:
-    """Those left in it. A class's sums cancel little, as its values are nearly equal."""
+    """Sum up a group's susceptible. A class's sums cancel little, as its ε are nearly equal."""
     count, total, squares = 0, 0.0, 0.0
-    for own in pool.classes[classes_of(group)]:
-        if own.count:
-            count, total, squares = count + own.count, total + own.total, squares + own.squares
+    for cls in pool.classes[classes_of(group)]:
+        if cls.count:
+            count, total, squares = count + cls.count, total + cls.total, squares + cls.squares
     return Survivors(count, max(total, 0.0), squares)
 
 
@@ -115,59 +115,59 @@ _LEAST_SPARE = 2
 
 
 def most_places(size: int, groups: int, may_grow: bool) -> int:
-    """How many the classes of so many people can come to need."""
+    """Return how many places the classes of so many people can come to need."""
     return size + may_grow * (size // 4 + _LEAST_SPARE * groups * CLASSES)
 
 
 @inline
-def _share_out_room(pool: Susceptible) -> None:
-    """Half of the spare room goes by the classes' counts, and half evenly."""
+def _share_out_capacity(pool: Susceptible) -> None:
+    """Share out the spare places: half by the classes' counts, and half evenly."""
     people = 0
-    for own in pool.classes:
-        people += own.count
+    for cls in pool.classes:
+        people += cls.count
     even = people // (8 * pool.classes.size) + _LEAST_SPARE
-    for own in pool.classes:
-        own.room = own.count + pool.may_grow * (own.count // 8 + even)
+    for cls in pool.classes:
+        cls.capacity = cls.count + pool.may_grow * (cls.count // 8 + even)
 
 
 @inline
 def places_in_use(pool: Susceptible) -> int:
-    """Up to the end of the last class's room."""
-    return int(pool.classes[-1].start + pool.classes[-1].room)
+    """Return the number of places up to the end of the last class."""
+    return int(pool.classes[-1].start + pool.classes[-1].capacity)
 
 
 @inline
 def lay_out(pool: Susceptible) -> None:
-    """Give the classes room for the people who have been counted in them, and empty them."""
-    _share_out_room(pool)
+    """Give the classes places for the people who have been counted in them, and empty them."""
+    _share_out_capacity(pool)
     start = 0
-    for own in pool.classes:
-        own.start, own.count, start = start, 0, start + own.room
-        own.ceiling = own.total = own.squares = 0.0
+    for cls in pool.classes:
+        cls.start, cls.count, start = start, 0, start + cls.capacity
+        cls.ceiling = cls.total = cls.squares = 0.0
 
 
 @step
 def _move(pool: Susceptible, index: int, start: int) -> None:
     """Move a class, and add up its sums afresh, so that their rounding errors cannot grow."""
-    own, people = pool.classes[index], pool.people
+    cls, people = pool.classes[index], pool.people
     total = squares = 0.0
-    for done in range(own.count):
-        offset = done if start < own.start else own.count - 1 - done
-        value, tag = people[at(2 * (own.start + offset))], people[at(2 * (own.start + offset) + 1)]
+    for done in range(cls.count):
+        offset = done if start < cls.start else cls.count - 1 - done
+        value, tag = people[at(2 * (cls.start + offset))], people[at(2 * (cls.start + offset) + 1)]
         set_pair(people, 2 * (start + offset), value, tag)
         total, squares = total + value, squares + value * value
-    own.start, own.total, own.squares = start, total, squares
+    cls.start, cls.total, cls.squares = start, total, squares
 
 
 @step
 def pack_again(pool: Susceptible) -> None:
-    """In place. Those that move down go first, from the front, and then the rest from the back."""
-    _share_out_room(pool)
+    """Repack the classes in place: first those that move down, then the rest from the back."""
+    _share_out_capacity(pool)
     start = 0
-    for index, own in enumerate(pool.classes):
-        if start < own.start:
+    for index, cls in enumerate(pool.classes):
+        if start < cls.start:
             _move(pool, index, start)
-        start += own.room
+        start += cls.capacity
     for index in range(pool.classes.size - 1, -1, -1):
-        start -= pool.classes[index].room
+        start -= pool.classes[index].capacity
         _move(pool, index, start)

@@ -1,12 +1,12 @@
-"""The groups' loads, and the tries at infection that they make.
+"""The groups' loads, and the proposals of infection that they make.
 
-A group makes tries at a rate that is a *bound* on its load times its *reach*, which is the force of
-one case on all groups, each times its weight. The bound lies a little above the load, and moves
-only when the load has strayed from it. So the rate of tries stays the same over many events.
+A group makes proposals at a rate that is a *bound* on its load times its *reach*, which is the
+force of one case on all groups, each times its weight. The bound lies a little above the load, and
+moves only when the load has strayed from it. So that rate stays the same over many events.
 
 After the groups comes one more source, the *outside*, whose load is the rate of imports.
 
-While no bound moves, tries are a Poisson process, and on whom each falls is independent of the
+While no bound moves, proposals are a Poisson process, and on whom each falls is independent of the
 outbreak. So a block of them can be drawn in short loops, and their people fetched from memory
 before they are needed. When a bound moves, the rest of the block is dropped.
 """
@@ -28,7 +28,7 @@ from .susceptible import CLASSES, Susceptible, bound_classes, fill_chances
 
 
 class Groups(NamedTuple):
-    """What a kernel is told of them."""
+    """The groups' multipliers, and the forces that they exert on each other."""
 
     multipliers: Floats  # of ε
     forces: Floats  # [j, i]: what a load of 1 in j adds to the rate of progress in i
@@ -36,17 +36,17 @@ class Groups(NamedTuple):
 
 
 class Mixing(NamedTuple):
-    """One worker's state and scratch."""
+    """The cases of each group, and the tables by which a proposal's groups are picked."""
 
     cases: State  # of each source
-    sources: Floats  # a sum tree of the groups' rates of tries, at full contact
+    sources: Floats  # a sum tree of the groups' rates of proposals, at full contact
     targets: Floats  # an alias table for each source
     weights: Floats  # of the groups, and a row of scratch
     stack: Ints
 
 
 def new_mixing(count: int) -> Mixing:
-    """For so many groups."""
+    """Make the state of so many groups, and of the outside."""
     one = new_state(
         infections=int,  # so far
         reached=int,  # people who have been infected
@@ -67,34 +67,34 @@ def new_mixing(count: int) -> Mixing:
 
 @inline
 def exposure_by(mixing: Mixing, group: int, contact_time: float) -> float:
-    """The integral of a group's load."""
-    own = mixing.cases[at(group)]
-    return float(own.exposure + own.load * (contact_time - own.since))
+    """Return the integral of a group's load over contact time."""
+    cases = mixing.cases[at(group)]
+    return float(cases.exposure + cases.load * (contact_time - cases.since))
 
 
 @inline
 def clear(mixing: Mixing) -> None:
-    """Nobody is infected."""
-    for own in mixing.cases:
-        own.infections = own.reached = own.exposed = own.infectious = 0
-        own.total = own.error = own.load = own.bound = own.floor = 0.0
-        own.reach = own.exposure = own.since = 0.0
+    """Reset every group to having had no case."""
+    for cases in mixing.cases:
+        cases.infections = cases.reached = cases.exposed = cases.infectious = 0
+        cases.total = cases.error = cases.load = cases.bound = cases.floor = 0.0
+        cases.reach = cases.exposure = cases.since = 0.0
 
 
 @inline
 def change_load(mixing: Mixing, group: int, by: float, spreaders: int, contact_time: float) -> bool:
-    """So many of its people now add to a group's load. Returns whether its bound has moved."""
-    own = mixing.cases[at(group)]
-    own.exposure, own.since = exposure_by(mixing, group, contact_time), contact_time
-    running = add_exactly(CompensatedSum(own.total, own.error), by)
-    own.total, own.error = running
-    own.load = load = current_load(running, spreaders)
-    if own.floor <= load <= own.bound:
+    """Change a group's load, which so many now carry, and return whether its bound has moved."""
+    cases = mixing.cases[at(group)]
+    cases.exposure, cases.since = exposure_by(mixing, group, contact_time), contact_time
+    running = add_exactly(CompensatedSum(cases.total, cases.error), by)
+    cases.total, cases.error = running
+    cases.load = load = current_load(running, spreaders)
+    if cases.floor <= load <= cases.bound:
         return False
     # Chance moves the load of n cases by about 1/√n of itself.
     margin = 1.0 + 1 / 32 + 1.0 / math.sqrt(spreaders + 1.0)
-    own.bound, own.floor = load * margin, load / margin
-    set_weight(mixing.sources, group, own.bound * own.reach)
+    cases.bound, cases.floor = load * margin, load / margin
+    set_weight(mixing.sources, group, cases.bound * cases.reach)
     return True
 
 
@@ -107,20 +107,20 @@ def weigh_again(groups: Groups, mixing: Mixing, pool: Susceptible, margin: float
         pool.limits[group] = total + margin * (total + 1.0)
         fill_chances(pool, group, total)
         weights[group] = groups.multipliers[group] * pool.limits[group]
-    for source, own in enumerate(mixing.cases):
+    for source, cases in enumerate(mixing.cases):
         for target in range(weights.size):
             parts[target] = groups.forces[source, target] * weights[target]
-        own.reach = fill_alias(parts, mixing.targets[source], mixing.stack)
+        cases.reach = fill_alias(parts, mixing.targets[source], mixing.stack)
         if source < weights.size:
-            set_weight(mixing.sources, source, own.bound * own.reach)
+            set_weight(mixing.sources, source, cases.bound * cases.reach)
 
 
 _FEWEST, _MOST = 4, 128  # in a block
-_CHOICES = 3  # uniform values that a try needs once it has its groups
+_CHOICES = 3  # uniform values that a proposal needs once it has its groups
 
 
-class Tries(NamedTuple):
-    """One worker's state and scratch."""
+class Proposals(NamedTuple):
+    """A block of proposals of infection that have been drawn ahead."""
 
     state: State
     times: Floats
@@ -129,8 +129,8 @@ class Tries(NamedTuple):
     sources: Ints
 
 
-def new_tries() -> Tries:
-    """With none drawn."""
+def new_proposals() -> Proposals:
+    """Make an empty block of proposals."""
     one = new_state(
         source=int,  # a group
         target=int,  # a class
@@ -139,34 +139,36 @@ def new_tries() -> Tries:
     )
     state = new_state(next=int, drawn=int, wanted=int)
     scratch = aligned(_CHOICES * _MOST), aligned(_MOST, dtype=np.int64)
-    return Tries(state, aligned(_MOST), np.tile(one, _MOST), *scratch)
+    return Proposals(state, aligned(_MOST), np.tile(one, _MOST), *scratch)
 
 
 @inline
-def drop_tries(tries: Tries) -> None:
-    """Forget those drawn ahead. The next block is only as long as this one got."""
-    state = tries.state[0]
+def drop_proposals(proposals: Proposals) -> None:
+    """Forget the proposals drawn ahead. The next block is only as long as this one got."""
+    state = proposals.state[0]
     state.wanted, state.drawn = state.next, state.next
 
 
 @inline
-def reset_tries(tries: Tries) -> None:
-    """Ready them for a new outbreak."""
-    state = tries.state[0]
+def reset_proposals(proposals: Proposals) -> None:
+    """Empty the block of proposals for a new outbreak."""
+    state = proposals.state[0]
     state.next = state.drawn = state.wanted = 0
 
 
 @inline
 def source_level(mixing: Mixing, source: int, level: float) -> float:
-    """Imports do not depend on the contact level."""
+    """Return the contact level that applies to a source. Imports do not depend on it."""
     return level if source < mixing.cases.size - 1 else 1.0
 
 
 @inline
-def _pick_groups(tries: Tries, mixing: Mixing, stream: Stream, imported: float, count: int) -> None:
-    """Where each try comes from, with this share from the outside, and where it falls."""
-    ahead, sources, groups = tries.ahead, tries.sources[:count], mixing.cases.size - 1
-    chances, sources[:] = tries.chances[:count], 0
+def _pick_groups(
+    proposals: Proposals, mixing: Mixing, stream: Stream, imported: float, count: int
+) -> None:
+    """Pick the source and the target group of each proposal, with this share imported."""
+    ahead, sources, groups = proposals.ahead, proposals.sources[:count], mixing.cases.size - 1
+    chances, sources[:] = proposals.chances[:count], 0
     if groups > 1:
         fill_uniform(stream.lanes, chances)
         pick_weighted(mixing.sources, chances, sources)
@@ -181,39 +183,51 @@ def _pick_groups(tries: Tries, mixing: Mixing, stream: Stream, imported: float, 
 
 @inline
 def _pick_places(
-    tries: Tries, mixing: Mixing, pool: Susceptible, level: float, chances: Floats, count: int
+    proposals: Proposals,
+    mixing: Mixing,
+    pool: Susceptible,
+    level: float,
+    chances: Floats,
+    count: int,
 ) -> None:
-    """Each step is a loop of its own, so that the tries wait for memory together."""
-    ahead = tries.ahead
+    """Pick each proposal's class and place, in separate loops that wait for memory together."""
+    ahead = proposals.ahead
     for i in range(count):
         group = ahead[i].target
         ahead[i].target = group * CLASSES + pick_alias(pool.chances, group, chances[i])
     for i in range(count):
-        one, own = ahead[i], pool.classes[at(ahead[i].target)]
-        one.place = own.start + int(chances[at(count + i)] * own.bound)
-        most = source_level(mixing, one.source, level) * mixing.cases[at(one.source)].bound
-        one.needed = chances[at(2 * count + i)] * most * own.ceiling
-        prefetch(pool.people, 2 * one.place)
-        prefetch(pool.people, 2 * (own.start + own.count - 1))  # who would fill the place
+        proposal, cls = ahead[i], pool.classes[at(ahead[i].target)]
+        proposal.place = cls.start + int(chances[at(count + i)] * cls.bound)
+        most = (
+            source_level(mixing, proposal.source, level) * mixing.cases[at(proposal.source)].bound
+        )
+        proposal.needed = chances[at(2 * count + i)] * most * cls.ceiling
+        prefetch(pool.people, 2 * proposal.place)
+        prefetch(pool.people, 2 * (cls.start + cls.count - 1))  # who would fill the place
 
 
 @step
-def draw_tries(
-    tries: Tries, mixing: Mixing, pool: Susceptible, stream: Stream, time: float, level: float
+def draw_proposals(
+    proposals: Proposals,
+    mixing: Mixing,
+    pool: Susceptible,
+    stream: Stream,
+    time: float,
+    level: float,
 ) -> None:
-    """The next block from this time on, while the contact level is at most `level`."""
-    state, imports = tries.state[0], mixing.cases[-1].bound * mixing.cases[-1].reach
+    """Draw the next block from this time on, while the contact level is at most `level`."""
+    state, imports = proposals.state[0], mixing.cases[-1].bound * mixing.cases[-1].reach
     rate = level * mixing.sources[1] + imports
     count = min(max(state.wanted, _FEWEST), _MOST)
     state.next, state.drawn, state.wanted = 0, count, 2 * count
     if not rate > 0.0:
-        tries.times[0] = math.inf
+        proposals.times[0] = math.inf
         return
-    times, pace = tries.times[:count], 1.0 / rate
+    times, pace = proposals.times[:count], 1.0 / rate
     fill_exponential(stream.lanes, times)
     for i in range(count):
         time += pace * times[i]
         times[i] = time
-    _pick_groups(tries, mixing, stream, imports / rate, count)
-    fill_uniform(stream.lanes, tries.chances[: _CHOICES * count])
-    _pick_places(tries, mixing, pool, level, tries.chances, count)
+    _pick_groups(proposals, mixing, stream, imports / rate, count)
+    fill_uniform(stream.lanes, proposals.chances[: _CHOICES * count])
+    _pick_places(proposals, mixing, pool, level, proposals.chances, count)
