@@ -13,21 +13,36 @@ from pathlib import Path
 
 import pytest
 
-from scenarios import SEIR, tables
+from scenarios import AGES, SEIR, tables
 
 ROOT = Path(__file__).parents[2]
-ENSEMBLES, REPLICATES = 20, 400
 
-PLAIN = tables(size=1e5)
-LATENT = tables(**SEIR)
-FIXED = tables(size=1e5, sampling="fixed", vaccination={"coverage": 0.4, "efficacy": 0.9})
+LARGE, MODEST = {"size": 1e5, "replicates": 400}, {"size": 5000, "replicates": 200}
+
+PLAIN = tables(**LARGE)
+LATENT = tables(**SEIR | LARGE)
+FIXED = tables(**LARGE, sampling="fixed", vaccination={"coverage": 0.4, "efficacy": 0.9})
 REOPENING = tomllib.loads((ROOT / "experiments/reopening.toml").read_text())
-REOPENING["population"]["size"] = 1e5
+REOPENING["population"]["size"], REOPENING["run"]["replicates"] = LARGE.values()
+GROUPS = tables(**MODEST, groups=AGES, contact={"times": [3], "levels": [0.7]})
+WANING = {"immunity": {"period": 3, "susceptibility": 0.8}, "t_end": 30}
+RETURNS = tables(size=5000, replicates=40, **WANING)
+REDRAWS = tables(**MODEST, fluctuation={"period": 5}, t_end=25)
+RESPONDS = tables(**MODEST, response={"start": 0.05, "stop": 0.01, "level": 0.3})
+IMPORTS = tables(**MODEST, imports={"rate": 0.01, "until": 5}, initial_infectious=0)
+EARLY = tables(**MODEST, latent_period=2, latent_infectiousness=0.5)
+LEAPS, LEAPS_OVER_BINS = (tables(**LARGE, engine="tau_leap", bins=bins) for bins in (None, 24))
+BINS = {"engine": "binned", "bins": 24, "size": 1e5}
 
 GILLESPIE, PERIODS = (f"hetabm_kernels/exact/{name}.py" for name in ("gillespie", "periods"))
 PROGRESS, RECORD = (f"hetabm_kernels/outbreak/{name}.py" for name in ("progress", "record"))
 STREAMS = "hetabm_kernels/random_numbers/streams.py"
-SAMPLER = "hetabm/engines/sampling.py"
+SAMPLER, GENERAL, BINNED = (
+    f"hetabm/engines/{name}.py" for name in ("sampling", "general", "binned")
+)
+EVENTS, PEOPLE = (f"hetabm_kernels/exact/general/{name}.py" for name in ("events", "people"))
+LEAP, EQUATIONS = "hetabm_kernels/leaping/tau_leap.py", "hetabm/bin_equations/compartments.py"
+STAGES = "model.stages.rates(most_stages)"
 VACCINATE = "self._vaccinate(key, first, susceptibility)"
 
 
@@ -38,6 +53,10 @@ def times(factor, path, text):
 
 def scaled_people(factor):
     return SAMPLER, VACCINATE, f"{VACCINATE}; susceptibility *= {factor}"
+
+
+def faster_stages(factor):
+    return EQUATIONS, STAGES, f"{STAGES}; self.rates *= {factor}"
 
 
 def stored_peak(height, time):
@@ -73,14 +92,30 @@ FAULTS = {
     ),
     "Fixed people, vaccination ignored": (FIXED, (SAMPLER, VACCINATE, "pass")),
     "Fixed people's ε, 10 %": (FIXED, scaled_people(1.1)),
+    "β with groups and contact, 2 %": (GROUPS, times(1.02, GENERAL, "forces.T")),
+    "The contact matrix, transposed": (GROUPS, (GENERAL, "forces.T", "forces")),
+    "The rate of return, 2 %": (RETURNS, times(1.02, EVENTS, "outbreak.options.waning_rate")),
+    "The ε of those who return, 5 %": (RETURNS, times(1.05, PEOPLE, "options.returning")),
+    "The rate of redraws, 50 %": (REDRAWS, times(1.5, EVENTS, "outbreak.options.redraw_rate")),
+    "The level of a response, 50 %": (RESPONDS, times(1.5, EVENTS, "options.response_level")),
+    "The rate of imports, 25 %": (IMPORTS, times(1.25, GENERAL, "model.timeline.import_rate")),
+    "The weight of the exposed, 5 %": (EARLY, times(1.05, GENERAL, "model.stages.latent_weight")),
+    "β in leaps, 1 %": (LEAPS, times(1.01, LEAP, "model.pair_rate")),
+    "β in leaps over bins, 1 %": (LEAPS_OVER_BINS, times(1.01, LEAP, "model.pair_rate")),
+    "β in bins, 0.01 %": (tables(**BINS), times(1.0001, BINNED, "model.pair_rate(rule.coupling)")),
+    "The recovery rate in bins with groups, 0.01 %": (
+        tables(**BINS, groups=AGES),
+        faster_stages(1.0001),
+    ),
+    "The recovery rate in bins with returns, 2 %": (tables(**BINS, **WANING), faster_stages(1.02)),
 }
 
 COUNT_FAILURES = """
 import json, sys, hetabm
-scenario, ensembles, replicates = json.loads(sys.argv[1])
+scenario, ensembles = json.loads(sys.argv[1])
 verdicts = []
 for seed in range(ensembles):
-    scenario["run"].update(seed=seed, replicates=replicates)
+    scenario["run"]["seed"] = seed
     verdicts.append(hetabm.validate(hetabm.simulate(scenario, progress=False))["verdict"])
 print(verdicts.count("failed"))
 """
@@ -97,15 +132,16 @@ def test_every_fault_has_its_place_in_the_source_and_in_the_docs():
 @pytest.mark.parametrize("name", FAULTS)
 def test_planted_faults_are_caught(name, tmp_path):
     scenario, (path, old, new) = FAULTS[name]
+    ensembles = 1 if scenario["run"].get("engine") == "binned" else 20
     for package in (ROOT / "hetabm", ROOT / "kernels/hetabm_kernels"):
         shutil.copytree(package, tmp_path / package.name)
     (tmp_path / path).write_text((tmp_path / path).read_text().replace(old, new))
     done = subprocess.run(
-        [sys.executable, "-c", COUNT_FAILURES, json.dumps([scenario, ENSEMBLES, REPLICATES])],
+        [sys.executable, "-c", COUNT_FAILURES, json.dumps([scenario, ensembles])],
         cwd=tmp_path,  # which comes first on the path
         env={**os.environ, "NUMBA_CACHE_DIR": str(tmp_path / "cache")},
         stdout=subprocess.PIPE,
         check=True,
     )
-    print(f"| {name.replace(', ', ' | ')} | {int(done.stdout)} of {ENSEMBLES} |")
-    assert int(done.stdout) >= 0.9 * ENSEMBLES
+    print(f"| {name.replace(', ', ' | ')} | {int(done.stdout)} of {ensembles} |")
+    assert int(done.stdout) >= 0.9 * ensembles
