@@ -20,7 +20,7 @@ def _bound(value: float) -> str:
 
 
 def scalar(key: str, value: Any) -> Any:
-    """A Python number for one of NumPy's, or for an array that has no dimensions."""
+    """Return a Python number for one of NumPy's, or for an array that has no dimensions."""
     kind = getattr(getattr(value, "dtype", None), "kind", "")
     if kind == "m" or isinstance(value, datetime.timedelta):
         raise InputError(
@@ -39,7 +39,7 @@ def whole_if_nearly(value: float) -> float:
 
 
 def number(key: str, value: Any, low: float, high: float = math.inf) -> float:
-    """A finite number from `low` to `high`."""
+    """Return a value as a finite number from `low` to `high`, or refuse it."""
     value = scalar(key, value)
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         advice = " Write it without quotes, with a decimal point." * isinstance(value, str)
@@ -52,7 +52,7 @@ def number(key: str, value: Any, low: float, high: float = math.inf) -> float:
 
 
 def count(key: str, value: Any, low: float, high: float = math.inf) -> int:
-    """A whole number from `low` to `high`; 1e6 is one."""
+    """Return a value as a whole number from `low` to `high`, or refuse it. 1e6 is one."""
     value = scalar(key, value)
     value = whole_if_nearly(value) if isinstance(value, float) else value
     if not number(key, value, low, high).is_integer():
@@ -61,7 +61,7 @@ def count(key: str, value: Any, low: float, high: float = math.inf) -> int:
 
 
 def flag(key: str, value: Any) -> bool:
-    """True or False, and nothing that only counts as one of them."""
+    """Return True or False, and refuse anything that only counts as one of them."""
     if not isinstance(value, bool | np.bool_):
         raise InputError(f"{key} must be True or False, not {shown(value)}.")
     return bool(value)
@@ -78,23 +78,23 @@ def name(key: str, text: str) -> str:
 
 
 def is_list(value: Any) -> bool:
-    """Whether it is one, or a tuple, a range, or an array or Series of one dimension."""
+    """Return whether a value is a list, a tuple, a range, or a flat array or Series."""
     return isinstance(value, list | tuple | range) or getattr(value, "ndim", 0) == 1
 
 
 def _labels(values: Any) -> Any:
-    """The index of a pandas Series or of an xarray DataArray; None for anything else."""
+    """Return the index of a pandas Series or of an xarray DataArray; None for anything else."""
     if hasattr(values, "indexes"):
         return next(iter(values.indexes.values()), None)
     return values.index if hasattr(values, "iloc") else None
 
 
 def paired(keys: str, first: Any, second: Any) -> None:
-    """Two lists are paired by position, which their labels, if they have any, must not belie."""
-    own, other = _labels(first), _labels(second)
-    if own is None or other is None or len(own) != len(other) or own.equals(other):
+    """Refuse two lists that are paired by position, if their labels say otherwise."""
+    labels, other = _labels(first), _labels(second)
+    if labels is None or other is None or len(labels) != len(other) or labels.equals(other):
         return
-    if set(own) == set(other):
+    if set(labels) == set(other):
         raise InputError(
             f"{keys} have the same labels in different orders. To pair them by label, give the "
             "second as second.loc[first.index]; by position, as second.to_numpy()."
@@ -104,7 +104,7 @@ def paired(keys: str, first: Any, second: Any) -> None:
 
 
 def non_negative(key: str, values: Any, most: int, missing_allowed: bool = False) -> Floats:
-    """A list, array or Series of finite numbers that are not negative, as a new array."""
+    """Return a list of finite numbers that are not negative as a new array, or refuse it."""
     if getattr(getattr(values, "dtype", None), "kind", "") == "m":
         scalar(key, values)
     if hasattr(values, "to_numpy") and hasattr(values, "isna") and values.ndim == 1:
@@ -130,7 +130,7 @@ def non_negative(key: str, values: Any, most: int, missing_allowed: bool = False
 
 
 def compiler_enabled() -> None:
-    """The kernels use machine instructions that Python lacks, so they cannot run uncompiled."""
+    """Refuse to run with Numba's compiler off, as the kernels use machine instructions."""
     import numba
 
     if vars(numba.config)["DISABLE_JIT"]:

@@ -21,7 +21,7 @@ class ResultWarning(UserWarning):
 
 
 def listing(names: Iterable[object], last: str = "or", most: int = 20) -> str:
-    """The names as words: a, b or c."""
+    """Join some names as a sentence does: a, b or c."""
     words = [str(name) for name in names]
     if len(words) > most:
         words = [*words[:most], f"{len(words) - most} more"]
@@ -29,7 +29,7 @@ def listing(names: Iterable[object], last: str = "or", most: int = 20) -> str:
 
 
 def nearest(word: str, valid: Iterable[str]) -> str:
-    """Advice on a word that is not valid: the closest that is, and all of them."""
+    """Advise on a word that is not valid, by naming the closest that is and all the others."""
     names = list(valid)
     close = difflib.get_close_matches(word.lower(), names, n=1, cutoff=0.5)
     close = close or [name for name in names if len(word) > 2 and word.lower() in name]
@@ -38,13 +38,13 @@ def nearest(word: str, valid: Iterable[str]) -> str:
 
 
 def shown(value: object) -> str:
-    """A value as a message quotes it."""
+    """Return a value as a message quotes it."""
     text = repr(value.item() if getattr(value, "shape", None) == () else value)  # type: ignore[attr-defined]
     return text if len(text) <= 60 else f"{text[:57]}..."
 
 
 def amount(size: float) -> str:
-    """Bytes, in a unit that suits."""
+    """Write a number of bytes in a unit that suits it."""
     for unit in ("bytes", "kB", "MB", "GB", "TB"):
         if size < 999.5:
             return f"{size:.3g} {unit}"

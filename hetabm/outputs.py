@@ -12,7 +12,7 @@ PathLike = str | os.PathLike[str]
 
 
 def as_path(given: object, what: str) -> Path:
-    """A path, with ~ expanded."""
+    """Return what a user gave as a path, with ~ expanded."""
     with suppress(UnicodeError):
         if isinstance(given, str | os.PathLike) and (name := os.fsencode(given)) and 0 not in name:
             return Path(os.path.expanduser(given))
@@ -20,7 +20,7 @@ def as_path(given: object, what: str) -> Path:
 
 
 def check_output(output: PathLike, overwrite: bool, *sources: object) -> Path:
-    """The path to write, if it can be written and that would not harm `sources`, the inputs."""
+    """Return the path to write, if it can be written and is none of the input `sources`."""
     given = as_path(output, "The output")
     path = Path(os.path.realpath(given))
     try:
@@ -48,7 +48,7 @@ def check_output(output: PathLike, overwrite: bool, *sources: object) -> Path:
 
 @contextmanager
 def replacing(path: Path, temporary: Path | None = None) -> Iterator[Path]:
-    """A temporary path that takes this one's place if all goes well, and vanishes if not."""
+    """Give a temporary path that takes this one's place if all goes well, or else vanishes."""
     temporary = temporary or path.with_name(f".{path.name}.{os.getpid()}")
     try:
         yield temporary
@@ -63,5 +63,5 @@ def replacing(path: Path, temporary: Path | None = None) -> Iterator[Path]:
 
 
 def reason(error: OSError) -> str:
-    """What the system said, without a library's additions."""
+    """Return what the system said of an error, without a library's additions."""
     return os.strerror(error.errno) if error.errno else str(error)

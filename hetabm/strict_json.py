@@ -7,7 +7,7 @@ import numpy as np
 
 
 def plain(value: Any) -> Any:
-    """A value as strict JSON can hold it: ∞ as "inf", and NaN as null."""
+    """Return a value as strict JSON can hold it: ∞ as "inf", and NaN as null."""
     if isinstance(value, dict):
         return {key: plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple | np.ndarray):

@@ -9,11 +9,11 @@ from .moments import Moments, mean_of
 
 
 def _apparent_efficacy(point: Point, least: float) -> Mean | None:
-    """One less the ratio of the shares infected, if whole groups are vaccinated and others not."""
+    """Return one less the ratio of the shares infected in vaccinated and other groups."""
     if "vaccination" not in point.result.tables:
         return None
     coverage, sizes = np.array(point.setting("vaccination.coverage")), point.group_sizes
-    arms = np.stack([np.broadcast_to(coverage == own, sizes.shape) for own in (1, 0)], axis=1)
+    arms = np.stack([np.broadcast_to(coverage == arm, sizes.shape) for arm in (1, 0)], axis=1)
     if not (people := sizes @ arms).all():
         return None
     moments = Moments()
@@ -24,7 +24,7 @@ def _apparent_efficacy(point: Point, least: float) -> Mean | None:
 
 
 def summarise_groups(point: Point, least: float) -> Summary:
-    """Of the outbreaks from this size on."""
+    """Summarise each group, in the outbreaks from this size on."""
     names, sizes = point.result.groups, point.group_sizes
     shares = [Moments() for _ in names]
     for part in major_values(point, "final_size_by_group", least):
@@ -34,8 +34,8 @@ def summarise_groups(point: Point, least: float) -> Summary:
     return Summary(
         group_sizes=dict(zip(names, sizes.tolist(), strict=True)),
         final_size_by_group={
-            name: mean_of(own) if size else None
-            for name, own, size in zip(names, shares, sizes, strict=True)
+            name: mean_of(share) if size else None
+            for name, share, size in zip(names, shares, sizes, strict=True)
         },
         apparent_efficacy=_apparent_efficacy(point, least),
         imbalance=matrix and matrix.imbalance,

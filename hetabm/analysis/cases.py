@@ -44,7 +44,7 @@ def _row_of(point: Point, replicate: int) -> slice:
 
 
 def _most_cases(point: Point, row: slice) -> int:
-    """Each infection is an event, unless it is a first case."""
+    """Bound a replicate's infections, each of which is an event or a first case."""
     if point.model.has(Property.ONE_INFECTION):
         return int(point.read("final_size", row)[0])
     if point.result.coordinate("time")[-1] == point.model.run.t_end:
@@ -64,7 +64,7 @@ def _check_memory(model: Model, count: int) -> None:
 
 
 def _agrees(point: Point, row: slice, batch: Batch) -> bool:
-    """With all the counts that the result holds. A Dataset may hold only some times."""
+    """Return whether a batch has all the counts of the result, at the times that it holds."""
     grid = time_grid(point.model.run)
     times = np.searchsorted(grid, point.result.coordinate("time")).clip(max=grid.size - 1)
     names = [*_COMPARED, *(f"{name}_by_group" for name in _COMPARED if point.result.groups)]
@@ -118,7 +118,7 @@ def _frame(model: Model, table: Floats, chances: Floats) -> "pandas.DataFrame":
 
 
 def cases_of(point: Point, replicate: int) -> "pandas.DataFrame":
-    """Those of one sweep point."""
+    """List the cases of one replicate of a sweep point."""
     from ..engines.sampling import uniform_values
 
     replicate, name = checks.count("replicate", replicate, 0, 2**53), point.setting("run.engine")

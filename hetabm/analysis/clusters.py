@@ -14,14 +14,14 @@ _CHANCE = 1e-6  # that a given stretch is so empty, were it as dense as that pea
 
 
 def _widest_gap(values: NDArray[Any]) -> tuple[float, float]:
-    """The middle and the length of the widest gap between rising values."""
+    """Return the middle and the length of the widest gap between rising values."""
     widest = int(np.diff(values).argmax())
     gap = float(values[widest + 1] - values[widest])
     return float(values[widest] + gap / 2), gap
 
 
 def _valley(values: NDArray[Any]) -> float | None:
-    """A place in the stretch of a histogram that is most clearly lower than both its sides."""
+    """Find the stretch of a histogram that is most clearly lower than both its sides."""
     low, width = values[0], (values[-1] - values[0]) / (_CELLS - 0.5)
     if values.dtype.kind == "i":  # a cell holds the same number of whole values as any other
         low, width = low - 0.5, math.ceil(width + 1 / _CELLS)
@@ -41,7 +41,7 @@ def _valley(values: NDArray[Any]) -> float | None:
 
 
 def _chasm(values: NDArray[Any]) -> float | None:
-    """The middle of a gap so wide that even one value beyond it is no mere tail.
+    """Return the middle of a gap so wide that even one value beyond it is no mere tail.
 
     An exponential tail leaves a gap of r times the rest of the range with a chance of about n^−r.
     """
@@ -50,14 +50,14 @@ def _chasm(values: NDArray[Any]) -> float | None:
 
 
 def _matters(values: NDArray[Any], split: float) -> bool:
-    """Whether the two sides differ by a tenth of the mean, and the smaller moves it by 1 %."""
+    """Return whether two sides differ by a tenth of the mean, and the smaller moves it 1 %."""
     above = values > split
     distance = (values[above].mean() - values[~above].mean()) / values.mean()
     return bool(distance > 0.1 and distance * min(above.mean(), 1 - above.mean()) > 0.01)
 
 
 def splits(sample: NDArray[Any]) -> list[float]:
-    """Rising values that lie between the clusters of a sample that is not negative."""
+    """Return rising values that lie between the clusters of a sample that is not negative."""
     values = np.sort(sample)
     if values.size < _FEWEST or not values[-1] > values[0]:
         return []

@@ -18,18 +18,18 @@ _PARTS, _MOST_DRIFT = 4, 0.05  # of the grid's second half, and by which one may
 
 
 def is_endemic(point: Point) -> bool:
-    """Whether immunity wanes, and the result has the curves that show it."""
+    """Return whether immunity wanes, and the result has the curves that show it."""
     return all(name in point.result for name in ("infections", "infectious"))
 
 
 def infected(point: Point, *names: str) -> Iterator[tuple[NDArray[Any], dict[str, NDArray[Any]]]]:
-    """Whether anyone is, by replicate and time, with these variables, a block at a time."""
+    """Yield whether anyone is infected, by replicate and time, with these variables."""
     for block in point.blocks("infectious", *["exposed"] * ("exposed" in point.result), *names):
         yield block["infectious"] + block.get("exposed", 0) >= 0.5, block
 
 
 def late_curves(point: Point, name: str) -> Iterator[Floats]:
-    """The second half of a curve, in the replicates in which the disease is there at the end.
+    """Yield the second half of a curve, in the replicates in which the disease persists.
 
     Imports that never end keep it there in all of them, even when nobody has it for a while.
     """
@@ -40,46 +40,48 @@ def late_curves(point: Point, name: str) -> Iterator[Floats]:
 
 
 def _means(parts: Iterator[Floats], sizes: NDArray[Any]) -> list[Mean | None]:
-    """Of each column of these blocks, over its size."""
+    """Return the mean of each column of these blocks, over its size."""
     columns = [Moments() for _ in sizes]
     for part in parts:
         shares = part.reshape(-1, sizes.size) / np.maximum(sizes, 1)
         for moments, column in zip(columns, shares.T, strict=True):
             moments.add(column)
     return [
-        mean_of(own) if own.count and size else None
-        for own, size in zip(columns, sizes, strict=True)
+        mean_of(part_moments) if part_moments.count and size else None
+        for part_moments, size in zip(columns, sizes, strict=True)
     ]
 
 
 def _figures(
     point: Point, least: float, suffix: str, sizes: NDArray[Any]
 ) -> list[list[Mean | None]]:
-    """The settled prevalence and the infections per person."""
+    """Return the settled prevalence and the infections per person."""
     levels = (part.mean(axis=1) for part in late_curves(point, f"infectious{suffix}"))
     infections = (part[:, -1] for part in major_values(point, f"infections{suffix}", least))
     return [_means(levels, sizes), _means(infections, sizes)]
 
 
 def summarise_endemic(point: Point, least: float) -> Summary:
-    """Infections are those of the outbreaks from this size on."""
+    """Summarise persistence and prevalence, and infections in outbreaks from this size on."""
     result, size = point.result, np.array([point.setting("population.size")])
     (level,), (infections,) = _figures(point, least, "", size)
-    found = Summary(endemic_prevalence=level, infections_per_person=infections)
+    summary = Summary(endemic_prevalence=level, infections_per_person=infections)
     if result.stochastic:
-        found["persisting"] = count = sum(int(own[:, -1].sum()) for own, _ in infected(point))
-        found["persistence_probability"] = count / result.replicates
-        found["persistence_probability_interval"] = share_interval(count, result.replicates)
-    if result.groups and "infections_by_group" in result and "infectious_by_group" in result:
-        found["endemic_prevalence_by_group"], found["infections_per_person_by_group"] = (
-            dict(zip(result.groups, own, strict=True))
-            for own in _figures(point, least, "_by_group", point.group_sizes)
+        summary["persisting"] = count = sum(
+            int(values[:, -1].sum()) for values, _ in infected(point)
         )
-    return found
+        summary["persistence_probability"] = count / result.replicates
+        summary["persistence_probability_interval"] = share_interval(count, result.replicates)
+    if result.groups and "infections_by_group" in result and "infectious_by_group" in result:
+        summary["endemic_prevalence_by_group"], summary["infections_per_person_by_group"] = (
+            dict(zip(result.groups, values, strict=True))
+            for values in _figures(point, least, "_by_group", point.group_sizes)
+        )
+    return summary
 
 
 def unsettled(point: Point) -> Iterator[Caution]:
-    """Prevalence that still moves in the half of the grid over which it is averaged."""
+    """Warn of prevalence that still moves in the half of the grid that is averaged."""
     if not is_endemic(point) or point.result.coordinate("time").size < 2 * _PARTS:
         return
     whole, gaps = Moments(), [Moments() for _ in range(_PARTS)]
@@ -91,12 +93,18 @@ def unsettled(point: Point) -> Iterator[Caution]:
         return
     # So few replicates say little of their own noise, which is at least that of a count.
     noise = 3 * np.sqrt(whole.mean / whole.count) * point.result.stochastic
-    margins = [max(noise, 4 * own.standard_error if own.count > 1 else 0) for own in gaps]
+    margins = [
+        max(noise, 4 * part_moments.standard_error if part_moments.count > 1 else 0)
+        for part_moments in gaps
+    ]
     if any(
-        abs(own.mean) > _MOST_DRIFT * whole.mean + margin
-        for own, margin in zip(gaps, margins, strict=True)
+        abs(part_moments.mean) > _MOST_DRIFT * whole.mean + margin
+        for part_moments, margin in zip(gaps, margins, strict=True)
     ):
-        size, levels = point.setting("population.size"), [whole.mean + own.mean for own in gaps]
+        size, levels = (
+            point.setting("population.size"),
+            [whole.mean + part_moments.mean for part_moments in gaps],
+        )
         yield Caution(
             "unsettled",
             f"Prevalence has not settled: in the second half of the run it still moves between "

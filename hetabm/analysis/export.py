@@ -28,13 +28,13 @@ _LEVELS = {"q025": 0.025, "q250": 0.25, "median": 0.5, "q750": 0.75, "q975": 0.9
 
 
 def _of_groups(point: Point, names: list[str]) -> list[str]:
-    """Those of these variables that the result also holds by group."""
+    """Return those of these variables that the result also holds by group."""
     held = (f"{name}_by_group" for name in names if point.result.groups)
     return [name for name in held if name in point.result]
 
 
 def _in_one_cell(name: str) -> str:
-    """Some spreadsheets start a cell at a semicolon."""
+    """Escape a name's semicolons, at which some spreadsheets would start a cell."""
     return name.replace(";", "%3B")
 
 
@@ -43,7 +43,7 @@ def _as_text(name: str) -> str:
 
 
 def _columns(point: Point, name: str, values: Any) -> Columns:
-    """A variable's one, or one for each group."""
+    """Return the column of a variable, or its column for each group."""
     if not name.endswith("_by_group"):
         return {name: values}
     labels = map(_in_one_cell, point.result.groups)
@@ -82,10 +82,10 @@ def _bands(point: Point, cutoff: float) -> Iterator[Columns]:
     cutoff = 0 if cutoff > point.setting("population.size") else cutoff  # none can be major
     times = point.result.coordinate("time")
     for name in _curves(point):
-        found, count = bands(point, name, cutoff, list(_LEVELS.values()))
-        for label, own in _columns(point, name, found).items():
+        quantiles, count = bands(point, name, cutoff, list(_LEVELS.values()))
+        for label, column in _columns(point, name, quantiles).items():
             start = {"variable": label, "time": times, "outbreaks": count}
-            yield {**start, **dict(zip(_LEVELS, own, strict=True))}
+            yield {**start, **dict(zip(_LEVELS, column, strict=True))}
 
 
 def _cases(point: Point, cutoff: float, replicate: int) -> Iterator[Columns]:

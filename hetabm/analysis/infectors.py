@@ -18,7 +18,7 @@ Rows = NDArray[np.int64]  # of a table of cases
 
 
 def _by_value(values: Floats, count: int) -> list[Rows]:
-    """The rows that have each of the values 0 to count − 1."""
+    """Return the rows that have each of the values 0 to count − 1."""
     order = np.argsort(values, kind="stable")
     return np.split(order, np.searchsorted(values[order], np.arange(count + 1)))[1:-1]
 
@@ -26,10 +26,10 @@ def _by_value(values: Floats, count: int) -> list[Rows]:
 def _among(
     table: Floats, spreaders: Rows, cases: Rows, latent_weight: float, chances: Floats
 ) -> Rows:
-    """The infectors of these cases. Events at one time go by their row, with recoveries last."""
+    """Pick the infectors of these cases. Events at one time go by row, with recoveries last."""
     infected, onset, recovered, delta = (
-        table[spreaders, own]
-        for own in (column.INFECTED, column.ONSET, column.RECOVERED, column.INFECTIOUSNESS)
+        table[spreaders, which]
+        for which in (column.INFECTED, column.ONSET, column.RECOVERED, column.INFECTIOUSNESS)
     )
     parts = [  # times, ranks among equal times, and weights
         (table[cases, column.INFECTED], 2 * cases, np.full(cases.size, np.nan)),
@@ -45,10 +45,12 @@ def _among(
 
 
 def infectors(table: Floats, groups: int, latent_weight: float, chances: Floats) -> Rows:
-    """The row of each case's, or −1 if it has none. `chances` has a uniform value for each."""
-    found = np.full(len(table), -1)
-    members, caused = (_by_value(table[:, own], groups) for own in (column.GROUP, column.SOURCE))
+    """Return the row of each case's infector, or −1, given a uniform value for each case."""
+    rows = np.full(len(table), -1)
+    members, caused = (
+        _by_value(table[:, which], groups) for which in (column.GROUP, column.SOURCE)
+    )
     for spreaders, cases in zip(members, caused, strict=True):
         if cases.size:
-            found[cases] = _among(table, spreaders, cases, latent_weight, chances)
-    return found
+            rows[cases] = _among(table, spreaders, cases, latent_weight, chances)
+    return rows

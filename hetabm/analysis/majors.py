@@ -19,7 +19,7 @@ _BAND_VALUES = 5_000_000
 
 
 def _default_cutoff(point: Point) -> float:
-    """Version 0.1.0 stored one that counted outbreaks as major even where R is below 1."""
+    """Return the default cut-off. Version 0.1.0 stored one that is wrong where R is below 1."""
     outdated = point.result.stochastic and point.result.made_by == "0.1.0"
     if outdated and (model := point.known_model):
         return major_cutoff(model)
@@ -27,7 +27,7 @@ def _default_cutoff(point: Point) -> float:
 
 
 def cutoff_of(point: Point, cutoff: float | None) -> float:
-    """The final size from which an outbreak is major. A given one below 1 is a fraction of N."""
+    """Return the final size from which an outbreak is major. One below 1 is a share of N."""
     if cutoff is not None:
         cutoff = checks.number("cutoff", cutoff, 0)
     if cutoff is None or not point.result.stochastic:
@@ -40,20 +40,20 @@ def cutoff_of(point: Point, cutoff: float | None) -> float:
 def major_values(
     point: Point, name: str, cutoff: float, below: float = math.inf
 ) -> Iterator[NDArray[Any]]:
-    """A variable, a block at a time, of the outbreaks whose final size is in this range."""
+    """Yield a variable, a block at a time, of the outbreaks whose final size is in this range."""
     for block in point.blocks(name, "final_size"):
         yield block[name][(block["final_size"] >= cutoff) & (block["final_size"] < below)]
 
 
 def count_majors(point: Point, cutoff: float, below: float = math.inf) -> int:
-    """How many outbreaks have a final size in this range."""
+    """Return how many outbreaks have a final size in this range."""
     return sum(len(part) for part in major_values(point, "final_size", cutoff, below))
 
 
 def major_sample(
     point: Point, name: str, cutoff: float, most: int, below: float = math.inf
 ) -> NDArray[Any]:
-    """A variable of the first so many major outbreaks."""
+    """Return a variable of the first so many major outbreaks."""
     parts, count = [], 0
     for part in major_values(point, name, cutoff, below):
         parts.append(part[: most - count])
@@ -69,19 +69,19 @@ def bands(
     levels: Sequence[float],
     derive: Callable[[Any], Any] = np.asarray,
 ) -> tuple[NDArray[np.float64], int]:
-    """Quantiles × time (× group) of a variable over the major outbreaks, and their number.
+    """Return quantiles × time (× group) of a variable in major outbreaks, and their number.
 
     With `derive`, they are those of what it makes of the outbreaks' rows.
     """
     most = min(BAND_SAMPLE, max(_BAND_VALUES // point.result.row_length(name), 100))
     sample = derive(major_sample(point, name, cutoff, most))
     width = math.prod(sample.shape[1:])
-    found, columns = np.full((len(levels), width), np.nan), sample.reshape(len(sample), width)
+    quantiles, columns = np.full((len(levels), width), np.nan), sample.reshape(len(sample), width)
     for start in range(0, width, 16):
         part = columns[:, start : start + 16]
         defined = ~np.isnan(part).all(axis=0)
         if defined.any():
-            found[:, start : start + 16][:, defined] = np.nanquantile(
+            quantiles[:, start : start + 16][:, defined] = np.nanquantile(
                 part[:, defined], levels, axis=0
             )
-    return found.reshape(len(levels), *sample.shape[1:]), len(sample)
+    return quantiles.reshape(len(levels), *sample.shape[1:]), len(sample)

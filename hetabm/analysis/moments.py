@@ -26,7 +26,7 @@ class Moments:
             self.count += values.size
 
     def scaled(self, factor: float, shift: float) -> "Moments":
-        """Those of factor · value + shift."""
+        """Return the moments of factor · value + shift."""
         other = Moments()
         other.count, other._centre = self.count, factor * self._centre + shift
         other._sums = self._sums * factor ** np.arange(1, 5)
@@ -34,12 +34,12 @@ class Moments:
 
     @property
     def mean(self) -> float:
-        """NaN of nothing."""
+        """The mean, which is NaN if there are no values."""
         return self._centre + float(self._sums[0]) / self.count if self.count else math.nan
 
     @property
     def variance(self) -> float:
-        """Unbiased; NaN of fewer than two."""
+        """The unbiased variance, which is NaN of fewer than two values."""
         if self.count < 2:
             return math.nan
         return float(np.maximum(self._sums[1] - self._sums[0] ** 2 / self.count, 0)) / (
@@ -48,32 +48,32 @@ class Moments:
 
     @property
     def standard_error(self) -> float:
-        """Of the mean."""
+        """The standard error of the mean."""
         return math.sqrt(self.variance / max(self.count, 1))
 
     @property
     def skewness(self) -> float:
-        """0 for values that do not vary."""
+        """The skewness, which is 0 for values that do not vary."""
         m1, m2, m3, _ = self._sums / self.count
         third = m3 - 3 * m1 * m2 + 2 * m1**3
         return float(third / (m2 - m1**2) ** 1.5) if self.variance > 0 else 0.0
 
     @property
     def kurtosis(self) -> float:
-        """3 for normal values, and for values that do not vary."""
+        """The kurtosis, which is 3 for normal values and for values that do not vary."""
         m1, m2, m3, m4 = self._sums / self.count
         fourth = m4 - 4 * m1 * m3 + 6 * m1**2 * m2 - 3 * m1**4
         return float(fourth / (m2 - m1**2) ** 2) if self.variance > 0 else 3.0
 
 
 def mean_of(moments: Moments) -> Mean:
-    """With its 95 % interval."""
+    """Return the mean of some moments, with its 95 % interval."""
     margin = special.stdtrit(moments.count - 1, 0.975) * moments.standard_error
     return Mean(mean=moments.mean, mean_interval=[moments.mean - margin, moments.mean + margin])
 
 
 def share_interval(hits: int, count: int) -> list[float]:
-    """The 95 % Clopper–Pearson interval."""
+    """Return the 95 % Clopper–Pearson interval of a share."""
     low = special.betaincinv(hits, count - hits + 1, 0.025) if hits else 0.0
     high = special.betaincinv(hits + 1, count - hits, 0.975) if hits < count else 1.0
     return [float(low), float(high)]

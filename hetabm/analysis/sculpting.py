@@ -33,7 +33,7 @@ _DENSITY_EDGES = np.linspace(0, 5, 41)  # in units of the survivors' mean
 
 
 def _limit_shape(model: Model) -> tuple[float | None, str]:
-    """The predicted k, and the reason."""
+    """Return the k of the gamma that theory predicts, and the reason."""
     distribution, vaccine = model.traits.susceptibility, model.vaccine
     discrete = isinstance(distribution, DiscreteLaw)
     protects = vaccine and vaccine.coverage * vaccine.efficacy > 0
@@ -50,7 +50,7 @@ def _limit_shape(model: Model) -> tuple[float | None, str]:
 
 
 def _distance(left: Quadrature, mean: float, shape: float) -> float:
-    """Kolmogorov's distance to the gamma of this mean and shape, over up to 20,000 values."""
+    """Return Kolmogorov's distance to a gamma of this mean and shape, over 20,000 values."""
     picked = slice(None, None, max(1, left.values.size // 20_000))
     above = np.cumsum(left.weights)[picked]
     gamma = special.gammainc(shape, left.values[picked] * shape / mean)
@@ -58,7 +58,7 @@ def _distance(left: Quadrature, mean: float, shape: float) -> float:
 
 
 def _shape_interval(rule: Quadrature, scaled: Floats, order: float) -> list[float]:
-    """The 95 % interval for a sample of people, by the delta method for ln(order)."""
+    """Return the 95 % interval for a sample of people, by the delta method for ln(order)."""
     influence = ((scaled - 1) ** 2 - order) / order - 2 * (scaled - 1)
     margin = 1.96 * math.sqrt(rule.average(influence**2) / rule.values.size)
     return [math.exp(-margin) / order, math.exp(margin) / order]
@@ -114,7 +114,7 @@ def _outbreak_end(model: Model) -> tuple[float | None, list[Caution]]:
 
 
 def _is_gamma(row: SculptingRow, shape: float, count: float) -> bool:
-    """Whether the simulated survivors, effectively so many, are the gamma of this shape."""
+    """Return whether the simulated survivors, effectively so many, are the gamma of this shape."""
     # The distance counts too, as the order alone may just be crossing its limit.
     if not row["shape"] or (row["distance"] or 0) > _NEAR / 2 + 1.63 / math.sqrt(count):
         return False
@@ -123,7 +123,7 @@ def _is_gamma(row: SculptingRow, shape: float, count: float) -> bool:
 
 
 def _reached_at(rows: list[tuple[SculptingRow, float]], shape: float | None) -> float | None:
-    """The first φ at which the simulation is at the limit, and the continuum stays there.
+    """Return the first φ at which the simulation is at the limit, and the continuum stays there.
 
     The continuum keeps noise from faking it. Later rows do not undo it: they hold ever fewer people
     or bins, and in the end always leave the gamma.
@@ -158,7 +158,7 @@ def _marks(phi: Sequence[float] | None) -> Floats:
 
 
 def _has_people(run: Run) -> bool:
-    """Whether the scenario's engine is one of people, not of bins."""
+    """Return whether the scenario's engine is one of people, not of bins."""
     return ENGINES[run.engine] is not Method.THEORY and not uses_bins(run)
 
 

@@ -33,13 +33,13 @@ def _describe(point: Point, name: str, least: float, below: float) -> Spread:
 
 
 def _described(point: Point, least: float, below: float = math.inf) -> Totals:
-    """The totals of the outbreaks whose final size is in this range."""
+    """Return the totals of the outbreaks whose final size is in this range."""
     names = [name for name in Totals.__annotations__ if name in point.result]
     return cast(Totals, {name: _describe(point, name, least, below) for name in names})
 
 
 def _clusters(point: Point, cutoff: float) -> list[Cluster]:
-    """Each cluster of the major outbreaks' sizes, if there is more than one."""
+    """Return each cluster of the major outbreaks' sizes, if there is more than one."""
     between = splits(major_sample(point, "final_size", cutoff, QUANTILE_SAMPLE))
     clusters: list[Cluster] = []
     for least, below in pairwise([cutoff, *between, math.inf] if between else []):
@@ -56,7 +56,7 @@ def _clusters(point: Point, cutoff: float) -> list[Cluster]:
 
 
 def summarise_point(point: Point, cutoff: float | None) -> Summary:
-    """The summary of one sweep point."""
+    """Return the summary of one sweep point."""
     result, cutoff = point.result, cutoff_of(point, cutoff)
     majors = count_majors(point, cutoff)
     summary = Summary(size=int(point.setting("population.size")), replicates=result.replicates)
@@ -80,8 +80,8 @@ def summarise_point(point: Point, cutoff: float | None) -> Summary:
 
 
 def _cautions(point: Point, cutoff: float | None) -> list[Caution]:
-    found = [*shape_cautions(point, cutoff), *unsettled(point)]
-    return [*found, *one_population(point), *chosen_replicates(point)]
+    cautions = [*shape_cautions(point, cutoff), *unsettled(point)]
+    return [*cautions, *one_population(point), *chosen_replicates(point)]
 
 
 def summarise(runs: Runs, *, cutoff: float | None = None) -> Summary:
@@ -108,7 +108,7 @@ def summarise(runs: Runs, *, cutoff: float | None = None) -> Summary:
         0.6
     """
     with open_result(runs) as result:
-        found = (
+        summaries = (
             (p.labels, summarise_point(p, cutoff), _cautions(p, cutoff)) for p in result.points()
         )
-        return by_point(Summary, found)
+        return by_point(Summary, summaries)

@@ -35,7 +35,7 @@ def _blurred_cutoff(point: Point, cutoff: float) -> Iterator[Caution]:
 
 
 def _clustered(point: Point, cutoff: float) -> Iterator[Caution]:
-    """Sizes in clusters, or else peak times, as when either of two waves may be the higher."""
+    """Warn of sizes in clusters, or of peak times, as when either wave may be the higher."""
     for name, label, form in (
         ("final_size", "final size", ",.0f"),
         ("peak_time", "peak time", ".3g"),
@@ -59,7 +59,7 @@ def _clustered(point: Point, cutoff: float) -> Iterator[Caution]:
 
 
 def shape_cautions(point: Point, cutoff: float | None) -> list[Caution]:
-    """Those on anything that is averaged over the major outbreaks."""
+    """Return the cautions on anything that is averaged over the major outbreaks."""
     cautions, least = review(point), cutoff_of(point, cutoff)
     if point.result.stochastic:
         if cutoff is None and least <= point.setting("population.size"):
@@ -69,7 +69,7 @@ def shape_cautions(point: Point, cutoff: float | None) -> list[Caution]:
 
 
 def one_population(point: Point) -> Iterator[Caution]:
-    """Fixed people are one draw, whose own luck no number of replicates averages out."""
+    """Warn that fixed people are one draw, whose luck no replicates average out."""
     if point.setting("population.sampling") != "fixed" or point.result.replicates < 2:
         return
     amount = ""
@@ -91,7 +91,7 @@ def one_population(point: Point) -> Iterator[Caution]:
 
 
 def chosen_replicates(point: Point) -> Iterator[Caution]:
-    """A selection may have been made by outcome, and then has lost the chance of each outcome."""
+    """Warn that a selection made by outcome has lost the chance of each outcome."""
     if point.result.which is Replicates.CHOSEN:
         yield Caution(
             "selection",

@@ -27,7 +27,7 @@ class Left(NamedTuple):
 
 
 def people_left(model: Model, seed: int, marks: Floats) -> Iterator[Left]:
-    """Each person falls at their threshold Exp(1)/ε. It ends when too few are left."""
+    """Yield those left at each φ, as each falls at Exp(1)/ε, until too few are left."""
     from hetabm_kernels.people.traits import Source, draw_uniform
     from hetabm_kernels.random_numbers import streams
 
@@ -55,7 +55,7 @@ def people_left(model: Model, seed: int, marks: Floats) -> Iterator[Left]:
 
 
 def bins_left(model: Model, marks: Floats) -> Iterator[Left]:
-    """Each bin keeps the share e^(−εφ). It ends when they collapse onto the lowest few."""
+    """Yield the share e^(−εφ) of each bin, until they collapse onto the lowest few."""
     if obstacle := next(bin_obstacles(model.run), None):
         raise InputError(f"sculpt cannot {obstacle}.")
     joint = bins_of(model.traits, model.run)

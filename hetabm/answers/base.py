@@ -33,7 +33,7 @@ class _PrintingDict(dict[str, Any]):
         return self._render(as_text) or super().__repr__()
 
     def _repr_html_(self) -> str | None:
-        """With its warnings, which a saved notebook might else have lost."""
+        """Return the report as HTML, with the warnings that a notebook might else lose."""
         told = [f"Warning: {text}" for text in self.get("warnings", ())]
         return self._render(lambda report: as_html([*report, *told]))
 

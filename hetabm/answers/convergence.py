@@ -40,7 +40,7 @@ class Convergence(Answer, total=False):
 
 
 def follows_a_power(study: Mapping[str, Any]) -> bool:
-    """Gauss bins converge faster than any power, so a slope through their errors is no order."""
+    """Return whether a study has an order. Gauss bins converge faster than any power."""
     return study.get("binning") != "gauss"
 
 

@@ -63,7 +63,7 @@ class Fitted(Answer, total=False):
 
 
 class DoseRow(TypedDict):
-    """One that was fitted."""
+    """A row of an experiment that was fitted, with the count that the fit expects."""
 
     dose: float
     exposed: int
@@ -114,7 +114,7 @@ class OutbreakFit(Fitted, total=False):
 
 
 def interval_text(ends: Sequence[float | None]) -> str:
-    """With open ends shown as open. It has the digits that tell its ends apart."""
+    """Write an interval with its open ends, and with the digits that tell its ends apart."""
     low, high = ends
     if low is None or high is None:
         return " to ".join("open" if end is None else cell_text(end, 4) for end in ends)
@@ -126,11 +126,11 @@ def _estimates(fit: Mapping[str, Any]) -> Report:
     rows = [
         [
             name,
-            "infinite" if own["value"] is None else own["value"],
-            interval_text(own["interval"]),
+            "infinite" if estimate["value"] is None else estimate["value"],
+            interval_text(estimate["interval"]),
             "at its bound" * (name in fit["at_bound"]),
         ]
-        for name, own in fit["estimates"].items()
+        for name, estimate in fit["estimates"].items()
     ]
     yield Table(["", "estimate", "95 % interval", ""], rows, 5, (0, 3))
     likelihood = f"The log likelihood is {fit['log_likelihood']:.3f}"
@@ -150,12 +150,12 @@ def _check(check: Check) -> Report:
     yield f"Fits to {check['data_sets']:,} simulated data sets, from the seed {check['seed']}:"
     rows = [
         [
-            *(name, own["truth"], own["median"], own["bias"]),
-            interval_text(own["typical_interval"]),
-            f"{100 * own['coverage']:.1f} %",
-            "({:.1f} to {:.1f})".format(*(100 * end for end in own["coverage_interval"])),
+            *(name, performance["truth"], performance["median"], performance["bias"]),
+            interval_text(performance["typical_interval"]),
+            f"{100 * performance['coverage']:.1f} %",
+            "({:.1f} to {:.1f})".format(*(100 * end for end in performance["coverage_interval"])),
         ]
-        for name, own in check["estimates"].items()
+        for name, performance in check["estimates"].items()
     ]
     yield Table(["", "truth", "median", "bias", "typical interval", "held the truth", ""], rows, 4)
     if (share := check["homogeneity_rejected"]) is not None:

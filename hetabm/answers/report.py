@@ -19,7 +19,7 @@ Report = Iterable[str | Table]
 
 
 def cell_text(value: Any, digits: int = 6) -> str:
-    """A cell as it is shown."""
+    """Write the value of a cell as it is shown."""
     if value is None:
         return "-"
     if isinstance(value, list):
@@ -30,7 +30,7 @@ def cell_text(value: Any, digits: int = 6) -> str:
 
 
 def point_title(labels: Mapping[str, float | str]) -> str:
-    """The swept values of a point."""
+    """Write the swept values of a point."""
     return "[" + ", ".join(f"{key} = {cell_text(value)}" for key, value in labels.items()) + "]"
 
 
@@ -57,7 +57,7 @@ def _text_table(table: Table) -> str:
 
 
 def as_text(report: Report) -> str:
-    """For a terminal."""
+    """Write a report for a terminal."""
     return "\n".join(part if isinstance(part, str) else _text_table(part) for part in report)
 
 
@@ -75,7 +75,7 @@ def _html_table(table: Table) -> str:
 
 
 def as_html(report: Report) -> str:
-    """For a notebook. Text stays text: it is escaped, and kept from MathJax."""
+    """Write a report for a notebook. Its text is escaped, and kept from MathJax."""
     parts = (
         f"<p>{escape(part)}</p>" if isinstance(part, str) else _html_table(part)
         for part in report

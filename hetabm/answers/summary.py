@@ -24,7 +24,7 @@ class Spread(Mean):
 
 
 class Totals(TypedDict, total=False):
-    """Those that the result holds."""
+    """The spread of each total that a result holds."""
 
     final_size: Spread
     peak_infectious: Spread
@@ -80,7 +80,7 @@ _ENDEMIC = {
 
 
 def _rows(totals: Mapping[str, Any], size: int) -> Iterator[list[Any]]:
-    """A row for each total, with its mean and its two ranges."""
+    """Yield a row for each total, with its mean and its two ranges."""
     for name, label, scale in (
         ("final_size", "final size", 1),
         ("final_size", "final size / N", size),
@@ -100,79 +100,83 @@ def _chance(value: float, interval: list[float]) -> str:
     return f"{value:.4g} (95 % interval {cell_text(interval, 4)})"
 
 
-def _ensemble(found: Summary) -> Report:
+def _ensemble(summary: Summary) -> Report:
     def table(title: str, totals: Mapping[str, Any]) -> Table:
         head = [title, "mean", "95 % interval of the mean", "middle 95 % of outbreaks"]
-        return Table(head, list(_rows(totals, found["size"])), 4)
+        return Table(head, list(_rows(totals, summary["size"])), 4)
 
-    majors = f"Major outbreaks: {found['majors']:,} of {found['replicates']:,}"
-    if found["cutoff"] > found["size"]:
+    majors = f"Major outbreaks: {summary['majors']:,} of {summary['replicates']:,}"
+    if summary["cutoff"] > summary["size"]:
         yield f"{majors}. None can be major when R is at most 1, or --cutoff is above N."
     else:
         yield (
-            f"{majors}, counting those that infect {found['cutoff']:,.0f} or more of "
-            f"{found['size']:,} people (--cutoff)"
+            f"{majors}, counting those that infect {summary['cutoff']:,.0f} or more of "
+            f"{summary['size']:,} people (--cutoff)"
         )
-        chance = _chance(found["major_probability"], found["major_probability_interval"])
+        chance = _chance(summary["major_probability"], summary["major_probability_interval"])
         yield f"Chance of a major outbreak: {chance}"
-    everything = found["all_outbreaks"]
+    everything = summary["all_outbreaks"]
     yield (
-        table("All outbreaks", everything) if everything else table("Given a major outbreak", found)
+        table("All outbreaks", everything)
+        if everything
+        else table("Given a major outbreak", summary)
     )
-    for place, cluster in enumerate(found["clusters"], 1):
+    for place, cluster in enumerate(summary["clusters"], 1):
         yield ""
         yield (
-            f"Cluster {place}: {cluster['count']:,} of {found['replicates']:,} outbreaks, a "
+            f"Cluster {place}: {cluster['count']:,} of {summary['replicates']:,} outbreaks, a "
             f"chance of {_chance(cluster['probability'], cluster['probability_interval'])}"
         )
         yield table("In this cluster", cluster)
 
 
-def _endemic(found: Mapping[str, Any]) -> Report:
+def _endemic(summary: Mapping[str, Any]) -> Report:
     yield ""
-    if "persisting" in found:
+    if "persisting" in summary:
         chance = _chance(
-            found["persistence_probability"], found["persistence_probability_interval"]
+            summary["persistence_probability"], summary["persistence_probability_interval"]
         )
         yield f"Chance that the disease persists to the end of the run: {chance}"
-    rows = [[label, *own.values()] for key, label in _ENDEMIC.items() if (own := found[key])]
-    if "persisting" in found:
+    rows = [
+        [label, *figure.values()] for key, label in _ENDEMIC.items() if (figure := summary[key])
+    ]
+    if "persisting" in summary:
         yield Table(["", "mean", "95 % interval of the mean"], rows, 4)
         yield "The prevalence is that of the second half of the run, where the disease persists."
     else:
         yield Table([], [row[:2] for row in rows], 9)
 
 
-def _groups(found: Mapping[str, Any]) -> Report:
+def _groups(summary: Mapping[str, Any]) -> Report:
     rows = [
-        [name, found["group_sizes"][name], *(own.values() if own else [None, None])]
-        for name, own in found["final_size_by_group"].items()
+        [name, summary["group_sizes"][name], *(figure.values() if figure else [None, None])]
+        for name, figure in summary["final_size_by_group"].items()
     ]
     head = ["group", "people", "share infected", "95 % interval of the mean"]
-    columns = 4 if "majors" in found else 3
+    columns = 4 if "majors" in summary else 3
     head, rows = head[:columns], [row[:columns] for row in rows]
-    for key, label in _ENDEMIC.items() if "endemic_prevalence_by_group" in found else ():
+    for key, label in _ENDEMIC.items() if "endemic_prevalence_by_group" in summary else ():
         head.append(label)
-        for row, own in zip(rows, found[f"{key}_by_group"].values(), strict=True):
-            row.append(own and own["mean"])
+        for row, figure in zip(rows, summary[f"{key}_by_group"].values(), strict=True):
+            row.append(figure and figure["mean"])
     yield from ("", Table(head, rows, 5))
-    if efficacy := found["apparent_efficacy"]:
+    if efficacy := summary["apparent_efficacy"]:
         ends = f" (95 % interval {cell_text(efficacy['mean_interval'], 4)})" * (columns == 4)
         yield f"The vaccine's apparent efficacy is {efficacy['mean']:.4g}{ends}."
 
 
 def _sweep(points: list[Any]) -> Report:
-    """A line for each point."""
+    """Report a sweep, with a line for each point."""
     shown = ["cutoff", "major_probability"] * ("majors" in points[0])
     shown += ["persistence_probability"] * ("persisting" in points[0])
     means = [name for name in (*Totals.__annotations__, *_ENDEMIC) if name in points[0]]
     head, rows = [*points[0]["point"], *(name.replace("_", " ") for name in shown + means), ""], []
     for point in points:
         totals = {**point, **(point["all_outbreaks"] or {})}
-        found = [totals[name] and totals[name]["mean"] for name in means]
+        values = [totals[name] and totals[name]["mean"] for name in means]
         note = "of all, as none is major" * bool(point["all_outbreaks"])
         note += f"of {len(point['clusters'])} clusters together" * bool(point["clusters"])
-        rows.append([*point["point"].values(), *(point[name] for name in shown), *found, note])
+        rows.append([*point["point"].values(), *(point[name] for name in shown), *values, note])
     yield Table(head, rows, 4, (len(head) - 1,))
     if shown:
         yield "Means of the major outbreaks; `hetabm show --json` has the intervals."
@@ -180,7 +184,7 @@ def _sweep(points: list[Any]) -> Report:
 
 @reports(Summary)
 def report_summary(answer: Summary) -> Report:
-    """The chance of a major outbreak, and the totals given one."""
+    """Report the chance of a major outbreak, and the totals given one."""
     if "points" in answer:
         yield from _sweep(answer["points"])
     elif "majors" in answer:

@@ -54,21 +54,23 @@ _BY_GROUP = {
 }
 
 
-def _beside_classic(found: Mapping[str, Any]) -> Report:
+def _beside_classic(answer: Mapping[str, Any]) -> Report:
     rows = [
-        [label, found[key], found["classic"][key]] for key, label in _ROWS.items() if key in found
+        [label, answer[key], answer["classic"][key]]
+        for key, label in _ROWS.items()
+        if key in answer
     ]
     yield Table(["", "this population", "all alike (classic)"], rows)
     if any(row[1] is None for row in rows):
         yield "- marks a result that has no formula for this scenario."
-    if "endemic_prevalence" in found:
+    if "endemic_prevalence" in answer:
         yield "Final sizes and peaks are those up to run.t_end."
-    if columns := {label: found[key] for key, label in _BY_GROUP.items() if key in found}:
-        names = list(found["final_size_by_group"])
+    if columns := {label: answer[key] for key, label in _BY_GROUP.items() if key in answer}:
+        names = list(answer["final_size_by_group"])
         yield ""
         yield Table(
             ["group", *columns],
-            [[name, *(own[name] for own in columns.values())] for name in names],
+            [[name, *(column[name] for column in columns.values())] for name in names],
         )
 
 

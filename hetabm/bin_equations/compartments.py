@@ -44,7 +44,7 @@ class Terms:
 
 
 class Variables:
-    """The state under construction."""
+    """The state variables of the bin equations, while they are being laid out."""
 
     def __init__(self) -> None:
         self._parts: list[Floats] = []

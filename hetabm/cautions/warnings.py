@@ -16,10 +16,10 @@ class Caution(NamedTuple):
     text: str
 
 
-def sentences(found: Iterable[tuple[Mapping[str, float | str], Sequence[Caution]]]) -> list[str]:
-    """One warning for each kind of caution among these sweep points, in the words of the first."""
+def sentences(by_point: Iterable[tuple[Mapping[str, float | str], Sequence[Caution]]]) -> list[str]:
+    """Return one warning for each kind of caution among some points, as the first words it."""
     kinds: dict[str, list[tuple[Mapping[str, float | str], str]]] = {}
-    for labels, cautions in found:
+    for labels, cautions in by_point:
         for kind, text in cautions:
             kinds.setdefault(kind, []).append((labels, text))
     told = []
@@ -40,5 +40,5 @@ def issue(told: list[str]) -> list[str]:
 
 
 def percent(share: float) -> str:
-    """A share as a warning quotes it."""
+    """Write a share as a warning quotes it."""
     return f"{100 * share:.3g} %" if share < 9.995 else f"{100 * share:,.0f} %"

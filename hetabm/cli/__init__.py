@@ -16,7 +16,7 @@ _NUMBER_LISTS = ("--bins", "--sizes", "--tolerances", "--phi")
 
 
 def _continues(option: str, argument: str) -> bool:
-    """Whether an argument is a further entry of this option's list."""
+    """Return whether an argument is a further entry of this option's list."""
     if option == "--free":
         return not argument.startswith("-") and not os.path.isfile(argument)
     return option in _NUMBER_LISTS and bool(re.fullmatch(r"[-+\d.,_eE]*\d,?", argument))

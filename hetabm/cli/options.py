@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 
 
 def option(*names: str, text: str, value: str | None = None) -> Any:
-    """One with this help, and this word for its value."""
+    """Declare an option with this help, and this word for its value."""
     return typer.Option(*names, help=text, metavar=value, show_default=False)
 
 
@@ -82,7 +82,7 @@ Incidence = Annotated[
 
 
 def read_pairs(flag: str, given: list[str] | None) -> dict[str, Any]:
-    """The keys and values of a repeated KEY=VALUE option."""
+    """Return the keys and values of a repeated KEY=VALUE option."""
     from ..scenario.toml_file import parse_value
 
     pairs: dict[str, Any] = {}
@@ -103,7 +103,7 @@ def read_pairs(flag: str, given: list[str] | None) -> dict[str, Any]:
 
 
 def read_scenario(path: str, changes: list[str] | None) -> "Scenario":
-    """The scenario with its --set changes. It says what tables it read."""
+    """Read a scenario with its --set overrides, and say which tables it read."""
     from ..results.scenarios import scenario_from
     from ..scenario.sources import accounts
 
@@ -114,7 +114,7 @@ def read_scenario(path: str, changes: list[str] | None) -> "Scenario":
 
 
 def read_numbers(flag: str, text: str | None) -> Any:
-    """Those of a list option, if it was given."""
+    """Return the numbers of a list option, if it was given."""
     try:
         return None if text is None else [float(word) for word in text.replace(",", " ").split()]
     except ValueError:
@@ -122,5 +122,5 @@ def read_numbers(flag: str, text: str | None) -> Any:
 
 
 def print_answer(answer: object, as_json: bool) -> None:
-    """As its report, or as --json asks."""
+    """Print an answer as its report, or as --json asks."""
     print(json.dumps(answer, indent=2, allow_nan=False) if as_json else answer)

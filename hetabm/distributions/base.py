@@ -16,7 +16,7 @@ from ..public import PACKAGE, public
 
 
 class Definition(NamedTuple):
-    """All that a distribution holds."""
+    """A distribution's law, its keys in a scenario, and any file that it was read from."""
 
     law: TraitLaw
     keys: Mapping[str, Any]  # those of its table in a scenario, with no file to read
@@ -42,7 +42,7 @@ class Distribution(ABC):
         """Check the parameters, and call `_define`."""
 
     def _define(self, definition: Definition, **parameters: float) -> None:
-        """For constructors. The parameters become attributes."""
+        """Give a new distribution its definition, and its parameters as attributes."""
         vars(self).update(_definition=definition, **parameters)
 
     @property
@@ -170,17 +170,17 @@ class Distribution(ABC):
 
 
 def definition_of(distribution: Distribution) -> Definition:
-    """The one way in for other modules, so that users' distributions show only what they need."""
+    """Return what a distribution holds, which users' own objects do not show."""
     return distribution._definition  # noqa: SLF001
 
 
 def law_of(distribution: Distribution) -> TraitLaw:
-    """Its mathematics."""
+    """Return the law that does a distribution's mathematics."""
     return definition_of(distribution).law
 
 
 def table_of(distribution: Distribution) -> dict[str, Any]:
-    """The table that makes it again."""
+    """Return the table of a scenario that makes a distribution again."""
     return {"kind": distribution.kind, **definition_of(distribution).keys}
 
 

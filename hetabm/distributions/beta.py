@@ -29,11 +29,11 @@ class BetaLaw(ContinuousLaw):
 
     @property
     def limit_shape(self) -> float:
-        """a, since the density goes as ε^(a−1) near zero."""
+        """The limiting gamma's shape is a, since the density goes as ε^(a−1) near zero."""
         return self.a
 
     def _euler_integral(self, phi: Floats) -> SurvivorMoments:
-        """∫ x^(a−1) (1−x)^(b−1) e^(−zx) dx, z = ε_max φ, with its mean and order.
+        """Return ∫ x^(a−1) (1−x)^(b−1) e^(−zx) dx at z = ε_max φ, with its mean and order.
 
         This is B(a, b) · M(a, a+b, −z), the paper's result. Library values of Kummer's M underflow
         or fail over much of the range, so it is summed in logarithms about its peak in logit x.

@@ -12,7 +12,7 @@ from .base import Definition, Distribution
 
 
 def weighted_values(values: ArrayLike, weights: ArrayLike | None) -> dict[str, Floats]:
-    """The checked values, and the weights if there are any, by their keys."""
+    """Return the checked values, and the weights if there are any, by their keys."""
     checks.paired("values and weights", values, weights)
     keys = {"values": checks.non_negative("values", values, input_limits.TABLE_ROWS)}
     if weights is not None:

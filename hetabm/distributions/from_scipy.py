@@ -19,7 +19,7 @@ _CUSTOM = "custom"
 
 
 def _checked_mean(frozen: Any) -> float:
-    """The mean of a frozen distribution that can serve for a trait."""
+    """Return the mean of a frozen distribution, or refuse one that is no trait's."""
     low, mean = frozen.support()[0], frozen.mean()
     if np.ndim(mean) or not (low >= 0 and 0 < mean < np.inf):
         raise InputError(
@@ -55,7 +55,7 @@ class FrozenLaw(ContinuousLaw):
             return self.frozen.cdf(values * self._scale), self.frozen.sf(values * self._scale)
 
     def _gauss(self, count: int) -> Quadrature:
-        """In ln(ε + 1/4), as a heavy tail may have no higher moments."""
+        """Make the Gauss rule in ln(ε + 1/4), as a heavy tail may have no higher moments."""
         return gauss(self.rule, count, 0.25)
 
 
@@ -87,7 +87,7 @@ class Frozen(Distribution):
 
 
 def from_scipy(frozen: Any) -> Distribution:
-    """The distribution that a frozen one stands for."""
+    """Return the distribution that a frozen one of SciPy's stands for."""
     if not hasattr(frozen, "pmf"):
         return Frozen(frozen)
     _checked_mean(frozen)
@@ -103,7 +103,7 @@ def from_scipy(frozen: Any) -> Distribution:
 
 
 def from_table(table: Mapping[str, Any], folder: Path) -> Frozen:
-    """From the name of a family in scipy.stats, and its arguments."""
+    """Make a distribution from the name of a family in scipy.stats, and its arguments."""
     from scipy import stats
 
     if table["name"] == _CUSTOM:

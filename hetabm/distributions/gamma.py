@@ -27,7 +27,7 @@ class GammaLaw(ContinuousLaw):
 
     @property
     def limit_shape(self) -> float:
-        """Its own shape."""
+        """The gamma's own shape, which contagion keeps."""
         return self.shape
 
     def tilt(self, phi: Floats) -> SurvivorMoments:
@@ -96,7 +96,7 @@ class Gamma(Distribution):
 
     @property
     def limit_shape(self) -> float:
-        """Its own shape, which contagion keeps."""
+        """The gamma's own shape, which contagion keeps."""
         return self.shape
 
 

@@ -23,7 +23,7 @@ class LognormalLaw(ContinuousLaw):
 
     @property
     def limit_shape(self) -> None:
-        """None, as the density thins out faster than any power near zero."""
+        """There is no limiting gamma, as the density thins out faster than any power near 0."""
 
     def _integral(self, phi: Floats) -> SurvivorMoments:
         """Sum over scores about the peak of the integrand, which Lambert's W locates."""
@@ -55,7 +55,7 @@ class LognormalLaw(ContinuousLaw):
         return special.ndtr(self._score(values)), special.ndtr(-self._score(values))
 
     def _gauss(self, count: int) -> Quadrature:
-        """The rule in ln ε, as the lognormal is not determined by its moments."""
+        """Make the Gauss rule in ln ε, as the lognormal is not determined by its moments."""
         scores, weights = special.roots_hermitenorm(count)
         kept = np.abs(scores) < self._reach
         return Quadrature(self._quantile(scores[kept]), weights[kept])

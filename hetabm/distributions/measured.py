@@ -83,7 +83,7 @@ class Empirical(Discrete):
 
 
 class People(Empirical):
-    """Exactly these people."""
+    """A list of everyone's values, so that nobody is drawn."""
 
     kind = "people"
 
@@ -93,7 +93,7 @@ class People(Empirical):
 
 
 def from_table(kind: type[Empirical], table: Mapping[str, Any], folder: Path) -> Empirical:
-    """From the values in a scenario's table, or from the file that it names."""
+    """Make a distribution from the values in a scenario's table, or from its file."""
     if "file" not in table:
         if "values" not in table or not set(table) <= {"values", "weights", "source"}:
             raise InputError("file is missing. Give a file and its column, or else only values.")
@@ -113,7 +113,7 @@ def from_table(kind: type[Empirical], table: Mapping[str, Any], folder: Path) ->
 
 
 def account(measured: Empirical) -> str:
-    """What was read, for the user to hold against what they meant."""
+    """Say what was read, for the user to hold against what they meant."""
     law, keys, _ = definition_of(measured)
     where = f" from {keys['source']}" if "source" in keys else ""
     mean = f"{'weighted ' * ('weights' in keys)}mean {cast(DiscreteLaw, law).scale:.6g}"

@@ -39,7 +39,7 @@ _LUCK = 2.5  # a horizon allows for chance as so many times √(Σ δ²) further
 
 
 class Workspace(NamedTuple):
-    """One thread's scratch."""
+    """The scratch of one thread that runs outbreaks with one order of infection."""
 
     permutation: Permutation
     stream: Stream

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 
 class Keys(NamedTuple):
-    """The keys of one sweep point."""
+    """The keys of one sweep point's random streams."""
 
     replicates: int
     fixed_people: int  # the same at every point, so that a sweep over r0 keeps its people
@@ -17,11 +17,11 @@ def _key(text: str) -> int:
 
 
 def stream_keys(seed: int, labels: Mapping[str, float]) -> Keys:
-    """A point is known by its values, so adding or reordering points changes no other."""
+    """Return a point's keys. They go by its values, so other points do not change them."""
     point = ",".join(f"{key}={float(value).hex()}" for key, value in sorted(labels.items()))
     return Keys(_key(f"{seed}:{point}"), _key(f"{seed}:fixed"))
 
 
 def key_of_part(key: int, part: int | str) -> int:
-    """For one of several sets of people who are drawn apart."""
+    """Return the key for one of several sets of people who are drawn apart."""
     return _key(f"{key}:part {part}")

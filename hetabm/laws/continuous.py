@@ -18,14 +18,14 @@ _BLOCK = 1 << 15
 
 
 def by_tail(scores: Floats, lower: Callable[..., Floats], upper: Callable[..., Floats]) -> Floats:
-    """Quantiles from the inverse of whichever tail is the smaller."""
+    """Return quantiles, from the inverse of whichever tail is the smaller."""
     values, low = np.empty(scores.shape), scores < 0
     values[low], values[~low] = lower(special.ndtr(scores[low])), upper(special.ndtr(-scores[~low]))
     return values
 
 
 def peak_nodes(reach: float, step: float) -> tuple[Floats, Floats]:
-    """Offsets and log weights of the trapezoid rule in asinh(offset), for one-peaked integrands."""
+    """Return the offsets and log weights of a trapezoid rule for an integrand with one peak."""
     half = int(np.arcsinh(reach) / step) + 1
     places = step * np.arange(-half, half + 1)
     return np.sinh(places), np.log(step * np.cosh(places))
@@ -38,15 +38,15 @@ class ContinuousLaw(TraitLaw):
 
     @abstractmethod
     def _quantile(self, scores: Floats) -> Floats:
-        """The quantiles at these normal scores, from a library's inverse: about 1 µs each."""
+        """Return the quantiles at normal scores, from a library's inverse, in about 1 µs each."""
 
     @abstractmethod
     def _tails(self, values: Floats) -> tuple[Floats, Floats]:
-        """The probabilities below and above."""
+        """Return the probabilities below and above some values."""
 
     @property
     def limit_shape(self) -> float | None:
-        """k, if the density settles on the power k − 1 of ε near zero."""
+        """The limiting gamma's k, if the density settles on the power k − 1 of ε near zero."""
         with np.errstate(all="ignore"):
             for nearest in (1e-30, 1e-12, 1e-6):  # some densities are noise or zero very near it
                 logs = self.log_density(nearest * np.array([1.0, 3.0, 9.0]))
@@ -70,7 +70,7 @@ class ContinuousLaw(TraitLaw):
 
     @cached_property
     def _pieces(self) -> Floats:
-        """Polynomials for ln(quantile); NaN where one misses a checked value by over 2e-12."""
+        """The polynomials for ln(quantile), which are NaN where one is off by over 2e-12."""
         fitted = 0.5 * np.cos(np.pi * (np.arange(8) + 0.5) / 8)
         places = np.append(fitted, [-0.5, 0.0, 0.5])
         middles = np.arange(_TABLE_PIECES)[:, None] + 0.5
@@ -84,7 +84,7 @@ class ContinuousLaw(TraitLaw):
         return np.ascontiguousarray(np.where(good[:, None], pieces, np.nan))
 
     def _tabled(self, scores: Floats) -> Floats:
-        """The quantiles, from the table wherever it holds: a few nanoseconds each."""
+        """Return the quantiles, from the table wherever it holds: a few nanoseconds each."""
         from hetabm_kernels.people.traits import look_up_scores
 
         flat = np.ascontiguousarray(scores).reshape(-1)
@@ -124,21 +124,23 @@ class ContinuousLaw(TraitLaw):
         return Quadrature(*self._between(edges))
 
     def _between(self, edges: Floats) -> tuple[Floats, Floats]:
-        """The mean and the mass between each two neighbouring scores."""
+        """Return the mean and the mass between each two neighbouring scores."""
         edges = np.maximum.accumulate(np.clip(edges, -self._reach, self._reach))
         count, smooth = edges.size - 1, self._edges()
         evaluate = self._tabled if count > 256 else self._quantile
         totals, masses = np.zeros(count), np.zeros(count)
         for first in range(0, count, _BLOCK):
-            own = edges[first : first + _BLOCK + 1]
-            extra = smooth[(smooth > own[0]) & (smooth < own[-1])]
-            places = np.searchsorted(own, extra)
-            cuts = np.insert(own, places, extra)
-            owners = np.insert(np.arange(own.size), places, places - 1)[:-1]
-            narrow, block = np.diff(cuts) < 0.002, slice(first, first + own.size - 1)
+            some_edges = edges[first : first + _BLOCK + 1]
+            extra = smooth[(smooth > some_edges[0]) & (smooth < some_edges[-1])]
+            places = np.searchsorted(some_edges, extra)
+            cuts = np.insert(some_edges, places, extra)
+            owners = np.insert(np.arange(some_edges.size), places, places - 1)[:-1]
+            narrow, block = np.diff(cuts) < 0.002, slice(first, first + some_edges.size - 1)
             for chosen, nodes in ((narrow, 2), (~narrow, 8)):
                 scores, weights = panels(cuts[:-1][chosen], cuts[1:][chosen], nodes)
                 sums = (weights * evaluate(scores)).sum(axis=0)
-                totals[block] += np.bincount(owners[chosen], sums, own.size - 1)
-                masses[block] += np.bincount(owners[chosen], weights.sum(axis=0), own.size - 1)
+                totals[block] += np.bincount(owners[chosen], sums, some_edges.size - 1)
+                masses[block] += np.bincount(
+                    owners[chosen], weights.sum(axis=0), some_edges.size - 1
+                )
         return np.divide(totals, masses, out=totals, where=masses > 0), masses

@@ -47,7 +47,7 @@ class DiscreteLaw(TraitLaw):
 
     @cached_property
     def thinned(self) -> Quadrature:
-        """Few values with the same L(φ)."""
+        """A short rule that has the same L(φ)."""
         return thinned(self.rule)
 
     @cached_property
@@ -130,7 +130,7 @@ class ListedLaw(DiscreteLaw):
         out[:] = self._people
 
     def own_scores(self, chances: Floats) -> Floats:
-        """Each person's score, placed by chance within the ranks that their value spans."""
+        """Return each person's score, placed by chance within the ranks that their value spans."""
         places = np.searchsorted(self.rule.values, self._people)
         ranks = self._ends[places] - chances * self.rule.weights[places]
         return np.asarray(special.ndtri(np.clip(ranks, 1e-16, 1 - 1e-16)))

@@ -20,7 +20,7 @@ class SurvivorMoments(NamedTuple):
 
 
 def progress_values(phi: ArrayLike) -> Floats:
-    """φ as an array, checked."""
+    """Return a user's φ as an array, or refuse it."""
     try:
         values = np.asarray(phi, dtype=float)
     except (TypeError, ValueError):
@@ -41,7 +41,7 @@ def in_blocks(
 
 
 def weigh(values: Floats, log_weights: Floats) -> SurvivorMoments:
-    """The log of the total, the mean and the order, along the last axis."""
+    """Return the log of the total, the mean and the order, along the last axis."""
     largest = log_weights.max(axis=-1, keepdims=True)
     weights = np.exp(log_weights - largest)
     total = weights.sum(axis=-1, keepdims=True)
@@ -59,27 +59,27 @@ class Law(ABC):
 
     @abstractmethod
     def tilt(self, phi: Floats) -> SurvivorMoments:
-        """The results at a flat array of φ."""
+        """Describe those who are still susceptible, at a flat array of φ."""
 
     @abstractmethod
     def infected_share(self, phi: Floats) -> Floats:
-        """1 − L at a flat array of φ, with full precision where that is small."""
+        """Return 1 − L at a flat array of φ, with full precision where that is small."""
 
     def at_progress(self, phi: ArrayLike, result: Callable[[Floats], Floats]) -> Any:
-        """A function of a flat array of φ, at any φ."""
+        """Apply a function of a flat array of φ to a φ of any shape."""
         values = progress_values(phi)
         return result(values.ravel()).reshape(values.shape)[()]
 
     def surviving(self, phi: ArrayLike) -> Any:
-        """The fraction still susceptible, L(φ) = E[exp(−εφ)]."""
+        """Return the fraction still susceptible, L(φ) = E[exp(−εφ)]."""
         return self.at_progress(
             phi, lambda flat: np.exp(np.minimum(self.tilt(flat).log_surviving, 0))
         )
 
     def mean(self, phi: ArrayLike) -> Any:
-        """Their mean susceptibility ε̄."""
+        """Return the mean susceptibility ε̄ of those who are still susceptible."""
         return self.at_progress(phi, lambda flat: self.tilt(flat).mean)
 
     def order(self, phi: ArrayLike) -> Any:
-        """d ln ε̄ / d ln S, which is their σ²/ε̄²."""
+        """Return d ln ε̄ / d ln S, which is σ²/ε̄² of those who are still susceptible."""
         return self.at_progress(phi, lambda flat: self.tilt(flat).order)

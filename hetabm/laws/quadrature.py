@@ -28,12 +28,12 @@ class Quadrature(Law):
         return np.array([-(self.weights * np.expm1(-value * self.values)).sum() for value in phi])
 
     def average(self, values: Floats) -> float:
-        """The weighted mean of one number for each value."""
+        """Return the weighted mean of one number for each value."""
         return float((self.weights * values).sum())
 
 
 def from_recurrence(diagonal: Floats, beside: Floats) -> tuple[Floats, Floats]:
-    """A Gauss rule from its Jacobi matrix (Golub and Welsch, Math Comp 23, 1969)."""
+    """Make a Gauss rule from its Jacobi matrix (Golub and Welsch, Math Comp 23, 1969)."""
     from scipy.linalg import eigh_tridiagonal
 
     nodes, vectors = eigh_tridiagonal(diagonal, beside)
@@ -41,7 +41,7 @@ def from_recurrence(diagonal: Floats, beside: Floats) -> tuple[Floats, Floats]:
 
 
 def gauss(rule: Quadrature, count: int, offset: float | None = None) -> Quadrature:
-    """The Gauss rule of weighted values, in ε or else in ln(ε + offset), by Stieltjes' method."""
+    """Make the Gauss rule of weighted values, in ε or ln(ε + offset), by Stieltjes' method."""
     if rule.values.size <= count:
         return rule
     points = rule.values if offset is None else np.log1p(rule.values / offset)
@@ -61,7 +61,7 @@ def gauss(rule: Quadrature, count: int, offset: float | None = None) -> Quadratu
 
 
 def thinned(rule: Quadrature, count: int = 160, offset: float = 1e-4) -> Quadrature:
-    """Few values with the same L(φ) to rounding, for φ up to about 1/offset. Zeros stay zeros."""
+    """Make a short rule with the same L(φ) for φ up to about 1/offset. Zeros stay zeros."""
     starts = np.flatnonzero(np.diff(rule.values, prepend=-1.0))  # a joint rule repeats ε for each δ
     rule = Quadrature(rule.values[starts], np.add.reduceat(rule.weights, starts))
     positive = rule.values > 0
@@ -73,7 +73,7 @@ def thinned(rule: Quadrature, count: int = 160, offset: float = 1e-4) -> Quadrat
 
 
 def shortest(rule: Quadrature, most: float) -> Quadrature:
-    """The shortest rule whose chance of infection matches this one's to rounding, up to this φ."""
+    """Return the shortest rule that has the same chance of infection, up to this φ."""
     if rule.values.size > 4096:
         rule = thinned(rule, 512, min(1e-4, 1 / most))
     checked = most * np.geomspace(1e-8, 1, 40)

@@ -33,7 +33,7 @@ def _legendre(nodes: int) -> tuple[Floats, Floats]:
 
 
 def panels(starts: Floats, ends: Floats, nodes: int) -> tuple[Floats, Floats]:
-    """Gauss–Legendre scores and their normal weights: node × panel."""
+    """Return Gauss–Legendre scores and their normal weights, by node and panel."""
     places, weights = _legendre(nodes)
     half = 0.5 * (ends - starts)
     scores = starts + half * (1 + places[:, None])
@@ -52,27 +52,27 @@ class TraitLaw(Law):
 
     @abstractmethod
     def log_density(self, values: Floats) -> Floats:
-        """For discrete values, the logarithm of the probability."""
+        """Return the logarithm of the density, or for discrete values of the probability."""
 
     @abstractmethod
     def at_score(self, scores: Floats) -> Floats:
-        """The quantiles."""
+        """Return the quantiles at some normal scores."""
 
     @abstractmethod
     def cuts(self) -> Floats:
-        """Scores that part the quantile function into smooth pieces."""
+        """Return the scores that part the quantile function into smooth pieces."""
 
     @abstractmethod
     def bins(self, count: int, binning: str) -> Quadrature:
-        """At most `count` rising values that keep the mass and about keep the mean."""
+        """Make at most `count` rising values that keep the mass and about keep the mean."""
 
     @abstractmethod
     def given_score(self, centres: Floats, spread: float) -> tuple[Floats, Floats]:
-        """Values and weights, a row for each centre, when the score is normal about it."""
+        """Return values and weights, a row for each centre, if the score is normal about it."""
 
     @abstractmethod
     def top(self, share: float) -> tuple[float, float]:
-        """A value, and the share of those at it, such that with all above they are `share`."""
+        """Return a value, and the share of those at it who with all above it make up `share`."""
 
     def draw(self, source: "Source", out: Floats) -> None:
         """Fill a row of people for each replicate."""
@@ -83,23 +83,23 @@ class TraitLaw(Law):
         self.scores_to_values(out)
 
     def scores_to_values(self, scores: Floats) -> None:
-        """The quantiles in place, in pieces that stay in cache."""
+        """Turn scores into quantiles in place, in pieces that stay in cache."""
         flat = scores.reshape(-1)
         for start in range(0, flat.size, 1 << 15):
             flat[start : start + (1 << 15)] = self.at_score(flat[start : start + (1 << 15)])
 
     def coarse(self, most: int, resolution: int) -> "TraitLaw":
-        """Itself, or if it has over `most` values, nearly the same with fewer."""
+        """Return this law, or if it has over `most` values, nearly the same with fewer."""
         return self
 
     def _edges(self, more: ArrayLike = ()) -> Floats:
-        """Scores between which eight Gauss–Legendre nodes integrate to rounding."""
+        """Return scores between which eight Gauss–Legendre nodes integrate to rounding."""
         even = np.linspace(-self._reach, self._reach, int(6 * self._reach) + 1)
         edges = np.concatenate([even, self.cuts(), np.asarray(more, dtype=float)])
         return np.unique(edges[np.abs(edges) <= self._reach])
 
     def scored(self, cuts: ArrayLike = (), nodes: int = 8) -> ScoredQuadrature:
-        """A dense rule with mass and mean 1, whose panels also end at these scores."""
+        """Return a dense rule with mass and mean 1, whose panels also end at these scores."""
         edges = self._edges(cuts)
         scores, weights = (part.T.ravel() for part in panels(edges[:-1], edges[1:], nodes))
         values, weights = self.at_score(scores), weights / weights.sum()
@@ -107,7 +107,7 @@ class TraitLaw(Law):
 
     @cached_property
     def rule(self) -> Quadrature:
-        """A dense quadrature rule; for a discrete law, its own values."""
+        """The law as a dense quadrature rule, which for a discrete law is its own values."""
         return Quadrature(*self.scored()[:2])
 
     def tilt(self, phi: Floats) -> SurvivorMoments:

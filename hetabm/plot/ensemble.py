@@ -86,7 +86,7 @@ def final_sizes(
 
 
 def sweep_variables(result: Result) -> list[str]:
-    """Those that can be drawn along its sweep."""
+    """Return the variables that can be drawn along a result's sweep."""
     names = [name for name in _SWEPT if name in result] + ["major_probability"] * result.stochastic
     if "infections" in result:
         names += ["endemic_prevalence", "infections_per_person"]
@@ -95,17 +95,17 @@ def sweep_variables(result: Result) -> list[str]:
 
 
 def _with_bar(summary: Mapping[str, Any], variable: str) -> list[float]:
-    """A value, and the two ends of its bar."""
-    found = summary[variable]
+    """Return a value, and the two ends of its bar."""
+    figures = summary[variable]
     if variable.endswith("probability"):
-        return [found, *summary[f"{variable}_interval"]]
-    if not found:
+        return [figures, *summary[f"{variable}_interval"]]
+    if not figures:
         return [np.nan] * 3
     scale = 100.0 if "%" in _SWEPT[variable] else 1
-    if "median" in found:
+    if "median" in figures:
         scale /= summary["size"] if scale > 1 else 1
-        return [scale * value for value in (found["median"], *found["range"])]
-    return [scale * value for value in (found["mean"], *found["mean_interval"])]
+        return [scale * value for value in (figures["median"], *figures["range"])]
+    return [scale * value for value in (figures["mean"], *figures["mean_interval"])]
 
 
 def sweep(

@@ -15,7 +15,7 @@ _OBSERVED = {"incidence": "new cases", "prevalence": "number infectious"}
 
 
 def _groups(answer: Mapping[str, Any]) -> Iterator[tuple[Mapping[str, Any], Any, str | None]]:
-    """Each group's fit, its colour, and its name if the legend has room for it."""
+    """Yield each group's fit, its colour, and its name if the legend has room for it."""
     points = answer.get("points", [answer])
     if "estimates" not in points[0]:
         raise InputError("There is nothing to draw: only a fit to data has a picture.")

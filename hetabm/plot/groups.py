@@ -15,13 +15,15 @@ _MOST_TICKS = 30
 
 
 def _quantiles(point: Point, name: str, cutoff: float | None) -> tuple[Floats, Floats]:
-    """The median and the middle 95 % of the major outbreaks, and the factor that gives per cent."""
+    """Return the major outbreaks' median and middle 95 %, and the factor to per cent."""
     if not point.result.groups:
         raise InputError(f"{point.result.name} is a selection of groups. Draw it with them all.")
     least, sizes = cutoff_of(point, cutoff), point.group_sizes
-    found = bands(point, name, least if count_majors(point, least) else 0, [0.5, 0.025, 0.975])[0]
+    quantiles = bands(point, name, least if count_majors(point, least) else 0, [0.5, 0.025, 0.975])[
+        0
+    ]
     percent = 100 / np.where(sizes > 0, sizes, np.nan)
-    return found * percent, percent
+    return quantiles * percent, percent
 
 
 def _continuum(point: Point, times: Floats) -> Solution | None:
@@ -52,17 +54,17 @@ def group_outbreaks(
     """
     with one_point(runs, at, "infectious_by_group") as point:
         names, times = point.result.groups, point.result.coordinate("time")
-        found, percent = _quantiles(point, "infectious_by_group", cutoff)
+        quantiles, percent = _quantiles(point, "infectious_by_group", cutoff)
         solution = _continuum(point, times) if len(names) <= MOST_NAMED else None
     ax, entries = axes(ax, "time", "infectious (% of the group)"), []
     for index, name in enumerate(names):
-        line = ax.plot(times, found[0, :, index], color=colour_of(index, len(names)))[0]
+        line = ax.plot(times, quantiles[0, :, index], color=colour_of(index, len(names)))[0]
         if len(names) <= MOST_NAMED or index in (0, len(names) - 1):
             entries.append((line, name[:40]))
     if solution:
         curves = solution.variables["infectious_by_group"] * percent
         entries.append((ax.plot(times, curves, "--", color="0.3", linewidth=0.8)[0], "continuum"))
-    highest = np.nanmax(found[0], axis=1)
+    highest = np.nanmax(quantiles[0], axis=1)
     visible = times[highest >= 0.002 * highest.max()]
     ax.set(xlim=(times[0], min(max(1.1 * visible[-1], times[1]), times[-1])), ylim=(0, None))
     return legend_above(ax, entries)

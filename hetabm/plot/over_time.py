@@ -24,26 +24,32 @@ Shown = Callable[[Floats, Floats], tuple[Floats, Floats]]
 
 
 def _draw_bands(point: Point, ax: Axes, name: str, shown: Shown, cutoff: float | None) -> float:
-    """Those of the major outbreaks, or else of all. Returns the time until which they show."""
+    """Draw the bands of major outbreaks, or else of all, and return how long they show."""
     grid, least = point.result.coordinate("time"), cutoff_of(point, cutoff)
     any_major, levels = count_majors(point, least) > 0, [0.025, 0.25, 0.5, 0.75, 0.975]
-    found, count = bands(point, name, least * any_major, levels, lambda rows: shown(grid, rows)[1])
+    quantiles, count = bands(
+        point, name, least * any_major, levels, lambda rows: shown(grid, rows)[1]
+    )
     kind = "major outbreaks" if any_major else "outbreaks, all minor"
     times, label = shown(grid, grid)[0], f"median of {count:,} {kind}"
     ax.plot(
-        times, found[2], color=BLUE, lw=2, label=label if point.result.stochastic else "computed"
+        times,
+        quantiles[2],
+        color=BLUE,
+        lw=2,
+        label=label if point.result.stochastic else "computed",
     )
     if count > 1:
         ax.fill_between(
-            times, *found[::4], color=BLUE, alpha=0.15, lw=0, label="middle 95 % and 50 %"
+            times, *quantiles[::4], color=BLUE, alpha=0.15, lw=0, label="middle 95 % and 50 %"
         )
-        ax.fill_between(times, *found[1::2], color=BLUE, alpha=0.3, lw=0)
-    visible = np.flatnonzero(found[4] > 0.002 * found[4].max())
+        ax.fill_between(times, *quantiles[1::2], color=BLUE, alpha=0.3, lw=0)
+    visible = np.flatnonzero(quantiles[4] > 0.002 * quantiles[4].max())
     return float(grid[min(int(visible[-1] * 1.1) + 1, grid.size - 1) if visible.size else -1])
 
 
 def _draw_curves(point: Point, ax: Axes, name: str, shown: Shown, cutoff: float | None) -> Axes:
-    """A variable's bands, the continuum and the classic model."""
+    """Draw a variable's bands, the continuum and the classic model."""
     times, end = point.result.coordinate("time"), _draw_bands(point, ax, name, shown, cutoff)
     theory, cautions = theory_of(point), shape_cautions(point, cutoff)
     if theory and is_solvable(theory.model):
@@ -85,7 +91,7 @@ def outbreak(
         ax = axes(ax, "time", "infectious (% of population)")
         percent = 100 / point.setting("population.size")
         return _draw_curves(
-            point, ax, "infectious", lambda times, own: (times, percent * own), cutoff
+            point, ax, "infectious", lambda times, counts: (times, percent * counts), cutoff
         )
 
 
@@ -149,7 +155,9 @@ def infections(
     with one_point(runs, at, "infections") as point:
         ax = axes(ax, "time", "infections per person so far")
         size = point.setting("population.size")
-        return _draw_curves(point, ax, "infections", lambda times, own: (times, own / size), cutoff)
+        return _draw_curves(
+            point, ax, "infections", lambda times, counts: (times, counts / size), cutoff
+        )
 
 
 def persistence(runs: Runs, ax: Axes | None = None, *, at: At = None) -> Axes:

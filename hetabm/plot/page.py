@@ -16,17 +16,17 @@ Panel = Callable[..., Any]
 
 
 def _panels(result: Result, cutoff: float | None, incidence: bool) -> list[Panel]:
-    """Those of one sweep point."""
+    """Return the panels of the overview of one sweep point."""
     wanes, stochastic = "infections" in result, result.stochastic
     curves: list[Panel] = [over_time.outbreak] * ("time" in result)
     curves += [over_time.incidence] * (incidence or wanes) + [over_time.infections] * wanes
     curves += [ensemble.final_sizes] * (stochastic and not wanes)
-    panels: list[Panel] = [partial(own, cutoff=cutoff) for own in curves]
+    panels: list[Panel] = [partial(draw, cutoff=cutoff) for draw in curves]
     panels += [over_time.persistence] * (stochastic and wanes)
     panels += [survivors.mean_susceptibility, survivors.order] * ("order" in result)
     panels += [survivors.snapshots] * ("snapshot_counts" in result)
     by_group = (groups.group_outbreaks, groups.group_final_sizes)
-    return panels + [partial(own, cutoff=cutoff) for own in by_group if result.groups]
+    return panels + [partial(draw, cutoff=cutoff) for draw in by_group if result.groups]
 
 
 def overview(

@@ -20,7 +20,7 @@ _CURES = {
 
 @contextmanager
 def one_point(runs: Runs, at: At, needs: str) -> Iterator[Point]:
-    """The sweep point to draw, of a result that has this variable."""
+    """Open the sweep point to draw, and refuse a result that lacks this variable."""
     with open_result(runs) as result:
         if needs not in result:
             cure = _CURES.get(needs, "Use an engine with a clock.")

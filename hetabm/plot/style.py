@@ -24,17 +24,17 @@ _MOST_RISES = 8
 
 
 def shade(index: int, count: int) -> Any:
-    """One of an ordered set of colours."""
+    """Return one of an ordered set of colours."""
     return colormaps["viridis"](0.85 * index / max(count - 1, 1))
 
 
 def colour_of(index: int, count: int) -> Any:
-    """That of one of so many groups."""
+    """Return the colour of one of so many groups."""
     return (BLUE, VERMILION, GREEN, PURPLE)[index] if count <= 4 else shade(index, count)
 
 
 def axes(ax: Axes | None, xlabel: str, ylabel: str) -> Axes:
-    """These axes, or pyplot's new ones, labelled."""
+    """Label these axes, or new ones from pyplot, and return them."""
     if ax is None:
         from matplotlib import pyplot
 
@@ -45,13 +45,13 @@ def axes(ax: Axes | None, xlabel: str, ylabel: str) -> Axes:
 
 
 def _covers_data(ax: Any, legend: Legend) -> bool:
-    """With a margin, since the layout may yet change. Shading behind the data does not count."""
+    """Return whether a legend covers data, with a margin. Shading does not count."""
     box = legend.get_window_extent().padded(4)
     drawn: list[tuple[Any, Any]] = [
-        (own, own.get_path()) for own in (*ax.lines, *ax.patches) if own.zorder
+        (artist, artist.get_path()) for artist in (*ax.lines, *ax.patches) if artist.zorder
     ]
-    drawn += [(own, path) for own in ax.collections for path in own.get_paths()]
-    paths = (own.get_transform().transform_path(path) for own, path in drawn)
+    drawn += [(artist, path) for artist in ax.collections for path in artist.get_paths()]
+    paths = (artist.get_transform().transform_path(path) for artist, path in drawn)
     return any(path.intersects_bbox(box, filled=False) for path in paths)
 
 
@@ -83,7 +83,7 @@ def drawable(text: str) -> str:
 
 
 def legend_above(ax: Axes, entries: Iterable[tuple[Any, str | None]]) -> Axes:
-    """Above the axes, and with users' text as it is: neither hidden nor read as mathematics."""
+    """Put a legend above the axes, with users' text neither hidden nor read as mathematics."""
     named = [(handle, label) for handle, label in entries if label]
     place: dict[str, Any] = {"loc": "lower left", "bbox_to_anchor": (0, 1), "ncols": 2}
     handles, stand_ins = [handle for handle, _ in named], ["-"] * len(named)

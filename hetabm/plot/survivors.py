@@ -94,7 +94,7 @@ def order(runs: Runs, ax: Axes | None = None, *, at: At = None) -> Axes:
 
 
 def _span_values(ax: Axes, edges: Floats, counts: Floats) -> None:
-    """A log axis over the cells of ε that hold nearly everyone."""
+    """Set a log axis over the cells of ε that hold nearly everyone."""
     shares = np.cumsum(counts)
     if shares[-1]:
         low, high = np.searchsorted(shares, shares[-1] * np.array([0.005, 0.9999]))

@@ -22,7 +22,7 @@ _MIXED = (
 
 
 class Replicates(Enum):
-    """Which of them a result holds."""
+    """Which of a run's replicates a result holds."""
 
     FAIR = "all, or a slice: a fair sample"
     CHOSEN = "some, perhaps for their outcome"
@@ -35,8 +35,8 @@ def _present(dataset: "xarray.Dataset") -> list[str]:
 
 def _check_dimensions(dataset: "xarray.Dataset", swept: Sequence[str]) -> None:
     for name in _present(dataset):
-        dims, own = set(map(str, dataset.variables[name].dims)), VARIABLES[name].dims
-        if extra := sorted(dims - {"replicate", *swept, *own}):
+        dims, usual = set(map(str, dataset.variables[name].dims)), VARIABLES[name].dims
+        if extra := sorted(dims - {"replicate", *swept, *usual}):
             raise InputError(
                 f"In the dataset, {name} has the extra dimension {listing(extra, 'and')}. Pass "
                 "each of the original results: a part of the join has the first one's scenario. "
@@ -50,7 +50,7 @@ def _check_dimensions(dataset: "xarray.Dataset", swept: Sequence[str]) -> None:
 
 
 def _check_values(dataset: "xarray.Dataset") -> None:
-    """Counts are never NaN in a result. Whole numbers cannot be, so they are not read."""
+    """Refuse counts that are NaN. Whole numbers cannot be, so they are not read."""
     for name in ("final_size", "susceptible"):
         values = dataset.variables.get(name)
         if values is not None and values.dtype.kind == "f" and np.isnan(values.values).any():
@@ -63,8 +63,12 @@ def _check_values(dataset: "xarray.Dataset") -> None:
 def as_result(
     dataset: "xarray.Dataset", swept: Sequence[str], stochastic: bool
 ) -> "xarray.Dataset":
-    """The dataset with just a result's dimensions, if it still is one."""
-    usual = {"replicate", *swept, *(dim for own in VARIABLES.values() for dim in own.dims)}
+    """Return the dataset with just a result's dimensions, if it still is one."""
+    usual = {
+        "replicate",
+        *swept,
+        *(dim for variable in VARIABLES.values() for dim in variable.dims),
+    }
     if single := [dim for dim, size in dataset.sizes.items() if size == 1 and dim not in usual]:
         dataset = dataset.squeeze(single)
     _check_dimensions(dataset, swept)
@@ -92,7 +96,7 @@ def as_result(
 
 
 def _p_values(dataset: "xarray.Dataset", runs: NDArray[Any]) -> Iterator[float]:
-    """Of the Kruskal–Wallis test that the runs are alike, for each total at each sweep point."""
+    """Yield Kruskal and Wallis's p-value that the runs are alike, by total and sweep point."""
     from scipy.stats import kruskal
 
     for name in filter(dataset.__contains__, ("final_size", "peak_infectious", "peak_time")):
@@ -102,7 +106,7 @@ def _p_values(dataset: "xarray.Dataset", runs: NDArray[Any]) -> Iterator[float]:
 
 
 def _check_joined(dataset: "xarray.Dataset", numbers: NDArray[Any], stochastic: bool) -> None:
-    """xarray keeps only the first run's scenario, so the others are judged by their data."""
+    """Refuse joined runs whose data differ, as xarray keeps only the first one's scenario."""
     order = np.argsort(numbers, kind="stable")
     runs = np.empty(numbers.size, int)  # a number's first use is the first run's, and so on
     runs[order] = np.arange(numbers.size) - np.searchsorted(numbers[order], numbers[order])
@@ -119,7 +123,7 @@ def _check_joined(dataset: "xarray.Dataset", numbers: NDArray[Any], stochastic: 
 
 
 def which_replicates(dataset: "xarray.Dataset", stochastic: bool) -> Replicates:
-    """Told by their numbers. Runs that cannot be of one scenario are refused."""
+    """Tell by their numbers which replicates a dataset holds, and refuse a false join."""
     numbers, cutoff = dataset["replicate"].values, dataset.coords.get("major_cutoff")
     if cutoff is not None and "replicate" in cutoff.dims and cutoff.diff("replicate").any():
         raise InputError(_MIXED)

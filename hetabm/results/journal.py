@@ -27,7 +27,7 @@ _SYNC_SECONDS = 2.0
 
 
 def _lock(descriptor: int) -> None:
-    """The system frees the lock when its holder dies, however that happens."""
+    """Lock a file. The system frees the lock when its holder dies, however that happens."""
     if sys.platform == "win32":
         import msvcrt
 
@@ -49,7 +49,7 @@ class Journal:
             self._file.close()
 
     def _acquire(self, output: Path) -> bool:
-        """False if the last holder removed the file between our opening and locking it."""
+        """Lock the journal, and return False if its last holder has just removed it."""
         try:
             self.path.touch()
             self._file = self.path.open("rb+", buffering=0)
@@ -70,7 +70,7 @@ class Journal:
         return False
 
     def _record(self, offset: int) -> tuple[tuple[int, int, int], list[bytes], int] | None:
-        """The place, parts and end of the record here, if it is whole."""
+        """Return the place, parts and end of the record here, if it is whole."""
         self._file.seek(offset)
         head = self._file.read(_HEAD.size)
         if len(head) < _HEAD.size:
@@ -89,7 +89,7 @@ class Journal:
         return (point, first, count), pieces, end
 
     def header(self) -> dict[str, Any] | None:
-        """What an earlier run said it was, if it finished any batch."""
+        """Return what an earlier run said it was, if it finished any batch."""
         self._file.seek(0)
         if not _MAGIC.startswith(self._file.read(len(_MAGIC))):
             raise InputError(f"{self.path} is in the way, and is not this hetabm's. Move it.")
@@ -97,7 +97,7 @@ class Journal:
         return json.loads(record[1][0]) if record and self._record(record[2]) else None
 
     def recover(self) -> Iterator[tuple[tuple[int, int, int], int]]:
-        """The place and offset of each whole batch. Whatever follows them is cut off."""
+        """Yield the place and offset of each whole batch, and cut off whatever follows."""
         self.size = len(_MAGIC)
         while record := self._record(self.size):
             if record[0][0] >= 0:
@@ -131,7 +131,7 @@ class Journal:
         return offset
 
     def read(self, offset: int) -> list[bytes]:
-        """The parts of the batch at an offset."""
+        """Return the parts of the batch at an offset."""
         if record := self._record(offset):
             return record[1]
         raise OSError(f"{self.path} changed while it was in use")

@@ -32,7 +32,7 @@ class Stored(NamedTuple):
 
 
 class Coordinate(NamedTuple):
-    """In the form that xarray takes."""
+    """A coordinate of a result, in the form that xarray takes."""
 
     dims: tuple[str, ...]
     values: NDArray[Any]
@@ -51,36 +51,36 @@ class Layout:
 
     @property
     def row_bytes(self) -> int:
-        """The size of one replicate."""
+        """The size of one replicate, in bytes."""
         return sum(8 * math.prod(variable.shape) for variable in self.variables.values())
 
     def dims(self, name: str) -> tuple[str, ...]:
-        """A variable's dimensions."""
+        """Return a variable's dimensions."""
         return (*self.sweep, "replicate", *self.variables[name].dims)
 
     def shape(self, name: str) -> tuple[int, ...]:
-        """A variable's shape."""
+        """Return a variable's shape."""
         return (*self.sweep.values(), self.replicates, *self.variables[name].shape)
 
 
 def dimension(key: str) -> str:
-    """The dimension of a swept key."""
+    """Return the dimension of a swept key."""
     return key.replace(".", "_").replace("[", "_").replace("]", "")
 
 
 @cache
 def versions() -> dict[str, str]:
-    """What the bits of a result depend on."""
+    """Return the versions of the software on which the bits of a result depend."""
     libraries = {name: metadata.version(name) for name in ("numba", "numpy", "scipy", "h5py")}
     system = {"python": platform.python_version(), "machine": platform.machine()}
     return {PROGRAM: __version__, **libraries, **system}
 
 
 def _set_apart(name: str, value: Any, arrays: dict[str, Floats]) -> Any:
-    """The value, with each long array in it moved to `arrays` under a name that HDF5 takes."""
+    """Return a value with each long array moved to `arrays`, under a name that HDF5 takes."""
     if isinstance(value, dict):
-        own = map(str, range(len(value))) if name == "groups_distributions" else value
-        pairs = zip(own, value.items(), strict=True)
+        inner_names = map(str, range(len(value))) if name == "groups_distributions" else value
+        pairs = zip(inner_names, value.items(), strict=True)
         return {key: _set_apart(f"{name}_{part}", inner, arrays) for part, (key, inner) in pairs}
     if not isinstance(value, np.ndarray) or value.size <= _INLINE:
         return value
@@ -89,22 +89,22 @@ def _set_apart(name: str, value: Any, arrays: dict[str, Floats]) -> Any:
 
 
 def is_set_apart(value: Any) -> bool:
-    """Whether a value of a stored scenario stands for a coordinate."""
+    """Return whether a value of a stored scenario stands for a coordinate."""
     return isinstance(value, dict) and isinstance(value.get("variable"), str)
 
 
 def with_arrays(value: Any, fetch: Callable[[str], Any]) -> Any:
-    """Stored tables, with whatever `fetch` makes of the name of each long array."""
+    """Return stored tables, with whatever `fetch` makes of the name of each long array."""
     if is_set_apart(value):
-        found = fetch(value["variable"])
-        return found.reshape(value.get("shape", -1)) if isinstance(found, np.ndarray) else found
+        array = fetch(value["variable"])
+        return array.reshape(value.get("shape", -1)) if isinstance(array, np.ndarray) else array
     if isinstance(value, dict):
         return {key: with_arrays(inner, fetch) for key, inner in value.items()}
     return value
 
 
 def stored_tables(scenario: Scenario) -> tuple[dict[str, Any], dict[str, Floats]]:
-    """A scenario as JSON values, and the long arrays that it names as {"variable": name}."""
+    """Return a scenario as JSON values, and the long arrays that it names as variables."""
     arrays: dict[str, Floats] = {}
     tables = {name: _set_apart(name, table, arrays) for name, table in scenario.to_dict().items()}
     if scenario.run.seed is not None:
@@ -117,40 +117,40 @@ def _coordinate(name: str, dims: tuple[str, ...], values: Any) -> dict[str, Coor
 
 
 def _own_coordinates(scenario: Scenario, times: Floats | None) -> dict[str, Coordinate]:
-    """Those along which one replicate has values."""
-    found = {} if times is None else _coordinate("time", ("time",), times)
+    """Return the coordinates along which one replicate has values."""
+    coordinates = {} if times is None else _coordinate("time", ("time",), times)
     if scenario.groups:
-        found |= _coordinate("group", ("group",), np.array(scenario.groups.names, object))
+        coordinates |= _coordinate("group", ("group",), np.array(scenario.groups.names, object))
     if scenario.run.snapshots:
         from hetabm_kernels.people.snapshots import EDGES
 
-        found |= _coordinate("snapshot", ("snapshot",), scenario.run.snapshots)
-        found |= _coordinate("snapshot_bin", ("snapshot_bin",), EDGES[:-1])
-        found |= _coordinate("snapshot_bin_end", ("snapshot_bin",), EDGES[1:])
-    return found
+        coordinates |= _coordinate("snapshot", ("snapshot",), scenario.run.snapshots)
+        coordinates |= _coordinate("snapshot_bin", ("snapshot_bin",), EDGES[:-1])
+        coordinates |= _coordinate("snapshot_bin_end", ("snapshot_bin",), EDGES[1:])
+    return coordinates
 
 
 def _swept_coordinates(scenario: Scenario) -> dict[str, Coordinate]:
-    found = {}
+    coordinates = {}
     for key, values in scenario.sweep.items():
         units = TIME_UNIT if key.endswith(("period", "until")) or "times" in key else "1"
         attrs = {"units": units, "description": f"swept value of {key}"}
-        found[dimension(key)] = Coordinate((dimension(key),), np.array(values), attrs)
-    return found
+        coordinates[dimension(key)] = Coordinate((dimension(key),), np.array(values), attrs)
+    return coordinates
 
 
 def _variables(
-    own: dict[str, Coordinate], stochastic: bool, names: Collection[str]
+    of_a_replicate: dict[str, Coordinate], stochastic: bool, names: Collection[str]
 ) -> dict[str, Stored]:
     return {
         name: Stored(
             variable.dims,
-            tuple(own[dim].values.size for dim in variable.dims),
+            tuple(of_a_replicate[dim].values.size for dim in variable.dims),
             np.int64 if stochastic and variable.counted else np.float64,
         )
         for name, variable in VARIABLES.items()
-        if set(variable.dims) <= set(own)
-        and ("time" in own or not variable.timed)
+        if set(variable.dims) <= set(of_a_replicate)
+        and ("time" in of_a_replicate or not variable.timed)
         and name in names
     }
 
@@ -167,8 +167,8 @@ def make_layout(
     An engine with no clock has no times.
     """
     sweep = {dimension(key): len(values) for key, values in scenario.sweep.items()}
-    own = _own_coordinates(scenario, times)
-    coordinates = _swept_coordinates(scenario) | own
+    of_a_replicate = _own_coordinates(scenario, times)
+    coordinates = _swept_coordinates(scenario) | of_a_replicate
     coordinates |= _coordinate("major_cutoff", tuple(sweep), cutoffs.reshape(tuple(sweep.values())))
     tables, arrays = stored_tables(scenario)
     for name, array in arrays.items():
@@ -185,5 +185,5 @@ def make_layout(
         "versions": json.dumps(versions()),
     }
     replicates = scenario.run.replicates if stochastic else 1
-    variables = _variables(own, stochastic, names)
+    variables = _variables(of_a_replicate, stochastic, names)
     return Layout(sweep, replicates, variables, coordinates, provenance)

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 
 
 class Arrays:
-    """Takes batches in any order."""
+    """A result in memory, which takes its batches in any order."""
 
     def __init__(self, layout: Layout) -> None:
         self._layout = layout
@@ -30,7 +30,7 @@ class Arrays:
             values[index][first : first + len(batch[name])] = batch[name]
 
     def dataset(self) -> "xarray.Dataset":
-        """The same as loading the file would give."""
+        """Return the same Dataset as loading a result file would give."""
         import xarray
 
         layout = self._layout

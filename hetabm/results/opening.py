@@ -16,7 +16,7 @@ _SIGNATURE = b"\x89HDF\r\n\x1a\n"
 
 
 def is_hdf5(path: PathLike) -> bool:
-    """Whether this is a regular file that starts as HDF5 does."""
+    """Return whether this is a regular file that starts as HDF5 does."""
     try:
         if not os.path.isfile(path := os.path.expanduser(path)):
             return False
@@ -41,7 +41,7 @@ def _despite_locks(opener: Callable[..., Any]) -> Any:
 
 @contextmanager
 def open_file(path: Path) -> Iterator[h5py.File]:
-    """For reading."""
+    """Open a result file for reading."""
     if not os.path.exists(path):
         unfinished = os.path.exists(f"{path}.partial")
         advice = " Its run is unfinished: complete it with `hetabm run --resume`." * unfinished
@@ -66,13 +66,13 @@ def open_file(path: Path) -> Iterator[h5py.File]:
 
 
 def stamp_of(path: str) -> tuple[int, int]:
-    """What changes when a file is replaced."""
+    """Return the numbers that change when a file is replaced."""
     status = os.stat(path)
     return status.st_size, status.st_mtime_ns
 
 
 def reopen(path: str, stamp: tuple[int, int], mode: str) -> Any:
-    """xarray opens a file again by its name whenever it has been closed."""
+    """Open a file again for xarray, which does so by its name whenever it has been closed."""
     import h5netcdf
 
     if not os.path.exists(path) or stamp_of(path) != stamp:

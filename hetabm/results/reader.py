@@ -47,7 +47,7 @@ def _check_origin(attrs: Mapping[str, Any], name: object) -> None:
 
 
 def _nearest(choices: list[tuple[int, float]], wanted: Any) -> list[tuple[int, float]]:
-    """The swept value that is meant, which arithmetic may have left at 1.2000000000000002."""
+    """Find the swept value that is meant, which arithmetic may have left a little off."""
     wanted = math.inf if isinstance(wanted, str) and wanted == "inf" else wanted
     if not isinstance(wanted := checks.scalar("A swept value", wanted), int | float):
         return []
@@ -70,12 +70,12 @@ class Point:
 
     @property
     def model(self) -> Model:
-        """What its scenario means."""
+        """The model of this sweep point."""
         return model_of(self.scenario)
 
     @property
     def known_model(self) -> Model | None:
-        """Its model, or None if its distribution was the user's own object, which is not stored."""
+        """The model, or None if its distribution was the user's own and is not stored."""
         try:
             return self.model
         except InputError:
@@ -90,7 +90,7 @@ class Point:
         return apportion(np.array(sizes, float), int(self.setting("population.size")))
 
     def setting(self, key: str) -> Any:
-        """A value of its scenario, found without building that."""
+        """Return a value of the point's scenario, without building that scenario."""
         table, name = key.split(".")
         if key in self.labels:
             return (
@@ -103,7 +103,7 @@ class Point:
         return self.result.tables[table].get(name)
 
     def blocks(self, *names: str) -> Iterator[dict[str, NDArray[Any]]]:
-        """These variables for a run of replicates at a time, so that memory stays flat."""
+        """Yield these variables for a block of replicates at a time, to keep memory flat."""
         result = self.result
         widest = max(result.row_length(name) for name in names)
         rows = 1 << max(0, min(16, (_BLOCK_BYTES // (8 * widest)).bit_length() - 1))
@@ -161,11 +161,11 @@ class Result:
             raise InputError(f"{self.name} is damaged: {name} cannot be read ({error}).") from None
 
     def coordinate(self, name: str) -> NDArray[Any]:
-        """A whole coordinate."""
+        """Return all the values of a coordinate."""
         return np.atleast_1d(self._fetch(name, ()))
 
     def row_length(self, name: str) -> int:
-        """How many values one replicate has of a variable."""
+        """Return how many values one replicate has of a variable."""
         if name not in self:
             raise InputError(f"{self.name} lacks the variable {name}.")
         return max(1, int(self._source[name].size) // max(self.replicates * self.point_count, 1))
@@ -179,7 +179,7 @@ class Result:
 
     @cached_property
     def groups(self) -> list[str]:
-        """Their names; none if there are none, or if a Dataset is a selection of them."""
+        """The groups' names, or none if there are none or a Dataset is a selection of them."""
         names: list[str] = self.tables.get("groups", {}).get("names", [])
         if self._in_file or not names:
             return names
@@ -216,7 +216,7 @@ class Result:
         return np.asarray(values.transpose("replicate", ..., "group", missing_dims="ignore"))
 
     def points(self, where: Mapping[str, float] | None = None) -> Iterator[Point]:
-        """Every sweep point, or those at these swept values."""
+        """Yield every sweep point, or those at these swept values."""
         choices = {key: list(enumerate(values)) for key, values in self.sweep.items()}
         for given, wanted in (where or {}).items():
             key = next((key for key in choices if dimension(key) == dimension(given)), None)
@@ -234,7 +234,7 @@ class Result:
             yield Point(self, labels, partial(self._read, [place for place, _ in pairs]))
 
     def one_point(self, where: Mapping[str, float] | None) -> Point:
-        """The only one at these swept values."""
+        """Return the only sweep point at these swept values, or refuse them."""
         point, *others = self.points(where)
         if others:
             raise InputError(
@@ -245,7 +245,7 @@ class Result:
 
 @contextmanager
 def open_result(runs: Runs) -> Iterator[Result]:
-    """A result from its file's path or its Dataset."""
+    """Open a result, given its file's path or its Dataset."""
     if isinstance(runs, str | os.PathLike):
         path = as_path(runs, "The result")
         with open_file(path) as file:

@@ -13,7 +13,7 @@ from .reader import Runs, open_result
 
 
 def scenario_from(given: ScenarioLike, changes: Mapping[str, Any] | None = None) -> Scenario:
-    """A scenario in any form, or the one that a result holds, with these changes."""
+    """Return a scenario from any form of one, or from a result, with these keys set."""
     is_path = isinstance(given, str | os.PathLike)
     if hasattr(given, "data_vars") or (isinstance(given, str | os.PathLike) and is_hdf5(given)):
         with open_result(cast(Runs, given)) as result:
@@ -26,11 +26,11 @@ def scenario_from(given: ScenarioLike, changes: Mapping[str, Any] | None = None)
 
 
 def single_point(scenario: ScenarioLike, command: str) -> Scenario:
-    """A scenario that has no sweep, or the only point of one."""
-    found = scenario_from(scenario)
-    if all(len(values) == 1 for values in found.sweep.values()):
-        return next(sweep_points(found))[1]
-    key, values = next(pair for pair in found.sweep.items() if len(pair[1]) > 1)
+    """Return a scenario that has no sweep, or the only point of one."""
+    whole = scenario_from(scenario)
+    if all(len(values) == 1 for values in whole.sweep.values()):
+        return next(sweep_points(whole))[1]
+    key, values = next(pair for pair in whole.sweep.items() if len(pair[1]) > 1)
     raise InputError(
         f"{command} takes one scenario, not a [sweep]. Fix each swept key, as in --set "
         f"{key}={values[0]:g}."

@@ -88,6 +88,6 @@ _COORDINATES = {
 
 
 def described(name: str) -> dict[str, str]:
-    """The attributes of a variable or a coordinate."""
+    """Return the attributes of a variable or a coordinate."""
     units, description = _COORDINATES.get(name) or VARIABLES[name][:2]
     return {"units": units, "description": description}

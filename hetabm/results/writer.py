@@ -22,7 +22,7 @@ _NUMBERS_AT_ONCE = 1 << 16
 
 
 def compress(batch: Mapping[str, NDArray[Any]], names: Iterable[str], rows: int) -> list[bytes]:
-    """One chunk of so many rows for each variable, as HDF5's shuffle and deflate would store it."""
+    """Compress a batch into one chunk for each variable, as HDF5's shuffle and deflate do."""
     chunks = []
     for name in names:
         values = batch[name]

@@ -33,7 +33,7 @@ def _wastes_people(model: Model) -> bool:
 
 
 def advice(plan: Plan) -> str | None:
-    """What to tell the user before the run, if anything."""
+    """Return what to tell the user before the run, if anything."""
     name = plan.scenario.run.engine
     batches = plan.point_count * plan.batches_per_point
     if ENGINES[name] is not Method.EXACT or plan.seconds * batches < _WORTH_SECONDS:
@@ -52,7 +52,7 @@ def advice(plan: Plan) -> str | None:
 
 
 def long_run(plan: Plan) -> str | None:
-    """A warning that the run's events will take days."""
+    """Return a warning if the run's events will take days."""
     scenario = plan.scenario
     days = plan.seconds / plan.rows * plan.layout.replicates * plan.point_count / _DAY
     if days < 1 or ENGINES[scenario.run.engine] is not Method.EXACT:

@@ -55,7 +55,7 @@ def _run(job: list[dict[str, Any]]) -> None:
 
 
 def _list_cases() -> None:
-    """The loops that keep a log."""
+    """Compile the loops that keep a log of their events."""
     from hetabm_kernels.exact.listing import pick_infectors
 
     for changes in ({}, _LATENT, {"run.engine": "sellke"}, {"run.engine": "sellke", **_LATENT}):

@@ -32,7 +32,7 @@ _END_SECONDS = 1.5  # to wait for workers to hear that the run is over
 
 
 def connect(address: str) -> Any:
-    """A client of the scheduler at this address."""
+    """Connect a client to the scheduler at this address."""
     try:
         from distributed import Client
     except ImportError:
@@ -49,30 +49,32 @@ def connect(address: str) -> Any:
 
 
 def _caller() -> Callable[..., Any]:
-    """A function that calls into `dask_worker`, or says how the worker's software differs.
+    """Return a function that calls into `dask_worker`, or says how the worker's software differs.
 
     Being nested, it travels by value, and so runs where hetabm is missing or is another version.
     """
 
     def software() -> dict[str, str]:
-        found = {
+        installed = {
             name: import_module(name).__version__ for name in ("hetabm", "numba", "numpy", "scipy")
         }
         with suppress(ImportError):  # another version may keep it elsewhere
             kernels = import_module("hetabm_kernels.compiler.sources").package_digest()
-            found["hetabm"] += f" (kernels {kernels})"
-        return found
+            installed["hetabm"] += f" (kernels {kernels})"
+        return installed
 
     wanted = software()
 
     def call(name: str, arguments: tuple[Any, ...], dask_worker: Any = None) -> Reply:
         dask_worker = dask_worker or import_module("distributed").get_worker()
         try:
-            found = software()
+            installed = software()
         except ImportError:
             return dask_worker.address, f"has no hetabm. Install hetabm {wanted['hetabm']} there"
-        if keys := [key for key in wanted if found[key] != wanted[key]]:
-            has, needs = (" and ".join(f"{k} {side[k]}" for k in keys) for side in (found, wanted))
+        if keys := [key for key in wanted if installed[key] != wanted[key]]:
+            has, needs = (
+                " and ".join(f"{k} {side[k]}" for k in keys) for side in (installed, wanted)
+            )
             return dask_worker.address, f"has {has}. Install {needs} there, as on the client"
         function = getattr(import_module("hetabm.running.dask_worker"), name)
         return dask_worker.address, function(dask_worker, *arguments)
@@ -81,7 +83,7 @@ def _caller() -> Callable[..., Any]:
 
 
 def _fault(reply: Reply, plan: Plan) -> str | None:
-    """What keeps the worker that gave this reply from doing the run."""
+    """Return what keeps the worker that gave this reply from doing the run."""
     address, answer = reply
     if isinstance(answer, str):
         return f"The Dask worker {address} {answer}."
@@ -138,7 +140,7 @@ def _workers(client: Any) -> dict[str, Any]:
 
 
 def _stuck(workers: dict[str, Any]) -> list[str]:
-    """The paused workers that have nothing to finish, and so will free no memory."""
+    """Return the paused workers that have nothing to finish, and so will free no memory."""
     counts = {
         address: info["metrics"].get("task_counts", {})
         for address, info in workers.items()
@@ -200,7 +202,7 @@ class _Submission:
         self.flying[_in_background(client, client.gather, future)] = bundle, future
 
     def take(self, download: futures.Future[Any]) -> Iterator[tuple[Task, Any]]:
-        """The results of a download that has ended. A bundle that was lost is submitted again."""
+        """Yield the results of a download that has ended, and submit a lost bundle again."""
         from distributed import KilledWorker
 
         (bundle, future), outcome = self.flying.pop(download), download.result()
@@ -237,7 +239,7 @@ class _Submission:
 def on_cluster(
     worker: Worker, tasks: Iterator[Task], client: Any, plan: Plan, note: Callable[[str], None]
 ) -> Generator[tuple[Task, Any], None, None]:
-    """Results as they finish, with two bundles in flight for each thread of the cluster."""
+    """Yield results as they finish, with two bundles in flight for each thread there."""
     size = int(min(max(_BUNDLE_SECONDS / plan.seconds, 1), _BUNDLE_MOST))
     submission, watch = _Submission(client, worker, plan), _Watch(client, note)
     try:

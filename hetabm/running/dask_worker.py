@@ -39,7 +39,7 @@ _ended: deque[str] = deque(maxlen=100)  # tasks of these may still be waiting fo
 
 
 def offer(dask_worker: Any) -> Offer:
-    """By default Dask pauses a worker at 80 % of its memory limit, and kills it at 95 %."""
+    """Say what a worker can give. Dask pauses it at 80 % of its memory, and kills it at 95 %."""
     manager = dask_worker.memory_manager
     limit = (manager.memory_limit or math.inf) * (manager.memory_pause_fraction or 0.95)
     free = min(limit - dask_worker.monitor.get_process_memory(), usable_memory())
@@ -47,16 +47,16 @@ def offer(dask_worker: Any) -> Offer:
 
 
 def run(dask_worker: Any, recipe: tuple[str, bytes], tasks: list[tuple[int, int, int]]) -> Any:
-    """The batches of these tasks, or the worker's offer if that is too little for the job."""
+    """Return the batches of these tasks, or the worker's offer if that is too little."""
     name, pickled = recipe
     with _lock:
         if name in _ended:
             return None
         if name not in _jobs:
             worker, needs = pickle.loads(pickled)
-            found = offer(dask_worker)
-            if needs.shared + needs.each_worker * found.threads > found.free:
-                return found
+            offered = offer(dask_worker)
+            if needs.shared + needs.each_worker * offered.threads > offered.free:
+                return offered
             _jobs[name] = _Job(worker)
         job = _jobs[name]
         job.users += 1

@@ -11,7 +11,7 @@ _ROOT = Path("/")
 
 
 def _words(path: Path) -> list[str]:
-    """Those of a file, or none if the system has no such file."""
+    """Return the words of a file, or none if the system has no such file."""
     try:
         return path.read_text().split()
     except OSError:
@@ -19,19 +19,19 @@ def _words(path: Path) -> list[str]:
 
 
 def _first(path: Path) -> float:
-    """The number that starts a control file. "max", −1 and no file all mean no limit."""
+    """Return the number that starts a control file. "max", −1 and no file mean no limit."""
     words = _words(path)
     return int(words[0]) if words and words[0].isdigit() else math.inf
 
 
 def _entry(path: Path, name: str) -> int:
-    """The number after a name in a table such as /proc/meminfo, or 0."""
+    """Return the number after a name in a table such as /proc/meminfo, or 0."""
     words = _words(path)
     return int(words[words.index(name) + 1]) if name in words else 0
 
 
 def _cgroups(controller: str) -> Iterator[Path]:
-    """The folder of this process's group and of each above it. Version 2 has the controller ""."""
+    """Yield the folder of this process's group, and of each above it. Version 2's is ""."""
     with suppress(OSError):
         for line in (_ROOT / "proc/self/cgroup").read_text().splitlines():
             _, controllers, place = line.split(":", 2)
@@ -41,7 +41,7 @@ def _cgroups(controller: str) -> Iterator[Path]:
 
 
 def _slurm(name: str) -> float:
-    """What SLURM has allotted. Not every site enforces it through cgroups."""
+    """Return what SLURM has allotted. Not every site enforces it through cgroups."""
     value = os.environ.get(f"SLURM_{name}", "")
     return (value.isdecimal() and int(value)) or math.inf
 
@@ -58,12 +58,12 @@ def _core_limits() -> Iterator[float]:
 
 
 def usable_cores() -> int:
-    """At least 1."""
+    """Return how many cores this process may use, which is at least 1."""
     return max(1, math.ceil(min(_core_limits())))
 
 
 def _left_in_cgroups() -> Iterator[float]:
-    """Each limit less what is in use. Cached files count as free, for the system gives them up."""
+    """Yield each memory limit less its use. Cached files count as free."""
     for controller, limit, use, total in (
         ("", "memory.max", "memory.current", ""),
         ("memory", "memory.limit_in_bytes", "memory.usage_in_bytes", "total_"),
@@ -92,5 +92,5 @@ def _memory_limits() -> Iterator[float]:
 
 
 def usable_memory() -> float:
-    """The bytes that are still free; infinite if the system does not say."""
+    """Return the bytes that are still free, or ∞ if the system does not say."""
     return max(min(_memory_limits()), 0)

@@ -36,7 +36,7 @@ class Task(NamedTuple):
 
 @dataclass(frozen=True)
 class Plan:
-    """What is to be run."""
+    """A scenario that is ready to run, with its result's layout and its cost."""
 
     scenario: Scenario  # with its seed, its end time and the engine's defaults
     layout: Layout
@@ -60,33 +60,33 @@ class Plan:
         return min(self.rows, self.layout.replicates)
 
     def task(self, point: int, batch: int) -> Task:
-        """A point's batch of this number."""
+        """Return a point's batch of this number."""
         first = batch * self.rows
         return Task(point, first, min(self.rows, self.layout.replicates - first))
 
     def tasks(self) -> Iterator[Task]:
-        """All batches, in the file's order."""
+        """Yield all batches, in the file's order."""
         for point in range(self.point_count):
             yield from (self.task(point, batch) for batch in range(self.batches_per_point))
 
     @property
     def needs(self) -> Memory:
         """The memory of one process, with the batches that its workers have under way."""
-        shared, own = self.memory
+        shared, each = self.memory
         if self.point_count > 1:  # each worker may be at a different point
-            shared, own = 0, own + shared
-        return Memory(shared, own + 4 * self.chunk_rows * self.layout.row_bytes)
+            shared, each = 0, each + shared
+        return Memory(shared, each + 4 * self.chunk_rows * self.layout.row_bytes)
 
     def fit_workers(self, available: float, wanted: int, insist: bool, results: float = 0) -> int:
-        """As many of the wanted workers as fit in memory beside results of this size."""
-        shared, own = self.needs
-        fitting = int(min(wanted, max(available - shared - results, 0) / own))
+        """Return how many of the wanted workers fit in memory beside results of this size."""
+        shared, each = self.needs
+        fitting = int(min(wanted, max(available - shared - results, 0) / each))
         if fitting == wanted or (fitting and not insist):
             return fitting
-        needed = shared + results + own * (wanted if fitting else 1)
+        needed = shared + results + each * (wanted if fitting else 1)
         if fitting:
             cure = f"Use at most {fitting} of the {wanted} workers."
-        elif shared + own < available:
+        elif shared + each < available:
             cure = "Give an output file, or lower run.replicates or run.points."
         elif sum(self.memory) < available:
             cure = "Lower run.points."

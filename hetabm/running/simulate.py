@@ -119,8 +119,8 @@ def simulate(
     if output is None and resume:
         raise InputError("resume needs an output to resume.")
     path = None if output is None else output_path(output, scenario, resume, overwrite)
-    runner = Runner(found := scenario_from(scenario), workers, client, progress)
-    for account in accounts(found) if progress is not False else ():
+    runner = Runner(checked := scenario_from(scenario), workers, client, progress)
+    for account in accounts(checked) if progress is not False else ():
         print(account, file=sys.stderr)
     if path is None:
         runner.warn(runs := runner.to_memory())

@@ -16,7 +16,7 @@ _PATIENCE = 0.5  # seconds to wait for threads that have been told to stop
 def on_threads(
     worker: Worker, tasks: Iterator[Task], threads: int, meanwhile: Callable[[], None]
 ) -> Generator[tuple[Task, Any], None, None]:
-    """Results as they finish. The caller's thread only waits, so Ctrl-C reaches it at once.
+    """Yield results as they finish. The caller only waits, so Ctrl-C reaches it at once.
 
     It calls `meanwhile` a few times a second while none does.
 

@@ -38,7 +38,7 @@ class _Ledger:
         return (t for t in self.plan.tasks() if not self.offsets[t.point, t.first // rows])
 
     def finished(self) -> int:
-        """The number of replicates."""
+        """Return the number of replicates that are finished."""
         total = self.plan.point_count * self.plan.layout.replicates
         return total - sum(task.replicates for task in self.missing())
 
@@ -68,7 +68,7 @@ class _Ledger:
 def _survey(
     scenario: Scenario, path: Path, journal: Journal, resume: bool, overwrite: bool
 ) -> tuple[Plan, Earlier | None, Earlier | None]:
-    """The plan, and the unfinished and the finished run that it may build on."""
+    """Return the plan, and the unfinished and the finished run that it may build on."""
     unfinished, finished = in_journal(journal), None
     header = journal.header() or {}
     if not resume:

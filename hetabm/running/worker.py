@@ -27,7 +27,7 @@ class Worker:
         return Worker, (self._scenario, self._names, self._chunk_rows)
 
     def _engine(self, point: int) -> Engine:
-        """Tasks come point by point, so only the latest engine is kept."""
+        """Return a point's engine. Tasks come point by point, so only the latest is kept."""
         with self._lock:
             if self._current is None or self._current[0] != point:
                 self._current, sweep = None, self._scenario.sweep
@@ -45,7 +45,7 @@ class Worker:
         return sum(current[1].under_way.copy().values()) if current else 0.0
 
     def __call__(self, task: Task) -> Any:
-        """The batch's arrays by name, or else its chunks in the order of the names."""
+        """Run a task, and return its arrays by name, or else its chunks in the same order."""
         engine = self._engine(task.point)
         batch = engine.run(task.first, task.replicates)
         engine.under_way.pop(threading.get_ident(), None)

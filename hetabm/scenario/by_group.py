@@ -13,14 +13,14 @@ from ..reading.matrix import TOO_MANY, Matrix, labelled
 
 
 class Listed(NamedTuple):
-    """A number for each group."""
+    """A list with a number for each group, and with any labels that it came with."""
 
     values: Floats
     labels: list[str] | None
     name: str  # as messages name it
 
     def in_order(self, names: Sequence[str], others: str) -> Floats:
-        """In that of these names, which come from what `others` names."""
+        """Return the numbers in the order of these names, which come from `others`."""
         if self.labels:
             return self.values[places_of(names, self.labels, self.name, others)]
         if self.values.size != len(names):
@@ -32,7 +32,7 @@ class Listed(NamedTuple):
 
 
 def listed(key: str, given: Any) -> Listed:
-    """From a list, a mapping by name, or a labelled Series."""
+    """Read a number for each group from a list, a mapping by name, or a labelled Series."""
     labels = None
     if isinstance(given, Mapping) or hasattr(given, "iloc"):
         labels = [label_of(label) for label in given.keys()]  # noqa: SIM118 - a Series is no dict
@@ -43,7 +43,7 @@ def listed(key: str, given: Any) -> Listed:
 
 
 def inline_matrix(key: str, given: Any) -> Matrix:
-    """From rows of numbers, or a labelled DataFrame or DataArray."""
+    """Read a contact matrix from rows of numbers, or a labelled DataFrame or DataArray."""
     given = given.to_pandas() if hasattr(given, "to_pandas") else given
     rows = columns = None
     if hasattr(given, "iloc") and hasattr(given, "columns"):

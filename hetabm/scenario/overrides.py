@@ -39,24 +39,24 @@ def _set_trait(table: dict[str, Any], key: str, value: Any) -> dict[str, Any]:
 
 
 def with_rivals(keys: Iterable[str]) -> set[str]:
-    """These dotted keys, and those that setting them puts aside."""
+    """Return these dotted keys, and those that setting them puts aside."""
     parts = [key.partition(".") for key in keys]
     return {f"{name}{dot}{k}" for name, dot, key in parts for k in (key, *_RIVALS.get(key, ()))}
 
 
 def _with_entry(table: Any, name: str, key: str, index: int, value: Any) -> list[Any]:
-    """One of a table's lists with an entry changed, as contact.levels[0] asks."""
+    """Return one of a table's lists with an entry changed, as contact.levels[0] asks."""
     entries: Any = plain_keys(as_table(table, name) if name in _TRAITS else table, name).get(key)
     if not checks.is_list(entries) or index >= len(entries):
         raise InputError(
             f"{name}.{key}[{index}] cannot be set, as {name}.{key} is not a list with that entry. "
             "Entries count from 0."
         )
-    return [value if place == index else own for place, own in enumerate(entries)]
+    return [value if place == index else entry for place, entry in enumerate(entries)]
 
 
 def apply_overrides(tables: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
-    """The tables with these dotted keys, or whole tables, set. None removes one."""
+    """Return the tables with these dotted keys, or whole tables, set. None removes one."""
     result = plain_keys(tables, "The scenario")
     for dotted, value in sorted(changes.items(), key=lambda item: not item[0].endswith(".kind")):
         name, _, key = spelling(dotted).partition(".")
@@ -78,7 +78,7 @@ def apply_overrides(tables: Mapping[str, Any], changes: Mapping[str, Any]) -> di
 
 
 def _flattened(table: Any, prefix: str = "") -> dict[str, Any]:
-    """TOML reads disease.r0 without quotes as a table inside a table."""
+    """Return a table's keys as dotted ones, since TOML reads disease.r0 as a nested table."""
     flat = {}
     for key, value in plain_keys(table, "sweep").items():
         if isinstance(value, Mapping):
@@ -89,7 +89,7 @@ def _flattened(table: Any, prefix: str = "") -> dict[str, Any]:
 
 
 def parse_sweep(table: Any) -> dict[str, tuple[float, ...]]:
-    """Each swept key with its values. The values are checked with the points they make."""
+    """Return each swept key with its values, which are checked with the points they make."""
     sweep: dict[str, Any] = {}
     for key, given in _flattened(table).items():
         if key.count(".") != 1 or key.startswith("sweep."):

@@ -167,7 +167,7 @@ ScenarioLike = Scenario | Mapping[str, Any] | str | os.PathLike[str]
 
 
 def as_scenario(given: ScenarioLike) -> Scenario:
-    """A scenario from itself or its tables."""
+    """Return a scenario, given one or its tables."""
     if isinstance(given, Scenario):
         return given
     if isinstance(given, Mapping):
@@ -202,14 +202,14 @@ def _make_model(scenario: Scenario) -> Model:
 
 
 def unchecked(scenario: Scenario, **sections: Any) -> Scenario:
-    """A copy with these whole sections, for a search that may pass through any values."""
+    """Return a copy with these whole sections, for a search that may pass through any values."""
     copy = Scenario.__new__(Scenario)
     vars(copy).update(vars(scenario), **sections)
     return copy
 
 
 def _copied(value: Any) -> Any:
-    """As plain tables, which can be changed without changing the scenario."""
+    """Copy a value as plain tables, which can be changed without changing the scenario."""
     value = table_of(value) if isinstance(value, Distribution) else value
     if isinstance(value, dict):
         return {key: _copied(inner) for key, inner in value.items()}

@@ -10,26 +10,26 @@ from .scenario import Scenario
 
 
 def _measured(scenario: Scenario) -> dict[str, Empirical]:
-    own = scenario.infectiousness and scenario.infectiousness.distribution
-    traits = {"Susceptibility": scenario.susceptibility, "Infectiousness": own}
+    infectiousness = scenario.infectiousness and scenario.infectiousness.distribution
+    traits = {"Susceptibility": scenario.susceptibility, "Infectiousness": infectiousness}
     for name, trait in scenario.groups.distributions.items() if scenario.groups else ():
         traits[f"Susceptibility in {name}"] = trait
     return {name: trait for name, trait in traits.items() if isinstance(trait, Empirical)}
 
 
 def accounts(scenario: Scenario) -> list[str]:
-    """A sentence on each, for the user to hold against what they meant."""
-    found = [f"{name}: {account(trait)}." for name, trait in _measured(scenario).items()]
+    """Describe each table that was read, for the user to hold against what they meant."""
+    sentences = [f"{name}: {account(trait)}." for name, trait in _measured(scenario).items()]
     if (groups := scenario.groups) and (matrix := contact_matrix(groups)):
-        found.append(
+        sentences.append(
             f"Groups: {len(groups.names):,}, from {groups.names[0]} to {groups.names[-1]}. The "
             f"contact matrix has an imbalance of {matrix.imbalance:.3f} with its rows as "
             f"{groups.rows}, and of {matrix.other_imbalance:.3f} the other way round."
         )
-    return found
+    return sentences
 
 
 def files_read(scenario: Scenario) -> list[Path]:
-    """The files that they came from."""
+    """Return the files from which a scenario's values were read."""
     files = (definition_of(trait).file for trait in _measured(scenario).values())
     return [*(file for file in files if file), *(scenario.groups.files if scenario.groups else ())]

@@ -8,13 +8,13 @@ from .scenario import Scenario
 
 
 def describe(labels: Mapping[str, float | str]) -> str:
-    """A sweep point, or a group, in words."""
+    """Put the labels of a sweep point, or of a group, into words."""
     texts = (value if isinstance(value, str) else f"{value:.12g}" for value in labels.values())
     return ", ".join(f"{key} = {text}" for key, text in zip(labels, texts, strict=True))
 
 
 def sweep_point(scenario: Scenario, labels: Mapping[str, float]) -> Scenario:
-    """The scenario at these swept values."""
+    """Return the scenario at these swept values."""
     if not labels:
         return scenario
     try:
@@ -24,7 +24,7 @@ def sweep_point(scenario: Scenario, labels: Mapping[str, float]) -> Scenario:
 
 
 def sweep_points(scenario: Scenario) -> Iterator[tuple[dict[str, float], Scenario]]:
-    """The swept values and the scenario of every point, the last key changing fastest."""
+    """Yield the swept values and the scenario of every point, the last key changing fastest."""
     for values in product(*scenario.sweep.values()):
         labels = dict(zip(scenario.sweep, values, strict=True))
         yield labels, sweep_point(scenario, labels)

@@ -22,7 +22,7 @@ _ADVICE = {
 
 
 def read_toml(path: Path) -> dict[str, Any]:
-    """The tables of a TOML file in any common encoding."""
+    """Return the tables of a TOML file in any common encoding."""
     content = read_bytes(path, input_limits.SCENARIO_BYTES)
     text = decode(path, content, encodings(content)[0])
     try:
@@ -38,7 +38,7 @@ def read_toml(path: Path) -> dict[str, Any]:
 
 
 def parse_value(text: str) -> Any:
-    """A value as typed on the command line: TOML if it is that, and otherwise text."""
+    """Read a value as typed on the command line: as TOML if it is that, or else as text."""
     try:
         return tomllib.loads(f"value = {text}")["value"]
     except ValueError:
@@ -46,7 +46,7 @@ def parse_value(text: str) -> Any:
 
 
 def as_toml(tables: dict[str, Any]) -> str:
-    """The text of a scenario file."""
+    """Write some tables as the text of a scenario file."""
     import tomli_w
 
     return tomli_w.dumps(tables)

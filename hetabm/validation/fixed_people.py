@@ -28,7 +28,7 @@ _MERGING = 2e-4  # the most by which merging like people moves a mean
 
 
 def _bernstein(name: str, observed: float, values: Floats, weights: Floats, size: int) -> Finding:
-    """Bernstein's bound on the mean of so many draws of values between 0 and 1."""
+    """Test by Bernstein's bound on the mean of so many draws of values between 0 and 1."""
     mean = float(weights @ values)
     variance = float(weights @ (values - mean) ** 2)
 

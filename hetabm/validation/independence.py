@@ -20,7 +20,7 @@ _MOST_KURTOSIS = 2.5  # of ranks. It is 1.8 without ties; with many, correlation
 
 
 def check_repeats(case: ValidationCase) -> Iterator[Finding]:
-    """Once anyone is infected an outbreak's times are continuous, so no two are the same."""
+    """Test that no two outbreaks that infect anyone have the same continuous times."""
     if not case.holds("duration", "peak_time"):
         return
     times = case.sample("duration", _SAMPLE) + 1j * case.sample("peak_time", _SAMPLE)
@@ -31,7 +31,7 @@ def check_repeats(case: ValidationCase) -> Iterator[Finding]:
 
 
 def _correlations(values: Floats) -> Floats:
-    """Rank correlations of each replicate with the one so many further on, for every distance."""
+    """Return the rank correlation between replicates at each distance in their numbering."""
     _, places, ties = np.unique(values, return_inverse=True, return_counts=True)
     ranks = (np.cumsum(ties) - ties / 2)[places] - values.size / 2
     if not np.mean(ranks**4) < _MOST_KURTOSIS * np.mean(ranks**2) ** 2:
@@ -41,7 +41,7 @@ def _correlations(values: Floats) -> Floats:
 
 
 def check_correlations(case: ValidationCase) -> Iterator[Check]:
-    """Replicates that share a random stream resemble those at some distance in their numbering."""
+    """Test that replicates do not resemble others, as they would on one random stream."""
     numbers = case.sample("replicate", _SAMPLE)
     joined = case.point.result.which is Replicates.JOINED
     order = np.arange(numbers.size) if joined else np.argsort(numbers, kind="stable")

@@ -21,14 +21,14 @@ _MEASURES = ("mean_susceptibility", "order", "progress")
 
 
 def _slack(case: ValidationCase) -> float:
-    """By how many people a solver's counts may be off."""
+    """Return by how many people a solver's counts may be off."""
     model = case.model
     relative = ROUNDING + 100 * (model.run.tolerance or 0)
     return 0.0 if case.is_stochastic else model.size * relative
 
 
 def _runs_forward(case: ValidationCase, block: Block) -> Sound:
-    """Counts of events never fall, and they agree with the final size."""
+    """Test that counts of events never fall, and that they agree with the final size."""
     model, slack, final = case.model, _slack(case), block["final_size"]
     flows, stochastic = np.stack(case.flows(block)), case.is_stochastic
     sound: Sound = (np.diff(flows) >= -slack * (1 + flows[..., 1:] / model.size)).all(axis=(0, 2))
@@ -47,7 +47,7 @@ def _runs_forward(case: ValidationCase, block: Block) -> Sound:
 
 
 def _people_are_kept(case: ValidationCase, block: Block) -> Sound:
-    """Nobody is lost or invented, nothing runs backwards, and the start is the scenario's."""
+    """Test that nobody is lost or invented, and that the start is the scenario's."""
     model, slack, final = case.model, _slack(case), block["final_size"]
     size, first = model.size, model.first_cases
     sound: Sound = (final >= first - slack) & (final <= size + slack)
@@ -67,7 +67,7 @@ def _people_are_kept(case: ValidationCase, block: Block) -> Sound:
 
 
 def _events_add_up(case: ValidationCase, block: Block) -> Sound:
-    """Every case recovers, and all but the first were infected and perhaps had an onset."""
+    """Test that every case recovers, and that all but the first had their other events."""
     model, final = case.model, block["final_size"]
     each = 3 if model.stages.latent_period else 2
     expected = each * final - (each - 1) * model.first_cases
@@ -75,7 +75,7 @@ def _events_add_up(case: ValidationCase, block: Block) -> Sound:
 
 
 def _duration_fits(case: ValidationCase, block: Block) -> Sound:
-    """Somebody is infected at each time of the grid before the end, and nobody from then on.
+    """Test that someone is infected at each time before the end, and nobody from then on.
 
     Imports may bring the disease back, and a run that is stopped lasts until then.
     """
@@ -89,19 +89,19 @@ def _duration_fits(case: ValidationCase, block: Block) -> Sound:
 
 
 def _around(case: ValidationCase, early: Floats, late: Floats) -> tuple[NDArray[Any], NDArray[Any]]:
-    """The grid's last point surely before one time, and its first surely after another."""
+    """Return the grid's last point surely before one time, and its first surely after another."""
     times, leap = case.times, case.longest_leap
     return np.searchsorted(times, early - leap) - 1, np.searchsorted(times, late + leap, "right")
 
 
 def _at(curves: NDArray[Any], points: NDArray[Any], outside: Any) -> NDArray[Any]:
-    """Each curve at its own point, or another value if that is off the grid."""
+    """Return each curve at its own point, or another value if that is off the grid."""
     inside = (points >= 0) & (points < curves.shape[1])
     return np.asarray(np.where(inside, curves[np.arange(points.size), points * inside], outside))
 
 
 def _peak_fits(case: ValidationCase, block: Block) -> Sound:
-    """At the time of the peak, enough people have had their onset and not yet recovered."""
+    """Test that by the peak, enough people have had their onset and not yet recovered."""
     time, flows = block["peak_time"], case.flows(block)
     before, after = _around(case, time, time)
     onsets = _at(flows.onsets, after, np.inf if case.model.returns.rate else block["final_size"])
@@ -110,7 +110,7 @@ def _peak_fits(case: ValidationCase, block: Block) -> Sound:
 
 
 def _snapshots_fit(case: ValidationCase, block: Block) -> Sound:
-    """A snapshot exists if its φ was reached, and holds the count and Σ ε that the curves give."""
+    """Test that a snapshot exists if its φ was reached, with the curves' count and Σ ε."""
     result, progress = case.point.result, block["progress"]
     lower, upper = (result.coordinate(name) for name in ("snapshot_bin", "snapshot_bin_end"))
     marks, left = result.coordinate("snapshot"), block["susceptible"]
@@ -132,7 +132,7 @@ def _snapshots_fit(case: ValidationCase, block: Block) -> Sound:
 
 
 def _groups_add_up(case: ValidationCase, block: Block) -> Sound:
-    """Each group keeps its people, and together they are the whole population."""
+    """Test that each group keeps its people, and that together they are the population."""
     slack, sizes, names = _slack(case), case.model.sizes, _kept_by_group(case)
     groups = {name: block[f"{name}_by_group"] for name in names}
     gaps = [groups[name].sum(axis=-1) - block[name] for name in names if name not in _MEASURES]
@@ -153,7 +153,7 @@ def _kept_by_group(case: ValidationCase) -> tuple[str, ...]:
 
 
 def _ends_are_seen(case: ValidationCase) -> tuple[str, ...]:
-    """The totals that the curves pin down, as they do if most outbreaks end well within them."""
+    """Return the totals that the curves pin down, as when most outbreaks end within them."""
     durations, times = case.sample("duration", 10_000), case.times
     if np.mean(durations <= times[-1]) < 0.5:
         return ()
@@ -162,7 +162,7 @@ def _ends_are_seen(case: ValidationCase) -> tuple[str, ...]:
 
 
 def _invariants(case: ValidationCase) -> Iterator[tuple[str, Invariant, tuple[str, ...]]]:
-    """Those that apply: the replicates that break one, the invariant, and what it tests."""
+    """Yield each invariant that applies, with its label and the names that it tests."""
     sees_the_start = bool(case.is_timed and not case.times[0] and case.model.returns.immune_period)
     yield (
         "that lose or invent people",

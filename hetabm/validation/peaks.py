@@ -18,7 +18,7 @@ _SURE = 3.5  # a random walk tied at both ends rises x·√events with a chance 
 
 
 def check_peaks(case: ValidationCase) -> Iterator[Check]:
-    """Within a step of the grid, I rises above both ends only by its bend and by chance."""
+    """Test that within a step, I rises above both ends only by its bend and by chance."""
     if not case.holds(*_NEEDED):
         return
     times, stages = case.times, case.model.stages

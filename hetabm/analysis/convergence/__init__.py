@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 
 
 def _troughs(scenarios: Iterable[Scenario]) -> list[Caution]:
-    """The first caution on the deterministic outbreaks that a study measures against."""
+    """Return the first caution on the deterministic outbreaks that a study measures against."""
     models = (model for model in map(model_of, scenarios) if model.timeline.contact.rises)
     troughs = (deep_trough(one.theory, one.solution) for one in map(Forecast, models))
     return list(islice(chain.from_iterable(troughs), 1))
@@ -78,9 +78,9 @@ def converge(
     one = single_point(scenario, "converge")
     require_theory(model_of(one), Property.ONE_ORDER)
 
-    def run(own: Scenario) -> "xarray.Dataset":
+    def run(variant: Scenario) -> "xarray.Dataset":
         """Without the warnings of `simulate`: coarse settings are what a study is about."""
-        return Runner(own, workers, None, progress).to_memory()
+        return Runner(variant, workers, None, progress).to_memory()
 
     if study == "bins":
         counts = [checks.count(study, value, 1, input_limits.BINS) for value in values]

@@ -19,7 +19,7 @@ _FITTED = 4  # the finest runs above the floor; coarser ones are not yet on the 
 
 
 def _mean_at_surviving(law: Law, surviving: Floats, progress: Floats) -> Floats:
-    """ε̄ where L(φ) has these values. ln L is convex, so Newton's method converges."""
+    """Return ε̄ where L(φ) has these values. ln L is convex, so Newton's method converges."""
     for _ in range(30):
         tilt = law.tilt(progress)
         change = (tilt.log_surviving - np.log(surviving)) / np.maximum(tilt.mean, 1e-300)
@@ -32,7 +32,7 @@ def _mean_at_surviving(law: Law, surviving: Floats, progress: Floats) -> Floats:
 def _bins_needed(
     rows: list[ConvergenceRow], orders: dict[str, Any], accuracy: float
 ) -> Convergence:
-    """The fewest bins tried from which all errors are within the accuracy, or else an estimate."""
+    """Return the fewest bins tried that reach the accuracy, or else an estimate."""
     needed = None
     for row in reversed(rows):
         if max(row["errors"].values()) > accuracy:
@@ -49,7 +49,7 @@ def _bins_needed(
 def over_bins(
     scenario: Scenario, counts: list[int], run: Simulator, accuracy: float
 ) -> Convergence:
-    """Errors and their order, for these rising numbers of bins."""
+    """Measure the errors and their order, for these rising numbers of bins."""
     tolerance = min(scenario.run.tolerance or _TOLERANCE, _TOLERANCE)
     changes = {"run.engine": "binned", "run.tolerance": tolerance, "run.snapshots": None}
     scenario = make_plan(scenario.replace({**changes, "run.bins": counts[-1]})).scenario
@@ -57,16 +57,16 @@ def over_bins(
     size, law = scenario.population.size, MeanField(model_of(scenario)).people.laws[0]
     rows: list[ConvergenceRow] = []
     for count in counts:
-        found = run(scenario.replace({"run.bins": count})).isel(replicate=0)
-        gaps = {name: float(np.abs(found[name] - exact[name]).max()) / size for name in exact}
-        left = found["susceptible"].values / max(float(found["susceptible"][0]), 1e-300)
+        curves = run(scenario.replace({"run.bins": count})).isel(replicate=0)
+        gaps = {name: float(np.abs(curves[name] - exact[name]).max()) / size for name in exact}
+        left = curves["susceptible"].values / max(float(curves["susceptible"][0]), 1e-300)
         seen = left > 1e-12
-        means = _mean_at_surviving(law, left[seen], found["progress"].values[seen])
+        means = _mean_at_surviving(law, left[seen], curves["progress"].values[seen])
         errors = {
             "final_size": gaps["final_size"],
             "peak": gaps["peak_infectious"],
             "trajectory": max(gaps["susceptible"], gaps["infectious"]),
-            "mean_susceptibility": np.abs(found["mean_susceptibility"].values[seen] - means).max(
+            "mean_susceptibility": np.abs(curves["mean_susceptibility"].values[seen] - means).max(
                 initial=0
             ),
         }

@@ -32,7 +32,7 @@ _FITTED = 3  # of the steps, the finest that show an error; coarser ones are not
 def _majors(
     runs: "xarray.Dataset", names: dict[str, str], size: int, where: str
 ) -> dict[str, Floats]:
-    """Variables of the major outbreaks, or of all if none can be, with counts over N."""
+    """Return variables of the major outbreaks, or of all if none can be, with counts over N."""
     chosen = ((runs["final_size"] >= runs["major_cutoff"]) | (runs["major_cutoff"] > size)).values
     if runs["final_size"].dtype.kind == "i" and chosen.sum() < _FEWEST_MAJORS:
         raise InputError(
@@ -50,15 +50,15 @@ def _moments(values: Floats) -> Moments:
 
 
 def _reseeded(scenario: Scenario, count: int) -> tuple[int, list[Scenario]]:
-    """Copies that share no random numbers, recording only what the studies need."""
+    """Make copies of a scenario that share no random numbers, and record only what is needed."""
     seed = secrets.randbits(63) if scenario.run.seed is None else scenario.run.seed
     lean = {"run.points": 2, "run.t_end": 1.0, "run.snapshots": None}
     seeds = [(seed << 16 | index) % 2**256 for index in range(count)]
-    return seed, [scenario.replace({**lean, "run.seed": own}) for own in seeds]
+    return seed, [scenario.replace({**lean, "run.seed": new_seed}) for new_seed in seeds]
 
 
 def resized(scenario: Scenario, size: int) -> Scenario:
-    """The scenario with so many fresh people.
+    """Return the scenario with so many fresh people.
 
     When contact changes, timing matters, and converges only if the first cases grow with N.
     """
@@ -69,7 +69,7 @@ def resized(scenario: Scenario, size: int) -> Scenario:
 
 
 def over_sizes(scenario: Scenario, sizes: list[int], run: Simulator) -> Convergence:
-    """The deviation of major outbreaks from the continuum, and its exponent in N."""
+    """Measure the deviation of major outbreaks from the continuum, and its exponent in N."""
     engine, model = engine_class(scenario.run.engine), model_of(scenario)
     if not engine.stochastic:
         raise InputError("--sizes needs a stochastic engine. Set run.engine to gillespie, say.")
@@ -93,8 +93,8 @@ def over_sizes(scenario: Scenario, sizes: list[int], run: Simulator) -> Converge
         if "peak" in names:
             solution = solve(theory, tolerance=1e-9)
             exact = {label: solution[name] / size for label, name in names.items()}
-        found = _majors(run(copy), names, size, f"size {size:,}")
-        squares = {name: _moments((values - exact[name]) ** 2) for name, values in found.items()}
+        majors = _majors(run(copy), names, size, f"size {size:,}")
+        squares = {name: _moments((values - exact[name]) ** 2) for name, values in majors.items()}
         errors = {name: math.sqrt(moments.mean) for name, moments in squares.items()}
         noise = {name: squares[name].standard_error / (2 * errors[name] or 1) for name in names}
         rows.append({"size": size, "errors": errors, "standard_errors": noise})
@@ -112,7 +112,7 @@ def over_sizes(scenario: Scenario, sizes: list[int], run: Simulator) -> Converge
 def _fit_noisy(
     rows: list[ConvergenceRow], sizes: list[float], margin: float
 ) -> tuple[dict[str, Any], ...]:
-    """Exponents and their intervals, from the errors that are over `margin` standard errors."""
+    """Fit exponents with intervals, to the errors that are over `margin` standard errors."""
     fits = {}
     for name in rows[0]["errors"]:
         triples = [
@@ -143,7 +143,7 @@ def _equations_error(model: Model) -> dict[str, float] | None:
 
 
 def over_tolerances(scenario: Scenario, tolerances: list[float], run: Simulator) -> Convergence:
-    """The bias of tau-leaping, and its order in the step.
+    """Measure the bias of tau-leaping, and its order in the step.
 
     The reference for people is gillespie. For bins it is their equations where so many are always
     infected that real outbreaks follow those, and otherwise much shorter leaps.
@@ -172,12 +172,12 @@ def over_tolerances(scenario: Scenario, tolerances: list[float], run: Simulator)
     rows: list[ConvergenceRow] = []
     for tolerance in reversed(tolerances):
         runs = run(base.replace({"run.tolerance": tolerance}))
-        found = {
+        measured = {
             name: _moments(values)
             for name, values in _majors(runs, names, size, f"tolerance {tolerance:g}").items()
         }
-        errors = {name: abs(found[name].mean - exact[name].mean) for name in names}
-        noise = {name: math.hypot(found[name].standard_error, slack[name]) for name in names}
+        errors = {name: abs(measured[name].mean - exact[name].mean) for name in names}
+        noise = {name: math.hypot(measured[name].standard_error, slack[name]) for name in names}
         rows.append(
             {
                 "tolerance": tolerance,

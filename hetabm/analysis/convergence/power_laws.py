@@ -17,7 +17,7 @@ Simulator = Callable[[Scenario], "xarray.Dataset"]
 def fit_power(
     sizes: Sequence[float], errors: Sequence[float], noise: Sequence[float] | None = None
 ) -> dict[str, Any]:
-    """The exponent of error ∝ size^exponent, with a 95 % interval if standard errors are given."""
+    """Fit error ∝ size^exponent, with a 95 % interval if standard errors are given."""
     if len(sizes) < 2:
         return {"exponent": None, "interval": None}
     x, y = np.log(sizes), np.log(errors)

@@ -15,7 +15,7 @@ from .option import Context, Effect, Option, all_but
 
 
 class Contact(Section):
-    """A multiplier of β over time."""
+    """The table [contact], which multiplies β over time."""
 
     times: Annotated[tuple[float, ...], checked_by(series, CONTACT_TIMES, 1e12, True)]
     levels: Annotated[tuple[float, ...], checked_by(series, CONTACT_TIMES, 1e3, False)]

@@ -20,7 +20,7 @@ def _shape(key: str, value: Any) -> float:
 
 
 class Disease(Section):
-    """Transmission and the periods."""
+    """The table [disease], with its transmission and its periods."""
 
     r0: Annotated[float, checked_by(zero_or, 1e-12, 1e6)]
     infectious_period: Annotated[float, number_in(1e-9, 1e9)] = 1.0

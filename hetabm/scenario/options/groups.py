@@ -35,7 +35,7 @@ _MOST_MULTIPLIER = 1e6
 
 
 def apportion(sizes: Floats, total: int) -> NDArray[np.int64]:
-    """Whole numbers in these proportions, by the largest remainders."""
+    """Share out a total in whole numbers of these proportions, by the largest remainders."""
     exact = sizes * (total / sizes.sum())
     whole: NDArray[np.int64] = np.floor(exact).astype(np.int64)
     whole[np.argsort(whole - exact, kind="stable")[: total - whole.sum()]] += 1
@@ -57,7 +57,7 @@ class Groups:
     files: tuple[Path, ...] = ()  # that were read
 
     def total(self) -> int:
-        """The population, if that has no size of its own."""
+        """Return the sum of the groups' sizes, which is the population's if it has none."""
         if (total := self.sizes.sum()) < 101 and (self.sizes % 1).any():
             raise InputError(
                 "population.size is missing. It is needed, as groups.sizes are shares."
@@ -65,17 +65,19 @@ class Groups:
         return round(float(total))
 
     def people(self, size: int) -> NDArray[np.int64]:
-        """The whole people of each group, among so many in all."""
+        """Return the whole people of each group, among so many in all."""
         return apportion(self.sizes, size)
 
     def table(self) -> dict[str, Any]:
-        """The keys that make it again, with no file to read."""
+        """Return the keys that make it again, with no file to read."""
         keys = {key: getattr(self, key) for key in _OWN if getattr(self, key) is not None}
         return keys | ({"distributions": dict(self.distributions)} if self.distributions else {})
 
 
 def _request(table: Mapping[str, Any], keys: Mapping[str, str], folder: Path) -> Request:
-    return make_request({own: table[key] for key, own in keys.items() if key in table}, folder)
+    return make_request(
+        {option: table[key] for key, option in keys.items() if key in table}, folder
+    )
 
 
 def _check_keys(table: Mapping[str, Any]) -> None:
@@ -101,7 +103,7 @@ def _check_keys(table: Mapping[str, Any]) -> None:
 
 
 def _in_bands(sizes: Listed, given: Any, matrix: Matrix | None) -> Listed:
-    """So many sizes added up for each group of the matrix, and all the rest for its last."""
+    """Add up so many sizes for each group of the matrix, and all the rest for its last."""
     width = checks.count("groups.sizes_per_group", given, 1, input_limits.GROUPS)
     if matrix is None:
         raise InputError("groups.sizes_per_group needs a contact matrix, whose groups it fills.")
@@ -119,7 +121,7 @@ def _in_bands(sizes: Listed, given: Any, matrix: Matrix | None) -> Listed:
 
 
 def _read(table: Mapping[str, Any], folder: Path) -> tuple[Matrix | None, Listed, list[Path]]:
-    """The matrix, the sizes, and the files that they came from."""
+    """Return the matrix, the sizes, and the files that they came from."""
     matrix = inline_matrix("groups.contacts", table["contacts"]) if "contacts" in table else None
     sizes, files = listed("groups.sizes", table["sizes"]) if "sizes" in table else None, []
     try:
@@ -141,13 +143,13 @@ def _read(table: Mapping[str, Any], folder: Path) -> tuple[Matrix | None, Listed
 
 
 def _names(given: Any, matrix: Matrix | None, sizes: Listed) -> tuple[list[str], str]:
-    """The names and their source: the key, or else the matrix, or else the sizes."""
+    """Return the names and their source: the key, or else the matrix, or else the sizes."""
     if given is not None:
         if not checks.is_list(given) or not all(
-            isinstance(own, str | int | np.integer) for own in given
+            isinstance(label, str | int | np.integer) for label in given
         ):
             raise InputError(f'groups.names must list text, as in ["child"], not {shown(given)}.')
-        return [label_of(own) for own in given], "groups.names"
+        return [label_of(label) for label in given], "groups.names"
     if matrix and matrix.labels and not (sizes.labels and are_positions(matrix.labels)):
         return matrix.labels, "the contact matrix"
     count = sizes.values.size
@@ -155,7 +157,7 @@ def _names(given: Any, matrix: Matrix | None, sizes: Listed) -> tuple[list[str],
 
 
 def _contacts(matrix: Matrix, names: list[str], others: str, sizes: Floats) -> Floats:
-    """In the order of the names. An empty group needs no values."""
+    """Return the matrix in the order of the names. An empty group needs no values."""
     values, order = matrix.values, list(range(len(names)))
     if matrix.labels:
         order = places_of(names, matrix.labels, "The contact matrix", others)
@@ -186,16 +188,16 @@ def _multipliers(key: str, given: Any, names: list[str]) -> Floats:
 def _distributions(given: Any, names: list[str], folder: Path) -> dict[str, Distribution]:
     if not isinstance(given, Mapping):
         raise InputError(f"groups.distributions must be a table by name, not {shown(given)}.")
-    found = {}
+    distributions = {}
     for key, table in given.items():
         if (name := label_of(key)) not in names:
             raise InputError(f"groups.distributions has no group {name!r}. {nearest(name, names)}")
-        found[name] = parse_distribution(table, f"groups.distributions.{name}", folder)
-    return found
+        distributions[name] = parse_distribution(table, f"groups.distributions.{name}", folder)
+    return distributions
 
 
 def parse_groups(given: Any, folder: Path) -> Groups:
-    """From the user's table, whose relative paths start at this folder."""
+    """Check the user's table [groups], whose relative paths start at this folder."""
     _check_keys(table := plain_keys(given, "groups"))
     matrix, sizes, files = _read(table, folder)
     if "sizes_per_group" in table and "names" in table:  # which then replace those of the bands

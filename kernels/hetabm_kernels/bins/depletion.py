@@ -44,7 +44,7 @@ class Depletion(NamedTuple):
 def new_depletion(
     susceptibility: Floats, infectiousness: Floats, people: Floats, stop: Flags
 ) -> Depletion:
-    """Bins at φ = 0. `people` is changed in place."""
+    """Start some bins at φ = 0. `people` is changed in place."""
     starts, units, taken = np.zeros((3, _STRETCHES + 1))
     units[0] = 1.0 / max(float(susceptibility.max()), 1.0)
     moments, scratch = np.empty((_STRETCHES, 2, _ORDER + 1)), aligned(_BLOCK)
@@ -64,7 +64,7 @@ def _add_moments(terms: Floats, values: Floats, unit: float, moments: Floats) ->
 
 @inline
 def _series(moments: Floats, first: int, offset: float, skip: int) -> float:
-    """Σ moments[first + n] · (−offset)^n · skip! / (n + skip)!"""
+    """Return Σ moments[first + n] · (−offset)^n · skip! / (n + skip)!."""
     result = 0.0
     for order in range(_ORDER - 1, first - 1, -1):
         result = moments[order] - result * (offset / (order - first + 1 + skip))
@@ -109,7 +109,7 @@ def _extend(bins: Depletion) -> None:
 
 @inline
 def _locate(bins: Depletion, progress: float) -> tuple[int, float]:
-    """The stretch that holds this progress, and the offset into it in its unit."""
+    """Return the stretch that holds this progress, and the offset into it in its unit."""
     state = bins.state[0]
     while state.current and progress < bins.starts[state.current]:
         state.current -= 1
@@ -124,7 +124,7 @@ def _locate(bins: Depletion, progress: float) -> tuple[int, float]:
 
 @step
 def flows(bins: Depletion, progress: float) -> tuple[float, float]:
-    """Σ ε S and Σ ε δ S: the cases, and their load, that a unit of progress makes."""
+    """Return Σ ε S and Σ ε δ S: the cases, and their load, that a unit of progress makes."""
     index, offset = _locate(bins, progress)
     cases = load = _series(bins.moments[index, 0], 1, offset, 0)
     if bins.infectiousness.size:
@@ -134,7 +134,7 @@ def flows(bins: Depletion, progress: float) -> tuple[float, float]:
 
 @step
 def survey(bins: Depletion, progress: float) -> tuple[float, float, float, float]:
-    """Σ S, Σ ε S and Σ ε² S, and the people infected so far."""
+    """Return Σ S, Σ ε S and Σ ε² S, and the people infected so far."""
     index, offset = _locate(bins, progress)
     moments, unit = bins.moments[index, 0], bins.units[index]
     return (

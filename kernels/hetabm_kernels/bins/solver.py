@@ -105,7 +105,7 @@ def _take_step(
 
 @inline
 def _error(system: System, length: float, state: Floats, ahead: Floats) -> float:
-    """The step's error over what is allowed: relative to the infected, however few they are."""
+    """Return a step's error over what is allowed, relative to the infected however few."""
     loads, worst = COUNTS + system.rates.size, 0.0
     for i in range(state.size):
         error = 0.0

@@ -17,12 +17,12 @@ at: Any = np.uint64
 
 
 def new_state(**fields: type) -> State:
-    """A zeroed record with these fields."""
+    """Make a zeroed record with these fields."""
     return np.zeros(1, np.dtype(list(fields.items()), align=True))
 
 
 def aligned(*shape: int, dtype: type = np.float64) -> NDArray[Any]:
-    """An unset array of 8-byte values that starts a cache line, so that no vector straddles two."""
+    """Make an unset array of 8-byte values that starts a cache line, to suit vectors."""
     spare: NDArray[Any] = np.empty(math.prod(shape) + 8, dtype)
     start = -spare.ctypes.data % 64 // 8
     return spare[start : start + math.prod(shape)].reshape(shape)

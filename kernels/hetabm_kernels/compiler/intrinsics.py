@@ -38,7 +38,7 @@ def _multiply_add(typing: Any, a: Any, b: Any, c: Any) -> Any:
 
 
 def polynomial(coefficients: list[float]) -> Callable[[float], float]:
-    """Horner's rule for these rising powers, written out: a loop would stop vectorisation."""
+    """Write out Horner's rule for these rising powers, as a loop would stop vectorisation."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         total, *rest = (ir.DoubleType()(value) for value in reversed(coefficients))

@@ -26,7 +26,7 @@ class _NoEnvironment:
         return getattr(self._real, name)
 
     def set_env(self, name: str, environment: Any) -> None:
-        """There is no machine code to hold its address."""
+        """Do nothing, as there is no machine code to hold the environment's address."""
 
 
 class _Unassembled(_Library):  # type: ignore[misc,valid-type]

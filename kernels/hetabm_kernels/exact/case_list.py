@@ -15,7 +15,7 @@ from ..people.window import Permutation
 
 
 class CaseList(NamedTuple):
-    """One worker's scratch."""
+    """The δ of an outbreak's cases, in the order of their stages."""
 
     infectiousness: Floats  # room for N + 1 values of δ, or none if δ = 1
     infectious_starts: Ints  # where each stage but the period's last starts, the first stage first
@@ -31,7 +31,7 @@ class Ends(NamedTuple):
 
 
 class Event(NamedTuple):
-    """What happens next."""
+    """The kind of an outbreak's next event."""
 
     infection: bool
     latent: bool  # otherwise, whether it is an exposed case that moves on or an infectious one
@@ -51,7 +51,7 @@ def list_first_cases(cases: CaseList, permutation: Permutation, count: int) -> C
 
 @inline
 def _places(ends: Ends, chance: float) -> tuple[int, int]:
-    """The exposed case and the infectious one that a uniform value picks."""
+    """Return the exposed case and the infectious one that a uniform value picks."""
     exposed, infectious = ends.infected - ends.onsets, ends.onsets - ends.recovered
     return ends.onsets + int(chance * exposed), ends.recovered + int(chance * infectious)
 
@@ -66,7 +66,7 @@ def prefetch_case(cases: CaseList, ends: Ends, chance: float) -> None:
 
 @inline
 def pick_case(ends: Ends, event: Event, chance: float) -> int:
-    """The place of the case that moves on. All stages of a period are left at the same rate."""
+    """Pick the place of the case that moves on. A period's stages are left at one rate."""
     exposed, infectious = _places(ends, chance)
     return choose(event.latent, exposed, infectious)
 
@@ -99,7 +99,7 @@ def moves_within_period(cases: CaseList, event: Event, place: int) -> bool:
 def apply_event(
     cases: CaseList, ends: Ends, event: Event, place: int, newcomer: float, has_latency: bool
 ) -> tuple[Ends, float]:
-    """An infection of someone whose δ is `newcomer`, an onset or a recovery, without a branch.
+    """Apply an infection with the δ `newcomer`, an onset or a recovery, without a branch.
 
     Returns the new ends, and the change in Σ δ of the infectious.
     """

@@ -44,7 +44,7 @@ def _progress_from(model: Model, stream: Stream, cases: int) -> float:
 def run_fresh(
     model: Model, mixture: Mixture, stream: Stream, stop: Flags, out: Ints, key: int, first: int
 ) -> None:
-    """Fresh people with δ = 1: survivors are independent, so a generation is one binomial."""
+    """Run final sizes of fresh people with δ = 1, where a generation is one binomial draw."""
     values, surviving, lost = mixture.values, mixture.scratch[0], mixture.scratch[1]
     for row in range(out.size):
         restart(stream, key, first + row, FOR_EVENTS)
@@ -64,7 +64,7 @@ def run_fresh(
 
 @inline
 def _case_by_case(model: Model, permutation: Permutation, stream: Stream, periods: Floats) -> int:
-    """With δ, each case adds its own δ · period."""
+    """Return the final size of an outbreak in which each case adds its own δ · period."""
     cases, progress = 0, 0.0
     while cases < model.first_cases or next_threshold(permutation) <= progress:
         index = cases % periods.size
@@ -85,7 +85,7 @@ def _case_by_case(model: Model, permutation: Permutation, stream: Stream, period
 def run_people(
     model: Model, permutation: Permutation, stream: Stream, out: Ints, key: int, first: int
 ) -> None:
-    """Any people, by their thresholds."""
+    """Run the final sizes of any people, by their thresholds."""
     for row in range(out.size):
         begin(permutation, key, first + row, row, model.first_cases)
         restart(stream, key, first + row, FOR_EVENTS)

@@ -54,7 +54,7 @@ def _draw_events(stream: Stream, before: int) -> int:
 
 @inline
 def _weigh_window(model: Model, permutation: Permutation, odds: Floats) -> None:
-    """For each position: the chance that an event is an infection, and its mean wait times I."""
+    """Set each position's chance that an event is an infection, and its mean wait times I."""
     totals, chances, paces = permutation.window[TOTAL], odds[0], odds[1]
     for i in range(permutation.state[0].length + 1):
         infecting = model.pair_rate * totals[i]
@@ -66,7 +66,7 @@ def _weigh_window(model: Model, permutation: Permutation, odds: Floats) -> None:
 def _plain_outbreak(
     model: Model, permutation: Permutation, stream: Stream, odds: Floats, record: Record, row: int
 ) -> None:
-    """SIR with constant contact and δ = 1. The kind of an event does not depend on I."""
+    """Run SIR with constant contact and δ = 1, where an event's kind does not depend on I."""
     chances, paces, waits, picks = odds[0], odds[1], stream.scratch[0], stream.scratch[1]
     infectious = model.first_cases
     peak = new_peak(model.first_cases, 0.0)
@@ -141,7 +141,7 @@ def _rates(model: Model, census: Census) -> Rates:
 
 @inline
 def _wait(curve: ProgressCurve, rates: Rates, total: float, exponential: float) -> float:
-    """The time to the next event, when the susceptible have this Σ ε."""
+    """Return the time to the next event, when the susceptible have this Σ ε."""
     return time_to_gather(exponential, rates.moving + curve.rate * total, curve.slope * total)
 
 
@@ -168,7 +168,7 @@ def _staged_outbreak(
     record: Record,
     row: int,
 ) -> None:
-    """Any Markov model: stages of latency and infectiousness, δ, and contact that changes."""
+    """Run any Markov model: with stages, with δ, and with contact that changes."""
     waits, picks, places = stream.scratch[0], stream.scratch[1], stream.scratch[2]
     first, has_latency = model.first_cases, model.latent_period > 0.0
     ends, load = Ends(0, first, first), list_first_cases(cases, permutation, first)

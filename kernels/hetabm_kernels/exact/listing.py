@@ -18,7 +18,7 @@ from .case_list import CaseList, Ends, Event, apply_event, moves_within_period, 
 def list_people(
     permutation: Permutation, first: int, key: int, replicate: int, out: Floats
 ) -> None:
-    """The δ of the first cases and of the people after them, which may stand for their numbers."""
+    """List the δ of the first cases and the people after them, which may be their numbers."""
     begin(permutation, key, replicate, 0, first)
     for case in range(out.size):
         if must_end(permutation):

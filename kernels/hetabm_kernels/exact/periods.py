@@ -23,7 +23,7 @@ class Schedule(NamedTuple):
 
 @inline
 def _period(stream: Stream, ahead: Floats, used: int, shape: float, mean: float) -> float:
-    """The next period, when so many have been used. `ahead` has a power of two of them."""
+    """Return the next period, when so many have been used. `ahead` holds a power of two."""
     index = used & (ahead.size - 1)
     if index == 0:
         fill_gamma(stream, shape, mean, ahead)
@@ -32,7 +32,7 @@ def _period(stream: Stream, ahead: Floats, used: int, shape: float, mean: float)
 
 @inline
 def infectious_period(model: Model, stream: Stream, scratch: Schedule, case: int) -> float:
-    """That of the case with this number. Ask for each in turn."""
+    """Return the infectious period of the case with this number. Ask for each in turn."""
     return _period(
         stream, scratch.periods[1], case, model.infectious_shape, model.infectious_period
     )
@@ -40,7 +40,7 @@ def infectious_period(model: Model, stream: Stream, scratch: Schedule, case: int
 
 @inline
 def latent_period(model: Model, stream: Stream, scratch: Schedule, case: int) -> float:
-    """The same for a case that is not among the first."""
+    """Return the latent period of a later case with this number. Ask for each in turn."""
     used = case - model.first_cases
     return _period(stream, scratch.periods[0], used, model.latent_shape, model.latent_period)
 

@@ -54,7 +54,7 @@ def _draw_recoveries(stream: Stream, spacing: float, after: float, out: Floats) 
 def _plain_outbreak(
     model: Model, permutation: Permutation, stream: Stream, record: Record, row: int
 ) -> None:
-    """SIR with constant contact and δ = 1.
+    """Run SIR with constant contact and δ = 1.
 
     Progress and recoveries both come in proportion to I. Measured in progress, recoveries are
     therefore a Poisson process, and the outbreak is a merge of two sorted lists.
@@ -133,7 +133,7 @@ def _scheduled_outbreak(
     record: Record,
     row: int,
 ) -> None:
-    """Any model. An event's value is its change in the load: δ at an onset, −δ at a recovery."""
+    """Run any model. An event's value is its change in the load, which is δ or −δ."""
     queue, state, first = scratch.queue, permutation.state[0], model.first_cases
     load = _schedule_first_cases(model, permutation, stream, scratch, record)
     time, progress, segment, peak, cursor = 0.0, 0.0, 0, new_peak(first, 0.0), Cursor(row, 0, 0)

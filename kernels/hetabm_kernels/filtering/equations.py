@@ -37,7 +37,7 @@ class Equations(NamedTuple):
 
 
 def list_jumps(stages: int, loads: int, counted: int | None) -> Ints:
-    """The changes that each event makes. The event `counted` also adds to the row COUNTED."""
+    """List the changes that each event makes. The event `counted` also adds to COUNTED."""
     jumps = []
     for event in range(stages + 1):
         jumps += [(event, SUSCEPTIBLE + event, -1, COUNT)]
@@ -51,7 +51,7 @@ def list_jumps(stages: int, loads: int, counted: int | None) -> Ints:
 
 @inline
 def _grow_progress(equations: Equations, level: float, state: Floats, slope: Floats) -> None:
-    """Progress grows in proportion to the load, in which the exposed have a weight."""
+    """Set the slope of progress, in proportion to the load of the infectious and exposed."""
     first = 0 if equations.latent_weight else equations.onset
     for column in range(state.shape[1]):
         load = 0.0
@@ -65,7 +65,7 @@ def _grow_progress(equations: Equations, level: float, state: Floats, slope: Flo
 def _infect(
     equations: Equations, level: float, state: Floats, slope: Floats, flows: Floats
 ) -> float:
-    """The flow of new cases, φ′ · S · yield(φ), and its linearisation. Returns its fastest rate."""
+    """Add the flow of new cases, φ′ · S · yield(φ), linearised, and return its fastest rate."""
     force, susceptible = slope[PROGRESS, MEAN], state[SUSCEPTIBLE, MEAN]
     piece, share = locate(state[PROGRESS, MEAN])
     fastest = 0.0
@@ -87,7 +87,7 @@ def _infect(
 
 @inline
 def _leave_stages(equations: Equations, state: Floats, flows: Floats) -> None:
-    """These flows are linear, so every column takes the same form."""
+    """Add the flows out of each stage. They are linear, so every column takes the same form."""
     for stage in range(equations.rates.size):
         rate, load = equations.rates[stage], at(equations.loads + stage)
         for column in range(state.shape[1]):
@@ -97,7 +97,7 @@ def _leave_stages(equations: Equations, state: Floats, flows: Floats) -> None:
 
 @inline
 def _add_transpose(slope: Floats) -> None:
-    """From JP to JP + PJᵀ."""
+    """Turn JP into JP + PJᵀ."""
     for row in range(slope.shape[0]):
         for other in range(row + 1):
             both = slope[row, COVARIANCE + other] + slope[other, COVARIANCE + row]
@@ -106,7 +106,7 @@ def _add_transpose(slope: Floats) -> None:
 
 @inline
 def _moment(flows: Floats, event: int, power: int) -> float:
-    """The rate of an event, times the mean of δ to this power among those whom it moves."""
+    """Return the rate of an event, times the mean of δ to this power among those whom it moves."""
     count, squares = flows[at(event), COUNT, MEAN], flows[at(event), LOAD, SQUARES]
     if power == 1:  # the filter corrects counts and loads apart, and they must stay possible
         return float(min(flows[at(event), LOAD, MEAN], math.sqrt(abs(count * squares))))
@@ -115,13 +115,13 @@ def _moment(flows: Floats, event: int, power: int) -> float:
 
 @inline
 def _add_noise(jumps: Ints, flows: Floats, slope: Floats) -> None:
-    """Each two changes that one event makes vary together."""
+    """Add the covariance of each two changes that one event makes."""
     first = 0  # of this event's jumps
-    for own in range(jumps.shape[0]):
-        event, row = jumps[own, 0], at(jumps[own, 1])
-        first = first if jumps[at(first), 0] == event else own
-        for index in range(at(first), at(own + 1)):
-            sign, power = jumps[own, 2] * jumps[index, 2], jumps[own, 3] + jumps[index, 3]
+    for jump in range(jumps.shape[0]):
+        event, row = jumps[jump, 0], at(jumps[jump, 1])
+        first = first if jumps[at(first), 0] == event else jump
+        for index in range(at(first), at(jump + 1)):
+            sign, power = jumps[jump, 2] * jumps[index, 2], jumps[jump, 3] + jumps[index, 3]
             other = at(jumps[index, 1])
             both = slope[row, at(COVARIANCE) + other] + sign * _moment(flows, event, power)
             slope[row, at(COVARIANCE) + other] = slope[other, at(COVARIANCE) + row] = both

@@ -51,7 +51,7 @@ class Clock(NamedTuple):
 
 
 def new_solver(state: Floats, stages: int, counts: int, stride: float, most_steps: int) -> Solver:
-    """For states like this one."""
+    """Make the scratch of a solver for states like this one."""
     rows, columns = state.shape
     scratch = (
         np.empty(state.shape),
@@ -72,7 +72,7 @@ def _move(start: Floats, slope: Floats, length: float, end: Floats) -> None:
 def _step(
     equations: Equations, contact: Contact, state: Floats, solver: Solver, clock: Clock, end: float
 ) -> float:
-    """One step toward `end`. Returns the time that it reaches.
+    """Take one step toward `end`, and return the time that it reaches.
 
     Its length is a continuous function of the parameters, and so is the likelihood.
     """
@@ -112,7 +112,7 @@ def _advance(
 
 @inline
 def _forecast(state: Floats, reports: Reports, gain: Floats) -> tuple[float, float]:
-    """The mean and the variance of a count. `gain` becomes its covariance with each variable."""
+    """Return a count's mean and variance, and set `gain` to its covariance with the state."""
     mean = variance = 0.0
     for row in range(state.shape[0]):
         mean += reports.reporting * reports.seen[row] * state[row, MEAN]
@@ -129,7 +129,7 @@ def _forecast(state: Floats, reports: Reports, gain: Floats) -> tuple[float, flo
 
 @inline
 def _correct(state: Floats, gain: Floats, surprise: float, variance: float) -> None:
-    """Kalman's update, for a count that is so far above its forecast."""
+    """Make Kalman's update, for a count that is so far above its forecast."""
     for row in range(state.shape[0]):
         before, weight = state[row, MEAN], gain[row] / variance
         state[row, MEAN] = max(before + weight * surprise, _LEAST_KEPT * before)
@@ -143,7 +143,7 @@ def _correct(state: Floats, gain: Floats, surprise: float, variance: float) -> N
 def log_likelihood(
     equations: Equations, contact: Contact, reports: Reports, state: Floats, solver: Solver
 ) -> float:
-    """Of the reports, from this state at time 0. It is NaN if that takes too many steps."""
+    """Return the reports' log likelihood from this first state, or NaN after too many steps."""
     clock, total = Clock(0.0, 0, 0), 0.0
     for index, count in enumerate(reports.counts):
         clock = _advance(equations, contact, state, solver, clock, reports.times[index])

@@ -13,7 +13,7 @@ _HALF_LOG_TWO_PI = 0.5 * math.log(2 * math.pi)
 
 @inline
 def _stirling_error(x: float) -> float:
-    """ln Γ(x + 1) less Stirling's formula, for any positive x."""
+    """Return ln Γ(x + 1) less Stirling's formula, for any positive x."""
     if x < 16.0:
         return math.lgamma(x + 1.0) - (x + 0.5) * math.log(x) + x - _HALF_LOG_TWO_PI
     square = 1.0 / (x * x)
@@ -32,7 +32,7 @@ def _negative_binomial(count: float, mean: float, size: float) -> float:
 
 @inline
 def _double_poisson(count: float, mean: float, precision: float) -> float:
-    """Efron's (1986), whose variance is the mean over the precision, with his normalising term."""
+    """Return the log of Efron's (1986) double Poisson, of variance mean / precision."""
     weight = precision * mean
     scale = 0.5 * math.log(precision) + (precision - 1.0) / (12.0 * weight)
     if count == 0.0:
@@ -44,13 +44,13 @@ def _double_poisson(count: float, mean: float, precision: float) -> float:
 
 @inline
 def least_variance(mean: float) -> float:
-    """Whole numbers cannot be told apart more finely than this: 1, or for a small mean, that."""
+    """Return the least variance that whole numbers can show: 1, or a smaller mean."""
     return mean / math.sqrt(1.0 + mean * mean)
 
 
 @step
 def log_probability(count: float, mean: float, variance: float) -> float:
-    """The two distributions meet at Poisson's, where the variance is the mean.
+    """Return a count's log probability, by one of two laws that meet at Poisson's.
 
     A smaller variance is usual for prevalence, since most of those who are ill were so last time.
     """

@@ -19,7 +19,7 @@ KNOTS = _FIRST_OCTAVE * (2.0 ** (_STEPS // 8) * (1 + _STEPS % 8 / 8) - 1)
 
 @inline
 def locate(progress: float) -> tuple[int, float]:
-    """The piece that holds this φ, and the share of the way through it."""
+    """Return the piece that holds this φ, and the share of the way through it."""
     progress = min(progress, KNOTS[-1]) if progress > 0.0 else 0.0
     # The exponent of a float and the first three bits of its mantissa number the pieces.
     piece = min((bits(1.0 + progress / _FIRST_OCTAVE) - bits(1.0)) >> 49, KNOTS.size - 2)
@@ -28,7 +28,7 @@ def locate(progress: float) -> tuple[int, float]:
 
 @inline
 def interpolate(table: Floats, power: int, piece: int, share: float) -> tuple[float, float]:
-    """The mean of ε·δ^power, and its derivative in φ."""
+    """Return the mean of ε·δ^power, and its derivative in φ."""
     left, right = at(piece), at(piece + 1)
     width = KNOTS[right] - KNOTS[left]
     start, rise = table[left, power, 0], table[right, power, 0] - table[left, power, 0]

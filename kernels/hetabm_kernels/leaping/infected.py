@@ -38,12 +38,12 @@ class Stages(NamedTuple):
 
 
 def new_cases(stages: int, classes: int) -> Cases:
-    """Nobody."""
+    """Make empty counts of cases, by stage and class."""
     return Cases(np.zeros((stages + 1, classes), np.int64), np.zeros((stages + 1, classes)))
 
 
 def new_stages(rates: Floats, onset: int) -> Stages:
-    """A chain whose stages are left at these rates."""
+    """Make a chain whose stages are left at these rates."""
     count, reach = rates.size, _TERMS + 1
     return Stages(
         rates, onset, np.zeros((count, reach)), np.zeros(count), np.zeros(count), np.zeros(reach)
@@ -60,7 +60,7 @@ def add(cases: Cases, stage: int, count: int, infectiousness: float) -> None:
 
 @inline
 def tally(cases: Cases, first: int, end: int) -> tuple[int, float]:
-    """The count and load of a range of stages."""
+    """Return the count and load of a range of stages."""
     count, load = 0, 0.0
     for stage in range(first, end):
         for kind in range(cases.counts.shape[1]):

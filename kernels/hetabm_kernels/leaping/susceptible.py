@@ -32,7 +32,7 @@ from .infected import Cases, add
 
 
 class Bins(NamedTuple):
-    """People counted by bin."""
+    """The susceptible of one outbreak, counted by bin."""
 
     susceptibility: Floats
     infectiousness: Floats
@@ -54,7 +54,7 @@ class Pool(NamedTuple):
 
 @kernel
 def draw_counts(stream: Stream, key: int, size: int, shares: Floats, out: Ints) -> None:
-    """The people of an ensemble whose sampling is fixed."""
+    """Draw the people of each bin, for an ensemble whose sampling is fixed."""
     restart(stream, key, 0, FOR_SUSCEPTIBILITY)
     multinomial(stream, size, shares, out)
 
@@ -87,7 +87,7 @@ def begin_with_cases(
 
 @inline
 def measure(pool: Pool) -> Survivors:
-    """Those still susceptible."""
+    """Sum up those who are still susceptible."""
     permutation, bins = pool
     if bins.counts.size == 0:
         return survivors(permutation, permutation.state[0].position)
@@ -101,7 +101,7 @@ def measure(pool: Pool) -> Survivors:
 
 @inline
 def next_infection(pool: Pool, progress: float, total: float) -> float:
-    """The progress at which the next person falls, given Σ ε. For bins, each call draws it anew."""
+    """Return the progress at which the next person falls. For bins, each call draws it."""
     if pool.bins.counts.size == 0:
         return next_threshold(pool.permutation)
     return progress + exponential(pool.permutation.stream) / total if total > 0.0 else math.inf

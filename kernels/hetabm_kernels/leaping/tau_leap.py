@@ -43,7 +43,7 @@ _FEWEST_EVENTS = 4.0  # expected in a leap; with fewer, single events are cheape
 
 
 class Leaper(NamedTuple):
-    """Settings and scratch."""
+    """The settings and the scratch of tau-leaping."""
 
     stride: float  # a leap is this long, in units of the fastest rate per person
     early_stride: float  # the same, while a change of contact is still to come
@@ -70,13 +70,13 @@ def _moment(time: float, progress: float, left: Survivors, leaper: Leaper) -> Mo
 
 @inline
 def _moving_rate(stages: Stages, census: Census) -> float:
-    """The rate at which any case leaves its stage."""
+    """Return the rate at which any case leaves its stage."""
     return float(stages.rates[0] * census.exposed + stages.rates[-1] * census.infectious)
 
 
 @inline
 def _leap_length(model: Model, leaper: Leaper, segment: int, now: Moment, carry: Carry) -> float:
-    """A stride over the fastest rate per person; 0 where the next event should be exact."""
+    """Return a stride over the fastest rate per person, or 0 if the next event is exact."""
     census, rates, end = now.census, leaper.stages.rates, segment_end(model.contact, segment)
     left = census.survivors
     level, slope = contact_at(model.contact, segment, now.time)

@@ -31,7 +31,7 @@ def _between(first: float, last: float, share: float) -> float:
 
 @inline
 def _census_between(before: Census, after: Census, share: float) -> Census:
-    """Those yet to reach each compartment are rounded, so that every flow stays forward."""
+    """Interpolate a census, rounding those yet to reach each stage so that flows go forward."""
     early, late = before.survivors, after.survivors
     unrounded = _between(early.people, late.people, share)
     susceptible = round(unrounded)

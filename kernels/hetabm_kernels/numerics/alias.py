@@ -35,7 +35,7 @@ def fill_alias(weights: Floats, table: Floats, stack: Ints) -> float:
 
 @inline
 def pick_alias(tables: Floats, which: int, chance: float) -> int:
-    """An entry of one of some tables, from a uniform value."""
+    """Pick an entry of one of some tables, by a uniform value."""
     position = chance * tables.shape[1]
     row = int(position)
     keeps = position - row < tables[at(which), at(row), 0]

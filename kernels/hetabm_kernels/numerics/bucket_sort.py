@@ -28,14 +28,14 @@ class Buckets(NamedTuple):
 
 
 class SortSpace(NamedTuple):
-    """Room to sort one bucket."""
+    """The scratch in which one bucket is sorted."""
 
     tags: Ints  # two arrays, to sort back and forth between
     counts: Ints
 
 
 def new_buckets(count: int, rows: int, width: int) -> Buckets:
-    """So many empty buckets, which together can hold so many rows."""
+    """Make so many empty buckets, which together can hold so many rows."""
     pages = rows // PAGE + count + 2
     state = new_state(used=int, free=int)
     store = aligned(pages * PAGE * width)
@@ -43,7 +43,7 @@ def new_buckets(count: int, rows: int, width: int) -> Buckets:
 
 
 def new_sort_space(rows: int) -> SortSpace:
-    """Room for buckets of up to so many rows."""
+    """Make the scratch to sort buckets of up to so many rows."""
     tags = aligned(2, (rows | 7) + 1, dtype=np.int64)
     return SortSpace(tags, aligned(1 << _DIGIT, dtype=np.int64))
 
@@ -78,7 +78,7 @@ def append_row(buckets: Buckets, bucket: int) -> int:
 
 @inline
 def count_rows(buckets: Buckets, bucket: int) -> int:
-    """The number of rows in a bucket."""
+    """Return the number of rows in a bucket."""
     last: int = buckets.next_row[bucket] - 1
     if last < 0:
         return 0
@@ -117,7 +117,7 @@ def _bit_length(value: int) -> int:
 
 @step
 def _radix_pass(source: Ints, target: Ints, counts: Ints, shift: int) -> None:
-    """Stable sort by one digit, which has as many values as there are counts."""
+    """Sort stably by one digit, which has as many values as there are counts."""
     mask, by = at(counts.size - 1), shift & 63
     counts[:] = 0
     for i in range(source.size):

@@ -42,7 +42,7 @@ class CalendarQueue(NamedTuple):
 def new_calendar_queue(
     events: int, capacity: int, period: float, daily_capacity: int
 ) -> CalendarQueue:
-    """A queue for so many events in all, `capacity` at once, and waits of about this period."""
+    """Make a queue for so many events, `capacity` at once, with waits of about this period."""
     days_per_period = min(max(events / 8192, 4.0), 256.0)
     day_length = 2.0 ** math.ceil(math.log2(period / days_per_period))
     state = new_state(day=int, position=int, in_buckets=int, heaped=int, capacity_needed=int)
@@ -143,7 +143,7 @@ def _turn_day(queue: CalendarQueue) -> None:
 
 @inline
 def next_time(queue: CalendarQueue) -> float:
-    """When the first event falls."""
+    """Return the time of the first event in the queue."""
     return float(min(queue.today[0, at(queue.state[0].position)], queue.heap[1, 0]))
 
 
@@ -168,7 +168,7 @@ def close(queue: CalendarQueue) -> None:
 
 @inline
 def discard_all(queue: CalendarQueue) -> None:
-    """The same for one that may have some left."""
+    """Ready a queue for the next outbreak, and drop any events that are left in it."""
     state = queue.state[0]
     if state.in_buckets:
         empty_all(queue.buckets)
@@ -179,5 +179,5 @@ def discard_all(queue: CalendarQueue) -> None:
 
 @inline
 def value_ahead(queue: CalendarQueue) -> float:
-    """Most likely the value of an event that is a few away, but perhaps of none. It is a hint."""
+    """Guess the value of an event that is a few away, as a hint that may be of no event."""
     return float(queue.today[1, at(min(queue.state[0].position + 4, queue.today.shape[1] - 1))])

@@ -27,7 +27,7 @@ _LN2_LOW = 1.9082149292705877e-10
 
 @inline
 def _split_log(x: float) -> tuple[float, float]:
-    """k and m with x = 2^k · m, where m is within a factor √2 of 1."""
+    """Return k and m with x = 2^k · m, where m is within a factor √2 of 1."""
     shifted = bits(x) + (ONE - _ROOT_HALF)
     exponent = from_bits(_TWO_TO_52 | (shifted >> 52)) - (2.0**52 + 1023)
     return exponent, from_bits((shifted & _MANTISSA) + _ROOT_HALF)
@@ -35,27 +35,27 @@ def _split_log(x: float) -> tuple[float, float]:
 
 @inline
 def _join_log(exponent: float, ratio: float) -> float:
-    """ln(2^k · m) = k ln 2 + 2 atanh((m − 1)/(m + 1))."""
+    """Return ln(2^k · m) = k ln 2 + 2 atanh((m − 1)/(m + 1))."""
     return multiply_add(exponent, _LN2, 2.0 * ratio * _atanh_series(ratio * ratio))
 
 
 @inline
 def log(x: float) -> float:
-    """ln x for a positive normal x."""
+    """Return ln x for a positive normal x."""
     exponent, mantissa = _split_log(x)
     return _join_log(exponent, (mantissa - 1.0) / (mantissa + 1.0))
 
 
 @inline
 def log_of_rest(part: float, rest: float) -> float:
-    """ln(1 − part), given also the rest, 1 − part. Whichever is small keeps its precision."""
+    """Return ln(1 − part), given also the rest. Whichever is small keeps its precision."""
     exponent, mantissa = _split_log(rest)
     return _join_log(exponent, (-part if exponent == 0.0 else mantissa - 1.0) / (mantissa + 1.0))
 
 
 @inline
 def _split_exp(x: float) -> tuple[float, float]:
-    """A power of two and a small remainder with e^x = power · (1 + remainder)."""
+    """Return a power of two and a small remainder with e^x = power · (1 + remainder)."""
     bounded = min(max(x, -708.0), 709.0)
     rounded = multiply_add(bounded, 1 / _LN2, _ROUNDER)
     whole = rounded - _ROUNDER
@@ -66,21 +66,21 @@ def _split_exp(x: float) -> tuple[float, float]:
 
 @inline
 def exp(x: float) -> float:
-    """e^x; zero below e^−708 and capped at e^709."""
+    """Return e^x, which is zero below e^−708 and is capped at e^709."""
     power, remainder = _split_exp(x)
     return multiply_add(power, remainder, power)
 
 
 @inline
 def expm1(x: float) -> float:
-    """e^x − 1, with full precision near zero."""
+    """Return e^x − 1, with full precision near zero."""
     power, remainder = _split_exp(x)
     return multiply_add(power, remainder, power - 1.0)
 
 
 @inline
 def circle(turns: float) -> tuple[float, float]:
-    """Cosine and sine of an angle of −1/2 to 1/2 turns, by doubling the half angle."""
+    """Return the cosine and sine of −1/2 to 1/2 turns, by doubling the half angle."""
     half = math.pi * turns
     sine, cosine = half * _sine_series(half * half), _cosine_series(half * half)
     return (cosine - sine) * (cosine + sine), 2.0 * sine * cosine

@@ -11,7 +11,7 @@ from ..compiler.jit import inline
 
 
 def new_tree(count: int) -> Floats:
-    """For so many weights, all 0."""
+    """Make a sum tree of so many weights, all 0."""
     return np.zeros(2 << (count - 1).bit_length())
 
 
@@ -27,7 +27,7 @@ def set_weight(tree: Floats, entry: int, weight: float) -> None:
 
 @inline
 def pick_weighted(tree: Floats, chances: Floats, picks: Ints) -> None:
-    """An entry for each uniform value, which is used up. Rounding never picks a weight of 0.
+    """Pick an entry for each uniform value, which is used up. A weight of 0 is never picked.
 
     All go down a level together, so that none has to wait for its own last step.
     """

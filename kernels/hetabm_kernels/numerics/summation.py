@@ -8,7 +8,7 @@ from ..compiler.jit import inline, reduction
 
 @reduction
 def total(values: Floats) -> float:
-    """The sum of non-negative values."""
+    """Return the sum of non-negative values."""
     result = 0.0
     for i in range(values.size):
         result += values[i]

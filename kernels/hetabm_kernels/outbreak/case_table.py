@@ -9,5 +9,5 @@ PERSON, GROUP, SUSCEPTIBILITY, INFECTIOUSNESS, INFECTED, ONSET, RECOVERED, SOURC
 
 
 def new_case_table(cases: int) -> Floats:
-    """With nothing known of them."""
+    """Make a table for so many cases, with nothing known of them."""
     return np.full((cases, SOURCE + 1), np.nan)

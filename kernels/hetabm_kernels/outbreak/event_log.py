@@ -16,7 +16,7 @@ class EventLog(NamedTuple):
 
 
 def new_event_log(events: int) -> EventLog:
-    """For so many."""
+    """Make a log for so many events."""
     return EventLog(new_state(count=int), np.empty((events + 1, 3)))
 
 

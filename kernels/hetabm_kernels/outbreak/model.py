@@ -29,7 +29,7 @@ class Model(NamedTuple):
 
 @inline
 def contact_at(contact: Contact, segment: int, time: float) -> tuple[float, float]:
-    """The level and its slope."""
+    """Return the contact level at a time within a segment, and its slope."""
     slope = contact.slopes[at(segment)]
     if slope == 0.0:  # the usual case should not have to wait for the time
         return contact.levels[at(segment)], 0.0
@@ -38,5 +38,5 @@ def contact_at(contact: Contact, segment: int, time: float) -> tuple[float, floa
 
 @inline
 def segment_end(contact: Contact, segment: int) -> float:
-    """When the level next changes, or its slope does."""
+    """Return the time at which the contact level next changes, or its slope does."""
     return float(contact.times[at(segment + 1)])

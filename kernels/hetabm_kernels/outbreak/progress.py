@@ -19,7 +19,7 @@ class ProgressCurve(NamedTuple):
 
 @inline
 def current_load(load: CompensatedSum, infectious: int) -> float:
-    """The *load*, which is Σ δ of the infectious, from its running sum."""
+    """Return the *load*, which is Σ δ of the infectious, from its running sum."""
     return max(load.total + load.error, 0.0) if infectious else 0.0
 
 
@@ -27,7 +27,7 @@ def current_load(load: CompensatedSum, infectious: int) -> float:
 def progress_curve(
     model: Model, segment: int, time: float, progress: float, load: float
 ) -> ProgressCurve:
-    """The curve from this time on, to the end of this segment of the contact level."""
+    """Return the curve of progress from this time to the end of a segment of contact."""
     level, slope = contact_at(model.contact, segment, time)
     force = model.pair_rate * load
     return ProgressCurve(time, progress, force * level, force * slope)
@@ -35,13 +35,13 @@ def progress_curve(
 
 @inline
 def progress_after(curve: ProgressCurve, wait: float) -> float:
-    """φ after this wait."""
+    """Return the progress after this wait."""
     return curve.progress + wait * (curve.rate + 0.5 * curve.slope * wait)
 
 
 @inline
 def time_to_gather(amount: float, rate: float, slope: float) -> float:
-    """The wait w with rate·w + slope·w²/2 = amount; infinite if it never comes."""
+    """Return the wait w with rate·w + slope·w²/2 = amount; infinite if it never comes."""
     if slope == 0.0:
         return amount / rate if rate > 0.0 else math.inf
     square = rate * rate + 2.0 * slope * amount
@@ -50,7 +50,7 @@ def time_to_gather(amount: float, rate: float, slope: float) -> float:
 
 @inline
 def first_of(curve: ProgressCurve, threshold: float, planned: float) -> tuple[float, float, bool]:
-    """The time and φ of what comes first, a threshold or a planned time; True for the threshold."""
+    """Return the time and φ of a threshold or a planned time, and True if the former is first."""
     further = progress_after(curve, planned - curve.time)
     if further > threshold:
         wait = time_to_gather(threshold - curve.progress, curve.rate, curve.slope)

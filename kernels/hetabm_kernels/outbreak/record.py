@@ -52,20 +52,20 @@ class Peak(NamedTuple):
 
 @inline
 def new_peak(height: int, time: float) -> Peak:
-    """This one."""
+    """Start a peak at this height and time."""
     return Peak(height, bits(time))
 
 
 @inline
 def raise_peak(peak: Peak, infectious: int, time: float) -> Peak:
-    """The peak, once so many have been infectious at this time."""
+    """Return the peak, once so many have been infectious at this time."""
     time_bits = choose(infectious > peak.height, bits(time), peak.time_bits)
     return Peak(max(peak.height, infectious), time_bits)
 
 
 @inline
 def mean_and_order(count: float, total: float, squares: float) -> tuple[float, float]:
-    """ε̄ and σ²/ε̄² from sums of 1, ε and ε²; NaN where undefined."""
+    """Return ε̄ and σ²/ε̄² from sums of 1, ε and ε². They are NaN where undefined."""
     mean = total / count if count > 0 else math.nan
     return mean, max(squares / total / mean - 1.0, 0.0) if squares > 0.0 else math.nan
 
@@ -107,7 +107,7 @@ def write_until(
 
 @inline
 def mark_reached(record: Record, cursor: Cursor, progress: float) -> bool:
-    """Whether progress has reached the next snapshot."""
+    """Return whether progress has reached the next snapshot."""
     return bool(record.marks[at(cursor.mark)] <= progress)
 
 
@@ -120,7 +120,7 @@ def write_mark(record: Record, cursor: Cursor, susceptible: int) -> Cursor:
 
 @inline
 def is_due(record: Record, cursor: Cursor, time: float, phi: float) -> bool:
-    """Whether there is anything to record before an event at this time and progress."""
+    """Return whether there is anything to record before an event at this time and progress."""
     return bool(time > record.times[at(cursor.point)]) or mark_reached(record, cursor, phi)
 
 

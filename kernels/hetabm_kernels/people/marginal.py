@@ -78,10 +78,15 @@ def _draw_case(
 ) -> float:
     nodes, classes = marginal.nodes, marginal.classes
     while True:
-        own = at(_pick(classes[ENVELOPE], stream))
-        first = int(classes[FIRST, own])
-        node = at(first + _pick(nodes[SHARE_OF_CLASS][first : int(classes[LAST, own]) + 1], stream))
-        if exponential(stream) > nodes[EXCESS, node] * threshold - classes[LEAST, own] * weighed_at:
+        picked = at(_pick(classes[ENVELOPE], stream))
+        first = int(classes[FIRST, picked])
+        node = at(
+            first + _pick(nodes[SHARE_OF_CLASS][first : int(classes[LAST, picked]) + 1], stream)
+        )
+        if (
+            exponential(stream)
+            > nodes[EXCESS, node] * threshold - classes[LEAST, picked] * weighed_at
+        ):
             return float(nodes[DELTA, node])
 
 
@@ -89,7 +94,7 @@ def _draw_case(
 def draw_infectiousness(
     marginal: MarginalTables, stream: Stream, thresholds: Floats, out: Floats
 ) -> None:
-    """The δ of the cases with these rising thresholds."""
+    """Draw the δ of the cases with these rising thresholds."""
     weighed_at, fall = -1.0, math.inf
     for i in range(thresholds.size):
         if (thresholds[i] - weighed_at) * fall > _STALE:
@@ -100,7 +105,7 @@ def draw_infectiousness(
 
 @inline
 def draw_first_case(marginal: MarginalTables | None, stream: Stream) -> float:
-    """The δ of a first case, who is anyone."""
+    """Draw the δ of a first case, who is anyone."""
     if marginal is None:
         return 1.0
     nodes = marginal.nodes

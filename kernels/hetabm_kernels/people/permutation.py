@@ -87,7 +87,7 @@ def begin(permutation: Permutation, key: int, replicate: int, row: int, first_ca
 
 @inline
 def first_infectiousness(permutation: Permutation, case: int) -> float:
-    """δ of one of the first cases. Ask for each of them once."""
+    """Return the δ of one of the first cases. Ask for each of them once."""
     if _no_array(permutation):
         return draw_first_case(permutation.traits.marginal, permutation.stream)
     values = permutation.traits.infectiousness
@@ -96,7 +96,7 @@ def first_infectiousness(permutation: Permutation, case: int) -> float:
 
 @inline
 def survivors(permutation: Permutation, position: int) -> Survivors:
-    """Those still susceptible at a position in the window."""
+    """Sum up those who are still susceptible at a position in the window."""
     window, people = permutation.window, permutation.state[0].susceptible - position
     return Survivors(people, window[TOTAL, at(position)], window[SQUARES, at(position)])
 
@@ -114,7 +114,7 @@ def take_one(permutation: Permutation) -> float:
 
 @inline
 def next_threshold(permutation: Permutation) -> float:
-    """The progress at which the next person falls."""
+    """Return the progress at which the next person falls."""
     return float(permutation.window[THRESHOLD, at(permutation.state[0].position)])
 
 
@@ -135,5 +135,5 @@ def take_until(permutation: Permutation, progress: float) -> int:
 
 @inline
 def must_end(permutation: Permutation) -> bool:
-    """Whether the outbreak was called off, or has to be run again with more room."""
+    """Return whether the outbreak was called off, or has to be run again with more capacity."""
     return is_set(permutation.stop) or permutation.state[0].capacity_needed > 0

@@ -47,7 +47,7 @@ def take_person(permutation: Permutation, person: int) -> None:
 
 @inline
 def may_reject(permutation: Permutation) -> bool:
-    """Rejection sampling subtracts from the totals, so it ends before that can cost precision."""
+    """Return whether rejection may go on. It subtracts from totals, which costs precision."""
     state, traits = permutation.state[0], permutation.traits
     return bool(
         traits.cumulative.size
@@ -59,7 +59,7 @@ def may_reject(permutation: Permutation) -> bool:
 
 @inline
 def _propose(permutation: Permutation) -> int:
-    """Anyone, in proportion to ε; −1 if rounding lets the proposal miss."""
+    """Pick anyone in proportion to ε, or return −1 if rounding lets the proposal miss."""
     cumulative, values = permutation.traits.cumulative, permutation.traits.susceptibility[0]
     target = uniform(permutation.stream) * cumulative[-1]
     entry = count_at_most(cumulative[:-1], target)

@@ -22,7 +22,7 @@ _LAST = EDGES.size - 2
 
 @inline
 def snapshot_bin_of(susceptibility: float) -> int:
-    """The bin of EDGES that holds a value, read off its bits."""
+    """Return the bin of EDGES that holds a value, read off its bits."""
     return min(max(((bits(susceptibility) - bits(_LOWEST)) >> 49) + 1, 0), _LAST)
 
 

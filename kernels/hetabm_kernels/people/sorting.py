@@ -19,7 +19,7 @@ _NEVER = 1e290  # no outbreak gets so far, and a threshold near it is still fini
 
 @inline
 def _far_bucket(permutation: Permutation) -> int:
-    """The last one, which has no upper end."""
+    """Return the last bucket, which has no upper end."""
     return int(permutation.tails.shape[0] - 2)
 
 

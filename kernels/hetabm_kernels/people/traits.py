@@ -23,7 +23,7 @@ class Source(NamedTuple):
 
 @kernel
 def draw_uniform(stream: Stream, source: Source, out: Floats) -> None:
-    """Uniform values in (0, 1)."""
+    """Fill a row for each replicate with uniform values in (0, 1)."""
     for row in range(out.shape[0]):
         restart(stream, source.key, source.first_replicate + row, source.purpose)
         fill_uniform(stream.lanes, out[row])
@@ -31,7 +31,7 @@ def draw_uniform(stream: Stream, source: Source, out: Floats) -> None:
 
 @kernel
 def draw_normal(stream: Stream, source: Source, out: Floats) -> None:
-    """Standard normal values."""
+    """Fill a row for each replicate with standard normal values."""
     even = out.shape[1] & ~1
     for row in range(out.shape[0]):
         restart(stream, source.key, source.first_replicate + row, source.purpose)
@@ -44,7 +44,7 @@ def draw_normal(stream: Stream, source: Source, out: Floats) -> None:
 
 @kernel
 def draw_gamma(stream: Stream, source: Source, shape: float, out: Floats) -> None:
-    """Gamma values of mean 1."""
+    """Fill a row for each replicate with gamma values of mean 1."""
     for row in range(out.shape[0]):
         restart(stream, source.key, source.first_replicate + row, source.purpose)
         fill_gamma(stream, shape, 1.0, out[row])
@@ -52,18 +52,18 @@ def draw_gamma(stream: Stream, source: Source, shape: float, out: Floats) -> Non
 
 @kernel
 def draw_beta(stream: Stream, source: Source, a: float, b: float, out: Floats) -> None:
-    """Beta values scaled to mean 1."""
+    """Fill a row for each replicate with beta values that are scaled to mean 1."""
     for row in range(out.shape[0]):
         restart(stream, source.key, source.first_replicate + row, source.purpose)
         fill_beta(stream, a, b, (a + b) / a, out[row])
 
 
 @kernel
-def mix_scores(own: Floats, other: Floats, correlation: float) -> None:
+def mix_scores(scores: Floats, other: Floats, correlation: float) -> None:
     """Give standard normal values this correlation with others, of which they were independent."""
     rest = math.sqrt(1.0 - correlation * correlation)
-    for i in range(own.size):
-        own[i] = rest * own[i] + correlation * other[i]
+    for i in range(scores.size):
+        scores[i] = rest * scores[i] + correlation * other[i]
 
 
 @kernel
@@ -86,7 +86,7 @@ def _line(pieces: Floats, piece: int, power: int, x: float) -> float:
 
 @kernel
 def look_up_scores(pieces: Floats, reach: float, scores: Floats, out: Floats) -> None:
-    """e^p(score), where p is a polynomial on each equal piece of [−reach, reach]; else NaN.
+    """Set e^p(score), with a polynomial p on each piece of [−reach, reach], or else NaN.
 
     A piece's eight coefficients are in rising powers of the position in it, from −1/2 to 1/2.
     """

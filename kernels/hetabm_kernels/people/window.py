@@ -36,7 +36,7 @@ class MarginalTables(NamedTuple):
 
 
 class Traits(NamedTuple):
-    """One row for each replicate, or one for all. With no columns, everyone has the value 1."""
+    """Everyone's traits, in a row for each replicate or one for all. No columns mean all 1."""
 
     size: int
     susceptibility: Floats
@@ -47,12 +47,12 @@ class Traits(NamedTuple):
 
 
 def nobody(size: int) -> Traits:
-    """For so many people of whom no array is kept."""
+    """Return the traits of so many people of whom no array is kept."""
     return Traits(size, np.empty((0, 0)), np.empty((0, 0)), np.empty(0), 0.0)
 
 
 class Survivors(NamedTuple):
-    """Those still susceptible."""
+    """The count, Σ ε and Σ ε² of those who are still susceptible."""
 
     people: int
     total: float  # Σ ε
@@ -60,7 +60,7 @@ class Survivors(NamedTuple):
 
 
 class Permutation(NamedTuple):
-    """One worker's state and scratch."""
+    """The order in which one outbreak infects its people, made a window at a time."""
 
     state: State
     traits: Traits
@@ -81,7 +81,7 @@ class Permutation(NamedTuple):
 
 
 def usual_capacity(size: int) -> int:
-    """A window length that ordinary populations do not outgrow."""
+    """Return a window length that ordinary populations do not outgrow."""
     return min(size, 4096 + (size >> _resolution(size))) | 7
 
 
@@ -92,7 +92,7 @@ def _resolution(size: int) -> int:
 def new_permutation(
     traits: Traits, first_cases: int, capacity: int, horizon: float, stop: Flags
 ) -> Permutation:
-    """Scratch for outbreaks among these people, with windows of up to `capacity`."""
+    """Make the scratch for outbreaks among these people, with windows of up to `capacity`."""
     count = traits.susceptibility.shape[1]
     width = 3 if traits.infectiousness.size else 2
     resolution = _resolution(count)

@@ -19,7 +19,7 @@ _STIRLING_ERROR = np.array(
 
 @inline
 def _stirling_error(k: float) -> float:
-    """ln k! less Stirling's formula about k + 1."""
+    """Return ln k! less Stirling's formula about k + 1."""
     if k < 32:
         return float(_STIRLING_ERROR[int(k)])
     square = 1.0 / ((k + 1.0) * (k + 1.0))
@@ -28,7 +28,7 @@ def _stirling_error(k: float) -> float:
 
 @step
 def log_odds(k: float, mode: float, trials: float, chance: float) -> float:
-    """ln P(k) / P(mode), in terms whose rounding error grows with k − mode, not with the trials."""
+    """Return ln P(k) / P(mode), with a rounding error that grows only with k − mode."""
     gap, rest = k - mode, trials - mode + 1.0
     return (
         gap * math.log(chance / (1.0 - chance) * rest / (mode + 1.0))
@@ -58,7 +58,7 @@ def _by_inversion(stream: Stream, trials: int, chance: float) -> int:
 
 @inline
 def _by_rejection(stream: Stream, trials: int, chance: float) -> int:
-    """Transformed rejection, BTRS of Hörmann (J Stat Comput Simul 46, 1993), for a mean ≥ 10."""
+    """Draw by Hörmann's BTRS (J Stat Comput Simul 46, 1993), for a mean of at least 10."""
     spread = math.sqrt(trials * chance * (1.0 - chance))
     b = 1.15 + 2.53 * spread
     a = -0.0873 + 0.0248 * b + 0.01 * chance
@@ -77,7 +77,7 @@ def _by_rejection(stream: Stream, trials: int, chance: float) -> int:
 
 @inline
 def binomial_inline(stream: Stream, trials: int, chance: float) -> int:
-    """The number of successes, for a hot loop that cannot afford a call."""
+    """Draw a binomial count, in a hot loop that cannot afford a call."""
     rarer = min(chance, 1.0 - chance)
     if trials == 0 or not rarer > 0.0:
         count = 0
@@ -90,13 +90,13 @@ def binomial_inline(stream: Stream, trials: int, chance: float) -> int:
 
 @step
 def binomial(stream: Stream, trials: int, chance: float) -> int:
-    """The number of successes."""
+    """Draw the number of successes in so many trials."""
     return binomial_inline(stream, trials, chance)
 
 
 @step
 def fill_binomial(stream: Stream, trials: Ints, chances: Floats, out: Ints) -> None:
-    """The same for many bins, without the cost of a call for each."""
+    """Draw a binomial count for each of many bins, without the cost of a call for each."""
     for i in range(out.size):
         out[i] = binomial_inline(stream, trials[i], chances[i])
 

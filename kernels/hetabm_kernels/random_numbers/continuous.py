@@ -13,7 +13,7 @@ _BETA_BLOCK = BLOCK * 7 // 8 - 16  # so many values mostly come from one block o
 
 @step
 def fill_normal(lanes: Words, out: Floats) -> None:
-    """Standard normal values, by the Box–Muller transform. The count must be even."""
+    """Fill an array of even length with standard normal values, by Box and Muller."""
     fill_uniform(lanes, out)
     for i in range(out.size // 2):
         radius = math.sqrt(-2.0 * log(out[at(2 * i)]))
@@ -23,7 +23,7 @@ def fill_normal(lanes: Words, out: Floats) -> None:
 
 @inline
 def _gamma_trial(shape: float, normal: float, chance: float) -> tuple[float, bool]:
-    """A value, and whether to accept it: Marsaglia and Tsang (ACM TOMS 26, 2000), shape ≥ 1."""
+    """Return a trial of Marsaglia and Tsang (ACM TOMS 26, 2000), and whether to accept it."""
     centre = shape - 1.0 / 3.0
     root = 1.0 + normal * (1.0 / math.sqrt(9.0 * centre))
     cube = max(root * root * root, 1e-300)
@@ -33,7 +33,7 @@ def _gamma_trial(shape: float, normal: float, chance: float) -> tuple[float, boo
 
 @inline
 def _try_peaked(stream: Stream, shape: float, trials: Floats, chances: Floats) -> None:
-    """Trials for a shape above 1. Those that are refused are −1."""
+    """Fill in gamma trials for a shape above 1. Those that are refused are −1."""
     fill_normal(stream.lanes, trials)
     fill_uniform(stream.lanes, chances)
     for i in range(trials.size):
@@ -43,7 +43,7 @@ def _try_peaked(stream: Stream, shape: float, trials: Floats, chances: Floats) -
 
 @inline
 def _try_falling(stream: Stream, shape: float, trials: Floats, chances: Floats) -> None:
-    """The same for a shape k below 1, by the method of Zenitani (arXiv:2411.01415).
+    """Fill in gamma trials for a shape below 1, by Zenitani's method (arXiv:2411.01415).
 
     With b = U^(1/k), x = −ln(1 − b) is accepted with the chance (b/x)^(1 − k). The tangents of that
     power and of its reciprocal at 1 decide all but a few trials in a hundred.
@@ -68,7 +68,7 @@ def _try_falling(stream: Stream, shape: float, trials: Floats, chances: Floats) 
 
 @step
 def _fill_by_trials(stream: Stream, shape: float, scale: float, out: Floats) -> None:
-    """Gamma values of any shape but 1 and ∞. About nine trials in ten or more are accepted."""
+    """Fill in gamma values of any shape but 1 and ∞. Nine trials in ten are accepted."""
     filled = 0
     while filled < out.size:
         wanted = out.size - filled
@@ -90,7 +90,7 @@ def _fill_by_trials(stream: Stream, shape: float, scale: float, out: Floats) -> 
 
 @step
 def fill_gamma(stream: Stream, shape: float, mean: float, out: Floats) -> None:
-    """Gamma values with this mean. An infinite shape gives the mean itself."""
+    """Fill an array with gamma values of this mean. An infinite shape gives the mean itself."""
     if shape == math.inf:
         out[:] = mean
     elif shape == 1.0:
@@ -105,7 +105,7 @@ def fill_gamma(stream: Stream, shape: float, mean: float, out: Floats) -> None:
 
 @step
 def fill_beta(stream: Stream, a: float, b: float, top: float, out: Floats) -> None:
-    """Beta values on [0, top], as G_a / (G_a + G_b).
+    """Fill an array with beta values on [0, top], as G_a / (G_a + G_b).
 
     If both shapes are tiny, both gammas may underflow. They are then made as G_(a+1) · U^(1/a), and
     the last factors are divided as logarithms.
@@ -138,7 +138,7 @@ def _normal(stream: Stream) -> float:
 
 @inline
 def total_period(stream: Stream, people: int, shape: float, mean: float) -> float:
-    """The sum of so many gamma-shaped periods, in one draw."""
+    """Draw the sum of so many gamma-shaped periods, as one value."""
     if people == 0 or shape == math.inf:
         return people * mean
     joint, scale = people * shape, mean / shape

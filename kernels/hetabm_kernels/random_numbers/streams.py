@@ -36,7 +36,7 @@ class Stream(NamedTuple):
 
 
 def new_stream() -> Stream:
-    """A stream to be placed with `restart`."""
+    """Make a stream, to be placed with `restart`."""
     lanes = aligned(4 * LANES, dtype=np.uint64)
     used = new_state(uniforms=int, exponentials=int, normals=int)
     return Stream(lanes, used, aligned(LANES), aligned(LANES), aligned(LANES), aligned(4, BLOCK))
@@ -44,7 +44,7 @@ def new_stream() -> Stream:
 
 @inline
 def philox(key: int, low: int, high: int) -> tuple[Any, Any]:
-    """The two 64-bit halves of the block whose counter has these halves."""
+    """Return the two 64-bit halves of the block whose counter has these halves."""
     k0, k1 = np.uint64(key) & _LOW, np.uint64(key) >> _HALF
     c0, c1 = np.uint64(low) & _LOW, np.uint64(low) >> _HALF
     c2, c3 = np.uint64(high) & _LOW, np.uint64(high) >> _HALF
@@ -73,13 +73,13 @@ def restart(stream: Stream, key: int, replicate: int, purpose: int) -> None:
 
 @inline
 def _to_uniform(word: Any) -> float:
-    """The middle of one of 2^52 equal cells of (0, 1)."""
+    """Return the middle of one of 2^52 equal cells of (0, 1)."""
     return from_bits(ONE | int(np.int64(word >> np.uint64(12)))) - (1.0 - 2.0**-53)
 
 
 @step
 def fill_uniform(lanes: Words, out: Floats) -> None:
-    """Uniform values, never 0 or 1."""
+    """Fill an array with uniform values, which are never 0 or 1."""
     for start in range(0, out.size, LANES):
         for lane in range(min(LANES, out.size - start)):
             a, b = at(lane), at(LANES + lane)
@@ -94,7 +94,7 @@ def fill_uniform(lanes: Words, out: Floats) -> None:
 
 @step
 def fill_exponential(lanes: Words, out: Floats) -> None:
-    """Exponential values of mean 1, never 0."""
+    """Fill an array with exponential values of mean 1, which are never 0."""
     for start in range(0, out.size, BLOCK):
         block = out[start : start + BLOCK]
         fill_uniform(lanes, block)
@@ -104,7 +104,7 @@ def fill_exponential(lanes: Words, out: Floats) -> None:
 
 @inline
 def uniform(stream: Stream) -> float:
-    """One uniform value."""
+    """Draw one uniform value."""
     used = stream.used[0]
     if used.uniforms == LANES:
         fill_uniform(stream.lanes, stream.uniforms)
@@ -116,7 +116,7 @@ def uniform(stream: Stream) -> float:
 
 @inline
 def exponential(stream: Stream) -> float:
-    """One exponential value."""
+    """Draw one exponential value of mean 1."""
     used = stream.used[0]
     if used.exponentials == LANES:
         fill_exponential(stream.lanes, stream.exponentials)
@@ -128,5 +128,5 @@ def exponential(stream: Stream) -> float:
 
 @inline
 def below(stream: Stream, count: int) -> int:
-    """One of 0, …, count − 1."""
+    """Draw one of 0, …, count − 1, uniformly."""
     return min(int(uniform(stream) * count), count - 1)
