@@ -10,11 +10,13 @@ if TYPE_CHECKING:
     from . import plot
     from .analysis.cases import cases
     from .analysis.convergence import converge
+    from .analysis.convergence.answer import Convergence
     from .analysis.export import export
     from .analysis.sculpting import sculpt
+    from .analysis.sculpting.answer import Sculpting
     from .analysis.summary import summarise
-    from .analysis.theory import theory
-    from .answers import Convergence, DoseFit, OutbreakFit, Sculpting, Summary, Theory, Validation
+    from .analysis.summary.answer import Summary
+    from .analysis.theory import Theory, theory
     from .distributions import (
         Beta,
         Discrete,
@@ -26,11 +28,13 @@ if TYPE_CHECKING:
         Lognormal,
     )
     from .errors import InputError, InputWarning, ResultWarning, RunError
+    from .fitting.answers import DoseFit, OutbreakFit
     from .fitting.doses import fit_doses
     from .fitting.outbreaks import fit_outbreak
     from .results.reader import load
     from .running.simulate import simulate
     from .scenario import Scenario
+    from .validation.answer import Validation
     from .validation.verdicts import validate
 
 __version__ = "0.3.0"
@@ -72,13 +76,18 @@ __all__ = [
 
 # Names are imported when first used, so that `import hetabm` costs nothing.
 _HOMES = {
-    **dict.fromkeys(("Convergence", "Sculpting", "Summary", "Theory", "Validation"), "answers"),
-    **dict.fromkeys(("DoseFit", "OutbreakFit"), "answers"),
+    "Convergence": "analysis.convergence.answer",
+    "DoseFit": "fitting.answers",
     "InputError": "errors",
     "InputWarning": "errors",
+    "OutbreakFit": "fitting.answers",
     "ResultWarning": "errors",
     "RunError": "errors",
     "Scenario": "scenario",
+    "Sculpting": "analysis.sculpting.answer",
+    "Summary": "analysis.summary.answer",
+    "Theory": "analysis.theory",
+    "Validation": "validation.answer",
     "cases": "analysis.cases",
     "converge": "analysis.convergence",
     "export": "analysis.export",

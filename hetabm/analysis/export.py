@@ -20,7 +20,7 @@ from ..results.variables import CURVES, TOTALS
 from ..sections import choice
 from .cases import cases_of
 from .majors import bands, cutoff_of
-from .summary_cautions import shape_cautions
+from .summary.cautions import shape_cautions
 
 Columns = dict[str, Any]
 

@@ -1,13 +1,18 @@
 """Moments of values that arrive in blocks."""
 
 import math
-from typing import Any
+from typing import Any, TypedDict
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
-from ..answers.summary import Mean
+
+class Mean(TypedDict):
+    """That of some outbreaks, with its 95 % interval."""
+
+    mean: float
+    mean_interval: list[float | None]
 
 
 class Moments:

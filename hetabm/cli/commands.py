@@ -120,7 +120,7 @@ def compile_ahead(workers: Workers = None) -> None:
 def show(file: ResultFile, as_json: Json = False, cutoff: Cutoff = None) -> None:
     """Print a result's scenario, provenance and summary."""
     from ..analysis.summary import summarise
-    from ..answers.contents import Contents
+    from ..analysis.summary.answer import Contents
     from ..results.reader import open_result
 
     summary = summarise(file, cutoff=cutoff)

@@ -13,11 +13,11 @@ from tqdm import tqdm
 
 from .. import checks, input_limits
 from ..analysis.moments import share_interval
-from ..answers.fits import Check, Estimate, Homogeneity, Performance
 from ..cautions import Caution
 from ..cautions.warnings import percent
 from ..errors import RunError, listing
 from ..running.machine import usable_cores
+from .answers import Check, Estimate, Homogeneity, Performance
 from .estimation import finite
 
 Outcome = tuple[dict[str, Estimate], Homogeneity]

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 from scipy import special
 
-from ..answers.fits import Estimate, Homogeneity, ProfileCurve
 from ..errors import InputError
+from .answers import Estimate, Homogeneity, ProfileCurve
 from .optimum import LogLikelihood, Point, highest, maximise, scattered
 from .parameters import CV, Parameter
 from .profiles import BetterOptimum, End, Profile, first_steps

@@ -2,9 +2,9 @@
 
 from collections.abc import Iterator
 
-from ..answers.fits import interval_text
 from ..cautions import Caution
 from ..errors import listing
+from .answers import interval_text
 from .estimation import Fit
 
 _CONFOUNDED = 0.7  # about the correlation of two estimates

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 
 from ..analysis.majors import QUANTILE_SAMPLE, count_majors, cutoff_of, major_sample
 from ..analysis.summary import summarise_point
-from ..analysis.summary_cautions import shape_cautions
+from ..analysis.summary.cautions import shape_cautions
 from ..cautions import issue, sentences
 from ..errors import InputError
 from ..model.properties import Property

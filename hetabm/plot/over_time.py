@@ -5,9 +5,9 @@ from collections.abc import Callable
 import numpy as np
 from matplotlib.axes import Axes
 
-from ..analysis.endemic import infected
 from ..analysis.majors import bands, count_majors, cutoff_of
-from ..analysis.summary_cautions import shape_cautions
+from ..analysis.summary.cautions import shape_cautions
+from ..analysis.summary.endemic import infected
 from ..analysis.theory import classic
 from ..cautions import issue, sentences
 from ..cautions.few_people import deep_trough

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from ..answers.convergence import follows_a_power
+from ..analysis.convergence.answer import follows_a_power
 from .style import BLUE, CONTINUUM, GREEN, PURPLE, VERMILION, axes, finish
 
 _STUDIES = {

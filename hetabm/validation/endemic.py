@@ -7,8 +7,8 @@ from dataclasses import replace
 import numpy as np
 from scipy import special
 
-from ..analysis.endemic import late_curves
 from ..analysis.moments import Moments
+from ..analysis.summary.endemic import late_curves
 from ..checks import Floats
 from ..continuum.endemic import Endemic
 from ..continuum.solution import solve

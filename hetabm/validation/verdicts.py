@@ -3,12 +3,12 @@
 from typing import Final, NamedTuple
 
 from .. import checks
-from ..answers.assembly import finished
-from ..answers.validation import CheckRow, Validation
+from ..answers import finished
 from ..cautions import Caution, sentences
 from ..cautions.review import review
 from ..results.reader import Point, Runs, open_result
 from ..results.variables import VARIABLES
+from .answer import CheckRow, Validation
 from .case import ValidationCase, case_of
 from .checklist import run_checks
 from .findings import Check, Finding

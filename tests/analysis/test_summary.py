@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from matplotlib.figure import Figure
 
 import hetabm
-from hetabm.analysis.clusters import splits
+from hetabm.analysis.summary.clusters import splits
 from scenarios import ALIKE, SEIR, lockdown, people, run, tables, told
 from tiers import paired
 from verdicts import assert_share

@@ -5,8 +5,7 @@ from itertools import chain, islice
 from typing import TYPE_CHECKING
 
 from ... import checks, input_limits
-from ...answers import Convergence
-from ...answers.assembly import by_point
+from ...answers import by_point
 from ...cautions import Caution
 from ...cautions.few_people import deep_trough
 from ...continuum.mean_field import require_theory
@@ -16,6 +15,7 @@ from ...model.properties import Property
 from ...results.scenarios import single_point
 from ...running.simulate import Runner
 from ...scenario import Scenario, ScenarioLike, model_of
+from .answer import Convergence
 from .bins import over_bins
 from .ensembles import over_sizes, over_tolerances, resized
 

@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from ...answers.convergence import Convergence, ConvergenceRow
 from ...checks import Floats
 from ...continuum.mean_field import MeanField
 from ...laws.law import Law
 from ...running.plan import make_plan
 from ...scenario import Scenario, model_of
+from .answer import Convergence, ConvergenceRow
 from .power_laws import Simulator, fit_power
 
 _TOLERANCE = 1e-12  # of both solvers in a study of bins, unless the scenario asks for less

@@ -4,7 +4,6 @@ import math
 import secrets
 from typing import TYPE_CHECKING, Any
 
-from ...answers.convergence import Convergence, ConvergenceRow
 from ...checks import Floats
 from ...continuum.extinction_risk import timing_variance
 from ...continuum.mean_field import MeanField
@@ -17,6 +16,7 @@ from ...model.properties import Property
 from ...running.plan import make_plan
 from ...scenario import Scenario, model_of
 from ..moments import Moments
+from .answer import Convergence, ConvergenceRow
 from .power_laws import Simulator, fit_power
 
 if TYPE_CHECKING:

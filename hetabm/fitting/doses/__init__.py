@@ -7,14 +7,13 @@ from typing import Any
 import numpy as np
 
 from ... import checks
-from ...answers.assembly import by_point
-from ...answers.base import GroupLabels
-from ...answers.fits import DoseCurve, DoseFit, DoseRow
+from ...answers import GroupLabels, by_point
 from ...cautions import Caution
 from ...errors import InputError
 from ...reading.records import TableLike
 from ...scenario.sweep import describe
 from ...sections import choice
+from ..answers import DoseCurve, DoseFit, DoseRow
 from ..checking import Checking, plan_check, poor_coverage, run_check
 from .cautions import infected_controls, review
 from .experiment import Experiment, read_experiments

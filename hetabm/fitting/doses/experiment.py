@@ -8,7 +8,7 @@ import numpy as np
 from scipy import special
 
 from ... import checks
-from ...answers.base import GroupLabels
+from ...answers import GroupLabels
 from ...checks import Floats
 from ...errors import InputError, InputWarning
 from ...reading.cells import tidy

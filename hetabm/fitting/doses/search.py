@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...answers.fits import Estimate, Homogeneity
 from ...checks import Floats
+from ..answers import Estimate, Homogeneity
 from ..estimation import Fit, estimate, find_optima
 from ..optimum import LogLikelihood, maximise
 from .experiment import Experiment

@@ -7,8 +7,7 @@ from datetime import date
 from hetabm_kernels.compiler.jit import on_first_compile
 
 from ... import checks, input_limits
-from ...answers.assembly import finished
-from ...answers.fits import OutbreakFit
+from ...answers import finished
 from ...cautions import Caution
 from ...errors import InputError
 from ...reading.records import TableLike, read_records
@@ -16,6 +15,7 @@ from ...results.scenarios import single_point
 from ...running.advice import COMPILING
 from ...scenario import ScenarioLike
 from ...sections import choice
+from ..answers import OutbreakFit
 from ..checking import plan_check, poor_coverage
 from ..estimation import Fit
 from .cautions import review

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
-from ...answers.fits import CountRow
 from ...checks import Floats
+from ..answers import CountRow
 from .counts import Counts
 
 

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ...answers.fits import Check, Estimate, Homogeneity
 from ...checks import Floats
+from ..answers import Check, Estimate, Homogeneity
 from ..checking import Checking, run_check
 from ..estimation import Fit, estimate, find_optima
 from ..optimum import LogLikelihood

@@ -2,9 +2,9 @@
 
 from typing import Literal, TypedDict
 
+from ..answers import Answer, Labels, reports
+from ..answers.report import Report, Table, cell_text, point_title
 from ..public import public
-from .base import Answer, Labels, reports
-from .report import Report, Table, cell_text, point_title
 
 
 class CheckRow(TypedDict):

@@ -3,9 +3,9 @@
 from collections.abc import Mapping
 from typing import Any, Literal, TypedDict
 
-from ..public import public
-from .base import Answer, reports
-from .report import Report, Table, cell_text
+from ...answers import Answer, reports
+from ...answers.report import Report, Table, cell_text
+from ...public import public
 
 
 class ConvergenceRow(TypedDict, total=False):

@@ -5,17 +5,17 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..cautions import Caution
-from ..cautions.review import review
-from ..cautions.warnings import percent
-from ..continuum.mean_field import MeanField
-from ..errors import listing
-from ..model.people import Sampling
-from ..model.properties import Property
-from ..results.datasets import Replicates
-from ..results.reader import Point
+from ...cautions import Caution
+from ...cautions.review import review
+from ...cautions.warnings import percent
+from ...continuum.mean_field import MeanField
+from ...errors import listing
+from ...model.people import Sampling
+from ...model.properties import Property
+from ...results.datasets import Replicates
+from ...results.reader import Point
+from ..majors import QUANTILE_SAMPLE, cutoff_of, major_sample
 from .clusters import splits
-from .majors import QUANTILE_SAMPLE, cutoff_of, major_sample
 
 _NEAR = 1.5  # an outbreak is near the cut-off if its further cases are within this factor of it
 _MOST_NEAR, _FEWEST_NEAR = 0.1, 5

@@ -6,16 +6,16 @@ from typing import cast
 
 import numpy as np
 
-from ..answers.assembly import by_point
-from ..answers.summary import Cluster, Spread, Summary, Totals
-from ..cautions import Caution
-from ..results.reader import Point, Runs, open_result
+from ...answers import by_point
+from ...cautions import Caution
+from ...results.reader import Point, Runs, open_result
+from ..majors import QUANTILE_SAMPLE, count_majors, cutoff_of, major_sample, major_values
+from ..moments import Moments, mean_of, share_interval
+from .answer import Cluster, Spread, Summary, Totals
 from .by_group import summarise_groups
+from .cautions import chosen_replicates, one_population, shape_cautions
 from .clusters import splits
 from .endemic import is_endemic, summarise_endemic, unsettled
-from .majors import QUANTILE_SAMPLE, count_majors, cutoff_of, major_sample, major_values
-from .moments import Moments, mean_of, share_interval
-from .summary_cautions import chosen_replicates, one_population, shape_cautions
 
 
 def _describe(point: Point, name: str, least: float, below: float) -> Spread:

@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..answers.summary import Mean, Summary
-from ..cautions import Caution
-from ..cautions.warnings import percent
-from ..checks import Floats
-from ..results.reader import Point
-from .majors import major_values
-from .moments import Moments, mean_of, share_interval
+from ...cautions import Caution
+from ...cautions.warnings import percent
+from ...checks import Floats
+from ...results.reader import Point
+from ..majors import major_values
+from ..moments import Mean, Moments, mean_of, share_interval
+from .answer import Summary
 
 _PARTS, _MOST_DRIFT = 4, 0.05  # of the grid's second half, and by which one may differ from all
 

@@ -3,9 +3,9 @@
 from collections.abc import Mapping, Sequence
 from typing import Any, TypedDict
 
+from ..answers import Answer, GroupLabels, reports
+from ..answers.report import Report, Table, cell_text, point_title
 from ..public import public
-from .base import Answer, GroupLabels, reports
-from .report import Report, Table, cell_text, point_title
 
 
 class Estimate(TypedDict):

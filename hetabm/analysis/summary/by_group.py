@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from ..answers.summary import Mean, Summary
-from ..results.reader import Point
-from .majors import major_values
-from .moments import Moments, mean_of
+from ...results.reader import Point
+from ..majors import major_values
+from ..moments import Mean, Moments, mean_of
+from .answer import Summary
 
 
 def _apparent_efficacy(point: Point, least: float) -> Mean | None:

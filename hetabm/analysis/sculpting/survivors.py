@@ -5,14 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..checks import Floats
-from ..engines.base import bin_obstacles
-from ..engines.seeds import stream_keys
-from ..errors import InputError, amount
-from ..laws.quadrature import Quadrature
-from ..model.model import Model
-from ..model.quadrature import bins_of
-from ..running.machine import usable_memory
+from ...checks import Floats
+from ...engines.base import bin_obstacles
+from ...engines.seeds import stream_keys
+from ...errors import InputError, amount
+from ...laws.quadrature import Quadrature
+from ...model.model import Model
+from ...model.quadrature import bins_of
+from ...running.machine import usable_memory
 
 FEWEST_PEOPLE = 200
 _FEWEST_BINS = 8.0  # effective ones, below which bins are collapsing onto the lowest
@@ -31,7 +31,7 @@ def people_left(model: Model, seed: int, marks: Floats) -> Iterator[Left]:
     from hetabm_kernels.people.traits import Source, draw_uniform
     from hetabm_kernels.random_numbers import streams
 
-    from ..engines.sampling import Sampler
+    from ...engines.sampling import Sampler
 
     size = model.size
     if not FEWEST_PEOPLE <= size <= usable_memory() / _BYTES_PER_PERSON:

@@ -2,9 +2,9 @@
 
 from typing import Any, Literal, TypedDict
 
-from ..public import public
-from .base import Answer, reports
-from .report import Report, Table
+from ...answers import Answer, reports
+from ...answers.report import Report, Table
+from ...public import public
 
 
 class Predicted(TypedDict):

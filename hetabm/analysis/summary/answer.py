@@ -1,18 +1,13 @@
-"""The answer of `summarise`."""
+"""The answers of `summarise` and of `hetabm show`."""
 
+import json
 from collections.abc import Iterator, Mapping
 from typing import Any, TypedDict
 
-from ..public import public
-from .base import Answer, Labels, reports
-from .report import Report, Table, cell_text
-
-
-class Mean(TypedDict):
-    """That of some outbreaks, with its 95 % interval."""
-
-    mean: float
-    mean_interval: list[float | None]
+from ...answers import Answer, Labels, reports
+from ...answers.report import Report, Table, cell_text
+from ...public import public
+from ..moments import Mean
 
 
 class Spread(Mean):
@@ -195,3 +190,31 @@ def report_summary(answer: Summary) -> Report:
     yield from _groups(answer) if "group_sizes" in answer else ()
     if late := answer.get("outlasting"):
         yield f"{late:,} outlasted the time grid. Totals and peaks cover them to their end."
+
+
+class Contents(Answer):
+    """What a result file holds."""
+
+    scenario: dict[str, dict[str, Any]]
+    provenance: dict[str, Any]
+    summary: Summary
+
+
+def _toml_line(key: str, value: Any) -> str:
+    stored_apart = isinstance(value, dict) and "variable" in value
+    text = (
+        f"(the coordinate {value['variable']})"
+        if stored_apart
+        else json.dumps(value, ensure_ascii=False)
+    )
+    return f"{json.dumps(key) if '.' in key else key} = {text}"
+
+
+@reports(Contents)
+def _report_contents(answer: Contents) -> Report:
+    for name, table in answer["scenario"].items():
+        yield from (f"[{name}]", *(_toml_line(*pair) for pair in table.items()), "")
+    made = answer["provenance"]
+    versions = ", ".join(f"{name} {version}" for name, version in made["versions"].items())
+    yield from (f"Format version {made['format_version']}; {versions}", "")
+    yield from report_summary(answer["summary"])
