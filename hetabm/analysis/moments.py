@@ -9,7 +9,7 @@ from scipy import special
 
 
 class Mean(TypedDict):
-    """That of some outbreaks, with its 95 % interval."""
+    """The mean of some outbreaks, with its 95 % interval."""
 
     mean: float
     mean_interval: list[float | None]
@@ -22,7 +22,7 @@ class Moments:
         self.count, self._centre, self._sums = 0, 0.0, np.zeros(4)
 
     def add(self, values: NDArray[Any]) -> None:
-        """Take a block."""
+        """Add a block of values to the moments."""
         if values.size:
             self._centre = self._centre if self.count else float(values.mean())
             gaps = values - self._centre

@@ -12,7 +12,7 @@ from ..errors import InputError
 
 
 class SurvivorMoments(NamedTuple):
-    """Those still susceptible at each φ, whose density is the first one times e^(−εφ)."""
+    """The share, mean and order of those left at each φ, who are thinned by e^(−εφ)."""
 
     log_surviving: Floats
     mean: Floats

@@ -106,7 +106,7 @@ class Journal:
         self._file.truncate(self.size)
 
     def begin(self, header: dict[str, Any]) -> None:
-        """Start anew."""
+        """Empty the journal, and write the header of a new run."""
         self._file.truncate(0)
         self.size = 0
         self._write(_MAGIC)

@@ -66,7 +66,7 @@ VARIABLES = {
 }
 
 #: The variables that a result with groups also holds for each, as susceptible_by_group and so on.
-BY_GROUP = [name for name, own in VARIABLES.items() if own.dims == _CURVE] + ["final_size"]
+BY_GROUP = [name for name, row in VARIABLES.items() if row.dims == _CURVE] + ["final_size"]
 VARIABLES |= {
     f"{name}_by_group": VARIABLES[name]._replace(dims=(*VARIABLES[name].dims, "group"))
     for name in BY_GROUP

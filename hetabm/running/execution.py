@@ -45,7 +45,7 @@ class Execution:
             check_cluster(client, plan)
 
     def note(self, text: str) -> None:
-        """Tell the user."""
+        """Print a note for the user, unless the run is to be silent."""
         if self._progress is not False:
             tqdm.write(text, file=sys.stderr)
 

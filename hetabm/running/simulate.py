@@ -50,7 +50,7 @@ class Runner:
         run_to_file(self._scenario, path, self._prepare, resume, overwrite)
 
     def to_memory(self) -> "xarray.Dataset":
-        """Gather the result."""
+        """Run the scenario, and gather its result in memory."""
         plan = make_plan(self._scenario)
         execution, arrays = self._prepare(plan, in_memory=True), Arrays(plan.layout)
         with closing(execution.results(plan.tasks(), 0, None)) as results:

@@ -16,7 +16,7 @@ class Predicted(TypedDict):
 
 
 class SculptingRow(TypedDict):
-    """Those still susceptible at one φ."""
+    """A description of those who are still susceptible at one φ."""
 
     phi: float
     survivors: float

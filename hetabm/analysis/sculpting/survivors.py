@@ -20,7 +20,7 @@ _BYTES_PER_PERSON = 72
 
 
 class Left(NamedTuple):
-    """Those still susceptible at one φ."""
+    """The number and the values of ε of those who are still susceptible at one φ."""
 
     people: float
     susceptibility: Quadrature  # in rising order

@@ -44,7 +44,7 @@ def apportion(sizes: Floats, total: int) -> NDArray[np.int64]:
 
 @dataclass(frozen=True, eq=False)
 class Groups:
-    """As they were given, with any files read. Every list is in the order of the names."""
+    """The table [groups], with any files read. Every list is in the order of the names."""
 
     names: tuple[str, ...]
     sizes: Floats  # people or shares

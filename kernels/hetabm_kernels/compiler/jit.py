@@ -80,6 +80,6 @@ def on_first_compile(announce: Callable[[], None]) -> AbstractContextManager[Any
                 announce()
 
         def on_end(self, event: Any) -> None:
-            """Only the start matters."""
+            """Do nothing, as only the start of compiling is announced."""
 
     return cast(AbstractContextManager[Any], event.install_listener("numba:compile", Listener()))

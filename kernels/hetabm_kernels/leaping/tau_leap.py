@@ -216,7 +216,7 @@ def _outbreak(
 def run(
     model: Model, pool: Pool, leaper: Leaper, stream: Stream, record: Record, key: int, first: int
 ) -> None:
-    """Run a batch."""
+    """Run a batch of outbreaks by tau-leaping."""
     for row in range(record.final_size.size):
         leaper.cases.counts[:], leaper.cases.loads[:] = 0, 0.0
         begin_with_cases(model, pool, leaper.cases, leaper.stages.onset, key, first + row, row)

@@ -102,7 +102,7 @@ def _pop(state: State, heap: Floats) -> float:
 
 @inline
 def schedule(queue: CalendarQueue, now: float, time: float, value: float) -> None:
-    """Add an event."""
+    """Add an event to the queue."""
     state, day = queue.state[0], time * (1.0 / queue.day_length)
     closed = queue.today[0, at(state.position)] == math.inf
     if closed and state.heaped >= _SMALL_HEAP and day < 2.0**52:

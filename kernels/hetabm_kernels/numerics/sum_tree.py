@@ -17,7 +17,7 @@ def new_tree(count: int) -> Floats:
 
 @inline
 def set_weight(tree: Floats, entry: int, weight: float) -> None:
-    """Change one."""
+    """Change one weight of a sum tree."""
     node = (tree.size >> 1) + entry
     while node:
         tree[at(node)] = weight

@@ -114,7 +114,7 @@ def _fill(permutation: Permutation, complete: int) -> None:
 
 @inline
 def fill_buckets(permutation: Permutation) -> None:
-    """Start the sort."""
+    """Start the sort of people by threshold, by filing them in buckets."""
     state, tails = permutation.state[0], permutation.tails
     _fill(permutation, _bucket_of(permutation, permutation.horizon) + 1)
     state.bucket, state.total, state.squares = 0, tails[0, 0], tails[0, 1]

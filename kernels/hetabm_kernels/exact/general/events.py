@@ -57,7 +57,7 @@ def plan_redraw(outbreak: Outbreak) -> None:
 
 @inline
 def _wear(outbreak: Outbreak, is_full: bool) -> None:
-    """Pack the classes anew if one is full, and now and then in any case."""
+    """Pack the classes again if one is full, and now and then in any case."""
     scratch, state = outbreak.scratch, outbreak.scratch.reentries.state[0]
     state.wear += 1
     if is_full or state.wear > _WEAR * places_in_use(scratch.pool):
