@@ -4,6 +4,7 @@ Each check holds a weighted sum over a curve against what the flow of cases lead
 """
 
 import math
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from functools import cache, cached_property
@@ -83,7 +84,7 @@ class _Balance:
     gaps: Moments = field(default_factory=Moments)
 
 
-class _Clock:
+class _Clock(ABC):
     """A result's curves on an even grid from time 0, and the balances that they must keep."""
 
     def __init__(self, case: ValidationCase) -> None:
@@ -93,9 +94,9 @@ class _Clock:
         #: The edges of the parts of every step.
         self.edges = np.linspace(0, self.times[-1], PARTS * (self.times.size - 1) + 1)
 
+    @abstractmethod
     def curves(self) -> Iterator[Block]:
         """Yield replicate × time of the curves and flows, and of all "cases" so far."""
-        raise NotImplementedError
 
     def thinned(self, blocks: Iterable[Block]) -> Iterator[Block]:
         """Yield some blocks on this clock's grid."""
