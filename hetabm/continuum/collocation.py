@@ -6,7 +6,8 @@ a step spans several e-folds. Given the flow of new cases, the stages are a line
 eliminates them, and Newton's method is left with each group's force of infection at the nodes.
 """
 
-from collections.abc import Generator, Iterator
+import math
+from collections.abc import Callable, Generator, Iterator
 from contextlib import suppress
 from typing import NamedTuple
 
@@ -60,6 +61,12 @@ def interpolate(values: Floats, places: ArrayLike) -> Floats:
     return np.asarray(_basis(places) @ (_COEFFICIENTS @ values))
 
 
+def polynomial_through(values: Floats) -> Callable[[float], float]:
+    """Return the polynomial through some values at the PLACES, for a search of many calls."""
+    coefficients, degrees = _COEFFICIENTS @ values, np.arange(_DEGREE + 1.0)
+    return lambda place: float(np.cos(math.acos(2 * place - 1) * degrees) @ coefficients)
+
+
 class Step(NamedTuple):
     """The solution over a span of time. Counts are shares of each group, over `Equations.unit`."""
 
@@ -96,11 +103,14 @@ class _Linearised(NamedTuple):
         """Return the change of the forces that, with its own effects, makes up these residuals."""
         response, integral, mixing, yields, depletion = self
         if len(mixing) <= _MOST_DENSE:
+            from scipy.linalg.lapack import dgesv  # NumPy's checks take as long as so small a solve
+
             by_source = response * yields.T[:, None] + response * depletion.T[:, None] @ integral
             effects = -mixing[None, :, None] * by_source.transpose(1, 2, 0)[:, None]
             matrix = effects.reshape(residuals.size, -1)
             matrix.flat[:: residuals.size + 1] += 1
-            return np.asarray(np.linalg.solve(matrix, residuals.ravel())).reshape(residuals.shape)
+            *_, change, is_singular = dgesv(matrix, residuals.ravel())
+            return np.where(is_singular, np.nan, change).reshape(residuals.shape)
         from scipy.sparse.linalg import LinearOperator, gmres
 
         def net(flat: Floats) -> Floats:

@@ -26,6 +26,7 @@ from .collocation import (
     Equations,
     Step,
     interpolate,
+    polynomial_through,
 )
 from .mean_field import MeanField
 from .roots import root
@@ -72,7 +73,7 @@ def _time(step: Step, place: float) -> float:
 
 def _fall(values: Floats, level: float, node: int) -> float:
     """Return the place after a node at which a step's polynomial falls to a level."""
-    return root(lambda place: float(interpolate(values, place)) - level, *PLACES[node:][:2])
+    return root(polynomial_through(values - level), *PLACES[node:][:2])
 
 
 def _peak(steps: list[Step]) -> tuple[float, float]:
