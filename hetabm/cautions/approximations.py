@@ -73,7 +73,7 @@ def inaccurate_bins(exact: Forecast) -> Iterator[Caution]:
     """Warn of bins that put the final size off by over 1 %, or the peak by over 2 %."""
     model, run = exact.model, exact.model.run
     spreads = model.first_share * exact.theory.initial_reproduction or model.timeline.import_rate
-    if not (uses_bins(run) and spreads) or all(group.alike for group in model.groups):
+    if not (uses_bins(run) and spreads) or model.alike:
         return
     if not _are_many(exact) and (solution := _far_solution(exact, model)):
         ours, theirs = (

@@ -24,7 +24,7 @@ class FinalSize(Ordered):
 
     @classmethod
     def follows_people(cls, model: Model) -> bool:
-        return model.has_infectiousness or not model.group.independent_people
+        return model.has_infectiousness or not model.independent_people
 
     @classmethod
     def obstacles(cls, model: Model) -> Iterator[str]:

@@ -93,7 +93,7 @@ class General(Stochastic[Scratch]):
         self._groups, self._sampler = _kernel_groups(model), GroupSampler(model.groups)
         self._spare_sampler = spare_sampler(model.groups) if model.redraw_rate else None
         self._log, self._fixed = new_log(), None
-        if all(group.same_people for group in model.groups):
+        if model.same_people:
             self._fixed = self._sampler.new_arrays(1)
             self._sampler.draw(keys.fixed_people, 0, self._fixed)
         # An earlier wave and redraws make each replicate's people its own.
@@ -112,7 +112,7 @@ class General(Stochastic[Scratch]):
         traits = max(size, FRESH_AT_ONCE) * (kept + 1 + drawing)
         reentries = 16 * bool(model.returns.rate) + 12 * (not model.has(Property.SCULPTED))
         tables = 16 * len(groups) * (len(groups) + 8 * CLASSES)
-        shared = (kept + 1) * size * all(group.same_people for group in groups)
+        shared = (kept + 1) * size * model.same_people
         return Memory(shared + tables, traits + (34 + reentries) * size + tables)
 
     @classmethod

@@ -34,7 +34,7 @@ class Marginal(Sellke):
     def obstacles(cls, model: Model) -> Iterator[str]:
         if model.traits.is_listed:
             yield "take listed people, only people drawn anew from a distribution"
-        if not model.group.independent_people:
+        if not model.independent_people:
             yield 'keep the same people in each replicate (population.sampling = "fixed")'
         if model.traits.correlation:
             yield "take infectiousness.correlation, only a power or a δ that is independent of ε"
@@ -59,7 +59,7 @@ class Marginal(Sellke):
 
     def _new_traits(self) -> Traits:
         traits = nobody(self.model.size)
-        if self.model.group.alike:
+        if self.model.alike:
             return traits
         tables = marginal_tables(self.model)
         return traits._replace(marginal=tables._replace(classes=tables.classes.copy()))

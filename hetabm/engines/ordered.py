@@ -88,7 +88,7 @@ class Ordered(Stochastic[Workspace]):
         self._horizon = 0.0
         if self.draws_people(model):
             self._sampler, self._horizon = Sampler(model.group), horizon(model)
-            self._shared = self._draw_shared() if model.group.same_people else None
+            self._shared = self._draw_shared() if model.same_people else None
         self._draws_each_time = self.draws_people(model) and self._shared is None
         self.parameters = kernel_model(model, self._coupling())
 
@@ -100,7 +100,7 @@ class Ordered(Stochastic[Workspace]):
     @classmethod
     def draws_people(cls, model: Model) -> bool:
         """Return whether it holds each person's ε."""
-        return cls.follows_people(model) and not model.group.alike
+        return cls.follows_people(model) and not model.alike
 
     @classmethod
     def bytes_per_person(cls, model: Model) -> float:
@@ -123,14 +123,14 @@ class Ordered(Stochastic[Workspace]):
             return Memory(0, each_worker)
         kept, drawing = bytes_to_draw(model.traits)
         each_worker += (kept + 9.5) * size + 8 * model.first_cases
-        if model.group.same_people:
+        if model.same_people:
             return Memory((kept + 0.5) * size, max(each_worker, drawing * size))
         return Memory(0, each_worker + (kept + drawing) * max(size, FRESH_AT_ONCE))
 
     @classmethod
     def seconds(cls, model: Model) -> float:
         people, margin = float(model.size), 1 - model.r0
-        if margin > 0 and model.group.same_people and model.has(Property.STEADY_CONTACT):
+        if margin > 0 and model.same_people and model.has(Property.STEADY_CONTACT):
             people = min(people, 1000 * model.first_cases / margin)  # it is done by rejection
         return 5e-6 + people * (15e-9 if is_plain(model) else 60e-9)
 

@@ -52,7 +52,7 @@ class TauLeap(Ordered):
 
     @classmethod
     def follows_people(cls, model: Model) -> bool:
-        return model.run.bins is None and not model.group.alike
+        return model.run.bins is None and not model.alike
 
     @classmethod
     def obstacles(cls, model: Model) -> Iterator[str]:
@@ -103,7 +103,7 @@ class TauLeap(Ordered):
     def fixed_counts(self) -> NDArray[np.int64]:
         """The people in each bin if every replicate has the same, and otherwise an empty array."""
         size = self.model.size
-        counts = np.empty(self._shares.size if self.model.group.same_people else 0, np.int64)
+        counts = np.empty(self._shares.size if self.model.same_people else 0, np.int64)
         if counts.size and self.model.traits.is_listed:
             ends = np.cumsum(self.joint.weights)
             counts[:] = np.diff(np.rint(size * ends / ends[-1]), prepend=0)

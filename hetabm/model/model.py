@@ -204,6 +204,21 @@ class Model:
         return np.array([group.susceptibility for group in self.groups])
 
     @property
+    def alike(self) -> bool:
+        """Whether the people within each group are all the same."""
+        return all(group.alike for group in self.groups)
+
+    @property
+    def same_people(self) -> bool:
+        """Whether every replicate has the same people."""
+        return all(group.same_people for group in self.groups)
+
+    @property
+    def independent_people(self) -> bool:
+        """Whether each replicate's people are independent draws from their groups' laws."""
+        return all(group.independent_people for group in self.groups)
+
+    @property
     def has_infectiousness(self) -> bool:
         """Whether people's δ varies within a group."""
         return self.groups[0].traits.has_infectiousness

@@ -71,7 +71,7 @@ def final_sizes(
         if theory and theory.initial_reproduction > 1 and majors > 1:
             centre = size * theory.final_size(theory.model.first_share)
             spread = np.sqrt(size * theory.size_variance(theory.model.first_share, fixed=False))
-            if not theory.model.group.independent_people or spread < 1:
+            if not theory.model.independent_people or spread < 1:
                 ax.axvline(100 * centre / size, **CONTINUUM)
             else:
                 scores = np.linspace(-4, 4, 200)

@@ -1,8 +1,9 @@
 """One sweep point of a result, with the theory of the people or bins that its run really had."""
 
+import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,8 +14,8 @@ from ..continuum.mean_field import MeanField
 from ..engines.seeds import Keys, stream_keys
 from ..model.model import Model
 from ..model.properties import Property
-from ..model.quadrature import JointQuadrature, coupling_of
-from ..model.run import ENGINES, Method
+from ..model.quadrature import JointQuadrature, coupling_of, dense_quadrature
+from ..model.run import ENGINES, Method, uses_bins
 from ..results.reader import Point
 from .findings import ROUNDING
 
@@ -37,7 +38,7 @@ class ValidationCase:
     """A sweep point, and what the checks need to know of its run."""
 
     point: Point
-    model: Model
+    model: Model  # the point's, without options that do nothing
     against: str = "the distribution"  # whose theory it is held against
     people: list[JointQuadrature] | None = None  # each group's fixed people, or bins that leap
     drawn_from: list[JointQuadrature] | None = None  # where the people are fixed
@@ -51,6 +52,11 @@ class ValidationCase:
     def method(self) -> Method:
         """How the run's engine works."""
         return ENGINES[self.model.run.engine]
+
+    @property
+    def leaps_over_bins(self) -> bool:
+        """Whether the run is an ensemble of people who are counted in bins."""
+        return self.method is Method.LEAPING and uses_bins(self.model.run)
 
     @property
     def is_stochastic(self) -> bool:
@@ -105,6 +111,11 @@ class ValidationCase:
 
         return stride(self.step_bias) * self.model.stages.infectious_period
 
+    def lacking(self, needed: Property) -> str:
+        """Say why a formula that rests on some properties does not apply, if it does not."""
+        option = self.model.option_against(needed)
+        return f"There is no formula for this in a scenario with {option.name}." if option else ""
+
     def holds(self, *names: str) -> bool:
         """Return whether the result has all these variables."""
         return all(name in self.point.result for name in names)
@@ -128,9 +139,9 @@ class ValidationCase:
             parts = (part if self.has_groups else part[..., None] for part in parts)
             yield dict(zip(names, parts, strict=True))
 
-    def at_the_end(self, name: str, most: int) -> Floats:
-        """Return replicate × group of a curve's last values, for the first so many replicates."""
-        return first_rows((block[name][:, -1].copy() for block in self.blocks_by_group(name)), most)
+    def column(self, name: str, place: int, most: int) -> Floats:
+        """Return a curve at one place of the grid, for the first so many replicates."""
+        return first_rows((block[name][:, place].copy() for block in self.point.blocks(name)), most)
 
     @property
     def curves_for_flows(self) -> tuple[str, ...]:
@@ -200,16 +211,23 @@ def _fixed_people(model: Model, keys: Keys) -> list[JointQuadrature]:
     ]
 
 
+def _without_idle_imports(model: Model) -> Model:
+    """Leave out imports that bring no case, so that they switch no check off."""
+    if model.timeline.imported(math.inf) or not model.has(Property.MUST_END):
+        return model
+    return model.restoring(Property.CLOSED, timeline=model.timeline._replace(imports_end=0.0))
+
+
 def case_of(point: Point) -> ValidationCase:
     """Find out whom a run had. Fixed people and bins are held against their own distribution."""
     from ..engines.tau_leap import TauLeap
 
-    model, run, groups = point.model, point.model.run, point.model.groups
-    case, keys = ValidationCase(point, model), stream_keys(run.seed or 0, point.labels)
-    is_fixed = all(group.same_people for group in groups) and not all(g.alike for g in groups)
-    if case.method is Method.BINS or (case.method is Method.LEAPING and run.bins):
+    model, run = point.model, point.model.run
+    case = ValidationCase(point, _without_idle_imports(model))
+    is_fixed, keys = model.same_people and not model.alike, stream_keys(run.seed or 0, point.labels)
+    if uses_bins(run):
         case.against = f"the {run.bins:,} bins"
-    if case.method is Method.LEAPING and run.bins:
+    if case.leaps_over_bins:
         engine = TauLeap(model, keys, np.zeros(1, np.uint8))
         case.people = [engine.joint]
         if is_fixed:
@@ -217,7 +235,5 @@ def case_of(point: Point) -> ValidationCase:
             case.drawn_from = [engine.joint]
     elif is_fixed and case.is_stochastic:
         case.against, case.people = "the fixed people", _fixed_people(model, keys)
-        case.drawn_from = MeanField(
-            model.restoring(Property.NO_EARLIER_WAVE, earlier_cases=0)
-        ).rules
+        case.drawn_from = list(map(cache(dense_quadrature), (g.traits for g in model.groups)))
     return case

@@ -134,16 +134,11 @@ FAMILIES = (
 )
 
 
-def _obstacles(family: Family, case: ValidationCase) -> Iterator[str]:
-    if option := case.model.option_against(family.needs):
-        yield f"There is no formula for this in a scenario with {option.name}."
-    yield from filter(None, (assumption(case) for assumption in family.assumes))
-
-
 def run_checks(case: ValidationCase) -> Iterator[Check]:
     """Yield every check of one sweep point, and the reason for each that does not apply."""
     for family in (family for family in FAMILIES if family.concerns(case)):
-        if obstacle := next(_obstacles(family, case), None):
+        doubts = filter(None, (assumption(case) for assumption in family.assumes))
+        if obstacle := case.lacking(family.needs) or next(doubts, ""):
             yield from (Skipped(name, obstacle, family.against) for name in family.names)
         else:
             yield from family.check(case)

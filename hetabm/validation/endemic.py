@@ -111,7 +111,7 @@ def check_prevalence(case: ValidationCase) -> Iterator[Check]:
     if not (expected := state.infectious()).any():
         yield Skipped(PREVALENCE, "The disease cannot persist.")
         return
-    if case.is_stochastic and not all(group.independent_people for group in model.groups):
+    if case.is_stochastic and not model.independent_people:
         yield Skipped(PREVALENCE, "The formula is for people who are drawn anew in each replicate.")
         return
     watched = np.linspace(0.8 * times[times.size // 2], times[-1], 200)  # real outbreaks may lag

@@ -8,7 +8,7 @@ from scipy import special
 
 from ..checks import Floats
 from ..results.datasets import Replicates
-from .case import ValidationCase, first_rows
+from .case import ValidationCase
 from .findings import FEWEST_REPLICATES, Check, Finding, Skipped, within
 
 INDEPENDENCE = "independence of replicates"
@@ -48,7 +48,7 @@ def check_correlations(case: ValidationCase) -> Iterator[Check]:
     names = filter(case.holds, ("final_size", "peak_time", "duration"))
     totals = [case.sample(name, _SAMPLE) for name in names]
     if case.holds(name := "mean_susceptibility"):  # at the start, it shows people who are shared
-        totals.append(first_rows((b[name][:, 0].copy() for b in case.point.blocks(name)), _SAMPLE))
+        totals.append(case.column(name, 0, _SAMPLE))
     correlations = np.concatenate([_correlations(values[order]) for values in totals])
     if order.size < FEWEST_REPLICATES or not correlations.size:
         yield Skipped(CORRELATION, "Too few replicates differ to be correlated.")

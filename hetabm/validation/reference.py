@@ -5,8 +5,10 @@ theory's quadrature rule. It shares only the sampler with the run, and that only
 fixed or listed.
 """
 
+import itertools
 import math
 from collections.abc import Iterator
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -20,7 +22,7 @@ from ..model.mixing import mixing_of
 from ..model.model import Model, Trigger
 from ..model.properties import Property
 from ..model.quadrature import protected_shares, unvaccinated_quadrature
-from .case import Block, ValidationCase, draw_as_the_run, first_rows
+from .case import Block, ValidationCase, draw_as_the_run
 from .findings import PEOPLE, ROUNDING, SPREAD, Check, Finding, Skipped
 
 if TYPE_CHECKING:
@@ -45,14 +47,16 @@ class _Population:
         self._case, self._generator, model = case, generator, case.model
         self._keys = stream_keys(model.run.seed or 0, case.point.labels)
         self._groups = np.repeat(np.arange(model.sizes.size), model.sizes)
-        self._is_binned = bool(case.step_bias and model.run.bins)
+        self._numbers = itertools.count()
         laws = {traits: n for n, traits in enumerate(dict.fromkeys(g.traits for g in model.groups))}
         columns = []
         for traits, law in laws.items():
-            rule = (case.people or [])[0] if self._is_binned else unvaccinated_quadrature(traits)
+            rule = (
+                (case.people or [])[0] if case.leaps_over_bins else unvaccinated_quadrature(traits)
+            )
             values, infectiousness, weights, _ = rule
             protected, ranks = np.zeros(values.size), np.cumsum(weights)
-            if traits.vaccine and not self._is_binned:
+            if traits.vaccine and not case.leaps_over_bins:
                 protected = protected_shares(values, weights, traits.vaccine)
             columns.append((law + ranks / ranks[-1], values, infectiousness, protected))
         ranks, values, infectiousness, self._protected = map(
@@ -61,18 +65,18 @@ class _Population:
         by_group = np.array([laws[group.traits] for group in model.groups])
         self.table = TraitTable(by_group, ranks, values, infectiousness)
 
+    @cached_property
+    def _fixed(self) -> tuple[Floats, Floats, Floats]:
+        return draw_as_the_run(self._case.point.model, self._keys.fixed_people)
+
     def _traits(self) -> tuple[Floats, Floats, Floats]:
         """Return everyone's ε, δ and protection."""
-        case, model, table, random = (
-            self._case,
-            self._case.model,
-            self.table,
-            self._generator.random,
-        )
-        if not (self._is_binned or all(group.independent_people for group in model.groups)):
+        case, table, random = self._case, self.table, self._generator.random
+        model, key = case.model, key_of_part(self._keys.replicates, "reference")
+        if not (case.leaps_over_bins or model.independent_people):
             if case.has_fixed_people:
-                return draw_as_the_run(model, self._keys.fixed_people)
-            return draw_as_the_run(model, key_of_part(self._keys.replicates, repr(random())))
+                return self._fixed
+            return draw_as_the_run(case.point.model, key, next(self._numbers))
         shares = (np.arange(model.size) + 0.5) / model.size
         if not case.has_fixed_people:  # sorted within each group, which makes the search quick
             shares = np.sort(self._groups + random(model.size)) - self._groups
@@ -86,10 +90,8 @@ class _Population:
         from hetabm_kernels.reference import FIRST_CASE, IMMUNE, SUSCEPTIBLE, People
 
         model, generator = self._case.model, self._generator
-        (born, infectiousness, protection), states = (
-            self._traits(),
-            np.full(model.size, SUSCEPTIBLE),
-        )
+        born, infectiousness, protection = self._traits()
+        states = np.full(model.size, SUSCEPTIBLE)
         multipliers = model.multipliers[self._groups]
         if model.earlier_cases:
             thresholds = generator.standard_exponential(model.size) / (born * multipliers + 1e-300)
@@ -181,8 +183,7 @@ def _totals_of(case: ValidationCase) -> Block:
     if case.point.result.groups:
         totals["final_size_by_group"] = case.sample("final_size_by_group", _MOST)
     if case.holds("infections") and case.sees_the_stop:
-        curves = (block["infections"][:, -1].copy() for block in case.point.blocks("infections"))
-        totals["infections"] = first_rows(curves, _MOST)
+        totals["infections"] = case.column("infections", -1, _MOST)
     return totals
 
 

@@ -77,8 +77,7 @@ def _expected(case: ValidationCase) -> _Major | str:
     model, theory = case.model, case.theory
     if model.has(Property.TIMELESS_SIZE):
         return _Major(theory.final_shares(model.first_share) * model.sizes)
-    is_fresh = all(group.independent_people for group in model.groups)
-    if not (theory.starts_steadily and is_solvable(model) and is_fresh):
+    if not (theory.starts_steadily and is_solvable(model) and model.independent_people):
         return "Timing decides the size, for which there is no formula."
     solution = solve(theory)
     (_, infected, sizes), size = solution.trajectory, solution["final_size"]
@@ -100,15 +99,12 @@ def _takes_off_as_one(theory: MeanField) -> bool:
     matrix, start, size = theory.transmission, np.zeros(theory.shares.size), theory.model.size
     if imported := theory.model.timeline.imported(math.inf):
         return imported * size >= _MANY_CASES
-    modes = np.linalg.eigvals(theory.spreaders.yields(start)[:, None] * matrix)
-    progress, exposed = (
-        theory.final_progress(0.0),
-        size * theory.shares * theory.people.yields(start),
-    )
+    if (np.linalg.eigvals(theory.spreaders.yields(start)[:, None] * matrix).real > 0.8).sum() <= 1:
+        return True
+    progress = theory.final_progress(0.0)
+    exposed = size * theory.shares * theory.people.yields(start)
     links = exposed[:, None] * matrix * theory.spreaders.infected(progress) > _SURE_LINK
     reached = np.ix_(*[progress * theory.shares > 0] * 2)
-    if (modes.real > 0.8).sum() <= 1:
-        return True
     return bool(connected_components(links[reached], connection="strong")[0] == 1)
 
 
@@ -186,10 +182,8 @@ class _Sizes:
     def variance(self) -> Check:
         """Test the variance of the size in the whole population."""
         case, model, sizes = self._case, self._case.model, self._major.sizes
-        if option := model.option_against(Property.FIRST_WAVE):
-            return Skipped(
-                VARIANCE, f"There is no formula for this in a scenario with {option.name}."
-            )
+        if obstacle := case.lacking(Property.FIRST_WAVE):
+            return Skipped(VARIANCE, obstacle)
         if any(group.sampling is Sampling.LISTED_AND_FRESH for group in model.groups):
             return Skipped(
                 VARIANCE, "Listed people with traits drawn anew are neither fresh nor fixed."

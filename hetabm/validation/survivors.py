@@ -179,7 +179,8 @@ def check_survivors(case: ValidationCase) -> Iterator[Check]:
         yield from (Skipped(name, obstacle) for name in NAMES)
         return
     # The run itself says how far outbreaks get, so that a wrong R₀ cannot switch the checks off.
-    far = np.sort(np.nan_to_num(case.at_the_end("progress", _SAMPLE)), axis=0)[-FEWEST_REPLICATES]
+    last = case.column(case.by_group("progress"), -1, _SAMPLE).reshape(-1, case.model.sizes.size)
+    far = np.sort(np.nan_to_num(last), axis=0)[-FEWEST_REPLICATES]
     groups = {group: _Survivors(case, group, far[group]) for group in case.examined_groups}
     if sculpted := [survivors for survivors in groups.values() if survivors.is_sculpted]:
         for block in _blocks(case):

@@ -38,7 +38,7 @@ def _to_test(case: ValidationCase) -> list[str]:
     matters = {
         "population.size": True,
         "population.initial_infectious": True,
-        "population.sampling": case.is_stochastic and not all(g.alike for g in model.groups),
+        "population.sampling": case.is_stochastic and not model.alike,
         "susceptibility": True,
         "disease.r0": True,
         **{option.name: True for option in model.options},

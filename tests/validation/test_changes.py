@@ -137,12 +137,8 @@ def test_an_option_that_does_nothing_switches_no_check_off():
         rows = hetabm.validate(run(size=5000, replicates=60, **keys), false_alarm=FALSE_ALARM)
         return {row["check"] for row in rows["checks"] if row["verdict"] == "passed"}
 
-    lost = passed() - passed(imports={"rate": 0, "until": 0})
-    assert lost <= {
-        "variance of major final size / N",
-        "peak / the curve at its time",
-        "chance of take-off",
-    }
+    assert passed() == passed(imports={"rate": 0, "until": 0})
+    assert passed(sampling="fixed") == passed(imports={"rate": 0, "until": 3}, sampling="fixed")
 
 
 @pytest.mark.parametrize("name", ["redrawn", "second wave", "imported"])

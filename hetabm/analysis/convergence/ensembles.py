@@ -150,7 +150,7 @@ def over_tolerances(scenario: Scenario, tolerances: list[float], run: Simulator)
     """
     from ...engines.tau_leap import stride
 
-    binned = scenario.run.bins is not None or model_of(scenario).group.alike
+    binned = scenario.run.bins is not None or model_of(scenario).alike
     size = scenario.population.size
     changes = {"run.engine": "tau_leap", "run.tolerance": tolerances[0]}
     if binned:  # the equations stand for people drawn anew

@@ -90,7 +90,7 @@ def obstacles(model: Model) -> Iterator[str]:
         yield "a population.initial_infectious or initial_recovered of everybody. Lower it"
     if model.traits.is_listed:
         yield 'listed people. Draw people from their values, with kind = "empirical"'
-    if not model.group.independent_people:
+    if not model.independent_people:
         yield 'population.sampling = "fixed", as nobody knows who was drawn. Use "fresh"'
     if model.traits.correlation:
         yield "infectiousness.correlation. Use a power, or a δ that is independent of ε"
