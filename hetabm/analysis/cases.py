@@ -97,7 +97,7 @@ def _run_again(point: Point, replicate: int, keys: Keys) -> Floats:
 def _frame(model: Model, table: Floats, chances: Floats) -> "pandas.DataFrame":
     import pandas
 
-    from hetabm_kernels.outbreak import case_table as column
+    from hetabm_kernels.outbreak import cases as column
 
     from .infectors import infectors
 

@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hetabm_kernels.exact.listing import pick_infectors
-from hetabm_kernels.numerics.sum_tree import new_tree
-from hetabm_kernels.outbreak import case_table as column
+from hetabm_kernels.numerics.picking import new_tree
+from hetabm_kernels.outbreak import cases as column
 
 from ..checks import Floats
 

@@ -32,12 +32,14 @@ from .options import (
     TableKind,
     Tolerances,
     Workers,
+    picture_path,
     print_answer,
     read_numbers,
     read_pairs,
     read_scenario,
+    save,
+    save_study,
 )
-from .pictures import picture_path, save, save_study
 
 app = typer.Typer(
     add_completion=False,

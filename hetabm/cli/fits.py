@@ -16,11 +16,12 @@ from .options import (
     ScenarioFile,
     Workers,
     option,
+    picture_path,
     print_answer,
     read_pairs,
     read_scenario,
+    save_study,
 )
-from .pictures import picture_path, save_study
 
 app = typer.Typer(
     help="Estimate k from dose-response counts or from an outbreak.",

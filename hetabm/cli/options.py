@@ -1,13 +1,15 @@
-"""The commands' arguments and options, and how their text is read."""
+"""The commands' arguments and options: how their text is read, and their outputs written."""
 
 import json
 import os
 import sys
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from ..errors import InputError
+from ..errors import InputError, listing
+from ..outputs import check_output, replacing
 
 if TYPE_CHECKING:
     from ..scenario import Scenario
@@ -124,3 +126,30 @@ def read_numbers(flag: str, text: str | None) -> Any:
 def print_answer(answer: object, as_json: bool) -> None:
     """Print an answer as its report, or as --json asks."""
     print(json.dumps(answer, indent=2, allow_nan=False) if as_json else answer)
+
+
+def picture_path(output: str, overwrite: bool, *sources: str) -> Path:
+    """Check an output, before any work."""
+    endings = (".png", ".pdf", ".svg", ".jpg", ".jpeg", ".eps", ".tif", ".tiff", ".webp")
+    path = check_output(output, overwrite, *sources)
+    if path.suffix.lower() not in endings:
+        raise InputError(f"The picture {output} needs one of the endings {listing(endings)}.")
+    return path
+
+
+def save(figure: Any, path: Path) -> None:
+    """Write a figure, whole or not at all."""
+    with replacing(path) as temporary:
+        figure.savefig(temporary, format=path.suffix[1:].lower(), dpi=150)
+
+
+def save_study(study: object, path: Path, *names: str) -> None:
+    """Draw a study with the functions of `hetabm.plot` that have these names, side by side."""
+    from matplotlib.figure import Figure
+
+    from .. import plot as pictures
+
+    figure = Figure(figsize=(2.4 + 4 * len(names), 4.4), layout="constrained")
+    for index, name in enumerate(names, 1):
+        getattr(pictures, name)(study, figure.add_subplot(1, len(names), index))
+    save(figure, path)

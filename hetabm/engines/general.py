@@ -12,7 +12,7 @@ from hetabm_kernels.exact.general.proposals import Groups, new_mixing, new_propo
 from hetabm_kernels.exact.general.recording import GroupRecord
 from hetabm_kernels.exact.general.state import Scratch, new_clock, new_log, new_reentries, new_tally
 from hetabm_kernels.exact.general.susceptible import CLASSES, most_places, new_susceptible
-from hetabm_kernels.outbreak.case_table import RECOVERED
+from hetabm_kernels.outbreak.cases import RECOVERED
 from hetabm_kernels.people.traits import Source
 from hetabm_kernels.people.window import usual_capacity
 from hetabm_kernels.random_numbers.streams import FOR_EARLIER_WAVE, new_stream

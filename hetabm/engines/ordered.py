@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 
 from hetabm_kernels.exact.case_list import CaseList
 from hetabm_kernels.exact.listing import list_people, time_cases
-from hetabm_kernels.outbreak import case_table as column
-from hetabm_kernels.outbreak.event_log import EventLog, new_event_log
+from hetabm_kernels.outbreak import cases as column
+from hetabm_kernels.outbreak.cases import EventLog, new_event_log
 from hetabm_kernels.outbreak.record import Record
 from hetabm_kernels.people import snapshots
 from hetabm_kernels.people.rejection import INDEX_STRIDE, fill_index

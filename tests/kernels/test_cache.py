@@ -222,7 +222,7 @@ for module, name in hidden:
 SUM = """
 import numpy as np
 from hetabm_kernels.compiler import jit
-from hetabm_kernels.numerics.search import count_at_most
+from hetabm_kernels.numerics.picking import count_at_most
 print(jit.kernel(lambda values: count_at_most(values, 2.5))(np.arange(9.0)), bool(jit.LINK_ONLY))
 """
 

@@ -10,8 +10,7 @@ from ...continuum.mean_field import MeanField
 from ...laws.law import Law
 from ...running.plan import make_plan
 from ...scenario import Scenario, model_of
-from .answer import Convergence, ConvergenceRow
-from .power_laws import Simulator, fit_power
+from .answer import Convergence, ConvergenceRow, Simulator, fit_power
 
 _TOLERANCE = 1e-12  # of both solvers in a study of bins, unless the scenario asks for less
 _FLOOR = 100  # errors below this many tolerances are the solvers', not the bins'

@@ -16,8 +16,7 @@ from ...model.properties import Property
 from ...running.plan import make_plan
 from ...scenario import Scenario, model_of
 from ..moments import Moments
-from .answer import Convergence, ConvergenceRow
-from .power_laws import Simulator, fit_power
+from .answer import Convergence, ConvergenceRow, Simulator, fit_power
 
 if TYPE_CHECKING:
     import xarray

@@ -17,9 +17,8 @@ from ..answers import DoseCurve, DoseFit, DoseRow
 from ..checking import Checking, plan_check, poor_coverage, run_check
 from .cautions import infected_controls, review
 from .experiment import Experiment, read_experiments
-from .model import KINDS, Model
+from .model import KINDS, Model, stated_values
 from .search import Estimation, search, trial
-from .truth import stated_values
 
 
 def _fitted_rows(model: Model, labels: GroupLabels, experiment: Experiment) -> Experiment:

@@ -11,7 +11,7 @@ from ..compiler.arrays import Floats, at
 from ..compiler.intrinsics import bits
 from ..compiler.jit import inline, kernel, step
 from ..numerics.summation import CompensatedSum, add_exactly
-from ..outbreak.event_log import note
+from ..outbreak.cases import note
 from ..outbreak.model import Model, contact_at, segment_end
 from ..outbreak.progress import (
     ProgressCurve,

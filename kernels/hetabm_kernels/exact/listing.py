@@ -7,8 +7,8 @@ import math
 
 from ..compiler.arrays import Floats, Ints
 from ..compiler.jit import kernel
-from ..numerics.sum_tree import pick_weighted, set_weight
-from ..outbreak.case_table import INFECTED, ONSET, RECOVERED
+from ..numerics.picking import pick_weighted, set_weight
+from ..outbreak.cases import INFECTED, ONSET, RECOVERED
 from ..people.permutation import begin, first_infectiousness, must_end, take_one
 from ..people.window import Permutation
 from .case_list import CaseList, Ends, Event, apply_event, moves_within_period, pick_case

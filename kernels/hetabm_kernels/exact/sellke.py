@@ -10,7 +10,7 @@ from ..compiler.intrinsics import bits, from_bits
 from ..compiler.jit import inline, kernel, step
 from ..numerics.calendar_queue import close, next_time, take_next
 from ..numerics.summation import CompensatedSum, add_exactly
-from ..outbreak.event_log import note
+from ..outbreak.cases import note
 from ..outbreak.model import Model, segment_end
 from ..outbreak.progress import (
     ProgressCurve,

@@ -7,7 +7,7 @@ from ..compiler.arrays import Floats, Ints, at
 from ..compiler.intrinsics import bits, choose, from_bits
 from ..compiler.jit import inline, step
 from ..people.window import Survivors
-from .event_log import EventLog
+from .cases import EventLog
 from .progress import ProgressCurve, progress_after
 
 

@@ -14,7 +14,7 @@ from ..compiler.arrays import Floats, at
 from ..compiler.intrinsics import multiply_add
 from ..compiler.jit import inline, step
 from ..numerics.elementary import exp
-from ..numerics.search import count_at_most
+from ..numerics.picking import count_at_most
 from ..random_numbers.streams import Stream, exponential, uniform
 from .window import INFECTIOUSNESS, THRESHOLD, MarginalTables
 

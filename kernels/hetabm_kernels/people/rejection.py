@@ -6,7 +6,7 @@ costs its events, not N.
 
 from ..compiler.arrays import Floats, at
 from ..compiler.jit import inline, kernel
-from ..numerics.search import count_at_most
+from ..numerics.picking import count_at_most
 from ..random_numbers.streams import (
     exponential,
     uniform,

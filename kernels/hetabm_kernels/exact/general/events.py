@@ -10,7 +10,7 @@ from ...compiler.arrays import Floats, at
 from ...compiler.intrinsics import bits, from_bits, prefetch, set_pair
 from ...compiler.jit import inline
 from ...numerics.calendar_queue import schedule, take_next, value_ahead
-from ...outbreak import case_table
+from ...outbreak import cases as column
 from ...outbreak.record import Peak, raise_peak
 from ...random_numbers.streams import Stream, exponential, uniform
 from ..periods import infectious_period, latent_period
@@ -209,8 +209,8 @@ def become_infectious(outbreak: Outbreak, tag: int) -> None:
     tally, time = scratch.tally[0], scratch.clock[0].time
     end = time + infectious_period(outbreak.model, scratch.stream, scratch.schedule, tally.onsets)
     schedule(scratch.schedule.queue, time, end, from_bits(tag))
-    log_value(scratch.log, tag, case_table.ONSET, time)
-    log_value(scratch.log, tag, case_table.RECOVERED, end)
+    log_value(scratch.log, tag, column.ONSET, time)
+    log_value(scratch.log, tag, column.RECOVERED, end)
     _change_infectious(outbreak, tag, 1)
     tally.onsets += 1
     tally.peak, tally.peak_bits = raise_peak(
@@ -224,7 +224,7 @@ def count_case(outbreak: Outbreak, tag: int, susceptibility: float, source: int)
     scratch, cases = outbreak.scratch, outbreak.scratch.mixing.cases[at(group_of(tag))]
     tally, time = scratch.tally[0], scratch.clock[0].time
     log_infection(scratch.log, tally.cases, tag, time, susceptibility, source)
-    log_value(scratch.log, tag, case_table.INFECTIOUSNESS, _infectiousness(outbreak, tag))
+    log_value(scratch.log, tag, column.INFECTIOUSNESS, _infectiousness(outbreak, tag))
     tally.cases, tally.infected = tally.cases + 1, tally.infected + 1
     cases.infections, cases.reached = cases.infections + 1, cases.reached + (tag & COUNTED == 0)
     if scratch.reentries.infected_at.size:

@@ -19,8 +19,7 @@ import numpy as np
 from ...compiler.arrays import Floats, Ints, State, aligned, at, new_state
 from ...compiler.intrinsics import prefetch
 from ...compiler.jit import inline, step
-from ...numerics.alias import fill_alias, pick_alias
-from ...numerics.sum_tree import new_tree, pick_weighted, set_weight
+from ...numerics.picking import fill_alias, new_tree, pick_alias, pick_weighted, set_weight
 from ...numerics.summation import CompensatedSum, add_exactly
 from ...outbreak.progress import current_load
 from ...random_numbers.streams import Stream, fill_exponential, fill_uniform, uniform

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...compiler.arrays import Flags, Floats, Ints, State, new_state
 from ...compiler.jit import inline, step
-from ...outbreak import case_table as column
+from ...outbreak import cases as column
 from ...outbreak.model import Contact, Model, contact_at, segment_end
 from ...random_numbers.streams import Stream
 from ..periods import Schedule

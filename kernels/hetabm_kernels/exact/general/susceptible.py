@@ -19,7 +19,7 @@ import numpy as np
 from ...compiler.arrays import Floats, Ints, State, at, new_state
 from ...compiler.intrinsics import bits, from_bits, prefetch, set_pair
 from ...compiler.jit import inline, step
-from ...numerics.alias import fill_alias
+from ...numerics.picking import fill_alias
 from ...people.window import Survivors
 
 # Four to an octave of ε, with all beyond them in the two outermost. One more always stays empty.

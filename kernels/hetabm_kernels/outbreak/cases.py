@@ -1,4 +1,4 @@
-"""A log of one outbreak's events, from which its cases can be listed."""
+"""One outbreak's cases: a table with a row for each infection, and the log that it is made from."""
 
 from typing import NamedTuple
 
@@ -6,6 +6,14 @@ import numpy as np
 
 from ..compiler.arrays import Floats, State, new_state
 from ..compiler.jit import inline
+
+#: Its columns. A source is the group that a case was infected from, or no group's number.
+PERSON, GROUP, SUSCEPTIBILITY, INFECTIOUSNESS, INFECTED, ONSET, RECOVERED, SOURCE = range(8)
+
+
+def new_case_table(cases: int) -> Floats:
+    """Make a table for so many cases, with nothing known of them."""
+    return np.full((cases, SOURCE + 1), np.nan)
 
 
 class EventLog(NamedTuple):
