@@ -19,8 +19,8 @@ _BAND_VALUES = 5_000_000
 
 
 def _default_cutoff(point: Point) -> float:
-    """Return the default cut-off. Version 0.1.0 stored one that is wrong where R is below 1."""
-    outdated = point.result.stochastic and point.result.made_by == "0.1.0"
+    """Return the default cut-off. Those that earlier versions stored may not suit the scenario."""
+    outdated = point.result.stochastic and point.result.made_by in ("0.1.0", "0.2.0")
     if outdated and (model := point.known_model):
         return major_cutoff(model)
     return float(point.read("major_cutoff").flat[0])  # joining runs may give each replicate a copy

@@ -9,7 +9,7 @@ import numpy as np
 from ..answers import Answer, Labels, by_point, reports
 from ..answers.report import Report, Table, point_title
 from ..cautions import Caution
-from ..cautions.few_people import deep_trough, few_imports, rare_spreaders
+from ..cautions.few_people import deep_trough, few_imports, missed_groups, rare_spreaders
 from ..cautions.review import transposed_matrix
 from ..checks import Floats
 from ..continuum.branching import growth_rate
@@ -143,9 +143,7 @@ def _size_variance(theory: MeanField) -> float | None:
 def _first_level(model: Model) -> float:
     """Return the contact level at time 0, with any response that the first cases set off."""
     level, response = float(model.timeline.contact.levels[0]), model.timeline.response
-    if response and model.first_cases >= response.start * model.size:
-        return level * response.level
-    return level
+    return level * response.level if response and model.responds_at_once else level
 
 
 def _by_name(model: Model, people: Floats) -> dict[str, float | None]:
@@ -194,7 +192,11 @@ def _answer(model: Model, whose: str) -> tuple[Theory, list[Caution]]:
     theory = MeanField(model)
     solution = solve(theory) if is_solvable(model) else None
     cautions = [*transposed_matrix(model), *_troughs(theory, solution, whose), *few_imports(model)]
-    return _predictions(theory, solution), [*cautions, *rare_spreaders(theory)]
+    return _predictions(theory, solution), [
+        *cautions,
+        *rare_spreaders(theory),
+        *missed_groups(theory),
+    ]
 
 
 def classic(scenario: Scenario) -> Model:

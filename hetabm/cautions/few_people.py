@@ -4,9 +4,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..continuum.extinction_risk import fatal_trough
+from ..continuum.extinction_risk import fatal_trough, separate_cores
 from ..continuum.mean_field import MeanField
 from ..continuum.solution import Solution
+from ..errors import listing
 from ..model.model import Model
 from ..model.properties import Property
 from .warnings import Caution, percent
@@ -35,6 +36,22 @@ def deep_trough(theory: MeanField, solution: Solution, whose: str = "The") -> It
             f"near time {trough.time:.3g}. Real outbreaks {often} die out there{outcome}. Run an "
             f"exact engine, such as gillespie, to see how often {question}.",
         )
+
+
+def missed_groups(theory: MeanField) -> Iterator[Caution]:
+    """Warn of groups that the equations always reach, and that a real outbreak may miss."""
+    model = theory.model
+    if 0 < model.first_cases < 1 or not (cores := separate_cores(theory)):
+        return
+    core = max(cores, key=lambda core: core.missed)
+    names = listing((repr(model.groups[group].name) for group in core.groups), "and", most=4)
+    yield Caution(
+        "missed groups",
+        "Some groups may be missed, as few cases start the outbreak and little infection passes to "
+        f"them from the others. About {100 * core.missed:.0f} % of major outbreaks do not take off "
+        f"in {names}. The deterministic sizes and peaks are those of an outbreak that reaches "
+        "every group. Run an exact engine, such as gillespie, to see which are reached.",
+    )
 
 
 def few_imports(model: Model) -> Iterator[Caution]:

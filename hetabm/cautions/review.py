@@ -10,7 +10,7 @@ from ..model.model import Model
 from ..model.run import ENGINES, Method
 from ..results.reader import Point
 from .approximations import compounding_leaps, inaccurate_bins
-from .few_people import deep_trough, few_imports, rare_spreaders
+from .few_people import deep_trough, few_imports, missed_groups, rare_spreaders
 from .warnings import Caution
 
 _MUCH_BETTER = 3  # times less imbalance
@@ -72,6 +72,7 @@ def _approximations(model: Model) -> Iterator[Caution]:
         yield from compounding_leaps(model, forecast.solution) if has_waves else ()
     else:
         yield from (*rare_spreaders(forecast.theory), *few_imports(model))
+        yield from missed_groups(forecast.theory)
         yield from deep_trough(forecast.theory, forecast.solution) if has_waves else ()
 
 

@@ -10,13 +10,17 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..checks import Floats
+from ..model.mixing import spectral_radius
 from ..model.properties import Property
 from .mean_field import MeanField
 from .solution import Trajectory
 
-_LIKELY = 0.05  # the chance of dying out from which a trough matters
+_LIKELY = 0.05  # the chance of dying out from which a trough or a missed group matters
+_SURE_LINK = 10  # expected infections from one group to another, with which it is sure to spread
+_CLOSE_LINK = 0.05  # and so it is with this share of the other's strongest link, however few
 _LATER_SHARE = 0.05  # and the share of the final size that must come after it
 
 
@@ -26,6 +30,14 @@ class Trough(NamedTuple):
     time: float
     infected: float  # people
     size: float  # the infections by then, over N
+
+
+class Core(NamedTuple):
+    """Groups that sustain an outbreak by themselves, and are sure to pass it to each other."""
+
+    groups: list[int]
+    cases: float  # if it is reached
+    missed: float  # the chance that a major outbreak does not reach it
 
 
 def _variance_by_step(theory: MeanField, trajectory: Trajectory) -> Floats:
@@ -68,3 +80,42 @@ def fatal_trough(theory: MeanField, trajectory: Trajectory) -> Trough | None:
         ):
             return Trough(float(trajectory.times[bottom]), float(infected[bottom]), size)
     return None
+
+
+def separate_cores(theory: MeanField) -> list[Core]:
+    """Return the cores of a population if a major outbreak may well miss one, and else none.
+
+    A core is missed if no lasting line starts in the groups from which it is sure to be reached,
+    and if none of the few cases that the other groups cause in it starts one.
+    """
+    model, matrix = theory.model, theory.transmission
+    if len(matrix) == 1 or (is_close := matrix > _CLOSE_LINK * matrix.max(axis=1)[:, None]).all():
+        return []
+    from scipy.sparse import csgraph, csr_array
+
+    start, progress = np.zeros(len(matrix)), theory.final_progress(0.0)
+    people = model.size * theory.shares
+    exposed = people * theory.people.yields(start)
+    caused = exposed[:, None] * matrix * theory.spreaders.infected(progress)  # [i, j]: in i, by j
+    links = csr_array(is_close | (caused > _SURE_LINK))
+    count, labels = csgraph.connected_components(links, connection="strong")
+    if count == 1 or theory.initial_reproduction <= 1:
+        return []
+    (first, later), imported = theory.line_chances, model.timeline.imported(model.stopped_at)
+
+    def without_lines(groups: NDArray[np.bool_]) -> float:
+        by_one = (people * first)[groups].sum() / people.sum()
+        by_imports = imported * (exposed * later)[groups].sum()
+        return float(max(1 - by_one, 0) ** model.first_cases * math.exp(-by_imports))
+
+    cores, minor = [], without_lines(labels >= 0)
+    generations = theory.spreaders.yields(start)[:, None] * matrix
+    cases = people * theory.people.infected(progress)
+    for groups in (np.flatnonzero(labels == label) for label in range(count)):
+        if minor < 1 and spectral_radius(generations[np.ix_(groups, groups)]) > 1:
+            is_source = np.zeros(len(matrix), bool)
+            is_source[csgraph.breadth_first_order(links, groups[0])[0]] = True
+            jumps = later[groups] @ caused[groups] @ ~is_source
+            missed = (without_lines(is_source) - minor) / (1 - minor) * math.exp(-jumps)
+            cores.append(Core(groups.tolist(), float(cases[groups].sum()), missed))
+    return cores if any(core.missed > _LIKELY for core in cores) else []

@@ -290,10 +290,9 @@ class MeanField:
             chances[group], slopes[group] = (weights @ values for values in by_case)
         return chances, slopes
 
-    def major_probability(self) -> float:
-        """Return the chance that the branching process of the first cases survives."""
-        if self.initial_reproduction <= 1 or not self.model.first_share:
-            return 0.0
+    @cached_property
+    def line_chances(self) -> tuple[Floats, Floats]:
+        """By group, the chance that a first case starts a lasting line, and that a later does."""
         offspring = self._onward * self.people.yields(np.zeros(self.shares.size))
 
         def mapping(chances: Floats) -> tuple[Floats, Floats]:
@@ -301,8 +300,13 @@ class MeanField:
             return later, slopes[:, None] * offspring
 
         later = largest_fixed_point(mapping, np.ones(self.shares.size))
-        first = self._survival(offspring @ later, is_later=False)[0]
-        one = float(self.shares @ first / self.shares.sum())
+        return self._survival(offspring @ later, is_later=False)[0], later
+
+    def major_probability(self) -> float:
+        """Return the chance that the branching process of the first cases survives."""
+        if self.initial_reproduction <= 1 or not self.model.first_share:
+            return 0.0
+        one = float(self.shares @ self.line_chances[0] / self.shares.sum())
         return -math.expm1(self.model.first_cases * math.log1p(-one)) if one < 1 else 1.0
 
     def size_variance(self, first_share: float = 0.0, fixed: bool | None = None) -> float:

@@ -4,17 +4,24 @@ None has any effect on the dynamics.
 """
 
 import math
+from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
 from ..checks import Floats
-from ..model.model import Model
+from ..errors import RunError
+from ..model.model import Model, Returns
 from ..model.properties import Property
 from .branching import growth_rate
+from .extinction_risk import fatal_trough, separate_cores
 from .mean_field import MeanField
-from .solution import Solution, solve
+from .solution import CLOSED_FORM, Solution, solve
+
+_CLEAR_WAVE = 100  # cases or imports, which are more than chance makes of a few
+_MANY_FIRST = 0.1  # of N, who leave clearly fewer to be infected
 
 
 class Forecast:
@@ -28,19 +35,19 @@ class Forecast:
         """The outbreak over time, good to 1e-4 if the shapes are whole numbers up to 8."""
         return solve(self.theory, tolerance=1e-5, most_stages=8)
 
-    def final_progress(self, first_share: float) -> Floats:
-        """Return the final φ at full contact. For one order of infection it is read off a grid."""
-        theory, most = self.theory, self.theory.transmission.max()
+    def final_progress(self, first_share: float, level: float = 1.0) -> Floats:
+        """Return the final φ at one contact level, which for one group is read off a grid."""
+        theory, most = self.theory, level * self.theory.transmission.max()
         if not (self.model.has(Property.ONE_ORDER) and most):
-            return theory.final_progress(first_share)
+            return theory.final_progress(first_share, level)
         grid = most * np.geomspace(1e-7, 1, 120)
         excess = most * theory.spreaders.infected(grid[:, None], first_share)[:, 0] / grid - 1
         return np.array([np.interp(0, -excess, grid, left=0)])
 
-    def final_size(self, first_share: float) -> float:
-        """Return the share of everyone that a major outbreak infects at full contact."""
-        infected = self.theory.people.infected(self.final_progress(first_share), first_share)
-        return float(self.theory.shares @ infected)
+    def final_size(self, first_share: float, level: float = 1.0) -> float:
+        """Return the share of everyone that a major outbreak infects at one contact level."""
+        progress = self.final_progress(first_share, level)
+        return float(self.theory.shares @ self.theory.people.infected(progress, first_share))
 
     @property
     def needs_solution(self) -> bool:
@@ -60,10 +67,8 @@ class Forecast:
         return theory.reproduction(0 * left, left)  # as if all had been drawn anew
 
 
-def _at_its_worst(model: Model) -> Model:
-    """Leave out imports, and the protection that returns or redraws will undo."""
-    timeline = model.timeline._replace(import_rate=0.0, imports_end=0.0)
-    model = model.restoring(Property.CLOSED, timeline=timeline)
+def _first_wave(model: Model) -> Model:
+    """Leave out a response, returns and redraws, and the protection that the last two will undo."""
     if not model.has(Property.SCULPTED):
         model = model.restoring(Property.NO_EARLIER_WAVE, earlier_cases=0.0)
     if model.redraw_rate and model.vaccine:
@@ -72,24 +77,71 @@ def _at_its_worst(model: Model) -> Model:
             for group in model.groups
             if (vaccine := group.traits.vaccine)
         )
-    return model
+    imports_end = min(model.timeline.imports_end, model.stopped_at)
+    timeline = model.timeline._replace(response=None, imports_end=imports_end)
+    return model.restoring(CLOSED_FORM, timeline=timeline, returns=Returns(), redraw_rate=0.0)
 
 
+def _lasting_level(model: Model) -> float:
+    """Return the level of a response that, once it is on, lasts as long as the outbreak; else 1."""
+    response, may_return = model.timeline.response, not model.has(Property.CLOSED)
+    if not response or response.stop or model.stages.latent_period or may_return:
+        return 1.0
+    return response.level
+
+
+def _highest_level(model: Model) -> float:
+    """Return the highest level of contact, with any response."""
+    level, response = float(model.timeline.contact.levels.max()), model.timeline.response
+    if response and response.level > 1:
+        return level * response.level
+    return level * _lasting_level(model) if model.responds_at_once else level
+
+
+def _cases_over_time(forecast: Forecast, end: float, enough: float) -> float:
+    """Return the cases by some time, or those of a first wave that may well be the last."""
+    theory, size = forecast.theory, forecast.model.size
+    trajectory = solve(theory, tolerance=1e-4, most_stages=8, most_cases=enough).trajectory
+    trough, cases = fatal_trough(theory, trajectory), np.interp(end, *trajectory[::2])
+    if trough and trough.size * size > forecast.model.first_cases + _CLEAR_WAVE:
+        return min(float(cases), trough.size * size)
+    return float(cases)
+
+
+def _likely_sizes(model: Model, forecast: Forecast, enough: float) -> Iterator[float]:
+    """Yield the size of an outbreak that takes off, under each thing that may hold it down."""
+    size, first, level = model.size, model.first_cases, _highest_level(model)
+    yield first + size * forecast.final_size(0.0, level)
+    if first > _MANY_FIRST * size:
+        yield size * forecast.final_size(model.first_share, level)
+    yield from (core.cases for core in separate_cores(forecast.theory))
+    if (response := model.timeline.response) and response.level < 1:
+        share = max(response.start, model.first_share)
+        growth = level * forecast.theory.initial_reproduction - 1
+        recovered = (share - model.first_share) / growth if growth > 0 else 0.0
+        lowered = response.level * model.timeline.contact.levels.max()
+        yield size * (recovered + forecast.final_size(share, lowered))
+    if not model.has(Property.UNDATED_CONTACT | Property.MUST_END):
+        with suppress(RunError):  # an exact run does not need the equations
+            yield _cases_over_time(forecast, model.stopped_at, enough)
+
+
+@lru_cache(maxsize=1)
 def major_cutoff(model: Model) -> float:
-    """Return the first cases plus half the size that theory predicts, held from √N to N^(2/3).
+    """Return the first cases plus half the further cases that theory predicts, up to N^(2/3).
 
-    Minor outbreaks stay far below N^(2/3) unless R₀ is near 1. Where R is never above 1, no
-    outbreak is major, however many first cases make it large, and the cut-off is N + 1.
+    It stays above most minor outbreaks, whose sizes reach about 1/(R − 1)², or √N if that is less.
+    Where R is never above 1 and imports are few, no outbreak is major, however many first cases
+    make it large, and the cut-off is N + 1.
     """
-    size, forecast, timeline = model.size, Forecast(_at_its_worst(model)), model.timeline
-    reproduction = forecast.theory.initial_reproduction
-    most = max(timeline.response.level if timeline.response else 1, 1)
-    if reproduction * most * timeline.contact.levels.max() <= 1 + 1e-12:
+    size, first, forecast = model.size, model.first_cases, Forecast(_first_wave(model))
+    growth = _highest_level(model) * forecast.theory.initial_reproduction - 1
+    if growth <= 1e-12 and size * model.timeline.imported(model.stopped_at) < _CLEAR_WAVE:
         return size + 1.0
-    further = size ** (2 / 3)
-    if reproduction > 1:
-        further = min(further, max(math.sqrt(size), 0.5 * size * forecast.final_size(0.0)))
-    return float(math.ceil(model.first_cases + further - 1e-9 * further))
+    least, most = min(math.sqrt(size), 50 + 10 / max(growth**2, 1e-24)), size ** (2 / 3)
+    half = (min(_likely_sizes(model, forecast, first + 2 * most)) - first) / 2
+    further = min(max(half, least), most)
+    return float(math.ceil(first + further - 1e-9 * further))
 
 
 def covering_time(model: Model) -> float:
@@ -97,6 +149,8 @@ def covering_time(model: Model) -> float:
     forecast, stages, size, share = Forecast(model), model.stages, model.size, model.first_share
     first, last = forecast.theory.initial_reproduction, forecast.last_reproduction
     level = float(model.timeline.contact.levels[-1])
+    if model.timeline.response and forecast.solution["response_duration"]:
+        level *= _lasting_level(model)
     # Near R = 1, chance or the first cases set the pace.
     slowest = min(max(size ** (-1 / 3), math.sqrt(share)), 0.5) / stages.generation_time
 

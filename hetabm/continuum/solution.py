@@ -125,7 +125,9 @@ def _census(theory: MeanField, grid: Floats, people: Floats) -> Census:
     )
 
 
-def _in_closed_form(theory: MeanField, times: Floats, equations: Equations) -> Solution:
+def _in_closed_form(
+    theory: MeanField, times: Floats, equations: Equations, most_cases: float
+) -> Solution:
     model, people = theory.model, equations.unit * theory.unexposed_share * theory.model.sizes
     last = np.zeros((4, people.size))
     last[INFECTIOUS] = model.first_share / equations.unit
@@ -138,6 +140,8 @@ def _in_closed_form(theory: MeanField, times: Floats, equations: Equations) -> S
             places = (times[done:reached] - start) / (end - start)
             grid[:, done:reached], done = interpolate(curves, places), reached
         last = curves[:, -1]
+        if last[RECOVERED] @ people > most_cases:
+            break
     grid[:EXPOSED, done:] = last[:EXPOSED, None]  # after the last step, nobody is infected
     infected = theory.people.infected(last[PROGRESS], model.first_share)
     sizes = infected * theory.unexposed_share * model.sizes
@@ -157,17 +161,20 @@ def solve(
     times: Floats = _NO_TIMES,
     tolerance: float = DEFAULT_TOLERANCE,
     most_stages: float = np.inf,
+    most_cases: float = np.inf,
 ) -> Solution:
-    """Follow an outbreak to its end, and record it at some rising times.
+    """Follow an outbreak to its end, or past so many cases, and record it at some rising times.
 
     Where those who are left have no closed form, it takes the bins' equations over a fine rule.
     """
     model = theory.model
     if model.has(CLOSED_FORM):
-        return _in_closed_form(theory, times, Equations(theory, tolerance, most_stages))
+        return _in_closed_form(theory, times, Equations(theory, tolerance, most_stages), most_cases)
     rule_of = unvaccinated_bins(model.run) if theory.binned else cache(fine_rule)
     recorder = Recorder(system := BinSystem(model, rule_of, most_stages), times)
     for step in Stepper(system, max(tolerance, _FINE_RULE_TOLERANCE)).steps():
         recorder.record(step)
+        if recorder.trajectory[-1][2] > most_cases:
+            break
     trajectory = Trajectory(*np.transpose(recorder.trajectory))
     return Solution(recorder.variables(), recorder.progress, trajectory)

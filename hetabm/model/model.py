@@ -239,6 +239,12 @@ class Model:
         """Whether there is an outbreak at all, from first cases or from imports."""
         return bool(self.first_cases or self.timeline.imported(math.inf))
 
+    @property
+    def responds_at_once(self) -> bool:
+        """Whether there is a response, and the first cases are enough to set it off."""
+        response = self.timeline.response
+        return response is not None and self.first_cases >= response.start * self.size
+
     @cached_property
     def followed_until(self) -> float:
         """The time to which an outbreak is followed even if nobody is infected."""

@@ -30,7 +30,7 @@ def _draw_bands(point: Point, ax: Axes, name: str, shown: Shown, cutoff: float |
     quantiles, count = bands(
         point, name, least * any_major, levels, lambda rows: shown(grid, rows)[1]
     )
-    kind = "major outbreaks" if any_major else "outbreaks, all minor"
+    kind = "major outbreaks" if any_major else "outbreaks"
     times, label = shown(grid, grid)[0], f"median of {count:,} {kind}"
     ax.plot(
         times,

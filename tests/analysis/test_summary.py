@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 
 import hetabm
 from hetabm.analysis.summary.clusters import splits
-from scenarios import ALIKE, SEIR, lockdown, people, run, tables, told
+from scenarios import ALIKE, SEIR, lockdown, majors, people, run, tables, told
 from tiers import paired
 from verdicts import assert_share
 
@@ -136,3 +136,89 @@ def test_a_valley_need_not_be_empty():
     values = [draw.normal(10, 1, 500), draw.uniform(10, 50, 60), draw.normal(50, 2, 300)]
     (split,) = splits(np.concatenate(values))
     assert 15 < split < 45
+
+
+def response(start, stop, level):
+    return {"response": {"start": start, "stop": stop, "level": level}}
+
+
+ONE = {"initial_infectious": 1}
+SMALL_BUT_MAJOR = {
+    "a response": {"size": 1e5, **response(0.005, 0, 0.2)},
+    "an early response": {"size": 4e5, **response(0.0004, 0, 0)},
+    "nearly all vaccinated": {
+        **ONE,
+        "size": 1e6,
+        "r0": 2000,
+        "vaccination": {"coverage": 0.999, "efficacy": 1},
+        "engine": "marginal",
+    },
+    "towns that never meet": {
+        **ONE,
+        "size": 15_000,
+        "groups": {"sizes": [1] * 30, "contacts": np.eye(30)},
+    },
+    "nearly all are first cases": {"initial_infectious": 1800},
+}
+
+
+@pytest.mark.parametrize("name", SMALL_BUT_MAJOR)
+def test_the_cutoff_follows_what_the_scenario_does(name):
+    keys = SMALL_BUT_MAJOR[name]
+    runs, chance = run(replicates=100, **keys), hetabm.theory(tables(**keys))["major_probability"]
+    further = runs.final_size - json.loads(runs.scenario)["population"]["initial_infectious"]
+    assert further.median() < json.loads(runs.scenario)["population"]["size"] ** (2 / 3)
+    assert_share(runs.final_size >= runs.major_cutoff, chance)
+
+
+def test_outbreaks_that_a_response_stops_all_took_off_and_give_no_warning():
+    summary = hetabm.summarise(run(**SMALL_BUT_MAJOR["a response"]))
+    assert (summary["major_probability"], summary["warnings"]) == (1, [])
+
+
+@pytest.mark.parametrize(
+    "contact", [{"times": [2], "levels": [0.1]}, lockdown(2, 60, 0.1)], ids=["for good", "long"]
+)
+def test_outbreaks_that_a_lockdown_stops_took_off(contact):
+    runs = run(size=1e6, initial_infectious=100, contact=contact, engine="marginal")
+    assert hetabm.summarise(runs)["major_probability"] == 1 > runs.final_size.max() / 1e4
+
+
+def test_a_response_that_is_on_throughout_lets_nothing_take_off():
+    assert hetabm.summarise(run(initial_infectious=300, **response(0.1, 0, 0.2)))["majors"] == 0
+
+
+IMPORTED = {"size": 2e4, "initial_infectious": 0}
+
+
+@pytest.mark.parametrize(
+    ("keys", "size"),
+    [
+        ({"r0": 0.9, "imports": {"rate": 0.01, "until": 20}}, 1 / 3),
+        ({"r0": 0, "imports": {"rate": 1e-3}, "t_end": 20}, 0.02 / 1.02),
+    ],
+)
+def test_outbreaks_that_imports_drive_are_not_minor(keys, size):
+    summary = hetabm.summarise(run(**IMPORTED, **keys))
+    assert (summary["major_probability"], summary["warnings"]) == (1, [])
+    assert summary["final_size"]["mean"] / 2e4 == pytest.approx(size, rel=0.05)
+
+
+def test_a_file_of_the_second_release_gets_the_right_cutoff():
+    runs = run(**SMALL_BUT_MAJOR["a response"])
+    versions = json.dumps({**json.loads(runs.versions), "hetabm": "0.2.0"})
+    old = runs.assign_coords(major_cutoff=2165.0).assign_attrs(versions=versions)
+    assert hetabm.summarise(old)["major_probability"] == 1
+
+
+@pytest.mark.parametrize(
+    ("contacts", "missed"), [([[1, 0.3], [0, 1]], 47), ([[1, 1e-5], [1e-5, 1]], 46)]
+)
+def test_theory_says_how_often_a_group_is_missed(contacts, missed, effort):
+    keys = {"size": 2e4, **ONE, "groups": {"sizes": [1, 1], "contacts": contacts}}
+    (text,) = hetabm.theory(tables(**keys))["warnings"]
+    assert re.match(rf"Some groups may be missed.* About {missed} % of major", text)
+    assert text in told(run, engine="continuum", **keys)[1]
+    sizes = majors(run(replicates=300 * effort, **keys)).final_size_by_group
+    assert_share(sizes[:, 1] < 1000, missed / 100, bias=0.01)
+    assert hetabm.theory(tables(**keys | {"initial_infectious": 20}))["warnings"] == []

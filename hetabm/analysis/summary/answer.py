@@ -102,7 +102,10 @@ def _ensemble(summary: Summary) -> Report:
 
     majors = f"Major outbreaks: {summary['majors']:,} of {summary['replicates']:,}"
     if summary["cutoff"] > summary["size"]:
-        yield f"{majors}. None can be major when R is at most 1, or --cutoff is above N."
+        yield (
+            f"{majors}. None can be major when R is at most 1 and imports are few, or when "
+            "--cutoff is above N."
+        )
     else:
         yield (
             f"{majors}, counting those that infect {summary['cutoff']:,.0f} or more of "
