@@ -15,7 +15,7 @@ from ..cautions.review import review
 from ..errors import InputError
 from ..outputs import PathLike, check_output, replacing
 from ..results.layout import dimension
-from ..results.reader import Point, Runs, open_result
+from ..results.reader import SOME_GROUPS, Point, Runs, open_result
 from ..results.variables import CURVES, TOTALS
 from ..sections import choice
 from .cases import cases_of
@@ -153,6 +153,7 @@ def export(
                 for columns in parts_of(point, cutoff_of(point, cutoff)):
                     frame = pandas.DataFrame({**labels, **columns})
                     frame.to_csv(file, header=file.tell() == 0, index=False)
+        issue([SOME_GROUPS] * result.lacks_groups)
         if table in ("trajectories", "bands"):
             check = partial(shape_cautions, cutoff=cutoff) if table == "bands" else review
             issue(sentences((point.labels, check(point)) for point in result.points()))

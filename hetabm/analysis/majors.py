@@ -62,6 +62,12 @@ def major_sample(
     return np.concatenate(parts)
 
 
+def described_from(point: Point, cutoff: float | None) -> float:
+    """Return the size from which outbreaks are described: the cut-off, or 0 if none is major."""
+    least = cutoff_of(point, cutoff)
+    return least if len(major_sample(point, "final_size", least, 1)) else 0.0
+
+
 def bands(
     point: Point,
     name: str,

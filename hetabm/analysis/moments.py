@@ -1,6 +1,7 @@
 """Moments of values that arrive in blocks."""
 
 import math
+from collections.abc import Iterable
 from typing import Any, TypedDict
 
 import numpy as np
@@ -82,3 +83,14 @@ def share_interval(hits: int, count: int) -> list[float]:
     low = special.betaincinv(hits, count - hits + 1, 0.025) if hits else 0.0
     high = special.betaincinv(hits + 1, count - hits, 0.975) if hits < count else 1.0
     return [float(low), float(high)]
+
+
+def mean_shares(blocks: Iterable[NDArray[Any]], sizes: NDArray[Any]) -> list[Mean | None]:
+    """Return the mean of each column of some blocks over its size, or None if it has nobody."""
+    columns = [Moments() for _ in sizes]
+    for block in blocks:
+        shares = block.reshape(-1, sizes.size) / np.maximum(sizes, 1)
+        for moments, column in zip(columns, shares.T, strict=True):
+            moments.add(column)
+    pairs = zip(columns, sizes, strict=True)
+    return [mean_of(moments) if moments.count and size else None for moments, size in pairs]

@@ -10,7 +10,7 @@ from ..answers import Answer, Labels, by_point, reports
 from ..answers.report import Report, Table, point_title
 from ..cautions import Caution
 from ..cautions.few_people import deep_trough, few_imports, missed_groups, rare_spreaders
-from ..cautions.review import transposed_matrix
+from ..cautions.review import is_in_full_swing, stopped_early, transposed_matrix
 from ..checks import Floats
 from ..continuum.branching import growth_rate
 from ..continuum.endemic import Endemic
@@ -39,6 +39,7 @@ class Predictions(Answer, total=False):
     growth_rate: float
     major_probability: float | None
     endemic_prevalence: float | None  # if immunity wanes
+    stopped_at: float | None  # if the outbreak need not end
 
 
 @public
@@ -55,7 +56,7 @@ class Theory(Predictions, total=False):
 
 
 _ROWS = {
-    "reproduction_number": "reproduction number, after any vaccination",
+    "reproduction_number": "reproduction number, after any vaccination or wave",
     "growth_rate": "initial growth rate",
     "major_probability": "chance of a major outbreak",
     "herd_immunity": "herd immunity / N",
@@ -73,16 +74,18 @@ _BY_GROUP = {
 
 
 def _beside_classic(answer: Mapping[str, Any]) -> Report:
+    # Where timing decides the size, both keys hold that of the scenario's own first cases.
+    is_a_limit = answer["final_size"] != answer["final_size_with_first_cases"]
     rows = [
         [label, answer[key], answer["classic"][key]]
         for key, label in _ROWS.items()
-        if key in answer
+        if key in answer and (key != "final_size" or is_a_limit)
     ]
     yield Table(["", "this population", "all alike (classic)"], rows)
     if any(row[1] is None for row in rows):
         yield "- marks a result that has no formula for this scenario."
-    if "endemic_prevalence" in answer:
-        yield "Final sizes and peaks are those up to run.t_end."
+    if stop := answer.get("stopped_at"):
+        yield f"Final sizes and peaks are those up to the end of the run, at time {stop:g}."
     if columns := {label: answer[key] for key, label in _BY_GROUP.items() if key in answer}:
         names = list(answer["final_size_by_group"])
         yield ""
@@ -101,6 +104,7 @@ def _report(answer: Theory) -> Report:
 
 
 _GENERATIONS = 50  # within which a first wave is over
+_LEVEL = 1e-4  # a curve that changes by less is level
 _FEW = 1e-9  # first cases, as a share of the people
 
 
@@ -151,6 +155,14 @@ def _by_name(model: Model, people: Floats) -> dict[str, float | None]:
     return {group.name: share for group, share in zip(model.groups, shares, strict=True)}
 
 
+def _levels_off(model: Model, solution: Solution) -> bool:
+    """Return whether prevalence only rises to an endemic level, and so has no time of its peak."""
+    times, infected, _ = solution.trajectory
+    is_level = np.interp(0.9 * times[-1], times, infected) > (1 - _LEVEL) * infected.max()
+    stays = np.all(infected >= (1 - _LEVEL) * np.maximum.accumulate(infected))
+    return bool(model.returns.rate and is_level and stays)
+
+
 def _predictions(theory: MeanField, solution: Solution | None) -> Theory:
     """Work out every result. One that has no formula is None or NaN."""
     model, (few, given) = theory.model, _final_sizes(theory, solution)
@@ -163,8 +175,10 @@ def _predictions(theory: MeanField, solution: Solution | None) -> Theory:
         reproduction_number=theory.initial_reproduction,
         growth_rate=growth_rate(model.stages, _first_level(model) * theory.initial_reproduction),
         peak_infectious=solution["peak_infectious"] / model.size if solution else None,
-        peak_time=solution["peak_time"] if solution else None,
+        peak_time=solution["peak_time"] if solution and not _levels_off(model, solution) else None,
     )
+    if not model.has(Property.MUST_END):
+        answer["stopped_at"] = model.run.t_end
     if is_divided := not model.has(Property.ONE_PROGRESS):
         answer["final_size_by_group"] = _by_name(model, few)
         answer["imbalance"] = model.contacts and model.contacts.imbalance
@@ -192,6 +206,9 @@ def _answer(model: Model, whose: str) -> tuple[Theory, list[Caution]]:
     theory = MeanField(model)
     solution = solve(theory) if is_solvable(model) else None
     cautions = [*transposed_matrix(model), *_troughs(theory, solution, whose), *few_imports(model)]
+    if solution and model.has(Property.ONE_INFECTION) and not model.has(Property.MUST_END):
+        _, infected, cases = solution.trajectory
+        cautions += [stopped_early(model)] * bool(is_in_full_swing(model, infected[-1], cases[-1]))
     return _predictions(theory, solution), [
         *cautions,
         *rare_spreaders(theory),

@@ -3,6 +3,9 @@
 import math
 from collections.abc import Iterator
 
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
 from .. import input_limits
 from ..continuum.run_defaults import Forecast
 from ..continuum.solution import CLOSED_FORM
@@ -18,6 +21,7 @@ _LEAST_IMBALANCE = 0.01  # the rounding of a printed matrix leaves less
 _FEWEST_POINTS = 10  # with fewer, the user has asked for totals and not for curves
 _SAMPLE = 64  # replicates whose peaks are looked at
 _LEAST_SHOWN = 0.9
+_MOST_TO_COME = 0.02  # of the cases so far, in the generation after a run is stopped
 
 
 def missed_peaks(point: Point) -> Iterator[Caution]:
@@ -47,6 +51,21 @@ def missed_peaks(point: Point) -> Iterator[Caution]:
             f"right, but curves and their pictures are not. Set run.points = {points}, or a "
             f"run.t_end below {times[-1]:g}.",
         )
+
+
+def is_in_full_swing(model: Model, infected: ArrayLike, cases: ArrayLike) -> NDArray[np.bool_]:
+    """Return whether so many who are infected at the stop would add much to so many cases."""
+    return np.asarray(min(model.r0, 1) * np.asarray(infected) > _MOST_TO_COME * np.asarray(cases))
+
+
+def stopped_early(model: Model, which: str | None = None) -> Caution:
+    """Return the caution that a run was stopped while one outbreak, or several, went on."""
+    return Caution(
+        "cut short",
+        f"{which or 'The outbreak was'} cut short at run.t_end = {model.stopped_at:g}, while still "
+        "spreading. The final size and the peak are only those up to then. For the whole outbreak, "
+        "raise run.t_end, or set imports.until.",
+    )
 
 
 def transposed_matrix(model: Model) -> Iterator[Caution]:

@@ -11,9 +11,12 @@ from .over_time import incidence, infections, outbreak, persistence
 from .page import overview
 from .studies import convergence, sculpting
 from .survivors import mean_susceptibility, order, snapshots, who_is_left
+from .trials import apparent_efficacy, cumulative_incidence
 
 __all__ = [
+    "apparent_efficacy",
     "convergence",
+    "cumulative_incidence",
     "final_sizes",
     "fit",
     "group_final_sizes",

@@ -13,7 +13,7 @@ from ..analysis.summary.cautions import shape_cautions
 from ..cautions import issue, sentences
 from ..errors import InputError
 from ..model.properties import Property
-from ..results.reader import Result, Runs, open_result
+from ..results.reader import SOME_GROUPS, Result, Runs, open_result
 from ..scenario.sweep import describe
 from .points import At, one_point, theory_of
 from .style import BLUE, CONTINUUM, MOST_NAMED, axes, finish, shade
@@ -145,6 +145,7 @@ def sweep(
         if not result.sweep or variable not in sweep_variables(result):
             raise InputError(f"{result.name} has no sweep of {variable} to draw.")
         points = list(result.points(at))
+        issue([SOME_GROUPS] * result.lacks_groups)
         issue(sentences((point.labels, shape_cautions(point, cutoff)) for point in points))
         key = max(result.sweep, key=lambda key: len({point.labels[key] for point in points}))
         for point in points:

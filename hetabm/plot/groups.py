@@ -3,7 +3,7 @@
 import numpy as np
 from matplotlib.axes import Axes
 
-from ..analysis.majors import bands, count_majors, cutoff_of
+from ..analysis.majors import bands, described_from
 from ..checks import Floats
 from ..continuum.solution import Solution, is_solvable, solve
 from ..errors import InputError
@@ -18,10 +18,8 @@ def _quantiles(point: Point, name: str, cutoff: float | None) -> tuple[Floats, F
     """Return the major outbreaks' median and middle 95 %, and the factor to per cent."""
     if not point.result.groups:
         raise InputError(f"{point.result.name} is a selection of groups. Draw it with them all.")
-    least, sizes = cutoff_of(point, cutoff), point.group_sizes
-    quantiles = bands(point, name, least if count_majors(point, least) else 0, [0.5, 0.025, 0.975])[
-        0
-    ]
+    sizes, levels = point.group_sizes, [0.5, 0.025, 0.975]
+    quantiles, _ = bands(point, name, described_from(point, cutoff), levels)
     percent = 100 / np.where(sizes > 0, sizes, np.nan)
     return quantiles * percent, percent
 

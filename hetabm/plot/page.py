@@ -7,16 +7,18 @@ from typing import Any
 from matplotlib.figure import Figure
 
 from .. import checks
-from ..results.reader import Result, Runs, open_result
+from ..analysis.trials import trial_arms
+from ..results.reader import Point, Runs, open_result
 from ..scenario.sweep import describe
-from . import ensemble, groups, over_time, survivors
+from . import ensemble, groups, over_time, survivors, trials
 from .points import At
 
 Panel = Callable[..., Any]
 
 
-def _panels(result: Result, cutoff: float | None, incidence: bool) -> list[Panel]:
+def _panels(point: Point, cutoff: float | None, incidence: bool) -> list[Panel]:
     """Return the panels of the overview of one sweep point."""
+    result = point.result
     wanes, stochastic = "infections" in result, result.stochastic
     curves: list[Panel] = [over_time.outbreak] * ("time" in result)
     curves += [over_time.incidence] * (incidence or wanes) + [over_time.infections] * wanes
@@ -25,7 +27,9 @@ def _panels(result: Result, cutoff: float | None, incidence: bool) -> list[Panel
     panels += [over_time.persistence] * (stochastic and wanes)
     panels += [survivors.mean_susceptibility, survivors.order] * ("order" in result)
     panels += [survivors.snapshots] * ("snapshot_counts" in result)
-    by_group = (groups.group_outbreaks, groups.group_final_sizes)
+    by_group: list[Panel] = [groups.group_outbreaks, groups.group_final_sizes]
+    if trial_arms(point) is not None:
+        by_group += [trials.cumulative_incidence, trials.apparent_efficacy]
     return panels + [partial(draw, cutoff=cutoff) for draw in by_group if result.groups]
 
 
@@ -53,7 +57,7 @@ def overview(
     """
     with open_result(runs) as result:
         first, *others = result.points(at)
-        panels = _panels(result, cutoff, checks.flag("incidence", incidence))
+        panels = _panels(first, cutoff, checks.flag("incidence", incidence))
         if others and not incidence:
             names = ensemble.sweep_variables(result)
             panels = [partial(ensemble.sweep, variable=name, cutoff=cutoff) for name in names]

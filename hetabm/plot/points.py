@@ -3,10 +3,11 @@
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 
+from ..cautions import issue
 from ..continuum.mean_field import MeanField
 from ..errors import InputError
 from ..model.properties import Property
-from ..results.reader import Point, Runs, open_result
+from ..results.reader import SOME_GROUPS, Point, Runs, open_result
 
 At = Mapping[str, float] | None
 
@@ -25,6 +26,7 @@ def one_point(runs: Runs, at: At, needs: str) -> Iterator[Point]:
         if needs not in result:
             cure = _CURES.get(needs, "Use an engine with a clock.")
             raise InputError(f"{result.name} has no {needs} to draw. {cure}")
+        issue([SOME_GROUPS] * (result.lacks_groups and not needs.endswith("_by_group")))
         yield result.one_point(at)
 
 

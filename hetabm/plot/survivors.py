@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from scipy import special
 
-from ..analysis.majors import cutoff_of, major_sample
+from ..analysis.majors import described_from, major_sample
 from ..checks import Floats
 from ..model.properties import Property
 from ..results.reader import Point, Runs
@@ -16,8 +16,7 @@ _TRACES = 30
 
 def _trace(point: Point, ax: Axes, x: str, y: str, scale: float) -> Floats:
     """Draw one variable against another, and return a grid of φ that spans the outbreaks."""
-    least = cutoff_of(point, None)
-    least = least if len(major_sample(point, "final_size", least, 1)) else 0
+    least = described_from(point, None)
     across, up, progress = (
         major_sample(point, name, least, _TRACES) for name in (x, y, "progress")
     )

@@ -19,6 +19,7 @@ from ..errors import InputError, listing, shown
 from ..model.model import Model
 from ..outputs import PathLike, as_path
 from ..scenario import Scenario, model_of
+from ..scenario.options import OPTIONS
 from ..scenario.options.groups import apportion
 from ..scenario.sweep import sweep_point
 from .datasets import Replicates, as_result, which_replicates
@@ -30,6 +31,12 @@ if TYPE_CHECKING:
 
 Runs = Union["xarray.Dataset", PathLike]
 
+SOME_GROUPS = (
+    "The dataset is a selection of groups, but its totals and curves are still those of the whole "
+    "population."
+)
+
+_OPTIONS = {option.name for option in OPTIONS}
 _BLOCK_BYTES = 4 << 20
 
 
@@ -80,6 +87,12 @@ class Point:
             return self.model
         except InputError:
             return None
+
+    @property
+    def stopped_at(self) -> float:
+        """The time at which its outbreaks were stopped, which is ∞ if they ran to their end."""
+        is_plain = not self.result.tables.keys() & _OPTIONS  # which spares making the model
+        return math.inf if is_plain or not self.known_model else self.model.stopped_at
 
     @property
     def group_sizes(self) -> NDArray[np.int64]:
@@ -185,6 +198,16 @@ class Result:
             return names
         whole = "group" in self._source.dims and self.coordinate("group").tolist() == names
         return names if whole else []
+
+    @property
+    def lacks_groups(self) -> bool:
+        """Whether it is a Dataset from which some groups were selected, and others left out."""
+        if "groups" not in self.tables or self.groups:
+            return False
+        if "group" in self:
+            return set(self.coordinate("group").tolist()) != set(self.tables["groups"]["names"])
+        sizes = self._source.get("final_size_by_group")  # perhaps added up over the groups
+        return sizes is not None and not np.allclose(sizes, self._source.get("final_size", sizes))
 
     @property
     def point_count(self) -> int:

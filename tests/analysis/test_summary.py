@@ -222,3 +222,30 @@ def test_theory_says_how_often_a_group_is_missed(contacts, missed, effort):
     sizes = majors(run(replicates=300 * effort, **keys)).final_size_by_group
     assert_share(sizes[:, 1] < 1000, missed / 100, bias=0.01)
     assert hetabm.theory(tables(**keys | {"initial_infectious": 20}))["warnings"] == []
+
+
+@pytest.mark.parametrize(("t_end", "is_cut"), [(10, True), (60, False)])
+def test_outbreaks_that_the_end_of_the_run_cuts_short(t_end, is_cut):
+    keys = {**IMPORTED, "imports": {"rate": 1e-5}, "t_end": t_end, "replicates": 40}
+    runs, theory = run(**keys), hetabm.theory(tables(**keys))
+    summary = hetabm.summarise(runs)
+    assert summary["outlasting"] == (runs.infectious[:, -1] > 0).sum()
+    assert (summary["outlasting"] >= summary["majors"]) == is_cut
+    for answer in (summary, theory, hetabm.summarise(run(engine="binned", **keys))):
+        assert any("cut short at run.t_end" in text for text in answer["warnings"]) == is_cut
+        assert f"up to the end of the run, at time {t_end}" in str(answer)
+    assert "for few first cases" not in str(theory)
+    assert is_cut or summary["final_size"]["mean"] == pytest.approx(12_017, rel=0.01)
+
+
+def test_a_group_that_is_only_sometimes_reached_has_no_typical_size():
+    groups = {"sizes": [1, 1], "contacts": np.eye(2)}
+    (text,) = hetabm.summarise(run(size=2e4, **ONE, groups=groups, replicates=100))["warnings"]
+    assert "clusters by their size in '0' and '1'" in text
+
+
+@pytest.mark.parametrize(("period", "has_peak"), [(0, False), (10, True)])
+def test_prevalence_that_only_levels_off_has_no_time_of_its_peak(period, has_peak):
+    keys = {"immunity": {"period": period}, "t_end": 60, "size": 1e4, "replicates": 3}
+    assert (hetabm.theory(tables(**keys))["peak_time"] is not None) == has_peak
+    assert ("its time means little" not in str(hetabm.summarise(run(**keys)))) == has_peak

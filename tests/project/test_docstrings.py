@@ -19,6 +19,7 @@ run = { replicates = 50, seed = 1, snapshots = [0.5, 1] }
 RESULTS = {
     "outbreak": {},
     "groups": {"groups": AGES},
+    "trial": {"groups.sizes": [1, 1], "vaccination": {"coverage": [0, 1], "efficacy": 0.5}},
     "endemic": {"immunity": {"period": 2}, "run.t_end": 20},
     "sweep": {"sweep": {"disease.r0": [2, 3]}},
 }

@@ -7,6 +7,7 @@ from xml.etree import ElementTree
 import numpy as np
 import pytest
 import xarray as xr
+from matplotlib.figure import Figure
 
 import hetabm
 from scenarios import AGES, run, tables, told
@@ -70,12 +71,17 @@ def test_the_summary_has_each_groups_share_and_a_trials_efficacy():
     assert hetabm.summarise(run(groups=AGES))["apparent_efficacy"] is None
 
 
-def test_a_selection_of_groups_is_summarised_as_the_whole_population():
+def test_a_selection_of_groups_does_not_pass_for_the_whole_population(tmp_path):
     runs = run(groups=AGES)
-    for part in (runs.sel(group="child"), runs.isel(group=[2, 1, 0])):
-        summary = hetabm.summarise(part)
-        assert summary["final_size"] == hetabm.summarise(runs)["final_size"]
-        assert "final_size_by_group" not in summary
+    for part in (runs.sel(group="child"), runs.isel(group=[0, 1]), runs.isel(group=0, drop=True)):
+        with pytest.raises(hetabm.InputError, match=r"selection of groups.*whole population"):
+            hetabm.summarise(part)
+    with pytest.warns(hetabm.ResultWarning, match="selection of groups"):
+        hetabm.plot.final_sizes(part, Figure().add_subplot())
+    with pytest.warns(hetabm.ResultWarning, match="selection of groups"):
+        hetabm.export(part, tmp_path / "part.csv")
+    for whole in (runs.isel(group=[2, 1, 0]), runs.sum("group", keep_attrs=True)):
+        assert hetabm.summarise(whole)["final_size"] == hetabm.summarise(runs)["final_size"]
 
 
 def test_every_use_of_a_transposed_matrix_is_warned():

@@ -8,12 +8,20 @@ import numpy as np
 
 from ...answers import by_point
 from ...cautions import Caution
-from ...results.reader import Point, Runs, open_result
-from ..majors import QUANTILE_SAMPLE, count_majors, cutoff_of, major_sample, major_values
+from ...errors import InputError
+from ...results.reader import SOME_GROUPS, Point, Runs, open_result
+from ..majors import (
+    QUANTILE_SAMPLE,
+    count_majors,
+    cutoff_of,
+    described_from,
+    major_sample,
+    major_values,
+)
 from ..moments import Moments, mean_of, share_interval
 from .answer import Cluster, Spread, Summary, Totals
-from .by_group import summarise_groups
-from .cautions import chosen_replicates, one_population, shape_cautions
+from .by_group import biased_efficacy, has_groups, sometimes_missed, summarise_groups
+from .cautions import chosen_replicates, cut_short, one_population, shape_cautions
 from .clusters import splits
 from .endemic import is_endemic, summarise_endemic, unsettled
 
@@ -55,6 +63,17 @@ def _clusters(point: Point, cutoff: float) -> list[Cluster]:
     return clusters
 
 
+def _outlasting(point: Point) -> Summary:
+    """Count the outbreaks that go on beyond the grid. If immunity wanes, they persist instead."""
+    end, stop = point.result.coordinate("time")[-1], point.stopped_at
+    is_counted = stop == end and not is_endemic(point)
+    durations = (block["duration"] for block in point.blocks("duration"))
+    late = sum(int(((part > end) | (part == end) & is_counted).sum()) for part in durations)
+    return (
+        Summary(outlasting=late, stopped_at=stop) if stop < math.inf else Summary(outlasting=late)
+    )
+
+
 def summarise_point(point: Point, cutoff: float | None) -> Summary:
     """Return the summary of one sweep point."""
     result, cutoff = point.result, cutoff_of(point, cutoff)
@@ -68,19 +87,22 @@ def summarise_point(point: Point, cutoff: float | None) -> Summary:
     summary.update(cast(Summary, totals if majors else dict.fromkeys(totals)))
     summary["all_outbreaks"] = None if majors else totals
     summary["clusters"] = _clusters(point, cutoff)
-    if result.groups and "final_size_by_group" in result:
+    if has_groups(point):
         summary.update(summarise_groups(point, cutoff if majors else 0))
     if is_endemic(point):
         summary.update(summarise_endemic(point, cutoff if majors else 0))
     if "duration" in result and "time" in result:
-        end = result.coordinate("time")[-1]
-        late = (int((block["duration"] > end).sum()) for block in point.blocks("duration"))
-        summary["outlasting"] = sum(late)
+        summary.update(_outlasting(point))
     return summary
 
 
 def _cautions(point: Point, cutoff: float | None) -> list[Caution]:
-    cautions = [*shape_cautions(point, cutoff), *unsettled(point)]
+    least = described_from(point, cutoff)
+    cautions = [*shape_cautions(point, cutoff), *cut_short(point, least), *unsettled(point)]
+    if has_groups(point):
+        cautions += biased_efficacy(point, least)
+        if all(caution.kind not in ("final_size", "cutoff") for caution in cautions) and least:
+            cautions += sometimes_missed(point, least)
     return [*cautions, *one_population(point), *chosen_replicates(point)]
 
 
@@ -100,7 +122,8 @@ def summarise(runs: Runs, *, cutoff: float | None = None) -> Summary:
         settled, and infections per person.
 
     Raises:
-        InputError: The result cannot be read, or is a Dataset that no longer holds whole outbreaks.
+        InputError: The result cannot be read, or is a Dataset that no longer holds whole outbreaks,
+            such as a selection of groups.
 
     Example:
         >>> summary = hetabm.summarise("outbreak.h5")
@@ -108,6 +131,11 @@ def summarise(runs: Runs, *, cutoff: float | None = None) -> Summary:
         0.6
     """
     with open_result(runs) as result:
+        if result.lacks_groups:
+            raise InputError(
+                f"{SOME_GROUPS} Summarise the whole result, whose final_size_by_group has the "
+                "share of each group that is infected."
+            )
         summaries = (
             (p.labels, summarise_point(p, cutoff), _cautions(p, cutoff)) for p in result.points()
         )

@@ -63,11 +63,13 @@ class Summary(Answer, total=False):
     endemic_prevalence_by_group: dict[str, Mean | None]
     infections_per_person_by_group: dict[str, Mean | None]
     outlasting: int
+    stopped_at: float  # if the outbreaks need not end
     points: list["Summary"]
     point: Labels
     warnings: list[str]
 
 
+_FLICKER = 5  # standard deviations of a count, which chance alone may add to a level curve
 _ENDEMIC = {
     "endemic_prevalence": "endemic prevalence",
     "infections_per_person": "infections per person",
@@ -143,6 +145,11 @@ def _endemic(summary: Mapping[str, Any]) -> Report:
         yield "The prevalence is that of the second half of the run, where the disease persists."
     else:
         yield Table([], [row[:2] for row in rows], 9)
+    if summary["endemic_prevalence"] and summary["peak_infectious"]:
+        level = summary["size"] * summary["endemic_prevalence"]["mean"]
+        margin = _FLICKER * level**0.5 if "persisting" in summary else 1e-3 * level
+        if summary["peak_infectious"]["mean"] < level + margin:
+            yield "The peak is hardly above the endemic level, so its time means little."
 
 
 def _groups(summary: Mapping[str, Any]) -> Report:
@@ -191,7 +198,15 @@ def report_summary(answer: Summary) -> Report:
         yield Table([], [row[:2] for row in _rows(answer, answer["size"])], 9)
     yield from _endemic(answer) if "endemic_prevalence" in answer else ()
     yield from _groups(answer) if "group_sizes" in answer else ()
-    if late := answer.get("outlasting"):
+    late, stop = answer.get("outlasting"), answer.get("stopped_at")
+    if stop:
+        going = (
+            f", when {late:,} of the outbreaks were still going"
+            if late and "majors" in answer
+            else ""
+        )
+        yield f"Totals and peaks are those up to the end of the run, at time {stop:g}{going}."
+    elif late:
         yield f"{late:,} outlasted the time grid. Totals and peaks cover them to their end."
 
 

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ...cautions import Caution
-from ...cautions.review import review
+from ...cautions.review import is_in_full_swing, review, stopped_early
 from ...cautions.warnings import percent
 from ...continuum.mean_field import MeanField
 from ...errors import listing
@@ -15,9 +15,13 @@ from ...model.properties import Property
 from ...results.datasets import Replicates
 from ...results.reader import Point
 from ..majors import QUANTILE_SAMPLE, cutoff_of, major_sample
+from ..moments import Moments
 from .clusters import splits
+from .endemic import is_endemic
 
 _NEAR = 1.5  # an outbreak is near the cut-off if its further cases are within this factor of it
+_INFECTED = ("exposed", "infectious")
+_MOST_STOPPED = 0.05  # of the outbreaks
 _MOST_NEAR, _FEWEST_NEAR = 0.1, 5
 
 
@@ -66,6 +70,23 @@ def shape_cautions(point: Point, cutoff: float | None) -> list[Caution]:
             cautions += _blurred_cutoff(point, least)
         cautions += _clustered(point, least)
     return cautions
+
+
+def cut_short(point: Point, least: float) -> Iterator[Caution]:
+    """Warn of outbreaks that were stopped in full swing. If immunity wanes, none is ever over."""
+    result = point.result
+    if "infectious" not in result or is_endemic(point):
+        return
+    if result.coordinate("time")[-1] != point.stopped_at:
+        return
+    stopped = Moments()
+    for block in point.blocks("final_size", *filter(result.__contains__, _INFECTED)):
+        infected = sum(block[name][:, -1] for name in _INFECTED if name in block)
+        is_going = is_in_full_swing(point.model, infected, block["final_size"])
+        stopped.add(is_going[block["final_size"] >= least].astype(float))
+    if stopped.mean > _MOST_STOPPED:
+        which = f"{percent(stopped.mean)} of these outbreaks were" if stopped.count > 1 else None
+        yield stopped_early(point.model, which)
 
 
 def one_population(point: Point) -> Iterator[Caution]:

@@ -11,7 +11,7 @@ from ...cautions.warnings import percent
 from ...checks import Floats
 from ...results.reader import Point
 from ..majors import major_values
-from ..moments import Mean, Moments, mean_of, share_interval
+from ..moments import Mean, Moments, mean_shares, share_interval
 from .answer import Summary
 
 _PARTS, _MOST_DRIFT = 4, 0.05  # of the grid's second half, and by which one may differ from all
@@ -31,25 +31,14 @@ def infected(point: Point, *names: str) -> Iterator[tuple[NDArray[Any], dict[str
 def late_curves(point: Point, name: str) -> Iterator[Floats]:
     """Yield the second half of a curve, in the replicates in which the disease persists.
 
-    Imports that never end keep it there in all of them, even when nobody has it for a while.
+    Imports that last keep it there in all of them, even when nobody has it for a while.
     """
-    always = "imports" in point.result.tables and point.setting("imports.until") is None
+    always = "imports" in point.result.tables and bool(point.setting("imports.rate"))
+    if always and (until := point.setting("imports.until")) is not None:
+        always = until >= point.setting("run.t_end")
     for anyone, block in infected(point, name):
         kept = anyone[:, -1] | always | (not point.result.stochastic)
         yield block[name][kept, anyone.shape[1] // 2 :]
-
-
-def _means(parts: Iterator[Floats], sizes: NDArray[Any]) -> list[Mean | None]:
-    """Return the mean of each column of these blocks, over its size."""
-    columns = [Moments() for _ in sizes]
-    for part in parts:
-        shares = part.reshape(-1, sizes.size) / np.maximum(sizes, 1)
-        for moments, column in zip(columns, shares.T, strict=True):
-            moments.add(column)
-    return [
-        mean_of(part_moments) if part_moments.count and size else None
-        for part_moments, size in zip(columns, sizes, strict=True)
-    ]
 
 
 def _figures(
@@ -58,7 +47,7 @@ def _figures(
     """Return the settled prevalence and the infections per person."""
     levels = (part.mean(axis=1) for part in late_curves(point, f"infectious{suffix}"))
     infections = (part[:, -1] for part in major_values(point, f"infections{suffix}", least))
-    return [_means(levels, sizes), _means(infections, sizes)]
+    return [mean_shares(levels, sizes), mean_shares(infections, sizes)]
 
 
 def summarise_endemic(point: Point, least: float) -> Summary:
@@ -93,17 +82,14 @@ def unsettled(point: Point) -> Iterator[Caution]:
         return
     # So few replicates say little of their own noise, which is at least that of a count.
     noise = 3 * np.sqrt(whole.mean / whole.count) * point.result.stochastic
-    margins = [
-        max(noise, 4 * part_moments.standard_error if part_moments.count > 1 else 0)
-        for part_moments in gaps
-    ]
+    margins = [max(noise, 4 * gap.standard_error if gap.count > 1 else 0) for gap in gaps]
     if any(
-        abs(part_moments.mean) > _MOST_DRIFT * whole.mean + margin
-        for part_moments, margin in zip(gaps, margins, strict=True)
+        abs(gap.mean) > _MOST_DRIFT * whole.mean + margin
+        for gap, margin in zip(gaps, margins, strict=True)
     ):
         size, levels = (
             point.setting("population.size"),
-            [whole.mean + part_moments.mean for part_moments in gaps],
+            [whole.mean + gap.mean for gap in gaps],
         )
         yield Caution(
             "unsettled",

@@ -1,0 +1,135 @@
+"""Pictures of a vaccine trial."""
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from ..analysis.majors import bands, described_from, major_values
+from ..analysis.trials import efficacy, trial_arms
+from ..checks import Floats
+from ..errors import InputError
+from ..results.reader import Point, Runs
+from .points import At, one_point
+from .style import BLUE, CLASSIC, GREEN, PURPLE, VERMILION, axes, finish
+
+_LEVELS = (0.5, 0.025, 0.975)
+_FEWEST_CASES = 10  # among the controls, from which a ratio is drawn
+_NEARLY_ALL = 0.998  # of the cases, after which nothing more is shown
+
+
+def _arms(point: Point) -> Floats:
+    if (arms := trial_arms(point)) is None:
+        raise InputError(
+            f"{point.result.name} is no trial. That needs groups with a vaccination.coverage of 1 "
+            "and of 0, which are alike in all else."
+        )
+    return arms
+
+
+def _incidence(point: Point, least: float, as_efficacy: bool = False) -> Floats:
+    """Return the median and middle 95 % of the arms' infections per person, or of the efficacy."""
+    arms, wanes = _arms(point), "infections_by_group" in point.result
+
+    def risks(counts: Floats) -> Floats:
+        values = np.abs(counts - counts[:, :1]) @ arms
+        return efficacy(values) if as_efficacy else values
+
+    name = "infections_by_group" if wanes else "susceptible_by_group"
+    return bands(point, name, least, _LEVELS, risks)[0]
+
+
+def _draw_band(ax: Axes, times: Floats, quantiles: Floats, colour: str, label: str) -> None:
+    ax.plot(times, 100 * quantiles[0], color=colour, linewidth=2, label=label)
+    ax.fill_between(times, *100 * quantiles[1:], color=colour, alpha=0.15, linewidth=0)
+
+
+def _show_outbreak(ax: Axes, times: Floats, incidence: Floats) -> None:
+    """End the time axis a little after the last cases."""
+    cases = incidence[2].sum(axis=-1)
+    last = times[np.argmax(cases >= _NEARLY_ALL * cases[-1])]
+    ax.set_xlim(times[0], min(max(1.1 * last, times[1]), times[-1]))
+
+
+def cumulative_incidence(
+    runs: Runs, ax: Axes | None = None, *, at: At = None, cutoff: float | None = None
+) -> Axes:
+    """Draw the infections so far in each arm of a trial, without the first cases.
+
+    The lines and bands are the median and the middle 95 % of the major outbreaks.
+
+    Args:
+        runs: A result file or its Dataset.
+        ax: The Axes to draw on; by default, those of a new figure.
+        at: The sweep point, as in {"disease.r0": 2}.
+        cutoff: The final size from which an outbreak is major: people, or a fraction of N if below
+            1. By default it is the result's `major_cutoff`.
+
+    Returns:
+        The Axes.
+
+    Raises:
+        InputError: The result is no trial, or it has a sweep and no point is chosen.
+
+    Example:
+        >>> hetabm.plot.cumulative_incidence("trial.h5").figure.savefig("incidence.png")
+    """
+    with one_point(runs, at, "susceptible_by_group") as point:
+        times = point.result.coordinate("time")
+        incidence = _incidence(point, described_from(point, cutoff))
+    ax = axes(ax, "time", "cumulative incidence (% of the arm)")
+    _draw_band(ax, times, incidence[..., 1], BLUE, "controls")
+    _draw_band(ax, times, incidence[..., 0], VERMILION, "vaccinated")
+    _show_outbreak(ax, times, incidence)
+    ax.set_ylim(bottom=0)
+    return finish(ax)
+
+
+def _hazards(point: Point, least: float) -> Floats:
+    """Return step × arm of the rate of infection among the susceptible of all the outbreaks."""
+    names = (f"{name}_by_group" for name in ("susceptible", "mean_susceptibility", "progress"))
+    arms, cases, at_risk = _arms(point), np.zeros(2), np.zeros(2)
+    for left, mean, progress in zip(*(major_values(point, n, least) for n in names), strict=True):
+        yields = left * np.nan_to_num(mean)
+        cases = cases + ((yields[:, 1:] + yields[:, :-1]) * np.diff(progress, axis=1)).sum(0) @ arms
+        at_risk = at_risk + (left[:, 1:] + left[:, :-1]).sum(axis=0) @ arms
+    return np.asarray(cases / np.where(at_risk > 0, at_risk, np.nan))
+
+
+def apparent_efficacy(
+    runs: Runs, ax: Axes | None = None, *, at: At = None, cutoff: float | None = None
+) -> Axes:
+    """Draw a vaccine's efficacy as a trial would see it over time, beside its true efficacy.
+
+    One line is by the infections so far, with the middle 95 % of the major outbreaks. The other is
+    by the hazards at each time.
+
+    Args:
+        runs: A result file or its Dataset.
+        ax: The Axes to draw on; by default, those of a new figure.
+        at: The sweep point, as in {"disease.r0": 2}.
+        cutoff: The final size from which an outbreak is major: people, or a fraction of N if below
+            1. By default it is the result's `major_cutoff`.
+
+    Returns:
+        The Axes.
+
+    Raises:
+        InputError: The result is no trial, or it has a sweep and no point is chosen.
+
+    Example:
+        >>> hetabm.plot.apparent_efficacy("trial.h5").figure.savefig("efficacy.png")
+    """
+    with one_point(runs, at, "susceptible_by_group") as point:
+        times, least = point.result.coordinate("time"), described_from(point, cutoff)
+        incidence, so_far = _incidence(point, least), _incidence(point, least, as_efficacy=True)
+        controls = point.group_sizes[_arms(point)[:, 1] > 0].sum()
+        fewest = min(_FEWEST_CASES / controls, incidence[0, -1, 1] / 2) * point.result.stochastic
+        so_far[:, incidence[0, :, 1] < fewest] = np.nan
+        by_hazards, true = efficacy(_hazards(point, least)), point.setting("vaccination.efficacy")
+    ax = axes(ax, "time", "apparent efficacy (%)")
+    _draw_band(ax, times, so_far, PURPLE, "by cumulative incidence")
+    ax.plot((times[1:] + times[:-1]) / 2, 100 * by_hazards, color=GREEN, label="by hazard")
+    ax.axhline(100 * true, **{**CLASSIC, "label": "true efficacy"})
+    _show_outbreak(ax, times, incidence)
+    lowest = np.nanmin([0, *so_far[0], *by_hazards])
+    ax.set_ylim(max(100 * lowest, -100) - 5, 105)
+    return finish(ax)
