@@ -1,6 +1,7 @@
 """What goes wrong, and the wording that messages share."""
 
 import difflib
+import re
 from collections.abc import Iterable
 
 
@@ -23,7 +24,7 @@ class ResultWarning(UserWarning):
 def listing(names: Iterable[object], last: str = "or", most: int = 20) -> str:
     """Join some names as a sentence does: a, b or c."""
     words = [str(name) for name in names]
-    if len(words) > most:
+    if len(words) > most + 1:  # to name the last is as short as to count it
         words = [*words[:most], f"{len(words) - most} more"]
     return f"{', '.join(words[:-1])} {last} {words[-1]}" if len(words) > 1 else "".join(words)
 
@@ -34,12 +35,13 @@ def nearest(word: str, valid: Iterable[str]) -> str:
     close = difflib.get_close_matches(word.lower(), names, n=1, cutoff=0.5)
     close = close or [name for name in names if len(word) > 2 and word.lower() in name]
     advice = f"Did you mean {close[0]}? " if close else ""
-    return f"{advice}Choose from {listing(names)}." if names else "It takes no other keys."
+    return f"{advice}Choose from {listing(names, most=60)}." if names else "It takes no other keys."
 
 
 def shown(value: object) -> str:
     """Return a value as a message quotes it."""
-    text = repr(value.item() if getattr(value, "shape", None) == () else value)  # type: ignore[attr-defined]
+    value = value.item() if getattr(value, "shape", None) == () else value  # type: ignore[attr-defined]
+    text = re.sub(r"np\.\w+\(([^()]*)\)", r"\1", repr(value))  # NumPy's scalars name their types
     return text if len(text) <= 60 else f"{text[:57]}..."
 
 

@@ -55,6 +55,7 @@ class Fitted(Answer, total=False):
 
     estimates: dict[str, Estimate]
     at_bound: list[str]
+    at_limit: list[str]
     log_likelihood: float
     homogeneity: Homogeneity
     profile: ProfileCurve | None
@@ -109,6 +110,7 @@ class OutbreakFit(Fitted, total=False):
     method: str
     observed: str
     start: str | float  # time 0, as a date or on the table's own clock
+    assumed: dict[str, float]  # the fixed values on which an estimate of CV rests
     scenario: dict[str, Any]
     rows: list[CountRow]
 
@@ -123,12 +125,14 @@ def interval_text(ends: Sequence[float | None]) -> str:
 
 
 def _estimates(fit: Mapping[str, Any]) -> Report:
+    notes = dict.fromkeys(fit["at_bound"], "at its bound")
+    notes |= dict.fromkeys(fit.get("at_limit", ()), "at the limit of the search")
     rows = [
         [
             name,
             "infinite" if estimate["value"] is None else estimate["value"],
             interval_text(estimate["interval"]),
-            "at its bound" * (name in fit["at_bound"]),
+            notes.get(name, ""),
         ]
         for name, estimate in fit["estimates"].items()
     ]
@@ -181,3 +185,7 @@ def _outbreak(answer: OutbreakFit) -> Report:
     if isinstance(answer.get("start"), str):
         yield f"Time is in days from {answer['start']}."
     yield from _fit(answer)
+    if assumed := [
+        f"{key} = {cell_text(value)}" for key, value in answer.get("assumed", {}).items()
+    ]:
+        yield f"How unequal people are is estimated given {' and '.join(assumed)}."

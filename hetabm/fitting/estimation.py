@@ -8,11 +8,12 @@ from scipy import special
 
 from ..errors import InputError
 from .answers import Estimate, Homogeneity, ProfileCurve
-from .optimum import LogLikelihood, Point, highest, maximise, scattered
+from .optimum import LogLikelihood, Point, Values, highest, maximise, starts
 from .parameters import CV, Parameter
 from .profiles import BetterOptimum, End, Profile, first_steps
 
 _TIE = 1e-5  # in the log likelihood
+_SAME = 1e-3  # two optima that differ by less are one
 
 
 @dataclass(frozen=True)
@@ -33,7 +34,7 @@ class Fit:
     def interval(self, axis: int) -> list[float | None]:
         """Return the low and the high end of a parameter's interval. An open end is None."""
         parameter, values = self.likelihood.parameters[axis], list[float | None]()
-        for point, reached in self.ends[axis]:
+        for point, reached, _ in self.ends[axis]:
             edge = parameter.edge_at(coordinate := point.coordinates[axis])
             values.append(parameter.scale.value(coordinate) if reached else edge and edge.bound)
         return values if parameter.edges[0].value < parameter.edges[1].value else values[::-1]
@@ -54,6 +55,13 @@ class Fit:
         """The parameters whose estimate is at an end of the search."""
         pairs = zip(self.likelihood.parameters, self.best.coordinates, strict=True)
         return [parameter.name for parameter, coordinate in pairs if parameter.edge_at(coordinate)]
+
+    @property
+    def at_limit(self) -> list[str]:
+        """Those of them that are at a limit of the search, and not at a natural bound."""
+        pairs = zip(self.likelihood.parameters, self.best.coordinates, strict=True)
+        edges = {parameter.name: parameter.edge_at(place) for parameter, place in pairs}
+        return [name for name, edge in edges.items() if edge and edge.is_a_limit]
 
     @property
     def homogeneity(self) -> Homogeneity:
@@ -79,27 +87,36 @@ def _spread_axis(parameters: Sequence[Parameter]) -> int | None:
     return next((axis for axis, is_it in enumerate(spreads) if is_it), None)
 
 
-def find_optima(likelihood: LogLikelihood, guesses: Sequence[dict[str, float]]) -> list[Point]:
-    """Return the local maxima that several starts lead to."""
-    starts = [likelihood.at(likelihood.coordinates(guess)) for guess in guesses]
-    starts += scattered(likelihood, starts[0], 0.8)[:2]
-    if highest(*starts).log_likelihood == -math.inf:
-        raise InputError(
-            "The likelihood cannot be computed near the first guess. Check that the periods are in "
-            "the table's unit of time, and that time 0 is the start of the outbreak."
-        )
-    return [maximise(likelihood, start) for start in starts]
-
-
 def _distinct(optima: list[Point]) -> list[Point]:
-    return list({round(point.log_likelihood, 2): point for point in optima}.values())
+    """Return the optima from the highest down. Of those that are the same, the first is kept."""
+    kept: list[Point] = []
+    for point in optima:
+        if all(abs(point.log_likelihood - other.log_likelihood) > _SAME for other in kept):
+            kept.append(point)
+    return sorted(kept, key=lambda point: -point.log_likelihood)
 
 
-def _fit_alike(likelihood: LogLikelihood, axis: int, optima: list[Point]) -> Point:
-    """Fit people who are alike. That may have several optima, so the search is wider."""
-    starts = [likelihood.moved(top, axis, 0.0) for top in _distinct(optima)]
-    starts += scattered(likelihood, highest(*starts), 2.0, [axis])[:1]
-    return highest(*(maximise(likelihood, start, [axis]) for start in starts))
+def find_optima(likelihood: LogLikelihood, guesses: Sequence[Values]) -> list[Point]:
+    """Return the local maxima that scattered starts lead to, and any others that guesses do."""
+    points = starts(likelihood, max(len(likelihood.parameters) - 1, 2))
+    points += [likelihood.at(likelihood.coordinates(guess)) for guess in guesses]
+    if not (points := [point for point in points if point.log_likelihood > -math.inf]):
+        raise InputError(
+            "The likelihood cannot be computed anywhere. Check that the periods are in the table's "
+            "unit of time, and that time 0 is the start of the outbreak."
+        )
+    return _distinct([maximise(likelihood, point) for point in points])
+
+
+def _fit_alike(likelihood: LogLikelihood, axis: int, best: Point) -> Point:
+    """Fit people who are alike, from the best fit of all and from starts of their own."""
+    points = [likelihood.moved(best, axis, 0.0), *starts(likelihood, 2, axis)]
+    return _distinct([maximise(likelihood, point, [axis]) for point in points])[0]
+
+
+def _among(points: Sequence[Point], spread: int) -> list[Point]:
+    """Return those of some points at which people are alike."""
+    return [point for point in points if point.coordinates[spread] == 0]
 
 
 def _curve(
@@ -126,25 +143,24 @@ def _about(
     """Return the fit about the best of these optima."""
     spread, alike = _spread_axis(likelihood.parameters), None
     if spread is not None:
-        alike = _fit_alike(likelihood, spread, optima)
-        optima = [*optima, maximise(likelihood, alike)]
-    best = highest(*optima)
-    if alike and alike.log_likelihood > best.log_likelihood - _TIE:
-        best = alike
-    others = [
-        point for point in _distinct(optima) if point.log_likelihood < best.log_likelihood - 0.01
-    ]
+        alike = highest(_fit_alike(likelihood, spread, optima[0]), *_among(optima, spread))
+        optima = _distinct([*optima, maximise(likelihood, alike)])
+    best = alike if alike and alike.log_likelihood > optima[0].log_likelihood - _TIE else optima[0]
+    others = optima[1:]
     ends, curve, steps = {}, None, first_steps(likelihood, best)
     axes = [
         axis for axis, parameter in enumerate(likelihood.parameters) if parameter.name in wanted
     ]
     for axis in sorted(axes, key=lambda axis: not likelihood.parameters[axis].whole):
-        profile = Profile(likelihood, best, axis, others)
+        null = [alike] if alike and alike is not best and axis == spread else []
+        profile = Profile(likelihood, best, axis, [*others, *null])
         ends[axis] = profile.end(-1, steps[axis]), profile.end(1, steps[axis])
         if likelihood.parameters[axis].whole:  # each of its values has a hill of its own
-            others = [*others, *profile.points[1:]]
+            others = _distinct([best, *others, *profile.points])[1:]
         if draw and axis == (spread or 0):
             curve = _curve(likelihood, profile, axis, ends[axis])
+        if alike and axis == spread:  # the profile may have found the better null model
+            alike = highest(alike, *_among(profile.points, axis))
     return Fit(likelihood, best, alike, {axis: ends[axis] for axis in axes}, curve)
 
 
@@ -156,4 +172,4 @@ def estimate(
         try:
             return _about(likelihood, optima, wanted, draw)
         except BetterOptimum as better:
-            optima = [highest(*optima), maximise(likelihood, better.point)]
+            optima = _distinct([maximise(likelihood, better.point), *optima])

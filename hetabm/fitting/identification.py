@@ -1,4 +1,4 @@
-"""Warnings of parameters that the data leave open, and of what they are confounded with."""
+"""Warnings of parameters that the data leave open, or that stop at a limit of the search."""
 
 from collections.abc import Iterator
 
@@ -22,22 +22,54 @@ def _moves_with(fit: Fit, axis: int, other: int) -> bool:
     return bool(abs(last - first) > min(_CONFOUNDED * (high - low), 1.5))
 
 
-def unidentified(fit: Fit, cure: str) -> Iterator[Caution]:
-    """Warn of each parameter whose interval is open, or too wide to be of use."""
-    names = [parameter.name for parameter in fit.likelihood.parameters]
-    for axis in filter(lambda axis: _is_vague(fit, axis), fit.ends):
-        partners = [
-            names[other] for other in fit.ends if other != axis and _moves_with(fit, axis, other)
-        ]
-        why, interval = cure, fit.interval(axis)
-        if partners:
-            them = listing(partners, "and")
-            why = (
-                f"It is confounded with {them}, which can make up for a change in it. Fix one of "
-                f"these from other knowledge. {cure}"
-            )
-        yield Caution(
-            f"unidentified {names[axis]}",
-            f"{names[axis]} is not identified{' well' * (None not in interval)} by these data: its "
-            f"interval is {interval_text(interval)}, so do not quote its value alone. {why}",
+def _stoppers(fit: Fit, axis: int) -> dict[str, float]:
+    """Return the parameters whose limits leave an end of this one's interval open, with those."""
+    limits: dict[str, float] = {}
+    for point, _, stopped_by in fit.ends[axis]:
+        if stopped_by is not None:
+            parameter = fit.likelihood.parameters[stopped_by]
+            edge = parameter.edges[int(point.coordinates[stopped_by] > sum(parameter.span) / 2)]
+            limits |= {parameter.name: edge.value} if edge.bound is None else {}
+    return limits
+
+
+def _stopped(fit: Fit, name: str) -> Caution:
+    names = list(fit.values)
+    others = [names[axis] for axis in fit.ends if name in _stoppers(fit, axis)]
+    others = [other for other in others if other != name]
+    text = (
+        f"{name} stopped at {fit.values[name]:.4g}, the limit of the search. The data would take "
+        "it further, so that value is no estimate, and the others rest on it."
+    )
+    if others:
+        text += f" That is why the interval is open for {listing(others, 'and')}."
+    return Caution(f"limit {name}", text)
+
+
+def _not_identified(fit: Fit, axis: int, cure: str) -> Caution:
+    names, interval = list(fit.values), fit.interval(axis)
+    sentences = [
+        f"{names[axis]} is not identified{' well' * (None not in interval)} by these data: its "
+        f"interval is {interval_text(interval)}, so do not quote its value alone."
+    ]
+    if limits := [f"{name} = {limit:.4g}" for name, limit in _stoppers(fit, axis).items()]:
+        sentences.append(f"The search ends at {listing(limits, 'and')}.")
+    others = (other for other in fit.ends if other != axis)
+    if partners := [names[other] for other in others if _moves_with(fit, axis, other)]:
+        sentences.append(
+            f"It is confounded with {listing(partners, 'and')}, which can make up for a change in "
+            "it. Fix one of these from other knowledge."
         )
+    elif not cure:
+        sentences.append("Fix it from other knowledge.")
+    return Caution(f"unidentified {names[axis]}", " ".join([*sentences, cure]).strip())
+
+
+def unidentified(fit: Fit, cure: str) -> Iterator[Caution]:
+    """Warn of each estimate at a limit, and of other intervals that are open or too wide to use."""
+    wanted = [name for name in fit.at_limit if name in fit.estimates]
+    yield from (_stopped(fit, name) for name in wanted)
+    for axis, name in enumerate(fit.values):
+        is_told = name in wanted or (axis in fit.ends and _stoppers(fit, axis).keys() & wanted)
+        if axis in fit.ends and _is_vague(fit, axis) and not is_told:
+            yield _not_identified(fit, axis, cure)

@@ -15,10 +15,13 @@ from scipy import optimize
 from ..checks import Floats
 from .parameters import Parameter
 
+Values = dict[str, float]  # of the parameters, by name
+
 _CURVATURE_STEP, _SLOPE_STEP = 1e-4, 1e-6
 _TOLERANCE = 1e-6  # of the log likelihood
 _FLATTEST = 0.01  # curvature, below which rounding may be all that was measured
 _ROUNDS = 8
+_PARTS = 6  # of the range of a parameter that has several hills
 _SCATTERED = 20  # starts that are tried for each parameter
 
 
@@ -35,22 +38,28 @@ def highest(*points: Point) -> Point:
 
 
 class LogLikelihood:
-    """A log likelihood of the parameters' values, as a function of their coordinates."""
+    """A log likelihood of the parameters' values, as a function of their coordinates.
+
+    `suit` takes values that were drawn at random, and sets those that the data then imply.
+    """
 
     def __init__(
-        self, parameters: Sequence[Parameter], log_likelihood: Callable[[dict[str, float]], float]
+        self,
+        parameters: Sequence[Parameter],
+        log_likelihood: Callable[[Values], float],
+        suit: Callable[[Values, np.random.Generator], Values] = lambda values, generator: values,
     ) -> None:
-        self.parameters, self._log_likelihood = parameters, log_likelihood
+        self.parameters, self._log_likelihood, self.suit = parameters, log_likelihood, suit
         self.low, self.high = np.array([parameter.span for parameter in parameters]).T
 
-    def values(self, coordinates: Floats) -> dict[str, float]:
+    def values(self, coordinates: Floats) -> Values:
         """Return the parameters' values at some coordinates, by name."""
         pairs = zip(self.parameters, coordinates.tolist(), strict=True)
         return {
             parameter.name: parameter.scale.value(coordinate) for parameter, coordinate in pairs
         }
 
-    def coordinates(self, values: dict[str, float]) -> Floats:
+    def coordinates(self, values: Values) -> Floats:
         """Return the coordinates of the parameters' values."""
         return np.array(
             [parameter.coordinate(values[parameter.name]) for parameter in self.parameters]
@@ -176,14 +185,30 @@ def maximise(likelihood: LogLikelihood, start: Point, held: Collection[int] = ()
     return best
 
 
-def scattered(
-    likelihood: LogLikelihood, centre: Point, width: float, held: Collection[int] = ()
-) -> list[Point]:
-    """Return other points to start from, the highest first. They are the same every time."""
-    moves = [
-        not parameter.whole and axis not in held
-        for axis, parameter in enumerate(likelihood.parameters)
-    ]
-    offsets = np.random.default_rng(0).normal(0, width, (_SCATTERED * sum(moves), len(moves)))
-    points = [likelihood.at(centre.coordinates + offset * moves) for offset in offsets]
+def _scattered(likelihood: LogLikelihood, alike: int | None) -> list[Point]:
+    """Draw points from the whole range of the search, and make them suit the data."""
+    generator, parameters, points = np.random.default_rng(0), likelihood.parameters, []
+    # Very unequal people take up most of the range of CV, and are rare.
+    powers = np.array([3 if parameter.is_spread else 1 for parameter in parameters])
+    is_whole, is_held = (
+        [parameter.whole for parameter in parameters],
+        np.arange(powers.size) == alike,
+    )
+    for shares in generator.random((_SCATTERED * powers.size, powers.size)) ** powers:
+        drawn = likelihood.low + (likelihood.high - likelihood.low) * shares * ~is_held
+        values = likelihood.values(np.where(is_whole, drawn.round(), drawn))
+        points.append(likelihood.at(likelihood.coordinates(likelihood.suit(values, generator))))
     return sorted(points, key=lambda point: -point.log_likelihood)
+
+
+def starts(likelihood: LogLikelihood, count: int, alike: int | None = None) -> list[Point]:
+    """Return so many starts, which depend on no guess, and are 0 on the axis `alike`.
+
+    Each parameter that has several hills adds the highest point in each part of its range.
+    """
+    points = _scattered(likelihood, alike)
+    ranks = set(range(count))
+    for axis, parameter in enumerate(likelihood.parameters):
+        order = np.argsort([point.coordinates[axis] for point in points], kind="stable")
+        ranks.update(part.min() for part in np.array_split(order, _PARTS) if parameter.has_hills)
+    return [points[rank] for rank in sorted(ranks)]

@@ -42,6 +42,11 @@ class Edge(NamedTuple):
     value: float
     bound: float | None = None  # the natural bound that it stands for, if it is not arbitrary
 
+    @property
+    def is_a_limit(self) -> bool:
+        """Whether the search stops here, short of any natural bound."""
+        return self.bound is None or not math.isclose(self.value, self.bound, abs_tol=2e-3)
+
 
 def bound(value: float) -> Edge:
     """Return an end of the search beyond which the parameter has no meaning."""
@@ -61,6 +66,7 @@ class Parameter(NamedTuple):
     edges: tuple[Edge, Edge]
     vague: Callable[[float, float], bool] = wider_than(10)  # of an interval that says little
     whole: bool = False
+    has_hills: bool = False  # whether the likelihood often has several optima along it
 
     @property
     def span(self) -> tuple[float, float]:

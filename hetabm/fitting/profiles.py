@@ -12,7 +12,8 @@ from .parameters import CV
 #: A 95 % interval holds the values whose likelihood ratio statistic is at most the square of this.
 LIMIT = 1.959964
 _PRECISION = 0.02  # in that root; a last interpolation then squares the error
-_BETTER = 1e-3  # a profile that rises so far above the optimum has found another
+_DEEPEST = 2.5  # a hill whose top is deeper is not followed
+_BETTER = 2e-3  # a profile that rises so far above the optimum has found another
 
 
 class BetterOptimum(Exception):
@@ -27,16 +28,22 @@ class End(NamedTuple):
 
     point: Point
     reached: bool  # False if the search ended before the likelihood had fallen far enough
+    stopped_by: int | None = None  # the axis whose limit ended it, if one did
 
 
 class Profile:
-    """One parameter's profile. It keeps its points, and starts each from those nearest."""
+    """One parameter's profile. It follows each high hill of the likelihood from its own top."""
 
     def __init__(
         self, likelihood: LogLikelihood, best: Point, axis: int, others: Sequence[Point]
     ) -> None:
-        self._likelihood, self._best, self._axis, self._others = likelihood, best, axis, others
-        self.points = [best]
+        self._likelihood, self._best, self._axis = likelihood, best, axis
+        self._hills = [[top] for top in (best, *others) if self.depth(top) < _DEEPEST]
+
+    @property
+    def points(self) -> list[Point]:
+        """All that have been visited."""
+        return [point for hill in self._hills for point in hill]
 
     def depth(self, point: Point) -> float:
         """Return the root of the likelihood ratio statistic, which is near linear on each side."""
@@ -45,27 +52,30 @@ class Profile:
     def _coordinate(self, point: Point) -> float:
         return float(point.coordinates[self._axis])
 
+    def _ahead(self, hill: list[Point], coordinate: float) -> Point:
+        """Return a start at a coordinate, from a hill's nearest point or the trend of two."""
+        usable = (point for point in hill if point.log_likelihood > -math.inf)
+        near, *far = sorted(usable, key=lambda point: abs(self._coordinate(point) - coordinate))[:2]
+        starts = [near]
+        if far and (gap := self._coordinate(far[0]) - self._coordinate(near)):
+            is_smooth = [not parameter.whole for parameter in self._likelihood.parameters]
+            slopes = (far[0].coordinates - near.coordinates) * is_smooth / gap
+            trend = near.coordinates + slopes * (coordinate - self._coordinate(near))
+            starts.append(Point(trend, 0.0))
+        return highest(*(self._likelihood.moved(start, self._axis, coordinate) for start in starts))
+
     def at(self, coordinate: float) -> Point:
-        """Maximise the likelihood with this parameter held at a coordinate."""
-        likelihood, axis = self._likelihood, self._axis
-        usable = (point for point in self.points if point.log_likelihood > -math.inf)
-        near = sorted(usable, key=lambda point: abs(self._coordinate(point) - coordinate))[:2]
-        starts = [likelihood.moved(point, axis, coordinate) for point in (near[0], *self._others)]
-        if gap := self._coordinate(near[-1]) - self._coordinate(near[0]):
-            smooth = [not parameter.whole for parameter in likelihood.parameters]
-            trend = (
-                (near[-1].coordinates - near[0].coordinates)
-                * (coordinate - self._coordinate(near[0]))
-                / gap
-            )
-            starts.append(
-                likelihood.moved(Point(near[0].coordinates + trend * smooth, 0.0), axis, coordinate)
-            )
-        point_there = maximise(likelihood, highest(*starts), held=[axis])
-        if point_there.log_likelihood > self._best.log_likelihood + _BETTER:
-            raise BetterOptimum(point_there)
-        self.points.append(point_there)
-        return point_there
+        """Maximise the likelihood with this parameter held, on each hill that may be highest."""
+        points: list[Point] = []
+        for hill in self._hills:
+            if not points or hill[0].log_likelihood > highest(*points).log_likelihood + _BETTER:
+                points.append(
+                    maximise(self._likelihood, self._ahead(hill, coordinate), [self._axis])
+                )
+                hill.append(points[-1])
+        if (point := highest(*points)).log_likelihood > self._best.log_likelihood + _BETTER:
+            raise BetterOptimum(point)
+        return point
 
     def _between(self, inside: Point, outside: Point) -> End:
         """Find where the profile crosses the limit, by false position with some bisections."""
@@ -75,52 +85,44 @@ class Profile:
             if min(LIMIT - low, high - LIMIT) < _PRECISION:
                 break
             part = 0.5 if turn % 3 == 2 or high == math.inf else part
-            point_there = self.at(
-                self._coordinate(inside)
-                + part * (self._coordinate(outside) - self._coordinate(inside))
-            )
-            inside, outside = (
-                (point_there, outside) if self.depth(point_there) < LIMIT else (inside, point_there)
-            )
+            near, far = self._coordinate(inside), self._coordinate(outside)
+            point = self.at(near + part * (far - near))
+            inside, outside = (point, outside) if self.depth(point) < LIMIT else (inside, point)
         coordinates = inside.coordinates + part * (outside.coordinates - inside.coordinates)
         computed = outside.log_likelihood > -math.inf or LIMIT - self.depth(inside) < _PRECISION
-        reached = computed and not self._held_back(outside if high < math.inf else inside)
-        return End(Point(coordinates, self._best.log_likelihood - LIMIT**2 / 2), reached)
+        held_by = self._held_by(outside if high < math.inf else inside) if computed else None
+        point = Point(coordinates, self._best.log_likelihood - LIMIT**2 / 2)
+        return End(point, computed and held_by is None, held_by)
 
-    def _held_back(self, point: Point) -> bool:
-        """Return whether the profile is too low, as another parameter is on an arbitrary edge."""
+    def _held_by(self, point: Point) -> int | None:
+        """Return another parameter that is at a limit of the search, and keeps the profile low."""
         likelihood = self._likelihood
         for axis, parameter in enumerate(likelihood.parameters):
             edge = parameter.edge_at(coordinate := point.coordinates[axis])
             if edge and edge.bound is None and axis != self._axis and not parameter.whole:
-                back = likelihood.moved(
-                    point, axis, coordinate + (0.1 if edge is parameter.edges[0] else -0.1)
+                inward = coordinate + (0.1 if edge is parameter.edges[0] else -0.1)
+                back = maximise(
+                    likelihood, likelihood.moved(point, axis, inward), [self._axis, axis]
                 )
-                if (
-                    maximise(likelihood, back, [self._axis, axis]).log_likelihood
-                    < point.log_likelihood - 0.01
-                ):
-                    return True
-        return False
+                if back.log_likelihood < point.log_likelihood - 0.01:
+                    return axis
+        return None
 
     def end(self, side: int, step: float) -> End:
         """Find the lower (−1) or upper (+1) end, walking out from the last optimum within it."""
         parameter = self._likelihood.parameters[self._axis]
         edge = parameter.span[side > 0]
-        within = [point for point in (self._best, *self._others) if self.depth(point) < LIMIT]
+        within = [hill[0] for hill in self._hills if self.depth(hill[0]) < LIMIT]
         inside = max(within, key=lambda point: side * self._coordinate(point))
-        self.points += [inside] * (inside is not self._best)
         while self._coordinate(inside) != edge:
             ahead = self._coordinate(inside) + side * (1 if parameter.whole else step)
-            point_there = self.at(min(ahead, edge) if side > 0 else max(ahead, edge))
-            if self.depth(point_there) >= LIMIT:
-                return End(inside, True) if parameter.whole else self._between(inside, point_there)
-            rise = max(self.depth(point_there) - self.depth(inside), 1e-9)
-            inside, step = (
-                point_there,
-                step * min((LIMIT + _PRECISION / 2 - self.depth(point_there)) / rise, 3),
-            )
-        return End(inside, False)
+            point = self.at(min(ahead, edge) if side > 0 else max(ahead, edge))
+            if self.depth(point) >= LIMIT:
+                return End(inside, True) if parameter.whole else self._between(inside, point)
+            rise = max(self.depth(point) - self.depth(inside), 1e-9)
+            step *= min((LIMIT + _PRECISION / 2 - self.depth(point)) / rise, 3)
+            inside = point
+        return End(inside, False, self._axis)
 
     def curve(self, ends: Sequence[End], count: int = 17) -> list[Point]:
         """Return points to draw, evenly spaced from just below the interval to just above it."""

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..checks import Floats
-from ..errors import InputError
+from ..errors import InputError, shown
 
 
 class SurvivorMoments(NamedTuple):
@@ -24,7 +24,9 @@ def progress_values(phi: ArrayLike) -> Floats:
     try:
         values = np.asarray(phi, dtype=float)
     except (TypeError, ValueError):
-        raise InputError(f"phi must be a number or an array of numbers, not {phi!r}.") from None
+        raise InputError(
+            f"phi must be a number or an array of numbers, not {shown(phi)}."
+        ) from None
     if not (np.isfinite(values) & (values >= 0)).all():
         raise InputError("phi must be finite and not negative.")
     return values

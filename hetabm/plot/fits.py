@@ -1,11 +1,13 @@
 """Pictures of what `fit_doses` and `fit_outbreak` return."""
 
 from collections.abc import Iterator, Mapping
+from importlib import import_module
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 
+from ..checks import Floats
 from ..errors import InputError
 from ..fitting.profiles import LIMIT
 from ..scenario.sweep import describe
@@ -64,13 +66,33 @@ def _doses(answer: Mapping[str, Any], ax: Axes | None) -> Axes:
     return legend_above(ax, [*zip(fullest, words, strict=False), *names])
 
 
+def _time_axis(ax: Axes, start: str | float, times: Floats) -> Any:
+    """Label the axis of time, and return the times as the table has them: dates, or numbers."""
+    if not isinstance(start, str):
+        ax.set_xlabel("time")
+        return start + times
+    dates: Any = import_module("matplotlib.dates")  # which has no annotations
+    ax.set_xlabel("date")
+    # Round days of the month would crowd the end of one against the start of the next.
+    locator = dates.AutoDateLocator(minticks=3, maxticks=8, interval_multiples=np.ptp(times) > 40)
+    ax.xaxis.set_major_locator(locator)
+    ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))
+    return np.datetime64(start, "s") + np.round(86_400 * times).astype("timedelta64[s]")
+
+
 def _outbreak(answer: Mapping[str, Any], ax: Axes | None) -> Axes:
     rows, start, observed = answer["rows"], answer["start"], answer["observed"]
-    clock = f"days from {start}" if isinstance(start, str) else f"time from {start:g}"
-    ax = axes(ax, clock if start else "time", f"reported {_OBSERVED.get(observed, observed)}")
     times, counts, means, bands = (
         np.array([row[key] for row in rows], float) for key in ("time", "count", "expected", "band")
     )
+    label, lengths = f"reported {_OBSERVED.get(observed, observed)}", np.diff(times, prepend=0.0)
+    if observed != "prevalence" and not np.allclose(lengths, lengths[0]):
+        # A count over a longer interval is no rise, so each is drawn as a rate, at its middle.
+        label += " per day" if isinstance(start, str) else " per unit of time"
+        times, counts, means = times - lengths / 2, counts / lengths, means / lengths
+        bands = bands / lengths[:, None]
+    ax = axes(ax, "", label)
+    times = _time_axis(ax, start, times)
     band = ax.fill_between(times, *bands.T, color=BLUE, alpha=0.2, linewidth=0)
     line = ax.plot(times, means, color=BLUE)[0]
     dots = ax.plot(times, counts, "o", color="0.1", markersize=3)[0]

@@ -31,6 +31,34 @@ SCHOOL = {
     "time": [datetime.date(1978, 1, 22) + datetime.timedelta(day) for day in range(14)],
     "count": [3, 8, 26, 76, 225, 298, 258, 233, 189, 128, 68, 29, 14, 4],
 }
+
+
+def _daily(text, first):
+    counts = [None if word == "-" else int(word) for word in text.split()]
+    step = datetime.timedelta(1) if isinstance(first, datetime.date) else 1
+    return {"time": [first + day * step for day in range(len(counts))], "count": counts}
+
+
+# Onsets of influenza in Baltimore in 1918: Frost and Sydenstricker 1919, as EpiEstim gives them.
+BALTIMORE = _daily(
+    """
+    5 1 6 15 2 3 8 7 2 15 4 17 4 10 31 11 13 36 13 33 17 15 32 27 70 58 32 69 54 80 405 192 243
+    204 280 229 304 265 196 372 158 222 141 172 553 148 95 144 85 143 87 73 70 62 116 44 38 60
+    45 60 27 51 34 22 16 11 18 11 10 8 13 3 3 6 6 13 5 6 6 5 5 1 2 2 3 8 4 1 2 3 1 0
+    """,
+    1,
+)
+# Onsets of Ebola in Kikwit: Khan et al. 1999, as the R package outbreaks gives them.
+KIKWIT = _daily(
+    """
+    1 - - - - - - - - - - - - - - - - - - - - - - - - - - - - - - - - - - - - - - - - - - - - -
+    - - - - - - - - 0 0 0 0 0 1 1 1 0 0 0 0 3 0 0 0 1 1 0 1 0 2 0 1 0 0 0 0 0 0 0 2 0 1 1 2 1 0
+    1 1 1 1 1 1 3 0 4 4 1 2 4 2 1 7 4 4 2 4 5 3 11 12 15 7 7 8 2 5 8 6 8 3 4 7 11 3 12 5 8 3 3 8
+    4 5 1 3 4 3 1 2 3 1 3 3 4 3 5 2 2 1 0 2 0 0 2 0 0 0 2 2 0 1 0 0 0 0 0 0 0 0 0 0 0 0 0 0 0 0
+    0 0 0 0 0 1 0 0 0 0
+    """,
+    datetime.date(1995, 1, 6),
+)
 # The Dutch survey of Wallinga et al. (2006), as Britton, Ball and Trapman (2020) use it.
 DUTCH = {
     "sizes": [1_059_615, 1_265_232, 1_642_498, 4_856_598, 3_312_499, 2_477_327],

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -19,6 +19,14 @@ from .cautions import infected_controls, review
 from .experiment import Experiment, read_experiments
 from .model import KINDS, Model, stated_values
 from .search import Estimation, search, trial
+
+
+class _Group(NamedTuple):
+    """The rows of one group: all of them, and those that are fitted."""
+
+    labels: GroupLabels
+    whole: Experiment
+    used: Experiment
 
 
 def _fitted_rows(model: Model, labels: GroupLabels, experiment: Experiment) -> Experiment:
@@ -48,14 +56,13 @@ def _curve(estimation: Estimation, experiment: Experiment) -> DoseCurve:
 
 
 def _answer(estimation: Estimation, experiment: Experiment) -> DoseFit:
-    model, fit, estimates = estimation.model, estimation.by_rate, estimation.estimates
+    (model, fit, other), estimates = estimation, estimation.estimates
     expected = experiment.exposed * model.chance(fit.values, experiment.doses)
     return DoseFit(
         kind=model.kind,
         estimates=estimates,
-        at_bound=[
-            name for name in estimates if name in fit.at_bound + estimation.by_median.at_bound
-        ],
+        at_bound=[name for name in estimates if name in fit.at_bound + other.at_bound],
+        at_limit=[name for name in estimates if name in fit.at_limit + other.at_limit],
         log_likelihood=fit.best.log_likelihood + experiment.log_ways(),
         deviance=2 * max(experiment.saturated() - fit.best.log_likelihood, 0.0),
         degrees_of_freedom=experiment.doses.size - len(fit.values),
@@ -71,17 +78,16 @@ def _answer(estimation: Estimation, experiment: Experiment) -> DoseFit:
 
 
 def _one_group(
-    model: Model, whole: Experiment, used: Experiment, truth: Any, plan: Checking | None
+    model: Model, group: _Group, truth: Any, plan: Checking | None
 ) -> tuple[DoseFit, list[Caution]]:
-    answer, cautions = DoseFit(), list[Caution]()
+    (labels, whole, used), answer, cautions = group, DoseFit(), list[Caution]()
     if truth is None:
         estimation = search(model, used, draw=True)
         answer, truth = _answer(estimation, used), estimation.by_rate.values
         cautions += () if model.background else infected_controls(whole.only(whole.doses == 0))
         told = {caution.kind for caution in cautions}
-        cautions += (
-            new for new in review(estimation, used, answer["deviance"]) if new.kind not in told
-        )
+        of_the_fit = review(estimation, used, answer["deviance"], is_a_group=bool(labels))
+        cautions += (caution for caution in of_the_fit if caution.kind not in told)
     if plan:
         one = partial(trial, model, used, model.chance(truth, used.doses))
         answer["check"] = run_check(plan, one, model.completed(truth))
@@ -152,10 +158,11 @@ def fit_doses(
     stated = None if truth is None else stated_values(model, truth)
     columns = {"dose": dose, "exposed": exposed, "infected": infected, "by": by}
     groups = read_experiments(table, columns, sheet=sheet, decimal=decimal, missing=missing)
-    checked = [(labels, whole, _fitted_rows(model, labels, whole)) for labels, whole in groups]
+    checked = [_Group(*group, _fitted_rows(model, *group)) for group in groups]
     results = []
-    for labels, whole, used in checked:
-        answer, cautions = _one_group(model, whole, used, stated, plan)
+    for group in checked:
+        answer, cautions = _one_group(model, group, stated, plan)
         # Unlike the points of a sweep, each group has its warnings told in its own words.
-        results.append((labels, answer, [Caution(f"{labels} {k}", text) for k, text in cautions]))
+        cautions = [Caution(f"{group.labels} {kind}", text) for kind, text in cautions]
+        results.append((group.labels, answer, cautions))
     return by_point(DoseFit, results)

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from scipy import special
 
 from ...cautions import Caution
+from ...errors import listing
 from ...input_limits import LOGNORMAL_CV
 from ..estimation import boundary_p_value
 from ..identification import unidentified
@@ -14,8 +15,17 @@ from .model import CEILING, Model
 from .search import Estimation, first_guesses, likelihood_of
 
 _LEVEL = 0.01
-_CURE = "More hosts would help, at doses that infect from a few of them to nearly all."
+_FEW, _NEARLY_ALL = 0.15, 0.85  # of the hosts
 _EXTRAS = {"background": "background infection", "failures": "failed doses"}
+
+
+def _cure(experiment: Experiment) -> str:
+    """Advise on more data, and on such doses as the experiment lacks."""
+    _, exposed, infected = experiment.only(experiment.doses > 0).pooled()
+    lacking = ["lower"] * bool(infected[0] > _FEW * exposed[0])
+    lacking += ["higher"] * bool(infected[-1] < _NEARLY_ALL * exposed[-1])
+    doses = f", and so would {listing(lacking, 'and')} doses" if lacking else ""
+    return f"More hosts would help{doses}."
 
 
 def infected_controls(controls: Experiment) -> Iterator[Caution]:
@@ -37,17 +47,10 @@ def _missing_extras(estimation: Estimation, experiment: Experiment) -> Iterator[
         richer = Model(**{**estimation.model._asdict(), extra: True})
         likelihood = likelihood_of(richer, experiment)
         guesses = [{**estimation.by_rate.values, extra: 0.01}, *first_guesses(richer, experiment)]
-        best = highest(
-            *(
-                maximise(likelihood, likelihood.at(likelihood.coordinates(guess)))
-                for guess in guesses
-            )
-        )
-        if (
-            chance := boundary_p_value(
-                2 * (best.log_likelihood - estimation.by_rate.best.log_likelihood)
-            )
-        ) < _LEVEL:
+        starts = (likelihood.at(likelihood.coordinates(guess)) for guess in guesses)
+        best = highest(*(maximise(likelihood, start) for start in starts))
+        gain = best.log_likelihood - estimation.by_rate.best.log_likelihood
+        if (chance := boundary_p_value(2 * gain)) < _LEVEL:
             cv = likelihood.values(best.coordinates)["cv"]
             yield Caution(
                 extra,
@@ -57,7 +60,9 @@ def _missing_extras(estimation: Estimation, experiment: Experiment) -> Iterator[
             )
 
 
-def _bad_fit(estimation: Estimation, experiment: Experiment, deviance: float) -> Iterator[Caution]:
+def _bad_fit(
+    estimation: Estimation, experiment: Experiment, deviance: float, is_a_group: bool
+) -> Iterator[Caution]:
     freedom = experiment.doses.size - len(estimation.by_rate.values)
     if experiment.exposed.mean() < 5:  # the deviance of such small rows is not χ²
         pooled = experiment.pooled()
@@ -70,11 +75,14 @@ def _bad_fit(estimation: Estimation, experiment: Experiment, deviance: float) ->
             "bad fit",
             f"The model fits badly: the deviance is {deviance:.3g} on {freedom} degrees of freedom "
             f"(p = {chance:.1g}), so the intervals are too narrow. Look for rows from different "
-            "studies or batches, and fit those apart with by (--by); or try another kind.",
+            f"studies or batches, and fit those apart{' with by (--by)' * (not is_a_group)}; or "
+            "try another kind.",
         )
 
 
-def review(estimation: Estimation, experiment: Experiment, deviance: float) -> Iterator[Caution]:
+def review(
+    estimation: Estimation, experiment: Experiment, deviance: float, is_a_group: bool
+) -> Iterator[Caution]:
     """Yield every warning that a fit of doses gives cause for."""
     if experiment.infected.sum() in (0, experiment.exposed.sum()):
         every, side = ("Every", "lower") if experiment.infected.any() else ("No", "higher")
@@ -84,9 +92,9 @@ def review(estimation: Estimation, experiment: Experiment, deviance: float) -> I
             f"nothing. Only the closed ends of the intervals hold. Add {side} doses.",
         )
         return
-    yield from unidentified(estimation.by_rate, _CURE)
-    yield from unidentified(estimation.by_median, _CURE)
-    yield from _bad_fit(estimation, experiment, deviance)
+    yield from unidentified(estimation.by_rate, _cure(experiment))
+    yield from unidentified(estimation.by_median, _cure(experiment))
+    yield from _bad_fit(estimation, experiment, deviance, is_a_group)
     yield from _missing_extras(estimation, experiment)
     if CEILING in estimation.by_rate.at_bound and estimation.by_rate.values["cv"]:
         limit = "a gamma" if estimation.by_rate.values[CEILING] < 0.5 else "two classes of hosts"

@@ -8,7 +8,7 @@ import numpy as np
 from ...checks import Floats
 from ..answers import Estimate, Homogeneity
 from ..estimation import Fit, estimate, find_optima
-from ..optimum import LogLikelihood, maximise
+from ..optimum import LogLikelihood, Values, maximise
 from .experiment import Experiment
 from .model import CEILING, Model
 
@@ -16,15 +16,27 @@ from .model import CEILING, Model
 def likelihood_of(model: Model, experiment: Experiment, anchor: str = "rate") -> LogLikelihood:
     """Return the likelihood of an experiment, with the curve placed by this parameter."""
     of_values = partial(model.log_likelihood, experiment.pooled())
-    return LogLikelihood(model.parameters(experiment.doses, anchor), of_values)
+    median = _median_dose(experiment)
+
+    def suit(drawn: Values, generator: np.random.Generator) -> Values:
+        extras = {key: 0.1 * drawn[key] for key in ("background", "failures") if key in drawn}
+        shape = {key: value for key, value in drawn.items() if key != "rate"}
+        return model.completed(shape | extras | {"median_dose": median * generator.lognormal()})
+
+    return LogLikelihood(model.parameters(experiment.doses, anchor), of_values, suit)
 
 
-def first_guesses(model: Model, experiment: Experiment) -> list[dict[str, float]]:
-    """Return a steep curve and a flat one, which each reach ½ where the data do."""
+def _median_dose(experiment: Experiment) -> float:
+    """Return about the dose at which the share infected reaches ½."""
     doses, exposed, infected = experiment.only(experiment.doses > 0).pooled()
     shares = np.maximum.accumulate(infected / exposed) + 1e-9 * np.arange(doses.size)
-    median = float(np.exp(np.interp(0.5, shares, np.log(doses))))
-    others = {"median_dose": median, CEILING: 0.3, "background": 0.02, "failures": 0.02}
+    return float(np.exp(np.interp(0.5, shares, np.log(doses))))
+
+
+def first_guesses(model: Model, experiment: Experiment) -> list[Values]:
+    """Return a steep curve and a flat one, which each reach ½ where the data do."""
+    others = {CEILING: 0.3, "background": 0.02, "failures": 0.02}
+    others["median_dose"] = _median_dose(experiment)
     return [model.completed({"cv": cv, **others}) for cv in (0.5, 2.0)]
 
 

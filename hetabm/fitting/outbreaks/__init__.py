@@ -18,7 +18,7 @@ from ...sections import choice
 from ..answers import OutbreakFit
 from ..checking import plan_check, poor_coverage
 from ..estimation import Fit
-from .cautions import review
+from .cautions import Fitted, late_reports, review
 from .counts import Counts, read_counts
 from .forecasts import count_rows
 from .free import first_guess
@@ -58,22 +58,27 @@ def _check_search(search: Search, counts: Counts, simulated: bool) -> None:
         require_exact(design.checked_at(whole_people(guess)))
 
 
-def _answer(search: Search, fit: Fit, counts: Counts) -> tuple[OutbreakFit, list[Caution]]:
+def _answer(
+    search: Search, fit: Fit, counts: Counts, is_checked: bool
+) -> tuple[OutbreakFit, list[Caution]]:
     design, values = search.design, fit.values
     forecasts = Likelihood(design, counts.values).run(values)[1]
+    fitted = Fitted(search, fit, design.at(values), counts.values, forecasts)
     answer = OutbreakFit(
         method=design.method,
         observed=design.observed,
         start=counts.start,
         estimates=fit.estimates,
         at_bound=fit.at_bound,
+        at_limit=fit.at_limit,
         log_likelihood=fit.best.log_likelihood,
         homogeneity=fit.homogeneity,
+        assumed=fitted.assumed,
         scenario=design.checked_at(whole_people(values)).scenario.to_dict(),
         rows=count_rows(counts, forecasts),
         profile=fit.profile,
     )
-    return answer, list(review(fit, design.at(values), counts.values, forecasts))
+    return answer, list(review(fitted, is_checked))
 
 
 def fit_outbreak(
@@ -100,7 +105,7 @@ def fit_outbreak(
     """Estimate some of a scenario's values from the reported counts of one outbreak.
 
     Args:
-        scenario: The model. Its values are the first guess of those that are free.
+        scenario: The model. Its values of the free keys are one of the search's starts.
         table: A path, a DataFrame or a mapping of columns.
         time: The column of numbers or dates. With dates, the unit of time is the day.
         count: The column of counts. Leave it out to plan a study, from the scenario's values.
@@ -157,8 +162,8 @@ def fit_outbreak(
     answer, values = OutbreakFit(), guess
     if count is not None:
         fit = search.fit(counts.values, draw=True)
-        (answer, of_the_fit), values = _answer(search, fit, counts), fit.values
-        cautions += of_the_fit
+        (answer, of_the_fit), values = _answer(search, fit, counts, plan is not None), fit.values
+        cautions += (*late_reports(count, search.design), *of_the_fit)
     if plan:
         answer["check"] = search.check(plan, values, counts.values)
         cautions += poor_coverage(answer["check"])

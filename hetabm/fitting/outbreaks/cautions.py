@@ -1,32 +1,102 @@
 """Warnings that an outbreak's estimates are less sure than their intervals say."""
 
+import re
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
 from ...cautions import Caution
+from ...cautions.warnings import percent
 from ...checks import Floats
+from ...errors import listing
 from ..estimation import Fit
 from ..identification import unidentified
-from .forecasts import residuals
+from ..optimum import maximise
+from .forecasts import residuals, weekly_p_value
 from .likelihood import Design
+from .search import Search
 from .totals import cases_so_far
 
 _LEVEL = 1e-3
 _LEAST_PEOPLE, _LEAST_CASES = 200, 50
-_CURE = "Counts that run to the end of the outbreak tell the most."
+_FEW_INFECTED = 0.1  # of the unprotected, which is too few to tell CV from what is assumed
+_OVER = 0.15  # of the highest rate of reports, below which an outbreak is as good as over
+_LATE_EVENTS = re.compile("death|dead|died|fatal|mortal|hospital|admi[st]", re.IGNORECASE)
 
 
-def _bad_fit(scores: Floats, fit: Fit, design: Design) -> Iterator[Caution]:
+class Fitted(NamedTuple):
+    """A search and its fit, the design at the estimates, and the counts beside their forecasts."""
+
+    search: Search
+    fit: Fit
+    design: Design
+    counts: Floats
+    forecasts: Floats
+
+    def frees(self, *names: str) -> bool:
+        """Return whether one of some keys is free, or a key of one of some tables."""
+        return any(key.startswith(names) for key in self.fit.values)
+
+    @property
+    def assumed(self) -> dict[str, float]:
+        """The share reported and the number of people, if a fit of CV rests on both being right."""
+        if not self.frees("susceptibility") or self.frees("reporting", "population.size"):
+            return {}
+        return {"reporting": self.design.reporting, "population.size": self.design.model.size}
+
+
+def late_reports(column: object, design: Design) -> Iterator[Caution]:
+    """Warn of counts that are named as deaths or admissions, and are fitted as if they were not."""
+    if design.observed in ("incidence", "onsets") and _LATE_EVENTS.search(str(column)):
+        yield Caution(
+            "delay",
+            f"The column {column!r} seems to count events that come long after infection, and "
+            "the fit takes them to come without delay. Delays that vary flatten the curve, even "
+            "if the dates are moved back, and bias R₀ and CV. Fit onsets instead.",
+        )
+
+
+def _more_data(fitted: Fitted) -> str:
+    """Advise on later counts, if the table ends while the outbreak goes on."""
+    rates = fitted.forecasts[0]
+    if fitted.design.of_events:
+        rates = rates / np.diff(fitted.design.times, prepend=0.0)
+    is_over = rates[~np.isnan(fitted.counts)][-1] < _OVER * rates.max()
+    return "" if is_over else "Counts that run to the end of the outbreak tell the most."
+
+
+def _richer_models(fitted: Fitted) -> list[str]:
+    """Name ways to bend the model's curve that it does not use yet."""
+    scenario = fitted.design.scenario
+    ways = ["a latent period"] * (not scenario.disease.latent_period)
+    ways += ["a change of contact"] * (not scenario.contact)
+    ways += ["freeing the keys of [contact]"] * bool(
+        scenario.contact and not fitted.frees("contact")
+    )
+    ways += ["freeing the first cases"] * (not fitted.frees("population.initial_infectious"))
+    return [*ways, "another distribution"]
+
+
+def _bad_fit(fitted: Fitted) -> Iterator[Caution]:
     """Warn of residuals that are not independent and standard normal, as a right model's are."""
-    freedom, squares = scores.size - len(fit.values), float(scores @ scores)
+    if weekly_p_value(fitted.design.times, fitted.counts, fitted.forecasts) < _LEVEL:
+        yield Caution(
+            "weekly cycle",
+            "The counts have a weekly cycle, which the model lacks: they lie above their forecasts "
+            "on some days of the week, and below on others. The intervals cannot be trusted. Fit "
+            f"weekly {'sums' if fitted.design.of_events else 'counts'} instead.",
+        )
+        return
+    scores = residuals(fitted.counts, fitted.forecasts)
+    freedom, squares = scores.size - len(fitted.fit.values), float(scores @ scores)
     if freedom < 3 or not squares:
         return
-    signs, cures = [], "a latent period, a change of contact or another distribution"
+    signs, cures = [], _richer_models(fitted)
     if special.chdtrc(freedom, squares) < _LEVEL:
         signs.append(f"scatter {np.sqrt(squares / freedom):.2g} times as widely as it allows")
-        cures = "freeing overdispersion, or " * ("overdispersion" not in fit.values) + cures
+        cures = ["freeing overdispersion"] * (not fitted.frees("overdispersion")) + cures
     runs = float(scores[1:] @ scores[:-1]) / squares * np.sqrt(scores.size)
     if special.ndtr(-runs) < _LEVEL:
         signs.append("stay on one side of the forecasts for long spells")
@@ -34,20 +104,64 @@ def _bad_fit(scores: Floats, fit: Fit, design: Design) -> Iterator[Caution]:
         yield Caution(
             "bad fit",
             f"The model fits badly: the counts {' and '.join(signs)}. The intervals cannot be "
-            f"trusted. Look at the picture, and try {cures}.",
+            f"trusted. Look at the picture, and try {listing(cures)}.",
         )
 
 
-def _few_people(design: Design, cases: float) -> Iterator[Caution]:
-    size, infected = design.scenario.population.size, cases / design.reporting
+def _better_share(fitted: Fitted) -> float | None:
+    """Return a share reported that fits the counts much better than the one that is assumed."""
+    guess = fitted.fit.values | {"reporting": fitted.design.reporting}
+    likelihood = fitted.search._replace(guess=guess).likelihood(fitted.counts)
+    best = maximise(likelihood, likelihood.at(likelihood.coordinates(guess)))
+    statistic = 2 * max(best.log_likelihood - fitted.fit.best.log_likelihood, 0)
+    is_better = special.chdtrc(1, statistic) < _LEVEL
+    return likelihood.values(best.coordinates)["reporting"] if is_better else None
+
+
+def _share_infected(fitted: Fitted) -> float:
+    """Return about the share of the unprotected whom the counts imply to have been infected."""
+    design, model = fitted.design, fitted.design.model
+    reports = np.where(np.isnan(fitted.counts), fitted.forecasts[0], fitted.counts)
+    if not design.of_events:
+        reports = reports * np.diff(design.times, prepend=0.0) / model.stages.infectious_period
+    unprotected = 1 - model.vaccine.coverage * model.vaccine.efficacy if model.vaccine else 1.0
+    people = (model.size - model.earlier_cases) * unprotected
+    return float(reports.sum() / design.reporting / max(people, 1))
+
+
+def _assumed_share(fitted: Fitted) -> Iterator[Caution]:
+    """Warn of a CV that rests on a fixed share reported and a fixed number of people."""
+    design, p_value = fitted.design, fitted.fit.homogeneity["p_value"]
+    if not fitted.assumed:
+        return
+    if (share := _share_infected(fitted)) < _FEW_INFECTED and (p_value or 0) < 0.05:
+        why = (
+            f"With those, only {percent(share)} of the people were infected, and the fit needs "
+            "very unequal people to slow the outbreak so soon. Unreported cases, fewer people at "
+            "risk or control measures would do the same."
+        )
+    elif design.method == "filter" and (better := _better_share(fitted)):
+        why = f"The counts fit much better with a reporting of {better:.2g}."
+    else:
+        return
+    yield Caution(
+        "assumed share",
+        f"The estimate of CV rests on the assumed share reported, reporting = "
+        f"{design.reporting:g}, and on population.size = {design.model.size:,}. {why} Free "
+        "reporting or population.size, unless you know both.",
+    )
+
+
+def _few_people(fitted: Fitted) -> Iterator[Caution]:
+    design = fitted.design
+    size, cases = design.model.size, cases_so_far(fitted.counts, design.of_events)[-1]
     least = _LEAST_CASES if design.of_events else _LEAST_CASES / 5
-    if design.method == "filter" and (size < _LEAST_PEOPLE or infected < least):
+    if design.method == "filter" and (size < _LEAST_PEOPLE or cases / design.reporting < least):
         what = f"population of {size:,.0f}" if size < _LEAST_PEOPLE else "outbreak"
         yield Caution(
             "few people",
             f"The {what} is too small for the filter's approximation, which needs about "
-            f"{_LEAST_PEOPLE} people and {_LEAST_CASES} cases. See how often the intervals hold "
-            "with check (--check).",
+            f"{_LEAST_PEOPLE} people and {_LEAST_CASES} cases.",
         )
 
 
@@ -62,16 +176,22 @@ def _late_start(fit: Fit) -> Iterator[Caution]:
         )
 
 
-def review(fit: Fit, fitted: Design, counts: Floats, forecasts: Floats) -> Iterator[Caution]:
+def review(fitted: Fitted, is_checked: bool) -> Iterator[Caution]:
     """Yield every warning that a fit of an outbreak gives cause for."""
-    if fitted.method == "curve":
+    if fitted.design.method == "curve":
         yield Caution(
             "curve",
             'With method="curve" the outbreak itself has no chance in it, so the intervals are too '
             "narrow: that of R₀ often holds the truth in only about 60 % of outbreaks. Use it to "
             "compare with published fits, and the filter for your own.",
         )
-    yield from unidentified(fit, _CURE)
-    yield from _bad_fit(residuals(counts, forecasts), fit, fitted)
-    yield from _few_people(fitted, cases_so_far(counts, fitted.of_events)[-1])
-    yield from _late_start(fit)
+    yield from unidentified(fitted.fit, _more_data(fitted))
+    yield from _bad_fit(fitted)
+    yield from _assumed_share(fitted)
+    cure = (
+        "Go by the check."
+        if is_checked
+        else "See how often the intervals hold with check (--check)."
+    )
+    yield from (Caution(kind, f"{text} {cure}") for kind, text in _few_people(fitted))
+    yield from _late_start(fitted.fit)

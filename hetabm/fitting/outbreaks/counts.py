@@ -8,7 +8,7 @@ import numpy as np
 
 from ... import checks
 from ...checks import Floats
-from ...errors import InputError, InputWarning
+from ...errors import InputError, InputWarning, shown
 from ...reading.dates import looks_like_date, read_dates
 from ...reading.records import Records, plain_cell
 
@@ -72,7 +72,7 @@ def _times(records: Records, start: Any) -> tuple[Floats, str | float]:
         start = float(start) if isinstance(start, str) else start
     except ValueError:
         raise InputError(
-            f"start must be a number, as the table's times are, not {start!r}."
+            f"start must be a number, as the table's times are, not {shown(start)}."
         ) from None
     zero = 0.0 if start is None else checks.number("start", start, -1e300, 1e300)
     return times - zero, zero

@@ -12,6 +12,8 @@ from ...checks import Floats
 from ..answers import CountRow
 from .counts import Counts
 
+_LEAST_FORECAST = 2  # of a count that can show the day of the week
+
 
 def _laws(forecasts: Floats) -> tuple[Any, Floats]:
     """Return the forecasts' distributions, and the factors by which they are drawn in."""
@@ -44,11 +46,25 @@ def _pooled(counts: Floats, forecasts: Floats) -> tuple[Floats, Floats]:
     return np.add.reduceat(counts, starts), np.add.reduceat(forecasts, starts, axis=1)
 
 
+def _scores(counts: Floats, forecasts: Floats) -> Floats:
+    laws, factors = _laws(forecasts)
+    below, above = (0.5 * (tail(counts - 1) + tail(counts)) for tail in (laws.cdf, laws.sf))
+    scores = np.where(below < above, stats.norm.ppf(below), stats.norm.isf(above))
+    return np.asarray((scores / factors).clip(-8, 8))
+
+
 def residuals(counts: Floats, forecasts: Floats) -> Floats:
     """Return the normal score of each count's middle rank."""
     known = ~np.isnan(counts)
-    seen, pooled = _pooled(counts[known], forecasts[:, known])
-    laws, factors = _laws(pooled)
-    below, above = (0.5 * (tail(seen - 1) + tail(seen)) for tail in (laws.cdf, laws.sf))
-    scores = np.where(below < above, stats.norm.ppf(below), stats.norm.isf(above))
-    return np.asarray((scores / factors).clip(-8, 8))
+    return _scores(*_pooled(counts[known], forecasts[:, known]))
+
+
+def weekly_p_value(times: Floats, counts: Floats, forecasts: Floats) -> float:
+    """Test by Fisher's F whether daily counts lie above their forecasts on certain weekdays."""
+    steps = np.diff(times, prepend=0.0)
+    used = ~np.isnan(counts) & (forecasts[0] >= _LEAST_FORECAST) & np.isclose(steps, 1)
+    scores, days = _scores(counts[used], forecasts[:, used]), times[used].round() % 7
+    by_day = [scores[days == day] for day in np.unique(days)]
+    if len(by_day) < 2 or scores.size < 2 * 7 or not np.ptp(scores):
+        return 1.0
+    return float(stats.f_oneway(*by_day).pvalue)

@@ -1,10 +1,12 @@
 """The parameters that a user sets free: their names, their ranges and their first guesses."""
 
+import math
 import re
 from collections.abc import Mapping
 from typing import Any
 
 from ... import input_limits
+from ...checks import Floats
 from ...errors import InputError, nearest, shown
 from ...scenario import Scenario
 from ...sections import spelling
@@ -45,7 +47,7 @@ def _unknown(scenario: Scenario, key: str, known: Mapping[str, float]) -> str:
         return f"Name one entry of the list, as in {key}[0]."
     if endings := [name for name in known if name.endswith(f".{key}")]:
         return f"Write it with its table, as {endings[0]}."
-    return nearest(key, known)
+    return nearest(key, (name for name in known if not re.search(r"\[(?!0\])", name)))
 
 
 def first_guess(scenario: Scenario, free: Any, reports: Mapping[str, float]) -> dict[str, float]:
@@ -69,13 +71,22 @@ def first_guess(scenario: Scenario, free: Any, reports: Mapping[str, float]) -> 
     return {key: known[key] for key in keys}
 
 
-def _period(key: str, known: Mapping[str, float]) -> Parameter:
+def _period(key: str, known: Mapping[str, float], keys: list[str], times: Floats) -> Parameter:
     """Return a free period. Short stages need short steps, so the least stands for none."""
-    infectious = known["disease.infectious_period"]
+    span, infectious = float(times[-1]), known["disease.infectious_period"]
+    typical = span / times.size if "disease.infectious_period" in keys else infectious / 5
+    least, most = min(typical / 10, known[key] or math.inf), max(10 * span, known[key])
     if key == "disease.infectious_period":
-        return Parameter(key, LOG, (Edge(infectious / 50), Edge(infectious * 100)))
-    least, most = min(infectious / 50, known[key] / 5 or infectious), max(known[key], infectious)
-    return Parameter(key, LOG, (Edge(least, 0.0), Edge(100 * most)), wider_than(10, infectious))
+        return Parameter(key, LOG, (Edge(least), Edge(most)))
+    return Parameter(
+        key, LOG, (Edge(least, 0.0), Edge(most)), wider_than(10, 5 * typical), has_hills=True
+    )
+
+
+def _moment(key: str, edges: tuple[Edge, Edge], end: float) -> Parameter:
+    """Return a parameter that is a time, in a table that has this end."""
+    parameter = Parameter(key, linear(end / 20), edges, lambda first, last: last - first > end / 3)
+    return parameter._replace(has_hills=True)
 
 
 def _change_of_contact(
@@ -90,7 +101,7 @@ def _change_of_contact(
         raise InputError(f"{key} cannot be free: it comes after the last count, at time {end:g}.")
     margin = 1e-6 * (min(high, end) - low)
     edges = Edge(low + margin, low), Edge(high - margin, high) if high < end else Edge(end)
-    return Parameter(key, linear(end / 20), edges, lambda first, last: last - first > end / 3)
+    return _moment(key, edges, end)
 
 
 def _of_a_trait(key: str, scenario: Scenario, guess: float) -> Parameter:
@@ -113,8 +124,6 @@ def _of_a_trait(key: str, scenario: Scenario, guess: float) -> Parameter:
 def _of_the_disease(key: str, known: Mapping[str, float]) -> Parameter:
     if key.endswith("shape"):
         return Parameter(key, linear(), (bound(1), Edge(_MOST_STAGES)), whole=True)
-    if key.endswith("period"):
-        return _period(key, known)
     if key.endswith("infectiousness"):
         return Parameter(
             key, from_zero(0.1), (bound(0), Edge(max(20, known[key]))), wider_than(10, 1)
@@ -142,18 +151,19 @@ def _parameter(key: str, design: Design, keys: list[str], cases: float) -> Param
         case ["imports", _]:
             end = float(design.times[-1])
             edges = bound(0), Edge(max(end, known[key]))
-            return Parameter(
-                key, linear(end / 20), edges, lambda first, last: last - first > end / 3
-            )
+            return _moment(key, edges, end)
         case ["population", _]:
-            edges = Edge(1e-6), Edge(0.9 * population.size)
+            size = input_limits.POPULATION if "population.size" in keys else population.size
+            edges = Edge(1e-6), Edge(0.9 * size)
             return Parameter(key, LOG, edges, wider_than(1000, 10))
+        case ["disease", "infectious_period" | "latent_period"]:
+            return _period(key, known, keys, design.times)
         case ["disease", _]:
             return _of_the_disease(key, known)
         case ["contact", "times"]:
             return _change_of_contact(key, known, keys, float(design.times[-1]))
         case ["contact", _]:
-            edges = bound(0), Edge(min(20 * max(known[key], 1), 1e3))
+            edges = bound(0), Edge(max(20, known[key]))
             return Parameter(key, from_zero(0.1), edges, wider_than(10, 1))
         case ["vaccination", _]:
             return share(key)

@@ -17,6 +17,7 @@ from .free import parameters
 from .keys import whole_people
 from .likelihood import Design, Likelihood
 from .simulation import simulate_reports, taking_off
+from .starts import Implications
 from .totals import cases_so_far
 
 
@@ -31,13 +32,15 @@ class Search(NamedTuple):
         cases = cases_so_far(counts, self.design.of_events)[-1]
         return parameters(self.design, list(self.guess), cases)
 
+    def likelihood(self, counts: Floats) -> LogLikelihood:
+        """Return the likelihood of these counts."""
+        of_values, suit = Likelihood(self.design, counts), Implications(self.design, counts)
+        return LogLikelihood(self.parameters(counts), of_values, suit)
+
     def fit(self, counts: Floats, draw: bool) -> Fit:
         """Maximise the likelihood of these counts, and follow its profiles."""
-        likelihood = LogLikelihood(self.parameters(counts), Likelihood(self.design, counts))
-        guess = dict(self.guess)
-        if guess.get("disease.latent_period") == 0:  # that says nothing of its scale
-            guess["disease.latent_period"] = self.design.scenario.disease.infectious_period / 2
-        return estimate(likelihood, find_optima(likelihood, [guess]), guess, draw)
+        likelihood = self.likelihood(counts)
+        return estimate(likelihood, find_optima(likelihood, [self.guess]), self.guess, draw)
 
     def trial(
         self, true: Design, least_size: float, gaps: NDArray[np.bool_], seed: int, index: int
