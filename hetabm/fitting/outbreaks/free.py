@@ -75,9 +75,9 @@ def _period(key: str, known: Mapping[str, float], keys: list[str], times: Floats
     """Return a free period. Short stages need short steps, so the least stands for none."""
     span, infectious = float(times[-1]), known["disease.infectious_period"]
     typical = span / times.size if "disease.infectious_period" in keys else infectious / 5
-    least, most = min(typical / 10, known[key] or math.inf), max(10 * span, known[key])
+    least, most = min(typical / 10, known[key] or math.inf), max(span, known[key])
     if key == "disease.infectious_period":
-        return Parameter(key, LOG, (Edge(least), Edge(most)))
+        return Parameter(key, LOG, (Edge(least), Edge(most)), has_hills=True)
     return Parameter(
         key, LOG, (Edge(least, 0.0), Edge(most)), wider_than(10, 5 * typical), has_hills=True
     )

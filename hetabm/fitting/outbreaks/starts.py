@@ -52,7 +52,7 @@ class Implications:
         waiting = 1 + growth * known["disease.latent_period"]
         if _PERIOD not in free:
             return {_R0: waiting * (1 + growth * known[_PERIOD])} if _R0 in free else {}
-        r0 = waiting * (1 + generator.lognormal()) if _R0 in free else known[_R0]
+        r0 = waiting * (1 + generator.lognormal(0.5, 1.5)) if _R0 in free else known[_R0]
         return {_R0: r0, _PERIOD: max(r0 / waiting - 1, 0.1) / growth}
 
     def _spread(self, drawn: Values) -> float:
