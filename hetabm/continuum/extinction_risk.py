@@ -10,7 +10,6 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ..checks import Floats
 from ..model.mixing import spectral_radius
@@ -101,21 +100,22 @@ def separate_cores(theory: MeanField) -> list[Core]:
     count, labels = csgraph.connected_components(links, connection="strong")
     if count == 1 or theory.initial_reproduction <= 1:
         return []
-    (first, later), imported = theory.line_chances, model.timeline.imported(model.stopped_at)
+    imported = model.timeline.imported(model.stopped_at)
 
-    def without_lines(groups: NDArray[np.bool_]) -> float:
-        by_one = (people * first)[groups].sum() / people.sum()
-        by_imports = imported * (exposed * later)[groups].sum()
-        return float(max(1 - by_one, 0) ** model.first_cases * math.exp(-by_imports))
+    def without_lines(groups: list[int]) -> tuple[float, Floats]:
+        """Return the chance of no lasting line in some groups, and a later case's of one."""
+        first, later = theory.line_chances(groups)
+        by_one, by_imports = people[groups] @ first / people.sum(), exposed[groups] @ later
+        return max(1 - by_one, 0) ** model.first_cases * math.exp(-imported * by_imports), later
 
-    cores, minor = [], without_lines(labels >= 0)
+    cores, (minor, _) = [], without_lines(list(range(len(matrix))))
     generations = theory.spreaders.yields(start)[:, None] * matrix
     cases = people * theory.people.infected(progress)
     for groups in (np.flatnonzero(labels == label) for label in range(count)):
         if minor < 1 and spectral_radius(generations[np.ix_(groups, groups)]) > 1:
-            is_source = np.zeros(len(matrix), bool)
-            is_source[csgraph.breadth_first_order(links, groups[0])[0]] = True
-            jumps = later[groups] @ caused[groups] @ ~is_source
-            missed = (without_lines(is_source) - minor) / (1 - minor) * math.exp(-jumps)
+            sources = csgraph.breadth_first_order(links, groups[0])[0].tolist()
+            unstarted, later = without_lines(sources)
+            jumps = later @ np.delete(caused[sources], sources, axis=1).sum(axis=1)
+            missed = (unstarted - minor) / (1 - minor) * math.exp(-jumps)
             cores.append(Core(groups.tolist(), float(cases[groups].sum()), missed))
     return cores if any(core.missed > _LIKELY for core in cores) else []

@@ -275,38 +275,41 @@ class MeanField:
         divisors = np.where(self.shares, self.shares, 1)
         return np.asarray((self.shares[:, None] * self.transmission / divisors).T)
 
-    def _survival(self, lines: Floats, is_later: bool) -> tuple[Floats, Floats]:
+    def _survival(
+        self, lines: Floats, groups: Sequence[int], is_later: bool
+    ) -> tuple[Floats, Floats]:
         """Return the chance that a case of each group starts a lasting line, with its slope.
 
         First cases are anyone, and start infectious. Later ones are picked in proportion to ε.
         """
         chances, slopes = np.zeros((2, lines.size))
-        for group, mean in enumerate(lines):
+        for place, (group, mean) in enumerate(zip(groups, lines, strict=True)):
             infectiousness = weights = np.ones(1)
             if self.model.has_infectiousness:
                 values, infectiousness, weights, _ = self.rules[group]
                 weights = weights * values / (weights @ values or 1) if is_later else weights
             by_case = line_survival(self.model.stages, mean, infectiousness, is_later)
-            chances[group], slopes[group] = (weights @ values for values in by_case)
+            chances[place], slopes[place] = (weights @ values for values in by_case)
         return chances, slopes
 
-    @cached_property
-    def line_chances(self) -> tuple[Floats, Floats]:
-        """By group, the chance that a first case starts a lasting line, and that a later does."""
-        offspring = self._onward * self.people.yields(np.zeros(self.shares.size))
+    def line_chances(self, groups: Sequence[int]) -> tuple[Floats, Floats]:
+        """Return the chances that a first and a later case start a lasting line in some groups."""
+        yields = self.people.yields(np.zeros(self.shares.size))[list(groups)]
+        offspring = self._onward[np.ix_(groups, groups)] * yields
 
         def mapping(chances: Floats) -> tuple[Floats, Floats]:
-            later, slopes = self._survival(offspring @ chances, is_later=True)
+            later, slopes = self._survival(offspring @ chances, groups, is_later=True)
             return later, slopes[:, None] * offspring
 
-        later = largest_fixed_point(mapping, np.ones(self.shares.size))
-        return self._survival(offspring @ later, is_later=False)[0], later
+        later = largest_fixed_point(mapping, np.ones(len(groups)))
+        return self._survival(offspring @ later, groups, is_later=False)[0], later
 
     def major_probability(self) -> float:
         """Return the chance that the branching process of the first cases survives."""
         if self.initial_reproduction <= 1 or not self.model.first_share:
             return 0.0
-        one = float(self.shares @ self.line_chances[0] / self.shares.sum())
+        first, _ = self.line_chances(range(self.shares.size))
+        one = float(self.shares @ first / self.shares.sum())
         return -math.expm1(self.model.first_cases * math.log1p(-one)) if one < 1 else 1.0
 
     def size_variance(self, first_share: float = 0.0, fixed: bool | None = None) -> float:

@@ -212,7 +212,7 @@ def test_a_file_of_the_second_release_gets_the_right_cutoff():
 
 
 @pytest.mark.parametrize(
-    ("contacts", "missed"), [([[1, 0.3], [0, 1]], 47), ([[1, 1e-5], [1e-5, 1]], 46)]
+    ("contacts", "missed"), [([[1, 0.3], [0, 1]], 53), ([[1, 1e-5], [1e-5, 1]], 46)]
 )
 def test_theory_says_how_often_a_group_is_missed(contacts, missed, effort):
     keys = {"size": 2e4, **ONE, "groups": {"sizes": [1, 1], "contacts": contacts}}
