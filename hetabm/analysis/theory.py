@@ -10,7 +10,7 @@ from ..answers import Answer, Labels, by_point, reports
 from ..answers.report import Report, Table, point_title
 from ..cautions import Caution
 from ..cautions.few_people import deep_trough, few_imports, missed_groups, rare_spreaders
-from ..cautions.review import is_in_full_swing, stopped_early, transposed_matrix
+from ..cautions.review import is_in_full_swing, misread_matrix, stopped_early
 from ..checks import Floats
 from ..continuum.branching import growth_rate
 from ..continuum.endemic import Endemic
@@ -46,6 +46,7 @@ class Predictions(Answer, total=False):
 class Theory(Predictions, total=False):
     """What `theory` returns: a dict that prints as a table. A sweep's is under `points`."""
 
+    group_sizes: dict[str, int]
     final_size_by_group: dict[str, float | None]  # as fractions of each group
     endemic_prevalence_by_group: dict[str, float | None]
     imbalance: float | None  # of the contact matrix
@@ -68,6 +69,7 @@ _ROWS = {
     "endemic_prevalence": "endemic prevalence, infectious / N",
 }
 _BY_GROUP = {
+    "group_sizes": "people",
     "final_size_by_group": "final size / its people",
     "endemic_prevalence_by_group": "endemic prevalence",
 }
@@ -180,6 +182,7 @@ def _predictions(theory: MeanField, solution: Solution | None) -> Theory:
     if not model.has(Property.MUST_END):
         answer["stopped_at"] = model.run.t_end
     if is_divided := not model.has(Property.ONE_PROGRESS):
+        answer["group_sizes"] = {group.name: group.size for group in model.groups}
         answer["final_size_by_group"] = _by_name(model, few)
         answer["imbalance"] = model.contacts and model.contacts.imbalance
     if not model.has(Property.ONE_INFECTION):
@@ -205,7 +208,7 @@ def _troughs(theory: MeanField, solution: Solution | None, whose: str) -> Iterat
 def _answer(model: Model, whose: str) -> tuple[Theory, list[Caution]]:
     theory = MeanField(model)
     solution = solve(theory) if is_solvable(model) else None
-    cautions = [*transposed_matrix(model), *_troughs(theory, solution, whose), *few_imports(model)]
+    cautions = [*misread_matrix(model), *_troughs(theory, solution, whose), *few_imports(model)]
     if solution and model.has(Property.ONE_INFECTION) and not model.has(Property.MUST_END):
         _, infected, cases = solution.trajectory
         cautions += [stopped_early(model)] * bool(is_in_full_swing(model, infected[-1], cases[-1]))

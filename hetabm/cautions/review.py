@@ -18,6 +18,7 @@ from .warnings import Caution
 
 _MUCH_BETTER = 3  # times less imbalance
 _LEAST_IMBALANCE = 0.01  # the rounding of a printed matrix leaves less
+_CLEAR_IMBALANCE = 0.05
 _FEWEST_POINTS = 10  # with fewer, the user has asked for totals and not for curves
 _SAMPLE = 64  # replicates whose peaks are looked at
 _LEAST_SHOWN = 0.9
@@ -68,9 +69,17 @@ def stopped_early(model: Model, which: str | None = None) -> Caution:
     )
 
 
-def transposed_matrix(model: Model) -> Iterator[Caution]:
-    """Warn of a contact matrix that suits the groups' sizes far better the other way round."""
+def misread_matrix(model: Model) -> Iterator[Caution]:
+    """Warn of a contact matrix that suits the groups' sizes far better in another reading."""
     matrix = model.contacts
+    if matrix and matrix.may_be_per_capita and matrix.imbalance > _CLEAR_IMBALANCE:
+        yield Caution(
+            "per capita",
+            "The contact matrix is symmetric though the groups differ in size, so it may be per "
+            "capita: the rate for one pair of people. It is read as one person's contacts with a "
+            f"whole group, which gives an imbalance of {matrix.imbalance:.3f}. Say which it is, "
+            "with groups.per_capita = true or false.",
+        )
     if matrix and matrix.imbalance > max(_MUCH_BETTER * matrix.other_imbalance, _LEAST_IMBALANCE):
         other = "contacts" if matrix.rows == "respondents" else "respondents"
         yield Caution(
@@ -100,5 +109,5 @@ def review(point: Point, model: Model | None = None) -> list[Caution]:
     cautions: list[Caution] = []
     is_exact = ENGINES.get(point.setting("run.engine"), Method.EXACT) is Method.EXACT
     if (not is_exact or "groups" in point.result.tables) and (model := model or point.known_model):
-        cautions = [*transposed_matrix(model), *(() if is_exact else _approximations(model))]
+        cautions = [*misread_matrix(model), *(() if is_exact else _approximations(model))]
     return [*cautions, *missed_peaks(point)]

@@ -35,6 +35,10 @@ Decimal = Annotated[str | None, option("--decimal", text="The decimal mark.", va
 Missing = Annotated[
     list[str] | None, option("--missing", text="A cell with no value. Repeatable.", value="CELL")
 ]
+Where = Annotated[
+    list[str] | None,
+    option("--where", text="Keep the rows with this value. Repeatable.", value="COLUMN=VALUE"),
+]
 Check = Annotated[
     int | None, option("--check", text="Try the fit on so many simulated data sets.", value="N")
 ]
@@ -43,8 +47,17 @@ Seed = Annotated[int | None, option("--seed", text="The seed for --check.", valu
 Dose = Annotated[
     str, option("--dose", text="The column of doses. Controls have 0.", value="COLUMN")
 ]
+LogDose = Annotated[
+    bool | None,
+    option("--log-dose/--no-log-dose", text="Say whether doses are logarithms to base 10."),
+]
 Exposed = Annotated[
-    str, option("--exposed", text="The column of hosts given each dose.", value="COLUMN")
+    str | None,
+    option(
+        "--exposed",
+        text="The column of hosts given each dose, unless cells are like 3/7 or yes.",
+        value="COLUMN",
+    ),
 ]
 Infected = Annotated[
     str | None,
@@ -65,7 +78,15 @@ Truth = Annotated[
     option("--truth", text="A value to plan from, as in cv=1. Repeatable.", value="KEY=VALUE"),
 ]
 
-Time = Annotated[str, option("--time", text="The column of times or dates.", value="COLUMN")]
+Time = Annotated[
+    list[str] | None,
+    option(
+        "--time",
+        text="The column of times, dates or weeks; twice for a year and a week.",
+        value="COLUMN",
+    ),
+]
+PerCase = Annotated[bool, option("--per-case", text="Count the rows of a line list by date.")]
 Count = Annotated[
     str | None,
     option(
@@ -100,6 +121,17 @@ Save = Annotated[
 ]
 
 
+def _read_where(given: list[str] | None) -> dict[str, list[str]] | None:
+    """Return the values of each column, which stay text. A column may be given several."""
+    where: dict[str, list[str]] = {}
+    for text in given or ():
+        column, equals, value = text.partition("=")
+        if not equals or not column.strip():
+            raise InputError(f"--where takes COLUMN=VALUE, as in region=North, not {text!r}.")
+        where.setdefault(column.strip(), []).append(value)
+    return where or None
+
+
 def _picture_path(
     output: str | None, overwrite: bool, has_data: bool, *sources: str
 ) -> Path | None:
@@ -112,12 +144,14 @@ def _picture_path(
 def doses(
     table: Table,
     dose: Dose,
-    exposed: Exposed,
+    exposed: Exposed = None,
     infected: Infected = None,
     by: By = None,
     kind: Kind = "gamma",
     background: Background = False,
     failures: Failures = False,
+    log_dose: LogDose = None,
+    where: Where = None,
     check: Check = None,
     truth: Truth = None,
     seed: Seed = None,
@@ -142,6 +176,8 @@ def doses(
         kind=kind,
         background=background,
         failures=failures,
+        log_dose=log_dose,
+        where=_read_where(where),
         check=check,
         truth=read_pairs("--truth", truth) or None,
         seed=seed,
@@ -160,8 +196,8 @@ def doses(
 def outbreak(
     scenario: ScenarioFile,
     table: Table,
-    time: Time,
     free: Free,
+    time: Time = None,
     count: Count = None,
     observed: Observed = "incidence",
     reporting: Reporting = 1.0,
@@ -169,6 +205,8 @@ def outbreak(
     method: Method = "filter",
     start: Start = None,
     cumulative: Cumulative = None,
+    per_case: PerCase = False,
+    where: Where = None,
     changes: Changes = None,
     check: Check = None,
     seed: Seed = None,
@@ -186,8 +224,9 @@ def outbreak(
     from ..scenario.sources import files_read
     from ..scenario.toml_file import as_toml
 
-    picture = _picture_path(output, overwrite, count is not None, scenario, table)
-    if save and count is None:
+    has_data = count is not None or per_case or time is None
+    picture = _picture_path(output, overwrite, has_data, scenario, table)
+    if save and not has_data:
         raise InputError("A plan has no data, so there is no fitted scenario to --save.")
     model = read_scenario(scenario, changes)
     saved = check_output(save, overwrite, scenario, table, *files_read(model)) if save else None
@@ -196,7 +235,7 @@ def outbreak(
     answer = fit_outbreak(
         model,
         table,
-        time=time,
+        time=time[0] if time and len(time) == 1 else time or None,
         count=count,
         free=[key for keys in free for key in keys.replace(",", " ").split()],
         observed=observed,
@@ -205,6 +244,8 @@ def outbreak(
         method=method,
         start=start,
         cumulative=cumulative,
+        per_case=per_case,
+        where=_read_where(where),
         check=check,
         seed=seed,
         workers=workers,

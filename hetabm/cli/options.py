@@ -97,7 +97,7 @@ def read_pairs(flag: str, given: list[str] | None) -> dict[str, Any]:
         ):  # a path that the shell completed starts at the working folder
             value = value.strip("'\"")
             pairs[key] = os.path.abspath(value) if os.path.exists(value) else value
-        elif key.endswith(("column", "sheet")):
+        elif key.endswith(("column", "sheet", "_over")) and not value.startswith('["'):
             pairs[key] = value.strip("'\"")
         else:
             pairs[key.replace('"', "")] = parse_value(value) if value else None

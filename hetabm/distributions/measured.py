@@ -13,12 +13,12 @@ from ..errors import InputError, InputWarning
 from ..laws.discrete import DiscreteLaw, ListedLaw
 from ..public import public
 from ..reading.codes import warn_of_codes
+from ..reading.column import read_column
 from ..reading.request import make_request
-from ..reading.table import read_table
 from .base import Definition, definition_of, reduce_by_scenario, table_of
 from .discrete import Discrete, weighted_values
 
-FILE_KEYS = ("file", "column", "sheet", "decimal", "missing")
+FILE_KEYS = ("file", "column", "sheet", "decimal", "missing", "where")
 
 
 class _FileSource(str):
@@ -102,7 +102,7 @@ def from_table(kind: type[Empirical], table: Mapping[str, Any], folder: Path) ->
         raise InputError(f"{rivals[0]} cannot be given with a file. Keep one of them.")
     request = make_request(table, folder)
     try:
-        values, *weights = read_table(request, missing_allowed=kind is not People)
+        values, *weights = read_column(request, missing_allowed=kind is not People)
     except InputError as error:
         raise InputError(f"file: {error}") from None
     source = _FileSource(

@@ -53,6 +53,7 @@ class Check(TypedDict):
 class Fitted(Answer, total=False):
     """What the two fits share. A plan, which has no data, has only `check` and `warnings`."""
 
+    understood: str  # what was made of the table
     estimates: dict[str, Estimate]
     at_bound: list[str]
     at_limit: list[str]
@@ -167,6 +168,7 @@ def _check(check: Check) -> Report:
 
 
 def _fit(fit: Mapping[str, Any]) -> Report:
+    yield from [fit["understood"]] if "understood" in fit else ()
     yield from _estimates(fit) if "estimates" in fit else ()
     yield from [""] * ("estimates" in fit and "check" in fit)
     yield from _check(fit["check"]) if "check" in fit else ()

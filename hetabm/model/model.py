@@ -133,6 +133,7 @@ class ContactMatrix(NamedTuple):
     rows: str  # what the rows were said to be
     imbalance: float
     other_imbalance: float  # if it were transposed
+    may_be_per_capita: bool  # as it is symmetric, and the user has not said
 
 
 class OptionInUse(NamedTuple):

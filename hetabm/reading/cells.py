@@ -4,13 +4,17 @@ import json
 import math
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any, NoReturn
 
 from ..errors import InputError, shown
 from .request import Request
 
 _MISSING = frozenset({"", "na", "n/a", "#n/a", "nan", "<na>", "null", "none", "."})
+#: The words for yes and no, as numbers.
+TRUTHS = dict.fromkeys(("true", "t", "yes", "y"), 1) | dict.fromkeys(("false", "f", "no", "n"), 0)
+# Words and marks, counts that are withheld as too small, and negative codes.
+_MAY_BE_MISSING = re.compile(r"\D+|<\s?\d+|#.*|-(1|[789]+|9+\d)(\.0*)?")
 _EXPONENT = r"(?:[eE][+-]?\d+)?"
 _PLAIN = rf"[+-]?[0-9]+\.?[0-9]*{_EXPONENT}"
 _GROUP_MARKS = " '’"
@@ -26,7 +30,7 @@ _NAMES = {".": "decimal point", ",": "decimal comma"}
 
 
 def tidy(cell: Any) -> str:
-    """A cell's text without stray spaces and invisible marks."""
+    """Return a cell's text without stray spaces and invisible marks."""
     text = "" if cell is None else str(cell)
     if not text.isascii():
         text = unicodedata.normalize("NFC", text).replace("−", "-")
@@ -35,24 +39,30 @@ def tidy(cell: Any) -> str:
 
 
 def is_missing(text: str) -> bool:
-    """Whether tidy text is empty or a word for no value."""
+    """Return whether tidy text is empty or a word for no value."""
     return text.lower() in _MISSING
 
 
 def is_number(text: str) -> bool:
-    """Whether tidy text is a number with either decimal mark."""
+    """Return whether tidy text is a number with either decimal mark."""
     return any(style.fullmatch(text) for style in _STYLES.values())
 
 
-def _skip(cell: Any) -> str:
-    """The advice on a cell that may stand for no value."""
-    text = tidy(cell)[:60]
+def _cure(cell: Any) -> str:
+    """Return the advice on a bad cell. Only one that may stand for no value is to be skipped."""
+    if not _MAY_BE_MISSING.fullmatch(text := tidy(cell)[:60]) or text.lower() in TRUTHS:
+        return "Correct it."
     listed = text if re.fullmatch(_PLAIN, text) else json.dumps(text, ensure_ascii=False)
-    return f"skip all such cells with missing = [{listed}]."
+    return f"Correct it, or skip all such cells with missing = [{listed}]."
+
+
+def may_be_a_code(value: float) -> bool:
+    """Return whether a negative number is spelt as codes for no value are, such as -9 or -999."""
+    return bool(_MAY_BE_MISSING.fullmatch(f"{value:g}"))
 
 
 def missing_codes(missing: Iterable[float | str] | None) -> set[float]:
-    """The numbers among the cells that the user lists as missing, whether quoted or not."""
+    """Return the numbers among the cells that the user lists as missing, whether quoted or not."""
     texts = (tidy(cell) for cell in missing or ())
     return {float(text) for text in texts if re.fullmatch(_PLAIN, text)}
 
@@ -71,18 +81,20 @@ class Numbers:
         self._certain: dict[str, tuple[object, str]] = {}  # the first cell that proves each mark
         self._doubtful: dict[str, tuple[object, str]] = {}
 
-    def _refuse(self, line: object, cell: Any, reason: str) -> NoReturn:
+    def refuse(self, line: object, cell: Any, reason: str) -> NoReturn:
+        """Refuse the table for a cell in this line."""
         raise InputError(f"{self._source} {line}: {shown(cell)} {reason}")
 
     def is_listed(self, cell: Any) -> bool:
-        """Whether the user lists this cell as missing."""
+        """Return whether the user lists this cell as missing."""
+        if not self._missing_words:
+            return False
         text = tidy(cell)
-        return text.lower() in self._missing_words or bool(
-            missing_codes([text]) & self._missing_codes
-        )
+        is_code = not self._missing_codes.isdisjoint(missing_codes([text]))
+        return is_code or text.lower() in self._missing_words
 
     def read(self, line: object, cell: Any, signed: bool = False) -> float:
-        """The cell's value; NaN if it has none."""
+        """Return a cell's value, or NaN if it has none."""
         if type(cell) in (int, float) or (type(cell) is str and self._is_plain(cell)):
             value = float(cell)
         else:
@@ -90,7 +102,7 @@ class Numbers:
         if value in self._missing_codes:
             return math.nan
         if (value < 0 and not signed) or math.isinf(value):
-            self._refuse(line, cell, f"is negative or infinite. Correct it, or {_skip(cell)}")
+            self.refuse(line, cell, f"is negative or infinite. {_cure(cell)}")
         return value
 
     def _is_plain(self, cell: str) -> bool:
@@ -103,7 +115,7 @@ class Numbers:
         marks = [mark for mark in self._decimal or ".," if _STYLES[mark].fullmatch(text)]
         if not marks:
             style = f" with a {_NAMES[self._decimal]}" if self._decimal else ""
-            self._refuse(line, text, f"is not a number{style}. Correct it, or {_skip(text)}")
+            self.refuse(line, text, f"is not a number{style}. {_cure(text)}")
         mark = marks[0]
         if len(marks) == 1:
             self._certain.setdefault(mark, (line, text))
@@ -118,10 +130,19 @@ class Numbers:
         if len(self._certain) == 2:
             (_, (first, example)), (mark, (line, text)) = self._certain.items()
             reason = f"has a {_NAMES[mark]}, unlike {example!r} in line {first}. Use one of them."
-            self._refuse(line, text, reason)
+            self.refuse(line, text, reason)
         for mark, (line, text) in self._doubtful.items():
             usual = mark == "." and not self._semicolons and "," not in self._certain
             if mark not in self._certain and not usual:
                 whole, fraction = text.replace(mark, ""), text.replace(mark, ".")
                 advice = 'Say which mark is the decimal one: decimal = "." or decimal = ",".'
-                self._refuse(line, text, f"could be {whole} or {fraction}. {advice}")
+                self.refuse(line, text, f"could be {whole} or {fraction}. {advice}")
+
+
+def refuse_text(numbers: Numbers, cells: Sequence[tuple[object, Any]]) -> None:
+    """Refuse a column that mostly holds words, given its cells with their lines."""
+    texts = ((line, tidy(cell)) for line, cell in cells[:50])
+    filled = [pair for pair in texts if not (is_missing(pair[1]) or numbers.is_listed(pair[1]))]
+    words = [(line, text) for line, text in filled if not is_number(text)]
+    if len(words) > max(len(filled) / 2, 1) and len({text for _, text in words}) > 1:
+        numbers.refuse(*words[0], "is not a number, and nor are most cells of its column.")

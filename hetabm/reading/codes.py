@@ -27,7 +27,7 @@ _HEAP = 5  # one below the top is held by at least so many times as many as all 
 
 
 def likely_codes(values: Floats) -> dict[float, int]:
-    """Each of them, and how many cells hold it."""
+    """Return each likely code among some values, and how many cells hold it."""
     coded = np.isin(values, _CODES)
     others = values[~coded & ~np.isnan(values)]
     if others.size < 3 or not coded.any():
@@ -40,25 +40,25 @@ def likely_codes(values: Floats) -> dict[float, int]:
     # An honest value has two digits of a code too often for one such cell alone to be suspect.
     if sum(counts[code] for code in apart) == 1 and max(apart) < 99:
         apart.clear()
-    found = {}
+    codes = {}
     for code, count in counts.items():
         near = int(np.count_nonzero(np.abs(others - code) < 0.15 * code))
         if code in apart or (code >= 99 and count >= _HEAP * max(near, 1)):
-            found[code] = count
-    return found
+            codes[code] = count
+    return codes
 
 
 def warn_of_codes(
     values: Floats, where: str, cure: str, listed: Sequence[float | str] = ()
 ) -> None:
-    """`cure` has a place, {}, for the list of codes, which starts with those `listed` already."""
-    if found := likely_codes(values):
-        cells = listing((f"{count:,} × {code:.12g}" for code, count in found.items()), "and")
-        codes = ", ".join(
-            json.dumps(c) if isinstance(c, str) else f"{c:.12g}" for c in (*listed, *found)
+    """Warn of likely codes. `cure` has a place, {}, for those `listed` already and the new ones."""
+    if codes := likely_codes(values):
+        cells = listing((f"{count:,} × {code:.12g}" for code, count in codes.items()), "and")
+        every = ", ".join(
+            json.dumps(c) if isinstance(c, str) else f"{c:.12g}" for c in (*listed, *codes)
         )
         message = (
             f"{where} has {cells}. Surveys use such codes for answers that are missing, but they "
-            f"are read as values here. {cure.format(f'[{codes}]')}"
+            f"are read as values here. {cure.format(f'[{every}]')}"
         )
         warnings.warn(message, InputWarning, stacklevel=2)

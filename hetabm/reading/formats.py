@@ -1,4 +1,4 @@
-"""What kind of file some bytes are, once any compression is undone."""
+"""Opening a file of any format, by what its bytes show once any compression is undone."""
 
 import bz2
 import gzip
@@ -7,16 +7,17 @@ import lzma
 import re
 import zipfile
 import zlib
-from collections.abc import Callable
-from pathlib import Path, PurePosixPath
+from collections.abc import Callable, Iterator
+from pathlib import PurePosixPath
 from typing import IO, Any, Literal, NamedTuple
-
-import numpy as np
 
 from .. import input_limits
 from ..errors import InputError, amount, listing
+from .frames import array_grid, statistics_grid
+from .grid import Grid
 from .request import Request
-from .text import read_bytes
+from .text import read_bytes, text_grids
+from .workbook import worksheets
 
 Format = Literal["text", "workbook", "array", "stata", "xport", "sas7bdat"]
 
@@ -66,7 +67,7 @@ def _limited(request: Request, stream: IO[bytes]) -> bytes:
 
 
 def _is_workbook(request: Request, archive: zipfile.ZipFile) -> bool:
-    """Whether a zip file is an .xlsx. Other spreadsheets are zip files too, and are refused."""
+    """Return whether a zip file is an .xlsx. Other spreadsheets that are zipped are refused."""
     names, other = archive.namelist(), ""
     if "mimetype" in names and "content.xml" in names:
         other = "an OpenDocument file"
@@ -82,7 +83,7 @@ def _is_workbook(request: Request, archive: zipfile.ZipFile) -> bool:
 
 
 def _member(request: Request, archive: zipfile.ZipFile, sheet: str | None) -> tuple[str, bool]:
-    """The file to read in an archive, and whether `sheet` named it."""
+    """Return the file to read in an archive, and whether `sheet` named it."""
     names = [
         name
         for name in archive.namelist()
@@ -98,7 +99,7 @@ def _member(request: Request, archive: zipfile.ZipFile, sheet: str | None) -> tu
 
 
 def _unpacked(request: Request, data: bytes, sheet: str | None) -> Content | None:
-    """What is one layer further in, if anything is."""
+    """Return what is one layer further in, if anything is."""
     for start, opener in _COMPRESSED.items():
         if re.match(start, data):
             return Content("text", _limited(request, opener(io.BytesIO(data))), sheet)
@@ -121,26 +122,35 @@ def _kind(request: Request, data: bytes) -> Format:
     return "text"
 
 
-def open_table(request: Request) -> Content:
-    """The file's content, by what its bytes show and whatever its name."""
-    found = Content("text", read_bytes(request.file, input_limits.TABLE_BYTES), request.sheet)
+def _content(request: Request) -> Content:
+    """Return a file's content, by what its bytes show and whatever its name."""
+    content = Content("text", read_bytes(request.file, input_limits.TABLE_BYTES), request.sheet)
     for _ in range(_MOST_LAYERS):
         try:
-            found = _unpacked(request, found.data, found.sheet) or found
+            content = _unpacked(request, content.data, content.sheet) or content
+        except NotImplementedError:
+            raise InputError(
+                f"{request.file} is compressed by a method that Python lacks, such as Deflate64. "
+                "Unpack it first."
+            ) from None
         except _DAMAGED as error:
             fault = "encrypted" if "password" in str(error) else "damaged or cut short"
             raise InputError(f"{request.file} is compressed, and is {fault}.") from None
-        if found.kind == "workbook":
-            return found
-    found = found._replace(kind=_kind(request, found.data))
-    if found.sheet:
+        if content.kind == "workbook":
+            return content
+    content = content._replace(kind=_kind(request, content.data))
+    if content.sheet:
         raise InputError(f"{request.file} is not a workbook, so it has no sheets. Leave out sheet.")
-    return found
+    return content
 
 
-def load_array(path: Path, content: bytes) -> Any:
-    """What a NumPy file holds."""
-    try:
-        return np.load(io.BytesIO(content), allow_pickle=False)
-    except (ValueError, EOFError, MemoryError) as error:
-        raise InputError(f"{path} is not a whole array of numbers: {error}") from None
+def readings_of(request: Request) -> Iterator[list[Grid]]:
+    """Return the grids that a file may be: one for each separator or sheet, in each encoding."""
+    (kind, data, sheet), path = _content(request), request.file
+    if kind == "text":
+        return text_grids(path, data)
+    if kind == "workbook":
+        return iter([worksheets(path, data, sheet)])
+    return iter(
+        [[array_grid(path, data) if kind == "array" else statistics_grid(path, data, kind)]]
+    )

@@ -1,23 +1,32 @@
 """A contact matrix: square or in long form, with or without labels."""
 
+import json
+import re
 import warnings
+from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
 
 from .. import input_limits
 from ..checks import Floats
-from ..errors import InputError, InputWarning
+from ..errors import InputError, InputWarning, listing
 from .cells import is_missing, is_number
-from .grid import Grid, read_grid
+from .formats import readings_of
+from .grid import Table
+from .header import place_of, whole_table
 from .labels import are_positions, label_of, places_of, refuse_repeats
 from .request import Request
 
 TOO_MANY = f"has more than the limit of {input_limits.GROUPS:,} groups. Merge some of them."
+_MOST_COLUMNS = 30  # of a table in long form
+_VALUE_HEADING = re.compile(
+    r"(mean|average|avg)?[ ._]?(n_|number[ ._]of[ ._])?(contacts?|value|rate)?", re.I
+)
 
 
 class Matrix(NamedTuple):
-    """Its columns are in the order of its rows."""
+    """A contact matrix, whose columns are in the order of its rows."""
 
     values: Floats  # NaN where a cell has no value
     labels: list[str] | None
@@ -26,11 +35,15 @@ class Matrix(NamedTuple):
 def labelled(
     values: Floats, rows: list[str] | None, columns: list[str] | None, name: str
 ) -> Matrix:
-    """The matrix with these labels, either of which may be missing or only count the places."""
+    """Return a matrix with these labels, either of which may be missing or only count places."""
     if values.shape[0] != values.shape[1]:
+        extra = [label for label in {*(rows or ())} ^ {*(columns or ())} if rows and columns]
+        which = f" {listing(map(repr, sorted(extra)), 'and')} is on one side alone."
         raise InputError(
             f"{name} is not square: it has {values.shape[0]:,} rows and {values.shape[1]:,} "
             "columns of numbers. It needs one of each for every group, and no totals."
+            + f"{which} Delete it, or list that label under missing."
+            * (len(extra) == 1)
         )
     if values.shape[0] > input_limits.GROUPS:
         raise InputError(f"{name} {TOO_MANY}")
@@ -43,103 +56,170 @@ def labelled(
     return Matrix(values, rows)
 
 
+def value_at(table: Table, row: int, place: int) -> float:
+    """Read a cell of a matrix or of sizes. One that `missing` lists is 0, and an empty one NaN."""
+    cell = table.rows[row][place]
+    return 0.0 if table.reader.is_listed(cell) else table.reader.read(table.lines[row], cell)
+
+
 def _counts_up(cells: list[str]) -> bool:
-    """From 0, as pandas labels its rows and columns."""
+    """Return whether cells count up from 0, as pandas labels its rows and columns."""
     return list(map(label_of, cells)) == [str(place) for place in range(len(cells))]
 
 
-def _has_corner(grid: Grid) -> bool:
-    """Whether its first cell heads labels on both sides, which may themselves be numbers."""
-    top = grid.rows[0]
-    if is_number(top[0]) or not len(top) == len(grid.rows) > 1:
+def _has_corner(table: Table) -> bool:
+    """Return whether the first cell heads labels on both sides, which may be numbers."""
+    top = table.rows[0]
+    if is_number(top[0]) or not len(top) == len(table.rows) > 1:
         return False
-    only_a_gap = bool(top[0]) and is_missing(top[0]) and not any(map(grid.is_label, top))
+    only_a_gap = bool(top[0]) and is_missing(top[0]) and not any(map(table.is_label, top))
     return not only_a_gap
 
 
-def _has_header(grid: Grid) -> bool:
-    top = grid.rows[0]
-    one_row_more = len(grid.rows) == len(top) + 1
+def _has_header(table: Table) -> bool:
+    top = list(table.rows[0])
+    one_row_more = len(table.rows) == len(top) + 1
     return (
-        _has_corner(grid)
-        or (len(top) > 1 and all(map(grid.is_label, top[1:])))
-        or (one_row_more and (grid.is_label(top[0]) or _counts_up(top)))
+        _has_corner(table)
+        or (any(map(table.is_label, top[1:])) and not any(map(is_number, top[1:])))
+        or (one_row_more and (table.is_label(top[0]) or _counts_up(top)))
     )
 
 
-def _has_side(grid: Grid, first_cells: list[str]) -> bool:
-    """Whether these cells, which start the rows below any header, are labels."""
-    top = grid.rows[0]
-    mostly_text = 2 * sum(map(grid.is_label, first_cells)) > len(first_cells)
+def _has_side(table: Table, first_cells: list[str]) -> bool:
+    """Return whether these cells, which start the rows below any header, are labels."""
+    top = table.rows[0]
+    mostly_text = 2 * sum(map(table.is_label, first_cells)) > len(first_cells)
     one_column_more = len(top) == len(first_cells) + 1
     return (
-        _has_corner(grid)
+        _has_corner(table)
         or not top[0]
         or mostly_text
         or (one_column_more and _counts_up(first_cells))
     )
 
 
-def _square(grid: Grid) -> Matrix:
-    top, side, has_header = grid.rows[0], grid.column(0), _has_header(grid)
-    has_side = _has_side(grid, body := side[has_header:])
-    rows, places = range(has_header, len(side)), range(has_side, len(top))
-    values = np.array([[grid.number(row, place) for place in places] for row in rows])
-    grid.reader.finish()
+def _square(table: Table) -> Matrix:
+    top, side, has_header = table.rows[0], table.column(0), _has_header(table)
+    has_side, is_listed = _has_side(table, side[has_header:]), table.reader.is_listed
+    rows, places = list(range(has_header, len(side))), list(range(has_side, len(top)))
+    if len(rows) != len(places):  # as with a column for the contacts of unknown age
+        rows = [row for row in rows if not (has_side and is_listed(side[row]))]
+        places = [place for place in places if not (has_header and is_listed(top[place]))]
+    values = np.array([[value_at(table, row, place) for place in places] for row in rows])
+    table.reader.finish()
     return labelled(
         values.reshape(len(rows), len(places)),
-        list(map(label_of, body)) if has_side else None,
-        list(map(label_of, top[has_side:])) if has_header else None,
-        grid.name,
+        [label_of(side[row]) for row in rows] if has_side else None,
+        [label_of(top[place]) for place in places] if has_header else None,
+        table.name,
     )
 
 
-def _long_columns(grid: Grid, first: int) -> list[int] | None:
-    """The places of the two groups and of the value, if each row is one pair of groups.
+def _pair_of_groups(table: Table, first: int, columns: list[list[str]]) -> tuple[int, int] | None:
+    """Return the places of the two groups, if each row is one pair of groups.
 
     Columns that never change, such as a country, and R's row numbers are passed over.
     """
-    columns = [list(map(label_of, grid.column(place, first))) for place in range(len(grid.rows[0]))]
-    varied = [place for place, cells in enumerate(columns[:-1]) if len(set(cells)) > 1]
-    if len(varied) == 3 and are_positions(columns[varied[0]]):
-        varied = varied[1:]
-    if len(varied) != 2:
-        return None
-    one, other = (columns[place] for place in varied)
-    complete = set(one) == set(other) and len(one) >= len(set(one)) ** 2 > len(columns)
-    named = all(any(map(grid.is_label, own)) for own in (one, other))
-    sparse = first and grid.is_label(grid.rows[0][0]) and len(one) > len(columns) == 3
-    return [*varied, len(columns) - 1] if complete or named or sparse else None
+    kinds = [set(cells) for cells in columns]
+    varied = [place for place, kind in enumerate(kinds[:-1]) if len(kind) > 1]
+    varied = varied[1:] if len(varied) > 2 and are_positions(columns[varied[0]]) else varied
+    rows, width = len(columns[0]), len(columns)
+    for one, other in combinations(varied, 2):
+        is_square = kinds[one] == kinds[other] and rows > width
+        is_complete = is_square and rows >= len(kinds[one]) ** 2 > width * (not first)
+        are_named = all(any(map(table.is_label, kinds[place])) for place in (one, other))
+        is_sparse = first and table.is_label(table.rows[0][0]) and rows > width == 3
+        if (
+            is_complete
+            or (are_named and is_square)
+            or (len(varied) == 2 and (are_named or is_sparse))
+        ):
+            return one, other
+    return None
 
 
-def _long(grid: Grid, first: int, places: list[int]) -> Matrix:
-    one, other = (list(map(label_of, grid.column(place, first))) for place in places[:2])
-    index = {label: place for place, label in enumerate(dict.fromkeys(one + other))}
-    if len(index) > input_limits.GROUPS:
-        raise InputError(f"{grid.name} {TOO_MANY}")
-    refuse_repeats(list(index), grid.name)
-    values, given = np.zeros((len(index), len(index))), np.zeros((len(index), len(index)), bool)
-    for row, pair in enumerate(zip(one, other, strict=True), first):
-        if given[cell := (index[pair[0]], index[pair[1]])]:
-            raise InputError(
-                f"{grid.where(row)}: the pair {pair[0]!r}, {pair[1]!r} is there twice. Keep the "
-                "rows of one place and setting, or add them up."
+def _value_place(table: Table, first: int, others: list[int], column: str | None) -> int:
+    """Return the place of a long table's values, among the columns that are not its groups."""
+    top = table.rows[0]
+    if column:
+        return place_of(column, top if first else [], table.where(0))
+    numeric = [p for p in others if not any(map(table.is_label, table.column(p, first)[:50]))]
+    varied = [place for place in numeric if len(set(table.column(place, first))) > 1]
+    if len(varied) > 1 and first:
+        varied = [place for place in varied if _VALUE_HEADING.fullmatch(top[place])] or varied
+    if len(varied) > 1:
+        names = listing(repr(top[place]) for place in varied) if first else "it, in a header"
+        raise InputError(f"{table.name} has several columns of numbers. Give column: {names}.")
+    return (varied or numeric or [len(top) - 1])[-1]
+
+
+def choice_of_rows(
+    table: Table, first: int, rows: tuple[int, int], ignored: list[int]
+) -> dict[str, str]:
+    """Return the named columns in which two rows differ, with the first one's values."""
+    top, (one, other) = table.rows[0], (table.rows[row] for row in rows)
+    places = [place for place in range(len(top)) if place not in ignored and top[place] and first]
+    places = [
+        p for p in places if len(set(table.column(p, first))) <= (len(table.rows) - first) / 2
+    ]
+    differs = any(one[place] != other[place] for place in places)
+    varied = (p for p in places if len(set(table.column(p, first))) > 1)
+    return {top[place]: one[place] for place in varied} if differs else {}
+
+
+def as_keys(key: str, values: dict[str, str]) -> str:
+    """Write a `where` as a scenario would have it."""
+    names = (name if re.fullmatch(r"[\w-]+", name, re.A) else json.dumps(name) for name in values)
+    texts = (json.dumps(value, ensure_ascii=False) for value in values.values())
+    return f"{key} = {{ {', '.join(map('{} = {}'.format, names, texts))} }}"
+
+
+def _long(table: Table, first: int, pair: tuple[int, int], column: str | None) -> Matrix:
+    one, other = (list(map(label_of, table.column(place, first))) for place in pair)
+    others = [place for place in range(pair[0], len(table.rows[0])) if place not in pair]
+    kept = [not any(map(table.reader.is_listed, both)) for both in zip(one, other, strict=True)]
+    rows = {
+        row: (one[row - first], other[row - first])
+        for row in range(first, len(table.rows))
+        if kept[row - first]
+    }
+    names = dict.fromkeys(labels[side] for side in (0, 1) for labels in rows.values())
+    if len(index := {label: place for place, label in enumerate(names)}) > input_limits.GROUPS:
+        raise InputError(f"{table.name} {TOO_MANY}")
+    refuse_repeats(list(index), table.name)
+    seen: dict[tuple[str, str], int] = {}
+    for row, labels in rows.items():
+        if seen.setdefault(labels, row) != row:
+            chosen = choice_of_rows(
+                table, first, (seen[labels], row), [*pair, len(table.rows[0]) - 1]
             )
-        values[cell], given[cell] = grid.number(row, places[2]), True
-    grid.reader.finish()
-    if not given.all():
-        message = (
-            f"{grid.name} leaves out {(~given).sum():,} pairs of groups, which have no contact."
-        )
+            cure = f", as with {as_keys('where', chosen)}." if chosen else ", or add them up."
+            fault = f"the pair {labels[0]!r}, {labels[1]!r} is there twice."
+            table.refuse(row, f"{fault} Keep the rows of one place and setting{cure}")
+    values, place = np.zeros((len(index), len(index))), _value_place(table, first, others, column)
+    for row, labels in rows.items():
+        values[index[labels[0]], index[labels[1]]] = value_at(table, row, place)
+    table.reader.finish()
+    if lacking := values.size - len(rows):
+        message = f"{table.name} leaves out {lacking:,} pairs of groups, which have no contact."
         warnings.warn(message, InputWarning, stacklevel=2)
     return Matrix(values, list(index))
 
 
 def read_matrix(request: Request) -> Matrix:
-    """In long form, the first column of groups is that of the rows."""
-    grid = read_grid(request, 6 * (input_limits.GROUPS + 1) ** 2, TOO_MANY)
-    if len(grid.rows[0]) > input_limits.GROUPS + 1:
-        raise InputError(f"{grid.name} {TOO_MANY}")
-    first = int(grid.is_label(grid.rows[0][-1]))
-    places = _long_columns(grid, first) if len(grid.rows[0]) < 10 else None
-    return _long(grid, first, places) if places else _square(grid)
+    """Read a contact matrix. In long form, the first column of groups is that of the rows."""
+    table = whole_table(request, readings_of(request), 6 * (input_limits.GROUPS + 1) ** 2, TOO_MANY)
+    top, pair = table.rows[0], None
+    if len(top) > input_limits.GROUPS + 1:
+        raise InputError(f"{table.name} {TOO_MANY}")
+    first = int(table.is_label(top[-1]))
+    if len(top) < (_MOST_COLUMNS if first else 10):
+        columns = [list(map(label_of, table.column(place, first))) for place in range(len(top))]
+        pair = _pair_of_groups(table, first, columns)
+    if request.column and not pair:
+        raise InputError(
+            f"{table.name} has no row for each pair of groups, so it has no column of values to "
+            "choose. Leave out column."
+        )
+    return _long(table, first, pair, request.column) if pair else _square(table)

@@ -1,20 +1,24 @@
-"""What to read."""
+"""What the user asks to have read."""
 
 import numbers
 import os
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from .. import checks
 from ..errors import InputError, shown
+
+#: A path, a DataFrame, or a mapping of columns.
+TableLike = str | os.PathLike[str] | Mapping[Any, Any] | Any
 
 
 @dataclass(frozen=True)
 class Request:
-    """What to read, in the scenario's own keys."""
+    """A table, and how to read it, in the scenario's own keys."""
 
     file: Path
     column: str | None = None
@@ -22,6 +26,7 @@ class Request:
     sheet: str | None = None
     decimal: str | None = None
     missing: tuple[float | str, ...] | None = None  # empty says that there are no such cells
+    where: Mapping[str, tuple[Any, ...]] = field(default_factory=dict)  # values to keep, by column
 
 
 def _missing(given: Any) -> tuple[float | str, ...]:
@@ -31,10 +36,21 @@ def _missing(given: Any) -> tuple[float | str, ...]:
     return tuple(cells)
 
 
+def _where(given: Any) -> dict[str, tuple[Any, ...]]:
+    if not isinstance(given, Mapping):
+        example = '{country = "Italy"}'
+        raise InputError(f"where must give values by column, as in {example}, not {shown(given)}.")
+    return {
+        str(column): tuple(values) if checks.is_list(values) else (values,)
+        for column, values in given.items()
+    }
+
+
 def make_request(table: Mapping[str, Any], folder: Path) -> Request:
-    """From the user's keys, checked. A relative path starts at this folder."""
+    """Check the user's keys. A relative path starts at this folder."""
     table = dict(table)
     missing = _missing(table.pop("missing")) if "missing" in table else None
+    where = _where(table.pop("where", {}))
     for key, value in table.items():
         if not isinstance(value, (str, os.PathLike) if key == "file" else str):
             raise InputError(f"{key} must be text in quotes, not {shown(value)}.")
@@ -49,4 +65,4 @@ def make_request(table: Mapping[str, Any], folder: Path) -> Request:
     path = folder / name
     if not os.path.exists(path) and os.path.exists(folder / name.replace("\\", "/")):
         path = folder / name.replace("\\", "/")
-    return Request(**{**table, "file": path, "missing": missing})
+    return Request(**{**table, "file": path, "missing": missing, "where": where})

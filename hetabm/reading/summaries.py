@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 from ..checks import Floats
 from ..errors import InputError, InputWarning
 from .cells import tidy
-from .sheets import Row
+from .grid import Row
 
 _WORDS = {
     "total": r"(?:grand |sub-?)?(?:totals?|totale|totaal|sum|summe|suma|somme)|gesamt|insgesamt|"
@@ -44,13 +44,13 @@ class _Labelled(NamedTuple):
 
 
 def _agrees(value: float, exact: float) -> bool:
-    """Whether a number is this one, as rounded to the decimals that it shows."""
+    """Return whether a number is this one, as rounded to the decimals that it shows."""
     decimals = next((places for places in range(10) if round(value, places) == value), 10)
     return abs(value - exact) <= min(0.5 * 10.0**-decimals, 0.05 * exact) + 1e-9 * exact
 
 
 def _statistics(kind: str, values: Floats) -> Iterator[float]:
-    """What a label of this kind may stand for."""
+    """Yield what a label of this kind may stand for."""
     if values.size > 1:
         if kind in ("total", "all"):
             yield float(values.sum())
@@ -89,7 +89,7 @@ def _labelled_summary(values: Floats, rows: Sequence[_Labelled]) -> _Labelled | 
 
 
 def _are_subtotals(values: Floats, plain: NDArray[np.bool_], totals: Sequence[_Labelled]) -> bool:
-    """Whether each of these rows is the sum of the run above it, of that below it, or of all."""
+    """Return whether each of these rows is the sum of the run above it, below it, or of all."""
     running = np.append(0, np.cumsum(np.where(plain, values, 0)))
     at = np.array([row.place for row in totals])
     runs = np.diff(running[np.r_[0, at, values.size]])
@@ -98,7 +98,7 @@ def _are_subtotals(values: Floats, plain: NDArray[np.bool_], totals: Sequence[_L
 
 
 def _check_last_value(where: str, values: Floats, set_apart: bool) -> None:
-    """A last row with no label may be a sum or a mean, and surely is if it is also set apart."""
+    """Warn of a last value that is a sum or a mean, and refuse it if it is also set apart."""
     last, others = float(values[-1]), values[:-1]
     count = np.count_nonzero(others)
     if count < 2 or not last > 0:
@@ -158,3 +158,8 @@ class Summaries:
             set_apart = unnamed or (line > earlier + 1 and self._gaps == 1)
             values = columns[-1][~np.isnan(columns[-1])]
             _check_last_value(f"{self._source} {line}", values, set_apart)
+
+
+def is_total(label: str) -> bool:
+    """Return whether a label starts with a word for a total, as "All ages" does."""
+    return bool((word := _LABEL.match(label)) and word.lastgroup in ("total", "all"))

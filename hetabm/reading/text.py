@@ -1,10 +1,20 @@
-"""Files as bytes, and bytes as text."""
+"""Files as bytes, bytes as text, and text as grids of cells."""
 
 import codecs
+import csv
+import io
+import re
+from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 
+from .. import input_limits
 from ..errors import InputError, amount
+from .grid import Grid, Row
 
+_NO_DELIMITER = "\x1f"
+_SEPARATOR_LINE = re.compile(r'"?sep=(.)"?[,;\t ]*\n', re.IGNORECASE)
+_PIECE = 1 << 20
 # Tried in turn on a file that is not Unicode. Numbers read the same in all of them.
 CODE_PAGES = (
     *("cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1255", "cp1256", "cp1257", "cp874"),
@@ -19,7 +29,7 @@ _MARKS = {
 
 
 def read_bytes(path: Path, most: int) -> bytes:
-    """A file's content, if it has no more than so many bytes."""
+    """Return a file's content, if it has no more than so many bytes."""
     try:
         with path.open("rb") as file:
             too_large = path.stat().st_size > most
@@ -34,7 +44,7 @@ def read_bytes(path: Path, most: int) -> bytes:
 
 
 def encodings(content: bytes) -> tuple[str, ...]:
-    """The encoding that the bytes show, or else the code pages that they might be in."""
+    """Return the encoding that some bytes show, or else the code pages that they may be in."""
     for mark, encoding in _MARKS.items():
         if content.startswith(mark):
             return (encoding,)
@@ -50,8 +60,62 @@ def encodings(content: bytes) -> tuple[str, ...]:
 
 
 def decode(path: Path, content: bytes, encoding: str) -> str:
-    """Text with plain line ends, and without byte-order marks or an end-of-file mark."""
+    """Return text with plain line ends, and without marks of byte order or of the end."""
     text = content.decode(encoding, errors="replace").lstrip("\ufeff").rstrip("\x1a\0")
     if "\0" in text:
         raise InputError(f"{path} is not a text file. Save it as UTF-8 text.")
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _lines(text: str, start: int) -> Iterator[str]:
+    while start < len(text):
+        end = text.find("\n", start + _PIECE) + 1 or len(text)
+        yield from io.StringIO(text[start:end])
+        start = end
+
+
+def _swallows_rows(cells: list[str], delimiter: str) -> bool:
+    """Return whether a cell of several lines looks like rows, as after an unclosed quote."""
+    for cell in cells:
+        later = cell.split("\n")[1:]
+        if any(line.count(delimiter) >= max(len(cells) - 1, 1) for line in later):
+            return any(char.isdigit() for line in later for char in line) and delimiter != " "
+    return False
+
+
+def _split(source: str, text: str, start: int, delimiter: str, places: object) -> Iterator[Row]:
+    lines = _lines(text, start)
+    if delimiter == " ":
+        lines = (line.strip() for line in lines)
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+    line, skipped = 0, int(start > 0)
+    try:
+        for cells in reader:
+            if reader.line_num > line + 1 and _swallows_rows(cells, delimiter):
+                raise csv.Error
+            yield line + 1 + skipped, cells
+            line = reader.line_num
+    except csv.Error:
+        raise InputError(f"{source} {line + 1 + skipped}: a quote is never closed.") from None
+
+
+def _line(text: str, number: int) -> str:
+    return text[:_PIECE].split("\n", number)[number - 1]
+
+
+def text_grids(path: Path, content: bytes) -> Iterator[list[Grid]]:
+    """Yield, for each encoding that a file may have, a grid for each likely delimiter."""
+    if max(content.count(b"\n"), content.count(b"\r")) > input_limits.TABLE_ROWS + 1000:
+        raise InputError(f"{path} has more than the limit of {input_limits.TABLE_ROWS:,} rows.")
+    source = f"{path}, line"
+    for encoding in encodings(content):
+        text = decode(path, content, encoding)
+        stated = _SEPARATOR_LINE.match(text)
+        delimiters = [stated[1]] if stated else [mark for mark in "\t;,| " if mark in text[:_PIECE]]
+        start = stated.end() if stated else 0
+        yield [
+            Grid(
+                source, partial(_split, source, text, start, mark), mark, line=partial(_line, text)
+            )
+            for mark in [*delimiters, _NO_DELIMITER]
+        ]

@@ -12,8 +12,12 @@ from typing import Any
 from xml.etree import ElementTree
 
 from ..errors import InputError, InputWarning, listing
-from .sheets import SPANNING, Row, Sheet
+from .grid import SPANNING, Grid, Row
 
+_RAISED = re.compile(
+    rb"\d</t>\s*</r>\s*<r>\s*<rPr>(?:(?!</rPr>).)*?superscript.*?<t[^>]*>(?=[-\d]|\xe2\x88\x92)",
+    re.S,
+)
 _WORTH_A_LOOK = re.compile(rb"""hidden=["'][1t]|mergeCell|<(\w+:)?f[ >/]""")
 
 
@@ -29,7 +33,7 @@ class _Markup:
 def _markup(worksheet: Any, columns: set[int]) -> _Markup:
     from openpyxl.utils import coordinate_to_tuple
 
-    found, row = _Markup(), 0
+    markup, row = _Markup(), 0
     with worksheet._get_source() as source:  # noqa: SLF001 - openpyxl has no public way to it
         content = source.read()
     for _, element in (
@@ -37,22 +41,22 @@ def _markup(worksheet: Any, columns: set[int]) -> _Markup:
     ):
         tag = element.tag.rpartition("}")[2]
         if tag == "mergeCell":
-            found.merged.append(element.get("ref", "A1"))
+            markup.merged.append(element.get("ref", "A1"))
         elif tag == "row":
             row = int(element.get("r", row + 1))
             if element.get("hidden") in ("1", "true") and element.findtext(".//{*}v") is not None:
-                found.hidden.append(row)
+                markup.hidden.append(row)
             element.clear()
         elif tag == "c" and element.find("{*}f") is not None:
             cell = coordinate_to_tuple(element.get("r", "A1"))
             if cell[1] in columns:  # a formula may well give empty text
                 saved = element.findtext("{*}v") or None
-                found.formulas[cell] = "" if element.get("t") == "str" else saved
-    return found
+                markup.formulas[cell] = "" if element.get("t") == "str" else saved
+    return markup
 
 
 def _check(source: str, worksheet: Any, stale: bool, line: int, places: list[int]) -> None:
-    """`stale` says that the workbook asks for its formulas to be worked out when it is opened."""
+    """Refuse or warn of what values hide. A `stale` workbook has its formulas worked out anew."""
     from openpyxl.utils import range_boundaries
 
     markup = _markup(worksheet, {place + 1 for place in places})
@@ -76,7 +80,7 @@ def _check(source: str, worksheet: Any, stale: bool, line: int, places: list[int
         warnings.warn(message, InputWarning, stacklevel=2)
 
 
-def _worksheet_rows(path: Path, worksheet: Any) -> Iterator[Row]:
+def _worksheet_rows(path: Path, worksheet: Any, places: object) -> Iterator[Row]:
     worksheet.reset_dimensions()  # some programs write wrong ones
     try:
         yield from enumerate(worksheet.iter_rows(values_only=True), 1)
@@ -84,8 +88,19 @@ def _worksheet_rows(path: Path, worksheet: Any) -> Iterator[Row]:
         raise InputError(f"{path} is a damaged workbook: {error}.") from None
 
 
-def worksheets(path: Path, content: bytes, name: str | None) -> list[Sheet]:
-    """The sheets of an Excel workbook, or the one of this name."""
+def _with_powers(archive: zipfile.ZipFile, content: bytes) -> bytes:
+    """Return a workbook in which raised digits follow a caret, so that 10³ is not read as 103."""
+    names = [name for name in archive.namelist() if re.match(r"xl/(shared|worksheets/sh)", name)]
+    if not any(b"superscript" in archive.read(name) for name in names):
+        return content
+    with zipfile.ZipFile(changed := io.BytesIO(), "w") as copy:
+        for name in archive.namelist():
+            copy.writestr(name, _RAISED.sub(rb"\g<0>^", archive.read(name)))
+    return changed.getvalue()
+
+
+def worksheets(path: Path, content: bytes, name: str | None) -> list[Grid]:
+    """Return the sheets of an Excel workbook, or the one of this name."""
     import openpyxl
 
     try:
@@ -93,6 +108,7 @@ def worksheets(path: Path, content: bytes, name: str | None) -> list[Sheet]:
             contents = (
                 archive.read("xl/workbook.xml") if "xl/workbook.xml" in archive.NameToInfo else b""
             )
+            content = _with_powers(archive, content)
         with warnings.catch_warnings(action="ignore"):  # about styles and extensions
             book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
     except Exception:
@@ -103,5 +119,5 @@ def worksheets(path: Path, content: bytes, name: str | None) -> list[Sheet]:
     stale, sheets = b"fullCalcOnLoad" in contents, []
     for sheet in chosen:
         source, rows = f"{path}, sheet {sheet.title!r}, row", partial(_worksheet_rows, path, sheet)
-        sheets.append(Sheet(source, rows, check=partial(_check, source, sheet, stale)))
+        sheets.append(Grid(source, rows, check=partial(_check, source, sheet, stale)))
     return sheets

@@ -17,13 +17,15 @@ _RIVALS = {
     "shape": ("cv",),
     "cv": ("shape",),
     "file": ("values", "weights", "source"),
-    "values": ("file", "column", "weight_column", "sheet", "decimal", "missing", "source"),
+    "values": ("file", "column", "weight_column", "sheet", "decimal", "missing", "where", "source"),
 }
 _GROUP_RIVALS = {
     "file": ("contacts",),
-    "contacts": ("file", "sheet"),
+    "contacts": ("file", "sheet", "column", "where"),
     "sizes_file": ("sizes",),
-    "sizes": ("sizes_file", "sizes_sheet", "sizes_column", "sizes_per_group"),
+    "sizes": tuple(
+        f"sizes_{key}" for key in ("file", "sheet", "column", "where", "over", "per_group")
+    ),
 }
 _TRAITS = ("susceptibility", "infectiousness")
 _SHAPE_THE_FILE = ("run.replicates", "run.t_end", "run.points")

@@ -9,15 +9,15 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import hetabm
-from hetabm.fitting.outbreaks.counts import Counts, read_counts
+from hetabm.fitting.outbreaks.counts import Counts, Reading, open_counts, read_counts
 from hetabm.fitting.outbreaks.totals import refuse_totals
-from hetabm.reading.records import read_records
 from studies import R0, fit_outbreak, numbers, usual_cases
 
 
 def counts(times, values=None, start=None, of_events=True):
     table = {"time": times, "count": [1] * len(times) if values is None else values}
-    return read_counts(read_records(table, {"count": "count", "time": "time"}), start, of_events)
+    reading = Reading("time", "count", start, False, of_events, False)
+    return read_counts(open_counts(table, reading), reading)
 
 
 @pytest.mark.parametrize(
@@ -26,7 +26,7 @@ def counts(times, values=None, start=None, of_events=True):
         ([3, 1, 2.5], None, [1, 2.5, 3], 0),
         ([-1, 0, 1], "-2", [1, 2, 3], -2),
         (["2021-03-15", "2021-03-01", "2021-03-08"], None, [7, 14, 21], "2021-02-22"),
-        (["2021-W09", "2021-W10", "2021-W12"], None, [7, 14, 28], "2021-02-22"),
+        (["2021-W09", "2021-W10", "2021-W12"], None, [7, 14, 21, 28], "2021-02-28"),
         ([20210228, 20210301], None, [1, 2], "2021-02-27"),
         (["12/3/2021", "13/3/2021"], "10/3/2021", [2, 3], "2021-03-10"),
         (["2021-03-01 06:00", "2021-03-01 18:00"], None, [0.5, 1], "2021-02-28 18:00:00"),
@@ -67,8 +67,8 @@ def test_bad_times(times, values, start, message):
 
 
 def test_a_first_count_that_would_cover_a_long_time_is_told_of():
-    with pytest.warns(hetabm.InputWarning, match="at time 44281, long after time 0"):
-        counts([44281, 44282])
+    with pytest.warns(hetabm.InputWarning, match="at time 441, long after time 0"):
+        counts([441, 442])
     with pytest.warns(hetabm.InputWarning, match="put a row with an empty count before it"):
         counts([1, 2], start=-30)
 

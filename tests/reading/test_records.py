@@ -18,7 +18,7 @@ COLUMNS = {"count": "cases", "time": "day"}
 
 def columns(table, **options):
     records = read_records(table, COLUMNS, **options).having("time")
-    found = [records.numbers("time", signed=True).tolist(), records.counts("count").tolist()]
+    found = [records.values("time", signed=True).tolist(), records.counts("count").tolist()]
     records.reader.finish()
     return found
 

@@ -1,8 +1,10 @@
 """Tables in binary formats, as bytes."""
 
+import datetime
 import io
 import math
 import re
+import struct
 import zipfile
 
 import numpy as np
@@ -51,8 +53,8 @@ def stata(version=114, value_labels=None, **columns):
     return content.getvalue()
 
 
-def sas_transport(name, values):
-    """One numeric variable, in the layout of SAS's technical note TS-140."""
+def sas_transport(name, values, **more):
+    """Columns of numbers, dates or text, in the layout of SAS's technical note TS-140."""
 
     def heading(kind, numbers="0" * 30):
         return f"HEADER RECORD*******{kind:8}HEADER RECORD!!!!!!!{numbers}  ".encode()
@@ -71,13 +73,21 @@ def sas_transport(name, values):
         f"SAS     {a:8}{b:8}{'9.4':8}{'':32}{date}"
         for a, b in [("SAS", "SASLIB"), ("T", "SASDATA")]
     )
-    variable = b"\0\1\0\0\0\x08\0\1" + name.ljust(56).encode() + bytes(8) + b" " * 8 + bytes(60)
+    variables, columns, place = b"", [], 0
+    for number, (key, cells) in enumerate({name: values, **more}.items(), 1):
+        is_text, is_date = (isinstance(cells[0], kind) for kind in (str, datetime.date))
+        cells = [(day - datetime.date(1960, 1, 1)).days for day in cells] if is_date else cells
+        columns.append([cell.ljust(20).encode() if is_text else ibm(cell) for cell in cells])
+        variables += struct.pack(">4h", 1 + is_text, 0, length := len(columns[-1][0]), number)
+        variables += (key.ljust(48) + ("DATE" * is_date).ljust(8)).encode() + bytes(8) + b" " * 8
+        variables, place = variables + struct.pack(">4xl52x", place), place + length
+    records = b"".join(b"".join(cells) for cells in zip(*columns, strict=True))
     return b"".join(
         [
             *(heading("LIBRARY"), first.encode(), padded(date.encode())),
             *(heading("MEMBER", "0" * 17 + "1600000000140"), heading("DSCRPTR")),
             *(second.encode(), padded(date.encode())),
-            *(heading("NAMESTR", "0000000001" + "0" * 20), padded(variable)),
-            *(heading("OBS"), padded(b"".join(map(ibm, values)))),
+            *(heading("NAMESTR", f"{len(columns):010}" + "0" * 20), padded(variables)),
+            *(heading("OBS"), padded(records)),
         ]
     )

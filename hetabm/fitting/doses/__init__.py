@@ -10,7 +10,7 @@ from ... import checks
 from ...answers import GroupLabels, by_point
 from ...cautions import Caution
 from ...errors import InputError
-from ...reading.records import TableLike
+from ...reading.request import TableLike
 from ...scenario.sweep import describe
 from ...sections import choice
 from ..answers import DoseCurve, DoseFit, DoseRow
@@ -84,6 +84,7 @@ def _one_group(
     if truth is None:
         estimation = search(model, used, draw=True)
         answer, truth = _answer(estimation, used), estimation.by_rate.values
+        answer["understood"] = whole.account()
         cautions += () if model.background else infected_controls(whole.only(whole.doses == 0))
         told = {caution.kind for caution in cautions}
         of_the_fit = review(estimation, used, answer["deviance"], is_a_group=bool(labels))
@@ -99,12 +100,14 @@ def fit_doses(
     table: TableLike,
     *,
     dose: str,
-    exposed: str,
+    exposed: str | None = None,
     infected: str | None = None,
     by: str | None = None,
     kind: str = "gamma",
     background: bool = False,
     failures: bool = False,
+    log_dose: bool | None = None,
+    where: Mapping[str, Any] | None = None,
     check: int | None = None,
     truth: Mapping[str, float] | None = None,
     seed: int | None = None,
@@ -118,13 +121,16 @@ def fit_doses(
 
     Args:
         table: A path, a DataFrame or a mapping of columns.
-        dose: The column of doses, not of their logarithms. A dose of 0 is a control.
-        exposed: The column of how many hosts were given the dose.
+        dose: The column of doses. A dose of 0 is a control.
+        exposed: The column of how many hosts were given the dose. It is not needed if `infected`
+            has cells such as 3/7, or yes or no for each host.
         infected: The column of how many of them were infected. Leave it out to plan a study.
         by: A column of groups, each of which is fitted apart.
         kind: "gamma", "lognormal" or "beta".
         background: Whether to fit a chance of being infected without the dose.
         failures: Whether to fit a share of doses that fail, whatever their size.
+        log_dose: True if the doses are logarithms to base 10; False if they only seem to be.
+        where: Values that the rows to be read have, as in {"strain": "A"}.
         check: Simulate and fit so many experiments of this design, and report how that went.
         truth: For a plan, the values to simulate from, as in {"cv": 1, "median_dose": 100}.
         seed: That of the check.
@@ -156,8 +162,11 @@ def fit_doses(
             "give truth and check."
         )
     stated = None if truth is None else stated_values(model, truth)
+    exposed = None if exposed == infected else exposed  # cells such as 3/7 hold both
     columns = {"dose": dose, "exposed": exposed, "infected": infected, "by": by}
-    groups = read_experiments(table, columns, sheet=sheet, decimal=decimal, missing=missing)
+    log_dose = None if log_dose is None else checks.flag("log_dose", log_dose)
+    options = {"sheet": sheet, "decimal": decimal, "missing": missing, "where": where}
+    groups = read_experiments(table, columns, log_dose, **options)
     checked = [_Group(*group, _fitted_rows(model, *group)) for group in groups]
     results = []
     for group in checked:

@@ -1,8 +1,9 @@
 """A scenario's values from the reported counts of one outbreak."""
 
 import sys
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from datetime import date
+from typing import Any
 
 from hetabm_kernels.compiler.jit import on_first_compile
 
@@ -10,7 +11,7 @@ from ... import checks, input_limits
 from ...answers import finished
 from ...cautions import Caution
 from ...errors import InputError
-from ...reading.records import TableLike, read_records
+from ...reading.request import TableLike
 from ...results.scenarios import single_point
 from ...running.advice import COMPILING
 from ...scenario import ScenarioLike
@@ -18,8 +19,8 @@ from ...sections import choice
 from ..answers import OutbreakFit
 from ..checking import plan_check, poor_coverage
 from ..estimation import Fit
-from .cautions import Fitted, late_reports, review
-from .counts import Counts, read_counts
+from .cautions import Fitted, late_reports, other_unit, review
+from .counts import Counts, Reading, account, open_counts, read_counts
 from .forecasts import count_rows
 from .free import first_guess
 from .keys import whole_people
@@ -35,7 +36,7 @@ def _screened(
     """Return the counts to fit, and any doubt that they are new cases."""
     if cumulative is None:
         refuse_totals(counts, of_events, people)
-    elif checks.flag("cumulative", cumulative):
+    elif cumulative:
         if not of_events:
             raise InputError("Prevalence cannot be cumulative. Leave out one of the two options.")
         counts = differences(counts)
@@ -68,6 +69,7 @@ def _answer(
         method=design.method,
         observed=design.observed,
         start=counts.start,
+        understood=account(counts, design.of_events),
         estimates=fit.estimates,
         at_bound=fit.at_bound,
         at_limit=fit.at_limit,
@@ -85,7 +87,7 @@ def fit_outbreak(
     scenario: ScenarioLike,
     table: TableLike,
     *,
-    time: str,
+    time: str | Sequence[str] | None = None,
     count: str | None = None,
     free: Sequence[str],
     observed: str = "incidence",
@@ -94,6 +96,8 @@ def fit_outbreak(
     overdispersion: float = 0.0,
     start: float | str | date | None = None,
     cumulative: bool | None = None,
+    per_case: bool = False,
+    where: Mapping[str, Any] | None = None,
     check: int | None = None,
     seed: int | None = None,
     workers: int | None = None,
@@ -107,8 +111,11 @@ def fit_outbreak(
     Args:
         scenario: The model. Its values of the free keys are one of the search's starts.
         table: A path, a DataFrame or a mapping of columns.
-        time: The column of numbers or dates. With dates, the unit of time is the day.
-        count: The column of counts. Leave it out to plan a study, from the scenario's values.
+        time: The column of numbers, dates, weeks or other periods, or the two of a year and a week.
+            Unless they are numbers, the unit of time is the day. Left out, the rows are the times
+            1, 2, 3, or else dates run across the top.
+        count: The column of counts, or their row if dates run across the top. Leave it out to plan
+            a study, from the scenario's values.
         free: Keys such as "disease.r0" or "contact.levels[0]", "reporting" and "overdispersion".
         observed: "incidence", "onsets" or "removals" since the row before, or "prevalence".
         reporting: The share of those that is reported.
@@ -116,6 +123,8 @@ def fit_outbreak(
         overdispersion: The CV² of a random factor by which each count is off besides.
         start: When the scenario starts. By default 0, or one interval before the first date.
         cumulative: True if the counts are running totals; False if they only look it.
+        per_case: Whether the table is a line list, whose rows are to be counted by their date.
+        where: Values that the rows to be read have, as in {"region": "North"}.
         check: Simulate and fit so many outbreaks of this design, and report how that went.
         seed: That of the check.
         workers: Processes for the check; by default, one for each usable core.
@@ -140,27 +149,29 @@ def fit_outbreak(
     """
     checks.compiler_enabled()
     model, plan = single_point(scenario, "A fit"), plan_check(check, seed, workers, progress)
-    if count is None and plan is None:
-        raise InputError("To fit data, give count. To plan a study without data, give check.")
     watching = choice("observed", observed, *OBSERVED), choice("method", method, *METHODS)
     reports = {
         "reporting": checks.number("reporting, which is a share,", reporting, 1e-9, 1),
         "overdispersion": checks.number("overdispersion", overdispersion, 0, 100),
     }
     guess, of_events = first_guess(model, free, reports), watching[0] != "prevalence"
-    columns = {"time": time} if count is None else {"count": count, "time": time}
-    records = read_records(table, columns, sheet=sheet, decimal=decimal, missing=missing)
-    people = input_limits.POPULATION if "population.size" in guess else model.population.size
-    counts, cautions = _screened(
-        read_counts(records, start, of_events), of_events, people, cumulative
+    are_totals = cumulative is not None and checks.flag("cumulative", cumulative)
+    reading = Reading(time, count, start, checks.flag("per_case", per_case), of_events, are_totals)
+    records = open_counts(
+        table, reading, sheet=sheet, decimal=decimal, missing=missing, where=where
     )
+    if not (has_data := "count" in records.headings or per_case) and plan is None:
+        raise InputError("To fit data, give count. To plan a study without data, give check.")
+    people = input_limits.POPULATION if "population.size" in guess else model.population.size
+    counts, cautions = _screened(read_counts(records, reading), of_events, people, cumulative)
     search = Search(Design(model, counts.times, *watching, *reports.values()), guess)
+    cautions += other_unit(search.design, isinstance(counts.start, str))
     _check_search(search, counts, simulated=plan is not None)
     with on_first_compile(lambda: None if progress is False else print(COMPILING, file=sys.stderr)):
         compile_filter()
 
     answer, values = OutbreakFit(), guess
-    if count is not None:
+    if has_data:
         fit = search.fit(counts.values, draw=True)
         (answer, of_the_fit), values = _answer(search, fit, counts, plan is not None), fit.values
         cautions += (*late_reports(count, search.design), *of_the_fit)

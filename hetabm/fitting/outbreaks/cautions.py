@@ -58,6 +58,18 @@ def late_reports(column: object, design: Design) -> Iterator[Caution]:
         )
 
 
+def other_unit(design: Design, is_in_days: bool) -> Iterator[Caution]:
+    """Warn of periods that seem to be in weeks, where weekly rows are counted in days."""
+    stages = design.model.stages
+    is_weekly = np.median(np.diff(design.times, prepend=0.0)) >= 7
+    if is_in_days and is_weekly and stages.latent_period + stages.infectious_period < 1:
+        yield Caution(
+            "unit",
+            f"Dates and weeks are counted in days, so disease.infectious_period = "
+            f"{stages.infectious_period:g} is under a day. If it is in weeks, multiply it by 7.",
+        )
+
+
 def _more_data(fitted: Fitted) -> str:
     """Advise on later counts, if the table ends while the outbreak goes on."""
     rates = fitted.forecasts[0]

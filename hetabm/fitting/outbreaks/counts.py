@@ -1,19 +1,25 @@
-"""An outbreak's reported counts, read from a table and put on the scenario's clock."""
+"""An outbreak's reported counts, each with the interval that it covers."""
 
+import math
 import warnings
-from datetime import datetime, timedelta
-from typing import Any, NamedTuple, NoReturn
+from collections.abc import Sequence
+from datetime import datetime
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ... import checks
+from ... import checks, input_limits
 from ...checks import Floats
-from ...errors import InputError, InputWarning, shown
-from ...reading.dates import looks_like_date, read_dates
-from ...reading.records import Records, plain_cell
+from ...errors import InputError, InputWarning
+from ...reading.periods import DAY
+from ...reading.records import Records, read_records
+from ...reading.request import TableLike
+from .clock import Clock, read_clock, usual_interval, with_times
+from .line_list import tally
 
-_DAY = timedelta(days=1)
 _FAR_OFF = 5  # usual intervals, between time 0 and the first row
+_MOST_CASES = 5 * 10**6  # in a line list
+_CORRECTION = "If it corrects earlier counts, take it off those, or give running totals instead."
 
 
 class Counts(NamedTuple):
@@ -23,68 +29,99 @@ class Counts(NamedTuple):
     values: Floats  # NaN for a gap
     start: str | float  # time 0, as the table would write it
     places: list[str]  # each row, as messages name it
+    kind: str = ""  # of the table's labels of time, if they are more than numbers
+    remarks: tuple[str, ...] = ()  # on what was made of the table
 
     def only(self, rows: Any) -> "Counts":
         """Return the counts of only these rows."""
         kept = np.arange(self.times.size)[rows]
-        return Counts(
-            self.times[kept], self.values[kept], self.start, [self.places[i] for i in kept]
-        )
+        places = [self.places[row] for row in kept]
+        return self._replace(times=self.times[kept], values=self.values[kept], places=places)
+
+    def with_gaps(self, times: Floats) -> "Counts":
+        """Return the counts with a gap that ends at each of these times."""
+        rows = np.searchsorted(self.times, times)
+        places = np.insert(np.array(self.places, object), rows, [self.places[row] for row in rows])
+        times, values = np.insert(self.times, rows, times), np.insert(self.values, rows, np.nan)
+        return self._replace(times=times, values=values, places=places.tolist())
 
     @property
     def known(self) -> "Counts":
         """The counts without their gaps."""
         return self.only(~np.isnan(self.values))
 
-
-def _usual_interval(times: Floats) -> float:
-    steps = np.diff(np.unique(times))
-    return float(np.sort(steps)[(steps.size - 1) // 2]) if steps.size else 1.0
-
-
-def _refuse_start(row: int, fault: str) -> NoReturn:
-    raise InputError(f"start must be a date, as the table's times are, but {fault}")
-
-
-def _days(records: Records, start: Any) -> tuple[Floats, str]:
-    """Return dates as days from the start, by default one usual interval before the first."""
-    cells = records.cells["time"]
-    dates = read_dates(cells, records.refuse)
-    if start is None:
-        first = min(dates)
-        lead = _usual_interval(np.array([(moment - first) / _DAY for moment in dates])) * _DAY
-        zero = first - min(lead, first - datetime.min)
-    else:  # beside the table's dates, which may show whether its day or its month comes first
-        zero = read_dates([plain_cell(start), *cells], _refuse_start)[0]
-    text = zero.isoformat(" ").removesuffix(" 00:00:00")
-    return np.array([(moment - zero) / _DAY for moment in dates]), text
+    def moment(self, time: float) -> str:
+        """Write a time as a date, or else on the table's own clock."""
+        if not isinstance(self.start, str):
+            return f"{time:g}" if self.kind else f"{self.start + time:g}"
+        return (
+            (datetime.fromisoformat(self.start) + time * DAY)
+            .isoformat(" ")
+            .removesuffix(" 00:00:00")
+        )
 
 
-def _times(records: Records, start: Any) -> tuple[Floats, str | float]:
-    cells = records.cells["time"]
-    if all(isinstance(cell, timedelta) for cell in cells):
-        times = np.array([cell / _DAY for cell in cells])
-    elif 2 * sum(map(looks_like_date, cells)) > len(cells):
-        return _days(records, start)
-    else:
-        times = records.numbers("time", signed=True)
-    try:
-        start = float(start) if isinstance(start, str) else start
-    except ValueError:
+class Reading(NamedTuple):
+    """How the user says that a table of counts is to be read."""
+
+    time: str | Sequence[str] | None
+    column: str | None  # of the counts
+    start: Any
+    per_case: bool
+    of_events: bool  # whether a count covers the time since the one before
+    are_totals: bool
+
+
+def open_counts(table: TableLike, reading: Reading, **options: Any) -> Records:
+    """Read the columns of a table of counts."""
+    time: Any = reading.time
+    times = list(time) if checks.is_list(time) else [time] * (time is not None)
+    if len(times) > 3 or (reading.per_case and not times):
+        raise InputError("time must name a column of times, or two: a year and a week.")
+    if reading.per_case and (reading.are_totals or not reading.of_events):
         raise InputError(
-            f"start must be a number, as the table's times are, not {shown(start)}."
-        ) from None
-    zero = 0.0 if start is None else checks.number("start", start, -1e300, 1e300)
-    return times - zero, zero
+            "A line list holds events, so per_case cannot be cumulative or prevalence."
+        )
+    columns = {"count": reading.column} if reading.column is not None else {}
+    columns |= dict(zip(("time", "time 2", "time 3"), times, strict=False))
+    most = _MOST_CASES if reading.per_case else input_limits.FIT_ROWS
+    try:
+        return read_records(
+            table, columns, most=most, may_run_across=not reading.per_case, **options
+        )
+    except InputError as error:
+        is_lacking = f"there is no column {time!r}" in str(error)
+        cure = " If the rows are the times 1, 2, 3, leave out time (--time)." * is_lacking
+        raise InputError(f"{error}{cure}") from None
+
+
+def _refuse_repeats(records: Records, clock: Clock) -> None:
+    """Refuse two rows for one time or for periods that overlap, and say what tells them apart."""
+    order, cells = np.argsort(clock.times, kind="stable"), records.cells("time")
+    for at in np.flatnonzero(np.diff(clock.times[order]) == 0)[:1]:
+        first, second = order[at : at + 2]
+        cure = "If each row is one case, say per_case=True (--per-case). If not, add such rows up."
+        for name, value in list(records.differences(first, second).items())[:1]:
+            cure = (
+                f'Keep the rows of one {name}, as with where={{"{name}": "{value}"}} (--where '
+                f'"{name}={value}"). If each row is one case, say per_case=True (--per-case).'
+            )
+            if "year" in name.lower():
+                cure = f"Name the column {name!r} in time too, before {records.headings['time']!r}."
+        again = f"the time {cells[second]!s} is repeated, from {records.lines[first]!s}"
+        records.refuse(second, f"{again}. {cure}")
+    for at in np.flatnonzero(clock.begins[order][1:] < clock.times[order][:-1])[:1]:
+        first, second = (str(cells[row]) for row in order[at : at + 2])
+        records.refuse(order[at + 1], f"{second} overlaps {first}. Give periods that do not.")
 
 
 def _after_time_zero(counts: Counts, of_events: bool) -> Counts:
     """Return the counts after time 0. The scenario itself says what is there at 0."""
     early = (counts.times < 0) | ((counts.times == 0) & (counts.values > 0) & of_events)
     if early.any():
-        earlier = counts.times[0] - _usual_interval(counts.times)
+        earlier = counts.times[0] - usual_interval(counts.times)
         cure = "Give an earlier start"
-        if not isinstance(counts.start, str):
+        if not counts.kind and not isinstance(counts.start, str):
             cure = (
                 f"Say when the outbreak starts, as with start={counts.start + earlier:g} (--start)"
             )
@@ -95,36 +132,106 @@ def _after_time_zero(counts: Counts, of_events: bool) -> Counts:
     return counts.only(counts.times > 0)
 
 
-def _warn_of_late_first_row(counts: Counts, of_events: bool, stated: bool) -> None:
-    first, usual = counts.times[0], _usual_interval(counts.times)
-    covers = of_events and not np.isnan(counts.values[0])
-    if first <= _FAR_OFF * usual or (stated and not covers):
-        return
+def count_before(later: Floats) -> tuple[float, float]:
+    """Return about the count just before some evenly spaced ones, and their growth in a step."""
+    rows = 1 if later[0] > 100 else max(min(later.size // 2, 3), 1)
+    first, second = later[:rows].mean() + 0.5, later[rows : 2 * rows].mean() + 0.5
+    growth = float((second / first) ** (1 / rows))
+    return float(first / growth ** ((rows + 1) / 2)), growth
+
+
+def _covers_one_interval(counts: Counts) -> bool:
+    """Return whether a late first count suits one interval better than all the time since 0."""
+    steps, (first, *later) = np.diff(counts.times[:8]), counts.values[:8]
+    if steps.size < 2 or not np.allclose(steps[:2], steps[0]) or np.isnan(later[:6]).any():
+        return False
+    one, growth = count_before(np.array(later))
+    intervals = min(counts.times[0] / steps[0], 50)
+    every = one * np.sum(max(growth, 1.0) ** -np.arange(math.ceil(intervals)))
+    return bool(first < math.sqrt(one * every))
+
+
+def _with_late_first_row(counts: Counts, reading: Reading) -> Counts:
+    """Decide what a first count covers if it comes long after time 0, and say so."""
+    first, usual = counts.times[0], usual_interval(counts.times)
+    covers = reading.of_events and not reading.are_totals and counts.values[0] > 0
+    is_even = np.allclose(np.diff(counts.times[:4]), usual) and counts.times.size > 2
+    is_late = first > (1.5 if covers and is_even else _FAR_OFF) * usual
+    if not is_late or (reading.start is not None and not covers):
+        return counts
     message = f"{counts.places[0]}: the first row is at time {first:g}, long after time 0."
-    if covers:
+    if covers and _covers_one_interval(counts):
+        counts = counts.with_gaps(np.array([first - usual]))
+        message += (
+            " Its count is taken to cover one interval, as the others do, and the time before is "
+            "a gap. To say so, put a row with an empty count before it. If it covers all that "
+            "time, give running totals instead."
+        )
+    elif covers:
         message += (
             " Its count is taken to cover all that time. If it covers less, put a row with an "
             "empty count before it."
         )
-    if not stated:
+    if reading.start is None:
         message += " If the outbreak began later than time 0, give that time as start (--start)."
     warnings.warn(message, InputWarning, stacklevel=2)
+    return counts
 
 
-def read_counts(records: Records, start: Any, of_events: bool) -> Counts:
-    """Read the counts, or zeros for a plan. One `of_events` covers the time since the last."""
-    records = records.having("time")
-    times, zero = _times(records, start)
-    values = records.counts("count") if "count" in records.cells else np.zeros(times.size)
+def _without_idle_days(counts: Counts) -> Counts:
+    """Drop empty rows, such as weekends, if the count after them clearly takes in their cases."""
+    (known,) = np.nonzero(~np.isnan(counts.values))
+    values, lengths = counts.values[known], np.diff(counts.times[known], prepend=np.nan)
+    after = np.flatnonzero(np.diff(known)[:-1] > 1) + 1
+    usual = (values[after - 1] + values[after + 1]) / 2
+    rows, usual = after[usual >= 5], usual[usual >= 5]
+    spans = lengths[rows] / (counts.times[known[rows]] - counts.times[known[rows] - 1])
+    if rows.size < 3 or np.median(np.log((values[rows] + 0.5) / usual) / np.log(spans)) < 0.6:
+        return counts
+    message = (
+        f"{counts.places[known[after[0]] - 1]}: the counts after empty rows are about as large as "
+        "if they took in those rows' cases, and are read so. To say so, delete the empty rows."
+    )
+    warnings.warn(message, InputWarning, stacklevel=2)
+    return counts.only(np.r_[: known[0], known])
+
+
+def read_counts(records: Records, reading: Reading) -> Counts:
+    """Read the counts, or zeros for a plan. Time that no period covers is a gap."""
+    records = with_times(records)
+    if reading.per_case:
+        clock, values, places = tally(records, reading.start)
+    else:
+        records = records.having("time")
+        _refuse_repeats(records, clock := read_clock(records, reading.start))
+        places, values = list(map(records.where, range(len(records.rows)))), 0 * clock.times
+        values = records.counts("count", _CORRECTION) if "count" in records.headings else values
     records.reader.finish()
-    order = np.argsort(times, kind="stable")
-    for at in np.flatnonzero(np.diff(times[order]) == 0)[:1]:
-        first, second = order[at : at + 2]
-        again = f"{records.cells['time'][second]!s} is repeated, from {records.lines[first]!s}"
-        records.refuse(second, f"the time {again}. Add such rows up, or keep those of one place.")
-    counts = Counts(times, values, zero, [records.where(row) for row in range(times.size)])
-    counts = _after_time_zero(counts.only(order), of_events)
+    order = np.argsort(clock.times, kind="stable")
+    counts = Counts(clock.times, values, clock.start, places, clock.kind).only(order)
+    counts = _after_time_zero(counts, reading.of_events)
     if not counts.known.times.size:
         raise InputError(f"{records.name} has no count after time 0.")
-    _warn_of_late_first_row(counts, of_events, start is not None)
-    return counts
+    if reading.of_events and not reading.are_totals:
+        begins = clock.begins[order][-counts.times.size :]
+        gaps = begins[begins > np.append(0.0, counts.times[:-1])]
+        counts = counts.with_gaps(gaps) if np.isfinite(begins).any() else _without_idle_days(counts)
+    return _with_late_first_row(counts, reading)
+
+
+def account(counts: Counts, of_events: bool) -> str:
+    """Say what was read, for the user to hold against what they meant."""
+    known, interval = counts.known, usual_interval(counts.times)
+    first, last = (counts.moment(time) for time in known.times[[0, -1]])
+    ends = "" if counts.kind in ("", "dates") else f" of {counts.kind} that end"
+    unit = " day" if isinstance(counts.start, str) else " week" * bool(counts.kind)
+    pace = f"{interval:g}{unit}{'s' * (bool(unit) and interval != 1)} apart"
+    is_even = np.allclose(np.diff(counts.times), interval)
+    total = (
+        f"add up to {known.values.sum():,.0f}" if of_events else f"reach {known.values.max():,.0f}"
+    )
+    lacking = counts.times.size - known.times.size
+    gaps = f", besides {lacking:,} {'gaps' if lacking > 1 else 'gap'}" * bool(lacking)
+    span = f"from {first} to {last}, {'mostly ' * (not is_even)}{pace}"
+    text = f"Read {known.times.size:,} counts{ends} {span}. They {total}{gaps}."
+    return " ".join([text, *counts.remarks])
