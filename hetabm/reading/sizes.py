@@ -218,13 +218,14 @@ def _without_totals(
     sizes = {k: v for k, v in sizes.items() if is_number(k) or not table.reader.is_listed(k)}
     odd = [label for label in sizes if not ages.is_age(label) and label not in groups]
     are_ages = 2 * sum(map(ages.is_age, sizes)) > len(sizes) > 2
+    everyone = sum(sizes.values())
     for label in odd:
-        row, is_sum = totals[label][0], np.isclose(2 * sizes[label], sum(sizes.values()), rtol=0.01)
+        row, is_sum = totals[label][0], abs(2 * sizes[label] - everyone) <= 0.01 * everyone
         if are_ages and _AS_DATE.fullmatch(label):
             fault = f"a spreadsheet has made the date {label!r} of a band of ages."
             table.refuse(row, f"{fault} Write it as in 5 to 9.")
         if are_ages and (is_sum or not sizes[label]):
-            del sizes[label]
+            everyone -= sizes.pop(label)
         elif is_sum and is_total(label):
             table.refuse(row, f"{label!r} is no group. Delete the row.")
     return sizes
