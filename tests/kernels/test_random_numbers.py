@@ -186,6 +186,43 @@ def test_binomials_on_every_branch(trials, chance, effort):
     assert_law(values, law)
 
 
+@compiled
+def poissons(stream, mean, out):
+    streams.restart(stream, 3, 0, 0)
+    for i in range(out.size):
+        out[i] = binomial.poisson(stream, mean)
+    return out
+
+
+@pytest.mark.parametrize("mean", [0.0, 1e-3, 3.0, 9.99, 10.0, 37.5, 4000.0, 1e11])
+def test_poisson_counts_on_every_branch(mean, effort):
+    values = poissons(streams.new_stream(), mean, np.empty(10**6 * effort, int))
+    if mean > 1e9:
+        assert_continuous(values, stats.norm(mean, np.sqrt(mean)))
+    elif mean:
+        assert_law(values, stats.poisson(mean).pmf(np.arange(2 * mean + 50)))
+    else:
+        assert not values.any()
+
+
+@compiled
+def narrow_streams(stream, out):
+    for first in range(out.shape[0]):
+        for second in range(out.shape[1]):
+            streams.restart_narrow(stream, 11, first, second)
+            for i in range(out.shape[2]):
+                out[first, second, i] = streams.uniform(stream)
+    return out
+
+
+def test_narrow_streams_are_uniform_and_independent_of_their_neighbours():
+    values = narrow_streams(streams.new_stream(4), np.empty((300, 300, 10)))
+    assert np.unique(values).size == values.size
+    assert_continuous(values, stats.uniform())
+    for axis in range(3):
+        assert_mean(((values - 0.5) * (np.roll(values, 1, axis) - 0.5)).reshape(-1, 10), 0)
+
+
 def test_binomial_of_a_chance_below_rounding():
     values = repeat(streams.new_stream(), 10**12, 1e-17, 0.0, np.empty(10**7))
     assert_counts(np.bincount(values > 0), [1 - 1e-5, 1e-5])

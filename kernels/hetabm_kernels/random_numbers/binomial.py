@@ -1,4 +1,4 @@
-"""Binomial counts that stay right for a tiny chance among very many trials.
+"""Poisson counts, and binomial ones that stay right for a tiny chance among very many trials.
 
 Library samplers form 1 − p, which keeps few digits of a p near 1e-15. These never do.
 """
@@ -9,7 +9,7 @@ import numpy as np
 
 from ..compiler.arrays import Floats, Ints
 from ..compiler.jit import inline, step
-from .streams import Stream, uniform
+from .streams import Stream, exponential, uniform
 
 _HALF_LOG_TAU = 0.5 * math.log(2 * math.pi)
 _STIRLING_ERROR = np.array(
@@ -126,3 +126,33 @@ def pick_uniformly(stream: Stream, wanted: int, size: int, left: Ints, picked: I
             left[i] -= moved
             picked[i] += moved
             have += moved
+
+
+@step
+def _log_poisson(k: float, mean: float) -> float:
+    """Return ln P(k), with a rounding error that grows only with k − mean."""
+    gap = k + 1.0 - mean
+    spread = _HALF_LOG_TAU + 0.5 * math.log(k + 1.0)
+    return gap - k * math.log1p(gap / mean) - spread - _stirling_error(k)
+
+
+@inline
+def poisson(stream: Stream, mean: float) -> int:
+    """Draw a Poisson count: a large one by Hörmann's PTRS (Insur Math Econ 12, 1993)."""
+    if mean < 10.0:
+        count, left = 0, mean - exponential(stream) if mean else -1.0
+        while left > 0.0:
+            count, left = count + 1, left - exponential(stream)
+        return count
+    b = 0.931 + 2.53 * math.sqrt(mean)
+    a = -0.059 + 0.02483 * b
+    while True:
+        u, v = uniform(stream) - 0.5, uniform(stream)
+        margin = 0.5 - abs(u)
+        k = np.floor((2.0 * a / margin + b) * u + mean + 0.43)
+        if margin >= 0.07 and v * (b - 2.0) <= 0.9277 * (b - 2.0) - 3.6224:
+            return int(k)
+        if k >= 0.0 and (margin >= 0.013 or v <= margin):
+            height = v * (1.1239 + 1.1328 / (b - 3.4)) / (a / (margin * margin) + b)
+            if math.log(height) <= _log_poisson(k, mean):
+                return int(k)

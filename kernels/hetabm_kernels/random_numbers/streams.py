@@ -17,6 +17,7 @@ from ..numerics.elementary import ONE, log
 # What a stream is used for. These numbers are part of what a seed means.
 FOR_SUSCEPTIBILITY, FOR_INFECTIOUSNESS, FOR_VACCINATION = range(3)
 FOR_THRESHOLDS, FOR_EVENTS, FOR_SNAPSHOTS, FOR_EARLIER_WAVE, FOR_LISTING = range(3, 8)
+FOR_HALVING = 8
 
 BLOCK = 512
 LANES = 64
@@ -35,11 +36,11 @@ class Stream(NamedTuple):
     scratch: Floats
 
 
-def new_stream() -> Stream:
-    """Make a stream, to be placed with `restart`."""
+def new_stream(width: int = LANES) -> Stream:
+    """Make a stream, to be placed with `restart`, or with `restart_narrow` if it is narrower."""
     lanes = aligned(4 * LANES, dtype=np.uint64)
     used = new_state(uniforms=int, exponentials=int, normals=int)
-    return Stream(lanes, used, aligned(LANES), aligned(LANES), aligned(LANES), aligned(4, BLOCK))
+    return Stream(lanes, used, aligned(width), aligned(LANES), aligned(LANES), aligned(4, BLOCK))
 
 
 @inline
@@ -69,6 +70,27 @@ def restart(stream: Stream, key: int, replicate: int, purpose: int) -> None:
     stream.lanes[3 * LANES :] = 1
     used = stream.used[0]
     used.uniforms = used.exponentials = used.normals = LANES
+
+
+@inline
+def key_of(key: int, replicate: int, purpose: int) -> int:
+    """Return a key of its own for one replicate and purpose."""
+    return int(np.int64(philox(key, purpose << 32, replicate)[0]))
+
+
+@inline
+def restart_narrow(stream: Stream, key: int, first: int, second: int) -> None:
+    """Go to the start of one of very many streams, which give only uniform values.
+
+    Its few lanes cost little to seed. The first number must be below 2^56.
+    """
+    width, lanes = stream.uniforms.size, stream.lanes
+    for word in range(3):
+        for lane in range(0, width, 2):
+            place = word * LANES + lane
+            lanes[at(place)], lanes[at(place + 1)] = philox(key, (first << 8) + place, second)
+    lanes[3 * LANES : 3 * LANES + width] = 1
+    stream.used[0].uniforms = width
 
 
 @inline
@@ -106,7 +128,7 @@ def fill_exponential(lanes: Words, out: Floats) -> None:
 def uniform(stream: Stream) -> float:
     """Draw one uniform value."""
     used = stream.used[0]
-    if used.uniforms == LANES:
+    if used.uniforms == stream.uniforms.size:
         fill_uniform(stream.lanes, stream.uniforms)
         used.uniforms = 0
     value: float = stream.uniforms[at(used.uniforms)]
