@@ -1,44 +1,24 @@
 """The engine that never draws those who are not infected."""
 
-import itertools
 import math
-from collections import Counter
 
 import numpy as np
 import pytest
 import xarray as xr
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from scipy import stats
 
 import hetabm
 from hetabm.engines import marginal as engine
 from hetabm.engines.marginal_tables import marginal_tables
 from hetabm_kernels.people.marginal import draw_infectiousness, hazards_to_thresholds
 from hetabm_kernels.random_numbers.streams import new_stream, restart
-from references import master_equation
+from references import THREE_KINDS, averaged_over_people
 from scenarios import ALIKE, gamma, lockdown, model, named, people, run, tables
 from tiers import compiled
 from verdicts import assert_law, assert_mean, assert_same_law
 
-VALUES, WEIGHTS = np.array([0.1, 1, 4]) / 1.15, np.array([0.5, 0.3, 0.2])
-THREE_KINDS = {"kind": "discrete", "values": VALUES, "weights": WEIGHTS}
 SURVEY = {"kind": "empirical", "values": np.random.default_rng(1).lognormal(size=6000).round(3)}
-TIMES = np.linspace(0, 3, 7)
-
-
-def averaged_over_people(size, r0, power=0, **disease):
-    """The master equation of every possible population, weighted by its chance."""
-    law, curves = 0, Counter()
-    for kinds in itertools.combinations_with_replacement(range(3), size):
-        chance = stats.multinomial(size, WEIGHTS).pmf(np.bincount(kinds, minlength=3))
-        eps = VALUES[list(kinds)]
-        own_r0 = r0 * np.mean(eps ** (1 + power)) / (WEIGHTS @ VALUES ** (1 + power))
-        own_law, expected = master_equation(eps, own_r0, TIMES, power, **disease)
-        law += chance * own_law
-        for name in ("susceptible", "infectious", "progress"):
-            curves[name] += chance * expected[name] / (eps.mean() if name == "progress" else 1)
-    return law, curves
 
 
 @pytest.mark.parametrize(
@@ -58,7 +38,7 @@ def test_master_equation(keys, reference, effort):
     runs = run(
         engine="marginal", susceptibility=THREE_KINDS, replicates=60_000 * effort, **few, **keys
     )
-    law, curves = averaged_over_people(4, 2.5, **reference)
+    law, curves = averaged_over_people(4, 2.5, runs.time.values, **reference)
     assert_law(runs.final_size.values, law)
     assert_mean(np.hstack([runs[name] for name in curves]), np.hstack(list(curves.values())))
 

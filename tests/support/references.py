@@ -3,9 +3,10 @@
 import bisect
 import heapq
 import itertools
+from collections import Counter
 
 import numpy as np
-from scipy import sparse
+from scipy import sparse, stats
 from scipy.integrate import solve_ivp
 
 
@@ -103,3 +104,21 @@ def one_equation_a_bin(eps, weights, r0, first_share, times):
     found = solve_ivp(slope, (0, times[-1]), start, "LSODA", times, rtol=1e-12, atol=1e-20).y
     left = found[:-1].sum(axis=0)
     return left, found[-1], eps @ found[:-1] / left
+
+
+VALUES, WEIGHTS = np.array([0.1, 1, 4]) / 1.15, np.array([0.5, 0.3, 0.2])
+THREE_KINDS = {"kind": "discrete", "values": VALUES, "weights": WEIGHTS}
+
+
+def averaged_over_people(size, r0, times, power=0, **disease):
+    """The master equation of every possible population, weighted by its chance."""
+    law, curves = 0, Counter()
+    for kinds in itertools.combinations_with_replacement(range(3), size):
+        chance = stats.multinomial(size, WEIGHTS).pmf(np.bincount(kinds, minlength=3))
+        eps = VALUES[list(kinds)]
+        own_r0 = r0 * np.mean(eps ** (1 + power)) / (WEIGHTS @ VALUES ** (1 + power))
+        own_law, expected = master_equation(eps, own_r0, times, power, **disease)
+        law += chance * own_law
+        for name in ("susceptible", "infectious", "progress"):
+            curves[name] += chance * expected[name] / (eps.mean() if name == "progress" else 1)
+    return law, curves

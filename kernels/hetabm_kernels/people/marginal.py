@@ -73,21 +73,23 @@ def _make_envelope(classes: Floats, progress: float) -> float:
 
 
 @inline
-def _draw_case(
-    marginal: MarginalTables, stream: Stream, threshold: float, weighed_at: float
-) -> float:
+def draw_node(
+    marginal: MarginalTables, stream: Stream, threshold: float, weighed_at: float, fall: float
+) -> tuple[int, float, float]:
+    """Draw the node of a case. Thresholds must rise from one call to the next.
+
+    The other two values are the φ of the envelope and the rate at which it falls, for that call.
+    """
     nodes, classes = marginal.nodes, marginal.classes
+    if (threshold - weighed_at) * fall > _STALE:
+        weighed_at, fall = threshold, _make_envelope(classes, threshold)
     while True:
         picked = at(_pick(classes[ENVELOPE], stream))
-        first = int(classes[FIRST, picked])
-        node = at(
-            first + _pick(nodes[SHARE_OF_CLASS][first : int(classes[LAST, picked]) + 1], stream)
-        )
-        if (
-            exponential(stream)
-            > nodes[EXCESS, node] * threshold - classes[LEAST, picked] * weighed_at
-        ):
-            return float(nodes[DELTA, node])
+        first, last = int(classes[FIRST, picked]), int(classes[LAST, picked])
+        node = first + _pick(nodes[SHARE_OF_CLASS][first : last + 1], stream)
+        excess = nodes[EXCESS, at(node)] * threshold - classes[LEAST, picked] * weighed_at
+        if exponential(stream) > excess:
+            return node, weighed_at, fall
 
 
 @step
@@ -97,10 +99,8 @@ def draw_infectiousness(
     """Draw the δ of the cases with these rising thresholds."""
     weighed_at, fall = -1.0, math.inf
     for i in range(thresholds.size):
-        if (thresholds[i] - weighed_at) * fall > _STALE:
-            weighed_at = thresholds[i]
-            fall = _make_envelope(marginal.classes, weighed_at)
-        out[i] = _draw_case(marginal, stream, thresholds[i], weighed_at)
+        node, weighed_at, fall = draw_node(marginal, stream, thresholds[i], weighed_at, fall)
+        out[i] = marginal.nodes[DELTA, at(node)]
 
 
 @inline
