@@ -13,7 +13,7 @@ __all__ = ["Batch", "Engine", "check_options", "engine_class", "stand_in"]
 def engine_class(name: str, model: Model | None = None) -> type[Engine]:
     """Return the engine of some name, as it runs a model. Only now are its kernels imported."""
     engine: type[Engine] = import_module(f"{__name__}.{name}").ENGINE
-    return engine.general() if model and not model.has(engine.needs) else engine
+    return engine.for_model(model) if model else engine
 
 
 def stand_in(model: Model) -> str | None:

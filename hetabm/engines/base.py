@@ -51,8 +51,8 @@ class Engine(ABC):
         self.under_way[threading.get_ident()] = min(time / (self.model.run.t_end or 1), 0.99)
 
     @classmethod
-    def general(cls) -> "type[Engine]":
-        """Return the engine that takes over where a model lacks what this one needs, if any."""
+    def for_model(cls, model: Model) -> "type[Engine]":
+        """Return the class that runs a model under this engine's name."""
         return cls
 
     @classmethod

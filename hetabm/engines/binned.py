@@ -70,8 +70,8 @@ class Binned(GeneralBins):
     needs = Property.ONE_ORDER
 
     @classmethod
-    def general(cls) -> type[Engine]:
-        return GeneralBins
+    def for_model(cls, model: Model) -> type[Engine]:
+        return cls if model.has(cls.needs) else GeneralBins
 
     @classmethod
     def memory(cls, model: Model) -> Memory:

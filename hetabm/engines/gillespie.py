@@ -16,10 +16,10 @@ class Gillespie(Ordered):
     """Gillespie's loops, for periods that are chains of exponential stages."""
 
     @classmethod
-    def general(cls) -> type[Engine]:
+    def for_model(cls, model: Model) -> type[Engine]:
         from .general import General
 
-        return General
+        return cls if model.has(cls.needs) else General
 
     @classmethod
     def obstacles(cls, model: Model) -> Iterator[str]:

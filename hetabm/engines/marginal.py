@@ -9,22 +9,32 @@ from ..input_limits import INDIVIDUALS
 from ..model.model import Model
 from ..model.properties import Property
 from .base import Engine, Memory
+from .bulk import Bulk, seconds_per_case, undrawn_obstacles
 from .marginal_tables import marginal_tables
 from .sellke import Sellke, needs_queue
+from .stochastic import events_per_case
 
 _FIRST_CAPACITY = 4096  # it grows with the number infected at once
 _EVENTS_PER_CAPACITY = 64  # that the calendar queue can hold
 _FORECAST_FROM = 10**7  # people, below which memory for them all is not worth a forecast
 
 
-class Marginal(Sellke):
-    """Sellke's loops, over thresholds that come from L(φ)."""
+def _is_faster_in_bulk(model: Model) -> bool:
+    """Return whether a case costs less in bulk than in Sellke's loops, as measured on one core."""
+    planned = 40e-9 * events_per_case(model) if needs_queue(model) else 16e-9
+    return seconds_per_case(model) < planned
 
-    omitted = ("mean_susceptibility", "order")
+
+class Marginal(Sellke):
+    """Sellke's loops, over thresholds that come from L(φ). `Bulk` takes over where it is faster."""
+
+    omitted = Bulk.omitted
 
     @classmethod
-    def general(cls) -> type[Engine]:
-        return cls
+    def for_model(cls, model: Model) -> type[Engine]:
+        if Bulk.refusal(model):
+            return cls
+        return Bulk if model.size > INDIVIDUALS or _is_faster_in_bulk(model) else cls
 
     @classmethod
     def follows_people(cls, model: Model) -> bool:
@@ -32,16 +42,12 @@ class Marginal(Sellke):
 
     @classmethod
     def obstacles(cls, model: Model) -> Iterator[str]:
-        if model.traits.is_listed:
-            yield "take listed people, only people drawn anew from a distribution"
-        if not model.independent_people:
-            yield 'keep the same people in each replicate (population.sampling = "fixed")'
-        if model.traits.correlation:
-            yield "take infectiousness.correlation, only a power or a δ that is independent of ε"
-        if model.run.snapshots:
-            yield "take run.snapshots, as it never draws those who are still susceptible"
+        yield from undrawn_obstacles(model)
         if model.size > INDIVIDUALS:
-            yield f"follow the events of over {INDIVIDUALS:,} people (population.size)"
+            yield (
+                f"{Bulk.refusal(model) or 'go event by event'} among over {INDIVIDUALS:,} people "
+                "(population.size)"
+            )
 
     @classmethod
     def memory(cls, model: Model) -> Memory:
@@ -59,10 +65,7 @@ class Marginal(Sellke):
 
     def _new_traits(self) -> Traits:
         traits = nobody(self.model.size)
-        if self.model.alike:
-            return traits
-        tables = marginal_tables(self.model)
-        return traits._replace(marginal=tables._replace(classes=tables.classes.copy()))
+        return traits if self.model.alike else traits._replace(marginal=marginal_tables(self.model))
 
     def _usual_capacity(self) -> int:
         return min(self.model.size, _FIRST_CAPACITY) | 7

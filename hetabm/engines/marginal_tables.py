@@ -1,8 +1,10 @@
 """The tables from which the marginal engine draws thresholds and cases without drawing people."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
-from functools import lru_cache
+from functools import lru_cache, partial
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -25,6 +27,14 @@ _CLASSES_PER_OCTAVE = 4
 _PLACES = 0.5 - 0.5 * np.cos(np.linspace(0, np.pi, 15))
 
 
+class _Fitted(NamedTuple):
+    """Some pieces of a table, with a row for each."""
+
+    rows: Floats
+    good: NDArray[np.bool_]  # whether a piece is precise enough
+    wanted: NDArray[np.bool_]  # whether anybody can reach it
+
+
 def _hazard(rule: Quadrature, phi: Floats) -> Floats:
     """Return −ln L(φ), with full precision at both ends."""
     least = rule.values.min()
@@ -37,8 +47,9 @@ def _hazard(rule: Quadrature, phi: Floats) -> Floats:
     return np.asarray(hazard + least * phi)
 
 
-def _fit(phi: Floats, hazard: Floats) -> tuple[Floats, NDArray[np.bool_]]:
-    """Fit a row of the table for each row of points, and say whether it is good enough."""
+def _fit_inverse(rule: Quadrature, phi: Floats) -> _Fitted:
+    """Fit φ by a polynomial in H = −ln L(φ), for each row of points."""
+    hazard = _hazard(rule, phi)
     start, end = hazard[:, :1], hazard[:, -1:]
     # Where the hazard is flat any rising map will do, and rounding allows no fit.
     flat = end - start <= _TOLERANCE * end
@@ -53,20 +64,18 @@ def _fit(phi: Floats, hazard: Floats) -> tuple[Floats, NDArray[np.bool_]]:
     steepest = (np.diff(hazard) / np.diff(phi)).max(axis=1, keepdims=True)
     good = flat | (spread & (misses * steepest <= _TOLERANCE * end))
     coefficients[:, 0] += middle
-    return np.hstack([end, centre, scale, coefficients[..., 0]]), good[:, 0]
+    rows = np.hstack([end, centre, scale, coefficients[..., 0]])
+    return _Fitted(rows, good[:, 0], hazard[:, 0] < _MOST_HAZARD)
 
 
-def inverse_table(rule: Quadrature, most: float) -> Floats:
-    """Fit φ up to some value by polynomials in H = −ln L(φ), halving pieces until they fit."""
+def _in_pieces(most: float, fit: Callable[[Floats], _Fitted]) -> Floats:
+    """Fit a table from φ = 0 to some value, halving pieces until they fit."""
     edges = np.append(
         0, _LEAST_PROGRESS * 4.0 ** np.arange(math.log(most / _LEAST_PROGRESS, 4) + 1)
     )
     starts, ends, rows, places = edges[:-1], edges[1:], [], []
     while starts.size:
-        phi = starts[:, None] + (ends - starts)[:, None] * _PLACES
-        hazard = _hazard(rule, phi)
-        fitted, good = _fit(phi, hazard)
-        wanted = hazard[:, 0] < _MOST_HAZARD
+        fitted, good, wanted = fit(starts[:, None] + (ends - starts)[:, None] * _PLACES)
         rows.append(fitted[good & wanted])
         places.append(starts[good & wanted])
         starts, ends = starts[~good & wanted], ends[~good & wanted]
@@ -75,6 +84,20 @@ def inverse_table(rule: Quadrature, most: float) -> Floats:
     table = np.concatenate(rows)[np.argsort(np.concatenate(places))]
     table[:, 0] = np.maximum.accumulate(table[:, 0])
     return np.ascontiguousarray(table.T)
+
+
+def _fit_mean(rule: Quadrature, phi: Floats) -> _Fitted:
+    """Fit ε̄ by a polynomial in φ, for each row of points."""
+    left = np.exp(-phi[..., None] * (rule.values - rule.values.min())) * rule.weights
+    means, start, end = left @ rule.values / left.sum(axis=-1), phi[:, :1], phi[:, -1:]
+    powers, middle = (2 * _PLACES[:, None] - 1) ** np.arange(8), means[:, 7:8]
+    coefficients = np.linalg.solve(powers[::2], (means - middle)[:, ::2].T).T
+    misses = np.abs(coefficients @ powers.T + middle - means).max(axis=1, keepdims=True)
+    # Once only the immune are left, ε̄ falls without end, and adds nothing to the hazard.
+    good = misses <= _TOLERANCE * np.maximum(middle, 1e-4 * _hazard(rule, end) / end)
+    coefficients[:, :1] += middle
+    rows = np.hstack([end, (start + end) / 2, 2 / (end - start), coefficients])
+    return _Fitted(rows, good[:, 0], np.ones(len(rows), bool))
 
 
 def case_tables(joint: JointQuadrature, most: float) -> tuple[Floats, Floats]:
@@ -102,22 +125,48 @@ def _cases(traits: Traits) -> JointQuadrature | None:
     return dense_quadrature(traits) if traits.has_infectiousness else None
 
 
+def _short_rule(traits: Traits, most: float) -> Quadrature:
+    people = dense_quadrature(replace(traits, power=None, infectiousness=None))
+    return shortest(Quadrature(people.susceptibility, people.weights), most)
+
+
 @lru_cache(maxsize=4)
 def _tables(traits: Traits, most: float) -> MarginalTables:
-    people = dense_quadrature(replace(traits, power=None, infectiousness=None))
-    rule = shortest(Quadrature(people.susceptibility, people.weights), most)
+    inverse = _in_pieces(most, partial(_fit_inverse, _short_rule(traits, most)))
     cases, nothing = _cases(traits), np.empty((0, 0))
-    return MarginalTables(
-        inverse_table(rule, most), *(case_tables(cases, most) if cases else [nothing] * 2)
-    )
+    return MarginalTables(inverse, *(case_tables(cases, most) if cases else [nothing] * 2))
 
 
-def marginal_tables(model: Model) -> MarginalTables:
-    """Return tables that reach as far as a model's progress can. `classes` is to be copied."""
+@lru_cache(maxsize=4)
+def _bulk_tables(traits: Traits, most: float) -> tuple[Floats, MarginalTables]:
+    rule = _short_rule(traits, most)
+    means = _in_pieces(most, partial(_fit_mean, rule))
+    beyond = np.append(np.inf, np.zeros(len(means) - 1))  # where nobody falls, as no outbreak goes
+    cases = case_tables(JointQuadrature(rule.values, rule.values, rule.weights, 1.0), most)
+    return np.ascontiguousarray(np.c_[means, beyond]), MarginalTables(np.empty((0, 0)), *cases)
+
+
+def _most_progress(model: Model) -> float:
+    """Return a round value that is twice as far as a model's progress can reach, or more."""
     largest = float(cases.infectiousness.max()) if (cases := _cases(model.traits)) else 1.0
     # Progress is at most β · contact times the mean of δ · period over everyone. Each period, or
     # with δ = 1 their average, is all but sure to be less than so many times the mean.
     longest = 2 + 60 / (model.stages.infectious_shape * (1 if cases else model.size))
     level = model.timeline.contact.levels.max()
     most = model.r0 / coupling_of(model.traits) * level * largest * longest
-    return _tables(model.traits, min(4.0 ** math.ceil(math.log(max(most, 1), 4)), _MOST_PROGRESS))
+    return float(min(4.0 ** math.ceil(math.log(max(most, 1), 4)), _MOST_PROGRESS))
+
+
+def _for_one_thread(tables: MarginalTables) -> MarginalTables:
+    return tables._replace(classes=tables.classes.copy())
+
+
+def marginal_tables(model: Model) -> MarginalTables:
+    """Return one thread's tables of thresholds and of the δ of cases."""
+    return _for_one_thread(_tables(model.traits, _most_progress(model)))
+
+
+def bulk_tables(model: Model) -> tuple[Floats, MarginalTables]:
+    """Return one thread's tables of ε̄ by φ and of the ε of cases."""
+    means, cases = _bulk_tables(model.traits, _most_progress(model))
+    return means, _for_one_thread(cases)

@@ -20,10 +20,10 @@ class Sellke(Ordered):
     """Sellke's loops, for periods of any shape."""
 
     @classmethod
-    def general(cls) -> type[Engine]:
+    def for_model(cls, model: Model) -> type[Engine]:
         from .general import General
 
-        return General
+        return cls if model.has(cls.needs) else General
 
     @classmethod
     def bytes_per_person(cls, model: Model) -> float:

@@ -18,6 +18,7 @@ COMPILING = "Compiling kernels. This takes some seconds, once: they are then kep
 _WORTH_SECONDS = 2.0  # a shorter run is over before the advice is read
 _DAY = 86_400
 _FEW = 0.25  # of the people infected, in the mean
+_MANY_TIMES = 10
 _POINTS = 20  # of a sweep that are looked at
 
 
@@ -32,6 +33,15 @@ def _wastes_people(model: Model) -> bool:
     return chance * forecast.final_size(model.first_share) < _FEW
 
 
+def _gains_from_bulk(model: Model) -> bool:
+    """Return whether a model's outbreaks are so large that `marginal` is many times faster."""
+    own, marginal = (engine_class(name, model) for name in (model.run.engine, "marginal"))
+    is_fresh = model.group.sampling is Sampling.FRESH or model.alike
+    if marginal.refusal(model) or not is_fresh:
+        return False
+    return _MANY_TIMES * marginal.seconds(model) < own.seconds(model)
+
+
 def advice(plan: Plan) -> str | None:
     """Return what to tell the user before the run, if anything."""
     name = plan.scenario.run.engine
@@ -40,15 +50,17 @@ def advice(plan: Plan) -> str | None:
         return None
     if name == "marginal" or not engine_class(name).timed:
         return None
-    if all(
-        _wastes_people(model_of(point)) for _, point in islice(sweep_points(plan.scenario), _POINTS)
-    ):
-        return (
-            "This run spends most of its time on people who are never infected. With "
-            'run.engine = "marginal" it is just as exact and several times faster, but does not '
-            "store mean_susceptibility or order."
-        )
-    return None
+    models = [model_of(point) for _, point in islice(sweep_points(plan.scenario), _POINTS)]
+    if all(map(_wastes_people, models)):
+        cause = "spends most of its time on people who are never infected"
+    elif all(map(_gains_from_bulk, models)):
+        cause = "takes its events one by one"
+    else:
+        return None
+    return (
+        f'This run {cause}. With run.engine = "marginal" it is just as exact and several times '
+        "faster, but does not store mean_susceptibility or order."
+    )
 
 
 def long_run(plan: Plan) -> str | None:

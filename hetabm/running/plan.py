@@ -92,6 +92,8 @@ class Plan:
             cure = "Lower run.points."
         elif uses_bins(self.scenario.run):
             cure = "Lower run.bins."
+        elif _fits_without_people(model_of(self.scenario), available):
+            cure = 'Set run.engine = "marginal", which is exact too, or lower population.size.'
         else:
             cure = (
                 'Lower population.size, or set run.engine = "tau_leap" with run.binning = "gauss" '
@@ -100,6 +102,12 @@ class Plan:
         raise InputError(
             f"This run needs {amount(needed)} of memory, and {amount(available)} is free. {cure}"
         )
+
+
+def _fits_without_people(model: Model, available: float) -> bool:
+    """Return whether the engine that draws nobody could run a model in so much memory."""
+    marginal = engine_class("marginal", model)
+    return not marginal.refusal(model) and sum(marginal.memory(model)) < available / 2
 
 
 def _check_point(model: Model) -> None:
