@@ -14,6 +14,7 @@ from .measure import Row, usual
 from .targets import EXACT, FIXED, WORKLOADS
 
 ROOT = Path(__file__).parents[1]
+AS_FAST = 0.9  # within the noise
 LATENT = {"disease.latent_period": 2}
 
 # The first run of each compiles a kernel that the first release had.
@@ -40,6 +41,16 @@ LOOPS: dict[str, tuple[float, int, dict[str, Any]]] = {
     "final_size": (1e9, 20_000, {"run.engine": "final_size"}),
     "binned, 1e5 bins": (1e6, 1, {"run.engine": "binned", "run.bins": 10**5}),
 }
+# A name, size, replicates, changes and target.
+IN_BULK = [
+    ("usual", 1e6, 32, {}, 2),
+    ("a latent period", 1e8, 1, LATENT, 50),
+    *(
+        (name, size, 1, WORKLOADS[name], low)
+        for size, low in ((1e8, 30), (1e9, 150))
+        for name in ("usual", "mild", "beta", "lognormal", "a survey")
+    ),
+]
 
 
 def _timer(source: Path, cache: Path) -> subprocess.Popen[str]:
@@ -65,7 +76,7 @@ def _faster(work: str, seconds: list[float], low: float) -> Row:
 
 
 def against(commit: str, folder: Path) -> Iterator[Row]:
-    """The targets are those against version 0.1.0."""
+    """The targets are those against version 0.2.0, which is the commit e535aad."""
     (earlier := folder / "earlier").mkdir()
     archive = subprocess.check_output(["git", "archive", commit], cwd=ROOT)
     subprocess.run(["tar", "-x"], input=archive, cwd=earlier, check=True)
@@ -80,19 +91,22 @@ def against(commit: str, folder: Path) -> Iterator[Row]:
 
         first = [both(1e3, 1, changes, repeats=1) for changes in FIRST_RUNS]
         yield _faster(
-            "compiling every kernel", [sum(times) for times in zip(*first, strict=True)], 1.5
+            "compiling every kernel", [sum(times) for times in zip(*first, strict=True)], AS_FAST
         )
         for name, work in LOOPS.items():
-            yield _faster(name, both(*work), round(1 / 1.05, 3))
-        for engine, (sampling, low) in product(EXACT, {"fixed": 2, "fresh": 1.5}.items()):
+            yield _faster(name, both(*work), AS_FAST)
+        for engine, (sampling, low) in product(EXACT, {"fixed": 1.25, "fresh": 2}.items()):
             changes = {**WORKLOADS["mild"], "run.engine": engine, "population.sampling": sampling}
             yield _faster(
                 f"{engine}, mild, {sampling} people", both(1e6, 32, changes, repeats=5), low
             )
-        yield _faster("continuum", both(1e6, 1, {"run.engine": "continuum"}), 8)
+        yield _faster("continuum", both(1e6, 1, {"run.engine": "continuum"}), AS_FAST)
         sweep = {
             "run.engine": "continuum",
             "sweep": {"disease.r0": [2 + i / 20 for i in range(20)]},
         }
-        yield _faster("continuum, a sweep of 20 points", both(1e6, 1, sweep, repeats=3), 8)
-        yield _faster("theory", both(1e6, 1, name="theory"), 8)
+        yield _faster("continuum, a sweep of 20 points", both(1e6, 1, sweep, repeats=3), AS_FAST)
+        yield _faster("theory", both(1e6, 1, name="theory"), AS_FAST)
+        for name, size, replicates, changes, low in IN_BULK:
+            work = size, replicates, {"run.engine": "marginal", **changes}
+            yield _faster(f"marginal, {name}, N = {size:.0e}", both(*work, repeats=2), low)

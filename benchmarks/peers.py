@@ -57,7 +57,10 @@ def _rows(
     for engine, low in targets.items():
         run = runner(scenario.replace({"run.engine": engine}))
         found = major_size(run(), size)
-        ours = best(run, repeats=5 if size < 1e8 else 1)[0] / scenario.run.replicates
+        ours = (
+            best(run, repeats=5 if size < 1e8 or engine == "marginal" else 1)[0]
+            / scenario.run.replicates
+        )
         detail = f"{ours * 1e3:,.4g} ms, size {found:.4f}; "
         detail += f"theirs {theirs['seconds'] * 1e3:,.5g} ms, size {theirs['size']:.4f}"
         work = f"{engine} against {name} {theirs['version']}, {people}, N = {size:.0e}"
@@ -68,10 +71,11 @@ def peers(folder: Path) -> Iterator[Row]:
     """Seconds per replicate. In theory the final size is 0.600, or 0.893 if all are alike."""
     _install()
     yield from _rows("rebop", 8, 1e6, (8, 3), {"marginal": 7, "gillespie": None})
+    yield from _rows("rebop", 8, 1e7, (1, 3), {"marginal": 30})
     yield from _rows("rebop", 100, 1e6, (2, 3), {"gillespie": 25})
     yield from _rows("rebop", 8, 1e6, (1, 2), {"gillespie": 10}, groups=16)
     yield from _rows("rebop", 1, 1e4, (1000, 3), {"gillespie": 6})
     yield from _rows("batss", 8, 1e8, (1, 1), {"marginal": 10, "gillespie": None})
-    yield from _rows("batss", 1, 1e9, (1, 1), {"marginal": None})
+    yield from _rows("batss", 1, 1e9, (1, 1), {"marginal": 150})
     yield from _rows("gillespy2", 100, 1e6, (1, 2), {"gillespie": None})
     yield from _rows("starsim", 0, 1e6, (1, 2), {"gillespie": None})

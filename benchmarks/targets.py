@@ -71,10 +71,13 @@ def marginal(folder: Path) -> Iterator[Row]:
     detail = f"{ours * 1e6:.1f} µs and {theirs * 1e3:.1f} ms"
     yield Row("marginal, R₀ = 0.9, against gillespie", theirs / ours, "x faster", detail, low=500)
 
-    small, (each, _, detail) = _an_event(1e6, 64, own, 3)[0], _an_event(1e9, 1, own, 1)
-    yield Row("marginal, N = 1e9", each / small, "x cost at 1e6", detail, high=1.1)
-    extra = extra_bytes(usual(1e9, 1, own), usual(1e6, 1, own), folder)
-    yield Row("marginal, N = 1e9", extra / 1e6, "MB over 1e6", high=5)
+    _, draws, detail = _an_event(1e5, 32, own | {"disease.latent_period": 2}, 5)
+    yield Row("marginal, N = 1e5, a latent period", draws, "draws per event", detail, high=4)
+    billion, trillion = best(*(runner(usual(size, 1, own)) for size in (1e9, 1e12)), repeats=3)
+    detail = f"{trillion * 1e3:.0f} ms and {billion * 1e3:.0f} ms"
+    yield Row("marginal, N = 1e12", trillion / billion, "x its time at 1e9", detail, high=13)
+    extra = extra_bytes(usual(1e12, 1, own), usual(1e9, 1, own), folder)
+    yield Row("marginal, N = 1e12", extra / 1e6, "MB over 1e9", high=5)
 
 
 def extended(folder: Path) -> Iterator[Row]:
