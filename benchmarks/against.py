@@ -85,7 +85,7 @@ def against(commit: str, folder: Path) -> Iterator[Row]:
         timers = [stack.enter_context(_timer(s, folder / name)) for name, s in sources.items()]
 
         def both(*work: Any, name: str = "simulate", repeats: int = 11) -> list[float]:
-            request = json.dumps([name, usual(*work).to_dict()])
+            request = json.dumps([name, usual(*work).to_dict()], default=list)
             turns = [[_seconds(timer, request) for timer in timers] for _ in range(repeats)]
             return [min(times) for times in zip(*turns, strict=True)]
 

@@ -43,7 +43,6 @@ class Outbreak(NamedTuple):
     steps: State  # the one under way follows those that are kept
     flows: State  # for each of those steps, a record for each flow
     parts: Parts
-    edges: Floats  # scratch for the cumulative rates of the flows
     fewest_sure: float  # events in a step, below which single events are faster
     stop: Flags
 
@@ -103,7 +102,6 @@ def new_outbreak(
         np.zeros(_KEPT_STEPS, step.dtype),
         np.zeros((_KEPT_STEPS, count), flow.dtype),
         Parts(numbers, depths, before, within, new_stream(4)),
-        np.zeros(count),
         fewest_sure,
         stop,
     )
