@@ -8,7 +8,7 @@ from pathlib import Path
 
 from . import scale, targets
 from .against import against
-from .peers import peers
+from .peers import peers, sizes
 
 USUAL = [
     targets.exact,
@@ -27,7 +27,7 @@ SCALE = [scale.replicates, scale.tables, scale.writer]
 
 
 def main() -> int:
-    groups = {group.__name__: group for group in [*USUAL, *SCALE, peers]}
+    groups = {group.__name__: group for group in [*USUAL, *SCALE, peers, sizes]}
     parser = argparse.ArgumentParser("scripts/benchmark", description=__doc__)
     parser.add_argument(
         "--peers", action="store_true", help="also install and run other simulators"
@@ -38,7 +38,7 @@ def main() -> int:
     parser.add_argument("--only", nargs="+", choices=groups, help="just these groups of rows")
     parser.add_argument("--against", metavar="COMMIT", help="just the rows against this commit")
     options = parser.parse_args()
-    chosen = USUAL + SCALE * options.scale + [peers] * options.peers
+    chosen = USUAL + SCALE * options.scale + [peers, sizes] * options.peers
     chosen = [groups[name] for name in options.only] if options.only else chosen
     chosen = [partial(against, options.against)] if options.against else chosen
     missed = 0

@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 R0, END, POINTS = 2.5, 40.0, 201
+STEP, STEPS = 0.1, 250  # of the peers that follow alike people in fixed steps
 Replicate = Callable[[int], float]  # from a seed to a final size over N
 
 
@@ -104,10 +105,52 @@ def starsim(values: list[float], size: int, cases: int) -> Replicate:
     return run
 
 
+def laser(values: list[float], size: int, cases: int) -> Replicate:
+    """Alike people one by one in 250 steps, in one node, with Numba on one thread."""
+    import numba
+    from laser.core import PropertySet, distributions, random
+    from laser.core.utils import grid
+    from laser.generic import SIR, Model
+
+    numba.set_num_threads(1)
+    periods = distributions.exponential(scale=1 / STEP)
+
+    def run(seed: int) -> float:
+        random.seed(seed)
+        node = grid(M=1, N=1, population_fn=lambda row, column: size)
+        node["S"], node["I"], node["R"] = size - cases, cases, 0
+        model = Model(node, PropertySet({"nticks": STEPS, "beta": R0 * STEP, "seed": seed}))
+        model.components = [
+            SIR.Susceptible(model),
+            SIR.Recovered(model),
+            SIR.Infectious(model, periods),
+            SIR.Transmission(model, periods),
+        ]
+        model.run()
+        return float(1 - model.nodes.S[-1, 0] / size)
+
+    return run
+
+
+def epiworldpy(values: list[float], size: int, cases: int) -> Replicate:
+    """Alike people one by one in 250 steps, in its model of even mixing."""
+    from epiworldpy.epimodels import ModelSIRCONN
+
+    def run(seed: int) -> float:
+        model = ModelSIRCONN("disease", size, cases / size, R0 * STEP, 1.0, STEP)
+        model.verbose_off()
+        model.run(STEPS, seed)
+        return float(1 - model.get_db().get_today_total()["counts"][0] / size)
+
+    return run
+
+
 def main() -> None:
     name = sys.argv[1]
     values, size, cases, replicates, repeats, *contacts = json.loads(sys.argv[2])
-    peer = {run.__name__: run for run in (rebop, batss, gillespy2, starsim)}[name]
+    peer = {run.__name__: run for run in (rebop, batss, gillespy2, starsim, laser, epiworldpy)}[
+        name
+    ]
     peer(values, 1000, 100)(1)  # anything that compiles on first use
     run, times = peer(values, size, cases, *contacts), []
     for _ in range(repeats):
@@ -115,7 +158,8 @@ def main() -> None:
         sizes = [float(run(seed)) for seed in range(1, replicates + 1)]
         times.append((time.perf_counter() - start) / replicates)
     majors = [size for size in sizes if size > 0.1]
-    print(json.dumps({"seconds": min(times), "size": np.mean(majors), "version": version(name)}))
+    release = version("laser-generic" if name == "laser" else name)
+    print(json.dumps({"seconds": min(times), "size": np.mean(majors), "version": release}))
 
 
 if __name__ == "__main__":

@@ -13,7 +13,10 @@ from .measure import Row, best, major_size, runner, usual
 from .targets import contact_matrix
 
 _VENV = Path(__file__).parents[1] / ".venv-peers"
-_PACKAGES = ("rebop", "batss", "gillespy2", "starsim", "scons")
+_PACKAGES = ("rebop", "batss", "gillespy2", "starsim", "laser-generic", "epiworldpy", "scons")
+_PICTURE = Path(__file__).parents[1] / "docs/pictures/time-against-size.png"
+_LONGEST = 1.5  # seconds for a replicate, after which a curve goes no further
+_OURS, _IN_STEPS = ("marginal", "gillespie", "sellke"), ("laser", "epiworldpy")
 
 
 def _install() -> None:
@@ -28,7 +31,8 @@ def _install() -> None:
 def _peer(name: str, *work: Any) -> dict[str, Any]:
     call = [_VENV / "bin/python", Path(__file__).with_name("peer_runs.py"), name, json.dumps(work)]
     path = f"{_VENV / 'bin'}{os.pathsep}{os.environ['PATH']}"  # GillesPy2 looks for scons there
-    output = subprocess.check_output(call, env={**os.environ, "PATH": path}, text=True)
+    settings = {"PATH": path, "TQDM_DISABLE": "1"}
+    output = subprocess.check_output(call, env={**os.environ, **settings}, text=True)
     return dict(json.loads(output.splitlines()[-1]))
 
 
@@ -67,6 +71,49 @@ def _rows(
         yield Row(work, theirs["seconds"] / ours, "x faster", detail, low=low)
 
 
+def _curve(name: str) -> dict[int, float]:
+    """The seconds of one outbreak among alike people, whom every simulator takes, by N."""
+    seconds: dict[int, float] = {}
+    for size in (10**power for power in range(3, 13)):
+        replicates = max(10**5 // size, 1) if name in _OURS or name == "rebop" else 1
+        repeats = 1 if max(seconds.values(), default=0) > _LONGEST / 10 else 3
+        if name in _OURS:
+            alike = {"susceptibility.kind": "homogeneous", "population.initial_infectious": 100}
+            scenario = usual(
+                size, replicates * 10 if size < 1e7 else 1, alike | {"run.engine": name}
+            )
+            seconds[size] = best(runner(scenario), repeats=repeats)[0] / scenario.run.replicates
+        else:
+            seconds[size] = _peer(name, [1.0], size, 100, replicates, repeats)["seconds"]
+        if seconds[size] > _LONGEST:
+            break
+    return seconds
+
+
+def draw_curves(curves: dict[str, dict[int, float]]) -> None:
+    """Save the picture of time against N."""
+    from matplotlib.figure import Figure
+
+    ax = (figure := Figure(figsize=(7.5, 4.5), layout="constrained")).subplots()
+    for name, seconds in curves.items():
+        kind = "hetabm" if name in _OURS else "fixed steps" if name in _IN_STEPS else "exact"
+        style = {"hetabm": "o-", "exact": "s--", "fixed steps": "^:"}[kind]
+        ax.loglog(list(seconds), list(seconds.values()), style, ms=4, label=f"{name} ({kind})")
+    ax.set(xlabel="people, all alike", ylabel="seconds for one outbreak")
+    ax.grid(alpha=0.3)
+    ax.legend(loc="lower right", ncols=2, fontsize="small")
+    figure.savefig(_PICTURE, dpi=130)
+
+
+def sizes(folder: Path) -> Iterator[Row]:
+    """Time against N, for each exact engine and peer, which is also drawn for the docs."""
+    _install()
+    curves = {name: _curve(name) for name in (*_OURS, "rebop", "batss", "gillespy2", *_IN_STEPS)}
+    draw_curves(curves)
+    for name, seconds in curves.items():
+        yield Row(f"{name}, all alike, N = {max(seconds):.0e}", seconds[max(seconds)], "s")
+
+
 def peers(folder: Path) -> Iterator[Row]:
     """Seconds per replicate. In theory the final size is 0.600, or 0.893 if all are alike."""
     _install()
@@ -79,3 +126,5 @@ def peers(folder: Path) -> Iterator[Row]:
     yield from _rows("batss", 1, 1e9, (1, 1), {"marginal": 150})
     yield from _rows("gillespy2", 100, 1e6, (1, 2), {"gillespie": None})
     yield from _rows("starsim", 0, 1e6, (1, 2), {"gillespie": None})
+    for name in _IN_STEPS:
+        yield from _rows(name, 1, 1e6, (1, 1), {"marginal": None, "gillespie": None})

@@ -15,8 +15,8 @@ from ...outbreak.model import Model, contact_at, segment_end
 from .state import Outbreak, exposed_and_infectious, flows_of_driver
 from .susceptible import hazard_over, mean_at, piece_of
 
-# The exponent above. A path then leaves one band with a chance below 3·e^−57, which is 5e-25, and
-# no outbreak has as many as 1e12 bands.
+# The exponent above. A path then leaves one band with a chance below 3·e^−57, which is 5e-25.
+# That adds up to 1e-12 only after 2e12 bands, which would take days.
 _SAFETY = 57.0
 _PROPOSALS = 1.9  # of doubtful events within a band's reach, with which steps are longest
 
