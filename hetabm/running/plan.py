@@ -92,12 +92,16 @@ class Plan:
             cure = "Lower run.points."
         elif uses_bins(self.scenario.run):
             cure = "Lower run.bins."
-        elif _fits_without_people(model_of(self.scenario), available):
-            cure = 'Set run.engine = "marginal", which is exact too, or lower population.size.'
         else:
+            is_exact_too = _fits_without_people(model_of(self.scenario), available)
+            first = (
+                'Set run.engine = "marginal", which is exact too. Or lower'
+                if is_exact_too
+                else "Lower"
+            )
             cure = (
-                'Lower population.size, or set run.engine = "tau_leap" with run.binning = "gauss" '
-                'and run.bins = 32, or "final_size" with fresh people.'
+                f'{first} population.size, or set run.engine = "tau_leap" with run.binning = '
+                '"gauss" and run.bins = 32, or "final_size" with fresh people.'
             )
         raise InputError(
             f"This run needs {amount(needed)} of memory, and {amount(available)} is free. {cure}"
