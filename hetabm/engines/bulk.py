@@ -1,10 +1,11 @@
 """The way in which `marginal` runs large outbreaks: their sure events are drawn in bulk."""
 
 from collections.abc import Iterator
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 from hetabm_kernels.exact.bulk import loop
 from hetabm_kernels.exact.bulk.state import Outbreak, new_outbreak
+from hetabm_kernels.outbreak import model as kernels
 from hetabm_kernels.random_numbers.streams import Stream, new_stream
 
 from ..continuum.run_defaults import Forecast
@@ -71,6 +72,11 @@ class Bulk(Stochastic[tuple[Outbreak, Stream]]):
     def seconds(cls, model: Model) -> float:
         return 5e-6 + _rough_outbreak(model)[0] * seconds_per_case(model)
 
+    @cached_property
+    def parameters(self) -> kernels.Model:
+        """The kernel's view of the model."""
+        return kernel_model(self.model, coupling_of(self.model.traits))
+
     def _usual_capacity(self) -> int:
         return 1
 
@@ -82,8 +88,7 @@ class Bulk(Stochastic[tuple[Outbreak, Stream]]):
         return new_outbreak(*stages, *tables, FEWEST_SURE, self.stop), new_stream()
 
     def _simulate(self, scratch: tuple[Outbreak, Stream], batch: Batch, first: int) -> int:
-        parameters = kernel_model(self.model, coupling_of(self.model.traits))
-        loop.run(parameters, *scratch, self._record(batch), self.keys.replicates, first)
+        loop.run(self.parameters, *scratch, self._record(batch), self.keys.replicates, first)
         if scratch[0].now["left_band"][0]:
             raise RunError(
                 "An outbreak left the band within which the marginal engine is exact. The chance "

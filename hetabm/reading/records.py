@@ -108,7 +108,7 @@ def _column_names(columns: Mapping[str, Any]) -> dict[str, str]:
     return {role: name for name, role in roles.items()}
 
 
-def open_records(
+def _open_table(
     table: TableLike, first: str, **options: Any
 ) -> tuple[Request, Iterator[list[Grid]]]:
     """Check the options `sheet`, `decimal`, `missing` and `where`, and open a table."""
@@ -205,7 +205,7 @@ def read_records(
     If dates may run across the top and do, the records have the roles "time" and "count".
     """
     named = _column_names(columns)
-    request, readings = open_records(table, next(iter(named.values()), ""), **options)
+    request, readings = _open_table(table, next(iter(named.values()), ""), **options)
     grids = next(readings)
     if may_run_across and (header := best_header(grids, lambda grid: _across_the_top(grid, named))):
         return _from_a_row(request, header, named.get("count"))
