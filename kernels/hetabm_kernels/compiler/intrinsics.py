@@ -38,13 +38,23 @@ def _multiply_add(typing: Any, a: Any, b: Any, c: Any) -> Any:
 
 
 def polynomial(coefficients: list[float]) -> Callable[[float], float]:
-    """Write out Horner's rule for these rising powers, as a loop would stop vectorisation."""
+    """Write out a polynomial with these rising powers, as a loop would stop vectorisation.
+
+    Estrin's scheme joins terms in pairs, so that few steps wait for one another. The constant term
+    is added last, which keeps the precision of Horner's rule.
+    """
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        total, *rest = (ir.DoubleType()(value) for value in reversed(coefficients))
-        for coefficient in rest:
-            total = _fuse(context, builder, signature, [total, args[0], coefficient])
-        return total
+        def fuse(*operands: Any) -> Any:
+            return _fuse(context, builder, signature, operands)
+
+        constant, *terms = (ir.DoubleType()(value) for value in coefficients)
+        power = args[0]
+        while len(terms) > 1:
+            pairs = [terms[i : i + 2] for i in range(0, len(terms), 2)]
+            terms = [fuse(high[0], power, low) if high else low for low, *high in pairs]
+            power = builder.fmul(power, power)
+        return fuse(terms[0], args[0], constant)
 
     def evaluate(typing: Any, x: Any) -> Any:
         return types.float64(types.float64), emit

@@ -99,19 +99,30 @@ def _to_uniform(word: Any) -> float:
     return from_bits(ONE | int(np.int64(word >> np.uint64(12)))) - (1.0 - 2.0**-53)
 
 
+@inline
+def _step_lanes(lanes: Words, width: int, steps: int, out: Floats) -> None:
+    """Step the first so many lanes some times, and write a row of `LANES` values for each step."""
+    for lane in range(width):
+        a, b = lanes[at(lane)], lanes[at(LANES + lane)]
+        c, counter = lanes[at(2 * LANES + lane)], lanes[at(3 * LANES + lane)]
+        for row in range(steps):
+            word = a + b + counter
+            a, b = b ^ (b >> np.uint64(11)), c + (c << np.uint64(3))
+            c = ((c << np.uint64(24)) | (c >> np.uint64(40))) + word
+            counter += np.uint64(1)
+            out[at(row * LANES + lane)] = _to_uniform(word)
+        lanes[at(lane)], lanes[at(LANES + lane)] = a, b
+        lanes[at(2 * LANES + lane)], lanes[at(3 * LANES + lane)] = c, counter
+
+
 @step
 def fill_uniform(lanes: Words, out: Floats) -> None:
     """Fill an array with uniform values, which are never 0 or 1."""
-    for start in range(0, out.size, LANES):
-        for lane in range(min(LANES, out.size - start)):
-            a, b = at(lane), at(LANES + lane)
-            c, counter = at(2 * LANES + lane), at(3 * LANES + lane)
-            word = lanes[a] + lanes[b] + lanes[counter]
-            lanes[a] = lanes[b] ^ (lanes[b] >> np.uint64(11))
-            lanes[b] = lanes[c] + (lanes[c] << np.uint64(3))
-            lanes[c] = ((lanes[c] << np.uint64(24)) | (lanes[c] >> np.uint64(40))) + word
-            lanes[counter] += np.uint64(1)
-            out[at(start + lane)] = _to_uniform(word)
+    in_fours = out.size & -(4 * LANES)  # for which the lanes stay in registers
+    for start in range(0, in_fours, 4 * LANES):
+        _step_lanes(lanes, LANES, 4, out[start:])
+    for start in range(in_fours, out.size, LANES):
+        _step_lanes(lanes, min(LANES, out.size - start), 1, out[start:])
 
 
 @step
