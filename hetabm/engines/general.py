@@ -12,7 +12,7 @@ from hetabm_kernels.exact.general.proposals import Groups, new_mixing, new_propo
 from hetabm_kernels.exact.general.recording import GroupRecord
 from hetabm_kernels.exact.general.state import Scratch, new_clock, new_log, new_reentries, new_tally
 from hetabm_kernels.exact.general.susceptible import CLASSES, most_places, new_susceptible
-from hetabm_kernels.outbreak.cases import RECOVERED
+from hetabm_kernels.outbreak.cases import PERSON, RECOVERED
 from hetabm_kernels.people.traits import Source
 from hetabm_kernels.people.window import usual_capacity
 from hetabm_kernels.random_numbers.streams import FOR_EARLIER_WAVE, new_stream
@@ -24,7 +24,7 @@ from ..model.mixing import mixing_of
 from ..model.model import Model
 from ..model.properties import Property
 from .base import Batch, Memory
-from .sampling import GroupSampler, bytes_to_draw, mark_earlier_wave, spare_sampler
+from .sampling import GroupSampler, bytes_to_draw, mark_earlier_wave, person_numbers, spare_sampler
 from .seeds import Keys, key_of_part
 from .stochastic import FRESH_AT_ONCE, Stochastic, kernel_model, new_schedule
 
@@ -205,4 +205,6 @@ class General(Stochastic[Scratch]):
         batch, count = self.run(replicate, 1), self._scratch().tally["cases"][0]
         table = self._log.table[:count]
         table[table[:, RECOVERED] > self.model.stopped_at, RECOVERED] = np.nan
+        numbers = person_numbers(self.keys, replicate, self.model.groups)
+        table[:, PERSON] = numbers[table[:, PERSON].astype(np.int64)]
         return batch, table if count <= most else None

@@ -13,7 +13,7 @@ from hetabm_kernels.outbreak import cases as column
 from hetabm_kernels.outbreak.cases import EventLog, new_event_log
 from hetabm_kernels.outbreak.record import Record
 from hetabm_kernels.people import snapshots
-from hetabm_kernels.people.rejection import INDEX_STRIDE, fill_index
+from hetabm_kernels.people.rejection import with_index
 from hetabm_kernels.people.window import (
     Permutation,
     Traits,
@@ -30,12 +30,19 @@ from ..model.model import Model, Stages
 from ..model.properties import Property
 from ..model.quadrature import coupling_of, dense_quadrature
 from .base import Batch, Memory, count_events
-from .sampling import Sampler, bytes_to_draw, uniform_values
+from .sampling import (
+    Sampler,
+    bytes_to_draw,
+    numbering_generator,
+    person_numbers,
+    put_in_strata,
+    uniform_values,
+)
 from .seeds import Keys
 from .stochastic import FRESH_AT_ONCE, Stochastic, kernel_model
 
 _INDEXED_FROM = 512  # fewer people are sorted as quickly as they are sampled by rejection
-_LUCK = 2.5  # a horizon allows for chance as so many times √(Σ δ²) further first cases
+_LUCK = 3.0  # the standard deviations of chance that a horizon allows for
 
 
 class Workspace(NamedTuple):
@@ -53,22 +60,25 @@ def is_plain(model: Model) -> bool:
 
 
 def horizon(model: Model) -> float:
-    """Return a progress that few outbreaks pass. It saves work, and changes no outbreak.
+    """Return a progress that few outbreaks pass. It saves work, and changes no outbreak's law.
 
-    It is the final φ if contact were always at its highest, which solves
-    φ = gain · E[δ (seeds + 1 − e^(−εφ))]. Newton's method comes to it from above.
+    It is the final φ if contact were always at its highest, and the cases were lucky in their
+    number and their periods: φ = gain · (seeds + luck + E[δ (1 − e^(−εφ))]). Newton's method comes
+    to it from above.
     """
     values, infectiousness, weights, coupling = dense_quadrature(model.traits)
-    luck = _LUCK * np.sqrt(model.size * (weights * infectiousness**2).sum())
-    seeds = (model.first_cases + luck) / model.size
     gain = model.r0 / coupling * model.timeline.contact.levels.max()
-    loads, progress = gain * weights * infectiousness, gain * (1 + seeds)
+    loads = weights * infectiousness
+    squares = (1 + 1 / model.stages.infectious_shape) * loads * infectiousness
+    progress = gain * (2 + _LUCK * np.sqrt(squares.sum() / model.size))
     for _ in range(20):
-        left = loads * np.exp(-progress * values)
-        excess = progress - gain * (1 + seeds) + left.sum()
-        if not excess > 1e-3 * gain * seeds + 1e-12 * progress:
+        fallen = -np.expm1(-progress * values)
+        load = (loads * fallen).sum()
+        luck = _LUCK * np.sqrt(max((squares * fallen).sum() - load**2, 0) / model.size)
+        excess = progress - gain * (model.first_cases / model.size + luck + load)
+        if not excess > 1e-2 * gain * luck + 1e-12 * progress:
             break
-        progress -= excess / (1 - (left * values).sum())
+        progress -= excess / (1 - gain * (loads * (1 - fallen) * values).sum())
     return float(progress)
 
 
@@ -145,18 +155,18 @@ class Ordered(Stochastic[Workspace]):
     def _call_kernel(self, space: Workspace, batch: Batch, first: int) -> int:
         """Fill a batch, and return the capacity that the further scratch lacked, or 0."""
 
-    def _draw_shared(self) -> Traits:
+    def _draw_shared(self, *numbers: Floats) -> Traits:
+        """Draw the people of every replicate, and put them and their numbers in strata."""
         susceptibility, infectiousness = self._sampler.new_arrays(1)
         self._sampler.draw(self.keys.fixed_people, 0, susceptibility, infectiousness)
-        size = self.model.size
-        index = np.empty(-(-size // INDEX_STRIDE) if size >= _INDEXED_FROM else 0)
-        squares = fill_index(susceptibility[0], index) if index.size else 0.0
-        return Traits(size, susceptibility, infectiousness, index, squares)
+        put_in_strata(susceptibility[0], infectiousness[0], *numbers)
+        traits = Traits(self.model.size, susceptibility, infectiousness)
+        return with_index(traits) if traits.size >= _INDEXED_FROM else traits
 
     def _new_traits(self) -> Traits:
         """Return one thread's people: the shared ones, arrays for fresh ones, or no arrays."""
         if rows := self._rows_at_once():
-            return Traits(self.model.size, *self._sampler.new_arrays(rows), np.empty(0), 0.0)
+            return Traits(self.model.size, *self._sampler.new_arrays(rows))
         return self._shared or nobody(self.model.size)
 
     def _rows_at_once(self) -> int | None:
@@ -195,30 +205,34 @@ class Ordered(Stochastic[Workspace]):
     def _variables(self, batch: Batch) -> Batch:
         return super()._variables(batch) | {"events": count_events(self.model, batch["final_size"])}
 
-    def _first_infected(self, replicate: int, count: int) -> Floats:
-        """Return the numbers of the first so many to be infected. Alike people come at random."""
+    def _first_infected(self, replicate: int, count: int) -> NDArray[np.int64]:
+        """Return where the first so many to be infected stand in this thread's arrays."""
         size, key, traits = self.model.size, self.keys.replicates, self._local.traits
-        if not traits.susceptibility.size:
-            seed = (2**52 * uniform_values(self.keys, replicate, "people", 2)).astype(np.int64)
-            return np.random.default_rng(seed).choice(size, count, replace=False).astype(float)
         numbered = np.arange(float(size))[None]
         traits = traits._replace(susceptibility=traits.susceptibility[:1], infectiousness=numbered)
-        first_cases, numbers = self.parameters.first_cases, np.empty(count)
+        first_cases, places = self.parameters.first_cases, np.empty(count)
         permutation = new_permutation(traits, first_cases, size | 7, self._horizon, self.stop)
-        list_people(permutation, first_cases, key, replicate, numbers)
-        return numbers
+        list_people(permutation, first_cases, key, replicate, places)
+        return places.astype(np.int64)
 
     def _with_people(self, replicate: int, table: Floats) -> Floats:
         """Add to a table of cases that has their times who each case was."""
-        table[:, column.PERSON] = self._first_infected(replicate, len(table))
-        people, traits = table[:, column.PERSON].astype(np.int64), self._local.traits
-        for trait, values in (
-            (column.SUSCEPTIBILITY, traits.susceptibility),
-            (column.INFECTIOUSNESS, traits.infectiousness),
-        ):
-            table[:, trait] = values[0, people] if values.size else 1.0
+        model, traits = self.model, self._local.traits
+        table[:, [column.SUSCEPTIBILITY, column.INFECTIOUSNESS]] = 1.0
         table[:, [column.GROUP, column.SOURCE]] = 0
         table[: self.parameters.first_cases, column.SOURCE] = -1
+        if not self.draws_people(model):
+            generator = numbering_generator(self.keys, replicate)
+            table[:, column.PERSON] = generator.choice(model.size, len(table), replace=False)
+            return table
+        places = self._first_infected(replicate, len(table))
+        numbers = person_numbers(self.keys, replicate, model.groups)
+        if self._shared:
+            self._draw_shared(numbers)
+        table[:, column.PERSON] = numbers[places]
+        table[:, column.SUSCEPTIBILITY] = traits.susceptibility[0, places]
+        if model.has_infectiousness:
+            table[:, column.INFECTIOUSNESS] = traits.infectiousness[0, places]
         return table
 
     def _run_logged(self, replicate: int, most: int) -> tuple[Batch, Floats | None]:

@@ -1,6 +1,6 @@
 """Drawing individual people: those of one group, and those of all groups in their order."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import groupby
 
@@ -14,10 +14,13 @@ from hetabm_kernels.random_numbers import streams
 
 from ..checks import Floats, compiler_enabled
 from ..laws.discrete import DiscreteLaw, ListedLaw
-from ..model.people import Group, Traits
+from ..laws.strata import strata_of_scores
+from ..model.people import Group, Sampling, Traits
 from .seeds import Keys, key_of_part
 
 _SPARES, _LEAST_SPARES = 1 << 16, 32  # in all groups, and in each besides
+FEWEST_IN_STRATA = 4096  # fewer people are drawn as quickly in random order
+_SORTED_AT_ONCE = 1 << 16
 
 
 def bytes_to_draw(traits: Traits) -> tuple[int, int]:
@@ -33,20 +36,59 @@ def uniform_values(keys: Keys, replicate: int, purpose: str, count: int) -> Floa
     return np.asarray(values[0])
 
 
+def is_drawn_by_strata(group: Group) -> bool:
+    """Return whether a group's people are drawn in order of stratum, and not in random order.
+
+    Fixed people never are: a seed must go on giving the same ones, for `validate` to find them.
+    """
+    return group.sampling is Sampling.FRESH and group.size >= FEWEST_IN_STRATA
+
+
+def put_in_strata(susceptibility: Floats, *others: Floats) -> None:
+    """Reorder people, and their other values if any, so that neighbours have like ε."""
+    for start in range(0, susceptibility.size, _SORTED_AT_ONCE):
+        part = slice(start, start + _SORTED_AT_ONCE)
+        # The leading bits give eight strata to an octave, which as bytes are sorted in one pass.
+        strata = np.clip(susceptibility[part], 2.0**-20, 2.0**11).view(np.int64) >> 49
+        order = np.argsort(strata.astype(np.uint8), kind="stable")
+        for values in (susceptibility, *others):
+            if values.size:
+                values[part] = values[part][order]
+
+
+def numbering_generator(keys: Keys, replicate: int) -> np.random.Generator:
+    """Return the generator by which a list of cases numbers people who have no numbers."""
+    return np.random.default_rng((2**52 * uniform_values(keys, replicate, "people", 2)).astype(int))
+
+
+def person_numbers(keys: Keys, replicate: int, groups: Sequence[Group]) -> Floats:
+    """Return a number for each person as they were drawn, which tells nothing of their stratum."""
+    ends, generator = (
+        np.cumsum([group.size for group in groups]),
+        numbering_generator(keys, replicate),
+    )
+    numbers = np.arange(float(ends[-1]))
+    for group, part in zip(groups, np.split(numbers, ends[:-1]), strict=True):
+        if is_drawn_by_strata(group):
+            generator.shuffle(part)
+    return numbers
+
+
 class Sampler:
     """Draws one group's people: ε, then δ from the ε that they were born with, then vaccination."""
 
-    def __init__(self, group: Group) -> None:
+    def __init__(self, group: Group, in_random_order: bool = False) -> None:
         compiler_enabled()
-        self._size, self._traits = group.size, group.traits
+        self.size, self._traits = group.size, group.traits
+        self._by_strata = is_drawn_by_strata(group) and not in_random_order
         if self._traits.power is not None:
             rule = self._traits.susceptibility.rule
             self._mean_power = rule.average(rule.values**self._traits.power)
 
     def new_arrays(self, rows: int) -> tuple[Floats, Floats]:
         """Return arrays for the ε and δ of so many replicates. δ has no columns if it is 1."""
-        columns = self._size if self._traits.has_infectiousness else 0
-        return aligned(rows, self._size), np.empty((rows, columns))
+        columns = self.size if self._traits.has_infectiousness else 0
+        return aligned(rows, self.size), np.empty((rows, columns))
 
     def draw(self, key: int, first: int, susceptibility: Floats, infectiousness: Floats) -> None:
         """Fill a row for each replicate from `first` on."""
@@ -66,7 +108,8 @@ class Sampler:
             self._draw_scores(source, susceptibility, infectiousness)
             traits.infectiousness.scores_to_values(infectiousness)
             return
-        traits.susceptibility.draw(source, susceptibility)
+        law = traits.susceptibility
+        (law.draw_by_strata if self._by_strata else law.draw)(source, susceptibility)
         if traits.infectiousness:
             source = source._replace(purpose=streams.FOR_INFECTIOUSNESS)
             traits.infectiousness.draw(source, infectiousness)
@@ -80,6 +123,8 @@ class Sampler:
         if isinstance(law, ListedLaw):
             draw_uniform(stream, source, values)
             values[:] = law.own_scores(values)
+        elif self._by_strata:
+            strata_of_scores().draw(source, values)
         else:
             draw_normal(stream, source, values)
         draw_normal(stream, source._replace(purpose=streams.FOR_INFECTIOUSNESS), scores)
@@ -102,21 +147,25 @@ class Sampler:
         return np.asarray(above | (values == cut) & (chances < tied * vaccine.take))
 
 
-def _merged(groups: Sequence[Group]) -> list[Group]:
-    """Join neighbours whose people come from the same laws, unless those people are listed."""
+def _samplers(groups: Sequence[Group], in_random_order: bool) -> Iterator[Sampler]:
+    """Yield a sampler for each group, or one for neighbours who are drawn in random order."""
 
     def kind(place: int) -> object:
-        return place if groups[place].traits.is_listed else groups[place].traits
+        group = groups[place]
+        is_apart = group.traits.is_listed or (is_drawn_by_strata(group) and not in_random_order)
+        return place if is_apart else group.traits
 
-    runs = [[groups[place] for place in places] for _, places in groupby(range(len(groups)), kind)]
-    return [replace(run[0], size=sum(group.size for group in run)) for run in runs]
+    for _, places in groupby(range(len(groups)), kind):
+        run = [groups[place] for place in places]
+        if size := sum(group.size for group in run):
+            yield Sampler(replace(run[0], size=size), in_random_order or len(run) > 1)
 
 
 class GroupSampler:
     """Draws everyone for the general loop: before the multipliers, with the protected marked."""
 
-    def __init__(self, groups: Sequence[Group]) -> None:
-        self._parts = [(part.size, Sampler(part)) for part in _merged(groups) if part.size]
+    def __init__(self, groups: Sequence[Group], in_random_order: bool = False) -> None:
+        self._samplers = list(_samplers(groups, in_random_order))
         self.starts = np.cumsum([0, *(group.size for group in groups)])
         self._has_infectiousness = groups[0].traits.has_infectiousness
 
@@ -129,15 +178,15 @@ class GroupSampler:
     def draw(self, key: int, first: int, people: Individuals) -> None:
         """Fill a row for each replicate from `first` on."""
         start = 0
-        for index, (size, sampler) in enumerate(self._parts):
-            part, part_key = np.s_[:, start : start + size], key_of_part(key, index)
+        for index, sampler in enumerate(self._samplers):
+            part, part_key = np.s_[:, start : start + sampler.size], key_of_part(key, index)
             places = people.susceptibility[part], people.infectiousness[part]
             traits = [np.ascontiguousarray(place) for place in places]
             sampler.draw_unvaccinated(part_key, first, *traits)
             people.marks[part] = sampler.protected(part_key, first, traits[0])
             for place, drawn in zip(places, traits, strict=True):
                 place[:] = drawn  # which NumPy skips if they are one array
-            start += size
+            start += sampler.size
 
 
 def _to_draw_from(traits: Traits) -> Traits:
@@ -150,9 +199,10 @@ def spare_sampler(groups: Sequence[Group]) -> GroupSampler:
     """Return the sampler of traits that are drawn anew. Listed people's come from their values."""
     share = min(_SPARES / sum(group.size for group in groups), 4)
     laws = {traits: _to_draw_from(traits) for traits in {group.traits for group in groups}}
-    return GroupSampler(
-        [Group(_LEAST_SPARES + int(share * group.size), laws[group.traits]) for group in groups]
-    )
+    spares = [
+        Group(_LEAST_SPARES + int(share * group.size), laws[group.traits]) for group in groups
+    ]
+    return GroupSampler(spares, in_random_order=True)
 
 
 def mark_earlier_wave(people: Individuals, multipliers: Floats, count: int, source: Source) -> None:

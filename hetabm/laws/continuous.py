@@ -3,13 +3,19 @@
 from abc import abstractmethod
 from collections.abc import Callable
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy import special
 
 from ..checks import Floats
+from .polynomials import PLACES, fit_polynomials
 from .quadrature import Quadrature, gauss
+from .strata import Strata
 from .trait import TraitLaw, panels
+
+if TYPE_CHECKING:
+    from hetabm_kernels.people.traits import Source
 
 _TABLE_REACH = 8.0
 _TABLE_PIECES = 64
@@ -71,16 +77,12 @@ class ContinuousLaw(TraitLaw):
     @cached_property
     def _pieces(self) -> Floats:
         """The polynomials for ln(quantile), which are NaN where one is off by over 2e-12."""
-        fitted = 0.5 * np.cos(np.pi * (np.arange(8) + 0.5) / 8)
-        places = np.append(fitted, [-0.5, 0.0, 0.5])
         middles = np.arange(_TABLE_PIECES)[:, None] + 0.5
-        scores = (middles + places) * (2 * _TABLE_REACH / _TABLE_PIECES) - _TABLE_REACH
+        scores = (middles + PLACES) * (2 * _TABLE_REACH / _TABLE_PIECES) - _TABLE_REACH
         with np.errstate(all="ignore"):
             logs = np.log(self._quantile(scores.ravel())).reshape(scores.shape)
-            powers, base = np.vander(places, 8, increasing=True), logs[:, 9:10]
-            pieces = np.linalg.solve(powers[:8], np.nan_to_num(logs - base)[:, :8].T).T
-            pieces[:, :1] += base
-            good = (np.abs(pieces @ powers.T - logs) < 2e-12).all(axis=1) & (base[:, 0] > -600)
+            pieces, errors = fit_polynomials(logs)
+            good = (errors < 2e-12) & (logs[:, -1] > -600)
         return np.ascontiguousarray(np.where(good[:, None], pieces, np.nan))
 
     def _tabled(self, scores: Floats) -> Floats:
@@ -93,6 +95,13 @@ class ContinuousLaw(TraitLaw):
         if (missed := np.isnan(values)).any():
             values[missed] = self._quantile(flat[missed])
         return values.reshape(scores.shape)
+
+    @cached_property
+    def _strata(self) -> Strata:
+        return Strata(self._tabled)
+
+    def draw_by_strata(self, source: "Source", out: Floats) -> None:
+        self._strata.draw(source, out)
 
     def at_score(self, scores: Floats) -> Floats:
         return self._quantile(scores)

@@ -10,6 +10,7 @@ from scipy import special
 from ..checks import Floats
 from ..errors import InputError
 from .quadrature import Quadrature, equal_shares, gauss, lump, thinned
+from .strata import strata_of_ranks
 from .trait import ScoredQuadrature, TraitLaw
 
 if TYPE_CHECKING:
@@ -107,12 +108,21 @@ class DiscreteLaw(TraitLaw):
             return equal_shares(rule, count)
         return lump(rule, np.minimum(np.floor(rule.values / rule.values[-1] * count), count - 1))
 
+    def _ranks_to_values(self, ranks: Floats) -> None:
+        from hetabm_kernels.people.traits import look_up_values
+
+        look_up_values(self.rule.values, self._ends, self._guide, ranks.reshape(-1))
+
     def draw(self, source: "Source", out: Floats) -> None:
-        from hetabm_kernels.people.traits import draw_uniform, look_up_values
+        from hetabm_kernels.people.traits import draw_uniform
         from hetabm_kernels.random_numbers.streams import new_stream
 
         draw_uniform(new_stream(), source, out)
-        look_up_values(self.rule.values, self._ends, self._guide, out.reshape(-1))
+        self._ranks_to_values(out)
+
+    def draw_by_strata(self, source: "Source", out: Floats) -> None:
+        strata_of_ranks().draw(source, out)
+        self._ranks_to_values(out)
 
 
 class ListedLaw(DiscreteLaw):

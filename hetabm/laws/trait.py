@@ -74,8 +74,12 @@ class TraitLaw(Law):
     def top(self, share: float) -> tuple[float, float]:
         """Return a value, and the share of those at it who with all above it make up `share`."""
 
+    @abstractmethod
+    def draw_by_strata(self, source: "Source", out: Floats) -> None:
+        """Fill a row of people for each replicate, in such an order that neighbours are alike."""
+
     def draw(self, source: "Source", out: Floats) -> None:
-        """Fill a row of people for each replicate."""
+        """Fill a row of people for each replicate, in random order."""
         from hetabm_kernels.people.traits import draw_normal
         from hetabm_kernels.random_numbers.streams import new_stream
 

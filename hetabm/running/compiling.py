@@ -70,10 +70,11 @@ def _draw_people() -> None:
     """Compile each way of drawing traits, and the validator's loop."""
     from hetabm_kernels.reference import People, Rules, TraitTable, outbreak
 
-    from ..engines.sampling import Sampler
+    from ..engines.sampling import FEWEST_IN_STRATA, Sampler
 
     beta, values = {"kind": "beta", "a": 1, "b": 2}, {"kind": "discrete", "values": [1, 2]}
-    for changes in (_COPULA, {"susceptibility": beta}, {"susceptibility": values}):
+    many = {"population.size": FEWEST_IN_STRATA}
+    for changes in (_COPULA, {"susceptibility": beta}, {"susceptibility": values}, many):
         sampler = Sampler(model_of(Scenario(_TINY).replace(changes)).group)
         sampler.draw(0, 0, *sampler.new_arrays(1))
     labels, one = np.zeros(1, np.int64), np.ones(1)

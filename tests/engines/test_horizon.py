@@ -22,7 +22,7 @@ def test_it_lies_just_beyond_where_outbreaks_end(changes):
         population={"size": 200_000, "initial_infectious": 50},
         susceptibility={"kind": "gamma", "shape": 1},
         disease={"r0": 2.5},
-        run={"replicates": 20, "seed": 1, "t_end": 500, "points": 2},
+        run={"replicates": 100, "seed": 1, "t_end": 500, "points": 2},
     ).replace(changes)
     ends = hetabm.simulate(scenario).progress[:, -1]
     assert ends.mean() + 2 * ends.std() < horizon(model_of(scenario)) < 1.15 * ends.mean()

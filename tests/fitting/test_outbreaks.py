@@ -121,7 +121,9 @@ def test_any_key_is_found_from_a_wrong_guess(key):
     found, low, high = numbers(fit, key)
     # Twice the interval is about four standard errors, a false alarm in 1e4.
     assert 2 * low - found <= value <= 2 * high - found
-    assert fit["warnings"] == []
+    # The law of δ shows only in the noise, so one outbreak in twelve rightly warns of its interval.
+    wide = "infectiousness.shape is not identified well"
+    assert [text for text in fit["warnings"] if not text.startswith(wide)] == []
     hetabm.Scenario(fit["scenario"])
 
 

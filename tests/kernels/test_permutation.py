@@ -6,11 +6,12 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy import stats
 
 from hetabm_kernels.people import rejection, window
 from hetabm_kernels.people.permutation import begin, next_window
 from tiers import compiled
-from verdicts import assert_same_mean
+from verdicts import assert_continuous, assert_mean, assert_same_mean
 
 
 @compiled
@@ -28,12 +29,8 @@ def everyone(permutation, replicate, first_cases, out):
 
 def prepared(values, indexed, first_cases, horizon=0.3):
     """Of people whose δ is their number."""
-    index = np.empty(-(-values.size // rejection.INDEX_STRIDE) if indexed else 0)
-    squares = rejection.fill_index(values, index)
-    people = window.Traits(
-        values.size, values[None], np.arange(float(values.size))[None], index, squares
-    )
-    stop = np.zeros(1, np.uint8)
+    people = window.Traits(values.size, values[None], np.arange(float(values.size))[None])
+    people, stop = rejection.with_index(people) if indexed else people, np.zeros(1, np.uint8)
     return window.new_permutation(people, first_cases, values.size + 1, horizon, stop)
 
 
@@ -44,12 +41,15 @@ def prepared(values, indexed, first_cases, horizon=0.3):
     st.floats(0, 0.9),
     st.booleans(),
     st.integers(0, 3),
+    st.sampled_from([0.0, 0.3, 30.0]),
 )
-def test_everyone_falls_once_in_order_and_totals_do_not_drift(size, decades, zeros, indexed, cases):
+def test_everyone_falls_once_in_order_and_totals_do_not_drift(
+    size, decades, zeros, indexed, cases, horizon
+):
     generator = np.random.default_rng(size)
     values = 10.0 ** (-decades * generator.random(size)) * (generator.random(size) >= zeros)
     cases, out = min(cases, size), np.empty((5, size))
-    permutation = prepared(values, indexed, cases)
+    permutation = prepared(values, indexed, cases, horizon)
     everyone(permutation, 0, cases, out)  # leaves state behind for the next
     thresholds, eps, who, total, _ = out[:, : everyone(permutation, 1, cases, out)]
     expected = set(np.flatnonzero(values)) - set(permutation.chosen[:cases])
@@ -60,14 +60,22 @@ def test_everyone_falls_once_in_order_and_totals_do_not_drift(size, decades, zer
         assert total[place] == pytest.approx(math.fsum(eps[place:]), rel=1e-11, abs=0)
 
 
+@pytest.mark.parametrize("horizon", [0.0, 0.05, 3.0, 1e30])
 @pytest.mark.parametrize("indexed", [True, False])
-def test_no_threshold_depends_on_the_horizon(indexed):
-    values, found = np.random.default_rng(4).gamma(0.3, 1 / 0.3, 50_000), []
-    for horizon in (1e30, 0.0, 0.01, 0.2, 3.0, 4000.0):
-        found.append(out := np.zeros((5, values.size)))
-        everyone(prepared(values, indexed, 5, horizon), 0, 5, out)
-        assert np.array_equal(out[:3], found[0][:3])
-        np.testing.assert_allclose(out[3:], found[0][3:], rtol=1e-11)
+def test_each_threshold_is_exponential_and_independent_whatever_the_horizon(
+    indexed, horizon, effort
+):
+    values = np.sort(np.random.default_rng(4).gamma(0.3, 1 / 0.3, 4100))
+    permutation, out = prepared(values, indexed, 0, horizon), np.empty((5, values.size))
+    resisted = np.empty((250 * effort, values.size))
+    for replicate, row in enumerate(resisted):
+        everyone(permutation, replicate, 0, out)
+        row[out[2].astype(int)] = out[0] * out[1]
+    for block in np.split(resisted, range(512, values.size, 512), axis=1):
+        assert_continuous(block, stats.expon())
+    by_place = resisted[:, :4096].reshape(-1, 512)
+    assert_mean(by_place, 1)
+    assert_mean(((by_place[:, 1:] - 1) * (by_place[:, :-1] - 1)).ravel(), 0)
 
 
 @pytest.mark.parametrize("indexed", [True, False])

@@ -7,6 +7,7 @@ import math
 
 import numpy as np
 
+from ..compiler.arrays import Floats
 from ..compiler.intrinsics import bits, from_bits, multiply_add, polynomial
 from ..compiler.jit import inline
 
@@ -84,3 +85,14 @@ def circle(turns: float) -> tuple[float, float]:
     half = math.pi * turns
     sine, cosine = half * _sine_series(half * half), _cosine_series(half * half)
     return (cosine - sine) * (cosine + sine), 2.0 * sine * cosine
+
+
+@inline
+def apply_polynomial(c: Floats, centre: float, scale: float, values: Floats) -> None:
+    """Replace each value by a polynomial with eight rising powers of (value − centre) · scale."""
+    c0, c1, c2, c3, c4, c5, c6, c7 = c[0], c[1], c[2], c[3], c[4], c[5], c[6], c[7]
+    for i in range(values.size):
+        x = (values[i] - centre) * scale
+        high = multiply_add(multiply_add(multiply_add(c7, x, c6), x, c5), x, c4)
+        low = multiply_add(multiply_add(high, x, c3), x, c2)
+        values[i] = multiply_add(multiply_add(low, x, c1), x, c0)

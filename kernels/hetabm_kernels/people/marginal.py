@@ -11,9 +11,8 @@ It is drawn by rejection, under an envelope that is constant within narrow class
 import math
 
 from ..compiler.arrays import Floats, at
-from ..compiler.intrinsics import multiply_add
 from ..compiler.jit import inline, step
-from ..numerics.elementary import exp
+from ..numerics.elementary import apply_polynomial, exp
 from ..numerics.picking import count_at_most
 from ..random_numbers.streams import Stream, exponential, uniform
 from .window import INFECTIOUSNESS, THRESHOLD, MarginalTables
@@ -31,17 +30,6 @@ FIRST, LAST, LEAST, MASS, ENVELOPE = range(5)
 _STALE = 0.25  # the envelope is made again once it may have become this much too high
 
 
-@inline
-def _apply_piece(inverse: Floats, piece: int, values: Floats) -> None:
-    centre, scale, c = inverse[CENTRE, piece], inverse[SCALE, piece], inverse[COEFFICIENTS:, piece]
-    c0, c1, c2, c3, c4, c5, c6, c7 = c[0], c[1], c[2], c[3], c[4], c[5], c[6], c[7]
-    for i in range(values.size):
-        x = (values[i] - centre) * scale
-        high = multiply_add(multiply_add(multiply_add(c7, x, c6), x, c5), x, c4)
-        low = multiply_add(multiply_add(high, x, c3), x, c2)
-        values[i] = multiply_add(multiply_add(low, x, c1), x, c0)
-
-
 @step
 def hazards_to_thresholds(inverse: Floats, values: Floats) -> int:
     """Map rising values of H in place. Returns how many the table holds; the rest never fall."""
@@ -51,7 +39,8 @@ def hazards_to_thresholds(inverse: Floats, values: Floats) -> int:
         if piece == inverse.shape[1]:
             break
         end = done + count_at_most(values[done:], inverse[END, piece])
-        _apply_piece(inverse, piece, values[done:end])
+        centre, scale = inverse[CENTRE, piece], inverse[SCALE, piece]
+        apply_polynomial(inverse[COEFFICIENTS:, piece], centre, scale, values[done:end])
         done = end
     return done
 

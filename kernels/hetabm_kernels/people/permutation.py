@@ -71,6 +71,8 @@ def begin(permutation: Permutation, key: int, replicate: int, row: int, first_ca
     """Start an outbreak: pick its first cases uniformly (Floyd's method) and make a window."""
     state, traits = permutation.state[0], permutation.traits
     restart(permutation.stream, key, replicate, FOR_THRESHOLDS)
+    if state.bucket >= 0:
+        permutation.taken[:] = 0
     for person in permutation.chosen[: state.chosen]:
         permutation.taken[person] = 0
     state.row = row if traits.susceptibility.shape[0] > 1 else 0

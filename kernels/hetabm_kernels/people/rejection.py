@@ -4,10 +4,13 @@ Anyone is proposed, in proportion to ε, and accepted if still susceptible. A sm
 costs its events, not N.
 """
 
+import numpy as np
+
 from ..compiler.arrays import Floats, at
 from ..compiler.jit import inline, kernel
 from ..numerics.picking import count_at_most
 from ..random_numbers.streams import (
+    BLOCK,
     exponential,
     uniform,
 )
@@ -16,22 +19,31 @@ from .window import (
     SUSCEPTIBILITY,
     THRESHOLD,
     Permutation,
+    Traits,
 )
 
-INDEX_STRIDE = 16  # people to one entry of the index that proposals search
+_INDEX_STRIDE = 16  # people to one entry of the index that proposals search
 
 
 @kernel
-def fill_index(susceptibility: Floats, cumulative: Floats) -> float:
+def _fill_index(susceptibility: Floats, cumulative: Floats) -> float:
     """Fill the index for rejection sampling, and return Σ ε²."""
     total = squares = 0.0
     for entry in range(cumulative.size):
         part = part_squares = 0.0
-        for value in susceptibility[entry * INDEX_STRIDE : (entry + 1) * INDEX_STRIDE]:
+        for value in susceptibility[entry * _INDEX_STRIDE : (entry + 1) * _INDEX_STRIDE]:
             part, part_squares = part + value, part_squares + value * value
         total, squares = total + part, squares + part_squares
         cumulative[entry] = total
     return squares
+
+
+def with_index(traits: Traits) -> Traits:
+    """Return the traits of people whom replicates share, with the sums that save reading them."""
+    values, cumulative = traits.susceptibility[0], np.empty(-(-traits.size // _INDEX_STRIDE))
+    squares = _fill_index(values, cumulative)
+    largest = np.maximum.reduceat(values, np.arange(0, traits.size, BLOCK))
+    return traits._replace(cumulative=cumulative, squares=squares, largest=largest)
 
 
 @inline
@@ -64,7 +76,7 @@ def _propose(permutation: Permutation) -> int:
     target = uniform(permutation.stream) * cumulative[-1]
     entry = count_at_most(cumulative[:-1], target)
     target -= cumulative[entry - 1] if entry else 0.0
-    for person in range(entry * INDEX_STRIDE, min((entry + 1) * INDEX_STRIDE, values.size)):
+    for person in range(entry * _INDEX_STRIDE, min((entry + 1) * _INDEX_STRIDE, values.size)):
         target -= values[at(person)]
         if target < 0.0:
             return person

@@ -1,20 +1,27 @@
-"""Everyone left gets a threshold, and a bucket sort puts them in order as they are reached.
+"""Those who fall before a *horizon* of progress get thresholds, and a bucket sort orders them.
 
-Thresholds have no memory, so this may start at any progress. Each comes from one uniform value, and
-a cheap test of that value passes over those who are sure to lie beyond the *horizon*. If the
-outbreak gets there after all, the buckets are filled again from the same values, with everyone.
-So the horizon decides the cost alone, and no threshold depends on it.
+People are taken a block at a time. Each would fall before the horizon with one and the same chance
+if they had the block's largest ε, so geometric skips find those who may, and the rest cost no
+random number. That holds for people in any order, but saves work only if neighbours have like ε.
+
+Thresholds have no memory, so this may start at any progress. If an outbreak reaches the horizon, it
+starts again from there with everyone who is left.
 """
 
-from ..compiler.arrays import Flags, Floats, at
-from ..compiler.intrinsics import add_pair, bits, from_bits, is_set, prefetch, set_pair
+import math
+
+import numpy as np
+
+from ..compiler.arrays import Flags, Floats, Ints, at
+from ..compiler.intrinsics import add_pair, bits, from_bits, is_set, set_pair
 from ..compiler.jit import inline, reduction, step
 from ..numerics.bucket_sort import append_row, count_rows, empty_all, take_sorted
-from ..numerics.elementary import log
-from ..random_numbers.streams import BLOCK, fill_uniform
+from ..random_numbers.streams import BLOCK, Stream, fill_exponential
 from .window import KNEE, THRESHOLD, Permutation
 
 _NEVER = 1e290  # no outbreak gets so far, and a threshold near it is still finite
+_WHOLE = 2.0**52  # added to a whole number, it leaves that in the low bits
+_SURE_HAZARD = 64.0  # no exponential value is as large
 
 
 @inline
@@ -35,98 +42,137 @@ def _start_of(permutation: Permutation, bucket: int) -> float:
 
 
 @inline
-def _may_fall(values: Floats, chances: Floats, taken: Flags, horizon: float, out: Floats) -> None:
-    """Copy the ε of those passed over, and put −1 for the others: −ln u ≥ 2(1 − u)/(1 + u)."""
-    reach = 0.5 * horizon * (1.0 + 1e-9)
+def _largest(values: Floats) -> float:
+    largest = 0
     for i in range(values.size):
-        near = 1.0 - chances[i] < values[i] * reach * (1.0 + chances[i])
-        out[i] = 0.0 if taken[i] else -1.0 if near else values[i]
+        largest = max(largest, bits(values[i]))
+    return from_bits(largest)
 
 
 @reduction
-def _sums_of_positive(values: Floats) -> tuple[float, float]:
+def _sums_of_left(values: Floats, taken: Flags) -> tuple[float, float]:
     total = squares = 0.0
     for i in range(values.size):
-        value = values[i] if values[i] > 0.0 else 0.0
+        value = from_bits(bits(values[i]) & -int(taken[i] == 0))
         total, squares = total + value, squares + value * value
     return total, squares
 
 
-@inline
+@step
+def _skip_through(stream: Stream, size: int, hazard: float, picked: Ints) -> int:
+    """List and count those of a block who fall to one hazard. Scratch gets how much each resisted.
+
+    In units of the hazard, the whole part of an exponential value is the number of people to skip,
+    and its fraction is what the next person resists.
+    """
+    count = person = 0
+    while person < size and hazard > 0.0:
+        expected = (size - person) * hazard / (1.0 + 0.5 * hazard)
+        drawn = min(size - person, int(expected + math.sqrt(expected) + 8.0) & ~7)
+        resisted, people = stream.scratch[0][count : count + drawn], picked[count:]
+        fill_exponential(stream.lanes, resisted)
+        for i in range(drawn):
+            gap = min(resisted[i] * (1.0 / hazard), BLOCK)
+            resisted[i] = (gap - np.floor(gap)) * hazard
+            people[i] = bits(np.floor(gap) + _WHOLE) - bits(_WHOLE)
+        for i in range(drawn):
+            person += people[i] + 1
+            people[i] = person - 1
+            count += person <= size
+    return count
+
+
+@step
 def _pick_people(permutation: Permutation, start: int, values: Floats, horizon: float) -> int:
-    """List those of a block who may fall, and count them. The others go into the last sums."""
-    scratch, picked = permutation.stream.scratch, permutation.targets[0]
-    chances, passed = scratch[0][: values.size], scratch[1][: values.size]
-    for line in range(0, BLOCK, 8):  # the next block arrives while this one is worked on
-        prefetch(values, BLOCK + line)
-    fill_uniform(permutation.lanes, chances)
-    _may_fall(values, chances, permutation.taken[start:], horizon, passed)
-    total, squares = _sums_of_positive(passed)
-    add_pair(permutation.tails, 2 * (_far_bucket(permutation) + 1), total, squares)
-    count = 0
-    for i in range(values.size):
-        picked[at(count)] = i
-        count -= bits(passed[i]) >> 63
+    """List and count those of a block who fall before the horizon. Scratch gets their ε too."""
+    stream, picked, taken = permutation.stream, permutation.targets[0], permutation.taken[start:]
+    known = permutation.traits.largest
+    largest = known[start // BLOCK] if known.size else _largest(values)
+    hazard = min(largest * horizon, _SURE_HAZARD)
+    resisted, kept, count = stream.scratch[0], stream.scratch[1], 0
+    for i in range(_skip_through(stream, values.size, hazard, picked)):
+        person, resistance = picked[i], resisted[i]
+        value = values[at(person)]
+        picked[at(count)], resisted[at(count)], kept[at(count)] = person, resistance, value
+        count += (resistance < value * horizon) & (taken[at(person)] == 0)
     return count
 
 
 @inline
-def _file_people(permutation: Permutation, start: int, values: Floats, count: int) -> None:
+def _file_people(permutation: Permutation, start: int, count: int) -> None:
     """Give the people listed their thresholds, and put them in buckets."""
     buckets, scratch = permutation.buckets, permutation.stream.scratch
     picked, targets = permutation.targets[0], permutation.targets[1]
-    chances, thresholds, kept = scratch[0], scratch[1], scratch[2]
+    thresholds, kept = scratch[0], scratch[1]
     for i in range(count):
-        thresholds[i], kept[i] = chances[at(picked[i])], values[at(picked[i])]
-    for i in range(count):
-        thresholds[i] = -log(thresholds[i]) / kept[i]
+        thresholds[i] /= kept[i]
         targets[i] = _bucket_of(permutation, thresholds[i])
     infectiousness, row = permutation.traits.infectiousness, permutation.state[0].row
     for i in range(count):
-        bucket, value = targets[i], kept[i]
+        bucket, value, person = targets[i], kept[i], at(start + picked[i])
         place = append_row(buckets, bucket)
         set_pair(buckets.rows, place, thresholds[i], value)
         if buckets.width == 3:
-            buckets.rows[at(place + 2)] = infectiousness[row, at(start + picked[i])]
+            buckets.rows[at(place + 2)] = infectiousness[row, person]
         add_pair(permutation.tails, 2 * bucket, value, value * value)
+        permutation.taken[person] = 1
+
+
+@inline
+def _subtract_filed(permutation: Permutation) -> tuple[float, float]:
+    """Return Σ ε and Σ ε² of those in no bucket: by subtraction, if that keeps their precision."""
+    state, traits, tails = permutation.state[0], permutation.traits, permutation.tails
+    total, squares = state.total, state.squares
+    for bucket in range(_far_bucket(permutation) + 1):
+        total, squares = total - tails[bucket, 0], squares - tails[bucket, 1]
+    if total > 0.01 * traits.cumulative[-1] and squares > 0.01 * traits.squares:
+        return total, squares
+    return _sums_of_left(traits.susceptibility[0], permutation.taken)
 
 
 @step
-def _fill(permutation: Permutation, complete: int) -> None:
-    """Put in buckets everyone who belongs in the first so many, and sum ε from the far end."""
+def _fill(permutation: Permutation, horizon: float) -> None:
+    """Put in buckets everyone who falls before a horizon, and sum ε from the far end.
+
+    With an index, only the people who may fall are read.
+    """
     state, traits, tails = permutation.state[0], permutation.traits, permutation.tails
     far = _far_bucket(permutation)
-    horizon = _start_of(permutation, complete) if complete <= far else _NEVER
     empty_all(permutation.buckets)
     tails[:] = 0.0
-    for i in range(permutation.lanes.size):
-        permutation.lanes[i] = permutation.stream.lanes[i]
     for start in range(0, traits.size, BLOCK):
         if is_set(permutation.stop):
             break
         values = traits.susceptibility[state.row][start : start + BLOCK]
-        _file_people(permutation, start, values, _pick_people(permutation, start, values, horizon))
+        _file_people(permutation, start, _pick_people(permutation, start, values, horizon))
+        if not traits.cumulative.size:
+            total, squares = _sums_of_left(values, permutation.taken[start:])
+            add_pair(tails, 2 * (far + 1), total, squares)
+    if traits.cumulative.size:
+        tails[far + 1, 0], tails[far + 1, 1] = _subtract_filed(permutation)
     for bucket in range(far, -1, -1):
         tails[bucket, 0] += tails[bucket + 1, 0]
         tails[bucket, 1] += tails[bucket + 1, 1]
-    state.complete = complete
+    state.bucket, state.horizon = 0, horizon
 
 
 @inline
 def fill_buckets(permutation: Permutation) -> None:
-    """Start the sort of people by threshold, by filing them in buckets."""
-    state, tails = permutation.state[0], permutation.tails
-    _fill(permutation, _bucket_of(permutation, permutation.horizon) + 1)
-    state.bucket, state.total, state.squares = 0, tails[0, 0], tails[0, 1]
+    """Start the sort of people by threshold, by filling whole buckets up to the horizon."""
+    state, last = permutation.state[0], _bucket_of(permutation, permutation.horizon)
+    _fill(permutation, _start_of(permutation, last + 1))
+    state.total, state.squares = permutation.tails[0, 0], permutation.tails[0, 1]
 
 
 @inline
 def _find_bucket(permutation: Permutation) -> bool:
     """Move on to the next bucket that holds anyone, if there is one."""
     state, far = permutation.state[0], _far_bucket(permutation)
-    while state.bucket <= far:
-        if state.bucket == state.complete:
-            _fill(permutation, far + 1)
+    while state.bucket <= far or state.horizon < _NEVER:
+        if state.bucket > far:
+            state.reached += state.horizon
+            state.total, state.squares = permutation.tails[-1, 0], permutation.tails[-1, 1]
+            _fill(permutation, _NEVER)
         if permutation.buckets.next_row[state.bucket]:
             return True
         state.bucket += 1
@@ -157,7 +203,7 @@ def open_bucket(permutation: Permutation) -> int:
 def skip_buckets(permutation: Permutation, progress: float) -> None:
     """Infect, without sorting them, the coming buckets that lie wholly below this progress."""
     state = permutation.state[0]
-    while 0 <= state.bucket < min(state.complete, _far_bucket(permutation)):
+    while 0 <= state.bucket < _far_bucket(permutation):
         if state.reached + _start_of(permutation, state.bucket + 1) > progress:
             break
         state.susceptible -= count_rows(permutation.buckets, state.bucket)

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..compiler.arrays import Flags, Floats, Ints, State, Words, aligned, new_state
+from ..compiler.arrays import Flags, Floats, Ints, State, aligned, new_state
 from ..numerics.bucket_sort import (
     Buckets,
     SortSpace,
@@ -25,6 +25,7 @@ THRESHOLD, SUSCEPTIBILITY, INFECTIOUSNESS, TOTAL, SQUARES = range(5)
 # more takes those beyond the last octave.
 KNEE = 0.25
 _OCTAVES = 14
+_NONE = np.empty(0)
 
 
 class MarginalTables(NamedTuple):
@@ -41,14 +42,15 @@ class Traits(NamedTuple):
     size: int
     susceptibility: Floats
     infectiousness: Floats
-    cumulative: Floats  # the index: Σ ε so far at every few people, or else empty
-    squares: float  # Σ ε², if there is an index
+    cumulative: Floats = _NONE  # the index of shared people: Σ ε so far at every few of them
+    squares: float = 0.0  # their Σ ε²
+    largest: Floats = _NONE  # and the largest ε in each block
     marginal: MarginalTables | None = None  # with None, Numba leaves out the code that would use it
 
 
 def nobody(size: int) -> Traits:
     """Return the traits of so many people of whom no array is kept."""
-    return Traits(size, np.empty((0, 0)), np.empty((0, 0)), np.empty(0), 0.0)
+    return Traits(size, np.empty((0, 0)), np.empty((0, 0)))
 
 
 class Survivors(NamedTuple):
@@ -67,14 +69,13 @@ class Permutation(NamedTuple):
     stream: Stream
     window: Floats
     chosen: Ints  # the first cases, then those sampled by rejection
-    taken: Flags  # whether a person is in `chosen`
+    taken: Flags  # whether a person is in `chosen`, or was put in a bucket
     buckets: Buckets
     space: SortSpace
     tails: (
         Floats  # for each bucket, Σ ε and Σ ε² over it and the later ones; then over those in none
     )
     targets: Ints  # the people picked from the block at hand, and their buckets
-    lanes: Words  # a copy of the stream's, so that the thresholds can be made twice
     horizon: float  # the progress that the outbreak is not expected to pass
     resolution: int  # 2^resolution buckets per octave
     stop: Flags
@@ -104,18 +105,18 @@ def new_permutation(
         susceptible=int,  # at the start of the window
         chosen=int,
         bucket=int,  # the next one to open, or −1 before they are filled
-        complete=int,  # so many hold everyone who belongs in them
-        reached=float,  # the last threshold made before they were filled
+        reached=float,  # the progress from which their thresholds are counted
+        horizon=float,  # they hold everyone who falls within so much further progress
         total=float,  # Σ ε over those after the window
         squares=float,
         capacity_needed=int,  # set if a bucket outgrew the window; the outbreak is then void
     )
-    window, stream = aligned(5, capacity + 1), new_stream()
+    window = aligned(5, capacity + 1)
     window[SUSCEPTIBILITY : INFECTIOUSNESS + 1] = 1.0
     return Permutation(
         state,
         traits,
-        stream,
+        new_stream(),
         window,
         np.empty(first_cases + 64 + count // 1024 if count else 0, np.int64),
         np.zeros(count, np.uint8),
@@ -123,7 +124,6 @@ def new_permutation(
         new_sort_space(capacity),
         aligned(buckets + 1, 2),
         aligned(2, BLOCK, dtype=np.int64),
-        aligned(stream.lanes.size, dtype=np.uint64),
         horizon,
         resolution,
         stop,
