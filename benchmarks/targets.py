@@ -20,6 +20,7 @@ WORKLOADS: dict[str, dict[str, object]] = {
     "usual": {},
     "mild": {"susceptibility.shape": 0.25, "disease.r0": 1.45, "run.t_end": 100.0},
     "k = 0.05": {"susceptibility.shape": 0.05},
+    "k = 3": {"susceptibility.shape": 3},
     "beta": {"susceptibility": {"kind": "beta", "a": 1, "b": 2}},
     "lognormal": {"susceptibility": {"kind": "lognormal", "cv": 1}},
     "a survey": {  # counts of contacts, with a heavy tail
@@ -29,6 +30,7 @@ WORKLOADS: dict[str, dict[str, object]] = {
         }
     },
 }
+_USUAL_LAWS = ("k = 3", "beta", "lognormal")  # with which most people are infected
 
 
 def _an_event(
@@ -50,10 +52,11 @@ def exact(folder: Path) -> Iterator[Row]:
         _, draws, detail = _an_event(1e6, 32, own | FIXED)
         yield Row(f"{engine}, N = 1e6, fixed people", draws, unit, detail, high=3)
         _, draws, detail = _an_event(1e6, 32, own)
-        yield Row(f"{engine}, N = 1e6, fresh people", draws, unit, detail, high=5)
+        yield Row(f"{engine}, N = 1e6, fresh people", draws, unit, detail, high=4)
         for name, changes in list(WORKLOADS.items())[1:]:
             _, draws, detail = _an_event(1e6, 16, own | changes, 3)
-            yield Row(f"{engine}, N = 1e6, fresh people, {name}", draws, unit, detail)
+            most = 4 if name in _USUAL_LAWS else None
+            yield Row(f"{engine}, N = 1e6, fresh people, {name}", draws, unit, detail, high=most)
         _, draws, detail = _an_event(1e6, 32, own | WORKLOADS["mild"] | FIXED, 3)
         yield Row(f"{engine}, N = 1e6, fixed people, mild", draws, unit, detail)
 

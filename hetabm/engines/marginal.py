@@ -1,6 +1,7 @@
 """Exact outbreaks among fresh people, who are not drawn unless they are infected."""
 
 from collections.abc import Iterator
+from typing import Any
 
 from hetabm_kernels.people.window import Traits, nobody
 
@@ -8,11 +9,11 @@ from ..continuum.run_defaults import Forecast
 from ..input_limits import INDIVIDUALS
 from ..model.model import Model
 from ..model.properties import Property
-from .base import Engine, Memory
+from .base import Memory
 from .bulk import Bulk, seconds_per_case, undrawn_obstacles
 from .marginal_tables import marginal_tables
 from .sellke import Sellke, needs_queue
-from .stochastic import events_per_case
+from .stochastic import Stochastic, events_per_case
 
 _FIRST_CAPACITY = 4096  # it grows with the number infected at once
 _EVENTS_PER_CAPACITY = 64  # that the calendar queue can hold
@@ -31,7 +32,7 @@ class Marginal(Sellke):
     omitted = Bulk.omitted
 
     @classmethod
-    def for_model(cls, model: Model) -> type[Engine]:
+    def for_model(cls, model: Model) -> type[Stochastic[Any]]:
         if Bulk.refusal(model):
             return cls
         return Bulk if model.size > INDIVIDUALS or _is_faster_in_bulk(model) else cls

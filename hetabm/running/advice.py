@@ -17,7 +17,7 @@ COMPILING = "Compiling kernels. This takes some seconds, once: they are then kep
 
 _WORTH_SECONDS = 2.0  # a shorter run is over before the advice is read
 _DAY = 86_400
-_FEW = 0.25  # of the people infected, in the mean
+_FEW = 0.04  # of the people infected, in the mean. A case costs as much as drawing twenty people
 _MANY_TIMES = 10
 _POINTS = 20  # of a sweep that are looked at
 

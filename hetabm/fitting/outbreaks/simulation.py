@@ -1,5 +1,7 @@
 """Reports of exact outbreaks, at the times of a design."""
 
+from typing import Any
+
 import numpy as np
 
 from ...checks import Floats
@@ -8,6 +10,7 @@ from ...engines import Batch
 from ...engines.general import General
 from ...engines.marginal import Marginal
 from ...engines.seeds import stream_keys
+from ...engines.stochastic import Stochastic
 from ...errors import InputError, RunError
 from ...model.model import Model
 from ...scenario import model_of
@@ -21,8 +24,8 @@ def _watched(design: Design) -> Model:
     return model_of(design.scenario.replace({"run": {"t_end": design.times[-1]}}))
 
 
-def _engine_class(model: Model) -> type[Marginal | General]:
-    return Marginal if model.has(Marginal.needs) else General
+def _engine_class(model: Model) -> type[Stochastic[Any]]:
+    return Marginal.for_model(model) if model.has(Marginal.needs) else General
 
 
 def require_exact(design: Design) -> None:
