@@ -69,10 +69,9 @@ def marginal(folder: Path) -> Iterator[Row]:
         yield Row(f"marginal, N = 1e6, {name}", draws, "draws per event", detail, high=2.5)
 
     dying = {"disease.r0": 0.9, "population.initial_infectious": 1}
-    ours, theirs = best(runner(usual(1e6, 10_000, own | dying)), runner(usual(1e6, 20, dying)))
-    ours, theirs = ours / 10_000, theirs / 20
-    detail = f"{ours * 1e6:.1f} µs and {theirs * 1e3:.1f} ms"
-    yield Row("marginal, R₀ = 0.9, against gillespie", theirs / ours, "x faster", detail, low=500)
+    seconds, draw = in_draws(runner(usual(1e6, 10_000, own | dying)), 5)
+    detail = f"{seconds * 100:.1f} µs"
+    yield Row("marginal, R₀ = 0.9", seconds / 10_000 / draw, "draws each", detail, high=2000)
 
     _, draws, detail = _an_event(1e5, 32, own | {"disease.latent_period": 2}, 5)
     yield Row("marginal, N = 1e5, a latent period", draws, "draws per event", detail, high=4)

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from hetabm_kernels.compiler.arrays import aligned
 from hetabm_kernels.exact.general.people import EARLIER, Individuals
+from hetabm_kernels.people.strata import reorder_by_stratum
 from hetabm_kernels.people.traits import Source, draw_normal, draw_uniform, mix_scores
 from hetabm_kernels.random_numbers import streams
 
@@ -20,7 +21,7 @@ from .seeds import Keys, key_of_part
 
 _SPARES, _LEAST_SPARES = 1 << 16, 32  # in all groups, and in each besides
 FEWEST_IN_STRATA = 4096  # fewer people are drawn as quickly in random order
-_SORTED_AT_ONCE = 1 << 16
+_SORTED_AT_ONCE, _STRATA = 1 << 16, 512
 
 
 def bytes_to_draw(traits: Traits) -> tuple[int, int]:
@@ -46,14 +47,15 @@ def is_drawn_by_strata(group: Group) -> bool:
 
 def put_in_strata(susceptibility: Floats, *others: Floats) -> None:
     """Reorder people, and their other values if any, so that neighbours have like ε."""
-    for start in range(0, susceptibility.size, _SORTED_AT_ONCE):
-        part = slice(start, start + _SORTED_AT_ONCE)
-        # The leading bits give eight strata to an octave, which as bytes are sorted in one pass.
-        strata = np.clip(susceptibility[part], 2.0**-20, 2.0**11).view(np.int64) >> 49
-        order = np.argsort(strata.astype(np.uint8), kind="stable")
-        for values in (susceptibility, *others):
-            if values.size:
-                values[part] = values[part][order]
+    starts, out = (
+        np.empty(_STRATA + 1, np.int64),
+        np.empty(min(susceptibility.size, _SORTED_AT_ONCE)),
+    )
+    for values in (*others, susceptibility):
+        for start in range(0, values.size, _SORTED_AT_ONCE):
+            part = slice(start, start + _SORTED_AT_ONCE)
+            reorder_by_stratum(susceptibility[part], values[part], starts, out)
+            values[part] = out[: values[part].size]
 
 
 def numbering_generator(keys: Keys, replicate: int) -> np.random.Generator:

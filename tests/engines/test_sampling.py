@@ -35,9 +35,9 @@ def test_infectiousness_and_vaccination_are_independent_of_the_strata():
 
 def test_people_keep_their_other_traits_in_strata():
     born = np.random.default_rng(1).gamma(0.3, 1 / 0.3, 100_000)
-    values, numbers = born.copy(), np.arange(born.size)
+    values, numbers = born.copy(), np.arange(float(born.size))
     put_in_strata(values, np.empty(0), numbers)
-    assert np.array_equal(values, born[numbers])
+    assert np.array_equal(values, born[numbers.astype(int)])
     assert np.array_equal(np.sort(numbers), np.arange(born.size))
     assert values[:99_840].reshape(-1, 512).max(axis=1).mean() < 1.5 < born[:512].max()
 
