@@ -177,7 +177,8 @@ def test_threads_batches_and_a_queue_that_must_grow_change_no_bit(keys, monkeypa
 @pytest.mark.parametrize(
     ("keys", "told"),
     [
-        ({"susceptibility": gamma(0.25), "r0": 1.45}, 1),
+        ({"susceptibility": gamma(0.02), "r0": 1.45}, 1),
+        ({"susceptibility": gamma(0.25), "r0": 1.45}, 0),
         ({"sweep": {"disease.r0": [0.5, 0.9]}}, 1),
         ({"r0": 2.5}, 0),
         ({"r0": 0.9, "sampling": "fixed"}, 0),
