@@ -1,1 +1,1 @@
-"""The general system of bin equations, which takes every option."""
+"""The flows between the states of a model's bins, and the solution of their equations."""

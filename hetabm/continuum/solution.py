@@ -1,20 +1,17 @@
 """The deterministic outbreak of a large population: its curves, its peak and its end."""
 
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
 
-from ..bin_equations.recorder import Recorder
-from ..bin_equations.stepping import Stepper
-from ..bin_equations.system import BinSystem
 from ..checks import Floats
 from ..model.census import Census, Variables
 from ..model.cohorts import fine_rule
 from ..model.model import Model
 from ..model.properties import Property
-from ..model.quadrature import unvaccinated_bins
+from ..model.quadrature import RuleMaker, unvaccinated_bins
 from .collocation import (
     EXPOSED,
     INFECTIOUS,
@@ -35,7 +32,8 @@ DEFAULT_TOLERANCE = 1e-11
 #: With these, those who are left have a closed form, and the solution owes nothing to `binned`.
 CLOSED_FORM = Property.SCULPTED | Property.KNOWN_CONTACT
 
-_FINE_RULE_TOLERANCE = 1e-8  # the rule is no better
+_FINE_CELLS, _FINE_RULE_TOLERANCE = 4, 1e-8  # the rule is no better
+_ROUGH = 1e-5  # from this tolerance on, a rule of one cell in an octave will do
 _SUMMITS = 4  # the highest so many turns of I between nodes are looked at closely
 _NO_TIMES = np.empty(0)
 
@@ -156,6 +154,26 @@ def _in_closed_form(
     return Solution(variables, last[PROGRESS], _trajectory(pooled))
 
 
+def over_bins(
+    model: Model,
+    rule_of: RuleMaker,
+    times: Floats,
+    tolerance: float,
+    most_stages: float = np.inf,
+    most_cases: float = np.inf,
+) -> Solution:
+    """Follow an outbreak by the equations of the bins that some rules give before vaccination."""
+    from ..bin_equations.solver import BinSolver
+
+    equations, stretches = BinSolver(model, rule_of, tolerance, most_stages), []
+    for stretch in equations.follow(times):
+        stretches.append(stretch)
+        if stretch[:, 2].max(initial=0) > most_cases and len(stretches) > 1:
+            break
+    trajectory = Trajectory(*np.concatenate(stretches).T)
+    return Solution(equations.variables(), equations.progress, trajectory)
+
+
 def solve(
     theory: MeanField,
     times: Floats = _NO_TIMES,
@@ -170,11 +188,16 @@ def solve(
     model = theory.model
     if model.has(CLOSED_FORM):
         return _in_closed_form(theory, times, Equations(theory, tolerance, most_stages), most_cases)
-    rule_of = unvaccinated_bins(model.run) if theory.binned else cache(fine_rule)
-    recorder = Recorder(system := BinSystem(model, rule_of, most_stages), times)
-    for step in Stepper(system, max(tolerance, _FINE_RULE_TOLERANCE)).steps():
-        recorder.record(step)
-        if recorder.trajectory[-1][2] > most_cases:
-            break
-    trajectory = Trajectory(*np.transpose(recorder.trajectory))
-    return Solution(recorder.variables(), recorder.progress, trajectory)
+    cells = _FINE_CELLS if tolerance < _ROUGH else 1
+    rule_of = (
+        unvaccinated_bins(model.run) if theory.binned else cache(partial(fine_rule, cells=cells))
+    )
+    tolerance = max(tolerance, _FINE_RULE_TOLERANCE)
+    return over_bins(model, rule_of, times, tolerance, most_stages, most_cases)
+
+
+def solve_finely(theory: MeanField, times: Floats, tolerance: float, cells: int) -> Solution:
+    """Solve as a reference. Without a closed form, the rule has so many cells in an octave of ε."""
+    if theory.model.has(CLOSED_FORM):
+        return solve(theory, times, tolerance)
+    return over_bins(theory.model, cache(partial(fine_rule, cells=cells)), times, tolerance)

@@ -10,9 +10,7 @@ from hetabm_kernels.bins.depletion import new_depletion
 from hetabm_kernels.outbreak.model import Contact
 from hetabm_kernels.people.snapshots import EDGES
 
-from ..bin_equations.recorder import Recorder
-from ..bin_equations.stepping import Stepper
-from ..bin_equations.system import BinSystem
+from ..bin_equations.solver import BinSolver, values_per_bin
 from ..checks import Floats
 from ..errors import InputError
 from ..input_limits import BINS
@@ -46,22 +44,17 @@ class GeneralBins(Engine):
 
     @classmethod
     def memory(cls, model: Model) -> Memory:
-        # Each pool has its rows in the matrices and their factors, and in some 35 states.
-        pools = bool(model.redraw_rate) + bool(model.returns.rate) * (
-            model.stages.rates()[0].size + 4
-        )
-        return Memory(0, _bins_in_all(model) * (1 + bool(model.vaccine)) * (500 + 1500 * pools))
+        values = values_per_bin(model, model.run.tolerance or _TOLERANCE)
+        groups = len(model.groups)
+        by_group = 8 * groups * (12 * groups + 25 * model.run.points)
+        return Memory(0, 8 * values * _bins_in_all(model) * (1 + bool(model.vaccine)) + by_group)
 
     def run(self, first: int, count: int) -> Batch:
         run = self.model.run
-        system = BinSystem(self.model, unvaccinated_bins(run), np.inf)
-        recorder = Recorder(system, time_grid(run), np.array(run.snapshots), EDGES)
-        for step in Stepper(system, run.tolerance or _TOLERANCE).steps():
-            if self.stop[0]:
-                break
-            recorder.record(step)
-            self.tell_time(step.end)
-        return {name: values[None] for name, values in recorder.variables().items()}
+        equations = BinSolver(self.model, unvaccinated_bins(run), run.tolerance or _TOLERANCE)
+        for trajectory in equations.follow(time_grid(run), np.array(run.snapshots), self.stop):
+            self.tell_time(trajectory[:, 0].max(initial=0))
+        return {name: values[None] for name, values in equations.variables().items()}
 
 
 class Binned(GeneralBins):

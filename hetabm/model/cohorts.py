@@ -35,11 +35,17 @@ class Bins(NamedTuple):
 
     groups: NDArray[np.int64]
     kinds: NDArray[np.int64]  # twice the group, plus 1 if protected
-    susceptibility: Floats  # with the multiplier
+    born: Floats  # the ε before vaccination. This and the next have the multiplier
+    susceptibility: Floats
     infectiousness: Floats
     people: Floats
     redrawn: Floats  # the people if all had their traits drawn anew
     earlier: Floats  # whom an earlier wave took
+
+    def first_cases(self, count: float) -> Floats:
+        """Spread so many first cases evenly over those whom no earlier wave took."""
+        left = self.people - self.earlier
+        return np.asarray(left * min(count / (left.sum() or 1), 1))
 
 
 @lru_cache(maxsize=4)
@@ -132,6 +138,7 @@ def all_bins(model: Model, rule_of: RuleMaker) -> Bins:
     bins = Bins(
         groups,
         2 * groups + every.protected,
+        scales * every.born,
         scales * every.susceptibility,
         every.infectiousness,
         people,

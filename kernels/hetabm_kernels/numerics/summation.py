@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 from ..compiler.arrays import Floats
+from ..compiler.intrinsics import bits, from_bits
 from ..compiler.jit import inline, reduction
 
 
@@ -13,6 +14,15 @@ def total(values: Floats) -> float:
     for i in range(values.size):
         result += values[i]
     return result
+
+
+@inline
+def largest(values: Floats) -> float:
+    """Return the largest of some non-negative values, or NaN if there is one. It is vectorised."""
+    result = 0
+    for i in range(values.size):
+        result = max(result, bits(values[i]))
+    return from_bits(result)
 
 
 class CompensatedSum(NamedTuple):

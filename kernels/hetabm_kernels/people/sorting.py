@@ -16,6 +16,7 @@ from ..compiler.arrays import Flags, Floats, Ints, at
 from ..compiler.intrinsics import add_pair, bits, from_bits, is_set, set_pair
 from ..compiler.jit import inline, reduction, step
 from ..numerics.bucket_sort import append_row, count_rows, empty_all, take_sorted
+from ..numerics.summation import largest
 from ..random_numbers.streams import BLOCK, Stream, fill_exponential
 from .window import KNEE, THRESHOLD, Permutation
 
@@ -39,14 +40,6 @@ def _bucket_of(permutation: Permutation, threshold: float) -> int:
 @inline
 def _start_of(permutation: Permutation, bucket: int) -> float:
     return from_bits(bits(KNEE) + (bucket << (52 - permutation.resolution))) - KNEE
-
-
-@inline
-def _largest(values: Floats) -> float:
-    largest = 0
-    for i in range(values.size):
-        largest = max(largest, bits(values[i]))
-    return from_bits(largest)
 
 
 @reduction
@@ -87,8 +80,8 @@ def _pick_people(permutation: Permutation, start: int, values: Floats, horizon: 
     """List and count those of a block who fall before the horizon. Scratch gets their ε too."""
     stream, picked, taken = permutation.stream, permutation.targets[0], permutation.taken[start:]
     known = permutation.traits.largest
-    largest = known[start // BLOCK] if known.size else _largest(values)
-    hazard = min(largest * horizon, _SURE_HAZARD)
+    highest = known[start // BLOCK] if known.size else largest(values)
+    hazard = min(highest * horizon, _SURE_HAZARD)
     resisted, kept, count = stream.scratch[0], stream.scratch[1], 0
     for i in range(_skip_through(stream, values.size, hazard, picked)):
         person, resistance = picked[i], resisted[i]

@@ -1,0 +1,57 @@
+"""A model as the kernels over bins take it, whether they solve its equations or leap."""
+
+import math
+
+import numpy as np
+
+from hetabm_kernels.outbreak.flows import Flows, Response
+from hetabm_kernels.outbreak.model import Contact
+
+from ..checks import Floats, whole_if_nearly
+from ..model.cohorts import Bins
+from ..model.model import Model
+
+
+def _contact(model: Model) -> Contact:
+    """Return the contact level in segments that also end with the imports, and with the run."""
+    (times, levels, slopes), end = model.timeline.contact, model.stopped_at
+    starts = np.union1d(times, [model.timeline.imports_end])
+    starts = starts[starts < end]
+    segments = np.searchsorted(times, starts, side="right") - 1
+    levels = levels[segments] + slopes[segments] * (starts - times[segments])
+    return Contact(np.append(starts, end), levels, slopes[segments])
+
+
+def _response(model: Model) -> Response:
+    if not (response := model.timeline.response):
+        return Response(math.inf, 0.0, 1.0)
+    start, stop = (float(whole_if_nearly(share * model.size)) for share in response[:2])
+    return Response(start, stop, float(response.level))
+
+
+def flows_of(model: Model, bins: Bins, forces: Floats, most_stages: float = math.inf) -> Flows:
+    """Return the flows among some bins, whose groups act on each other by these forces."""
+    starts = np.flatnonzero(np.diff(bins.kinds, prepend=-1))
+    cohorts = np.append(starts, bins.kinds.size)
+    whole = np.repeat(np.add.reduceat(bins.redrawn, starts), np.diff(cohorts))
+    rates, onset = model.stages.rates(most_stages)
+    return Flows(
+        sizes=model.sizes.astype(float),
+        cohorts=cohorts,
+        groups=bins.groups[starts],
+        susceptibility=bins.susceptibility,
+        infectiousness=bins.infectiousness,
+        redraw_shares=bins.redrawn / np.where(whole, whole, 1),
+        forces=np.ascontiguousarray(forces.T),
+        rates=rates,
+        weights=model.stages.weights(most_stages),
+        onset=onset,
+        waning_rate=float(model.returns.rate),
+        returning=float(model.returns.susceptibility),
+        redraw_rate=float(model.redraw_rate),
+        contact=_contact(model),
+        import_rate=float(model.timeline.import_rate),
+        imports_end=float(model.timeline.imports_end),
+        response=_response(model),
+        followed_until=float(model.followed_until),
+    )

@@ -1,0 +1,224 @@
+"""The deterministic outbreak over some bins, with every option."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hetabm_kernels.bins.general import equations as layout
+from hetabm_kernels.bins.general import loop, recording
+from hetabm_kernels.bins.general.stepping import Stepper
+from hetabm_kernels.outbreak.flows import Flows
+from hetabm_kernels.people.snapshots import EDGES
+
+from ..checks import Floats, compiler_enabled
+from ..errors import InputError
+from ..model.census import Census, Variables, mean_and_order
+from ..model.cohorts import Bins, all_bins
+from ..model.mixing import mixing_of, spectral_radius
+from ..model.model import Model
+from ..model.properties import Property
+from ..model.quadrature import RuleMaker
+from .flows import flows_of
+from .radau import nodes_for, radau_method
+
+_FINEST = 1e-13  # tolerance, beyond which there is only rounding
+_MOST_STEPS = 100_000  # while the conditions change smoothly
+_MOST_SWITCHES = 100_000  # of the response
+_VALUES_AT_ONCE = (
+    200_000  # in the steps between two returns of the kernel: about a tenth of a second
+)
+_NOTHING = np.empty(0)
+
+
+def _pools(flows: Flows, bins: Bins, first: Floats) -> list[list[tuple[float, Floats]]]:
+    """Return the pools of each track, by the rate of leaving them and their people at time 0."""
+    nobody, waning = np.zeros(first.size), flows.waning_rate
+
+    def on_return(people: Floats) -> list[tuple[float, Floats]]:
+        return [(waning, people), (0.0, nobody)] if waning < np.inf else [(0.0, people)]
+
+    ill = [
+        (rate, first if stage == flows.onset else nobody) for stage, rate in enumerate(flows.rates)
+    ]
+    return [
+        [(0.0, bins.people - bins.earlier - first)] if flows.redraw_rate else [],
+        on_return(bins.earlier) if waning and bins.earlier.any() else [],
+        ill + on_return(nobody) if waning else [],
+    ]
+
+
+def values_per_bin(model: Model, tolerance: float) -> int:
+    """Return about how many numbers the solver holds for each bin."""
+    pools = int(model.redraw_rate > 0)
+    if model.returns.rate:
+        pools += model.stages.rates()[0].size + 2 + 2 * bool(model.earlier_cases)
+    return 30 + pools * (3 * nodes_for(tolerance) + 7)
+
+
+class BinSolver:
+    """Solves the equations of a model, over the bins that some rules give before vaccination."""
+
+    def __init__(
+        self, model: Model, rule_of: RuleMaker, tolerance: float, most_stages: float = np.inf
+    ) -> None:
+        compiler_enabled()
+        self._model, self._tolerance = model, max(tolerance, _FINEST)
+        self._bins = bins = all_bins(model, rule_of)
+        flows = flows_of(model, bins, mixing_of(model, rule_of).forces, most_stages)
+        first = bins.first_cases(model.first_cases)
+        tracks = _pools(flows, bins, first)
+        pools = [pool for track in tracks for pool in track]
+        self._equations = layout.Equations(
+            flows,
+            np.cumsum([0, *map(len, tracks)]),
+            np.array([rate for rate, _ in pools], float),
+            _NOTHING if tracks[layout.UNTOUCHED] else bins.people - bins.earlier - first,
+            np.empty((2, first.size)),
+            np.empty((2, model.sizes.size)),
+        )
+        rows = np.zeros((layout.CASES + 2 * flows.rates.size, model.sizes.size))
+        rows[[layout.INFECTIONS, layout.REACHED, layout.CASES + flows.onset]] = self._by_group(
+            first
+        )
+        rows[layout.CASES + flows.rates.size + flows.onset] = self._by_group(
+            first * bins.infectiousness
+        )
+        self._state = np.concatenate([*(people for _, people in pools), rows.ravel(), [0, 0]])
+
+    def _by_group(self, values: Floats) -> Floats:
+        return np.bincount(self._bins.groups, values, self._model.sizes.size).astype(float)
+
+    def _row(self, index: int) -> Floats:
+        groups = self._model.sizes.size
+        return self._state[self._equations.rates.size * self._bins.groups.size :][index * groups :][
+            :groups
+        ]
+
+    def _new_stepper(self, stop: NDArray[np.uint8]) -> Stepper:
+        bins, method = self._bins, radau_method(nodes_for(self._tolerance))
+        shape, groups = (method.places.size, self._state.size), self._model.sizes.size
+        # A bin counts by its people, and a nearly empty one by what it could add to the spread.
+        people = np.maximum(bins.people, bins.redrawn)
+        mean = self._model.sizes[bins.groups] / np.bincount(bins.groups)[bins.groups]
+        scales = np.maximum(people, mean / (1 + bins.susceptibility * (1 + bins.infectiousness)))
+        states, slopes, changes = np.empty((3, *shape))
+        states[0], scratch = self._state, np.empty((3, self._state.size))
+        factors = np.empty((method.places.size, groups, groups))
+        return Stepper(
+            method, self._tolerance, 0.1 * scales, states, slopes, changes, scratch, factors, stop
+        )
+
+    def _can_grow(self, is_responding: bool) -> bool:
+        """Return whether a few cases would make as many again, now or once all are drawn anew.
+
+        This is for people who do not return.
+        """
+        bins, flows = self._bins, self._equations.flows
+        if flows.redraw_rate:
+            left = self._state[: bins.groups.size]
+            mixes = [left, flows.redraw_shares * np.bincount(bins.kinds, left)[bins.kinds]]
+        else:
+            exposures = bins.susceptibility * self._row(layout.PROGRESS)[bins.groups]
+            mixes = [self._equations.untouched * np.exp(-exposures)]
+        spread = bins.susceptibility * bins.infectiousness
+        yields = (self._by_group(spread * people).clip(min=0) for people in mixes)
+        most = max(spectral_radius(by_group[:, None] * flows.forces.T) for by_group in yields)
+        level = flows.contact.levels[-1] * (flows.response.level if is_responding else 1)
+        return bool(level * self._model.stages.spreading_time * most >= 1)
+
+    def follow(
+        self, times: Floats, marks: Floats = _NOTHING, stop: NDArray[np.uint8] | None = None
+    ) -> Iterator[Floats]:
+        """Follow the outbreak to its end, and record it at some rising times and marks of progress.
+
+        Yield stretches of its trajectory, as rows of a time, the infected and the infections.
+        """
+        model, flows, stop = (
+            self._model,
+            self._equations.flows,
+            np.zeros(1, np.uint8) if stop is None else stop,
+        )
+        stepper, clock, (faded, negligible) = (
+            self._new_stepper(stop),
+            loop.new_clock(),
+            model.fading_levels,
+        )
+        snapshots = np.full((marks.size, EDGES.size - 1), np.nan)
+        self._recorder = recorder = recording.new_recorder(
+            times, marks, snapshots, model.sizes.size, len(stepper.states), faded
+        )
+        self._state, now, first = stepper.states[0], clock[0], self._row(layout.INFECTIONS).sum()
+        now["length"], now["negligible"] = 0.1 / flows.rates.max(), negligible
+        now["responding"] = first >= flows.response.start * (1 - 1e-14)
+        steps = max(1, _VALUES_AT_ONCE // (self._state.size + self._bins.groups.size))
+        yield np.array([[0.0, first, first]])
+        while not stop[0]:
+            may_be_over = loop.follow(self._equations, stepper, recorder, clock, steps)
+            yield recorder.trajectory[: recorder.state["rows"][0]].copy()
+            if may_be_over:
+                infected = recorder.census[-1, recording.EXPOSED : recording.IMMUNE].sum()
+                if (
+                    now["time"] >= model.stopped_at
+                    or infected <= 0
+                    or not self._can_grow(now["responding"])
+                ):
+                    return
+                now["negligible"] = 1e-6 * infected
+            elif now["steps"] > _MOST_STEPS:
+                raise InputError(
+                    f"The bins' equations could not be solved in {_MOST_STEPS:,} steps, as when "
+                    "waves go on for ever. Lower run.t_end, or use an exact engine."
+                )
+            elif now["switches"] > _MOST_SWITCHES:
+                raise InputError(
+                    f"The response went on and off over {_MOST_SWITCHES:,} times. Set "
+                    "response.stop further below response.start, such as by 1 % of it."
+                )
+
+    @property
+    def progress(self) -> Floats:
+        """Each group's progress, as far as the outbreak has been followed."""
+        return self._row(layout.PROGRESS).clip(min=0)
+
+    def _census(self, rows: Floats) -> Census:
+        """Return the variables of each group, from the kernel's time × row × group."""
+        left, total, squares, exposed, infectious, immune, progress, infections = rows.clip(
+            min=0
+        ).swapaxes(0, 1)
+        if not self._model.returns.rate:
+            immune = (infections - exposed - infectious).clip(min=0) + self._by_group(
+                self._bins.earlier
+            )
+        mean, order = mean_and_order(left, total, squares)
+        return Census(left, exposed, infectious, immune, mean, order, progress, infections)
+
+    def _events(self, last: Census) -> float:
+        """Count the events. First cases only recover, and without immunity a return is none."""
+        model, cases = self._model, self._row(layout.INFECTIONS).sum()
+        onsets = cases - last.exposed.sum()
+        recoveries, later_onsets = onsets - last.infectious.sum(), onsets - model.first_cases
+        returns = recoveries + model.earlier_cases - last.recovered.sum()
+        events = cases - model.first_cases + recoveries + self._recorder.state["redraws"][0]
+        events += later_onsets * bool(model.stages.latent_period)
+        return float(max(events + returns * (0 < model.returns.rate < np.inf), 0))
+
+    def variables(self) -> Variables:
+        """Return all that a result holds, by name, once the outbreak has been followed."""
+        model, rows, kept = self._model, self._recorder.census, self._recorder.state[0]
+        if model.has(Property.MUST_END):
+            rows[-1, recording.EXPOSED : recording.IMMUNE] = 0
+        rows[kept["point"] :] = rows[-1]
+        sizes = self._row(layout.REACHED).clip(0, model.sizes)
+        totals = {
+            "final_size": min(sizes.sum(), model.size),
+            "peak_infectious": kept["peak"],
+            "events": self._events(self._census(rows[-1:])),
+            **{name: kept[name] for name in ("peak_time", "duration", "response_duration")},
+        }
+        return {
+            **self._census(rows[:-1]).with_pooled(model.sizes / model.size),
+            **{name: np.array(value, float) for name, value in totals.items()},
+            "final_size_by_group": sizes,
+            "snapshot_counts": self._recorder.snapshots,
+        }

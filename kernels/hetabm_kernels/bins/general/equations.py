@@ -1,0 +1,208 @@
+"""The state of the equations, and its rate of change. Counts are in people.
+
+Cases are counted by group and stage, with their load. People are followed bin by bin, in *pools*,
+only where their ε will matter again. Pools form three *tracks*, each of which leads through its
+stages to a pool of the susceptible. Infection takes people from those to the start of the last.
+"""
+
+from typing import NamedTuple
+
+from ...compiler.arrays import Floats, Ints, at
+from ...compiler.jit import inline, step
+from ...numerics.elementary import exp
+from ...numerics.summation import total
+from ...outbreak.flows import Flows, bins_in, set_forces
+
+# The tracks: those never infected, those of an earlier wave, and those infected in this run.
+UNTOUCHED, EARLIER, INFECTED = range(3)
+# A state is the pools, then these rows of a value for each group, and then the two totals. CASES
+# starts a row of counts for each stage, after which come as many of loads.
+PROGRESS, INFECTIONS, REACHED, CASES = range(4)
+REDRAWS, RESPONSE_TIME = -2, -1
+
+
+class Equations(NamedTuple):
+    """The flows of a model, and the pools that they need."""
+
+    flows: Flows
+    tracks: Ints  # the first pool of each, and the end of the last
+    rates: Floats  # at which each pool flows into the next; 0 for the susceptible
+    untouched: Floats  # at time 0, if their track has no pool: exp(−εφ) of them are then left
+    by_bin: Floats  # two rows of scratch
+    by_group: Floats  # and two more
+
+
+class Conditions(NamedTuple):
+    """What acts on the outbreak from outside at one moment."""
+
+    level: float  # of contact, with the response
+    imports: float
+    responding: bool
+
+
+@inline
+def pool(equations: Equations, index: int) -> slice:
+    """Return where a state holds the people of one pool, by bin."""
+    bins = equations.flows.susceptibility.size
+    return slice(index * bins, (index + 1) * bins)
+
+
+@inline
+def row(equations: Equations, index: int) -> slice:
+    """Return where a state holds one of the rows that have a value for each group."""
+    groups = equations.flows.sizes.size
+    start = equations.rates.size * equations.flows.susceptibility.size + index * groups
+    return slice(start, start + groups)
+
+
+@inline
+def has_people(equations: Equations, track: int) -> bool:
+    """Return whether a track is in use."""
+    return track == UNTOUCHED or bool(equations.tracks[track] < equations.tracks[track + 1])
+
+
+@inline
+def share_of_susceptibility(equations: Equations, track: int) -> float:
+    """Return the share of their ε that the susceptible of a track have."""
+    return 1.0 if track == UNTOUCHED else equations.flows.returning
+
+
+@inline
+def copy(values: Floats, out: Floats) -> None:
+    """Copy some values over as many others."""
+    for i in range(out.size):
+        out[i] = values[i]
+
+
+@inline
+def add_scaled(values: Floats, factor: float, out: Floats) -> None:
+    """Add a multiple of some values to as many others."""
+    for i in range(out.size):
+        out[i] += factor * values[i]
+
+
+@inline
+def add_redrawn(flows: Flows, people: Floats, factor: float, out: Floats) -> None:
+    """Add a multiple of each cohort's people, spread over its bins as new traits are."""
+    for cohort in range(flows.groups.size):
+        bins = bins_in(flows, cohort)
+        add_scaled(flows.redraw_shares[bins], factor * total(people[bins]), out[bins])
+
+
+@step
+def set_exposures(flows: Flows, by_group: Floats, factor: float, out: Floats) -> None:
+    """Set each bin's ε times a factor and its group's value, which is taken as at least 0."""
+    for cohort in range(flows.groups.size):
+        value = factor * max(by_group[at(flows.groups[cohort])], 0.0)
+        for i in range(flows.cohorts[cohort], flows.cohorts[cohort + 1]):
+            out[at(i)] = value * flows.susceptibility[at(i)]
+
+
+@step
+def set_susceptible(equations: Equations, state: Floats, track: int, out: Floats) -> None:
+    """Set the susceptible of one track, by bin."""
+    if track == UNTOUCHED and equations.untouched.size:
+        set_exposures(equations.flows, state[row(equations, PROGRESS)], -1.0, out)
+        for i in range(out.size):
+            out[i] = equations.untouched[i] * exp(out[i])
+    else:
+        copy(state[pool(equations, equations.tracks[track + 1] - 1)], out)
+
+
+@step
+def move_infected(equations: Equations, track: int, infected: Floats, out: Floats) -> None:
+    """Move so many of each bin from a track's susceptible to the first stage, and count them."""
+    flows, tracks = equations.flows, equations.tracks
+    if tracks[track] < tracks[track + 1]:
+        add_scaled(infected, -1.0, out[pool(equations, tracks[track + 1] - 1)])
+    if has_people(equations, INFECTED):
+        add_scaled(infected, 1.0, out[pool(equations, tracks[INFECTED])])
+    infections, reached = out[row(equations, INFECTIONS)], out[row(equations, REACHED)]
+    counts, loads = out[row(equations, CASES)], out[row(equations, CASES + flows.rates.size)]
+    for cohort in range(flows.groups.size):
+        count, load, group = 0.0, 0.0, at(flows.groups[cohort])
+        for i in range(flows.cohorts[cohort], flows.cohorts[cohort + 1]):
+            count += infected[at(i)]
+            load += infected[at(i)] * flows.infectiousness[at(i)]
+        counts[group], loads[group] = counts[group] + count, loads[group] + load
+        infections[group] += count
+        reached[group] += count * (track != INFECTED)
+
+
+@step
+def add_infections(equations: Equations, state: Floats, forces: Floats, out: Floats) -> None:
+    """Add the flows of infection, under each group's rate of progress."""
+    infected, people = equations.by_bin[0], equations.by_bin[1]
+    # Reinfections come first. In an endemic state they cancel the onsets with no rounding.
+    for track in range(INFECTED, -1, -1):
+        if has_people(equations, track):
+            set_susceptible(equations, state, track, people)
+            set_exposures(
+                equations.flows, forces, share_of_susceptibility(equations, track), infected
+            )
+            for i in range(infected.size):
+                infected[i] *= people[i]
+            move_infected(equations, track, infected, out)
+
+
+@step
+def set_loads(equations: Equations, state: Floats, out: Floats) -> None:
+    """Set each group's load, with every stage at its weight."""
+    out[:], weights = 0.0, equations.flows.weights
+    for stage in range(weights.size):
+        add_scaled(state[row(equations, CASES + weights.size + stage)], weights[stage], out)
+
+
+@inline
+def _add_passages(equations: Equations, state: Floats, out: Floats) -> None:
+    """Add the flows from each pool and each stage into the next."""
+    for index, rate in enumerate(equations.rates):
+        if rate:
+            people = state[pool(equations, index)]
+            add_scaled(people, -rate, out[pool(equations, index)])
+            add_scaled(people, rate, out[pool(equations, index + 1)])
+    rates = equations.flows.rates
+    for first in (CASES, CASES + rates.size):
+        for stage, rate in enumerate(rates):
+            people = state[row(equations, first + stage)]
+            add_scaled(people, -rate, out[row(equations, first + stage)])
+            if stage + 1 < rates.size:
+                add_scaled(people, rate, out[row(equations, first + stage + 1)])
+
+
+@inline
+def _add_redraws(equations: Equations, state: Floats, out: Floats) -> None:
+    """Add the redraws of every pool. Those of the susceptible count as events."""
+    flows, surplus = equations.flows, equations.by_bin[0]
+    surplus[:] = 0.0
+    for index in range(equations.rates.size):
+        people, changes = state[pool(equations, index)], out[pool(equations, index)]
+        add_scaled(people, -flows.redraw_rate, changes)
+        add_redrawn(flows, people, flows.redraw_rate, changes)
+        add_scaled(changes, 1.0, surplus)
+        out[REDRAWS] += 0.0 if equations.rates[index] else flows.redraw_rate * total(people)
+    if has_people(equations, INFECTED):  # or rounding would add people for as long as it is endemic
+        add_redrawn(flows, surplus, -1.0, out[pool(equations, equations.rates.size - 1)])
+
+
+@step
+def set_slope(equations: Equations, state: Floats, now: Conditions, out: Floats) -> None:
+    """Set the rate of change of a state."""
+    out[:] = 0.0
+    forces, loads = out[row(equations, PROGRESS)], equations.by_group[0]
+    set_loads(equations, state, loads)
+    set_forces(equations.flows, loads, now.level, now.imports, forces)
+    _add_passages(equations, state, out)
+    add_infections(equations, state, forces, out)
+    if equations.flows.redraw_rate:
+        _add_redraws(equations, state, out)
+    out[RESPONSE_TIME] = now.responding
+
+
+@inline
+def cases_from(equations: Equations, state: Floats, first: int) -> float:
+    """Return the people in this stage and the later ones, or from a slope their rate of change."""
+    count = 0.0
+    for stage in range(first, equations.flows.rates.size):
+        count += total(state[row(equations, CASES + stage)])
+    return count

@@ -1,0 +1,60 @@
+"""What the kernels over bins know of a model: its bins, and every flow between their states."""
+
+from typing import NamedTuple
+
+from ..compiler.arrays import Floats, Ints, at
+from ..compiler.jit import inline
+from .model import Contact
+
+
+class Response(NamedTuple):
+    """Contact is multiplied by `level` from when `start` people are infectious until `stop` are."""
+
+    start: float
+    stop: float
+    level: float
+
+
+class Flows(NamedTuple):
+    """A *cohort* is a run of bins of one group, whose people are all protected or all not."""
+
+    sizes: Floats  # the people of each group
+    cohorts: Ints  # the first bin of each, and the end of the last
+    groups: Ints  # of each cohort
+    susceptibility: Floats  # of each bin, with the multiplier and any protection
+    infectiousness: Floats
+    redraw_shares: Floats  # of each bin in its cohort
+    forces: Floats  # [j, i]: what a load of 1 in group j adds to the rate of progress in group i
+    rates: Floats  # of leaving each stage of the disease
+    weights: Floats  # how infectious each stage is
+    onset: int  # the first infectious stage
+    waning_rate: float
+    returning: float  # the share of their ε that people return with
+    redraw_rate: float
+    contact: Contact  # whose segments also end with the imports, and the last with the run
+    import_rate: float
+    imports_end: float
+    response: Response
+    followed_until: float  # even if nobody is infected
+
+
+@inline
+def bins_in(flows: Flows, cohort: int) -> slice:
+    """Return the bins of a cohort."""
+    return slice(flows.cohorts[at(cohort)], flows.cohorts[at(cohort + 1)])
+
+
+@inline
+def imports_in(flows: Flows, segment: int) -> float:
+    """Return the rate of progress that imports make during a segment."""
+    return flows.import_rate if flows.contact.times[at(segment)] < flows.imports_end else 0.0
+
+
+@inline
+def set_forces(flows: Flows, loads: Floats, level: float, imports: float, out: Floats) -> None:
+    """Set each group's rate of progress, from each group's load at one level of contact."""
+    out[:] = imports
+    for source in range(loads.size):
+        load, forces = level * loads[source], flows.forces[source]
+        for target in range(out.size if load else 0):
+            out[target] += load * forces[target]
