@@ -184,7 +184,7 @@ def _predictions(theory: MeanField, solution: Solution | None) -> Theory:
     if is_divided := not model.has(Property.ONE_PROGRESS):
         answer["group_sizes"] = {group.name: group.size for group in model.groups}
         answer["final_size_by_group"] = _by_name(model, few)
-        answer["imbalance"] = model.contacts and model.contacts.imbalance
+        answer["imbalance"] = model.contacts.imbalance if model.contacts else None
     if not model.has(Property.ONE_INFECTION):
         settles = model.has(Property.KNOWN_CONTACT)  # a response keeps going on and off
         infectious = Endemic(model).infectious() if settles else np.full(len(model.groups), np.nan)

@@ -22,6 +22,7 @@ from ..laws.law import SurvivorMoments
 from ..model.mixing import spectral_radius
 from ..model.model import Stretch
 from .mean_field import MeanField
+from .roots import with_own_effects
 
 PROGRESS, RECOVERED, EXPOSED, INFECTIOUS = range(4)  # the rows of a step's curves
 _COUNT, _LOAD = range(2)  # the two amounts in each stage; a load is Σ δ
@@ -36,7 +37,7 @@ _ROUNDING = 2e-15
 _SLACK = 1e-4  # a group with under this share of the mean prevalence is held to that share's error
 _NEWTON_STEPS, _CONVERGED = 8, 1e-7  # after a change so small, the next would be its square
 _MOST_REJECTIONS, _MOST_STEPS = 400, 50_000  # in a row, and in one stretch of time
-_MOST_DENSE = 8  # groups, whose Newton step is quicker by elimination than by iteration
+_MOST_DENSE = 3  # groups, whose Newton step is quicker by elimination than by iteration
 _FAILURE = "The continuum equations could not be solved. Try a larger run.tolerance."
 
 
@@ -111,16 +112,14 @@ class _Linearised(NamedTuple):
             matrix.flat[:: residuals.size + 1] += 1
             *_, change, is_singular = dgesv(matrix, residuals.ravel())
             return np.where(is_singular, np.nan, change).reshape(residuals.shape)
-        from scipy.sparse.linalg import LinearOperator, gmres
 
-        def net(flat: Floats) -> Floats:
+        def onward(flat: Floats) -> Floats:
             change = flat.reshape(residuals.shape)
             flows = yields * change + depletion * (integral @ change)
-            return np.asarray(change - response @ flows @ mixing.T).ravel()
+            return np.asarray(response @ flows @ mixing.T).ravel()
 
-        operator = LinearOperator((residuals.size,) * 2, net, dtype=float)
-        change = gmres(operator, residuals.ravel(), rtol=1e-9, restart=6 * _DEGREE, maxiter=1)[0]
-        return np.asarray(change).reshape(residuals.shape)
+        change = with_own_effects(onward, residuals.ravel())
+        return np.nan * residuals if change is None else change.reshape(residuals.shape)
 
 
 class Equations:

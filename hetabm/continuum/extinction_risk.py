@@ -14,7 +14,7 @@ import numpy as np
 from ..checks import Floats
 from ..model.mixing import spectral_radius
 from ..model.properties import Property
-from .mean_field import MeanField
+from .mean_field import ROUGH, MeanField
 from .solution import Trajectory
 
 _LIKELY = 0.05  # the chance of dying out from which a trough or a missed group matters
@@ -92,11 +92,14 @@ def separate_cores(theory: MeanField) -> list[Core]:
         return []
     from scipy.sparse import csgraph, csr_array
 
-    start, progress = np.zeros(len(matrix)), theory.final_progress(0.0)
+    start, progress = np.zeros(len(matrix)), theory.final_progress(0.0, 1.0, ROUGH)
     people = model.size * theory.shares
     exposed = people * theory.people.yields(start)
     caused = exposed[:, None] * matrix * theory.spreaders.infected(progress)  # [i, j]: in i, by j
-    links = csr_array(is_close | (caused > _SURE_LINK))
+    is_linked = is_close | (caused > _SURE_LINK)
+    if (is_linked.all(axis=0) & is_linked.all(axis=1)).any():  # one group joins them all
+        return []
+    links = csr_array(is_linked)
     count, labels = csgraph.connected_components(links, connection="strong")
     if count == 1 or theory.initial_reproduction <= 1:
         return []

@@ -31,6 +31,7 @@ from ..model.quadrature import (
 from .branching import line_survival
 from .roots import largest_fixed_point, root
 
+ROUGH = 1e-3  # a last step of Newton's method, after which an error is about its square
 _TAKEN_OFF = 100  # infectious people, with whom an outbreak no longer dies out by chance
 
 
@@ -147,6 +148,7 @@ class MeanField:
         self, model: Model, binned: bool = False, people: Sequence[JointQuadrature] | None = None
     ) -> None:
         self.model, self.binned, groups = model, binned, model.groups
+        self._final_progress: dict[tuple[float, float, float], Floats] = {}
         self._is_as_drawn = people is None and not model.earlier_cases
         self._rule_of = cache(partial(bins_of, run=model.run) if binned else dense_quadrature)
         if people:
@@ -213,7 +215,9 @@ class MeanField:
             return self.model.r0
         return self.reproduction(np.zeros(self.shares.size))
 
-    def final_progress(self, first_share: float, level: float = 1.0) -> Floats:
+    def final_progress(
+        self, first_share: float, level: float = 1.0, precision: float = 1e-13
+    ) -> Floats:
         """Return the progress at the end of a major outbreak, with one contact level throughout.
 
         First cases fall in every group, so all parts of the population that can take off do.
@@ -230,7 +234,13 @@ class MeanField:
             slopes = (1 - first_share) * self.spreaders.yields(progress)
             return matrix @ spread + imported, matrix * slopes
 
-        return largest_fixed_point(mapping, matrix.sum(axis=1) + imported)
+        if (key := (first_share, level, precision)) not in self._final_progress:
+            above = matrix.sum(axis=1) + imported
+            for (share, higher, _), progress in self._final_progress.items():
+                if share == first_share and higher >= level and progress.all():
+                    above = np.minimum(above, 1.001 * progress)
+            self._final_progress[key] = largest_fixed_point(mapping, above, precision)
+        return self._final_progress[key]
 
     def final_shares(self, first_share: float) -> Floats:
         """Return the share of each group that a major outbreak infects, if timing is no matter."""
@@ -251,7 +261,7 @@ class MeanField:
             return 0.0
 
         def excess(level: float) -> float:
-            return round(self.reproduction(self.final_progress(0.0, level)) - 1, 12)
+            return round(self.reproduction(self.final_progress(0.0, level, 1e-7)) - 1, 12)
 
         if self.shares.size == 1:
             most = self.transmission.item()

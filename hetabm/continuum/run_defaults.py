@@ -17,29 +17,39 @@ from ..model.model import Model, Returns
 from ..model.properties import Property
 from .branching import growth_rate
 from .extinction_risk import fatal_trough, separate_cores
-from .mean_field import MeanField
+from .mean_field import ROUGH, MeanField
 from .solution import CLOSED_FORM, Solution, solve
 
 _CLEAR_WAVE = 100  # cases or imports, which are more than chance makes of a few
+_NARROWEST = 0.98  # a response's stop over its start
+_MOST_GENERATIONS, _MOST_LAG = 30, 3.0  # groups within so many e-folds have one wave together
 _MANY_FIRST = 0.1  # of N, who leave clearly fewer to be infected
+
+
+def roughly(model: Model) -> Model:
+    """Return a model whose response, if it has one, is not so narrow that it switches on and on."""
+    if not (response := model.timeline.response) or response.stop <= _NARROWEST * response.start:
+        return model
+    response = response._replace(stop=_NARROWEST * response.start)
+    return replace(model, timeline=model.timeline._replace(response=response))
 
 
 class Forecast:
     """The deterministic outbreak of a model, or of its bins, worked out only as far as asked."""
 
     def __init__(self, model: Model, binned: bool = False) -> None:
-        self.model, self.theory = model, MeanField(model, binned)
+        self.model, self.theory = model, MeanField(roughly(model), binned)
 
     @cached_property
     def solution(self) -> Solution:
-        """The outbreak over time, good to 1e-4 if the shapes are whole numbers up to 8."""
+        """The outbreak over time, good to 1e-3 if the shapes are whole numbers up to 8."""
         return solve(self.theory, tolerance=1e-5, most_stages=8)
 
     def final_progress(self, first_share: float, level: float = 1.0) -> Floats:
         """Return the final φ at one contact level, which for one group is read off a grid."""
         theory, most = self.theory, level * self.theory.transmission.max()
         if not (self.model.has(Property.ONE_ORDER) and most):
-            return theory.final_progress(first_share, level)
+            return theory.final_progress(first_share, level, ROUGH)
         grid = most * np.geomspace(1e-7, 1, 120)
         excess = most * theory.spreaders.infected(grid[:, None], first_share)[:, 0] / grid - 1
         return np.array([np.interp(0, -excess, grid, left=0)])
@@ -52,7 +62,7 @@ class Forecast:
     @property
     def needs_solution(self) -> bool:
         """Whether the outbreak has to be solved over time to know how it ends."""
-        return not self.model.has(Property.ONE_ORDER | Property.STEADY_CONTACT)
+        return not self.model.has(Property.FIRST_WAVE | Property.STEADY_CONTACT)
 
     @property
     def last_reproduction(self) -> float:
@@ -144,6 +154,22 @@ def major_cutoff(model: Model) -> float:
     return float(math.ceil(first + further - 1e-9 * further))
 
 
+def _lag(forecast: Forecast) -> float:
+    """Return by how many e-folds the last group is behind the first, when the outbreak is large."""
+    theory, model = forecast.theory, forecast.model
+    if len(model.groups) == 1:
+        return 0.0
+    final, growth = forecast.final_progress(model.first_share), theory.initial_reproduction
+    if growth <= 1 or not final.any():
+        return 0.0
+    yields, progress = theory.spreaders.yields(0 * final), theory.transmission.sum(axis=1)
+    generations = -math.log(max(model.first_share, 1e-30)) / math.log(growth)
+    for _ in range(min(int(generations), _MOST_GENERATIONS)):
+        progress = theory.transmission @ (yields * progress / progress.max())
+    ahead = progress[final > 0] / final[final > 0]
+    return -math.log(max(ahead.min() / ahead.max(), 1e-30))
+
+
 def covering_time(model: Model) -> float:
     """Return a round time by which nearly every outbreak is over."""
     forecast, stages, size, share = Forecast(model), model.stages, model.size, model.first_share
@@ -158,7 +184,7 @@ def covering_time(model: Model) -> float:
         return max(abs(growth_rate(stages, reproduction)), slowest)
 
     fading = pace(min(level * (1 - share) * last, 0.999))
-    if forecast.needs_solution:
+    if forecast.needs_solution or (lag := _lag(forecast)) > _MOST_LAG:
         time = max(forecast.solution["duration"], model.timeline.imports_end)
         if level * last > 1:
             time += (math.log(size) + 3) / pace(level * first)
@@ -168,7 +194,8 @@ def covering_time(model: Model) -> float:
         cases = max(size * forecast.final_size(share), 1.0)
         time = math.log(cases) / fading
         if first > 1:
-            time += (max(math.log(cases / max(model.first_cases, 1e-9)), 0) + 3) / pace(first)
+            folds = max(math.log(cases / max(model.first_cases, 1e-9)), 0) + 3
+            time += folds / pace(first) + lag / min(pace(first), fading)
     time += 8 / fading + stages.latent_period + stages.infectious_period
     unit = 10.0 ** math.floor(math.log10(time))
     return float(f"{unit * math.ceil(2 * time / unit) / 2:.3g}")

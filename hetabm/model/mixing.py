@@ -1,12 +1,13 @@
 """How infection passes between the groups of a model."""
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from ..checks import Floats
 from ..errors import InputError
-from .model import Model
+from .model import ContactMatrix, Model
 from .quadrature import RuleMaker, dense_quadrature
 
 
@@ -30,7 +31,7 @@ def spectral_radius(matrix: Floats) -> float:
     if matrix.size == 1:
         return float(matrix[0, 0])
     kept = matrix.any(axis=1)
-    matrix, vector = matrix[kept][:, kept], np.ones(kept.sum())
+    matrix, vector = matrix if kept.all() else matrix[kept][:, kept], np.ones(kept.sum())
     for _ in range(len(matrix) // 2):  # any more would take longer than finding all eigenvalues
         image = matrix @ vector
         if image.min() < 1e-200:
@@ -41,23 +42,37 @@ def spectral_radius(matrix: Floats) -> float:
     return float(np.abs(np.linalg.eigvals(matrix)).max(initial=0))
 
 
-def mixing_of(model: Model, rule_of: RuleMaker = dense_quadrature) -> Mixing:
-    """Scale β so that the next-generation matrix, before vaccination, has the radius R₀."""
-    shares = model.sizes / model.size
-    contacts = model.contacts.values if model.contacts else np.tile(shares, (shares.size, 1))
-    contacts = contacts * [group.infectiousness for group in model.groups] * (shares > 0)
-    couplings = {
-        traits: rule_of(traits).coupling if traits.has_infectiousness else 1.0
-        for traits in {group.traits for group in model.groups}
-    }
-    yields = model.multipliers * [couplings[group.traits] for group in model.groups]
+@lru_cache(maxsize=1)
+def _scaled(
+    matrix: ContactMatrix | None,
+    groups: tuple[tuple[int, float, float], ...],
+    r0: float,
+    period: float,
+) -> Mixing:
+    """Return the mixing of groups that have these sizes, mean εδ and multipliers of δ."""
+    sizes, yields, infectiousness = np.transpose(groups)
+    shares = sizes / sizes.sum()
+    contacts = matrix.values if matrix else np.tile(shares, (shares.size, 1))
+    contacts = contacts * (infectiousness * (shares > 0))
     generations = yields[:, None] * contacts
     radius = spectral_radius(generations)
-    if model.r0 and not radius > 1e-12 * generations.max():
+    if r0 and not radius > 1e-12 * generations.max():
         raise InputError(
             "With these [groups], no chain of infection can go on, so no β gives disease.r0. Look "
             "for zeros in the contact matrix and in the multipliers."
         )
-    transmission = contacts * (model.r0 and model.r0 / radius)
-    forces = transmission / np.maximum(model.sizes, 1) / model.stages.spreading_time
-    return Mixing(shares, transmission, forces)
+    transmission = contacts * (r0 and r0 / radius)
+    return Mixing(shares, transmission, transmission / (np.maximum(sizes, 1) * period))
+
+
+def mixing_of(model: Model, rule_of: RuleMaker = dense_quadrature) -> Mixing:
+    """Scale β so that the next-generation matrix, before vaccination, has the radius R₀."""
+    couplings = {
+        traits: rule_of(traits).coupling if traits.has_infectiousness else 1.0
+        for traits in {group.traits for group in model.groups}
+    }
+    groups = tuple(
+        (group.size, group.susceptibility * couplings[group.traits], group.infectiousness)
+        for group in model.groups
+    )
+    return _scaled(model.contacts, groups, model.r0, model.stages.spreading_time)

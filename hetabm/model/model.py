@@ -126,7 +126,8 @@ class Returns(NamedTuple):
         return 1 / self.immune_period if self.immune_period else math.inf
 
 
-class ContactMatrix(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class ContactMatrix:
     """How the groups mix. Both imbalances are those before any balancing."""
 
     values: Floats  # [i, j]: the contacts that one person of i has with group j

@@ -6,7 +6,10 @@ import xarray as xr
 from scipy import integrate
 
 import hetabm
-from scenarios import AGES, ALIKE, gamma, lockdown, run, tables, told
+from hetabm.continuum.mean_field import MeanField
+from hetabm.continuum.run_defaults import covering_time
+from hetabm.continuum.solution import solve
+from scenarios import AGES, ALIKE, gamma, lockdown, model, run, tables, told
 from studies import ACTIVITY, DUTCH, FINALSIZE
 
 
@@ -157,3 +160,30 @@ def test_balancing_averages_the_two_sides_totals():
     assert by_group(balanced) == pytest.approx(
         by_group(theory({**groups, "contacts": [[3, 6], [1.5, 2]]}))
     )
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_the_default_end_covers_groups_that_are_barely_linked_or_slow(seed):
+    generator = np.random.default_rng(seed)
+    links = generator.random((4, 4)) * 10 ** generator.uniform(-7, 0)
+    groups = {
+        "sizes": generator.uniform(1, 20, 4),
+        "contacts": links + np.diag(generator.uniform(0.3, 1, 4)),
+    }
+    keys = {
+        "size": 1e8,
+        "r0": generator.uniform(1.2, 4),
+        "latent_period": seed % 3,
+        "groups": groups,
+    }
+    duration = solve(MeanField(own := model(**keys)), tolerance=1e-5)["duration"]
+    assert duration < covering_time(own) < 4 * duration
+
+
+def test_very_many_groups_have_the_final_sizes_of_a_plain_iteration():
+    generator = np.random.default_rng(1)
+    groups = {"sizes": generator.uniform(1, 9, 200), "contacts": generator.random((200, 200)) ** 30}
+    theory, shares = MeanField(model(size=1e6, groups=groups)), np.ones(200)
+    for _ in range(300):
+        shares = 1 - 1 / (1 + theory.transmission @ shares)
+    np.testing.assert_allclose(theory.final_shares(0.0), shares, rtol=1e-12)

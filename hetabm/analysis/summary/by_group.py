@@ -43,7 +43,7 @@ def summarise_groups(point: Point, least: float) -> Summary:
         group_sizes=dict(zip(names, sizes.tolist(), strict=True)),
         final_size_by_group=dict(zip(names, shares, strict=True)),
         apparent_efficacy=_apparent_efficacy(point, least),
-        imbalance=matrix and matrix.imbalance,
+        imbalance=matrix.imbalance if matrix else None,
     )
 
 

@@ -146,8 +146,9 @@ def _imbalance(totals: Floats) -> float:
 
 def _looks_per_capita(contacts: Floats) -> bool:
     """Return whether a matrix is symmetric, and too varied to have been made so by hand."""
-    is_varied = np.unique(contacts[np.triu_indices_from(contacts, 1)]).size >= 3
-    return is_varied and np.allclose(contacts, contacts.T, rtol=0.01, atol=1e-4)
+    pairs = (contacts[0], contacts[:, 0]), (contacts, contacts.T)  # the first row is quicker
+    is_symmetric = all(np.allclose(one, other, rtol=0.01, atol=1e-4) for one, other in pairs)
+    return is_symmetric and np.unique(contacts[np.triu_indices_from(contacts, 1)]).size >= 3
 
 
 def contact_matrix(groups: Groups) -> ContactMatrix | None:
