@@ -6,25 +6,31 @@ from contextlib import suppress
 
 import numpy as np
 
-from ..continuum.run_defaults import Forecast
-from ..continuum.solution import Solution
+from ..continuum.run_defaults import Forecast, roughly
+from ..continuum.solution import Solution, over_bins
+from ..engines.seeds import Keys
 from ..errors import InputError
 from ..laws.quadrature import Quadrature
 from ..model.model import Model
 from ..model.properties import Property
-from ..model.quadrature import bins_of
+from ..model.quadrature import bins_of, coupling_of
 from ..model.run import uses_bins
 from .warnings import Caution, percent
 
 _MOST_ERRORS = {"final_size": 0.01, "peak_infectious": 0.02}  # relative
 _PROMISE = 1e-3  # the relative error of leaps in size, at the default tolerance of that value
+_PROMISES = {"final_size_by_group": 1, "peak_infectious": 5}  # in units of that
+_UNSEEN = 3  # people, by whom rounding and the last few cases move a count
 _CURES = (("gauss", 32), ("gauss", 128), ("gauss", 1024), ("quantile", 10**4), ("quantile", 10**5))
 
 
 def _are_many(exact: Forecast) -> bool:
     """Return whether equally filled bins are so many that missing L(φ) by one cannot matter."""
     model, theory = exact.model, exact.theory
-    if model.run.binning != "quantile" or model.has_infectiousness or exact.needs_solution:
+    is_simple = model.has(Property.ONE_ORDER) and not (
+        model.has_infectiousness or exact.needs_solution
+    )
+    if model.run.binning != "quantile" or not is_simple:
         return False
     infected = theory.people.infected(exact.final_progress(model.first_share)).item()
     return (model.run.bins or 0) * infected**2 > 1000
@@ -32,26 +38,33 @@ def _are_many(exact: Forecast) -> bool:
 
 def _are_close(exact: Forecast, binned: Model) -> bool:
     """Return whether cases and their spread match so well at every φ that the outbreaks must."""
-    model, theory, bins = exact.model, exact.theory, bins_of(binned.traits, binned.run)
-    is_steady, strength = model.has(Property.STEADY_CONTACT), theory.transmission.item()
-    least = strength * (model.first_share if is_steady else 1)
-    grid = max(exact.final_progress(model.first_share).item(), least) * np.geomspace(1e-3, 1, 12)
-    loads = bins.weights * bins.infectiousness
-    spread = model.r0 / bins.coupling * loads.sum() / strength
-    people, spreaders = (Quadrature(bins.susceptibility, part) for part in (bins.weights, loads))
-    ratios = (
-        people.infected_share(grid) / theory.people.laws[0].infected_share(grid),
-        spreaders.infected_share(grid) / theory.spreaders.laws[0].infected_share(grid) * spread,
-    )
+    model, theory = exact.model, exact.theory
+    is_steady, strengths = model.has(Property.STEADY_CONTACT), theory.transmission.sum(axis=1)
+    least = strengths * (model.first_share if is_steady else 1)
+    exposures = model.multipliers * np.maximum(exact.final_progress(model.first_share), least)
+    if not (exposures := exposures[exposures > 0]).size:
+        return True
+    grid, gap = np.geomspace(1e-3 * exposures.min(), exposures.max(), 12), 0.0
+    for traits, group in {group.traits: i for i, group in enumerate(model.groups)}.items():
+        bins = bins_of(traits, binned.run)
+        loads = bins.weights * bins.infectiousness
+        spread = coupling_of(traits) / bins.coupling * loads.sum()
+        for weights, laws, scale in (
+            (bins.weights, theory.people, 1),
+            (loads, theory.spreaders, spread),
+        ):
+            ours = Quadrature(bins.susceptibility, weights).infected_share(grid)
+            true = laws.laws[group].infected_share(grid)
+            gap = max(gap, (np.abs(scale * ours - true) / np.maximum(true, 1e-300)).max())
     # A gap grows near R = 1, and over the growth that a change of contact cuts short.
     gain = 1 + 1 / max(abs(theory.initial_reproduction - 1), 1e-6)
     gain *= 1 if is_steady else 3 - 3 * math.log(model.first_share)
-    return bool(gain * np.abs(np.array(ratios) - 1).max() < _MOST_ERRORS["final_size"] / 2)
+    return bool(gain * gap < _MOST_ERRORS["final_size"] / 2)
 
 
 def _far_solution(exact: Forecast, binned: Model) -> Solution | None:
     """Return the outbreak over a model's bins, if it is far from that of the distribution."""
-    if binned.has(Property.ONE_ORDER) and _are_close(exact, binned):
+    if binned.has(Property.FIRST_WAVE) and _are_close(exact, binned):
         return None
     solution, true = Forecast(binned, binned=True).solution, exact.solution
     errors = _MOST_ERRORS.items()
@@ -88,27 +101,33 @@ def inaccurate_bins(exact: Forecast) -> Iterator[Caution]:
         )
 
 
-def _leaping_error(model: Model, solution: Solution, tolerance: float) -> float:
-    """Add up (g·h)²/12 for each e-fold of growth at the rate g, in leaps of length h."""
-    from ..engines.tau_leap import early_stride, fewest_leaping
+def _leaping_errors(model: Model) -> dict[str, float]:
+    """Return the relative errors of leaps, by taking them in means beside the bins' equations."""
+    from ..engines.tau_leap import TauLeap, fewest_leaping
 
-    times, infected, _ = solution.trajectory
-    folds = np.diff(np.log(infected.clip(min=fewest_leaping(tolerance)))).clip(min=0)
-    growth = folds / np.maximum(np.diff(times), 1e-300)
-    lengths = early_stride(model, tolerance) / (growth + 1 / model.stages.infectious_period)
-    is_early = times[:-1] < model.timeline.contact.times[-2]  # before the last change of contact
-    return float((folds * (growth * lengths) ** 2)[is_early].sum() / 12)
+    model = roughly(model).with_run(bins=None, points=2, snapshots=())
+    engine = TauLeap(model, Keys(0, 0), np.zeros(1, np.uint8))
+    solution = over_bins(model, engine.rule_of, np.empty(0), 1e-6)
+    if solution.trajectory.infected.max() < fewest_leaping(model.run.tolerance or _PROMISE):
+        return dict.fromkeys(_PROMISES, 0.0)
+    leaps = engine.in_means(solution["duration"])
+    pairs = {name: (leaps[name][0], solution.variables[name]) for name in _PROMISES}
+    return {
+        name: float(np.max((np.abs(ours - true) - _UNSEEN).clip(min=0) / np.maximum(true, 1)))
+        for name, (ours, true) in pairs.items()
+    }
 
 
-def compounding_leaps(model: Model, solution: Solution) -> Iterator[Caution]:
-    """Warn of errors that add up over many waves, as leaps are short enough only for one."""
-    tolerance = model.run.tolerance or _PROMISE
-    error, promised = _leaping_error(model, solution, tolerance), max(tolerance, _PROMISE)
-    if error > promised:
-        enough = 10.0 ** math.floor(math.log10(tolerance * promised / error))
+def compounding_leaps(model: Model) -> Iterator[Caution]:
+    """Warn of errors that add up over many waves or up to a stop, beyond what leaps promise."""
+    tolerance, errors = model.run.tolerance or _PROMISE, _leaping_errors(model)
+    promised = {name: times * max(tolerance, _PROMISE) for name, times in _PROMISES.items()}
+    if (excess := max(errors[name] / promised[name] for name in errors)) > 1:
+        enough = 10.0 ** math.floor(math.log10(tolerance / excess / 1.2))
+        ours, usual = (" and ".join(map(percent, both.values())) for both in (errors, promised))
         yield Caution(
             "leaps",
-            "The error of tau_leap adds up over this scenario's many waves. Sizes and peaks may "
-            f"be off by up to {percent(error)}, not the usual {percent(promised)}. Set "
+            "The error of tau_leap adds up over this scenario's course. Final sizes and peaks are "
+            f"off by about {ours}, and should be within {usual}. Set "
             f"run.tolerance = {enough:g}, or use an exact engine.",
         )

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..continuum.extinction_risk import fatal_trough, separate_cores
 from ..continuum.mean_field import MeanField
-from ..continuum.solution import Solution
+from ..continuum.solution import CLOSED_FORM, Solution
 from ..errors import listing
 from ..model.model import Model
 from ..model.properties import Property
@@ -14,6 +14,11 @@ from .warnings import Caution, percent
 
 _MOST_FROM_ONE = 0.2  # of R₀, from the one most dangerous person in N
 _FEWEST_PEOPLE = 100  # among fewer, anyone is a large share
+
+
+def may_have_waves(model: Model) -> bool:
+    """Return whether anything can bring a second wave."""
+    return model.timeline.contact.rises or not model.has(CLOSED_FORM)
 
 
 def deep_trough(theory: MeanField, solution: Solution, whose: str = "The") -> Iterator[Caution]:

@@ -8,12 +8,12 @@ from numpy.typing import ArrayLike, NDArray
 
 from .. import input_limits
 from ..continuum.run_defaults import Forecast
-from ..continuum.solution import CLOSED_FORM
 from ..model.model import Model
+from ..model.properties import Property
 from ..model.run import ENGINES, Method
 from ..results.reader import Point
 from .approximations import compounding_leaps, inaccurate_bins
-from .few_people import deep_trough, few_imports, missed_groups, rare_spreaders
+from .few_people import deep_trough, few_imports, may_have_waves, missed_groups, rare_spreaders
 from .warnings import Caution
 
 _MUCH_BETTER = 3  # times less imbalance
@@ -95,9 +95,9 @@ def _approximations(model: Model) -> Iterator[Caution]:
     """Warn of where an engine that is not exact fails, which the model alone tells."""
     forecast, leaps = Forecast(model), ENGINES[model.run.engine] is Method.LEAPING
     yield from inaccurate_bins(forecast)
-    has_waves = model.timeline.contact.rises or not model.has(CLOSED_FORM)
+    has_waves = may_have_waves(model)
     if leaps:
-        yield from compounding_leaps(model, forecast.solution) if has_waves else ()
+        yield from compounding_leaps(model) if has_waves or not model.has(Property.MUST_END) else ()
     else:
         yield from (*rare_spreaders(forecast.theory), *few_imports(model))
         yield from missed_groups(forecast.theory)

@@ -5,9 +5,9 @@ from importlib import import_module
 from ..errors import InputError, listing
 from ..model.model import Model
 from ..model.run import ENGINES
-from .base import Batch, Engine
+from .base import LEAPING, Batch, Engine
 
-__all__ = ["Batch", "Engine", "check_options", "engine_class", "stand_in"]
+__all__ = ["LEAPING", "Batch", "Engine", "check_options", "engine_class", "leaping", "stand_in"]
 
 
 def engine_class(name: str, model: Model | None = None) -> type[Engine]:
@@ -23,10 +23,18 @@ def stand_in(model: Model) -> str | None:
     return None if engine_class("sellke", model).refusal(model) else "sellke"
 
 
+def leaping(model: Model) -> Model | None:
+    """Return the model as it would run with the settings `LEAPING`, if it can."""
+    model = model.with_run(engine="tau_leap", binning="gauss", bins=32, tolerance=None)
+    return None if engine_class("tau_leap").refusal(model) else model
+
+
 def check_options(model: Model) -> None:
     """Refuse what a model's engine cannot honour, and name the engines that can."""
     name = model.run.engine
     if reason := engine_class(name, model).refusal(model):
         able = [other for other in ENGINES if not engine_class(other, model).refusal(model)]
         cure = f"Set run.engine to {listing(able)}." if able else "No engine can do all of this."
+        if name != "tau_leap" and "tau_leap" not in able and leaping(model):
+            cure = f"{cure} Or set {LEAPING}." if able else f"Set {LEAPING}."
         raise InputError(f"The {name} engine cannot {reason}. {cure}")

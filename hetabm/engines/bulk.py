@@ -1,20 +1,18 @@
 """The way in which `marginal` runs large outbreaks: their sure events are drawn in bulk."""
 
 from collections.abc import Iterator
-from functools import cached_property, lru_cache
+from functools import lru_cache
 
 from hetabm_kernels.exact.bulk import loop
 from hetabm_kernels.exact.bulk.state import Outbreak, new_outbreak
-from hetabm_kernels.outbreak import model as kernels
 from hetabm_kernels.random_numbers.streams import Stream, new_stream
 
 from ..continuum.run_defaults import Forecast
 from ..errors import RunError
 from ..model.model import Model
-from ..model.quadrature import coupling_of
-from .base import Batch, Memory, count_events
+from .base import Batch, Memory
 from .marginal_tables import bulk_tables
-from .stochastic import Stochastic, kernel_model
+from .stochastic import Stochastic
 
 FEWEST_SURE = 16.0  # events that a step must hold to be faster than taking them one by one
 _SMALL = 10_000  # people, among whom few steps would hold as many
@@ -72,11 +70,6 @@ class Bulk(Stochastic[tuple[Outbreak, Stream]]):
     def seconds(cls, model: Model) -> float:
         return 5e-6 + _rough_outbreak(model)[0] * seconds_per_case(model)
 
-    @cached_property
-    def parameters(self) -> kernels.Model:
-        """The kernel's view of the model."""
-        return kernel_model(self.model, coupling_of(self.model.traits))
-
     def _usual_capacity(self) -> int:
         return 1
 
@@ -96,6 +89,3 @@ class Bulk(Stochastic[tuple[Outbreak, Stream]]):
                 "the scenario and its seed."
             )
         return 0
-
-    def _variables(self, batch: Batch) -> Batch:
-        return super()._variables(batch) | {"events": count_events(self.model, batch["final_size"])}

@@ -9,7 +9,6 @@ from numpy.typing import NDArray
 from hetabm_kernels.exact.general.loop import run_general
 from hetabm_kernels.exact.general.people import Individuals, Options
 from hetabm_kernels.exact.general.proposals import Groups, new_mixing, new_proposals
-from hetabm_kernels.exact.general.recording import GroupRecord
 from hetabm_kernels.exact.general.state import Scratch, new_clock, new_log, new_reentries, new_tally
 from hetabm_kernels.exact.general.susceptible import CLASSES, most_places, new_susceptible
 from hetabm_kernels.outbreak.cases import PERSON, RECOVERED
@@ -19,16 +18,22 @@ from hetabm_kernels.random_numbers.streams import FOR_EARLIER_WAVE, new_stream
 
 from ..checks import Floats, whole_if_nearly
 from ..input_limits import INDIVIDUALS
-from ..model.census import Census
 from ..model.mixing import mixing_of
 from ..model.model import Model
 from ..model.properties import Property
 from .base import Batch, Memory
 from .sampling import GroupSampler, bytes_to_draw, mark_earlier_wave, person_numbers, spare_sampler
 from .seeds import Keys, key_of_part
-from .stochastic import FRESH_AT_ONCE, Stochastic, kernel_model, new_schedule
+from .stochastic import (
+    FRESH_AT_ONCE,
+    Stochastic,
+    group_record,
+    group_variables,
+    kernel_model,
+    new_schedule,
+    with_groups,
+)
 
-_BY_GROUP = ("counts", "measures", "final_size")
 _STEPS = 1 << 21  # between two looks at the stop flag: about a tenth of a second
 _GENERATIONS = 30  # that an ordinary outbreak lasts
 
@@ -165,17 +170,10 @@ class General(Stochastic[Scratch]):
             self._spare_sampler.draw(key, first, spares)
 
     def _new_batch(self, count: int) -> Batch:
-        batch, groups = super()._new_batch(count), len(self.model.groups)
-        for name in _BY_GROUP:
-            batch[f"{name}_by_group"] = np.empty((*batch[name].shape, groups), batch[name].dtype)
-        points = 0 if self.model.has(Property.ONE_INFECTION) else self.times.size
-        batch["infections_by_group"] = np.empty((count, points, groups), np.int64)
-        return batch | {"events": np.empty(count, np.int64), "response_duration": np.empty(count)}
+        return with_groups(super()._new_batch(count), self.model)
 
     def _simulate(self, scratch: Scratch, batch: Batch, first: int) -> int:
-        by_group = [batch[f"{name}_by_group"] for name in (*_BY_GROUP, "infections")]
-        totals = [batch[name] for name in ("snapshot_counts", "events", "response_duration")]
-        record = GroupRecord(self._record(batch), *by_group, *totals)
+        record = group_record(self._record(batch), batch)
         count, tally, refilled = len(record.events), scratch.tally[0], (0, 0)
         people = self._people(first, count)
         spares = self._spare_sampler.new_arrays(count) if self._spare_sampler else people
@@ -196,9 +194,7 @@ class General(Stochastic[Scratch]):
         return 0
 
     def _variables(self, batch: Batch) -> Batch:
-        by_group = Census.from_kernel(batch.pop("counts_by_group"), batch.pop("measures_by_group"))
-        batch["infections"] = batch["infections_by_group"].sum(axis=-1)
-        return super()._variables(batch) | by_group.variables("_by_group")
+        return group_variables(super()._variables(batch))
 
     def list_cases(self, replicate: int, most: int) -> tuple[Batch, Floats | None]:
         self._log = new_log(most, self.model.size)

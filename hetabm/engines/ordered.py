@@ -28,8 +28,8 @@ from ..errors import amount
 from ..input_limits import INDIVIDUALS
 from ..model.model import Model, Stages
 from ..model.properties import Property
-from ..model.quadrature import coupling_of, dense_quadrature
-from .base import Batch, Memory, count_events
+from ..model.quadrature import dense_quadrature
+from .base import Batch, Memory
 from .sampling import (
     Sampler,
     bytes_to_draw,
@@ -39,7 +39,7 @@ from .sampling import (
     uniform_values,
 )
 from .seeds import Keys
-from .stochastic import FRESH_AT_ONCE, Stochastic, kernel_model
+from .stochastic import FRESH_AT_ONCE, Stochastic
 
 _INDEXED_FROM = 512  # fewer people are sorted as quickly as they are sampled by rejection
 _LUCK = 3.0  # the standard deviations of chance that a horizon allows for
@@ -100,7 +100,6 @@ class Ordered(Stochastic[Workspace]):
             self._sampler, self._horizon = Sampler(model.group), horizon(model)
             self._shared = self._draw_shared() if model.same_people else None
         self._draws_each_time = self.draws_people(model) and self._shared is None
-        self.parameters = kernel_model(model, self._coupling())
 
     @classmethod
     def follows_people(cls, model: Model) -> bool:
@@ -122,8 +121,7 @@ class Ordered(Stochastic[Workspace]):
         if cls.follows_people(model) and (size := model.size) > INDIVIDUALS:
             yield (
                 f"follow {size:,} people one by one (population.size): unequal people would take "
-                f"{amount(26 * size)} of memory, and the limit is {INDIVIDUALS:,} people. "
-                'tau_leap can over bins, as with run.binning = "gauss" and run.bins = 32'
+                f"{amount(26 * size)} of memory, and the limit is {INDIVIDUALS:,} people"
             )
 
     @classmethod
@@ -143,9 +141,6 @@ class Ordered(Stochastic[Workspace]):
         if margin > 0 and model.same_people and model.has(Property.STEADY_CONTACT):
             people = min(people, 1000 * model.first_cases / margin)  # it is done by rejection
         return 5e-6 + people * (15e-9 if is_plain(model) else 60e-9)
-
-    def _coupling(self) -> float:
-        return coupling_of(self.model.traits)
 
     @abstractmethod
     def _further_scratch(self, capacity: int) -> Any:
@@ -180,7 +175,7 @@ class Ordered(Stochastic[Workspace]):
     def _new_scratch(self, capacity: int) -> Workspace:
         if not hasattr(self._local, "traits"):
             self._local.traits = self._new_traits()
-        traits, first_cases = self._local.traits, self.parameters.first_cases
+        traits, first_cases = self._local.traits, int(self.model.first_cases)
         permutation = new_permutation(traits, first_cases, capacity, self._horizon, self.stop)
         return Workspace(permutation, new_stream(), self._further_scratch(capacity))
 
@@ -201,9 +196,6 @@ class Ordered(Stochastic[Workspace]):
             marked = batch["left_at_mark"], batch["snapshot_counts"]
             snapshots.replay(permutation, self.parameters.first_cases, *marked, key, first)
         return max(lacking, int(permutation.state["capacity_needed"][0]))
-
-    def _variables(self, batch: Batch) -> Batch:
-        return super()._variables(batch) | {"events": count_events(self.model, batch["final_size"])}
 
     def _first_infected(self, replicate: int, count: int) -> NDArray[np.int64]:
         """Return where the first so many to be infected stand in this thread's arrays."""

@@ -2,6 +2,7 @@
 
 import threading
 from abc import abstractmethod
+from functools import cached_property
 from typing import Any, Generic, TypeVar
 
 import numpy as np
@@ -11,16 +12,20 @@ from hetabm_kernels.compiler.arrays import aligned
 from hetabm_kernels.exact.periods import Schedule
 from hetabm_kernels.numerics.calendar_queue import new_calendar_queue
 from hetabm_kernels.outbreak import model as kernels
-from hetabm_kernels.outbreak.record import Record
+from hetabm_kernels.outbreak.record import GroupRecord, Record
 from hetabm_kernels.people.snapshots import EDGES
 
 from ..model.census import Census
 from ..model.model import Model
+from ..model.properties import Property
+from ..model.quadrature import coupling_of
 from ..model.run import time_grid
-from .base import Batch, Engine
+from .base import Batch, Engine, count_events
 from .seeds import Keys
 
 FRESH_AT_ONCE = 1 << 19  # people drawn ahead: enough to hide the cost of a call
+
+_BY_GROUP = ("counts", "measures", "final_size")
 
 Scratch = TypeVar("Scratch")
 
@@ -52,6 +57,30 @@ def new_schedule(model: Model, at_once: int, in_a_day: int) -> Schedule:
     return Schedule(new_calendar_queue(events, at_once, period, in_a_day), aligned(2, 256))
 
 
+def with_groups(batch: Batch, model: Model) -> Batch:
+    """Add to a batch the arrays of a kernel that takes groups and changes."""
+    (count, _, points), groups = batch["counts"].shape, len(model.groups)
+    for name in _BY_GROUP:
+        batch[f"{name}_by_group"] = np.empty((*batch[name].shape, groups), batch[name].dtype)
+    points *= not model.has(Property.ONE_INFECTION)
+    batch["infections_by_group"] = np.empty((count, points, groups), np.int64)
+    return batch | {"events": np.empty(count, np.int64), "response_duration": np.empty(count)}
+
+
+def group_record(whole: Record, batch: Batch) -> GroupRecord:
+    """Return such a kernel's view of a batch."""
+    by_group = [batch[f"{name}_by_group"] for name in (*_BY_GROUP, "infections")]
+    totals = [batch[name] for name in ("snapshot_counts", "events", "response_duration")]
+    return GroupRecord(whole, *by_group, *totals)
+
+
+def group_variables(batch: Batch) -> Batch:
+    """Name the variables by group in a batch that such a kernel has filled."""
+    by_group = Census.from_kernel(batch.pop("counts_by_group"), batch.pop("measures_by_group"))
+    batch["infections"] = batch["infections_by_group"].sum(axis=-1)
+    return batch | by_group.variables("_by_group")
+
+
 class Stochastic(Engine, Generic[Scratch]):
     """An engine whose kernel fills a batch with scratch of some capacity, or asks for more."""
 
@@ -60,6 +89,11 @@ class Stochastic(Engine, Generic[Scratch]):
         self._local = threading.local()
         #: The times of the census, which a fit may set to any rising ones.
         self.times = time_grid(model.run) if self.timed else np.empty(0)
+
+    @cached_property
+    def parameters(self) -> kernels.Model:
+        """The tuned kernels' view of the model."""
+        return kernel_model(self.model, coupling_of(self.model.traits))
 
     @classmethod
     def refusal(cls, model: Model) -> str | None:
@@ -115,7 +149,10 @@ class Stochastic(Engine, Generic[Scratch]):
 
     def _variables(self, batch: Batch) -> Batch:
         """Return a batch that has been filled as the variables of a result."""
-        return batch | Census.from_kernel(batch.pop("counts"), batch.pop("measures")).variables()
+        census = Census.from_kernel(batch.pop("counts"), batch.pop("measures"))
+        return (
+            {"events": count_events(self.model, batch["final_size"])} | batch | census.variables()
+        )
 
     def run(self, first: int, count: int) -> Batch:
         batch, rows = self._new_batch(count), self._rows_at_once() or count

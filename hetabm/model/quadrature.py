@@ -153,6 +153,6 @@ def bins_of(traits: Traits, run: Run, spread: bool = False) -> JointQuadrature:
     return _assemble(bins.values, given, weights, traits.vaccine)
 
 
-def unvaccinated_bins(run: Run) -> RuleMaker:
+def unvaccinated_bins(run: Run, spread: bool = False) -> RuleMaker:
     """Return a function that makes some people's bins before vaccination, and keeps them."""
-    return cache(lambda traits: bins_of(replace(traits, vaccine=None), run))
+    return cache(lambda traits: bins_of(replace(traits, vaccine=None), run, spread))

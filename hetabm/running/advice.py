@@ -3,7 +3,7 @@
 from itertools import islice
 
 from ..continuum.run_defaults import Forecast
-from ..engines import engine_class
+from ..engines import LEAPING, engine_class, leaping
 from ..errors import listing
 from ..model.model import Model
 from ..model.people import Sampling
@@ -16,6 +16,7 @@ from .plan import Plan
 COMPILING = "Compiling kernels. This takes some seconds, once: they are then kept on disk."
 
 _WORTH_SECONDS = 2.0  # a shorter run is over before the advice is read
+_LONG_SECONDS = 60.0  # from which an engine that is not exact is worth a mention
 _DAY = 86_400
 _FEW = 0.04  # of the people infected, in the mean. A case costs as much as drawing twenty people
 _MANY_TIMES = 10
@@ -36,10 +37,17 @@ def _wastes_people(model: Model) -> bool:
 def _gains_from_bulk(model: Model) -> bool:
     """Return whether a model's outbreaks are so large that `marginal` is many times faster."""
     own, marginal = (engine_class(name, model) for name in (model.run.engine, "marginal"))
-    is_fresh = model.group.sampling is Sampling.FRESH or model.alike
-    if marginal.refusal(model) or not is_fresh:
+    if marginal.refusal(model) or not model.independent_people:
         return False
     return _MANY_TIMES * marginal.seconds(model) < own.seconds(model)
+
+
+def _gains_from_leaps(model: Model) -> bool:
+    """Return whether `tau_leap` over bins can run a model, and is many times faster."""
+    own, over_bins = engine_class(model.run.engine, model), leaping(model)
+    return bool(
+        over_bins and _MANY_TIMES * engine_class("tau_leap").seconds(over_bins) < own.seconds(model)
+    )
 
 
 def advice(plan: Plan) -> str | None:
@@ -55,6 +63,11 @@ def advice(plan: Plan) -> str | None:
         cause = "spends most of its time on people who are never infected"
     elif all(map(_gains_from_bulk, models)):
         cause = "takes its events one by one"
+    elif plan.seconds * batches > _LONG_SECONDS and all(map(_gains_from_leaps, models)):
+        return (
+            f"This run follows each person. With {LEAPING} it is many times faster, and its sizes "
+            "are within 0.1 % of exact."
+        )
     else:
         return None
     return (
@@ -67,12 +80,13 @@ def long_run(plan: Plan) -> str | None:
     """Return a warning if the run's events will take days."""
     scenario = plan.scenario
     days = plan.seconds / plan.rows * plan.layout.replicates * plan.point_count / _DAY
-    if days < 1 or ENGINES[scenario.run.engine] is not Method.EXACT:
+    if days < 1 or ENGINES[scenario.run.engine] not in (Method.EXACT, Method.LEAPING):
         return None
     model = model_of(scenario)
     cures = ["a longer fluctuation.period"] * bool(model.redraw_rate)
     cures += ["a lower run.t_end"] * (not model.has(Property.SCULPTED))
     cures += ["fewer people", "fewer replicates", "the binned engine"]
+    cures += [LEAPING] * _gains_from_leaps(model)
     return (
         f"This run has so many events that it may take about {float(f'{days:.2g}'):,.10g} days of "
         f"processor time. To be done sooner, stop it and try {listing(cures)}."

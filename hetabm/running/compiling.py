@@ -41,11 +41,12 @@ _JOBS: list[list[dict[str, Any]]] = [
         {"run.engine": "sellke", **_LATENT},
         {"run.engine": "final_size", **_FIXED},
     ],
-    [{"run.engine": "tau_leap", "run.bins": 2, **_FIXED}, {"run.engine": "final_size"}],
+    [{"run.engine": "tau_leap", "run.bins": 2, **_FIXED}],
+    [{"run.engine": "binned", "groups.sizes": [1]}],
     [{"run.engine": "marginal"}, {"run.engine": "marginal", "infectiousness.power": 1}],
     [{"run.engine": "marginal", **_LATENT}],
     [{"groups.sizes": [1]}],
-    [{"run.engine": "binned"}],
+    [{"run.engine": "binned"}, {"run.engine": "final_size"}],
 ]
 
 

@@ -19,6 +19,7 @@ from .advice import COMPILING, advice, long_run
 from .dask_client import check_cluster, on_cluster
 from .machine import usable_cores, usable_memory
 from .plan import Plan, Task
+from .progress import new_bar
 from .threads import on_threads
 from .worker import Worker
 
@@ -68,13 +69,11 @@ class Execution:
         if done:
             self.note(f"Resuming with {done:,} of {total:,} replicates done.")
         worker = Worker(plan.scenario, list(plan.layout.variables), chunk_rows)
-        terminal = getattr(sys.stderr, "isatty", bool)()
-        bar = tqdm(
+        bar = new_bar(
+            self._progress,
             total=total,
             initial=done,
             unit=" replicates",
-            disable=not (terminal if self._progress is None else self._progress),
-            mininterval=0.2 if terminal else 10,  # a log file gets few lines
             miniters=0,
             smoothing=0.05,
         )

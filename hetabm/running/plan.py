@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..continuum.run_defaults import covering_time, major_cutoff
-from ..engines import check_options, engine_class, stand_in
+from ..engines import LEAPING, check_options, engine_class, leaping, stand_in
 from ..engines.base import Memory
 from ..errors import InputError, amount
 from ..model.cohorts import earlier_progress
@@ -20,7 +20,8 @@ from ..model.run import time_grid, uses_bins
 from ..results.layout import Layout, make_layout
 from ..results.variables import VARIABLES
 from ..scenario import Scenario, model_of
-from ..scenario.sweep import describe, sweep_points
+from ..scenario.sweep import describe
+from .progress import watched_points
 
 _BATCH_SECONDS = 0.04
 _BATCH_BYTES = 4 << 20
@@ -93,25 +94,20 @@ class Plan:
         elif uses_bins(self.scenario.run):
             cure = "Lower run.bins."
         else:
-            is_exact_too = _fits_without_people(model_of(self.scenario), available)
-            first = (
-                'Set run.engine = "marginal", which is exact too. Or lower'
-                if is_exact_too
-                else "Lower"
-            )
-            cure = (
-                f'{first} population.size, or set run.engine = "tau_leap" with run.binning = '
-                '"gauss" and run.bins = 32, or "final_size" with fresh people.'
-            )
+            cure = _without_people(model_of(self.scenario), available)
         raise InputError(
             f"This run needs {amount(needed)} of memory, and {amount(available)} is free. {cure}"
         )
 
 
-def _fits_without_people(model: Model, available: float) -> bool:
-    """Return whether the engine that draws nobody could run a model in so much memory."""
-    marginal = engine_class("marginal", model)
-    return not marginal.refusal(model) and sum(marginal.memory(model)) < available / 2
+def _without_people(model: Model, available: float) -> str:
+    """Say how to run a model whose people do not fit in so much memory."""
+    marginal, cure = engine_class("marginal", model), "Lower population.size"
+    if not marginal.refusal(model) and sum(marginal.memory(model)) < available / 2:
+        cure = 'Set run.engine = "marginal", which is exact too. Or lower population.size'
+    cure += f", or set {LEAPING}" * bool(leaping(model))
+    has_sizes = not engine_class("final_size").refusal(model)
+    return cure + ', or take "final_size" with fresh people' * has_sizes + "."
 
 
 def _check_point(model: Model) -> None:
@@ -124,7 +120,7 @@ def _check_point(model: Model) -> None:
         )
 
 
-def make_plan(scenario: Scenario, seed: int | None = None) -> Plan:
+def make_plan(scenario: Scenario, seed: int | None = None, progress: bool | None = False) -> Plan:
     """Check every point and settle what the scenario leaves open. `seed` serves if it has none."""
     engine, run = engine_class(scenario.run.engine), scenario.run
     settled = {
@@ -135,9 +131,9 @@ def make_plan(scenario: Scenario, seed: int | None = None) -> Plan:
     scenario = scenario.replace(settled) if settled else scenario
 
     cutoffs, ends, memories, seconds, names, redraws = [], [], [], 0.0, set[str](), False
-    for labels, point in sweep_points(scenario):
+    for labels, point in watched_points(scenario, "Planning", progress):
         if other := stand_in(model := model_of(point)):
-            return make_plan(scenario.replace({"run.engine": other}))
+            return make_plan(scenario.replace({"run.engine": other}), seed, progress)
         try:
             _check_point(model)
         except InputError as error:
@@ -153,7 +149,7 @@ def make_plan(scenario: Scenario, seed: int | None = None) -> Plan:
         redraws |= bool(model.redraw_rate)
     scenario = scenario.replace({"run.t_end": min(max(ends), 1e18)}) if ends else scenario
     if ends and redraws:  # whose number depends on the end
-        return make_plan(scenario)
+        return make_plan(scenario, seed, progress)
 
     times = time_grid(scenario.run) if engine.timed else None
     names -= set(engine.omitted)

@@ -17,9 +17,9 @@ from ..results.reader import Runs, load, open_result
 from ..results.scenarios import scenario_from
 from ..scenario import Scenario, ScenarioLike, model_of
 from ..scenario.sources import accounts, files_read
-from ..scenario.sweep import sweep_points
 from .execution import Execution
 from .plan import Plan, make_plan
+from .progress import watched_points
 from .to_file import run_to_file
 
 if TYPE_CHECKING:
@@ -47,11 +47,11 @@ class Runner:
     def to_file(self, path: Path, resume: bool, overwrite: bool) -> None:
         """Write the result to a checked path."""
         check_output(path, True, *files_read(self._scenario))
-        run_to_file(self._scenario, path, self._prepare, resume, overwrite)
+        run_to_file(self._scenario, path, self._prepare, resume, overwrite, self._progress)
 
     def to_memory(self) -> "xarray.Dataset":
         """Run the scenario, and gather its result in memory."""
-        plan = make_plan(self._scenario)
+        plan = make_plan(self._scenario, None, self._progress)
         execution, arrays = self._prepare(plan, in_memory=True), Arrays(plan.layout)
         with closing(execution.results(plan.tasks(), 0, None)) as results:
             for task, batch in results:
@@ -61,7 +61,8 @@ class Runner:
     def warn(self, runs: Runs) -> None:
         """Issue the warnings about what has been run."""
         with open_result(runs) as result:
-            pairs = zip(result.points(), sweep_points(self._resolved), strict=True)
+            points = watched_points(self._resolved, "Looking for warnings", self._progress)
+            pairs = zip(result.points(), points, strict=True)
             issue(
                 sentences((labels, review(point, model_of(one))) for point, (labels, one) in pairs)
             )

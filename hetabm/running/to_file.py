@@ -66,7 +66,12 @@ class _Ledger:
 
 
 def _survey(
-    scenario: Scenario, path: Path, journal: Journal, resume: bool, overwrite: bool
+    scenario: Scenario,
+    path: Path,
+    journal: Journal,
+    resume: bool,
+    overwrite: bool,
+    progress: bool | None,
 ) -> tuple[Plan, Earlier | None, Earlier | None]:
     """Return the plan, and the unfinished and the finished run that it may build on."""
     unfinished, finished = in_journal(journal), None
@@ -79,14 +84,14 @@ def _survey(
             )
         if path.exists() and not overwrite:  # made since it was checked
             raise InputError(f"The output {path} exists. Choose another name, or pass --overwrite.")
-        return make_plan(scenario), None, None
+        return make_plan(scenario, None, progress), None, None
 
     replaces = overwrite or header.get("replaces", False)
     if path.exists():
         with suppress(*[InputError] * replaces):
             finished = in_file(path)
     earlier = unfinished or finished
-    plan = make_plan(scenario, earlier.seed if earlier else None)
+    plan = make_plan(scenario, earlier.seed if earlier else None, progress)
     if unfinished and (difference := unfinished.difference(plan)):
         if not overwrite:
             raise refuse(unfinished, difference)
@@ -104,11 +109,12 @@ def run_to_file(
     prepare: Callable[[Plan], Execution],
     resume: bool,
     overwrite: bool,
+    progress: bool | None,
 ) -> None:
     """Run what is missing, and put the whole file in place."""
     journal, whole = Journal(path), False
     try:
-        plan, unfinished, finished = _survey(scenario, path, journal, resume, overwrite)
+        plan, unfinished, finished = _survey(scenario, path, journal, resume, overwrite, progress)
         execution, ledger = prepare(plan), _Ledger(plan, journal)
         if finished and finished.replicates == plan.scenario.run.replicates:
             execution.note(f"{path.name} is already complete.")

@@ -3,8 +3,8 @@
 import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from functools import cache, cached_property
-from typing import Any, NamedTuple
+from functools import cache, cached_property, partial
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,10 +14,13 @@ from ..continuum.mean_field import MeanField
 from ..engines.seeds import Keys, stream_keys
 from ..model.model import Model
 from ..model.properties import Property
-from ..model.quadrature import JointQuadrature, coupling_of, dense_quadrature
+from ..model.quadrature import JointQuadrature, bins_of, coupling_of, dense_quadrature
 from ..model.run import ENGINES, Method, uses_bins
 from ..results.reader import Point
 from .findings import ROUNDING
+
+if TYPE_CHECKING:
+    from ..engines.tau_leap import TauLeap
 
 Block = dict[str, NDArray[Any]]  # variables by name, for some of the replicates
 
@@ -46,7 +49,19 @@ class ValidationCase:
     @cached_property
     def theory(self) -> MeanField:
         """The large-population results for the run's own people or bins."""
-        return MeanField(self.model, self.method is Method.BINS, self.people)
+        return MeanField(self.model, uses_bins(self.model.run), self.people)
+
+    @property
+    def keys(self) -> Keys:
+        """The keys of the run's random streams."""
+        return stream_keys(self.model.run.seed or 0, self.point.labels)
+
+    @cached_property
+    def leaper(self) -> "TauLeap":
+        """The engine of a run that leaps, which knows its bins."""
+        from ..engines.tau_leap import TauLeap
+
+        return TauLeap(self.point.model, self.keys, np.zeros(1, np.uint8))
 
     @property
     def method(self) -> Method:
@@ -218,22 +233,36 @@ def _without_idle_imports(model: Model) -> Model:
     return model.restoring(Property.CLOSED, timeline=model.timeline._replace(imports_end=0.0))
 
 
+def _leaping_bins(case: ValidationCase) -> list[JointQuadrature]:
+    """Return the bins of each group."""
+    rule_of = cache(partial(bins_of, run=case.model.run, spread=True))
+    return [rule_of(group.traits) for group in case.model.groups]
+
+
+def _fixed_bins(case: ValidationCase) -> list[JointQuadrature]:
+    """Return the bins of each group, with the fixed people who were drawn for them."""
+    bins, counts = case.leaper.bins, case.leaper.families.people
+    groups, counts = bins.groups[bins.people > 0], counts[bins.people > 0]
+    return [
+        rule._replace(weights=counts[groups == index] / size) if size else rule
+        for index, (rule, size) in enumerate(
+            zip(_leaping_bins(case), case.model.sizes, strict=True)
+        )
+    ]
+
+
 def case_of(point: Point) -> ValidationCase:
     """Find out whom a run had. Fixed people and bins are held against their own distribution."""
-    from ..engines.tau_leap import TauLeap
-
     model, run = point.model, point.model.run
     case = ValidationCase(point, _without_idle_imports(model))
-    is_fixed, keys = model.same_people and not model.alike, stream_keys(run.seed or 0, point.labels)
+    is_fixed = model.same_people and not model.alike
     if uses_bins(run):
         case.against = f"the {run.bins:,} bins"
-    if case.leaps_over_bins:
-        engine = TauLeap(model, keys, np.zeros(1, np.uint8))
-        case.people = [engine.joint]
-        if is_fixed:
-            case.people = [engine.joint._replace(weights=engine.fixed_counts / model.size)]
-            case.drawn_from = [engine.joint]
+    if case.leaps_over_bins and is_fixed:
+        case.people, case.drawn_from = _fixed_bins(case), _leaping_bins(case)
+    elif case.leaps_over_bins:
+        case.people = _leaping_bins(case)
     elif is_fixed and case.is_stochastic:
-        case.against, case.people = "the fixed people", _fixed_people(model, keys)
+        case.against, case.people = "the fixed people", _fixed_people(model, case.keys)
         case.drawn_from = list(map(cache(dense_quadrature), (g.traits for g in model.groups)))
     return case

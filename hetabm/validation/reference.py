@@ -17,11 +17,11 @@ from scipy import special
 
 from ..checks import Floats, whole_if_nearly
 from ..continuum.run_defaults import major_cutoff
-from ..engines.seeds import key_of_part, stream_keys
+from ..engines.seeds import key_of_part
 from ..model.mixing import mixing_of
 from ..model.model import Model, Trigger
 from ..model.properties import Property
-from ..model.quadrature import protected_shares, unvaccinated_quadrature
+from ..model.quadrature import RuleMaker, protected_shares, unvaccinated_quadrature
 from .case import Block, ValidationCase, draw_as_the_run
 from .findings import PEOPLE, ROUNDING, SPREAD, Check, Finding, Skipped
 
@@ -38,6 +38,11 @@ _USUAL_PEOPLE, _MOST_PEOPLE, _MOST_IN_A_SWEEP = 10**6, 10**7, 10**8  # over all 
 _FEWEST_TO_RANK = 10
 
 
+def _rule_maker(case: ValidationCase) -> RuleMaker:
+    """Return what gives the traits that people are drawn from, before vaccination."""
+    return case.leaper.rule_of if case.leaps_over_bins else unvaccinated_quadrature
+
+
 class _Population:
     """Draws the people of reference outbreaks, as the run's are said to have been drawn."""
 
@@ -45,18 +50,14 @@ class _Population:
         from hetabm_kernels.reference import TraitTable
 
         self._case, self._generator, model = case, generator, case.model
-        self._keys = stream_keys(model.run.seed or 0, case.point.labels)
         self._groups = np.repeat(np.arange(model.sizes.size), model.sizes)
         self._numbers = itertools.count()
         laws = {traits: n for n, traits in enumerate(dict.fromkeys(g.traits for g in model.groups))}
         columns = []
         for traits, law in laws.items():
-            rule = (
-                (case.people or [])[0] if case.leaps_over_bins else unvaccinated_quadrature(traits)
-            )
-            values, infectiousness, weights, _ = rule
+            values, infectiousness, weights, _ = _rule_maker(case)(traits)
             protected, ranks = np.zeros(values.size), np.cumsum(weights)
-            if traits.vaccine and not case.leaps_over_bins:
+            if traits.vaccine:
                 protected = protected_shares(values, weights, traits.vaccine)
             columns.append((law + ranks / ranks[-1], values, infectiousness, protected))
         ranks, values, infectiousness, self._protected = map(
@@ -67,19 +68,31 @@ class _Population:
 
     @cached_property
     def _fixed(self) -> tuple[Floats, Floats, Floats]:
-        return draw_as_the_run(self._case.point.model, self._keys.fixed_people)
+        return draw_as_the_run(self._case.point.model, self._case.keys.fixed_people)
+
+    def _in_families(self) -> tuple[Floats, Floats, Floats]:
+        """Return the traits of fixed or listed people over bins, each in a bin of their family."""
+        model, bins = self._case.model, self._case.leaper.bins
+        order, people, _ = self._case.leaper.families
+        starts, sizes = np.repeat([np.cumsum(people) - people, people], people, axis=1)
+        ends = np.cumsum(people if model.same_people else bins.people[order])
+        places = np.searchsorted(ends[:-1], starts + sizes * self._generator.random(model.size))
+        chosen, scales = order[places], np.where(model.multipliers, model.multipliers, 1)
+        protection = np.where(bins.kinds[chosen] % 2, model.groups[0].traits.protection, 1.0)
+        return bins.born[chosen] / scales[self._groups], bins.infectiousness[chosen], protection
 
     def _traits(self) -> tuple[Floats, Floats, Floats]:
         """Return everyone's ε, δ and protection."""
         case, table, random = self._case, self.table, self._generator.random
-        model, key = case.model, key_of_part(self._keys.replicates, "reference")
-        if not (case.leaps_over_bins or model.independent_people):
+        model, key = case.model, key_of_part(case.keys.replicates, "reference")
+        if not model.independent_people:
+            if case.leaps_over_bins:
+                return self._in_families()
             if case.has_fixed_people:
                 return self._fixed
             return draw_as_the_run(case.point.model, key, next(self._numbers))
-        shares = (np.arange(model.size) + 0.5) / model.size
-        if not case.has_fixed_people:  # sorted within each group, which makes the search quick
-            shares = np.sort(self._groups + random(model.size)) - self._groups
+        # They are sorted within each group, which makes the search quick.
+        shares = np.sort(self._groups + random(model.size)) - self._groups
         nodes = np.searchsorted(table.ranks, table.laws[self._groups] + shares)
         is_protected = random(model.size) < self._protected[nodes]
         protection = np.where(is_protected, model.groups[0].traits.protection, 1.0)
@@ -125,15 +138,13 @@ def simulate_reference(case: ValidationCase, replicates: int) -> Block:
     from hetabm_kernels.reference import outbreak
 
     model, start = case.model, case.sample("replicate", 1)
-    key = stream_keys(model.run.seed or 0, case.point.labels).replicates
+    key = case.keys.replicates
     # The first replicate's number gives the slices of one run different references.
     generator = np.random.default_rng(
         [abs(key), abs(int(start[0])) if start.dtype.kind == "i" else 0]
     )
-    population, rules, bins = _Population(case, generator), _rules_of(model), case.people
-    mixing = (
-        mixing_of(model, lambda _: bins[0]) if bins and not case.has_groups else mixing_of(model)
-    )
+    population, rules = _Population(case, generator), _rules_of(model)
+    mixing = mixing_of(model, _rule_maker(case))
     arguments = population.table, rules, mixing.forces, model.timeline.contact[:], generator
     sizes, totals = zip(
         *(outbreak(population.draw(), *arguments) for _ in range(replicates)), strict=True

@@ -19,6 +19,11 @@ DEEP_TROUGH = {**SEIR, "contact": lockdown(30, 120, 0.1)}
 HEAVY_TAIL = {"size": 1e8, "susceptibility": hetabm.Lognormal(3), "infectiousness": {"power": 1}}
 
 
+def major_size(runs):
+    """About half of the outbreaks with a heavy tail take off."""
+    return runs.final_size.where(runs.final_size > 1e6).median()
+
+
 def advice(text):
     """The settings that a warning recommends, as keys for `run`."""
     found = re.findall(r'run\.(\w+) = ("\w+"|[\d.e-]*\d)', text.partition(" Set ")[2])
@@ -99,10 +104,10 @@ def test_an_r0_that_rests_on_people_who_are_not_there():
 @pytest.mark.parametrize("settings", [{"engine": "binned"}, {"engine": "tau_leap", "bins": 100}])
 def test_bins_that_are_far_off_and_their_cure(settings):
     runs, (text,) = told(run, **settings, **HEAVY_TAIL)
-    assert runs.final_size.median() / 1e8 == pytest.approx(0.1236, abs=5e-4)
+    assert major_size(runs) / 1e8 == pytest.approx(0.1236, abs=5e-4)
     assert re.search(r"12\.4 % .* 6\.65 %", text)
     cured = run(**{**settings, **advice(text)}, **HEAVY_TAIL)
-    assert cured.final_size.median() / 1e8 == pytest.approx(0.0665, abs=1e-3)
+    assert major_size(cured) / 1e8 == pytest.approx(0.0665, abs=1e-3)
 
 
 @pytest.mark.parametrize(
@@ -139,7 +144,7 @@ def test_the_advice_on_memory_leads_to_accurate_bins(monkeypatch):
     with pytest.raises(hetabm.InputError, match="memory") as caught:
         run(**HEAVY_TAIL)
     cured = run(**advice(str(caught.value).replace(" set ", " Set ")), **HEAVY_TAIL)
-    assert cured.final_size.median() / 1e8 == pytest.approx(0.0665, abs=1e-3)
+    assert major_size(cured) / 1e8 == pytest.approx(0.0665, abs=1e-3)
 
 
 def test_a_shared_grid_that_misses_a_peak():

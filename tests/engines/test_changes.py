@@ -11,7 +11,19 @@ from hypothesis import strategies as st
 import hetabm
 from changing_chain import EVERYTHING, HANDFULS, Chain
 from hetabm.engines import general
-from scenarios import AGES, ALIKE, RESPONSE, SIS, any_changes, gamma, lockdown, people, run, tables
+from scenarios import (
+    AGES,
+    ALIKE,
+    LEAPS,
+    RESPONSE,
+    SIS,
+    any_changes,
+    gamma,
+    lockdown,
+    people,
+    run,
+    tables,
+)
 from tiers import long
 from verdicts import assert_law, assert_mean, assert_same_law
 
@@ -26,11 +38,12 @@ def handful(name, replicates, **changes):
     )
 
 
+@pytest.mark.parametrize("settings", [{}, LEAPS], ids=["exact", "leaps"])
 @pytest.mark.parametrize("name", HANDFULS)
-def test_master_equation(name, effort):
+def test_master_equation(name, settings, effort):
     values, keys = HANDFULS[name]
     runs, (law, expected) = (
-        handful(name, 20_000 * effort),
+        handful(name, 20_000 * effort, **settings),
         Chain(values, {**keys, "r0": 4}).solve(3, 4),
     )
     assert_law(runs.final_size.values, law)
@@ -96,6 +109,12 @@ def test_bins_give_the_known_values(keys, measure, expected):
 
 
 @known(quick=1)
+def test_leaps_give_the_known_values(keys, measure, expected):
+    keys = {**LEAPS, "size": 1e12, "initial_infectious": 1e8, "replicates": 1, **keys}
+    assert measure(run(**keys)).item() / 1e12 == pytest.approx(expected, rel=1e-3)
+
+
+@known(quick=1)
 def test_exact_runs_give_the_known_values(keys, measure, expected, effort):
     count = 20_000 * min(effort, 10)
     keys = {"size": count, "initial_infectious": 20, "replicates": 12, **keys}
@@ -122,6 +141,10 @@ def test_the_response_goes_on_and_off_at_its_levels():
     runs = run(replicates=8, **keys)
     assert_mean(runs.peak_time.values, 4.36060, bias=0.02)
     assert_mean(runs.response_duration.values, 9.86960 - 4.36060, bias=0.01)
+    leaps = run(replicates=3, **{**keys, **LEAPS, "size": 1e12, "initial_infectious": 1e8})
+    assert (abs(leaps.peak_infectious - 5e10) < 100).all()
+    np.testing.assert_allclose(leaps.peak_time, 4.36060, rtol=1e-3)
+    np.testing.assert_allclose(leaps.response_duration, 9.86960 - 4.36060, rtol=1e-3)
 
 
 def test_the_exposed_spread_at_their_weight():
@@ -187,11 +210,14 @@ TOGETHER = {
     ],
     ids=["all", "no return", "no redraw", "SIS"],
 )
-def test_large_outbreaks_follow_the_bins(changes, samples):
+@pytest.mark.parametrize(
+    "settings", [{}, {"engine": "tau_leap", "bins": 60}], ids=["exact", "leaps"]
+)
+def test_large_outbreaks_follow_the_bins(changes, settings, samples):
     keys = {**TOGETHER, **changes, "size": 6e4, "initial_infectious": 600, "initial_recovered": 1e4}
     keys = {"t_end": 12, "points": 5, "snapshots": [0.3], **keys}
     runs, bins = (
-        run(replicates=16, **keys),
+        run(replicates=16, **keys, **settings),
         run(engine="binned", bins=600, tolerance=samples(1e-4, 1e-6), **keys),
     )
     assert list(runs) == list(bins)
@@ -266,10 +292,10 @@ def cause_of_refusal(keys):
 
 
 @settings(max_examples=60)
-@given(st.data(), st.sampled_from(["gillespie", "gillespie", "binned"]))
+@given(st.data(), st.sampled_from(["gillespie", "tau_leap", "binned"]))
 def test_any_combination_keeps_its_people_or_is_refused(data, engine):
     keys = any_changes(lambda *options: data.draw(st.sampled_from(options)))
-    keys |= {"engine": engine, "replicates": 3, "bins": 6, "tolerance": 1e-7, "points": 7}
+    keys |= {"engine": engine, "replicates": 3, "bins": 6, "points": 7}
     if cause := cause_of_refusal(keys):
         with pytest.raises(hetabm.InputError, match=cause):
             run(**keys)
@@ -302,7 +328,10 @@ def test_any_combination_keeps_its_people_or_is_refused(data, engine):
             {"initial_recovered": 1500, "susceptibility": {"kind": "discrete", "values": [0, 1]}},
             "only about 1,000 people can be infected",
         ),
-        ({"engine": "tau_leap", "response": RESPONSE}, "take response. Set .* sellke or binned"),
+        (
+            {"engine": "tau_leap", "response": RESPONSE},
+            "response person by person, but can over bins",
+        ),
     ],
 )
 def test_bad_input(keys, message):
@@ -313,7 +342,7 @@ def test_bad_input(keys, message):
 def test_a_run_of_days_says_so_before_it_starts():
     with warnings.catch_warnings():
         warnings.simplefilter("error", hetabm.InputWarning)
-        with pytest.raises(hetabm.InputWarning, match=r"days .* a longer fluctuation\.period"):
+        with pytest.raises(hetabm.InputWarning, match=r"days .* fluctuation\.period.*tau_leap"):
             run(size=1e6, fluctuation={"period": 1e-6})
 
 

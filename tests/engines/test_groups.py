@@ -5,7 +5,7 @@ import pytest
 
 import hetabm
 from references import master_equation
-from scenarios import AGES, ALIKE, gamma, lockdown, majors, people, run, tables, told
+from scenarios import AGES, ALIKE, LEAPS, gamma, lockdown, majors, people, run, tables, told
 from studies import ACTIVITY, DUTCH, FINALSIZE
 from tiers import paired
 from verdicts import (
@@ -50,14 +50,16 @@ def exact_law(model, transposed=False):
     return master_equation(eps, 2.5, np.linspace(0, 3, 4), pairs=pairs, **reference)
 
 
-def handful(model, replicates):
+def handful(model, replicates, **settings):
     keys = {"size": None, "initial_infectious": 1, "t_end": 3, "points": 4, **MODELS[model][0]}
-    return run(groups=TWO, replicates=replicates, **keys)
+    return run(groups=TWO, replicates=replicates, **keys, **settings)
 
 
+@pytest.mark.usefixtures("unwarned")
+@pytest.mark.parametrize("settings", [{}, LEAPS], ids=["exact", "leaps"])
 @pytest.mark.parametrize("model", MODELS)
-def test_master_equation(model, effort):
-    runs, (law, expected) = handful(model, 30_000 * effort), exact_law(model)
+def test_master_equation(model, settings, effort):
+    runs, (law, expected) = handful(model, 30_000 * effort, **settings), exact_law(model)
     assert_law(runs.final_size.values, law)
     for name, by_person in expected.items():
         by_group = by_person.T @ np.eye(2)[MEMBERS]
@@ -162,11 +164,22 @@ def test_the_example_of_finalsize():
     assert_mean(runs.final_size_by_group.values / sizes, [0.32850, 0.10532, 0.06995], bias=0.001)
 
 
+@pytest.mark.parametrize("engine", ["binned", "tau_leap"])
+def test_published_sizes_over_bins(engine):
+    keys = {**LEAPS, "engine": engine, "size": 1e12, "initial_infectious": 1000, "replicates": 1}
+    runs = run(groups=FINALSIZE, r0=1.171758, susceptibility=ALIKE, **keys)
+    sizes = 1e12 * np.array(FINALSIZE["sizes"]) / sum(FINALSIZE["sizes"])
+    shares = runs.final_size_by_group.values[0] / sizes
+    assert shares == pytest.approx([0.32850, 0.10532, 0.06995], abs=3e-5)
+    assert run(groups=DUTCH, **keys).final_size.item() / 1e12 == pytest.approx(0.57117, abs=1e-5)
+
+
 @pytest.mark.long
+@pytest.mark.parametrize("settings", [{}, LEAPS, {**LEAPS, "engine": "binned"}], ids=str)
 @pytest.mark.parametrize(
     ("r0", "ages", "both"), [(2, 0.460, 0.346), (2.5, 0.558, 0.430), (3, 0.625, 0.491)]
 )
-def test_the_thresholds_of_britton_ball_and_trapman(r0, ages, both):
+def test_the_thresholds_of_britton_ball_and_trapman(r0, ages, both, settings):
     """Find the reduced contact whose outbreak leaves R = 1, going by the people who are left."""
     shares, contacts = np.array(DUTCH["sizes"]) / sum(DUTCH["sizes"]), np.array(DUTCH["contacts"])
     radius = np.abs(np.linalg.eigvals(contacts)).max()
@@ -184,6 +197,7 @@ def test_the_thresholds_of_britton_ball_and_trapman(r0, ages, both):
             points=2,
             sweep=sweep,
             **keys,
+            **settings,
         )
         last = runs.isel(time=-1)
         squares = last.mean_susceptibility_by_group**2 * (1 + last.order_by_group) / moment

@@ -92,8 +92,9 @@ def test_it_says_when_many_waves_break_the_promise():
     keys["susceptibility"] = gamma(100)
     exact = run(engine="binned", **keys).final_size.item()
     leaps, (text,) = told(run, engine="tau_leap", replicates=40, **keys)
-    stated = float(text.partition("off by up to ")[2].split()[0]) / 100
-    assert 1e-3 < leaps.final_size.mean() / exact - 1 < stated
+    stated = float(text.partition("off by about ")[2].split()[0]) / 100
+    assert stated > 1e-3
+    assert_mean(leaps.final_size / exact - 1, stated)
     assert "run.tolerance = 0.0001" in text
     assert_kept_when_contact_changes(10, tolerance=1e-4, **keys)
 

@@ -138,15 +138,6 @@ def test_paths_start_at_the_scenario_with_either_slash(tmp_path):
         ({"sweep": {"run.seed": [2**70]}}, "above 2"),
         ({"susceptibility": stats.pareto(1.5), "infectiousness": {"power": 1}}, "is infinite"),
         ({"susceptibility": HALF, "infectiousness": {**HALF, "correlation": -1}}, "is zero"),
-        (
-            {
-                "susceptibility": people([1] * 2000),
-                "infectiousness": gamma(1),
-                "engine": "tau_leap",
-                "bins": 2,
-            },
-            "listed people anew",
-        ),
         ({"size": 1e13}, "population.size .* 1,000,000,000,000"),
         ({"points": 1e7}, "run.points .* 1,000,000"),
         ({"bins": 1e8}, "run.bins .* 10,000,000"),

@@ -19,6 +19,7 @@ COMMAND = [sys.executable, "-m", "hetabm"]
 EXACT = ["gillespie", "sellke"]
 TIMED = [{"engine": name} for name in [*EXACT, "tau_leap"]] + [{"engine": "tau_leap", "bins": 24}]
 STOCHASTIC = [*TIMED, {"engine": "final_size"}]
+LEAPS = {"engine": "tau_leap", "bins": 48, "binning": "gauss"}  # for any model
 MARGINAL = {"engine": "marginal"}  # apart, as it takes no fixed people and stores less
 
 _TABLES = {

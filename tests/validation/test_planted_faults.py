@@ -41,8 +41,7 @@ SAMPLER, GENERAL, BINNED = (
     f"hetabm/engines/{name}.py" for name in ("sampling", "general", "binned")
 )
 EVENTS, PEOPLE = (f"hetabm_kernels/exact/general/{name}.py" for name in ("events", "people"))
-LEAP, EQUATIONS = "hetabm_kernels/leaping/tau_leap.py", "hetabm/bin_equations/compartments.py"
-STAGES = "model.stages.rates(most_stages)"
+FLOWS = "hetabm/bin_equations/flows.py"
 VACCINATE = "self._vaccinate(key, first, susceptibility)"
 
 
@@ -56,7 +55,13 @@ def scaled_people(factor):
 
 
 def faster_stages(factor):
-    return EQUATIONS, STAGES, f"{STAGES}; self.rates *= {factor}"
+    return FLOWS, "rates=rates", f"rates={factor} * rates"
+
+
+def leaping(scenario):
+    return scenario | {
+        "run": {**scenario["run"], "engine": "tau_leap", "bins": 16, "binning": "gauss"}
+    }
 
 
 def stored_peak(height, time):
@@ -100,8 +105,17 @@ FAULTS = {
     "The level of a response, 50 %": (RESPONDS, times(1.5, EVENTS, "options.response_level")),
     "The rate of imports, 25 %": (IMPORTS, times(1.25, GENERAL, "model.timeline.import_rate")),
     "The weight of the exposed, 5 %": (EARLY, times(1.05, GENERAL, "model.stages.latent_weight")),
-    "β in leaps, 1 %": (LEAPS, times(1.01, LEAP, "model.pair_rate")),
-    "β in leaps over bins, 1 %": (LEAPS_OVER_BINS, times(1.01, LEAP, "model.pair_rate")),
+    "β in leaps, 1 %": (LEAPS, times(1.01, FLOWS, "forces.T")),
+    "β in leaps over bins, 1 %": (LEAPS_OVER_BINS, times(1.01, FLOWS, "forces.T")),
+    "The contact matrix in leaps, transposed": (leaping(GROUPS), (FLOWS, "forces.T", "forces")),
+    "The rate of return in leaps, 5 %": (
+        leaping(RETURNS),
+        times(1.05, FLOWS, "model.returns.rate"),
+    ),
+    "The rate of redraws in leaps, 50 %": (
+        leaping(REDRAWS),
+        times(1.5, FLOWS, "model.redraw_rate"),
+    ),
     "β in bins, 0.01 %": (tables(**BINS), times(1.0001, BINNED, "model.pair_rate(rule.coupling)")),
     "The recovery rate in bins with groups, 0.01 %": (
         tables(**BINS, groups=AGES),

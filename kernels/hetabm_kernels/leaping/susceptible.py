@@ -1,181 +1,213 @@
 """The susceptible of a leaping outbreak, either counted in bins or as individual people."""
 
 import math
-from typing import NamedTuple
 
-from ..compiler.arrays import Floats, Ints
-from ..compiler.jit import inline, kernel, step
+from ..compiler.arrays import Floats, at
+from ..compiler.jit import inline, step
 from ..numerics.elementary import expm1
-from ..outbreak.model import Model
-from ..outbreak.record import Cursor, Record, mark_reached, write_mark
-from ..people.permutation import (
-    begin,
-    first_infectiousness,
-    next_threshold,
-    survivors,
-    take_one,
-    take_until,
-)
+from ..outbreak.record import GroupRecord
+from ..people.permutation import next_threshold, survivors, take_one, take_until
 from ..people.snapshots import snapshot_bin_of
-from ..people.window import Permutation, Survivors
-from ..random_numbers.binomial import binomial, fill_binomial, multinomial, pick_uniformly
-from ..random_numbers.streams import (
-    FOR_SNAPSHOTS,
-    FOR_SUSCEPTIBILITY,
-    FOR_THRESHOLDS,
-    Stream,
-    exponential,
-    restart,
-    uniform,
+from ..random_numbers.streams import exponential
+from .infected import add, class_of
+from .state import (
+    INFECTIONS,
+    PROGRESS,
+    REACHED,
+    SPREAD,
+    SQUARES,
+    SUSCEPTIBLE,
+    TOTAL,
+    Cases,
+    Outbreak,
+    draw_some,
+    pick,
+    share_of_susceptibility,
+    some_of,
 )
-from .infected import Cases, add
 
 
-class Bins(NamedTuple):
-    """The susceptible of one outbreak, counted by bin."""
-
-    susceptibility: Floats
-    infectiousness: Floats
-    shares: Floats  # each bin's weight over that of it and the later ones
-    fixed: Ints  # the people that every replicate starts with; empty if they are drawn anew
-    counts: Ints
-    lost: Ints  # those due to fall in the current leap; zero between leaps
-    chances: Floats  # scratch
-    snapshots: Floats  # replicate × mark × snapshot bin
-    side_stream: Stream  # for snapshots, which must not change the outbreak
+@inline
+def has_bins(outbreak: Outbreak) -> bool:
+    """Return whether people are counted in bins, and not taken from the permutation."""
+    return outbreak.bins.counts.size > 0
 
 
-class Pool(NamedTuple):
-    """The susceptible: those of the bins if there are any, and else those of the permutation."""
-
-    permutation: Permutation  # bins use its stream
-    bins: Bins
-
-
-@kernel
-def draw_counts(stream: Stream, key: int, size: int, shares: Floats, out: Ints) -> None:
-    """Draw the people of each bin, for an ensemble whose sampling is fixed."""
-    restart(stream, key, 0, FOR_SUSCEPTIBILITY)
-    multinomial(stream, size, shares, out)
+@inline
+def mean_of(outbreak: Outbreak, by_group: Floats) -> float:
+    """Return the mean over all people of a value that each group has."""
+    value = people = 0.0
+    for group, size in enumerate(outbreak.flows.sizes):
+        value, people = value + size * by_group[group], people + size
+    return value / people if by_group.size > 1 else float(by_group[0])
 
 
 @step
-def begin_with_cases(
-    model: Model, pool: Pool, cases: Cases, stage: int, key: int, replicate: int, row: int
-) -> None:
-    """Start an outbreak, and put its first cases in this stage."""
-    permutation, bins = pool
-    if bins.counts.size == 0:
-        begin(permutation, key, replicate, row, model.first_cases)
-        for case in range(model.first_cases):
-            add(cases, stage, 1, first_infectiousness(permutation, case))
+def tally_susceptible(outbreak: Outbreak, group: int) -> None:
+    """Bring the tally of a group's susceptible up to date."""
+    flows, bins, tally = outbreak.flows, outbreak.bins, outbreak.tally
+    people = total = squares = spread = 0.0
+    if not has_bins(outbreak):
+        count, total, squares = survivors(
+            outbreak.permutation, outbreak.permutation.state[0].position
+        )
+        people, spread = float(count), total * outbreak.now[0].new_infectiousness
+    for track in range(len(bins.counts)):
+        counts, share = bins.counts[track], share_of_susceptibility(flows, track)
+        for i in range(bins.starts[group], bins.starts[group + 1]):
+            value = share * flows.susceptibility[at(i)]
+            weight = counts[at(i)] * value
+            people, total, squares = (
+                people + counts[at(i)],
+                total + weight,
+                squares + weight * value,
+            )
+            spread += weight * flows.infectiousness[at(i)]
+    tally[SUSCEPTIBLE, group], tally[TOTAL, group] = people, total
+    tally[SQUARES, group], tally[SPREAD, group] = squares, spread
+
+
+@inline
+def _count_infections(outbreak: Outbreak, track: int, group: int, count: float) -> None:
+    outbreak.tally[INFECTIONS, group] += count
+    if not track or track + 1 < len(outbreak.bins.counts):
+        outbreak.tally[REACHED, group] += count
+
+
+@inline
+def _take_person(outbreak: Outbreak, cases: Cases) -> None:
+    """Infect the permutation's next person, and let their δ improve the guess at the next."""
+    infectiousness, now = take_one(outbreak.permutation), outbreak.now[0]
+    add(cases, 0, class_of(infectiousness, cases.counts.shape[1]), 1.0, infectiousness)
+    now.new_infectiousness += (infectiousness - now.new_infectiousness) / 4096
+    _count_infections(outbreak, 0, 0, 1.0)
+
+
+@inline
+def hazard_to_next(outbreak: Outbreak) -> float:
+    """Return how much hazard everyone together gathers before the next of them falls."""
+    if has_bins(outbreak):
+        return exponential(outbreak.stream)
+    gap = max(next_threshold(outbreak.permutation) - outbreak.tally[PROGRESS, 0], 0.0)
+    return float(gap * outbreak.tally[TOTAL, 0]) if gap < math.inf else math.inf
+
+
+@step
+def pick_susceptible(outbreak: Outbreak, group: int, by_value: bool) -> tuple[int, int]:
+    """Pick the track and bin of one of a group, in proportion to ε or else uniformly."""
+    flows, bins, first = outbreak.flows, outbreak.bins, outbreak.bins.starts[group]
+    count, values = bins.starts[group + 1] - first, flows.susceptibility[first:]
+    for track in range(len(bins.counts)):
+        counts, share = bins.counts[track][first:], share_of_susceptibility(flows, track)
+        out = outbreak.scratch[track * count : (track + 1) * count]
+        for i in range(out.size):
+            out[i] = counts[i] * (share * values[i] if by_value else 1.0)
+    track, place = divmod(
+        pick(outbreak.stream, outbreak.scratch[: len(bins.counts) * count]), count
+    )
+    return track, first + place
+
+
+@inline
+def infect_one(outbreak: Outbreak, group: int) -> None:
+    """Infect one person of a group."""
+    if not has_bins(outbreak):
+        _take_person(outbreak, outbreak.cases)
         return
-    stream = permutation.stream
-    restart(stream, key, replicate, FOR_THRESHOLDS)
-    restart(bins.side_stream, key, replicate, FOR_SNAPSHOTS)
-    if bins.fixed.size:
-        for i in range(bins.counts.size):
-            bins.counts[i] = bins.fixed[i]
-        pick_uniformly(stream, model.first_cases, model.size, bins.counts, bins.lost)
-    else:
-        multinomial(stream, model.size - model.first_cases, bins.shares, bins.counts)
-        multinomial(stream, model.first_cases, bins.shares, bins.lost)
-    for i in range(bins.counts.size):
-        add(cases, stage, bins.lost[i], bins.infectiousness[i])
-    bins.lost[:] = 0
+    track, place = pick_susceptible(outbreak, group, True)
+    outbreak.bins.counts[track, place] -= 1.0
+    add(
+        outbreak.cases,
+        0,
+        outbreak.cells.of_bins[0, place],
+        1.0,
+        outbreak.flows.infectiousness[place],
+    )
+    _count_infections(outbreak, track, group, 1.0)
 
 
-@inline
-def measure(pool: Pool) -> Survivors:
-    """Sum up those who are still susceptible."""
-    permutation, bins = pool
-    if bins.counts.size == 0:
-        return survivors(permutation, permutation.state[0].position)
-    people, total, squares = 0, 0.0, 0.0
-    for i in range(bins.counts.size):
-        weight = bins.counts[i] * bins.susceptibility[i]
-        people, total = people + bins.counts[i], total + weight
-        squares += weight * bins.susceptibility[i]
-    return Survivors(people, total, squares)
-
-
-@inline
-def next_infection(pool: Pool, progress: float, total: float) -> float:
-    """Return the progress at which the next person falls. For bins, each call draws it."""
-    if pool.bins.counts.size == 0:
-        return next_threshold(pool.permutation)
-    return progress + exponential(pool.permutation.stream) / total if total > 0.0 else math.inf
-
-
-@inline
-def infect_one(pool: Pool, total: float) -> float:
-    """Take that person, and return their δ."""
-    permutation, bins = pool
-    if bins.counts.size == 0:
-        return take_one(permutation)
-    rest, chosen = uniform(permutation.stream) * total, 0
-    for i in range(bins.counts.size - 1, -1, -1):
-        weight = bins.counts[i] * bins.susceptibility[i]
-        if weight > 0.0:
-            rest, chosen = rest - weight, i
-            if rest < 0.0:
-                break
-    bins.counts[chosen] -= 1
-    return float(bins.infectiousness[chosen])
-
-
-@inline
-def _infect_people(permutation: Permutation, progress: float, arrivals: Cases) -> None:
+@step
+def _infect_people(outbreak: Outbreak, progress: float) -> None:
+    permutation = outbreak.permutation
     if permutation.traits.infectiousness.size == 0:
-        add(arrivals, 0, take_until(permutation, progress), 1.0)
+        count = float(take_until(permutation, progress))
+        add(outbreak.arrivals, 0, 0, count, 1.0)
+        _count_infections(outbreak, 0, 0, count)
     while next_threshold(permutation) <= progress:
-        add(arrivals, 0, 1, take_one(permutation))
+        _take_person(outbreak, outbreak.arrivals)
 
 
 @inline
-def _snapshot(bins: Bins, out: Floats, start: float, mark: float, end: float) -> None:
-    """Take one at `mark`: of those due to fall by `end`, let their share fall by then."""
+def _draw_lost(outbreak: Outbreak, track: int, gains: Floats) -> None:
+    """Draw who of a track falls while each group gains some progress, and make them arrivals."""
+    flows, bins, chances = outbreak.flows, outbreak.bins, outbreak.scratch
+    counts, lost, cells = bins.counts[track], bins.lost[track], outbreak.cells.of_bins[0]
+    for group, gain in enumerate(gains):
+        for i in range(bins.starts[group], bins.starts[group + 1]):
+            chances[at(i)] = flows.susceptibility[at(i)] * gain
+    share = share_of_susceptibility(flows, track)
+    for i in range(counts.size):
+        chances[i] = -expm1(-share * chances[i])
+    for group in range(gains.size):
+        fallen = 0.0
+        for i in range(bins.starts[group], bins.starts[group + 1]):
+            lost[at(i)] = count = some_of(
+                outbreak.stream, outbreak.in_means, counts[at(i)], chances[at(i)]
+            )
+            add(outbreak.arrivals, 0, at(cells[at(i)]), count, flows.infectiousness[at(i)])
+            fallen += count
+        _count_infections(outbreak, track, group, fallen)
+
+
+@inline
+def _snapshot(outbreak: Outbreak, gains: Floats, part: float, rest: float, out: Floats) -> None:
+    """Take one a part into the rest of the gains: of those due to fall, their share do so first."""
+    flows, bins = outbreak.flows, outbreak.bins
     out[:] = 0.0
-    for i in range(bins.counts.size):
-        value = bins.susceptibility[i]
-        if bins.lost[i]:
-            share = expm1(-value * (mark - start)) / expm1(-value * (end - start))
-            early = binomial(bins.side_stream, bins.lost[i], share)
-            bins.lost[i] -= early
-            bins.counts[i] -= early
-        out[snapshot_bin_of(value)] += bins.counts[i]
+    for track in range(len(bins.counts)):
+        for group, gain in enumerate(gains):
+            for i in range(bins.starts[group], bins.starts[group + 1]):
+                value = share_of_susceptibility(flows, track) * flows.susceptibility[i]
+                if bins.lost[track, i]:
+                    chance = expm1(-value * gain * part) / expm1(-value * gain * rest)
+                    early = draw_some(bins.side_stream, False, bins.lost[track, i], chance)
+                    bins.lost[track, i] -= early
+                    bins.counts[track, i] -= early
+                out[snapshot_bin_of(value)] += bins.counts[track, i]
 
 
 @step
-def pass_marks(pool: Pool, start: float, end: float, record: Record, cursor: Cursor) -> Cursor:
-    """Record the snapshots in a span of progress in which only `bins.lost` fall."""
-    while mark_reached(record, cursor, end):
-        bins, mark = pool.bins, record.marks[cursor.mark]
-        if bins.counts.size:
-            _snapshot(bins, bins.snapshots[cursor.row, cursor.mark], start, mark, end)
-        start, cursor = mark, write_mark(record, cursor, measure(pool).people)
-    return cursor
+def pass_marks(outbreak: Outbreak, gains: Floats, is_leap: bool, record: GroupRecord) -> None:
+    """Record the snapshots that are due while each group gains some progress."""
+    now, marks, passed = outbreak.now[0], record.whole.marks, 0.0
+    start, gain = mean_of(outbreak, outbreak.tally[PROGRESS]), mean_of(outbreak, gains)
+    while marks[now.mark] <= start + gain:
+        if has_bins(outbreak):
+            share = min(max((marks[now.mark] - start) / gain, 0.0), 1.0) if gain else 0.0
+            out = record.snapshot_counts[now.row, now.mark]
+            _snapshot(outbreak, gains, share - passed, 1.0 - passed, out)
+            passed = share
+        else:  # the permutation is gone through again for them
+            if is_leap:
+                _infect_people(outbreak, marks[now.mark])
+            left = survivors(outbreak.permutation, outbreak.permutation.state[0].position)
+            record.whole.left_at_mark[now.row, now.mark] = left.people
+        now.mark += 1
 
 
 @step
-def infect_until(
-    pool: Pool, arrivals: Cases, start: float, end: float, record: Record, cursor: Cursor
-) -> Cursor:
-    """Put those who fall in a span of progress into `arrivals`, and record its snapshots."""
-    permutation, bins = pool
-    if bins.counts.size == 0:
-        while mark_reached(record, cursor, end):
-            _infect_people(permutation, record.marks[cursor.mark], arrivals)
-            cursor = write_mark(record, cursor, measure(pool).people)
-        _infect_people(permutation, end, arrivals)
-        return cursor
-    for i in range(bins.counts.size):
-        bins.chances[i] = -expm1(-bins.susceptibility[i] * (end - start))
-    fill_binomial(permutation.stream, bins.counts, bins.chances, bins.lost)
-    for i in range(bins.counts.size):
-        add(arrivals, 0, bins.lost[i], bins.infectiousness[i])
-    cursor = pass_marks(pool, start, end, record, cursor)
-    for i in range(bins.counts.size):
-        bins.counts[i] -= bins.lost[i]
-        bins.lost[i] = 0
-    return cursor
+def infect_many(outbreak: Outbreak, gains: Floats, record: GroupRecord) -> None:
+    """Let each group gain some progress. Those who fall become arrivals."""
+    bins = outbreak.bins
+    for track in range(len(bins.counts)):
+        _draw_lost(outbreak, track, gains)
+    if record.whole.marks[outbreak.now[0].mark] < math.inf:
+        pass_marks(outbreak, gains, True, record)
+    for track in range(len(bins.counts)):
+        counts, lost = bins.counts[track], bins.lost[track]
+        for i in range(counts.size):
+            counts[i], lost[i] = counts[i] - lost[i], 0.0
+    for group, gain in enumerate(gains):
+        outbreak.tally[PROGRESS, group] += gain
+    if not has_bins(outbreak):
+        _infect_people(outbreak, outbreak.tally[PROGRESS, 0])

@@ -1,226 +1,230 @@
 """Tau-leaping, second order in the mean, with exact events while few are infected.
 
 In a leap the cases move through their stages exactly, and the time they spend infectious makes
-progress, which takes the susceptible exactly. New cases join at the middle of the leap. What they
-spread before its end has to be guessed; the error of the guess is carried into the next leap. In
-the mean every case thus spreads for just its period, whatever the steps, so they leave the final
-size all but unbiased and cost only a second-order error in timing. A change of contact turns that
-error into one of size, so leaps are shorter until the last change.
+progress, which takes the susceptible exactly. That is done at the middle of the leap, so those who
+return by then are at risk, and new cases join there. What they spread before its end has to be
+guessed; the error of the guess is a *debt*, which the next leap pays. In the mean every case thus
+spreads for just its period, whatever the steps. So they leave the final size all but unbiased, and
+cost only a second-order error in timing.
 """
 
 import math
-from typing import NamedTuple
 
 from ..compiler.jit import inline, kernel, step
-from ..outbreak.model import Model, contact_at, segment_end
-from ..outbreak.progress import first_of, progress_curve
-from ..outbreak.record import (
-    Census,
-    Cursor,
-    Record,
-    mark_reached,
-    new_peak,
-    raise_peak,
-    write_end,
-    write_until,
-)
+from ..outbreak.flows import imports_in, set_forces
+from ..outbreak.model import segment_end
+from ..outbreak.progress import time_to_gather
+from ..outbreak.record import GroupRecord, Peak, new_peak, raise_peak
 from ..people.permutation import must_end
-from ..people.window import Survivors
-from ..random_numbers.streams import FOR_EVENTS, Stream, exponential, restart
-from .infected import Cases, Stages, add, advance, merge, move_one, prepare, tally
-from .susceptible import (
-    Pool,
-    begin_with_cases,
-    infect_one,
-    infect_until,
-    measure,
-    next_infection,
-    pass_marks,
+from ..random_numbers.streams import exponential, uniform
+from .infected import advance, merge, move, moving_rate, pick_case, prepare, tally_cases
+from .length import leap_length, level_now
+from .recording import (
+    Trend,
+    bridge_peak,
+    keep_tally,
+    moment_of,
+    parabola_peak,
+    write_between,
+    write_end,
 )
-from .within_leap import Moment, Trend, bridge_peak, parabola_peak, write_leap
+from .reentries import let_return, redraw_many, redraw_one, redrawing_rate
+from .start import Start, begin_outbreak
+from .state import LOAD, PROGRESS, SPREAD, TOTAL, Outbreak, pick
+from .susceptible import hazard_to_next, infect_many, infect_one, pass_marks, tally_susceptible
 
-_FEWEST_EVENTS = 4.0  # expected in a leap; with fewer, single events are cheaper
-
-
-class Leaper(NamedTuple):
-    """The settings and the scratch of tau-leaping."""
-
-    stride: float  # a leap is this long, in units of the fastest rate per person
-    early_stride: float  # the same, while a change of contact is still to come
-    few: int  # with fewer infected, events are exact
-    new_infectiousness: float  # E[εδ] / E[ε], the first guess at the δ of new cases
-    stages: Stages
-    cases: Cases
-    arrivals: Cases
-
-
-class Carry(NamedTuple):
-    """What one leap hands to the next."""
-
-    debt: float  # Σ δ · time that new cases have spread, less what was guessed for them
-    new_infectiousness: float  # the guess at the δ of new cases
+# The rows of scratch by group. A pressure is the rate of progress at a contact level of 1.
+_PRESSURES, _DEBTS, _SPENT, _GAINS, _MOVING, _REDRAWING, ROWS_BY_GROUP = range(7)
 
 
 @inline
-def _moment(time: float, progress: float, left: Survivors, leaper: Leaper) -> Moment:
-    onset = leaper.stages.onset
-    infectious, load = tally(leaper.cases, onset, leaper.stages.rates.size)
-    return Moment(time, progress, Census(left, tally(leaper.cases, 0, onset)[0], infectious), load)
+def _tally(outbreak: Outbreak, group: int) -> None:
+    tally_susceptible(outbreak, group)
+    tally_cases(outbreak, group)
 
 
 @inline
-def _moving_rate(stages: Stages, census: Census) -> float:
-    """Return the rate at which any case leaves its stage."""
-    return float(stages.rates[0] * census.exposed + stages.rates[-1] * census.infectious)
+def _set_gains(outbreak: Outbreak, level: float, imported: float) -> None:
+    """Set the progress that a leap makes. It pays the debts, and a guess for its new cases."""
+    debts, spent, gains = (
+        outbreak.by_group[_DEBTS],
+        outbreak.by_group[_SPENT],
+        outbreak.by_group[_GAINS],
+    )
+    for group in range(spent.size):
+        spent[group] = max(debts[group], 0.0)
+    set_forces(outbreak.flows, spent, level, imported, gains)
+    for group in range(spent.size):
+        guess = gains[group] * outbreak.tally[SPREAD, group] * outbreak.stages.exposure[0]
+        spent[group] = max(debts[group] + guess, 0.0)
+        debts[group] -= spent[group]
+    set_forces(outbreak.flows, spent, level, imported, gains)
 
 
 @inline
-def _leap_length(model: Model, leaper: Leaper, segment: int, now: Moment, carry: Carry) -> float:
-    """Return a stride over the fastest rate per person, or 0 if the next event is exact."""
-    census, rates, end = now.census, leaper.stages.rates, segment_end(model.contact, segment)
-    left = census.survivors
-    level, slope = contact_at(model.contact, segment, now.time)
-    reach = model.pair_rate * (level + slope * (end - now.time) if slope > 0.0 else level)
-    growth = reach * left.total * carry.new_infectiousness
-    depletion = reach * (now.load * left.squares / left.total if left.total > 0.0 else 0.0)
-    stride = leaper.early_stride if end < math.inf else leaper.stride
-    length: float = stride / max(max(rates[0], rates[-1], growth), depletion)
-    events = (_moving_rate(leaper.stages, census) + reach * now.load * left.total) * length
-    many = events > _FEWEST_EVENTS and census.exposed + census.infectious >= leaper.few
-    return length if many else 0.0
+def _leap(outbreak: Outbreak, then: float, record: GroupRecord) -> None:
+    """Go to the time `then` in one leap."""
+    now, flows, debts = outbreak.now[0], outbreak.flows, outbreak.by_group[_DEBTS]
+    half, stages, cells = (
+        0.5 * (then - now.time),
+        outbreak.stages.rates.size,
+        outbreak.cells.starts[-1],
+    )
+    keep_tally(outbreak)
+    prepare(outbreak.stages, half)
+    if flows.redraw_rate:
+        redraw_many(outbreak, half)
+    advance(outbreak, outbreak.cases, stages, half, debts)
+    let_return(outbreak, 0, cells)
+    advance(outbreak, outbreak.cases, stages, half, debts)
+
+    level, slope = level_now(outbreak)
+    _set_gains(
+        outbreak, max(level + slope * half, 0.0), 2.0 * half * imports_in(flows, now.segment)
+    )
+    infect_many(outbreak, outbreak.by_group[_GAINS], record)
+    advance(outbreak, outbreak.arrivals, 1, half, debts)
+    merge(outbreak.cases, outbreak.arrivals)
+    let_return(outbreak, 0, cells)
+    if flows.redraw_rate:
+        redraw_many(outbreak, half)
+
+    for group in range(debts.size):
+        _tally(outbreak, group)
+    while record.whole.times[now.point] < then:
+        write_between(
+            outbreak, (record.whole.times[now.point] - now.time) / (then - now.time), record
+        )
+
+
+@inline
+def _wait(outbreak: Outbreak, then: float, record: GroupRecord) -> None:
+    """Let progress grow until a time, while nobody's state changes."""
+    now, pressures, gains = (
+        outbreak.now[0],
+        outbreak.by_group[_PRESSURES],
+        outbreak.by_group[_GAINS],
+    )
+    (level, slope), imports = level_now(outbreak), imports_in(outbreak.flows, now.segment)
+    while True:
+        time = min(record.whole.times[now.point], then)
+        wait = time - now.time
+        for group in range(gains.size):
+            gains[group] = wait * max(
+                pressures[group] * (level + 0.5 * slope * wait) + imports, 0.0
+            )
+        if time == then:
+            break
+        keep_tally(outbreak)
+        for group, gain in enumerate(gains):
+            outbreak.before[PROGRESS, group] += gain
+        write_between(outbreak, 0.0, record)
+    if record.whole.marks[now.mark] < math.inf:
+        pass_marks(outbreak, gains, False, record)
+    for group, gain in enumerate(gains):
+        outbreak.tally[PROGRESS, group] += gain
+
+
+@inline
+def _exact_event(outbreak: Outbreak, end: float, record: GroupRecord) -> float:
+    """Take the next event, unless it would come after some end. Return the time that is reached."""
+    now, by_group, totals = outbreak.now[0], outbreak.by_group, outbreak.tally[TOTAL]
+    (level, slope), imports = level_now(outbreak), imports_in(outbreak.flows, now.segment)
+    spreading = importing = moving = redrawing = 0.0
+    for group in range(totals.size):
+        by_group[_MOVING, group], by_group[_DEBTS, group] = moving_rate(outbreak, group), 0.0
+        by_group[_REDRAWING, group] = redrawing_rate(outbreak, group)
+        spreading, importing = (
+            spreading + by_group[_PRESSURES, group] * totals[group],
+            importing + imports * totals[group],
+        )
+        moving, redrawing = (
+            moving + by_group[_MOVING, group],
+            redrawing + by_group[_REDRAWING, group],
+        )
+    to_infection = time_to_gather(
+        hazard_to_next(outbreak), level * spreading + importing, slope * spreading
+    )
+    to_other = exponential(outbreak.stream) / (moving + redrawing)
+    wait = to_infection if to_infection < to_other else to_other
+    _wait(outbreak, min(now.time + wait, end), record)
+    if not wait < end - now.time:
+        return end
+
+    if to_infection < to_other:
+        for group in range(totals.size):
+            force = by_group[_PRESSURES, group] * (level + slope * wait) + imports
+            by_group[_GAINS, group] = force * totals[group]
+        group = pick(outbreak.stream, by_group[_GAINS])
+        infect_one(outbreak, group)
+    elif redrawing and uniform(outbreak.stream) * (moving + redrawing) >= moving:
+        group = pick(outbreak.stream, by_group[_REDRAWING])
+        redraw_one(outbreak, group)
+    else:
+        group = pick(outbreak.stream, by_group[_MOVING])
+        stage, cell = pick_case(outbreak, group, True)
+        move(outbreak.cases, (stage, cell), (stage + 1, cell), 1.0)
+        let_return(outbreak, cell, cell + 1)
+    _tally(outbreak, group)
+    return float(min(now.time + wait, end))
+
+
+@inline
+def _respond(outbreak: Outbreak, infectious: float) -> bool:
+    """Switch the response if so many who are infectious call for it, and return whether they do."""
+    now, (start, stop, _) = outbreak.now[0], outbreak.flows.response
+    was_responding: bool = now.responding
+    now.responding = infectious >= start or (was_responding and infectious > stop)
+    return bool(was_responding != now.responding)
 
 
 @step
-def _age_cases(leaper: Leaper, stream: Stream, length: float) -> float:
-    """Move the cases through a leap, and return their Σ δ · time spent infectious.
-
-    That is its exact mean, plus half the leap for each chance difference in the load at the end.
-    """
-    stages, count = leaper.stages, leaper.stages.rates.size
-    prepare(stages, length, count)
-    exposure = expected = 0.0
-    for stage in range(count):
-        load = tally(leaper.cases, stage, stage + 1)[1]
-        exposure += load * stages.exposure[stage]
-        expected += load * stages.infectious[stage]
-    advance(leaper.cases, stages, stream, count)
-    return exposure + 0.5 * length * (tally(leaper.cases, stages.onset, count)[1] - expected)
-
-
-@inline
-def _admit_arrivals(
-    leaper: Leaper, stream: Stream, carry: Carry, exposure: float, spent: float
-) -> Carry:
-    """Move the new cases through the prepared half leap, and learn from how they were guessed."""
-    arrived, load = tally(leaper.arrivals, 0, 1)
-    debt = carry.debt + (exposure + load * leaper.stages.exposure[0] - spent)
-    mean = carry.new_infectiousness
-    advance(leaper.arrivals, leaper.stages, stream, 1)
-    merge(leaper.cases, leaper.arrivals)
-    return Carry(debt, mean + (load - arrived * mean) / (arrived + 1000))
-
-
-@inline
-def _leap(
-    pool: Pool,
-    leaper: Leaper,
-    stream: Stream,
-    now: Moment,
-    then: float,
-    force: float,
-    carry: Carry,
-    record: Record,
-    cursor: Cursor,
-) -> tuple[Moment, Carry, Cursor]:
-    """Go to the time `then`, while a load of 1 makes progress at the mean rate `force`."""
-    stages, length, total = leaper.stages, then - now.time, now.census.survivors.total
-    exposure = _age_cases(leaper, stream, length)
-    prepare(stages, 0.5 * length, 1)
-    guess = force * exposure * total * carry.new_infectiousness * stages.exposure[0]
-    spent = max(exposure + guess + carry.debt, 0.0)
-    further = now.progress + force * spent
-    cursor = infect_until(pool, leaper.arrivals, now.progress, further, record, cursor)
-    carry = _admit_arrivals(leaper, stream, carry, exposure, spent)
-    after = _moment(then, further, measure(pool), leaper)
-    return after, carry, write_leap(record, cursor, now, after)
-
-
-@inline
-def _mean_force(model: Model, segment: int, time: float, then: float) -> float:
-    level, slope = contact_at(model.contact, segment, time)
-    return model.pair_rate * (level + 0.5 * slope * (then - time))
-
-
-@inline
-def _exact_event(
-    model: Model,
-    pool: Pool,
-    leaper: Leaper,
-    stream: Stream,
-    segment: int,
-    now: Moment,
-    record: Record,
-    cursor: Cursor,
-) -> tuple[Moment, Cursor]:
-    """Go to the next infection or change of stage, or to the end of the segment."""
-    left, end = now.census.survivors, segment_end(model.contact, segment)
-    curve = progress_curve(model, segment, now.time, now.progress, now.load)
-    threshold = next_infection(pool, now.progress, left.total)
-    moving = _moving_rate(leaper.stages, now.census)
-    planned = min(now.time + exponential(stream) / moving, end)
-    then, further, infection = first_of(curve, threshold, planned)
-    cursor = write_until(record, cursor, then, now.census, curve)
-    if mark_reached(record, cursor, further):
-        cursor = pass_marks(pool, now.progress, further, record, cursor)
-    if infection:
-        add(leaper.cases, 0, 1, infect_one(pool, left.total))
-        left = measure(pool)
-    elif then < end:
-        move_one(leaper.cases, leaper.stages.rates, stream, moving)
-    return _moment(then, further, left, leaper), cursor
-
-
-@step
-def _outbreak(
-    model: Model, pool: Pool, leaper: Leaper, stream: Stream, record: Record, row: int
-) -> None:
-    now, carry = _moment(0.0, 0.0, measure(pool), leaper), Carry(0.0, leaper.new_infectiousness)
-    cursor = pass_marks(pool, 0.0, 0.0, record, Cursor(row, 0, 0))
-    peak, segment = new_peak(now.census.infectious, 0.0), 0
-    trend = unknown = Trend(0.0, 0)  # of the last step, if that was a leap in this segment
-    while now.census.exposed + now.census.infectious and not must_end(pool.permutation):
-        before, end = now, segment_end(model.contact, segment)
-        length = _leap_length(model, leaper, segment, now, carry)
+def _follow(outbreak: Outbreak, record: GroupRecord) -> Peak:
+    """Follow an outbreak from time 0 to its end, and return its peak."""
+    now, flows, pressures = outbreak.now[0], outbreak.flows, outbreak.by_group[_PRESSURES]
+    for group in range(pressures.size):
+        _tally(outbreak, group)
+    pass_marks(outbreak, outbreak.by_group[_GAINS], False, record)
+    moment = moment_of(outbreak)
+    peak, trend = new_peak(int(moment.infectious), 0.0), Trend(0.0, 0.0)
+    _respond(outbreak, moment.infectious)
+    while now.segment < flows.contact.levels.size and not must_end(outbreak.permutation):
+        before, rise, end = moment, trend, segment_end(flows.contact, now.segment)
+        if not moment.exposed + moment.infectious:
+            if now.time >= flows.followed_until:
+                break
+            end = min(end, flows.followed_until)
+        set_forces(flows, outbreak.tally[LOAD], 1.0, 0.0, pressures)
+        length = leap_length(outbreak, moment, pressures)
         if length:
             then = min(now.time + length, end)
-            force = _mean_force(model, segment, now.time, then)
-            now, carry, cursor = _leap(
-                pool, leaper, stream, now, then, force, carry, record, cursor
-            )
-            rise = trend
-            trend = Trend(then - before.time, now.census.infectious - before.census.infectious)
-            peak = bridge_peak(peak, before, now, exponential(stream))
-            peak = parabola_peak(
-                peak, before, rise, trend, model.size - now.census.survivors.people
-            )
+            _leap(outbreak, then, record)
         else:
-            now, cursor = _exact_event(model, pool, leaper, stream, segment, now, record, cursor)
-            trend, carry = unknown, Carry(0.0, carry.new_infectiousness)
-        if now.time == end:
-            segment, trend = segment + 1, unknown
-        peak = raise_peak(peak, now.census.infectious, now.time)
-    write_end(record, cursor, now.census.survivors, peak, now.time, now.progress)
+            then = _exact_event(outbreak, end, record)
+        now.response_duration += (then - now.time) * now.responding
+        now.time = then
+        moment, trend = moment_of(outbreak), Trend(0.0, 0.0)
+        if before.exposed + before.infectious or moment.infections > before.infections:
+            now.duration = then
+        if length:
+            trend = Trend(then - before.time, moment.infectious - before.infectious)
+            peak = bridge_peak(
+                peak, before, moment, 0.0 if outbreak.in_means else exponential(outbreak.stream)
+            )
+            peak = parabola_peak(peak, before, rise, trend)
+        peak = raise_peak(peak, int(moment.infectious), then)
+        if _respond(outbreak, moment.infectious) or then == end:  # the curve has a corner here
+            trend = Trend(0.0, 0.0)
+        now.segment += then == segment_end(flows.contact, now.segment)
+    return peak
 
 
 @kernel
-def run(
-    model: Model, pool: Pool, leaper: Leaper, stream: Stream, record: Record, key: int, first: int
-) -> None:
+def run(outbreak: Outbreak, start: Start, record: GroupRecord, key: int, first: int) -> None:
     """Run a batch of outbreaks by tau-leaping."""
-    for row in range(record.final_size.size):
-        leaper.cases.counts[:], leaper.cases.loads[:] = 0, 0.0
-        begin_with_cases(model, pool, leaper.cases, leaper.stages.onset, key, first + row, row)
-        restart(stream, key, first + row, FOR_EVENTS)
-        _outbreak(model, pool, leaper, stream, record, row)
-        if must_end(pool.permutation):
+    for row in range(record.events.size):
+        begin_outbreak(outbreak, start, key, first + row, row)
+        peak = _follow(outbreak, record)
+        if must_end(outbreak.permutation):
             return
+        write_end(outbreak, start.first_cases, start.earlier_cases, peak, record)

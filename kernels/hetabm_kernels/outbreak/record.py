@@ -27,6 +27,19 @@ class Record(NamedTuple):
     log: EventLog | None = None  # of a batch of one
 
 
+class GroupRecord(NamedTuple):
+    """The arrays of a `Record`, with the groups as a last axis."""
+
+    whole: Record
+    counts: Ints
+    measures: Floats
+    final_size: Ints
+    infections: Ints  # so far, at each time; empty unless people return
+    snapshot_counts: Floats  # this and the rest are of the whole population
+    events: Ints
+    response_duration: Floats
+
+
 class Cursor(NamedTuple):
     """How far a replicate has been recorded."""
 

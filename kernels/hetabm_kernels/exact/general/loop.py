@@ -13,7 +13,7 @@ from ...compiler.arrays import Flags, at
 from ...compiler.jit import inline, kernel, step
 from ...numerics.calendar_queue import discard_all, next_time
 from ...outbreak.model import Model
-from ...outbreak.record import Cursor, is_due
+from ...outbreak.record import Cursor, GroupRecord, is_due
 from ...random_numbers.streams import FOR_EVENTS, Stream, below, fill_uniform, restart
 from .events import (
     become_immune,
@@ -27,7 +27,7 @@ from .events import (
 )
 from .people import EARLIER, Individuals, Options, new_tag, row_of, susceptibility_with
 from .proposals import Groups, clear, draw_proposals, reset_proposals
-from .recording import GroupRecord, record_until, write_totals
+from .recording import record_until, write_totals
 from .state import (
     LEAST_MARGIN,
     Outbreak,

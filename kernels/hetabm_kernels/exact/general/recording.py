@@ -1,29 +1,21 @@
 """Recording an outbreak by group, and from the groups that of the whole population."""
 
-from typing import NamedTuple
-
-from ...compiler.arrays import Floats, Ints
+from ...compiler.arrays import Floats
 from ...compiler.intrinsics import from_bits
 from ...compiler.jit import inline, step
-from ...outbreak.record import Census, Cursor, Record, mark_reached, mean_and_order, write_point
+from ...outbreak.record import (
+    Census,
+    Cursor,
+    GroupRecord,
+    mark_reached,
+    mean_and_order,
+    write_point,
+)
 from ...people.snapshots import snapshot_bin_of
 from ...people.window import Survivors
 from .proposals import Groups, exposure_by
 from .state import Outbreak, contact_time_at
 from .susceptible import Susceptible, classes_of, survey_group
-
-
-class GroupRecord(NamedTuple):
-    """The arrays of a `Record`, with the groups as a last axis."""
-
-    whole: Record
-    counts: Ints
-    measures: Floats
-    final_size: Ints
-    infections: Ints  # so far, at each time; empty unless people return
-    snapshot_counts: Floats  # this and the rest are of the whole population
-    events: Ints
-    response_duration: Floats
 
 
 @inline

@@ -1,0 +1,102 @@
+"""How long the next leap may be, or whether the next event is to be exact."""
+
+import math
+
+from ..compiler.arrays import Floats
+from ..compiler.jit import inline, step
+from ..outbreak.flows import imports_in
+from ..outbreak.model import contact_at, segment_end
+from .infected import moving_rate
+from .recording import Moment
+from .reentries import redrawing_rate
+from .state import IMMUNE, ONSET_RATE, RECOVERY_RATE, SPREAD, SQUARES, TOTAL, Outbreak, everyone
+
+_FEWEST_EVENTS = 4.0  # expected in a leap; with fewer, single events are cheaper
+_SHORTER = 0.25  # the length of a leap while few are infected, against the usual one
+_MOST_OTHERS = 32.0  # returns, redraws and imports in such a leap, up to which events are exact
+_LONGEST_WANING = 3.0  # immune periods in a leap, which the series of `prepare` can take
+
+
+@inline
+def level_now(outbreak: Outbreak) -> tuple[float, float]:
+    """Return the level of contact with any response, and its slope."""
+    now, flows = outbreak.now[0], outbreak.flows
+    level, slope = contact_at(flows.contact, now.segment, now.time)
+    factor = flows.response.level if now.responding else 1.0
+    return factor * level, factor * slope
+
+
+@inline
+def _fastest_rate(outbreak: Outbreak, pressures: Floats, level: float, imports: float) -> float:
+    """Return the highest rate per person of leaving a stage, infecting, or using people up."""
+    flows, tally = outbreak.flows, outbreak.tally
+    fastest: float = max(flows.rates[0], flows.rates[-1])
+    for group in range(pressures.size):
+        growth, forces, spread = 0.0, flows.forces[group], tally[SPREAD]
+        for target in range(spread.size):
+            growth += forces[target] * spread[target]
+        fastest = max(fastest, level * max(flows.weights[0], 1.0) * growth)
+        if tally[TOTAL, group] > 0.0:
+            force = level * pressures[group] + imports
+            fastest = max(fastest, force * tally[SQUARES, group] / tally[TOTAL, group])
+    # Redraws err only by what infection does in between, so the error goes with both rates.
+    return max(fastest, math.sqrt(fastest * flows.redraw_rate))
+
+
+@inline
+def _clear_of_switch(
+    outbreak: Outbreak, infectious: float, infecting: float, stride: float
+) -> float:
+    """Return a length in which neither drift nor chance takes I to where the response changes."""
+    (start, stop, _), responding = outbreak.flows.response, outbreak.now[0].responding
+    rising = everyone(outbreak, ONSET_RATE) if outbreak.flows.onset else infecting
+    falling = everyone(outbreak, RECOVERY_RATE)
+    gap, drift = (
+        (infectious - stop, falling - rising)
+        if responding
+        else (start - infectious, rising - falling)
+    )
+    by_drift = 0.5 * gap / (max(drift, 0.0) + 0.25 * stride * (rising + falling))
+    return by_drift if outbreak.in_means else min(by_drift, gap * gap / (25.0 * (rising + falling)))
+
+
+@step
+def leap_length(outbreak: Outbreak, moment: Moment, pressures: Floats) -> float:
+    """Return the length of the next leap, or 0. `pressures` are the forces at a level of 1."""
+    now, flows, strides = outbreak.now[0], outbreak.flows, outbreak.strides
+    imports, are_few = (
+        imports_in(flows, now.segment),
+        moment.exposed + moment.infectious < strides.few,
+    )
+    moving = redrawing = infecting = 0.0
+    level, slope = level_now(outbreak)
+    for group in range(pressures.size):
+        moving, redrawing = (
+            moving + moving_rate(outbreak, group),
+            redrawing + redrawing_rate(outbreak, group),
+        )
+        infecting += (level * pressures[group] + imports) * outbreak.tally[TOTAL, group]
+    others = redrawing + imports * everyone(outbreak, TOTAL)
+    others += outbreak.stages.rates[-1] * everyone(outbreak, IMMUNE)
+    if are_few and not (others or outbreak.in_means):
+        return 0.0
+
+    highest = (
+        level + slope * (segment_end(flows.contact, now.segment) - now.time)
+        if slope > 0.0
+        else level
+    )
+    stride = strides.early if now.time < strides.early_until else strides.usual
+    length = (
+        stride
+        / _fastest_rate(outbreak, pressures, highest, imports)
+        * (_SHORTER if are_few else 1.0)
+    )
+    length = min(length, _LONGEST_WANING / outbreak.stages.rates[-1])
+    if are_few and others * length <= _MOST_OTHERS and not outbreak.in_means:
+        return 0.0
+    if flows.response.start < math.inf:
+        clear = _clear_of_switch(outbreak, moment.infectious, infecting, stride)
+        length = min(length, max(clear, 1e-5 * length * outbreak.in_means))
+    are_many = (moving + redrawing + infecting) * length > _FEWEST_EVENTS
+    return length if are_many or outbreak.in_means else 0.0

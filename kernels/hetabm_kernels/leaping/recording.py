@@ -1,0 +1,180 @@
+"""What happened within a step, told from its two ends: the grid's values, and the peak."""
+
+import math
+from typing import NamedTuple
+
+from ..compiler.intrinsics import from_bits
+from ..compiler.jit import inline, step
+from ..outbreak.record import (
+    Census,
+    GroupRecord,
+    Peak,
+    mean_and_order,
+    new_peak,
+    raise_peak,
+    write_point,
+)
+from ..people.window import Survivors
+from .state import (
+    EXPOSED,
+    IMMUNE,
+    INFECTIONS,
+    INFECTIOUS,
+    PROGRESS,
+    REACHED,
+    SQUARES,
+    SUSCEPTIBLE,
+    TOTAL,
+    Outbreak,
+    everyone,
+)
+
+
+class Moment(NamedTuple):
+    """The whole population between two steps."""
+
+    time: float
+    exposed: float
+    infectious: float
+    infections: float  # so far
+
+
+class Trend(NamedTuple):
+    """How the number infectious changed over a leap."""
+
+    length: float
+    change: float
+
+
+@inline
+def moment_of(outbreak: Outbreak) -> Moment:
+    """Sum up the tally."""
+    counts = (
+        everyone(outbreak, EXPOSED),
+        everyone(outbreak, INFECTIOUS),
+        everyone(outbreak, INFECTIONS),
+    )
+    return Moment(outbreak.now[0].time, *counts)
+
+
+@inline
+def _between(outbreak: Outbreak, row: int, group: int, share: float) -> float:
+    first: float = outbreak.before[row, group]
+    return first + share * (float(outbreak.tally[row, group]) - first)
+
+
+@inline
+def _counts_between(outbreak: Outbreak, group: int, share: float) -> tuple[int, int, int, int]:
+    """Interpolate a group's S, E, I and infections. Its flows are rounded, so they go forward."""
+    before, after = outbreak.before, outbreak.tally
+    infections = after[INFECTIONS, group] - before[INFECTIONS, group]
+    onsets = infections - (after[EXPOSED, group] - before[EXPOSED, group])
+    recoveries = onsets - (after[INFECTIOUS, group] - before[INFECTIOUS, group])
+    returns = infections + (after[SUSCEPTIBLE, group] - before[SUSCEPTIBLE, group])
+    infected, ill = int(share * infections + 0.5), int(share * onsets + 0.5)
+    recovered, returned = int(share * recoveries + 0.5), int(share * returns + 0.5)
+    return (
+        int(before[SUSCEPTIBLE, group]) + returned - infected,
+        int(before[EXPOSED, group]) + infected - ill,
+        int(before[INFECTIOUS, group]) + ill - recovered,
+        int(before[INFECTIONS, group]) + infected,
+    )
+
+
+@step
+def write_between(outbreak: Outbreak, share: float, record: GroupRecord) -> None:
+    """Set the grid's next time, which lies a share of the way from `before` to the tally."""
+    row, point, whole = (
+        outbreak.now[0].row,
+        outbreak.now[0].point,
+        Census(Survivors(0, 0.0, 0.0), 0, 0),
+    )
+    counts, measures, progress = record.counts[row], record.measures[row], 0.0
+    for group, size in enumerate(outbreak.flows.sizes):
+        left, exposed, infectious, infections = _counts_between(outbreak, group, share)
+        scale = left / _between(outbreak, SUSCEPTIBLE, group, share) if left else 0.0
+        total = scale * _between(outbreak, TOTAL, group, share)
+        squares = scale * _between(outbreak, SQUARES, group, share)
+        counts[0, point, group], counts[1, point, group] = left, exposed
+        counts[2, point, group], counts[3, point, group] = (
+            infectious,
+            int(size) - left - exposed - infectious,
+        )
+        measures[0, point, group], measures[1, point, group] = mean_and_order(left, total, squares)
+        measures[2, point, group] = _between(outbreak, PROGRESS, group, share)
+        if record.infections.size:
+            record.infections[row, point, group] = infections
+        so_far = whole.survivors
+        survivors = Survivors(so_far.people + left, so_far.total + total, so_far.squares + squares)
+        whole = Census(survivors, whole.exposed + exposed, whole.infectious + infectious)
+        progress += measures[2, point, group] * (size / record.whole.size)
+    write_point(record.whole, row, point, whole, progress)
+    outbreak.now[0].point += 1
+
+
+@inline
+def keep_tally(outbreak: Outbreak) -> None:
+    """Copy the tally to `before`."""
+    for row in range(len(outbreak.tally)):
+        for group in range(outbreak.tally.shape[1]):
+            outbreak.before[row, group] = outbreak.tally[row, group]
+
+
+@inline
+def bridge_peak(peak: Peak, before: Moment, after: Moment, exponential: float) -> Peak:
+    """Allow for how high chance took I within a leap: the maximum of a Brownian bridge.
+
+    Without it the peak of a small population would fall short by about 1/√I.
+    """
+    onsets = (after.infections - before.infections) - (after.exposed - before.exposed)
+    change = after.infectious - before.infectious
+    span = math.sqrt(change**2 + 2.0 * max(2.0 * onsets - change, 0.0) * exponential)
+    height = int(before.infectious + min(0.5 * (change + span), onsets))
+    share = 0.5 + 0.5 * change / span if span else 0.5
+    return raise_peak(peak, height, before.time + share * (after.time - before.time))
+
+
+@inline
+def parabola_peak(peak: Peak, between: Moment, rise: Trend, fall: Trend) -> Peak:
+    """Where one leap rose and the next did not, allow for the top of the parabola through both."""
+    if not (rise.change > 0 and fall.change <= 0 and fall.length > 0.0):
+        return peak
+    up, down = rise.change / rise.length, fall.change / fall.length
+    bend = (down - up) / (rise.length + fall.length)
+    slope = up + bend * rise.length
+    height = round(between.infectious - 0.25 * slope * slope / bend)
+    return peak if height < peak.height else new_peak(height, between.time - 0.5 * slope / bend)
+
+
+@inline
+def _events(outbreak: Outbreak, first_cases: int, earlier_cases: int) -> float:
+    """Count the events. First cases only recover, and without immunity a return is none."""
+    flows, last = outbreak.flows, moment_of(outbreak)
+    recoveries = last.infections - last.exposed - last.infectious
+    events: float = last.infections - first_cases + recoveries + outbreak.now[0].redraws
+    if flows.onset:
+        events += last.infections - last.exposed - first_cases
+    if 0.0 < flows.waning_rate < math.inf:
+        events += recoveries + earlier_cases - everyone(outbreak, IMMUNE)
+    return events
+
+
+@inline
+def write_end(
+    outbreak: Outbreak, first_cases: int, earlier_cases: int, peak: Peak, record: GroupRecord
+) -> None:
+    """Set the rest of the grid and the totals of an outbreak that is over, or has been stopped."""
+    now, whole = outbreak.now[0], record.whole
+    keep_tally(outbreak)
+    while whole.times[now.point] < math.inf:
+        write_between(outbreak, 0.0, record)
+    for group, reached in enumerate(outbreak.tally[REACHED]):
+        record.final_size[now.row, group] = round(reached)
+    whole.final_size[now.row], whole.duration[now.row] = (
+        round(everyone(outbreak, REACHED)),
+        now.duration,
+    )
+    whole.peak_infectious[now.row] = min(peak.height, whole.final_size[now.row])
+    whole.peak_time[now.row] = from_bits(peak.time_bits)
+    record.events[now.row] = int(_events(outbreak, first_cases, earlier_cases))
+    record.response_duration[now.row] = now.response_duration

@@ -1,0 +1,151 @@
+"""Leaps with groups and changes, against the exact loop and against branching processes."""
+
+import random
+
+import numpy as np
+import pytest
+
+import hetabm
+from hetabm.running.advice import advice
+from hetabm.running.plan import make_plan
+from scenarios import (
+    AGES,
+    ALIKE,
+    LEAPS,
+    RESPONSE,
+    any_changes,
+    failed,
+    gamma,
+    people,
+    run,
+    tables,
+    told,
+)
+from tiers import long
+from verdicts import FALSE_ALARM, assert_same_mean, assert_share
+
+THREE = {"kind": "discrete", "values": [0.1, 1, 4], "weights": [3, 6, 1]}  # which bins hold exactly
+
+
+def any_scenario(seed):
+    """Any combination of options, among so many people that most of an outbreak is leapt."""
+    pick = lambda *options: random.Random(f"{seed} {options}").choice(options)  # noqa: E731
+    keys = any_changes(pick) | {"size": 20_000, "susceptibility": pick(THREE, THREE, ALIKE)}
+    keys |= {"initial_infectious": pick(1, 3, 300), "initial_recovered": pick(None, 3000)}
+    keys |= {"r0": pick(1.5, 3, 8), "t_end": pick(8, 20), "points": 5, "sampling": "fresh"}
+    return keys | {"infectiousness": pick(None, {"power": 1}, gamma(0.5))}
+
+
+@pytest.mark.usefixtures("unwarned")
+@pytest.mark.parametrize("seed", [*range(4), *map(long, range(4, 60))])
+def test_any_combination_agrees_with_the_exact_loop(seed, samples):
+    keys = any_scenario(seed) | {"replicates": samples(40, 400)}
+    leaps, exact = run(**keys, **LEAPS), run(**keys)
+    assert list(leaps) == list(exact)
+
+    def measures(runs):
+        names = "final_size", "final_size_by_group", "peak_infectious", "events"
+        counts = [runs[name].values for name in names if name in runs]
+        counts += [runs.infectious[:, -1], runs.susceptible[:, -1]]
+        return np.column_stack([runs.final_size > 500, *counts])
+
+    ours, theirs = measures(leaps), measures(exact)
+    assert_same_mean(ours, theirs, bias=1e-3 * theirs.mean(axis=0))
+    ours, theirs = (rows[rows[:, 0] > 0] for rows in (ours, theirs))
+    if min(len(ours), len(theirs)) >= 20:
+        assert_same_mean(ours, theirs, bias=2e-3 * theirs.mean(axis=0))
+
+
+@pytest.mark.usefixtures("unwarned")
+@pytest.mark.parametrize("seed", [100, 101, *map(long, range(102, 140))])
+def test_any_combination_is_validated(seed):
+    keys = any_scenario(seed) | {"size": 5000, "initial_recovered": 500 * (seed % 3), "points": 41}
+    keys |= {"sampling": "fixed" if seed % 2 else "fresh", "susceptibility": gamma(0.5)}
+    assert failed(run(**keys, engine="tau_leap", bins=5, replicates=60), FALSE_ALARM) == []
+
+
+def test_a_jump_to_a_new_group(effort):
+    """The first group is in full swing, and so leaps, while the second has a case or none."""
+    size, jumps = 10**8, 1.5
+    reached = size * hetabm.theory(tables(susceptibility=ALIKE, r0=2))["final_size"]
+    groups = {"sizes": [size, 10**5], "contacts": [[2, 0], [jumps * size / reached / 10**5, 1.5]]}
+    keys = {"size": size + 10**5, "initial_infectious": 20, "r0": 2, "t_end": 1, "points": 2}
+    runs = run(
+        groups=groups, susceptibility=ALIKE, engine="tau_leap", replicates=600 * effort, **keys
+    )
+    # Each jump starts a lasting line with the chance 1 − 1/1.5. A first case may be there too.
+    assert_share(runs.final_size_by_group[:, 1] > 5000, 1 - np.exp(-(jumps + 0.02) / 3))
+
+
+@pytest.mark.usefixtures("unwarned")
+def test_take_off_while_redraws_are_too_many_to_take_one_by_one(effort):
+    keys = {"size": 1e4, "initial_infectious": 1, "r0": 2, "fluctuation": {"period": 1}, "t_end": 1}
+    runs = run(susceptibility=ALIKE, engine="tau_leap", replicates=2000 * effort, points=2, **keys)
+    assert_share(runs.final_size > 500, 0.5, bias=1e-3)
+
+
+@pytest.mark.usefixtures("unwarned")
+def test_dying_out_in_a_trough(samples):
+    keys = {"size": 20_000, "initial_infectious": 100, "susceptibility": ALIKE, "t_end": 80}
+    keys |= {"immunity": {"period": 45}, "points": 2, "replicates": samples(100, 4000)}
+    leaps, exact = (
+        run(**keys, engine=name).infectious[:, -1] > 0 for name in ("tau_leap", "sellke")
+    )
+    assert 0.1 < exact.mean() < 0.9
+    assert_same_mean(leaps, exact)
+
+
+@pytest.mark.usefixtures("unwarned")
+def test_bits_depend_on_neither_workers_nor_the_grid_nor_snapshots():
+    keys = {"size": 1e6, "groups": AGES, "immunity": {"period": 3}, "fluctuation": {"period": 5}}
+    keys |= {
+        "response": RESPONSE,
+        "initial_recovered": 1e5,
+        "engine": "tau_leap",
+        "bins": 4,
+        "t_end": 12,
+    }
+    many = run(workers=2, replicates=9, points=25, snapshots=[0.01, 0.2], **keys)
+    few = run(replicates=3, points=4, **keys)
+    for name in few:
+        same = many[name].isel(replicate=slice(3))
+        np.testing.assert_array_equal(
+            few[name], same.sel(time=few.time) if "time" in same.dims else same
+        )
+
+
+@pytest.mark.usefixtures("unwarned")
+def test_listed_people_keep_their_susceptibility_while_their_vaccines_are_drawn():
+    keys = {"size": None, "susceptibility": people([0] * 300 + [1] * 700), "r0": 0, **LEAPS}
+    runs = run(vaccination={"coverage": 0.5, "efficacy": 1e-9}, initial_infectious=0, **keys)
+    np.testing.assert_allclose(runs.mean_susceptibility[:, 0], 1, rtol=1e-8)
+    assert runs.mean_susceptibility[:, 0].std() > 0
+
+
+def test_a_stop_in_full_growth_is_warned_of_and_cured():
+    keys = {
+        "size": 1e12,
+        "initial_infectious": 1e6,
+        "r0": 5,
+        "immunity": {"period": 9},
+        "t_end": 2.5,
+    }
+    keys |= {"susceptibility": ALIKE, "replicates": 30}
+    _, (text,) = told(run, engine="tau_leap", **keys)
+    cured = run(engine="tau_leap", tolerance=float(text.split("= ")[1].split(",")[0]), **keys)
+    assert cured.final_size.mean() / run(
+        engine="binned", **keys
+    ).final_size.item() == pytest.approx(1, abs=1e-3)
+
+
+@pytest.mark.parametrize("size", [1e9, 1e12])
+def test_groups_that_do_not_fit_are_sent_here(size, monkeypatch):
+    monkeypatch.setattr("hetabm.running.execution.usable_memory", lambda: 8e9)
+    with pytest.raises(hetabm.InputError, match=r'"tau_leap" with run\.binning = "gauss" .* 32\.$'):
+        run(size=size, groups=AGES)
+
+
+@pytest.mark.parametrize(("size", "is_told"), [(1e8, True), (1e5, False)])
+def test_a_long_run_is_told_of_leaps(size, is_told):
+    plan = make_plan(hetabm.Scenario(tables(size=size, groups=AGES, replicates=1000)))
+    assert ("tau_leap" in (advice(plan) or "")) == is_told
