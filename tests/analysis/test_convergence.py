@@ -3,7 +3,7 @@
 import pytest
 
 import hetabm
-from scenarios import gamma, tables
+from scenarios import AGES, RESPONSE, gamma, run, tables, told
 
 
 @pytest.mark.parametrize(
@@ -45,3 +45,53 @@ def test_deviations_fall_as_the_root_of_n(engine):
     low, high = study["interval"]["final_size"]
     assert high - low < 0.1
     assert abs(study["exponent"]["final_size"] + 0.5) < high - low  # twice 1.96 standard errors
+
+
+WANING = {"immunity": {"period": 4}, "t_end": 15}
+MODELS = {
+    "groups": {"groups": AGES},
+    "an earlier wave and imports": {
+        "initial_recovered": 200,
+        "imports": {"rate": 1e-3, "until": 3},
+    },
+    "waning": WANING,
+    "a response": {"response": RESPONSE, "size": 1e6, "initial_infectious": 1000},
+    "redraws in groups": {"fluctuation": {"period": 3}, "groups": AGES},
+}
+
+
+@pytest.mark.parametrize("name", MODELS)
+def test_bins_of_any_model_converge_to_a_finer_reference(name):
+    study = hetabm.converge(tables(**MODELS[name]), bins=[16, 32, 64, 128], progress=False)
+    assert study["order"]["trajectory"] > 0.9  # the widest bin decides the timing
+    assert study["rows"][-1]["errors"]["trajectory"] > 10 * study["floor"]
+    assert ("group_sizes" in study["order"]) == ("groups" in MODELS[name])
+
+
+def test_the_error_with_redraws_is_that_from_the_known_size():
+    keys = {"size": 1e6, "initial_infectious": 100, "fluctuation": {"period": 1}}
+    study = hetabm.converge(tables(**keys), bins=[2, 4], progress=False)
+    size = told(run, engine="binned", bins=4, **keys)[0].final_size.item() / 1e6
+    assert study["rows"][1]["errors"]["final_size"] == pytest.approx(size - 0.81228, abs=1e-5)
+
+
+def test_gauss_bins_with_returns_reach_the_reference():
+    study = hetabm.converge(tables(binning="gauss", **WANING), bins=[4, 256], progress=False)
+    coarse, fine = (row["errors"]["trajectory"] for row in study["rows"])
+    assert coarse > 1e-3
+    assert fine < 1e-7
+
+
+@pytest.mark.parametrize("name", MODELS)
+def test_deviations_of_any_model_fall_as_the_root_of_n(name):
+    keys = {"engine": "tau_leap", "bins": 24, "binning": "gauss", "replicates": 40, **MODELS[name]}
+    study = hetabm.converge(tables(**keys), sizes=[1e7, 1e9], progress=False)
+    assert -0.65 < study["exponent"]["final_size"] < -0.35
+
+
+@pytest.mark.parametrize("keys", [{"groups": AGES}, WANING], ids=str)
+def test_leaps_of_any_model_are_at_least_second_order(keys):
+    keys = {"size": 1e12, "initial_infectious": 1e9, "bins": 8, "binning": "gauss", **keys}
+    study = hetabm.converge(tables(**keys), tolerances=[0.01, 0.003, 0.001], progress=False)
+    assert study["reference"] == "binned"
+    assert study["order"]["peak"] > 1.5

@@ -7,11 +7,10 @@ from typing import TYPE_CHECKING
 from ... import checks, input_limits
 from ...answers import by_point
 from ...cautions import Caution
-from ...cautions.few_people import deep_trough
+from ...cautions.few_people import deep_trough, may_have_waves
 from ...continuum.mean_field import require_theory
 from ...continuum.run_defaults import Forecast
 from ...errors import InputError
-from ...model.properties import Property
 from ...results.scenarios import single_point
 from ...running.simulate import Runner
 from ...scenario import Scenario, ScenarioLike, model_of
@@ -25,7 +24,7 @@ if TYPE_CHECKING:
 
 def _troughs(scenarios: Iterable[Scenario]) -> list[Caution]:
     """Return the first caution on the deterministic outbreaks that a study measures against."""
-    models = (model for model in map(model_of, scenarios) if model.timeline.contact.rises)
+    models = (model for model in map(model_of, scenarios) if may_have_waves(model))
     troughs = (deep_trough(one.theory, one.solution) for one in map(Forecast, models))
     return list(islice(chain.from_iterable(troughs), 1))
 
@@ -76,7 +75,7 @@ def converge(
         raise InputError(f"{study} needs at least two different values to show convergence.")
     accuracy = checks.number("accuracy", accuracy, 1e-15, 1)
     one = single_point(scenario, "converge")
-    require_theory(model_of(one), Property.ONE_ORDER)
+    require_theory(model_of(one))
 
     def run(variant: Scenario) -> "xarray.Dataset":
         """Without the warnings of `simulate`: coarse settings are what a study is about."""

@@ -77,7 +77,7 @@ def _on_bins(answer: Convergence) -> Report:
     amount = f"about {needed:,} by extrapolation" if answer["extrapolated"] else cell_text(needed)
     amount = amount if needed else "unknown, as an error has stopped falling"
     yield f"These are the errors of {answer['binning']} bins against the continuum, as shares of N."
-    yield f"Errors below {answer['floor']:.0e} are those of the solver, and not of the bins."
+    yield f"Errors below {answer['floor']:.0e} are those of the solver or the reference."
     if not follows_a_power(answer):
         yield "Gauss bins have no order: for smooth traits they converge faster than any power."
     yield f"Bins needed for all errors within {answer['accuracy']:g}: {amount}"

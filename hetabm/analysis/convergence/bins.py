@@ -4,16 +4,22 @@ import math
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ...checks import Floats
 from ...continuum.mean_field import MeanField
+from ...continuum.solution import CLOSED_FORM, solve_finely
 from ...laws.law import Law
+from ...model.census import Variables
+from ...model.properties import Property
+from ...model.run import time_grid
 from ...running.plan import make_plan
 from ...scenario import Scenario, model_of
 from .answer import Convergence, ConvergenceRow, Simulator, fit_power
 
 _TOLERANCE = 1e-12  # of both solvers in a study of bins, unless the scenario asks for less
 _FLOOR = 100  # errors below this many tolerances are the solvers', not the bins'
+_CELLS = (4, 8, 16, 32, 64)  # in an octave of ε, for a reference that has no closed form
 _FITTED = 4  # the finest runs above the floor; coarser ones are not yet on the power law
 
 
@@ -45,6 +51,43 @@ def _bins_needed(
     return {"accuracy": accuracy, "bins_needed": needed, "extrapolated": estimated}
 
 
+def _errors(theory: MeanField, run: Variables, exact: Variables) -> dict[str, float]:
+    """Return how far one outbreak is from another."""
+    model = theory.model
+
+    def gap(name: str, people: ArrayLike = model.size) -> float:
+        return float(np.nanmax(np.abs(run[name] - exact[name]) / people, initial=0))
+
+    errors = {"final_size": gap("final_size")}
+    if not model.has(Property.ONE_PROGRESS):
+        errors["group_sizes"] = gap("final_size_by_group", np.maximum(model.sizes, 1))
+    errors |= {
+        "peak": gap("peak_infectious"),
+        "trajectory": max(gap("susceptible"), gap("infectious")),
+    }
+    if not model.has(Property.ONE_ORDER):
+        return errors | {"mean_susceptibility": gap("mean_susceptibility", 1)}
+    # With one order of infection, ε̄ is a function of the share that is left, whatever the timing.
+    left = run["susceptible"] / max(float(run["susceptible"][0]), 1e-300)
+    seen = left > 1e-12
+    means = _mean_at_surviving(theory.people.laws[0], left[seen], run["progress"][seen])
+    return errors | {
+        "mean_susceptibility": np.abs(run["mean_susceptibility"][seen] - means).max(initial=0)
+    }
+
+
+def _reference(theory: MeanField, finest: Variables, tolerance: float) -> tuple[Variables, float]:
+    """Return an outbreak far nearer to the continuum than a run is, and a bound on its error."""
+    times = time_grid(theory.model.run)
+    exact, error = solve_finely(theory, times, tolerance, _CELLS[0]).variables, 0.0
+    for cells in () if theory.model.has(CLOSED_FORM) else _CELLS[1:]:
+        coarser, exact = exact, solve_finely(theory, times, tolerance, cells).variables
+        error = max(_errors(theory, coarser, exact).values())
+        if error < max(min(_errors(theory, finest, exact).values()) / 10, _FLOOR * tolerance):
+            break
+    return exact, max(error, _FLOOR * tolerance)
+
+
 def over_bins(
     scenario: Scenario, counts: list[int], run: Simulator, accuracy: float
 ) -> Convergence:
@@ -52,25 +95,14 @@ def over_bins(
     tolerance = min(scenario.run.tolerance or _TOLERANCE, _TOLERANCE)
     changes = {"run.engine": "binned", "run.tolerance": tolerance, "run.snapshots": None}
     scenario = make_plan(scenario.replace({**changes, "run.bins": counts[-1]})).scenario
-    exact = run(scenario.replace({"run.engine": "continuum"})).isel(replicate=0)
-    size, law = scenario.population.size, MeanField(model_of(scenario)).people.laws[0]
-    rows: list[ConvergenceRow] = []
-    for count in counts:
-        curves = run(scenario.replace({"run.bins": count})).isel(replicate=0)
-        gaps = {name: float(np.abs(curves[name] - exact[name]).max()) / size for name in exact}
-        left = curves["susceptible"].values / max(float(curves["susceptible"][0]), 1e-300)
-        seen = left > 1e-12
-        means = _mean_at_surviving(law, left[seen], curves["progress"].values[seen])
-        errors = {
-            "final_size": gaps["final_size"],
-            "peak": gaps["peak_infectious"],
-            "trajectory": max(gaps["susceptible"], gaps["infectious"]),
-            "mean_susceptibility": np.abs(curves["mean_susceptibility"].values[seen] - means).max(
-                initial=0
-            ),
-        }
-        rows.append({"bins": count, "errors": errors})
-    floor, orders = _FLOOR * tolerance, {}
+    datasets = (run(scenario.replace({"run.bins": count})) for count in counts)
+    runs = [{str(name): curves[name].values[0] for name in curves} for curves in datasets]
+    exact, floor = _reference(theory := MeanField(model_of(scenario)), runs[-1], tolerance)
+    rows: list[ConvergenceRow] = [
+        {"bins": count, "errors": _errors(theory, one, exact)}
+        for count, one in zip(counts, runs, strict=True)
+    ]
+    orders = {}
     for name in rows[0]["errors"]:
         fitted = [row for row in rows if row["errors"][name] > floor][-_FITTED:]
         fit = fit_power(

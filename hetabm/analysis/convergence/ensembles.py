@@ -4,11 +4,13 @@ import math
 import secrets
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from ...checks import Floats
 from ...continuum.extinction_risk import timing_variance
 from ...continuum.mean_field import MeanField
 from ...continuum.run_defaults import Forecast
-from ...continuum.solution import is_solvable, solve
+from ...continuum.solution import is_solvable, solve_finely
 from ...engines import engine_class
 from ...errors import InputError
 from ...model.model import Model
@@ -25,6 +27,7 @@ if TYPE_CHECKING:
 _FEWEST_MAJORS = 10
 _MOST_VARIANCE = 1e-3  # in the number infected, relative, at which equations serve as a reference
 _FINER = 25  # otherwise, leaps with this much less tolerance do
+_CELLS = 16  # in an octave of ε, with which a reference that has no closed form is good to 1e-8
 _FITTED = 3  # of the steps, the finest that show an error; coarser ones are not yet on the law
 
 
@@ -51,7 +54,8 @@ def _moments(values: Floats) -> Moments:
 def _reseeded(scenario: Scenario, count: int) -> tuple[int, list[Scenario]]:
     """Make copies of a scenario that share no random numbers, and record only what is needed."""
     seed = secrets.randbits(63) if scenario.run.seed is None else scenario.run.seed
-    lean = {"run.points": 2, "run.t_end": 1.0, "run.snapshots": None}
+    end = 1.0 if model_of(scenario).has(Property.MUST_END) else scenario.run.t_end
+    lean = {"run.points": 2, "run.t_end": end, "run.snapshots": None}
     seeds = [(seed << 16 | index) % 2**256 for index in range(count)]
     return seed, [scenario.replace({**lean, "run.seed": new_seed}) for new_seed in seeds]
 
@@ -59,11 +63,13 @@ def _reseeded(scenario: Scenario, count: int) -> tuple[int, list[Scenario]]:
 def resized(scenario: Scenario, size: int) -> Scenario:
     """Return the scenario with so many fresh people.
 
-    When contact changes, timing matters, and converges only if the first cases grow with N.
+    Where timing matters, it converges only if the first cases grow with N.
     """
     population, is_timeless = scenario.population, model_of(scenario).has(Property.TIMELESS_SIZE)
     cases = population.initial_infectious * (1 if is_timeless else size / population.size)
     table = {"size": size, "initial_infectious": math.ceil(cases), "sampling": "fresh"}
+    if earlier := population.initial_recovered:
+        table["initial_recovered"] = math.floor(earlier * size / population.size)
     return scenario.replace({"population": table})
 
 
@@ -72,13 +78,13 @@ def over_sizes(scenario: Scenario, sizes: list[int], run: Simulator) -> Converge
     engine, model = engine_class(scenario.run.engine), model_of(scenario)
     if not engine.stochastic:
         raise InputError("--sizes needs a stochastic engine. Set run.engine to gillespie, say.")
-    if model.traits.is_listed:
+    if any(group.traits.is_listed for group in model.groups):
         raise InputError(
             'The number of listed people cannot vary. Set susceptibility.kind to "empirical".'
         )
-    if not model.has(Property.TIMELESS_SIZE) and not is_solvable(model):
+    if (option := model.option_against(Property.TIMELESS_SIZE)) and model.stages.unstaged_shape():
         raise InputError(
-            "With [contact], only whole-number shapes have a continuum to converge to."
+            f"With [{option.name}], only whole-number shapes have a continuum to converge to."
         )
     seed, copies = _reseeded(scenario, len(sizes))
     copies = [make_plan(resized(*pair)).scenario for pair in zip(copies, sizes, strict=True)]
@@ -90,7 +96,7 @@ def over_sizes(scenario: Scenario, sizes: list[int], run: Simulator) -> Converge
         theory = MeanField(model_of(copy))
         exact = {"final_size": theory.final_size(theory.model.first_share)}
         if "peak" in names:
-            solution = solve(theory, tolerance=1e-9)
+            solution = solve_finely(theory, np.empty(0), 1e-9, _CELLS)
             exact = {label: solution[name] / size for label, name in names.items()}
         majors = _majors(run(copy), names, size, f"size {size:,}")
         squares = {name: _moments((values - exact[name]) ** 2) for name, values in majors.items()}
