@@ -8,6 +8,7 @@ from pathlib import Path
 
 from . import scale, targets
 from .against import against
+from .country import ages
 from .peers import peers, sizes
 
 USUAL = [
@@ -20,6 +21,7 @@ USUAL = [
     targets.early,
     targets.leaping,
     targets.binned,
+    ages,
     targets.fitting,
     targets.files,
 ]

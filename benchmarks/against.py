@@ -10,6 +10,7 @@ from itertools import product
 from pathlib import Path
 from typing import Any
 
+from .country import BINNED, WANING, country
 from .measure import Row, usual
 from .targets import EXACT, FIXED, WORKLOADS
 
@@ -84,8 +85,10 @@ def against(commit: str, folder: Path) -> Iterator[Row]:
         sources = {"theirs": earlier, "ours": ROOT}
         timers = [stack.enter_context(_timer(s, folder / name)) for name, s in sources.items()]
 
-        def both(*work: Any, name: str = "simulate", repeats: int = 11) -> list[float]:
-            request = json.dumps([name, usual(*work).to_dict()], default=list)
+        def both(
+            *work: Any, name: str = "simulate", repeats: int = 11, of: Any = usual
+        ) -> list[float]:
+            request = json.dumps([name, of(*work).to_dict()], default=list)
             turns = [[_seconds(timer, request) for timer in timers] for _ in range(repeats)]
             return [min(times) for times in zip(*turns, strict=True)]
 
@@ -107,6 +110,11 @@ def against(commit: str, folder: Path) -> Iterator[Row]:
         }
         yield _faster("continuum, a sweep of 20 points", both(1e6, 1, sweep, repeats=3), AS_FAST)
         yield _faster("theory", both(1e6, 1, name="theory"), AS_FAST)
+        yield _faster("binned, a country", both(1, BINNED, of=country), 20)
+        yield _faster("binned, a country with waning", both(1, BINNED | WANING, of=country), 8)
+        yield _faster("theory, a country", both(1, {}, name="theory", of=country), 10)
+        planned = both(1, {"run.t_end": None}, 1000, name="plan", repeats=3, of=country)
+        yield _faster("planning, a point with 1,000 groups", planned, 10)
         for name, size, replicates, changes, low in IN_BULK:
             work = size, replicates, {"run.engine": "marginal", **changes}
             yield _faster(f"marginal, {name}, N = {size:.0e}", both(*work, repeats=2), low)

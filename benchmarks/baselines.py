@@ -43,3 +43,17 @@ def bin_equations(size: float, first_cases: float, values: Any, method: str, rto
     times = np.linspace(0, 40, 201)
     solution = solve_ivp(slope, (0, 40), start, method, times, rtol=rtol, atol=rtol * 1e-3 * start)
     return solution.y[-1].copy()
+
+
+def seir_by_group(contacts: Any, first_share: float) -> Any:
+    """The infectious share of equal groups on each of 301 days, at binned's own tolerance."""
+    forces = R0 / 4 * contacts / np.abs(np.linalg.eigvals(contacts)).max()
+
+    def slope(time: float, state: Any) -> Any:
+        left, exposed, infectious = state.reshape(3, -1)
+        new = left * (forces @ infectious)
+        return np.concatenate([-new, new - exposed / 3, exposed / 3 - infectious / 4])
+
+    start = np.repeat([1 - first_share, 0, first_share], len(contacts))
+    solution = solve_ivp(slope, (0, 300), start, t_eval=np.arange(301), rtol=1e-10, atol=1e-15)
+    return solution.y[-len(contacts) :].mean(axis=0)

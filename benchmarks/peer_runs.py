@@ -145,14 +145,48 @@ def epiworldpy(values: list[float], size: int, cases: int) -> Replicate:
     return run
 
 
+def epydemix(
+    values: list[float], size: int, cases: int, contacts: Any = ((1.0,),), step: float = 1.0
+) -> Replicate:
+    """Equal groups by age for 300 days, latent for 3 and infectious for 4, in binomial steps."""
+    from epydemix import EpiModel
+    from epydemix.population import Population
+
+    groups, population = len(contacts), Population()
+    people, first = (size - cases) // (groups * len(values)), cases // groups
+    population.add_population(
+        [people * len(values) + first] * groups, list(map(str, range(groups)))
+    )
+    population.add_contact_matrix(np.array(contacts), "all")
+    classes, rate = (
+        [f"S{index}" for index in range(len(values))],
+        R0 / 4 / np.abs(np.linalg.eigvals(contacts)).max(),
+    )
+    model = EpiModel(compartments=[*classes, "E", "I", "R"])
+    model.set_population(population)
+    for name, value in zip(classes, values, strict=True):
+        model.add_transition(name, "E", "mediated", (rate * value, "I"))
+    model.add_transition("E", "I", "spontaneous", 1 / 3)
+    model.add_transition("I", "R", "spontaneous", 1 / 4)
+    start = {
+        name: np.full(groups, count)
+        for name, count in {**dict.fromkeys(classes, people), "I": first}.items()
+    }
+
+    def run(seed: int) -> float:
+        runs = model.run_simulations("2020-01-01", "2020-10-27", start, Nsim=1, dt=step, rng=seed)
+        return float(runs.trajectories[0].compartments["R_total"][-1] / size)
+
+    return run
+
+
 def main() -> None:
     name = sys.argv[1]
-    values, size, cases, replicates, repeats, *contacts = json.loads(sys.argv[2])
-    peer = {run.__name__: run for run in (rebop, batss, gillespy2, starsim, laser, epiworldpy)}[
-        name
-    ]
+    values, size, cases, replicates, repeats, *more = json.loads(sys.argv[2])
+    peers = rebop, batss, gillespy2, starsim, laser, epiworldpy, epydemix
+    peer = next(run for run in peers if run.__name__ == name)
     peer(values, 1000, 100)(1)  # anything that compiles on first use
-    run, times = peer(values, size, cases, *contacts), []
+    run, times = peer(values, size, cases, *more), []
     for _ in range(repeats):
         start = time.perf_counter()
         sizes = [float(run(seed)) for seed in range(1, replicates + 1)]

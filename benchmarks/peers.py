@@ -9,11 +9,21 @@ from pathlib import Path
 from typing import Any
 
 from .baselines import exponential_bins
+from .country import BINNED, FIRST_CASES, LEAPS, SIZE, country
 from .measure import Row, best, major_size, runner, usual
 from .targets import contact_matrix
 
 _VENV = Path(__file__).parents[1] / ".venv-peers"
-_PACKAGES = ("rebop", "batss", "gillespy2", "starsim", "laser-generic", "epiworldpy", "scons")
+_PACKAGES = (
+    "rebop",
+    "batss",
+    "gillespy2",
+    "starsim",
+    "laser-generic",
+    "epiworldpy",
+    "epydemix",
+    "scons",
+)
 _PICTURE = Path(__file__).parents[1] / "docs/pictures/time-against-size.png"
 _LONGEST = 1.5  # seconds for a replicate, after which a curve goes no further
 _OURS, _IN_STEPS = ("marginal", "gillespie", "sellke"), ("laser", "epiworldpy")
@@ -69,6 +79,24 @@ def _rows(
         detail += f"theirs {theirs['seconds'] * 1e3:,.5g} ms, size {theirs['size']:.4f}"
         work = f"{engine} against {name} {theirs['version']}, {people}, N = {size:.0e}"
         yield Row(work, theirs["seconds"] / ours, "x faster", detail, low=low)
+
+
+def _by_age(step: float, low: float | None) -> Row:
+    """epydemix with 8 classes in each age. Errors are against the equations of the same people."""
+    values = exponential_bins(8).tolist()
+    theirs = _peer("epydemix", values, SIZE, FIRST_CASES, 2, 2, contact_matrix(16).tolist(), step)
+    classes = {"run.bins": 8, "run.binning": "quantile"}
+    their_true, true = (
+        runner(country(1, BINNED | bins))().final_size.item() / SIZE for bins in (classes, {})
+    )
+    size = major_size((run := runner(country(64, LEAPS)))(), SIZE)
+    ours = best(run, repeats=3)[0] / 64
+    detail = f"{ours * 1e3:.1f} ms, size off by {100 * (size / true - 1):.2g} %; theirs "
+    detail += (
+        f"{theirs['seconds'] * 1e3:,.0f} ms, off by {100 * (theirs['size'] / their_true - 1):.2g} %"
+    )
+    work = f"tau_leap against epydemix {theirs['version']}, a country, step {step:g}"
+    return Row(work, theirs["seconds"] / ours, "x faster", detail, low=low)
 
 
 def _curve(name: str) -> dict[int, float]:
@@ -128,3 +156,4 @@ def peers(folder: Path) -> Iterator[Row]:
     yield from _rows("starsim", 0, 1e6, (1, 2), {"gillespie": None})
     for name in _IN_STEPS:
         yield from _rows(name, 1, 1e6, (1, 1), {"marginal": None, "gillespie": None})
+    yield from (_by_age(1.0, 20), _by_age(0.1, None))

@@ -6,12 +6,16 @@ import time
 import warnings
 
 import hetabm
+from hetabm.running.plan import make_plan  # no public function only plans
 
 warnings.simplefilter("ignore")
 for line in sys.stdin:
     name, tables = json.loads(line)
     options = {"workers": 1, "progress": False} if name == "simulate" else {}
-    function, scenario = getattr(hetabm, name), hetabm.Scenario(tables)
+    function, scenario = (
+        make_plan if name == "plan" else getattr(hetabm, name),
+        hetabm.Scenario(tables),
+    )
     start = time.perf_counter()
     function(scenario, **options)
     print(time.perf_counter() - start, flush=True)
