@@ -57,11 +57,12 @@ def new_schedule(model: Model, at_once: int, in_a_day: int) -> Schedule:
     return Schedule(new_calendar_queue(events, at_once, period, in_a_day), aligned(2, 256))
 
 
-def with_groups(batch: Batch, model: Model) -> Batch:
-    """Add to a batch the arrays of a kernel that takes groups and changes."""
+def with_groups(batch: Batch, model: Model, has_curves: bool = True) -> Batch:
+    """Add to a batch the arrays of a kernel that takes groups, perhaps with no room for curves."""
     (count, _, points), groups = batch["counts"].shape, len(model.groups)
     for name in _BY_GROUP:
-        batch[f"{name}_by_group"] = np.empty((*batch[name].shape, groups), batch[name].dtype)
+        like = batch[name] if has_curves or name == "final_size" else batch[name][..., :0]
+        batch[f"{name}_by_group"] = np.empty((*like.shape, groups), like.dtype)
     points *= not model.has(Property.ONE_INFECTION)
     batch["infections_by_group"] = np.empty((count, points, groups), np.int64)
     return batch | {"events": np.empty(count, np.int64), "response_duration": np.empty(count)}

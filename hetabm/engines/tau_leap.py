@@ -188,7 +188,8 @@ class TauLeap(Ordered):
         return self._outbreak(in_means=False), self._start()
 
     def _new_batch(self, count: int) -> Batch:
-        return with_groups(super()._new_batch(count), self.model)
+        is_divided = not self.model.has(Property.ONE_PROGRESS)
+        return with_groups(super()._new_batch(count), self.model, has_curves=is_divided)
 
     def _call_kernel(self, space: Workspace, batch: Batch, first: int) -> int:
         (outbreak, start), record = space.further, group_record(self._record(batch), batch)

@@ -24,7 +24,7 @@ from scenarios import (
     run,
     tables,
 )
-from tiers import long
+from tiers import long, paired
 from verdicts import assert_law, assert_mean, assert_same_law
 
 pytestmark = pytest.mark.usefixtures("unwarned")
@@ -38,10 +38,10 @@ def handful(name, replicates, **changes):
     )
 
 
-@pytest.mark.parametrize("settings", [{}, LEAPS], ids=["exact", "leaps"])
-@pytest.mark.parametrize("name", HANDFULS)
-def test_master_equation(name, settings, effort):
+@paired(name=list(HANDFULS), engine=["gillespie", "tau_leap"])
+def test_master_equation(name, engine, effort):
     values, keys = HANDFULS[name]
+    settings = LEAPS if engine == "tau_leap" else {}
     runs, (law, expected) = (
         handful(name, 20_000 * effort, **settings),
         Chain(values, {**keys, "r0": 4}).solve(3, 4),
@@ -211,7 +211,7 @@ TOGETHER = {
     ids=["all", "no return", "no redraw", "SIS"],
 )
 @pytest.mark.parametrize(
-    "settings", [{}, {"engine": "tau_leap", "bins": 60}], ids=["exact", "leaps"]
+    "settings", [{}, long({"engine": "tau_leap", "bins": 60})], ids=["exact", "leaps"]
 )
 def test_large_outbreaks_follow_the_bins(changes, settings, samples):
     keys = {**TOGETHER, **changes, "size": 6e4, "initial_infectious": 600, "initial_recovered": 1e4}

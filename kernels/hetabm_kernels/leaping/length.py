@@ -68,6 +68,8 @@ def leap_length(outbreak: Outbreak, moment: Moment, pressures: Floats) -> float:
         imports_in(flows, now.segment),
         moment.exposed + moment.infectious < strides.few,
     )
+    if are_few and not (imports or flows.waning_rate or flows.redraw_rate or outbreak.in_means):
+        return 0.0
     moving = redrawing = infecting = 0.0
     level, slope = level_now(outbreak)
     for group in range(pressures.size):
@@ -78,8 +80,6 @@ def leap_length(outbreak: Outbreak, moment: Moment, pressures: Floats) -> float:
         infecting += (level * pressures[group] + imports) * outbreak.tally[TOTAL, group]
     others = redrawing + imports * everyone(outbreak, TOTAL)
     others += outbreak.stages.rates[-1] * everyone(outbreak, IMMUNE)
-    if are_few and not (others or outbreak.in_means):
-        return 0.0
 
     highest = (
         level + slope * (segment_end(flows.contact, now.segment) - now.time)

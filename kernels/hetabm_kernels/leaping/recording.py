@@ -82,34 +82,32 @@ def _counts_between(outbreak: Outbreak, group: int, share: float) -> tuple[int, 
 
 
 @step
-def write_between(outbreak: Outbreak, share: float, record: GroupRecord) -> None:
-    """Set the grid's next time, which lies a share of the way from `before` to the tally."""
-    row, point, whole = (
-        outbreak.now[0].row,
-        outbreak.now[0].point,
-        Census(Survivors(0, 0.0, 0.0), 0, 0),
-    )
-    counts, measures, progress = record.counts[row], record.measures[row], 0.0
+def write_between(outbreak: Outbreak, share: float, points: int, record: GroupRecord) -> None:
+    """Set the grid's next so many times, as a share of the way from `before` to the tally."""
+    now, whole, mean_progress = outbreak.now[0], Census(Survivors(0, 0.0, 0.0), 0, 0), 0.0
+    counts, measures = record.counts[now.row], record.measures[now.row]
+    first, now.point = now.point, now.point + points
     for group, size in enumerate(outbreak.flows.sizes):
         left, exposed, infectious, infections = _counts_between(outbreak, group, share)
         scale = left / _between(outbreak, SUSCEPTIBLE, group, share) if left else 0.0
         total = scale * _between(outbreak, TOTAL, group, share)
         squares = scale * _between(outbreak, SQUARES, group, share)
-        counts[0, point, group], counts[1, point, group] = left, exposed
-        counts[2, point, group], counts[3, point, group] = (
-            infectious,
-            int(size) - left - exposed - infectious,
-        )
-        measures[0, point, group], measures[1, point, group] = mean_and_order(left, total, squares)
-        measures[2, point, group] = _between(outbreak, PROGRESS, group, share)
-        if record.infections.size:
-            record.infections[row, point, group] = infections
+        mean, order = mean_and_order(left, total, squares)
+        progress = _between(outbreak, PROGRESS, group, share)
+        for point in range(first, now.point if counts.size else 0):
+            counts[0, point, group], counts[1, point, group] = left, exposed
+            counts[2, point, group] = infectious
+            counts[3, point, group] = int(size) - left - exposed - infectious
+            measures[0, point, group], measures[1, point, group] = mean, order
+            measures[2, point, group] = progress
+        for point in range(first, now.point if record.infections.size else 0):
+            record.infections[now.row, point, group] = infections
         so_far = whole.survivors
         survivors = Survivors(so_far.people + left, so_far.total + total, so_far.squares + squares)
         whole = Census(survivors, whole.exposed + exposed, whole.infectious + infectious)
-        progress += measures[2, point, group] * (size / record.whole.size)
-    write_point(record.whole, row, point, whole, progress)
-    outbreak.now[0].point += 1
+        mean_progress += progress * (size / record.whole.size)
+    for point in range(first, now.point):
+        write_point(record.whole, now.row, point, whole, mean_progress)
 
 
 @inline
@@ -166,8 +164,7 @@ def write_end(
     """Set the rest of the grid and the totals of an outbreak that is over, or has been stopped."""
     now, whole = outbreak.now[0], record.whole
     keep_tally(outbreak)
-    while whole.times[now.point] < math.inf:
-        write_between(outbreak, 0.0, record)
+    write_between(outbreak, 0.0, whole.times.size - 1 - now.point, record)
     for group, reached in enumerate(outbreak.tally[REACHED]):
         record.final_size[now.row, group] = round(reached)
     whole.final_size[now.row], whole.duration[now.row] = (

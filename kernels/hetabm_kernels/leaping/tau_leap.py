@@ -92,9 +92,8 @@ def _leap(outbreak: Outbreak, then: float, record: GroupRecord) -> None:
     for group in range(debts.size):
         _tally(outbreak, group)
     while record.whole.times[now.point] < then:
-        write_between(
-            outbreak, (record.whole.times[now.point] - now.time) / (then - now.time), record
-        )
+        share = (record.whole.times[now.point] - now.time) / (then - now.time)
+        write_between(outbreak, share, 1, record)
 
 
 @inline
@@ -118,7 +117,7 @@ def _wait(outbreak: Outbreak, then: float, record: GroupRecord) -> None:
         keep_tally(outbreak)
         for group, gain in enumerate(gains):
             outbreak.before[PROGRESS, group] += gain
-        write_between(outbreak, 0.0, record)
+        write_between(outbreak, 0.0, 1, record)
     if record.whole.marks[now.mark] < math.inf:
         pass_marks(outbreak, gains, False, record)
     for group, gain in enumerate(gains):
