@@ -129,6 +129,9 @@ def non_negative(key: str, values: Any, most: int, missing_allowed: bool = False
     return array
 
 
+COMPILING = "Compiling kernels. This takes some seconds, once: they are then kept on disk."
+
+
 def compiler_enabled() -> None:
     """Refuse to run with Numba's compiler off, as the kernels use machine instructions."""
     import numba

@@ -1,6 +1,7 @@
 """The deterministic outbreak over some bins, with every option."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -25,9 +26,7 @@ from .radau import nodes_for, radau_method
 _FINEST = 1e-13  # tolerance, beyond which there is only rounding
 _MOST_STEPS = 100_000  # while the conditions change smoothly
 _MOST_SWITCHES = 100_000  # of the response
-_VALUES_AT_ONCE = (
-    200_000  # in the steps between two returns of the kernel: about a tenth of a second
-)
+_VALUES_AT_ONCE = 200_000  # in the steps of one call of the kernel: about a tenth of a second
 _NOTHING = np.empty(0)
 
 
@@ -56,6 +55,20 @@ def values_per_bin(model: Model, tolerance: float) -> int:
     return 30 + pools * (3 * nodes_for(tolerance) + 7)
 
 
+def _check_effort(clock: Any) -> None:
+    """Refuse an outbreak that would never be solved."""
+    if clock["steps"] > _MOST_STEPS:
+        raise InputError(
+            f"The bins' equations could not be solved in {_MOST_STEPS:,} steps, as when waves go "
+            "on for ever. Lower run.t_end, or use an exact engine."
+        )
+    if clock["switches"] > _MOST_SWITCHES:
+        raise InputError(
+            f"The response went on and off over {_MOST_SWITCHES:,} times. Set response.stop "
+            "further below response.start, such as by 1 % of it."
+        )
+
+
 class BinSolver:
     """Solves the equations of a model, over the bins that some rules give before vaccination."""
 
@@ -78,12 +91,9 @@ class BinSolver:
             np.empty((2, model.sizes.size)),
         )
         rows = np.zeros((layout.CASES + 2 * flows.rates.size, model.sizes.size))
-        rows[[layout.INFECTIONS, layout.REACHED, layout.CASES + flows.onset]] = self._by_group(
-            first
-        )
-        rows[layout.CASES + flows.rates.size + flows.onset] = self._by_group(
-            first * bins.infectiousness
-        )
+        cases, loads = self._by_group(first), self._by_group(first * bins.infectiousness)
+        rows[[layout.INFECTIONS, layout.REACHED, layout.CASES + flows.onset]] = cases
+        rows[layout.CASES + flows.rates.size + flows.onset] = loads
         self._state = np.concatenate([*(people for _, people in pools), rows.ravel(), [0, 0]])
 
     def _by_group(self, values: Floats) -> Floats:
@@ -91,9 +101,8 @@ class BinSolver:
 
     def _row(self, index: int) -> Floats:
         groups = self._model.sizes.size
-        return self._state[self._equations.rates.size * self._bins.groups.size :][index * groups :][
-            :groups
-        ]
+        start = self._equations.rates.size * self._bins.groups.size + index * groups
+        return self._state[start : start + groups]
 
     def _new_stepper(self, stop: NDArray[np.uint8]) -> Stepper:
         bins, method = self._bins, radau_method(nodes_for(self._tolerance))
@@ -134,16 +143,12 @@ class BinSolver:
 
         Yield stretches of its trajectory, as rows of a time, the infected and the infections.
         """
-        model, flows, stop = (
-            self._model,
-            self._equations.flows,
-            np.zeros(1, np.uint8) if stop is None else stop,
-        )
-        stepper, clock, (faded, negligible) = (
-            self._new_stepper(stop),
-            loop.new_clock(),
-            model.fading_levels,
-        )
+        model = self._model
+        flows = self._equations.flows
+        stop = np.zeros(1, np.uint8) if stop is None else stop
+        stepper = self._new_stepper(stop)
+        clock = loop.new_clock()
+        (faded, negligible) = model.fading_levels
         snapshots = np.full((marks.size, EDGES.size - 1), np.nan)
         self._recorder = recorder = recording.new_recorder(
             times, marks, snapshots, model.sizes.size, len(stepper.states), faded
@@ -156,25 +161,14 @@ class BinSolver:
         while not stop[0]:
             may_be_over = loop.follow(self._equations, stepper, recorder, clock, steps)
             yield recorder.trajectory[: recorder.state["rows"][0]].copy()
-            if may_be_over:
-                infected = recorder.census[-1, recording.EXPOSED : recording.IMMUNE].sum()
-                if (
-                    now["time"] >= model.stopped_at
-                    or infected <= 0
-                    or not self._can_grow(now["responding"])
-                ):
-                    return
-                now["negligible"] = 1e-6 * infected
-            elif now["steps"] > _MOST_STEPS:
-                raise InputError(
-                    f"The bins' equations could not be solved in {_MOST_STEPS:,} steps, as when "
-                    "waves go on for ever. Lower run.t_end, or use an exact engine."
-                )
-            elif now["switches"] > _MOST_SWITCHES:
-                raise InputError(
-                    f"The response went on and off over {_MOST_SWITCHES:,} times. Set "
-                    "response.stop further below response.start, such as by 1 % of it."
-                )
+            if not may_be_over:
+                _check_effort(now)
+                continue
+            infected = recorder.census[-1, recording.EXPOSED : recording.IMMUNE].sum()
+            has_ended = now["time"] >= model.stopped_at or infected <= 0
+            if has_ended or not self._can_grow(now["responding"]):
+                return
+            now["negligible"] = 1e-6 * infected
 
     @property
     def progress(self) -> Floats:
@@ -183,13 +177,11 @@ class BinSolver:
 
     def _census(self, rows: Floats) -> Census:
         """Return the variables of each group, from the kernel's time × row × group."""
-        left, total, squares, exposed, infectious, immune, progress, infections = rows.clip(
-            min=0
-        ).swapaxes(0, 1)
+        by_row = rows.clip(min=0).swapaxes(0, 1)
+        left, total, squares, exposed, infectious, immune, progress, infections = by_row
         if not self._model.returns.rate:
-            immune = (infections - exposed - infectious).clip(min=0) + self._by_group(
-                self._bins.earlier
-            )
+            recoveries = (infections - exposed - infectious).clip(min=0)
+            immune = recoveries + self._by_group(self._bins.earlier)
         mean, order = mean_and_order(left, total, squares)
         return Census(left, exposed, infectious, immune, mean, order, progress, infections)
 

@@ -8,7 +8,6 @@ import numpy as np
 
 from ..continuum.run_defaults import Forecast, roughly
 from ..continuum.solution import Solution, over_bins
-from ..engines.seeds import Keys
 from ..errors import InputError
 from ..laws.quadrature import Quadrature
 from ..model.model import Model
@@ -103,15 +102,15 @@ def inaccurate_bins(exact: Forecast) -> Iterator[Caution]:
 
 def _leaping_errors(model: Model) -> dict[str, float]:
     """Return the relative errors of leaps, by taking them in means beside the bins' equations."""
-    from ..engines.tau_leap import TauLeap, fewest_leaping
+    from ..engines.leaps import Leaps, fewest_leaping
 
-    model = roughly(model).with_run(bins=None, points=2, snapshots=())
-    engine = TauLeap(model, Keys(0, 0), np.zeros(1, np.uint8))
-    solution = over_bins(model, engine.rule_of, np.empty(0), 1e-6)
+    model = roughly(model).with_run(bins=None, snapshots=())
+    leaps = Leaps(model)
+    solution = over_bins(model, leaps.rule_of, np.empty(0), 1e-6)
     if solution.trajectory.infected.max() < fewest_leaping(model.run.tolerance or _PROMISE):
         return dict.fromkeys(_PROMISES, 0.0)
-    leaps = engine.in_means(solution["duration"])
-    pairs = {name: (leaps[name][0], solution.variables[name]) for name in _PROMISES}
+    means = leaps.in_means(solution["duration"])
+    pairs = {name: (means[name][0], solution.variables[name]) for name in _PROMISES}
     return {
         name: float(np.max((np.abs(ours - true) - _UNSEEN).clip(min=0) / np.maximum(true, 1)))
         for name, (ours, true) in pairs.items()

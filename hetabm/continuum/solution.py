@@ -1,12 +1,13 @@
 """The deterministic outbreak of a large population: its curves, its peak and its end."""
 
+import sys
 from dataclasses import dataclass
 from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
 
-from ..checks import Floats
+from ..checks import COMPILING, Floats
 from ..model.census import Census, Variables
 from ..model.cohorts import fine_rule
 from ..model.model import Model
@@ -154,6 +155,11 @@ def _in_closed_form(
     return Solution(variables, last[PROGRESS], _trajectory(pooled))
 
 
+def _tell_a_terminal() -> None:
+    if getattr(sys.stderr, "isatty", bool)():
+        print(COMPILING, file=sys.stderr)
+
+
 def over_bins(
     model: Model,
     rule_of: RuleMaker,
@@ -163,13 +169,16 @@ def over_bins(
     most_cases: float = np.inf,
 ) -> Solution:
     """Follow an outbreak by the equations of the bins that some rules give before vaccination."""
+    from hetabm_kernels.compiler.jit import on_first_compile
+
     from ..bin_equations.solver import BinSolver
 
     equations, stretches = BinSolver(model, rule_of, tolerance, most_stages), []
-    for stretch in equations.follow(times):
-        stretches.append(stretch)
-        if stretch[:, 2].max(initial=0) > most_cases and len(stretches) > 1:
-            break
+    with on_first_compile(_tell_a_terminal):
+        for stretch in equations.follow(times):
+            stretches.append(stretch)
+            if stretch[:, 2].max(initial=0) > most_cases and len(stretches) > 1:
+                break
     trajectory = Trajectory(*np.concatenate(stretches).T)
     return Solution(equations.variables(), equations.progress, trajectory)
 

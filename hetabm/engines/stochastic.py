@@ -15,6 +15,7 @@ from hetabm_kernels.outbreak import model as kernels
 from hetabm_kernels.outbreak.record import GroupRecord, Record
 from hetabm_kernels.people.snapshots import EDGES
 
+from ..checks import Floats
 from ..model.census import Census
 from ..model.model import Model
 from ..model.properties import Property
@@ -55,6 +56,27 @@ def new_schedule(model: Model, at_once: int, in_a_day: int) -> Schedule:
     period = max(model.stages.infectious_period, model.stages.latent_period)
     events = model.size * events_per_case(model)
     return Schedule(new_calendar_queue(events, at_once, period, in_a_day), aligned(2, 256))
+
+
+def new_batch(model: Model, count: int, points: int) -> Batch:
+    """Make the arrays that a kernel fills for so many replicates, at so many times."""
+    marks = len(model.run.snapshots)
+    return {
+        "counts": np.empty((count, 4, points), np.int64),
+        "measures": np.empty((count, 3, points)),
+        "left_at_mark": np.empty((count, marks), np.int64),
+        "snapshot_counts": np.empty((count, marks, EDGES.size - 1)),
+        **{name: np.empty(count, np.int64) for name in ("final_size", "peak_infectious")},
+        **{name: np.empty(count) for name in ("peak_time", "duration")},
+    }
+
+
+def record_of(model: Model, batch: Batch, times: Floats) -> Record:
+    """Return the kernels' view of a batch, with no snapshot taken yet."""
+    batch["left_at_mark"][:], batch["snapshot_counts"][:] = -1, np.nan
+    times, marks = np.append(times, np.inf), np.array([*model.run.snapshots, np.inf])
+    arrays: dict[str, Any] = {name: batch[name] for name in Record._fields if name in batch}
+    return Record(size=model.size, times=times, marks=marks, **arrays)
 
 
 def with_groups(batch: Batch, model: Model, has_curves: bool = True) -> Batch:
@@ -131,22 +153,10 @@ class Stochastic(Engine, Generic[Scratch]):
         return scratch
 
     def _new_batch(self, count: int) -> Batch:
-        marks = len(self.model.run.snapshots)
-        return {
-            "counts": np.empty((count, 4, self.times.size), np.int64),
-            "measures": np.empty((count, 3, self.times.size)),
-            "left_at_mark": np.empty((count, marks), np.int64),
-            "snapshot_counts": np.empty((count, marks, EDGES.size - 1)),
-            **{name: np.empty(count, np.int64) for name in ("final_size", "peak_infectious")},
-            **{name: np.empty(count) for name in ("peak_time", "duration")},
-        }
+        return new_batch(self.model, count, self.times.size)
 
     def _record(self, batch: Batch) -> Record:
-        """Return the kernels' view of a batch, with no snapshot taken yet."""
-        batch["left_at_mark"][:], batch["snapshot_counts"][:] = -1, np.nan
-        times, marks = np.append(self.times, np.inf), np.array([*self.model.run.snapshots, np.inf])
-        arrays: dict[str, Any] = {name: batch[name] for name in Record._fields if name in batch}
-        return Record(size=self.model.size, times=times, marks=marks, **arrays)
+        return record_of(self.model, batch, self.times)
 
     def _variables(self, batch: Batch) -> Batch:
         """Return a batch that has been filled as the variables of a result."""

@@ -13,8 +13,6 @@ from ..scenario import model_of
 from ..scenario.sweep import sweep_points
 from .plan import Plan
 
-COMPILING = "Compiling kernels. This takes some seconds, once: they are then kept on disk."
-
 _WORTH_SECONDS = 2.0  # a shorter run is over before the advice is read
 _LONG_SECONDS = 60.0  # from which an engine that is not exact is worth a mention
 _DAY = 86_400

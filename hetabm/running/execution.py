@@ -15,7 +15,7 @@ from .. import checks
 from ..engines import engine_class
 from ..engines.base import Memory
 from ..errors import InputWarning, RunError
-from .advice import COMPILING, advice, long_run
+from .advice import advice, long_run
 from .dask_client import check_cluster, on_cluster
 from .machine import usable_cores, usable_memory
 from .plan import Plan, Task
@@ -87,7 +87,7 @@ class Execution:
         else:
             results = on_cluster(worker, tasks, self._client, plan, self.note)
         try:
-            with on_first_compile(lambda: self.note(COMPILING)), bar, closing(results):
+            with on_first_compile(lambda: self.note(checks.COMPILING)), bar, closing(results):
                 for task, result in results:
                     yield task, result
                     done += task.replicates

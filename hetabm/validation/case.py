@@ -20,7 +20,7 @@ from ..results.reader import Point
 from .findings import ROUNDING
 
 if TYPE_CHECKING:
-    from ..engines.tau_leap import TauLeap
+    from ..engines.leaps import Leaps
 
 Block = dict[str, NDArray[Any]]  # variables by name, for some of the replicates
 
@@ -57,11 +57,11 @@ class ValidationCase:
         return stream_keys(self.model.run.seed or 0, self.point.labels)
 
     @cached_property
-    def leaper(self) -> "TauLeap":
-        """The engine of a run that leaps, which knows its bins."""
-        from ..engines.tau_leap import TauLeap
+    def leaps(self) -> "Leaps":
+        """The bins of a run that leaps."""
+        from ..engines.leaps import Leaps
 
-        return TauLeap(self.point.model, self.keys, np.zeros(1, np.uint8))
+        return Leaps(self.point.model, self.keys.fixed_people)
 
     @property
     def method(self) -> Method:
@@ -122,7 +122,7 @@ class ValidationCase:
     @property
     def longest_leap(self) -> float:
         """The time over which the grid's values may be interpolated; 0 for exact engines."""
-        from ..engines.tau_leap import stride
+        from ..engines.leaps import stride
 
         return stride(self.step_bias) * self.model.stages.infectious_period
 
@@ -241,7 +241,7 @@ def _leaping_bins(case: ValidationCase) -> list[JointQuadrature]:
 
 def _fixed_bins(case: ValidationCase) -> list[JointQuadrature]:
     """Return the bins of each group, with the fixed people who were drawn for them."""
-    bins, counts = case.leaper.bins, case.leaper.families.people
+    bins, counts = case.leaps.bins, case.leaps.families.people
     groups, counts = bins.groups[bins.people > 0], counts[bins.people > 0]
     return [
         rule._replace(weights=counts[groups == index] / size) if size else rule

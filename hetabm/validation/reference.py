@@ -40,7 +40,7 @@ _FEWEST_TO_RANK = 10
 
 def _rule_maker(case: ValidationCase) -> RuleMaker:
     """Return what gives the traits that people are drawn from, before vaccination."""
-    return case.leaper.rule_of if case.leaps_over_bins else unvaccinated_quadrature
+    return case.leaps.rule_of if case.leaps_over_bins else unvaccinated_quadrature
 
 
 class _Population:
@@ -72,8 +72,8 @@ class _Population:
 
     def _in_families(self) -> tuple[Floats, Floats, Floats]:
         """Return the traits of fixed or listed people over bins, each in a bin of their family."""
-        model, bins = self._case.model, self._case.leaper.bins
-        order, people, _ = self._case.leaper.families
+        model, bins = self._case.model, self._case.leaps.bins
+        order, people, _ = self._case.leaps.families
         starts, sizes = np.repeat([np.cumsum(people) - people, people], people, axis=1)
         ends = np.cumsum(people if model.same_people else bins.people[order])
         places = np.searchsorted(ends[:-1], starts + sizes * self._generator.random(model.size))

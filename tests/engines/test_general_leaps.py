@@ -122,6 +122,14 @@ def test_listed_people_keep_their_susceptibility_while_their_vaccines_are_drawn(
     assert runs.mean_susceptibility[:, 0].std() > 0
 
 
+@pytest.mark.parametrize(
+    "keys", [{}, {"response": RESPONSE}, {"immunity": {"period": 9}, "t_end": 60}], ids=str
+)
+def test_an_ordinary_country_gets_no_warning(keys):
+    keys = {**LEAPS, "size": 6e7, "initial_infectious": 1000, "replicates": 1, "bins": 16, **keys}
+    assert told(run, groups=AGES, latent_period=0.7, **keys)[1] == []
+
+
 def test_a_stop_in_full_growth_is_warned_of_and_cured():
     keys = {
         "size": 1e12,

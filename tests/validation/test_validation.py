@@ -9,7 +9,7 @@ import pytest
 from scipy import stats
 
 import hetabm
-from hetabm.engines import stochastic, tau_leap
+from hetabm.engines import leaps, stochastic
 from hetabm.engines.sampling import Sampler
 from hetabm.model.model import Stages
 from scenarios import (
@@ -253,9 +253,9 @@ def test_it_catches_fixed_people_who_are_drawn_wrongly(fault, monkeypatch):
 @pytest.mark.parametrize("engine", ["gillespie", "tau_leap", "final_size"])
 @pytest.mark.usefixtures("no_reference")
 def test_it_catches_2_percent_in_beta(engine, monkeypatch):
-    true, flows = stochastic.kernel_model, tau_leap.flows_of
+    true, flows = stochastic.kernel_model, leaps.flows_of
     monkeypatch.setattr(stochastic, "kernel_model", lambda model, mean: true(model, mean / 1.02))
-    monkeypatch.setattr(tau_leap, "flows_of", lambda *given: flows(*given[:2], 1.02 * given[2]))
+    monkeypatch.setattr(leaps, "flows_of", lambda *given: flows(*given[:2], 1.02 * given[2]))
     assert "mean major final size / N" in failures(run(engine=engine, **LARGE))
 
 

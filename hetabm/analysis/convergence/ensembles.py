@@ -153,7 +153,7 @@ def over_tolerances(scenario: Scenario, tolerances: list[float], run: Simulator)
     The reference for people is gillespie. For bins it is their equations where so many are always
     infected that real outbreaks follow those, and otherwise much shorter leaps.
     """
-    from ...engines.tau_leap import stride
+    from ...engines.leaps import stride
 
     binned = scenario.run.bins is not None or model_of(scenario).alike
     size = scenario.population.size

@@ -10,10 +10,10 @@ from hetabm_kernels.compiler.jit import on_first_compile
 from ... import checks, input_limits
 from ...answers import finished
 from ...cautions import Caution
+from ...checks import COMPILING
 from ...errors import InputError
 from ...reading.request import TableLike
 from ...results.scenarios import single_point
-from ...running.advice import COMPILING
 from ...scenario import ScenarioLike
 from ...sections import choice
 from ..answers import OutbreakFit

@@ -51,11 +51,8 @@ def _clear_of_switch(
     (start, stop, _), responding = outbreak.flows.response, outbreak.now[0].responding
     rising = everyone(outbreak, ONSET_RATE) if outbreak.flows.onset else infecting
     falling = everyone(outbreak, RECOVERY_RATE)
-    gap, drift = (
-        (infectious - stop, falling - rising)
-        if responding
-        else (start - infectious, rising - falling)
-    )
+    gap = infectious - stop if responding else start - infectious
+    drift = falling - rising if responding else rising - falling
     by_drift = 0.5 * gap / (max(drift, 0.0) + 0.25 * stride * (rising + falling))
     return by_drift if outbreak.in_means else min(by_drift, gap * gap / (25.0 * (rising + falling)))
 
@@ -64,34 +61,24 @@ def _clear_of_switch(
 def leap_length(outbreak: Outbreak, moment: Moment, pressures: Floats) -> float:
     """Return the length of the next leap, or 0. `pressures` are the forces at a level of 1."""
     now, flows, strides = outbreak.now[0], outbreak.flows, outbreak.strides
-    imports, are_few = (
-        imports_in(flows, now.segment),
-        moment.exposed + moment.infectious < strides.few,
-    )
+    imports = imports_in(flows, now.segment)
+    are_few = moment.exposed + moment.infectious < strides.few
     if are_few and not (imports or flows.waning_rate or flows.redraw_rate or outbreak.in_means):
         return 0.0
     moving = redrawing = infecting = 0.0
     level, slope = level_now(outbreak)
     for group in range(pressures.size):
-        moving, redrawing = (
-            moving + moving_rate(outbreak, group),
-            redrawing + redrawing_rate(outbreak, group),
-        )
+        moving += moving_rate(outbreak, group)
+        redrawing += redrawing_rate(outbreak, group)
         infecting += (level * pressures[group] + imports) * outbreak.tally[TOTAL, group]
     others = redrawing + imports * everyone(outbreak, TOTAL)
     others += outbreak.stages.rates[-1] * everyone(outbreak, IMMUNE)
 
-    highest = (
-        level + slope * (segment_end(flows.contact, now.segment) - now.time)
-        if slope > 0.0
-        else level
-    )
+    if slope > 0.0:  # the highest level that a leap may meet
+        level += slope * (segment_end(flows.contact, now.segment) - now.time)
     stride = strides.early if now.time < strides.early_until else strides.usual
-    length = (
-        stride
-        / _fastest_rate(outbreak, pressures, highest, imports)
-        * (_SHORTER if are_few else 1.0)
-    )
+    length = stride / _fastest_rate(outbreak, pressures, level, imports)
+    length *= _SHORTER if are_few else 1.0
     length = min(length, _LONGEST_WANING / outbreak.stages.rates[-1])
     if are_few and others * length <= _MOST_OTHERS and not outbreak.in_means:
         return 0.0
@@ -99,4 +86,4 @@ def leap_length(outbreak: Outbreak, moment: Moment, pressures: Floats) -> float:
         clear = _clear_of_switch(outbreak, moment.infectious, infecting, stride)
         length = min(length, max(clear, 1e-5 * length * outbreak.in_means))
     are_many = (moving + redrawing + infecting) * length > _FEWEST_EVENTS
-    return length if are_many or outbreak.in_means else 0.0
+    return length if (are_many and now.time + length > now.time) or outbreak.in_means else 0.0

@@ -49,12 +49,8 @@ class Trend(NamedTuple):
 @inline
 def moment_of(outbreak: Outbreak) -> Moment:
     """Sum up the tally."""
-    counts = (
-        everyone(outbreak, EXPOSED),
-        everyone(outbreak, INFECTIOUS),
-        everyone(outbreak, INFECTIONS),
-    )
-    return Moment(outbreak.now[0].time, *counts)
+    exposed, infectious = everyone(outbreak, EXPOSED), everyone(outbreak, INFECTIOUS)
+    return Moment(outbreak.now[0].time, exposed, infectious, everyone(outbreak, INFECTIONS))
 
 
 @inline
@@ -167,10 +163,8 @@ def write_end(
     write_between(outbreak, 0.0, whole.times.size - 1 - now.point, record)
     for group, reached in enumerate(outbreak.tally[REACHED]):
         record.final_size[now.row, group] = round(reached)
-    whole.final_size[now.row], whole.duration[now.row] = (
-        round(everyone(outbreak, REACHED)),
-        now.duration,
-    )
+    whole.final_size[now.row] = round(everyone(outbreak, REACHED))
+    whole.duration[now.row] = now.duration
     whole.peak_infectious[now.row] = min(peak.height, whole.final_size[now.row])
     whole.peak_time[now.row] = from_bits(peak.time_bits)
     record.events[now.row] = int(_events(outbreak, first_cases, earlier_cases))

@@ -15,11 +15,9 @@ from .susceptible import pick_susceptible
 def _spread_over(outbreak: Outbreak, track: int, cohort: int, people: float) -> None:
     """Give new traits to some people of a cohort, and put them in the bins of a track."""
     bins = bins_in(outbreak.flows, cohort)
-    shares, counts, rests = (
-        outbreak.flows.redraw_shares[bins],
-        outbreak.bins.counts[track][bins],
-        outbreak.scratch,
-    )
+    shares = outbreak.flows.redraw_shares[bins]
+    counts = outbreak.bins.counts[track][bins]
+    rests = outbreak.scratch
     rest = 0.0
     for i in range(shares.size - 1, -1, -1):
         rests[i] = rest = rest + shares[i]

@@ -119,12 +119,6 @@ def everyone(outbreak: Outbreak, row: int) -> float:
 
 
 @inline
-def share_of_susceptibility(flows: Flows, track: int) -> float:
-    """Return the share of their ε that the susceptible of a track have."""
-    return flows.returning if track else 1.0
-
-
-@inline
 def some_of(stream: Stream, in_means: bool, people: float, chance: float) -> float:
     """Return how many of some people meet a chance, in a loop that cannot afford a call."""
     return people * chance if in_means else float(binomial_inline(stream, int(people), chance))

@@ -5,6 +5,7 @@ import math
 from ..compiler.arrays import Floats, at
 from ..compiler.jit import inline, step
 from ..numerics.elementary import expm1
+from ..outbreak.flows import share_of_susceptibility
 from ..outbreak.record import GroupRecord
 from ..people.permutation import next_threshold, survivors, take_one, take_until
 from ..people.snapshots import snapshot_bin_of
@@ -22,7 +23,6 @@ from .state import (
     Outbreak,
     draw_some,
     pick,
-    share_of_susceptibility,
     some_of,
 )
 
@@ -57,11 +57,9 @@ def tally_susceptible(outbreak: Outbreak, group: int) -> None:
         for i in range(bins.starts[group], bins.starts[group + 1]):
             value = share * flows.susceptibility[at(i)]
             weight = counts[at(i)] * value
-            people, total, squares = (
-                people + counts[at(i)],
-                total + weight,
-                squares + weight * value,
-            )
+            people += counts[at(i)]
+            total += weight
+            squares += weight * value
             spread += weight * flows.infectiousness[at(i)]
     tally[SUSCEPTIBLE, group], tally[TOTAL, group] = people, total
     tally[SQUARES, group], tally[SPREAD, group] = squares, spread

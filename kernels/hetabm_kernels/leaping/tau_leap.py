@@ -46,11 +46,9 @@ def _tally(outbreak: Outbreak, group: int) -> None:
 @inline
 def _set_gains(outbreak: Outbreak, level: float, imported: float) -> None:
     """Set the progress that a leap makes. It pays the debts, and a guess for its new cases."""
-    debts, spent, gains = (
-        outbreak.by_group[_DEBTS],
-        outbreak.by_group[_SPENT],
-        outbreak.by_group[_GAINS],
-    )
+    debts = outbreak.by_group[_DEBTS]
+    spent = outbreak.by_group[_SPENT]
+    gains = outbreak.by_group[_GAINS]
     for group in range(spent.size):
         spent[group] = max(debts[group], 0.0)
     set_forces(outbreak.flows, spent, level, imported, gains)
@@ -65,11 +63,9 @@ def _set_gains(outbreak: Outbreak, level: float, imported: float) -> None:
 def _leap(outbreak: Outbreak, then: float, record: GroupRecord) -> None:
     """Go to the time `then` in one leap."""
     now, flows, debts = outbreak.now[0], outbreak.flows, outbreak.by_group[_DEBTS]
-    half, stages, cells = (
-        0.5 * (then - now.time),
-        outbreak.stages.rates.size,
-        outbreak.cells.starts[-1],
-    )
+    half = 0.5 * (then - now.time)
+    stages = outbreak.stages.rates.size
+    cells = outbreak.cells.starts[-1]
     keep_tally(outbreak)
     prepare(outbreak.stages, half)
     if flows.redraw_rate:
@@ -99,11 +95,9 @@ def _leap(outbreak: Outbreak, then: float, record: GroupRecord) -> None:
 @inline
 def _wait(outbreak: Outbreak, then: float, record: GroupRecord) -> None:
     """Let progress grow until a time, while nobody's state changes."""
-    now, pressures, gains = (
-        outbreak.now[0],
-        outbreak.by_group[_PRESSURES],
-        outbreak.by_group[_GAINS],
-    )
+    now = outbreak.now[0]
+    pressures = outbreak.by_group[_PRESSURES]
+    gains = outbreak.by_group[_GAINS]
     (level, slope), imports = level_now(outbreak), imports_in(outbreak.flows, now.segment)
     while True:
         time = min(record.whole.times[now.point], then)
@@ -133,14 +127,10 @@ def _exact_event(outbreak: Outbreak, end: float, record: GroupRecord) -> float:
     for group in range(totals.size):
         by_group[_MOVING, group], by_group[_DEBTS, group] = moving_rate(outbreak, group), 0.0
         by_group[_REDRAWING, group] = redrawing_rate(outbreak, group)
-        spreading, importing = (
-            spreading + by_group[_PRESSURES, group] * totals[group],
-            importing + imports * totals[group],
-        )
-        moving, redrawing = (
-            moving + by_group[_MOVING, group],
-            redrawing + by_group[_REDRAWING, group],
-        )
+        spreading += by_group[_PRESSURES, group] * totals[group]
+        importing += imports * totals[group]
+        moving += by_group[_MOVING, group]
+        redrawing += by_group[_REDRAWING, group]
     to_infection = time_to_gather(
         hazard_to_next(outbreak), level * spreading + importing, slope * spreading
     )

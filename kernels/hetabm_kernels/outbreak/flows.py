@@ -45,6 +45,12 @@ def bins_in(flows: Flows, cohort: int) -> slice:
 
 
 @inline
+def share_of_susceptibility(flows: Flows, track: int) -> float:
+    """Return the share of their ε that people have: track 0 was never infected, and others were."""
+    return flows.returning if track else 1.0
+
+
+@inline
 def imports_in(flows: Flows, segment: int) -> float:
     """Return the rate of progress that imports make during a segment."""
     return flows.import_rate if flows.contact.times[at(segment)] < flows.imports_end else 0.0

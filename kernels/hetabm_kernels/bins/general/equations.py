@@ -11,7 +11,7 @@ from ...compiler.arrays import Floats, Ints, at
 from ...compiler.jit import inline, step
 from ...numerics.elementary import exp
 from ...numerics.summation import total
-from ...outbreak.flows import Flows, bins_in, set_forces
+from ...outbreak.flows import Flows, bins_in, set_forces, share_of_susceptibility
 
 # The tracks: those never infected, those of an earlier wave, and those infected in this run.
 UNTOUCHED, EARLIER, INFECTED = range(3)
@@ -59,12 +59,6 @@ def row(equations: Equations, index: int) -> slice:
 def has_people(equations: Equations, track: int) -> bool:
     """Return whether a track is in use."""
     return track == UNTOUCHED or bool(equations.tracks[track] < equations.tracks[track + 1])
-
-
-@inline
-def share_of_susceptibility(equations: Equations, track: int) -> float:
-    """Return the share of their ε that the susceptible of a track have."""
-    return 1.0 if track == UNTOUCHED else equations.flows.returning
 
 
 @inline
@@ -138,7 +132,7 @@ def add_infections(equations: Equations, state: Floats, forces: Floats, out: Flo
         if has_people(equations, track):
             set_susceptible(equations, state, track, people)
             set_exposures(
-                equations.flows, forces, share_of_susceptibility(equations, track), infected
+                equations.flows, forces, share_of_susceptibility(equations.flows, track), infected
             )
             for i in range(infected.size):
                 infected[i] *= people[i]

@@ -8,7 +8,7 @@ step that spans generations, and is a small dense system of one unknown for each
 from ...compiler.arrays import Floats, at
 from ...compiler.jit import inline, step
 from ...numerics.summation import total
-from ...outbreak.flows import bins_in, set_forces
+from ...outbreak.flows import bins_in, set_forces, share_of_susceptibility
 from .equations import (
     CASES,
     INFECTED,
@@ -23,7 +23,6 @@ from .equations import (
     row,
     set_exposures,
     set_loads,
-    share_of_susceptibility,
 )
 
 
@@ -63,7 +62,7 @@ def _infect_track(equations: Equations, track: int, h: float, forces: Floats, x:
     flows, hazards, infected = equations.flows, equations.by_bin[0], equations.by_bin[1]
     _along_track(equations, track, h, x, False)
     loss = _loss_per_case(equations, track, h, flows.redraw_rate)
-    set_exposures(flows, forces, h * share_of_susceptibility(equations, track), hazards)
+    set_exposures(flows, forces, h * share_of_susceptibility(equations.flows, track), hazards)
     for i in range(hazards.size):
         hazards[i] /= 1.0 + loss * hazards[i]
         infected[i] *= hazards[i]

@@ -7,7 +7,7 @@ import numpy as np
 from ...compiler.arrays import Floats, State, at, new_state
 from ...compiler.jit import inline, step
 from ...numerics.summation import total
-from ...outbreak.flows import bins_in
+from ...outbreak.flows import bins_in, share_of_susceptibility
 from ...people.snapshots import snapshot_bin_of
 from .equations import (
     CASES,
@@ -24,7 +24,6 @@ from .equations import (
     pool,
     row,
     set_susceptible,
-    share_of_susceptibility,
 )
 from .stepping import Span, Stepper, add_rows
 
@@ -73,10 +72,8 @@ def _set_basis(places: Floats, share: float, weights: Floats) -> None:
         above = below = 1.0
         for other in range(places.size):
             if other != place:
-                above, below = (
-                    above * (share - places[other]),
-                    below * (places[place] - places[other]),
-                )
+                above *= share - places[other]
+                below *= places[place] - places[other]
         weights[place] = above / below
 
 
@@ -122,7 +119,7 @@ def take_census(equations: Equations, state: Floats, out: Floats) -> None:
     for track in range(INFECTED + 1):
         if not has_people(equations, track):
             continue
-        people, share = equations.by_bin[0], share_of_susceptibility(equations, track)
+        people, share = equations.by_bin[0], share_of_susceptibility(equations.flows, track)
         set_susceptible(equations, state, track, people)
         for cohort, group in enumerate(flows.groups):
             count = first = second = 0.0
@@ -147,7 +144,7 @@ def _take_snapshot(equations: Equations, state: Floats, out: Floats) -> None:
     out[:] = 0.0
     for track in range(INFECTED + 1):
         if has_people(equations, track):
-            people, share = equations.by_bin[0], share_of_susceptibility(equations, track)
+            people, share = equations.by_bin[0], share_of_susceptibility(equations.flows, track)
             set_susceptible(equations, state, track, people)
             for i, value in enumerate(equations.flows.susceptibility):
                 out[snapshot_bin_of(share * value)] += max(people[i], 0.0)
@@ -179,10 +176,8 @@ def trace_curves(equations: Equations, stepper: Stepper, recorder: Recorder) -> 
         for group, value in enumerate(state[row(equations, PROGRESS)]):
             progress += value * flows.sizes[group]
         curves[_MEAN_PROGRESS, place] = progress / total(flows.sizes)
-        curves[_REDRAWS, place], curves[_RESPONSE_TIME, place] = (
-            state[REDRAWS],
-            state[RESPONSE_TIME],
-        )
+        curves[_REDRAWS, place] = state[REDRAWS]
+        curves[_RESPONSE_TIME, place] = state[RESPONSE_TIME]
 
 
 @inline

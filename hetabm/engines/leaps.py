@@ -1,0 +1,199 @@
+"""How a model is laid out for leaps: their length, who is in each bin, and the cells of cases."""
+
+import math
+from functools import cache, cached_property, partial
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hetabm_kernels.leaping import state, tau_leap
+from hetabm_kernels.leaping.infected import CLASSES, LOWEST_CLASS, new_stages
+from hetabm_kernels.leaping.start import Families, Start, draw_counts
+from hetabm_kernels.leaping.state import Cells
+from hetabm_kernels.outbreak.model import Contact
+from hetabm_kernels.people.window import new_permutation, nobody
+from hetabm_kernels.random_numbers.streams import new_stream
+
+from ..bin_equations.flows import flows_of
+from ..model.cohorts import Bins, all_bins, fine_rule
+from ..model.mixing import mixing_of
+from ..model.model import Model
+from ..model.properties import Property
+from ..model.quadrature import RuleMaker, unvaccinated_bins
+from .base import Batch
+from .stochastic import group_record, new_batch, record_of, with_groups
+
+Ints = NDArray[np.int64]
+_NONE = np.empty(0, np.int64)
+TOLERANCE = 1e-3
+_FORGIVING = Property.SCULPTED | Property.KNOWN_CONTACT | Property.MUST_END
+
+
+def stride(tolerance: float) -> float:
+    """Return the length of a leap times the fastest rate. Errors go as its square."""
+    return 5 * math.sqrt(tolerance)
+
+
+def fewest_leaping(tolerance: float) -> int:
+    """Return the number of infected below which events are exact."""
+    return int(np.clip(0.25 / tolerance, 50, 10_000))
+
+
+def early_stride(model: Model, tolerance: float) -> float:
+    """Return the stride until the last change of contact.
+
+    Each e-fold of growth puts the number infected off by up to stride²/12, and a change of contact
+    keeps that error. This holds it to the tolerance over 1.5 times the e-folds of one whole wave.
+    """
+    start = max(model.first_cases, fewest_leaping(tolerance))
+    return math.sqrt(12 * tolerance / (1.5 * max(math.log(model.size / start), 2)))
+
+
+def strides_of(model: Model) -> state.Strides:
+    """Return how long a model's leaps are."""
+    tolerance, until = model.run.tolerance or TOLERANCE, float(model.timeline.contact.times[-2])
+    # A response, returns, redraws and a stop all let timing act on the size, if less than a date.
+    usual = stride(tolerance) * (1 if model.has(_FORGIVING) else 0.5)
+    early = min(early_stride(model, tolerance), usual)
+    return state.Strides(usual, early, until, float(fewest_leaping(tolerance)))
+
+
+def tracks_of(model: Model) -> int:
+    """Count the kinds of susceptible: those never infected, and those back from each wave."""
+    return 1 + bool(model.returns.rate) * (1 + bool(model.earlier_cases))
+
+
+def _whole_people(model: Model, people: NDArray[np.float64], groups: Ints) -> Ints:
+    """Round some numbers of people, so that they add up to the size of each group."""
+    counts = np.zeros(people.size, np.int64)
+    starts = np.flatnonzero(np.diff(groups, prepend=-1))
+    for start, so_far in zip(starts, map(np.cumsum, np.split(people, starts[1:])), strict=True):
+        rounded = np.rint(model.sizes[groups[start]] * so_far / so_far[-1])
+        counts[start : start + so_far.size] = np.diff(rounded, prepend=0)
+    return counts
+
+
+def _families(model: Model, bins: Bins, labels: Ints) -> Families:
+    """Make a family of the bins that share a label. Labels rise with the group."""
+    order = np.argsort(labels, kind="stable")
+    weights, starts = bins.people[order], np.flatnonzero(np.diff(labels[order], prepend=-1))
+    rests = weights.copy()
+    for start, end in zip(starts, [*starts[1:], weights.size], strict=True):
+        rests[start:end] = np.cumsum(weights[start:end][::-1])[::-1]
+    people = np.zeros(weights.size, np.int64)
+    people[starts] = _whole_people(
+        model, np.add.reduceat(weights, starts), bins.groups[order][starts]
+    )
+    return Families(order, people, weights / np.where(rests, rests, 1))
+
+
+def _families_of(model: Model, bins: Bins, key: int) -> Families:
+    """Return the families of a model's bins. Those of fixed people are single bins."""
+    is_listed = np.array([group.traits.is_listed for group in model.groups])[bins.groups]
+    if not model.same_people:  # listed people keep their ε, whatever their vaccine and their δ
+        pairs = np.c_[bins.groups, np.where(is_listed, bins.born, 0)]
+        return _families(model, bins, np.unique(pairs, axis=0, return_inverse=True)[1].ravel())
+    counts = np.empty(bins.groups.size, np.int64)
+    draw_counts(new_stream(), key, _families(model, bins, bins.groups), counts)
+    counts = np.where(is_listed, _whole_people(model, bins.people, bins.groups), counts)
+    return Families(np.arange(counts.size), counts, np.ones(counts.size))
+
+
+def _person_cells(model: Model) -> Cells:
+    """Return the cells of people who are followed one by one: a class of δ each."""
+    starts = np.array([0, CLASSES if model.has_infectiousness else 1])
+    return Cells(starts, np.empty((2, 0), np.int64), _NONE, _NONE, _NONE)
+
+
+def _cells_of(model: Model, bins: Bins) -> Cells:
+    """Return the cells in which the cases of some bins are counted."""
+    count, groups = bins.groups.size, np.arange(model.sizes.size + 1)
+    classes = (bins.infectiousness.view(np.int64) - np.float64(LOWEST_CLASS).view(np.int64)) >> 49
+    classes = classes.clip(0, CLASSES - 1)
+    if not model.returns.rate:
+        labels, cells = np.unique(bins.groups * CLASSES + classes, return_inverse=True)
+        starts = np.searchsorted(labels, groups * CLASSES)
+        return Cells(starts, np.array([cells, cells]), _NONE, _NONE, _NONE)
+
+    # A label has the digits of the cohort, the track to return to, and the bin or a twin's class.
+    cohorts, places = np.unique(bins.kinds, return_inverse=True)[1], count + CLASSES
+    tracks = np.array([[tracks_of(model) - 1], [1]])
+    own = (3 * cohorts + tracks) * places + np.arange(count)
+    twins = own - np.arange(count) + count + classes if model.redraw_rate else own
+    labels, firsts, cells = np.unique([own, twins], return_index=True, return_inverse=True)
+    (own, twins), in_bin = cells.reshape(2, 2, count), firsts % count
+    twin_of = np.arange(labels.size)
+    twin_of[own] = twins
+    homes = np.where(labels % places < count, in_bin, -1 - cohorts[in_bin])
+    starts = np.searchsorted(bins.groups[in_bin], groups)
+    return Cells(starts, own, labels // places % 3, homes, twin_of if model.redraw_rate else _NONE)
+
+
+class Leaps:
+    """A model's bins and flows for the leaping kernel. Without `run.bins`, a short rule serves."""
+
+    def __init__(self, model: Model, fixed_key: int = 0) -> None:
+        self._model, self._fixed_key = model, fixed_key
+        #: Makes the bins before vaccination.
+        self.rule_of: RuleMaker = cache(partial(fine_rule, cells=1))
+        if model.run.bins:
+            self.rule_of = unvaccinated_bins(model.run, spread=True)
+        #: The bins of all groups, with the mean number of people in each.
+        self.bins = all_bins(model, self.rule_of)
+        self._flows = flows_of(model, self.bins, mixing_of(model, self.rule_of).forces)
+
+    @cached_property
+    def families(self) -> Families:
+        """How people are put in the bins. Fixed people's families are single bins."""
+        return _families_of(self._model, self.bins, self._fixed_key)
+
+    def new_start(self) -> Start:
+        """Make the start of one thread's outbreaks."""
+        model, bins = self._model, self.bins
+        first, biased = bins.first_cases(model.first_cases), bins.people * bins.susceptibility
+        return Start(
+            int(model.first_cases),
+            int(model.earlier_cases),
+            self.families,
+            bins.born,
+            float(biased @ bins.infectiousness / (biased.sum() or 1)),
+            np.array([bins.people - bins.earlier - first, first, bins.earlier]),
+            np.empty((4, first.size), np.int64),
+        )
+
+    def new_outbreak(self, has_bins: bool) -> state.Outbreak:
+        """Make one thread's outbreak. Without bins, it has yet to be given its permutation."""
+        model, bins, flows, groups = self._model, self.bins, self._flows, self._model.sizes.size
+        cells = _cells_of(model, bins) if has_bins else _person_cells(model)
+        rates = np.append(flows.rates, [flows.waning_rate] * (0 < flows.waning_rate < math.inf))
+        counts, lost = np.zeros((2, tracks_of(model) * has_bins, bins.groups.size))
+        starts = np.searchsorted(bins.groups, np.arange(groups + 1))
+        return state.Outbreak(
+            flows=flows,
+            strides=strides_of(model),
+            in_means=False,
+            now=state.new_now(),
+            tally=np.zeros((state.ROWS, groups)),
+            before=np.zeros((state.ROWS, groups)),
+            permutation=new_permutation(nobody(model.size), 0, 7, 0.0, np.zeros(1, np.uint8)),
+            bins=state.Bins(starts, counts, lost, new_stream()),
+            cells=cells,
+            stages=new_stages(rates, flows.weights),
+            cases=state.new_cases(rates.size, cells.starts[-1]),
+            arrivals=state.new_cases(rates.size, cells.starts[-1]),
+            by_group=np.zeros((tau_leap.ROWS_BY_GROUP, groups)),
+            scratch=np.empty(max(counts.size, rates.size * cells.starts[-1])),
+            stream=new_stream(),
+        )
+
+    def in_means(self, until: float) -> Batch:
+        """Leap up to a time with every count at its mean, and return the totals."""
+        model, (times, levels, slopes) = self._model, self._flows.contact
+        kept = int(np.searchsorted(times[:-1], until))
+        contact = Contact(np.append(times[:kept], until), levels[:kept], slopes[:kept])
+        flows = self._flows._replace(contact=contact)
+        outbreak = self.new_outbreak(has_bins=True)._replace(flows=flows, in_means=True)
+        batch = with_groups(new_batch(model, 1, 0), model)
+        record = group_record(record_of(model, batch, np.empty(0)), batch)
+        tau_leap.run(outbreak, self.new_start(), record, 0, 0)
+        return batch
