@@ -17,6 +17,7 @@ from ..continuum.endemic import Endemic
 from ..continuum.mean_field import MeanField, require_theory
 from ..continuum.solution import Solution, is_solvable, solve
 from ..distributions import Homogeneous
+from ..model.mixing import beta_of
 from ..model.model import Model
 from ..model.people import Sampling
 from ..model.properties import Property
@@ -29,6 +30,8 @@ from ..scenario.sweep import sweep_points
 class Predictions(Answer, total=False):
     """Sizes are fractions of N. What has no formula for the scenario is None."""
 
+    r0: float
+    beta: float
     reproduction_number: float
     final_size: float | None
     final_size_with_first_cases: float | None
@@ -57,6 +60,8 @@ class Theory(Predictions, total=False):
 
 
 _ROWS = {
+    "r0": "R₀",
+    "beta": "β, the rate of transmission",
     "reproduction_number": "reproduction number, after any vaccination or wave",
     "growth_rate": "initial growth rate",
     "major_probability": "chance of a major outbreak",
@@ -169,6 +174,8 @@ def _predictions(theory: MeanField, solution: Solution | None) -> Theory:
     """Work out every result. One that has no formula is None or NaN."""
     model, (few, given) = theory.model, _final_sizes(theory, solution)
     answer = Theory(
+        r0=model.r0,
+        beta=beta_of(model),
         final_size=float(few.sum() / model.size),
         final_size_with_first_cases=float(given.sum() / model.size),
         final_size_variance=_size_variance(theory),
@@ -220,8 +227,9 @@ def _answer(model: Model, whose: str) -> tuple[Theory, list[Caution]]:
 
 
 def classic(scenario: Scenario) -> Model:
-    """Return the model of the same disease and measures among alike people who mix evenly."""
+    """Return the model of the same R₀, periods and measures among alike people who mix evenly."""
     overrides: dict[str, object] = dict.fromkeys(("infectiousness", "fluctuation", "groups"))
+    overrides["disease.r0"] = model_of(scenario).r0
     if scenario.groups and scenario.vaccination:
         coverages = np.broadcast_to(scenario.vaccination.coverage, len(scenario.groups.names))
         mean = float(np.average(coverages, weights=scenario.groups.sizes))

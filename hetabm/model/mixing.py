@@ -10,6 +10,8 @@ from ..errors import InputError
 from .model import ContactMatrix, Model
 from .quadrature import RuleMaker, dense_quadrature
 
+_MOST_PRODUCTS = 200  # of the power method, for many matrices at once
+
 
 class Mixing(NamedTuple):
     """The groups' progress grows at the rate c(t) · `transmission` @ (load / people) / period.
@@ -42,31 +44,40 @@ def spectral_radius(matrix: Floats) -> float:
     return float(np.abs(np.linalg.eigvals(matrix)).max(initial=0))
 
 
+def spectral_radii(factors: Floats, matrix: Floats) -> Floats:
+    """Return the spectral radius of a matrix whose rows are scaled by each row of some factors."""
+    radii, vectors = np.empty(len(factors)), np.ones(factors.shape)
+    unknown = np.arange(len(factors))
+    for _ in range(_MOST_PRODUCTS):
+        with np.errstate(all="ignore"):
+            images = (factors[unknown] * vectors) @ matrix.T
+            growth, vectors = images / vectors, images / images.max(axis=1, keepdims=True)
+            is_known = np.ptp(growth, axis=1) <= 1e-12 * growth.max(axis=1)
+        radii[unknown[is_known]] = growth[is_known].mean(axis=1)
+        unknown, vectors = unknown[~is_known], vectors[~is_known]
+        if not unknown.size:
+            break
+    radii[unknown] = [spectral_radius(factors[row, :, None] * matrix) for row in unknown]
+    return radii
+
+
 @lru_cache(maxsize=1)
-def _scaled(
-    matrix: ContactMatrix | None,
-    groups: tuple[tuple[int, float, float], ...],
-    r0: float,
-    period: float,
-) -> Mixing:
-    """Return the mixing of groups that have these sizes, mean εδ and multipliers of δ."""
+def _spreading(
+    matrix: ContactMatrix | None, groups: tuple[tuple[int, float, float], ...]
+) -> tuple[Floats, float]:
+    """Return the contacts times the multipliers of δ, and the radius of the generations they make.
+
+    Each group is given by its size, its mean εδ and its multiplier of δ.
+    """
     sizes, yields, infectiousness = np.transpose(groups)
-    shares = sizes / sizes.sum()
-    contacts = matrix.values if matrix else np.tile(shares, (shares.size, 1))
-    contacts = contacts * (infectiousness * (shares > 0))
+    contacts = matrix.values if matrix else np.tile(sizes / sizes.sum(), (sizes.size, 1))
+    contacts = contacts * (infectiousness * (sizes > 0))
     generations = yields[:, None] * contacts
     radius = spectral_radius(generations)
-    if r0 and not radius > 1e-12 * generations.max():
-        raise InputError(
-            "With these [groups], no chain of infection can go on, so no β gives disease.r0. Look "
-            "for zeros in the contact matrix and in the multipliers."
-        )
-    transmission = contacts * (r0 and r0 / radius)
-    return Mixing(shares, transmission, transmission / (np.maximum(sizes, 1) * period))
+    return contacts, radius if radius > 1e-12 * generations.max() else 0.0
 
 
-def mixing_of(model: Model, rule_of: RuleMaker = dense_quadrature) -> Mixing:
-    """Scale β so that the next-generation matrix, before vaccination, has the radius R₀."""
+def _spreading_of(model: Model, rule_of: RuleMaker) -> tuple[Floats, float]:
     couplings = {
         traits: rule_of(traits).coupling if traits.has_infectiousness else 1.0
         for traits in {group.traits for group in model.groups}
@@ -75,4 +86,28 @@ def mixing_of(model: Model, rule_of: RuleMaker = dense_quadrature) -> Mixing:
         (group.size, group.susceptibility * couplings[group.traits], group.infectiousness)
         for group in model.groups
     )
-    return _scaled(model.contacts, groups, model.r0, model.stages.spreading_time)
+    return _spreading(model.contacts, groups)
+
+
+def r0_per_beta(model: Model) -> float:
+    """Return the R₀ that a β of 1 would give. It is 0 if no chain of infection can go on."""
+    scale = model.contacts.scale if model.contacts else 1.0
+    return _spreading_of(model, dense_quadrature)[1] * scale * model.stages.spreading_time
+
+
+def beta_of(model: Model) -> float:
+    """Return the rate of transmission, in the units of the user's own contact matrix."""
+    return model.r0 and model.r0 / r0_per_beta(model)
+
+
+def mixing_of(model: Model, rule_of: RuleMaker = dense_quadrature) -> Mixing:
+    """Scale β so that the next-generation matrix, before vaccination, has the radius R₀."""
+    contacts, radius = _spreading_of(model, rule_of)
+    if model.r0 and not radius:
+        raise InputError(
+            "With these [groups], no chain of infection can go on, so no β gives disease.r0. Look "
+            "for zeros in the contact matrix and in the multipliers."
+        )
+    transmission = contacts * (model.r0 and model.r0 / radius)
+    forces = transmission / (np.maximum(model.sizes, 1) * model.stages.spreading_time)
+    return Mixing(model.sizes / model.size, transmission, forces)

@@ -131,6 +131,7 @@ class ContactMatrix:
     """How the groups mix. Both imbalances are those before any balancing."""
 
     values: Floats  # [i, j]: the contacts that one person of i has with group j
+    scale: float  # the values times this are in the user's own units
     rows: str  # what the rows were said to be
     imbalance: float
     other_imbalance: float  # if it were transposed

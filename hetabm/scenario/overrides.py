@@ -12,8 +12,10 @@ from ..errors import InputError, shown
 from ..sections import plain_keys, spelling
 from .traits import as_table
 
-# Setting one of these keys of a distribution puts the others aside.
+# Setting one of these keys of a distribution, or of the disease, puts the others aside.
 _RIVALS = {
+    "r0": ("beta",),
+    "beta": ("r0",),
     "shape": ("cv",),
     "cv": ("shape",),
     "file": ("values", "weights", "source"),
@@ -60,6 +62,10 @@ def _with_entry(table: Any, name: str, key: str, index: int, value: Any) -> list
 def apply_overrides(tables: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
     """Return the tables with these dotted keys, or whole tables, set. None removes one."""
     result = plain_keys(tables, "The scenario")
+    if all(changes.get(f"disease.{key}") is not None for key in ("r0", "beta")):
+        raise InputError(
+            "disease.r0 and disease.beta are both set, but one follows from the other."
+        )
     for dotted, value in sorted(changes.items(), key=lambda item: not item[0].endswith(".kind")):
         name, _, key = spelling(dotted).partition(".")
         table = result.get(name) or {}
@@ -69,8 +75,12 @@ def apply_overrides(tables: Mapping[str, Any], changes: Mapping[str, Any]) -> di
             result[name] = value
         elif name in _TRAITS and key != "correlation":
             result[name] = _set_trait(as_table(table, name), key, value)
-        elif name == "groups":
-            rivals = _GROUP_RIVALS.get(key, ()) if value is not None else ()
+        elif name in ("groups", "disease"):
+            rivals = (
+                (_GROUP_RIVALS if name == "groups" else _RIVALS).get(key, ())
+                if value is not None
+                else ()
+            )
             kept = {k: v for k, v in plain_keys(table, name).items() if k not in rivals}
             result[name] = {**kept, key: value}
         else:

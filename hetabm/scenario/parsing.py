@@ -9,7 +9,7 @@ from ..errors import InputError
 from ..model.run import Run
 from ..sections import plain_keys, unknown_key
 from .options import OPTIONS
-from .options.disease import Disease
+from .options.disease import parse_disease
 from .options.groups import parse_groups
 from .options.option import Context
 from .options.population import parse_population
@@ -46,7 +46,7 @@ def parse_tables(given: Mapping[str, Any], folder: Path) -> dict[str, Any]:
     return {
         "population": parse_population(tables.get("population", {}), context, groups),
         "susceptibility": susceptibility,
-        "disease": Disease.parse(tables["disease"]),
+        "disease": parse_disease(tables["disease"]),
         "groups": groups,
         **{
             name: parse(tables[name], context) if name in tables else None

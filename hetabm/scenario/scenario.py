@@ -20,7 +20,7 @@ from ..public import PACKAGE, public
 from ..sections import plain_keys
 from .options import OPTIONS
 from .options.contact import Contact
-from .options.disease import Disease
+from .options.disease import Disease, with_beta
 from .options.fluctuation import Fluctuation
 from .options.groups import Groups
 from .options.immunity import Immunity
@@ -189,7 +189,7 @@ def _make_model(scenario: Scenario) -> Model:
     model = Model(
         population.size,
         (Group(population.size, traits, is_drawn_once),),
-        disease.r0,
+        disease.r0 or 0.0,
         Stages(*periods, disease.latent_period, disease.latent_shape),
         scenario.run,
         population.initial_infectious,
@@ -198,7 +198,7 @@ def _make_model(scenario: Scenario) -> Model:
         if (given := attrgetter(name)(scenario)) and (effect := apply(model, given)):
             in_use = OptionInUse(name, effect.keeps, effect.phrase or name)
             model = replace(effect.model, options=(*model.options, in_use))
-    return model
+    return with_beta(model, disease.beta) if disease.beta else model
 
 
 def unchecked(scenario: Scenario, **sections: Any) -> Scenario:

@@ -23,7 +23,9 @@ def _measured(scenario: Scenario) -> dict[str, Empirical]:
 def accounts(scenario: Scenario) -> list[str]:
     """Describe each table that was read, for the user to hold against what they meant."""
     sentences = [f"{name}: {account(trait)}." for name, trait in _measured(scenario).items()]
-    if (groups := scenario.groups) and ((matrix := contact_matrix(groups)) or groups.files):
+    if (groups := scenario.groups) and (
+        (matrix := contact_matrix(groups, scenario.population.size)) or groups.files
+    ):
         pairs = zip(groups.names, groups.sizes.tolist(), strict=True)
         each = (f"{name} ({float(f'{size:.10g}'):,.12g})" for name, size in pairs)
         sentences.append(

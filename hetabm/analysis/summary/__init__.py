@@ -9,6 +9,7 @@ import numpy as np
 from ...answers import by_point
 from ...cautions import Caution
 from ...errors import InputError
+from ...model.mixing import beta_of
 from ...results.reader import SOME_GROUPS, Point, Runs, open_result
 from ..majors import (
     QUANTILE_SAMPLE,
@@ -79,6 +80,9 @@ def summarise_point(point: Point, cutoff: float | None) -> Summary:
     result, cutoff = point.result, cutoff_of(point, cutoff)
     majors = count_majors(point, cutoff)
     summary = Summary(size=int(point.setting("population.size")), replicates=result.replicates)
+    summary["r0"], summary["beta"] = point.setting("disease.r0"), point.setting("disease.beta")
+    if model := point.known_model:
+        summary["r0"], summary["beta"] = model.r0, beta_of(model)
     if result.stochastic:
         summary["cutoff"], summary["majors"] = cutoff, majors
         summary["major_probability"] = majors / result.replicates

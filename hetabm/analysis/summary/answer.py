@@ -41,6 +41,8 @@ class Summary(Answer, total=False):
 
     size: int
     replicates: int
+    r0: float | None  # one of these two is unknown if the user's own distribution is not stored
+    beta: float | None
     cutoff: float
     majors: int
     major_probability: float
@@ -198,6 +200,8 @@ def report_summary(answer: Summary) -> Report:
         yield Table([], [row[:2] for row in _rows(answer, answer["size"])], 9)
     yield from _endemic(answer) if "endemic_prevalence" in answer else ()
     yield from _groups(answer) if "group_sizes" in answer else ()
+    if answer.get("r0") is not None or answer.get("beta") is not None:
+        yield f"R₀ is {cell_text(answer['r0'], 4)}, and β is {cell_text(answer['beta'], 4)}."
     late, stop = answer.get("outlasting"), answer.get("stopped_at")
     if stop:
         going = (

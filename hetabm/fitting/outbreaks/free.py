@@ -8,7 +8,9 @@ from typing import Any
 from ... import input_limits
 from ...checks import Floats
 from ...errors import InputError, nearest, shown
+from ...model.mixing import r0_per_beta
 from ...scenario import Scenario
+from ...scenario.overrides import with_rivals
 from ...sections import spelling
 from ..parameters import (
     LOG,
@@ -62,7 +64,7 @@ def first_guess(scenario: Scenario, free: Any, reports: Mapping[str, float]) -> 
             raise InputError(f"{key} cannot be free. {_unknown(scenario, key, known)}")
         if key in keys[:index]:
             raise InputError(f"free lists {key} twice.")
-        if key.endswith(".cv") and (rival := key.removesuffix("cv") + "shape") in keys:
+        for rival in with_rivals([key]) & set(keys[index + 1 :]) - {key}:
             raise InputError(f"free has both {key} and {rival}, which set the same thing.")
     latent = scenario.disease.latent_period or "disease.latent_period" in keys
     for key in ("disease.latent_shape", "disease.latent_infectiousness"):
@@ -158,6 +160,12 @@ def _parameter(key: str, design: Design, keys: list[str], cases: float) -> Param
             return Parameter(key, LOG, edges, wider_than(1000, 10))
         case ["disease", "infectious_period" | "latent_period"]:
             return _period(key, known, keys, design.times)
+        case ["disease", "beta"]:  # as far as R₀ may go with the first guesses, and a decade more
+            return Parameter(
+                key,
+                LOG,
+                (Edge(1e-3 / r0_per_beta(design.model)), Edge(1e4 / r0_per_beta(design.model))),
+            )
         case ["disease", _]:
             return _of_the_disease(key, known)
         case ["contact", "times"]:

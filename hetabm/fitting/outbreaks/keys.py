@@ -9,7 +9,9 @@ import numpy as np
 
 from ...distributions import Distribution, Empirical, Homogeneous
 from ...distributions.base import table_of
-from ...scenario import Scenario
+from ...model.mixing import beta_of
+from ...scenario import Scenario, model_of
+from ...scenario.overrides import with_rivals
 from ...scenario.scenario import unchecked
 from ...scenario.traits import parse_distribution
 
@@ -40,6 +42,7 @@ def _trait_numbers(distribution: Distribution) -> dict[str, Any]:
 def numbers_of(scenario: Scenario) -> dict[str, float]:
     """Return all the numbers of a scenario that could be free, by key."""
     numbers = {"population.initial_recovered": 0.0, "disease.latent_infectiousness": 0.0}
+    numbers |= {"disease.r0": model_of(scenario).r0, "disease.beta": beta_of(model_of(scenario))}
     for name in _TABLES:
         section = getattr(scenario, name)
         distribution = (
@@ -89,7 +92,12 @@ def with_values(scenario: Scenario, values: Mapping[str, float]) -> Scenario:
             changed = {"distribution": _changed_trait(distribution, name, of_table)}
             sections[name] = section.model_copy(update=changed)
         else:
-            sections[name] = section.model_copy(update=_changed_table(vars(section), of_table))
+            aside = dict.fromkeys(
+                key.partition(".")[2] for key in with_rivals(of_table) - set(of_table)
+            )
+            sections[name] = section.model_copy(
+                update=_changed_table(vars(section), of_table) | aside
+            )
     return unchecked(scenario, **sections)
 
 

@@ -5,11 +5,12 @@ import math
 import numpy as np
 
 from ...checks import Floats
+from ...model.mixing import r0_per_beta
 from ..optimum import Values
 from .keys import numbers_of
 from .likelihood import Design
 
-_R0, _PERIOD = "disease.r0", "disease.infectious_period"
+_R0, _BETA, _PERIOD = "disease.r0", "disease.beta", "disease.infectious_period"
 _SIZE, _FIRST = "population.size", "population.initial_infectious"
 _EARLY, _LATER = 0.03, 0.25  # shares of all cases, between which growth is measured
 
@@ -66,7 +67,9 @@ class Implications:
     def __call__(self, drawn: Values, generator: np.random.Generator) -> Values:
         free = list(drawn)
         known = self._fixed | drawn | self._contact(free, generator) | {"overdispersion": 0.1}
-        known |= self._pace(known, free, generator)
+        known |= self._pace(known, [_R0 if key == _BETA else key for key in free], generator)
+        per_beta = r0_per_beta(self._design.model) * known[_PERIOD] / self._fixed[_PERIOD]
+        known[_BETA] = known[_R0] / per_beta
         reports = self._total / (1.0 if self._design.of_events else known[_PERIOD])
         # The outbreak may have been cut short, by a change of contact or by the end of the table.
         share = _final_size(max(known[_R0], 1.1), self._spread(drawn))

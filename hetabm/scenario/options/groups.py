@@ -151,7 +151,7 @@ def _looks_per_capita(contacts: Floats) -> bool:
     return is_symmetric and np.unique(contacts[np.triu_indices_from(contacts, 1)]).size >= 3
 
 
-def contact_matrix(groups: Groups) -> ContactMatrix | None:
+def contact_matrix(groups: Groups, size: int) -> ContactMatrix | None:
     """Return the matrix with its largest cell about 1, or None if everyone mixes evenly.
 
     Each contact involves two people, so N_i·C_ij should equal N_j·C_ji. A matrix that is transposed
@@ -159,16 +159,18 @@ def contact_matrix(groups: Groups) -> ContactMatrix | None:
     """
     if groups.contacts is None:
         return None
-    contacts, sizes = groups.contacts / (groups.contacts.max() or 1), groups.sizes
+    scale, sizes = float(groups.contacts.max()) or 1.0, groups.sizes
+    contacts = groups.contacts / scale
     contacts = contacts if groups.rows == "respondents" else contacts.T
     other_way, is_unsure = contacts.T, groups.per_capita is None and _looks_per_capita(contacts)
     if groups.per_capita:
         contacts, other_way = (matrix * sizes / sizes.max() for matrix in (contacts, other_way))
+        scale *= float(size * sizes.max() / sizes.sum())
     totals, transposed = _totals(contacts, sizes), _totals(other_way, sizes)
     if groups.balance:
         contacts = (totals + totals.T) / 2 / np.where(sizes > 0, sizes / sizes.sum(), 1)[:, None]
     return ContactMatrix(
-        contacts, groups.rows, _imbalance(totals), _imbalance(transposed), is_unsure
+        contacts, scale, groups.rows, _imbalance(totals), _imbalance(transposed), is_unsure
     )
 
 
@@ -180,7 +182,7 @@ def _apply(model: Model, groups: Groups) -> Effect:
         Group(size, traits.get(name, everyone.traits), everyone.is_drawn_once, name, *pair)
         for name, size, pair in zip(groups.names, sizes, multipliers, strict=True)
     )
-    model = replace(model, groups=parts, contacts=contact_matrix(groups))
+    model = replace(model, groups=parts, contacts=contact_matrix(groups, model.size))
     return Effect(model, all_but(Property.ONE_PROGRESS))
 
 
