@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from .analysis.convergence import converge
     from .analysis.convergence.answer import Convergence
     from .analysis.export import export
+    from .analysis.reproduction import reproduction_number
     from .analysis.sculpting import sculpt
     from .analysis.sculpting.answer import Sculpting
     from .analysis.summary import summarise
@@ -67,6 +68,7 @@ __all__ = [
     "fit_outbreak",
     "load",
     "plot",
+    "reproduction_number",
     "sculpt",
     "simulate",
     "summarise",
@@ -94,6 +96,7 @@ _HOMES = {
     "fit_doses": "fitting.doses",
     "fit_outbreak": "fitting.outbreaks",
     "load": "results.reader",
+    "reproduction_number": "analysis.reproduction",
     "sculpt": "analysis.sculpting",
     "simulate": "running.simulate",
     "summarise": "analysis.summary",

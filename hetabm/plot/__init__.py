@@ -9,6 +9,7 @@ from .fits import fit, profile
 from .groups import group_final_sizes, group_outbreaks
 from .over_time import incidence, infections, outbreak, persistence
 from .page import overview
+from .reproduction import reproduction_number
 from .studies import convergence, sculpting
 from .survivors import mean_susceptibility, order, snapshots, who_is_left
 from .trials import apparent_efficacy, cumulative_incidence
@@ -29,6 +30,7 @@ __all__ = [
     "overview",
     "persistence",
     "profile",
+    "reproduction_number",
     "sculpting",
     "snapshots",
     "sweep",

@@ -19,19 +19,16 @@ from ..results.reader import Point, Runs
 from .points import At, one_point, theory_of
 from .style import BLUE, CLASSIC, CONTINUUM, axes, finish
 
+LEVELS = (0.025, 0.25, 0.5, 0.75, 0.975)
 # From some times and a variable's values at them, on its last axis, to times and values to draw.
 Shown = Callable[[Floats, Floats], tuple[Floats, Floats]]
 
 
-def _draw_bands(point: Point, ax: Axes, name: str, shown: Shown, cutoff: float | None) -> float:
-    """Draw the bands of major outbreaks, or else of all, and return how long they show."""
-    grid, least = point.result.coordinate("time"), cutoff_of(point, cutoff)
-    any_major, levels = count_majors(point, least) > 0, [0.025, 0.25, 0.5, 0.75, 0.975]
-    quantiles, count = bands(
-        point, name, least * any_major, levels, lambda rows: shown(grid, rows)[1]
-    )
-    kind = "major outbreaks" if any_major else "outbreaks"
-    times, label = shown(grid, grid)[0], f"median of {count:,} {kind}"
+def draw_median(
+    ax: Axes, point: Point, times: Floats, quantiles: Floats, count: int, are_major: bool
+) -> None:
+    """Draw the quantiles at `LEVELS` of so many outbreaks, as a median and two bands."""
+    label = f"median of {count:,} {'major outbreaks' if are_major else 'outbreaks'}"
     ax.plot(
         times,
         quantiles[2],
@@ -44,6 +41,16 @@ def _draw_bands(point: Point, ax: Axes, name: str, shown: Shown, cutoff: float |
             times, *quantiles[::4], color=BLUE, alpha=0.15, lw=0, label="middle 95 % and 50 %"
         )
         ax.fill_between(times, *quantiles[1::2], color=BLUE, alpha=0.3, lw=0)
+
+
+def _draw_bands(point: Point, ax: Axes, name: str, shown: Shown, cutoff: float | None) -> float:
+    """Draw the bands of major outbreaks, or else of all, and return how long they show."""
+    grid, least = point.result.coordinate("time"), cutoff_of(point, cutoff)
+    any_major = count_majors(point, least) > 0
+    quantiles, count = bands(
+        point, name, least * any_major, LEVELS, lambda rows: shown(grid, rows)[1]
+    )
+    draw_median(ax, point, shown(grid, grid)[0], quantiles, count, any_major)
     visible = np.flatnonzero(quantiles[4] > 0.002 * quantiles[4].max())
     return float(grid[min(int(visible[-1] * 1.1) + 1, grid.size - 1) if visible.size else -1])
 

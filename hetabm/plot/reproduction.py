@@ -1,0 +1,87 @@
+"""The picture of the effective reproduction number over time."""
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from ..analysis.majors import described_from
+from ..analysis.reproduction import Reproduction, reproduction_by_block
+from ..analysis.theory import classic
+from ..checks import Floats
+from ..continuum.mean_field import MeanField
+from ..continuum.solution import is_solvable, solve
+from ..model.model import Model
+from ..model.properties import Property
+from ..results.reader import Point, Runs
+from .over_time import LEVELS, draw_median
+from .points import At, one_point
+from .style import CLASSIC, CONTINUUM, axes, finish
+
+_SAMPLE = 2000  # outbreaks
+_SETTLED = 0.002  # of its range, within which a curve has nothing more to show
+
+
+def _sample(point: Point, least: float) -> Floats:
+    """Return R over time in the first outbreaks that reach some size."""
+    parts: list[Floats] = []
+    for numbers, sizes in reproduction_by_block(point):
+        parts.append(numbers[sizes >= least])
+        if sum(map(len, parts)) >= _SAMPLE:
+            break
+    return np.concatenate(parts)[:_SAMPLE]
+
+
+def _in_theory(model: Model, times: Floats) -> Floats:
+    variables, reproduction = (
+        solve(MeanField(model), times, 1e-7).variables,
+        Reproduction(model, False),
+    )
+    return reproduction(times, {name: variables[f"{name}_by_group"] for name in reproduction.names})
+
+
+def _mark_crossing(ax: Axes, times: Floats, numbers: Floats) -> None:
+    """Mark where a curve first falls through 1, if it does."""
+    ax.axhline(1, color="0.6", lw=0.8, zorder=0)
+    for place in np.flatnonzero((numbers[:-1] > 1) & (numbers[1:] <= 1))[:1]:
+        time = np.interp(1, numbers[[place + 1, place]], times[[place + 1, place]])
+        ax.plot(time, 1, "o", color="black", label=f"falls below 1 at time {time:.3g}")
+
+
+def reproduction_number(
+    runs: Runs, ax: Axes | None = None, *, at: At = None, cutoff: float | None = None
+) -> Axes:
+    """Draw the effective reproduction number of the major outbreaks, and when it falls below 1.
+
+    The continuum and the classic model are drawn too, unless there is a response.
+
+    Args:
+        runs: A result file or its Dataset.
+        ax: The Axes to draw on; by default, those of a new figure.
+        at: The sweep point, as in {"disease.r0": 2}.
+        cutoff: The final size from which an outbreak is major: people, or a fraction of N if below
+            1. By default it is the result's `major_cutoff`.
+
+    Returns:
+        The Axes.
+
+    Raises:
+        InputError: The result does not determine R, or it has a sweep and no point is chosen.
+
+    Example:
+        >>> hetabm.plot.reproduction_number("outbreak.h5").figure.savefig("reproduction.png")
+    """
+    with one_point(runs, at, "susceptible") as point:
+        times, least = point.result.coordinate("time"), described_from(point, cutoff)
+        quantiles = np.quantile(sample := _sample(point, least), LEVELS, axis=0)
+        ax = axes(ax, "time", "effective reproduction number")
+        draw_median(ax, point, times, quantiles, len(sample), are_major=least > 0)
+        if is_solvable(point.model) and point.model.has(Property.KNOWN_CONTACT):
+            fine = np.linspace(times[0], times[-1], 1000)
+            ax.plot(fine, _in_theory(point.model, fine), **CONTINUUM)
+            ax.plot(
+                fine, _in_theory(classic(point.scenario), fine), **{**CLASSIC, "label": "all alike"}
+            )
+    _mark_crossing(ax, times, median := quantiles[2])
+    changing = np.flatnonzero(np.abs(median - median[-1]) > _SETTLED * np.ptp(median))
+    end = times[min(int(1.3 * changing[-1]) + 1, times.size - 1) if changing.size else -1]
+    ax.set(xlim=(times[0], end), ylim=(0, 1.05 * max(ax.dataLim.y1, 1)))
+    return finish(ax)
