@@ -63,8 +63,8 @@ def advice(plan: Plan) -> str | None:
         cause = "takes its events one by one"
     elif plan.seconds * batches > _LONG_SECONDS and all(map(_gains_from_leaps, models)):
         return (
-            f"This run follows each person. With {LEAPING} it is many times faster, and its sizes "
-            "are within 0.1 % of exact."
+            "This run follows each person. To make it many times faster, with sizes within 0.1 % "
+            f"of exact, set {LEAPING}."
         )
     else:
         return None

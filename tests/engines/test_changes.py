@@ -111,7 +111,8 @@ def test_bins_give_the_known_values(keys, measure, expected):
 @known(quick=1)
 def test_leaps_give_the_known_values(keys, measure, expected):
     keys = {**LEAPS, "size": 1e12, "initial_infectious": 1e8, "replicates": 1, **keys}
-    assert measure(run(**keys)).item() / 1e12 == pytest.approx(expected, rel=1e-3)
+    promise = 5e-3 if measure is prevalence else 1e-3  # as for the peak, and for the size
+    assert measure(run(**keys)).item() / 1e12 == pytest.approx(expected, rel=promise)
 
 
 @known(quick=1)
@@ -350,7 +351,7 @@ def test_the_bar_moves_within_a_replicate(monkeypatch):
     from tqdm import tqdm
 
     seen = []
-    monkeypatch.setattr(tqdm, "update", lambda bar, _: seen.append(bar.n))
+    monkeypatch.setattr(tqdm, "update", lambda bar, _: bar.disable or seen.append(bar.n))
     scenario = tables(size=2e5, immunity=SIS, t_end=100, replicates=1)
     hetabm.simulate(scenario, progress=True)
     assert any(0 < share < 1 for share in seen)

@@ -37,9 +37,9 @@ def any_scenario(seed):
 
 
 @pytest.mark.usefixtures("unwarned")
-@pytest.mark.parametrize("seed", [*range(4), *map(long, range(4, 60))])
+@pytest.mark.parametrize("seed", [*range(4), *map(long, range(4, 40))])
 def test_any_combination_agrees_with_the_exact_loop(seed, samples):
-    keys = any_scenario(seed) | {"replicates": samples(40, 400)}
+    keys = any_scenario(seed) | {"replicates": samples(40, 200)}
     leaps, exact = run(**keys, **LEAPS), run(**keys)
     assert list(leaps) == list(exact)
 

@@ -195,6 +195,8 @@ def _follow(outbreak: Outbreak, record: GroupRecord) -> Peak:
         moment, trend = moment_of(outbreak), Trend(0.0, 0.0)
         if before.exposed + before.infectious or moment.infections > before.infections:
             now.duration = then
+            if length and not moment.exposed + moment.infectious:  # it ended within the leap
+                now.duration -= uniform(outbreak.stream) * (then - before.time)
         if length:
             trend = Trend(then - before.time, moment.infectious - before.infectious)
             peak = bridge_peak(
