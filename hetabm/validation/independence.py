@@ -27,6 +27,8 @@ def check_repeats(case: ValidationCase) -> Iterator[Finding]:
     first_cases = case.model.first_cases
     times = times[case.sample("final_size", _SAMPLE) > first_cases]
     times = times[times != case.model.run.t_end]  # stopped, with the peak at the start
+    if case.step_bias:  # leaps of one length may give two peaks the same time
+        times = times[times.real != case.model.run.t_end]
     yield within(REPEATS, times.size - np.unique(times).size, 0, 0)
 
 
