@@ -153,7 +153,8 @@ def test_planted_faults_are_caught(name, tmp_path):
     done = subprocess.run(
         [sys.executable, "-c", COUNT_FAILURES, json.dumps([scenario, ensembles])],
         cwd=tmp_path,  # which comes first on the path
-        env={**os.environ, "NUMBA_CACHE_DIR": str(tmp_path / "cache")},
+        env=os.environ
+        | ({"NUMBA_CACHE_DIR": str(tmp_path / "cache")} if "kernels" in path else {}),
         stdout=subprocess.PIPE,
         check=True,
     )
