@@ -8,7 +8,7 @@ stages to a pool of the susceptible. Infection takes people from those to the st
 from typing import NamedTuple
 
 from ...compiler.arrays import Floats, Ints, at
-from ...compiler.jit import inline, step
+from ...compiler.jit import inline, reduction, step
 from ...numerics.elementary import exp
 from ...numerics.summation import total
 from ...outbreak.flows import Flows, bins_in, set_forces, share_of_susceptibility
@@ -19,6 +19,7 @@ UNTOUCHED, EARLIER, INFECTED = range(3)
 # starts a row of counts for each stage, after which come as many of loads.
 PROGRESS, INFECTIONS, REACHED, CASES = range(4)
 REDRAWS, RESPONSE_TIME = -2, -1
+BLOCK = 512  # values that stay in cache
 
 
 class Equations(NamedTuple):
@@ -103,6 +104,27 @@ def set_susceptible(equations: Equations, state: Floats, track: int, out: Floats
         copy(state[pool(equations, equations.tracks[track + 1] - 1)], out)
 
 
+@reduction
+def _count_and_load(people: Floats, infectiousness: Floats) -> tuple[float, float]:
+    count = load = 0.0
+    for i in range(people.size):
+        count, load = count + people[i], load + people[i] * infectiousness[i]
+    return count, load
+
+
+@inline
+def _count_cases(
+    equations: Equations, track: int, cohort: int, first: int, infected: Floats, out: Floats
+) -> None:
+    """Count so many new cases from each of a cohort's bins, starting at some first bin."""
+    flows, group = equations.flows, equations.flows.groups[cohort]
+    count, load = _count_and_load(infected, flows.infectiousness[first:])
+    out[at(row(equations, CASES).start + group)] += count
+    out[at(row(equations, CASES + flows.rates.size).start + group)] += load
+    out[at(row(equations, INFECTIONS).start + group)] += count
+    out[at(row(equations, REACHED).start + group)] += count * (track != INFECTED)
+
+
 @step
 def move_infected(equations: Equations, track: int, infected: Floats, out: Floats) -> None:
     """Move so many of each bin from a track's susceptible to the first stage, and count them."""
@@ -111,29 +133,42 @@ def move_infected(equations: Equations, track: int, infected: Floats, out: Float
         add_scaled(infected, -1.0, out[pool(equations, tracks[track + 1] - 1)])
     if has_people(equations, INFECTED):
         add_scaled(infected, 1.0, out[pool(equations, tracks[INFECTED])])
-    infections, reached = out[row(equations, INFECTIONS)], out[row(equations, REACHED)]
-    counts, loads = out[row(equations, CASES)], out[row(equations, CASES + flows.rates.size)]
     for cohort in range(flows.groups.size):
-        count, load, group = 0.0, 0.0, at(flows.groups[cohort])
-        for i in range(flows.cohorts[cohort], flows.cohorts[cohort + 1]):
-            count += infected[at(i)]
-            load += infected[at(i)] * flows.infectiousness[at(i)]
-        counts[group], loads[group] = counts[group] + count, loads[group] + load
-        infections[group] += count
-        reached[group] += count * (track != INFECTED)
+        _count_cases(
+            equations, track, cohort, flows.cohorts[cohort], infected[bins_in(flows, cohort)], out
+        )
+
+
+@inline
+def _infect_without_pools(equations: Equations, state: Floats, forces: Floats, out: Floats) -> None:
+    """Count the infections where only their totals matter, a block in cache at a time."""
+    flows, progress = equations.flows, state[row(equations, PROGRESS)]
+    for cohort, group in enumerate(flows.groups):
+        phi, force, end = (
+            max(progress[group], 0.0),
+            max(forces[group], 0.0),
+            flows.cohorts[cohort + 1],
+        )
+        for first in range(flows.cohorts[cohort], end, BLOCK):
+            values, people = flows.susceptibility[first:], equations.untouched[first:]
+            infected = equations.by_bin[0][: min(BLOCK, end - first)]
+            for i in range(infected.size):
+                infected[i] = force * values[i] * people[i] * exp(-phi * values[i])
+            _count_cases(equations, UNTOUCHED, cohort, first, infected, out)
 
 
 @step
 def add_infections(equations: Equations, state: Floats, forces: Floats, out: Floats) -> None:
     """Add the flows of infection, under each group's rate of progress."""
-    infected, people = equations.by_bin[0], equations.by_bin[1]
+    if equations.rates.size == 0:
+        _infect_without_pools(equations, state, forces, out)
+        return
+    flows, infected, people = equations.flows, equations.by_bin[0], equations.by_bin[1]
     # Reinfections come first. In an endemic state they cancel the onsets with no rounding.
     for track in range(INFECTED, -1, -1):
         if has_people(equations, track):
             set_susceptible(equations, state, track, people)
-            set_exposures(
-                equations.flows, forces, share_of_susceptibility(equations.flows, track), infected
-            )
+            set_exposures(flows, forces, share_of_susceptibility(flows, track), infected)
             for i in range(infected.size):
                 infected[i] *= people[i]
             move_infected(equations, track, infected, out)

@@ -15,10 +15,19 @@ from ...compiler.jit import inline, step
 from ...numerics.summation import largest
 from ...outbreak.flows import imports_in
 from ...outbreak.model import contact_at
-from .equations import CASES, PROGRESS, Conditions, Equations, add_scaled, pool, row, set_slope
+from .equations import (
+    BLOCK,
+    CASES,
+    PROGRESS,
+    Conditions,
+    Equations,
+    add_scaled,
+    pool,
+    row,
+    set_slope,
+)
 from .implicit import factor_forces, free_forces, set_response, solve_at_fixed_forces
 
-_BLOCK = 512
 _CONVERGED = 0.1  # of the error that is allowed
 _LONG_STEP = 0.25  # infections' lifetimes, in the step of one node, from which the forces are free
 _SLACK = 1e-6  # a group with under this share of the most cases is held to that share's error
@@ -68,10 +77,10 @@ def _conditions(equations: Equations, span: Span, place: float) -> Conditions:
 @step
 def add_rows(weights: Floats, factor: float, rows: Floats, out: Floats) -> None:
     """Add a weighted sum of as many rows as there are weights, a piece in cache at a time."""
-    for start in range(0, out.size, _BLOCK):
+    for start in range(0, out.size, BLOCK):
         for index, weight in enumerate(weights):
             if weight:
-                add_scaled(rows[index][start:], factor * weight, out[start : start + _BLOCK])
+                add_scaled(rows[index][start:], factor * weight, out[start : start + BLOCK])
 
 
 @inline
