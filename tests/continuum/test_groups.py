@@ -54,6 +54,7 @@ def test_groups_that_mix_evenly_are_one_population(keys):
     even = {"sizes": [1, 3, 0, 6], "contacts": [[2, 6, 5, 12]] * 4, "infectiousness": [7] * 4}
     found = theory(even, **keys)
     error = 1e-5 if keys.get("r0") == 1 else 1e-7  # there, rounding in R adds up for ever
+    whole["beta"] /= (2 + 6 + 12) * 7  # it multiplies the contacts and the infectiousness
     for key, value in whole.items():
         assert found[key] == (pytest.approx(value, rel=error) if type(value) is float else value)
     size = pytest.approx(whole["final_size"], rel=1e-7)
