@@ -4,9 +4,12 @@ import json
 import os
 import subprocess
 import sys
+import warnings
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
+
+import hetabm
 
 from .baselines import exponential_bins
 from .country import BINNED, FIRST_CASES, LEAPS, SIZE, country
@@ -86,9 +89,10 @@ def _by_age(step: float, low: float | None) -> Row:
     values = exponential_bins(8).tolist()
     theirs = _peer("epydemix", values, SIZE, FIRST_CASES, 2, 2, contact_matrix(16).tolist(), step)
     classes = {"run.bins": 8, "run.binning": "quantile"}
-    their_true, true = (
-        runner(country(1, BINNED | bins))().final_size.item() / SIZE for bins in (classes, {})
-    )
+    with warnings.catch_warnings(action="ignore", category=hetabm.ResultWarning):  # of few bins
+        their_true, true = (
+            runner(country(1, BINNED | bins))().final_size.item() / SIZE for bins in (classes, {})
+        )
     size = major_size((run := runner(country(64, LEAPS)))(), SIZE)
     ours = best(run, repeats=3)[0] / 64
     detail = f"{ours * 1e3:.1f} ms, size off by {100 * (size / true - 1):.2g} %; theirs "

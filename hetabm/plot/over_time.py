@@ -17,7 +17,7 @@ from ..continuum.solution import is_solvable, solve
 from ..model.properties import Property
 from ..results.reader import Point, Runs
 from .points import At, one_point, theory_of
-from .style import BLUE, CLASSIC, CONTINUUM, axes, finish
+from .style import ALIKE, BLUE, CLASSIC, CONTINUUM, axes, finish
 
 LEVELS = (0.025, 0.25, 0.5, 0.75, 0.975)
 # From some times and a variable's values at them, on its last axis, to times and values to draw.
@@ -62,7 +62,7 @@ def _draw_curves(point: Point, ax: Axes, name: str, shown: Shown, cutoff: float 
     if theory and is_solvable(theory.model):
         fine = np.linspace(times[0], times[-1], 1000)
         is_sir = theory.model.has(Property.ONE_INFECTION)
-        alike = CLASSIC if is_sir else {**CLASSIC, "label": "all alike"}
+        alike = CLASSIC if is_sir else ALIKE
         for drawn, style in ((theory, CONTINUUM), (MeanField(classic(point.scenario)), alike)):
             solution = solve(drawn, fine, 1e-7)
             ax.plot(*shown(fine, solution.variables[name]), **style)

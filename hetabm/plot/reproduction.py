@@ -14,7 +14,7 @@ from ..model.properties import Property
 from ..results.reader import Point, Runs
 from .over_time import LEVELS, draw_median
 from .points import At, one_point
-from .style import CLASSIC, CONTINUUM, axes, finish
+from .style import ALIKE, CONTINUUM, axes, finish
 
 _SAMPLE = 2000  # outbreaks
 _SETTLED = 0.002  # of its range, within which a curve has nothing more to show
@@ -31,10 +31,8 @@ def _sample(point: Point, least: float) -> Floats:
 
 
 def _in_theory(model: Model, times: Floats) -> Floats:
-    variables, reproduction = (
-        solve(MeanField(model), times, 1e-7).variables,
-        Reproduction(model, False),
-    )
+    variables = solve(MeanField(model), times, 1e-7).variables
+    reproduction = Reproduction(model, binned=False)
     return reproduction(times, {name: variables[f"{name}_by_group"] for name in reproduction.names})
 
 
@@ -76,10 +74,8 @@ def reproduction_number(
         draw_median(ax, point, times, quantiles, len(sample), are_major=least > 0)
         if is_solvable(point.model) and point.model.has(Property.KNOWN_CONTACT):
             fine = np.linspace(times[0], times[-1], 1000)
-            ax.plot(fine, _in_theory(point.model, fine), **CONTINUUM)
-            ax.plot(
-                fine, _in_theory(classic(point.scenario), fine), **{**CLASSIC, "label": "all alike"}
-            )
+            for model, style in ((point.model, CONTINUUM), (classic(point.scenario), ALIKE)):
+                ax.plot(fine, _in_theory(model, fine), **style)
     _mark_crossing(ax, times, median := quantiles[2])
     changing = np.flatnonzero(np.abs(median - median[-1]) > _SETTLED * np.ptp(median))
     end = times[min(int(1.3 * changing[-1]) + 1, times.size - 1) if changing.size else -1]

@@ -12,6 +12,7 @@ from matplotlib.legend import Legend
 BLUE, VERMILION, GREEN, PURPLE = "#0072B2", "#D55E00", "#009E73", "#CC79A7"
 CONTINUUM: dict[str, Any] = {"color": VERMILION, "linestyle": "--", "label": "continuum"}
 CLASSIC: dict[str, Any] = {"color": "0.35", "linestyle": ":", "label": "classic SIR"}
+ALIKE = {**CLASSIC, "label": "all alike"}  # where the classic model is no SIR
 MOST_NAMED = 12  # lines in a legend
 _PLACES: tuple[Any, ...] = (
     "upper right",
