@@ -21,6 +21,7 @@ from ..model.mixing import beta_of
 from ..model.model import Model
 from ..model.people import Sampling
 from ..model.properties import Property
+from ..model.start import Start
 from ..public import public
 from ..results.scenarios import scenario_from
 from ..scenario import Scenario, ScenarioLike, model_of
@@ -119,7 +120,7 @@ def _final_sizes(theory: MeanField, solution: Solution | None) -> tuple[Floats, 
     """Return each group's people who are infected: for few first cases, and for the model's."""
     model = theory.model
     if model.has(Property.TIMELESS_SIZE):
-        few, given = (theory.final_shares(share) for share in (0.0, model.first_share))
+        few, given = (theory.final_shares(share) for share in (0.0, theory.first_shares))
         return few * model.sizes, given * model.sizes
     given = (
         solution.variables["final_size_by_group"]
@@ -130,7 +131,7 @@ def _final_sizes(theory: MeanField, solution: Solution | None) -> tuple[Floats, 
         return given, given  # timing decides the size, which has no limit of few first cases
     if (first_cases := _FEW * (model.size - model.earlier_cases)) < 1e-9:
         return 0 * given, given
-    with_few = solve(MeanField(replace(model, first_cases=first_cases)))
+    with_few = solve(MeanField(replace(model, start=model.start.scaled(first_cases))))
     return with_few.variables["final_size_by_group"], given
 
 
@@ -139,8 +140,8 @@ def _herd_immunity(theory: MeanField) -> float | None:
     model = theory.model
     if not model.has(Property.SCULPTED):
         return None
-    if model.earlier_cases:
-        theory = MeanField(model.restoring(Property.NO_EARLIER_WAVE, earlier_cases=0.0))
+    if model.earlier_cases or not theory.first_shares.all():  # it does not depend on the start
+        theory = MeanField(replace(model, start=Start(np.ones(1))))
     return theory.herd_immunity()
 
 
@@ -230,6 +231,8 @@ def classic(scenario: Scenario) -> Model:
     """Return the model of the same R₀, periods and measures among alike people who mix evenly."""
     overrides: dict[str, object] = dict.fromkeys(("infectiousness", "fluctuation", "groups"))
     overrides["disease.r0"] = model_of(scenario).r0
+    for state, counts in model_of(scenario).start._asdict().items():
+        overrides[f"population.initial_{state}"] = counts.sum()
     if scenario.groups and scenario.vaccination:
         coverages = np.broadcast_to(scenario.vaccination.coverage, len(scenario.groups.names))
         mean = float(np.average(coverages, weights=scenario.groups.sizes))

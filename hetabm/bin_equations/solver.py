@@ -30,18 +30,19 @@ _VALUES_AT_ONCE = 200_000  # in the steps of one call of the kernel: about a ten
 _NOTHING = np.empty(0)
 
 
-def _pools(flows: Flows, bins: Bins, first: Floats) -> list[list[tuple[float, Floats]]]:
+def _pools(
+    flows: Flows, bins: Bins, untouched: Floats, infectious: Floats, exposed: Floats
+) -> list[list[tuple[float, Floats]]]:
     """Return the pools of each track, by the rate of leaving them and their people at time 0."""
-    nobody, waning = np.zeros(first.size), flows.waning_rate
+    nobody, waning = np.zeros(untouched.size), flows.waning_rate
 
     def on_return(people: Floats) -> list[tuple[float, Floats]]:
         return [(waning, people), (0.0, nobody)] if waning < np.inf else [(0.0, people)]
 
-    ill = [
-        (rate, first if stage == flows.onset else nobody) for stage, rate in enumerate(flows.rates)
-    ]
+    starting = {0: exposed, flows.onset: infectious}
+    ill = [(rate, starting.get(stage, nobody)) for stage, rate in enumerate(flows.rates)]
     return [
-        [(0.0, bins.people - bins.earlier - first)] if flows.redraw_rate else [],
+        [(0.0, untouched)] if flows.redraw_rate else [],
         on_return(bins.earlier) if waning and bins.earlier.any() else [],
         ill + on_return(nobody) if waning else [],
     ]
@@ -79,21 +80,22 @@ class BinSolver:
         self._model, self._tolerance = model, max(tolerance, _FINEST)
         self._bins = bins = all_bins(model, rule_of)
         flows = flows_of(model, bins, mixing_of(model, rule_of).forces, most_stages)
-        first = bins.first_cases(model.first_cases)
-        tracks = _pools(flows, bins, first)
+        untouched, *first = bins.at_start(model)
+        tracks = _pools(flows, bins, untouched, *first)
         pools = [pool for track in tracks for pool in track]
         self._equations = layout.Equations(
             flows,
             np.cumsum([0, *map(len, tracks)]),
             np.array([rate for rate, _ in pools], float),
-            _NOTHING if tracks[layout.UNTOUCHED] else bins.people - bins.earlier - first,
-            np.empty((2, first.size)),
+            _NOTHING if tracks[layout.UNTOUCHED] else untouched,
+            np.empty((2, untouched.size)),
             np.empty((2, model.sizes.size)),
         )
         rows = np.zeros((layout.CASES + 2 * flows.rates.size, model.sizes.size))
-        cases, loads = self._by_group(first), self._by_group(first * bins.infectiousness)
-        rows[[layout.INFECTIONS, layout.REACHED, layout.CASES + flows.onset]] = cases
-        rows[layout.CASES + flows.rates.size + flows.onset] = loads
+        for stage, cases in zip((flows.onset, 0), first, strict=True):
+            loads = self._by_group(cases * bins.infectiousness)
+            rows[[layout.INFECTIONS, layout.REACHED, layout.CASES + stage]] += self._by_group(cases)
+            rows[layout.CASES + flows.rates.size + stage] += loads
         self._state = np.concatenate([*(people for _, people in pools), rows.ravel(), [0, 0]])
 
     def _by_group(self, values: Floats) -> Floats:
@@ -155,7 +157,7 @@ class BinSolver:
         )
         self._state, now, first = stepper.states[0], clock[0], self._row(layout.INFECTIONS).sum()
         now["length"], now["negligible"] = 0.1 / flows.rates.max(), negligible
-        now["responding"] = first >= flows.response.start * (1 - 1e-14)
+        now["responding"] = model.first_infectious >= flows.response.start * (1 - 1e-14)
         steps = max(1, _VALUES_AT_ONCE // (self._state.size + self._bins.groups.size))
         yield np.array([[0.0, first, first]])
         while not stop[0]:
@@ -186,10 +188,10 @@ class BinSolver:
         return Census(left, exposed, infectious, immune, mean, order, progress, infections)
 
     def _events(self, last: Census) -> float:
-        """Count the events. First cases only recover, and without immunity a return is none."""
+        """Count the events after time 0. Without immunity, a return is none."""
         model, cases = self._model, self._row(layout.INFECTIONS).sum()
         onsets = cases - last.exposed.sum()
-        recoveries, later_onsets = onsets - last.infectious.sum(), onsets - model.first_cases
+        recoveries, later_onsets = onsets - last.infectious.sum(), onsets - model.first_infectious
         returns = recoveries + model.earlier_cases - last.recovered.sum()
         events = cases - model.first_cases + recoveries + self._recorder.state["redraws"][0]
         events += later_onsets * bool(model.stages.latent_period)

@@ -141,7 +141,7 @@ class Equations:
 
     def _yields(self, tilt: SurvivorMoments) -> Floats:
         """Return the cases that a unit of progress makes: their count, or spreaders' load."""
-        susceptible = (1 - self._theory.model.first_share) / self.unit
+        susceptible = (1 - self._theory.first_shares) / self.unit
         return np.asarray(susceptible * np.exp(tilt.log_surviving) * tilt.mean)
 
     def _both_yields(self, progress: Floats) -> Floats:
@@ -280,7 +280,7 @@ class Equations:
         """Yield the steps of the outbreak, from its first cases until it is over."""
         model, zeros, time = self._theory.model, np.zeros(len(self._mixing)), 0.0
         amounts = np.zeros((self._rates.size, 2, zeros.size))
-        amounts[self._onset] = model.first_share / self.unit
+        amounts[0], amounts[self._onset] = self._theory.first_states[::-1] / self.unit
         with np.errstate(all="ignore"):
             state = _State(zeros, zeros, amounts, self._both_yields(zeros))
         while time < model.stopped_at:

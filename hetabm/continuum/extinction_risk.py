@@ -107,9 +107,8 @@ def separate_cores(theory: MeanField) -> list[Core]:
 
     def without_lines(groups: list[int]) -> tuple[float, Floats]:
         """Return the chance of no lasting line in some groups, and a later case's of one."""
-        first, later = theory.line_chances(groups)
-        by_one, by_imports = people[groups] @ first / people.sum(), exposed[groups] @ later
-        return max(1 - by_one, 0) ** model.first_cases * math.exp(-imported * by_imports), later
+        by_first, later = theory.line_chances(groups)
+        return (1 - by_first) * math.exp(-imported * exposed[groups] @ later), later
 
     cores, (minor, _) = [], without_lines(list(range(len(matrix))))
     generations = theory.spreaders.yields(start)[:, None] * matrix

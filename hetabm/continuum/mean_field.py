@@ -10,6 +10,7 @@ from functools import cache, cached_property, partial
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..checks import Floats
 from ..errors import InputError
@@ -30,6 +31,8 @@ from ..model.quadrature import (
 )
 from .branching import line_survival
 from .roots import largest_fixed_point, root
+
+Shares = Floats | float  # of each group
 
 ROUGH = 1e-3  # a last step of Newton's method, after which an error is about its square
 _TAKEN_OFF = 100  # infectious people, with whom an outbreak no longer dies out by chance
@@ -72,7 +75,7 @@ class GroupLaws:
         tilt = self.tilt(progress)
         return np.asarray(np.exp(tilt.log_surviving) * tilt.mean)
 
-    def infected(self, progress: Floats, first_share: float = 0.0) -> Floats:
+    def infected(self, progress: Floats, first_share: Shares = 0.0) -> Floats:
         """Return the share of each group that has been infected, if so many were first cases."""
         (later,) = self._by_law(lambda law, flat: [law.infected_share(flat)], progress)
         return np.asarray(np.minimum(first_share + (1 - first_share) * later, 1.0))
@@ -106,11 +109,11 @@ def _left_by_earlier_wave(model: Model, binned: bool) -> list[JointQuadrature]:
     progress, (immune_period, share) = earlier_progress(model, rule_of), model.returns
 
     @cache
-    def left(traits: Traits, multiplier: float) -> JointQuadrature:
-        returning = None if immune_period else share
-        return left_by_wave(traits, rule_of(traits), multiplier * progress, returning)
+    def left(traits: Traits, exposure: float) -> JointQuadrature:
+        return left_by_wave(traits, rule_of(traits), exposure, None if immune_period else share)
 
-    return [left(group.traits, group.susceptibility) for group in model.groups]
+    exposures = (model.multipliers * progress).tolist()
+    return list(map(left, (group.traits for group in model.groups), exposures))
 
 
 def _variance_per_person(
@@ -148,7 +151,7 @@ class MeanField:
         self, model: Model, binned: bool = False, people: Sequence[JointQuadrature] | None = None
     ) -> None:
         self.model, self.binned, groups = model, binned, model.groups
-        self._final_progress: dict[tuple[float, float, float], Floats] = {}
+        self._final_progress: dict[tuple[bytes, float, float], Floats] = {}
         self._is_as_drawn = people is None and not model.earlier_cases
         self._rule_of = cache(partial(bins_of, run=model.run) if binned else dense_quadrature)
         if people:
@@ -192,6 +195,28 @@ class MeanField:
         coupling = float(weights @ (values * infectiousness))
         return JointQuadrature(values, infectiousness, weights, coupling)
 
+    @cached_property
+    def first_states(self) -> Floats:
+        """The shares of each group that start infectious, and exposed, of those no wave took."""
+        return self.model.start.shares(self.unexposed_share * self.model.sizes)
+
+    @cached_property
+    def first_shares(self) -> Floats:
+        """The share of each group that is first cases, of those whom no earlier wave took."""
+        return np.asarray(self.first_states.sum(axis=0))
+
+    @cached_property
+    def _reached(self) -> NDArray[np.bool_]:
+        """Whether infection can get to each group, from the first cases or from outside."""
+        spreading = self.first_shares > 0
+        if spreading.all() or not spreading.any() or self.model.timeline.imported(math.inf):
+            return np.ones(spreading.size, bool)
+        reached, can_spread = np.zeros_like(spreading), self.spreaders.yields(0 * self.shares) > 0
+        while spreading.any():
+            new = self.transmission[:, spreading].any(axis=1) & ~reached
+            reached, spreading = reached | new, new & can_spread
+        return reached
+
     def infectiousness_moment(self, power: int) -> float:
         """Return E[δ^power] / E[δ]^power among early cases, who are picked in proportion to ε."""
         if not self.model.has_infectiousness or not self.initial_reproduction:
@@ -216,38 +241,40 @@ class MeanField:
         return self.reproduction(np.zeros(self.shares.size))
 
     def final_progress(
-        self, first_share: float, level: float = 1.0, precision: float = 1e-13
+        self, first_share: Shares, level: float = 1.0, precision: float = 1e-13
     ) -> Floats:
         """Return the progress at the end of a major outbreak, with one contact level throughout.
 
-        First cases fall in every group, so all parts of the population that can take off do.
+        All parts of the population that the first cases can reach, and that can take off, do.
         Imports count if they end.
         """
         matrix, imported = level * self.transmission, self.model.timeline.imported(math.inf)
         imported = imported if imported < math.inf else 0.0
-        if not (first_share or imported) and level * self.initial_reproduction <= 1 + 1e-12:
+        if not (np.any(first_share) or imported) and level * self.initial_reproduction <= 1 + 1e-12:
             return np.zeros(len(matrix))
-        unspent = first_share * (1 - self.model.stages.infectious_part)  # they were never exposed
+        first_share = np.broadcast_to(first_share, len(matrix))
+        never_exposed = 1 - self.first_states[1] / np.where(self.first_shares, self.first_shares, 1)
+        unspent = first_share * never_exposed * (1 - self.model.stages.infectious_part)
 
         def mapping(progress: Floats) -> tuple[Floats, Floats]:
             spread = self.spreaders.infected(progress, first_share) - unspent
             slopes = (1 - first_share) * self.spreaders.yields(progress)
             return matrix @ spread + imported, matrix * slopes
 
-        if (key := (first_share, level, precision)) not in self._final_progress:
-            above = matrix.sum(axis=1) + imported
+        if (key := (first_share.tobytes(), level, precision)) not in self._final_progress:
+            above = (matrix.sum(axis=1) + imported) * self._reached
             for (share, higher, _), progress in self._final_progress.items():
-                if share == first_share and higher >= level and progress.all():
+                if share == key[0] and higher >= level and progress.all():
                     above = np.minimum(above, 1.001 * progress)
             self._final_progress[key] = largest_fixed_point(mapping, above, precision)
         return self._final_progress[key]
 
-    def final_shares(self, first_share: float) -> Floats:
+    def final_shares(self, first_share: Shares) -> Floats:
         """Return the share of each group that a major outbreak infects, if timing is no matter."""
         infected = self.people.infected(self.final_progress(first_share), first_share)
         return np.asarray(infected * self.unexposed_share)
 
-    def final_size(self, first_share: float) -> float:
+    def final_size(self, first_share: Shares) -> float:
         """Return the share of everyone that a major outbreak infects, if timing is no matter."""
         return float(self.final_shares(first_share) @ self.model.sizes / self.model.size)
 
@@ -286,11 +313,11 @@ class MeanField:
         return np.asarray((self.shares[:, None] * self.transmission / divisors).T)
 
     def _survival(
-        self, lines: Floats, groups: Sequence[int], is_later: bool
+        self, lines: Floats, groups: Sequence[int], is_later: bool, was_exposed: bool = True
     ) -> tuple[Floats, Floats]:
         """Return the chance that a case of each group starts a lasting line, with its slope.
 
-        First cases are anyone, and start infectious. Later ones are picked in proportion to ε.
+        First cases are anyone, and later ones are picked in proportion to ε.
         """
         chances, slopes = np.zeros((2, lines.size))
         for place, (group, mean) in enumerate(zip(groups, lines, strict=True)):
@@ -298,12 +325,15 @@ class MeanField:
             if self.model.has_infectiousness:
                 values, infectiousness, weights, _ = self.rules[group]
                 weights = weights * values / (weights @ values or 1) if is_later else weights
-            by_case = line_survival(self.model.stages, mean, infectiousness, is_later)
+            by_case = line_survival(self.model.stages, mean, infectiousness, was_exposed)
             chances[place], slopes[place] = (weights @ values for values in by_case)
         return chances, slopes
 
-    def line_chances(self, groups: Sequence[int]) -> tuple[Floats, Floats]:
-        """Return the chances that a first and a later case start a lasting line in some groups."""
+    def line_chances(self, groups: Sequence[int]) -> tuple[float, Floats]:
+        """Return the chance that any first case starts a lasting line within some groups.
+
+        With it comes the same chance for a later case of each of those groups.
+        """
         yields = self.people.yields(np.zeros(self.shares.size))[list(groups)]
         offspring = self._onward[np.ix_(groups, groups)] * yields
 
@@ -312,17 +342,22 @@ class MeanField:
             return later, slopes[:, None] * offspring
 
         later = largest_fixed_point(mapping, np.ones(len(groups)))
-        return self._survival(offspring @ later, groups, is_later=False)[0], later
+        first, hazard = np.zeros((2, self.shares.size)), 0.0
+        for are_exposed, chances in enumerate(first[: 1 + self.model.start.exposed.any()]):
+            chances[groups] = self._survival(offspring @ later, groups, False, are_exposed > 0)[0]
+        for pick in self.model.start.first_picks(self.shares.size):
+            shares = self.shares[pick.groups]
+            one = shares @ first[int(pick.are_exposed), pick.groups] / (shares.sum() or 1)
+            hazard -= pick.people * math.log1p(-one) if one < 1 else -math.inf
+        return -math.expm1(-hazard), later
 
     def major_probability(self) -> float:
         """Return the chance that the branching process of the first cases survives."""
         if self.initial_reproduction <= 1 or not self.model.first_share:
             return 0.0
-        first, _ = self.line_chances(range(self.shares.size))
-        one = float(self.shares @ first / self.shares.sum())
-        return -math.expm1(self.model.first_cases * math.log1p(-one)) if one < 1 else 1.0
+        return self.line_chances(range(self.shares.size))[0]
 
-    def size_variance(self, first_share: float = 0.0, fixed: bool | None = None) -> float:
+    def size_variance(self, first_share: Shares = 0.0, fixed: bool | None = None) -> float:
         """Return the variance of a major outbreak's size, over N.
 
         Unless `fixed` says otherwise, each group's people are fixed or fresh as the model has them.
@@ -330,7 +365,8 @@ class MeanField:
         model, progress = self.model, self.final_progress(first_share)
         if not progress.any():
             return 0.0
-        onward = (1 - first_share) * self._onward
+        first_share = np.broadcast_to(first_share, progress.size)
+        onward = self._onward * (1 - first_share)
         margin = np.eye(progress.size) - onward * self.spreaders.yields(progress)
         gains = np.linalg.lstsq(margin, onward @ self.people.yields(progress))[0]
         each = [
@@ -339,7 +375,7 @@ class MeanField:
                 group.susceptibility * progress[index],
                 gains[index],
                 model.stages.infectious_shape,
-                first_share,
+                first_share[index],
                 not group.independent_people if fixed is None else fixed,
             )
             for index, group in enumerate(model.groups)

@@ -80,7 +80,7 @@ class Forecast:
 def _first_wave(model: Model) -> Model:
     """Leave out a response, returns and redraws, and the protection that the last two will undo."""
     if not model.has(Property.SCULPTED):
-        model = model.restoring(Property.NO_EARLIER_WAVE, earlier_cases=0.0)
+        model = model.without_earlier_wave()
     if model.redraw_rate and model.vaccine:
         model = model.with_traits(
             replace(group.traits, vaccine=vaccine._replace(is_targeted=False))
@@ -160,9 +160,9 @@ def _lag(forecast: Forecast) -> float:
     if len(model.groups) == 1:
         return 0.0
     final, growth = forecast.final_progress(model.first_share), theory.initial_reproduction
-    if growth <= 1 or not final.any():
+    if growth <= 1 or not (final.any() and model.first_cases):
         return 0.0
-    yields, progress = theory.spreaders.yields(0 * final), theory.transmission.sum(axis=1)
+    yields, progress = theory.spreaders.yields(0 * final), theory.transmission @ theory.first_shares
     generations = -math.log(max(model.first_share, 1e-30)) / math.log(growth)
     for _ in range(min(int(generations), _MOST_GENERATIONS)):
         progress = theory.transmission @ (yields * progress / progress.max())

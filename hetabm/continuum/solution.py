@@ -112,7 +112,7 @@ def _census(theory: MeanField, grid: Floats, people: Floats) -> Census:
     """Count each group from curve × time × group, where a count of 1 is so many people."""
     model, (progress, recovered, exposed, infectious) = theory.model, grid
     unexposed, left = theory.unexposed_share * model.sizes, theory.people.tilt(progress)
-    susceptible = (1 - model.first_share) * unexposed
+    susceptible = (1 - theory.first_shares) * unexposed
     return Census(
         susceptible * np.exp(left.log_surviving.clip(max=0)),
         people * exposed,
@@ -129,7 +129,7 @@ def _in_closed_form(
 ) -> Solution:
     model, people = theory.model, equations.unit * theory.unexposed_share * theory.model.sizes
     last = np.zeros((4, people.size))
-    last[INFECTIOUS] = model.first_share / equations.unit
+    last[[INFECTIOUS, EXPOSED]] = theory.first_states / equations.unit
     grid, done = np.zeros((4, times.size, people.size)), np.searchsorted(times, 0, side="right")
     grid[:, :done] = last[:, None]
     pooled = [Step(0.0, 0.0, np.outer(last @ people, np.ones(PLACES.size)))]  # in people
@@ -142,7 +142,7 @@ def _in_closed_form(
         if last[RECOVERED] @ people > most_cases:
             break
     grid[:EXPOSED, done:] = last[:EXPOSED, None]  # after the last step, nobody is infected
-    infected = theory.people.infected(last[PROGRESS], model.first_share)
+    infected = theory.people.infected(last[PROGRESS], theory.first_shares)
     sizes = infected * theory.unexposed_share * model.sizes
     totals = {
         "final_size": min(sizes.sum(), model.size),

@@ -40,7 +40,7 @@ class Engine(ABC):
     timed: ClassVar[bool] = True  # whether it records anything over time
     omitted: ClassVar[tuple[str, ...]] = ()  # variables that it cannot give
     compiled: ClassVar[bool] = True  # whether it calls kernels
-    needs: ClassVar[Property] = Property.ONE_ORDER
+    needs: ClassVar[Property] = Property.TUNED
     defaults: ClassVar[dict[str, Any]] = {}  # for keys of [run]
 
     def __init__(self, model: Model, keys: Keys, stop: NDArray[np.uint8]) -> None:
@@ -112,6 +112,6 @@ def bin_obstacles(run: Run, classes_per_bin: int = 1) -> Iterator[str]:
 
 
 def count_events(model: Model, final_size: NDArray[Any]) -> NDArray[Any]:
-    """Count the infections, onsets and recoveries of a first wave. The first cases only recover."""
-    later = final_size - final_size.dtype.type(model.first_cases)
-    return np.asarray(final_size + later * (2 if model.stages.latent_period else 1))
+    """Count the infections, onsets and recoveries of a first wave that come after time 0."""
+    onsets = (final_size - model.first_infectious) * bool(model.stages.latent_period)
+    return np.asarray(2 * final_size - model.first_cases + onsets, final_size.dtype)

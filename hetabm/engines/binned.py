@@ -60,7 +60,7 @@ class GeneralBins(Engine):
 class Binned(GeneralBins):
     """The kernel for one order of infection, which takes millions of bins."""
 
-    needs = Property.ONE_ORDER
+    needs = Property.TUNED
 
     @classmethod
     def for_model(cls, model: Model) -> type[Engine]:

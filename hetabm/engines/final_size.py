@@ -21,6 +21,7 @@ class FinalSize(Ordered):
     """The engine that gives final sizes alone, and keeps no time."""
 
     timed = False
+    needs = Property.ONE_ORDER
 
     @classmethod
     def follows_people(cls, model: Model) -> bool:

@@ -12,6 +12,7 @@ from hetabm_kernels.exact.general.proposals import Groups, new_mixing, new_propo
 from hetabm_kernels.exact.general.state import Scratch, new_clock, new_log, new_reentries, new_tally
 from hetabm_kernels.exact.general.susceptible import CLASSES, most_places, new_susceptible
 from hetabm_kernels.outbreak.cases import PERSON, RECOVERED
+from hetabm_kernels.outbreak.first_cases import new_picks
 from hetabm_kernels.people.traits import Source
 from hetabm_kernels.people.window import usual_capacity
 from hetabm_kernels.random_numbers.streams import FOR_EARLIER_WAVE, new_stream
@@ -55,7 +56,7 @@ def _kernel_options(model: Model) -> Options:
     return Options(
         protection=model.groups[0].traits.protection,
         returning=model.returns.susceptibility,
-        earlier=int(model.earlier_cases),
+        first_picks=new_picks(model.start.first_picks(len(model.groups))),
         latent_weight=model.stages.latent_weight,
         waning_rate=model.returns.rate,
         redraw_rate=model.redraw_rate,
@@ -159,9 +160,9 @@ class General(Stochastic[Scratch]):
             people.susceptibility[:], people.infectiousness[:], people.marks[:] = self._fixed[:3]
         else:
             self._sampler.draw(self.keys.replicates, first, people)
-        if earlier := self._options.earlier:
+        if waves := self.model.start.waves(len(self.model.groups)):
             source = Source(self.keys.replicates, first, FOR_EARLIER_WAVE)
-            mark_earlier_wave(people, self.model.multipliers, earlier, source)
+            mark_earlier_wave(people, self.model.multipliers, waves, source)
         return people
 
     def _draw_spares(self, spares: Individuals, first: int, refills: int) -> None:

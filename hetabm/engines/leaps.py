@@ -10,6 +10,7 @@ from hetabm_kernels.leaping import state, tau_leap
 from hetabm_kernels.leaping.infected import CLASSES, LOWEST_CLASS, new_stages
 from hetabm_kernels.leaping.start import Families, Start, draw_counts
 from hetabm_kernels.leaping.state import Cells
+from hetabm_kernels.outbreak.first_cases import new_picks
 from hetabm_kernels.outbreak.model import Contact
 from hetabm_kernels.people.window import new_permutation, nobody
 from hetabm_kernels.random_numbers.streams import new_stream
@@ -150,15 +151,15 @@ class Leaps:
     def new_start(self) -> Start:
         """Make the start of one thread's outbreaks."""
         model, bins = self._model, self.bins
-        first, biased = bins.first_cases(model.first_cases), bins.people * bins.susceptibility
+        biased = bins.people * bins.susceptibility
         return Start(
-            int(model.first_cases),
-            int(model.earlier_cases),
+            new_picks(model.start.first_picks(model.sizes.size)),
+            new_picks(model.start.waves(model.sizes.size)),
             self.families,
             bins.born,
             float(biased @ bins.infectiousness / (biased.sum() or 1)),
-            np.array([bins.people - bins.earlier - first, first, bins.earlier]),
-            np.empty((4, first.size), np.int64),
+            np.array([*bins.at_start(model), bins.earlier]),
+            np.empty((3, biased.size), np.int64),
         )
 
     def new_outbreak(self, has_bins: bool) -> state.Outbreak:

@@ -17,6 +17,7 @@ from ..checks import Floats, compiler_enabled
 from ..laws.discrete import DiscreteLaw, ListedLaw
 from ..laws.strata import strata_of_scores
 from ..model.people import Group, Sampling, Traits
+from ..model.start import Pick
 from .seeds import Keys, key_of_part
 
 _SPARES, _LEAST_SPARES = 1 << 16, 32  # in all groups, and in each besides
@@ -207,12 +208,18 @@ def spare_sampler(groups: Sequence[Group]) -> GroupSampler:
     return GroupSampler(spares, in_random_order=True)
 
 
-def mark_earlier_wave(people: Individuals, multipliers: Floats, count: int, source: Source) -> None:
-    """Mark so many people as taken by an earlier wave: those with the lowest thresholds."""
+def mark_earlier_wave(
+    people: Individuals, multipliers: Floats, waves: list[Pick], source: Source
+) -> None:
+    """Mark the people who are taken by an earlier wave: those with the lowest thresholds."""
     thresholds = np.empty(people.susceptibility.shape)
     draw_uniform(streams.new_stream(), source, thresholds)
     np.log(thresholds, out=thresholds)
     values = np.repeat(multipliers, np.diff(people.starts)) * people.susceptibility
     thresholds /= -1e-300 - values  # so that those of ε = 0 come last, in random order
-    taken = np.argpartition(thresholds, count - 1)[:, :count]
-    people.marks[np.arange(len(taken))[:, None], taken] |= EARLIER
+    for wave in waves:
+        first, count = people.starts[wave.first], int(wave.people)
+        taken = np.argpartition(thresholds[:, first : people.starts[wave.end]], count - 1)[
+            :, :count
+        ]
+        people.marks[np.arange(len(taken))[:, None], first + taken] |= EARLIER

@@ -120,9 +120,8 @@ class Stochastic(Engine, Generic[Scratch]):
 
     @classmethod
     def refusal(cls, model: Model) -> str | None:
-        starts = {"infectious": model.first_cases, "recovered": model.earlier_cases}
-        for key, people in starts.items() if model.has(cls.needs) else ():
-            if not people.is_integer():
+        for key, counts in model.start._asdict().items() if model.has(cls.needs) else ():
+            for people in counts[counts % 1 > 0]:
                 return (
                     f"start with a fraction of a person (population.initial_{key} = {people:.15g})"
                 )

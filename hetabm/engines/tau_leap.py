@@ -47,7 +47,7 @@ class TauLeap(Ordered):
 
     @classmethod
     def obstacles(cls, model: Model) -> Iterator[str]:
-        if cls.follows_people(model) and (option := model.option_against(Property.ONE_ORDER)):
+        if cls.follows_people(model) and (option := model.option_against(Property.TUNED)):
             yield f"take {option.name} person by person, but can over bins, as with {OVER_BINS}"
         yield from stage_obstacles(model.stages, steps_in_time=True)
         slowest = model.stages.rates()[0].min()

@@ -17,6 +17,7 @@ from .people import Traits
 from .quadrature import JointQuadrature, RuleMaker, protected_shares, unvaccinated_quadrature
 
 _LEAST_RESOLVED, _NEGLIGIBLE = 1e-4, 1e-14
+_SURE = 8  # standard deviations
 
 
 class Cohort(NamedTuple):
@@ -42,10 +43,11 @@ class Bins(NamedTuple):
     redrawn: Floats  # the people if all had their traits drawn anew
     earlier: Floats  # whom an earlier wave took
 
-    def first_cases(self, count: float) -> Floats:
-        """Spread so many first cases evenly over those whom no earlier wave took."""
+    def at_start(self, model: Model) -> Floats:
+        """Divide those of each bin whom no wave took into the untouched, infectious and exposed."""
         left = self.people - self.earlier
-        return np.asarray(left * min(count / (left.sum() or 1), 1))
+        shares = model.start.shares(np.bincount(self.groups, left, model.sizes.size))
+        return np.asarray(left * np.vstack([1 - shares.sum(axis=0), shares])[:, self.groups])
 
 
 @lru_cache(maxsize=4)
@@ -100,14 +102,32 @@ def progress_to_take(count: float, values: Floats, people: Floats) -> float:
     return float(np.exp(600 if excess(600) <= 0 else brentq(excess, -600, 600, xtol=1e-14)))
 
 
-def earlier_progress(model: Model, rule_of: RuleMaker = fine_rule) -> float:
-    """Return the progress of the earlier wave, which was the same in all groups."""
-    if not model.earlier_cases:
-        return 0.0
-    rule_of = cache(rule_of)
-    values = [group.susceptibility * rule_of(group.traits).susceptibility for group in model.groups]
-    people = [group.size * rule_of(group.traits).weights for group in model.groups]
-    return progress_to_take(model.earlier_cases, np.concatenate(values), np.concatenate(people))
+def earlier_progress(model: Model, rule_of: RuleMaker = fine_rule) -> Floats:
+    """Return the progress that the earlier wave made in each group."""
+    progress, rule_of = np.zeros(model.sizes.size), cache(rule_of)
+    for wave in model.start.waves(progress.size):
+        rules = [(group, rule_of(group.traits)) for group in model.groups[wave.groups]]
+        values = np.concatenate([g.susceptibility * rule.susceptibility for g, rule in rules])
+        people = np.concatenate([g.size * rule.weights for g, rule in rules])
+        progress[wave.groups] = progress_to_take(wave.people, values, people)
+    return progress
+
+
+def check_start(model: Model) -> None:
+    """Refuse an earlier wave that cannot be, or that may leave a group too few for its cases."""
+    progress, count = earlier_progress(model), model.sizes.size
+    if model.start.recovered.size == count or not model.earlier_cases:
+        return
+    placed = sum((part for part in model.start[:2] if part.size == count), np.zeros(count))
+    for index in np.flatnonzero(placed > (model.sizes - model.earlier_cases).clip(min=0)):
+        group = model.groups[index]
+        values, _, weights, _ = fine_rule(group.traits)
+        left = group.size * weights @ np.exp(-progress[index] * group.susceptibility * values)
+        if placed[index] > left - _SURE * np.sqrt(left):
+            raise InputError(
+                f"population.initial_recovered leaves about {left:,.0f} people in the group "
+                f"{group.name!r}, who may be too few for its first cases. Give it for each group."
+            )
 
 
 def left_by_wave(
@@ -143,7 +163,7 @@ def all_bins(model: Model, rule_of: RuleMaker) -> Bins:
         every.infectiousness,
         people,
         sizes * every.redraw_weights,
-        -people * np.expm1(-earlier_progress(model, rule_of) * scales * every.born),
+        -people * np.expm1(-earlier_progress(model, rule_of)[groups] * scales * every.born),
     )
     kept = (bins.redrawn if model.redraw_rate else people) > 0
     return Bins._make(column[kept] for column in bins)

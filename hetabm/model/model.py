@@ -14,6 +14,7 @@ from ..checks import Floats
 from .people import Group, Traits, Vaccine
 from .properties import Property
 from .run import Run
+from .start import Start
 
 
 class Stages(NamedTuple):
@@ -155,8 +156,7 @@ class Model:
     r0: float
     stages: Stages
     run: Run
-    first_cases: float
-    earlier_cases: float = 0.0  # whom an earlier wave took
+    start: Start
     contacts: ContactMatrix | None = None  # None if everyone mixes evenly
     timeline: Timeline = Timeline()  # noqa: RUF009 - it does not change
     returns: Returns = Returns()  # noqa: RUF009
@@ -175,6 +175,11 @@ class Model:
         """Return a copy with these parts, which undo the options that took a property away."""
         kept = tuple(option for option in self.options if regained in option.keeps)
         return replace(self, options=kept, **parts)
+
+    def without_earlier_wave(self) -> "Model":
+        """Return a copy in which nobody is immune at time 0."""
+        start = Start(self.start.infectious, self.start.exposed)
+        return self.restoring(Property.NO_EARLIER_WAVE, start=start)
 
     def with_traits(self, traits: Iterable[Traits]) -> "Model":
         """Return a copy whose groups have these traits."""
@@ -231,6 +236,21 @@ class Model:
         """The vaccination of the first group. That of the others differs in its coverage alone."""
         return self.groups[0].traits.vaccine
 
+    @cached_property
+    def first_cases(self) -> float:
+        """The people who are infectious or exposed at time 0."""
+        return self.start.first_cases
+
+    @cached_property
+    def first_infectious(self) -> float:
+        """The people who are infectious at time 0."""
+        return float(self.start.infectious.sum())
+
+    @cached_property
+    def earlier_cases(self) -> float:
+        """The people whom an earlier wave took."""
+        return float(self.start.recovered.sum())
+
     @property
     def first_share(self) -> float:
         """The share of the first cases among the people whom no earlier wave took."""
@@ -246,7 +266,7 @@ class Model:
     def responds_at_once(self) -> bool:
         """Whether there is a response, and the first cases are enough to set it off."""
         response = self.timeline.response
-        return response is not None and self.first_cases >= response.start * self.size
+        return response is not None and self.first_infectious >= response.start * self.size
 
     @cached_property
     def followed_until(self) -> float:

@@ -18,6 +18,8 @@ class Property(Flag):
     CLOSED = auto()
     #: Nobody but the first cases has been infected at time 0.
     NO_EARLIER_WAVE = auto()
+    #: The first cases are all infectious.
+    INFECTIOUS_START = auto()
     #: The exposed spread nothing.
     SILENT_LATENCY = auto()
     #: The level of contact does not change by date.
@@ -35,5 +37,7 @@ class Property(Flag):
     TIMELESS_SIZE = SCULPTED | STEADY_CONTACT | MUST_END
     #: The first cases alone start one wave among people whom nothing has sculpted.
     FIRST_WAVE = SCULPTED | KNOWN_CONTACT | CLOSED | NO_EARLIER_WAVE | SILENT_LATENCY | MUST_END
-    #: People fall in the order of one threshold each, which the tuned kernels are built on.
+    #: People fall in the order of one threshold each.
     ONE_ORDER = FIRST_WAVE | ONE_PROGRESS
+    #: All that the tuned kernels are built on.
+    TUNED = ONE_ORDER | INFECTIOUS_START

@@ -49,8 +49,7 @@ def mean_susceptibility(runs: Runs, ax: Axes | None = None, *, at: At = None) ->
 
     with one_point(runs, at, "mean_susceptibility") as point:
         ax = axes(ax, "fraction still susceptible, S/S₀", "their mean susceptibility")
-        start = point.setting("population.size") - point.setting("population.initial_infectious")
-        start -= point.setting("population.initial_recovered") or 0
+        start = point.setting("population.size") - sum(counts.sum() for counts in point.start)
         phi = _trace(point, ax, "susceptible", "mean_susceptibility", 1 / (start or 1))
         if theory := theory_of(point, Property.ONE_ORDER):
             ax.plot(

@@ -17,6 +17,7 @@ from numpy.typing import NDArray
 from .. import checks
 from ..errors import InputError, listing, shown
 from ..model.model import Model
+from ..model.start import Start, counts_of
 from ..outputs import PathLike, as_path
 from ..scenario import Scenario, model_of
 from ..scenario.options import OPTIONS
@@ -101,6 +102,13 @@ class Point:
             return np.array([int(self.setting("population.size"))])
         sizes = with_arrays(self.result.tables["groups"]["sizes"], self.result.coordinate)
         return apportion(np.array(sizes, float), int(self.setting("population.size")))
+
+    @property
+    def start(self) -> Start:
+        """Who is infected or immune at time 0."""
+        return Start._make(
+            counts_of(self.setting(f"population.initial_{s}")) for s in Start._fields
+        )
 
     def setting(self, key: str) -> Any:
         """Return a value of the point's scenario, without building that scenario."""

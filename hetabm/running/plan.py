@@ -12,7 +12,7 @@ from ..continuum.run_defaults import covering_time, major_cutoff
 from ..engines import LEAPING, check_options, engine_class, leaping, stand_in
 from ..engines.base import Memory
 from ..errors import InputError, amount
-from ..model.cohorts import earlier_progress
+from ..model.cohorts import check_start
 from ..model.mixing import mixing_of
 from ..model.model import Model
 from ..model.properties import Property
@@ -113,7 +113,7 @@ def _without_people(model: Model, available: float) -> str:
 def _check_point(model: Model) -> None:
     check_options(model)
     mixing_of(model)
-    earlier_progress(model)
+    check_start(model)
     if model.run.t_end is None and (option := model.option_against(Property.MUST_END)):
         raise InputError(
             f"With {option.phrase}, an outbreak need not end. Set run.t_end to stop it."

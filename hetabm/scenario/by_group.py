@@ -1,15 +1,17 @@
 """Values that a scenario gives for each group: in the groups' order, or by their names."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+from pydantic import PlainValidator
 
 from .. import checks, input_limits
 from ..checks import Floats
 from ..errors import InputError, shown
 from ..reading.labels import label_of, places_of
 from ..reading.matrix import TOO_MANY, Matrix, labelled
+from ..sections import checked_by, plain_keys
 
 
 class Listed(NamedTuple):
@@ -40,6 +42,30 @@ def listed(key: str, given: Any) -> Listed:
     if checks.is_list(given) and len(given) > input_limits.GROUPS:
         raise InputError(f"{key} {TOO_MANY}")
     return Listed(checks.non_negative(key, given, input_limits.GROUPS), labels, key)
+
+
+def in_group_order(
+    given: Any, name: str, keys: Iterable[str], names: Sequence[str]
+) -> dict[str, Any]:
+    """Return a table in which those of some keys that have a value for each group are in order."""
+    table = plain_keys(given, name)
+    for key in keys:
+        if isinstance(value := table.get(key), Mapping) or checks.is_list(value):
+            if not names:
+                raise InputError(f"{name}.{key} must be one number, as there are no [groups].")
+            table[key] = listed(f"{name}.{key}", value).in_order(names, "the groups")
+    return table
+
+
+def one_or_each(check: Callable[..., float], *bounds: float) -> PlainValidator:
+    """Annotate a key that is one number or one for each group, with the check of a number."""
+
+    def checked(key: str, value: Any) -> float | tuple[float, ...]:
+        if checks.is_list(value):
+            return tuple(check(key, entry, *bounds) for entry in value)
+        return check(key, value, *bounds)
+
+    return checked_by(checked)
 
 
 def inline_matrix(key: str, given: Any) -> Matrix:

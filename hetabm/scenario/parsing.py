@@ -12,7 +12,7 @@ from .options import OPTIONS
 from .options.disease import parse_disease
 from .options.groups import parse_groups
 from .options.option import Context
-from .options.population import parse_population
+from .options.population import check_latency, parse_population
 from .overrides import apply_overrides, parse_sweep
 from .traits import parse_distribution
 
@@ -43,10 +43,13 @@ def parse_tables(given: Mapping[str, Any], folder: Path) -> dict[str, Any]:
     names, distributions = (groups.names, groups.distributions) if groups else ((), {})
     in_use = tuple(distributions.get(name, susceptibility) for name in names)
     context = Context(folder, names, in_use or (susceptibility,))
+    population = parse_population(tables.get("population", {}), context, groups)
+    disease = parse_disease(tables["disease"])
+    check_latency(population, disease.latent_period)
     return {
-        "population": parse_population(tables.get("population", {}), context, groups),
+        "population": population,
         "susceptibility": susceptibility,
-        "disease": parse_disease(tables["disease"]),
+        "disease": disease,
         "groups": groups,
         **{
             name: parse(tables[name], context) if name in tables else None

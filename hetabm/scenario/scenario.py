@@ -16,6 +16,7 @@ from ..errors import InputError, shown
 from ..model.model import Model, OptionInUse, Stages
 from ..model.people import Group
 from ..model.run import Run
+from ..model.start import Start, counts_of
 from ..public import PACKAGE, public
 from ..sections import plain_keys
 from .options import OPTIONS
@@ -192,7 +193,7 @@ def _make_model(scenario: Scenario) -> Model:
         disease.r0 or 0.0,
         Stages(*periods, disease.latent_period, disease.latent_shape),
         scenario.run,
-        population.initial_infectious,
+        Start(counts_of(population.initial_infectious)),
     )
     for name, apply, _ in OPTIONS:
         if (given := attrgetter(name)(scenario)) and (effect := apply(model, given)):

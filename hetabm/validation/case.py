@@ -191,7 +191,7 @@ def draw_as_the_run(model: Model, key: int, replicate: int = 0) -> tuple[Floats,
     from ..engines.sampling import GroupSampler, Sampler
 
     factors = ones = np.broadcast_to(1.0, model.size)
-    if model.has(Property.ONE_ORDER):
+    if model.has(Property.TUNED):
         sampler = Sampler(model.group)
         susceptibility, infectiousness = sampler.new_arrays(1)
         sampler.draw(key, replicate, susceptibility, infectiousness)

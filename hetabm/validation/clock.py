@@ -150,7 +150,8 @@ class _Clock(ABC):
         """Go through the replicates once more, and test each of some balances."""
         for curves in self.curves() if balances else ():
             for balance in balances:
-                expected = balance.contribution.expected(curves[balance.flow])
+                exposed = curves.get(f"first exposed of {balance.flow}", np.zeros(1))
+                expected = balance.contribution.expected(curves[balance.flow], exposed.ravel())
                 balance.gaps.add(balance.observed(curves) - expected)
         return map(self._judge, balances)
 
@@ -162,7 +163,7 @@ class _Periods(_Clock):
         case = self.case
         for block in self.thinned(case.point.blocks(*{"recovered", *case.curves_for_flows})):
             cases, onsets, recoveries = case.flows(block)
-            flows = {"exposed": cases - cases[:, :1], "infectious": onsets}
+            flows = {"exposed": cases - onsets[:, :1], "infectious": onsets}
             flows["recovered"] = recoveries + block["recovered"][:, :1]
             yield block | {f"into {name}": flow for name, flow in flows.items()} | {"cases": cases}
 
@@ -257,14 +258,16 @@ class _Force(_Clock):
     def curves(self) -> Iterator[Block]:
         case = self.case
         for block in self.thinned(case.blocks_by_group("progress", *case.curves_for_flows)):
-            cases = case.flows(block).infections
+            cases, onsets, _ = case.flows(block)
             curves, loads = (
                 {"cases": cases.sum(axis=-1), "by group": cases[:, -1]},
                 self._loads(cases),
             )
+            first_exposed = cases[:, :1] - onsets[:, :1]
             for group in case.examined_groups:
                 curves[f"progress {group}"] = block["progress"][..., group]
                 curves[f"load {group}"] = loads @ self._yields[group]
+                curves[f"first exposed of load {group}"] = first_exposed @ self._yields[group]
             yield curves
 
     def is_skewed(self, group: int) -> bool:

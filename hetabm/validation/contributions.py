@@ -57,15 +57,18 @@ class Contribution(NamedTuple):
 
     first: float  # one that is there from time 0
     later: Floats  # one that enters in each part of each step
+    first_exposed: float = 0.0  # one that is infected at time 0, if that is not the same as `first`
 
-    def expected(self, entered: Floats) -> Floats:
-        """Return the sum, for each row of the cases that have entered by each time of the grid."""
+    def expected(self, entered: Floats, exposed: Floats | float = 0.0) -> Floats:
+        """Return the sum, for each row of the cases that have entered by each time of the grid.
+
+        Of those at time 0, so many are exposed.
+        """
         flows, by_step = np.diff(entered), self.later.reshape(-1, PARTS)
         offsets = (np.arange(PARTS) + 0.5) / PARTS - 0.5
         level, tilt = by_step.mean(axis=1), by_step @ offsets / PARTS
-        return np.asarray(
-            entered[:, 0] * self.first + flows @ level + np.gradient(flows, axis=1) @ tilt
-        )
+        at_start = (entered[:, 0] - exposed) * self.first + exposed * self.first_exposed
+        return np.asarray(at_start + flows @ level + np.gradient(flows, axis=1) @ tilt)
 
     def bias(self, entered: Floats, unevenness: Floats) -> float:
         """Bound the error of `expected`, from the ensemble's mean of the cases entered.
@@ -101,4 +104,5 @@ def contribution_over_time(stages: Stages, part: float, weights: Floats) -> Cont
     ripe = 1 - exposed / part  # so many parts on, each shared between two
     by_infection = _ahead(by_onset, np.diff(ripe, prepend=0.0))
     by_infection = np.append(by_infection + stages.latent_weight * _ahead(weights, exposed), 0.0)
-    return Contribution(float(by_onset[0]), (by_infection[:-1] + by_infection[1:]) / 2)
+    later = (by_infection[:-1] + by_infection[1:]) / 2
+    return Contribution(float(by_onset[0]), later, float(by_infection[0]))

@@ -38,7 +38,7 @@ def _against_progress(case: ValidationCase, run: Block) -> Iterator[Check]:
     """Hold those who have never been infected against the theory at the run's own φ."""
     model, theory, allowed = case.model, case.theory, case.solver_error
     tilt = theory.people.tilt(np.nan_to_num(run["progress"]).clip(0, 1e12))
-    left = np.exp(tilt.log_surviving) * (1 - model.first_share) * theory.unexposed_share
+    left = np.exp(tilt.log_surviving) * (1 - theory.first_shares) * theory.unexposed_share
     sizes, people = (
         np.maximum(model.sizes, 1),
         (*PEOPLE * _shows_spread(case), case.by_group("progress")),
@@ -105,7 +105,7 @@ def _final_sizes(case: ValidationCase, stored: Floats, solution: Solution) -> It
 
     def expected_of(theory: MeanField) -> Floats:
         if is_timeless:
-            return theory.final_shares(model.first_share) * model.sizes
+            return theory.final_shares(theory.first_shares) * model.sizes
         solved = solution if theory is case.theory else solve(theory)
         return solved.variables["final_size_by_group"]
 

@@ -63,14 +63,15 @@ def _people_are_kept(case: ValidationCase, block: Block) -> Sound:
     if case.times[0] == 0:
         immune = model.earlier_cases * bool(model.returns.immune_period)
         sound &= np.abs(susceptible[:, 0] + first + immune - size) <= slack
+        sound &= np.abs(block["infectious"][:, 0] - model.first_infectious) <= slack
     return sound & _runs_forward(case, block)
 
 
 def _events_add_up(case: ValidationCase, block: Block) -> Sound:
     """Test that every case recovers, and that all but the first had their other events."""
     model, final = case.model, block["final_size"]
-    each = 3 if model.stages.latent_period else 2
-    expected = each * final - (each - 1) * model.first_cases
+    onsets = final - model.first_infectious if model.stages.latent_period else 0
+    expected = (final - model.first_cases) + onsets + final
     return np.asarray(np.abs(block["events"] - expected) <= _slack(case))
 
 
@@ -146,6 +147,26 @@ def _groups_add_up(case: ValidationCase, block: Block) -> Sound:
     return np.asarray(sound)
 
 
+def _start_is_placed(case: ValidationCase, block: Block) -> Sound:
+    """Test that each group starts with the people that the scenario gives it."""
+    sound = np.ones(len(block["final_size"]), bool)
+    for state, counts in _placed(case).items():
+        sound &= np.abs(block[f"{state}_by_group"][:, 0] - counts).max(axis=1) <= _slack(case)
+    return sound
+
+
+def _placed(case: ValidationCase) -> dict[str, Floats]:
+    """Return the people at time 0 in each state that the scenario gives by group, if it is seen."""
+    start, is_seen = case.model.start._asdict(), _kept_by_group(case) and not case.times[0]
+    if not case.model.returns.immune_period:
+        del start["recovered"]
+    return {
+        state: counts
+        for state, counts in start.items()
+        if is_seen and counts.size > 1 and case.holds(f"{state}_by_group")
+    }
+
+
 def _kept_by_group(case: ValidationCase) -> tuple[str, ...]:
     """Return the variables that the result holds for each group, if it has all the groups."""
     names = tuple(filter(case.holds, (*_COMPARTMENTS, *_MEASURES, "infections", "final_size")))
@@ -163,14 +184,16 @@ def _ends_are_seen(case: ValidationCase) -> tuple[str, ...]:
 
 def _invariants(case: ValidationCase) -> Iterator[tuple[str, Invariant, tuple[str, ...]]]:
     """Yield each invariant that applies, with its label and the names that it tests."""
-    sees_the_start = bool(case.is_timed and not case.times[0] and case.model.returns.immune_period)
+    sees_the_start = bool(case.is_timed and not case.times[0])
+    sees_the_wave = bool(sees_the_start and case.model.returns.immune_period)
     yield (
         "that lose or invent people",
         _people_are_kept,
         (
             "population.size",
             "population.initial_infectious",
-            *["population.initial_recovered"] * sees_the_start,
+            *["population.initial_exposed"] * (sees_the_start or not case.is_timed),
+            *["population.initial_recovered"] * sees_the_wave,
         ),
     )
     is_sculpted = case.model.has(Property.SCULPTED)
@@ -178,6 +201,8 @@ def _invariants(case: ValidationCase) -> Iterator[tuple[str, Invariant, tuple[st
         # The groups' own ε̄ and order are tested only while they are sculpted.
         pooled = [name for name in by_group if is_sculpted or name not in _MEASURES[:2]]
         yield "whose groups do not add up", _groups_add_up, tuple(pooled)
+    if _placed(case):
+        yield "that start in the wrong groups", _start_is_placed, ()
     if case.holds("events") and is_sculpted and case.model.has(Property.MUST_END):
         yield "whose events do not add up", _events_add_up, ("events",)
     if case.is_timed and case.is_stochastic and case.holds("duration"):

@@ -100,17 +100,22 @@ class _Population:
 
     def draw(self) -> "People":
         """Return the people of one outbreak, with an earlier wave and the first cases marked."""
-        from hetabm_kernels.reference import FIRST_CASE, IMMUNE, SUSCEPTIBLE, People
+        from hetabm_kernels.reference import EXPOSED, IMMUNE, INFECTIOUS, SUSCEPTIBLE, People
 
         model, generator = self._case.model, self._generator
         born, infectiousness, protection = self._traits()
         states = np.full(model.size, SUSCEPTIBLE)
         multipliers = model.multipliers[self._groups]
-        if model.earlier_cases:
-            thresholds = generator.standard_exponential(model.size) / (born * multipliers + 1e-300)
-            states[np.argsort(thresholds)[: int(model.earlier_cases)]] = IMMUNE
-        rest = np.flatnonzero(states == SUSCEPTIBLE)
-        states[generator.choice(rest, int(model.first_cases), replace=False)] = FIRST_CASE
+        starts = np.append(0, np.cumsum(model.sizes))
+        for wave in model.start.waves(model.sizes.size):
+            people = np.arange(starts[wave.first], starts[wave.end])
+            values = born[people] * multipliers[people] + 1e-300
+            order = np.argsort(generator.standard_exponential(people.size) / values)
+            states[people[order[: int(wave.people)]]] = IMMUNE
+        for pick in model.start.first_picks(model.sizes.size):
+            among = states[starts[pick.first] : starts[pick.end]]
+            picked = generator.choice(np.flatnonzero(among == SUSCEPTIBLE), int(pick.people), False)
+            among[picked] = EXPOSED if pick.are_exposed else INFECTIOUS
         factors = multipliers * protection
         thresholds = generator.standard_exponential(model.size) / (born * factors + 1e-300)
         order = np.argsort(thresholds)

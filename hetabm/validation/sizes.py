@@ -14,7 +14,7 @@ from scipy import special
 
 from ..analysis.moments import Moments
 from ..checks import Floats
-from ..continuum.mean_field import MeanField
+from ..continuum.mean_field import MeanField, Shares
 from ..continuum.solution import is_solvable, solve
 from ..model.people import Sampling
 from ..model.properties import Property
@@ -76,7 +76,7 @@ def _expected(case: ValidationCase) -> _Major | str:
     """Return the major outbreak, or the reason why it is not known."""
     model, theory = case.model, case.theory
     if model.has(Property.TIMELESS_SIZE):
-        return _Major(theory.final_shares(model.first_share) * model.sizes)
+        return _Major(theory.final_shares(theory.first_shares) * model.sizes)
     if not (theory.starts_steadily and is_solvable(model) and model.independent_people):
         return "Timing decides the size, for which there is no formula."
     solution = solve(theory)
@@ -124,16 +124,16 @@ class _Sizes:
         people = case.theory.shares * model.size
         hard_hit = major.sizes * people.sum() >= (1 - 1e-9) * major.sizes.sum() * people
         self._core = max(float(np.min(people[hard_hit & (people > 0)], initial=model.size)), 1)
-        self.separation = self._separation(major.sizes.sum() / model.size, model.first_share)
+        self.separation = self._separation(major.sizes.sum() / model.size, case.theory.first_shares)
 
-    def _separation(self, final_share: float, first_share: float) -> float:
+    def _separation(self, final_share: float, first_share: Shares) -> float:
         """Go by the variance in theory, or by the ensemble's own if there is no formula."""
         theory, size = self._case.theory, self._case.model.size
         if self._case.model.has(Property.FIRST_WAVE):
             variance = theory.size_variance(first_share)
         else:
             variance = size * self._total.variance if self._total.count > 1 else math.inf
-        further = max(final_share - first_share * theory.shares.sum(), 0)
+        further = max(final_share - np.sum(first_share * theory.shares), 0)
         return float(size * further**2 / max(variance, 1 / size))
 
     def take_off(self) -> Check:
@@ -190,7 +190,7 @@ class _Sizes:
             )
         if obstacle := self._obstacle(sizes.sum(), model.size):
             return Skipped(VARIANCE, obstacle)
-        variance, some = case.theory.size_variance(model.first_share), model.sizes > 0
+        variance, some = case.theory.size_variance(case.theory.first_shares), model.sizes > 0
         bias = _bias_of(VARIANCE, self.separation, self._core) + 10 * case.step_bias
         bias += 4 / max(variance * model.size, 1e-9)
         if some.sum() > 1:  # the formula leaves out the groups in which the first cases fall

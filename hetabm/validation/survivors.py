@@ -60,7 +60,7 @@ class _Survivors:
         """Take `far` as the progress of a major outbreak."""
         self._case, self._group, model, theory = case, group, case.model, case.theory
         self._law, self._multiplier = theory.people.laws[group], model.multipliers[group]
-        self._start = (1 - model.first_share) * theory.unexposed_share[group] * model.sizes[group]
+        self._start = ((1 - theory.first_shares) * theory.unexposed_share * model.sizes)[group]
         self._places = {HALFWAY: 0.5 * self._multiplier * far, AT_THE_END: self._multiplier * far}
         self._moments = defaultdict[tuple[str, str], Moments](Moments)
         self._informative = 0  # the replicates that got halfway

@@ -14,7 +14,7 @@ import numpy as np
 from .compiler.arrays import Floats, Ints
 from .compiler.jit import allocating_kernel
 
-SUSCEPTIBLE, FIRST_CASE, IMMUNE = 0, 1, 2  # what a person is at time 0
+SUSCEPTIBLE, INFECTIOUS, EXPOSED, IMMUNE = 0, 1, 2, 3  # what a person is at time 0
 _RECOVERY, _ONSET, _RETURN, _REDRAW = 0, 1, 2, 3  # in the order in which ties are taken
 
 
@@ -118,8 +118,10 @@ def outbreak(
             heapq.heappush(waiting[people.groups[person]], (people.thresholds[person], person))
         if people.states[person] == SUSCEPTIBLE:
             thresholds[person] = people.thresholds[person]
-        elif people.states[person] == FIRST_CASE:
+        elif people.states[person] == INFECTIOUS:
             infect(person, 0.0)
+        elif people.states[person] == EXPOSED:
+            infect(person, period(rules.latent_period, rules.latent_shape))
         else:
             make_immune(person, 0.0)
     if rules.redraw_rate:

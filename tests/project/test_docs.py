@@ -123,6 +123,7 @@ OPTIONS = {
     "fluctuation": {"fluctuation": {"period": 5}},
     "imports": {"imports": {"rate": 0.01, "until": 1}},
     "a response": {"response": {"start": 0.05, "stop": 0.01, "level": 0.5}},
+    "first cases who are exposed": {"latent_period": 1, "initial_exposed": 5},
     "an earlier wave": {"initial_recovered": 100},
     "spread by the exposed": {"latent_period": 1, "latent_infectiousness": 0.5},
     "snapshots": {"snapshots": [0.5]},

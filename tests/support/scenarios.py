@@ -23,7 +23,13 @@ LEAPS = {"engine": "tau_leap", "bins": 48, "binning": "gauss"}  # for any model
 MARGINAL = {"engine": "marginal"}  # apart, as it takes no fixed people and stores less
 
 _TABLES = {
-    "population": ["size", "initial_infectious", "initial_recovered", "sampling"],
+    "population": [
+        "size",
+        "initial_infectious",
+        "initial_exposed",
+        "initial_recovered",
+        "sampling",
+    ],
     "disease": [
         *["r0", "infectious_period", "infectious_shape"],
         *["latent_period", "latent_shape", "latent_infectiousness"],
@@ -214,6 +220,11 @@ def any_changes(pick):
     if pick(False, False, True):
         kind, target = pick("leaky", "all_or_nothing"), pick("random", "most_susceptible")
         keys["vaccination"] = {"coverage": 0.3, "efficacy": 0.7, "kind": kind, "target": target}
+    if keys["latent_period"] and size > 6:
+        keys["initial_exposed"] = pick(None, 4, [2, 0, 1] if keys["groups"] else 1)
+    if keys["groups"] and size > 6 and pick(True, False):
+        keys["initial_infectious"] = [0, 0, 3]
+        keys["initial_recovered"] = pick(keys["initial_recovered"], [size // 9, 0, 5])
     return keys
 
 

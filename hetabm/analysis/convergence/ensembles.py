@@ -65,11 +65,13 @@ def resized(scenario: Scenario, size: int) -> Scenario:
 
     Where timing matters, it converges only if the first cases grow with N.
     """
-    population, is_timeless = scenario.population, model_of(scenario).has(Property.TIMELESS_SIZE)
-    cases = population.initial_infectious * (1 if is_timeless else size / population.size)
-    table = {"size": size, "initial_infectious": math.ceil(cases), "sampling": "fresh"}
-    if earlier := population.initial_recovered:
-        table["initial_recovered"] = math.floor(earlier * size / population.size)
+    model = model_of(scenario)
+    growth = size / model.size
+    of_cases = 1 if model.has(Property.TIMELESS_SIZE) else growth
+    table: dict[str, Any] = {"size": size, "sampling": "fresh"}
+    for state, counts in model.start._asdict().items():
+        whole = np.floor(counts * growth) if state == "recovered" else np.ceil(counts * of_cases)
+        table[f"initial_{state}"] = whole.squeeze().tolist()
     return scenario.replace({"population": table})
 
 

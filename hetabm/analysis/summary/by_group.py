@@ -52,7 +52,7 @@ def biased_efficacy(point: Point, least: float) -> Iterator[Caution]:
     if (arms := trial_arms(point)) is None:
         return
     sample = major_sample(point, "final_size_by_group", least, _MOST_VALUES // len(arms)) @ arms
-    first = point.setting("population.initial_infectious") / point.setting("population.size")
+    first = (point.start.shares(point.group_sizes).sum(axis=0) * point.group_sizes) @ arms
     each, pooled = efficacy(sample), efficacy(sample.mean(axis=0) - first)
     if not np.isnan(each).all() and abs(np.nanmean(each) - pooled) > _MOST_BIAS:
         yield Caution(

@@ -26,7 +26,7 @@ _MOST_NEAR, _FEWEST_NEAR = 0.1, 5
 
 
 def _blurred_cutoff(point: Point, cutoff: float) -> Iterator[Caution]:
-    first = point.setting("population.initial_infectious")
+    first = point.start.first_cases
     ratios = (major_sample(point, "final_size", 0, QUANTILE_SAMPLE) - first) / (cutoff - first)
     near = ratios[(ratios > 1 / _NEAR) & (ratios < _NEAR)]
     if near.size >= max(_FEWEST_NEAR, _MOST_NEAR * ratios.size) and near.min() < 1 <= near.max():

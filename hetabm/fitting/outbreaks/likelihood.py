@@ -108,12 +108,12 @@ def _first_state(design: Design, people: Yields, equations: Equations) -> Floats
     """Return the state at time 0. The first cases are picked at random, so their load varies."""
     model, rows = design.model, equations.loads + equations.rates.size
     state = np.zeros((rows, COVARIANCE + rows * (design.method == "filter")))
-    first, load = model.first_cases, equations.loads + equations.onset
     state[SUSCEPTIBLE, MEAN], (mean, squares) = _susceptible(model), people.first_case
-    state[STAGES + equations.onset, MEAN] = first
-    state[load, MEAN], state[load, SQUARES] = first * mean, first * squares
-    if design.method == "filter":
-        state[load, COVARIANCE + load] = first * (squares - mean**2)
+    for stage, first in ((0, model.start.exposed.sum()), (equations.onset, model.first_infectious)):
+        state[STAGES + stage, MEAN], load = first, equations.loads + stage
+        state[load, MEAN], state[load, SQUARES] = first * mean, first * squares
+        if design.method == "filter":
+            state[load, COVARIANCE + load] = first * (squares - mean**2)
     return state
 
 

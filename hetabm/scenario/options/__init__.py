@@ -27,6 +27,7 @@ OPTIONS = (
     fluctuation.OPTION,
     imports.OPTION,
     response.OPTION,
+    population.FIRST_EXPOSED,
     population.EARLIER_WAVE,
     disease.SPREAD_BY_THE_EXPOSED,
 )

@@ -1,17 +1,25 @@
 """The table [population]: how many people there are, and how the outbreak starts."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Annotated, Any
 
+import numpy as np
+
 from ... import checks, input_limits
+from ...checks import Floats
 from ...distributions import Distribution, People
 from ...distributions.base import table_of
-from ...errors import InputError
+from ...errors import InputError, listing
 from ...model.model import Model
 from ...model.properties import Property
-from ...sections import Section, checked_by, count_in, one_of, plain_keys, zero_or
+from ...model.start import Start, counts_of
+from ...sections import Section, count_in, one_of, zero_or
+from ..by_group import in_group_order, one_or_each
 from .groups import Groups
 from .option import Context, Effect, Option, all_but
+
+_START_KEYS = tuple(f"initial_{state}" for state in Start._fields)
 
 
 def _people(key: str, value: Any) -> float:
@@ -19,11 +27,12 @@ def _people(key: str, value: Any) -> float:
 
 
 class Population(Section):
-    """How many people there are, and how many start infectious or immune."""
+    """How many people there are, and how many start infectious, exposed or immune."""
 
     size: Annotated[int, count_in(1, input_limits.POPULATION)]
-    initial_infectious: Annotated[float, checked_by(_people)] = 1.0
-    initial_recovered: Annotated[float | None, checked_by(_people)] = None
+    initial_infectious: Annotated[Any, one_or_each(_people)] = 1.0
+    initial_exposed: Annotated[Any, one_or_each(_people)] = None
+    initial_recovered: Annotated[Any, one_or_each(_people)] = None
     sampling: Annotated[str, one_of("fresh", "fixed")] = "fresh"
 
 
@@ -50,28 +59,59 @@ def _check_listed(size: int, context: Context, groups: Groups | None) -> None:
             )
 
 
+def _check_room(population: Population, people: Floats, whose: Sequence[str]) -> None:
+    """Refuse a start that the people of each group, or of everyone, are too few for."""
+    taken, others = np.zeros(people.size), list[str]()
+    for key in _START_KEYS:
+        counts = counts_of(getattr(population, key))
+        counts = counts.sum(keepdims=True) if people.size == 1 else counts
+        if counts.size == people.size and counts.any():
+            taken += counts
+            for place in np.flatnonzero(taken > people).tolist():
+                beside = f"With {listing(others, 'and')}, that" if others else "That"
+                raise InputError(
+                    f"population.{key} is {counts[place]:,.12g}. {beside} is more than the "
+                    f"{people[place]:,.0f} people of {whose[place]}. Lower it."
+                )
+            others.append(key)
+
+
 def parse_population(given: Any, context: Context, groups: Groups | None) -> Population:
     """Check the table. Groups or listed people give the size if it has none."""
-    table = plain_keys(given, "population")
+    table = in_group_order(given, "population", _START_KEYS, context.names)
     if "size" not in table:
         table["size"] = groups.total() if groups else _listed(context.susceptibilities[0])
     population = Population.parse(table)
     _check_listed(population.size, context, groups)
-    if population.initial_infectious > population.size:
-        raise InputError(
-            f"population.initial_infectious is {population.initial_infectious:,.12g}, more than "
-            f"the {population.size:,} people of population.size. Lower it."
-        )
-    if (population.initial_recovered or 0) > population.size - population.initial_infectious:
-        raise InputError(
-            f"population.initial_recovered is {population.initial_recovered:,.12g}. With the first "
-            f"cases, that is more than the {population.size:,} people of population.size. Lower it."
-        )
+    if groups and len(groups.names) > 1:
+        names = [f"the group {name!r}" for name in groups.names]
+        _check_room(population, groups.people(population.size).astype(float), names)
+    _check_room(population, np.array([float(population.size)]), ["population.size"])
     return population
 
 
-def _apply_earlier_wave(model: Model, people: float) -> Effect:
-    return Effect(replace(model, earlier_cases=people), all_but(Property.NO_EARLIER_WAVE))
+def check_latency(population: Population, latent_period: float) -> None:
+    """Refuse first cases who are exposed to a disease that has no latent period."""
+    if counts_of(population.initial_exposed).any() and not latent_period:
+        raise InputError(
+            "population.initial_exposed needs a disease.latent_period above 0. Give one, or count "
+            "those people in population.initial_infectious."
+        )
 
 
+def _apply_exposed(model: Model, people: Any) -> Effect | None:
+    if not (counts := counts_of(people)).any():
+        return None
+    start = model.start._replace(exposed=counts)
+    return Effect(replace(model, start=start), all_but(Property.INFECTIOUS_START))
+
+
+def _apply_earlier_wave(model: Model, people: Any) -> Effect | None:
+    if not (counts := counts_of(people)).any():
+        return None
+    start = model.start._replace(recovered=counts)
+    return Effect(replace(model, start=start), all_but(Property.NO_EARLIER_WAVE))
+
+
+FIRST_EXPOSED = Option("population.initial_exposed", _apply_exposed)
 EARLIER_WAVE = Option("population.initial_recovered", _apply_earlier_wave)

@@ -39,9 +39,8 @@ def infectious_period(model: Model, stream: Stream, scratch: Schedule, case: int
 
 
 @inline
-def latent_period(model: Model, stream: Stream, scratch: Schedule, case: int) -> float:
-    """Return the latent period of a later case with this number. Ask for each in turn."""
-    used = case - model.first_cases
+def latent_period(model: Model, stream: Stream, scratch: Schedule, used: int) -> float:
+    """Return the next latent period, when so many have been used."""
     return _period(stream, scratch.periods[0], used, model.latent_shape, model.latent_period)
 
 
@@ -65,7 +64,7 @@ def schedule_case(
     """
     onset = time
     if model.latent_period > 0.0:
-        onset += latent_period(model, stream, scratch, case)
+        onset += latent_period(model, stream, scratch, case - model.first_cases)
         schedule(scratch.queue, time, onset, value)
     # A period too short to show must still end after it has begun.
     end = max(onset + infectious_period(model, stream, scratch, case), from_bits(bits(onset) + 1))

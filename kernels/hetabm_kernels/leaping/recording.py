@@ -141,22 +141,20 @@ def parabola_peak(peak: Peak, between: Moment, rise: Trend, fall: Trend) -> Peak
 
 
 @inline
-def _events(outbreak: Outbreak, first_cases: int, earlier_cases: int) -> float:
-    """Count the events. First cases only recover, and without immunity a return is none."""
+def count_events(outbreak: Outbreak) -> float:
+    """Count the events so far, and those that time 0 implies. Without immunity a return is none."""
     flows, last = outbreak.flows, moment_of(outbreak)
     recoveries = last.infections - last.exposed - last.infectious
-    events: float = last.infections - first_cases + recoveries + outbreak.now[0].redraws
+    events: float = last.infections + recoveries + outbreak.now[0].redraws
     if flows.onset:
-        events += last.infections - last.exposed - first_cases
+        events += last.infections - last.exposed
     if 0.0 < flows.waning_rate < math.inf:
-        events += recoveries + earlier_cases - everyone(outbreak, IMMUNE)
+        events += recoveries - everyone(outbreak, IMMUNE)
     return events
 
 
 @inline
-def write_end(
-    outbreak: Outbreak, first_cases: int, earlier_cases: int, peak: Peak, record: GroupRecord
-) -> None:
+def write_end(outbreak: Outbreak, peak: Peak, record: GroupRecord) -> None:
     """Set the rest of the grid and the totals of an outbreak that is over, or has been stopped."""
     now, whole = outbreak.now[0], record.whole
     keep_tally(outbreak)
@@ -167,5 +165,5 @@ def write_end(
     whole.duration[now.row] = now.duration
     whole.peak_infectious[now.row] = min(peak.height, whole.final_size[now.row])
     whole.peak_time[now.row] = from_bits(peak.time_bits)
-    record.events[now.row] = int(_events(outbreak, first_cases, earlier_cases))
+    record.events[now.row] = int(count_events(outbreak) - now.events_at_start)
     record.response_duration[now.row] = now.response_duration

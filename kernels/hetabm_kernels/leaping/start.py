@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from ..compiler.arrays import Floats, Ints
+from ..compiler.arrays import Floats, Ints, State
 from ..compiler.jit import inline, kernel, step
 from ..people.permutation import begin, first_infectiousness
 from ..random_numbers.binomial import binomial, pick_uniformly
@@ -11,6 +11,8 @@ from ..random_numbers.streams import FOR_EVENTS, FOR_SNAPSHOTS, FOR_SUSCEPTIBILI
 from .infected import add, class_of
 from .state import INFECTIONS, REACHED, Outbreak
 from .susceptible import has_bins
+
+_UNTOUCHED, _INFECTIOUS, _EXPOSED, _RECOVERED = range(4)
 
 
 class Families(NamedTuple):
@@ -24,13 +26,13 @@ class Families(NamedTuple):
 class Start(NamedTuple):
     """How an outbreak starts."""
 
-    first_cases: int
-    earlier_cases: int
+    first_picks: State  # of the first cases
+    waves: State  # the same for an earlier wave
     families: Families
     born: Floats  # each bin's ε before vaccination, by which an earlier wave takes people
     new_infectiousness: float  # E[εδ] / E[ε]
-    people: Floats  # rows of each bin's untouched, first cases and earlier wave: drawn, or in means
-    scratch: Ints  # four rows by bin
+    people: Floats  # by bin, drawn or in means: the untouched, infectious, exposed and recovered
+    scratch: Ints  # three rows by bin
 
 
 @step
@@ -50,16 +52,16 @@ def draw_counts(stream: Stream, key: int, families: Families, out: Ints) -> None
 
 
 @inline
-def _take_earlier_wave(stream: Stream, start: Start, left: Ints, taken: Ints) -> None:
+def _take_earlier_wave(stream: Stream, start: Start, bins: slice, wanted: int) -> None:
     """Take those with the lowest thresholds, by halving the span in which the last of them lies."""
-    candidates, early, wanted = start.scratch[2], start.scratch[3], start.earlier_cases
-    taken[:], span, part = 0, math.inf, 1.0
+    left, candidates, early = start.scratch[0][bins], start.scratch[1][bins], start.scratch[2][bins]
+    born, taken, span, part = start.born[bins], start.people[_RECOVERED][bins], math.inf, 1.0
     for i in range(left.size):
         candidates[i] = left[i]
     while wanted:
         part = 0.5 * span if span < math.inf else 2.0 * part
         for i in range(left.size):
-            value = start.born[i] + 1e-280  # so that those of ε = 0 come last, in random order
+            value = born[i] + 1e-280  # so that those of ε = 0 come last, in random order
             chance = math.expm1(-value * part) / math.expm1(-value * span)
             early[i] = binomial(stream, candidates[i], chance)
         are_taken = early.sum() <= wanted
@@ -71,37 +73,38 @@ def _take_earlier_wave(stream: Stream, start: Start, left: Ints, taken: Ints) ->
 
 
 @inline
-def _draw_people(stream: Stream, start: Start) -> None:
-    left, picked = start.scratch[0], start.scratch[1]
-    _fill_families(stream, start.families, left)
-    _take_earlier_wave(stream, start, left, picked)
-    for i in range(left.size):
-        start.people[2, i] = picked[i]
-    pick_uniformly(stream, start.first_cases, left.sum(), left, picked)
-    for i in range(left.size):
-        start.people[0, i], start.people[1, i] = left[i], picked[i]
+def _draw_people(stream: Stream, start: Start, starts: Ints) -> None:
+    """Fill the bins, whose groups have these starts, and take out those who are not untouched."""
+    start.people[:] = 0.0
+    _fill_families(stream, start.families, start.scratch[0])
+    for wave in start.waves:
+        _take_earlier_wave(stream, start, slice(starts[wave.first], starts[wave.end]), wave.people)
+    for pick in start.first_picks:
+        bins = slice(starts[pick.first], starts[pick.end])
+        left, picked = start.scratch[0][bins], start.scratch[1][bins]
+        pick_uniformly(stream, min(pick.people, left.sum()), left.sum(), left, picked)
+        for i in range(picked.size):
+            start.people[_INFECTIOUS + pick.are_exposed, bins.start + i] = picked[i]
+    for i, count in enumerate(start.scratch[0]):
+        start.people[_UNTOUCHED, i] = count
 
 
 @inline
 def _place_people(outbreak: Outbreak, people: Floats) -> None:
-    flows, bins, cells = outbreak.flows, outbreak.bins, outbreak.cells
+    flows, bins, cells, cases = outbreak.flows, outbreak.bins, outbreak.cells, outbreak.cases
     bins.counts[:] = 0.0
     for group in range(flows.sizes.size):
         for i in range(bins.starts[group], bins.starts[group + 1]):
-            bins.counts[0, i] = people[0, i]
-            add(
-                outbreak.cases,
-                flows.onset,
-                cells.of_bins[0, i],
-                people[1, i],
-                flows.infectiousness[i],
-            )
-            outbreak.tally[INFECTIONS, group] += people[1, i]
-            outbreak.tally[REACHED, group] += people[1, i]
-            if people[2, i] and flows.waning_rate == math.inf:
-                bins.counts[1, i] = people[2, i]
-            elif people[2, i] and flows.waning_rate:
-                add(outbreak.cases, flows.rates.size, cells.of_bins[1, i], people[2, i], 0.0)
+            bins.counts[0, i], earlier = people[_UNTOUCHED, i], people[_RECOVERED, i]
+            for state in (_INFECTIOUS, _EXPOSED):
+                stage = flows.onset if state == _INFECTIOUS else 0
+                add(cases, stage, cells.of_bins[0, i], people[state, i], flows.infectiousness[i])
+                outbreak.tally[INFECTIONS, group] += people[state, i]
+                outbreak.tally[REACHED, group] += people[state, i]
+            if earlier and flows.waning_rate == math.inf:
+                bins.counts[1, i] = earlier
+            elif earlier and flows.waning_rate:
+                add(cases, flows.rates.size, cells.of_bins[1, i], earlier, 0.0)
 
 
 @step
@@ -116,17 +119,13 @@ def begin_outbreak(outbreak: Outbreak, start: Start, key: int, replicate: int, r
     if has_bins(outbreak):
         restart(outbreak.bins.side_stream, key, replicate, FOR_SNAPSHOTS)
         if not outbreak.in_means:
-            _draw_people(outbreak.stream, start)
+            _draw_people(outbreak.stream, start, outbreak.bins.starts)
         _place_people(outbreak, start.people)
         return
-    begin(outbreak.permutation, key, replicate, row, start.first_cases)
-    for case in range(start.first_cases):
+    first_cases = start.first_picks[0].people if start.first_picks.size else 0
+    begin(outbreak.permutation, key, replicate, row, first_cases)
+    for case in range(first_cases):
         infectiousness = first_infectiousness(outbreak.permutation, case)
-        add(
-            cases,
-            outbreak.flows.onset,
-            class_of(infectiousness, cases.counts.shape[1]),
-            1.0,
-            infectiousness,
-        )
-    outbreak.tally[INFECTIONS, 0] = outbreak.tally[REACHED, 0] = start.first_cases
+        cell = class_of(infectiousness, cases.counts.shape[1])
+        add(cases, outbreak.flows.onset, cell, 1.0, infectiousness)
+    outbreak.tally[INFECTIONS, 0] = outbreak.tally[REACHED, 0] = first_cases

@@ -100,6 +100,7 @@ def new_now() -> State:
         response_duration=float,
         duration=float,
         redraws=float,  # of the susceptible
+        events_at_start=float,
         new_infectiousness=float,  # the guess at the δ of the permutation's next cases
         row=int,  # of the batch
         point=int,  # the next time of the grid

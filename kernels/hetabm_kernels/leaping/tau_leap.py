@@ -22,6 +22,7 @@ from .length import leap_length, level_now
 from .recording import (
     Trend,
     bridge_peak,
+    count_events,
     keep_tally,
     moment_of,
     parabola_peak,
@@ -174,7 +175,7 @@ def _follow(outbreak: Outbreak, record: GroupRecord) -> Peak:
     for group in range(pressures.size):
         _tally(outbreak, group)
     pass_marks(outbreak, outbreak.by_group[_GAINS], False, record)
-    moment = moment_of(outbreak)
+    moment, now.events_at_start = moment_of(outbreak), count_events(outbreak)
     peak, trend = new_peak(int(moment.infectious), 0.0), Trend(0.0, 0.0)
     _respond(outbreak, moment.infectious)
     while now.segment < flows.contact.levels.size and not must_end(outbreak.permutation):
@@ -218,4 +219,4 @@ def run(outbreak: Outbreak, start: Start, record: GroupRecord, key: int, first: 
         peak = _follow(outbreak, record)
         if must_end(outbreak.permutation):
             return
-        write_end(outbreak, start.first_cases, start.earlier_cases, peak, record)
+        write_end(outbreak, peak, record)

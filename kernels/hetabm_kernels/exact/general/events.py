@@ -203,7 +203,7 @@ def _change_exposed(outbreak: Outbreak, tag: int, by: int) -> None:
 
 
 @inline
-def become_infectious(outbreak: Outbreak, tag: int) -> None:
+def _become_infectious(outbreak: Outbreak, tag: int) -> None:
     """Make a case infectious, and plan its recovery."""
     scratch = outbreak.scratch
     tally, time = scratch.tally[0], scratch.clock[0].time
@@ -233,15 +233,17 @@ def count_case(outbreak: Outbreak, tag: int, susceptibility: float, source: int)
 
 
 @inline
-def _infect(outbreak: Outbreak, tag: int) -> None:
-    model, scratch = outbreak.model, outbreak.scratch
-    if model.latent_period > 0.0:
-        period = latent_period(model, scratch.stream, scratch.schedule, scratch.tally[0].cases - 1)
+def start_case(outbreak: Outbreak, tag: int, is_exposed: bool) -> None:
+    """Begin the latent period of a case that has been counted, or else its infectious one."""
+    scratch, tally = outbreak.scratch, outbreak.scratch.tally[0]
+    if is_exposed:
+        period = latent_period(outbreak.model, scratch.stream, scratch.schedule, tally.exposures)
+        tally.exposures += 1
         time = scratch.clock[0].time
         schedule(scratch.schedule.queue, time, time + period, from_bits(tag | EXPOSED))
         _change_exposed(outbreak, tag, 1)
     else:
-        become_infectious(outbreak, tag)
+        _become_infectious(outbreak, tag)
 
 
 @inline
@@ -259,7 +261,8 @@ def take_proposal(outbreak: Outbreak) -> None:
     value = pool.people[at(2 * proposal.place)]
     if level * mixing.cases[at(proposal.source)].load * value > proposal.needed:
         tag = take_out(pool, proposal.target, proposal.place)
-        _infect(outbreak, count_case(outbreak, tag, value, proposal.source))
+        tag = count_case(outbreak, tag, value, proposal.source)
+        start_case(outbreak, tag, outbreak.model.latent_period > 0.0)
 
 
 @inline
@@ -290,6 +293,6 @@ def take_planned(outbreak: Outbreak) -> None:
     tag = bits(value)
     if tag & EXPOSED:
         _change_exposed(outbreak, tag, -1)
-        become_infectious(outbreak, tag ^ EXPOSED)
+        _become_infectious(outbreak, tag ^ EXPOSED)
     else:
         _recover(outbreak, tag)

@@ -9,23 +9,32 @@ there. That changes no random number.
 
 import math
 
-from ...compiler.arrays import Flags, at
+from ...compiler.arrays import at
 from ...compiler.jit import inline, kernel, step
 from ...numerics.calendar_queue import discard_all, next_time
 from ...outbreak.model import Model
 from ...outbreak.record import Cursor, GroupRecord, is_due
-from ...random_numbers.streams import FOR_EVENTS, Stream, below, fill_uniform, restart
+from ...random_numbers.streams import FOR_EVENTS, below, fill_uniform, restart
 from .events import (
     become_immune,
-    become_infectious,
     count_case,
     plan_redraw,
+    start_case,
     take_planned,
     take_proposal,
     take_redraw,
     take_return,
 )
-from .people import EARLIER, Individuals, Options, new_tag, row_of, susceptibility_with
+from .people import (
+    EARLIER,
+    EXPOSED,
+    PROTECTED,
+    Individuals,
+    Options,
+    new_tag,
+    row_of,
+    susceptibility_with,
+)
 from .proposals import Groups, clear, draw_proposals, reset_proposals
 from .recording import record_until, write_totals
 from .state import (
@@ -39,13 +48,15 @@ from .state import (
 )
 from .susceptible import class_of, lay_out, put_in
 
+_FIRST_CASE = 4  # a mark at time 0, beside EXPOSED
+
 
 @inline
 def _reset(outbreak: Outbreak) -> None:
     """Reset the scratch to an outbreak in which nothing has happened."""
     scratch, reentries = outbreak.scratch, outbreak.scratch.reentries
     tally, state = scratch.tally[0], reentries.state[0]
-    tally.cases = tally.onsets = tally.infected = tally.infectious = 0
+    tally.cases = tally.exposures = tally.onsets = tally.infected = tally.infectious = 0
     tally.peak = tally.peak_bits = tally.point = tally.mark = 0
     tally.last_recovery, tally.responding, tally.due = 0.0, 0.0, -1.0
     tally.fewest, tally.most = -1, outbreak.options.response_start
@@ -62,12 +73,20 @@ def _reset(outbreak: Outbreak) -> None:
 
 
 @inline
-def _pick_first_cases(count: int, among: int, stream: Stream, is_first_case: Flags) -> None:
-    """Mark the first cases, who are picked uniformly by Floyd's method."""
-    is_first_case[:] = 0
-    for last in range(among - count, among):
-        person = below(stream, last + 1)
-        is_first_case[last if is_first_case[person] else person] = 1
+def _pick_first_cases(outbreak: Outbreak) -> None:
+    """Mark the first cases, who are picked uniformly from those whom no earlier wave took."""
+    marks, starts = outbreak.scratch.marks, outbreak.people.starts
+    for person in range(marks.size):
+        marks[person] = outbreak.people.marks[person]
+    for pick in outbreak.options.first_picks:
+        among, free = marks[starts[pick.first] : starts[pick.end]], 0
+        for person in range(among.size):
+            free += among[person] < EARLIER
+        for _ in range(min(pick.people, free)):
+            person = below(outbreak.scratch.stream, among.size)
+            while among[person] >= EARLIER:
+                person = below(outbreak.scratch.stream, among.size)
+            among[person] |= _FIRST_CASE + EXPOSED * pick.are_exposed
 
 
 @inline
@@ -90,18 +109,17 @@ def _size_classes(outbreak: Outbreak) -> None:
 
 @inline
 def _file_people(outbreak: Outbreak) -> None:
-    """File everyone. The first cases are numbered among those whom no earlier wave took."""
-    people, scratch, rank = outbreak.people, outbreak.scratch, 0
+    """File everyone as immune, as a first case or as susceptible."""
+    people, scratch = outbreak.people, outbreak.scratch
     for group in range(people.starts.size - 1):
         for person in range(people.starts[group], people.starts[group + 1]):
-            value = _value_of(outbreak, person)
-            tag = new_tag(person, group, int(people.marks[at(person)]))
-            rank += tag & EARLIER == 0
-            if tag & EARLIER and outbreak.options.waning_rate < math.inf:
+            value, marks = _value_of(outbreak, person), int(scratch.marks[at(person)])
+            tag = new_tag(person, group, marks & (PROTECTED | EARLIER))
+            if marks & EARLIER and outbreak.options.waning_rate < math.inf:
                 if scratch.reentries.immune.size:
                     become_immune(outbreak, people.susceptibility[at(person)], tag)
-            elif tag & EARLIER == 0 and scratch.is_first_case[at(rank - 1)]:
-                become_infectious(outbreak, count_case(outbreak, tag, value, -1))
+            elif marks & _FIRST_CASE:
+                start_case(outbreak, count_case(outbreak, tag, value, -1), marks & EXPOSED > 0)
             else:
                 put_in(scratch.pool, class_of(group, value), value, tag)
 
@@ -109,13 +127,11 @@ def _file_people(outbreak: Outbreak) -> None:
 @step
 def begin(outbreak: Outbreak) -> None:
     """Set up an outbreak at time 0. Its stream must be at its start."""
-    model, scratch = outbreak.model, outbreak.scratch
     _reset(outbreak)
-    among = model.size - outbreak.options.earlier
-    _pick_first_cases(model.first_cases, among, scratch.stream, scratch.is_first_case)
+    _pick_first_cases(outbreak)
     _size_classes(outbreak)
     _file_people(outbreak)
-    weigh_with(outbreak.groups, scratch, 64 * LEAST_MARGIN)
+    weigh_with(outbreak.groups, outbreak.scratch, 64 * LEAST_MARGIN)
     plan_redraw(outbreak)
 
 

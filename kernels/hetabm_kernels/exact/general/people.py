@@ -5,7 +5,7 @@ A person's *tag* is their number, their group and some flags, in the bits of one
 
 from typing import NamedTuple
 
-from ...compiler.arrays import Flags, Floats, Ints
+from ...compiler.arrays import Flags, Floats, Ints, State
 from ...compiler.jit import inline
 
 
@@ -14,7 +14,7 @@ class Options(NamedTuple):
 
     protection: float  # the factor on ε of those whom a vaccine protects,
     returning: float  # and of those who have been infected before
-    earlier: int  # people whom an earlier wave took
+    first_picks: State  # of the first cases
     latent_weight: float
     waning_rate: float  # infinite if nobody is ever immune
     redraw_rate: float

@@ -81,11 +81,11 @@ def record_until(outbreak: Outbreak, record: GroupRecord, time: float, progress:
 
 @inline
 def _events(outbreak: Outbreak) -> int:
-    """Count the events. First cases only recover, and without immunity a return is none."""
+    """Count the events after time 0. Without immunity, a return is none."""
     tally, reentries = outbreak.scratch.tally[0], outbreak.scratch.reentries.state[0]
-    first, recoveries = outbreak.model.first_cases, tally.cases - tally.infected
-    onsets = (tally.onsets - first) * (outbreak.model.latent_period > 0.0)
-    return int(tally.cases - first + onsets + recoveries + reentries.returns + reentries.redraws)
+    infections, recoveries = tally.cases - outbreak.model.first_cases, tally.cases - tally.infected
+    onsets = tally.exposures - (tally.infected - tally.infectious)
+    return int(infections + onsets + recoveries + reentries.returns + reentries.redraws)
 
 
 @inline

@@ -144,7 +144,7 @@ class Scratch(NamedTuple):
     stream: Stream
     reentries: Reentries
     log: CaseLog
-    is_first_case: Flags
+    marks: Flags  # each person's, in this outbreak
 
 
 class Outbreak(NamedTuple):
@@ -179,6 +179,7 @@ def new_tally() -> State:
     """Make the counts of the whole population, and of how far a batch has come."""
     return new_state(
         cases=int,  # so far
+        exposures=int,  # of those, how many began with a latent period
         onsets=int,  # so far, with the first cases
         infected=int,  # now
         infectious=int,
