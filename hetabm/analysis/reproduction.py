@@ -30,7 +30,7 @@ def _power_from_moments(model: Model) -> int | None:
     traits = model.groups[0].traits
     if not (traits.power or traits.correlation):  # a δ of its own has the mean 1 at any ε
         return 0
-    factors = {group.traits.protection for group in model.groups} | {model.returns.susceptibility}
+    factors = {*model.protections.tolist(), model.returns.susceptibility}
     return 1 if traits.power == 1 and factors <= {0, 1} else None
 
 

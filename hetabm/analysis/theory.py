@@ -25,6 +25,7 @@ from ..model.start import Start
 from ..public import public
 from ..results.scenarios import scenario_from
 from ..scenario import Scenario, ScenarioLike, model_of
+from ..scenario.options.vaccination import pooled
 from ..scenario.sweep import sweep_points
 
 
@@ -234,9 +235,7 @@ def classic(scenario: Scenario) -> Model:
     for state, counts in model_of(scenario).start._asdict().items():
         overrides[f"population.initial_{state}"] = counts.sum()
     if scenario.groups and scenario.vaccination:
-        coverages = np.broadcast_to(scenario.vaccination.coverage, len(scenario.groups.names))
-        mean = float(np.average(coverages, weights=scenario.groups.sizes))
-        overrides["vaccination.coverage"] = min(mean, 1.0)
+        overrides["vaccination"] = pooled(scenario.vaccination, scenario.groups.sizes)
     return model_of(scenario.replace({"susceptibility": Homogeneous(), **overrides}))
 
 

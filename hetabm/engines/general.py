@@ -54,7 +54,7 @@ def _kernel_options(model: Model) -> Options:
         stop = min(math.floor(whole_if_nearly(response.stop * model.size)), start - 1)
         level = response.level
     return Options(
-        protection=model.groups[0].traits.protection,
+        protections=model.protections,
         returning=model.returns.susceptibility,
         first_picks=new_picks(model.start.first_picks(len(model.groups))),
         latent_weight=model.stages.latent_weight,

@@ -211,6 +211,11 @@ class Model:
         """Each group's multiplier of ε."""
         return np.array([group.susceptibility for group in self.groups])
 
+    @cached_property
+    def protections(self) -> Floats:
+        """Each group's factor on the ε of those whom a vaccine protects."""
+        return np.array([group.traits.protection for group in self.groups])
+
     @property
     def alike(self) -> bool:
         """Whether the people within each group are all the same."""
@@ -233,7 +238,7 @@ class Model:
 
     @property
     def vaccine(self) -> Vaccine | None:
-        """The vaccination of the first group. That of the others differs in its coverage alone."""
+        """The vaccination of the first group. That of the others has the same kind and target."""
         return self.groups[0].traits.vaccine
 
     @cached_property

@@ -124,7 +124,8 @@ def apparent_efficacy(
         controls = point.group_sizes[_arms(point)[:, 1] > 0].sum()
         fewest = min(_FEWEST_CASES / controls, incidence[0, -1, 1] / 2) * point.result.stochastic
         so_far[:, incidence[0, :, 1] < fewest] = np.nan
-        by_hazards, true = efficacy(_hazards(point, least)), point.setting("vaccination.efficacy")
+        by_hazards, treated = efficacy(_hazards(point, least)), _arms(point)[:, 0]
+        true = (treated * point.setting("vaccination.efficacy")) @ point.group_sizes
     ax = axes(ax, "time", "apparent efficacy (%)")
     _draw_band(ax, times, so_far, PURPLE, "by cumulative incidence")
     ax.plot((times[1:] + times[:-1]) / 2, 100 * by_hazards, color=GREEN, label="by hazard")

@@ -24,6 +24,9 @@ if TYPE_CHECKING:
 
 Block = dict[str, NDArray[Any]]  # variables by name, for some of the replicates
 
+#: Everyone's ε and δ, and whether a vaccine is to change that ε further.
+Drawn = tuple[Floats, Floats, NDArray[np.bool_]]
+
 _PEOPLE_AT_ONCE = 1 << 20
 _MOST_GROUPS = 24
 
@@ -186,11 +189,11 @@ def first_rows(blocks: Iterable[Floats], most: int) -> Floats:
     return np.concatenate(kept)
 
 
-def draw_as_the_run(model: Model, key: int, replicate: int = 0) -> tuple[Floats, Floats, Floats]:
-    """Return everyone's ε, δ and further factor on ε, drawn by the run's own sampler."""
+def draw_as_the_run(model: Model, key: int, replicate: int = 0) -> Drawn:
+    """Return everyone's traits, drawn by the run's own sampler."""
     from ..engines.sampling import GroupSampler, Sampler
 
-    factors = ones = np.broadcast_to(1.0, model.size)
+    is_chosen, ones = np.broadcast_to(False, model.size), np.broadcast_to(1.0, model.size)
     if model.has(Property.TUNED):
         sampler = Sampler(model.group)
         susceptibility, infectiousness = sampler.new_arrays(1)
@@ -199,21 +202,25 @@ def draw_as_the_run(model: Model, key: int, replicate: int = 0) -> tuple[Floats,
         everyone = GroupSampler(model.groups)
         everyone.draw(key, replicate, people := everyone.new_arrays(1))
         susceptibility, infectiousness = people.susceptibility, people.infectiousness
-        factors = np.where(people.marks[0], model.groups[0].traits.protection, 1.0)
-    return susceptibility[0], infectiousness[0] if infectiousness.size else ones, factors
+        is_chosen = people.marks[0] > 0
+    return susceptibility[0], infectiousness[0] if infectiousness.size else ones, is_chosen
 
 
-def _merged(susceptibility: Floats, infectiousness: Floats, factors: Floats) -> list[Floats]:
+def _merged(people: Drawn, protection: float) -> list[Floats]:
     """Return the ε, δ and weights of some people, merging those within 0.01 % and 3 %."""
+    susceptibility, infectiousness, is_chosen = people
     keys, sums = np.empty(0), [np.empty(0)] * 3
-    for start in range(0, factors.size, _PEOPLE_AT_ONCE):
+    for start in range(0, is_chosen.size, _PEOPLE_AT_ONCE):
         part = slice(start, start + _PEOPLE_AT_ONCE)
-        values, loads = susceptibility[part] * factors[part], infectiousness[part].copy()
+        values, loads = (
+            susceptibility[part] * np.where(is_chosen[part], protection, 1.0),
+            infectiousness[part].copy(),
+        )
         new = (values.view(np.int64) >> 39) * 2.0**17 + (loads.view(np.int64) >> 47)
         keys, places = np.unique(np.append(keys, new), return_inverse=True)
         pairs = zip(sums, (np.ones(values.size), values, loads), strict=True)
         sums = [np.bincount(places, np.append(*pair)).astype(float) for pair in pairs]
-    return [sums[1] / sums[0], sums[2] / sums[0], sums[0] / max(factors.size, 1)]
+    return [sums[1] / sums[0], sums[2] / sums[0], sums[0] / max(is_chosen.size, 1)]
 
 
 def _fixed_people(model: Model, keys: Keys) -> list[JointQuadrature]:
@@ -221,8 +228,10 @@ def _fixed_people(model: Model, keys: Keys) -> list[JointQuadrature]:
     ends = np.cumsum(model.sizes)[:-1]
     columns = (np.split(column, ends) for column in draw_as_the_run(model, keys.fixed_people))
     return [
-        JointQuadrature._make([*_merged(*traits), coupling_of(group.traits)])
-        for group, *traits in zip(model.groups, *columns, strict=True)
+        JointQuadrature._make(
+            [*_merged(people, group.traits.protection), coupling_of(group.traits)]
+        )
+        for group, people in zip(model.groups, zip(*columns, strict=True), strict=True)
     ]
 
 

@@ -22,7 +22,7 @@ from ..model.mixing import mixing_of
 from ..model.model import Model, Trigger
 from ..model.properties import Property
 from ..model.quadrature import RuleMaker, protected_shares, unvaccinated_quadrature
-from .case import Block, ValidationCase, draw_as_the_run
+from .case import Block, Drawn, ValidationCase, draw_as_the_run
 from .findings import PEOPLE, ROUNDING, SPREAD, Check, Finding, Skipped
 
 if TYPE_CHECKING:
@@ -67,10 +67,10 @@ class _Population:
         self.table = TraitTable(by_group, ranks, values, infectiousness)
 
     @cached_property
-    def _fixed(self) -> tuple[Floats, Floats, Floats]:
+    def _fixed(self) -> Drawn:
         return draw_as_the_run(self._case.point.model, self._case.keys.fixed_people)
 
-    def _in_families(self) -> tuple[Floats, Floats, Floats]:
+    def _in_families(self) -> Drawn:
         """Return the traits of fixed or listed people over bins, each in a bin of their family."""
         model, bins = self._case.model, self._case.leaps.bins
         order, people, _ = self._case.leaps.families
@@ -78,11 +78,11 @@ class _Population:
         ends = np.cumsum(people if model.same_people else bins.people[order])
         places = np.searchsorted(ends[:-1], starts + sizes * self._generator.random(model.size))
         chosen, scales = order[places], np.where(model.multipliers, model.multipliers, 1)
-        protection = np.where(bins.kinds[chosen] % 2, model.groups[0].traits.protection, 1.0)
-        return bins.born[chosen] / scales[self._groups], bins.infectiousness[chosen], protection
+        is_chosen = bins.kinds[chosen] % 2 > 0
+        return bins.born[chosen] / scales[self._groups], bins.infectiousness[chosen], is_chosen
 
-    def _traits(self) -> tuple[Floats, Floats, Floats]:
-        """Return everyone's ε, δ and protection."""
+    def _traits(self) -> Drawn:
+        """Return everyone's ε and δ, and whom the vaccine is to protect."""
         case, table, random = self._case, self.table, self._generator.random
         model, key = case.model, key_of_part(case.keys.replicates, "reference")
         if not model.independent_people:
@@ -94,16 +94,15 @@ class _Population:
         # They are sorted within each group, which makes the search quick.
         shares = np.sort(self._groups + random(model.size)) - self._groups
         nodes = np.searchsorted(table.ranks, table.laws[self._groups] + shares)
-        is_protected = random(model.size) < self._protected[nodes]
-        protection = np.where(is_protected, model.groups[0].traits.protection, 1.0)
-        return table.susceptibility[nodes], table.infectiousness[nodes], protection
+        is_chosen = random(model.size) < self._protected[nodes]
+        return table.susceptibility[nodes], table.infectiousness[nodes], is_chosen
 
     def draw(self) -> "People":
         """Return the people of one outbreak, with an earlier wave and the first cases marked."""
         from hetabm_kernels.reference import EXPOSED, IMMUNE, INFECTIOUS, SUSCEPTIBLE, People
 
         model, generator = self._case.model, self._generator
-        born, infectiousness, protection = self._traits()
+        born, infectiousness, is_chosen = self._traits()
         states = np.full(model.size, SUSCEPTIBLE)
         multipliers = model.multipliers[self._groups]
         starts = np.append(0, np.cumsum(model.sizes))
@@ -116,7 +115,7 @@ class _Population:
             among = states[starts[pick.first] : starts[pick.end]]
             picked = generator.choice(np.flatnonzero(among == SUSCEPTIBLE), int(pick.people), False)
             among[picked] = EXPOSED if pick.are_exposed else INFECTIOUS
-        factors = multipliers * protection
+        factors = multipliers * np.where(is_chosen, model.protections[self._groups], 1.0)
         thresholds = generator.standard_exponential(model.size) / (born * factors + 1e-300)
         order = np.argsort(thresholds)
         order = order[np.argsort(self._groups[order], kind="stable")]

@@ -5,7 +5,7 @@ import pytest
 
 import hetabm
 from references import master_equation
-from scenarios import AGES, ALIKE, LEAPS, gamma, lockdown, majors, people, run, tables, told
+from scenarios import AGES, ALIKE, LEAPS, failed, gamma, lockdown, majors, people, run, tables, told
 from studies import ACTIVITY, DUTCH, FINALSIZE
 from tiers import paired
 from verdicts import (
@@ -241,3 +241,14 @@ def test_a_full_queue_is_given_more_room():
     runs = run(groups={"sizes": [1, 1]}, replicates=2, **keys)
     expected = hetabm.theory(tables(**keys))["final_size_with_first_cases"]
     assert runs.final_size.values / 50_000 == pytest.approx(expected, abs=0.01)
+
+
+@pytest.mark.usefixtures("unwarned")
+@pytest.mark.parametrize("kind", ["leaky", "all_or_nothing"])
+@pytest.mark.parametrize("engine", ["gillespie", "tau_leap", "binned"])
+def test_each_group_has_its_own_efficacy(engine, kind):
+    vaccination = {"coverage": [1, 0.5, 1], "efficacy": [0.2, 0.8, 1], "kind": kind}
+    runs = run(groups=AGES, vaccination=vaccination, engine=engine, bins=8, replicates=100)
+    means = np.resize(runs.mean_susceptibility_by_group[:, 0], (100, 3))
+    assert_mean(means, [0.8, 0.6, 0])
+    assert failed(runs) == []

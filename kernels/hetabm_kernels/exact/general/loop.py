@@ -90,12 +90,6 @@ def _pick_first_cases(outbreak: Outbreak) -> None:
 
 
 @inline
-def _value_of(outbreak: Outbreak, person: int) -> float:
-    born, marks = outbreak.people.susceptibility[at(person)], outbreak.people.marks[at(person)]
-    return susceptibility_with(outbreak.options, born, int(marks))
-
-
-@inline
 def _size_classes(outbreak: Outbreak) -> None:
     """Lay out the classes as if everyone were susceptible."""
     pool, starts = outbreak.scratch.pool, outbreak.people.starts
@@ -103,7 +97,12 @@ def _size_classes(outbreak: Outbreak) -> None:
         cls.count = 0
     for group in range(starts.size - 1):
         for person in range(starts[group], starts[group + 1]):
-            pool.classes[at(class_of(group, _value_of(outbreak, person)))].count += 1
+            born, marks = (
+                outbreak.people.susceptibility[at(person)],
+                outbreak.people.marks[at(person)],
+            )
+            value = susceptibility_with(outbreak.options, born, new_tag(person, group, int(marks)))
+            pool.classes[at(class_of(group, value))].count += 1
     lay_out(pool)
 
 
@@ -113,11 +112,12 @@ def _file_people(outbreak: Outbreak) -> None:
     people, scratch = outbreak.people, outbreak.scratch
     for group in range(people.starts.size - 1):
         for person in range(people.starts[group], people.starts[group + 1]):
-            value, marks = _value_of(outbreak, person), int(scratch.marks[at(person)])
+            born, marks = people.susceptibility[at(person)], int(scratch.marks[at(person)])
             tag = new_tag(person, group, marks & (PROTECTED | EARLIER))
+            value = susceptibility_with(outbreak.options, born, tag)
             if marks & EARLIER and outbreak.options.waning_rate < math.inf:
                 if scratch.reentries.immune.size:
-                    become_immune(outbreak, people.susceptibility[at(person)], tag)
+                    become_immune(outbreak, born, tag)
             elif marks & _FIRST_CASE:
                 start_case(outbreak, count_case(outbreak, tag, value, -1), marks & EXPOSED > 0)
             else:

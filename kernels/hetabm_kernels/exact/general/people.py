@@ -5,14 +5,14 @@ A person's *tag* is their number, their group and some flags, in the bits of one
 
 from typing import NamedTuple
 
-from ...compiler.arrays import Flags, Floats, Ints, State
+from ...compiler.arrays import Flags, Floats, Ints, State, at
 from ...compiler.jit import inline
 
 
 class Options(NamedTuple):
     """The options that only the general loop has. One that is not in use has a 0."""
 
-    protection: float  # the factor on ε of those whom a vaccine protects,
+    protections: Floats  # by group, the factor on ε of those whom a vaccine protects,
     returning: float  # and of those who have been infected before
     first_picks: State  # of the first cases
     latent_weight: float
@@ -47,13 +47,6 @@ def row_of(people: Individuals, row: int) -> Individuals:
     return Individuals(traits[0], traits[1], people.marks[stored], people.starts)
 
 
-@inline
-def susceptibility_with(options: Options, born: float, marks: int) -> float:
-    """Return a person's ε with these marks, before their group's multiplier."""
-    protected = born * (options.protection if marks & PROTECTED else 1.0)
-    return protected * (options.returning if marks & EARLIER else 1.0)
-
-
 # The two lowest flags are a person's marks.
 COUNTED = 4  # they are in the final size already
 EXPOSED = 8  # their next event is an onset
@@ -76,3 +69,10 @@ def person_of(tag: int) -> int:
 def group_of(tag: int) -> int:
     """Return the group of the person with this tag."""
     return (tag >> _FLAG_BITS) & ((1 << _GROUP_BITS) - 1)
+
+
+@inline
+def susceptibility_with(options: Options, born: float, tag: int) -> float:
+    """Return the ε of the person with this tag, before their group's multiplier."""
+    protected = born * (float(options.protections[at(group_of(tag))]) if tag & PROTECTED else 1.0)
+    return protected * (options.returning if tag & EARLIER else 1.0)
