@@ -128,7 +128,7 @@ def _final_sizes(theory: MeanField, solution: Solution | None) -> tuple[Floats, 
         if solution
         else np.full(len(model.groups), np.nan)
     )
-    if not (solution and model.has(Property.UNDATED_CONTACT | Property.CLOSED | Property.MUST_END)):
+    if not (solution and model.has(Property.UNDATED | Property.CLOSED | Property.MUST_END)):
         return given, given  # timing decides the size, which has no limit of few first cases
     if (first_cases := _FEW * (model.size - model.earlier_cases)) < 1e-9:
         return 0 * given, given

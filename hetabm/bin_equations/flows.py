@@ -8,14 +8,14 @@ from hetabm_kernels.outbreak.flows import Flows, Response
 from hetabm_kernels.outbreak.model import Contact
 
 from ..checks import Floats, whole_if_nearly
-from ..model.cohorts import Bins
+from ..model.cohorts import AWAITING, KINDS, PROTECTED, Bins
 from ..model.model import Model
 
 
 def _contact(model: Model) -> Contact:
-    """Return the contact level in segments that also end with the imports, and with the run."""
+    """Return the contact level in segments that also end where the imports or the doses change."""
     (times, levels, slopes), end = model.timeline.contact, model.stopped_at
-    starts = np.union1d(times, [model.timeline.imports_end])
+    starts = np.union1d(times, [model.timeline.imports_end, *model.dose_times.ravel()])
     starts = starts[starts < end]
     segments = np.searchsorted(times, starts, side="right") - 1
     levels = levels[segments] + slopes[segments] * (starts - times[segments])
@@ -33,15 +33,18 @@ def flows_of(model: Model, bins: Bins, forces: Floats, most_stages: float = math
     """Return the flows among some bins, whose groups act on each other by these forces."""
     starts = np.flatnonzero(np.diff(bins.kinds, prepend=-1))
     cohorts = np.append(starts, bins.kinds.size)
-    whole = np.repeat(np.add.reduceat(bins.redrawn, starts), np.diff(cohorts))
+    groups, kinds = np.divmod(bins.kinds[starts], KINDS)
     rates, onset = model.stages.rates(most_stages)
     return Flows(
         sizes=model.sizes.astype(float),
         cohorts=cohorts,
-        groups=bins.groups[starts],
+        groups=groups,
+        dose_times=np.where(kinds[:, None] == AWAITING, model.dose_times[groups], np.inf),
+        lapse_rates=model.lapse_rate * (kinds == PROTECTED),
+        has_rollout=model.has_rollout,
         susceptibility=bins.susceptibility,
         infectiousness=bins.infectiousness,
-        redraw_shares=bins.redrawn / np.where(whole, whole, 1),
+        redraw_shares=bins.redraw_shares / np.bincount(bins.kinds, bins.redraw_shares)[bins.kinds],
         forces=np.ascontiguousarray(forces.T),
         rates=rates,
         weights=model.stages.weights(most_stages),

@@ -42,7 +42,7 @@ def _pools(
     starting = {0: exposed, flows.onset: infectious}
     ill = [(rate, starting.get(stage, nobody)) for stage, rate in enumerate(flows.rates)]
     return [
-        [(0.0, untouched)] if flows.redraw_rate else [],
+        [(0.0, untouched)] if flows.redraw_rate or flows.has_rollout else [],
         on_return(bins.earlier) if waning and bins.earlier.any() else [],
         ill + on_return(nobody) if waning else [],
     ]
@@ -50,7 +50,7 @@ def _pools(
 
 def values_per_bin(model: Model, tolerance: float) -> int:
     """Return about how many numbers the solver holds for each bin."""
-    pools = int(model.redraw_rate > 0)
+    pools = int(not model.has(Property.LASTING_TRAITS))
     if model.returns.rate:
         pools += model.stages.rates()[0].size + 2 + 2 * bool(model.earlier_cases)
     return 30 + pools * (3 * nodes_for(tolerance) + 7)
@@ -88,6 +88,7 @@ class BinSolver:
             np.cumsum([0, *map(len, tracks)]),
             np.array([rate for rate, _ in pools], float),
             _NOTHING if tracks[layout.UNTOUCHED] else untouched,
+            np.ones(flows.groups.size),
             np.empty((2, untouched.size)),
             np.empty((2, model.sizes.size)),
         )
@@ -110,7 +111,7 @@ class BinSolver:
         bins, method = self._bins, radau_method(nodes_for(self._tolerance))
         shape, groups = (method.places.size, self._state.size), self._model.sizes.size
         # A bin counts by its people, and a nearly empty one by what it could add to the spread.
-        people = np.maximum(bins.people, bins.redrawn)
+        people = np.maximum(bins.people, bins.redraw_shares * self._model.sizes[bins.groups])
         mean = self._model.sizes[bins.groups] / np.bincount(bins.groups)[bins.groups]
         scales = np.maximum(people, mean / (1 + bins.susceptibility * (1 + bins.infectiousness)))
         states, slopes, changes = np.empty((3, *shape))
@@ -121,18 +122,20 @@ class BinSolver:
         )
 
     def _can_grow(self, is_responding: bool) -> bool:
-        """Return whether a few cases would make as many again, now or once all are drawn anew.
+        """Return whether a few cases would make as many again, now or later.
 
-        This is for people who do not return.
+        By then traits may have been drawn anew, and protection lost. Nobody may return.
         """
         bins, flows = self._bins, self._equations.flows
-        if flows.redraw_rate:
+        if self._equations.rates.size:
             left = self._state[: bins.groups.size]
-            mixes = [left, flows.redraw_shares * np.bincount(bins.kinds, left)[bins.kinds]]
+            mixes = [left, bins.redrawn(left) if flows.redraw_rate else left]
         else:
             exposures = bins.susceptibility * self._row(layout.PROGRESS)[bins.groups]
             mixes = [self._equations.untouched * np.exp(-exposures)]
-        spread = bins.susceptibility * bins.infectiousness
+        spread = bins.infectiousness * (
+            bins.born if self._model.lapse_rate else bins.susceptibility
+        )
         yields = (self._by_group(spread * people).clip(min=0) for people in mixes)
         most = max(spectral_radius(by_group[:, None] * flows.forces.T) for by_group in yields)
         level = flows.contact.levels[-1] * (flows.response.level if is_responding else 1)
@@ -193,7 +196,7 @@ class BinSolver:
         onsets = cases - last.exposed.sum()
         recoveries, later_onsets = onsets - last.infectious.sum(), onsets - model.first_infectious
         returns = recoveries + model.earlier_cases - last.recovered.sum()
-        events = cases - model.first_cases + recoveries + self._recorder.state["redraws"][0]
+        events = cases - model.first_cases + recoveries + self._recorder.state["moves"][0]
         events += later_onsets * bool(model.stages.latent_period)
         return float(max(events + returns * (0 < model.returns.rate < np.inf), 0))
 

@@ -22,14 +22,14 @@ _NUDGE = 1e-7
 
 
 class Endemic:
-    """The endemic state of a model, or of its bins, at the last contact level."""
+    """The endemic state of a model or its bins, at the last contact level and after any rollout."""
 
     def __init__(self, model: Model, binned: bool = False) -> None:
         rule_of = (
             unvaccinated_bins(model.run) if binned else cache(partial(fine_rule, cells=_CELLS))
         )
         stages, timeline, (immune, share) = model.stages, model.timeline, model.returns
-        self._bins, self._sizes = all_bins(model, rule_of), model.sizes
+        self._bins, self._sizes = all_bins(model.after_rollout(), rule_of), model.sizes
         level, self._period = timeline.contact.levels[-1], stages.infectious_period
         self._forces = level * stages.spreading_time * mixing_of(model, rule_of).forces
         self._imports = timeline.import_rate * (timeline.imports_end == np.inf)
@@ -38,7 +38,7 @@ class Endemic:
         self._away = self._unchanged = stages.latent_period + stages.infectious_period + immune
         self._people = self._bins.people
         if rate := model.redraw_rate:
-            self._people = self._bins.redrawn
+            self._people = self._bins.redrawn(self._people)
             kept = log_transform(rate, stages.latent_period, stages.latent_shape)
             kept += log_transform(rate, stages.infectious_period, stages.infectious_shape)
             self._unchanged = -np.expm1(kept + log_transform(rate, immune, 1)) / rate

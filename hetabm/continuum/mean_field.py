@@ -235,7 +235,7 @@ class MeanField:
 
     @cached_property
     def initial_reproduction(self) -> float:
-        """R₀ after any vaccination and any earlier wave."""
+        """R₀ after any earlier wave, and any vaccination before the outbreak."""
         if self._is_as_drawn and not self.model.vaccine:
             return self.model.r0
         return self.reproduction(np.zeros(self.shares.size))
@@ -304,7 +304,7 @@ class MeanField:
         relaxes = bool(model.earlier_cases) and not model.has(Property.SCULPTED)
         relaxes |= bool(model.redraw_rate and model.vaccine and model.vaccine.is_targeted)
         responds = response and response.start * model.size < model.first_cases + _TAKEN_OFF
-        return model.has(Property.UNDATED_CONTACT | Property.CLOSED) and not (relaxes or responds)
+        return model.has(Property.UNDATED | Property.CLOSED) and not (relaxes or responds)
 
     @cached_property
     def _onward(self) -> Floats:

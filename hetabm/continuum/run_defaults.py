@@ -70,7 +70,8 @@ class Forecast:
         model, theory = self.model, self.theory
         if not self.needs_solution:
             return theory.reproduction(self.final_progress(model.first_share))
-        if model.has(Property.LASTING_TRAITS):
+        theory = MeanField(model.after_rollout()) if model.has_rollout else theory
+        if not model.redraw_rate:
             return theory.reproduction(self.solution.final_progress)
         people = np.maximum(theory.unexposed_share * model.sizes, 1e-300)
         left = (1 - self.solution.variables["final_size_by_group"] / people).clip(0, 1)
@@ -79,17 +80,14 @@ class Forecast:
 
 def _first_wave(model: Model) -> Model:
     """Leave out a response, returns and redraws, and the protection that the last two will undo."""
-    if not model.has(Property.SCULPTED):
+    if model.returns.rate or model.redraw_rate:
         model = model.without_earlier_wave()
-    if model.redraw_rate and model.vaccine:
-        model = model.with_traits(
-            replace(group.traits, vaccine=vaccine._replace(is_targeted=False))
-            for group in model.groups
-            if (vaccine := group.traits.vaccine)
-        )
+    if model.redraw_rate:
+        model = model.with_vaccine(is_targeted=False)
     imports_end = min(model.timeline.imports_end, model.stopped_at)
     timeline = model.timeline._replace(response=None, imports_end=imports_end)
-    return model.restoring(CLOSED_FORM, timeline=timeline, returns=Returns(), redraw_rate=0.0)
+    regained = Property.ONE_INFECTION | Property.KNOWN_CONTACT if model.has_rollout else CLOSED_FORM
+    return model.restoring(regained, timeline=timeline, returns=Returns(), redraw_rate=0.0)
 
 
 def _lasting_level(model: Model) -> float:
@@ -108,12 +106,12 @@ def _highest_level(model: Model) -> float:
     return level * _lasting_level(model) if model.responds_at_once else level
 
 
-def _cases_over_time(forecast: Forecast, end: float, enough: float) -> float:
+def _cases_over_time(theory: MeanField, end: float, enough: float) -> float:
     """Return the cases by some time, or those of a first wave that may well be the last."""
-    theory, size = forecast.theory, forecast.model.size
+    size = theory.model.size
     trajectory = solve(theory, tolerance=1e-4, most_stages=8, most_cases=enough).trajectory
     trough, cases = fatal_trough(theory, trajectory), np.interp(end, *trajectory[::2])
-    if trough and trough.size * size > forecast.model.first_cases + _CLEAR_WAVE:
+    if trough and trough.size * size > theory.model.first_cases + _CLEAR_WAVE:
         return min(float(cases), trough.size * size)
     return float(cases)
 
@@ -131,9 +129,9 @@ def _likely_sizes(model: Model, forecast: Forecast, enough: float) -> Iterator[f
         recovered = (share - model.first_share) / growth if growth > 0 else 0.0
         lowered = response.level * model.timeline.contact.levels.max()
         yield size * (recovered + forecast.final_size(share, lowered))
-    if not model.has(Property.UNDATED_CONTACT | Property.MUST_END):
+    if not model.has(Property.UNDATED | Property.MUST_END):
         with suppress(RunError):  # an exact run does not need the equations
-            yield _cases_over_time(forecast, model.stopped_at, enough)
+            yield _cases_over_time(MeanField(_first_wave(model)), model.stopped_at, enough)
 
 
 @lru_cache(maxsize=1)
@@ -144,7 +142,8 @@ def major_cutoff(model: Model) -> float:
     Where R is never above 1 and imports are few, no outbreak is major, however many first cases
     make it large, and the cut-off is N + 1.
     """
-    size, first, forecast = model.size, model.first_cases, Forecast(_first_wave(model))
+    size, first, wave = model.size, model.first_cases, _first_wave(model)
+    forecast = Forecast(wave.with_vaccine(coverage=0.0) if model.lapse_rate else wave)
     growth = _highest_level(model) * forecast.theory.initial_reproduction - 1
     if growth <= 1e-12 and size * model.timeline.imported(model.stopped_at) < _CLEAR_WAVE:
         return size + 1.0
@@ -188,7 +187,7 @@ def covering_time(model: Model) -> float:
         time = max(forecast.solution["duration"], model.timeline.imports_end)
         if level * last > 1:
             time += (math.log(size) + 3) / pace(level * first)
-        elif first > 1 and model.has(Property.UNDATED_CONTACT):  # it may take off late
+        elif first > 1 and model.has(Property.UNDATED):  # it may take off late
             time += 3 / pace(first)
     else:
         cases = max(size * forecast.final_size(share), 1.0)

@@ -47,7 +47,7 @@ class GeneralBins(Engine):
         values = values_per_bin(model, model.run.tolerance or _TOLERANCE)
         groups = len(model.groups)
         by_group = 8 * groups * (12 * groups + 25 * model.run.points)
-        return Memory(0, 8 * values * _bins_in_all(model) * (1 + bool(model.vaccine)) + by_group)
+        return Memory(0, 8 * values * _bins_in_all(model) * model.cohorts_per_group + by_group)
 
     def run(self, first: int, count: int) -> Batch:
         run = self.model.run

@@ -9,8 +9,15 @@ from numpy.typing import NDArray
 from hetabm_kernels.exact.general.loop import run_general
 from hetabm_kernels.exact.general.people import Individuals, Options
 from hetabm_kernels.exact.general.proposals import Groups, new_mixing, new_proposals
-from hetabm_kernels.exact.general.state import Scratch, new_clock, new_log, new_reentries, new_tally
-from hetabm_kernels.exact.general.susceptible import CLASSES, most_places, new_susceptible
+from hetabm_kernels.exact.general.state import (
+    Scratch,
+    new_clock,
+    new_log,
+    new_reentries,
+    new_rollout,
+    new_tally,
+)
+from hetabm_kernels.exact.general.susceptible import CLASSES, new_susceptible
 from hetabm_kernels.outbreak.cases import PERSON, RECOVERED
 from hetabm_kernels.outbreak.first_cases import new_picks
 from hetabm_kernels.people.traits import Source
@@ -56,6 +63,8 @@ def _kernel_options(model: Model) -> Options:
     return Options(
         protections=model.protections,
         returning=model.returns.susceptibility,
+        dose_times=model.dose_times,
+        lapse_rate=model.lapse_rate,
         first_picks=new_picks(model.start.first_picks(len(model.groups))),
         latent_weight=model.stages.latent_weight,
         waning_rate=model.returns.rate,
@@ -71,7 +80,7 @@ def _kernel_options(model: Model) -> Options:
 
 
 def likely_reentries(model: Model) -> float:
-    """Guess the events for each person that reinfections and redraws add."""
+    """Guess the events for each person that reinfections, redraws and a rollout add."""
     timeline, span, events = model.timeline, model.run.t_end or 0.0, 0.0
     illness = model.stages.latent_period + model.stages.infectious_period
     if model.has(Property.MUST_END):
@@ -80,7 +89,7 @@ def likely_reentries(model: Model) -> float:
         reproduction = model.r0 * model.returns.susceptibility * timeline.contact.levels[-1]
         cycles = span / (illness + model.returns.immune_period)
         events = 3 * min(cycles * (1 - 1 / max(reproduction, 1)) + timeline.imported(span), cycles)
-    return float(events + span * model.redraw_rate)
+    return float(events + span * model.redraw_rate + model.has_rollout)
 
 
 def _rows(people: Individuals, rows: slice) -> Individuals:
@@ -117,6 +126,7 @@ class General(Stochastic[Scratch]):
         drawing = max(drawing, 24 * bool(model.earlier_cases))
         traits = max(size, FRESH_AT_ONCE) * (kept + 1 + drawing)
         reentries = 16 * bool(model.returns.rate) + 12 * (not model.has(Property.SCULPTED))
+        reentries += 44 * model.has_rollout
         tables = 16 * len(groups) * (len(groups) + 8 * CLASSES)
         shared = (kept + 1) * size * model.same_people
         return Memory(shared + tables, traits + (34 + reentries) * size + tables)
@@ -136,12 +146,13 @@ class General(Stochastic[Scratch]):
         return Scratch(
             new_tally(),
             new_clock(),
-            new_susceptible(most_places(size, groups, may_grow), groups, may_grow),
+            new_susceptible(size, groups, may_grow, model.has_rollout),
             new_mixing(groups),
             new_proposals(),
             new_schedule(model, size, capacity),
             new_stream(),
             new_reentries(size, groups, self._options),
+            new_rollout(size, self._options),
             self._log,
             np.empty(size, np.uint8),
         )

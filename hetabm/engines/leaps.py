@@ -41,7 +41,7 @@ def fewest_leaping(tolerance: float) -> int:
 
 
 def early_stride(model: Model, tolerance: float) -> float:
-    """Return the stride until the last change of contact.
+    """Return the stride until the last change of contact, and the last dose.
 
     Each e-fold of growth puts the number infected off by up to stride²/12, and a change of contact
     keeps that error. This holds it to the tolerance over 1.5 times the e-folds of one whole wave.
@@ -52,7 +52,8 @@ def early_stride(model: Model, tolerance: float) -> float:
 
 def strides_of(model: Model) -> state.Strides:
     """Return how long a model's leaps are."""
-    tolerance, until = model.run.tolerance or TOLERANCE, float(model.timeline.contact.times[-2])
+    tolerance = model.run.tolerance or TOLERANCE
+    until = float(max(model.timeline.contact.times[-2], model.dose_times.max()))
     # A response, returns, redraws and a stop all let timing act on the size, if less than a date.
     usual = stride(tolerance) * (1 if model.has(_FORGIVING) else 0.5)
     early = min(early_stride(model, tolerance), usual)
@@ -103,7 +104,7 @@ def _families_of(model: Model, bins: Bins, key: int) -> Families:
 def _person_cells(model: Model) -> Cells:
     """Return the cells of people who are followed one by one: a class of δ each."""
     starts = np.array([0, CLASSES if model.has_infectiousness else 1])
-    return Cells(starts, np.empty((2, 0), np.int64), _NONE, _NONE, _NONE)
+    return Cells(starts, _NONE, np.empty((2, 0), np.int64), _NONE, _NONE, _NONE)
 
 
 def _cells_of(model: Model, bins: Bins) -> Cells:
@@ -111,14 +112,15 @@ def _cells_of(model: Model, bins: Bins) -> Cells:
     count, groups = bins.groups.size, np.arange(model.sizes.size + 1)
     classes = (bins.infectiousness.view(np.int64) - np.float64(LOWEST_CLASS).view(np.int64)) >> 49
     classes = classes.clip(0, CLASSES - 1)
+    cohorts = np.unique(bins.kinds, return_inverse=True)[1]
+    each_cohort = np.arange(cohorts[-1] + 2)
     if not model.returns.rate:
         labels, cells = np.unique(bins.groups * CLASSES + classes, return_inverse=True)
         starts = np.searchsorted(labels, groups * CLASSES)
-        return Cells(starts, np.array([cells, cells]), _NONE, _NONE, _NONE)
+        return Cells(starts, 0 * each_cohort, np.array([cells, cells]), _NONE, _NONE, _NONE)
 
     # A label has the digits of the cohort, the track to return to, and the bin or a twin's class.
-    cohorts, places = np.unique(bins.kinds, return_inverse=True)[1], count + CLASSES
-    tracks = np.array([[tracks_of(model) - 1], [1]])
+    places, tracks = count + CLASSES, np.array([[tracks_of(model) - 1], [1]])
     own = (3 * cohorts + tracks) * places + np.arange(count)
     twins = own - np.arange(count) + count + classes if model.redraw_rate else own
     labels, firsts, cells = np.unique([own, twins], return_index=True, return_inverse=True)
@@ -126,8 +128,14 @@ def _cells_of(model: Model, bins: Bins) -> Cells:
     twin_of = np.arange(labels.size)
     twin_of[own] = twins
     homes = np.where(labels % places < count, in_bin, -1 - cohorts[in_bin])
-    starts = np.searchsorted(bins.groups[in_bin], groups)
-    return Cells(starts, own, labels // places % 3, homes, twin_of if model.redraw_rate else _NONE)
+    return Cells(
+        np.searchsorted(bins.groups[in_bin], groups),
+        np.searchsorted(cohorts[in_bin], each_cohort),
+        own,
+        labels // places % 3,
+        homes,
+        twin_of if model.redraw_rate else _NONE,
+    )
 
 
 class Leaps:

@@ -70,7 +70,7 @@ class TauLeap(Ordered):
     def memory(cls, model: Model) -> Memory:
         if cls.follows_people(model):
             return super().memory(model)
-        count = _bins_in_all(model) * (2 if model.vaccine else 1)
+        count = _bins_in_all(model) * model.cohorts_per_group
         return Memory(
             250 * count + 16 * len(model.groups) ** 2, count * (80 + 40 * _counts_per_bin(model))
         )
@@ -83,7 +83,11 @@ class TauLeap(Ordered):
         periods = max(40, fastest * model.followed_until)
         periods *= math.sqrt(1 + model.redraw_rate / fastest)
         leaps = periods / (strides.early if strides.early_until else strides.usual)
-        counts = _bins_in_all(model) * _counts_per_bin(model) * (5 if model.redraw_rate else 1)
+        counts = (
+            _bins_in_all(model)
+            * _counts_per_bin(model)
+            * (1 if model.has(Property.LASTING_TRAITS) else 5)
+        )
         return float(leaps * (1e-6 + 25e-9 * counts + 2e-9 * len(model.groups) ** 2))
 
     @cached_property

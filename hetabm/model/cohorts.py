@@ -20,28 +20,36 @@ _LEAST_RESOLVED, _NEGLIGIBLE = 1e-4, 1e-14
 _SURE = 8  # standard deviations
 
 
-class Cohort(NamedTuple):
-    """One group's rule, with a value once for those whom a vaccine protects and once for others."""
+#: The kinds of cohort. With a dose, and when protection lapses, people move to the one before.
+UNPROTECTED, PROTECTED, AWAITING, KINDS = range(4)
 
+
+class Cohorts(NamedTuple):
+    """One group's rule, with its values once for each kind of cohort that the group has."""
+
+    kinds: NDArray[np.int64]
     born: Floats  # the ε before vaccination
     susceptibility: Floats
     infectiousness: Floats
-    weights: Floats
-    redraw_weights: Floats  # if all had their traits drawn anew, and stayed as protected as before
-    protected: NDArray[np.bool_]
+    weights: Floats  # at time 0
+    redraw_shares: Floats  # the rule's own weights
 
 
 class Bins(NamedTuple):
     """The cohorts of all groups, end to end. Counts are in people."""
 
     groups: NDArray[np.int64]
-    kinds: NDArray[np.int64]  # twice the group, plus 1 if protected
+    kinds: NDArray[np.int64]  # KINDS times the group, plus the kind of cohort
     born: Floats  # the ε before vaccination. This and the next have the multiplier
     susceptibility: Floats
     infectiousness: Floats
     people: Floats
-    redrawn: Floats  # the people if all had their traits drawn anew
+    redraw_shares: Floats  # of each bin in its cohort, once traits have been drawn anew
     earlier: Floats  # whom an earlier wave took
+
+    def redrawn(self, people: Floats) -> Floats:
+        """Return where the people of each bin would be, if all had their traits drawn anew."""
+        return np.asarray(self.redraw_shares * np.bincount(self.kinds, people)[self.kinds])
 
     def at_start(self, model: Model) -> Floats:
         """Divide those of each bin whom no wave took into the untouched, infectious and exposed."""
@@ -68,22 +76,21 @@ def fine_rule(traits: Traits, cells: int = 4) -> JointQuadrature:
     return JointQuadrature(rule.values, means, rule.weights, coupling)
 
 
-def _cohort_of(traits: Traits, rule: JointQuadrature) -> Cohort:
+def _cohorts_of(traits: Traits, rule: JointQuadrature) -> Cohorts:
     """Vaccinate the people of a rule whose values rise."""
-    shares = np.zeros(rule.weights.size)
-    if traits.vaccine:
-        shares = protected_shares(rule.susceptibility, rule.weights, traits.vaccine)
-    parts, coverage = np.array([1 - shares, shares]), shares @ rule.weights
-    redrawn = np.outer([max(1 - coverage, 0), coverage], rule.weights)
-    protected, places = np.nonzero((redrawn > 0) | (parts > 0))
-    born, factors = rule.susceptibility[places], np.array([1, traits.protection])
-    return Cohort(
-        born,
-        born * factors[protected],
-        rule.infectiousness[places],
-        (parts * rule.weights)[protected, places],
-        redrawn[protected, places],
-        protected > 0,
+    parts, vaccine = np.zeros((KINDS, rule.weights.size)), traits.vaccine
+    if vaccine:
+        shares = protected_shares(rule.susceptibility, rule.weights, vaccine)
+        parts[AWAITING if vaccine.end else PROTECTED] = shares
+    parts[UNPROTECTED] = 1 - parts.sum(axis=0)
+    is_used = parts.sum(axis=1) > 0
+    is_used[PROTECTED] |= is_used[AWAITING]
+    is_used[UNPROTECTED] |= bool(vaccine and vaccine.lapse_rate)
+    kinds, places = np.nonzero(np.outer(is_used, rule.weights))
+    born, weights = rule.susceptibility[places], rule.weights[places]
+    values = born * np.where(kinds == PROTECTED, traits.protection, 1.0)
+    return Cohorts(
+        kinds, born, values, rule.infectiousness[places], parts[kinds, places] * weights, weights
     )
 
 
@@ -137,7 +144,7 @@ def left_by_wave(
 
     With `returning`, those whom it took are back at once, with that share of their ε.
     """
-    cohort = _cohort_of(traits, rule)
+    cohort = _cohorts_of(traits, rule)
     values, left = cohort.susceptibility, cohort.weights * np.exp(-progress * cohort.born)
     parts = [(values, cohort.infectiousness, left)]
     if returning is not None:
@@ -148,22 +155,22 @@ def left_by_wave(
 
 
 def all_bins(model: Model, rule_of: RuleMaker) -> Bins:
-    """Return the bins of every group. Without redraws, those that nobody is in are left out."""
-    cohort_of = cache(lambda traits: _cohort_of(traits, rule_of(traits)))
-    cohorts = [cohort_of(group.traits) for group in model.groups]
+    """Return the bins of every group, apart from those that nobody can ever be in."""
+    cohorts_of = cache(lambda traits: _cohorts_of(traits, rule_of(traits)))
+    cohorts = [cohorts_of(group.traits) for group in model.groups]
     groups = np.repeat(np.arange(len(cohorts)), [cohort.born.size for cohort in cohorts])
-    every = Cohort(*map(np.concatenate, zip(*cohorts, strict=True)))
+    every = Cohorts._make(map(np.concatenate, zip(*cohorts, strict=True)))
     sizes, scales = model.sizes[groups], model.multipliers[groups]
     people = sizes * every.weights
     bins = Bins(
         groups,
-        2 * groups + every.protected,
+        KINDS * groups + every.kinds,
         scales * every.born,
         scales * every.susceptibility,
         every.infectiousness,
         people,
-        sizes * every.redraw_weights,
+        every.redraw_shares,
         -people * np.expm1(-earlier_progress(model, rule_of)[groups] * scales * every.born),
     )
-    kept = (bins.redrawn if model.redraw_rate else people) > 0
+    kept = (sizes if model.redraw_rate or model.has_rollout else people) > 0
     return Bins._make(column[kept] for column in bins)

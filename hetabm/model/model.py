@@ -186,6 +186,18 @@ class Model:
         pairs = zip(self.groups, traits, strict=True)
         return replace(self, groups=tuple(replace(group, traits=new) for group, new in pairs))
 
+    def with_vaccine(self, **parts: Any) -> "Model":
+        """Return a copy in which each group's vaccine, if there is one, has these parts."""
+        return self.with_traits(
+            replace(traits, vaccine=traits.vaccine and traits.vaccine._replace(**parts))
+            for traits in (group.traits for group in self.groups)
+        )
+
+    def after_rollout(self) -> "Model":
+        """Return a copy whose people are protected from time 0 as they are in the long run."""
+        lasting = {"coverage": 0.0} if self.lapse_rate else {}
+        return self.with_vaccine(start=0.0, end=0.0, lapse_rate=0.0, **lasting)
+
     def with_run(self, **keys: Any) -> "Model":
         """Return a copy with some keys of [run] set."""
         return replace(self, run=self.run.model_copy(update=keys))
@@ -242,6 +254,27 @@ class Model:
         return self.groups[0].traits.vaccine
 
     @cached_property
+    def dose_times(self) -> Floats:
+        """A row for each group of the times of its first and last dose: 0 before the outbreak."""
+        vaccines = (group.traits.vaccine for group in self.groups)
+        return np.array([(v.start, v.end) if v else (0.0, 0.0) for v in vaccines], float)
+
+    @property
+    def lapse_rate(self) -> float:
+        """The rate at which a vaccine's protection is lost."""
+        return self.vaccine.lapse_rate if self.vaccine else 0.0
+
+    @property
+    def has_rollout(self) -> bool:
+        """Whether anyone gains or loses a vaccine's protection during the outbreak."""
+        return bool(self.lapse_rate or self.dose_times.any())
+
+    @property
+    def cohorts_per_group(self) -> int:
+        """In how many ways a vaccine may treat people: not at all, protecting them, or later."""
+        return 1 + bool(self.vaccine) + bool(self.dose_times.any())
+
+    @cached_property
     def first_cases(self) -> float:
         """The people who are infectious or exposed at time 0."""
         return self.start.first_cases
@@ -279,7 +312,7 @@ class Model:
         t_end = self.run.t_end or 0.0
         if not self.has(Property.MUST_END):
             return t_end
-        return max(self.timeline.imports_end, t_end if self.redraw_rate else 0.0)
+        return max(self.timeline.imports_end, 0.0 if self.has(Property.LASTING_TRAITS) else t_end)
 
     @cached_property
     def stopped_at(self) -> float:

@@ -9,17 +9,25 @@ from ..laws.trait import TraitLaw
 
 
 class Vaccine(NamedTuple):
-    """The vaccination of one group, before the outbreak."""
+    """The vaccination of one group."""
 
     coverage: float
     efficacy: float
     is_leaky: bool  # or else it protects wholly or not at all
     is_targeted: bool  # at the most susceptible, or else it is given at random
+    start: float = 0.0  # each dose is given at a time that is uniform from this
+    end: float = 0.0  # to this, which is 0 if all are given before the outbreak
+    lapse_rate: float = 0.0  # at which protection is lost
 
     @property
     def protection(self) -> float:
         """The factor on the ε of those whom it protects."""
         return 1 - self.efficacy if self.is_leaky else 0.0
+
+    @property
+    def first_protection(self) -> float:
+        """The factor on their ε at time 0."""
+        return 1.0 if self.end else self.protection
 
     @property
     def take(self) -> float:

@@ -12,7 +12,7 @@ class Property(Flag):
     ONE_PROGRESS = auto()
     #: Nobody becomes susceptible again.
     ONE_INFECTION = auto()
-    #: Everyone keeps their ε and δ.
+    #: Everyone keeps their ε and δ, and any protection that a vaccine has given them.
     LASTING_TRAITS = auto()
     #: No infection comes from outside.
     CLOSED = auto()
@@ -22,8 +22,8 @@ class Property(Flag):
     INFECTIOUS_START = auto()
     #: The exposed spread nothing.
     SILENT_LATENCY = auto()
-    #: The level of contact does not change by date.
-    UNDATED_CONTACT = auto()
+    #: Nothing changes by date: neither the level of contact, nor whom a vaccine protects.
+    UNDATED = auto()
     #: The level of contact does not depend on the outbreak.
     KNOWN_CONTACT = auto()
     #: The outbreak ends by itself.
@@ -31,8 +31,8 @@ class Property(Flag):
 
     #: Those still susceptible are those of time 0, each thinned by exp(−εφ).
     SCULPTED = KNOWN_FLOWS | ONE_INFECTION | LASTING_TRAITS
-    #: The level of contact is 1 throughout.
-    STEADY_CONTACT = KNOWN_FLOWS | UNDATED_CONTACT | KNOWN_CONTACT
+    #: The level of contact is 1 throughout, and nothing else changes by date.
+    STEADY_CONTACT = KNOWN_FLOWS | UNDATED | KNOWN_CONTACT
     #: Timing does not affect the final size, which therefore solves an equation.
     TIMELESS_SIZE = SCULPTED | STEADY_CONTACT | MUST_END
     #: The first cases alone start one wave among people whom nothing has sculpted.

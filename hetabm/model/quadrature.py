@@ -1,8 +1,8 @@
-"""Quadrature rules for ε and δ together, after vaccination: a dense one for theory, or bins."""
+"""Quadrature rules for ε and δ together, as they are at time 0: a dense one for theory, or bins."""
 
 from collections.abc import Callable
 from dataclasses import replace
-from functools import cache, lru_cache
+from functools import cache, lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -51,7 +51,7 @@ def _vaccinate(
     if vaccine is None:
         return [(values, np.ones(1))]
     protected = protected_shares(values, weights, vaccine)
-    return [(values, 1 - protected), (values * vaccine.protection, protected)]
+    return [(values, 1 - protected), (values * vaccine.first_protection, protected)]
 
 
 def _assemble(
@@ -155,4 +155,5 @@ def bins_of(traits: Traits, run: Run, spread: bool = False) -> JointQuadrature:
 
 def unvaccinated_bins(run: Run, spread: bool = False) -> RuleMaker:
     """Return a function that makes some people's bins before vaccination, and keeps them."""
-    return cache(lambda traits: bins_of(replace(traits, vaccine=None), run, spread))
+    kept = cache(partial(bins_of, run=run, spread=spread))
+    return lambda traits: kept(replace(traits, vaccine=None))

@@ -54,7 +54,11 @@ VARIABLES = {
     "duration": Variable(
         TIME_UNIT, "last recovery; if deterministic, when the infected fall below half a case"
     ),
-    "events": Variable("1", "infections, onsets, recoveries, returns and redraws", counted=True),
+    "events": Variable(
+        "1",
+        "infections, onsets, recoveries, returns, and changes of a susceptibility",
+        counted=True,
+    ),
     "response_duration": Variable(
         TIME_UNIT, "how long the response was on", applies=lambda model: model.timeline.response
     ),

@@ -79,7 +79,8 @@ def _draw_people() -> None:
         sampler = Sampler(model_of(Scenario(_TINY).replace(changes)).group)
         sampler.draw(0, 0, *sampler.new_arrays(1))
     labels, one = np.zeros(1, np.int64), np.ones(1)
-    people, table = People(labels, one, one, one, labels, one), TraitTable(labels, one, one, one)
+    people = People(labels, one, one, one, one, one, one, labels, one)
+    table = TraitTable(labels, one, one, one)
     rules, contact = Rules._make([0.0] * len(Rules._fields)), Timeline().contact
     outbreak(people, table, rules, np.ones((1, 1)), contact[:], np.random.default_rng(0))
 

@@ -146,7 +146,7 @@ def make_plan(scenario: Scenario, seed: int | None = None, progress: bool | None
         memories.append(runner.memory(model))
         seconds = max(seconds, runner.seconds(model))
         names.update(name for name, variable in VARIABLES.items() if variable.applies(model))
-        redraws |= bool(model.redraw_rate)
+        redraws |= not model.has(Property.LASTING_TRAITS)
     scenario = scenario.replace({"run.t_end": min(max(ends), 1e18)}) if ends else scenario
     if ends and redraws:  # whose number depends on the end
         return make_plan(scenario, seed, progress)

@@ -3,7 +3,6 @@
 import os
 from collections.abc import Mapping
 from dataclasses import replace
-from operator import attrgetter
 from pathlib import Path
 from typing import Any, SupportsIndex
 from weakref import WeakKeyDictionary
@@ -196,7 +195,9 @@ def _make_model(scenario: Scenario) -> Model:
         Start(counts_of(population.initial_infectious)),
     )
     for name, apply, _ in OPTIONS:
-        if (given := attrgetter(name)(scenario)) and (effect := apply(model, given)):
+        table, _, key = name.partition(".")
+        given = getattr(getattr(scenario, table), key, None) if key else getattr(scenario, table)
+        if given is not None and (effect := apply(model, given)):
             in_use = OptionInUse(name, effect.keeps, effect.phrase or name)
             model = replace(effect.model, options=(*model.options, in_use))
     return with_beta(model, disease.beta) if disease.beta else model

@@ -13,6 +13,7 @@ from ..checks import Floats
 from ..continuum.mean_field import MeanField
 from ..engines.seeds import Keys, stream_keys
 from ..model.model import Model
+from ..model.people import Vaccine
 from ..model.properties import Property
 from ..model.quadrature import JointQuadrature, bins_of, coupling_of, dense_quadrature
 from ..model.run import ENGINES, Method, uses_bins
@@ -206,9 +207,10 @@ def draw_as_the_run(model: Model, key: int, replicate: int = 0) -> Drawn:
     return susceptibility[0], infectiousness[0] if infectiousness.size else ones, is_chosen
 
 
-def _merged(people: Drawn, protection: float) -> list[Floats]:
-    """Return the ε, δ and weights of some people, merging those within 0.01 % and 3 %."""
+def _merged(people: Drawn, vaccine: Vaccine | None) -> list[Floats]:
+    """Return the ε at time 0, δ and weights of some people, merging those within 0.01 % and 3 %."""
     susceptibility, infectiousness, is_chosen = people
+    protection = vaccine.first_protection if vaccine else 1.0
     keys, sums = np.empty(0), [np.empty(0)] * 3
     for start in range(0, is_chosen.size, _PEOPLE_AT_ONCE):
         part = slice(start, start + _PEOPLE_AT_ONCE)
@@ -228,9 +230,7 @@ def _fixed_people(model: Model, keys: Keys) -> list[JointQuadrature]:
     ends = np.cumsum(model.sizes)[:-1]
     columns = (np.split(column, ends) for column in draw_as_the_run(model, keys.fixed_people))
     return [
-        JointQuadrature._make(
-            [*_merged(people, group.traits.protection), coupling_of(group.traits)]
-        )
+        JointQuadrature._make([*_merged(people, group.traits.vaccine), coupling_of(group.traits)])
         for group, people in zip(model.groups, zip(*columns, strict=True), strict=True)
     ]
 

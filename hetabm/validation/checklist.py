@@ -18,6 +18,7 @@ from . import (
     invariants,
     peaks,
     reference,
+    rollout,
     sizes,
     survivors,
 )
@@ -95,6 +96,13 @@ FAMILIES = (
         _is_ensemble,
         Property.KNOWN_FLOWS | Property.LASTING_TRAITS,
         (*_BY_GROUP, _timed, _known_people),
+    ),
+    Family(
+        rollout.check_rollout,
+        (rollout.NAME,),
+        lambda case: case.model.has_rollout,
+        Property.KNOWN_FLOWS | Property.ONE_INFECTION,
+        (*_BY_GROUP, rollout.known_people),
     ),
     Family(
         sizes.check_sizes,

@@ -49,7 +49,8 @@ def check_reinfections(case: ValidationCase) -> Iterator[Check]:
         return
     variation = np.nan_to_num(case.theory.people.tilt(np.zeros(model.sizes.size)).order)
     chance = 5 * np.sqrt(variation / np.maximum(model.sizes, 1))  # of a group's own Σ ε
-    exposed = Endemic(model).returned_susceptibility * (1 + chance)
+    least_protected = model.with_vaccine(coverage=0.0) if model.has_rollout else model
+    exposed = Endemic(least_protected).returned_susceptibility * (1 + chance)
     for block in case.blocks_by_group("progress", "infections", "final_size"):
         once = block["final_size"].sum(axis=1)
         again = block["infections"][:, -1].sum(axis=1) - once

@@ -18,6 +18,7 @@ from scipy import special
 from ..checks import Floats, whole_if_nearly
 from ..continuum.run_defaults import major_cutoff
 from ..engines.seeds import key_of_part
+from ..model.cohorts import KINDS, UNPROTECTED
 from ..model.mixing import mixing_of
 from ..model.model import Model, Trigger
 from ..model.properties import Property
@@ -78,7 +79,7 @@ class _Population:
         ends = np.cumsum(people if model.same_people else bins.people[order])
         places = np.searchsorted(ends[:-1], starts + sizes * self._generator.random(model.size))
         chosen, scales = order[places], np.where(model.multipliers, model.multipliers, 1)
-        is_chosen = bins.kinds[chosen] % 2 > 0
+        is_chosen = bins.kinds[chosen] % KINDS != UNPROTECTED
         return bins.born[chosen] / scales[self._groups], bins.infectiousness[chosen], is_chosen
 
     def _traits(self) -> Drawn:
@@ -96,6 +97,16 @@ class _Population:
         nodes = np.searchsorted(table.ranks, table.laws[self._groups] + shares)
         is_chosen = random(model.size) < self._protected[nodes]
         return table.susceptibility[nodes], table.infectiousness[nodes], is_chosen
+
+    def _rollout(self, is_chosen: NDArray[np.bool_]) -> tuple[Floats, Floats]:
+        """Return the times of everyone's dose, and of the lapse of its protection."""
+        model, generator = self._case.model, self._generator
+        doses, lapses = np.where(is_chosen, 0.0, np.inf), np.full(model.size, np.inf)
+        if model.dose_times.any():
+            doses += generator.uniform(*model.dose_times[self._groups].T)
+        if model.lapse_rate:
+            lapses = doses + generator.exponential(1 / model.lapse_rate, model.size)
+        return doses, lapses
 
     def draw(self) -> "People":
         """Return the people of one outbreak, with an earlier wave and the first cases marked."""
@@ -115,11 +126,13 @@ class _Population:
             among = states[starts[pick.first] : starts[pick.end]]
             picked = generator.choice(np.flatnonzero(among == SUSCEPTIBLE), int(pick.people), False)
             among[picked] = EXPOSED if pick.are_exposed else INFECTIOUS
-        factors = multipliers * np.where(is_chosen, model.protections[self._groups], 1.0)
-        thresholds = generator.standard_exponential(model.size) / (born * factors + 1e-300)
+        protections, (doses, lapses) = model.protections[self._groups], self._rollout(is_chosen)
+        values = born * multipliers * np.where(doses == 0, protections, 1.0)
+        thresholds = generator.standard_exponential(model.size) / (values + 1e-300)
         order = np.argsort(thresholds)
         order = order[np.argsort(self._groups[order], kind="stable")]
-        columns = self._groups, born, infectiousness, factors, states, thresholds
+        vaccine = protections, doses, lapses
+        columns = self._groups, born, infectiousness, multipliers, *vaccine, states, thresholds
         return People._make(column[order] for column in columns)
 
 

@@ -2,6 +2,8 @@
 
 from typing import Final, NamedTuple
 
+import numpy as np
+
 from .. import checks
 from ..answers import finished
 from ..cautions import Caution, sentences
@@ -42,6 +44,7 @@ def _to_test(case: ValidationCase) -> list[str]:
         "susceptibility": True,
         "disease.r0": True,
         **{option.name: True for option in model.options},
+        "vaccination.end": np.diff(model.dose_times).any(),
         "immunity.susceptibility": model.returns.rate,
         "response.level": model.timeline.response,
         "disease.latent_period": latent,

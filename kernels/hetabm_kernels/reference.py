@@ -15,7 +15,9 @@ from .compiler.arrays import Floats, Ints
 from .compiler.jit import allocating_kernel
 
 SUSCEPTIBLE, INFECTIOUS, EXPOSED, IMMUNE = 0, 1, 2, 3  # what a person is at time 0
-_RECOVERY, _ONSET, _RETURN, _REDRAW = 0, 1, 2, 3  # in the order in which ties are taken
+_RECOVERY, _ONSET, _RETURN, _REDRAW, _DOSE, _LAPSE = range(
+    6
+)  # in the order in which ties are taken
 
 
 class People(NamedTuple):
@@ -24,7 +26,10 @@ class People(NamedTuple):
     groups: Ints
     susceptibility: Floats
     infectiousness: Floats
-    factors: Floats  # on ε: the group's multiplier, and any protection by a vaccine
+    multipliers: Floats  # of ε, by the group
+    protections: Floats  # and by a vaccine, from the time of the dose until that of the lapse
+    doses: Floats  # 0 before the outbreak, and ∞ for never
+    lapses: Floats
     states: Ints
     thresholds: Floats  # the progress at which each is infected, if susceptible from time 0
 
@@ -75,6 +80,7 @@ def outbreak(
     progress, force = np.zeros(group_count), np.zeros(group_count)
     thresholds, loads = np.full(size, np.inf), np.zeros(size)  # a load is the δ of an infection
     shares, counted = np.ones(size), np.zeros(size, np.bool_)  # of their ε; in the final size
+    is_protected = people.doses == 0.0
     events, waiting = [(np.inf, _REDRAW, 0)], [[(np.inf, 0)] for _ in range(group_count)]
 
     def period(mean: float, shape: float) -> float:
@@ -82,7 +88,8 @@ def outbreak(
 
     def make_susceptible(person: int) -> None:
         group, rate = people.groups[person], people.susceptibility[person] * shares[person]
-        rate *= people.factors[person]
+        rate *= people.multipliers[person]
+        rate *= people.protections[person] if is_protected[person] else 1.0
         further = generator.standard_exponential() / max(rate, 1e-300)
         thresholds[person] = progress[group] + further
         heapq.heappush(waiting[group], (thresholds[person], person))
@@ -124,6 +131,9 @@ def outbreak(
             infect(person, period(rules.latent_period, rules.latent_shape))
         else:
             make_immune(person, 0.0)
+        for time, kind in ((people.doses[person], _DOSE), (people.lapses[person], _LAPSE)):
+            if 0.0 < time < np.inf:
+                heapq.heappush(events, (time, kind, person))
     if rules.redraw_rate:
         plan_redraw(0.0)
 
@@ -177,7 +187,9 @@ def outbreak(
                 people.susceptibility[person] = table.susceptibility[drawn]
                 people.infectiousness[person] = table.infectiousness[drawn]
                 plan_redraw(time)
-            if kind == _RETURN or (kind == _REDRAW and thresholds[person] < np.inf):
+            elif kind >= _DOSE:
+                is_protected[person] = kind == _DOSE
+            if kind == _RETURN or (kind >= _REDRAW and thresholds[person] < np.inf):
                 make_susceptible(person)
             if infectious > peak:
                 peak, peak_time = infectious, time

@@ -46,7 +46,11 @@ def test_master_equation(name, engine, effort):
         handful(name, 20_000 * effort, **settings),
         Chain(values, {**keys, "r0": 4}).solve(3, 4),
     )
-    assert_law(runs.final_size.values, law)
+    if "immunity" in keys:  # or else the outbreak goes on beyond the grid
+        assert_law(runs.final_size.values, law)
+    else:
+        runs["infections"] = runs.infectious + runs.recovered
+        assert_law(runs.infections.values[:, -1], law)
     runs["total"] = (runs.susceptible * runs.mean_susceptibility).fillna(0)
     runs["infections"] = runs.infections - 1
     for variable in ("susceptible", "infectious", "total", "progress", "infections"):
@@ -286,7 +290,7 @@ def test_bins_come_through_a_deep_trough():
 
 
 def cause_of_refusal(keys):
-    if keys["initial_infectious"] + (keys["initial_recovered"] or 0) > keys["size"]:
+    if np.sum(keys["initial_infectious"]) + np.sum(keys["initial_recovered"] or 0) > keys["size"]:
         return "people of population.size. Lower it"
     endless = keys["immunity"] or (keys["imports"] and "until" not in keys["imports"])
     return "need not end. Set run.t_end" if endless and keys["t_end"] is None else None
@@ -308,7 +312,7 @@ def test_any_combination_keeps_its_people_or_is_refused(data, engine):
     assert min(own.min() for own in counts) >= 0
     np.testing.assert_allclose(sum(counts), keys["size"], rtol=1e-5)
     assert (runs.final_size <= keys["size"]).all()
-    assert (runs.final_size >= keys["initial_infectious"] * (1 - 1e-9)).all()
+    assert (runs.final_size >= np.sum(keys["initial_infectious"]) * (1 - 1e-9)).all()
     assert np.isfinite(runs.progress).all()
 
 

@@ -118,6 +118,10 @@ OPTIONS = {
     "infectiousness by copula": {"infectiousness": {**gamma(1), "correlation": 0.5}},
     "contact": {"contact": {"times": [1], "levels": [0.5]}},
     "vaccination": {"vaccination": {"coverage": 0.5, "efficacy": 0.5}},
+    "doses during the outbreak": {"vaccination": {"coverage": 0.5, "efficacy": 0.5, "start": 1}},
+    "protection that fades": {
+        "vaccination": {"coverage": 0.5, "efficacy": 0.5, "protection_period": 1}
+    },
     "groups": {"groups": {"sizes": [1, 2]}},
     "immunity that wanes": {"immunity": {"period": 1}, "t_end": 5},
     "fluctuation": {"fluctuation": {"period": 5}},

@@ -217,9 +217,12 @@ def any_changes(pick):
         "t_end": pick(None, 5, 30, 30, 30),
         "seed": pick(1, 2, 3),
     }
-    if pick(False, False, True):
+    if pick(False, True):
         kind, target = pick("leaky", "all_or_nothing"), pick("random", "most_susceptible")
         keys["vaccination"] = {"coverage": 0.3, "efficacy": 0.7, "kind": kind, "target": target}
+        windows = [{}, {"start": 2}, {"start": 0, "end": 6}]
+        windows += [{"start": [0, 1, 4], "end": [0, 3, 4]}] * bool(keys["groups"])
+        keys["vaccination"] |= {"protection_period": pick(None, 4.0), **pick(*windows)}
     if keys["latent_period"] and size > 6:
         keys["initial_exposed"] = pick(None, 4, [2, 0, 1] if keys["groups"] else 1)
     if keys["groups"] and size > 6 and pick(True, False):

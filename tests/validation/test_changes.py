@@ -23,6 +23,7 @@ SCENARIOS = {
         "immunity": SIS,
         "fluctuation": {"period": 1},
         "infectiousness": {"power": 1},
+        "initial_infectious": 50,  # so that no outbreak takes off late
         "size": 5000,
         "t_end": 20,
         "replicates": 50,

@@ -31,6 +31,8 @@ REDRAWS = tables(**MODEST, fluctuation={"period": 5}, t_end=25)
 RESPONDS = tables(**MODEST, response={"start": 0.05, "stop": 0.01, "level": 0.3})
 IMPORTS = tables(**MODEST, imports={"rate": 0.01, "until": 5}, initial_infectious=0)
 EARLY = tables(**MODEST, latent_period=2, latent_infectiousness=0.5)
+VACCINE = {"coverage": 0.6, "efficacy": 0.8, "start": 2, "end": 8, "protection_period": 10}
+ROLLOUT = tables(size=1e5, replicates=40, t_end=20, vaccination=VACCINE)
 LEAPS, LEAPS_OVER_BINS = (tables(**LARGE, engine="tau_leap", bins=bins) for bins in (None, 24))
 BINS = {"engine": "binned", "bins": 24, "size": 1e5}
 
@@ -105,6 +107,11 @@ FAULTS = {
     "The level of a response, 50 %": (RESPONDS, times(1.5, EVENTS, "options.response_level")),
     "The rate of imports, 25 %": (IMPORTS, times(1.25, GENERAL, "model.timeline.import_rate")),
     "The weight of the exposed, 5 %": (EARLY, times(1.05, GENERAL, "model.stages.latent_weight")),
+    "The times of doses, 5 %": (ROLLOUT, times(1.05, GENERAL, "model.dose_times")),
+    "The rate at which protection is lost, 10 %": (
+        ROLLOUT,
+        times(1.1, GENERAL, "model.lapse_rate"),
+    ),
     "β in leaps, 1 %": (LEAPS, times(1.01, FLOWS, "forces.T")),
     "β in leaps over bins, 1 %": (LEAPS_OVER_BINS, times(1.01, FLOWS, "forces.T")),
     "The contact matrix in leaps, transposed": (leaping(GROUPS), (FLOWS, "forces.T", "forces")),
@@ -116,12 +123,17 @@ FAULTS = {
         leaping(REDRAWS),
         times(1.5, FLOWS, "model.redraw_rate"),
     ),
+    "The times of doses in leaps, 5 %": (leaping(ROLLOUT), times(1.05, FLOWS, "model.dose_times")),
     "β in bins, 0.01 %": (tables(**BINS), times(1.0001, BINNED, "model.pair_rate(rule.coupling)")),
     "The recovery rate in bins with groups, 0.01 %": (
         tables(**BINS, groups=AGES),
         faster_stages(1.0001),
     ),
     "The recovery rate in bins with returns, 2 %": (tables(**BINS, **WANING), faster_stages(1.02)),
+    "The rate at which protection is lost in bins, 1 %": (
+        tables(**BINS, vaccination=VACCINE),
+        times(1.01, FLOWS, "model.lapse_rate"),
+    ),
 }
 
 COUNT_FAILURES = """

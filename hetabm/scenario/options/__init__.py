@@ -23,6 +23,8 @@ OPTIONS = (
     infectiousness.OPTION,
     contact.OPTION,
     vaccination.OPTION,
+    vaccination.DOSES,
+    vaccination.LAPSES,
     immunity.OPTION,
     fluctuation.OPTION,
     imports.OPTION,

@@ -41,7 +41,7 @@ def _apply(model: Model, contact: Contact) -> Effect:
     first = int(times[1] == 0)
     segments = ContactLevels(times[first:], levels[first:], slopes[first:])
     timeline = model.timeline._replace(contact=segments)
-    return Effect(replace(model, timeline=timeline), all_but(Property.UNDATED_CONTACT))
+    return Effect(replace(model, timeline=timeline), all_but(Property.UNDATED))
 
 
 OPTION = Option("contact", _apply, _parse)

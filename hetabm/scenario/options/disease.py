@@ -60,7 +60,7 @@ def with_beta(model: Model, beta: float) -> Model:
 
 
 def _apply_latent_weight(model: Model, weight: float) -> Effect | None:
-    if not model.stages.latent_period:
+    if not (weight and model.stages.latent_period):
         return None
     stages = model.stages._replace(latent_weight=weight)
     return Effect(replace(model, stages=stages), all_but(Property.SILENT_LATENCY))

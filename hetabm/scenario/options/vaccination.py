@@ -1,5 +1,6 @@
-"""The table [vaccination]: who is protected before the outbreak, and how well."""
+"""The table [vaccination]: who is protected, how well, from when and for how long."""
 
+import math
 from dataclasses import replace
 from typing import Annotated, Any
 
@@ -7,38 +8,66 @@ import numpy as np
 
 from ... import checks
 from ...checks import Floats
+from ...errors import InputError
 from ...model.model import Model
 from ...model.people import Vaccine
-from ...sections import Section, one_of
+from ...model.properties import Property
+from ...sections import Section, number_in, one_of, zero_or
 from ..by_group import in_group_order, one_or_each
 from .option import Context, Effect, Option, all_but
 
-BY_GROUP = ("coverage", "efficacy")
+BY_GROUP = ("coverage", "efficacy", "start", "end")
+_IN_A_ROLLOUT = all_but(Property.LASTING_TRAITS | Property.UNDATED)
 
 
 class Vaccination(Section):
-    """Vaccination before the outbreak."""
+    """Vaccination before the outbreak, or during it."""
 
     coverage: Annotated[Any, one_or_each(checks.number, 0, 1)]
     efficacy: Annotated[Any, one_or_each(checks.number, 0, 1)]
     kind: Annotated[str, one_of("leaky", "all_or_nothing")] = "leaky"
     target: Annotated[str, one_of("random", "most_susceptible")] = "random"
+    start: Annotated[Any, one_or_each(zero_or, 1e-9, 1e12)] = None
+    end: Annotated[Any, one_or_each(zero_or, 1e-9, 1e12)] = None
+    protection_period: Annotated[float | None, number_in(1e-9, 1e12)] = None
 
 
 def _parse(given: Any, context: Context) -> Vaccination:
-    return Vaccination.parse(in_group_order(given, "vaccination", BY_GROUP, context.names))
+    vaccination = Vaccination.parse(in_group_order(given, "vaccination", BY_GROUP, context.names))
+    if vaccination.end is None:
+        return vaccination
+    if vaccination.start is None:
+        raise InputError("vaccination.end needs a vaccination.start, at which the doses begin.")
+    starts, ends = np.broadcast_arrays(np.atleast_1d(vaccination.start), vaccination.end)
+    for place in np.flatnonzero(ends < starts).tolist():
+        whose = f" of the group {context.names[place]!r}" if starts.size > 1 else ""
+        raise InputError(
+            f"vaccination.end{whose} is {ends[place]:.12g}, which is before its vaccination.start "
+            f"of {starts[place]:.12g}."
+        )
+    return vaccination
 
 
 def _apply(model: Model, vaccination: Vaccination) -> Effect:
-    coverages, efficacies = (
-        np.broadcast_to(getattr(vaccination, key), len(model.groups)).tolist() for key in BY_GROUP
-    )
+    start = vaccination.start or 0.0
+    keys = vaccination.coverage, vaccination.efficacy, start, vaccination.end or start
+    columns = (np.broadcast_to(values, len(model.groups)).tolist() for values in keys)
     action = vaccination.kind == "leaky", vaccination.target != "random"
+    lapse_rate = 1 / (vaccination.protection_period or math.inf)
     traits = (
-        replace(group.traits, vaccine=Vaccine(coverage, efficacy, *action))
-        for group, coverage, efficacy in zip(model.groups, coverages, efficacies, strict=True)
+        replace(group.traits, vaccine=Vaccine(coverage, efficacy, *action, first, last, lapse_rate))
+        for group, coverage, efficacy, first, last in zip(model.groups, *columns, strict=True)
     )
     return Effect(model.with_traits(traits), all_but())
+
+
+def _note_doses(model: Model, start: Any) -> Effect | None:
+    is_during = model.dose_times.any()
+    return Effect(model, _IN_A_ROLLOUT) if is_during else None
+
+
+def _note_lapses(model: Model, period: float) -> Effect:
+    return Effect(model, _IN_A_ROLLOUT)
 
 
 def pooled(vaccination: Vaccination, sizes: Floats) -> dict[str, Any]:
@@ -48,7 +77,12 @@ def pooled(vaccination: Vaccination, sizes: Floats) -> dict[str, Any]:
         values = np.broadcast_to(table[key], sizes.shape)
         mean = np.average(values, weights=doses if key != "coverage" and doses.any() else sizes)
         table[key] = float(np.clip(mean, values.min(), values.max()))
+    if "end" in table:  # which rounding may have put before the start
+        table["end"] = max(table["end"], table["start"])
     return table
 
 
 OPTION = Option("vaccination", _apply, _parse)
+# The table sets all of the vaccine. These two only take away what a change over time does.
+DOSES = Option("vaccination.start", _note_doses)
+LAPSES = Option("vaccination.protection_period", _note_lapses)

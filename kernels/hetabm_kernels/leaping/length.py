@@ -4,16 +4,18 @@ import math
 
 from ..compiler.arrays import Floats
 from ..compiler.jit import inline, step
+from ..numerics.summation import total
 from ..outbreak.flows import imports_in
 from ..outbreak.model import contact_at, segment_end
 from .infected import moving_rate
 from .recording import Moment
 from .reentries import redrawing_rate
+from .rollout import rollout_rate
 from .state import IMMUNE, ONSET_RATE, RECOVERY_RATE, SPREAD, SQUARES, TOTAL, Outbreak, everyone
 
 _FEWEST_EVENTS = 4.0  # expected in a leap; with fewer, single events are cheaper
 _SHORTER = 0.25  # the length of a leap while few are infected, against the usual one
-_MOST_OTHERS = 32.0  # returns, redraws and imports in such a leap, up to which events are exact
+_MOST_OTHERS = 32.0  # returns, moves and imports in such a leap, up to which events are exact
 _LONGEST_WANING = 3.0  # immune periods in a leap, which the series of `prepare` can take
 
 
@@ -39,8 +41,7 @@ def _fastest_rate(outbreak: Outbreak, pressures: Floats, level: float, imports: 
         if tally[TOTAL, group] > 0.0:
             force = level * pressures[group] + imports
             fastest = max(fastest, force * tally[SQUARES, group] / tally[TOTAL, group])
-    # Redraws err only by what infection does in between, so the error goes with both rates.
-    return max(fastest, math.sqrt(fastest * flows.redraw_rate))
+    return fastest
 
 
 @inline
@@ -63,27 +64,33 @@ def leap_length(outbreak: Outbreak, moment: Moment, pressures: Floats) -> float:
     now, flows, strides = outbreak.now[0], outbreak.flows, outbreak.strides
     imports = imports_in(flows, now.segment)
     are_few = moment.exposed + moment.infectious < strides.few
-    if are_few and not (imports or flows.waning_rate or flows.redraw_rate or outbreak.in_means):
+    has_others = imports or flows.waning_rate or flows.redraw_rate or flows.has_rollout
+    if are_few and not (has_others or outbreak.in_means):
         return 0.0
-    moving = redrawing = infecting = 0.0
+    moving, changing, infecting = 0.0, rollout_rate(outbreak), 0.0
+    pace = flows.redraw_rate + changing / total(flows.sizes)
     level, slope = level_now(outbreak)
     for group in range(pressures.size):
         moving += moving_rate(outbreak, group)
-        redrawing += redrawing_rate(outbreak, group)
+        changing += redrawing_rate(outbreak, group)
         infecting += (level * pressures[group] + imports) * outbreak.tally[TOTAL, group]
-    others = redrawing + imports * everyone(outbreak, TOTAL)
+    others = changing + imports * everyone(outbreak, TOTAL)
     others += outbreak.stages.rates[-1] * everyone(outbreak, IMMUNE)
 
     if slope > 0.0:  # the highest level that a leap may meet
         level += slope * (segment_end(flows.contact, now.segment) - now.time)
     stride = strides.early if now.time < strides.early_until else strides.usual
-    length = stride / _fastest_rate(outbreak, pressures, level, imports)
-    length *= _SHORTER if are_few else 1.0
+    if are_few:
+        is_over = not (moment.exposed + moment.infectious or imports)
+        stride = strides.usual if is_over else min(stride, _SHORTER * strides.usual)
+    fastest = _fastest_rate(outbreak, pressures, level, imports)
+    # Moves between bins err only by what infection does in between, so by both rates.
+    length = stride / max(fastest, math.sqrt(fastest * pace))
     length = min(length, _LONGEST_WANING / outbreak.stages.rates[-1])
     if are_few and others * length <= _MOST_OTHERS and not outbreak.in_means:
         return 0.0
     if flows.response.start < math.inf:
         clear = _clear_of_switch(outbreak, moment.infectious, infecting, stride)
         length = min(length, max(clear, 1e-5 * length * outbreak.in_means))
-    are_many = (moving + redrawing + infecting) * length > _FEWEST_EVENTS
+    are_many = (moving + changing + infecting) * length > _FEWEST_EVENTS
     return length if (are_many and now.time + length > now.time) or outbreak.in_means else 0.0

@@ -145,7 +145,7 @@ def count_events(outbreak: Outbreak) -> float:
     """Count the events so far, and those that time 0 implies. Without immunity a return is none."""
     flows, last = outbreak.flows, moment_of(outbreak)
     recoveries = last.infections - last.exposed - last.infectious
-    events: float = last.infections + recoveries + outbreak.now[0].redraws
+    events: float = last.infections + recoveries + outbreak.now[0].moves
     if flows.onset:
         events += last.infections - last.exposed
     if 0.0 < flows.waning_rate < math.inf:

@@ -54,7 +54,7 @@ def redraw_many(outbreak: Outbreak, length: float) -> None:
                 counts[i], leaving = counts[i] - count, leaving + count
             _spread_over(outbreak, track, cohort, leaving)
             repeats = people * max(flows.redraw_rate * length - chance, 0.0)  # which change nothing
-            outbreak.now[0].redraws += leaving + (repeats if in_means else poisson(stream, repeats))
+            outbreak.now[0].moves += leaving + (repeats if in_means else poisson(stream, repeats))
     for stage in range(outbreak.stages.rates.size):
         for cell, twin in enumerate(outbreak.cells.twins):
             people = outbreak.cases.counts[stage, cell] if twin != cell else 0.0
@@ -86,4 +86,4 @@ def redraw_one(outbreak: Outbreak, group: int) -> None:
         cohort += 1
     outbreak.bins.counts[track, place] -= 1.0
     _spread_over(outbreak, track, cohort, 1.0)
-    outbreak.now[0].redraws += 1.0
+    outbreak.now[0].moves += 1.0

@@ -112,7 +112,7 @@ def begin_outbreak(outbreak: Outbreak, start: Start, key: int, replicate: int, r
     """Go to time 0 of a replicate."""
     now, cases = outbreak.now[0], outbreak.cases
     now.time, now.segment, now.responding, now.response_duration = 0.0, 0, False, 0.0
-    now.duration, now.redraws, now.new_infectiousness = 0.0, 0.0, start.new_infectiousness
+    now.duration, now.moves, now.new_infectiousness = 0.0, 0.0, start.new_infectiousness
     now.row, now.point, now.mark = row, 0, 0
     cases.counts[:], cases.loads[:], outbreak.tally[:], outbreak.by_group[:] = 0.0, 0.0, 0.0, 0.0
     restart(outbreak.stream, key, replicate, FOR_EVENTS)

@@ -38,6 +38,7 @@ class Cells(NamedTuple):
     """
 
     starts: Ints  # the first cell of each group, and the end of the last
+    cohorts: Ints  # the same for each cohort; all 0 if nobody returns
     of_bins: Ints  # the cell of each bin's cases; in a second row, of its earlier wave
     tracks: Ints  # to which each cell's people return; this and the rest are empty if nobody does
     homes: Ints  # their bin there, or for a twin −1 less their cohort
@@ -66,7 +67,7 @@ class Strides(NamedTuple):
     """How long leaps are."""
 
     usual: float  # in units of the fastest rate per person
-    early: float  # the same, until the last change of contact
+    early: float  # the same, until the last change of contact and the last dose
     early_until: float
     few: float  # with fewer infected, events are exact
 
@@ -99,7 +100,7 @@ def new_now() -> State:
         responding=bool,
         response_duration=float,
         duration=float,
-        redraws=float,  # of the susceptible
+        moves=float,  # the redraws, doses and lapses of the susceptible
         events_at_start=float,
         new_infectiousness=float,  # the guess at the δ of the permutation's next cases
         row=int,  # of the batch

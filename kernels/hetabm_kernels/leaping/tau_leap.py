@@ -30,6 +30,7 @@ from .recording import (
     write_end,
 )
 from .reentries import let_return, redraw_many, redraw_one, redrawing_rate
+from .rollout import end_doses, hand_one_on, next_in_rollout, roll_out
 from .start import Start, begin_outbreak
 from .state import LOAD, PROGRESS, SPREAD, TOTAL, Outbreak, pick
 from .susceptible import hazard_to_next, infect_many, infect_one, pass_marks, tally_susceptible
@@ -42,6 +43,12 @@ _PRESSURES, _DEBTS, _SPENT, _GAINS, _MOVING, _REDRAWING, ROWS_BY_GROUP = range(7
 def _tally(outbreak: Outbreak, group: int) -> None:
     tally_susceptible(outbreak, group)
     tally_cases(outbreak, group)
+
+
+@inline
+def _tally_all(outbreak: Outbreak) -> None:
+    for group in range(outbreak.flows.sizes.size):
+        _tally(outbreak, group)
 
 
 @inline
@@ -71,6 +78,8 @@ def _leap(outbreak: Outbreak, then: float, record: GroupRecord) -> None:
     prepare(outbreak.stages, half)
     if flows.redraw_rate:
         redraw_many(outbreak, half)
+    if flows.has_rollout:
+        roll_out(outbreak, half, False)
     advance(outbreak, outbreak.cases, stages, half, debts)
     let_return(outbreak, 0, cells)
     advance(outbreak, outbreak.cases, stages, half, debts)
@@ -83,11 +92,12 @@ def _leap(outbreak: Outbreak, then: float, record: GroupRecord) -> None:
     advance(outbreak, outbreak.arrivals, 1, half, debts)
     merge(outbreak.cases, outbreak.arrivals)
     let_return(outbreak, 0, cells)
+    if flows.has_rollout:
+        roll_out(outbreak, half, True)
     if flows.redraw_rate:
         redraw_many(outbreak, half)
 
-    for group in range(debts.size):
-        _tally(outbreak, group)
+    _tally_all(outbreak)
     while record.whole.times[now.point] < then:
         share = (record.whole.times[now.point] - now.time) / (then - now.time)
         write_between(outbreak, share, 1, record)
@@ -136,12 +146,16 @@ def _exact_event(outbreak: Outbreak, end: float, record: GroupRecord) -> float:
         hazard_to_next(outbreak), level * spreading + importing, slope * spreading
     )
     to_other = exponential(outbreak.stream) / (moving + redrawing)
-    wait = to_infection if to_infection < to_other else to_other
+    to_rollout, cohort = next_in_rollout(outbreak)
+    wait = min(to_infection if to_infection < to_other else to_other, to_rollout)
     _wait(outbreak, min(now.time + wait, end), record)
     if not wait < end - now.time:
         return end
 
-    if to_infection < to_other:
+    if wait == to_rollout:
+        group = outbreak.flows.groups[cohort]
+        hand_one_on(outbreak, cohort)
+    elif to_infection < to_other:
         for group in range(totals.size):
             force = by_group[_PRESSURES, group] * (level + slope * wait) + imports
             by_group[_GAINS, group] = force * totals[group]
@@ -172,8 +186,7 @@ def _respond(outbreak: Outbreak, infectious: float) -> bool:
 def _follow(outbreak: Outbreak, record: GroupRecord) -> Peak:
     """Follow an outbreak from time 0 to its end, and return its peak."""
     now, flows, pressures = outbreak.now[0], outbreak.flows, outbreak.by_group[_PRESSURES]
-    for group in range(pressures.size):
-        _tally(outbreak, group)
+    _tally_all(outbreak)
     pass_marks(outbreak, outbreak.by_group[_GAINS], False, record)
     moment, now.events_at_start = moment_of(outbreak), count_events(outbreak)
     peak, trend = new_peak(int(moment.infectious), 0.0), Trend(0.0, 0.0)
@@ -207,7 +220,10 @@ def _follow(outbreak: Outbreak, record: GroupRecord) -> Peak:
         peak = raise_peak(peak, int(moment.infectious), then)
         if _respond(outbreak, moment.infectious) or then == end:  # the curve has a corner here
             trend = Trend(0.0, 0.0)
-        now.segment += then == segment_end(flows.contact, now.segment)
+        if then == segment_end(flows.contact, now.segment):
+            now.segment += 1
+            end_doses(outbreak)
+            _tally_all(outbreak)
     return peak
 
 

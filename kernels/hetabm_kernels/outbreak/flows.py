@@ -16,11 +16,17 @@ class Response(NamedTuple):
 
 
 class Flows(NamedTuple):
-    """A *cohort* is a run of bins of one group, whose people are all protected or all not."""
+    """A *cohort* is a run of bins of one group, whose people a vaccine treats alike.
+
+    With a dose, and when their protection lapses, people move to the same bin of the cohort before.
+    """
 
     sizes: Floats  # the people of each group
     cohorts: Ints  # the first bin of each, and the end of the last
     groups: Ints  # of each cohort
+    dose_times: Floats  # [cohort]: of its first and its last dose, or ∞ if it awaits none
+    lapse_rates: Floats  # of each cohort
+    has_rollout: bool  # whether any has doses or lapses
     susceptibility: Floats  # of each bin, with the multiplier and any protection
     infectiousness: Floats
     redraw_shares: Floats  # of each bin in its cohort
@@ -31,7 +37,7 @@ class Flows(NamedTuple):
     waning_rate: float
     returning: float  # the share of their ε that people return with
     redraw_rate: float
-    contact: Contact  # whose segments also end with the imports, and the last with the run
+    contact: Contact  # whose segments also end where imports or doses do, and the last with the run
     import_rate: float
     imports_end: float
     response: Response

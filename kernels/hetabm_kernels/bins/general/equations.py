@@ -3,6 +3,9 @@
 Cases are counted by group and stage, with their load. People are followed bin by bin, in *pools*,
 only where their ε will matter again. Pools form three *tracks*, each of which leads through its
 stages to a pool of the susceptible. Infection takes people from those to the start of the last.
+
+Those who await a dose get it at a rate that grows without bound toward the last dose. So their
+cohort is followed as if nobody were dosed, and only the share that is *present* counts.
 """
 
 from typing import NamedTuple
@@ -18,7 +21,7 @@ UNTOUCHED, EARLIER, INFECTED = range(3)
 # A state is the pools, then these rows of a value for each group, and then the two totals. CASES
 # starts a row of counts for each stage, after which come as many of loads.
 PROGRESS, INFECTIONS, REACHED, CASES = range(4)
-REDRAWS, RESPONSE_TIME = -2, -1
+MOVES, RESPONSE_TIME = -2, -1  # moves are the redraws, doses and lapses of the susceptible
 BLOCK = 512  # values that stay in cache
 
 
@@ -29,6 +32,7 @@ class Equations(NamedTuple):
     tracks: Ints  # the first pool of each, and the end of the last
     rates: Floats  # at which each pool flows into the next; 0 for the susceptible
     untouched: Floats  # at time 0, if their track has no pool: exp(−εφ) of them are then left
+    present: Floats  # of each cohort, at the time of the last slope or census
     by_bin: Floats  # two rows of scratch
     by_group: Floats  # and two more
 
@@ -36,6 +40,8 @@ class Equations(NamedTuple):
 class Conditions(NamedTuple):
     """What acts on the outbreak from outside at one moment."""
 
+    time: float
+    segment: int
     level: float  # of contact, with the response
     imports: float
     responding: bool
@@ -84,6 +90,29 @@ def add_redrawn(flows: Flows, people: Floats, factor: float, out: Floats) -> Non
         add_scaled(flows.redraw_shares[bins], factor * total(people[bins]), out[bins])
 
 
+@inline
+def set_present(equations: Equations, time: float, segment: int) -> None:
+    """Set the share of each cohort that has yet to get its dose, at a time within a segment."""
+    flows = equations.flows
+    for cohort in range(flows.groups.size if flows.has_rollout else 0):
+        (first, last), since = flows.dose_times[cohort], flows.contact.times[segment]
+        is_given = first <= since < last
+        equations.present[cohort] = (last - time) / (last - first) if is_given else since < first
+
+
+@step
+def hand_on(
+    equations: Equations, cohort: int, gained: float, lost: float, state: Floats, out: Floats
+) -> None:
+    """Add a multiple of a cohort's people to the cohort before, and take another from its own."""
+    own, before = bins_in(equations.flows, cohort), bins_in(equations.flows, cohort - 1)
+    for index, rate in enumerate(equations.rates):
+        people, changes = state[pool(equations, index)][own], out[pool(equations, index)]
+        out[MOVES] += 0.0 if rate else gained * total(people)
+        add_scaled(people, gained, changes[before])
+        add_scaled(people, -lost, changes[own])
+
+
 @step
 def set_exposures(flows: Flows, by_group: Floats, factor: float, out: Floats) -> None:
     """Set each bin's ε times a factor and its group's value, which is taken as at least 0."""
@@ -119,6 +148,7 @@ def _count_cases(
     """Count so many new cases from each of a cohort's bins, starting at some first bin."""
     flows, group = equations.flows, equations.flows.groups[cohort]
     count, load = _count_and_load(infected, flows.infectiousness[first:])
+    count, load = equations.present[cohort] * count, equations.present[cohort] * load
     out[at(row(equations, CASES).start + group)] += count
     out[at(row(equations, CASES + flows.rates.size).start + group)] += load
     out[at(row(equations, INFECTIONS).start + group)] += count
@@ -209,9 +239,23 @@ def _add_redraws(equations: Equations, state: Floats, out: Floats) -> None:
         add_scaled(people, -flows.redraw_rate, changes)
         add_redrawn(flows, people, flows.redraw_rate, changes)
         add_scaled(changes, 1.0, surplus)
-        out[REDRAWS] += 0.0 if equations.rates[index] else flows.redraw_rate * total(people)
+        for cohort in range(0 if equations.rates[index] else flows.groups.size):
+            count = equations.present[cohort] * total(people[bins_in(flows, cohort)])
+            out[MOVES] += flows.redraw_rate * count
     if has_people(equations, INFECTED):  # or rounding would add people for as long as it is endemic
         add_redrawn(flows, surplus, -1.0, out[pool(equations, equations.rates.size - 1)])
+
+
+@inline
+def _add_rollout(equations: Equations, state: Floats, segment: int, out: Floats) -> None:
+    """Add the flows of doses, and of protection that lapses."""
+    flows = equations.flows
+    for cohort, rate in enumerate(flows.lapse_rates):
+        first, last = flows.dose_times[cohort]
+        if first <= flows.contact.times[segment] < last:
+            hand_on(equations, cohort, 1.0 / (last - first), 0.0, state, out)
+        elif rate:
+            hand_on(equations, cohort, rate, rate, state, out)
 
 
 @step
@@ -219,12 +263,15 @@ def set_slope(equations: Equations, state: Floats, now: Conditions, out: Floats)
     """Set the rate of change of a state."""
     out[:] = 0.0
     forces, loads = out[row(equations, PROGRESS)], equations.by_group[0]
+    set_present(equations, now.time, now.segment)
     set_loads(equations, state, loads)
     set_forces(equations.flows, loads, now.level, now.imports, forces)
     _add_passages(equations, state, out)
     add_infections(equations, state, forces, out)
     if equations.flows.redraw_rate:
         _add_redraws(equations, state, out)
+    if equations.flows.has_rollout:
+        _add_rollout(equations, state, now.segment, out)
     out[RESPONSE_TIME] = now.responding
 
 

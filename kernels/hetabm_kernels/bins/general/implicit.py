@@ -3,6 +3,9 @@
 With the forces of infection held fixed, each bin is a chain that infection closes into a loop, and
 redraws tie it to one total. That is solved by elimination. The forces' own answer matters only in a
 step that spans generations, and is a small dense system of one unknown for each group.
+
+Lapses of protection are solved for first and apart, and doses are never stiff. The sweeps correct
+what that leaves out.
 """
 
 from ...compiler.arrays import Floats, at
@@ -18,6 +21,7 @@ from .equations import (
     add_redrawn,
     add_scaled,
     copy,
+    hand_on,
     move_infected,
     pool,
     row,
@@ -82,6 +86,10 @@ def _infect_track(equations: Equations, track: int, h: float, forces: Floats, x:
 @step
 def solve_at_fixed_forces(equations: Equations, h: float, forces: Floats, x: Floats) -> None:
     """Solve in place, as if the forces did not depend on the state."""
+    for cohort, rate in enumerate(equations.flows.lapse_rates):
+        if rate:
+            lapsing = h * rate / (1.0 + h * rate)
+            hand_on(equations, cohort, lapsing, lapsing, x, x)
     for track in range(INFECTED + 1):
         if equations.tracks[track] < equations.tracks[track + 1]:
             _infect_track(equations, track, h, forces, x)

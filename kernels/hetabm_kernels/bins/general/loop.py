@@ -2,12 +2,12 @@
 
 import math
 
-from ...compiler.arrays import State, new_state
+from ...compiler.arrays import Floats, State, new_state
 from ...compiler.intrinsics import is_set
 from ...compiler.jit import inline, kernel
 from ...outbreak.flows import imports_in
 from ...outbreak.model import segment_end
-from .equations import CASES, Equations, cases_from, copy, row
+from .equations import CASES, Equations, cases_from, copy, hand_on, row, set_present
 from .recording import (
     Recorder,
     record_start,
@@ -47,6 +47,15 @@ def _share_until_switch(
 
 
 @inline
+def _end_doses(equations: Equations, time: float, state: Floats) -> None:
+    """Empty the cohorts whose last dose is at some time. If it is also their first, all get it."""
+    for cohort in range(equations.present.size):
+        first, last = equations.flows.dose_times[cohort]
+        if last == time:
+            hand_on(equations, cohort, 1.0 if first == last else 0.0, 1.0, state, state)
+
+
+@inline
 def _advance(equations: Equations, stepper: Stepper, recorder: Recorder, clock: State) -> None:
     """Try one step, and go to its end if it is accurate."""
     now, flows = clock[0], equations.flows
@@ -74,6 +83,7 @@ def _advance(equations: Equations, stepper: Stepper, recorder: Recorder, clock: 
             state[row(equations, index)][:] = 0.0
     if now.time >= end:
         now.segment, now.steps = now.segment + 1, 0
+        _end_doses(equations, end, state)
 
 
 @inline
@@ -99,5 +109,6 @@ def follow(
         if is_set(stepper.stop) or _may_be_over(equations, stepper, clock):
             break
         _advance(equations, stepper, recorder, clock)
+    set_present(equations, clock[0].time, clock[0].segment)
     take_census(equations, stepper.states[0], recorder.census[-1])
     return _may_be_over(equations, stepper, clock)

@@ -14,8 +14,8 @@ from .equations import (
     EARLIER,
     INFECTED,
     INFECTIONS,
+    MOVES,
     PROGRESS,
-    REDRAWS,
     RESPONSE_TIME,
     Equations,
     add_scaled,
@@ -23,6 +23,7 @@ from .equations import (
     has_people,
     pool,
     row,
+    set_present,
     set_susceptible,
 )
 from .stepping import Span, Stepper, add_rows
@@ -30,7 +31,7 @@ from .stepping import Span, Stepper, add_rows
 # The rows of a census. TOTAL and SQUARES are Σ ε and Σ ε² of the susceptible.
 SUSCEPTIBLE, TOTAL, SQUARES, EXPOSED, INFECTIOUS, IMMUNE, _PROGRESS, _INFECTIONS = range(8)
 # Curves of the whole population, by their values at the places of a step.
-_INFECTIOUS, _RISE, _INFECTED, _CASES, _MEAN_PROGRESS, _REDRAWS, _RESPONSE_TIME, _BASIS = range(8)
+_INFECTIOUS, _RISE, _INFECTED, _CASES, _MEAN_PROGRESS, _MOVES, _RESPONSE_TIME, _BASIS = range(8)
 
 
 class Recorder(NamedTuple):
@@ -57,7 +58,7 @@ def new_recorder(
         peak=float,
         peak_time=float,
         duration=float,
-        redraws=float,  # this and the next are up to when a real outbreak would be followed
+        moves=float,  # this and the next are up to when a real outbreak would be followed
         response_duration=float,
     )
     times, marks = np.append(times, np.inf), np.append(marks, np.inf)
@@ -126,12 +127,13 @@ def take_census(equations: Equations, state: Floats, out: Floats) -> None:
             for i in range(flows.cohorts[cohort], flows.cohorts[cohort + 1]):
                 left, value = max(people[at(i)], 0.0), share * flows.susceptibility[at(i)]
                 count, first, second = count + left, first + left * value, second + left * value**2
-            out[SUSCEPTIBLE, group] += count
-            out[TOTAL, group] += first
-            out[SQUARES, group] += second
+            present = equations.present[cohort]
+            out[SUSCEPTIBLE, group] += present * count
+            out[TOTAL, group] += present * first
+            out[SQUARES, group] += present * second
             if track >= EARLIER and flows.waning_rate < np.inf:
                 immune = state[pool(equations, tracks[track + 1] - 2)]
-                out[IMMUNE, group] += total(immune[bins_in(flows, cohort)])
+                out[IMMUNE, group] += present * total(immune[bins_in(flows, cohort)])
     for stage in range(flows.rates.size):
         cases = out[EXPOSED if stage < flows.onset else INFECTIOUS]
         add_scaled(state[row(equations, CASES + stage)], 1.0, cases)
@@ -141,13 +143,15 @@ def take_census(equations: Equations, state: Floats, out: Floats) -> None:
 
 @step
 def _take_snapshot(equations: Equations, state: Floats, out: Floats) -> None:
-    out[:] = 0.0
+    flows, out[:] = equations.flows, 0.0
     for track in range(INFECTED + 1):
         if has_people(equations, track):
             people, share = equations.by_bin[0], share_of_susceptibility(equations.flows, track)
             set_susceptible(equations, state, track, people)
-            for i, value in enumerate(equations.flows.susceptibility):
-                out[snapshot_bin_of(share * value)] += max(people[i], 0.0)
+            for cohort, present in enumerate(equations.present):
+                for i in range(flows.cohorts[cohort], flows.cohorts[cohort + 1]):
+                    value = share * flows.susceptibility[i]
+                    out[snapshot_bin_of(value)] += present * max(people[i], 0.0)
 
 
 @inline
@@ -176,7 +180,7 @@ def trace_curves(equations: Equations, stepper: Stepper, recorder: Recorder) -> 
         for group, value in enumerate(state[row(equations, PROGRESS)]):
             progress += value * flows.sizes[group]
         curves[_MEAN_PROGRESS, place] = progress / total(flows.sizes)
-        curves[_REDRAWS, place] = state[REDRAWS]
+        curves[_MOVES, place] = state[MOVES]
         curves[_RESPONSE_TIME, place] = state[RESPONSE_TIME]
 
 
@@ -235,18 +239,20 @@ def record_step(
             _record_between_places(
                 equations, stepper, recorder, span, place, min(places[place], end)
             )
-    while recorder.times[kept.point] <= then:
+    while recorder.times[kept.point] < then:  # one at its very end comes after any doses there
         share = min((recorder.times[kept.point] - span.time) / span.length, end)
         set_state_at(stepper, recorder, share, state)
+        set_present(equations, span.time + share * span.length, span.segment)
         take_census(equations, state, recorder.census[kept.point])
         kept.point += 1
     while recorder.marks[kept.mark] <= _value(stepper, recorder, _MEAN_PROGRESS, end):
         share = _crossing(stepper, recorder, _MEAN_PROGRESS, recorder.marks[kept.mark], 0.0, end)
         set_state_at(stepper, recorder, share, state)
+        set_present(equations, span.time + share * span.length, span.segment)
         _take_snapshot(equations, state, recorder.snapshots[kept.mark])
         kept.mark += 1
     followed = max(equations.flows.followed_until, kept.duration)
     if followed > span.time:
         share = min((followed - span.time) / span.length, end)
-        kept.redraws = _value(stepper, recorder, _REDRAWS, share)
+        kept.moves = _value(stepper, recorder, _MOVES, share)
         kept.response_duration = _value(stepper, recorder, _RESPONSE_TIME, share)

@@ -68,10 +68,10 @@ class Span(NamedTuple):
 
 @inline
 def _conditions(equations: Equations, span: Span, place: float) -> Conditions:
-    flows = equations.flows
-    level = contact_at(flows.contact, span.segment, span.time + place * span.length)[0]
+    flows, time = equations.flows, span.time + place * span.length
+    level = contact_at(flows.contact, span.segment, time)[0]
     level *= flows.response.level if span.responding else 1.0
-    return Conditions(level, imports_in(flows, span.segment), span.responding)
+    return Conditions(time, span.segment, level, imports_in(flows, span.segment), span.responding)
 
 
 @step

@@ -14,7 +14,7 @@ from ...outbreak import cases as column
 from ...outbreak.record import Peak, raise_peak
 from ...random_numbers.streams import Stream, exponential, uniform
 from ..periods import infectious_period, latent_period
-from .people import COUNTED, EARLIER, EXPOSED, group_of, person_of, susceptibility_with
+from .people import COUNTED, EARLIER, EXPOSED, PROTECTED, group_of, person_of, susceptibility_with
 from .proposals import change_load, drop_proposals, source_level
 from .state import (
     LEAD,
@@ -42,7 +42,8 @@ def _pick(chances: Floats, picks: int, stream: Stream, pairs: Floats, count: int
 
 
 @inline
-def _next_time(outbreak: Outbreak, rate: float) -> float:
+def time_of_next(outbreak: Outbreak, rate: float) -> float:
+    """Draw the time of the next of some events, which come at this rate."""
     if rate == 0.0:
         return math.inf
     return float(outbreak.scratch.clock[0].time + exponential(outbreak.scratch.stream) / rate)
@@ -52,7 +53,7 @@ def _next_time(outbreak: Outbreak, rate: float) -> float:
 def plan_redraw(outbreak: Outbreak) -> None:
     """Plan the next proposal of a redraw. They fall on all places, whether or not filled."""
     rate = outbreak.options.redraw_rate * places_in_use(outbreak.scratch.pool)
-    outbreak.scratch.reentries.state[0].next_redraw = _next_time(outbreak, rate)
+    outbreak.scratch.reentries.state[0].next_redraw = time_of_next(outbreak, rate)
 
 
 @inline
@@ -68,7 +69,7 @@ def _wear(outbreak: Outbreak, is_full: bool) -> None:
 
 
 @inline
-def _admit(outbreak: Outbreak, born: float, tag: int) -> None:
+def admit(outbreak: Outbreak, born: float, tag: int) -> None:
     """Make someone susceptible."""
     pool, value = outbreak.scratch.pool, susceptibility_with(outbreak.options, born, tag)
     index = class_of(group_of(tag), value)
@@ -104,7 +105,9 @@ def come_back(outbreak: Outbreak, born: float, tag: int) -> None:
         away = scratch.clock[0].time - scratch.reentries.infected_at[at(person_of(tag))]
         if exponential(scratch.stream) < outbreak.options.redraw_rate * away:
             born = _redraw_traits(outbreak, tag)
-    _admit(outbreak, born, tag)
+    if scratch.pool.places.size:  # or whether a vaccine protects them
+        tag = tag & ~PROTECTED | scratch.marks[at(person_of(tag))] & PROTECTED
+    admit(outbreak, born, tag)
 
 
 @inline
@@ -115,7 +118,7 @@ def become_immune(outbreak: Outbreak, born: float, tag: int) -> None:
     set_pair(reentries.immune, 2 * state.immune, born, from_bits(tag))
     state.immune += 1
     if state.immune == 1:
-        state.next_return = _next_time(outbreak, outbreak.options.waning_rate)
+        state.next_return = time_of_next(outbreak, outbreak.options.waning_rate)
     else:
         state.next_return = time + (state.next_return - time) * ((state.immune - 1) / state.immune)
 
@@ -129,7 +132,7 @@ def take_return(outbreak: Outbreak) -> None:
     born, tag = immune[at(place)], bits(immune[at(place + 1)])
     state.immune, state.returns = state.immune - 1, state.returns + 1
     set_pair(immune, place, immune[at(2 * state.immune)], immune[at(2 * state.immune + 1)])
-    state.next_return = _next_time(outbreak, outbreak.options.waning_rate * state.immune)
+    state.next_return = time_of_next(outbreak, outbreak.options.waning_rate * state.immune)
     come_back(outbreak, born, tag)
 
 
@@ -147,7 +150,7 @@ def take_redraw(outbreak: Outbreak) -> None:
     if 0 <= place - pool.classes[at(index)].start < pool.classes[at(index)].count:
         tag = take_out(pool, index, place)
         state.redraws += 1
-        _admit(outbreak, _redraw_traits(outbreak, tag), tag)
+        admit(outbreak, _redraw_traits(outbreak, tag), tag)
     else:
         _wear(outbreak, False)
 

@@ -1,4 +1,4 @@
-"""The loop itself, which merges proposals of infection, planned events, returns and redraws.
+"""The loop itself, which merges proposals of infection, planned events, and all others.
 
 Proposals come at an upper bound of the rate of infection, and are thinned. Periods are drawn when
 they start, as in Sellke's loop, so they may have any shape.
@@ -37,6 +37,7 @@ from .people import (
 )
 from .proposals import Groups, clear, draw_proposals, reset_proposals
 from .recording import record_until, write_totals
+from .rollout import begin_rollout, take_rollout
 from .state import (
     LEAST_MARGIN,
     Outbreak,
@@ -91,18 +92,17 @@ def _pick_first_cases(outbreak: Outbreak) -> None:
 
 @inline
 def _size_classes(outbreak: Outbreak) -> None:
-    """Lay out the classes as if everyone were susceptible."""
-    pool, starts = outbreak.scratch.pool, outbreak.people.starts
+    """Lay out the classes as if everyone were susceptible, in a rollout on both sides of a dose."""
+    pool, people, starts = outbreak.scratch.pool, outbreak.people, outbreak.people.starts
     for cls in pool.classes:
         cls.count = 0
     for group in range(starts.size - 1):
         for person in range(starts[group], starts[group + 1]):
-            born, marks = (
-                outbreak.people.susceptibility[at(person)],
-                outbreak.people.marks[at(person)],
-            )
-            value = susceptibility_with(outbreak.options, born, new_tag(person, group, int(marks)))
-            pool.classes[at(class_of(group, value))].count += 1
+            born, marks = people.susceptibility[at(person)], int(people.marks[at(person)])
+            tag = new_tag(person, group, marks)
+            for _ in range(2 if marks & PROTECTED and pool.places.size else 1):
+                value, tag = susceptibility_with(outbreak.options, born, tag), tag ^ PROTECTED
+                pool.classes[at(class_of(group, value))].count += 1
     lay_out(pool)
 
 
@@ -130,6 +130,7 @@ def begin(outbreak: Outbreak) -> None:
     _reset(outbreak)
     _pick_first_cases(outbreak)
     _size_classes(outbreak)
+    begin_rollout(outbreak)
     _file_people(outbreak)
     weigh_with(outbreak.groups, outbreak.scratch, 64 * LEAST_MARGIN)
     plan_redraw(outbreak)
@@ -156,6 +157,7 @@ def _follow(outbreak: Outbreak, record: GroupRecord) -> bool:
     scratch, options = outbreak.scratch, outbreak.options
     tally, now, proposals = scratch.tally[0], scratch.clock[0], scratch.proposals
     drawn, reentries = proposals.state[0], scratch.reentries.state[0]
+    rollout = scratch.rollout.state[0]
     while tally.steps > 0:
         tally.steps -= 1
         if not tally.infected and now.time >= options.follow_until:
@@ -165,7 +167,8 @@ def _follow(outbreak: Outbreak, record: GroupRecord) -> bool:
                 proposals, scratch.mixing, scratch.pool, scratch.stream, now.time, now.highest
             )
         proposed, planned = proposals.times[at(drawn.next)], next_time(scratch.schedule.queue)
-        time = min(proposed, planned, min(now.end, reentries.next_return, reentries.next_redraw))
+        other = min(reentries.next_return, reentries.next_redraw, rollout.due)
+        time = min(proposed, planned, min(now.end, other))
         if time > options.stop_at or time == math.inf:
             return True
         _advance(outbreak, record, time)
@@ -178,6 +181,8 @@ def _follow(outbreak: Outbreak, record: GroupRecord) -> bool:
             take_proposal(outbreak)
         elif time == reentries.next_return:
             take_return(outbreak)
+        elif time == rollout.due:
+            take_rollout(outbreak)
         else:
             take_redraw(outbreak)
     return False

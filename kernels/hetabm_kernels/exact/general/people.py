@@ -14,6 +14,8 @@ class Options(NamedTuple):
 
     protections: Floats  # by group, the factor on ε of those whom a vaccine protects,
     returning: float  # and of those who have been infected before
+    dose_times: Floats  # [group]: of its first and its last dose, which is 0 before the outbreak
+    lapse_rate: float
     first_picks: State  # of the first cases
     latent_weight: float
     waning_rate: float  # infinite if nobody is ever immune

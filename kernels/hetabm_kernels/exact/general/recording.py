@@ -85,7 +85,8 @@ def _events(outbreak: Outbreak) -> int:
     tally, reentries = outbreak.scratch.tally[0], outbreak.scratch.reentries.state[0]
     infections, recoveries = tally.cases - outbreak.model.first_cases, tally.cases - tally.infected
     onsets = tally.exposures - (tally.infected - tally.infectious)
-    return int(infections + onsets + recoveries + reentries.returns + reentries.redraws)
+    others = reentries.returns + reentries.redraws + outbreak.scratch.rollout.state[0].moves
+    return int(infections + onsets + recoveries + others)
 
 
 @inline

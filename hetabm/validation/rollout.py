@@ -1,0 +1,168 @@
+"""Those still susceptible in a rollout, against what each replicate's own progress leaves of them.
+
+Doses and lapses come by the clock, so who is left depends on the whole path of φ. Given that path
+it follows from a linear recursion, which shares nothing with the engines. As for people who never
+change, S over that prediction has the mean 1 among fresh people, and so has ε̄.
+"""
+
+from collections.abc import Iterator
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from ..analysis.moments import Moments
+from ..checks import Floats
+from ..model.cohorts import earlier_progress, fine_rule
+from ..model.people import Vaccine
+from ..model.quadrature import protected_shares, unvaccinated_bins
+from ..model.run import uses_bins
+from .case import ValidationCase, first_rows
+from .findings import FEWEST_REPLICATES, PEOPLE, Check, Skipped, mean_within, within
+
+NAME = "ε̄ / what the doses and φ leave"
+_SURVIVING = "S / what the doses and φ leave"
+
+_SAMPLE = 60  # replicates
+_MOST_STEPS = 400  # a finer grid is thinned
+_FEWEST_PEOPLE = 200  # who are left, with whom the ratios are near normal
+_NUDGE = 0.05  # of a time or a period, by which its effect is found
+_FLOOR = 2e-5  # the error of the rule, and more
+
+
+def known_people(case: ValidationCase) -> str:
+    """Say why the progress does not tell who is left, if it does not."""
+    if case.is_stochastic and not case.model.independent_people:
+        return "The formula is for people who are drawn anew in each replicate."
+    if case.is_stochastic and case.point.result.replicates < FEWEST_REPLICATES:
+        return f"At least {FEWEST_REPLICATES} replicates are needed."
+    return "The grid does not start at time 0." * bool(case.times[0] or case.times.size < 9)
+
+
+class _Group(NamedTuple):
+    """One group's susceptible at time 0."""
+
+    values: Floats  # of ε, with the multiplier and before any protection
+    weights: Floats
+    chosen: Floats  # the share of each whom the vaccine is to protect
+    vaccine: Vaccine
+    redraw_rate: float
+    redraw_shares: Floats
+
+    def _without_infection(self, people: Floats, since: float, until: float) -> None:
+        """Give the doses, and take the lapses and redraws, that come between two times."""
+        vaccine, (unprotected, protected, awaiting) = self.vaccine, people
+        share = (
+            (until - since) / (vaccine.end - since) if vaccine.start <= since < vaccine.end else 0
+        )
+        dosed, kept = share * awaiting, np.exp(-vaccine.lapse_rate * (until - since) / 2)
+        lapsed = (1 - kept**2) * protected + (1 - kept) * dosed
+        unprotected += lapsed
+        protected += dosed - lapsed
+        awaiting -= dosed
+        if redrawn := -np.expm1(-self.redraw_rate * (until - since)):
+            people += redrawn * (people.sum(axis=-1, keepdims=True) * self.redraw_shares - people)
+
+    def left(self, times: Floats, progress: Floats) -> Floats:
+        """Return the share that is left and its ε̄, for each row of progress and each time."""
+        vaccine = self.vaccine
+        steps = np.union1d(times, np.clip([vaccine.start, vaccine.end], 0, times[-1]))
+        gains = np.diff([np.interp(steps, times, path) for path in progress], append=np.nan)
+        values = np.outer([1, vaccine.protection, 1], self.values)[:, None]
+        people = np.zeros((3, len(progress), self.values.size))  # as in `_without_infection`
+        people[0], people[2] = self.weights * (1 - self.chosen), self.weights * self.chosen
+        sums = []
+        for place, (time, then) in enumerate(pairwise([*steps, steps[-1]])):
+            if time == vaccine.end:
+                people[1], people[2] = people[1] + people[2], 0.0
+            sums.append([people.sum(axis=(0, 2)), (people * values).sum(axis=(0, 2))])
+            self._without_infection(people, time, (time + then) / 2)
+            people *= np.exp(-gains[:, place, None] * values)
+            self._without_infection(people, (time + then) / 2, then)
+        count, total = np.transpose(sums, (1, 2, 0))[..., np.isin(steps, times)]
+        return np.array([count, total / np.maximum(count, 1e-300)])
+
+
+def _groups(case: ValidationCase) -> Iterator[tuple[int, _Group]]:
+    model = case.model
+    rule_of = unvaccinated_bins(model.run) if uses_bins(model.run) else fine_rule
+    wave = earlier_progress(model, rule_of)
+    for index in case.examined_groups:
+        group = model.groups[index]
+        if vaccine := group.traits.vaccine:
+            born, _, weights, _ = rule_of(group.traits)
+            values, chosen = group.susceptibility * born, protected_shares(born, weights, vaccine)
+            left = weights * np.exp(-wave[index] * values)
+            left /= max(left.sum(), 1e-300)
+            yield index, _Group(values, left, chosen, vaccine, model.redraw_rate, weights)
+
+
+def _nudged(vaccine: Vaccine, scale: float) -> dict[str, Vaccine]:
+    """Return the vaccine with each key changed a little. Times go by a scale of the outbreak."""
+    shift = _NUDGE * min(scale, vaccine.end - vaccine.start or scale)
+    return {
+        "vaccination.start": vaccine._replace(
+            start=vaccine.start + shift, end=max(vaccine.end, vaccine.start + shift)
+        ),
+        "vaccination.end": vaccine._replace(end=vaccine.end + shift),
+        "vaccination.protection_period": vaccine._replace(
+            lapse_rate=(1 + _NUDGE) * vaccine.lapse_rate
+        ),
+    }
+
+
+def _check_group(
+    case: ValidationCase, index: int, group: _Group, times: Floats, curves: Floats
+) -> Iterator[Check]:
+    """Test one group's curves, which are (φ, S, ε̄) × replicate × time, where they tell most."""
+    progress, counts, means = curves
+    expected, path = group.left(times, progress), np.median(progress, axis=0, keepdims=True)
+    usual, coarse = group.left(times, path)[:, 0], group.left(times[::2], path[:, ::2])[:, 0]
+    many = counts.min(axis=0) >= _FEWEST_PEOPLE * case.is_stochastic
+    if not (is_seen := (many & (expected > 1e-6).all(axis=(0, 1)))[::2])[1:].any():
+        yield Skipped(case.in_group(NAME, index), "Too few are left who can be infected.")
+        return
+    usual = np.where(is_seen, usual[:, ::2], np.inf)
+    by_grid = np.maximum.accumulate(np.abs(coarse / usual - 1) * is_seen, axis=1)
+    effects = {
+        key: np.abs(group._replace(vaccine=vaccine).left(times, path)[1, 0, ::2] / usual[1] - 1)
+        * (is_seen / _NUDGE)
+        for key, vaccine in _nudged(group.vaccine, case.model.stages.generation_time * 10).items()
+    }
+    last = np.flatnonzero(is_seen)[-1]
+    places = sorted({last, *(int(effect.argmax()) for effect in effects.values() if effect.any())})
+    ratios = np.array([counts / np.maximum(counts[:, :1], 1e-300), means]) / expected.clip(1e-300)
+    for row, place in [(0, last), *((1, place) for place in places)]:
+        name = f"{(_SURVIVING, NAME)[row]} at t = {times[2 * place]:.4g}"
+        name, values = case.in_group(name, index), ratios[row, :, 2 * place]
+        bias = 2 * by_grid[row, place] + _FLOOR + 2 * case.step_bias
+        if case.is_stochastic:
+            bias += bool(case.model.earlier_cases) * 40 / counts[:, 2 * place].min()
+            (moments := Moments()).add(values)
+            finding = mean_within(name, moments, 1.0, bias, moments.count)
+        else:
+            finding = within(name, values.item(), 1.0, bias + case.solver_error)
+        if row:
+            finding = finding.testing(case.by_group("mean_susceptibility"), "vaccination")
+            for key, effect in effects.items():
+                finding = finding.testing(key, scale=effect[place])
+        else:
+            tested = (*PEOPLE, *map(case.by_group, ("susceptible", "progress")))
+            finding = finding.testing(*tested, scale=1 - usual[0, place])
+        yield finding
+
+
+def check_rollout(case: ValidationCase) -> Iterator[Check]:
+    """Test each group's S at the end, and its ε̄ then and when the vaccine's timing shows most."""
+    names, stride = (
+        ("progress", "susceptible", "mean_susceptibility"),
+        -(-case.times.size // _MOST_STEPS),
+    )
+    blocks = (
+        np.stack([block[name][:_SAMPLE, ::stride][..., case.examined_groups] for name in names], 1)
+        for block in case.blocks_by_group(*names)
+    )
+    curves = np.nan_to_num(first_rows(blocks, _SAMPLE)).transpose(3, 1, 0, 2)
+    for index, group in _groups(case):
+        own = curves[case.examined_groups.index(index)]
+        yield from _check_group(case, index, group, case.times[::stride], own)

@@ -1,0 +1,122 @@
+"""Doses, and protection that lapses, in a leaping outbreak.
+
+Either moves people to the cohort before their own. Cases move too, if they are to return.
+"""
+
+import math
+
+from ..compiler.jit import inline, step
+from ..numerics.elementary import expm1
+from ..numerics.summation import total
+from ..outbreak.flows import bins_in
+from ..random_numbers.streams import exponential, uniform
+from .infected import move
+from .state import Outbreak, draw_some, pick, some_of
+
+
+@inline
+def _cells_in(outbreak: Outbreak, cohort: int) -> slice:
+    return slice(outbreak.cells.cohorts[cohort], outbreak.cells.cohorts[cohort + 1])
+
+
+@inline
+def _time_left(outbreak: Outbreak, cohort: int) -> float:
+    """Return the time until a cohort's last dose, or ∞ unless its doses are being given."""
+    (first, last), time = outbreak.flows.dose_times[cohort], outbreak.now[0].time
+    return float(last - time) if first <= time < last else math.inf
+
+
+@step
+def _people_in(outbreak: Outbreak, cohort: int) -> tuple[float, float]:
+    """Return how many of a cohort are susceptible, and how many will be again."""
+    susceptible = away = 0.0
+    for track in range(len(outbreak.bins.counts)):
+        susceptible += total(outbreak.bins.counts[track][bins_in(outbreak.flows, cohort)])
+    for stage in range(outbreak.stages.rates.size):
+        away += total(outbreak.cases.counts[stage][_cells_in(outbreak, cohort)])
+    return susceptible, away
+
+
+@inline
+def rollout_rate(outbreak: Outbreak) -> float:
+    """Return the rate of all doses and lapses that matter."""
+    rate = 0.0
+    for cohort in range(outbreak.flows.groups.size if outbreak.flows.has_rollout else 0):
+        hazard = outbreak.flows.lapse_rates[cohort] + 1.0 / _time_left(outbreak, cohort)
+        if hazard:
+            susceptible, away = _people_in(outbreak, cohort)
+            rate += hazard * (susceptible + away)
+    return rate
+
+
+@step
+def _hand_on(outbreak: Outbreak, cohort: int, chance: float) -> None:
+    """Move each person of a cohort on with some chance."""
+    stream, in_means, cells = outbreak.stream, outbreak.in_means, _cells_in(outbreak, cohort)
+    for track in range(len(outbreak.bins.counts)):
+        counts, moved = outbreak.bins.counts[track][bins_in(outbreak.flows, cohort)], 0.0
+        before = outbreak.bins.counts[track][bins_in(outbreak.flows, cohort - 1)]
+        for i in range(counts.size):
+            count = some_of(stream, in_means, counts[i], chance)
+            counts[i], before[i], moved = counts[i] - count, before[i] + count, moved + count
+        outbreak.now[0].moves += moved
+    for stage in range(outbreak.stages.rates.size):
+        for cell in range(cells.start, cells.stop):
+            people = outbreak.cases.counts[stage, cell]
+            count = draw_some(stream, in_means, people, chance) if people else 0.0
+            if count:
+                move(outbreak.cases, (stage, cell), (stage, cell - cells.stop + cells.start), count)
+
+
+@step
+def roll_out(outbreak: Outbreak, half: float, is_second: bool) -> None:
+    """Take the doses and lapses of half a leap. The second half has them in the opposite order."""
+    rates = outbreak.flows.lapse_rates
+    for place in range(rates.size):
+        cohort = place if is_second else rates.size - 1 - place
+        dosed = min(half / max(_time_left(outbreak, cohort) - half * is_second, half), 1.0)
+        chance = dosed - expm1(-rates[cohort] * half)
+        if chance:
+            _hand_on(outbreak, cohort, chance)
+
+
+@inline
+def end_doses(outbreak: Outbreak) -> None:
+    """Give their dose to all who are left in the cohorts whose last is due now."""
+    for cohort in range(outbreak.flows.groups.size):
+        if outbreak.flows.dose_times[cohort, 1] == outbreak.now[0].time:
+            _hand_on(outbreak, cohort, 1.0)
+
+
+@inline
+def next_in_rollout(outbreak: Outbreak) -> tuple[float, int]:
+    """Draw the wait for the next single dose or lapse, and return it with its cohort."""
+    soonest, chosen = math.inf, 0
+    for cohort in range(outbreak.flows.groups.size if outbreak.flows.has_rollout else 0):
+        rate, left = outbreak.flows.lapse_rates[cohort], _time_left(outbreak, cohort)
+        susceptible, away = _people_in(outbreak, cohort) if rate or left < math.inf else (0.0, 0.0)
+        if susceptible + away:
+            hazard = exponential(outbreak.stream) / (susceptible + away)
+            wait = hazard / rate if rate else -left * expm1(-hazard)
+            soonest, chosen = (wait, cohort) if wait < soonest else (soonest, chosen)
+    return soonest, chosen
+
+
+@step
+def hand_one_on(outbreak: Outbreak, cohort: int) -> None:
+    """Move one person of a cohort on, who is picked uniformly."""
+    susceptible, away = _people_in(outbreak, cohort)
+    is_susceptible = uniform(outbreak.stream) * (susceptible + away) < susceptible
+    counts = outbreak.bins.counts if is_susceptible else outbreak.cases.counts
+    places = bins_in(outbreak.flows, cohort) if is_susceptible else _cells_in(outbreak, cohort)
+    width, weights = places.stop - places.start, outbreak.scratch
+    rows = len(counts) if is_susceptible else outbreak.stages.rates.size
+    for place in range(rows * width):
+        weights[place] = counts[place // width, places.start + place % width]
+    row, place = divmod(pick(outbreak.stream, weights[: rows * width]), width)
+    source, target = (row, places.start + place), (row, places.start + place - width)
+    if is_susceptible:
+        counts[source], counts[target] = counts[source] - 1.0, counts[target] + 1.0
+        outbreak.now[0].moves += 1.0
+    else:
+        move(outbreak.cases, source, target, 1.0)
