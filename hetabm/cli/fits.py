@@ -106,6 +106,10 @@ Reporting = Annotated[float, typer.Option(help="The share that is reported.", me
 Overdispersion = Annotated[
     float, typer.Option(help="The CV² of further noise in each count.", metavar="X")
 ]
+Delay = Annotated[
+    float, typer.Option(help="The mean time from a counted event to its report.", metavar="TIME")
+]
+DelayShape = Annotated[int, typer.Option(help="The gamma shape of that delay.", metavar="N")]
 Method = Annotated[
     str, typer.Option(help="filter, or curve for the usual deterministic fit.", metavar="NAME")
 ]
@@ -202,6 +206,8 @@ def outbreak(
     observed: Observed = "incidence",
     reporting: Reporting = 1.0,
     overdispersion: Overdispersion = 0.0,
+    delay: Delay = 0.0,
+    delay_shape: DelayShape = 1,
     method: Method = "filter",
     start: Start = None,
     cumulative: Cumulative = None,
@@ -241,6 +247,8 @@ def outbreak(
         observed=observed,
         reporting=reporting,
         overdispersion=overdispersion,
+        delay=delay,
+        delay_shape=delay_shape,
         method=method,
         start=start,
         cumulative=cumulative,

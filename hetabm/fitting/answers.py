@@ -110,6 +110,10 @@ class OutbreakFit(Fitted, total=False):
 
     method: str
     observed: str
+    delay: float
+    delay_shape: int
+    r0: float  # of the fitted model, like β
+    beta: float
     start: str | float  # time 0, as a date or on the table's own clock
     assumed: dict[str, float]  # the fixed values on which an estimate of CV rests
     scenario: dict[str, Any]
@@ -187,6 +191,8 @@ def _outbreak(answer: OutbreakFit) -> Report:
     if isinstance(answer.get("start"), str):
         yield f"Time is in days from {answer['start']}."
     yield from _fit(answer)
+    if "beta" in answer:
+        yield f"The fitted model has R₀ = {answer['r0']:.4g} and β = {answer['beta']:.4g}."
     if assumed := [
         f"{key} = {cell_text(value)}" for key, value in answer.get("assumed", {}).items()
     ]:

@@ -96,6 +96,11 @@ MODELS = {
         "disease.latent_period": 2,
         "disease.latent_infectiousness": 0.6,
     },
+    "first exposed": {
+        "population.initial_exposed": 900,
+        "infectiousness.power": 1,
+        "disease.latent_period": 3,
+    },
     "wave and vaccine": {"population.initial_recovered": 3000, "vaccination": TARGETED},
     "contact": {"contact": {"times": [1, 4.5, 9], "levels": [1.5, 0.3, 1], "between": "linear"}},
 }

@@ -121,7 +121,7 @@ def test_deaths_whose_dates_are_moved_back_are_warned_of():
 
 def test_messages_name_every_key_and_no_type_of_numpys():
     changes = {**STEP, "vaccination": {"coverage": 0.1, "efficacy": 1}, "imports.rate": 1e-9}
-    with pytest.raises(hetabm.InputError, match=r"imports.rate.* reporting or overdispersion\.$"):
+    with pytest.raises(hetabm.InputError, match=r"imports.rate.* overdispersion or delay\.$"):
         fit_outbreak(changes=changes, free=["x"])
     for options in ({"free": [np.float64(1)]}, {"start": np.str_("soon")}):
         with pytest.raises(hetabm.InputError, match=r"not (\[1.0\]|'soon')\.$"):

@@ -88,6 +88,15 @@ FINALSIZE = {
 
 R0, CV, FIRST = "disease.r0", "susceptibility.cv", "population.initial_infectious"
 PERIOD = "disease.infectious_period"
+# The design of Mohammed et al., as changes to `model`. They fit the onsets of 100 days.
+PUBLISHED = {
+    "population": {"size": 1e5, "initial_infectious": 40, "initial_exposed": 100},
+    "susceptibility.cv": 1.414,
+    "disease.r0": 3,
+    "disease.latent_period": 5.5,
+    "disease.latent_infectiousness": 0.5,
+    "contact": {"times": [15, 20], "levels": [1, 0.3], "between": "linear"},
+}
 
 
 def fit_doses(table, **options):

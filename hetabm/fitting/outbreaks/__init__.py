@@ -12,10 +12,11 @@ from ...answers import finished
 from ...cautions import Caution
 from ...checks import COMPILING
 from ...errors import InputError
+from ...model.mixing import beta_of
 from ...reading.request import TableLike
 from ...results.scenarios import single_point
 from ...scenario import ScenarioLike
-from ...sections import choice
+from ...sections import choice, zero_or
 from ..answers import OutbreakFit
 from ..checking import plan_check, poor_coverage
 from ..estimation import Fit
@@ -44,6 +45,13 @@ def _screened(
     return counts, list(perhaps_totals(counts, of_events) if cumulative is None else ())
 
 
+def _check_delay(is_delayed: bool, shape: int, of_events: bool) -> None:
+    if is_delayed and not of_events:
+        raise InputError("Prevalence cannot have a delay, which is the time from an event.")
+    if shape > 1 and not is_delayed:
+        raise InputError("delay_shape needs a delay. Give its mean, or make it free.")
+
+
 def _check_search(search: Search, counts: Counts, simulated: bool) -> None:
     """Refuse, before any work, what could not be fitted or simulated."""
     design, guess = search
@@ -68,6 +76,10 @@ def _answer(
     answer = OutbreakFit(
         method=design.method,
         observed=design.observed,
+        delay=fitted.design.delay,
+        delay_shape=design.delay_shape,
+        r0=fitted.design.model.r0,
+        beta=beta_of(fitted.design.model),
         start=counts.start,
         understood=account(counts, design.of_events),
         estimates=fit.estimates,
@@ -94,6 +106,8 @@ def fit_outbreak(
     reporting: float = 1.0,
     method: str = "filter",
     overdispersion: float = 0.0,
+    delay: float = 0.0,
+    delay_shape: int = 1,
     start: float | str | date | None = None,
     cumulative: bool | None = None,
     per_case: bool = False,
@@ -116,11 +130,14 @@ def fit_outbreak(
             1, 2, 3, or else dates run across the top.
         count: The column of counts, or their row if dates run across the top. Leave it out to plan
             a study, from the scenario's values.
-        free: Keys such as "disease.r0" or "contact.levels[0]", "reporting" and "overdispersion".
+        free: Keys such as "disease.r0" or "contact.levels[0]", and "reporting", "overdispersion"
+            or "delay".
         observed: "incidence", "onsets" or "removals" since the row before, or "prevalence".
         reporting: The share of those that is reported.
         method: "filter", or "curve" for the usual deterministic fit.
         overdispersion: The CV² of a random factor by which each count is off besides.
+        delay: The mean time from a counted event to its report, as for deaths.
+        delay_shape: The whole-number shape of that delay's gamma distribution.
         start: When the scenario starts. By default 0, or one interval before the first date.
         cumulative: True if the counts are running totals; False if they only look it.
         per_case: Whether the table is a line list, whose rows are to be counted by their date.
@@ -153,8 +170,11 @@ def fit_outbreak(
     reports = {
         "reporting": checks.number("reporting, which is a share,", reporting, 1e-9, 1),
         "overdispersion": checks.number("overdispersion", overdispersion, 0, 100),
+        "delay": zero_or("delay", delay, 1e-9, 1e9),
     }
     guess, of_events = first_guess(model, free, reports), watching[0] != "prevalence"
+    shape = checks.count("delay_shape", delay_shape, 1, input_limits.FIT_STAGES)
+    _check_delay(bool(reports["delay"]) or "delay" in guess, shape, of_events)
     are_totals = cumulative is not None and checks.flag("cumulative", cumulative)
     reading = Reading(time, count, start, checks.flag("per_case", per_case), of_events, are_totals)
     records = open_counts(
@@ -164,7 +184,7 @@ def fit_outbreak(
         raise InputError("To fit data, give count. To plan a study without data, give check.")
     people = input_limits.POPULATION if "population.size" in guess else model.population.size
     counts, cautions = _screened(read_counts(records, reading), of_events, people, cumulative)
-    search = Search(Design(model, counts.times, *watching, *reports.values()), guess)
+    search = Search(Design(model, counts.times, *watching, **reports, delay_shape=shape), guess)
     cautions += other_unit(search.design, isinstance(counts.start, str))
     _check_search(search, counts, simulated=plan is not None)
     with on_first_compile(lambda: None if progress is False else print(COMPILING, file=sys.stderr)):
@@ -174,7 +194,7 @@ def fit_outbreak(
     if has_data:
         fit = search.fit(counts.values, draw=True)
         (answer, of_the_fit), values = _answer(search, fit, counts, plan is not None), fit.values
-        cautions += (*late_reports(count, search.design), *of_the_fit)
+        cautions += (*late_reports(count, search.design.at(values)), *of_the_fit)
     if plan:
         answer["check"] = search.check(plan, values, counts.values)
         cautions += poor_coverage(answer["check"])

@@ -49,12 +49,17 @@ class Fitted(NamedTuple):
 
 def late_reports(column: object, design: Design) -> Iterator[Caution]:
     """Warn of counts that are named as deaths or admissions, and are fitted as if they were not."""
-    if design.observed in ("incidence", "onsets") and _LATE_EVENTS.search(str(column)):
+    if (
+        design.observed in ("incidence", "onsets")
+        and not design.delay
+        and _LATE_EVENTS.search(str(column))
+    ):
         yield Caution(
             "delay",
             f"The column {column!r} seems to count events that come long after infection, and "
             "the fit takes them to come without delay. Delays that vary flatten the curve, even "
-            "if the dates are moved back, and bias R₀ and CV. Fit onsets instead.",
+            "if the dates are moved back, and bias R₀ and CV. Give their mean delay "
+            "(--delay), or fit onsets.",
         )
 
 
@@ -177,9 +182,12 @@ def _few_people(fitted: Fitted) -> Iterator[Caution]:
         )
 
 
-def _late_start(fit: Fit) -> Iterator[Caution]:
-    first_cases = fit.estimates.get("population.initial_infectious")
-    if first_cases and (first_cases["interval"][1] or 1) < 1:
+def _late_start(fitted: Fitted) -> Iterator[Caution]:
+    infectious = fitted.fit.estimates.get("population.initial_infectious")
+    if (
+        infectious
+        and (infectious["interval"][1] or 1) + fitted.design.model.start.exposed.sum() < 1
+    ):
         yield Caution(
             "late start",
             "The data call for less than one first case, so the outbreak began after time 0. The "
@@ -206,4 +214,4 @@ def review(fitted: Fitted, is_checked: bool) -> Iterator[Caution]:
         else "See how often the intervals hold with check (--check)."
     )
     yield from (Caution(kind, f"{text} {cure}") for kind, text in _few_people(fitted))
-    yield from _late_start(fitted.fit)
+    yield from _late_start(fitted)

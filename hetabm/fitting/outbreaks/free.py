@@ -24,7 +24,7 @@ from ..parameters import (
     share,
     wider_than,
 )
-from .keys import numbers_of
+from .keys import OF_A_ROLLOUT, numbers_of
 from .likelihood import Design
 
 _MOST_STAGES = 10  # that a free shape may have
@@ -43,6 +43,8 @@ def _unknown(scenario: Scenario, key: str, known: Mapping[str, float]) -> str:
         return f'kind = "{kind}" has no such key. Give kind = "gamma" and a first guess.'
     if table in _TABLE_CURES and not getattr(scenario, table):
         return _TABLE_CURES[table]
+    if key in OF_A_ROLLOUT:
+        return "A fit takes only vaccination before the outbreak, whose protection lasts."
     if key == "imports.until":
         return "Give it a first guess."
     if f"{key}[0]" in known:
@@ -67,7 +69,11 @@ def first_guess(scenario: Scenario, free: Any, reports: Mapping[str, float]) -> 
         for rival in with_rivals([key]) & set(keys[index + 1 :]) - {key}:
             raise InputError(f"free has both {key} and {rival}, which set the same thing.")
     latent = scenario.disease.latent_period or "disease.latent_period" in keys
-    for key in ("disease.latent_shape", "disease.latent_infectiousness"):
+    for key in (
+        "disease.latent_shape",
+        "disease.latent_infectiousness",
+        "population.initial_exposed",
+    ):
         if key in keys and not latent:
             raise InputError(f"{key} cannot be free without a disease.latent_period.")
     return {key: known[key] for key in keys}
@@ -140,11 +146,15 @@ def _parameter(key: str, design: Design, keys: list[str], cases: float) -> Param
             return Parameter(key, LOG, (Edge(1e-9), bound(1)))
         case ["overdispersion"]:
             return Parameter(key, from_zero(0.01), (bound(0), Edge(100)), wider_than(10, 1))
+        case ["delay"]:  # one that is much shorter than the rows does not show
+            span = float(design.times[-1])
+            least = min(0.5 * span / design.times.size, design.delay or math.inf)
+            return Parameter(key, LOG, (Edge(least), Edge(max(span, design.delay))), has_hills=True)
         case ["population", "size"]:
             return Parameter(key, LOG, (bound(cases + 1), Edge(input_limits.POPULATION)))
         case ["population", "initial_recovered"]:
             size = population.size
-            edges = bound(0), Edge(max(0.99 * size - population.initial_infectious, known[key]))
+            edges = bound(0), Edge(max(0.99 * size - design.model.first_cases, known[key]))
             return Parameter(key, linear(size / 10), edges, lambda low, high: high - low > size / 3)
         case ["imports", "rate"]:
             one_case = 1 / (population.size * float(design.times[-1]))
@@ -156,6 +166,9 @@ def _parameter(key: str, design: Design, keys: list[str], cases: float) -> Param
             return _moment(key, edges, end)
         case ["population", _]:
             size = input_limits.POPULATION if "population.size" in keys else population.size
+            if key.endswith("exposed"):
+                edges = bound(0), Edge(0.9 * size)
+                return Parameter(key, from_zero(1.0), edges, wider_than(1000, 100))
             edges = Edge(1e-6), Edge(0.9 * size)
             return Parameter(key, LOG, edges, wider_than(1000, 10))
         case ["disease", "infectious_period" | "latent_period"]:

@@ -18,6 +18,12 @@ from ...scenario.traits import parse_distribution
 #: The tables that say who the people are, and the others that a fit may change.
 PEOPLE_TABLES = ("susceptibility", "infectiousness", "vaccination")
 _TABLES = ("population", "disease", "contact", "imports", *PEOPLE_TABLES)
+_ZERO_IF_LEFT_OUT = (
+    "population.initial_exposed",
+    "population.initial_recovered",
+    "disease.latent_infectiousness",
+)
+OF_A_ROLLOUT = "vaccination.start", "vaccination.end", "vaccination.protection_period"
 _LEAST_CV = 1e-4  # that a distribution takes; below it, people are alike
 
 
@@ -41,7 +47,7 @@ def _trait_numbers(distribution: Distribution) -> dict[str, Any]:
 
 def numbers_of(scenario: Scenario) -> dict[str, float]:
     """Return all the numbers of a scenario that could be free, by key."""
-    numbers = {"population.initial_recovered": 0.0, "disease.latent_infectiousness": 0.0}
+    numbers = dict.fromkeys(_ZERO_IF_LEFT_OUT, 0.0)
     numbers |= {"disease.r0": model_of(scenario).r0, "disease.beta": beta_of(model_of(scenario))}
     for name in _TABLES:
         section = getattr(scenario, name)
@@ -52,7 +58,7 @@ def numbers_of(scenario: Scenario) -> dict[str, float]:
             numbers.update(
                 _numbers(name, _trait_numbers(distribution) if distribution else section.table())
             )
-    return numbers
+    return {key: value for key, value in numbers.items() if key not in OF_A_ROLLOUT}
 
 
 def _with_entry(holder: Any, path: list[str], value: float) -> Any:
@@ -106,6 +112,7 @@ def whole_people(values: Mapping[str, float]) -> dict[str, float]:
     least = {
         "population.size": 1,
         "population.initial_infectious": 1,
+        "population.initial_exposed": 0,
         "population.initial_recovered": 0,
     }
     return {

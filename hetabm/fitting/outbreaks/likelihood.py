@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator, Mapping
 from functools import cache, lru_cache
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -49,6 +49,8 @@ class Design(NamedTuple):
     method: str
     reporting: float
     overdispersion: float
+    delay: float = 0.0  # the mean time from a counted event to its report
+    delay_shape: int = 1
 
     @property
     def model(self) -> Model:
@@ -60,14 +62,21 @@ class Design(NamedTuple):
         """Whether a count covers the time since the one before."""
         return self.observed != "prevalence"
 
+    @property
+    def delay_stages(self) -> int:
+        """The exponential stages of the delay, of which there are none without one."""
+        return self.delay_shape * (self.delay > 0)
+
+    @property
+    def reports(self) -> dict[str, float]:
+        """The numbers that say how cases are reported, each of which can be free."""
+        return {key: getattr(self, key) for key in ("reporting", "overdispersion", "delay")}
+
     def at(self, values: Mapping[str, float]) -> "Design":
         """Return the design with these free parameters set."""
         keys = {key: value for key, value in values.items() if "." in key}
-        return self._replace(
-            scenario=with_values(self.scenario, keys),
-            reporting=values.get("reporting", self.reporting),
-            overdispersion=values.get("overdispersion", self.overdispersion),
-        )
+        reports: dict[str, Any] = {key: values[key] for key in values.keys() - keys}
+        return self._replace(scenario=with_values(self.scenario, keys), **reports)
 
     def checked_at(self, values: Mapping[str, float]) -> "Design":
         """Return the design with these free parameters set, and a scenario that can be run."""
@@ -106,7 +115,7 @@ def _is_possible(model: Model) -> bool:
 
 def _first_state(design: Design, people: Yields, equations: Equations) -> Floats:
     """Return the state at time 0. The first cases are picked at random, so their load varies."""
-    model, rows = design.model, equations.loads + equations.rates.size
+    model, rows = design.model, equations.loads + equations.rates.size + design.delay_stages
     state = np.zeros((rows, COVARIANCE + rows * (design.method == "filter")))
     state[SUSCEPTIBLE, MEAN], (mean, squares) = _susceptible(model), people.first_case
     for stage, first in ((0, model.start.exposed.sum()), (equations.onset, model.first_infectious)):
@@ -122,9 +131,21 @@ def _equations(design: Design, people: Yields) -> Equations:
     rates, onset = model.stages.rates()
     loads = STAGES + rates.size * model.has_infectiousness
     counted = {"incidence": 0, "onsets": onset, "removals": rates.size}.get(design.observed)
-    rate, jumps = model.pair_rate(people.coupling), _jumps(rates.size, loads, counted)
-    further = model.stages.latent_weight, timeline.import_rate, timeline.imports_end
-    return Equations(rate, rates, onset, loads, jumps, people.table, *map(float, further))
+    jumps = _jumps(rates.size, loads, counted, design.delay_stages)
+    further = map(float, (model.stages.latent_weight, timeline.import_rate, timeline.imports_end))
+    delay = design.delay_stages, design.delay_stages / (design.delay or 1.0)
+    return Equations._make(
+        (
+            model.pair_rate(people.coupling),
+            rates,
+            onset,
+            loads,
+            jumps,
+            people.table,
+            *further,
+            *delay,
+        )
+    )
 
 
 def _filter(design: Design, people: Yields, counts: Floats) -> tuple[float, Floats]:
@@ -140,7 +161,8 @@ def _filter(design: Design, people: Yields, counts: Floats) -> tuple[float, Floa
     stride = min(0.4, (6 / math.sqrt(design.model.size)) ** 0.25)
     stride = stride if design.method == "filter" else min(stride, 0.1)
     steps = round(_MOST_STEPS * 0.4 / stride) + 20 * counts.size + contact.times.size
-    solver = kalman.new_solver(state, equations.rates.size, counts.size, stride, steps)
+    stages = equations.rates.size + design.delay_stages
+    solver = kalman.new_solver(state, stages, counts.size, stride, steps)
     return kalman.log_likelihood(equations, contact, reports, state, solver), solver.forecasts
 
 

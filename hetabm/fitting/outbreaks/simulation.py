@@ -3,6 +3,8 @@
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
+from scipy import stats
 
 from ...checks import Floats
 from ...continuum.run_defaults import Forecast, major_cutoff
@@ -17,6 +19,7 @@ from ...scenario import model_of
 from .likelihood import Design
 
 _MOST_TRIES = 100_000  # for one outbreak that takes off
+_PARTS = 32  # of each row, at whose middles its delayed events are taken to come
 
 
 def _watched(design: Design) -> Model:
@@ -51,11 +54,30 @@ def _true_counts(batch: Batch, observed: str) -> Floats:
     return np.asarray(np.diff(so_far[observed][0]))
 
 
+def _delayed(design: Design, counts: NDArray[Any], generator: np.random.Generator) -> NDArray[Any]:
+    """Return the reports of each row, from the events in each part of each row."""
+    shape, reports = design.delay_shape, np.empty(design.times.size)
+    ages = np.append(1 - (np.arange(_PARTS) + 0.5) / _PARTS, np.ones(shape))[:, None]
+    stages = np.append(np.zeros(_PARTS), np.arange(shape))[:, None]
+    waiting = np.zeros(shape, np.int64)
+    for row, length in enumerate(np.diff(design.times, prepend=0.0)):
+        chances = stats.poisson.pmf(
+            np.arange(shape + 1) - stages, ages * length * shape / design.delay
+        )
+        people = np.append(counts[row * _PARTS :][:_PARTS], waiting)
+        reached = generator.multinomial(people, chances).sum(axis=0)  # the last takes all the rest
+        waiting, reports[row] = reached[:-1], reached[-1]
+    return reports
+
+
 def simulate_reports(design: Design, least_size: float, seed: int, index: int) -> Floats:
     """Simulate the reported counts of one outbreak that reaches some size."""
     keys, generator = stream_keys(seed, {"data set": index}), np.random.default_rng([index, seed])
     engine = _engine_class(model := _watched(design))(model, keys, np.zeros(1, np.uint8))
-    engine.times = np.append(0.0, design.times)
+    parts, ends = _PARTS if design.delay else 1, np.append(0.0, design.times)
+    engine.times = np.interp(
+        np.arange(parts * design.times.size + 1) / parts, np.arange(ends.size), ends
+    )
     outbreaks = (engine.run(replicate, 1) for replicate in range(_MOST_TRIES))
     batch = next((batch for batch in outbreaks if batch["final_size"][0] >= least_size), None)
     if batch is None:
@@ -63,6 +85,8 @@ def simulate_reports(design: Design, least_size: float, seed: int, index: int) -
     counts = generator.binomial(
         _true_counts(batch, design.observed).astype(np.int64), design.reporting
     )
+    if design.delay:
+        counts = _delayed(design, counts, generator)
     if spread := design.overdispersion:  # rounded at random, which keeps the mean
         factors = generator.gamma(1 / spread, spread, counts.size)
         return np.floor(counts * factors + generator.random(counts.size))

@@ -12,6 +12,7 @@ from .likelihood import Design
 
 _R0, _BETA, _PERIOD = "disease.r0", "disease.beta", "disease.infectious_period"
 _SIZE, _FIRST = "population.size", "population.initial_infectious"
+_EXPOSED = "population.initial_exposed"
 _EARLY, _LATER = 0.03, 0.25  # shares of all cases, between which growth is measured
 
 
@@ -28,7 +29,7 @@ class Implications:
 
     def __init__(self, design: Design, counts: Floats) -> None:
         self._design, self._times = design, np.append(0.0, design.times)
-        self._fixed = {**numbers_of(design.scenario), "reporting": design.reporting}
+        self._fixed = numbers_of(design.scenario) | design.reports
         # Prevalence adds up to the time that the cases spend infectious.
         amounts = np.nan_to_num(counts) * (1 if design.of_events else np.diff(self._times))
         self._total = max(float(amounts.sum()), 1.0)
@@ -39,13 +40,18 @@ class Implications:
     def _time_of(self, share: float) -> float:
         return float(np.interp(share, self._shares, self._times))
 
-    def _contact(self, free: list[str], generator: np.random.Generator) -> Values:
+    def _infected_at(self, share: float, delay: float) -> float:
+        """Return about when the cases came whose reports make up the first share of all."""
+        return max(self._time_of(share) - delay, 0.2 * self._time_of(share))
+
+    def _contact(self, free: list[str], delay: float, generator: np.random.Generator) -> Values:
         """Return changes of contact that are moderate, and come while there are cases."""
         times = [key for key in self._fixed if key in free and key.startswith("contact.times")]
         shares = np.sort(generator.beta(0.5, 0.7, len(times)))
         levels = (key for key in free if key.startswith("contact.levels"))
         values = {key: generator.lognormal(-0.6, 0.6) for key in levels}
-        return values | dict(zip(times, map(self._time_of, shares), strict=True))
+        moments = (self._infected_at(share, delay) for share in shares)
+        return values | dict(zip(times, moments, strict=True))
 
     def _pace(self, known: Values, free: list[str], generator: np.random.Generator) -> Values:
         """Return the R₀ or the infectious period that gives about the growth that was seen."""
@@ -66,7 +72,10 @@ class Implications:
 
     def __call__(self, drawn: Values, generator: np.random.Generator) -> Values:
         free = list(drawn)
-        known = self._fixed | drawn | self._contact(free, generator) | {"overdispersion": 0.1}
+        known = self._fixed | drawn | {"overdispersion": 0.1}
+        if "delay" in free:
+            known["delay"] = self._time_of(0.5) * generator.uniform(0.05, 0.7)
+        known |= self._contact(free, known["delay"], generator)
         known |= self._pace(known, [_R0 if key == _BETA else key for key in free], generator)
         per_beta = r0_per_beta(self._design.model) * known[_PERIOD] / self._fixed[_PERIOD]
         known[_BETA] = known[_R0] / per_beta
@@ -80,5 +89,8 @@ class Implications:
         known[_SIZE] = watched / known["reporting"]
         folds = min(self._growth * self._time_of(_EARLY), 50)
         by_one = known[_R0] / known[_PERIOD] * math.expm1(folds) / self._growth
+        shape = self._design.delay_shape  # of growing cases, this share is reported so far
+        by_one *= (1 + self._growth * known["delay"] / shape) ** -shape
         known[_FIRST] = max(_EARLY * reports / known["reporting"] / max(by_one, 1e-3), 1.0)
+        known[_EXPOSED] = known[_FIRST] * generator.uniform(0, 2)
         return {key: known[key] for key in free}

@@ -9,6 +9,7 @@ of Σ δ², which the noise needs, and then P. Without the columns of P it is th
 """
 
 import math
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -17,13 +18,13 @@ from ..compiler.arrays import Floats, Ints, at
 from ..compiler.jit import inline, step
 from .yields import interpolate, locate
 
-PROGRESS, COUNTED, SUSCEPTIBLE, STAGES = range(4)  # rows; the stages' counts, then any loads
+PROGRESS, COUNTED, SUSCEPTIBLE, STAGES = range(4)  # rows; the stages' counts, any loads, any delay
 MEAN, SQUARES, COVARIANCE = range(3)  # columns
 COUNT, LOAD = range(2)  # what an event moves: one person, or their δ
 
 
 class Equations(NamedTuple):
-    """Event 0 is an infection, and event i + 1 is the end of stage i."""
+    """Event 0 is an infection, and event i + 1 ends stage i. The stages of a delay come last."""
 
     pair_rate: float  # β / N
     rates: Floats  # of leaving each stage
@@ -34,18 +35,22 @@ class Equations(NamedTuple):
     latent_weight: float
     import_rate: float
     imports_end: float
+    delay_stages: int  # through which a counted event passes before it is reported
+    delay_rate: float  # of leaving each
 
 
-def list_jumps(stages: int, loads: int, counted: int | None) -> Ints:
-    """List the changes that each event makes. The event `counted` also adds to COUNTED."""
-    jumps = []
+def list_jumps(stages: int, loads: int, counted: int | None, delay_stages: int) -> Ints:
+    """List the changes that each event makes. The event `counted` ends up in COUNTED."""
+    jumps, waiting = [], [*range(loads + stages, loads + stages + delay_stages), COUNTED]
     for event in range(stages + 1):
         jumps += [(event, SUSCEPTIBLE + event, -1, COUNT)]
         jumps += [(event, STAGES + event, 1, COUNT)] * (event < stages)
-        jumps += [(event, COUNTED, 1, COUNT)] * (event == counted)
+        jumps += [(event, waiting[0], 1, COUNT)] * (event == counted)
         if loads != STAGES:
             jumps += [(event, loads + event - 1, -1, LOAD)] * (event > 0)
             jumps += [(event, loads + event, 1, LOAD)] * (event < stages)
+    for event, (row, later) in enumerate(pairwise(waiting), stages + 1):
+        jumps += [(event, row, -1, COUNT), (event, later, 1, COUNT)]
     return np.array(jumps, np.int64)
 
 
@@ -93,6 +98,10 @@ def _leave_stages(equations: Equations, state: Floats, flows: Floats) -> None:
         for column in range(state.shape[1]):
             flows[stage + 1, COUNT, column] = rate * state[STAGES + stage, column]
             flows[stage + 1, LOAD, column] = rate * state[load, column]
+    for stage in range(equations.rates.size, equations.rates.size + equations.delay_stages):
+        waiting = state[at(equations.loads + stage)]
+        for column in range(state.shape[1]):
+            flows[stage + 1, COUNT, column] = equations.delay_rate * waiting[column]
 
 
 @inline

@@ -80,7 +80,7 @@ def _step(
     slopes, imports = solver.slopes, equations.import_rate * (clock.time < equations.imports_end)
     fastest = differentiate(equations, level, imports, state, slopes[0], solver.flows)
     recovery = equations.rates[-1] / (equations.rates.size - equations.onset)
-    quickest_stage = max(equations.rates[0], equations.rates[-1])
+    quickest_stage = max(equations.rates[0], equations.rates[-1], equations.delay_rate)
     length = min(solver.stride / max(fastest, recovery), _STAGE_STRIDE / quickest_stage)
     reached = min(clock.time + length, end)
     length = reached - clock.time
