@@ -104,10 +104,10 @@ class CountRow(TypedDict):
     band: list[float]
 
 
-@public
-class OutbreakFit(Fitted, total=False):
-    """What `fit_outbreak` returns: a dict that prints as a table."""
+class FittedOutbreak(Answer, total=False):
+    """What a fit says of one outbreak, besides its estimates."""
 
+    understood: str
     method: str
     observed: str
     delay: float
@@ -118,6 +118,11 @@ class OutbreakFit(Fitted, total=False):
     assumed: dict[str, float]  # the fixed values on which an estimate of CV rests
     scenario: dict[str, Any]
     rows: list[CountRow]
+
+
+@public
+class OutbreakFit(Fitted, FittedOutbreak, total=False):
+    """What `fit_outbreak` returns: a dict that prints as a table."""
 
 
 def interval_text(ends: Sequence[float | None]) -> str:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 from scipy import special
 
@@ -70,6 +71,18 @@ class Fit:
             return Homogeneity(statistic=None, p_value=None)
         statistic = 2 * max(self.best.log_likelihood - self.alike.log_likelihood, 0.0)
         return Homogeneity(statistic=statistic, p_value=boundary_p_value(statistic))
+
+    @property
+    def findings(self) -> dict[str, Any]:
+        """The keys of an answer that come from the likelihood alone."""
+        return {
+            "estimates": self.estimates,
+            "at_bound": self.at_bound,
+            "at_limit": self.at_limit,
+            "log_likelihood": self.best.log_likelihood,
+            "homogeneity": self.homogeneity,
+            "profile": self.profile,
+        }
 
 
 def finite(value: float | None) -> float | None:

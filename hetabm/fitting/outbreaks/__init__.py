@@ -26,73 +26,10 @@ from .forecasts import count_rows
 from .free import first_guess
 from .keys import whole_people
 from .likelihood import METHODS, OBSERVED, Design, Likelihood, compile_filter, obstacles
+from .outbreak import read_outbreak
 from .search import Search
 from .simulation import require_exact
 from .totals import differences, perhaps_totals, refuse_too_many, refuse_totals
-
-
-def _screened(
-    counts: Counts, of_events: bool, people: float, cumulative: bool | None
-) -> tuple[Counts, list[Caution]]:
-    """Return the counts to fit, and any doubt that they are new cases."""
-    if cumulative is None:
-        refuse_totals(counts, of_events, people)
-    elif cumulative:
-        if not of_events:
-            raise InputError("Prevalence cannot be cumulative. Leave out one of the two options.")
-        counts = differences(counts)
-    refuse_too_many(counts, of_events, people)
-    return counts, list(perhaps_totals(counts, of_events) if cumulative is None else ())
-
-
-def _check_delay(is_delayed: bool, shape: int, of_events: bool) -> None:
-    if is_delayed and not of_events:
-        raise InputError("Prevalence cannot have a delay, which is the time from an event.")
-    if shape > 1 and not is_delayed:
-        raise InputError("delay_shape needs a delay. Give its mean, or make it free.")
-
-
-def _check_search(search: Search, counts: Counts, simulated: bool) -> None:
-    """Refuse, before any work, what could not be fitted or simulated."""
-    design, guess = search
-    periods = {key: value or 1.0 for key, value in guess.items() if key.endswith("period")}
-    for obstacle in obstacles(design.at(periods).model):
-        raise InputError(f"A fit cannot represent {obstacle}.")
-    if (rows := counts.known.times.size) < len(search.parameters(counts.values)):
-        raise InputError(
-            f"The table has fewer rows than parameters: {rows} with a count, for {len(guess)} that "
-            "are free. Fix some of them."
-        )
-    if simulated:
-        require_exact(design.checked_at(whole_people(guess)))
-
-
-def _answer(
-    search: Search, fit: Fit, counts: Counts, is_checked: bool
-) -> tuple[OutbreakFit, list[Caution]]:
-    design, values = search.design, fit.values
-    forecasts = Likelihood(design, counts.values).run(values)[1]
-    fitted = Fitted(search, fit, design.at(values), counts.values, forecasts)
-    answer = OutbreakFit(
-        method=design.method,
-        observed=design.observed,
-        delay=fitted.design.delay,
-        delay_shape=design.delay_shape,
-        r0=fitted.design.model.r0,
-        beta=beta_of(fitted.design.model),
-        start=counts.start,
-        understood=account(counts, design.of_events),
-        estimates=fit.estimates,
-        at_bound=fit.at_bound,
-        at_limit=fit.at_limit,
-        log_likelihood=fit.best.log_likelihood,
-        homogeneity=fit.homogeneity,
-        assumed=fitted.assumed,
-        scenario=design.checked_at(whole_people(values)).scenario.to_dict(),
-        rows=count_rows(counts, forecasts),
-        profile=fit.profile,
-    )
-    return answer, list(review(fitted, is_checked))
 
 
 def fit_outbreak(
@@ -165,37 +102,36 @@ def fit_outbreak(
         2.7
     """
     checks.compiler_enabled()
-    model, plan = single_point(scenario, "A fit"), plan_check(check, seed, workers, progress)
-    watching = choice("observed", observed, *OBSERVED), choice("method", method, *METHODS)
-    reports = {
-        "reporting": checks.number("reporting, which is a share,", reporting, 1e-9, 1),
-        "overdispersion": checks.number("overdispersion", overdispersion, 0, 100),
-        "delay": zero_or("delay", delay, 1e-9, 1e9),
-    }
-    guess, of_events = first_guess(model, free, reports), watching[0] != "prevalence"
-    shape = checks.count("delay_shape", delay_shape, 1, input_limits.FIT_STAGES)
-    _check_delay(bool(reports["delay"]) or "delay" in guess, shape, of_events)
-    are_totals = cumulative is not None and checks.flag("cumulative", cumulative)
-    reading = Reading(time, count, start, checks.flag("per_case", per_case), of_events, are_totals)
-    records = open_counts(
-        table, reading, sheet=sheet, decimal=decimal, missing=missing, where=where
+    plan = plan_check(check, seed, workers, progress)
+    outbreak = read_outbreak(
+        scenario,
+        table,
+        plan is not None,
+        time=time,
+        count=count,
+        free=free,
+        observed=observed,
+        reporting=reporting,
+        method=method,
+        overdispersion=overdispersion,
+        delay=delay,
+        delay_shape=delay_shape,
+        start=start,
+        cumulative=cumulative,
+        per_case=per_case,
+        where=where,
+        sheet=sheet,
+        decimal=decimal,
+        missing=missing,
     )
-    if not (has_data := "count" in records.headings or per_case) and plan is None:
-        raise InputError("To fit data, give count. To plan a study without data, give check.")
-    people = input_limits.POPULATION if "population.size" in guess else model.population.size
-    counts, cautions = _screened(read_counts(records, reading), of_events, people, cumulative)
-    search = Search(Design(model, counts.times, *watching, **reports, delay_shape=shape), guess)
-    cautions += other_unit(search.design, isinstance(counts.start, str))
-    _check_search(search, counts, simulated=plan is not None)
-    with on_first_compile(lambda: None if progress is False else print(COMPILING, file=sys.stderr)):
-        compile_filter()
-
-    answer, values = OutbreakFit(), guess
-    if has_data:
-        fit = search.fit(counts.values, draw=True)
-        (answer, of_the_fit), values = _answer(search, fit, counts, plan is not None), fit.values
-        cautions += (*late_reports(count, search.design.at(values)), *of_the_fit)
+    compile_filter(progress)
+    search, counts, cautions = outbreak.search, outbreak.counts.values, outbreak.cautions
+    answer, values = dict[str, Any](), search.guess
+    if outbreak.has_data:
+        fitted = outbreak.fitted(fit := search.fit(counts, draw=True))
+        answer, values = {**outbreak.description(fitted), **fit.findings}, fit.values
+        cautions += (*late_reports(count, fitted.design), *review(fitted, plan is not None))
     if plan:
-        answer["check"] = search.check(plan, values, counts.values)
+        answer["check"] = search.check(plan, values, counts)
         cautions += poor_coverage(answer["check"])
     return finished(OutbreakFit, answer, [caution.text for caution in cautions])

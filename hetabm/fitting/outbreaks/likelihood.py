@@ -1,6 +1,7 @@
 """The bridge between a scenario and the filter's kernel."""
 
 import math
+import sys
 from collections.abc import Iterator, Mapping
 from functools import cache, lru_cache
 from itertools import pairwise
@@ -8,6 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from hetabm_kernels.compiler.jit import on_first_compile
 from hetabm_kernels.filtering import kalman
 from hetabm_kernels.filtering.equations import (
     COUNTED,
@@ -22,7 +24,7 @@ from hetabm_kernels.filtering.equations import (
 from hetabm_kernels.outbreak.model import Contact
 
 from ... import input_limits
-from ...checks import Floats
+from ...checks import COMPILING, Floats
 from ...distributions import Gamma
 from ...errors import InputError
 from ...model.model import Model
@@ -192,7 +194,8 @@ class Likelihood:
         return self.run(values)[0]
 
 
-def compile_filter() -> None:
+def compile_filter(progress: bool | None = False) -> None:
     """Make sure that the kernel is ready, by a tiny use of it."""
     scenario = Scenario(population={"size": 9}, susceptibility=Gamma(1), disease={"r0": 1})
-    Likelihood(Design(scenario, np.ones(1), "incidence", "filter", 1.0, 0.0), np.ones(1))({})
+    with on_first_compile(lambda: None if progress is False else print(COMPILING, file=sys.stderr)):
+        Likelihood(Design(scenario, np.ones(1), "incidence", "filter", 1.0, 0.0), np.ones(1))({})
