@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator
 from functools import partial
 from itertools import product
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -239,14 +240,25 @@ def fitting(folder: Path) -> Iterator[Row]:
     """Three parameters with their intervals, from a wrong guess, at N = 1e5 with half reported."""
     free = ["disease.r0", "susceptibility.cv", "population.initial_infectious"]
 
-    def fit(rows: int, changes: dict[str, object]) -> Callable[[], object]:
+    def arguments(rows: int, changes: dict[str, object], delay: float = 0) -> dict[str, Any]:
         grid = {"disease.infectious_period": 6, "run.t_end": 150, "run.points": rows + 1}
         true = usual(1e5, 1, grid | changes)
         runs, guess = runner(true)(), true.replace({"disease.r0": 4, "susceptibility.cv": 0.5})
-        counts = np.random.default_rng(1).binomial(-np.diff(runs.susceptible.values[0]), 0.5)
-        table = {"time": runs.time.values[1:], "count": counts}
+        generator, times = np.random.default_rng(1), runs.time.values
+        counts = generator.binomial(-np.diff(runs.susceptible.values[0]), 0.5)
         options = {"time": "time", "count": "count", "free": free, "reporting": 0.5}
-        return partial(hetabm.fit_outbreak, guess, table, **options)
+        if delay:
+            days = np.repeat(times[1:] - times[1] / 2, counts)
+            counts = np.histogram(days + generator.gamma(4, delay / 4, days.size), times)[0]
+            options |= {"delay": delay, "delay_shape": 4}
+        return {"scenario": guess, "table": {"time": times[1:], "count": counts}, **options}
+
+    def fit(rows: int, changes: dict[str, object], delay: float = 0) -> Callable[[], object]:
+        return partial(hetabm.fit_outbreak, **arguments(rows, changes, delay))
+
+    def joint_fit(count: int) -> Callable[[], object]:
+        each = (arguments(150, {"run.seed": seed}) | {"free": free[2:]} for seed in range(count))
+        return partial(hetabm.fit_outbreaks, {str(n): one for n, one in enumerate(each)}, free[:2])
 
     models: dict[str, dict[str, object]] = {
         "SIR": {},
@@ -260,6 +272,12 @@ def fitting(folder: Path) -> Iterator[Row]:
     short, long = best(fit(1500, {}), fit(15_000, {}), repeats=2)
     detail = f"{short:.2f} s and {long:.1f} s"
     yield Row("a fit to 15,000 counts", long / short, "x one to 1,500", detail, high=12)
+    plain, delayed = best(fit(150, {}), fit(150, {}, 20), repeats=3)
+    detail = f"{delayed:.2f} s"
+    yield Row("a fit with a delay of 4 stages", delayed / plain, "x one without", detail, high=4)
+    few, many = best(joint_fit(2), joint_fit(16), repeats=2)
+    detail = f"{few:.1f} s and {many:.1f} s"
+    yield Row("a joint fit of 16 outbreaks", many / few, "x that of 2", detail, high=10)
 
 
 def files(folder: Path) -> Iterator[Row]:

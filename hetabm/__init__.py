@@ -29,9 +29,10 @@ if TYPE_CHECKING:
         Lognormal,
     )
     from .errors import InputError, InputWarning, ResultWarning, RunError
-    from .fitting.answers import DoseFit, OutbreakFit
+    from .fitting.answers import DoseFit, JointFit, OutbreakFit
     from .fitting.doses import fit_doses
     from .fitting.outbreaks import fit_outbreak
+    from .fitting.outbreaks.several import fit_outbreaks
     from .results.reader import load
     from .running.simulate import simulate
     from .scenario import Scenario
@@ -52,6 +53,7 @@ __all__ = [
     "Homogeneous",
     "InputError",
     "InputWarning",
+    "JointFit",
     "Lognormal",
     "OutbreakFit",
     "ResultWarning",
@@ -66,6 +68,7 @@ __all__ = [
     "export",
     "fit_doses",
     "fit_outbreak",
+    "fit_outbreaks",
     "load",
     "plot",
     "reproduction_number",
@@ -82,6 +85,7 @@ _HOMES = {
     "DoseFit": "fitting.answers",
     "InputError": "errors",
     "InputWarning": "errors",
+    "JointFit": "fitting.answers",
     "OutbreakFit": "fitting.answers",
     "ResultWarning": "errors",
     "RunError": "errors",
@@ -95,6 +99,7 @@ _HOMES = {
     "export": "analysis.export",
     "fit_doses": "fitting.doses",
     "fit_outbreak": "fitting.outbreaks",
+    "fit_outbreaks": "fitting.outbreaks.several",
     "load": "results.reader",
     "reproduction_number": "analysis.reproduction",
     "sculpt": "analysis.sculpting",

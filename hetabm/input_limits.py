@@ -16,6 +16,7 @@ TABLE_ROWS = 5 * 10**7
 TABLE_BYTES = 2 * 10**9
 SCENARIO_BYTES = 10**8
 FIT_ROWS = 10**5
+FIT_OUTBREAKS = 200
 FIT_STAGES = 20  # of one period; the filter's cost grows with their square
 FIT_CHECKS = 10**6
 GROUPS = 1000

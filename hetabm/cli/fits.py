@@ -2,12 +2,12 @@
 
 import sys
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 from ..errors import InputError
-from ..outputs import check_output, replacing
+from ..outputs import as_path, check_output, replacing
 from .options import (
     Changes,
     Json,
@@ -22,9 +22,10 @@ from .options import (
     read_scenario,
     save_study,
 )
+from .options import save as save_figure
 
 app = typer.Typer(
-    help="Estimate k from dose-response counts or from an outbreak.",
+    help="Estimate k from dose-response counts or from outbreaks.",
     no_args_is_help=True,
     rich_markup_mode=None,
 )
@@ -123,6 +124,13 @@ Cumulative = Annotated[
 Save = Annotated[
     str | None, option("--save", text="Write the fitted scenario.", value="SCENARIO.toml")
 ]
+OutbreaksFile = Annotated[
+    str,
+    typer.Argument(metavar="FILE", help="A TOML file of `shared` and a table for each outbreak."),
+]
+SaveEach = Annotated[
+    str | None, option("--save", text="Write each fitted scenario in this folder.", value="FOLDER")
+]
 
 
 def _read_where(given: list[str] | None) -> dict[str, list[str]] | None:
@@ -142,6 +150,14 @@ def _picture_path(
     if output and not has_data:
         raise InputError("A plan has no data, so there is nothing for -o to draw.")
     return picture_path(output, overwrite, *sources) if output else None
+
+
+def _save_scenario(tables: dict[str, Any], path: Path, name: object) -> None:
+    from ..scenario.toml_file import as_toml
+
+    with replacing(path) as temporary:
+        temporary.write_text(as_toml(tables), "utf-8")
+    print(f"Wrote {name}.", file=sys.stderr)
 
 
 @app.command()
@@ -228,7 +244,6 @@ def outbreak(
     """Fit a scenario to the reported counts of an outbreak."""
     from ..fitting.outbreaks import fit_outbreak
     from ..scenario.sources import files_read
-    from ..scenario.toml_file import as_toml
 
     has_data = count is not None or per_case or time is None
     picture = _picture_path(output, overwrite, has_data, scenario, table)
@@ -264,8 +279,40 @@ def outbreak(
     )
     print_answer(answer, as_json)
     if saved:
-        with replacing(saved) as temporary:
-            temporary.write_text(as_toml(answer["scenario"]), "utf-8")
-        print(f"Wrote {save}.", file=sys.stderr)
+        _save_scenario(answer["scenario"], saved, save)
     if picture:
         save_study(answer, picture, "fit", "profile")
+
+
+@app.command()
+def outbreaks(
+    file: OutbreaksFile,
+    check: Check = None,
+    seed: Seed = None,
+    workers: Workers = None,
+    output: Picture = None,
+    save: SaveEach = None,
+    overwrite: Overwrite = False,
+    as_json: Json = False,
+) -> None:
+    """Fit several outbreaks that share some of their values."""
+    from ..fitting.outbreaks.several import fit_outbreaks
+    from .outbreaks_file import read_outbreaks, saved_paths
+
+    given = read_outbreaks(as_path(file, "FILE"))
+    entries = given.outbreaks.values()
+    has_data = all("count" in e or e.get("per_case") or "time" not in e for e in entries)
+    picture = _picture_path(output, overwrite, has_data, *map(str, given.sources))
+    if save and not has_data:
+        raise InputError("A plan has no data, so there is no fitted scenario to --save.")
+    saved = saved_paths(save, given, overwrite) if save else {}
+    answer = fit_outbreaks(
+        given.outbreaks, given.shared, check=check, seed=seed, workers=workers, progress=True
+    )
+    print_answer(answer, as_json)
+    for name, path in saved.items():
+        _save_scenario(answer["outbreaks"][name]["scenario"], path, Path(save or "", path.name))
+    if picture:
+        from ..plot.fits import outbreaks_page
+
+        save_figure(outbreaks_page(answer), picture)

@@ -1,6 +1,6 @@
-"""The answers of `fit_doses` and `fit_outbreak`."""
+"""The answers of `fit_doses`, `fit_outbreak` and `fit_outbreaks`."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, TypedDict
 
 from ..answers import Answer, GroupLabels, reports
@@ -51,7 +51,7 @@ class Check(TypedDict):
 
 
 class Fitted(Answer, total=False):
-    """What the two fits share. A plan, which has no data, has only `check` and `warnings`."""
+    """What all fits share. A plan, which has no data, has only `check` and `warnings`."""
 
     understood: str  # what was made of the table
     estimates: dict[str, Estimate]
@@ -125,6 +125,14 @@ class OutbreakFit(Fitted, FittedOutbreak, total=False):
     """What `fit_outbreak` returns: a dict that prints as a table."""
 
 
+@public
+class JointFit(Fitted, total=False):
+    """What `fit_outbreaks` returns: a dict that prints as a table."""
+
+    shared: list[str]
+    outbreaks: dict[str, FittedOutbreak]
+
+
 def interval_text(ends: Sequence[float | None]) -> str:
     """Write an interval with its open ends, and with the digits that tell its ends apart."""
     low, high = ends
@@ -191,14 +199,25 @@ def _doses(answer: DoseFit) -> Report:
         yield from _fit(point)
 
 
+def _clock(outbreak: FittedOutbreak) -> Iterator[str]:
+    if isinstance(outbreak.get("start"), str):
+        yield f"Time is in days from {outbreak['start']}."
+
+
+def _model(outbreak: FittedOutbreak) -> Iterator[str]:
+    if "beta" in outbreak:
+        yield f"The fitted model has R₀ = {outbreak['r0']:.4g} and β = {outbreak['beta']:.4g}."
+    if assumed := [f"{key} = {cell_text(x)}" for key, x in outbreak.get("assumed", {}).items()]:
+        yield f"How unequal people are is estimated given {' and '.join(assumed)}."
+
+
 @reports(OutbreakFit)
 def _outbreak(answer: OutbreakFit) -> Report:
-    if isinstance(answer.get("start"), str):
-        yield f"Time is in days from {answer['start']}."
+    yield from (*_clock(answer), *_fit(answer), *_model(answer))
+
+
+@reports(JointFit)
+def _outbreaks(answer: JointFit) -> Report:
+    for name, outbreak in answer.get("outbreaks", {}).items():
+        yield " ".join([f"{name}:", *_clock(outbreak), outbreak["understood"], *_model(outbreak)])
     yield from _fit(answer)
-    if "beta" in answer:
-        yield f"The fitted model has R₀ = {answer['r0']:.4g} and β = {answer['beta']:.4g}."
-    if assumed := [
-        f"{key} = {cell_text(value)}" for key, value in answer.get("assumed", {}).items()
-    ]:
-        yield f"How unequal people are is estimated given {' and '.join(assumed)}."

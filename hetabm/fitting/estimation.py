@@ -9,8 +9,8 @@ from scipy import special
 
 from ..errors import InputError
 from .answers import Estimate, Homogeneity, ProfileCurve
-from .optimum import LogLikelihood, Point, Values, highest, maximise, starts
-from .parameters import CV, Parameter
+from .optimum import LogLikelihood, Point, Values, highest, maximise
+from .parameters import CV
 from .profiles import BetterOptimum, End, Profile, first_steps
 
 _TIE = 1e-5  # in the log likelihood
@@ -95,12 +95,7 @@ def boundary_p_value(statistic: float) -> float:
     return float(special.ndtr(-math.sqrt(statistic))) if statistic > 0 else 1.0
 
 
-def _spread_axis(parameters: Sequence[Parameter]) -> int | None:
-    spreads = (p.is_spread and not p.name.startswith("infectiousness") for p in parameters)
-    return next((axis for axis, is_it in enumerate(spreads) if is_it), None)
-
-
-def _distinct(optima: list[Point]) -> list[Point]:
+def distinct(optima: list[Point]) -> list[Point]:
     """Return the optima from the highest down. Of those that are the same, the first is kept."""
     kept: list[Point] = []
     for point in optima:
@@ -111,20 +106,20 @@ def _distinct(optima: list[Point]) -> list[Point]:
 
 def find_optima(likelihood: LogLikelihood, guesses: Sequence[Values]) -> list[Point]:
     """Return the local maxima that scattered starts lead to, and any others that guesses do."""
-    points = starts(likelihood, max(len(likelihood.parameters) - 1, 2))
+    points = likelihood.starts(max(len(likelihood.parameters) - 1, 2))
     points += [likelihood.at(likelihood.coordinates(guess)) for guess in guesses]
     if not (points := [point for point in points if point.log_likelihood > -math.inf]):
         raise InputError(
             "The likelihood cannot be computed anywhere. Check that the periods are in the table's "
             "unit of time, and that time 0 is the start of the outbreak."
         )
-    return _distinct([maximise(likelihood, point) for point in points])
+    return distinct([maximise(likelihood, point) for point in points])
 
 
-def _fit_alike(likelihood: LogLikelihood, axis: int, best: Point) -> Point:
+def fit_alike(likelihood: LogLikelihood, axis: int, best: Point) -> Point:
     """Fit people who are alike, from the best fit of all and from starts of their own."""
-    points = [likelihood.moved(best, axis, 0.0), *starts(likelihood, 2, axis)]
-    return _distinct([maximise(likelihood, point, [axis]) for point in points])[0]
+    points = [likelihood.moved(best, axis, 0.0), *likelihood.starts(2, axis)]
+    return distinct([maximise(likelihood, point, [axis]) for point in points])[0]
 
 
 def _among(points: Sequence[Point], spread: int) -> list[Point]:
@@ -154,10 +149,10 @@ def _about(
     likelihood: LogLikelihood, optima: list[Point], wanted: Collection[str], draw: bool
 ) -> Fit:
     """Return the fit about the best of these optima."""
-    spread, alike = _spread_axis(likelihood.parameters), None
+    spread, alike = likelihood.spread_axis, None
     if spread is not None:
-        alike = highest(_fit_alike(likelihood, spread, optima[0]), *_among(optima, spread))
-        optima = _distinct([*optima, maximise(likelihood, alike)])
+        alike = highest(fit_alike(likelihood, spread, optima[0]), *_among(optima, spread))
+        optima = distinct([*optima, maximise(likelihood, alike)])
     best = alike if alike and alike.log_likelihood > optima[0].log_likelihood - _TIE else optima[0]
     others = optima[1:]
     ends, curve, steps = {}, None, first_steps(likelihood, best)
@@ -169,7 +164,7 @@ def _about(
         profile = Profile(likelihood, best, axis, [*others, *null])
         ends[axis] = profile.end(-1, steps[axis]), profile.end(1, steps[axis])
         if likelihood.parameters[axis].whole:  # each of its values has a hill of its own
-            others = _distinct([best, *others, *profile.points])[1:]
+            others = distinct([best, *others, *profile.points])[1:]
         if draw and axis == (spread or 0):
             curve = _curve(likelihood, profile, axis, ends[axis])
         if alike and axis == spread:  # the profile may have found the better null model
@@ -185,4 +180,4 @@ def estimate(
         try:
             return _about(likelihood, optima, wanted, draw)
         except BetterOptimum as better:
-            optima = _distinct([maximise(likelihood, better.point), *optima])
+            optima = distinct([maximise(likelihood, better.point), *optima])

@@ -49,8 +49,11 @@ class LogLikelihood:
         log_likelihood: Callable[[Values], float],
         suit: Callable[[Values, np.random.Generator], Values] = lambda values, generator: values,
     ) -> None:
-        self.parameters, self._log_likelihood, self.suit = parameters, log_likelihood, suit
+        self.parameters, self.of_values, self.suit = parameters, log_likelihood, suit
         self.low, self.high = np.array([parameter.span for parameter in parameters]).T
+        spreads = (p.is_spread and not p.name.startswith("infectiousness") for p in parameters)
+        #: The parameter that says how unequal susceptibility is, if one does.
+        self.spread_axis = next((axis for axis, is_it in enumerate(spreads) if is_it), None)
 
     def values(self, coordinates: Floats) -> Values:
         """Return the parameters' values at some coordinates, by name."""
@@ -69,7 +72,7 @@ class LogLikelihood:
         """Evaluate the nearest point that may be searched, as −∞ if that cannot be computed."""
         coordinates = np.where(coordinates < self.low + 1e-10, self.low, coordinates)
         coordinates = np.where(coordinates > self.high - 1e-10, self.high, coordinates)
-        value = self._log_likelihood(self.values(coordinates))
+        value = self.of_values(self.values(coordinates))
         return Point(coordinates, value if math.isfinite(value) else -math.inf)
 
     def moved(self, point: Point, axis: int, to: float) -> Point:
@@ -78,7 +81,8 @@ class LogLikelihood:
         coordinates[axis] = to
         return self.at(coordinates)
 
-    def _rises(self, point: Point, shifts: Floats) -> Floats:
+    def rises(self, point: Point, shifts: Floats) -> Floats:
+        """Return how much the log likelihood rises with each row of some shifts from a point."""
         rises = [
             self.at(point.coordinates + shift).log_likelihood - point.log_likelihood
             for shift in shifts
@@ -93,16 +97,30 @@ class LogLikelihood:
     def slope(self, point: Point, axes: list[int], bends: Floats) -> Floats:
         """Return the gradient by forward differences, less the error that these bends cause."""
         steps, shifts = self._shifts(point, axes, _SLOPE_STEP)
-        return np.asarray(self._rises(point, shifts) / steps - 0.5 * steps * bends)
+        return np.asarray(self.rises(point, shifts) / steps - 0.5 * steps * bends)
 
     def curvature(self, point: Point, axes: list[int]) -> Floats:
         """Return a rough matrix of second derivatives."""
         steps, shifts = self._shifts(point, axes, _CURVATURE_STEP)
-        single, (rows, columns) = self._rises(point, shifts), np.tril_indices(len(axes))
-        double = self._rises(point, shifts[rows] + shifts[columns]) - single[rows] - single[columns]
+        single, (rows, columns) = self.rises(point, shifts), np.tril_indices(len(axes))
+        double = self.rises(point, shifts[rows] + shifts[columns]) - single[rows] - single[columns]
         matrix = np.empty((len(axes), len(axes)))
         matrix[rows, columns] = matrix[columns, rows] = double / (steps[rows] * steps[columns])
         return matrix
+
+    def starts(self, count: int, alike: int | None = None) -> list[Point]:
+        """Return so many starts, which depend on no guess, and are 0 on the axis `alike`.
+
+        Each parameter that has several hills adds the highest point in each part of its range.
+        """
+        points = _scattered(self, alike)
+        ranks = set(range(count))
+        for axis, parameter in enumerate(self.parameters):
+            order = np.argsort([point.coordinates[axis] for point in points], kind="stable")
+            ranks.update(
+                part.min() for part in np.array_split(order, _PARTS) if parameter.has_hills
+            )
+        return [points[rank] for rank in sorted(ranks)]
 
 
 def _round_frame(curvature: Floats, slope: Floats) -> Floats:
@@ -199,16 +217,3 @@ def _scattered(likelihood: LogLikelihood, alike: int | None) -> list[Point]:
         values = likelihood.values(np.where(is_whole, drawn.round(), drawn))
         points.append(likelihood.at(likelihood.coordinates(likelihood.suit(values, generator))))
     return sorted(points, key=lambda point: -point.log_likelihood)
-
-
-def starts(likelihood: LogLikelihood, count: int, alike: int | None = None) -> list[Point]:
-    """Return so many starts, which depend on no guess, and are 0 on the axis `alike`.
-
-    Each parameter that has several hills adds the highest point in each part of its range.
-    """
-    points = _scattered(likelihood, alike)
-    ranks = set(range(count))
-    for axis, parameter in enumerate(likelihood.parameters):
-        order = np.argsort([point.coordinates[axis] for point in points], kind="stable")
-        ranks.update(part.min() for part in np.array_split(order, _PARTS) if parameter.has_hills)
-    return [points[rank] for rank in sorted(ranks)]

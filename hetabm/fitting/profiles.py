@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..checks import Floats
 from .optimum import LogLikelihood, Point, highest, maximise
 from .parameters import CV
 
@@ -142,10 +143,15 @@ class Profile:
         )
 
 
-def first_steps(likelihood: LogLikelihood, best: Point) -> list[float]:
-    """Guess from the curvature how far off the ends of each parameter's interval are."""
+def covariance(likelihood: LogLikelihood, best: Point) -> Floats:
+    """Return the estimates' covariance as the curvature has it, with 1 for each whole number."""
     axes = [axis for axis, parameter in enumerate(likelihood.parameters) if not parameter.whole]
     sizes, directions = np.linalg.eigh(likelihood.curvature(best, axes))
-    steps = np.ones(best.coordinates.size)
-    steps[axes] = LIMIT * np.sqrt(directions**2 @ (1 / np.maximum(np.abs(sizes), 1e-2)))
-    return list(np.minimum(steps, 0.5))
+    matrix = np.eye(best.coordinates.size)
+    matrix[np.ix_(axes, axes)] = directions / np.maximum(np.abs(sizes), 1e-2) @ directions.T
+    return matrix
+
+
+def first_steps(likelihood: LogLikelihood, best: Point) -> list[float]:
+    """Guess from the curvature how far off the ends of each parameter's interval are."""
+    return list(np.minimum(LIMIT * np.sqrt(covariance(likelihood, best).diagonal()), 0.5))

@@ -1,17 +1,19 @@
-"""Pictures of what `fit_doses` and `fit_outbreak` return."""
+"""Pictures of what `fit_doses`, `fit_outbreak` and `fit_outbreaks` return."""
 
+import math
 from collections.abc import Iterator, Mapping
 from importlib import import_module
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 
 from ..checks import Floats
 from ..errors import InputError
 from ..fitting.profiles import LIMIT
 from ..scenario.sweep import describe
-from .style import BLUE, MOST_NAMED, axes, colour_of, legend_above
+from .style import MOST_NAMED, axes, colour_of, legend_above
 
 _OBSERVED = {"incidence": "new cases", "prevalence": "number infectious"}
 
@@ -19,7 +21,7 @@ _OBSERVED = {"incidence": "new cases", "prevalence": "number infectious"}
 def _groups(answer: Mapping[str, Any]) -> Iterator[tuple[Mapping[str, Any], Any, str | None]]:
     """Yield each group's fit, its colour, and its name if the legend has room for it."""
     points = answer.get("points", [answer])
-    if "estimates" not in points[0]:
+    if not points[0].keys() & {"estimates", "rows"}:
         raise InputError("There is nothing to draw: only a fit to data has a picture.")
     for index, point in enumerate(points):
         colour = colour_of(index, len(points))
@@ -80,32 +82,49 @@ def _time_axis(ax: Axes, start: str | float, times: Floats) -> Any:
     return np.datetime64(start, "s") + np.round(86_400 * times).astype("timedelta64[s]")
 
 
-def _outbreak(answer: Mapping[str, Any], ax: Axes | None) -> Axes:
-    rows, start, observed = answer["rows"], answer["start"], answer["observed"]
+def _series(outbreak: Mapping[str, Any], as_rates: bool) -> tuple[Floats, Floats, Floats, Floats]:
+    """Return the times, counts, forecasts and bands. A rate stands at its interval's middle."""
     times, counts, means, bands = (
-        np.array([row[key] for row in rows], float) for key in ("time", "count", "expected", "band")
+        np.array([row[key] for row in outbreak["rows"]], float)
+        for key in ("time", "count", "expected", "band")
     )
-    label, lengths = f"reported {_OBSERVED.get(observed, observed)}", np.diff(times, prepend=0.0)
-    if observed != "prevalence" and not np.allclose(lengths, lengths[0]):
-        # A count over a longer interval is no rise, so each is drawn as a rate, at its middle.
-        label += " per day" if isinstance(start, str) else " per unit of time"
-        times, counts, means = times - lengths / 2, counts / lengths, means / lengths
-        bands = bands / lengths[:, None]
-    ax = axes(ax, "", label)
-    times = _time_axis(ax, start, times)
-    band = ax.fill_between(times, *bands.T, color=BLUE, alpha=0.2, linewidth=0)
-    line = ax.plot(times, means, color=BLUE)[0]
-    dots = ax.plot(times, counts, "o", color="0.1", markersize=3)[0]
+    if not as_rates or outbreak["observed"] == "prevalence":
+        return times, counts, means, bands
+    lengths = np.diff(times, prepend=0.0)
+    return times - lengths / 2, counts / lengths, means / lengths, bands / lengths[:, None]
+
+
+def _outbreaks(outbreaks: Mapping[str, Mapping[str, Any]], ax: Axes | None) -> Axes:
+    """Draw one outbreak on its table's clock, or several from their own starts."""
+    first, *others = every = list(outbreaks.values())
+    kinds = dict.fromkeys(_OBSERVED.get(one["observed"], one["observed"]) for one in every)
+    lengths = np.concatenate([np.diff(_series(one, False)[0], prepend=0.0) for one in every])
+    label = f"reported {' or '.join(kinds)}"
+    # A count over a longer interval is no rise, so uneven ones are drawn as rates.
+    as_rates = list(kinds) != [_OBSERVED["prevalence"]] and not np.allclose(lengths, lengths[0])
+    if as_rates:
+        label += " per day" if isinstance(first["start"], str) else " per unit of time"
+    ax, drawn = axes(ax, "time since each outbreak's start", label), []
+    for index, outbreak in enumerate(every):
+        times, counts, means, bands = _series(outbreak, as_rates)
+        times = times if others else _time_axis(ax, outbreak["start"], times)
+        colour = colour_of(index, len(every))
+        band = ax.fill_between(times, *bands.T, color=colour, alpha=0.2, linewidth=0)
+        line = ax.plot(times, means, color=colour)[0]
+        dots = ax.plot(times, counts, "o", color=colour if others else "0.1", markersize=3)[0]
+        drawn.append((dots, line, band))
     ax.set_ylim(bottom=0)
-    mean = "forecast from earlier counts" if answer["method"] == "filter" else "fitted curve"
-    return legend_above(ax, [(dots, "data"), (line, mean), (band, "its middle 95 %")])
+    mean = "forecast from earlier counts" if first["method"] == "filter" else "fitted curve"
+    names = [(line, name[:60]) for (_, line, _), name in zip(drawn, outbreaks, strict=True)]
+    words = zip(drawn[0], ("data", mean, "its middle 95 %"), strict=True)
+    return legend_above(ax, [*words, *names * (len(names) <= MOST_NAMED)])
 
 
 def fit(answer: Mapping[str, Any], ax: Axes | None = None) -> Axes:
     """Draw the data of a fit, and the fitted model with the band in which 95 % of such data fall.
 
     Args:
-        answer: What `fit_doses` or `fit_outbreak` returned.
+        answer: What a fit returned, or one of the "outbreaks" of a joint fit.
         ax: The Axes to draw on; by default, those of a new figure.
 
     Returns:
@@ -117,14 +136,16 @@ def fit(answer: Mapping[str, Any], ax: Axes | None = None) -> Axes:
         >>> hetabm.plot.fit(answer).figure.savefig("fit.png")
     """
     first = next(_groups(answer))[0]
-    return _doses(answer, ax) if "curve" in first else _outbreak(answer, ax)
+    if "curve" in first:
+        return _doses(answer, ax)
+    return _outbreaks(answer.get("outbreaks", {"": answer}), ax)
 
 
 def profile(answer: Mapping[str, Any], ax: Axes | None = None) -> Axes:
     """Draw the profile likelihood of CV, or if that was not free, of the first parameter.
 
     Args:
-        answer: What `fit_doses` or `fit_outbreak` returned.
+        answer: What `fit_doses`, `fit_outbreak` or `fit_outbreaks` returned.
         ax: The Axes to draw on; by default, those of a new figure.
 
     Returns:
@@ -148,3 +169,15 @@ def profile(answer: Mapping[str, Any], ax: Axes | None = None) -> Axes:
     limit = ax.axhline(LIMIT**2, color="0.35", linestyle="--", linewidth=1)
     ax.set_ylim(-0.1, 8)
     return legend_above(ax, [(limit, "the 95 % interval lies below"), *entries])
+
+
+def outbreaks_page(answer: Mapping[str, Any]) -> Figure:
+    """Draw a panel for each outbreak of a joint fit, and one for the profile."""
+    count = len(answer["outbreaks"]) + 1
+    columns = max(min(count, 3), math.isqrt(count)) - (count == 4)
+    rows = math.ceil(count / columns)
+    figure = Figure(figsize=(5.2 * columns, 4 * rows), layout="constrained")
+    for index, (name, outbreak) in enumerate(answer["outbreaks"].items(), 1):
+        _outbreaks({name: outbreak}, figure.add_subplot(rows, columns, index))
+    profile(answer, figure.add_subplot(rows, columns, count))
+    return figure

@@ -95,9 +95,7 @@ class Scenario:
             3.0
         """
         path = Path(os.path.expanduser(path))
-        scenario = cls.__new__(cls)
-        vars(scenario).update(parse_tables(_changed(read_toml(path), changes or {}), path.parent))
-        return scenario
+        return scenario_in(path.parent, _changed(read_toml(path), changes or {}), cls)
 
     def replace(self, changes: Mapping[str, Any]) -> "Scenario":
         """Make a copy with some keys or whole tables set.
@@ -173,6 +171,15 @@ def as_scenario(given: ScenarioLike) -> Scenario:
     if isinstance(given, Mapping):
         return Scenario(given)
     raise InputError(f"The scenario must be a Scenario, a mapping or a path, not {shown(given)}.")
+
+
+def scenario_in(
+    folder: Path, tables: Mapping[str, Any], cls: type[Scenario] = Scenario
+) -> Scenario:
+    """Check some tables whose relative paths start at a folder."""
+    scenario = cls.__new__(cls)
+    vars(scenario).update(parse_tables(tables, folder))
+    return scenario
 
 
 def model_of(scenario: Scenario) -> Model:

@@ -5,10 +5,12 @@ from pathlib import Path
 
 import pytest
 
-from studies import CV, FIRST, PERIOD, R0, fit_outbreak
+import hetabm
+from studies import CV, FIRST, PERIOD, PUBLISHED, R0, fit_outbreak, model
 
 SEIR = {"population.size": 4e4, "disease.latent_period": 3}
 STEP = {"population.size": 1e5, "contact": {"times": [18], "levels": [0.6]}}
+DEATHS = {"population.size": 1e6, "population.initial_infectious": 100}
 DESIGNS = {  # the changes to the usual model, the days, the options, and any further free key
     "SIR": ({}, 80, {"reporting": 0.5}, []),
     "SEIR": (SEIR, 150, {"reporting": 0.3}, []),
@@ -16,15 +18,28 @@ DESIGNS = {  # the changes to the usual model, the days, the options, and any fu
     "A contact step": (STEP, 120, {"reporting": 0.5}, ["contact.levels[0]"]),
     "Prevalence": ({}, 80, {"observed": "prevalence"}, [PERIOD]),
     "Overdispersed": ({}, 80, {"reporting": 0.5, "overdispersion": 0.1}, ["overdispersion"]),
+    "Deaths": (DEATHS, 150, {"reporting": 0.01, "delay": 20, "delay_shape": 4}, []),
+    "Published": (PUBLISHED, 100, {"observed": "onsets"}, []),
+    "Two outbreaks": (PUBLISHED, 100, {"observed": "onsets"}, []),
 }
 
 
 def coverage(name, method):
     """Of R₀ and CV, in per cent. The curve is given negative binomial noise, as is usual."""
     changes, days, options, more = DESIGNS[name]
-    free = {R0, CV, FIRST, *more, *["overdispersion"] * (method == "curve")}
-    options = {**options, "free": sorted(free), "method": method, "check": 400, "seed": 1}
-    plan = fit_outbreak({"time": range(1, days + 1)}, changes, count=None, workers=1, **options)
+    own = sorted({FIRST, *more, *["overdispersion"] * (method == "curve")})
+    table, options = {"time": range(1, days + 1)}, {**options, "method": method}
+    check = {"check": 400, "seed": 1, "workers": 1}
+    if name == "Two outbreaks":
+        entry = {"table": table, "time": "time", "free": own, **options}
+        later = {FIRST: 400, "population.initial_exposed": 1000}
+        outbreaks = {"a": model(changes), "b": model(changes).replace(later)}
+        outbreaks = {name: {"scenario": scenario, **entry} for name, scenario in outbreaks.items()}
+        plan = hetabm.fit_outbreaks(outbreaks, [R0, CV], **check)
+    else:
+        free = sorted([R0, CV, *own])
+        plan = fit_outbreak(table, changes, count=None, free=free, **options, **check)
+    print(name, method, plan)
     return [100 * plan["check"]["estimates"][key]["coverage"] for key in (R0, CV)]
 
 

@@ -1,35 +1,18 @@
 """A scenario's values from the reported counts of one outbreak."""
 
-import sys
 from collections.abc import Mapping, Sequence
 from datetime import date
 from typing import Any
 
-from hetabm_kernels.compiler.jit import on_first_compile
-
-from ... import checks, input_limits
+from ... import checks
 from ...answers import finished
-from ...cautions import Caution
-from ...checks import COMPILING
-from ...errors import InputError
-from ...model.mixing import beta_of
 from ...reading.request import TableLike
-from ...results.scenarios import single_point
 from ...scenario import ScenarioLike
-from ...sections import choice, zero_or
 from ..answers import OutbreakFit
 from ..checking import plan_check, poor_coverage
-from ..estimation import Fit
-from .cautions import Fitted, late_reports, other_unit, review
-from .counts import Counts, Reading, account, open_counts, read_counts
-from .forecasts import count_rows
-from .free import first_guess
-from .keys import whole_people
-from .likelihood import METHODS, OBSERVED, Design, Likelihood, compile_filter, obstacles
+from .cautions import late_reports, review
+from .likelihood import compile_filter
 from .outbreak import read_outbreak
-from .search import Search
-from .simulation import require_exact
-from .totals import differences, perhaps_totals, refuse_too_many, refuse_totals
 
 
 def fit_outbreak(

@@ -1,7 +1,7 @@
 """Warnings that an outbreak's estimates are less sure than their intervals say."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -130,7 +130,8 @@ def _better_share(fitted: Fitted) -> float | None:
     guess = fitted.fit.values | {"reporting": fitted.design.reporting}
     likelihood = fitted.search._replace(guess=guess).likelihood(fitted.counts)
     best = maximise(likelihood, likelihood.at(likelihood.coordinates(guess)))
-    statistic = 2 * max(best.log_likelihood - fitted.fit.best.log_likelihood, 0)
+    alone = maximise(fitted.fit.likelihood, fitted.fit.best)  # which other outbreaks may hold back
+    statistic = 2 * max(best.log_likelihood - alone.log_likelihood, 0)
     is_better = special.chdtrc(1, statistic) < _LEVEL
     return likelihood.values(best.coordinates)["reporting"] if is_better else None
 
@@ -196,16 +197,19 @@ def _late_start(fitted: Fitted) -> Iterator[Caution]:
         )
 
 
-def review(fitted: Fitted, is_checked: bool) -> Iterator[Caution]:
-    """Yield every warning that a fit of an outbreak gives cause for."""
-    if fitted.design.method == "curve":
+def curve_method(designs: Iterable[Design]) -> Iterator[Caution]:
+    """Warn of the usual deterministic fit, if any of some designs takes it."""
+    if any(design.method == "curve" for design in designs):
         yield Caution(
             "curve",
             'With method="curve" the outbreak itself has no chance in it, so the intervals are too '
             "narrow: that of R₀ often holds the truth in only about 60 % of outbreaks. Use it to "
             "compare with published fits, and the filter for your own.",
         )
-    yield from unidentified(fitted.fit, _more_data(fitted))
+
+
+def review_counts(fitted: Fitted, is_checked: bool) -> Iterator[Caution]:
+    """Yield the warnings on how one outbreak's counts suit its model."""
     yield from _bad_fit(fitted)
     yield from _assumed_share(fitted)
     cure = (
@@ -214,4 +218,11 @@ def review(fitted: Fitted, is_checked: bool) -> Iterator[Caution]:
         else "See how often the intervals hold with check (--check)."
     )
     yield from (Caution(kind, f"{text} {cure}") for kind, text in _few_people(fitted))
+
+
+def review(fitted: Fitted, is_checked: bool) -> Iterator[Caution]:
+    """Yield every warning that the fit of one outbreak gives cause for."""
+    yield from curve_method([fitted.design])
+    yield from unidentified(fitted.fit, _more_data(fitted))
+    yield from review_counts(fitted, is_checked)
     yield from _late_start(fitted)

@@ -54,18 +54,26 @@ def _unknown(scenario: Scenario, key: str, known: Mapping[str, float]) -> str:
     return nearest(key, (name for name in known if not re.search(r"\[(?!0\])", name)))
 
 
+def key_list(name: str, given: Any, may_be_empty: bool = False) -> list[str]:
+    """Return the keys that an argument lists, in their plain form."""
+    listed = [given] if isinstance(given, str) else given
+    is_a_list = isinstance(listed, list | tuple) and all(type(key) is str for key in listed)
+    if not (is_a_list and (listed or may_be_empty)):
+        raise InputError(f'{name} must list keys, as in ["disease.r0"], not {shown(given)}.')
+    keys = [spelling(key) for key in listed]
+    for key in keys:
+        if keys.count(key) > 1:
+            raise InputError(f"{name} lists {key} twice.")
+    return keys
+
+
 def first_guess(scenario: Scenario, free: Any, reports: Mapping[str, float]) -> dict[str, float]:
     """Check the free keys, and return their values in the scenario or in `reports`."""
     known = {**numbers_of(scenario), **reports}
-    given = [free] if isinstance(free, str) else free
-    if not isinstance(given, list | tuple) or not given or not all(type(k) is str for k in given):
-        raise InputError(f'free must list keys, as in ["disease.r0"], not {shown(free)}.')
-    keys = [spelling(key) for key in given]
+    keys = key_list("free", free)
     for index, key in enumerate(keys):
         if key not in known:
             raise InputError(f"{key} cannot be free. {_unknown(scenario, key, known)}")
-        if key in keys[:index]:
-            raise InputError(f"free lists {key} twice.")
         for rival in with_rivals([key]) & set(keys[index + 1 :]) - {key}:
             raise InputError(f"free has both {key} and {rival}, which set the same thing.")
     latent = scenario.disease.latent_period or "disease.latent_period" in keys

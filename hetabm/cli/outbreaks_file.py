@@ -1,0 +1,57 @@
+"""The TOML file of `hetabm fit outbreaks`, and the scenario that is saved for each outbreak."""
+
+import re
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from ..errors import InputError
+from ..fitting.outbreaks.several import about_outbreak
+from ..outputs import as_path, check_output
+from ..results.scenarios import scenario_from
+from ..scenario.scenario import scenario_in
+from ..scenario.sources import files_read
+from ..scenario.toml_file import read_toml
+from ..sections import plain_keys
+
+
+class OutbreaksFile(NamedTuple):
+    """The arguments of `fit_outbreaks`, and every file that they come from."""
+
+    outbreaks: dict[str, Any]
+    shared: Any
+    sources: list[Path]
+
+
+def read_outbreaks(path: Path) -> OutbreaksFile:
+    """Read `shared` and a table for each outbreak, whose paths start at the file's folder."""
+    tables, sources = read_toml(path), [path]
+    if (shared := tables.pop("shared", None)) is None:
+        raise InputError(f'{path} lacks shared. Start it with a line like shared = ["disease.r0"].')
+    given, outbreaks = tables["outbreaks"] if list(tables) == ["outbreaks"] else tables, {}
+    for name, table in given.items() if isinstance(given, dict) else ():
+        with about_outbreak(name):
+            outbreaks[name] = entry = plain_keys(table, "Its entry")
+            for key in ("scenario", "table"):
+                if isinstance(entry.get(key), str):
+                    entry[key] = path.parent / as_path(entry[key], key)
+                    sources.append(entry[key])
+            if isinstance(scenario := entry.get("scenario"), dict):
+                scenario = scenario_in(path.parent, scenario)
+            if scenario is not None:
+                entry["scenario"] = scenario_from(scenario)
+                sources += files_read(entry["scenario"])
+    return OutbreaksFile(outbreaks, shared, sources)
+
+
+def saved_paths(folder: str, file: OutbreaksFile, overwrite: bool) -> dict[str, Path]:
+    """Check where each outbreak's scenario is to go, before any work."""
+    paths: dict[str, Path] = {}
+    for name in file.outbreaks:
+        path = as_path(folder, "--save") / (re.sub(r"[^\w-]+", "_", name) + ".toml")
+        for other in paths:
+            if paths[other].name.casefold() == path.name.casefold():
+                raise InputError(
+                    f"{other!r} and {name!r} would both be saved as {path}. Rename one."
+                )
+        paths[name] = check_output(path, overwrite, *file.sources)
+    return paths
