@@ -119,6 +119,12 @@ def groups(folder: Path) -> Iterator[Row]:
             f"gillespie, N = 1e6, {count:,} groups", draws, "draws per event", detail, high=most
         )
     yield Row("gillespie, N = 1e6, 256 groups", found[256] / found[16], "x cost at 16", high=2)
+    ages = {"groups": {"sizes": [1] * 16, "contacts": contact_matrix(16)}}
+    doses = {"coverage": 0.6, "efficacy": 0.8, "start": 2, "end": 8, "protection_period": 10}
+    each, _, detail = _an_event(1e6, 4, ages | {"vaccination": doses}, 11)
+    yield Row(
+        "the same with a rollout, 16 groups", each / found[16], "x cost without", detail, high=1.25
+    )
 
 
 def waning(folder: Path) -> Iterator[Row]:

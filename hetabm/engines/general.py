@@ -9,15 +9,9 @@ from numpy.typing import NDArray
 from hetabm_kernels.exact.general.loop import run_general
 from hetabm_kernels.exact.general.people import Individuals, Options
 from hetabm_kernels.exact.general.proposals import Groups, new_mixing, new_proposals
-from hetabm_kernels.exact.general.state import (
-    Scratch,
-    new_clock,
-    new_log,
-    new_reentries,
-    new_rollout,
-    new_tally,
-)
-from hetabm_kernels.exact.general.susceptible import CLASSES, new_susceptible
+from hetabm_kernels.exact.general.rollout import new_rollout
+from hetabm_kernels.exact.general.state import Scratch, new_clock, new_log, new_reentries, new_tally
+from hetabm_kernels.exact.general.susceptible import CLASSES, most_places, new_susceptible
 from hetabm_kernels.outbreak.cases import PERSON, RECOVERED
 from hetabm_kernels.outbreak.first_cases import new_picks
 from hetabm_kernels.people.traits import Source
@@ -61,10 +55,8 @@ def _kernel_options(model: Model) -> Options:
         stop = min(math.floor(whole_if_nearly(response.stop * model.size)), start - 1)
         level = response.level
     return Options(
-        protections=model.protections,
+        protections=np.where(model.has_rollout, 1.0, model.protections),
         returning=model.returns.susceptibility,
-        dose_times=model.dose_times,
-        lapse_rate=model.lapse_rate,
         first_picks=new_picks(model.start.first_picks(len(model.groups))),
         latent_weight=model.stages.latent_weight,
         waning_rate=model.returns.rate,
@@ -79,8 +71,12 @@ def _kernel_options(model: Model) -> Options:
     )
 
 
+def _has_reentries(model: Model) -> bool:
+    return bool(model.returns.rate or model.redraw_rate)
+
+
 def likely_reentries(model: Model) -> float:
-    """Guess the events for each person that reinfections, redraws and a rollout add."""
+    """Guess the events for each person that reinfections and redraws add."""
     timeline, span, events = model.timeline, model.run.t_end or 0.0, 0.0
     illness = model.stages.latent_period + model.stages.infectious_period
     if model.has(Property.MUST_END):
@@ -89,7 +85,7 @@ def likely_reentries(model: Model) -> float:
         reproduction = model.r0 * model.returns.susceptibility * timeline.contact.levels[-1]
         cycles = span / (illness + model.returns.immune_period)
         events = 3 * min(cycles * (1 - 1 / max(reproduction, 1)) + timeline.imported(span), cycles)
-    return float(events + span * model.redraw_rate + model.has_rollout)
+    return float(events + span * model.redraw_rate)
 
 
 def _rows(people: Individuals, rows: slice) -> Individuals:
@@ -125,9 +121,12 @@ class General(Stochastic[Scratch]):
         kept, drawing = np.max([bytes_to_draw(group.traits) for group in groups], axis=0).tolist()
         drawing = max(drawing, 24 * bool(model.earlier_cases))
         traits = max(size, FRESH_AT_ONCE) * (kept + 1 + drawing)
-        reentries = 16 * bool(model.returns.rate) + 12 * (not model.has(Property.SCULPTED))
-        reentries += 44 * model.has_rollout
-        tables = 16 * len(groups) * (len(groups) + 8 * CLASSES)
+        reentries = 16 * bool(model.returns.rate) + 12 * _has_reentries(model)
+        tables = (
+            16
+            * len(groups)
+            * (len(groups) + 8 * CLASSES + 3 * model.run.points * model.has_rollout)
+        )
         shared = (kept + 1) * size * model.same_people
         return Memory(shared + tables, traits + (34 + reentries) * size + tables)
 
@@ -142,17 +141,17 @@ class General(Stochastic[Scratch]):
 
     def _new_scratch(self, capacity: int) -> Scratch:
         model, size, groups = self.model, self.model.size, len(self.model.groups)
-        may_grow = not model.has(Property.SCULPTED)
+        may_grow = _has_reentries(model)
         return Scratch(
             new_tally(),
             new_clock(),
-            new_susceptible(size, groups, may_grow, model.has_rollout),
+            new_susceptible(most_places(size, groups, may_grow), groups, may_grow),
             new_mixing(groups),
             new_proposals(),
             new_schedule(model, size, capacity),
             new_stream(),
             new_reentries(size, groups, self._options),
-            new_rollout(size, self._options),
+            new_rollout(model.protections, model.dose_times, model.lapse_rate, self.times),
             self._log,
             np.empty(size, np.uint8),
         )

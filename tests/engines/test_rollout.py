@@ -195,3 +195,14 @@ def test_bad_keys_are_refused(keys, message):
 def test_other_engines_name_those_that_can(engine, key):
     with pytest.raises(hetabm.InputError, match=f"take vaccination.{key}. Set run.engine to gill"):
         run(vaccination={**VACCINE, key: 3}, engine=engine)
+
+
+@pytest.mark.usefixtures("unwarned")
+@each_engine
+def test_a_snapshot_has_the_protection_of_its_moment(engine):
+    """Imports alone make the progress, so it is 1e-9 at time 1 and nobody is infected."""
+    keys = {"susceptibility": ALIKE, "initial_infectious": 0, "imports": {"rate": 1e-9, "until": 9}}
+    vaccination = {"coverage": 1, "efficacy": 1, "start": 0, "end": 4}
+    runs = run(r0=0, vaccination=vaccination, snapshots=[1e-9], t_end=9, points=2, **keys, **engine)
+    assert_mean(np.resize(runs.snapshot_counts[:, 0, 0], 20), 500, bias=15 * (engine is LEAPS))
+    assert not runs.mean_susceptibility[:, -1].any()

@@ -9,7 +9,6 @@ from typing import Any
 from llvmlite import ir
 from numba import extending, types
 from numba.core import cgutils
-from numpy.typing import NDArray
 
 from .arrays import Flags, Floats
 
@@ -121,7 +120,7 @@ multiply_add: Callable[[float, float, float], float] = intrinsic(_multiply_add)
 #: One of two integers, without a branch.
 choose: Callable[[bool, int, int], int] = intrinsic(_choose)
 #: Ask for an element's cache line. The index may lie outside the array.
-prefetch: Callable[[NDArray[Any], int], None] = intrinsic(_prefetch)
+prefetch: Callable[[Floats, int], None] = intrinsic(_prefetch)
 #: Set, or add to, two neighbouring elements of a contiguous array with one store.
 set_pair: Callable[[Floats, int, float, float], None] = _pair_writer(adds=False)
 add_pair: Callable[[Floats, int, float, float], None] = _pair_writer(adds=True)

@@ -17,7 +17,7 @@ from ..numerics.elementary import ONE, log
 # What a stream is used for. These numbers are part of what a seed means.
 FOR_SUSCEPTIBILITY, FOR_INFECTIOUSNESS, FOR_VACCINATION = range(3)
 FOR_THRESHOLDS, FOR_EVENTS, FOR_SNAPSHOTS, FOR_EARLIER_WAVE, FOR_LISTING = range(3, 8)
-FOR_HALVING = 8
+FOR_HALVING, FOR_DOSES = range(8, 10)
 
 BLOCK = 512
 LANES = 64
@@ -97,6 +97,13 @@ def restart_narrow(stream: Stream, key: int, first: int, second: int) -> None:
 def _to_uniform(word: Any) -> float:
     """Return the middle of one of 2^52 equal cells of (0, 1)."""
     return from_bits(ONE | int(np.int64(word >> np.uint64(12)))) - (1.0 - 2.0**-53)
+
+
+@inline
+def uniforms_at(key: int, index: int) -> tuple[float, float]:
+    """Return the two uniform values that belong to an index, with no stream."""
+    first, second = philox(key, index, 0)
+    return _to_uniform(first), _to_uniform(second)
 
 
 @inline

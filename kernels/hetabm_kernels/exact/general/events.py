@@ -14,8 +14,9 @@ from ...outbreak import cases as column
 from ...outbreak.record import Peak, raise_peak
 from ...random_numbers.streams import Stream, exponential, uniform
 from ..periods import infectious_period, latent_period
-from .people import COUNTED, EARLIER, EXPOSED, PROTECTED, group_of, person_of, susceptibility_with
+from .people import COUNTED, EARLIER, EXPOSED, group_of, person_of, susceptibility_with
 from .proposals import change_load, drop_proposals, source_level
+from .rollout import count_in, protection_at
 from .state import (
     LEAD,
     Outbreak,
@@ -42,8 +43,7 @@ def _pick(chances: Floats, picks: int, stream: Stream, pairs: Floats, count: int
 
 
 @inline
-def time_of_next(outbreak: Outbreak, rate: float) -> float:
-    """Draw the time of the next of some events, which come at this rate."""
+def _next_time(outbreak: Outbreak, rate: float) -> float:
     if rate == 0.0:
         return math.inf
     return float(outbreak.scratch.clock[0].time + exponential(outbreak.scratch.stream) / rate)
@@ -53,7 +53,7 @@ def time_of_next(outbreak: Outbreak, rate: float) -> float:
 def plan_redraw(outbreak: Outbreak) -> None:
     """Plan the next proposal of a redraw. They fall on all places, whether or not filled."""
     rate = outbreak.options.redraw_rate * places_in_use(outbreak.scratch.pool)
-    outbreak.scratch.reentries.state[0].next_redraw = time_of_next(outbreak, rate)
+    outbreak.scratch.reentries.state[0].next_redraw = _next_time(outbreak, rate)
 
 
 @inline
@@ -69,7 +69,14 @@ def _wear(outbreak: Outbreak, is_full: bool) -> None:
 
 
 @inline
-def admit(outbreak: Outbreak, born: float, tag: int) -> None:
+def count_susceptible(outbreak: Outbreak, tag: int, value: float, by: int) -> None:
+    """Tell any rollout of someone who is filed as susceptible (+1), or no longer is (−1)."""
+    scratch = outbreak.scratch
+    count_in(scratch.rollout, tag, value, scratch.clock[0].time, scratch.tally[0].point, by)
+
+
+@inline
+def _admit(outbreak: Outbreak, born: float, tag: int) -> None:
     """Make someone susceptible."""
     pool, value = outbreak.scratch.pool, susceptibility_with(outbreak.options, born, tag)
     index = class_of(group_of(tag), value)
@@ -77,6 +84,7 @@ def admit(outbreak: Outbreak, born: float, tag: int) -> None:
     _wear(outbreak, cls.count == cls.capacity)
     outgrown = cls.count == cls.bound or value > cls.ceiling
     put_in(pool, index, value, tag)
+    count_susceptible(outbreak, tag, value, 1)
     if outgrown:
         widen(outbreak.groups, outbreak.scratch, group_of(tag))
 
@@ -105,9 +113,7 @@ def come_back(outbreak: Outbreak, born: float, tag: int) -> None:
         away = scratch.clock[0].time - scratch.reentries.infected_at[at(person_of(tag))]
         if exponential(scratch.stream) < outbreak.options.redraw_rate * away:
             born = _redraw_traits(outbreak, tag)
-    if scratch.pool.places.size:  # or whether a vaccine protects them
-        tag = tag & ~PROTECTED | scratch.marks[at(person_of(tag))] & PROTECTED
-    admit(outbreak, born, tag)
+    _admit(outbreak, born, tag)
 
 
 @inline
@@ -118,7 +124,7 @@ def become_immune(outbreak: Outbreak, born: float, tag: int) -> None:
     set_pair(reentries.immune, 2 * state.immune, born, from_bits(tag))
     state.immune += 1
     if state.immune == 1:
-        state.next_return = time_of_next(outbreak, outbreak.options.waning_rate)
+        state.next_return = _next_time(outbreak, outbreak.options.waning_rate)
     else:
         state.next_return = time + (state.next_return - time) * ((state.immune - 1) / state.immune)
 
@@ -132,7 +138,7 @@ def take_return(outbreak: Outbreak) -> None:
     born, tag = immune[at(place)], bits(immune[at(place + 1)])
     state.immune, state.returns = state.immune - 1, state.returns + 1
     set_pair(immune, place, immune[at(2 * state.immune)], immune[at(2 * state.immune + 1)])
-    state.next_return = time_of_next(outbreak, outbreak.options.waning_rate * state.immune)
+    state.next_return = _next_time(outbreak, outbreak.options.waning_rate * state.immune)
     come_back(outbreak, born, tag)
 
 
@@ -148,9 +154,11 @@ def take_redraw(outbreak: Outbreak) -> None:
     group = min(group_of(bits(pool.people[at(2 * place + 1)])), pool.limits.size - 1)
     index = class_of(group, pool.people[at(2 * place)])
     if 0 <= place - pool.classes[at(index)].start < pool.classes[at(index)].count:
+        value = pool.people[at(2 * place)]
         tag = take_out(pool, index, place)
+        count_susceptible(outbreak, tag, value, -1)
         state.redraws += 1
-        admit(outbreak, _redraw_traits(outbreak, tag), tag)
+        _admit(outbreak, _redraw_traits(outbreak, tag), tag)
     else:
         _wear(outbreak, False)
 
@@ -262,9 +270,15 @@ def take_proposal(outbreak: Outbreak) -> None:
         return
     level = source_level(mixing, proposal.source, level_now(scratch.clock))
     value = pool.people[at(2 * proposal.place)]
-    if level * mixing.cases[at(proposal.source)].load * value > proposal.needed:
-        tag = take_out(pool, proposal.target, proposal.place)
-        tag = count_case(outbreak, tag, value, proposal.source)
+    force = level * mixing.cases[at(proposal.source)].load
+    if not force * value > proposal.needed:
+        return
+    tag = bits(pool.people[at(2 * proposal.place + 1)])
+    protected = value * protection_at(scratch.rollout, tag, scratch.clock[0].time)
+    if force * protected > proposal.needed:
+        take_out(pool, proposal.target, proposal.place)
+        count_susceptible(outbreak, tag, value, -1)
+        tag = count_case(outbreak, tag, protected, proposal.source)
         start_case(outbreak, tag, outbreak.model.latent_period > 0.0)
 
 

@@ -1,4 +1,4 @@
-"""The loop itself, which merges proposals of infection, planned events, and all others.
+"""The loop itself, which merges proposals of infection, planned events, returns and redraws.
 
 Proposals come at an upper bound of the rate of infection, and are thinned. Periods are drawn when
 they start, as in Sellke's loop, so they may have any shape.
@@ -14,10 +14,11 @@ from ...compiler.jit import inline, kernel, step
 from ...numerics.calendar_queue import discard_all, next_time
 from ...outbreak.model import Model
 from ...outbreak.record import Cursor, GroupRecord, is_due
-from ...random_numbers.streams import FOR_EVENTS, below, fill_uniform, restart
+from ...random_numbers.streams import FOR_DOSES, FOR_EVENTS, below, fill_uniform, key_of, restart
 from .events import (
     become_immune,
     count_case,
+    count_susceptible,
     plan_redraw,
     start_case,
     take_planned,
@@ -37,7 +38,7 @@ from .people import (
 )
 from .proposals import Groups, clear, draw_proposals, reset_proposals
 from .recording import record_until, write_totals
-from .rollout import begin_rollout, take_rollout
+from .rollout import protection_at
 from .state import (
     LEAST_MARGIN,
     Outbreak,
@@ -66,6 +67,7 @@ def _reset(outbreak: Outbreak) -> None:
     reentries.spares_used[:], reentries.infected_at[:] = 0, 0.0
     for chances in reentries.chances:
         fill_uniform(scratch.stream.lanes, chances)
+    scratch.rollout.state[0].moves, scratch.rollout.ledger[:] = 0, 0.0
     discard_all(scratch.schedule.queue)
     reset_clock(scratch.clock)
     reset_proposals(scratch.proposals)
@@ -92,17 +94,18 @@ def _pick_first_cases(outbreak: Outbreak) -> None:
 
 @inline
 def _size_classes(outbreak: Outbreak) -> None:
-    """Lay out the classes as if everyone were susceptible, in a rollout on both sides of a dose."""
-    pool, people, starts = outbreak.scratch.pool, outbreak.people, outbreak.people.starts
+    """Lay out the classes as if everyone were susceptible."""
+    pool, starts = outbreak.scratch.pool, outbreak.people.starts
     for cls in pool.classes:
         cls.count = 0
     for group in range(starts.size - 1):
         for person in range(starts[group], starts[group + 1]):
-            born, marks = people.susceptibility[at(person)], int(people.marks[at(person)])
-            tag = new_tag(person, group, marks)
-            for _ in range(2 if marks & PROTECTED and pool.places.size else 1):
-                value, tag = susceptibility_with(outbreak.options, born, tag), tag ^ PROTECTED
-                pool.classes[at(class_of(group, value))].count += 1
+            born, marks = (
+                outbreak.people.susceptibility[at(person)],
+                outbreak.people.marks[at(person)],
+            )
+            value = susceptibility_with(outbreak.options, born, new_tag(person, group, int(marks)))
+            pool.classes[at(class_of(group, value))].count += 1
     lay_out(pool)
 
 
@@ -119,9 +122,11 @@ def _file_people(outbreak: Outbreak) -> None:
                 if scratch.reentries.immune.size:
                     become_immune(outbreak, born, tag)
             elif marks & _FIRST_CASE:
+                value *= protection_at(scratch.rollout, tag, 0.0)
                 start_case(outbreak, count_case(outbreak, tag, value, -1), marks & EXPOSED > 0)
             else:
                 put_in(scratch.pool, class_of(group, value), value, tag)
+                count_susceptible(outbreak, tag, value, 1)
 
 
 @step
@@ -130,7 +135,6 @@ def begin(outbreak: Outbreak) -> None:
     _reset(outbreak)
     _pick_first_cases(outbreak)
     _size_classes(outbreak)
-    begin_rollout(outbreak)
     _file_people(outbreak)
     weigh_with(outbreak.groups, outbreak.scratch, 64 * LEAST_MARGIN)
     plan_redraw(outbreak)
@@ -157,7 +161,6 @@ def _follow(outbreak: Outbreak, record: GroupRecord) -> bool:
     scratch, options = outbreak.scratch, outbreak.options
     tally, now, proposals = scratch.tally[0], scratch.clock[0], scratch.proposals
     drawn, reentries = proposals.state[0], scratch.reentries.state[0]
-    rollout = scratch.rollout.state[0]
     while tally.steps > 0:
         tally.steps -= 1
         if not tally.infected and now.time >= options.follow_until:
@@ -167,8 +170,7 @@ def _follow(outbreak: Outbreak, record: GroupRecord) -> bool:
                 proposals, scratch.mixing, scratch.pool, scratch.stream, now.time, now.highest
             )
         proposed, planned = proposals.times[at(drawn.next)], next_time(scratch.schedule.queue)
-        other = min(reentries.next_return, reentries.next_redraw, rollout.due)
-        time = min(proposed, planned, min(now.end, other))
+        time = min(proposed, planned, min(now.end, reentries.next_return, reentries.next_redraw))
         if time > options.stop_at or time == math.inf:
             return True
         _advance(outbreak, record, time)
@@ -181,8 +183,6 @@ def _follow(outbreak: Outbreak, record: GroupRecord) -> bool:
             take_proposal(outbreak)
         elif time == reentries.next_return:
             take_return(outbreak)
-        elif time == rollout.due:
-            take_rollout(outbreak)
         else:
             take_redraw(outbreak)
     return False
@@ -215,6 +215,7 @@ def run_general(
         outbreak = Outbreak(model, options, groups, individuals, spare, scratch)
         if not tally.begun:
             restart(scratch.stream, key, first + tally.row, FOR_EVENTS)
+            scratch.rollout.state[0].key = key_of(key, first + tally.row, FOR_DOSES)
             begin(outbreak)
             tally.begun, tally.steps = 1, tally.steps - model.size // 4
         if not _follow(outbreak, record):

@@ -12,10 +12,8 @@ from ...compiler.jit import inline
 class Options(NamedTuple):
     """The options that only the general loop has. One that is not in use has a 0."""
 
-    protections: Floats  # by group, the factor on ε of those whom a vaccine protects,
+    protections: Floats  # by group, the factor on ε of those whom a vaccine protects for good,
     returning: float  # and of those who have been infected before
-    dose_times: Floats  # [group]: of its first and its last dose, which is 0 before the outbreak
-    lapse_rate: float
     first_picks: State  # of the first cases
     latent_weight: float
     waning_rate: float  # infinite if nobody is ever immune

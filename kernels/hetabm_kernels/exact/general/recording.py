@@ -1,8 +1,9 @@
 """Recording an outbreak by group, and from the groups that of the whole population."""
 
 from ...compiler.arrays import Floats
-from ...compiler.intrinsics import from_bits
+from ...compiler.intrinsics import bits, from_bits
 from ...compiler.jit import inline, step
+from ...outbreak.progress import time_to_gather
 from ...outbreak.record import (
     Census,
     Cursor,
@@ -13,9 +14,10 @@ from ...outbreak.record import (
 )
 from ...people.snapshots import snapshot_bin_of
 from ...people.window import Survivors
-from .proposals import Groups, exposure_by
+from .proposals import exposure_by
+from .rollout import moves_beyond_grid, protection_at, with_protection
 from .state import Outbreak, contact_time_at
-from .susceptible import Susceptible, classes_of, survey_group
+from .susceptible import classes_of, survey_group
 
 
 @inline
@@ -39,7 +41,8 @@ def _write_groups(outbreak: Outbreak, record: GroupRecord, row: int, point: int)
     counts, measures = record.counts[row], record.measures[row]
     left, exposed, infectious = Survivors(0, 0.0, 0.0), 0, 0
     for group, scale in enumerate(groups.multipliers):
-        (people, total, squares), cases = survey_group(pool, group), mixing.cases[group]
+        filed, cases = survey_group(pool, group), mixing.cases[group]
+        people, total, squares = with_protection(outbreak.scratch.rollout, group, point, filed)
         total, squares = scale * total, scale * scale * squares
         size = outbreak.people.starts[group + 1] - outbreak.people.starts[group]
         counts[0, point, group], counts[1, point, group] = people, cases.exposed
@@ -57,13 +60,23 @@ def _write_groups(outbreak: Outbreak, record: GroupRecord, row: int, point: int)
 
 
 @inline
-def _write_snapshot(groups: Groups, pool: Susceptible, out: Floats) -> None:
-    """Write the histogram of ε among all who are still susceptible."""
-    out[:] = 0.0
-    for group, scale in enumerate(groups.multipliers):
+def _write_snapshot(outbreak: Outbreak, time: float, out: Floats) -> None:
+    """Write the histogram of ε among all who are still susceptible, as they are at some time."""
+    pool, rollout, out[:] = outbreak.scratch.pool, outbreak.scratch.rollout, 0.0
+    for group, scale in enumerate(outbreak.groups.multipliers):
         for cls in pool.classes[classes_of(group)]:
             for place in range(cls.start, cls.start + cls.count):
-                out[snapshot_bin_of(scale * pool.people[2 * place])] += 1.0
+                factor = protection_at(rollout, bits(pool.people[2 * place + 1]), time)
+                out[snapshot_bin_of(scale * factor * pool.people[2 * place])] += 1.0
+
+
+@inline
+def _time_of(outbreak: Outbreak, mark: float, time: float, progress: float) -> float:
+    """Return when a mark is reached, given the progress at the time of the next event."""
+    now = outbreak.scratch.clock[0]
+    rate = now.imports + now.force * (now.level + now.slope * (time - now.start))
+    earlier = time_to_gather(progress - mark, rate, -now.force * now.slope)
+    return float(max(time - earlier, now.time))
 
 
 @step
@@ -75,7 +88,8 @@ def record_until(outbreak: Outbreak, record: GroupRecord, time: float, progress:
         tally.point += 1
     while mark_reached(record.whole, Cursor(tally.row, tally.point, tally.mark), progress):
         out = record.snapshot_counts[tally.row, tally.mark]
-        _write_snapshot(outbreak.groups, outbreak.scratch.pool, out)
+        mark = record.whole.marks[tally.mark]
+        _write_snapshot(outbreak, _time_of(outbreak, mark, time, progress), out)
         tally.mark += 1
 
 
@@ -85,8 +99,9 @@ def _events(outbreak: Outbreak) -> int:
     tally, reentries = outbreak.scratch.tally[0], outbreak.scratch.reentries.state[0]
     infections, recoveries = tally.cases - outbreak.model.first_cases, tally.cases - tally.infected
     onsets = tally.exposures - (tally.infected - tally.infectious)
-    others = reentries.returns + reentries.redraws + outbreak.scratch.rollout.state[0].moves
-    return int(infections + onsets + recoveries + others)
+    rollout, time = outbreak.scratch.rollout, outbreak.scratch.clock[0].time
+    moves = rollout.state[0].moves + moves_beyond_grid(rollout, outbreak.scratch.pool, time)
+    return int(infections + onsets + recoveries + reentries.returns + reentries.redraws + moves)
 
 
 @inline

@@ -1,119 +1,147 @@
-"""Doses during an outbreak, and protection that lapses.
+"""Doses during an outbreak, and protection that lapses. Neither is an event of the loop.
 
-Neither depends on the outbreak, so each goes to the last of a list that is kept in random order.
-A group's doses come at the order statistics of uniform times, and lapses at a constant rate.
+When a person is protected does not depend on the outbreak, so it is a function of their number,
+which is worked out whenever it is needed. People are filed by their ε without protection, and a
+proposal that falls on someone who is protected at that moment is thinned further. For the census,
+each susceptible person is entered in a ledger at the first times of the grid after their dose, and
+after its lapse.
 """
 
 import math
+from typing import NamedTuple
 
-from ...compiler.arrays import Ints, at
-from ...compiler.intrinsics import prefetch
-from ...compiler.jit import inline, step
-from ...numerics.elementary import expm1
-from ...random_numbers.streams import Stream, below, exponential
-from .events import admit, time_of_next
-from .people import PROTECTED, group_of, new_tag, person_of
-from .state import LEAD, Outbreak
-from .susceptible import class_of, take_out
+import numpy as np
 
-
-@inline
-def _shuffle_in(stream: Stream, tags: Ints, count: int, tag: int) -> None:
-    """Add to a list of so many at a uniformly random place."""
-    place = at(below(stream, count + 1))
-    tags[at(count)], tags[place] = tags[place], tag
+from ...compiler.arrays import Floats, State, at, new_state
+from ...compiler.intrinsics import bits
+from ...compiler.jit import inline
+from ...numerics.elementary import log
+from ...people.window import Survivors
+from ...random_numbers.streams import uniforms_at
+from .people import PROTECTED, group_of, person_of
+from .susceptible import Susceptible
 
 
-@inline
-def _last_of(outbreak: Outbreak, tags: Ints, count: int) -> int:
-    """Return the last of a list of so many, and fetch those before it from memory."""
-    pool, later = outbreak.scratch.pool, person_of(tags[at(max(count - 1 - 2 * LEAD, 0))])
-    prefetch(pool.places, later)
-    prefetch(outbreak.people.susceptibility, later)
-    prefetch(pool.people, 2 * pool.places[at(person_of(tags[at(max(count - 1 - LEAD, 0))]))])
-    return int(tags[at(count - 1)])
+class Rollout(NamedTuple):
+    """A vaccine that changes during the outbreak. Without one, the ledger is empty."""
+
+    state: State
+    protections: Floats  # by group, the factor on ε
+    dose_times: Floats  # [group]: of its first and its last dose
+    lapse_rate: float
+    times: Floats  # of the grid, and then ∞
+    ledger: (
+        Floats  # [group, time]: the change in the protected: their count, and Σ ε and Σ ε² in parts
+    )
 
 
-@inline
-def _plan_dose(outbreak: Outbreak, group: int, since: float) -> None:
-    """Plan the first of the doses that a group has left, which are uniform from some time on."""
-    rollout, last = outbreak.scratch.rollout, outbreak.options.dose_times[at(group), 1]
-    times, soonest, left = rollout.dose_times, rollout.soonest, rollout.left[at(group)]
-    share = -expm1(-exponential(outbreak.scratch.stream) / left) if left else 0.0
-    times[at(group)] = since + share * (last - since) if left else math.inf
-    node = (times.size + group) >> 1
-    while node:
-        one, other = soonest[at(2 * node)], soonest[at(2 * node + 1)]
-        soonest[at(node)] = one if times[at(one)] <= times[at(other)] else other
-        node >>= 1
-
-
-@inline
-def _plan_next(outbreak: Outbreak) -> None:
-    """Plan the next lapse anew, as the protected have changed, and note what is due first."""
-    rollout, state = outbreak.scratch.rollout, outbreak.scratch.rollout.state[0]
-    state.next_lapse = time_of_next(outbreak, outbreak.options.lapse_rate * state.protected)
-    state.due = min(state.next_lapse, rollout.dose_times[at(rollout.soonest[1])])
+def new_rollout(
+    protections: Floats, dose_times: Floats, lapse_rate: float, times: Floats
+) -> Rollout:
+    """Make the state of a rollout, which is recorded at some rising times."""
+    state = new_state(
+        key=int,  # of this outbreak's doses
+        pace=float,  # points of the grid in a unit of time
+        moves=int,  # doses and lapses of the susceptible, if those now left stay to the grid's end
+    )
+    state["pace"] = (times.size - 1) / (times[-1] or 1)
+    ledger = np.empty(
+        (protections.size, times.size + 1, 5) if lapse_rate or dose_times.any() else (0,) * 3
+    )
+    return Rollout(state, protections, dose_times, lapse_rate, np.append(times, np.inf), ledger)
 
 
 @inline
-def _list_as_protected(outbreak: Outbreak, tag: int) -> None:
-    rollout, state = outbreak.scratch.rollout, outbreak.scratch.rollout.state[0]
-    if rollout.protected.size:
-        _shuffle_in(outbreak.scratch.stream, rollout.protected, state.protected, tag)
-        state.protected += 1
-
-
-@step
-def begin_rollout(outbreak: Outbreak) -> None:
-    """List those whom the vaccine is to protect, and unmark the ones who await their dose."""
-    scratch, starts = outbreak.scratch, outbreak.people.starts
-    rollout, state = scratch.rollout, scratch.rollout.state[0]
-    state.protected, state.moves = 0, 0
-    rollout.left[:], rollout.dose_times[:], scratch.pool.places[:] = 0, math.inf, -1
-    for group in range(starts.size - 1 if scratch.pool.places.size else 0):
-        (first, last), awaiting = (
-            outbreak.options.dose_times[group],
-            rollout.awaiting[starts[group] :],
-        )
-        for person in range(starts[group], starts[group + 1]):
-            if scratch.marks[at(person)] & PROTECTED and last:
-                _shuffle_in(
-                    scratch.stream, awaiting, rollout.left[group], new_tag(person, group, 0)
-                )
-                rollout.left[group] += 1
-                scratch.marks[at(person)] ^= PROTECTED
-            elif scratch.marks[at(person)] & PROTECTED:
-                _list_as_protected(outbreak, new_tag(person, group, 0))
-        _plan_dose(outbreak, group, first)
-    _plan_next(outbreak)
+def _is_enrolled(rollout: Rollout, tag: int) -> bool:
+    """Return whether there is a rollout, and it protects this person at some time."""
+    return rollout.ledger.size > 0 and tag & PROTECTED > 0
 
 
 @inline
-def _switch_protection(outbreak: Outbreak, tag: int) -> None:
-    """Give someone protection, or take it away. If they are susceptible, their class changes."""
-    scratch, pool, person = outbreak.scratch, outbreak.scratch.pool, at(person_of(tag))
-    scratch.marks[person] ^= PROTECTED
-    place = pool.places[person]
-    if place >= 0:
-        tag = take_out(pool, class_of(group_of(tag), pool.people[at(2 * place)]), place)
-        admit(outbreak, outbreak.people.susceptibility[person], tag ^ PROTECTED)
-        scratch.rollout.state[0].moves += 1
+def _protected_during(rollout: Rollout, tag: int) -> tuple[float, float]:
+    """Return the times of an enrolled person's dose, and of its lapse."""
+    share, chance = uniforms_at(rollout.state[0].key, person_of(tag))
+    first, last = rollout.dose_times[at(group_of(tag))]
+    dose = first + share * (last - first)
+    return dose, dose - log(chance) / rollout.lapse_rate if rollout.lapse_rate else math.inf
 
 
 @inline
-def take_rollout(outbreak: Outbreak) -> None:
-    """Take the dose or the lapse that is due."""
-    rollout, state = outbreak.scratch.rollout, outbreak.scratch.rollout.state[0]
-    if state.due == state.next_lapse:
-        tag = _last_of(outbreak, rollout.protected, state.protected)
-        state.protected -= 1
-    else:
-        group = rollout.soonest[1]
-        awaiting = rollout.awaiting[outbreak.people.starts[at(group)] :]
-        tag = _last_of(outbreak, awaiting, rollout.left[at(group)])
-        rollout.left[at(group)] -= 1
-        _plan_dose(outbreak, group, state.due)
-        _list_as_protected(outbreak, tag)
-    _switch_protection(outbreak, tag)
-    _plan_next(outbreak)
+def protection_at(rollout: Rollout, tag: int, time: float) -> float:
+    """Return the factor that the rollout puts on someone's ε at a time."""
+    if not _is_enrolled(rollout, tag):
+        return 1.0
+    dose, lapse = _protected_during(rollout, tag)
+    return float(rollout.protections[at(group_of(tag))]) if dose <= time < lapse else 1.0
+
+
+@inline
+def _moves_ahead(rollout: Rollout, dose: float, lapse: float, time: float) -> int:
+    """Count a dose and a lapse from a time to the grid's end, as negative if that is past."""
+    end = rollout.times[-2]
+    return int(dose <= end) + int(lapse <= end) - int(dose <= time) - int(lapse <= time)
+
+
+@inline
+def moves_beyond_grid(rollout: Rollout, pool: Susceptible, time: float) -> int:
+    """Count the doses and lapses of those who are left at the end, that came after the grid's."""
+    moves = 0
+    for cls in pool.classes[: pool.classes.size * (time > rollout.times[-2])]:
+        for place in range(cls.start, cls.start + cls.count if rollout.ledger.size else 0):
+            tag = bits(pool.people[at(2 * place + 1)])
+            if tag & PROTECTED:
+                dose, lapse = _protected_during(rollout, tag)
+                moves -= _moves_ahead(rollout, dose, lapse, time)
+    return moves
+
+
+@inline
+def _in_parts(value: float) -> tuple[float, float]:
+    """Split a value into multiples of 2⁻¹⁰ and 2⁻⁴⁰, whose sums are exact in any order.
+
+    So no rounding depends on the grid, and none is left behind by someone who has gone.
+    """
+    coarse = (value + 1.5 * 2.0**42) - 1.5 * 2.0**42
+    return coarse, ((value - coarse) + 1.5 * 2.0**12) - 1.5 * 2.0**12
+
+
+@inline
+def _post(rollout: Rollout, group: int, time: float, point: int, value: float, by: float) -> None:
+    """Add so many protected of one ε at the first point from this one on that is not too early."""
+    times = rollout.times
+    place = max(int(min(time * rollout.state[0].pace + 1.0, times.size - 1.0)), point)
+    while times[at(place)] < time:  # the guess is right if the grid is even
+        place += 1
+    while place > point and times[at(place - 1)] >= time:
+        place -= 1
+    entry = rollout.ledger[at(group), at(place)]
+    for column, amount in enumerate((1.0, *_in_parts(value), *_in_parts(value * value))):
+        entry[column] += by * amount
+
+
+@inline
+def count_in(rollout: Rollout, tag: int, value: float, time: float, point: int, by: int) -> None:
+    """Enter someone who becomes susceptible (+1) or ceases to be (−1), ahead of a grid point."""
+    if _is_enrolled(rollout, tag):
+        dose, lapse = _protected_during(rollout, tag)
+        rollout.state[0].moves += by * _moves_ahead(rollout, dose, lapse, time)
+        _post(rollout, group_of(tag), dose, point, value, float(by))
+        if rollout.lapse_rate:
+            _post(rollout, group_of(tag), lapse, point, value, float(-by))
+
+
+@inline
+def with_protection(rollout: Rollout, group: int, point: int, filed: Survivors) -> Survivors:
+    """Return a group's susceptible at a point of the grid, and carry its ledger to the next."""
+    if not rollout.ledger.size:
+        return filed
+    entry, factor = rollout.ledger[group, point], rollout.protections[group]
+    for column in range(entry.size):
+        rollout.ledger[group, point + 1, column] += entry[column]
+    if not entry[0]:
+        return filed
+    # These are of the unprotected, to whom rounding may leave nothing if there are none.
+    total = max(filed.total - (entry[1] + entry[2]), 0.0) * (entry[0] < filed.people)
+    squares = max(filed.squares - (entry[3] + entry[4]), 0.0) * (entry[0] < filed.people)
+    total += factor * (filed.total - total)
+    return Survivors(filed.people, total, squares + factor**2 * (filed.squares - squares))

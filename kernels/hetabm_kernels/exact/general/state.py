@@ -13,6 +13,7 @@ from ...random_numbers.streams import Stream
 from ..periods import Schedule
 from .people import Individuals, Options, group_of, person_of
 from .proposals import Groups, Mixing, Proposals, drop_proposals, weigh_again
+from .rollout import Rollout
 from .susceptible import CLASSES, Susceptible, bound_classes, fill_chances
 
 
@@ -130,32 +131,6 @@ class Reentries(NamedTuple):
     infected_at: Floats  # for each person, if those who return may have new traits
     spares_used: Ints  # by each group
     chances: Floats  # a row each for the coming returns and redraws
-
-
-class Rollout(NamedTuple):
-    """The state of doses and of lapses. Both lists are of tags, in random order."""
-
-    state: State
-    awaiting: Ints  # each group's list starts at the number of its first person
-    left: Ints  # the length of each
-    dose_times: Floats  # of each group's next dose
-    soonest: Ints  # a tournament tree of the groups, by those times
-    protected: Ints  # empty unless protection lapses
-
-
-def new_rollout(size: int, options: Options) -> Rollout:
-    """Make the state of doses and lapses for so many people."""
-    state = new_state(
-        protected=int,
-        next_lapse=float,  # its time
-        due=float,  # that of the next dose or lapse
-        moves=int,  # doses and lapses of the susceptible, so far
-    )
-    leaves = 1 << (options.protections.size - 1).bit_length()
-    lengths = size * options.dose_times.any(), leaves, 2 * leaves, size * (options.lapse_rate > 0)
-    awaiting, left, soonest, protected = (np.zeros(length, np.int64) for length in lengths)
-    soonest[leaves:] = np.arange(leaves)
-    return Rollout(state, awaiting, left, np.empty(leaves), soonest, protected)
 
 
 class Scratch(NamedTuple):

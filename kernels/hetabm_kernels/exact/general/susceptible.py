@@ -21,12 +21,10 @@ from ...compiler.intrinsics import bits, from_bits, prefetch, set_pair
 from ...compiler.jit import inline, step
 from ...numerics.picking import fill_alias
 from ...people.window import Survivors
-from .people import person_of
 
 # Four to an octave of ε, with all beyond them in the two outermost. One more always stays empty.
 CLASSES = 128
 _NOBODY, _LOWEST = CLASSES - 1, 2.0**-20
-_LEAST_SPARE = 2  # places in a class that may grow
 
 
 class Susceptible(NamedTuple):
@@ -34,7 +32,6 @@ class Susceptible(NamedTuple):
 
     classes: State  # those of the first group, then those of the second, and so on
     people: Floats  # ε and the bits of a person's tag, in pairs, by class
-    places: Ints  # each person's, or −1; empty unless a rollout has to find people
     chances: Floats  # an alias table over each group's classes
     limits: Floats  # each group's weight, which is at least that of its classes
     may_grow: bool  # whether people enter the classes during an outbreak
@@ -42,17 +39,14 @@ class Susceptible(NamedTuple):
     stack: Ints
 
 
-def new_susceptible(size: int, groups: int, may_grow: bool, has_rollout: bool) -> Susceptible:
-    """Make empty classes for so many people. In a rollout, each may need a place in two."""
-    count = size * (1 + has_rollout)
-    count += may_grow * (count // 4 + _LEAST_SPARE * groups * CLASSES)
-    people, places = np.empty(2 * count), np.empty(size * has_rollout, np.int64)
+def new_susceptible(places: int, groups: int, may_grow: bool) -> Susceptible:
+    """Make empty classes with so many places for people."""
     one = new_state(
         start=int, count=int, capacity=int, bound=int, ceiling=float, total=float, squares=float
     )
     classes, tables = np.tile(one, groups * CLASSES), np.empty((groups, CLASSES, 2))
     scratch = np.empty(CLASSES), np.empty(CLASSES, np.int64)
-    return Susceptible(classes, people, places, tables, np.empty(groups), may_grow, *scratch)
+    return Susceptible(classes, np.empty(2 * places), tables, np.empty(groups), may_grow, *scratch)
 
 
 @inline
@@ -68,17 +62,10 @@ def classes_of(group: int) -> slice:
 
 
 @inline
-def _set_place(pool: Susceptible, place: int, value: float, tag: int) -> None:
-    set_pair(pool.people, 2 * place, value, from_bits(tag))
-    if pool.places.size:
-        pool.places[at(person_of(tag))] = place
-
-
-@inline
 def put_in(pool: Susceptible, index: int, value: float, tag: int) -> None:
     """Add a person to their class, which must have a free place."""
     cls = pool.classes[at(index)]
-    _set_place(pool, cls.start + cls.count, value, tag)
+    set_pair(pool.people, 2 * (cls.start + cls.count), value, from_bits(tag))
     prefetch(pool.people, 2 * (cls.start + cls.count) + 16)
     cls.count, cls.ceiling = cls.count + 1, max(cls.ceiling, value)
     cls.total, cls.squares = cls.total + value, cls.squares + value * value
@@ -91,9 +78,7 @@ def take_out(pool: Susceptible, index: int, place: int) -> int:
     value, tag = people[at(2 * place)], bits(people[at(2 * place + 1)])
     cls.count -= 1
     last = 2 * (cls.start + cls.count)
-    _set_place(pool, place, people[at(last)], bits(people[at(last + 1)]))
-    if pool.places.size:
-        pool.places[at(person_of(tag))] = -1
+    set_pair(people, 2 * place, people[at(last)], people[at(last + 1)])
     cls.total, cls.squares = cls.total - value, cls.squares - value * value
     return tag
 
@@ -124,6 +109,14 @@ def survey_group(pool: Susceptible, group: int) -> Survivors:
         if cls.count:
             count, total, squares = count + cls.count, total + cls.total, squares + cls.squares
     return Survivors(count, max(total, 0.0), squares)
+
+
+_LEAST_SPARE = 2
+
+
+def most_places(size: int, groups: int, may_grow: bool) -> int:
+    """Return how many places the classes of so many people can come to need."""
+    return size + may_grow * (size // 4 + _LEAST_SPARE * groups * CLASSES)
 
 
 @inline
@@ -161,7 +154,7 @@ def _move(pool: Susceptible, index: int, start: int) -> None:
     for done in range(cls.count):
         offset = done if start < cls.start else cls.count - 1 - done
         value, tag = people[at(2 * (cls.start + offset))], people[at(2 * (cls.start + offset) + 1)]
-        _set_place(pool, start + offset, value, bits(tag))
+        set_pair(people, 2 * (start + offset), value, tag)
         total, squares = total + value, squares + value * value
     cls.start, cls.total, cls.squares = start, total, squares
 
