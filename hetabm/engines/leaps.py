@@ -45,9 +45,12 @@ def early_stride(model: Model, tolerance: float) -> float:
 
     Each e-fold of growth puts the number infected off by up to stride²/12, and a change of contact
     keeps that error. This holds it to the tolerance over 1.5 times the e-folds of one whole wave.
+    Most of it comes from what new cases spread within their leap, so it is under a tenth as much
+    if they begin with a silent latent period.
     """
     start = max(model.first_cases, fewest_leaping(tolerance))
-    return math.sqrt(12 * tolerance / (1.5 * max(math.log(model.size / start), 2)))
+    share = 0.1 if model.stages.latent_period and model.has(Property.SILENT_LATENCY) else 1.0
+    return math.sqrt(12 * tolerance / (1.5 * share * max(math.log(model.size / start), 2)))
 
 
 def strides_of(model: Model) -> state.Strides:

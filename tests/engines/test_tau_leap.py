@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 import hetabm
-from scenarios import SEIR, gamma, lockdown, run, tables, told
+from hetabm.engines.leaps import Leaps
+from scenarios import ALIKE, SEIR, gamma, lockdown, model, run, tables, told
 from tiers import paired
 from verdicts import assert_mean, assert_same_mean, assert_share, assert_variance
 
@@ -170,3 +171,14 @@ def test_default_accuracy_person_by_person(shape, r0):
     leaps, exact = run(engine="tau_leap", **keys), run(**keys, seed=2)
     for name, promise in (("final_size", 1e-3), ("peak_infectious", 5e-3)):
         assert_same_mean(leaps[name], exact[name], promise * float(exact[name].mean()))
+
+
+@pytest.mark.parametrize(("latent", "r0"), [(0, 6), (0.1, 15), (0.3, 6), (3, 2.5)])
+def test_a_stop_of_all_contact_in_full_growth_keeps_the_promise(latent, r0):
+    """In means, the leaps have their error and no noise."""
+    keys = {"size": 1e12, "initial_infectious": 1e4, "susceptibility": ALIKE, "r0": r0}
+    keys |= {"latent_period": latent, "infectious_shape": 4, "points": 2}
+    stop = 14 / hetabm.theory(tables(**keys))["growth_rate"]
+    keys["contact"] = {"times": [stop], "levels": [0]}
+    found = Leaps(model(**keys)).in_means(stop + 1)["final_size"].item()
+    assert found == pytest.approx(run(engine="continuum", **keys).final_size.item(), rel=1e-3)
