@@ -13,7 +13,7 @@ EXPERIMENTS = {
         *(figures.figure1, figures.figure2, figures.figure3, figures.figure4),
         *(studies.ensemble, studies.convergence, studies.sculpting, studies.thresholds),
         *(later_work.herd_immunity, later_work.lasting_threshold),
-        *(later_work.leaky_vaccine, later_work.dose_to_outbreak),
+        *(later_work.leaky_vaccine, later_work.whom_first, later_work.dose_to_outbreak),
     )
 }
 

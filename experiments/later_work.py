@@ -1,4 +1,4 @@
-"""Studies of the work that followed the paper: structure, change, vaccine trials and doses."""
+"""Studies of the work that followed the paper: structure, change, vaccines and doses."""
 
 from pathlib import Path
 from typing import Any
@@ -133,6 +133,54 @@ def leaky_vaccine() -> Output:
         "time (infectious periods)",
         "efficacy by the hazard ratio (%)",
     )
+    return figure, {"": pd.concat(tables)}
+
+
+def _in_turn(sizes: np.ndarray, order: np.ndarray, span: float) -> dict[str, np.ndarray]:
+    """The times at which groups are vaccinated one after another, at a steady rate of doses."""
+    times = span * np.append(0, np.cumsum(sizes[order])) / sizes.sum()
+    return {"start": times[:-1][np.argsort(order)], "end": times[1:][np.argsort(order)]}
+
+
+def whom_first() -> Output:
+    """The same doses at the same pace avert more or fewer infections, by who gets them first."""
+    ages = hetabm.Scenario.from_file(AGES).groups
+    plans = {
+        "the oldest first": _in_turn(ages.sizes, np.arange(6)[::-1], 10),
+        "all ages at once": {"start": 0, "end": 10},
+        "ages with most contacts first": _in_turn(
+            ages.sizes, np.argsort(-ages.contacts.sum(1)), 10
+        ),
+        "the most susceptible of each age": {"start": 0, "end": 10, "target": "most_susceptible"},
+    }
+    shapes = pd.Index([0.25, 0.5, 1, 2, 4, 16], name="shape")
+    base = scenario(hetabm.Gamma(1), 2.5, 1e6, 1e-4, replicates=10, points=2, t_end=1).replace(
+        {"groups": ages.table(), "sweep": {"susceptibility.shape": shapes}}
+    )
+
+    def infected(changes: dict[str, Any]) -> pd.DataFrame:
+        one = base.replace(changes)
+        points, runs = hetabm.theory(one)["points"], hetabm.simulate(one).mean("replicate")
+        columns = {
+            "everyone": [point["final_size"] for point in points],
+            "the oldest": [point["final_size_by_group"]["5"] for point in points],
+            "everyone, simulated": runs.final_size / 1e6,
+            "the oldest, simulated": runs.final_size_by_group[:, -1]
+            / points[0]["group_sizes"]["5"],
+        }
+        return pd.DataFrame(columns, shapes)
+
+    (figure, axes), unvaccinated, tables = panels(1, 2), infected({}), []
+    for (name, plan), colour in zip(plans.items(), COLOURS, strict=False):
+        vaccination = {"coverage": 0.5, "efficacy": 0.8, **plan}
+        averted = 100 * (1 - infected({"vaccination": vaccination}) / unvaccinated)
+        for ax, whom in zip(axes, ("everyone", "the oldest"), strict=True):
+            ax.semilogx(averted[whom], color=colour, label=name if ax is axes[0] else None)
+            ax.plot(averted[f"{whom}, simulated"], "o", color=colour, markersize=4)
+            ax.set_ylim(0, 100)
+        tables.append(averted.reset_index().assign(plan=name))
+    label(axes[0], "Among everyone", "gamma shape k", "infections averted (%)")
+    label(axes[1], "Among the oldest", "gamma shape k", "")
     return figure, {"": pd.concat(tables)}
 
 

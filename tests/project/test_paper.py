@@ -127,7 +127,7 @@ def test_infection_and_random_vaccination_give_different_thresholds(experiments,
 def test_every_experiment_writes_a_picture_and_its_numbers(experiments, tmp_path):
     experiments(tmp_path)
     pictures = {path.stem for path in tmp_path.glob("*.png")}
-    assert len(pictures) == 12
+    assert len(pictures) == 13
     assert all(any(tmp_path.glob(f"{name}*.csv")) for name in pictures)
 
 
@@ -139,6 +139,15 @@ def test_the_study_of_a_leaky_vaccine_agrees_with_its_theory(experiments, tmp_pa
     limits = stats.norm.isf(FALSE_ALARM / (2 * len(trial))) * trial.error + 0.005
     assert ((trial.simulated - trial.theory).abs() < limits).all()
     assert trial.theory.min() == pytest.approx(0.24, abs=0.005)
+
+
+@pytest.mark.long
+def test_the_study_of_whom_to_vaccinate_agrees_with_its_theory(experiments, tmp_path):
+    experiments(tmp_path, "whom_first")
+    averted = pd.read_csv(tmp_path / "whom_first.csv")
+    # Chance in the first cases moves an outbreak against the doses, and so changes its size.
+    for whom in ("everyone", "the oldest"):
+        assert averted[f"{whom}, simulated"].values == pytest.approx(averted[whom].values, abs=2)
 
 
 def test_the_study_of_doses_agrees_with_its_theory(experiments, tmp_path):
