@@ -64,7 +64,7 @@ class Theory(Predictions, total=False):
 _ROWS = {
     "r0": "R₀",
     "beta": "β, the rate of transmission",
-    "reproduction_number": "reproduction number, after any vaccination or wave",
+    "reproduction_number": "reproduction number at the start",
     "growth_rate": "initial growth rate",
     "major_probability": "chance of a major outbreak",
     "herd_immunity": "herd immunity / N",

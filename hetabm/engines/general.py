@@ -122,11 +122,8 @@ class General(Stochastic[Scratch]):
         drawing = max(drawing, 24 * bool(model.earlier_cases))
         traits = max(size, FRESH_AT_ONCE) * (kept + 1 + drawing)
         reentries = 16 * bool(model.returns.rate) + 12 * _has_reentries(model)
-        tables = (
-            16
-            * len(groups)
-            * (len(groups) + 8 * CLASSES + 3 * model.run.points * model.has_rollout)
-        )
+        ledger = 3 * model.run.points * model.has_rollout
+        tables = 16 * len(groups) * (len(groups) + 8 * CLASSES + ledger)
         shared = (kept + 1) * size * model.same_people
         return Memory(shared + tables, traits + (34 + reentries) * size + tables)
 

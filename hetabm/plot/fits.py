@@ -13,7 +13,7 @@ from ..checks import Floats
 from ..errors import InputError
 from ..fitting.profiles import LIMIT
 from ..scenario.sweep import describe
-from .style import MOST_NAMED, axes, colour_of, legend_above
+from .style import MOST_NAMED, axes, colour_of, drawable, legend_above
 
 _OBSERVED = {"incidence": "new cases", "prevalence": "number infectious"}
 
@@ -178,6 +178,7 @@ def outbreaks_page(answer: Mapping[str, Any]) -> Figure:
     rows = math.ceil(count / columns)
     figure = Figure(figsize=(5.2 * columns, 4 * rows), layout="constrained")
     for index, (name, outbreak) in enumerate(answer["outbreaks"].items(), 1):
-        _outbreaks({name: outbreak}, figure.add_subplot(rows, columns, index))
+        ax = _outbreaks({"": outbreak}, figure.add_subplot(rows, columns, index))
+        ax.set_title(drawable(name[:60]), loc="left", pad=34, parse_math=False)
     profile(answer, figure.add_subplot(rows, columns, count))
     return figure

@@ -126,10 +126,11 @@ def apparent_efficacy(
         so_far[:, incidence[0, :, 1] < fewest] = np.nan
         by_hazards, treated = efficacy(_hazards(point, least)), _arms(point)[:, 0]
         true = (treated * point.setting("vaccination.efficacy")) @ point.group_sizes
+        fades = point.setting("vaccination.protection_period") is not None
     ax = axes(ax, "time", "apparent efficacy (%)")
     _draw_band(ax, times, so_far, PURPLE, "by cumulative incidence")
     ax.plot((times[1:] + times[:-1]) / 2, 100 * by_hazards, color=GREEN, label="by hazard")
-    ax.axhline(100 * true, **{**CLASSIC, "label": "true efficacy"})
+    ax.axhline(100 * true, **{**CLASSIC, "label": "true efficacy" + " at first" * fades})
     _show_outbreak(ax, times, incidence)
     lowest = np.nanmin([0, *so_far[0], *by_hazards])
     ax.set_ylim(max(100 * lowest, -100) - 5, 105)

@@ -206,3 +206,13 @@ def test_a_snapshot_has_the_protection_of_its_moment(engine):
     runs = run(r0=0, vaccination=vaccination, snapshots=[1e-9], t_end=9, points=2, **keys, **engine)
     assert_mean(np.resize(runs.snapshot_counts[:, 0, 0], 20), 500, bias=15 * (engine is LEAPS))
     assert not runs.mean_susceptibility[:, -1].any()
+
+
+def test_the_classic_model_has_the_doses_of_all_groups():
+    """Doses that are spread evenly over time remain so when the groups are pooled."""
+    vaccination = {**VACCINE, "start": [2, 4], "end": [4, 8]}
+    keys = {"groups": {"sizes": [1, 2]}, "vaccination": vaccination}
+    pooled, whole = (
+        hetabm.theory(tables(**own))["classic"] for own in (keys, {"vaccination": ROLLOUT})
+    )
+    assert pooled == pytest.approx(whole)

@@ -71,15 +71,26 @@ def _note_lapses(model: Model, period: float) -> Effect:
 
 
 def pooled(vaccination: Vaccination, sizes: Floats) -> dict[str, Any]:
-    """Return the table that gives one population what groups of these sizes have in the mean."""
-    table, doses = vaccination.table(), sizes * vaccination.coverage
-    for key in table.keys() & BY_GROUP:
-        values = np.broadcast_to(table[key], sizes.shape)
-        mean = np.average(values, weights=doses if key != "coverage" and doses.any() else sizes)
-        table[key] = float(np.clip(mean, values.min(), values.max()))
-    if "end" in table:  # which rounding may have put before the start
-        table["end"] = max(table["end"], table["start"])
-    return table
+    """Return the table that gives one population what groups of these sizes have in the mean.
+
+    The times of its doses have the same mean as theirs, and as nearly the same spread as can be.
+    """
+    doses = sizes * (vaccination.coverage if np.any(sizes * vaccination.coverage) else 1.0)
+
+    def mean(values: Any, weights: Floats = doses) -> float:
+        values = np.broadcast_to(values, sizes.shape)
+        return float(np.clip(np.average(values, weights=weights), values.min(), values.max()))
+
+    table = {"coverage": mean(vaccination.coverage, sizes), "efficacy": mean(vaccination.efficacy)}
+    if vaccination.start is not None:
+        starts, ends = (
+            np.asarray(vaccination.start),
+            np.asarray(vaccination.end or vaccination.start),
+        )
+        middle = mean(middles := (starts + ends) / 2)
+        half = min(math.sqrt(mean((ends - middles) ** 2 + 3 * (middles - middle) ** 2)), middle)
+        table |= {"start": round(middle - half, 9), "end": round(middle + half, 9)}
+    return vaccination.table() | table
 
 
 OPTION = Option("vaccination", _apply, _parse)

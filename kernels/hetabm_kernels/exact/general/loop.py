@@ -95,16 +95,13 @@ def _pick_first_cases(outbreak: Outbreak) -> None:
 @inline
 def _size_classes(outbreak: Outbreak) -> None:
     """Lay out the classes as if everyone were susceptible."""
-    pool, starts = outbreak.scratch.pool, outbreak.people.starts
+    pool, people, starts = outbreak.scratch.pool, outbreak.people, outbreak.people.starts
     for cls in pool.classes:
         cls.count = 0
     for group in range(starts.size - 1):
         for person in range(starts[group], starts[group + 1]):
-            born, marks = (
-                outbreak.people.susceptibility[at(person)],
-                outbreak.people.marks[at(person)],
-            )
-            value = susceptibility_with(outbreak.options, born, new_tag(person, group, int(marks)))
+            tag = new_tag(person, group, int(people.marks[at(person)]))
+            value = susceptibility_with(outbreak.options, people.susceptibility[at(person)], tag)
             pool.classes[at(class_of(group, value))].count += 1
     lay_out(pool)
 

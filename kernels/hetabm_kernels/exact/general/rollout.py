@@ -30,9 +30,7 @@ class Rollout(NamedTuple):
     dose_times: Floats  # [group]: of its first and its last dose
     lapse_rate: float
     times: Floats  # of the grid, and then ∞
-    ledger: (
-        Floats  # [group, time]: the change in the protected: their count, and Σ ε and Σ ε² in parts
-    )
+    ledger: Floats  # [group, time]: the change in the count, Σ ε and Σ ε² of the protected
 
 
 def new_rollout(
@@ -45,9 +43,8 @@ def new_rollout(
         moves=int,  # doses and lapses of the susceptible, if those now left stay to the grid's end
     )
     state["pace"] = (times.size - 1) / (times[-1] or 1)
-    ledger = np.empty(
-        (protections.size, times.size + 1, 5) if lapse_rate or dose_times.any() else (0,) * 3
-    )
+    groups = protections.size if lapse_rate or dose_times.any() else 0
+    ledger = np.empty((groups, times.size + 1, 5))  # each of the two sums is in two parts
     return Rollout(state, protections, dose_times, lapse_rate, np.append(times, np.inf), ledger)
 
 
