@@ -21,7 +21,9 @@ def may_have_waves(model: Model) -> bool:
     return model.timeline.contact.rises or not model.has(CLOSED_FORM)
 
 
-def deep_trough(theory: MeanField, solution: Solution, whose: str = "The") -> Iterator[Caution]:
+def deep_trough(
+    theory: MeanField, solution: Solution, whose: str = "The", has_ensemble: bool = False
+) -> Iterator[Caution]:
     """Warn of a later wave that grows from a few people, or from a fraction of one."""
     if trough := fatal_trough(theory, solution.trajectory):
         size = solution["final_size"] / theory.model.size
@@ -35,11 +37,12 @@ def deep_trough(theory: MeanField, solution: Solution, whose: str = "The") -> It
             result, outcome, question = "course has", "", "the disease persists"
         elif trough.time < theory.model.timeline.imports_end:
             outcome = ", until an import starts another"
+        cure = "The ensemble shows" if has_ensemble else "Run an exact engine or tau_leap to see"
         yield Caution(
             "trough",
             f"{whose} deterministic {result} a later wave that grows from only {few} infected, "
-            f"near time {trough.time:.3g}. Real outbreaks {often} die out there{outcome}. Run an "
-            f"exact engine, such as gillespie, to see how often {question}.",
+            f"near time {trough.time:.3g}. Real outbreaks {often} die out there{outcome}. "
+            f"{cure} how often {question}.",
         )
 
 

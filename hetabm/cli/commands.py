@@ -89,7 +89,18 @@ def run(
     overwrite: Overwrite = False,
     cutoff: Cutoff = None,
 ) -> None:
-    """Simulate a scenario to an HDF5 file, and print a summary."""
+    """Simulate a scenario to an HDF5 file, and print a summary.
+
+    \b
+    Choose the method with --set run.engine=NAME:
+      gillespie   exact and person by person, with every option; the default
+      sellke      the same, for periods of any shape
+      marginal    exact and far faster, for fresh people who mix evenly
+      final_size  exact final sizes alone
+      tau_leap    within 0.1 %, for a whole country; set run.binning=gauss and run.bins=32
+      binned      deterministic, over bins, with every option
+      continuum   the analytic curves
+    """
     from .. import checks
     from ..analysis.summary import summarise
     from ..running.dask_client import connect

@@ -67,7 +67,7 @@ def _draw_curves(point: Point, ax: Axes, name: str, shown: Shown, cutoff: float 
             solution = solve(drawn, fine, 1e-7)
             ax.plot(*shown(fine, solution.variables[name]), **style)
             if drawn is theory and point.result.stochastic:
-                cautions += deep_trough(theory, solution)
+                cautions += deep_trough(theory, solution, has_ensemble=True)
     issue(sentences([(point.labels, cautions)]))
     ax.set(xlim=(times[0], end), ylim=(0, 1.05 * ax.dataLim.y1 or 1))
     return finish(ax)

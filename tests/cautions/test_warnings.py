@@ -67,6 +67,11 @@ def test_deterministic_runs_tell_of_the_trough_too(engine):
     assert told(hetabm.summarise, runs)[0]["warnings"] == [text]
 
 
+def test_the_picture_of_an_ensemble_points_to_that_ensemble():
+    _, (text,) = told(hetabm.plot.overview, run(**DEEP_TROUGH | {"size": 1e4, "replicates": 4}))
+    assert text.endswith("The ensemble shows how often the later wave comes.")
+
+
 def test_studies_tell_of_the_trough_but_not_of_the_coarse_bins_they_are_about():
     scenario = tables(**DEEP_TROUGH)
     for study, options in (
