@@ -133,9 +133,8 @@ class BinSolver:
         else:
             exposures = bins.susceptibility * self._row(layout.PROGRESS)[bins.groups]
             mixes = [self._equations.untouched * np.exp(-exposures)]
-        spread = bins.infectiousness * (
-            bins.born if self._model.lapse_rate else bins.susceptibility
-        )
+        values = bins.born if self._model.lapse_rate else bins.susceptibility
+        spread = values * bins.infectiousness
         yields = (self._by_group(spread * people).clip(min=0) for people in mixes)
         most = max(spectral_radius(by_group[:, None] * flows.forces.T) for by_group in yields)
         level = flows.contact.levels[-1] * (flows.response.level if is_responding else 1)

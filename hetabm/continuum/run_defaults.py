@@ -164,9 +164,9 @@ def _lag(forecast: Forecast) -> float:
     yields, progress = theory.spreaders.yields(0 * final), theory.transmission @ theory.first_shares
     generations = -math.log(max(model.first_share, 1e-30)) / math.log(growth)
     for _ in range(min(int(generations), _MOST_GENERATIONS)):
-        progress = theory.transmission @ (yields * progress / progress.max())
+        progress = theory.transmission @ (yields * progress / (progress.max() or 1))
     ahead = progress[final > 0] / final[final > 0]
-    return -math.log(max(ahead.min() / ahead.max(), 1e-30))
+    return -math.log(max(ahead.min() / (ahead.max() or 1), 1e-30))
 
 
 def covering_time(model: Model) -> float:

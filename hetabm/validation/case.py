@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from ..checks import Floats
 from ..continuum.mean_field import MeanField
+from ..engines import engine_class
 from ..engines.seeds import Keys, stream_keys
 from ..model.model import Model
 from ..model.people import Vaccine
@@ -192,10 +193,11 @@ def first_rows(blocks: Iterable[Floats], most: int) -> Floats:
 
 def draw_as_the_run(model: Model, key: int, replicate: int = 0) -> Drawn:
     """Return everyone's traits, drawn by the run's own sampler."""
+    from ..engines.general import General
     from ..engines.sampling import GroupSampler, Sampler
 
     is_chosen, ones = np.broadcast_to(False, model.size), np.broadcast_to(1.0, model.size)
-    if model.has(Property.TUNED):
+    if not issubclass(engine_class(model.run.engine, model), General):
         sampler = Sampler(model.group)
         susceptibility, infectiousness = sampler.new_arrays(1)
         sampler.draw(key, replicate, susceptibility, infectiousness)
@@ -214,10 +216,8 @@ def _merged(people: Drawn, vaccine: Vaccine | None) -> list[Floats]:
     keys, sums = np.empty(0), [np.empty(0)] * 3
     for start in range(0, is_chosen.size, _PEOPLE_AT_ONCE):
         part = slice(start, start + _PEOPLE_AT_ONCE)
-        values, loads = (
-            susceptibility[part] * np.where(is_chosen[part], protection, 1.0),
-            infectiousness[part].copy(),
-        )
+        values = susceptibility[part] * np.where(is_chosen[part], protection, 1.0)
+        loads = infectiousness[part].copy()
         new = (values.view(np.int64) >> 39) * 2.0**17 + (loads.view(np.int64) >> 47)
         keys, places = np.unique(np.append(keys, new), return_inverse=True)
         pairs = zip(sums, (np.ones(values.size), values, loads), strict=True)

@@ -259,11 +259,8 @@ class _Force(_Clock):
         case = self.case
         for block in self.thinned(case.blocks_by_group("progress", *case.curves_for_flows)):
             cases, onsets, _ = case.flows(block)
-            curves, loads = (
-                {"cases": cases.sum(axis=-1), "by group": cases[:, -1]},
-                self._loads(cases),
-            )
-            first_exposed = cases[:, :1] - onsets[:, :1]
+            curves = {"cases": cases.sum(axis=-1), "by group": cases[:, -1]}
+            loads, first_exposed = self._loads(cases), cases[:, :1] - onsets[:, :1]
             for group in case.examined_groups:
                 curves[f"progress {group}"] = block["progress"][..., group]
                 curves[f"load {group}"] = loads @ self._yields[group]

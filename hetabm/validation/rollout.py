@@ -5,6 +5,7 @@ it follows from a linear recursion, which shares nothing with the engines. As fo
 change, S over that prediction has the mean 1 among fresh people, and so has ε̄.
 """
 
+import math
 from collections.abc import Iterator
 from itertools import pairwise
 from typing import NamedTuple
@@ -36,7 +37,9 @@ def known_people(case: ValidationCase) -> str:
         return "The formula is for people who are drawn anew in each replicate."
     if case.is_stochastic and case.point.result.replicates < FEWEST_REPLICATES:
         return f"At least {FEWEST_REPLICATES} replicates are needed."
-    return "The grid does not start at time 0." * bool(case.times[0] or case.times.size < 9)
+    return "The grid is too coarse, or starts after time 0." * bool(
+        case.times[0] or case.times.size < 9
+    )
 
 
 class _Group(NamedTuple):
@@ -52,9 +55,8 @@ class _Group(NamedTuple):
     def _without_infection(self, people: Floats, since: float, until: float) -> None:
         """Give the doses, and take the lapses and redraws, that come between two times."""
         vaccine, (unprotected, protected, awaiting) = self.vaccine, people
-        share = (
-            (until - since) / (vaccine.end - since) if vaccine.start <= since < vaccine.end else 0
-        )
+        is_dosing = vaccine.start <= since < vaccine.end
+        share = (until - since) / (vaccine.end - since) if is_dosing else 0.0
         dosed, kept = share * awaiting, np.exp(-vaccine.lapse_rate * (until - since) / 2)
         lapsed = (1 - kept**2) * protected + (1 - kept) * dosed
         unprotected += lapsed
@@ -67,12 +69,13 @@ class _Group(NamedTuple):
         """Return the share that is left and its ε̄, for each row of progress and each time."""
         vaccine = self.vaccine
         steps = np.union1d(times, np.clip([vaccine.start, vaccine.end], 0, times[-1]))
-        gains = np.diff([np.interp(steps, times, path) for path in progress], append=np.nan)
+        edges = np.append(steps, steps[-1])  # the last step has no length, and is only counted
+        gains = np.diff([np.interp(edges, times, path) for path in progress])
         values = np.outer([1, vaccine.protection, 1], self.values)[:, None]
         people = np.zeros((3, len(progress), self.values.size))  # as in `_without_infection`
         people[0], people[2] = self.weights * (1 - self.chosen), self.weights * self.chosen
         sums = []
-        for place, (time, then) in enumerate(pairwise([*steps, steps[-1]])):
+        for place, (time, then) in enumerate(pairwise(edges)):
             if time == vaccine.end:
                 people[1], people[2] = people[1] + people[2], 0.0
             sums.append([people.sum(axis=(0, 2)), (people * values).sum(axis=(0, 2))])
@@ -116,7 +119,8 @@ def _check_group(
 ) -> Iterator[Check]:
     """Test one group's curves, which are (φ, S, ε̄) × replicate × time, where they tell most."""
     progress, counts, means = curves
-    expected, path = group.left(times, progress), np.median(progress, axis=0, keepdims=True)
+    expected, path = group.left(times, progress), progress[[progress[:, -1].argmax()]]
+    # The outbreak that gets furthest tells the error of the grid, and the effect of each key.
     usual, coarse = group.left(times, path)[:, 0], group.left(times[::2], path[:, ::2])[:, 0]
     many = counts.min(axis=0) >= _FEWEST_PEOPLE * case.is_stochastic
     if not (is_seen := (many & (expected > 1e-6).all(axis=(0, 1)))[::2])[1:].any():
@@ -154,10 +158,8 @@ def _check_group(
 
 def check_rollout(case: ValidationCase) -> Iterator[Check]:
     """Test each group's S at the end, and its ε̄ then and when the vaccine's timing shows most."""
-    names, stride = (
-        ("progress", "susceptible", "mean_susceptibility"),
-        -(-case.times.size // _MOST_STEPS),
-    )
+    names = "progress", "susceptible", "mean_susceptibility"
+    stride = math.ceil(case.times.size / _MOST_STEPS)
     blocks = (
         np.stack([block[name][:_SAMPLE, ::stride][..., case.examined_groups] for name in names], 1)
         for block in case.blocks_by_group(*names)

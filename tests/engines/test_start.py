@@ -5,7 +5,7 @@ import pytest
 from scipy import optimize
 
 import hetabm
-from scenarios import AGES, ALIKE, LEAPS, claimed, failed, run, tables
+from scenarios import AGES, ALIKE, LEAPS, claimed, failed, gamma, run, tables
 from tiers import paired
 from verdicts import assert_mean, assert_share
 
@@ -110,6 +110,19 @@ def test_final_sizes_alone_count_the_exposed_as_first_cases():
     keys = {"engine": "final_size", "latent_period": 1}
     exposed = run(initial_infectious=4, initial_exposed=6, **keys)
     np.testing.assert_array_equal(exposed.final_size, run(**keys).final_size)
+
+
+@pytest.mark.parametrize("engine", ["final_size", "gillespie"])
+def test_the_validator_finds_the_fixed_people_of_either_engine(engine):
+    keys = {"latent_period": 1, "initial_exposed": 20, "sampling": "fixed", "replicates": 400}
+    assert failed(run(engine=engine, susceptibility=gamma(0.2), r0=4, **keys)) == []
+
+
+def test_first_cases_whose_own_cases_spread_nothing():
+    groups = {"sizes": [1, 1, 1], "contacts": [[0, 0, 0], [1, 0, 0], [0, 0, 1]]}
+    runs = run(groups=groups, initial_infectious=[50, 0, 0])
+    assert (runs.final_size_by_group > 0).mean("replicate").values.tolist() == [1, 1, 0]
+    assert runs.duration.max() < runs.time[-1] < 200
 
 
 def test_the_exposed_do_not_set_a_response_off():

@@ -49,6 +49,14 @@ SCENARIOS = {
         "size": 5000,
         "replicates": 200,
     },
+    "rollout": {
+        "vaccination": {"coverage": 0.7, "efficacy": 0.9, "protection_period": 8}
+        | {"start": [4, 1, 0], "end": [6, 4, 0]},
+        "groups": AGES,
+        "initial_infectious": [0, 0, 3],
+        "size": 5000,
+        "replicates": 100,
+    },
     "early spread": {
         "latent_period": 2,
         "latent_infectiousness": 0.5,

@@ -136,18 +136,8 @@ def _equations(design: Design, people: Yields) -> Equations:
     jumps = _jumps(rates.size, loads, counted, design.delay_stages)
     further = map(float, (model.stages.latent_weight, timeline.import_rate, timeline.imports_end))
     delay = design.delay_stages, design.delay_stages / (design.delay or 1.0)
-    return Equations._make(
-        (
-            model.pair_rate(people.coupling),
-            rates,
-            onset,
-            loads,
-            jumps,
-            people.table,
-            *further,
-            *delay,
-        )
-    )
+    rate = model.pair_rate(people.coupling)
+    return Equations._make((rate, rates, onset, loads, jumps, people.table, *further, *delay))
 
 
 def _filter(design: Design, people: Yields, counts: Floats) -> tuple[float, Floats]:

@@ -17,6 +17,7 @@ from ..by_group import in_group_order, one_or_each
 from .option import Context, Effect, Option, all_but
 
 BY_GROUP = ("coverage", "efficacy", "start", "end")
+_LATEST = 1e12
 _IN_A_ROLLOUT = all_but(Property.LASTING_TRAITS | Property.UNDATED)
 
 
@@ -27,8 +28,8 @@ class Vaccination(Section):
     efficacy: Annotated[Any, one_or_each(checks.number, 0, 1)]
     kind: Annotated[str, one_of("leaky", "all_or_nothing")] = "leaky"
     target: Annotated[str, one_of("random", "most_susceptible")] = "random"
-    start: Annotated[Any, one_or_each(zero_or, 1e-9, 1e12)] = None
-    end: Annotated[Any, one_or_each(zero_or, 1e-9, 1e12)] = None
+    start: Annotated[Any, one_or_each(zero_or, 1e-9, _LATEST)] = None
+    end: Annotated[Any, one_or_each(zero_or, 1e-9, _LATEST)] = None
     protection_period: Annotated[float | None, number_in(1e-9, 1e12)] = None
 
 
@@ -83,13 +84,11 @@ def pooled(vaccination: Vaccination, sizes: Floats) -> dict[str, Any]:
 
     table = {"coverage": mean(vaccination.coverage, sizes), "efficacy": mean(vaccination.efficacy)}
     if vaccination.start is not None:
-        starts, ends = (
-            np.asarray(vaccination.start),
-            np.asarray(vaccination.end or vaccination.start),
-        )
+        starts = np.asarray(vaccination.start)
+        ends = starts if vaccination.end is None else np.asarray(vaccination.end)
         middle = mean(middles := (starts + ends) / 2)
         half = min(math.sqrt(mean((ends - middles) ** 2 + 3 * (middles - middle) ** 2)), middle)
-        table |= {"start": round(middle - half, 9), "end": round(middle + half, 9)}
+        table |= {"start": round(middle - half, 9), "end": min(round(middle + half, 9), _LATEST)}
     return vaccination.table() | table
 
 
