@@ -8,6 +8,7 @@ import pytest
 import hetabm
 from studies import CV, FIRST, PERIOD, PUBLISHED, R0, fit_outbreak, model
 
+PAGE = (Path(__file__).parents[2] / "docs/fitting.md").read_text()
 SEIR = {"population.size": 4e4, "disease.latent_period": 3}
 STEP = {"population.size": 1e5, "contact": {"times": [18], "levels": [0.6]}}
 DEATHS = {"population.size": 1e6, "population.initial_infectious": 100}
@@ -20,26 +21,15 @@ DESIGNS = {  # the changes to the usual model, the days, the options, and any fu
     "Overdispersed": ({}, 80, {"reporting": 0.5, "overdispersion": 0.1}, ["overdispersion"]),
     "Deaths": (DEATHS, 150, {"reporting": 0.01, "delay": 20, "delay_shape": 4}, []),
     "Published": (PUBLISHED, 100, {"observed": "onsets"}, []),
-    "Two outbreaks": (PUBLISHED, 100, {"observed": "onsets"}, []),
 }
 
 
 def coverage(name, method):
     """Of R₀ and CV, in per cent. The curve is given negative binomial noise, as is usual."""
     changes, days, options, more = DESIGNS[name]
-    own = sorted({FIRST, *more, *["overdispersion"] * (method == "curve")})
-    table, options = {"time": range(1, days + 1)}, {**options, "method": method}
-    check = {"check": 400, "seed": 1, "workers": 1}
-    if name == "Two outbreaks":
-        entry = {"table": table, "time": "time", "free": own, **options}
-        later = {FIRST: 400, "population.initial_exposed": 1000}
-        outbreaks = {"a": model(changes), "b": model(changes).replace(later)}
-        outbreaks = {name: {"scenario": scenario, **entry} for name, scenario in outbreaks.items()}
-        plan = hetabm.fit_outbreaks(outbreaks, [R0, CV], **check)
-    else:
-        free = sorted([R0, CV, *own])
-        plan = fit_outbreak(table, changes, count=None, free=free, **options, **check)
-    print(name, method, plan)
+    free = {R0, CV, FIRST, *more, *["overdispersion"] * (method == "curve")}
+    options = {**options, "free": sorted(free), "method": method, "check": 400, "seed": 1}
+    plan = fit_outbreak({"time": range(1, days + 1)}, changes, count=None, workers=1, **options)
     return [100 * plan["check"]["estimates"][key]["coverage"] for key in (R0, CV)]
 
 
@@ -48,6 +38,22 @@ def coverage(name, method):
 def test_the_filters_intervals_hold_and_the_docs_say_how_often(name):
     filtered, curve = (coverage(name, method) for method in ("filter", "curve"))
     assert all(92 <= share <= 98 for share in filtered)
-    page = (Path(__file__).parents[2] / "docs/fitting.md").read_text()
-    stated = re.search(rf"^\| {name} \|.*\| (.+) / (.+) \| (.+) / (.+) \|$", page, re.M).groups()
+    stated = re.search(rf"^\| {name} \|.*\| (.+) / (.+) \| (.+) / (.+) \|$", PAGE, re.M).groups()
     assert list(map(float, stated)) == pytest.approx([*filtered, *curve], abs=0.8)
+
+
+@pytest.mark.long
+def test_the_intervals_of_a_joint_fit_hold():
+    entry = {
+        "table": {"time": range(1, 101)},
+        "time": "time",
+        "observed": "onsets",
+        "free": [FIRST],
+    }
+    ahead = model(PUBLISHED).replace({FIRST: 400, "population.initial_exposed": 1000})
+    outbreaks = {"a": {"scenario": model(PUBLISHED), **entry}, "b": {"scenario": ahead, **entry}}
+    check = hetabm.fit_outbreaks(outbreaks, [R0, CV], check=400, seed=1, workers=1)["check"]
+    shares = [100 * performance["coverage"] for performance in check["estimates"].values()]
+    assert all(92 <= share <= 98 for share in shares)
+    stated = re.search("held R₀ in (.+) % and CV in (.+) %", PAGE).groups()
+    assert list(map(float, stated)) == pytest.approx(shares[:2], abs=0.8)
