@@ -108,6 +108,7 @@ def test_doses_and_lapses_go_on_without_an_outbreak(engine, effort):
     vaccination |= {"start": [0, 2, 1], "end": [0, 2, 3]}
     keys = {"groups": {"sizes": [20, 3000, 3000]}, "size": None, "susceptibility": ALIKE, "r0": 0}
     keys |= {"initial_infectious": 0, "t_end": 4, "points": 5, "replicates": 100 * effort}
+    keys["contact"] = {"times": [9], "levels": [0.5]}  # which is no reason to go on until then
     runs = run(vaccination=vaccination, **keys, **engine)
     time = np.arange(5.0)
     spread = np.exp(-(time - 3).clip(min=0) / 2) - np.exp(-(time - 1).clip(min=0) / 2)

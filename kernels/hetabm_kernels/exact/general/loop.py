@@ -160,15 +160,13 @@ def _follow(outbreak: Outbreak, record: GroupRecord) -> bool:
     drawn, reentries = proposals.state[0], scratch.reentries.state[0]
     while tally.steps > 0:
         tally.steps -= 1
-        if not tally.infected and now.time >= options.follow_until:
-            return True
         if drawn.next == drawn.drawn:
             draw_proposals(
                 proposals, scratch.mixing, scratch.pool, scratch.stream, now.time, now.highest
             )
         proposed, planned = proposals.times[at(drawn.next)], next_time(scratch.schedule.queue)
         time = min(proposed, planned, min(now.end, reentries.next_return, reentries.next_redraw))
-        if time > options.stop_at or time == math.inf:
+        if time > (options.stop_at if tally.infected else options.follow_until) or time == math.inf:
             return True
         _advance(outbreak, record, time)
 
