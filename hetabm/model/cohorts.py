@@ -55,7 +55,8 @@ class Bins(NamedTuple):
         """Divide those of each bin whom no wave took into the untouched, infectious and exposed."""
         left = self.people - self.earlier
         shares = model.start.shares(np.bincount(self.groups, left, model.sizes.size))
-        return np.asarray(left * np.vstack([1 - shares.sum(axis=0), shares])[:, self.groups])
+        shares = np.vstack([1 - shares.sum(axis=0), shares])
+        return np.ascontiguousarray(left * shares[:, self.groups])  # as the kernels' loops need
 
 
 @lru_cache(maxsize=4)
