@@ -132,7 +132,7 @@ def test_python_prints_what_the_command_does(tmp_path):
     done = command("theory", write_toml(tmp_path / "s.toml", **SWEEP))
     assert done.stdout == f"{hetabm.theory(tables(**SWEEP))}\n"
     assert "[disease.r0 = 2]" in done.stdout
-    assert "reproduction number, after any vaccination" in done.stdout
+    assert "reproduction number at the start" in done.stdout
 
 
 class Page(HTMLParser):

@@ -97,6 +97,7 @@ def test_a_users_subclass_may_have_its_own_constructor():
 
 def test_the_answers_of_0_2_0_load_and_print():
     answers = pickle.loads((Path(__file__).parents[1] / "data/answers-0.2.0.pickle").read_bytes())
-    assert {type(answer) for answer in answers} == {own for own in CLASSES if issubclass(own, dict)}
+    kinds = {own for own in CLASSES if issubclass(own, dict)} - {hetabm.JointFit}  # which is newer
+    assert {type(answer) for answer in answers} == kinds
     assert all(str(answer) != str(dict(answer)) for answer in answers)
     assert answers[1]["points"][0]["final_size"] == 0.5
