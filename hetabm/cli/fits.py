@@ -144,12 +144,16 @@ def _read_where(given: list[str] | None) -> dict[str, list[str]] | None:
     return where or None
 
 
-def _picture_path(
-    output: str | None, overwrite: bool, has_data: bool, *sources: str
-) -> Path | None:
-    if output and not has_data:
+def _is_plan(time: object = None, count: object = None, per_case: object = False, **_: Any) -> bool:
+    """Return whether the arguments of `fit_outbreak` name a column of times, and no counts."""
+    return time is not None and count is None and not per_case
+
+
+def _refuse_outputs_of_a_plan(output: str | None, save: str | None = None) -> None:
+    if output:
         raise InputError("A plan has no data, so there is nothing for -o to draw.")
-    return picture_path(output, overwrite, *sources) if output else None
+    if save:
+        raise InputError("A plan has no data, so there is no fitted scenario to --save.")
 
 
 def _save_scenario(tables: dict[str, Any], path: Path, name: object) -> None:
@@ -186,7 +190,9 @@ def doses(
     """Fit the share of hosts that each dose infects."""
     from ..fitting.doses import fit_doses
 
-    picture = _picture_path(output, overwrite, infected is not None, table)
+    if infected is None:
+        _refuse_outputs_of_a_plan(output)
+    picture = picture_path(output, overwrite, table) if output else None
     answer = fit_doses(
         table,
         dose=dose,
@@ -245,10 +251,9 @@ def outbreak(
     from ..fitting.outbreaks import fit_outbreak
     from ..scenario.sources import files_read
 
-    has_data = count is not None or per_case or time is None
-    picture = _picture_path(output, overwrite, has_data, scenario, table)
-    if save and not has_data:
-        raise InputError("A plan has no data, so there is no fitted scenario to --save.")
+    if _is_plan(time, count, per_case):
+        _refuse_outputs_of_a_plan(output, save)
+    picture = picture_path(output, overwrite, scenario, table) if output else None
     model = read_scenario(scenario, changes)
     saved = check_output(save, overwrite, scenario, table, *files_read(model)) if save else None
     if saved and saved == picture:
@@ -300,11 +305,9 @@ def outbreaks(
     from .outbreaks_file import read_outbreaks, saved_paths
 
     given = read_outbreaks(as_path(file, "FILE"))
-    entries = given.outbreaks.values()
-    has_data = all("count" in e or e.get("per_case") or "time" not in e for e in entries)
-    picture = _picture_path(output, overwrite, has_data, *map(str, given.sources))
-    if save and not has_data:
-        raise InputError("A plan has no data, so there is no fitted scenario to --save.")
+    if any(_is_plan(**entry) for entry in given.outbreaks.values()):
+        _refuse_outputs_of_a_plan(output, save)
+    picture = picture_path(output, overwrite, *map(str, given.sources)) if output else None
     saved = saved_paths(save, given, overwrite) if save else {}
     answer = fit_outbreaks(
         given.outbreaks, given.shared, check=check, seed=seed, workers=workers, progress=True

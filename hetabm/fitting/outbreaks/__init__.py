@@ -111,7 +111,8 @@ def fit_outbreak(
     search, counts, cautions = outbreak.search, outbreak.counts.values, outbreak.cautions
     answer, values = dict[str, Any](), search.guess
     if outbreak.has_data:
-        fitted = outbreak.fitted(fit := search.fit(counts, draw=True))
+        fit = search.fit(counts, draw=True)
+        fitted = outbreak.fitted(fit, fit.homogeneity)
         answer, values = {**outbreak.description(fitted), **fit.findings}, fit.values
         cautions += (*late_reports(count, fitted.design), *review(fitted, plan is not None))
     if plan:

@@ -11,6 +11,7 @@ from ...cautions import Caution
 from ...cautions.warnings import percent
 from ...checks import Floats
 from ...errors import listing
+from ..answers import Homogeneity
 from ..estimation import Fit
 from ..identification import unidentified
 from ..optimum import maximise
@@ -26,11 +27,12 @@ _OVER = 0.15  # of the highest rate of reports, below which an outbreak is as go
 _LATE_EVENTS = re.compile("death|dead|died|fatal|mortal|hospital|admi[st]", re.IGNORECASE)
 
 
-class Fitted(NamedTuple):
+class FittedCounts(NamedTuple):
     """A search and its fit, the design at the estimates, and the counts beside their forecasts."""
 
     search: Search
     fit: Fit
+    homogeneity: Homogeneity  # in a joint fit, that of all outbreaks together
     design: Design
     counts: Floats
     forecasts: Floats
@@ -75,7 +77,7 @@ def other_unit(design: Design, is_in_days: bool) -> Iterator[Caution]:
         )
 
 
-def _more_data(fitted: Fitted) -> str:
+def _more_data(fitted: FittedCounts) -> str:
     """Advise on later counts, if the table ends while the outbreak goes on."""
     rates = fitted.forecasts[0]
     if fitted.design.of_events:
@@ -84,7 +86,7 @@ def _more_data(fitted: Fitted) -> str:
     return "" if is_over else "Counts that run to the end of the outbreak tell the most."
 
 
-def _richer_models(fitted: Fitted) -> list[str]:
+def _richer_models(fitted: FittedCounts) -> list[str]:
     """Name ways to bend the model's curve that it does not use yet."""
     scenario = fitted.design.scenario
     ways = ["a latent period"] * (not scenario.disease.latent_period)
@@ -96,7 +98,7 @@ def _richer_models(fitted: Fitted) -> list[str]:
     return [*ways, "another distribution"]
 
 
-def _bad_fit(fitted: Fitted) -> Iterator[Caution]:
+def _bad_fit(fitted: FittedCounts) -> Iterator[Caution]:
     """Warn of residuals that are not independent and standard normal, as a right model's are."""
     if weekly_p_value(fitted.design.times, fitted.counts, fitted.forecasts) < _LEVEL:
         yield Caution(
@@ -125,7 +127,7 @@ def _bad_fit(fitted: Fitted) -> Iterator[Caution]:
         )
 
 
-def _better_share(fitted: Fitted) -> float | None:
+def _better_share(fitted: FittedCounts) -> float | None:
     """Return a share reported that fits the counts much better than the one that is assumed."""
     guess = fitted.fit.values | {"reporting": fitted.design.reporting}
     likelihood = fitted.search._replace(guess=guess).likelihood(fitted.counts)
@@ -136,7 +138,7 @@ def _better_share(fitted: Fitted) -> float | None:
     return likelihood.values(best.coordinates)["reporting"] if is_better else None
 
 
-def _share_infected(fitted: Fitted) -> float:
+def _share_infected(fitted: FittedCounts) -> float:
     """Return about the share of the unprotected whom the counts imply to have been infected."""
     design, model = fitted.design, fitted.design.model
     reports = np.where(np.isnan(fitted.counts), fitted.forecasts[0], fitted.counts)
@@ -147,9 +149,9 @@ def _share_infected(fitted: Fitted) -> float:
     return float(reports.sum() / design.reporting / max(people, 1))
 
 
-def _assumed_share(fitted: Fitted) -> Iterator[Caution]:
+def _assumed_share(fitted: FittedCounts) -> Iterator[Caution]:
     """Warn of a CV that rests on a fixed share reported and a fixed number of people."""
-    design, p_value = fitted.design, fitted.fit.homogeneity["p_value"]
+    design, p_value = fitted.design, fitted.homogeneity["p_value"]
     if not fitted.assumed:
         return
     if (share := _share_infected(fitted)) < _FEW_INFECTED and (p_value or 0) < 0.05:
@@ -170,7 +172,7 @@ def _assumed_share(fitted: Fitted) -> Iterator[Caution]:
     )
 
 
-def _few_people(fitted: Fitted) -> Iterator[Caution]:
+def _few_people(fitted: FittedCounts) -> Iterator[Caution]:
     design = fitted.design
     size, cases = design.model.size, cases_so_far(fitted.counts, design.of_events)[-1]
     least = _LEAST_CASES if design.of_events else _LEAST_CASES / 5
@@ -183,7 +185,7 @@ def _few_people(fitted: Fitted) -> Iterator[Caution]:
         )
 
 
-def _late_start(fitted: Fitted) -> Iterator[Caution]:
+def _late_start(fitted: FittedCounts) -> Iterator[Caution]:
     infectious = fitted.fit.estimates.get("population.initial_infectious")
     if (
         infectious
@@ -208,7 +210,7 @@ def curve_method(designs: Iterable[Design]) -> Iterator[Caution]:
         )
 
 
-def review_counts(fitted: Fitted, is_checked: bool) -> Iterator[Caution]:
+def review_counts(fitted: FittedCounts, is_checked: bool) -> Iterator[Caution]:
     """Yield the warnings on how one outbreak's counts suit its model."""
     yield from _bad_fit(fitted)
     yield from _assumed_share(fitted)
@@ -220,7 +222,7 @@ def review_counts(fitted: Fitted, is_checked: bool) -> Iterator[Caution]:
     yield from (Caution(kind, f"{text} {cure}") for kind, text in _few_people(fitted))
 
 
-def review(fitted: Fitted, is_checked: bool) -> Iterator[Caution]:
+def review(fitted: FittedCounts, is_checked: bool) -> Iterator[Caution]:
     """Yield every warning that the fit of one outbreak gives cause for."""
     yield from curve_method([fitted.design])
     yield from unidentified(fitted.fit, _more_data(fitted))

@@ -12,9 +12,9 @@ from ...reading.request import TableLike
 from ...results.scenarios import single_point
 from ...scenario import ScenarioLike
 from ...sections import choice, zero_or
-from ..answers import FittedOutbreak
+from ..answers import FittedOutbreak, Homogeneity
 from ..estimation import Fit
-from .cautions import Fitted, other_unit
+from .cautions import FittedCounts, other_unit
 from .counts import Counts, Reading, account, open_counts, read_counts
 from .forecasts import count_rows
 from .free import first_guess
@@ -34,13 +34,13 @@ class Outbreak(NamedTuple):
     column: str | None  # of the counts
     cautions: list[Caution]  # on how the table was read
 
-    def fitted(self, fit: Fit) -> Fitted:
+    def fitted(self, fit: Fit, homogeneity: Homogeneity) -> FittedCounts:
         """Return the counts beside the forecasts at some estimates."""
         design, counts = self.search.design, self.counts.values
         forecasts = Likelihood(design, counts).run(fit.values)[1]
-        return Fitted(self.search, fit, design.at(fit.values), counts, forecasts)
+        return FittedCounts(self.search, fit, homogeneity, design.at(fit.values), counts, forecasts)
 
-    def description(self, fitted: Fitted) -> FittedOutbreak:
+    def description(self, fitted: FittedCounts) -> FittedOutbreak:
         """Return the part of an answer that is about this outbreak alone."""
         design, whole = fitted.design, whole_people(fitted.fit.values)
         return FittedOutbreak(

@@ -4,19 +4,16 @@ from collections.abc import Mapping
 from functools import partial
 from typing import NamedTuple
 
-import numpy as np
-from numpy.typing import NDArray
-
 from ...checks import Floats
-from ..answers import Check, Estimate, Homogeneity
-from ..checking import Checking, run_check
+from ..answers import Check
+from ..checking import Checking, Outcome, run_check
 from ..estimation import Fit, estimate, find_optima
 from ..optimum import LogLikelihood
 from ..parameters import Parameter
 from .free import parameters
 from .keys import whole_people
 from .likelihood import Design, Likelihood
-from .simulation import simulate_reports, taking_off
+from .simulation import Truth, truth_of
 from .starts import Implications
 from .totals import cases_so_far
 
@@ -42,17 +39,13 @@ class Search(NamedTuple):
         likelihood = self.likelihood(counts)
         return estimate(likelihood, find_optima(likelihood, [self.guess]), self.guess, draw)
 
-    def trial(
-        self, true: Design, least_size: float, gaps: NDArray[np.bool_], seed: int, index: int
-    ) -> tuple[dict[str, Estimate], Homogeneity]:
+    def trial(self, truth: Truth, seed: int, index: int) -> Outcome:
         """Fit one simulated outbreak."""
-        counts = simulate_reports(true, least_size, seed, index)
-        fit = self.fit(np.where(gaps, np.nan, counts), draw=False)
+        fit = self.fit(truth.reports(seed, index), draw=False)
         return fit.estimates, fit.homogeneity
 
     def check(self, plan: Checking, values: Mapping[str, float], counts: Floats) -> Check:
         """Fit outbreaks that are simulated from these values, with the gaps of these counts."""
-        truth = whole_people(values)
-        true = self.design.checked_at(truth)
-        trial = partial(Search(self.design, truth).trial, true, taking_off(true), np.isnan(counts))
-        return run_check(plan, trial, truth)
+        true = whole_people(values)
+        trial = partial(Search(self.design, true).trial, truth_of(self.design, true, counts))
+        return run_check(plan, trial, true)

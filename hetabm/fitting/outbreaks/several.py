@@ -3,12 +3,8 @@
 import inspect
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
-
-import numpy as np
-from numpy.typing import NDArray
 
 from ... import checks, input_limits
 from ...answers import finished
@@ -27,10 +23,10 @@ from . import fit_outbreak
 from .cautions import curve_method, late_reports, review_counts
 from .free import key_list
 from .keys import whole_people
-from .likelihood import Design, compile_filter
+from .likelihood import compile_filter
 from .outbreak import Outbreak, read_outbreak
 from .search import Search
-from .simulation import simulate_reports, taking_off
+from .simulation import Truth, truth_of
 
 _FOR_ALL = ("check", "seed", "workers", "progress")
 
@@ -95,14 +91,10 @@ class _JointSearch(NamedTuple):
         guesses = [search.guess for search in self.searches.values()]
         return JointLikelihood(dict(zip(self.searches, parts, strict=True)), guesses, self.shared)
 
-    def trial(
-        self, truths: list[tuple[Design, float, NDArray[np.bool_]]], seed: int, index: int
-    ) -> Outcome:
-        """Fit simulated outbreaks, each of a design, from a least size, and with some gaps."""
-        counts = [
-            np.where(gaps, np.nan, simulate_reports(design, least, seed, number))
-            for number, (design, least, gaps) in enumerate(truths, index * len(truths))
-        ]
+    def trial(self, truths: list[Truth], seed: int, index: int) -> Outcome:
+        """Fit one set of simulated outbreaks."""
+        numbered = enumerate(truths, index * len(truths))
+        counts = [truth.reports(seed, number) for number, truth in numbered]
         fit = estimate_jointly(self.likelihood(counts), draw=False)
         return fit.estimates, fit.homogeneity
 
@@ -113,17 +105,14 @@ class _JointSearch(NamedTuple):
         for (name, search), own, seen in zip(self.searches.items(), values, counts, strict=True):
             searches[name] = Search(search.design, guess := whole_people(own) | shared)
             truth |= {f"{name}.{key}": guess[key] for key in guess if key not in shared}
-            design = search.design.checked_at(guess)
-            truths.append((design, taking_off(design), np.isnan(seen)))
+            truths.append(truth_of(search.design, guess, seen))
         return run_check(plan, partial(_JointSearch(searches, self.shared).trial, truths), truth)
 
 
 def _of_each(joint: JointLikelihood, fit: Fit) -> Iterator[Fit]:
-    """Yield each outbreak's part of a fit, which has no intervals but the same test of CV = 0."""
+    """Yield each outbreak's part of a fit, which has no intervals and no test of its own."""
     for part, point in zip(joint.parts, joint.split(fit.best), strict=True):
-        drop = fit.alike and fit.best.log_likelihood - fit.alike.log_likelihood
-        alike = None if drop is None else point._replace(log_likelihood=point.log_likelihood - drop)
-        yield replace(fit, likelihood=part, best=point, alike=alike, ends={}, profile=None)
+        yield Fit(part, point, alike=None, ends={}, profile=None)
 
 
 def _read_all(outbreaks: Any, shared: list[str], is_checked: bool) -> dict[str, Outbreak]:
@@ -195,7 +184,8 @@ def fit_outbreaks(
             *unidentified(fit, ""),
         )
         for (name, one), part in zip(read.items(), _of_each(joint, fit), strict=True):
-            answer["outbreaks"][name] = one.description(fitted := one.fitted(part))
+            fitted = one.fitted(part, fit.homogeneity)
+            answer["outbreaks"][name] = one.description(fitted)
             of_each[name] += late_reports(one.column, fitted.design)
             of_each[name] += review_counts(fitted, plan is not None)
             values.append(part.values)
