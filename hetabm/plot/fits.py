@@ -1,6 +1,5 @@
 """Pictures of what `fit_doses`, `fit_outbreak` and `fit_outbreaks` return."""
 
-import math
 from collections.abc import Iterator, Mapping
 from importlib import import_module
 from typing import Any
@@ -13,7 +12,7 @@ from ..checks import Floats
 from ..errors import InputError
 from ..fitting.profiles import LIMIT
 from ..scenario.sweep import describe
-from .style import MOST_NAMED, axes, colour_of, drawable, legend_above
+from .style import MOST_NAMED, axes, colour_of, drawable, legend_above, page_of
 
 _OBSERVED = {"incidence": "new cases", "prevalence": "number infectious"}
 
@@ -98,7 +97,7 @@ def _outbreaks(outbreaks: Mapping[str, Mapping[str, Any]], ax: Axes | None) -> A
     """Draw one outbreak on its table's clock, or several from their own starts."""
     first, *others = every = list(outbreaks.values())
     kinds = dict.fromkeys(_OBSERVED.get(one["observed"], one["observed"]) for one in every)
-    lengths = np.concatenate([np.diff(_series(one, False)[0], prepend=0.0) for one in every])
+    lengths = np.concatenate([np.diff([0, *(row["time"] for row in o["rows"])]) for o in every])
     label = f"reported {' or '.join(kinds)}"
     # A count over a longer interval is no rise, so uneven ones are drawn as rates.
     as_rates = list(kinds) != [_OBSERVED["prevalence"]] and not np.allclose(lengths, lengths[0])
@@ -173,12 +172,9 @@ def profile(answer: Mapping[str, Any], ax: Axes | None = None) -> Axes:
 
 def outbreaks_page(answer: Mapping[str, Any]) -> Figure:
     """Draw a panel for each outbreak of a joint fit, and one for the profile."""
-    count = len(answer["outbreaks"]) + 1
-    columns = max(min(count, 3), math.isqrt(count)) - (count == 4)
-    rows = math.ceil(count / columns)
-    figure = Figure(figsize=(5.2 * columns, 4 * rows), layout="constrained")
-    for index, (name, outbreak) in enumerate(answer["outbreaks"].items(), 1):
-        ax = _outbreaks({"": outbreak}, figure.add_subplot(rows, columns, index))
+    figure, (*panels, last) = page_of(len(answer["outbreaks"]) + 1, 5.2, 4)
+    for ax, (name, outbreak) in zip(panels, answer["outbreaks"].items(), strict=True):
+        _outbreaks({"": outbreak}, ax)
         ax.set_title(drawable(name[:60]), loc="left", pad=34, parse_math=False)
-    profile(answer, figure.add_subplot(rows, columns, count))
+    profile(answer, last)
     return figure

@@ -12,6 +12,7 @@ from ..results.reader import Point, Runs, open_result
 from ..scenario.sweep import describe
 from . import ensemble, groups, over_time, survivors, trials
 from .points import At
+from .style import page_of
 
 Panel = Callable[..., Any]
 
@@ -62,14 +63,9 @@ def overview(
             names = ensemble.sweep_variables(result)
             panels = [partial(ensemble.sweep, variable=name, cutoff=cutoff) for name in names]
         engine = result.tables["run"]["engine"]
-    columns = 2 if len(panels) == 4 else min(len(panels), 3)
-    rows = -(-len(panels) // columns)
-    figure = Figure(figsize=(4.8 * columns, 3.6 * rows), layout="constrained")
-    for index, panel in enumerate(panels, 1):
-        panel(runs, figure.add_subplot(rows, columns, index), at=at)
-    figure.suptitle(
-        ", ".join(
-            filter(None, [f"{engine} engine", describe(at or {} if others else first.labels)])
-        )
-    )
+    figure, places = page_of(len(panels), 4.8, 3.6)
+    for panel, ax in zip(panels, places, strict=True):
+        panel(runs, ax, at=at)
+    point = describe(at or {} if others else first.labels)
+    figure.suptitle(f"{engine} engine, {point}" if point else f"{engine} engine")
     return figure

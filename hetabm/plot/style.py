@@ -1,11 +1,13 @@
 """Colours, and axes to draw on."""
 
+import math
 import re
 from collections.abc import Iterable
 from typing import Any
 
 from matplotlib import colormaps
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 from matplotlib.legend import Legend
 
 # From Okabe and Ito's palette, which readers with any common colour blindness can tell apart.
@@ -43,6 +45,14 @@ def axes(ax: Axes | None, xlabel: str, ylabel: str) -> Axes:
     ax.set(xlabel=xlabel, ylabel=ylabel)
     ax.spines[["top", "right"]].set_visible(False)
     return ax
+
+
+def page_of(panels: int, width: float, height: float) -> tuple[Figure, list[Axes]]:
+    """Make a figure with so many panels of this size, in rows."""
+    columns = 2 if panels == 4 else max(min(panels, 3), math.isqrt(panels))
+    rows = math.ceil(panels / columns)
+    figure = Figure(figsize=(width * columns, height * rows), layout="constrained")
+    return figure, [figure.add_subplot(rows, columns, index + 1) for index in range(panels)]
 
 
 def _covers_data(ax: Any, legend: Legend) -> bool:
