@@ -130,7 +130,8 @@ def make_plan(scenario: Scenario, seed: int | None = None, progress: bool | None
         settled["run.seed"] = secrets.randbits(63) if seed is None else seed
     scenario = scenario.replace(settled) if settled else scenario
 
-    cutoffs, ends, memories, seconds, names, redraws = [], [], [], 0.0, set[str](), False
+    cutoffs, ends, memories, seconds, names = [], [], [], 0.0, set[str]()
+    traits_last = True
     for labels, point in watched_points(scenario, "Planning", progress):
         if other := stand_in(model := model_of(point)):
             return make_plan(scenario.replace({"run.engine": other}), seed, progress)
@@ -146,9 +147,9 @@ def make_plan(scenario: Scenario, seed: int | None = None, progress: bool | None
         memories.append(runner.memory(model))
         seconds = max(seconds, runner.seconds(model))
         names.update(name for name, variable in VARIABLES.items() if variable.applies(model))
-        redraws |= not model.has(Property.LASTING_TRAITS)
+        traits_last &= model.has(Property.LASTING_TRAITS)
     scenario = scenario.replace({"run.t_end": min(max(ends), 1e18)}) if ends else scenario
-    if ends and redraws:  # whose number depends on the end
+    if ends and not traits_last:  # then the number of events depends on the end
         return make_plan(scenario, seed, progress)
 
     times = time_grid(scenario.run) if engine.timed else None

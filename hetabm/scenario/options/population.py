@@ -99,19 +99,16 @@ def check_latency(population: Population, latent_period: float) -> None:
         )
 
 
-def _apply_exposed(model: Model, people: Any) -> Effect | None:
-    if not (counts := counts_of(people)).any():
-        return None
-    start = model.start._replace(exposed=counts)
-    return Effect(replace(model, start=start), all_but(Property.INFECTIOUS_START))
+def _option(state: str, lost: Property) -> Option:
+    """Return the option that puts people in a state at time 0."""
+
+    def apply(model: Model, people: Any) -> Effect | None:
+        if not (counts := counts_of(people)).any():
+            return None
+        return Effect(replace(model, start=model.start._replace(**{state: counts})), all_but(lost))
+
+    return Option(f"population.initial_{state}", apply)
 
 
-def _apply_earlier_wave(model: Model, people: Any) -> Effect | None:
-    if not (counts := counts_of(people)).any():
-        return None
-    start = model.start._replace(recovered=counts)
-    return Effect(replace(model, start=start), all_but(Property.NO_EARLIER_WAVE))
-
-
-FIRST_EXPOSED = Option("population.initial_exposed", _apply_exposed)
-EARLIER_WAVE = Option("population.initial_recovered", _apply_earlier_wave)
+FIRST_EXPOSED = _option("exposed", Property.INFECTIOUS_START)
+EARLIER_WAVE = _option("recovered", Property.NO_EARLIER_WAVE)
