@@ -96,6 +96,22 @@ def test_dying_out_in_a_trough(samples):
 
 
 @pytest.mark.usefixtures("unwarned")
+@pytest.mark.parametrize("lasting", [3, 30, 1e9])
+def test_doses_lapses_and_returns_go_on_rightly_once_nobody_is_infected(lasting):
+    vaccine = {"coverage": 0.8, "efficacy": 0.5, "start": 5, "end": 65}
+    keys = {"size": 1e10, "r0": 0, "susceptibility": ALIKE, "t_end": 200, "replicates": 1}
+    keys |= {"engine": "tau_leap", "bins": 1, "infectious_period": 4, "latent_period": 0.5}
+    runs = run(vaccination=vaccine | {"protection_period": lasting}, **keys)
+    times = runs.time.values
+    since_first, since_last = (np.maximum(times - time, 0) / lasting for time in (5, 65))
+    protected = 0.8 * lasting / 60 * (np.expm1(-since_last) - np.expm1(-since_first))
+    np.testing.assert_allclose(runs.mean_susceptibility[0], 1 - 0.5 * protected, atol=5e-4)
+
+    runs = run(immunity={"period": lasting}, initial_recovered=5e9, **keys)
+    np.testing.assert_allclose(runs.recovered[0] / 5e9, np.exp(-times / lasting), atol=5e-4)
+
+
+@pytest.mark.usefixtures("unwarned")
 def test_bits_depend_on_neither_workers_nor_the_grid_nor_snapshots():
     keys = {"size": 1e6, "groups": AGES, "immunity": {"period": 3}, "fluctuation": {"period": 5}}
     keys |= {

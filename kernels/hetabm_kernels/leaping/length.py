@@ -16,7 +16,7 @@ from .state import IMMUNE, ONSET_RATE, RECOVERY_RATE, SPREAD, SQUARES, TOTAL, Ou
 _FEWEST_EVENTS = 4.0  # expected in a leap; with fewer, single events are cheaper
 _SHORTER = 0.25  # the length of a leap while few are infected, against the usual one
 _MOST_OTHERS = 32.0  # returns, moves and imports in such a leap, up to which events are exact
-_LONGEST_WANING = 3.0  # immune periods in a leap, which the series of `prepare` can take
+_MOST_PERIODS = 3.0  # of any one stage in a leap, which the series of `prepare` can take
 
 
 @inline
@@ -42,6 +42,16 @@ def _fastest_rate(outbreak: Outbreak, pressures: Floats, level: float, imports: 
             force = level * pressures[group] + imports
             fastest = max(fastest, force * tally[SQUARES, group] / tally[TOTAL, group])
     return fastest
+
+
+@inline
+def _fastest_move(outbreak: Outbreak) -> float:
+    """Return the highest rate per person of a return, a redraw or a lapse of protection."""
+    flows = outbreak.flows
+    fastest = max(flows.redraw_rate, flows.waning_rate if flows.waning_rate < math.inf else 0.0)
+    for rate in flows.lapse_rates:
+        fastest = max(fastest, rate)
+    return float(fastest)
 
 
 @inline
@@ -80,13 +90,15 @@ def leap_length(outbreak: Outbreak, moment: Moment, pressures: Floats) -> float:
     if slope > 0.0:  # the highest level that a leap may meet
         level += slope * (segment_end(flows.contact, now.segment) - now.time)
     stride = strides.early if now.time < strides.early_until else strides.usual
-    if are_few:
-        is_over = not (moment.exposed + moment.infectious or imports)
-        stride = strides.usual if is_over else min(stride, _SHORTER * strides.usual)
     fastest = _fastest_rate(outbreak, pressures, level, imports)
+    if not (moment.exposed + moment.infectious or imports):  # only moves between bins are left
+        stride, fastest = strides.usual, min(fastest, _fastest_move(outbreak))
+    elif are_few:
+        stride = min(stride, _SHORTER * strides.usual)
     # Moves between bins err only by what infection does in between, so by both rates.
     length = stride / max(fastest, math.sqrt(fastest * pace))
-    length = min(length, _LONGEST_WANING / outbreak.stages.rates[-1])
+    quickest_stage = max(flows.rates[0], flows.rates[-1], outbreak.stages.rates[-1])
+    length = min(length, _MOST_PERIODS / quickest_stage)
     if are_few and others * length <= _MOST_OTHERS and not outbreak.in_means:
         return 0.0
     if flows.response.start < math.inf:
