@@ -221,11 +221,8 @@ def _answer(model: Model, whose: str) -> tuple[Theory, list[Caution]]:
     if solution and model.has(Property.ONE_INFECTION) and not model.has(Property.MUST_END):
         _, infected, cases = solution.trajectory
         cautions += [stopped_early(model)] * bool(is_in_full_swing(model, infected[-1], cases[-1]))
-    return _predictions(theory, solution), [
-        *cautions,
-        *rare_spreaders(theory),
-        *missed_groups(theory),
-    ]
+    cautions += (*rare_spreaders(theory), *missed_groups(theory))
+    return _predictions(theory, solution), cautions
 
 
 def classic(scenario: Scenario) -> Model:

@@ -152,7 +152,7 @@ class BinSolver:
         stop = np.zeros(1, np.uint8) if stop is None else stop
         stepper = self._new_stepper(stop)
         clock = loop.new_clock()
-        (faded, negligible) = model.fading_levels
+        faded, negligible = model.fading_levels
         snapshots = np.full((marks.size, EDGES.size - 1), np.nan)
         self._recorder = recorder = recording.new_recorder(
             times, marks, snapshots, model.sizes.size, len(stepper.states), faded

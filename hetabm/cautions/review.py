@@ -25,7 +25,7 @@ _LEAST_SHOWN = 0.9
 _MOST_TO_COME = 0.02  # of the cases so far, in the generation after a run is stopped
 
 
-def missed_peaks(point: Point) -> Iterator[Caution]:
+def _missed_peaks(point: Point) -> Iterator[Caution]:
     """Warn of a grid on which the larger outbreaks' curves come nowhere near their stored peaks."""
     result = point.result
     if any(name not in result for name in ("infectious", "peak_infectious", "peak_time")):
@@ -110,4 +110,4 @@ def review(point: Point, model: Model | None = None) -> list[Caution]:
     is_exact = ENGINES.get(point.setting("run.engine"), Method.EXACT) is Method.EXACT
     if (not is_exact or "groups" in point.result.tables) and (model := model or point.known_model):
         cautions = [*misread_matrix(model), *(() if is_exact else _approximations(model))]
-    return [*cautions, *missed_peaks(point)]
+    return [*cautions, *_missed_peaks(point)]

@@ -92,9 +92,8 @@ def read_pairs(flag: str, given: list[str] | None) -> dict[str, Any]:
         key, equals, value = (part.strip() for part in text.partition("="))
         if not equals or not key:
             raise InputError(f"{flag} takes KEY=VALUE, as in disease.r0=2, not {text!r}.")
-        if key.endswith(
-            (".file", "_file")
-        ):  # a path that the shell completed starts at the working folder
+        if key.endswith((".file", "_file")):
+            # A path that the shell completed starts at the working folder.
             value = value.strip("'\"")
             pairs[key] = os.path.abspath(value) if os.path.exists(value) else value
         elif key.endswith(("column", "sheet", "_over")) and not value.startswith('["'):

@@ -160,7 +160,7 @@ class General(Stochastic[Scratch]):
     def _people(self, first: int, count: int) -> Individuals:
         if self._shared:
             return self._shared
-        if len(getattr(self._local, "people", [()])[0]) < count:
+        if not hasattr(self._local, "people") or len(self._local.people.marks) < count:
             self._local.people = self._sampler.new_arrays(count)
         people = _rows(self._local.people, slice(count))
         if self._fixed:

@@ -40,7 +40,7 @@ def fewest_leaping(tolerance: float) -> int:
     return int(np.clip(0.25 / tolerance, 50, 10_000))
 
 
-def early_stride(model: Model, tolerance: float) -> float:
+def _early_stride(model: Model, tolerance: float) -> float:
     """Return the stride until the last change of contact, and the last dose.
 
     Each e-fold of growth puts the number infected off by up to stride²/12, and a change of contact
@@ -59,7 +59,7 @@ def strides_of(model: Model) -> state.Strides:
     until = float(max(model.timeline.contact.times[-2], model.dose_times.max()))
     # A response, returns, redraws and a stop all let timing act on the size, if less than a date.
     usual = stride(tolerance) * (1 if model.has(_FORGIVING) else 0.5)
-    early = min(early_stride(model, tolerance), usual)
+    early = min(_early_stride(model, tolerance), usual)
     return state.Strides(usual, early, until, float(fewest_leaping(tolerance)))
 
 

@@ -100,7 +100,7 @@ def _fit_mean(rule: Quadrature, phi: Floats) -> _Fitted:
     return _Fitted(rows, good[:, 0], np.ones(len(rows), bool))
 
 
-def case_tables(joint: JointQuadrature, most: float) -> tuple[Floats, Floats]:
+def _case_tables(joint: JointQuadrature, most: float) -> tuple[Floats, Floats]:
     """Return the nodes and the classes from which the δ of cases is drawn."""
     order = np.argsort(joint.susceptibility, kind="stable")
     values, infectiousness, weights = (column[order] for column in joint[:3])
@@ -134,7 +134,7 @@ def _short_rule(traits: Traits, most: float) -> Quadrature:
 def _tables(traits: Traits, most: float) -> MarginalTables:
     inverse = _in_pieces(most, partial(_fit_inverse, _short_rule(traits, most)))
     cases, nothing = _cases(traits), np.empty((0, 0))
-    return MarginalTables(inverse, *(case_tables(cases, most) if cases else [nothing] * 2))
+    return MarginalTables(inverse, *(_case_tables(cases, most) if cases else [nothing] * 2))
 
 
 @lru_cache(maxsize=4)
@@ -142,7 +142,7 @@ def _bulk_tables(traits: Traits, most: float) -> tuple[Floats, MarginalTables]:
     rule = _short_rule(traits, most)
     means = _in_pieces(most, partial(_fit_mean, rule))
     beyond = np.append(np.inf, np.zeros(len(means) - 1))  # where nobody falls, as no outbreak goes
-    cases = case_tables(JointQuadrature(rule.values, rule.values, rule.weights, 1.0), most)
+    cases = _case_tables(JointQuadrature(rule.values, rule.values, rule.weights, 1.0), most)
     return np.ascontiguousarray(np.c_[means, beyond]), MarginalTables(np.empty((0, 0)), *cases)
 
 

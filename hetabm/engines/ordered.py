@@ -249,9 +249,7 @@ class Ordered(Stochastic[Workspace]):
             return batch, None
         if is_plain(self.model):  # its loop does not pick who recovers, since anyone is as likely
             events[:, 2] = uniform_values(self.keys, replicate, "recoveries", len(events))
-        table, cases = (
-            column.new_case_table(batch["final_size"][0]),
-            new_case_list(stages, most + 1),
-        )
+        table = column.new_case_table(batch["final_size"][0])
+        cases = new_case_list(stages, most + 1)
         time_cases(events, cases, self.parameters.first_cases, stages.latent_period > 0, table)
         return batch, self._with_people(replicate, table)

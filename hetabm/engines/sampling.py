@@ -38,7 +38,7 @@ def uniform_values(keys: Keys, replicate: int, purpose: str, count: int) -> Floa
     return np.asarray(values[0])
 
 
-def is_drawn_by_strata(group: Group) -> bool:
+def _is_drawn_by_strata(group: Group) -> bool:
     """Return whether a group's people are drawn in order of stratum, and not in random order.
 
     Fixed people never are: a seed must go on giving the same ones, for `validate` to find them.
@@ -48,10 +48,8 @@ def is_drawn_by_strata(group: Group) -> bool:
 
 def put_in_strata(susceptibility: Floats, *others: Floats) -> None:
     """Reorder people, and their other values if any, so that neighbours have like ε."""
-    starts, out = (
-        np.empty(_STRATA + 1, np.int64),
-        np.empty(min(susceptibility.size, _SORTED_AT_ONCE)),
-    )
+    starts = np.empty(_STRATA + 1, np.int64)
+    out = np.empty(min(susceptibility.size, _SORTED_AT_ONCE))
     for values in (*others, susceptibility):
         for start in range(0, values.size, _SORTED_AT_ONCE):
             part = slice(start, start + _SORTED_AT_ONCE)
@@ -66,13 +64,11 @@ def numbering_generator(keys: Keys, replicate: int) -> np.random.Generator:
 
 def person_numbers(keys: Keys, replicate: int, groups: Sequence[Group]) -> Floats:
     """Return a number for each person as they were drawn, which tells nothing of their stratum."""
-    ends, generator = (
-        np.cumsum([group.size for group in groups]),
-        numbering_generator(keys, replicate),
-    )
+    ends = np.cumsum([group.size for group in groups])
+    generator = numbering_generator(keys, replicate)
     numbers = np.arange(float(ends[-1]))
     for group, part in zip(groups, np.split(numbers, ends[:-1]), strict=True):
-        if is_drawn_by_strata(group):
+        if _is_drawn_by_strata(group):
             generator.shuffle(part)
     return numbers
 
@@ -83,7 +79,7 @@ class Sampler:
     def __init__(self, group: Group, in_random_order: bool = False) -> None:
         compiler_enabled()
         self.size, self._traits = group.size, group.traits
-        self._by_strata = is_drawn_by_strata(group) and not in_random_order
+        self._by_strata = _is_drawn_by_strata(group) and not in_random_order
         if self._traits.power is not None:
             rule = self._traits.susceptibility.rule
             self._mean_power = rule.average(rule.values**self._traits.power)
@@ -155,7 +151,7 @@ def _samplers(groups: Sequence[Group], in_random_order: bool) -> Iterator[Sample
 
     def kind(place: int) -> object:
         group = groups[place]
-        is_apart = group.traits.is_listed or (is_drawn_by_strata(group) and not in_random_order)
+        is_apart = group.traits.is_listed or (_is_drawn_by_strata(group) and not in_random_order)
         return place if is_apart else group.traits
 
     for _, places in groupby(range(len(groups)), kind):
@@ -219,7 +215,6 @@ def mark_earlier_wave(
     thresholds /= -1e-300 - values  # so that those of ε = 0 come last, in random order
     for wave in waves:
         first, count = people.starts[wave.first], int(wave.people)
-        taken = np.argpartition(thresholds[:, first : people.starts[wave.end]], count - 1)[
-            :, :count
-        ]
+        among = thresholds[:, first : people.starts[wave.end]]
+        taken = np.argpartition(among, count - 1)[:, :count]
         people.marks[np.arange(len(taken))[:, None], first + taken] |= EARLIER

@@ -95,9 +95,8 @@ class TauLeap(Ordered):
         return Leaps(self.model, self.keys.fixed_people)
 
     def _further_scratch(self, capacity: int) -> tuple[Outbreak, Start]:
-        return self._leaps.new_outbreak(
-            not self.follows_people(self.model)
-        ), self._leaps.new_start()
+        has_bins = not self.follows_people(self.model)
+        return self._leaps.new_outbreak(has_bins), self._leaps.new_start()
 
     def _new_batch(self, count: int) -> Batch:
         is_divided = not self.model.has(Property.ONE_PROGRESS)

@@ -136,10 +136,8 @@ def _curve(
         name = f"{parameter.name.rpartition('.')[0]}.cv".lstrip(".")
         values = [CV.value(coordinate) for coordinate in coordinates]
     else:
-        name, values = (
-            parameter.name,
-            [parameter.scale.value(coordinate) for coordinate in coordinates],
-        )
+        name = parameter.name
+        values = [parameter.scale.value(coordinate) for coordinate in coordinates]
     return ProfileCurve(
         name=name, values=values, statistics=[profile.depth(p) ** 2 for p in points]
     )

@@ -133,11 +133,8 @@ def _round_frame(curvature: Floats, slope: Floats) -> Floats:
 def _round(likelihood: LogLikelihood, start: Point, axes: list[int]) -> Point:
     curvature = likelihood.curvature(start, axes)
     bends, coordinates = curvature.diagonal(), start.coordinates[axes]
-    slope, low, high = (
-        likelihood.slope(start, axes, bends),
-        likelihood.low[axes],
-        likelihood.high[axes],
-    )
+    slope = likelihood.slope(start, axes, bends)
+    low, high = likelihood.low[axes], likelihood.high[axes]
     loose = ~((coordinates <= low) & (slope < 0) | (coordinates >= high) & (slope > 0))
     frame = _round_frame(curvature[loose][:, loose], slope[loose])
     if 0.5 * np.sum((slope[loose] @ frame) ** 2) < _TOLERANCE:
@@ -162,10 +159,8 @@ def _round(likelihood: LogLikelihood, start: Point, axes: list[int]) -> Point:
         slopes = likelihood.slope(at(offset), free, bends[loose]) if offset.any() else slope[loose]
         return np.asarray(-slopes @ frame)
 
-    sides, margins = (
-        np.vstack([frame, -frame]),
-        np.append((coordinates - low)[loose], (high - coordinates)[loose]),
-    )
+    sides = np.vstack([frame, -frame])
+    margins = np.append((coordinates - low)[loose], (high - coordinates)[loose])
     inside = {
         "type": "ineq",
         "fun": lambda offset: margins + sides @ offset,
@@ -208,10 +203,8 @@ def _scattered(likelihood: LogLikelihood, alike: int | None) -> list[Point]:
     generator, parameters, points = np.random.default_rng(0), likelihood.parameters, []
     # Very unequal people take up most of the range of CV, and are rare.
     powers = np.array([3 if parameter.is_spread else 1 for parameter in parameters])
-    is_whole, is_held = (
-        [parameter.whole for parameter in parameters],
-        np.arange(powers.size) == alike,
-    )
+    is_whole = [parameter.whole for parameter in parameters]
+    is_held = np.arange(powers.size) == alike
     for shares in generator.random((_SCATTERED * powers.size, powers.size)) ** powers:
         drawn = likelihood.low + (likelihood.high - likelihood.low) * shares * ~is_held
         values = likelihood.values(np.where(is_whole, drawn.round(), drawn))

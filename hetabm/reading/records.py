@@ -49,9 +49,8 @@ class Records(Table):
     def counts(self, role: str, if_negative: str = "Correct it.") -> Floats:
         """Read whole numbers of a role, with this advice on a negative one that is no code."""
         values = np.array([checks.whole_if_nearly(value) for value in self.values(role, True)])
-        for row in np.flatnonzero(
-            (values < 0) | (values % 1 > 0) | (values > input_limits.POPULATION)
-        )[:1]:
+        is_wrong = (values < 0) | (values % 1 > 0) | (values > input_limits.POPULATION)
+        for row in np.flatnonzero(is_wrong)[:1]:
             self.reader.finish()  # it may be 1,234 with a mark that is in doubt
             cell = self.cells(role)[row]
             if may_be_a_code(values[row]):

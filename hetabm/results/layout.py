@@ -88,14 +88,14 @@ def _set_apart(name: str, value: Any, arrays: dict[str, Floats]) -> Any:
     return {"variable": name, **({"shape": value.shape} if value.ndim > 1 else {})}
 
 
-def is_set_apart(value: Any) -> bool:
+def _is_set_apart(value: Any) -> bool:
     """Return whether a value of a stored scenario stands for a coordinate."""
     return isinstance(value, dict) and isinstance(value.get("variable"), str)
 
 
 def with_arrays(value: Any, fetch: Callable[[str], Any]) -> Any:
     """Return stored tables, with whatever `fetch` makes of the name of each long array."""
-    if is_set_apart(value):
+    if _is_set_apart(value):
         array = fetch(value["variable"])
         return array.reshape(value.get("shape", -1)) if isinstance(array, np.ndarray) else array
     if isinstance(value, dict):

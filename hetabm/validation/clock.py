@@ -276,11 +276,9 @@ class _Force(_Clock):
 
     def spans(self, group: int) -> list[tuple[int, int]]:
         """Return the whole grid, and stretches that show the contact, imports or the exposed."""
-        last, timeline, progress = (
-            self.times.size - 1,
-            self.model.timeline,
-            self.means[f"progress {group}"],
-        )
+        last = self.times.size - 1
+        timeline = self.model.timeline
+        progress = self.means[f"progress {group}"]
         changes = np.unique(np.searchsorted(self.times, timeline.contact.times))
         changes = changes[changes < last]
         starts = [int(part[0]) for part in np.array_split(changes, min(_MOST_SPANS, changes.size))]

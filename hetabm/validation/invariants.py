@@ -35,14 +35,10 @@ def _runs_forward(case: ValidationCase, block: Block) -> Sound:
     if model.has(Property.ONE_INFECTION):
         sound &= flows[0, :, -1] <= final + slack
     if stochastic:
-        is_over = (flows[0, :, -1] == flows[2, :, -1]) & (
-            case.times[-1] >= model.timeline.imports_end
-        )
-        is_over |= case.sees_the_stop
-        sound &= ~is_over | (flows[0, :, -1] >= final)
-        sound &= (block["progress"][:, :-1] <= block["progress"][:, 1:] * (1 + ROUNDING)).all(
-            axis=1
-        )
+        (infections, _, recoveries), progress = flows[..., -1], block["progress"]
+        is_over = (infections == recoveries) & (case.times[-1] >= model.timeline.imports_end)
+        sound &= ~(is_over | case.sees_the_stop) | (infections >= final)
+        sound &= (progress[:, :-1] <= progress[:, 1:] * (1 + ROUNDING)).all(axis=1)
     return sound
 
 

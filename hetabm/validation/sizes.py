@@ -160,12 +160,8 @@ class _Sizes:
     def mean(self, group: int | None = None) -> Check:
         """Test the mean size in the whole population, or in one group."""
         case, model, major = self._case, self._case.model, self._major
-        name, moments, groups, tested = (
-            MEAN,
-            self._total,
-            slice(0, model.sizes.size),
-            ["final_size"],
-        )
+        name, moments = MEAN, self._total
+        groups, tested = slice(0, model.sizes.size), ["final_size"]
         if group is not None:
             name, moments = case.in_group(MEAN, group), self._by_group[group]
             groups, tested = slice(group, group + 1), ["groups", "final_size_by_group"]

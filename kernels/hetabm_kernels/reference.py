@@ -15,9 +15,8 @@ from .compiler.arrays import Floats, Ints
 from .compiler.jit import allocating_kernel
 
 SUSCEPTIBLE, INFECTIOUS, EXPOSED, IMMUNE = 0, 1, 2, 3  # what a person is at time 0
-_RECOVERY, _ONSET, _RETURN, _REDRAW, _DOSE, _LAPSE = range(
-    6
-)  # in the order in which ties are taken
+# The kinds of event, in the order in which ties are taken.
+_RECOVERY, _ONSET, _RETURN, _REDRAW, _DOSE, _LAPSE = range(6)
 
 
 class People(NamedTuple):

@@ -190,7 +190,7 @@ def _sweep(points: list[Any]) -> Report:
 
 
 @reports(Summary)
-def report_summary(answer: Summary) -> Report:
+def _report_summary(answer: Summary) -> Report:
     """Report the chance of a major outbreak, and the totals given one."""
     if "points" in answer:
         yield from _sweep(answer["points"])
@@ -239,4 +239,4 @@ def _report_contents(answer: Contents) -> Report:
     made = answer["provenance"]
     versions = ", ".join(f"{name} {version}" for name, version in made["versions"].items())
     yield from (f"Format version {made['format_version']}; {versions}", "")
-    yield from report_summary(answer["summary"])
+    yield from _report_summary(answer["summary"])

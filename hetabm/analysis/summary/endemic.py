@@ -87,10 +87,8 @@ def unsettled(point: Point) -> Iterator[Caution]:
         abs(gap.mean) > _MOST_DRIFT * whole.mean + margin
         for gap, margin in zip(gaps, margins, strict=True)
     ):
-        size, levels = (
-            point.setting("population.size"),
-            [whole.mean + gap.mean for gap in gaps],
-        )
+        size = point.setting("population.size")
+        levels = [whole.mean + gap.mean for gap in gaps]
         yield Caution(
             "unsettled",
             f"Prevalence has not settled: in the second half of the run it still moves between "

@@ -46,10 +46,8 @@ def new_calendar_queue(
     days_per_period = min(max(events / 8192, 4.0), 256.0)
     day_length = 2.0 ** math.ceil(math.log2(period / days_per_period))
     state = new_state(day=int, position=int, in_buckets=int, heaped=int, capacity_needed=int)
-    today, heap = (
-        np.full((2, daily_capacity + 1), math.inf),
-        np.full((daily_capacity + 2, 2), math.inf),
-    )
+    today = np.full((2, daily_capacity + 1), math.inf)
+    heap = np.full((daily_capacity + 2, 2), math.inf)
     return CalendarQueue(
         state,
         day_length,

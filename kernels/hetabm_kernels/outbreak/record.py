@@ -125,7 +125,7 @@ def mark_reached(record: Record, cursor: Cursor, progress: float) -> bool:
 
 
 @inline
-def write_mark(record: Record, cursor: Cursor, susceptible: int) -> Cursor:
+def _write_mark(record: Record, cursor: Cursor, susceptible: int) -> Cursor:
     """Note how many are susceptible at the next snapshot."""
     record.left_at_mark[cursor.row, cursor.mark] = susceptible
     return Cursor(cursor.row, cursor.point, cursor.mark + 1)
@@ -144,7 +144,7 @@ def record_wait(
     """Record all that is due before the next event, which falls at this time and progress."""
     cursor = write_until(record, cursor, time, census, curve)
     while mark_reached(record, cursor, phi):
-        cursor = write_mark(record, cursor, census.survivors.people)
+        cursor = _write_mark(record, cursor, census.survivors.people)
     return cursor
 
 

@@ -72,9 +72,7 @@ class Permutation(NamedTuple):
     taken: Flags  # whether a person is in `chosen`, or was put in a bucket
     buckets: Buckets
     space: SortSpace
-    tails: (
-        Floats  # for each bucket, Σ ε and Σ ε² over it and the later ones; then over those in none
-    )
+    tails: Floats  # Σ ε and Σ ε² over each bucket and the later ones; then over those in none
     targets: Ints  # the people picked from the block at hand, and their buckets
     horizon: float  # the progress that the outbreak is not expected to pass
     resolution: int  # 2^resolution buckets per octave

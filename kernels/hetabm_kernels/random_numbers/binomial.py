@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from ..compiler.arrays import Floats, Ints
+from ..compiler.arrays import Ints
 from ..compiler.jit import inline, step
 from .streams import Stream, exponential, uniform
 
@@ -27,7 +27,7 @@ def _stirling_error(k: float) -> float:
 
 
 @step
-def log_odds(k: float, mode: float, trials: float, chance: float) -> float:
+def _log_odds(k: float, mode: float, trials: float, chance: float) -> float:
     """Return ln P(k) / P(mode), with a rounding error that grows only with k − mode."""
     gap, rest = k - mode, trials - mode + 1.0
     return (
@@ -71,7 +71,7 @@ def _by_rejection(stream: Stream, trials: int, chance: float) -> int:
         if 0.0 <= k <= trials:
             height = v * (2.83 + 5.1 / b) * spread / (a / (margin * margin) + b)
             mode = np.floor((trials + 1.0) * chance)
-            if math.log(height) <= log_odds(k, mode, float(trials), chance):
+            if math.log(height) <= _log_odds(k, mode, float(trials), chance):
                 return int(k)
 
 
@@ -92,21 +92,6 @@ def binomial_inline(stream: Stream, trials: int, chance: float) -> int:
 def binomial(stream: Stream, trials: int, chance: float) -> int:
     """Draw the number of successes in so many trials."""
     return binomial_inline(stream, trials, chance)
-
-
-@step
-def fill_binomial(stream: Stream, trials: Ints, chances: Floats, out: Ints) -> None:
-    """Draw a binomial count for each of many bins, without the cost of a call for each."""
-    for i in range(out.size):
-        out[i] = binomial_inline(stream, trials[i], chances[i])
-
-
-@step
-def multinomial(stream: Stream, trials: int, shares: Floats, out: Ints) -> None:
-    """Spread trials over bins; `shares[i]` is bin i's weight over that of bins i and later."""
-    for i in range(out.size):
-        out[i] = binomial(stream, trials, shares[i])
-        trials -= out[i]
 
 
 @step

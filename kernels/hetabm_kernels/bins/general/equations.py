@@ -174,11 +174,9 @@ def _infect_without_pools(equations: Equations, state: Floats, forces: Floats, o
     """Count the infections where only their totals matter, a block in cache at a time."""
     flows, progress = equations.flows, state[row(equations, PROGRESS)]
     for cohort, group in enumerate(flows.groups):
-        phi, force, end = (
-            max(progress[group], 0.0),
-            max(forces[group], 0.0),
-            flows.cohorts[cohort + 1],
-        )
+        phi = max(progress[group], 0.0)
+        force = max(forces[group], 0.0)
+        end = flows.cohorts[cohort + 1]
         for first in range(flows.cohorts[cohort], end, BLOCK):
             values, people = flows.susceptibility[first:], equations.untouched[first:]
             infected = equations.by_bin[0][: min(BLOCK, end - first)]

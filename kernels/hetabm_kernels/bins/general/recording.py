@@ -143,7 +143,8 @@ def take_census(equations: Equations, state: Floats, out: Floats) -> None:
 
 @step
 def _take_snapshot(equations: Equations, state: Floats, out: Floats) -> None:
-    flows, out[:] = equations.flows, 0.0
+    flows = equations.flows
+    out[:] = 0.0
     for track in range(INFECTED + 1):
         if has_people(equations, track):
             people, share = equations.by_bin[0], share_of_susceptibility(equations.flows, track)

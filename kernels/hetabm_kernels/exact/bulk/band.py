@@ -53,10 +53,8 @@ def _bound_infections(outbreak: Outbreak, step: Any, band: Any) -> None:
     low, high = _bottom_range(band, step.reach)
     low, top, change = max(low, 0.0), high + 2.0 * band.margin, step.force_slope * step.reach
     weakest, strongest = step.force + min(change, 0.0), step.force + max(change, 0.0)
-    step.sure_share, last = (
-        low / (low + 2.0 * band.margin),
-        step.tilt + strongest * top * step.reach,
-    )
+    step.sure_share = low / (low + 2.0 * band.margin)
+    last = step.tilt + strongest * top * step.reach
     hits = strongest * top * state.untouched * mean_at(means, step.piece, step.tilt)
     band.most, band.doubtful = step.sure_share * hits, (1.0 - step.sure_share) * hits
     # More sure infections than these are as unlikely as it is to leave the band on one side.

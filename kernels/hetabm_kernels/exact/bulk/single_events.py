@@ -34,12 +34,10 @@ def take_single_events(
     Most are accepted by the ε̄ at a *horizon* of tilt, which these events are unlikely to reach.
     """
     now, state, people = outbreak.now[0], outbreak.susceptible.state[0], outbreak.people
-    means, piece, onset, last = (
-        outbreak.susceptible.means,
-        state.piece,
-        outbreak.onset,
-        people.size - 2,
-    )
+    means = outbreak.susceptible.means
+    piece = state.piece
+    onset = outbreak.onset
+    last = people.size - 2
     time, progress, tilt, untouched = now.time, now.progress, state.tilt, state.untouched
     cursor, peak = Cursor(now.row, now.point, 0), new_peak(now.peak, now.peak_time)
     left, (exposed, infectious) = people[0], exposed_and_infectious(outbreak)

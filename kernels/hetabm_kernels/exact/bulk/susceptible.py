@@ -71,10 +71,8 @@ def spare_one(susceptible: Susceptible, stream: Stream) -> None:
         cases, stream, state.tilt, state.weighed_at, state.fall
     )
     susceptible.spared[node] += 1.0
-    state.untouched, state.spared_total = (
-        state.untouched - 1,
-        state.spared_total + cases.nodes[DELTA, node],
-    )
+    state.untouched -= 1
+    state.spared_total += cases.nodes[DELTA, node]
 
 
 @step

@@ -106,7 +106,7 @@ def _redraw_traits(outbreak: Outbreak, tag: int) -> float:
 
 
 @inline
-def come_back(outbreak: Outbreak, born: float, tag: int) -> None:
+def _come_back(outbreak: Outbreak, born: float, tag: int) -> None:
     """Make a recovered person susceptible. Only now does it matter whether traits are new."""
     scratch = outbreak.scratch
     if scratch.reentries.infected_at.size:
@@ -139,7 +139,7 @@ def take_return(outbreak: Outbreak) -> None:
     state.immune, state.returns = state.immune - 1, state.returns + 1
     set_pair(immune, place, immune[at(2 * state.immune)], immune[at(2 * state.immune + 1)])
     state.next_return = _next_time(outbreak, outbreak.options.waning_rate * state.immune)
-    come_back(outbreak, born, tag)
+    _come_back(outbreak, born, tag)
 
 
 @inline
@@ -293,7 +293,7 @@ def _recover(outbreak: Outbreak, tag: int) -> None:
         if scratch.reentries.immune.size:
             become_immune(outbreak, born[at(person_of(tag))], tag)
         else:
-            come_back(outbreak, born[at(person_of(tag))], tag)
+            _come_back(outbreak, born[at(person_of(tag))], tag)
 
 
 @inline

@@ -62,7 +62,8 @@ def _write_groups(outbreak: Outbreak, record: GroupRecord, row: int, point: int)
 @inline
 def _write_snapshot(outbreak: Outbreak, time: float, out: Floats) -> None:
     """Write the histogram of ε among all who are still susceptible, as they are at some time."""
-    pool, rollout, out[:] = outbreak.scratch.pool, outbreak.scratch.rollout, 0.0
+    pool, rollout = outbreak.scratch.pool, outbreak.scratch.rollout
+    out[:] = 0.0
     for group, scale in enumerate(outbreak.groups.multipliers):
         for cls in pool.classes[classes_of(group)]:
             for place in range(cls.start, cls.start + cls.count):

@@ -61,7 +61,7 @@ def make_progress(clock: State, time: float) -> float:
 
 
 @step
-def start_stretch(clock: State, contact: Contact, options: Options) -> None:
+def _start_stretch(clock: State, contact: Contact, options: Options) -> None:
     """Start a stretch now. On a ramp, it ends when the level has changed by about an eighth."""
     now = clock[0]
     now.segment += now.time >= segment_end(contact, now.segment)
@@ -242,6 +242,6 @@ def widen(groups: Groups, scratch: Scratch, group: int) -> None:
 def change_level(outbreak: Outbreak) -> None:
     """Start a new stretch, as the contact level or the rate of imports may change now."""
     scratch = outbreak.scratch
-    start_stretch(scratch.clock, outbreak.model.contact, outbreak.options)
+    _start_stretch(scratch.clock, outbreak.model.contact, outbreak.options)
     scratch.mixing.cases[-1].load = scratch.mixing.cases[-1].bound = scratch.clock[0].imports
     drop_proposals(scratch.proposals)
