@@ -18,8 +18,7 @@ from .seeds import Keys
 Batch = dict[str, NDArray[Any]]  # the results of a batch by variable, a row for each replicate
 
 #: The keys by which any model leaps, over bins whose own error is negligible for most.
-OVER_BINS = 'run.binning = "gauss" and run.bins = 32'
-LEAPING = f'run.engine = "tau_leap" with {OVER_BINS}'
+LEAPING = 'run.engine = "tau_leap" with run.binning = "gauss" and run.bins = 32'
 
 
 class Memory(NamedTuple):

@@ -13,7 +13,7 @@ from ..input_limits import BINS, STAGE_RATIO
 from ..model.model import Model
 from ..model.properties import Property
 from ..model.quadrature import DELTA_CLASSES
-from .base import OVER_BINS, Batch, Memory, bin_obstacles, stage_obstacles
+from .base import Batch, Memory, bin_obstacles, stage_obstacles
 from .leaps import TOLERANCE, Leaps, strides_of, tracks_of
 from .ordered import Ordered, Workspace
 from .stochastic import group_record, group_variables, with_groups
@@ -48,7 +48,7 @@ class TauLeap(Ordered):
     @classmethod
     def obstacles(cls, model: Model) -> Iterator[str]:
         if cls.follows_people(model) and (option := model.option_against(Property.TUNED)):
-            yield f"take {option.name} person by person, but can over bins, as with {OVER_BINS}"
+            yield f"take {option.name} person by person, only over bins"
         yield from stage_obstacles(model.stages, steps_in_time=True)
         slowest = model.stages.rates()[0].min()
         if STAGE_RATIO * slowest < model.returns.rate < math.inf:
@@ -61,10 +61,7 @@ class TauLeap(Ordered):
             yield f"take more than {BINS:,} bins (run.bins) in all groups together"
         if (model.run.tolerance or 1) < _FINEST:
             yield f"leap with a run.tolerance below {_FINEST:g}; its default is {TOLERANCE:g}"
-        yield from (
-            f"{reason}, but can over bins, as with {OVER_BINS}"
-            for reason in super().obstacles(model)
-        )
+        yield from super().obstacles(model)
 
     @classmethod
     def memory(cls, model: Model) -> Memory:

@@ -335,7 +335,7 @@ def test_any_combination_keeps_its_people_or_is_refused(data, engine):
         ),
         (
             {"engine": "tau_leap", "response": RESPONSE},
-            "response person by person, but can over bins",
+            "response person by person, only over bins",
         ),
     ],
 )

@@ -162,11 +162,20 @@ def test_a_stop_in_full_growth_is_warned_of_and_cured():
     ).final_size.item() == pytest.approx(1, abs=1e-3)
 
 
-@pytest.mark.parametrize("size", [1e9, 1e12])
-def test_groups_that_do_not_fit_are_sent_here(size, monkeypatch):
+@pytest.mark.parametrize(
+    ("keys", "cure"),
+    [
+        ({"size": 1e9}, r"or set run\.engine = .tau_leap. with run\.binning = .gauss. .* 32\.$"),
+        ({"size": 1e12}, r"\. Set run\.engine = .tau_leap.* 32\. Or set run\.engine to binned"),
+        ({"engine": "tau_leap"}, r"over bins\. Set run\.engine = .tau_leap.* Or set .* gillespie"),
+        ({"engine": "marginal"}, r"Set run\.engine to gillespie.* Or set run\.engine = .tau_leap"),
+        ({**LEAPS, "tolerance": 1e-11}, r"0\.001\. Set run\.engine to gillespie[^=]*$"),
+    ],
+)
+def test_groups_are_sent_here_unless_an_exact_engine_takes_them(keys, cure, monkeypatch):
     monkeypatch.setattr("hetabm.running.execution.usable_memory", lambda: 8e9)
-    with pytest.raises(hetabm.InputError, match=r'"tau_leap" with run\.binning = "gauss" .* 32\.$'):
-        run(size=size, groups=AGES)
+    with pytest.raises(hetabm.InputError, match=cure):
+        run(groups=AGES, **keys)
 
 
 @pytest.mark.parametrize(("size", "is_told"), [(1e8, True), (1e5, False)])
