@@ -161,8 +161,8 @@ def simulate_reference(case: ValidationCase, replicates: int) -> Block:
         [abs(key), abs(int(start[0])) if start.dtype.kind == "i" else 0]
     )
     population, rules = _Population(case, generator), _rules_of(model)
-    mixing = mixing_of(model, _rule_maker(case))
-    arguments = population.table, rules, mixing.forces, model.timeline.contact[:], generator
+    forces = np.ascontiguousarray(mixing_of(model, _rule_maker(case)).forces)  # as it is compiled
+    arguments = population.table, rules, forces, model.timeline.contact[:], generator
     sizes, totals = zip(
         *(outbreak(population.draw(), *arguments) for _ in range(replicates)), strict=True
     )

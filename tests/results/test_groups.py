@@ -10,6 +10,7 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 import hetabm
+from hetabm_kernels import reference
 from scenarios import AGES, run, tables, told
 from studies import DUTCH
 
@@ -88,6 +89,7 @@ def test_every_use_of_a_transposed_matrix_is_warned():
     runs, warnings = told(run, groups={**DUTCH, "rows": "contacts"})
     for found in (warnings, hetabm.summarise(runs)["warnings"], hetabm.validate(runs)["warnings"]):
         assert "may be transposed" in found[0]
+    assert len(reference.outbreak.signatures) == 1  # or `hetabm compile` would not have made it
 
 
 @pytest.mark.parametrize("table", ["replicates", "trajectories", "bands"])
