@@ -6,7 +6,7 @@ from scipy import stats
 
 import hetabm
 from scenarios import ALIKE, TIMED, gamma, named, run, tables
-from tiers import paired
+from tiers import long, paired
 from verdicts import assert_mean, assert_share
 
 
@@ -103,7 +103,7 @@ def test_no_false_convergence(keys, reason):
     [
         (stats.weibull_min(1.5), 1.5),
         (stats.truncnorm(0, 3), 1),
-        (stats.foldnorm(1), 1),
+        long(stats.foldnorm(1), 1),
         (stats.gamma(200), 200),
     ],
 )
@@ -145,13 +145,13 @@ def test_bins_follow_the_continuum_until_they_collapse():
     )
 
 
-def test_the_interval_covers_the_shape():
+def test_the_interval_covers_the_shape(samples):
     intervals = np.array(
         [
             sculpt(susceptibility=gamma(2), size=5000, seed=seed, phi=[1])["rows"][0][
                 "shape_interval"
             ]
-            for seed in range(300)
+            for seed in range(samples(100, 300))
         ]
     )
     assert_share((intervals[:, 0] < 2) & (intervals[:, 1] > 2), 0.95, bias=0.005)

@@ -87,12 +87,12 @@ def test_a_cutoff_in_the_midst_of_the_outbreaks(keys):
     assert hetabm.summarise(runs, cutoff=0)["warnings"] == []
 
 
-def test_the_intervals_of_fixed_people_are_said_to_be_their_own():
+def test_the_intervals_of_fixed_people_are_said_to_be_their_own(samples):
     """The stated margin covers the distribution's mean as often as the interval does not."""
     keys = {"engine": "final_size", "size": 1e4, "sampling": "fixed", "replicates": 100}
     true = 1e4 * hetabm.theory(tables(**keys))["final_size_with_first_cases"]
     covered = []
-    for seed in range(60):
+    for seed in range(samples(25, 60)):
         summary = hetabm.summarise(run(seed=seed, **keys))
         (text,) = summary["warnings"]
         margin = float(re.search(r"one population.* about (\d+)\.", text)[1])

@@ -39,13 +39,11 @@ def handful(name, replicates, **changes):
 
 
 @paired(name=list(HANDFULS), engine=["gillespie", "tau_leap"])
-def test_master_equation(name, engine, effort):
+def test_master_equation(name, engine, samples):
     values, keys = HANDFULS[name]
     settings = LEAPS if engine == "tau_leap" else {}
-    runs, (law, expected) = (
-        handful(name, 20_000 * effort, **settings),
-        Chain(values, {**keys, "r0": 4}).solve(3, 4),
-    )
+    runs = handful(name, samples(6000 if settings else 20_000, 400_000), **settings)
+    law, expected = Chain(values, {**keys, "r0": 4}).solve(3, 4)
     if "immunity" in keys:  # or else the outbreak goes on beyond the grid
         assert_law(runs.final_size.values, law)
     else:
@@ -209,9 +207,9 @@ TOGETHER = {
     # Redraws count as events while a run lasts, so the grid must outlast the outbreaks that end.
     [
         {},
-        {"immunity": None, "t_end": 48, "points": 13},
+        long({"immunity": None, "t_end": 48, "points": 13}),
         {"fluctuation": None, "response": RESPONSE},
-        {"immunity": SIS},
+        long({"immunity": SIS}),
     ],
     ids=["all", "no return", "no redraw", "SIS"],
 )

@@ -7,7 +7,7 @@ import pytest
 
 from references import master_equation, slow_outbreak
 from scenarios import ALIKE, EXACT, STOCHASTIC, TIMED, gamma, majors, named, people, run
-from tiers import paired
+from tiers import long, paired
 from verdicts import (
     assert_law,
     assert_mean,
@@ -122,7 +122,7 @@ def test_variance_of_the_final_size(engine, case, samples):
         size=20_000,
         initial_infectious=20,
         r0=2,
-        replicates=samples(2500, 4000),
+        replicates=samples(1200, 4000),
         points=2,
         **population,
     )
@@ -134,10 +134,10 @@ def test_variance_of_the_final_size(engine, case, samples):
     ("engine", "latent", "infectious"),
     [
         ("gillespie", None, 1),
-        ("sellke", None, 1),
+        long("sellke", None, 1),
         ("gillespie", 3, 2),
         ("sellke", 0.3, np.inf),
-        ("sellke", np.inf, 0.4),
+        long("sellke", np.inf, 0.4),
     ],
 )
 def test_totals_match_a_plain_slow_version(engine, latent, infectious, samples):
@@ -193,7 +193,7 @@ POPULATIONS = {
 }
 
 
-@paired(population=POPULATIONS, engine=["sellke", "tau_leap", "final_size"])
+@paired(population=POPULATIONS, engine=["tau_leap", "sellke", "final_size"])
 def test_the_four_engines_agree(population, engine, samples):
     keys = {"size": 20_000, "initial_infectious": 40, "t_end": 16, "points": 9}
     keys |= {"replicates": samples(200, 8000), **POPULATIONS[population]}

@@ -37,7 +37,7 @@ def any_scenario(seed):
 
 
 @pytest.mark.usefixtures("unwarned")
-@pytest.mark.parametrize("seed", [*range(4), *map(long, range(4, 40))])
+@pytest.mark.parametrize("seed", [0, 1, *map(long, range(2, 40))])
 def test_any_combination_agrees_with_the_exact_loop(seed, samples):
     keys = any_scenario(seed) | {"replicates": samples(40, 200)}
     leaps, exact = run(**keys, **LEAPS), run(**keys)
@@ -57,7 +57,7 @@ def test_any_combination_agrees_with_the_exact_loop(seed, samples):
 
 
 @pytest.mark.usefixtures("unwarned")
-@pytest.mark.parametrize("seed", [100, 101, *map(long, range(102, 140))])
+@pytest.mark.parametrize("seed", [100, *map(long, range(101, 140))])
 def test_any_combination_is_validated(seed):
     keys = any_scenario(seed) | {"size": 5000, "initial_recovered": 500 * (seed % 3), "points": 41}
     keys |= {"sampling": "fixed" if seed % 2 else "fresh", "susceptibility": gamma(0.5)}
@@ -78,9 +78,10 @@ def test_a_jump_to_a_new_group(effort):
 
 
 @pytest.mark.usefixtures("unwarned")
-def test_take_off_while_redraws_are_too_many_to_take_one_by_one(effort):
+def test_take_off_while_redraws_are_too_many_to_take_one_by_one(samples):
     keys = {"size": 1e4, "initial_infectious": 1, "r0": 2, "fluctuation": {"period": 1}, "t_end": 1}
-    runs = run(susceptibility=ALIKE, engine="tau_leap", replicates=2000 * effort, points=2, **keys)
+    keys |= {"replicates": samples(500, 40_000), "points": 2}
+    runs = run(susceptibility=ALIKE, engine="tau_leap", **keys)
     assert_share(runs.final_size > 500, 0.5, bias=1e-3)
 
 

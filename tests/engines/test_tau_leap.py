@@ -135,7 +135,7 @@ def test_what_the_equations_miss_is_not_called_a_bias(keys):
 
 
 @pytest.mark.parametrize("bins", [None, 16])
-def test_take_off_and_noise_from_one_case(bins, effort):
+def test_take_off_and_noise_from_one_case(bins, samples):
     runs = run(
         engine="tau_leap",
         size=50_000,
@@ -143,7 +143,7 @@ def test_take_off_and_noise_from_one_case(bins, effort):
         r0=2,
         bins=bins,
         binning="gauss",
-        replicates=3000 * effort,
+        replicates=samples(1000, 60_000),
         points=2,
     )
     took_off = runs.final_size.values > 5000
@@ -151,8 +151,13 @@ def test_take_off_and_noise_from_one_case(bins, effort):
     assert_variance(runs.final_size.values[took_off] / np.sqrt(50_000), 1.5, bias=0.02)
 
 
-def test_the_peak_of_a_small_population():
-    keys = {"size": 10_000, "initial_infectious": 100, "replicates": 4000, "points": 2}
+def test_the_peak_of_a_small_population(samples):
+    keys = {
+        "size": 10_000,
+        "initial_infectious": 100,
+        "replicates": samples(1500, 4000),
+        "points": 2,
+    }
     leaps, exact = (run(engine=engine, **keys).peak_infectious for engine in ("tau_leap", "sellke"))
     assert_same_mean(leaps, exact, 2e-3 * float(exact.mean()))
 

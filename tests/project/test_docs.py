@@ -80,6 +80,7 @@ def test_examples_run_without_warnings(page, tmp_path, monkeypatch):
     pyplot.close("all")
 
 
+@pytest.mark.long
 def test_the_tutorial_runs_in_a_jupyter_kernel(tmp_path, monkeypatch):
     """Its picture shows by itself, and its answer as a table."""
     (code,) = re.findall(r"```python\n(.*?)```", (ROOT / "docs/tutorial.md").read_text(), re.DOTALL)

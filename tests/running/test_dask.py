@@ -168,6 +168,7 @@ def test_a_plan_that_fits_the_limit_but_would_pause_the_worker(lone, request):
         simulate(lone, size=size, replicates=4)
 
 
+@pytest.mark.long
 def test_a_worker_that_stays_paused_ends_the_run_with_a_reason(lone, tmp_path, monkeypatch):
     def pause_at(share, dask_worker):
         dask_worker.memory_manager.memory_pause_fraction = share
@@ -259,6 +260,7 @@ def test_ctrl_c_stops_the_workers_kernels(lone, tmp_path):
     assert not jobs_on(lone)
 
 
+@pytest.mark.long
 def test_workers_let_go_of_a_run_whose_client_is_killed(lone, tmp_path):
     with patched(lone, "hetabm.running.dask_worker", "_IDLE_SECONDS", 0.5):
         interrupted(lone, tmp_path, signal.SIGKILL, lambda: jobs_on(lone))

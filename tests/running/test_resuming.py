@@ -261,6 +261,7 @@ def test_kernels_obey_the_stop_flag(settings):
     assert batch["final_size"][0] == -1
 
 
+@pytest.mark.long
 def test_a_disk_that_fills_in_mid_run(tmp_path, unbroken):
     def limit():
         resource.setrlimit(resource.RLIMIT_FSIZE, (3_000_000, 3_000_000))

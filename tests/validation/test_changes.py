@@ -8,6 +8,7 @@ from scipy import stats
 
 import hetabm
 from scenarios import AGES, SIS, any_changes, claimed, failed, gamma, passes_and_tests_r0, run
+from tiers import long
 from verdicts import FALSE_ALARM
 
 SCENARIOS = {
@@ -71,7 +72,9 @@ def runs_of(name):
     return run(**SCENARIOS[name])
 
 
-@pytest.mark.parametrize("name", SCENARIOS)
+@pytest.mark.parametrize(
+    "name", [long(name) if name in ("redrawn", "waning") else name for name in SCENARIOS]
+)
 def test_a_true_ensemble_passes(name):
     answer = hetabm.validate(runs_of(name), false_alarm=FALSE_ALARM)
     assert answer["verdict"] == "passed"
@@ -117,7 +120,9 @@ def test_a_true_ensemble_passes(name):
         ("early spread", "disease", {"latent_infectiousness": 0.6}, "∫β I/N dt / φ from t = 0"),
     ],
 )
-def test_outbreaks_of_another_scenario_fail(name, table, keys, check):
+def test_outbreaks_of_another_scenario_fail(name, table, keys, check, request):
+    if not check.startswith("median"):
+        request.getfixturevalue("no_reference")
     assert any(row.startswith(check) for row in failed(claimed(runs_of(name), table, **keys), 0.01))
 
 

@@ -14,7 +14,7 @@ from hetabm.validation.case import case_of
 from hetabm.validation.contributions import PARTS, Period
 from references import master_equation, slow_outbreak
 from scenarios import people, run
-from tiers import paired
+from tiers import long, paired
 from verdicts import FALSE_ALARM, assert_law, assert_mean, assert_same_law, assert_share
 
 
@@ -58,7 +58,9 @@ def test_the_reference_matches_a_simulation_by_contacts(effort):
         assert_same_law(found[name], values)
 
 
-@pytest.mark.parametrize("name", HANDFULS)
+@pytest.mark.parametrize(
+    "name", [name if name == "everything and a rollout" else long(name) for name in HANDFULS]
+)
 @pytest.mark.usefixtures("unwarned")
 def test_the_reference_matches_the_master_equation_with_every_option(name, effort):
     values, keys = HANDFULS[name]
