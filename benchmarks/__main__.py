@@ -25,7 +25,7 @@ USUAL = [
     targets.fitting,
     targets.files,
 ]
-SCALE = [scale.replicates, scale.tables, scale.writer]
+SCALE = [scale.replicates, scale.tables, scale.writer, scale.compiling]
 
 
 def main() -> int:
@@ -35,7 +35,9 @@ def main() -> int:
         "--peers", action="store_true", help="also install and run other simulators"
     )
     parser.add_argument(
-        "--scale", action="store_true", help="also 1e6 replicates and 1e7 rows; 6 GB of disk"
+        "--scale",
+        action="store_true",
+        help="also 1e6 replicates, 1e7 rows and compiling; 6 GB of disk",
     )
     parser.add_argument("--only", nargs="+", choices=groups, help="just these groups of rows")
     parser.add_argument("--against", metavar="COMMIT", help="just the rows against this commit")

@@ -17,7 +17,11 @@ SIZE, FIRST_CASES = 68_923_043, 960
 LEAPS, BINNED = {"run.engine": "tau_leap"}, {"run.engine": "binned"}
 WANING = {"immunity": {"period": 180}}
 _DOSES = {"start": list(range(90, -1, -6)), "end": list(range(120, 29, -6))}  # the oldest first
-ROLLOUT = {"vaccination": {"coverage": 0.8, "efficacy": 0.8, "protection_period": 180, **_DOSES}}
+_VACCINE = {"coverage": 0.8, "efficacy": 0.8, **_DOSES}
+ROLLOUTS = {
+    " with a rollout": {"vaccination": _VACCINE},
+    " with a rollout that fades": {"vaccination": _VACCINE | {"protection_period": 180}},
+}
 
 
 def country(replicates: int, changes: dict[str, Any], groups: int = 16) -> hetabm.Scenario:
@@ -46,9 +50,9 @@ def ages(folder: Path) -> Iterator[Row]:
     """Leaps and bins with groups."""
     yield from _leaps("tau_leap, a country", {}, 64, 3)
     yield from _leaps("tau_leap, a country with waning", WANING, 16, None)
-    seconds = best(runner(country(32, LEAPS | ROLLOUT)), repeats=2)[0] / 32
-    yield Row("tau_leap, a country with a rollout", seconds * 1e3, "ms")
-    for name, changes in {"": {}, " with waning": WANING, " with a rollout": ROLLOUT}.items():
+    for name, changes in ROLLOUTS.items():
+        yield from _leaps(f"tau_leap, a country{name}", changes, 32, None)
+    for name, changes in {"": {}, " with waning": WANING, **ROLLOUTS}.items():
         seconds = best(runner(country(1, BINNED | changes)))[0]
         yield Row(f"binned, a country{name}", seconds * 1e3, "ms")
 

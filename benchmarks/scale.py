@@ -1,9 +1,11 @@
-"""How time and memory grow with replicates and with tables, and what one writer can take."""
+"""How time and memory grow with replicates and tables, what one writer takes, and compiling."""
 
+import os
 import resource
 import time
 from collections.abc import Iterator
 from pathlib import Path
+from unittest.mock import patch
 
 import numpy as np
 
@@ -76,6 +78,26 @@ def tables(folder: Path) -> Iterator[Row]:
         f"{small_peak / 1e6:.0f} and {peak / 1e6:.0f} MB",
         high=12,
     )
+
+
+def compiling(folder: Path) -> Iterator[Row]:
+    """A first run of some engines, and `hetabm compile` on two cores, each with an empty cache."""
+    first_runs = {
+        "gillespie": {},
+        "gillespie with groups": {"groups.sizes": [1, 1]},
+        "marginal": {"run.engine": "marginal", "population.size": 1e6},
+        "tau_leap with groups": {"run.engine": "tau_leap", "run.bins": 16, "groups.sizes": [1, 1]},
+    }
+    path = write_scenario(usual(1e3, 1), folder / "first.toml")
+    calls: dict[str, tuple[object, ...]] = {"hetabm compile": ("compile", "--workers", 2)}
+    for place, (name, changes) in enumerate(first_runs.items()):
+        output = "-o", folder / f"first-{place}.h5"
+        settings = (f"--set={key}={value}" for key, value in changes.items())
+        calls[f"the first run of {name}"] = ("run", path, *output, *settings)
+    for place, (name, call) in enumerate(calls.items()):
+        with patch.dict(os.environ, NUMBA_CACHE_DIR=str(folder / f"cache-{place}")):
+            seconds, _ = command(*call)
+        yield Row(name, seconds, "s")
 
 
 def writer(folder: Path) -> Iterator[Row]:
