@@ -37,7 +37,7 @@ def main() -> int:
     parser.add_argument(
         "--scale",
         action="store_true",
-        help="also 1e6 replicates, 1e7 rows and compiling; 6 GB of disk",
+        help="also growth and compiling; needs 6 GB of disk",
     )
     parser.add_argument("--only", nargs="+", choices=groups, help="just these groups of rows")
     parser.add_argument("--against", metavar="COMMIT", help="just the rows against this commit")
