@@ -50,8 +50,9 @@ def ages(folder: Path) -> Iterator[Row]:
     """Leaps and bins with groups."""
     yield from _leaps("tau_leap, a country", {}, 64, 3)
     yield from _leaps("tau_leap, a country with waning", WANING, 16, None)
-    for name, changes in ROLLOUTS.items():
-        yield from _leaps(f"tau_leap, a country{name}", changes, 32, None)
+    for name, changes in ROLLOUTS.items():  # chance in their timing would hide the error of leaps
+        seconds = best(runner(country(32, LEAPS | changes)), repeats=3)[0] / 32
+        yield Row(f"tau_leap, a country{name}", seconds * 1e3, "ms")
     for name, changes in {"": {}, " with waning": WANING, **ROLLOUTS}.items():
         seconds = best(runner(country(1, BINNED | changes)))[0]
         yield Row(f"binned, a country{name}", seconds * 1e3, "ms")
