@@ -129,7 +129,7 @@ def non_negative(key: str, values: Any, most: int, missing_allowed: bool = False
     return array
 
 
-COMPILING = "Compiling kernels. This takes some seconds, once: they are then kept on disk."
+COMPILING = "Compiling kernels. This takes up to a minute, once: they are then kept on disk."
 
 
 def compiler_enabled() -> None:

@@ -125,7 +125,7 @@ def compile_ahead(workers: Workers = None) -> None:
     from ..fitting.outbreaks.likelihood import compile_filter
     from ..running.compiling import compile_kernels
 
-    print("Compiling any kernels that are missing. This can take a minute.", file=sys.stderr)
+    print("Compiling any kernels that are missing. This can take minutes.", file=sys.stderr)
     print(f"The kernels are in {compile_kernels(workers, compile_filter)}.")
 
 
