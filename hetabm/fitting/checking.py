@@ -1,7 +1,6 @@
 """Trying a fit on data that were simulated from known values."""
 
 import secrets
-import sys
 from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import BrokenExecutor
 from contextlib import closing
@@ -9,7 +8,6 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import special
-from tqdm import tqdm
 
 from .. import checks, input_limits
 from ..analysis.moments import share_interval
@@ -17,6 +15,7 @@ from ..cautions import Caution
 from ..cautions.warnings import percent
 from ..errors import RunError, listing
 from ..running.machine import usable_cores
+from ..running.progress import new_bar
 from .answers import Check, Estimate, Homogeneity, Performance
 from .estimation import finite
 
@@ -89,15 +88,8 @@ def _trials(plan: Checking, trial: Trial) -> Generator[Outcome, None, None]:
 
 def run_check(plan: Checking, trial: Trial, truth: dict[str, float]) -> Check:
     """Fit so many data sets, each from its own seed, and say how the estimates fared."""
-    terminal = getattr(sys.stderr, "isatty", bool)()
     with closing(_trials(plan, trial)) as results:
-        bar = tqdm(
-            results,
-            total=plan.data_sets,
-            unit=" data sets",
-            disable=not (terminal if plan.progress is None else plan.progress),
-            mininterval=0.2 if terminal else 10,
-        )
+        bar = new_bar(plan.progress, iterable=results, total=plan.data_sets, unit=" data sets")
         fitted, tests = zip(*bar, strict=True)
     p_values = [test["p_value"] for test in tests if test["p_value"] is not None]
     return Check(

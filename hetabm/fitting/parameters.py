@@ -71,9 +71,8 @@ class Parameter(NamedTuple):
     @property
     def span(self) -> tuple[float, float]:
         """The coordinates of its edges."""
-        return self.scale.coordinate(self.edges[0].value), self.scale.coordinate(
-            self.edges[1].value
-        )
+        low, high = self.edges
+        return self.scale.coordinate(low.value), self.scale.coordinate(high.value)
 
     def coordinate(self, value: float) -> float:
         """Return the coordinate of a value, or else of the nearest edge."""

@@ -17,9 +17,8 @@ def new_bar(progress: bool | None, **options: Any) -> "tqdm[Any]":
     """Make a bar with some further options of tqdm's."""
     terminal = getattr(sys.stderr, "isatty", bool)()
     is_shown = terminal if progress is None else progress
-    return tqdm(
-        disable=not is_shown, mininterval=0.2 if terminal else 10, **options
-    )  # a log gets few lines
+    interval = 0.2 if terminal else 10  # a log gets few lines
+    return tqdm(disable=not is_shown, mininterval=interval, **options)
 
 
 def watched_points(

@@ -17,7 +17,7 @@ from ..answers import DoseCurve, DoseFit, DoseRow
 from ..checking import Checking, plan_check, poor_coverage, run_check
 from .cautions import infected_controls, review
 from .experiment import Experiment, read_experiments
-from .model import KINDS, Model, stated_values
+from .model import KINDS, DoseModel, stated_values
 from .search import Estimation, search, trial
 
 
@@ -29,7 +29,7 @@ class _Group(NamedTuple):
     used: Experiment
 
 
-def _fitted_rows(model: Model, labels: GroupLabels, experiment: Experiment) -> Experiment:
+def _fitted_rows(model: DoseModel, labels: GroupLabels, experiment: Experiment) -> Experiment:
     """Return the rows to fit. Controls say nothing unless there is a background."""
     whose = f"The group {describe(labels)}" if labels else "The table"
     if not experiment.doses.any():
@@ -78,7 +78,7 @@ def _answer(estimation: Estimation, experiment: Experiment) -> DoseFit:
 
 
 def _one_group(
-    model: Model, group: _Group, truth: Any, plan: Checking | None
+    model: DoseModel, group: _Group, truth: Any, plan: Checking | None
 ) -> tuple[DoseFit, list[Caution]]:
     (labels, whole, used), answer, cautions = group, DoseFit(), list[Caution]()
     if truth is None:
@@ -154,7 +154,7 @@ def fit_doses(
         1.0
     """
     flags = checks.flag("background", background), checks.flag("failures", failures)
-    model = Model(choice("kind", kind, *KINDS), *flags)
+    model = DoseModel(choice("kind", kind, *KINDS), *flags)
     plan = plan_check(check, seed, workers, progress)
     if (infected is None) != (truth is not None) or (infected is None and plan is None):
         raise InputError(

@@ -11,7 +11,7 @@ from ..estimation import boundary_p_value
 from ..identification import unidentified
 from ..optimum import highest, maximise
 from .experiment import Experiment
-from .model import CEILING, Model
+from .model import CEILING, DoseModel
 from .search import Estimation, first_guesses, likelihood_of
 
 _LEVEL = 0.01
@@ -44,7 +44,7 @@ def _missing_extras(estimation: Estimation, experiment: Experiment) -> Iterator[
     for extra, words in _EXTRAS.items():
         if getattr(estimation.model, extra):
             continue
-        richer = Model(**{**estimation.model._asdict(), extra: True})
+        richer = DoseModel(**{**estimation.model._asdict(), extra: True})
         likelihood = likelihood_of(richer, experiment)
         guesses = [{**estimation.by_rate.values, extra: 0.01}, *first_guesses(richer, experiment)]
         starts = (likelihood.at(likelihood.coordinates(guess)) for guess in guesses)

@@ -69,7 +69,7 @@ def _median_progress(law: Law) -> float:
     return progress
 
 
-class Model(NamedTuple):
+class DoseModel(NamedTuple):
     """The kind of distribution that is fitted, and whether with a background and failures."""
 
     kind: str
@@ -135,7 +135,7 @@ class Model(NamedTuple):
         return {"kind": "gamma", "shape": cv**-2}
 
 
-def _ranges(model: Model) -> list[dict[str, tuple[float, float]]]:
+def _ranges(model: DoseModel) -> list[dict[str, tuple[float, float]]]:
     """Return sets of rival keys with their ranges. One key must be given from each set."""
     most = MOST_CV[model.kind]
     spread = {"cv": (0.0, most), **({"shape": (most**-2, 1e8)} if model.kind == "gamma" else {})}
@@ -147,7 +147,7 @@ def _ranges(model: Model) -> list[dict[str, tuple[float, float]]]:
     ]
 
 
-def stated_values(model: Model, truth: Mapping[str, Any]) -> dict[str, float]:
+def stated_values(model: DoseModel, truth: Mapping[str, Any]) -> dict[str, float]:
     """Turn the values that a user states into the model's own parameters."""
     given, ranges, values = plain_keys(truth, "truth"), _ranges(model), {}
     valid = [key for rivals in ranges for key in rivals]

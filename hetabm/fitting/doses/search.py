@@ -6,14 +6,15 @@ from typing import NamedTuple
 import numpy as np
 
 from ...checks import Floats
-from ..answers import Estimate, Homogeneity
+from ..answers import Estimate
+from ..checking import Outcome
 from ..estimation import Fit, estimate, find_optima
 from ..optimum import LogLikelihood, Values, maximise
 from .experiment import Experiment
-from .model import CEILING, Model
+from .model import CEILING, DoseModel
 
 
-def likelihood_of(model: Model, experiment: Experiment, anchor: str = "rate") -> LogLikelihood:
+def likelihood_of(model: DoseModel, experiment: Experiment, anchor: str = "rate") -> LogLikelihood:
     """Return the likelihood of an experiment, with the curve placed by this parameter."""
     of_values = partial(model.log_likelihood, experiment.pooled())
     median = _median_dose(experiment)
@@ -33,7 +34,7 @@ def _median_dose(experiment: Experiment) -> float:
     return float(np.exp(np.interp(0.5, shares, np.log(doses))))
 
 
-def first_guesses(model: Model, experiment: Experiment) -> list[Values]:
+def first_guesses(model: DoseModel, experiment: Experiment) -> list[Values]:
     """Return a steep curve and a flat one, which each reach ½ where the data do."""
     others = {CEILING: 0.3, "background": 0.02, "failures": 0.02}
     others["median_dose"] = _median_dose(experiment)
@@ -43,7 +44,7 @@ def first_guesses(model: Model, experiment: Experiment) -> list[Values]:
 class Estimation(NamedTuple):
     """Two fits of one experiment, as the median dose has an interval only as a parameter."""
 
-    model: Model
+    model: DoseModel
     by_rate: Fit
     by_median: Fit
 
@@ -61,7 +62,7 @@ def _shape(cv: float | None) -> float | None:
     return cv**-2 if cv else None
 
 
-def search(model: Model, experiment: Experiment, draw: bool) -> Estimation:
+def search(model: DoseModel, experiment: Experiment, draw: bool) -> Estimation:
     """Maximise the likelihood, and follow its profiles."""
     first, second = (likelihood_of(model, experiment, anchor) for anchor in ("rate", "median_dose"))
     optima = find_optima(first, first_guesses(model, experiment))
@@ -74,9 +75,7 @@ def search(model: Model, experiment: Experiment, draw: bool) -> Estimation:
     return Estimation(model, by_rate, by_median)
 
 
-def trial(
-    model: Model, design: Experiment, chances: Floats, seed: int, index: int
-) -> tuple[dict[str, Estimate], Homogeneity]:
+def trial(model: DoseModel, design: Experiment, chances: Floats, seed: int, index: int) -> Outcome:
     """Fit one simulated experiment. Each host is infected or not with their dose's chance."""
     generator = np.random.default_rng([index, seed])
     infected = generator.binomial(design.exposed.astype(np.int64), chances).astype(float)
