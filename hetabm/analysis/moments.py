@@ -48,9 +48,8 @@ class Moments:
         """The unbiased variance, which is NaN of fewer than two values."""
         if self.count < 2:
             return math.nan
-        return float(np.maximum(self._sums[1] - self._sums[0] ** 2 / self.count, 0)) / (
-            self.count - 1
-        )
+        squares = np.maximum(self._sums[1] - self._sums[0] ** 2 / self.count, 0)
+        return float(squares) / (self.count - 1)
 
     @property
     def standard_error(self) -> float:

@@ -93,17 +93,13 @@ def _read_transport(content: bytes) -> Any:
 
 
 def _read_frame(content: bytes, kind: str) -> tuple[Any, Any]:
-    """Return a file's DataFrame, and the same with Stata's value labels in place of their codes."""
+    """Return a file's DataFrame, and Stata's value labels by the place of their column."""
     import pandas
 
+    if kind == "xport":
+        return _read_transport(content), {}
     if kind != "stata":
-        is_transport = kind == "xport"
-        frame = (
-            _read_transport(content)
-            if is_transport
-            else pandas.read_sas(io.BytesIO(content), format=kind, encoding="latin-1")
-        )
-        return frame, {}
+        return pandas.read_sas(io.BytesIO(content), format=kind, encoding="latin-1"), {}
     with pandas.read_stata(io.BytesIO(content), iterator=True) as reader:
         frame, sets = reader.read(convert_categoricals=False), reader.value_labels()
         # pandas has no public way to tell which set of labels a column uses.

@@ -56,9 +56,8 @@ def summarise_endemic(point: Point, least: float) -> Summary:
     (level,), (infections,) = _figures(point, least, "", size)
     summary = Summary(endemic_prevalence=level, infections_per_person=infections)
     if result.stochastic:
-        summary["persisting"] = count = sum(
-            int(values[:, -1].sum()) for values, _ in infected(point)
-        )
+        count = sum(int(values[:, -1].sum()) for values, _ in infected(point))
+        summary["persisting"] = count
         summary["persistence_probability"] = count / result.replicates
         summary["persistence_probability_interval"] = share_interval(count, result.replicates)
     if result.groups and "infections_by_group" in result and "infectious_by_group" in result:

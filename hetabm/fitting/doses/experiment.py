@@ -127,10 +127,9 @@ def _with_hosts(records: Records) -> Records:
             match.groups() if match else (cell, None)
             for match, cell in zip(fractions, cells, strict=True)
         ]
-        stated = records.counts("exposed") if has_exposed else None
-        for row, (_, hosts) in enumerate(parts if stated is not None else ()):
-            if hosts and stated is not None and int(hosts) != stated[row]:
-                records.refuse(row, f"{texts[row]} disagrees with the {stated[row]:g} exposed.")
+        for row, stated in enumerate(records.counts("exposed") if has_exposed else ()):
+            if (hosts := parts[row][1]) and int(hosts) != stated:
+                records.refuse(row, f"{texts[row]} disagrees with the {stated:g} exposed.")
         records = records.with_cells("infected", [infected for infected, _ in parts])
         return records if has_exposed else records.with_cells("exposed", [n for _, n in parts])
     records = records.with_cells(
@@ -144,9 +143,8 @@ def _with_hosts(records: Records) -> Records:
 def _infected(records: Records, exposed: Floats) -> Floats:
     """Read how many were infected, which the table may give in per cent of the exposed."""
     cells = records.cells("infected")
-    if not any("%" in tidy(cell) for cell in cells) and not _SAYS_PERCENT.search(
-        records.headings["infected"]
-    ):
+    has_sign = any("%" in tidy(cell) for cell in cells)
+    if not (has_sign or _SAYS_PERCENT.search(records.headings["infected"])):
         return records.counts("infected")
     bare = [cell.replace("%", "") if isinstance(cell, str) else cell for cell in cells]
     percents = records.with_cells("infected", bare).values("infected")
@@ -185,9 +183,8 @@ def read_experiments(
         named.setdefault("exposed", "")
     records = read_records(table, {"dose": None, **named}, **options).having("dose")
     whole, groups = _experiment(records, log_dose), dict[float | str, list[int]]()
-    for row, cell in enumerate(
-        records.cells("by") if "by" in named else ["all"] * len(records.rows)
-    ):
+    labels = records.cells("by") if "by" in named else ["all"] * len(records.rows)
+    for row, cell in enumerate(labels):
         if not tidy(cell):
             records.refuse(row, f"the row has no {named['by']}. Fill it in, or delete the row.")
         if whole.exposed[row] > 0 and not np.isnan(whole.infected[row]):
