@@ -126,7 +126,7 @@ class ValidationCase:
 
     @property
     def longest_leap(self) -> float:
-        """The time over which the grid's values may be interpolated; 0 for exact engines."""
+        """The time over which the counts of cases may be interpolated; 0 for exact engines."""
         from ..engines.leaps import stride
 
         return stride(self.step_bias) * self.model.stages.infectious_period

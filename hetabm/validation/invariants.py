@@ -74,14 +74,15 @@ def _events_add_up(case: ValidationCase, block: Block) -> Sound:
 def _duration_fits(case: ValidationCase, block: Block) -> Sound:
     """Test that someone is infected at each time before the end, and nobody from then on.
 
-    Imports may bring the disease back, and a run that is stopped lasts until then.
+    Imports may bring the disease back, and a run that is stopped lasts until then. Within the last
+    leap the curve is interpolated, so it may reach 0 on either side of the end.
     """
     model, times = case.model, case.times
     infected = block["infectious"] + block.get("exposed", 0) > 0
     left = block["duration"][:, None] - times
     stopped = (left == 0) & (times == model.stopped_at)
     is_over = (left <= case.longest_leap) | (times < model.timeline.imports_end)
-    fits = np.where(infected, (left > 0) | stopped, is_over).all(axis=1)
+    fits = np.where(infected, (left > -case.longest_leap) | stopped, is_over).all(axis=1)
     return np.asarray(fits & (block["duration"] >= 0))
 
 

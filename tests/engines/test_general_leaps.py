@@ -64,6 +64,25 @@ def test_any_combination_is_validated(seed):
     assert failed(run(**keys, engine="tau_leap", bins=5, replicates=60), FALSE_ALARM) == []
 
 
+@pytest.mark.usefixtures("unwarned")
+@pytest.mark.parametrize(
+    "moves",
+    [
+        {"fluctuation": {"period": 5}},
+        {"immunity": {"period": 20}, "initial_recovered": 5e6},
+        {"vaccination": {"coverage": 0.8, "efficacy": 0.8, "start": 0, "end": 50}},
+    ],
+)
+def test_outbreaks_that_end_within_a_leap_are_validated(moves):
+    keys = {"size": 1e7, "initial_infectious": 5, "r0": 0.5, "t_end": 10, "points": 401}
+    runs = run(**keys, **moves, engine="tau_leap", bins=4, replicates=60)
+    assert ((runs.infectious > 0) & (runs.time > runs.duration)).any()
+    assert failed(runs) == []
+    for shift in (-0.3, 0.3):
+        shifted = runs.assign(duration=(runs.duration + shift).clip(0))
+        assert "replicates whose duration is off their curve" in failed(shifted)
+
+
 def test_a_jump_to_a_new_group(effort):
     """The first group is in full swing, and so leaps, while the second has a case or none."""
     size, jumps = 10**8, 1.5
