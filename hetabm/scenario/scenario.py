@@ -71,6 +71,8 @@ class Scenario:
     sweep: dict[str, tuple[float, ...]]
 
     def __init__(self, tables: Mapping[str, Any] | None = None, /, **more: Any) -> None:
+        if isinstance(tables, str | os.PathLike):
+            raise InputError("Scenario takes tables. To read a file, use Scenario.from_file(path).")
         tables = plain_keys({} if tables is None else tables, "The scenario")
         vars(self).update(parse_tables({**tables, **more}, Path()))
 

@@ -31,6 +31,12 @@ def read(tmp_path, content):
     return Scenario.from_file(tmp_path / "s.toml")
 
 
+def test_a_path_in_place_of_tables_is_sent_to_from_file(tmp_path):
+    for path in ("s.toml", tmp_path / "s.toml"):
+        with pytest.raises(InputError, match=r"use Scenario\.from_file"):
+            Scenario(path)
+
+
 @pytest.mark.parametrize(
     "content",
     [
