@@ -75,7 +75,8 @@ def test_a_kernel_in_the_place_of_another_is_a_miss(folder):
     assert (is_loaded(stride=2), is_loaded(stride=2), is_loaded()) == (False, True, True)
 
 
-def test_damage_and_then_a_full_disk_give_no_signature_the_code_of_another(folder):
+def test_damage_and_then_a_full_disk_give_no_signature_the_code_of_another(folder, monkeypatch):
+    monkeypatch.setattr(sys, "dont_write_bytecode", True)  # which Python would keep, cut short
     is_loaded()
     [first] = folder.iterdir()
     is_loaded(stride=2)
@@ -247,6 +248,7 @@ def test_compiling_ahead_on_a_full_disk_says_so(tmp_path):
         resource.setrlimit(resource.RLIMIT_FSIZE, (100, 100))
 
     environment = {**os.environ, "NUMBA_CACHE_DIR": str(tmp_path)}
+    environment["PYTHONDONTWRITEBYTECODE"] = "1"  # or Python would keep it, cut short
     done = process("compile", env=environment, preexec_fn=limit)
     assert (done.returncode, "Could not save a kernel" in done.stderr) == (1, True)
 
