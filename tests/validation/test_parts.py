@@ -64,7 +64,8 @@ def test_the_reference_matches_a_simulation_by_contacts(effort):
 @pytest.mark.usefixtures("unwarned")
 def test_the_reference_matches_the_master_equation_with_every_option(name, effort):
     values, keys = HANDFULS[name]
-    law, expected = Chain(values, {**keys, "r0": 4}).solve(3, 4)
+    end = 3 if "immunity" in keys else 30  # with lasting immunity, t_end does not stop an outbreak
+    law, expected = Chain(values, {**keys, "r0": 4}).solve(end, 4)
     common = {"size": None, "initial_infectious": 1, "t_end": 3, "r0": 4}
     found = reference_of(3000 * effort, susceptibility=people(values), **common, **keys)
     assert_law(found["final_size"], law)
