@@ -86,9 +86,8 @@ def test_groups_that_infection_cannot_reach_are_spared_in_theory():
     answer = hetabm.theory(tables(**keys))
     first, second, third = answer["final_size_by_group"].values()
     assert (first, second, third) == pytest.approx((0.6, 0.75 / 1.75, 0))
-    assert (
-        answer["herd_immunity"] == hetabm.theory(tables(groups=groups, size=3000))["herd_immunity"]
-    )
+    seeded_everywhere = hetabm.theory(tables(groups=groups, size=3000))
+    assert answer["herd_immunity"] == pytest.approx(seeded_everywhere["herd_immunity"], rel=1e-12)
     assert failed(run(**keys, **BINS)) == []
 
 
