@@ -19,6 +19,7 @@ Values = dict[str, float]  # of the parameters, by name
 
 _CURVATURE_STEP, _SLOPE_STEP = 1e-4, 1e-6
 _TOLERANCE = 1e-6  # of the log likelihood
+_NEAR_EDGE = 1e-4  # in coordinates
 _FLATTEST = 0.01  # curvature, below which rounding may be all that was measured
 _ROUNDS = 8
 _PARTS = 6  # of the range of a parameter that has several hills
@@ -174,12 +175,26 @@ def _round(likelihood: LogLikelihood, start: Point, axes: list[int]) -> Point:
     return highest(*seen.values())
 
 
+def _onto_edges(likelihood: LogLikelihood, point: Point, axes: list[int]) -> Point:
+    """Move each parameter that is close to an edge onto it, unless the likelihood is lower there.
+
+    A search stops once it has next to nothing to gain, which may be just short of the edge.
+    """
+    for axis in axes:
+        for edge in likelihood.parameters[axis].span:
+            if 0 < abs(point.coordinates[axis] - edge) < _NEAR_EDGE:
+                on_edge = likelihood.moved(point, axis, edge)
+                if on_edge.log_likelihood > point.log_likelihood - _TOLERANCE:
+                    point = on_edge
+    return point
+
+
 def _maximise_smoothly(likelihood: LogLikelihood, point: Point, axes: list[int]) -> Point:
     for _ in range(_ROUNDS if axes and point.log_likelihood > -math.inf else 0):
         before, point = point, _round(likelihood, point, axes)
         if point.log_likelihood - before.log_likelihood < 10 * _TOLERANCE:
             break
-    return point
+    return _onto_edges(likelihood, point, axes)
 
 
 def maximise(likelihood: LogLikelihood, start: Point, held: Collection[int] = ()) -> Point:

@@ -10,7 +10,7 @@ from scipy import stats
 
 from hetabm.fitting.estimation import estimate, find_optima
 from hetabm.fitting.identification import unidentified
-from hetabm.fitting.optimum import LogLikelihood
+from hetabm.fitting.optimum import LogLikelihood, maximise
 from hetabm.fitting.parameters import Edge, Parameter, bound, linear
 
 Z = stats.norm.isf(0.025)
@@ -91,3 +91,18 @@ def test_confounded_parameters_are_named_and_others_are_not():
     assert first.startswith("a is not identified by these data: its interval is open to open")
     assert "confounded with b, which" in first
     assert "confounded with a, which" in second
+
+
+@pytest.mark.parametrize("gap", [1e-9, 1e-7, 1e-5])
+@pytest.mark.parametrize("side", [-1, 1])
+def test_a_search_that_stalls_a_hair_from_an_edge_ends_on_it(side, gap):
+    parameter = Parameter("a", linear(), (Edge(-1), Edge(1)))
+    likelihood = LogLikelihood([parameter], lambda x: 1e-3 * side * x["a"])
+    assert maximise(likelihood, likelihood.at(np.array([side * (1 - gap)]))).coordinates == [side]
+
+
+def test_a_sharp_top_near_an_edge_is_not_moved_onto_it():
+    parameter = Parameter("a", linear(), (bound(0), Edge(1)))
+    likelihood = LogLikelihood([parameter], lambda x: -1e8 * (x["a"] - 5e-5) ** 2)
+    top = maximise(likelihood, likelihood.at(np.array([0.5])))
+    assert top.coordinates == pytest.approx([5e-5], rel=0.01)
