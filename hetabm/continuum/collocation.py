@@ -34,6 +34,7 @@ NODES = PLACES[1:]
 
 _EXTINCT = 1e-250
 _ROUNDING = 2e-15
+_HARMLESS_FALL = 1e3  # by this factor the infected may fall in a step, whatever the tolerance
 _SLACK = 1e-4  # a group with under this share of the mean prevalence is held to that share's error
 _NEWTON_STEPS, _CONVERGED = 8, 1e-7  # after a change so small, the next would be its square
 _MOST_REJECTIONS, _MOST_STEPS = 400, 50_000  # in a row, and in one stretch of time
@@ -89,6 +90,7 @@ class _Attempt(NamedTuple):
     state: _State
     curves: Floats
     degree: int  # of the polynomials that would have been enough
+    e_folds: float  # by which the infected fell from their highest to the step's end
 
 
 class _Linearised(NamedTuple):
@@ -130,6 +132,9 @@ class Equations:
         self._rates, self._onset = stages.rates(most_stages)
         self._weights = stages.weights(most_stages)[:, None, None]
         self._tolerance = 0.1 * min(tolerance, 1e-4)  # a looser one would save next to nothing
+        # Rounding goes by the most who are infected in a step. Were they to fall much further,
+        # it would swamp those who are left, and so any later wave that they start.
+        self._most_e_folds = math.log(max(tolerance / _ROUNDING, _HARMLESS_FALL))
         #: The share of a group that a count of 1 stands for.
         self.unit = model.first_share or 1 / model.size
         self._mixing = theory.transmission * (self.unit / stages.spreading_time)
@@ -241,7 +246,9 @@ class Equations:
         if now.import_rate:  # imports may start from nobody, so errors go by what they bring
             lasting = min(length, 1 / self._rates.min())
             least += self._tolerance * now.import_rate * lasting * yields.min(axis=0)
-        return _Attempt(after, curves, self._degree(amounts, missed, length, least))
+        infected = np.abs(curves[EXPOSED] + curves[INFECTIOUS]) @ self._theory.shares + _EXTINCT
+        e_folds = float(np.log(infected.max() / infected[-1]))
+        return _Attempt(after, curves, self._degree(amounts, missed, length, least), e_folds)
 
     def _lasts(self, state: _State, now: Stretch) -> bool:
         """Return whether cases are to come. In the end they are the infected over 1 − R."""
@@ -255,10 +262,11 @@ class Equations:
     def _accepted(self, state: _State, length: float, now: Stretch) -> tuple[_Attempt, float]:
         """Take the step of this length or the first shorter one that is accurate."""
         for _ in range(_MOST_REJECTIONS):
+            attempt = None
             with np.errstate(all="ignore"), suppress(np.linalg.LinAlgError):
                 attempt = self._attempt(state, length, now)
-                if attempt and attempt.degree <= _DEGREE - 2:
-                    return attempt, length
+            if attempt and attempt.degree <= _DEGREE - 2 and attempt.e_folds <= self._most_e_folds:
+                return attempt, length
             length *= 0.5
         raise RunError(_FAILURE)
 
@@ -273,7 +281,9 @@ class Equations:
             attempt, length = self._accepted(state, min(wanted, left), now)
             time, passed = start + passed, end - start if length == left else passed + length
             yield Step(time, end if length == left else start + passed, attempt.curves)
-            state, wanted = attempt.state, length * min(((_DEGREE - 3) / attempt.degree) ** 1.5, 8)
+            by_degree = ((_DEGREE - 3) / attempt.degree) ** 1.5
+            by_fall = 0.85 * self._most_e_folds / max(attempt.e_folds, 0.1)
+            state, wanted = attempt.state, length * min(by_degree, by_fall, 8)
         raise RunError(_FAILURE)
 
     def steps(self) -> Iterator[Step]:

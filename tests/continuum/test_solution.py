@@ -35,6 +35,18 @@ def test_recovery_through_many_stages_keeps_its_precision_to_the_end():
     assert found["duration"] == pytest.approx(period.isf(0.05), rel=1e-11)
 
 
+@pytest.mark.parametrize(
+    ("shape", "lull", "error"), [(1, 200, 1e-9), (3, 90, 1e-9), (30, 5.5, 1e-6), (30, 18.5, 1e-5)]
+)
+def test_a_deep_lull_keeps_the_few_who_start_the_next_wave(shape, lull, error):
+    times = np.linspace(0, lull, 30)
+    solution, _ = solved(times, infectious_shape=shape, contact=lockdown(0, lull, 0))
+    expected = 10 * stats.gamma(shape, scale=1 / shape).sf(times)
+    np.testing.assert_allclose(solution.variables["infectious"], expected, rtol=error)
+    second_wave = 1990 - 2000 / 2.5  # for k = 1, a wave from next to nobody spares N / R₀
+    assert solution["final_size"] == pytest.approx(10 + second_wave, rel=1e-9)
+
+
 def test_against_lsoda_with_a_stiff_latent_period_and_a_ramp():
     def slope(time, state):
         phi, exposed, infectious = state
