@@ -201,7 +201,7 @@ class Equations:
         overall = infected @ self._theory.shares
         fewest = np.maximum(infected.min(axis=0), _SLACK * overall.min(axis=0)[:, None])
         allowed = self._tolerance * np.maximum(fewest, 0) + least
-        if not ((overall[:, _COUNT] >= 0).all() and (missed <= allowed).all()):
+        if not ((overall[:, _COUNT] > -_EXTINCT).all() and (missed <= allowed).all()):
             return _DEGREE + 1
         # A stage that is short against the step magnifies rounding, and each hands its own on.
         noise = _ROUNDING * np.clip(length * self._rates / _DEGREE, 1, 200).cumsum()
@@ -228,7 +228,8 @@ class Equations:
         flows = (forces[:, None] * yields).reshape(_DEGREE, -1)
         amounts = present + (by_flow @ flows).reshape(present.shape)
         recoveries = length * self._rates[-1] * (_INTEGRAL @ amounts[-1, :, _COUNT])
-        after = _State(progress[-1], state.recovered + recoveries[-1], amounts[:, -1], yields[-1])
+        at_end = amounts[:, -1].clip(min=0)  # rounding in an emptied stage would outlast the rest
+        after = _State(progress[-1], state.recovered + recoveries[-1], at_end, yields[-1])
 
         amounts = np.concatenate([state.amounts[:, None], amounts], axis=1)
         curves = np.empty((4, PLACES.size, len(self._mixing)))

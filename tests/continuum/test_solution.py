@@ -47,6 +47,21 @@ def test_a_deep_lull_keeps_the_few_who_start_the_next_wave(shape, lull, error):
     assert solution["final_size"] == pytest.approx(10 + second_wave, rel=1e-9)
 
 
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"infectious_shape": 5, "t_end": 1e6},
+        {"infectious_shape": 20, "t_end": 135, "r0": 30, "latent_period": 2e-4, "groups": AGES},
+    ],
+)
+def test_imports_may_go_on_long_after_everyone_has_been_infected(keys):
+    end = keys["t_end"]
+    solution, _ = solved([end / 2, end], susceptibility=ALIKE, imports={"rate": 350}, **keys)
+    assert solution.variables["recovered"] == pytest.approx([2000, 2000], rel=1e-10)
+    assert np.diff(solution.variables["progress"]) == pytest.approx(350 * end / 2, rel=1e-10)
+    assert solution.trajectory.times.size < 10_000
+
+
 def test_against_lsoda_with_a_stiff_latent_period_and_a_ramp():
     def slope(time, state):
         phi, exposed, infectious = state
