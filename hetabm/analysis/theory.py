@@ -22,7 +22,6 @@ from ..model.model import Model
 from ..model.people import Sampling
 from ..model.properties import Property
 from ..model.start import Start
-from ..public import public
 from ..results.scenarios import scenario_from
 from ..scenario import Scenario, ScenarioLike, model_of
 from ..scenario.options.vaccination import pooled
@@ -47,7 +46,6 @@ class Predictions(Answer, total=False):
     stopped_at: float | None  # if the outbreak need not end
 
 
-@public
 class Theory(Predictions, total=False):
     """What `theory` returns: a dict that prints as a table. A sweep's is under `points`."""
 

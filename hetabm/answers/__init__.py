@@ -4,22 +4,16 @@ An answer is a TypedDict to editors and type checkers, and at run time a dict th
 TypedDict makes only plain dicts, which cannot have methods of their own.
 """
 
-import sys
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from importlib import import_module
 from typing import TYPE_CHECKING, Any, TypeVar, cast
 
 from ..cautions import Caution, issue, sentences
-from ..public import PACKAGE
 from ..strict_json import plain
 from .report import Report, as_html, as_text
 
 __all__ = ["Answer", "GroupLabels", "Labels", "by_point", "finished", "reports"]
-
-# Pickles of version 0.2.0 name each public answer by a module here.
-for _name in ("convergence", "fits", "sculpting", "summary", "theory", "validation"):
-    sys.modules[f"{__name__}.{_name}"] = sys.modules[PACKAGE]
 
 Labels = dict[str, float]  # of a sweep point
 GroupLabels = dict[str, float | str]  # of a group that was fitted apart

@@ -1,18 +1,15 @@
 """What users see of any distribution, and how hetabm's own modules get at the rest."""
 
-import sys
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from functools import partial
 from pathlib import Path
-from typing import Any, ClassVar, NamedTuple, Self, SupportsIndex
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..laws.law import progress_values
 from ..laws.trait import TraitLaw
-from ..public import PACKAGE, public
 
 
 class Definition(NamedTuple):
@@ -23,7 +20,6 @@ class Definition(NamedTuple):
     file: Path | None = None  # that its values were read from
 
 
-@public
 class Distribution(ABC):
     """A distribution of susceptibility or infectiousness, scaled to mean 1.
 
@@ -151,12 +147,6 @@ class Distribution(ABC):
     def __setattr__(self, name: str, value: Any) -> None:
         raise AttributeError(f"A distribution does not change. Make a new {type(self).__name__}.")
 
-    def __reduce_ex__(self, protocol: SupportsIndex) -> str | tuple[Any, ...]:
-        """Pickle as a call of the public constructor. A user's subclass may have another."""
-        if type(self).__module__ != PACKAGE:
-            return super().__reduce_ex__(protocol)
-        return partial(type(self), **self._definition.keys), ()
-
     def __copy__(self) -> Self:
         return self
 
@@ -182,20 +172,3 @@ def law_of(distribution: Distribution) -> TraitLaw:
 def table_of(distribution: Distribution) -> dict[str, Any]:
     """Return the table of a scenario that makes a distribution again."""
     return {"kind": distribution.kind, **definition_of(distribution).keys}
-
-
-class _ScenarioOf:
-    """Unpickles as the least scenario that has some susceptibility."""
-
-    def __init__(self, susceptibility: object, size: int) -> None:
-        self._tables = {"population": {"size": size}, "disease": {"r0": 1}}
-        self._susceptibility = susceptibility
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        tables = {**self._tables, "susceptibility": self._susceptibility}
-        return sys.modules[PACKAGE].Scenario, (tables,)
-
-
-def reduce_by_scenario(susceptibility: object, size: int = 1) -> tuple[Any, ...]:
-    """Pickle a distribution that has no public class as users get it, from a scenario."""
-    return getattr, (_ScenarioOf(susceptibility, size), "susceptibility")

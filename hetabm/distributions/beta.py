@@ -11,7 +11,6 @@ from ..checks import Floats
 from ..laws.continuous import ContinuousLaw, by_tail, peak_nodes
 from ..laws.law import SurvivorMoments, in_blocks, weigh
 from ..laws.quadrature import Quadrature, from_recurrence
-from ..public import public
 from .base import Definition, Distribution
 
 if TYPE_CHECKING:
@@ -90,7 +89,6 @@ class BetaLaw(ContinuousLaw):
         draw_beta(new_stream(), source, self.a, self.b, out)
 
 
-@public
 class Beta(Distribution):
     """The beta distribution, stretched to mean 1. The paper's linear density is a = 1, b = 2.
 

@@ -7,7 +7,6 @@ from .. import checks, input_limits
 from ..checks import Floats
 from ..errors import InputError
 from ..laws.discrete import DiscreteLaw
-from ..public import public
 from .base import Definition, Distribution
 
 
@@ -25,7 +24,6 @@ def weighted_values(values: ArrayLike, weights: ArrayLike | None) -> dict[str, F
     return keys
 
 
-@public
 class Discrete(Distribution):
     """A distribution of some given values, scaled to mean 1.
 
@@ -49,7 +47,6 @@ class Discrete(Distribution):
         self._define(Definition(DiscreteLaw(**keys), keys))
 
 
-@public
 class Homogeneous(Discrete):
     """The distribution of people who are all alike, as in the classic SIR.
 

@@ -4,7 +4,7 @@ import copy
 import warnings
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from ..checks import Floats
 from ..errors import InputError, shown
 from ..laws.continuous import ContinuousLaw, by_tail
 from ..laws.quadrature import Quadrature, gauss
-from .base import Definition, Distribution, law_of, reduce_by_scenario, table_of
+from .base import Definition, Distribution
 from .discrete import Discrete
 
 _CUSTOM = "custom"
@@ -80,10 +80,6 @@ class Frozen(Distribution):
     def __init__(self, frozen: Any) -> None:
         law = FrozenLaw(frozen)
         self._define(Definition(law, _keys(frozen, law)))
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        table, law = table_of(self), cast(FrozenLaw, law_of(self))
-        return reduce_by_scenario(law.frozen if table["name"] == _CUSTOM else table)
 
 
 def from_scipy(frozen: Any) -> Distribution:

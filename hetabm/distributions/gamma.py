@@ -12,7 +12,6 @@ from ..errors import InputError
 from ..laws.continuous import ContinuousLaw, by_tail
 from ..laws.law import SurvivorMoments
 from ..laws.quadrature import Quadrature, from_recurrence
-from ..public import public
 from .base import Definition, Distribution
 
 if TYPE_CHECKING:
@@ -65,7 +64,6 @@ class GammaLaw(ContinuousLaw):
         draw_gamma(new_stream(), source, self.shape, out)
 
 
-@public
 class Gamma(Distribution):
     """The gamma distribution, whose shape contagion does not change.
 
@@ -100,7 +98,6 @@ class Gamma(Distribution):
         return self.shape
 
 
-@public
 class Exponential(Gamma):
     """The exponential distribution, which is the gamma of shape 1.
 

@@ -8,7 +8,6 @@ from ..checks import Floats
 from ..laws.continuous import ContinuousLaw, peak_nodes
 from ..laws.law import SurvivorMoments, in_blocks, weigh
 from ..laws.quadrature import Quadrature
-from ..public import public
 from .base import Definition, Distribution
 
 _OFFSETS, _LOG_STEPS = peak_nodes(60, 1 / 128)
@@ -61,7 +60,6 @@ class LognormalLaw(ContinuousLaw):
         return Quadrature(self._quantile(scores[kept]), weights[kept])
 
 
-@public
 class Lognormal(Distribution):
     """The lognormal distribution, which contagion does not turn into a gamma.
 

@@ -11,11 +11,10 @@ from numpy.typing import ArrayLike
 from .. import checks, input_limits
 from ..errors import InputError, InputWarning
 from ..laws.discrete import DiscreteLaw, ListedLaw
-from ..public import public
 from ..reading.codes import warn_of_codes
 from ..reading.column import read_column
 from ..reading.request import make_request
-from .base import Definition, definition_of, reduce_by_scenario, table_of
+from .base import Definition, definition_of
 from .discrete import Discrete, weighted_values
 
 FILE_KEYS = ("file", "column", "sheet", "decimal", "missing", "where")
@@ -51,7 +50,6 @@ def _without_missing(
     return columns[0], None if weights is None else columns[1]
 
 
-@public
 class Empirical(Discrete):
     """A distribution of measured values, scaled to mean 1, from which people are drawn.
 
@@ -86,10 +84,6 @@ class People(Empirical):
     """A list of everyone's values, so that nobody is drawn."""
 
     kind = "people"
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        table = table_of(self)
-        return reduce_by_scenario(table, table["values"].size)
 
 
 def from_table(kind: type[Empirical], table: Mapping[str, Any], folder: Path) -> Empirical:

@@ -5,7 +5,6 @@ from typing import Any, TypedDict
 
 from ..answers import Answer, GroupLabels, reports
 from ..answers.report import Report, Table, cell_text, point_title
-from ..public import public
 
 
 class Estimate(TypedDict):
@@ -81,7 +80,6 @@ class DoseCurve(TypedDict):
     alike: list[float]
 
 
-@public
 class DoseFit(Fitted, total=False):
     """What `fit_doses` returns: a dict that prints as a table. Groups are under `points`."""
 
@@ -120,12 +118,10 @@ class FittedOutbreak(Answer, total=False):
     rows: list[CountRow]
 
 
-@public
 class OutbreakFit(Fitted, FittedOutbreak, total=False):
     """What `fit_outbreak` returns: a dict that prints as a table."""
 
 
-@public
 class JointFit(Fitted, total=False):
     """What `fit_outbreaks` returns: a dict that prints as a table."""
 

@@ -4,7 +4,7 @@ import os
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, SupportsIndex
+from typing import Any
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -16,7 +16,6 @@ from ..model.model import Model, OptionInUse, Stages
 from ..model.people import Group
 from ..model.run import Run
 from ..model.start import Start, counts_of
-from ..public import PACKAGE, public
 from ..sections import plain_keys
 from .options import OPTIONS
 from .options.contact import Contact
@@ -37,7 +36,6 @@ from .traits import as_table, traits_of
 _TRAITS = ("susceptibility", "infectiousness")
 
 
-@public
 class Scenario:
     """What to simulate: the tables of docs/scenario.md, checked, with any data files read.
 
@@ -138,12 +136,6 @@ class Scenario:
 
     def __repr__(self) -> str:
         return f"Scenario({self._tables()!r})"
-
-    def __reduce_ex__(self, protocol: SupportsIndex) -> str | tuple[Any, ...]:
-        """Pickle as a call of the public constructor. A user's subclass may have another."""
-        if type(self).__module__ != PACKAGE:
-            return super().__reduce_ex__(protocol)
-        return Scenario, (self._arguments(),)
 
     def _arguments(self) -> dict[str, Any]:
         """Return the tables that make it again, with the engine left open if it was."""

@@ -4,7 +4,6 @@ from typing import Literal, TypedDict
 
 from ..answers import Answer, Labels, reports
 from ..answers.report import Report, Table, cell_text, point_title
-from ..public import public
 
 
 class CheckRow(TypedDict):
@@ -20,7 +19,6 @@ class CheckRow(TypedDict):
     note: str
 
 
-@public
 class Validation(Answer):
     """What `validate` returns: a dict that prints as a table."""
 

@@ -131,17 +131,17 @@ def test_a_home_that_does_not_exist_makes_no_folder(use_root, tmp_path, monkeypa
 
 def test_only_stale_files_of_its_own_are_removed(folder, tmp_path):
     stale, recent, link = (folder / f"a.b-{digit * 32}.kernel" for digit in "abc")
-    torn, released = Path(f"{stale}.0123"), folder / f"{'a' * 16}-{'a' * 8}"
+    torn = Path(f"{stale}.0123")
     notes, elsewhere = folder / "notes.kernel", tmp_path / "elsewhere"
-    for path in (stale, recent, torn, notes, released / "file", elsewhere / "file"):
+    for path in (stale, recent, torn, notes, elsewhere / "file"):
         path.parent.mkdir(parents=True, exist_ok=True)
         path.touch()
     link.symlink_to(elsewhere)
-    for path in (stale, torn, released, link, notes, elsewhere):
+    for path in (stale, torn, link, notes, elsewhere):
         os.utime(path, (0, time.time() - 31 * 86_400), follow_symlinks=False)
     is_loaded()
     [saved] = folder.glob("byte_shuffle*")
-    assert set(folder.iterdir()) == {recent, notes, link, saved}
+    assert set(folder.iterdir()) == {recent, notes, saved}
     assert (elsewhere / "file").exists()
 
     os.utime(saved, (0, 0))

@@ -1,9 +1,9 @@
-"""Pickles go by public names alone, so that they load wherever the modules move."""
+"""Answers, distributions and scenarios pass between processes."""
 
 import copy
-import io
+import multiprocessing
 import pickle
-from pathlib import Path
+from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
 import pytest
@@ -29,15 +29,8 @@ DISTRIBUTIONS = [
 ]
 
 
-class PublicOnly(pickle.Unpickler):
-    def find_class(self, module, name):
-        if module.startswith("hetabm"):
-            assert (module, name in hetabm.__all__) == ("hetabm", True), (module, name)
-        return super().find_class(module, name)
-
-
-def through_public_names(value):
-    return PublicOnly(io.BytesIO(pickle.dumps(value))).load()
+def pickled(value):
+    return pickle.loads(pickle.dumps(value))
 
 
 def test_every_public_distribution_is_tried():
@@ -47,13 +40,13 @@ def test_every_public_distribution_is_tried():
 
 def test_answers():
     for kind in (own for own in CLASSES if issubclass(own, dict)):
-        twin = through_public_names(answer := kind(warnings=["a"]))
+        twin = pickled(answer := kind(warnings=["a"]))
         assert (type(twin), twin) == (kind, answer)
 
 
 @pytest.mark.parametrize("distribution", DISTRIBUTIONS, ids=lambda own: own.kind)
 def test_distributions(distribution):
-    twins = through_public_names(distribution), copy.copy(distribution), copy.deepcopy(distribution)
+    twins = pickled(distribution), copy.copy(distribution), copy.deepcopy(distribution)
     for twin in twins:
         assert (type(twin), repr(twin)) == (type(distribution), repr(distribution))
         assert twin.surviving(1.5) == distribution.surviving(1.5)
@@ -74,8 +67,8 @@ def test_distributions(distribution):
     ids=["a sweep that leaves its engine open", "listed people", "groups"],
 )
 def test_scenarios_and_their_results(keys):
-    twin = through_public_names(hetabm.Scenario(tables(replicates=2, **keys)))
-    runs = through_public_names(hetabm.simulate(twin, progress=False))
+    twin = pickled(hetabm.Scenario(tables(replicates=2, **keys)))
+    runs = pickled(hetabm.simulate(twin, progress=False))
     xr.testing.assert_identical(runs, run(replicates=2, **keys))
 
 
@@ -95,9 +88,9 @@ def test_a_users_subclass_may_have_its_own_constructor():
     assert twin.susceptibility.shape == 4
 
 
-def test_the_answers_of_0_2_0_load_and_print():
-    answers = pickle.loads((Path(__file__).parents[1] / "data/answers-0.2.0.pickle").read_bytes())
-    kinds = {own for own in CLASSES if issubclass(own, dict)} - {hetabm.JointFit}  # which is newer
-    assert {type(answer) for answer in answers} == kinds
-    assert all(str(answer) != str(dict(answer)) for answer in answers)
-    assert answers[1]["points"][0]["final_size"] == 0.5
+def test_a_scenario_goes_through_a_process_pool_and_its_answer_comes_back():
+    scenario = hetabm.Scenario(tables(groups=AGES, susceptibility=stats.weibull_min(2)))
+    expected = hetabm.theory(scenario)
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        answer = pool.submit(hetabm.theory, scenario).result()
+    assert (type(answer), str(answer)) == (hetabm.Theory, str(expected))

@@ -8,7 +8,6 @@ import numpy as np
 
 from ...answers import Answer, reports
 from ...answers.report import Report, Table, cell_text
-from ...public import public
 from ...scenario import Scenario
 
 if TYPE_CHECKING:
@@ -26,7 +25,6 @@ class ConvergenceRow(TypedDict, total=False):
     standard_errors: dict[str, float]
 
 
-@public
 class Convergence(Answer, total=False):
     """What `converge` returns: a dict that prints as a table. Its keys depend on the `study`."""
 

@@ -4,7 +4,6 @@ from typing import Any, Literal, TypedDict
 
 from ...answers import Answer, reports
 from ...answers.report import Report, Table
-from ...public import public
 
 
 class Predicted(TypedDict):
@@ -29,7 +28,6 @@ class SculptingRow(TypedDict):
     continuum: Predicted
 
 
-@public
 class Sculpting(Answer):
     """What `sculpt` returns: a dict that prints as a table."""
 

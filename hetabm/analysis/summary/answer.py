@@ -6,7 +6,6 @@ from typing import Any, TypedDict
 
 from ...answers import Answer, Labels, reports
 from ...answers.report import Report, Table, cell_text
-from ...public import public
 from ..moments import Mean
 
 
@@ -35,7 +34,6 @@ class Cluster(Totals):
     probability_interval: list[float]
 
 
-@public
 class Summary(Answer, total=False):
     """What `summarise` returns: a dict that prints as a table. A sweep's is under `points`."""
 

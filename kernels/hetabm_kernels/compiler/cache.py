@@ -11,7 +11,6 @@ import os
 import pickle
 import re
 import secrets
-import shutil
 import sys
 import time
 from collections.abc import Callable
@@ -29,8 +28,8 @@ from .internals import internal
 from .sources import module_digest
 
 _STALE_SECONDS = 30 * 86_400
-# A kernel, the remains of a save that was killed, or a folder of kernels from version 0.2.
-_OWN_NAME = re.compile(r".*-[0-9a-f]{32}\.kernel(\.[0-9a-f]+)?|[0-9a-f]{16}-[0-9a-f]{8}")
+# A kernel, or the remains of a save that was killed.
+_OWN_NAME = re.compile(r".*-[0-9a-f]{32}\.kernel(\.[0-9a-f]+)?")
 _CODE_SETTINGS = (
     *("BOUNDSCHECK", "CPU_NAME", "CPU_FEATURES", "DEBUGINFO_DEFAULT", "DISABLE_INTEL_SVML"),
     *("ENABLE_AVX", "LOOP_VECTORIZE", "OPT", "SLP_VECTORIZE"),
@@ -75,7 +74,7 @@ def _remove_stale_files(folder: Path) -> None:
         with suppress(OSError):
             unused = time.time() - path.lstat().st_mtime
             if _OWN_NAME.fullmatch(path.name) and unused > _STALE_SECONDS:
-                (shutil.rmtree if path.is_dir() else os.unlink)(path)  # neither follows a link
+                path.unlink()
 
 
 class _Entry:
