@@ -57,22 +57,24 @@ def _by_inversion(stream: Stream, trials: int, chance: float) -> int:
 
 
 @inline
-def _by_rejection(stream: Stream, trials: int, chance: float) -> int:
-    """Draw by Hörmann's BTRS (J Stat Comput Simul 46, 1993), for a mean of at least 10."""
+def _binomial_trial(trials: int, chance: float, u: float, v: float) -> int:
+    """Return the count that two uniform values give, or −1 if they are rejected.
+
+    This is Hörmann's BTRS (J Stat Comput Simul 46, 1993), for a mean of at least 10.
+    """
     spread = math.sqrt(trials * chance * (1.0 - chance))
     b = 1.15 + 2.53 * spread
     a = -0.0873 + 0.0248 * b + 0.01 * chance
-    while True:
-        u, v = uniform(stream) - 0.5, uniform(stream)
-        margin = 0.5 - abs(u)
-        k = np.floor((2.0 * a / margin + b) * u + trials * chance + 0.5)
-        if margin >= 0.07 and v * b <= 0.92 * b - 4.2:
+    margin = 0.5 - abs(u - 0.5)
+    k = np.floor((2.0 * a / margin + b) * (u - 0.5) + trials * chance + 0.5)
+    if margin >= 0.07 and v * b <= 0.92 * b - 4.2:
+        return int(k)
+    if 0.0 <= k <= trials:
+        height = v * (2.83 + 5.1 / b) * spread / (a / (margin * margin) + b)
+        mode = np.floor((trials + 1.0) * chance)
+        if math.log(height) <= _log_odds(k, mode, float(trials), chance):
             return int(k)
-        if 0.0 <= k <= trials:
-            height = v * (2.83 + 5.1 / b) * spread / (a / (margin * margin) + b)
-            mode = np.floor((trials + 1.0) * chance)
-            if math.log(height) <= _log_odds(k, mode, float(trials), chance):
-                return int(k)
+    return -1
 
 
 @inline
@@ -84,7 +86,9 @@ def binomial_inline(stream: Stream, trials: int, chance: float) -> int:
     elif trials * rarer < 10.0:
         count = _by_inversion(stream, trials, rarer)
     else:
-        count = _by_rejection(stream, trials, rarer)
+        count = -1
+        while count < 0:
+            count = _binomial_trial(trials, rarer, uniform(stream), uniform(stream))
     return trials - count if chance > 0.5 else count
 
 
@@ -122,22 +126,34 @@ def _log_poisson(k: float, mean: float) -> float:
 
 
 @inline
+def _poisson_trial(mean: float, u: float, v: float) -> int:
+    """Return the count that two uniform values give, or −1 if they are rejected.
+
+    This is Hörmann's PTRS (Insur Math Econ 12, 1993), for a mean of at least 10. The shift is 0.445
+    and not the usual 0.43, which leaves the hat under the distribution up to means of about 1,500.
+    """
+    b = 0.931 + 2.53 * math.sqrt(mean)
+    a = -0.059 + 0.02483 * b
+    margin = 0.5 - abs(u - 0.5)
+    k = np.floor((2.0 * a / margin + b) * (u - 0.5) + mean + 0.445)
+    if margin >= 0.07 and v * (b - 2.0) <= 0.9277 * (b - 2.0) - 3.6224:
+        return int(k)
+    if k >= 0.0 and (margin >= 0.013 or v <= margin):
+        height = v * (1.1239 + 1.1328 / (b - 3.4)) / (a / (margin * margin) + b)
+        if math.log(height) <= _log_poisson(k, mean):
+            return int(k)
+    return -1
+
+
+@inline
 def poisson(stream: Stream, mean: float) -> int:
-    """Draw a Poisson count: a large one by Hörmann's PTRS (Insur Math Econ 12, 1993)."""
+    """Draw a Poisson count."""
     if mean < 10.0:
         count, left = 0, mean - exponential(stream) if mean else -1.0
         while left > 0.0:
             count, left = count + 1, left - exponential(stream)
         return count
-    b = 0.931 + 2.53 * math.sqrt(mean)
-    a = -0.059 + 0.02483 * b
-    while True:
-        u, v = uniform(stream) - 0.5, uniform(stream)
-        margin = 0.5 - abs(u)
-        k = np.floor((2.0 * a / margin + b) * u + mean + 0.43)
-        if margin >= 0.07 and v * (b - 2.0) <= 0.9277 * (b - 2.0) - 3.6224:
-            return int(k)
-        if k >= 0.0 and (margin >= 0.013 or v <= margin):
-            height = v * (1.1239 + 1.1328 / (b - 3.4)) / (a / (margin * margin) + b)
-            if math.log(height) <= _log_poisson(k, mean):
-                return int(k)
+    count = -1
+    while count < 0:
+        count = _poisson_trial(mean, uniform(stream), uniform(stream))
+    return count

@@ -32,25 +32,21 @@ def _gamma_trial(shape: float, normal: float, chance: float) -> tuple[float, boo
 
 
 @inline
-def _try_peaked(stream: Stream, shape: float, trials: Floats, chances: Floats) -> None:
-    """Fill in gamma trials for a shape above 1. Those that are refused are −1."""
-    fill_normal(stream.lanes, trials)
-    fill_uniform(stream.lanes, chances)
+def _try_peaked(shape: float, trials: Floats, chances: Floats) -> None:
+    """Turn normal values into gamma trials for a shape above 1. Those that are refused are −1."""
     for i in range(trials.size):
         value, accepted = _gamma_trial(shape, trials[i], chances[i])
         trials[i] = value if accepted else -1.0
 
 
 @inline
-def _try_falling(stream: Stream, shape: float, trials: Floats, chances: Floats) -> None:
-    """Fill in gamma trials for a shape below 1, by Zenitani's method (arXiv:2411.01415).
+def _try_falling(shape: float, trials: Floats, chances: Floats, parts: Floats) -> None:
+    """Turn exponential values into gamma trials for a shape below 1. Refused ones are −1.
 
-    With b = U^(1/k), x = −ln(1 − b) is accepted with the chance (b/x)^(1 − k). The tangents of that
-    power and of its reciprocal at 1 decide all but a few trials in a hundred.
+    This is Zenitani's method (arXiv:2411.01415). With b = U^(1/k), x = −ln(1 − b) is accepted with
+    the chance (b/x)^(1 − k). The tangents of that power and of its reciprocal at 1 decide all but a
+    few trials in a hundred.
     """
-    parts = stream.scratch[3][: trials.size]
-    fill_exponential(stream.lanes, trials)
-    fill_uniform(stream.lanes, chances)
     for i in range(trials.size):
         parts[i], trials[i] = exp(trials[i] * (-1.0 / shape)), -expm1(trials[i] * (-1.0 / shape))
     for i in range(trials.size):
@@ -75,9 +71,13 @@ def _fill_by_trials(stream: Stream, shape: float, scale: float, out: Floats) -> 
         count = min(BLOCK, (wanted + wanted // 8 + 16) & ~15)
         trials, chances = stream.scratch[0][:count], stream.scratch[1][:count]
         if shape < 1.0:
-            _try_falling(stream, shape, trials, chances)
+            fill_exponential(stream.lanes, trials)
+            fill_uniform(stream.lanes, chances)
+            _try_falling(shape, trials, chances, stream.scratch[3][:count])
         else:
-            _try_peaked(stream, shape, trials, chances)
+            fill_normal(stream.lanes, trials)
+            fill_uniform(stream.lanes, chances)
+            _try_peaked(shape, trials, chances)
         kept = 0
         for i in range(count):
             chances[at(kept)] = trials[i]
