@@ -25,6 +25,7 @@ from ..model.start import Start
 from ..results.scenarios import scenario_from
 from ..scenario import Scenario, ScenarioLike, model_of
 from ..scenario.options.vaccination import pooled
+from ..scenario.scenario import pinned
 from ..scenario.sweep import sweep_points
 
 
@@ -231,7 +232,7 @@ def classic(scenario: Scenario) -> Model:
         overrides[f"population.initial_{state}"] = counts.sum()
     if scenario.groups and scenario.vaccination:
         overrides["vaccination"] = pooled(scenario.vaccination, scenario.groups.sizes)
-    return model_of(scenario.replace({"susceptibility": Homogeneous(), **overrides}))
+    return model_of(pinned(scenario).replace({"susceptibility": Homogeneous(), **overrides}))
 
 
 def theory(scenario: ScenarioLike) -> Theory:

@@ -18,7 +18,7 @@ def engine_class(name: str, model: Model | None = None) -> type[Engine]:
 
 def stand_in(model: Model) -> str | None:
     """Name an exact engine that can run a model, if it names none and the usual one cannot."""
-    if model.run.names_engine or not engine_class("gillespie", model).refusal(model):
+    if not model.run.leaves_open("engine") or not engine_class("gillespie", model).refusal(model):
         return None
     return None if engine_class("sellke", model).refusal(model) else "sellke"
 

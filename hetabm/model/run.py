@@ -32,6 +32,8 @@ ENGINES = {
     "continuum": Method.THEORY,
 }
 
+_SETTLED = ("engine", "t_end", "points", "bins", "binning", "tolerance")
+
 
 def _seed(key: str, value: Any) -> int:
     value = checks.scalar(key, value)
@@ -61,10 +63,9 @@ class Run(Section):
     tolerance: Annotated[float | None, number_in(1e-14, 0.1)] = None
     snapshots: Annotated[tuple[float, ...], checked_by(_snapshots)] = ()
 
-    @property
-    def names_engine(self) -> bool:
-        """Whether the user chose the engine. If not, another exact one may stand in for it."""
-        return "engine" in self.model_fields_set
+    def leaves_open(self, key: str) -> bool:
+        """Return whether a key is one that the plan settles, and has yet to be given its value."""
+        return key in _SETTLED and key not in self.model_fields_set
 
 
 def uses_bins(run: Run) -> bool:

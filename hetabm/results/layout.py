@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 from .. import __version__
 from ..checks import Floats
 from ..scenario import Scenario
+from ..scenario.scenario import all_values
 from ..strict_json import plain
 from .variables import TIME_UNIT, VARIABLES, described
 
@@ -106,7 +107,7 @@ def with_arrays(value: Any, fetch: Callable[[str], Any]) -> Any:
 def stored_tables(scenario: Scenario) -> tuple[dict[str, Any], dict[str, Floats]]:
     """Return a scenario as JSON values, and the long arrays that it names as variables."""
     arrays: dict[str, Floats] = {}
-    tables = {name: _set_apart(name, table, arrays) for name, table in scenario.to_dict().items()}
+    tables = {name: _set_apart(name, table, arrays) for name, table in all_values(scenario).items()}
     if scenario.run.seed is not None:
         tables["run"]["seed"] = str(scenario.run.seed)
     return plain(tables), dict(sorted(arrays.items()))

@@ -20,6 +20,7 @@ from ..model.model import Model
 from ..model.start import Start, counts_of
 from ..outputs import PathLike, as_path
 from ..scenario import Scenario, model_of
+from ..scenario.by_group import with_names
 from ..scenario.options import OPTIONS
 from ..scenario.options.groups import apportion
 from ..scenario.sweep import sweep_point
@@ -231,7 +232,7 @@ class Result:
             as_written = {float(value): value for value in tables["sweep"][key]}
             sweep[key] = [as_written.get(value, value) for value in dict.fromkeys(present)]
         try:
-            return Scenario({**tables, "sweep": sweep})
+            return Scenario({**with_names(tables), "sweep": sweep})
         except InputError as error:
             raise InputError(f"The scenario in {self.name} cannot be rebuilt. {error}") from None
 

@@ -1,6 +1,7 @@
 """The groups' names, sizes and contact matrix, from the keys and files of [groups]."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -14,7 +15,7 @@ from ..reading.labels import are_positions, label_of, matched, places_of, refuse
 from ..reading.matrix import TOO_MANY, Matrix, read_matrix
 from ..reading.request import Request, make_request
 from ..reading.sizes import Choice, read_sizes
-from .by_group import Listed, inline_matrix, listed
+from .by_group import Listed, Order, inline_matrix, listed
 
 _SHARED = ("decimal", "missing")
 #: The keys that say how to read each file.
@@ -25,15 +26,34 @@ SIZES_KEYS = ("sizes_file", "sizes_sheet", "sizes_where", "sizes_column", "sizes
 class GroupTables(NamedTuple):
     """The sizes and the contacts, in the order of the names."""
 
-    names: list[str]
+    order: Order
     sizes: Floats
     contacts: Floats | None
-    files: list[Path]
 
 
-def _request(table: Mapping[str, Any], keys: Sequence[str], folder: Path) -> Request:
+class ReadFile(NamedTuple):
+    """A file with its content, which is read again only if the keys that say how are changed."""
+
+    path: Path
+    how: tuple[Any, ...]
+    content: Any
+
+
+def _read(
+    table: dict[str, Any], keys: Sequence[str], folder: Path, read: Callable[..., Any], *more: Any
+) -> Any:
+    """Read the file that the first key names, and put it in the table in place of its path."""
     given = {key.removeprefix("sizes_"): table[key] for key in keys if key in table}
-    return make_request(given, folder)
+    if isinstance(earlier := given["file"], ReadFile):
+        given["file"] = earlier.path
+    try:
+        request = make_request(given, folder)
+        how = replace(request, file=Path()), *more
+        if not (isinstance(earlier, ReadFile) and earlier.how == how):
+            table[keys[0]] = ReadFile(request.file.absolute(), how, read(request, *more))
+    except InputError as error:
+        raise InputError(f"In [groups]: {error}") from None
+    return table[keys[0]].content
 
 
 def _column_names(table: Mapping[str, Any], key: str) -> list[str]:
@@ -111,13 +131,12 @@ def _are_years(labels: list[str], groups: list[str], is_index: bool) -> bool:
 
 def _in_groups(
     sizes: Listed,
-    is_index: bool,
     table: Mapping[str, Any],
     matrix: Matrix | None,
     groups: list[str],
 ) -> Listed:
-    """Put the sizes in order of age, and add them up to the groups, as far as is called for."""
-    labels, width = sizes.labels or [], table.get("sizes_per_group")
+    """Put the sizes in order of age, and add them up to the groups, where that is called for."""
+    labels, width = list(sizes.labels or ()), table.get("sizes_per_group")
     if width is not None:
         width = checks.count("groups.sizes_per_group", width, 1, input_limits.GROUPS)
         if matrix is None:
@@ -128,7 +147,11 @@ def _in_groups(
         return sizes
     if width or _are_ages(groups):
         _refuse_other_labels(sizes)
-    if _are_ages(groups) and not are_positions(groups) and _are_years(labels, groups, is_index):
+    if (
+        _are_ages(groups)
+        and not are_positions(groups)
+        and _are_years(labels, groups, sizes.is_index)
+    ):
         others = "groups.names" if "names" in table else "the contact matrix"
         return _by_band(sizes, groups, others, width)
     # Sizes that the user has typed are in the order that they mean, unless a program sorted them.
@@ -140,48 +163,50 @@ def _in_groups(
             ages.check_cover(ages.bands_of(labels) or [], labels, sizes.name)
     if width and matrix:
         sizes = _by_count(sizes, width, matrix)
-    return sizes._replace(labels=None) if width and "names" in table else sizes
+    return replace(sizes, labels=None) if width and "names" in table else sizes
 
 
-def _read_matrix(table: Mapping[str, Any], folder: Path, files: list[Path]) -> Matrix | None:
-    if "file" not in table:
-        return inline_matrix("groups.contacts", table["contacts"]) if "contacts" in table else None
-    try:
-        files.append((request := _request(table, MATRIX_KEYS, folder)).file)
-        return read_matrix(request)
-    except InputError as error:
-        raise InputError(f"In [groups]: {error}") from None
+def _matrix(table: dict[str, Any], folder: Path) -> Matrix | None:
+    matrix = None
+    if "file" in table:
+        matrix = _read(table, MATRIX_KEYS, folder, read_matrix)
+    elif "contacts" in table:
+        matrix = table["contacts"] = inline_matrix("groups.contacts", table["contacts"])
+    return matrix
 
 
-def _read_sizes(
-    table: Mapping[str, Any], folder: Path, files: list[Path], groups: list[str]
-) -> tuple[Listed, bool]:
-    """Return the sizes as they are given, and whether their labels only number the rows."""
+def _sizes_in_file(request: Request, choice: Choice) -> Listed:
+    values, labels, is_index = read_sizes(request, choice)
+    return Listed(values, labels, str(request.file), is_index)
+
+
+def _sizes(table: dict[str, Any], folder: Path, groups: list[str]) -> Listed:
+    """Return the sizes as they are given."""
     if "sizes" in table:
-        index = getattr(table["sizes"], "index", None)
-        is_index = type(index).__name__ == "RangeIndex" and not getattr(index, "name", None)
-        return listed("groups.sizes", table["sizes"]), is_index
-    try:
+        sizes = table["sizes"] = listed("groups.sizes", table["sizes"])
+    else:
         keys = [key for key in SIZES_KEYS if key not in ("sizes_column", "sizes_over")]
-        files.append((request := _request(table, keys, folder)).file)
         columns, over = (_column_names(table, key) for key in ("sizes_column", "sizes_over"))
-        values, labels, is_index = read_sizes(request, Choice(columns, over, groups))
-    except InputError as error:
-        raise InputError(f"In [groups]: {error}") from None
-    return Listed(values, labels, str(request.file)), is_index
+        sizes = _read(table, keys, folder, _sizes_in_file, Choice(columns, over, groups))
+    return sizes
 
 
-def _names(given: list[str] | None, matrix: Matrix | None, sizes: Listed) -> tuple[list[str], str]:
-    """Return the names and their source: the key, or else the matrix, or else the sizes."""
-    if given is not None:
-        return given, "groups.names"
+def _order(table: Mapping[str, Any], matrix: Matrix | None, sizes: Listed) -> Order:
+    """Take the names from their key, or else from the matrix, or else from the sizes."""
+    if "names" in table:
+        return Order(tuple(table["names"]), "groups.names")
+    names = list(sizes.labels or map(str, range(sizes.values.size)))
+    source, is_typed = sizes.name, "sizes" in table
     if matrix and matrix.labels and not (sizes.labels and are_positions(matrix.labels)):
-        return matrix.labels, "the contact matrix"
-    return sizes.labels or [str(place) for place in range(sizes.values.size)], sizes.name
+        names, source, is_typed = matrix.labels, "the contact matrix", "contacts" in table
+    is_meant = is_typed and names != sorted(names)
+    is_doubtful = not is_meant and _are_ages(names) and _by_age(names) != list(range(len(names)))
+    return Order(tuple(names), source, is_doubtful)
 
 
-def _contacts(matrix: Matrix, names: list[str], others: str, sizes: Floats) -> Floats:
+def _contacts(matrix: Matrix, groups: Order, sizes: Floats) -> Floats:
     """Return the matrix in the order of the names. An empty group needs no values."""
+    names, others, _ = groups
     values, order = matrix.values, list(range(len(names)))
     if len(values) != len(names) and (not matrix.labels or are_positions(matrix.labels)):
         width = next((n for n in (10, 5, 2) if n * (len(values) - 1) < len(names)), 1)
@@ -193,6 +218,8 @@ def _contacts(matrix: Matrix, names: list[str], others: str, sizes: Floats) -> F
             f"The contact matrix does not match {others}: it has {len(values):,} groups for "
             f"{len(names):,}.{cure * (len(names) > len(values))}"
         )
+    if not matrix.labels or are_positions(matrix.labels):
+        groups.require_certain("The contact matrix")
     if matrix.labels:
         order = places_of(names, matrix.labels, "The contact matrix", others)
     values = values[np.ix_(order, order)]
@@ -205,18 +232,24 @@ def _contacts(matrix: Matrix, names: list[str], others: str, sizes: Floats) -> F
     return np.nan_to_num(values)
 
 
-def read_group_tables(table: Mapping[str, Any], folder: Path) -> GroupTables:
-    """Read the matrix and the sizes, and match them to each other and to any names."""
-    given, files = _given_names(table.get("names")), list[Path]()
-    matrix = _read_matrix(table, folder, files)
+def read_group_tables(table: dict[str, Any], folder: Path) -> GroupTables:
+    """Read the matrix and the sizes, and match them to each other and to any names.
+
+    In the table, each is replaced by what was read, with the labels that it came with.
+    """
+    if (given := _given_names(table.get("names"))) is not None:
+        table["names"] = given
+    matrix = _matrix(table, folder)
     groups = given or (matrix and matrix.labels) or []
     groups = [] if are_positions(groups) and not given else groups
-    sizes = _in_groups(*_read_sizes(table, folder, files, groups), table, matrix, groups)
+    as_given = _sizes(table, folder, groups)
+    sizes = replace(_in_groups(as_given, table, matrix, groups), entries=as_given.entries)
     if sizes.values.size > input_limits.GROUPS:
         raise InputError(f"{sizes.name} {TOO_MANY}")
-    if not 0 < sizes.values.sum() < np.inf:
+    order = _order(table, matrix, sizes)
+    refuse_repeats([checks.name(order.source, name) for name in order.names], order.source)
+    people = sizes.in_order(order)
+    if not 0 < people.sum() < np.inf:
         raise InputError(f"{sizes.name} must add up to a finite number above 0.")
-    names, others = _names(given, matrix, sizes)
-    refuse_repeats([checks.name(others, name) for name in names], others)
-    people = sizes.in_order(names, others)
-    return GroupTables(names, people, matrix and _contacts(matrix, names, others, people), files)
+    contacts = matrix and _contacts(matrix, order, people)
+    return GroupTables(order._replace(source="the groups"), people, contacts)

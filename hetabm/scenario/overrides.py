@@ -4,12 +4,15 @@ import math
 import numbers
 import re
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from typing import Any
 
 from .. import checks, input_limits
 from ..distributions import KINDS
 from ..errors import InputError, shown
 from ..sections import plain_keys, spelling
+from .by_group import BY_GROUP, is_for_each, listed, no_entry, with_names
+from .options.groups import Groups
 from .traits import as_table
 
 # Setting one of these keys of a distribution, or of the disease, puts the others aside.
@@ -48,20 +51,38 @@ def with_rivals(keys: Iterable[str]) -> set[str]:
     return {f"{name}{dot}{k}" for name, dot, key in parts for k in (key, *_RIVALS.get(key, ()))}
 
 
-def _with_entry(table: Any, name: str, key: str, index: int, value: Any) -> list[Any]:
-    """Return one of a table's lists with an entry changed, as contact.levels[0] asks."""
-    entries: Any = plain_keys(as_table(table, name) if name in _TRAITS else table, name).get(key)
+def _keys(table: Any, name: str) -> dict[str, Any]:
+    """Return the keys that the user stated, of a table in any of its forms."""
+    if isinstance(table, Groups):
+        return dict(table.stated)
+    return as_table(table, name) if name in _TRAITS else plain_keys(table, name)
+
+
+def has_value(tables: Mapping[str, Any], dotted: str) -> bool:
+    """Return whether some tables state a key, or another that sets the same thing."""
+    name, _, key = dotted.partition(".")
+    rivals = ("kind",) if key == "power" else _RIVALS.get(key, ())
+    return "[" in key or not _keys(tables.get(name, {}), name).keys().isdisjoint((key, *rivals))
+
+
+def _with_entry(entries: Any, name: str, key: str, index: int, value: Any) -> Any:
+    """Return one of a table's lists with an entry changed, as contact.levels[0] asks.
+
+    Among values by name, the entry is that of the group which will have that place.
+    """
+    if key in BY_GROUP.get(name, ()) and is_for_each(entries):
+        if (each := listed(f"{name}.{key}", entries)).labels:
+            return replace(each, entries=(*each.entries, (index, value)))
+        entries = each.values
     if not checks.is_list(entries) or index >= len(entries):
-        raise InputError(
-            f"{name}.{key}[{index}] cannot be set, as {name}.{key} is not a list with that entry. "
-            "Entries count from 0."
-        )
+        raise InputError(no_entry(f"{name}.{key}", index))
     return [value if place == index else entry for place, entry in enumerate(entries)]
 
 
 def apply_overrides(tables: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
     """Return the tables with these dotted keys, or whole tables, set. None removes one."""
     result = plain_keys(tables, "The scenario")
+    groups = result.get("groups")
     if all(changes.get(f"disease.{key}") is not None for key in ("r0", "beta")):
         raise InputError(
             "disease.r0 and disease.beta are both set, but one follows from the other."
@@ -70,7 +91,10 @@ def apply_overrides(tables: Mapping[str, Any], changes: Mapping[str, Any]) -> di
         name, _, key = spelling(dotted).partition(".")
         table = result.get(name) or {}
         if entry := re.fullmatch(r"(\w+)\[(\d+)\]", key):
-            key, value = entry[1], _with_entry(table, name, entry[1], int(entry[2]), value)
+            key, entries = entry[1], _keys(table, name).get(entry[1])
+            if entries is None and name == "groups" and isinstance(groups, Groups):
+                entries = with_names({name: groups.table()})[name].get(key)
+            value = _with_entry(entries, name, key, int(entry[2]), value)
         if not key:
             result[name] = value
         elif name in _TRAITS and key != "correlation":
@@ -81,7 +105,7 @@ def apply_overrides(tables: Mapping[str, Any], changes: Mapping[str, Any]) -> di
                 if value is not None
                 else ()
             )
-            kept = {k: v for k, v in plain_keys(table, name).items() if k not in rivals}
+            kept = {k: v for k, v in _keys(table, name).items() if k not in rivals}
             result[name] = {**kept, key: value}
         else:
             table = {"distribution": table} if hasattr(table, "mean") else plain_keys(table, name)

@@ -1,7 +1,7 @@
 """The scenario as a whole."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -16,7 +16,8 @@ from ..model.model import Model, OptionInUse, Stages
 from ..model.people import Group
 from ..model.run import Run
 from ..model.start import Start, counts_of
-from ..sections import plain_keys
+from ..sections import Section, plain_keys
+from .by_group import ByName
 from .options import OPTIONS
 from .options.contact import Contact
 from .options.disease import Disease, with_beta
@@ -39,7 +40,8 @@ _TRAITS = ("susceptibility", "infectiousness")
 class Scenario:
     """What to simulate: the tables of docs/scenario.md, checked, with any data files read.
 
-    The tables are attributes, as in `scenario.disease.r0`, and never change.
+    The tables are attributes, as in `scenario.disease.r0`, and never change. `settled` has the keys
+    whose values hetabm chose, as they were left out. After any change they are chosen anew.
 
     Args:
         tables: A mapping from the name of each table to its keys.
@@ -67,12 +69,13 @@ class Scenario:
     response: Response | None
     run: Run
     sweep: dict[str, tuple[float, ...]]
+    settled: frozenset[str]
 
     def __init__(self, tables: Mapping[str, Any] | None = None, /, **more: Any) -> None:
         if isinstance(tables, str | os.PathLike):
             raise InputError("Scenario takes tables. To read a file, use Scenario.from_file(path).")
         tables = plain_keys({} if tables is None else tables, "The scenario")
-        vars(self).update(parse_tables({**tables, **more}, Path()))
+        _fill(self, {**tables, **more}, Path())
 
     @classmethod
     def from_file(
@@ -114,43 +117,84 @@ class Scenario:
             >>> scenario.replace({"population.size": 500}).population.size
             500
         """
-        return Scenario(_changed(self._arguments(), changes))
+        return Scenario(_changed(_without(_given(self), self.settled), changes))
 
     def to_dict(self) -> dict[str, Any]:
         """Give the scenario as plain tables.
 
         Returns:
-            All its tables, with their defaults filled in and any values that were read from a file.
+            Its tables, with any values that were read from a file. Fixed defaults are filled in,
+            and the keys that hetabm settles are there only if they were stated.
 
         Example:
             >>> hetabm.Scenario.from_file("outbreak.toml").to_dict()["disease"]["infectious_period"]
             1.0
         """
-        return {
-            name: _copied(as_table(table, name) if name in _TRAITS else table)
-            for name, table in self._tables().items()
-        }
+        return dict(_copied(_without(all_values(self), unstated(self))))
 
     def __setattr__(self, name: str, value: Any) -> None:
         raise AttributeError("A Scenario does not change. Use replace() for a changed copy.")
 
     def __repr__(self) -> str:
-        return f"Scenario({self._tables()!r})"
+        return f"Scenario({_without(all_values(self), unstated(self))!r})"
 
-    def _arguments(self) -> dict[str, Any]:
-        """Return the tables that make it again, with the engine left open if it was."""
-        tables = self._tables()
-        if not self.run.names_engine:
-            del tables["run"]["engine"]
-        return tables
 
-    def _tables(self) -> dict[str, Any]:
-        sections = {name: getattr(self, name) for name in TABLES}
-        return {
-            name: section.table() if hasattr(section, "table") else section
-            for name, section in sections.items()
-            if section
-        }
+def _fill(scenario: Scenario, tables: Mapping[str, Any], folder: Path) -> None:
+    """Give a new scenario its sections, and check that its sweep can be applied to them."""
+    vars(scenario).update(parse_tables(tables, folder))
+    if scenario.sweep:
+        at_point(scenario, {key: values[0] for key, values in scenario.sweep.items()})
+
+
+def _given(scenario: Scenario) -> dict[str, Any]:
+    """Return the tables that make a scenario again, with what has been settled so far."""
+    tables = {name: table for name in TABLES if (table := getattr(scenario, name))}
+    for name, section in tables.items():
+        if isinstance(section, Section):
+            tables[name] = {key: value for key, value in section if key in section.model_fields_set}
+    return tables
+
+
+def _without(tables: Mapping[str, Any], keys: Iterable[str]) -> dict[str, Any]:
+    """Remove some dotted keys or whole tables, and the tables that are left empty."""
+    result = apply_overrides(tables, removed := dict.fromkeys(keys))
+    for name in {key.partition(".")[0] for key in removed}:
+        result[name] = plain_keys(result[name] or {}, name)
+    return {name: table for name, table in result.items() if table != {}}
+
+
+def all_values(scenario: Scenario) -> dict[str, Any]:
+    """Return a scenario as tables that hold every value, whether it was stated or not."""
+    tables = {name: table for name in TABLES if (table := getattr(scenario, name))}
+    for name, section in tables.items():
+        table = section.table() if hasattr(section, "table") else section
+        tables[name] = as_table(table, name) if name in _TRAITS else table
+    if scenario.groups and (own := scenario.groups.distributions):
+        tables["groups"]["distributions"] = {name: table_of(own[name]) for name in own}
+    return tables
+
+
+def unstated(scenario: Scenario) -> list[str]:
+    """Return the keys that hetabm settles, and that have a value which the user did not state."""
+    left_open = (f"run.{key}" for key in scenario.run.table() if scenario.run.leaves_open(key))
+    return sorted(scenario.settled.union(left_open))
+
+
+def with_settled(scenario: Scenario, values: Mapping[str, Any]) -> Scenario:
+    """Return a copy in which some keys of [run] that were left open have these values."""
+    settled = scenario.settled.union(f"run.{key}" for key in values)
+    return unchecked(scenario, run=scenario.run.model_copy(update=values), settled=settled)
+
+
+def pinned(scenario: Scenario) -> Scenario:
+    """Return a copy whose settled values count as stated, and so outlast a change."""
+    return unchecked(scenario, settled=frozenset())
+
+
+def at_point(scenario: Scenario, labels: Mapping[str, float]) -> Scenario:
+    """Return the scenario at some swept values. It keeps what was settled for the whole sweep."""
+    point = Scenario(apply_overrides(_given(scenario), {"sweep": None, **labels}))
+    return unchecked(point, settled=scenario.settled.difference(labels))
 
 
 _MODELS: WeakKeyDictionary[Scenario, Model] = WeakKeyDictionary()
@@ -172,12 +216,12 @@ def scenario_in(
 ) -> Scenario:
     """Check some tables whose relative paths start at a folder."""
     scenario = cls.__new__(cls)
-    vars(scenario).update(parse_tables(tables, folder))
+    _fill(scenario, tables, folder)
     return scenario
 
 
 def model_of(scenario: Scenario) -> Model:
-    """Return what a scenario means. It is made once, and a sweep's is that of its first point."""
+    """Return what a scenario means. It is made once, and takes no account of a sweep."""
     if scenario not in _MODELS:
         _MODELS[scenario] = _make_model(scenario)
     return _MODELS[scenario]
@@ -213,7 +257,8 @@ def unchecked(scenario: Scenario, **sections: Any) -> Scenario:
 
 def _copied(value: Any) -> Any:
     """Copy a value as plain tables, which can be changed without changing the scenario."""
-    value = table_of(value) if isinstance(value, Distribution) else value
+    if isinstance(value, ByName):
+        return dict(zip(value.names, value, strict=True))
     if isinstance(value, dict):
         return {key: _copied(inner) for key, inner in value.items()}
     return value.copy() if isinstance(value, np.ndarray) else value

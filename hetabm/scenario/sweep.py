@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 from itertools import product
 
 from ..errors import InputError
-from .scenario import Scenario
+from .scenario import Scenario, at_point
 
 
 def describe(labels: Mapping[str, float | str]) -> str:
@@ -18,7 +18,7 @@ def sweep_point(scenario: Scenario, labels: Mapping[str, float]) -> Scenario:
     if not labels:
         return scenario
     try:
-        return scenario.replace({"sweep": None, **labels})
+        return at_point(scenario, labels)
     except InputError as error:
         raise InputError(f"At the sweep point {describe(labels)}: {error}") from None
 

@@ -17,7 +17,7 @@ FRAME = pd.DataFrame(MATRIX, NAMES, NAMES)
 LONG = FRAME.stack().rename_axis(["age.group", "contact.age.group"]).rename("contacts")
 
 
-def groups_of(size=None, **keys):
+def groups_of(size=1000, **keys):
     tables = {"population": {"size": size}, "susceptibility": hetabm.Gamma(1), "disease": {"r0": 2}}
     return hetabm.Scenario({**tables, "groups": keys}).groups
 

@@ -18,7 +18,7 @@ def scenario(groups, **keys):
 
 
 def test_sizes_give_the_population_unless_it_has_a_size():
-    assert scenario({"sizes": [300, 700.2]}, size=None).population.size == 1000
+    assert scenario({"sizes": [300, 700]}, size=None).population.size == 1000
     assert scenario({"sizes": [0.5, 0.25, 0.25]}, size=10).groups.people(10).tolist() == [5, 3, 2]
 
 

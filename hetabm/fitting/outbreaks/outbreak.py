@@ -11,6 +11,7 @@ from ...model.mixing import beta_of
 from ...reading.request import TableLike
 from ...results.scenarios import single_point
 from ...scenario import ScenarioLike
+from ...scenario.scenario import pinned
 from ...sections import choice, zero_or
 from ..answers import FittedOutbreak, Homogeneity
 from ..estimation import Fit
@@ -114,7 +115,7 @@ def read_outbreak(
     **table_options: Any,
 ) -> Outbreak:
     """Check the arguments that `fit_outbreak` takes for an outbreak, and read its table."""
-    model = single_point(scenario, "A fit")
+    model = pinned(single_point(scenario, "A fit"))
     watching = choice("observed", observed, *OBSERVED), choice("method", method, *METHODS)
     reports = {
         "reporting": checks.number("reporting, which is a share,", reporting, 1e-9, 1),

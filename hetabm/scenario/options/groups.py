@@ -1,6 +1,8 @@
 """The table [groups]: who is in each, and how often they meet."""
 
-from collections.abc import Mapping
+import math
+from collections.abc import Mapping, Sequence
+from copy import deepcopy
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -17,8 +19,8 @@ from ...model.people import Group
 from ...model.properties import Property
 from ...reading.labels import label_of
 from ...sections import choice, plain_keys, unknown_key
-from ..by_group import listed
-from ..group_tables import MATRIX_KEYS, SIZES_KEYS, read_group_tables
+from ..by_group import Order, listed
+from ..group_tables import MATRIX_KEYS, SIZES_KEYS, ReadFile, read_group_tables
 from ..traits import parse_distribution, traits_of
 from .option import Effect, Option, all_but
 
@@ -44,7 +46,7 @@ def apportion(sizes: Floats, total: int) -> NDArray[np.int64]:
 class Groups:
     """The table [groups], with any files read. Every list is in the order of the names."""
 
-    names: tuple[str, ...]
+    order: Order
     sizes: Floats  # people or shares
     contacts: Floats | None  # before `rows`, `per_capita` and `balance` are applied
     rows: str
@@ -53,15 +55,29 @@ class Groups:
     susceptibility: Floats
     infectiousness: Floats
     distributions: Mapping[str, Distribution]
-    files: tuple[Path, ...] = ()  # that were read
+    stated: Mapping[str, Any]  # the user's own keys, from which a changed copy is made
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """The names, in the order of every list."""
+        return self.order.names
+
+    @property
+    def files(self) -> list[Path]:
+        """The files that were read."""
+        return [value.path for value in self.stated.values() if isinstance(value, ReadFile)]
 
     def total(self) -> int:
-        """Return the sum of the groups' sizes, which is the population's if it has none."""
-        if (total := self.sizes.sum()) < 101 and (self.sizes % 1).any():
+        """Return the sum of the groups' sizes, if they can only be people."""
+        total = math.fsum(self.sizes)
+        has_fractions = any(checks.whole_if_nearly(size) % 1 for size in self.sizes.tolist())
+        if has_fractions or round(total) in (1, 100):
+            doubt = "have fractions" if has_fractions else f"add up to {total:g}"
             raise InputError(
-                "population.size is missing. It is needed, as groups.sizes are shares."
+                f"population.size is missing. The groups' sizes {doubt}, so they may be shares or "
+                "thousands. State how many people there are, as in population.size = 100_000."
             )
-        return round(float(total))
+        return round(total)
 
     def people(self, size: int) -> NDArray[np.int64]:
         """Return the whole people of each group, among so many in all."""
@@ -92,15 +108,16 @@ def _check_keys(table: Mapping[str, Any]) -> None:
             )
 
 
-def _multipliers(key: str, given: Any, names: list[str]) -> Floats:
-    if given is None:
-        return np.ones(len(names))
-    values = listed(f"groups.{key}", given).in_order(names, "the groups")
+def _multipliers(key: str, table: dict[str, Any], order: Order) -> Floats:
+    if key not in table:
+        return np.ones(len(order.names))
+    table[key] = given = listed(f"groups.{key}", table[key])
+    values = given.in_order(order)
     checks.number(f"groups.{key}", values.max(), 0, _MOST_MULTIPLIER)
     return values
 
 
-def _distributions(given: Any, names: list[str], folder: Path) -> dict[str, Distribution]:
+def _distributions(given: Any, names: Sequence[str], folder: Path) -> dict[str, Distribution]:
     if not isinstance(given, Mapping):
         raise InputError(f"groups.distributions must be a table by name, not {shown(given)}.")
     distributions = {}
@@ -113,20 +130,24 @@ def _distributions(given: Any, names: list[str], folder: Path) -> dict[str, Dist
 
 def parse_groups(given: Any, folder: Path) -> Groups:
     """Check the user's table [groups], whose relative paths start at this folder."""
+    if isinstance(given, Groups):
+        return given
     _check_keys(table := plain_keys(given, "groups"))
-    names, sizes, contacts, files = read_group_tables(table, folder)
+    order, sizes, contacts = read_group_tables(table, folder)
+    table["distributions"] = _distributions(table.get("distributions", {}), order.names, folder)
+    table |= {key: deepcopy(value) for key, value in table.items() if type(value) in (list, dict)}
     per_capita = table.get("per_capita")
     groups = Groups(
-        tuple(names),
+        order,
         sizes,
         contacts,
         choice("groups.rows", table.get("rows", "respondents"), "respondents", "contacts"),
         checks.flag("groups.balance", table.get("balance", False)),
         None if per_capita is None else checks.flag("groups.per_capita", per_capita),
-        _multipliers("susceptibility", table.get("susceptibility"), names),
-        _multipliers("infectiousness", table.get("infectiousness"), names),
-        _distributions(table.get("distributions", {}), names, folder),
-        tuple(files),
+        _multipliers("susceptibility", table, order),
+        _multipliers("infectiousness", table, order),
+        table["distributions"],
+        table,
     )
     for array in vars(groups).values():
         if isinstance(array, np.ndarray):

@@ -7,13 +7,14 @@ from typing import Any, NamedTuple
 from ...distributions import Distribution
 from ...model.model import Model
 from ...model.properties import Property
+from ..by_group import Order
 
 
 class Context(NamedTuple):
     """What the reading of one table may need to know of the rest of the scenario."""
 
     folder: Path  # at which relative paths start
-    names: tuple[str, ...] = ()  # of the groups, if there are any
+    order: Order = Order()  # of the groups, if there are any
     susceptibilities: tuple[Distribution, ...] = ()  # of each group, or of everyone
 
 

@@ -13,13 +13,11 @@ from ...distributions.base import table_of
 from ...errors import InputError, listing
 from ...model.model import Model
 from ...model.properties import Property
-from ...model.start import Start, counts_of
+from ...model.start import counts_of
 from ...sections import Section, count_in, one_of, zero_or
-from ..by_group import in_group_order, one_or_each
+from ..by_group import BY_GROUP, in_group_order, one_or_each
 from .groups import Groups
 from .option import Context, Effect, Option, all_but
-
-_START_KEYS = tuple(f"initial_{state}" for state in Start._fields)
 
 
 def _people(key: str, value: Any) -> float:
@@ -30,7 +28,7 @@ class Population(Section):
     """How many people there are, and how many start infectious, exposed or immune."""
 
     size: Annotated[int, count_in(1, input_limits.POPULATION)]
-    initial_infectious: Annotated[Any, one_or_each(_people)] = 1.0
+    initial_infectious: Annotated[Any, one_or_each(_people)]
     initial_exposed: Annotated[Any, one_or_each(_people)] = None
     initial_recovered: Annotated[Any, one_or_each(_people)] = None
     sampling: Annotated[str, one_of("fresh", "fixed")] = "fresh"
@@ -62,7 +60,7 @@ def _check_listed(size: int, context: Context, groups: Groups | None) -> None:
 def _check_room(population: Population, people: Floats, whose: Sequence[str]) -> None:
     """Refuse a start that the people of each group, or of everyone, are too few for."""
     taken, others = np.zeros(people.size), list[str]()
-    for key in _START_KEYS:
+    for key in BY_GROUP["population"]:
         counts = counts_of(getattr(population, key))
         counts = counts.sum(keepdims=True) if people.size == 1 else counts
         if counts.size == people.size and counts.any():
@@ -76,18 +74,28 @@ def _check_room(population: Population, people: Floats, whose: Sequence[str]) ->
             others.append(key)
 
 
-def parse_population(given: Any, context: Context, groups: Groups | None) -> Population:
-    """Check the table. Groups or listed people give the size if it has none."""
-    table = in_group_order(given, "population", _START_KEYS, context.names)
-    if "size" not in table:
+def parse_population(
+    given: Any, context: Context, groups: Groups | None, is_seeded: bool
+) -> tuple[Population, list[str]]:
+    """Check the table, and return it with the keys that were left out and have been settled.
+
+    Groups or listed people give the size. There is one infectious case, unless some are exposed or
+    the outbreak `is_seeded` by other tables.
+    """
+    table = in_group_order(given, "population", context.order)
+    settled = [key for key in ("size", "initial_infectious") if key not in table]
+    if "size" in settled:
         table["size"] = groups.total() if groups else _listed(context.susceptibilities[0])
-    population = Population.parse(table)
+    population = Population.parse({"initial_infectious": 0, **table})
+    has_start = is_seeded or counts_of(population.initial_exposed).any()
+    if "initial_infectious" in settled and not has_start:
+        population = population.model_copy(update={"initial_infectious": 1.0})
     _check_listed(population.size, context, groups)
     if groups and len(groups.names) > 1:
         names = [f"the group {name!r}" for name in groups.names]
         _check_room(population, groups.people(population.size).astype(float), names)
     _check_room(population, np.array([float(population.size)]), ["population.size"])
-    return population
+    return population, [f"population.{key}" for key in settled]
 
 
 def check_latency(population: Population, latent_period: float) -> None:

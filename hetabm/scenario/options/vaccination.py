@@ -16,7 +16,6 @@ from ...sections import Section, number_in, one_of, zero_or
 from ..by_group import in_group_order, one_or_each
 from .option import Context, Effect, Option, all_but
 
-BY_GROUP = ("coverage", "efficacy", "start", "end")
 _LATEST = 1e12
 _IN_A_ROLLOUT = all_but(Property.LASTING_TRAITS | Property.UNDATED)
 
@@ -34,14 +33,14 @@ class Vaccination(Section):
 
 
 def _parse(given: Any, context: Context) -> Vaccination:
-    vaccination = Vaccination.parse(in_group_order(given, "vaccination", BY_GROUP, context.names))
+    vaccination = Vaccination.parse(in_group_order(given, "vaccination", context.order))
     if vaccination.end is None:
         return vaccination
     if vaccination.start is None:
         raise InputError("vaccination.end needs a vaccination.start, at which the doses begin.")
     starts, ends = np.broadcast_arrays(np.atleast_1d(vaccination.start), vaccination.end)
     for place in np.flatnonzero(ends < starts).tolist():
-        whose = f" of the group {context.names[place]!r}" if starts.size > 1 else ""
+        whose = f" of the group {context.order.names[place]!r}" if starts.size > 1 else ""
         raise InputError(
             f"vaccination.end{whose} is {ends[place]:.12g}, which is before its vaccination.start "
             f"of {starts[place]:.12g}."
