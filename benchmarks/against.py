@@ -38,7 +38,11 @@ LOOPS: dict[str, tuple[float, int, dict[str, Any]]] = {
         )
         for engine in EXACT
     },
-    "tau_leap, 100 bins": (1e8, 100, {"run.engine": "tau_leap", "run.bins": 100}),
+    "tau_leap, 100 bins": (
+        1e8,
+        100,
+        {"run.engine": "tau_leap", "run.bins": 100, "run.binning": "quantile"},
+    ),
     "final_size": (1e9, 20_000, {"run.engine": "final_size"}),
     "binned, 1e5 bins": (1e6, 1, {"run.engine": "binned", "run.bins": 10**5}),
 }

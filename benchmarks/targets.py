@@ -176,8 +176,15 @@ def early(folder: Path) -> Iterator[Row]:
 
 def leaping(folder: Path) -> Iterator[Row]:
     """tau_leap and final_size."""
-    run = runner(usual(1e8, 200, {"run.engine": "tau_leap", "run.bins": 100}))
-    runs, true = run(), runner(usual(1e8, 1, {"run.engine": "binned", "run.bins": 100}))()
+    run = runner(
+        usual(1e8, 200, {"run.engine": "tau_leap", "run.bins": 100, "run.binning": "quantile"})
+    )
+    runs, true = (
+        run(),
+        runner(
+            usual(1e8, 1, {"run.engine": "binned", "run.bins": 100, "run.binning": "quantile"})
+        )(),
+    )
     loop = partial(binomial_loop, 10**8, 100, exponential_bins(100), 1)
     ours, theirs = best(run, loop)
     detail = f"{ours / 200 * 1e3:.2f} ms and {theirs * 1e3:.1f} ms"
@@ -238,7 +245,7 @@ def binned(folder: Path) -> Iterator[Row]:
         yield Row(
             f"binned, {bins:,} bins, against solve_ivp", theirs / ours, "x faster", detail, low=10
         )
-    size = extra_bytes(usual(1e6, 1, own), usual(1e6, 1, own | {"run.bins": 1000}), folder)
+    size = extra_bytes(usual(1e6, 1, own), usual(1e6, 1, own | {"run.bins": 5000}), folder)
     yield Row(f"binned, {bins:,} bins", size / bins, "bytes per bin", high=100)
 
 

@@ -101,7 +101,13 @@ def figure1() -> Output:
     with warnings.catch_warnings():  # too few bins are what this panel shows
         warnings.filterwarnings("ignore", ".*the bins do not stand well", hetabm.ResultWarning)
         binned = hetabm.simulate(
-            base.replace({"run.engine": "binned", "sweep": {"run.bins": [1, 2, 3, 10]}})
+            base.replace(
+                {
+                    "run.engine": "binned",
+                    "run.binning": "quantile",
+                    "sweep": {"run.bins": [1, 2, 3, 10]},
+                }
+            )
         )
     for count, colour in zip(binned.run_bins.values.tolist(), COLOURS, strict=False):
         infected = curves[f"bins_{count}"] = (

@@ -80,9 +80,7 @@ def lasting_threshold() -> Output:
     sweep = {"sweep": {"fluctuation.period": periods.index}}
     short = base.replace({**sweep, "run.t_end": 12, "run.replicates": 8})
     for name, engine in (("first wave", "binned"), ("first wave, simulated", "gillespie")):
-        runs = hetabm.simulate(
-            short.replace({"run.engine": engine, "run.binning": "gauss", "run.bins": 24})
-        )
+        runs = hetabm.simulate(short.replace({"run.engine": engine}))
         at_peak = runs.susceptible.interp(time=runs.peak_time)
         periods[name] = 100 - at_peak.mean("replicate") / 1e3
     periods["settled"] = 11 * along(hetabm.theory(waning.replace(sweep)), "endemic_prevalence")

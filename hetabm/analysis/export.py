@@ -19,7 +19,7 @@ from ..results.reader import SOME_GROUPS, Point, Runs, open_result
 from ..results.variables import CURVES, TOTALS
 from ..sections import choice
 from .cases import cases_of
-from .majors import bands, cutoff_of
+from .majors import bands, cutoff_of, described_from
 from .summary.cautions import shape_cautions
 
 Columns = dict[str, Any]
@@ -51,11 +51,16 @@ def _columns(point: Point, name: str, values: Any) -> Columns:
     return {f"{stem}[{label}]": values[..., place] for place, label in enumerate(labels)}
 
 
-def _replicates(point: Point, cutoff: float) -> Iterator[Columns]:
+def _are_major(sizes: Any, cutoff: float | None) -> Any:
+    """Return 1 for each major outbreak and 0 for the others, or with no cut-off empty cells."""
+    return np.full(sizes.size, np.nan) if cutoff is None else (sizes >= cutoff).astype(int)
+
+
+def _replicates(point: Point, cutoff: float | None) -> Iterator[Columns]:
     names, more = [name for name in TOTALS if name in point.result], _of_groups(point, TOTALS)
     for block in point.blocks("replicate", *names, *more):
         columns = {name: block[name] for name in ("replicate", *names)}
-        columns["major"] = (block["final_size"] >= cutoff).astype(int)
+        columns["major"] = _are_major(block["final_size"], cutoff)
         for name in more:
             columns |= _columns(point, name, block[name])
         yield columns
@@ -65,12 +70,12 @@ def _curves(point: Point) -> list[str]:
     return [name for name in CURVES if name in point.result] + _of_groups(point, CURVES)
 
 
-def _trajectories(point: Point, cutoff: float) -> Iterator[Columns]:
+def _trajectories(point: Point, cutoff: float | None) -> Iterator[Columns]:
     times, names = point.result.coordinate("time"), _curves(point)
     for block in point.blocks("replicate", "final_size", *names):
         columns = {
             "replicate": np.repeat(block["replicate"], times.size),
-            "major": np.repeat(block["final_size"] >= cutoff, times.size).astype(int),
+            "major": np.repeat(_are_major(block["final_size"], cutoff), times.size),
             "time": np.tile(times, block["replicate"].size),
         }
         for name in names:
@@ -78,8 +83,9 @@ def _trajectories(point: Point, cutoff: float) -> Iterator[Columns]:
         yield columns
 
 
-def _bands(point: Point, cutoff: float) -> Iterator[Columns]:
-    cutoff = 0 if cutoff > point.setting("population.size") else cutoff  # none can be major
+def _bands(point: Point, cutoff: float | None) -> Iterator[Columns]:
+    if cutoff is None or cutoff > point.setting("population.size"):
+        cutoff = 0  # as no outbreak can be called major
     times = point.result.coordinate("time")
     for name in _curves(point):
         quantiles, count = bands(point, name, cutoff, list(_LEVELS.values()))
@@ -88,12 +94,12 @@ def _bands(point: Point, cutoff: float) -> Iterator[Columns]:
             yield {**start, **dict(zip(_LEVELS, column, strict=True))}
 
 
-def _cases(point: Point, cutoff: float, replicate: int) -> Iterator[Columns]:
+def _cases(point: Point, cutoff: float | None, replicate: int) -> Iterator[Columns]:
     frame = cases_of(point, replicate)
     yield {"case": frame.index, **frame, "group": frame["group"].map(_as_text)}
 
 
-_TABLES: dict[str, Callable[[Point, float], Iterator[Columns]]] = {
+_TABLES: dict[str, Callable[[Point, float | None], Iterator[Columns]]] = {
     "replicates": _replicates,
     "trajectories": _trajectories,
     "bands": _bands,
@@ -120,7 +126,7 @@ def export(
             major, with a row for each variable and time. "cases" is the table that `cases` gives,
             with its index as the column `case`.
         cutoff: The final size from which an outbreak is major: people, or a fraction of N if below
-            1. By default it is the result's `major_cutoff`.
+            1. By default it lies in the valley between minor and major outbreaks.
         overwrite: Whether to replace an existing output.
         replicate: The number of the replicate whose cases are wanted.
 
@@ -154,6 +160,8 @@ def export(
                     frame = pandas.DataFrame({**labels, **columns})
                     frame.to_csv(file, header=file.tell() == 0, index=False)
         issue([SOME_GROUPS] * result.lacks_groups)
-        if table in ("trajectories", "bands"):
-            check = partial(shape_cautions, cutoff=cutoff) if table == "bands" else review
-            issue(sentences((point.labels, check(point)) for point in result.points()))
+        if table == "trajectories":
+            issue(sentences((point.labels, review(point)) for point in result.points()))
+        elif table == "bands":
+            described = ((point, described_from(point, cutoff)) for point in result.points())
+            issue(sentences((p.labels, shape_cautions(p, least)) for p, least in described))

@@ -8,29 +8,59 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .. import checks
-from ..continuum.run_defaults import major_cutoff
+from ..continuum.run_defaults import divide_of
+from ..results.datasets import Replicates
 from ..results.reader import Point
+from .clusters import splits
+from .moments import share_interval
 
 # Quantiles come from so many major outbreaks at most, the first ones. Replicates are independent,
 # so those are a fair sample, and memory does not grow with the ensemble.
 QUANTILE_SAMPLE = 100_000
 BAND_SAMPLE = 20_000
 _BAND_VALUES = 5_000_000
+_NEAR = 1.5  # an outbreak is near a cut-off if its further cases are within this factor of it
+_MOST_NEAR, _FEWEST_NEAR = 0.1, 5  # as a share of the major ones, and as a count
 
 
-def _default_cutoff(point: Point) -> float:
-    """Return the default cut-off. Those that earlier versions stored may not suit the scenario."""
-    outdated = point.result.stochastic and point.result.made_by in ("0.1.0", "0.2.0")
-    if outdated and (model := point.known_model):
-        return major_cutoff(model)
+def _forecast_cutoff(point: Point) -> float:
+    """Return the cut-off that theory gives. That in an older file may not suit the scenario."""
+    if point.result.is_older and (model := point.known_model):
+        return divide_of(model).cutoff
     return float(point.read("major_cutoff").flat[0])  # joining runs may give each replicate a copy
 
 
-def cutoff_of(point: Point, cutoff: float | None) -> float:
-    """Return the final size from which an outbreak is major. One below 1 is a share of N."""
+def _is_in_a_valley(cases: NDArray[Any], cutoff: float) -> bool:
+    """Return whether so few outbreaks end near a cut-off that its exact place hardly matters."""
+    near = np.count_nonzero((cases > cutoff / _NEAR) & (cases < cutoff * _NEAR))
+    return bool(near < max(_FEWEST_NEAR, _MOST_NEAR * np.count_nonzero(cases >= cutoff)))
+
+
+def _default_cutoff(point: Point) -> float | None:
+    """Return theory's cut-off if it lies in a valley, or else the lowest valley of the ensemble."""
+    forecast = _forecast_cutoff(point)
+    if forecast > point.setting("population.size") or point.result.which is Replicates.CHOSEN:
+        return forecast or None
+    first = point.start.first_cases
+    cases = point.read("final_size", slice(0, QUANTILE_SAMPLE)) - first
+    if forecast and _is_in_a_valley(cases, forecast - first):
+        return forecast
+    # Counts are spread over the gaps between whole numbers, which would else look like valleys.
+    spread = cases + np.arange(cases.size) * (math.sqrt(5) - 1) / 2 % 1
+    valleys = (math.exp(split) - 10 for split in splits(np.log(spread + 10)))
+    return next((first + math.ceil(x) for x in valleys if _is_in_a_valley(cases, x)), None)
+
+
+def cutoff_of(point: Point, cutoff: float | None) -> float | None:
+    """Return the final size from which an outbreak is major, or None if no valley gives one.
+
+    A stated one below 1 is a share of N.
+    """
     if cutoff is not None:
         cutoff = checks.number("cutoff", cutoff, 0)
-    if cutoff is None or not point.result.stochastic:
+    if not point.result.stochastic:
+        return 0.0
+    if cutoff is None:
         return _default_cutoff(point)
     return float(
         math.ceil(round(cutoff * point.setting("population.size") if cutoff < 1 else cutoff, 6))
@@ -50,6 +80,13 @@ def count_majors(point: Point, cutoff: float, below: float = math.inf) -> int:
     return sum(len(part) for part in major_values(point, "final_size", cutoff, below))
 
 
+def chance_of(point: Point, count: int) -> tuple[float | None, list[float] | None]:
+    """Return the share of all replicates that so many are, with its interval, unless selected."""
+    if point.result.which is Replicates.CHOSEN:
+        return None, None
+    return count / point.result.replicates, share_interval(count, point.result.replicates)
+
+
 def major_sample(
     point: Point, name: str, cutoff: float, most: int, below: float = math.inf
 ) -> NDArray[Any]:
@@ -64,7 +101,7 @@ def major_sample(
 
 def described_from(point: Point, cutoff: float | None) -> float:
     """Return the size from which outbreaks are described: the cut-off, or 0 if none is major."""
-    least = cutoff_of(point, cutoff)
+    least = cutoff_of(point, cutoff) or 0.0
     return least if len(major_sample(point, "final_size", least, 1)) else 0.0
 
 

@@ -71,10 +71,15 @@ class Moments:
         return float(fourth / (m2 - m1**2) ** 2) if self.variance > 0 else 3.0
 
 
+def mean_with_error(mean: float, error: float, count: int) -> Mean:
+    """Return an estimate from so many outbreaks with its 95 % interval, from its standard error."""
+    margin = special.stdtrit(count - 1, 0.975) * error
+    return Mean(mean=mean, mean_interval=[mean - margin, mean + margin])
+
+
 def mean_of(moments: Moments) -> Mean:
     """Return the mean of some moments, with its 95 % interval."""
-    margin = special.stdtrit(moments.count - 1, 0.975) * moments.standard_error
-    return Mean(mean=moments.mean, mean_interval=[moments.mean - margin, moments.mean + margin])
+    return mean_with_error(moments.mean, moments.standard_error, moments.count)
 
 
 def share_interval(hits: int, count: int) -> list[float]:

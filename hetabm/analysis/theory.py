@@ -90,6 +90,11 @@ def _beside_classic(answer: Mapping[str, Any]) -> Report:
         if key in answer and (key != "final_size" or is_a_limit)
     ]
     yield Table(["", "this population", "all alike (classic)"], rows)
+    if not is_a_limit and answer["final_size"]:
+        yield (
+            "Timing decides the final size and the peak. These are of the deterministic course, "
+            "and not the mean of real outbreaks, which take off earlier or later by chance."
+        )
     if any(row[1] is None for row in rows):
         yield "- marks a result that has no formula for this scenario."
     if stop := answer.get("stopped_at"):
@@ -152,12 +157,6 @@ def _size_variance(theory: MeanField) -> float | None:
     return theory.size_variance() if has_formula and theory.initial_reproduction > 1 else None
 
 
-def _first_level(model: Model) -> float:
-    """Return the contact level at time 0, with any response that the first cases set off."""
-    level, response = float(model.timeline.contact.levels[0]), model.timeline.response
-    return level * response.level if response and model.responds_at_once else level
-
-
 def _by_name(model: Model, people: Floats) -> dict[str, float | None]:
     shares = people / np.where(model.sizes > 0, model.sizes, np.nan)
     return {group.name: share for group, share in zip(model.groups, shares, strict=True)}
@@ -165,7 +164,7 @@ def _by_name(model: Model, people: Floats) -> dict[str, float | None]:
 
 def _levels_off(model: Model, solution: Solution) -> bool:
     """Return whether prevalence only rises to an endemic level, and so has no time of its peak."""
-    times, infected, _ = solution.trajectory
+    times, infected, *_ = solution.trajectory
     is_level = np.interp(0.9 * times[-1], times, infected) > (1 - _LEVEL) * infected.max()
     stays = np.all(infected >= (1 - _LEVEL) * np.maximum.accumulate(infected))
     return bool(model.returns.rate and is_level and stays)
@@ -174,6 +173,7 @@ def _levels_off(model: Model, solution: Solution) -> bool:
 def _predictions(theory: MeanField, solution: Solution | None) -> Theory:
     """Work out every result. One that has no formula is None or NaN."""
     model, (few, given) = theory.model, _final_sizes(theory, solution)
+    reproduction = model.first_level * theory.initial_reproduction
     answer = Theory(
         r0=model.r0,
         beta=beta_of(model),
@@ -182,8 +182,8 @@ def _predictions(theory: MeanField, solution: Solution | None) -> Theory:
         final_size_variance=_size_variance(theory),
         herd_immunity=_herd_immunity(theory),
         major_probability=theory.major_probability() if theory.starts_steadily else None,
-        reproduction_number=theory.initial_reproduction,
-        growth_rate=growth_rate(model.stages, _first_level(model) * theory.initial_reproduction),
+        reproduction_number=reproduction,
+        growth_rate=growth_rate(model.stages, reproduction),
         peak_infectious=solution["peak_infectious"] / model.size if solution else None,
         peak_time=solution["peak_time"] if solution and not _levels_off(model, solution) else None,
     )
@@ -218,7 +218,7 @@ def _answer(model: Model, whose: str) -> tuple[Theory, list[Caution]]:
     solution = solve(theory) if is_solvable(model) else None
     cautions = [*misread_matrix(model), *_troughs(theory, solution, whose), *few_imports(model)]
     if solution and model.has(Property.ONE_INFECTION) and not model.has(Property.MUST_END):
-        _, infected, cases = solution.trajectory
+        _, infected, cases, _ = solution.trajectory
         cautions += [stopped_early(model)] * bool(is_in_full_swing(model, infected[-1], cases[-1]))
     cautions += (*rare_spreaders(theory), *missed_groups(theory))
     return _predictions(theory, solution), cautions

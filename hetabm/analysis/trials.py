@@ -1,5 +1,6 @@
 """The arms of a vaccine trial: groups that would fare alike, were it not for the vaccine."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -7,11 +8,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..checks import Floats
+from ..continuum.extinction_risk import separate_cores
+from ..continuum.run_defaults import Forecast
 from ..model.mixing import mixing_of
 from ..model.model import Model
 from ..results.reader import Point
+from .moments import Mean, mean_with_error
 
 _DIGITS = 6  # to which two groups' contacts must agree
+_MOST_BIAS = 0.005  # of the efficacy that the arms would show with no vaccine
 
 
 def _numbered(kinds: list[Any]) -> NDArray[np.int64]:
@@ -25,7 +30,10 @@ def _strata(model: Model) -> NDArray[np.int64]:
     They have the same people, and as much contact with each stratum. So the two may be mixed with
     each other, or be communities apart. Strata are split until that holds.
     """
-    kinds = [(replace(group.traits, vaccine=None), group.susceptibility) for group in model.groups]
+    kinds: list[Any] = [(replace(g.traits, vaccine=None), g.susceptibility) for g in model.groups]
+    if separate_cores(Forecast(model.with_vaccine(coverage=0.0)).theory):
+        # An outbreak may miss a group, and is likelier to miss a small one.
+        kinds = [(*kind, group.size) for kind, group in zip(kinds, model.groups, strict=True)]
     strata, matrix, count = _numbered(kinds), mixing_of(model).transmission, 0
     while count < (count := strata.max() + 1):
         by_stratum = matrix / (matrix.max() or 1) @ np.eye(count)[strata]
@@ -42,8 +50,22 @@ def _strata_without_model(point: Point) -> NDArray[np.int64]:
     return _numbered(np.broadcast_to(table.get("susceptibility", 1), count).tolist())
 
 
-def trial_arms(point: Point) -> Floats | None:
-    """Return group × (vaccinated, controls) of each person's weight, or None if there is no trial.
+def _start_is_fair(point: Point, arms: Floats) -> bool:
+    """Return whether the first cases and any earlier wave leave the arms at the same risk."""
+    if all(counts.size == 1 for counts in point.start):
+        return True
+    if not (model := point.known_model):
+        return False
+    forecast = Forecast(model.with_vaccine(coverage=0.0))
+    unexposed = forecast.theory.unexposed_share * model.sizes
+    first = forecast.theory.first_shares * unexposed
+    cases = forecast.solution.variables["final_size_by_group"] - first
+    at_risk = (model.sizes if model.returns.rate else unexposed) - first
+    return bool(abs(efficacy(cases @ arms / np.maximum(at_risk @ arms, 1e-300))) <= _MOST_BIAS)
+
+
+def _matched_arms(point: Point) -> Floats | None:
+    """Return group × (vaccinated, controls) of each person's weight, or None if no groups match.
 
     An arm's weights add up to 1. Each stratum counts alike in both, by the weight of Mantel and
     Haenszel, so one that lacks an arm does not count.
@@ -60,6 +82,77 @@ def trial_arms(point: Point) -> Floats | None:
     return weights / (sizes @ weights) if weights.any() else None
 
 
+def trial_arms(point: Point) -> Floats | None:
+    """Return the weights of a trial's arms, if they would fare alike without the vaccine."""
+    arms = _matched_arms(point)
+    return arms if arms is not None and _start_is_fair(point, arms) else None
+
+
+def after_doses(point: Point, arms: Floats) -> int:
+    """Return the first place on the grid by which all of the vaccinated arm have had their dose."""
+    last = point.setting("vaccination.end") or point.setting("vaccination.start") or 0.0
+    time = np.broadcast_to(last, len(arms))[arms[:, 0] > 0].max()
+    return int(np.searchsorted(point.result.coordinate("time"), time * (1 - 1e-12)))
+
+
 def efficacy(risks: Floats) -> Floats:
     """Return one less the ratio of the arms' risks, on the last axis. It is NaN with no cases."""
     return np.asarray(1 - risks[..., 0] / np.where(risks[..., 1] > 0, risks[..., 1], np.nan))
+
+
+def _curves(point: Point) -> list[str]:
+    """Return the curves that tell how many of each group have been infected by some time."""
+    if "infections" in point.result:
+        return ["infections_by_group"]
+    return ["susceptible_by_group", "recovered_by_group"]
+
+
+def _cases_and_people(point: Point, arms: Floats, least: float) -> Iterator[Floats]:
+    """Yield replicate × (cases, people at risk) × arm, from when the doses have been given."""
+    wanes, sizes, place = "infections" in point.result, point.group_sizes, after_doses(point, arms)
+    for block in point.blocks("final_size", "final_size_by_group", *_curves(point)):
+        if wanes:
+            earlier = block["infections_by_group"][:, place]
+            at_risk = sizes - earlier
+        else:
+            at_risk = block["susceptible_by_group"][:, place]
+            earlier = sizes - block["recovered_by_group"][:, 0] - at_risk
+        counts = np.stack([block["final_size_by_group"] - earlier, at_risk], axis=1)
+        yield counts[block["final_size"] >= least] @ arms
+
+
+def _obstacle(point: Point, arms: Floats) -> str | None:
+    """Say why the cases of some arms cannot be compared, if they cannot."""
+    result = point.result
+    if not _start_is_fair(point, arms):
+        return "the first cases or an earlier wave put the arms at different risks"
+    if any(name not in result for name in _curves(point)) or result.coordinate("time")[0] > 0:
+        return "it needs each group's curves from time 0"
+    place = after_doses(point, arms)
+    if place == result.coordinate("time").size:
+        return "the time grid ends before the last dose"
+    if place and "infections" in result:
+        return "the result does not tell first infections after the doses from reinfections"
+    return None
+
+
+def pooled_efficacy(point: Point, least: float) -> Mean | str:
+    """Return the efficacy in all outbreaks from some size on together, or else why there is none.
+
+    Its interval is by the delta method, with each outbreak as one observation.
+    """
+    if (arms := _matched_arms(point)) is None:
+        return "This is no trial, as no vaccinated group is like an unvaccinated one in all else."
+    if obstacle := _obstacle(point, arms):
+        return f"There is no apparent efficacy, as {obstacle}."
+    count, sums, products = 0, np.zeros(4), np.zeros((4, 4))
+    for block in _cases_and_people(point, arms, least):
+        rows = block.reshape(-1, 4)
+        count, sums, products = count + len(rows), sums + rows.sum(axis=0), products + rows.T @ rows
+    cases, controls, people, control_people = sums / count
+    if not min(controls, people, control_people) > 1e-9:
+        return "There is no apparent efficacy, as no control was infected after the doses."
+    ratio = cases * (scale := control_people / (people * controls))
+    slopes = np.array([scale, -ratio / controls, -ratio / people, ratio / control_people])
+    variance = max(slopes @ products @ slopes, 0) / (count - 1) if count > 1 else np.nan
+    return mean_with_error(1 - ratio, np.sqrt(variance / count), count)

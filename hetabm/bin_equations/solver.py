@@ -145,7 +145,7 @@ class BinSolver:
     ) -> Iterator[Floats]:
         """Follow the outbreak to its end, and record it at some rising times and marks of progress.
 
-        Yield stretches of its trajectory, as rows of a time, the infected and the infections.
+        Yield stretches of its trajectory, whose rows are those of `Recorder.trajectory`.
         """
         model = self._model
         flows = self._equations.flows
@@ -161,7 +161,7 @@ class BinSolver:
         now["length"], now["negligible"] = 0.1 / flows.rates.max(), negligible
         now["responding"] = model.first_infectious >= flows.response.start * (1 - 1e-14)
         steps = max(1, _VALUES_AT_ONCE // (self._state.size + self._bins.groups.size))
-        yield np.array([[0.0, first, first]])
+        yield np.array([[0.0, first, first, model.first_infectious]])
         while not stop[0]:
             may_be_over = loop.follow(self._equations, stepper, recorder, clock, steps)
             yield recorder.trajectory[: recorder.state["rows"][0]].copy()

@@ -1,26 +1,75 @@
-"""Bins that do not stand for their distribution, and leaps whose error outgrows its promise."""
+"""How far bins are from their distribution and leaps from their equations, and what to warn of."""
 
 import math
 from collections.abc import Iterator
-from contextlib import suppress
+from functools import cached_property
 
 import numpy as np
 
+from ..checks import Floats
 from ..continuum.run_defaults import Forecast, roughly
-from ..continuum.solution import Solution, over_bins
-from ..errors import InputError
+from ..continuum.solution import CLOSED_FORM, over_bins
 from ..laws.quadrature import Quadrature
+from ..model.cohorts import earlier_progress
 from ..model.model import Model
+from ..model.people import Traits
 from ..model.properties import Property
-from ..model.quadrature import bins_of, coupling_of
-from ..model.run import uses_bins
+from ..model.quadrature import (
+    JointQuadrature,
+    protected_shares,
+    unvaccinated_bins,
+    unvaccinated_quadrature,
+    with_cut_alone,
+)
+from ..model.run import Run, uses_bins
 from .warnings import Caution, percent
 
 _MOST_ERRORS = {"final_size": 0.01, "peak_infectious": 0.02}  # relative
-_PROMISE = 1e-3  # the relative error of leaps in size, at the default tolerance of that value
+_PROMISE = 1e-3  # the relative error of leaps in size, at the usual tolerance of that value
 _PROMISES = {"final_size_by_group": 1, "peak_infectious": 5}  # in units of that
 _UNSEEN = 3  # people, by whom rounding and the last few cases move a count
-_CURES = (("gauss", 32), ("gauss", 128), ("gauss", 1024), ("quantile", 10**4), ("quantile", 10**5))
+_MOST_STAGES = 2000  # of the shortest kind, for whose length the error of leaps is followed
+
+
+class BinErrors:
+    """Holds bins against a model's people, at every progress that its outbreak reaches."""
+
+    def __init__(self, forecast: Forecast) -> None:
+        self._forecast, self._model = forecast, forecast.model
+        self._traits = {with_cut_alone(group.traits) for group in self._model.groups}
+
+    @cached_property
+    def _exposures(self) -> Floats:
+        model, forecast = self._model, self._forecast
+        if model.has(Property.FIRST_WAVE):
+            level = float(model.timeline.contact.levels.max())
+            progress = forecast.final_progress(model.first_share, level)
+        else:
+            progress = forecast.solution.final_progress + earlier_progress(model)
+        return max((model.multipliers * progress).max(), 0.01) * np.geomspace(1e-3, 1.1, 10)
+
+    def _sums(self, traits: Traits, rule: JointQuadrature) -> tuple[Floats, Floats]:
+        """Return the cases and their spreading, also of any who are targeted, and 1 + order."""
+        values, infectiousness, weights, coupling = rule
+        parts = np.array([weights, weights * infectiousness / coupling])
+        if traits.vaccine:
+            parts = np.vstack([parts, parts * protected_shares(values, weights, traits.vaccine)])
+        cases = [parts @ -np.expm1(-exposure * values) for exposure in self._exposures]
+        order = Quadrature(values, weights).tilt(np.append(0, self._exposures)).order
+        return np.append(cases, coupling), 1 + np.nan_to_num(order)
+
+    @cached_property
+    def _true(self) -> dict[Traits, tuple[Floats, Floats]]:
+        return {one: self._sums(one, unvaccinated_quadrature(one)) for one in self._traits}
+
+    def __call__(self, run: Run) -> tuple[float, float]:
+        """Return the largest relative errors of a run's bins: in the cases, and in the order."""
+        errors, bins_of = np.zeros(2), unvaccinated_bins(run)
+        for traits, sums in self._true.items():
+            pairs = zip(self._sums(traits, bins_of(traits)), sums, strict=True)
+            gaps = [(np.abs(ours - true) / np.maximum(true, 1e-100)).max() for ours, true in pairs]
+            errors = np.maximum(errors, gaps)
+        return errors[0], errors[1]
 
 
 def _are_many(exact: Forecast) -> bool:
@@ -35,68 +84,34 @@ def _are_many(exact: Forecast) -> bool:
     return (model.run.bins or 0) * infected**2 > 1000
 
 
-def _are_close(exact: Forecast, binned: Model) -> bool:
+def _are_close(exact: Forecast) -> bool:
     """Return whether cases and their spread match so well at every φ that the outbreaks must."""
-    model, theory = exact.model, exact.theory
-    is_steady, strengths = model.has(Property.STEADY_CONTACT), theory.transmission.sum(axis=1)
-    least = strengths * (model.first_share if is_steady else 1)
-    exposures = model.multipliers * np.maximum(exact.final_progress(model.first_share), least)
-    if not (exposures := exposures[exposures > 0]).size:
-        return True
-    grid, gap = np.geomspace(1e-3 * exposures.min(), exposures.max(), 12), 0.0
-    for traits, group in {group.traits: i for i, group in enumerate(model.groups)}.items():
-        bins = bins_of(traits, binned.run)
-        loads = bins.weights * bins.infectiousness
-        spread = coupling_of(traits) / bins.coupling * loads.sum()
-        for weights, laws, scale in (
-            (bins.weights, theory.people, 1),
-            (loads, theory.spreaders, spread),
-        ):
-            ours = Quadrature(bins.susceptibility, weights).infected_share(grid)
-            true = laws.laws[group].infected_share(grid)
-            gap = max(gap, (np.abs(scale * ours - true) / np.maximum(true, 1e-300)).max())
-    # A gap grows near R = 1, and over the growth that a change of contact cuts short.
-    gain = 1 + 1 / max(abs(theory.initial_reproduction - 1), 1e-6)
-    gain *= 1 if is_steady else 3 - 3 * math.log(model.first_share)
-    return bool(gain * gap < _MOST_ERRORS["final_size"] / 2)
-
-
-def _far_solution(exact: Forecast, binned: Model) -> Solution | None:
-    """Return the outbreak over a model's bins, if it is far from that of the distribution."""
-    if binned.has(Property.FIRST_WAVE) and _are_close(exact, binned):
-        return None
-    solution, true = Forecast(binned, binned=True).solution, exact.solution
-    errors = _MOST_ERRORS.items()
-    is_near = all(abs(solution[name] - true[name]) <= most * true[name] for name, most in errors)
-    return None if is_near else solution
-
-
-def _cure(exact: Forecast) -> str:
-    """Name settings that have been tried on this model, and are accurate."""
-    for binning, count in _CURES:
-        with suppress(InputError):
-            if not _far_solution(exact, exact.model.with_run(binning=binning, bins=count)):
-                return f'Set run.binning = "{binning}" and run.bins = {count}.'
-    others = "the continuum engine, or one" if exact.model.has(Property.FIRST_WAVE) else "an engine"
-    return f"Use {others} that follows each person."
+    model = exact.model
+    # A gap grows near R = 1, and over the growth that a change cuts short.
+    gain = 1 + 1 / max(abs(exact.theory.initial_reproduction - 1), 1e-6)
+    if exact.needs_solution:
+        gain *= 3 - 3 * math.log(model.first_share or 1 / model.size)
+    return gain * BinErrors(exact)(model.run)[0] < _MOST_ERRORS["final_size"] / 2
 
 
 def inaccurate_bins(exact: Forecast) -> Iterator[Caution]:
     """Warn of bins that put the final size off by over 1 %, or the peak by over 2 %."""
     model, run = exact.model, exact.model.run
     spreads = model.first_share * exact.theory.initial_reproduction or model.timeline.import_rate
-    if not (uses_bins(run) and spreads) or model.alike:
+    if not (uses_bins(run) and spreads) or model.alike or _are_many(exact) or _are_close(exact):
         return
-    if not _are_many(exact) and (solution := _far_solution(exact, model)):
+    solution, true = Forecast(model, binned=True).solution, exact.solution
+    if any(abs(solution[key] - true[key]) > most * true[key] for key, most in _MOST_ERRORS.items()):
         ours, theirs = (
             " and ".join(percent(outbreak[name] / model.size) for name in _MOST_ERRORS)
-            for outbreak in (solution, exact.solution)
+            for outbreak in (solution, true)
         )
         yield Caution(
             "bins",
             f"With run.bins = {run.bins} and {run.binning} binning, the bins do not stand well for "
             f"the distribution. They give a final size and a peak of {ours} of N, where the "
-            f"distribution gives {theirs}. {_cure(exact)}",
+            f"distribution gives {theirs}. Leave out run.bins and run.binning, and hetabm chooses "
+            "accurate ones.",
         )
 
 
@@ -104,11 +119,15 @@ def _leaping_errors(model: Model) -> dict[str, float]:
     """Return the relative errors of leaps, by taking them in means beside the bins' equations."""
     from ..engines.leaps import Leaps, fewest_leaping
 
-    model = roughly(model).with_run(bins=None, snapshots=())
+    errors = dict.fromkeys(_PROMISES, 0.0)
+    if model.has(CLOSED_FORM | Property.MUST_END) and not model.timeline.contact.rises:
+        return errors  # the leaps' lengths allow for one wave
+    end = min(model.stopped_at, _MOST_STAGES / model.stages.rates()[0].max())
+    model = roughly(model).with_run(bins=None, snapshots=(), t_end=end)
     leaps = Leaps(model)
     solution = over_bins(model, leaps.rule_of, np.empty(0), 1e-6)
     if solution.trajectory.infected.max() < fewest_leaping(model.run.tolerance or _PROMISE):
-        return dict.fromkeys(_PROMISES, 0.0)
+        return errors
     means = leaps.in_means(solution["duration"])
     pairs = {name: (means[name][0], solution.variables[name]) for name in _PROMISES}
     return {
@@ -117,16 +136,18 @@ def _leaping_errors(model: Model) -> dict[str, float]:
     }
 
 
+def leaping_excess(model: Model) -> float:
+    """Return how many times larger the error of a model's leaps is than what they promise."""
+    promise, errors = max(model.run.tolerance or 0, _PROMISE), _leaping_errors(model)
+    return max(errors[name] / (times * promise) for name, times in _PROMISES.items())
+
+
 def compounding_leaps(model: Model) -> Iterator[Caution]:
     """Warn of errors that add up over many waves or up to a stop, beyond what leaps promise."""
-    tolerance, errors = model.run.tolerance or _PROMISE, _leaping_errors(model)
-    promised = {name: times * max(tolerance, _PROMISE) for name, times in _PROMISES.items()}
-    if (excess := max(errors[name] / promised[name] for name in errors)) > 1:
-        enough = 10.0 ** math.floor(math.log10(tolerance / excess / 1.2))
-        ours, usual = (" and ".join(map(percent, both.values())) for both in (errors, promised))
+    if (excess := leaping_excess(model)) > 1:
         yield Caution(
             "leaps",
-            "The error of tau_leap adds up over this scenario's course. Final sizes and peaks are "
-            f"off by about {ours}, and should be within {usual}. Set "
-            f"run.tolerance = {enough:g}, or use an exact engine.",
+            f"The error of tau_leap adds up over this scenario's course, to {excess:.2g} times "
+            f"what run.tolerance = {model.run.tolerance:g} should allow in sizes and peaks. Leave "
+            "that key out, and hetabm chooses one that is enough, or use an exact engine.",
         )

@@ -9,7 +9,6 @@ from numpy.typing import ArrayLike, NDArray
 from .. import input_limits
 from ..continuum.run_defaults import Forecast
 from ..model.model import Model
-from ..model.properties import Property
 from ..model.run import ENGINES, Method
 from ..results.reader import Point
 from .approximations import compounding_leaps, inaccurate_bins
@@ -91,17 +90,18 @@ def misread_matrix(model: Model) -> Iterator[Caution]:
         )
 
 
-def _approximations(model: Model) -> Iterator[Caution]:
+def _approximations(point: Point, model: Model) -> Iterator[Caution]:
     """Warn of where an engine that is not exact fails, which the model alone tells."""
-    forecast, leaps = Forecast(model), ENGINES[model.run.engine] is Method.LEAPING
-    yield from inaccurate_bins(forecast)
-    has_waves = may_have_waves(model)
-    if leaps:
-        yield from compounding_leaps(model) if has_waves or not model.has(Property.MUST_END) else ()
-    else:
+    forecast, result = Forecast(model), point.result
+    is_sampled = tuple(point.labels.values()) in result.sample
+    if is_sampled and any(map(result.states, ("run.bins", "run.binning"))):
+        yield from inaccurate_bins(forecast)
+    if ENGINES[model.run.engine] is not Method.LEAPING:
         yield from (*rare_spreaders(forecast.theory), *few_imports(model))
         yield from missed_groups(forecast.theory)
-        yield from deep_trough(forecast.theory, forecast.solution) if has_waves else ()
+        yield from deep_trough(forecast.theory, forecast.solution) if may_have_waves(model) else ()
+    elif is_sampled and result.states("run.tolerance"):
+        yield from compounding_leaps(model)
 
 
 def review(point: Point, model: Model | None = None) -> list[Caution]:
@@ -109,5 +109,5 @@ def review(point: Point, model: Model | None = None) -> list[Caution]:
     cautions: list[Caution] = []
     is_exact = ENGINES.get(point.setting("run.engine"), Method.EXACT) is Method.EXACT
     if (not is_exact or "groups" in point.result.tables) and (model := model or point.known_model):
-        cautions = [*misread_matrix(model), *(() if is_exact else _approximations(model))]
+        cautions = [*misread_matrix(model), *(() if is_exact else _approximations(point, model))]
     return [*cautions, *_missed_peaks(point)]

@@ -97,7 +97,7 @@ def run(
       sellke      the same, for periods of any shape
       marginal    exact and far faster, for fresh people who mix evenly
       final_size  exact final sizes alone
-      tau_leap    within 0.1 %, for a whole country; set run.binning=gauss and run.bins=32
+      tau_leap    within 0.1 %, for a whole country
       binned      deterministic, over bins, with every option
       continuum   the analytic curves
     """
@@ -109,7 +109,7 @@ def run(
     if cutoff is not None:
         checks.number("--cutoff", cutoff, 0)
     path = output_path(output, scenario, resume, overwrite)
-    resolved = read_scenario(scenario, changes)
+    resolved = read_scenario(scenario, changes, to_run=True)
     if scheduler:
         logging.disable(logging.ERROR)  # Dask's tracebacks would bury the cause
     with ExitStack() as stack:
@@ -138,7 +138,12 @@ def show(file: ResultFile, as_json: Json = False, cutoff: Cutoff = None) -> None
 
     summary = summarise(file, cutoff=cutoff)
     with open_result(file) as result:
-        answer = Contents(scenario=result.tables, provenance=result.provenance, summary=summary)
+        answer = Contents(
+            scenario=result.tables,
+            settled=result.settled,
+            provenance=result.provenance,
+            summary=summary,
+        )
     print_answer(answer, as_json)
 
 

@@ -8,11 +8,12 @@ from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property, lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
 from ..checks import Floats
-from ..errors import RunError
+from ..errors import InputError, RunError
 from ..model.model import Model, Returns
 from ..model.properties import Property
 from .branching import growth_rate
@@ -23,6 +24,10 @@ from .solution import CLOSED_FORM, Solution, solve
 _CLEAR_WAVE = 100  # cases or imports, which are more than chance makes of a few
 _NARROWEST = 0.98  # a response's stop over its start
 _MOST_GENERATIONS, _MOST_LAG = 30, 3.0  # groups within so many e-folds have one wave together
+_SHOWN = 0.975  # of a peak, by a grid. The rest up to 97 % allows for the forecast's error
+_SHORT_STEP = 0.6  # over the growth rate. A smooth peak bends by under half of that rate's square
+_MINOR_FOLDS, _FEW_CASES = 5, 20  # e-folds in the tail of minor outbreaks, and cases beyond those
+_LATE_SHARE = 0.002  # of the forecast's cases, which only about as few of those that take off miss
 _MANY_FIRST = 0.1  # of N, who leave clearly fewer to be infected
 
 
@@ -106,18 +111,22 @@ def _highest_level(model: Model) -> float:
     return level * _lasting_level(model) if model.responds_at_once else level
 
 
-def _cases_over_time(theory: MeanField, end: float, enough: float) -> float:
-    """Return the cases by some time, or those of a first wave that may well be the last."""
-    size = theory.model.size
+def _cases_over_time(model: Model, enough: float) -> tuple[float, bool]:
+    """Return the cases by the stop, or those of a first wave that may well be the last.
+
+    With them comes whether they grow from the first cases with no trough in which all may die out.
+    """
+    theory, size = MeanField(_first_wave(model)), model.size
     trajectory = solve(theory, tolerance=1e-4, most_stages=8, most_cases=enough).trajectory
-    trough, cases = fatal_trough(theory, trajectory), np.interp(end, *trajectory[::2])
-    if trough and trough.size * size > theory.model.first_cases + _CLEAR_WAVE:
-        return min(float(cases), trough.size * size)
-    return float(cases)
+    cases = float(np.interp(model.stopped_at, trajectory.times, trajectory.sizes))
+    trough = fatal_trough(theory, trajectory)
+    if trough and trough.size * size > model.first_cases + _CLEAR_WAVE:
+        return min(cases, trough.size * size), True
+    return cases, trough is None
 
 
-def _likely_sizes(model: Model, forecast: Forecast, enough: float) -> Iterator[float]:
-    """Yield the size of an outbreak that takes off, under each thing that may hold it down."""
+def _likely_sizes(model: Model, forecast: Forecast) -> Iterator[float]:
+    """Yield the size of an outbreak that takes off, and then under what else may hold it down."""
     size, first, level = model.size, model.first_cases, _highest_level(model)
     yield first + size * forecast.final_size(0.0, level)
     if first > _MANY_FIRST * size:
@@ -129,28 +138,56 @@ def _likely_sizes(model: Model, forecast: Forecast, enough: float) -> Iterator[f
         recovered = (share - model.first_share) / growth if growth > 0 else 0.0
         lowered = response.level * model.timeline.contact.levels.max()
         yield size * (recovered + forecast.final_size(share, lowered))
-    if not model.has(Property.UNDATED | Property.MUST_END):
-        with suppress(RunError):  # an exact run does not need the equations
-            yield _cases_over_time(MeanField(_first_wave(model)), model.stopped_at, enough)
+
+
+def _minor_reach(theory: MeanField, reproduction: float) -> float:
+    """Return the number of cases that hardly any minor outbreak passes.
+
+    A case's offspring are taken as negative binomial, with the variance R + spread · R². The
+    chance of dying out after n cases then falls by a constant factor with each further one.
+    """
+    shape = theory.model.stages.infectious_shape
+    spread = max(theory.infectiousness_moment(2) * (1 + 1 / shape) - 1, 1e-6)
+    growth = max(reproduction - 1, 0)
+    rate = (1 + 1 / spread) * math.log1p(growth * spread / (1 + spread)) - math.log1p(growth)
+    return _MINOR_FOLDS / max(rate, 1e-30)
+
+
+class Divide(NamedTuple):
+    """Final sizes that part an outbreak which takes off from one which does not.
+
+    Both are N + 1 where R is never above 1 and imports are few, however many first cases there are.
+    """
+
+    halfway: float  # to the size that theory predicts, but with at most N^(2/3) further cases
+    cutoff: float  # in the valley between minor and major outbreaks, or 0 if there is none
 
 
 @lru_cache(maxsize=1)
-def major_cutoff(model: Model) -> float:
-    """Return the first cases plus half the further cases that theory predicts, up to N^(2/3).
-
-    It stays above most minor outbreaks, whose sizes reach about 1/(R − 1)², or √N if that is less.
-    Where R is never above 1 and imports are few, no outbreak is major, however many first cases
-    make it large, and the cut-off is N + 1.
-    """
+def divide_of(model: Model) -> Divide:
+    """Forecast which outbreaks are major."""
     size, first, wave = model.size, model.first_cases, _first_wave(model)
     forecast = Forecast(wave.with_vaccine(coverage=0.0) if model.lapse_rate else wave)
-    growth = _highest_level(model) * forecast.theory.initial_reproduction - 1
-    if growth <= 1e-12 and size * model.timeline.imported(model.stopped_at) < _CLEAR_WAVE:
-        return size + 1.0
-    least, most = min(math.sqrt(size), 50 + 10 / max(growth**2, 1e-24)), size ** (2 / 3)
-    half = (min(_likely_sizes(model, forecast, first + 2 * most)) - first) / 2
-    further = min(max(half, least), most)
-    return float(math.ceil(first + further - 1e-9 * further))
+    reproduction = _highest_level(model) * forecast.theory.initial_reproduction
+    has_imports = size * model.timeline.imported(model.stopped_at) >= _CLEAR_WAVE
+    if reproduction <= 1 + 1e-12 and not has_imports:
+        return Divide(size + 1.0, size + 1.0)
+    least = min(math.sqrt(size), 50 + 10 / max((reproduction - 1) ** 2, 1e-24))
+    most, valley, sizes = size ** (2 / 3), math.inf, list(_likely_sizes(model, forecast))
+    if not model.has(Property.UNDATED | Property.MUST_END):
+        with suppress(RunError):  # an exact run does not need the equations
+            cases, grows_at_once = _cases_over_time(model, first + 2 * most)
+            sizes.append(cases)
+            if grows_at_once:  # one that takes off late is then cut off far below the forecast
+                theory = MeanField(wave) if model.lapse_rate else forecast.theory
+                reach = _minor_reach(theory, model.first_level * theory.initial_reproduction)
+                valley = max(_FEW_CASES + reach, _LATE_SHARE * cases)
+    further = min(max((min(sizes) - first) / 2, least), most)
+    halfway, cutoff = (
+        float(math.ceil(first + x - 1e-9 * x)) for x in (further, min(further, valley))
+    )
+    has_valley = has_imports or sizes[0] - first > _minor_reach(forecast.theory, reproduction)
+    return Divide(halfway, cutoff if has_valley else 0.0)
 
 
 def _lag(forecast: Forecast) -> float:
@@ -169,9 +206,10 @@ def _lag(forecast: Forecast) -> float:
     return -math.log(max(ahead.min() / (ahead.max() or 1), 1e-30))
 
 
-def covering_time(model: Model) -> float:
+def covering_time(forecast: Forecast) -> float:
     """Return a round time by which nearly every outbreak is over."""
-    forecast, stages, size, share = Forecast(model), model.stages, model.size, model.first_share
+    model = forecast.model
+    stages, size, share = model.stages, model.size, model.first_share
     first, last = forecast.theory.initial_reproduction, forecast.last_reproduction
     level = float(model.timeline.contact.levels[-1])
     if model.timeline.response and forecast.solution["response_duration"]:
@@ -198,3 +236,53 @@ def covering_time(model: Model) -> float:
     time += 8 / fading + stages.latent_period + stages.infectious_period
     unit = 10.0 ** math.floor(math.log10(time))
     return float(f"{unit * math.ceil(2 * time / unit) / 2:.3g}")
+
+
+def _smooth_pace(forecast: Forecast) -> float:
+    """Return a bound on the rate at which prevalence turns, or ∞ if it may have corners."""
+    model, stages = forecast.model, forecast.model.stages
+    windows = np.diff(model.dose_times[model.dose_times.any(axis=1)])
+    has_jumps = model.timeline.contact.levels.size > 1 or not windows.all()
+    if has_jumps or not model.has(Property.KNOWN_CONTACT | Property.CLOSED):
+        return math.inf
+    # Many first cases who fall ill or recover together make a peak of their own.
+    are_in_step = model.start.exposed.any() or stages.infectious_shape > 1
+    if are_in_step and (
+        forecast.needs_solution or forecast.final_size(0.0) < 1e3 * model.first_share
+    ):
+        return math.inf
+    reproduction = model.r0 * model.first_level
+    by_doses = 2 * reproduction / (stages.generation_time * windows.min(initial=math.inf))
+    return math.sqrt(max(growth_rate(stages, reproduction), 0) ** 2 + by_doses)
+
+
+def _peak_width(times: Floats, infectious: Floats, top: int) -> float:
+    """Return for how long a curve stays near a peak, or ∞ if it does so at either end of it."""
+    level = _SHOWN * infectious[top]
+    below = np.flatnonzero(infectious < level)
+    before, after = below[below < top][-1:], below[below > top][:1]
+    if not (before.size and after.size):
+        return math.inf
+    rising, falling = [before[0], before[0] + 1], [after[0], after[0] - 1]
+    start, end = (np.interp(level, infectious[pair], times[pair]) for pair in (rising, falling))
+    return float(end - start)
+
+
+def showing_step(forecast: Forecast, end: float, enough: float) -> float:
+    """Return a step with which a grid shows 97 % of the peak, wherever chance may put that.
+
+    An outbreak may die out after any wave, so each that is the highest so far counts. No more is
+    worked out once a step of `enough` is known to do.
+    """
+    if enough * _smooth_pace(forecast) <= _SHORT_STEP:
+        return enough
+    try:
+        trajectory = forecast.solution.trajectory
+    except (InputError, RunError):  # an exact run does not need the equations
+        return enough
+    times, curve = (x[trajectory.times <= end] for x in (trajectory.times, trajectory.infectious))
+    step, highest = enough, 0.0
+    for top in np.flatnonzero((curve[1:-1] > curve[:-2]) & (curve[1:-1] >= curve[2:])) + 1:
+        if _SHOWN * curve[top] > max(highest, curve[0]):
+            step, highest = min(step, _peak_width(times, curve, int(top))), curve[top]
+    return step

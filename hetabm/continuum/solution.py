@@ -45,6 +45,7 @@ class Trajectory(NamedTuple):
     times: Floats
     infected: Floats  # the exposed and the infectious, in people
     sizes: Floats  # infections so far
+    infectious: Floats
 
 
 @dataclass(frozen=True)
@@ -105,7 +106,7 @@ def _trajectory(steps: list[Step]) -> Trajectory:
     times = np.minimum(ends[0] + (ends[1] - ends[0]) * NODES, ends[1]).ravel()[NODES.size - 1 :]
     curves = np.hstack([step.curves[:, 1:] for step in steps])[:, NODES.size - 1 :]
     infected = curves[EXPOSED] + curves[INFECTIOUS]
-    return Trajectory(times, infected, infected + curves[RECOVERED])
+    return Trajectory(times, infected, infected + curves[RECOVERED], curves[INFECTIOUS])
 
 
 def _census(theory: MeanField, grid: Floats, people: Floats) -> Census:

@@ -4,10 +4,10 @@ from importlib import import_module
 
 from ..errors import InputError, listing
 from ..model.model import Model
-from ..model.run import ENGINES, Method
-from .base import LEAPING, Batch, Engine
+from ..model.run import ENGINES
+from .base import Batch, Engine
 
-__all__ = ["LEAPING", "Batch", "Engine", "check_options", "engine_class", "leaping", "stand_in"]
+__all__ = ["Batch", "Engine", "check_options", "engine_class", "leaping", "stand_in"]
 
 
 def engine_class(name: str, model: Model | None = None) -> type[Engine]:
@@ -24,23 +24,15 @@ def stand_in(model: Model) -> str | None:
 
 
 def leaping(model: Model) -> Model | None:
-    """Return the model as it would run with the settings `LEAPING`, if it can."""
+    """Return the model as `tau_leap` would run it over some bins, if it can."""
     tolerance = model.run.tolerance if model.run.engine == "tau_leap" else None
     model = model.with_run(engine="tau_leap", binning="gauss", bins=32, tolerance=tolerance)
     return None if engine_class("tau_leap").refusal(model) else model
 
 
-def _cure(model: Model) -> str:
-    """Name the engines that can run a model. Leaps over bins come first unless one is exact."""
-    able = [name for name in ENGINES if not engine_class(name, model).refusal(model)]
-    cures = [f"run.engine to {listing(able)}"] * bool(able)
-    if "tau_leap" not in able and leaping(model):
-        has_exact = any(ENGINES[name] is Method.EXACT for name in able)
-        cures.insert(int(has_exact and model.run.engine != "tau_leap"), LEAPING)
-    return f"Set {'. Or set '.join(cures)}." if cures else "No engine can do all of this."
-
-
 def check_options(model: Model) -> None:
     """Refuse what a model's engine cannot honour, and name the engines that can."""
     if reason := engine_class(name := model.run.engine, model).refusal(model):
-        raise InputError(f"The {name} engine cannot {reason}. {_cure(model)}")
+        able = [other for other in ENGINES if not engine_class(other, model).refusal(model)]
+        cure = f"Set run.engine to {listing(able)}." if able else "No engine can do all of this."
+        raise InputError(f"The {name} engine cannot {reason}. {cure}")

@@ -17,9 +17,6 @@ from .seeds import Keys
 
 Batch = dict[str, NDArray[Any]]  # the results of a batch by variable, a row for each replicate
 
-#: The keys by which any model leaps, over bins whose own error is negligible for most.
-LEAPING = 'run.engine = "tau_leap" with run.binning = "gauss" and run.bins = 32'
-
 
 class Memory(NamedTuple):
     """The bytes that an engine needs."""
@@ -31,7 +28,7 @@ class Memory(NamedTuple):
 class Engine(ABC):
     """Runs the replicates of one sweep point. Several threads may call `run` at once.
 
-    Its model has an end time, and the engine's defaults filled in. When `stop[0]` is raised, `run`
+    Its model's run has been settled. When `stop[0]` is raised, `run`
     returns soon and its result is void.
     """
 
@@ -40,7 +37,7 @@ class Engine(ABC):
     omitted: ClassVar[tuple[str, ...]] = ()  # variables that it cannot give
     compiled: ClassVar[bool] = True  # whether it calls kernels
     needs: ClassVar[Property] = Property.TUNED
-    defaults: ClassVar[dict[str, Any]] = {}  # for keys of [run]
+    tolerance: ClassVar[float | None] = None  # that it takes unless it needs a smaller one
 
     def __init__(self, model: Model, keys: Keys, stop: NDArray[np.uint8]) -> None:
         if self.compiled:
@@ -57,6 +54,11 @@ class Engine(ABC):
     def for_model(cls, model: Model) -> "type[Engine]":
         """Return the class that runs a model under this engine's name."""
         return cls
+
+    @classmethod
+    def needs_bins(cls, model: Model) -> bool:
+        """Return whether it counts a model's people in bins even if it is not asked to."""
+        return False
 
     @classmethod
     def refusal(cls, model: Model) -> str | None:
@@ -104,8 +106,8 @@ def stage_obstacles(stages: Stages, steps_in_time: bool) -> Iterator[str]:
 def bin_obstacles(run: Run, classes_per_bin: int = 1) -> Iterator[str]:
     """Yield what keeps the population from being binned as a run asks."""
     bins = run.bins or 0
-    if run.binning == "gauss" and bins > GAUSS_BINS:
-        yield f"make more than {GAUSS_BINS:,} gauss bins (run.bins); about 32 are enough"
+    if run.binning == "gauss" and bins > GAUSS_BINS and not run.leaves_open("binning"):
+        yield f"make more than {GAUSS_BINS:,} gauss bins (run.bins), and needs far fewer"
     if bins * classes_per_bin > BINS:
         yield f"split more than {BINS // classes_per_bin:,} bins (run.bins) by infectiousness"
 

@@ -1,7 +1,6 @@
 """The deterministic outbreak with one equation a bin: a tuned kernel, and the general system."""
 
 from collections.abc import Iterator
-from typing import Any, ClassVar
 
 import numpy as np
 
@@ -17,7 +16,7 @@ from ..input_limits import BINS
 from ..model.census import Census
 from ..model.model import Model
 from ..model.properties import Property
-from ..model.quadrature import DEFAULT_BINS, JointQuadrature, bins_of, unvaccinated_bins
+from ..model.quadrature import JointQuadrature, bins_of, unvaccinated_bins
 from ..model.run import time_grid
 from .base import Batch, Engine, Memory, bin_obstacles, count_events, stage_obstacles
 
@@ -25,7 +24,7 @@ _TOLERANCE = 1e-10
 
 
 def _bins_in_all(model: Model) -> int:
-    return (model.run.bins or DEFAULT_BINS) * len(model.groups)
+    return (model.run.bins or 1) * len(model.groups)
 
 
 class GeneralBins(Engine):
@@ -33,7 +32,11 @@ class GeneralBins(Engine):
 
     stochastic = False
     needs = Property.KNOWN_FLOWS
-    defaults: ClassVar[dict[str, Any]] = {"tolerance": _TOLERANCE, "bins": DEFAULT_BINS}
+    tolerance = _TOLERANCE
+
+    @classmethod
+    def needs_bins(cls, model: Model) -> bool:
+        return True
 
     @classmethod
     def obstacles(cls, model: Model) -> Iterator[str]:

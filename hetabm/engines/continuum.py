@@ -1,7 +1,6 @@
 """The analytic answer, as an engine."""
 
 from collections.abc import Iterator
-from typing import Any, ClassVar
 
 from ..continuum.mean_field import MeanField
 from ..continuum.solution import DEFAULT_TOLERANCE, solve
@@ -16,7 +15,7 @@ class Continuum(Engine):
 
     stochastic = compiled = False
     needs = Property.FIRST_WAVE
-    defaults: ClassVar[dict[str, Any]] = {"tolerance": DEFAULT_TOLERANCE}
+    tolerance = DEFAULT_TOLERANCE
 
     @classmethod
     def obstacles(cls, model: Model) -> Iterator[str]:

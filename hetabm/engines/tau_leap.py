@@ -3,13 +3,12 @@
 import math
 from collections.abc import Iterator
 from functools import cached_property
-from typing import Any, ClassVar
 
 from hetabm_kernels.leaping import tau_leap
 from hetabm_kernels.leaping.start import Start
 from hetabm_kernels.leaping.state import Outbreak
 
-from ..input_limits import BINS, STAGE_RATIO
+from ..input_limits import BINS, INDIVIDUALS, STAGE_RATIO
 from ..model.model import Model
 from ..model.properties import Property
 from ..model.quadrature import DELTA_CLASSES
@@ -19,6 +18,8 @@ from .ordered import Ordered, Workspace
 from .stochastic import group_record, group_variables, with_groups
 
 _FINEST = 1e-9
+_USUAL_BINS = 32  # for a guess of the cost, before they are settled
+_MOST_PEOPLE = 10**7  # who are followed one by one, unless snapshots are to show them
 
 
 def _classes_per_bin(model: Model) -> int:
@@ -26,7 +27,11 @@ def _classes_per_bin(model: Model) -> int:
 
 
 def _bins_in_all(model: Model) -> int:
-    return (model.run.bins or 1) * _classes_per_bin(model) * len(model.groups)
+    return (
+        (model.run.bins or (1 if model.alike else _USUAL_BINS))
+        * _classes_per_bin(model)
+        * len(model.groups)
+    )
 
 
 def _counts_per_bin(model: Model) -> int:
@@ -39,16 +44,19 @@ class TauLeap(Ordered):
     """The engine that takes many events in one step, for huge populations."""
 
     needs = Property.KNOWN_FLOWS
-    defaults: ClassVar[dict[str, Any]] = {"tolerance": TOLERANCE}
+    tolerance = TOLERANCE
+
+    @classmethod
+    def needs_bins(cls, model: Model) -> bool:
+        most = INDIVIDUALS if model.run.snapshots else _MOST_PEOPLE
+        return not model.alike and (model.size > most or not model.has(Property.TUNED))
 
     @classmethod
     def follows_people(cls, model: Model) -> bool:
-        return model.run.bins is None and not model.alike
+        return not (model.run.bins or model.alike or cls.needs_bins(model))
 
     @classmethod
     def obstacles(cls, model: Model) -> Iterator[str]:
-        if cls.follows_people(model) and (option := model.option_against(Property.TUNED)):
-            yield f"take {option.name} person by person, only over bins"
         yield from stage_obstacles(model.stages, steps_in_time=True)
         slowest = model.stages.rates()[0].min()
         if STAGE_RATIO * slowest < model.returns.rate < math.inf:

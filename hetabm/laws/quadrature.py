@@ -32,22 +32,34 @@ class Quadrature(Law):
         return float((self.weights * values).sum())
 
 
-def from_recurrence(diagonal: Floats, beside: Floats) -> tuple[Floats, Floats]:
-    """Make a Gauss rule from its Jacobi matrix (Golub and Welsch, Math Comp 23, 1969)."""
+def _eigenvectors(diagonal: Floats, beside: Floats) -> tuple[Floats, Floats]:
     from scipy.linalg import eigh_tridiagonal
 
     nodes, vectors = eigh_tridiagonal(diagonal, beside)
+    return nodes, vectors
+
+
+def from_recurrence(diagonal: Floats, beside: Floats) -> tuple[Floats, Floats]:
+    """Make a Gauss rule from its Jacobi matrix (Golub and Welsch, Math Comp 23, 1969)."""
+    nodes, vectors = _eigenvectors(diagonal, beside)
     return nodes, vectors[0] ** 2
 
 
-def gauss(rule: Quadrature, count: int, offset: float | None = None) -> Quadrature:
-    """Make the Gauss rule of weighted values, in ε or ln(ε + offset), by Stieltjes' method."""
+def gauss_with_trait(
+    rule: Quadrature, count: int, offset: float | None, trait: Floats
+) -> tuple[Quadrature, Floats]:
+    """Make the Gauss rule of weighted values, in ε or ln(ε + offset), by Stieltjes' method.
+
+    Some other trait comes with it, as its expansion in the rule's orthogonal polynomials. Sums of
+    that trait times a smooth function of ε then converge fast, however rough the trait is.
+    """
     if rule.values.size <= count:
-        return rule
+        return rule, trait
     points = rule.values if offset is None else np.log1p(rule.values / offset)
     current, previous = np.sqrt(rule.weights), np.zeros(points.size)
-    diagonal, beside = [], [0.0]
+    diagonal, beside, expansion, weighted = [], [0.0], [], current * trait
     for _ in range(count):
+        expansion.append((weighted * current).sum())
         ahead = points * current - beside[-1] * previous
         diagonal.append((ahead * current).sum())
         ahead -= diagonal[-1] * current
@@ -55,9 +67,16 @@ def gauss(rule: Quadrature, count: int, offset: float | None = None) -> Quadratu
         if beside[-1] <= 1e-14 * abs(diagonal[-1]):
             break
         current, previous = ahead / beside[-1], current
-    nodes, weights = from_recurrence(np.array(diagonal), np.array(beside[1:-1]))
-    nodes = np.clip(nodes, points.min(), points.max())
-    return Quadrature(nodes if offset is None else offset * np.expm1(nodes), weights)
+    nodes, vectors = _eigenvectors(np.array(diagonal), np.array(beside[1:-1]))
+    nodes, weights = np.clip(nodes, points.min(), points.max()), vectors[0] ** 2
+    at_nodes = (np.array(expansion) @ vectors)[weights > 0] / vectors[0, weights > 0]
+    values = nodes if offset is None else offset * np.expm1(nodes)
+    return Quadrature(values, weights), at_nodes.clip(0, trait.max())
+
+
+def gauss(rule: Quadrature, count: int, offset: float | None = None) -> Quadrature:
+    """Make the Gauss rule of weighted values, in ε or ln(ε + offset)."""
+    return gauss_with_trait(rule, count, offset, np.ones(rule.values.size))[0]
 
 
 def thinned(rule: Quadrature, count: int = 160, offset: float = 1e-4) -> Quadrature:

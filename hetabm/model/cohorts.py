@@ -70,7 +70,7 @@ def fine_rule(traits: Traits, cells: int = 4) -> JointQuadrature:
     if traits.vaccine:
         shares = protected_shares(values, weights, traits.vaccine)
         labels += np.cumsum(np.abs(np.diff(shares, prepend=shares[0])) > 1e-9)
-    kept = weights * (1 + values * infectiousness) ** 2 > _NEGLIGIBLE
+    kept = weights * (1 + values * np.maximum(infectiousness, 1)) ** 2 > _NEGLIGIBLE
     rule, means = in_pairs(
         Quadrature(values[kept], weights[kept]), labels[kept], infectiousness[kept]
     )

@@ -306,6 +306,12 @@ class Model:
         response = self.timeline.response
         return response is not None and self.first_infectious >= response.start * self.size
 
+    @property
+    def first_level(self) -> float:
+        """The level of contact at time 0, with any response that the first cases set off."""
+        level, response = float(self.timeline.contact.levels[0]), self.timeline.response
+        return level * response.level if response and self.responds_at_once else level
+
     @cached_property
     def followed_until(self) -> float:
         """The time to which an outbreak is followed even if nobody is infected."""

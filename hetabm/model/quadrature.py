@@ -11,13 +11,16 @@ from scipy import special
 from ..checks import Floats
 from ..errors import InputError
 from ..laws.discrete import DiscreteLaw
-from ..laws.quadrature import Quadrature
+from ..laws.quadrature import Quadrature, gauss_with_trait
 from ..laws.trait import TraitLaw
 from .people import Traits, Vaccine
 from .run import Run
 
-DEFAULT_BINS = 100
+#: What "gauss" means in files of the formats 1 and 2: a rule with no cut, and not in logarithms.
+OWN_GAUSS = "own gauss"
 DELTA_CLASSES = 48  # of a bin, where the spread of δ matters: half an octave each
+_MOST_OWN_NODES = 32  # of a distribution's own Gauss rule. More would go where nobody is
+_LEAST_WEIGHT = 1e-30  # below which a Gauss rule's weights are rounding
 
 
 class JointQuadrature(NamedTuple):
@@ -139,21 +142,65 @@ def _infectiousness_by_bin(
     return np.divide(load.clip(min=0), mass, out=np.ones_like(mass), where=mass > 0), weights
 
 
-def bins_of(traits: Traits, run: Run, spread: bool = False) -> JointQuadrature:
-    """Return the bins of some people. With `spread`, a δ of its own splits each into classes."""
-    bins = traits.susceptibility.bins(run.bins or DEFAULT_BINS, run.binning)
-    bins.values /= bins.average(bins.values)
-    if traits.is_plain:
-        ones = np.broadcast_to(1.0, bins.values.shape)
-        return JointQuadrature(bins.values, ones, bins.weights, 1.0)
-    given, weights = _powered(bins.values, traits.power), bins.weights[:, None]
+def with_cut_alone(traits: Traits) -> Traits:
+    """Return some traits with a placebo that cuts the distribution where their vaccine does."""
+    vaccine, cut = traits.vaccine, None
+    if vaccine and vaccine.is_targeted and 0 < vaccine.coverage < 1:
+        cut = Vaccine(vaccine.coverage, 0.0, is_leaky=True, is_targeted=True)
+    return replace(traits, vaccine=cut)
+
+
+def _gauss_in_logarithms(traits: Traits, count: int) -> tuple[Quadrature, Floats]:
+    """Return a Gauss rule in ln(ε + c) on each side of any cut, with the mean δ at each value.
+
+    The more nodes there are, the smaller is c, and the further they follow contagion toward ε = 0.
+    """
+    values, given, masses = _dense(traits)
+    starts = np.flatnonzero(np.diff(values, prepend=-1.0))
+    values = values[starts]
+    weights, loads = (np.add.reduceat(x.sum(axis=1), starts) for x in (masses, masses * given))
+    sides, counts = [np.ones(values.size)], [count]
+    if traits.vaccine and 1 < count < values.size:
+        covered = protected_shares(values, weights, traits.vaccine).round(12)
+        sides, counts = [1 - covered, covered], [count // 2, count - count // 2]
+    parts = []
+    for side, nodes in zip(sides, counts, strict=True):
+        if (kept := side * weights > _LEAST_WEIGHT).any():
+            rule = Quadrature(values[kept], (side * weights)[kept])
+            means = loads[kept] / weights[kept]
+            rule, means = gauss_with_trait(rule, nodes, 8 / nodes**2, means)
+            parts.append((rule.values, rule.weights * (side @ weights), means))
+    values, weights, means = map(np.concatenate, zip(*parts, strict=True))
+    return Quadrature(values, weights), means[weights > 0]
+
+
+def _bins(traits: Traits, run: Run, spread: bool, vaccine: Vaccine | None) -> JointQuadrature:
+    """Return the bins of some people under a vaccine. That of their traits is only a cut."""
+    count, means = run.bins or 1, None
+    is_rough = traits.vaccine or traits.correlation or (traits.power or 0) not in range(9)
+    if run.binning == "gauss" and (is_rough or count > _MOST_OWN_NODES):
+        bins, means = _gauss_in_logarithms(traits, count)
+    else:
+        bins = traits.susceptibility.bins(count, run.binning.removeprefix("own "))
+    values = bins.values / bins.average(bins.values)
+    if not (traits.has_infectiousness or vaccine):
+        return JointQuadrature(values, np.broadcast_to(1.0, values.shape), bins.weights, 1.0)
+    given, weights = _powered(values, traits.power), bins.weights[:, None]
     if traits.infectiousness and (spread or traits.correlation):
         classes = DELTA_CLASSES if spread else 1
         given, weights = _infectiousness_by_bin(traits, traits.infectiousness, bins, classes)
-    return _assemble(bins.values, given, weights, traits.vaccine)
+    if means is not None and (traits.power or traits.correlation):
+        rough = (given * weights).sum(axis=1) / bins.weights
+        given = given * np.divide(means, rough, out=np.ones_like(means), where=rough > 0)[:, None]
+    return _assemble(values, given, weights, vaccine)
+
+
+def bins_of(traits: Traits, run: Run, spread: bool = False) -> JointQuadrature:
+    """Return the bins of some people. With `spread`, a δ of its own splits each into classes."""
+    return _bins(with_cut_alone(traits), run, spread, traits.vaccine)
 
 
 def unvaccinated_bins(run: Run, spread: bool = False) -> RuleMaker:
     """Return a function that makes some people's bins before vaccination, and keeps them."""
-    kept = cache(partial(bins_of, run=run, spread=spread))
-    return lambda traits: kept(replace(traits, vaccine=None))
+    kept = cache(partial(_bins, run=run, spread=spread, vaccine=None))
+    return lambda traits: kept(with_cut_alone(traits))

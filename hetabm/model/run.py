@@ -59,7 +59,7 @@ class Run(Section):
     t_end: Annotated[float | None, number_in(1e-12, 1e18)] = None
     points: Annotated[int, count_in(2, input_limits.POINTS)] = 201
     bins: Annotated[int | None, count_in(1, input_limits.BINS)] = None
-    binning: Annotated[str, one_of("quantile", "width", "gauss")] = "quantile"
+    binning: Annotated[str, one_of("quantile", "width", "gauss")] = "gauss"
     tolerance: Annotated[float | None, number_in(1e-14, 0.1)] = None
     snapshots: Annotated[tuple[float, ...], checked_by(_snapshots)] = ()
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from ..analysis.majors import QUANTILE_SAMPLE, count_majors, cutoff_of, major_sample
+from ..analysis.majors import QUANTILE_SAMPLE, count_majors, described_from, major_sample
 from ..analysis.summary import summarise_point
 from ..analysis.summary.cautions import shape_cautions
 from ..cautions import issue, sentences
@@ -27,6 +27,7 @@ _SWEPT = {
     "endemic_prevalence": "endemic prevalence (% of population)",
     "infections_per_person": "infections per person",
 }
+_TOTALS = ("final_size", "peak_infectious", "peak_time")  # of major outbreaks, where there are such
 
 
 def final_sizes(
@@ -41,7 +42,7 @@ def final_sizes(
         ax: The Axes to draw on; by default, those of a new figure.
         at: The sweep point, as in {"disease.r0": 2}.
         cutoff: The final size from which an outbreak is major: people, or a fraction of N if below
-            1. By default it is the result's `major_cutoff`.
+            1. By default it lies in the valley between minor and major outbreaks.
 
     Returns:
         The Axes.
@@ -54,9 +55,8 @@ def final_sizes(
     """
     with one_point(runs, at, "final_size") as point:
         ax = axes(ax, "final size (% of population)", "outbreaks")
-        size, least = point.setting("population.size"), cutoff_of(point, cutoff)
-        majors = count_majors(point, least)
-        least = least if majors else 0
+        size, least = point.setting("population.size"), described_from(point, cutoff)
+        majors = count_majors(point, least) if least else 0
         sample = major_sample(point, "final_size", least, QUANTILE_SAMPLE)
         width = max(1, round(np.ptp(sample) / min(60, 2 * np.sqrt(sample.size))))
         edges = np.arange(sample.min() - 0.5, sample.max() + width, width)
@@ -97,10 +97,10 @@ def sweep_variables(result: Result) -> list[str]:
 def _with_bar(summary: Mapping[str, Any], variable: str) -> list[float]:
     """Return a value, and the two ends of its bar."""
     figures = summary[variable]
+    if figures is None or (variable in _TOTALS and summary.get("majors", 1) is None):
+        return [np.nan] * 3
     if variable.endswith("probability"):
         return [figures, *summary[f"{variable}_interval"]]
-    if not figures:
-        return [np.nan] * 3
     scale = 100.0 if "%" in _SWEPT[variable] else 1
     if "median" in figures:
         scale /= summary["size"] if scale > 1 else 1
@@ -129,7 +129,7 @@ def sweep(
             infections_per_person.
         at: Values at which to hold other swept keys, as in {"disease.r0": 2}.
         cutoff: The final size from which an outbreak is major: people, or a fraction of N if below
-            1. By default it is the result's `major_cutoff`.
+            1. By default it lies in the valley between minor and major outbreaks.
 
     Returns:
         The Axes.
@@ -146,10 +146,11 @@ def sweep(
             raise InputError(f"{result.name} has no sweep of {variable} to draw.")
         points = list(result.points(at))
         issue([SOME_GROUPS] * result.lacks_groups)
-        issue(sentences((point.labels, shape_cautions(point, cutoff)) for point in points))
+        summaries = [(point, *summarise_point(point, cutoff)) for point in points]
+        issue(sentences((p.labels, shape_cautions(p, least)) for p, _, least in summaries))
         key = max(result.sweep, key=lambda key: len({point.labels[key] for point in points}))
-        for point in points:
-            values = _with_bar(summarise_point(point, cutoff), variable)
+        for point, summary, _ in summaries:
+            values = _with_bar(summary, variable)
             others = describe({name: v for name, v in point.labels.items() if name != key})
             lines[others].append((point.labels[key], *values))
     ax = axes(ax, key, _SWEPT[variable])

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from matplotlib.axes import Axes
 
-from ..analysis.majors import bands, count_majors, cutoff_of
+from ..analysis.majors import bands, described_from
 from ..analysis.summary.cautions import shape_cautions
 from ..analysis.summary.endemic import infected
 from ..analysis.theory import classic
@@ -43,22 +43,20 @@ def draw_median(
         ax.fill_between(times, *quantiles[1::2], color=BLUE, alpha=0.3, lw=0)
 
 
-def _draw_bands(point: Point, ax: Axes, name: str, shown: Shown, cutoff: float | None) -> float:
-    """Draw the bands of major outbreaks, or else of all, and return how long they show."""
-    grid, least = point.result.coordinate("time"), cutoff_of(point, cutoff)
-    any_major = count_majors(point, least) > 0
-    quantiles, count = bands(
-        point, name, least * any_major, LEVELS, lambda rows: shown(grid, rows)[1]
-    )
-    draw_median(ax, point, shown(grid, grid)[0], quantiles, count, any_major)
+def _draw_bands(point: Point, ax: Axes, name: str, shown: Shown, least: float) -> float:
+    """Draw the bands of the outbreaks from some size on, and return how long they show."""
+    grid = point.result.coordinate("time")
+    quantiles, count = bands(point, name, least, LEVELS, lambda rows: shown(grid, rows)[1])
+    draw_median(ax, point, shown(grid, grid)[0], quantiles, count, least > 0)
     visible = np.flatnonzero(quantiles[4] > 0.002 * quantiles[4].max())
     return float(grid[min(int(visible[-1] * 1.1) + 1, grid.size - 1) if visible.size else -1])
 
 
 def _draw_curves(point: Point, ax: Axes, name: str, shown: Shown, cutoff: float | None) -> Axes:
     """Draw a variable's bands, the continuum and the classic model."""
-    times, end = point.result.coordinate("time"), _draw_bands(point, ax, name, shown, cutoff)
-    theory, cautions = theory_of(point), shape_cautions(point, cutoff)
+    times, least = point.result.coordinate("time"), described_from(point, cutoff)
+    end = _draw_bands(point, ax, name, shown, least)
+    theory, cautions = theory_of(point), shape_cautions(point, least)
     if theory and is_solvable(theory.model):
         fine = np.linspace(times[0], times[-1], 1000)
         is_sir = theory.model.has(Property.ONE_INFECTION)
@@ -83,7 +81,7 @@ def outbreak(
         ax: The Axes to draw on; by default, those of a new figure.
         at: The sweep point, as in {"disease.r0": 2}.
         cutoff: The final size from which an outbreak is major: people, or a fraction of N if below
-            1. By default it is the result's `major_cutoff`.
+            1. By default it lies in the valley between minor and major outbreaks.
 
     Returns:
         The Axes.
@@ -114,7 +112,7 @@ def incidence(
         ax: The Axes to draw on; by default, those of a new figure.
         at: The sweep point, as in {"disease.r0": 2}.
         cutoff: The final size from which an outbreak is major: people, or a fraction of N if below
-            1. By default it is the result's `major_cutoff`.
+            1. By default it lies in the valley between minor and major outbreaks.
 
     Returns:
         The Axes.
@@ -148,7 +146,7 @@ def infections(
         ax: The Axes to draw on; by default, those of a new figure.
         at: The sweep point, as in {"disease.r0": 2}.
         cutoff: The final size from which an outbreak is major: people, or a fraction of N if below
-            1. By default it is the result's `major_cutoff`.
+            1. By default it lies in the valley between minor and major outbreaks.
 
     Returns:
         The Axes.

@@ -43,7 +43,7 @@ def overview(
         runs: A result file or its Dataset.
         at: A sweep point, as in {"disease.r0": 2}. Without one, a sweep is drawn as summaries.
         cutoff: The final size from which an outbreak is major: people, or a fraction of N if below
-            1. By default it is the result's `major_cutoff`.
+            1. By default it lies in the valley between minor and major outbreaks.
         incidence: Whether to add the rate of new infections, which is there in any case if immunity
             wanes.
 

@@ -56,7 +56,7 @@ def reproduction_number(
         ax: The Axes to draw on; by default, those of a new figure.
         at: The sweep point, as in {"disease.r0": 2}.
         cutoff: The final size from which an outbreak is major: people, or a fraction of N if below
-            1. By default it is the result's `major_cutoff`.
+            1. By default it lies in the valley between minor and major outbreaks.
 
     Returns:
         The Axes.

@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from ..analysis.majors import bands, described_from, major_values
-from ..analysis.trials import efficacy, trial_arms
+from ..analysis.trials import after_doses, efficacy, trial_arms
 from ..checks import Floats
 from ..errors import InputError
 from ..results.reader import Point, Runs
@@ -20,7 +20,7 @@ def _arms(point: Point) -> Floats:
     if (arms := trial_arms(point)) is None:
         raise InputError(
             f"{point.result.name} is no trial. That needs groups with a vaccination.coverage of 1 "
-            "and of 0, which are alike in all else."
+            "and of 0, which would fare alike without the vaccine."
         )
     return arms
 
@@ -29,8 +29,13 @@ def _incidence(point: Point, least: float, as_efficacy: bool = False) -> Floats:
     """Return the median and middle 95 % of the arms' infections per person, or of the efficacy."""
     arms, wanes = _arms(point), "infections_by_group" in point.result
 
+    first = min(after_doses(point, arms), point.result.coordinate("time").size - 1)
+
     def risks(counts: Floats) -> Floats:
-        values = np.abs(counts - counts[:, :1]) @ arms
+        start = counts[:, first : first + 1]
+        at_risk = np.maximum((point.group_sizes if wanes else start) @ arms, 1e-300)
+        values = np.abs(counts - start) @ arms / at_risk
+        values[:, :first] = 0
         return efficacy(values) if as_efficacy else values
 
     name = "infections_by_group" if wanes else "susceptible_by_group"
@@ -52,7 +57,7 @@ def _show_outbreak(ax: Axes, times: Floats, incidence: Floats) -> None:
 def cumulative_incidence(
     runs: Runs, ax: Axes | None = None, *, at: At = None, cutoff: float | None = None
 ) -> Axes:
-    """Draw the infections so far in each arm of a trial, without the first cases.
+    """Draw the infections so far in each arm of a trial, among those at risk after the last dose.
 
     The lines and bands are the median and the middle 95 % of the major outbreaks.
 
@@ -61,7 +66,7 @@ def cumulative_incidence(
         ax: The Axes to draw on; by default, those of a new figure.
         at: The sweep point, as in {"disease.r0": 2}.
         cutoff: The final size from which an outbreak is major: people, or a fraction of N if below
-            1. By default it is the result's `major_cutoff`.
+            1. By default it lies in the valley between minor and major outbreaks.
 
     Returns:
         The Axes.
@@ -107,7 +112,7 @@ def apparent_efficacy(
         ax: The Axes to draw on; by default, those of a new figure.
         at: The sweep point, as in {"disease.r0": 2}.
         cutoff: The final size from which an outbreak is major: people, or a fraction of N if below
-            1. By default it is the result's `major_cutoff`.
+            1. By default it lies in the valley between minor and major outbreaks.
 
     Returns:
         The Axes.

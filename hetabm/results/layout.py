@@ -15,11 +15,11 @@ from numpy.typing import NDArray
 from .. import __version__
 from ..checks import Floats
 from ..scenario import Scenario
-from ..scenario.scenario import all_values
+from ..scenario.scenario import all_values, unstated
 from ..strict_json import plain
 from .variables import TIME_UNIT, VARIABLES, described
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 PROGRAM = "hetabm"
 _INLINE = 100  # longer lists of values become coordinates, since attributes must stay small
 
@@ -182,6 +182,7 @@ def make_layout(
         "program": PROGRAM,
         "format_version": FORMAT_VERSION,
         "scenario": json.dumps(tables, allow_nan=False),
+        "settled": json.dumps(unstated(scenario)),
         "seed": str(scenario.run.seed) if stochastic else "none",
         "versions": json.dumps(versions()),
     }

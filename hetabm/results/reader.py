@@ -17,13 +17,15 @@ from numpy.typing import NDArray
 from .. import checks
 from ..errors import InputError, listing, shown
 from ..model.model import Model
+from ..model.quadrature import OWN_GAUSS
 from ..model.start import Start, counts_of
 from ..outputs import PathLike, as_path
 from ..scenario import Scenario, model_of
 from ..scenario.by_group import with_names
 from ..scenario.options import OPTIONS
 from ..scenario.options.groups import apportion
-from ..scenario.sweep import sweep_point
+from ..scenario.scenario import unchecked
+from ..scenario.sweep import sample_of, sweep_point
 from .datasets import Replicates, as_result, which_replicates
 from .layout import FORMAT_VERSION, PROGRAM, dimension, with_arrays
 from .opening import open_file, reopen, stamp_of
@@ -77,10 +79,13 @@ class Point:
         """The scenario at this point, with no sweep."""
         return sweep_point(self.result.scenario, self.labels)
 
-    @property
+    @cached_property
     def model(self) -> Model:
         """The model of this sweep point."""
-        return model_of(self.scenario)
+        model = model_of(self.scenario)
+        if self.result.is_older and model.run.binning == "gauss":
+            return model.with_run(binning=OWN_GAUSS)
+        return model
 
     @property
     def known_model(self) -> Model | None:
@@ -154,6 +159,9 @@ class Result:
                 "versions": json.loads(attrs["versions"]),
             }
             self.made_by: str = json.loads(attrs["versions"])[PROGRAM]
+            #: Whether it is of format 1 or 2, in which every value counts as stated.
+            self.is_older = int(np.ravel(attrs["format_version"])[0]) < 3
+            self.settled: list[str] = [] if self.is_older else json.loads(attrs["settled"])
             self.stochastic = attrs["seed"] != "none"
             if not self._in_file:
                 swept = [dimension(key) for key in self.tables.get("sweep", {})]
@@ -232,9 +240,19 @@ class Result:
             as_written = {float(value): value for value in tables["sweep"][key]}
             sweep[key] = [as_written.get(value, value) for value in dict.fromkeys(present)]
         try:
-            return Scenario({**with_names(tables), "sweep": sweep})
+            scenario = Scenario({**with_names(tables), "sweep": sweep})
         except InputError as error:
             raise InputError(f"The scenario in {self.name} cannot be rebuilt. {error}") from None
+        return unchecked(scenario, settled=frozenset(self.settled))
+
+    @cached_property
+    def sample(self) -> set[tuple[float, ...]]:
+        """The swept values of the points at which stated settings are checked."""
+        return sample_of(self.sweep)
+
+    def states(self, key: str) -> bool:
+        """Return whether the user stated a dotted key, or swept it."""
+        return key not in self.settled or key in self.sweep
 
     def _read(self, index: Sequence[int], name: str, rows: slice | None = None) -> NDArray[Any]:
         if self._in_file:

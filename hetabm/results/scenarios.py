@@ -18,7 +18,7 @@ def scenario_from(given: ScenarioLike, changes: Mapping[str, Any] | None = None)
     if hasattr(given, "data_vars") or (isinstance(given, str | os.PathLike) and is_hdf5(given)):
         with open_result(cast(Runs, given)) as result:
             given = result.scenario
-        if changes and "run.engine" in changes:  # the stored tolerance was the other engine's
+        if changes and "run.engine" in changes and result.is_older:  # it was the other engine's
             changes = {"run.tolerance": None, **changes}
     elif is_path:
         return Scenario.from_file(cast(PathLike, given), changes)

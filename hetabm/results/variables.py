@@ -87,7 +87,7 @@ _COORDINATES = {
     "group": ("1", "name of the group"),
     "time": (TIME_UNIT, "time since the first cases"),
     "replicate": ("1", "number of the replicate"),
-    "major_cutoff": ("people", "default final size from which an outbreak is major"),
+    "major_cutoff": ("people", "final size from which theory calls an outbreak major, or 0"),
 }
 
 

@@ -1,24 +1,19 @@
 """Advice on a run that will take days, or that another engine would do far sooner."""
 
-from itertools import islice
-
 from ..continuum.run_defaults import Forecast
-from ..engines import LEAPING, engine_class, leaping
+from ..engines import engine_class, leaping
 from ..errors import listing
 from ..model.model import Model
 from ..model.people import Sampling
 from ..model.properties import Property
 from ..model.run import ENGINES, Method
-from ..scenario import model_of
-from ..scenario.sweep import sweep_points
-from .plan import Plan
+from .plan import Plan, leaping_keys
 
 _WORTH_SECONDS = 2.0  # a shorter run is over before the advice is read
 _LONG_SECONDS = 60.0  # from which an engine that is not exact is worth a mention
 _DAY = 86_400
 _FEW = 0.04  # of the people infected, in the mean. A case costs as much as drawing twenty people
 _MANY_TIMES = 10
-_POINTS = 20  # of a sweep that are looked at
 
 
 def _wastes_people(model: Model) -> bool:
@@ -56,7 +51,7 @@ def advice(plan: Plan) -> str | None:
         return None
     if name == "marginal" or not engine_class(name).timed:
         return None
-    models = [model_of(point) for _, point in islice(sweep_points(plan.scenario), _POINTS)]
+    models = plan.sample
     if all(map(_wastes_people, models)):
         cause = "spends most of its time on people who are never infected"
     elif all(map(_gains_from_bulk, models)):
@@ -64,7 +59,7 @@ def advice(plan: Plan) -> str | None:
     elif plan.seconds * batches > _LONG_SECONDS and all(map(_gains_from_leaps, models)):
         return (
             "This run follows each person. To make it many times faster, with sizes within 0.1 % "
-            f"of exact, set {LEAPING}."
+            f"of exact, set {leaping_keys(models[0])}."
         )
     else:
         return None
@@ -80,11 +75,11 @@ def long_run(plan: Plan) -> str | None:
     days = plan.seconds / plan.rows * plan.layout.replicates * plan.point_count / _DAY
     if days < 1 or ENGINES[scenario.run.engine] not in (Method.EXACT, Method.LEAPING):
         return None
-    model = model_of(scenario)
+    model = plan.sample[0]
     cures = ["a longer fluctuation.period"] * bool(model.redraw_rate)
     cures += ["a lower run.t_end"] * (not model.has(Property.SCULPTED))
     cures += ["fewer people", "fewer replicates", "the binned engine"]
-    cures += [LEAPING] * _gains_from_leaps(model)
+    cures += [leaping_keys(model)] * _gains_from_leaps(model)
     return (
         f"This run has so many events that it may take about {float(f'{days:.2g}'):,.10g} days of "
         f"processor time. To be done sooner, stop it and try {listing(cures)}."

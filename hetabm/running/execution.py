@@ -15,6 +15,7 @@ from .. import checks
 from ..engines import engine_class
 from ..engines.base import Memory
 from ..errors import InputWarning, RunError
+from ..scenario.sources import choices
 from .advice import advice, long_run
 from .dask_client import check_cluster, on_cluster
 from .machine import usable_cores, usable_memory
@@ -51,8 +52,10 @@ class Execution:
             tqdm.write(text, file=sys.stderr)
 
     def introduce(self, seed_was_given: bool) -> None:
-        """Say what seed was drawn, and whether the run will be slow or could be faster."""
+        """Say what was chosen, and whether the run will be slow or could be faster."""
         scenario = self._plan.scenario
+        for line in choices(scenario, is_planned=True) if self._progress else ():
+            self.note(line)
         if not seed_was_given and scenario.run.seed is not None:
             self.note(f"The seed is {scenario.run.seed}. Set run.seed to it to repeat this run.")
         if text := long_run(self._plan):

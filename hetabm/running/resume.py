@@ -9,6 +9,7 @@ from ..errors import InputError, listing, shown
 from ..results.journal import Journal
 from ..results.layout import PROGRAM, stored_tables, versions, with_arrays
 from ..results.reader import open_result
+from ..scenario.scenario import Scenario, with_settled
 from .plan import Plan
 
 _DECIDE_BITS = (PROGRAM, "numba", "numpy", "scipy", "machine")
@@ -39,6 +40,7 @@ class Earlier:
 
     path: Path
     keys: dict[str, Any]
+    settled: list[str]
 
     @property
     def seed(self) -> int | None:
@@ -49,6 +51,12 @@ class Earlier:
     def replicates(self) -> int:
         """The number of replicates that the earlier run was asked for."""
         return int(self.keys["run.replicates"])
+
+    def continued(self, scenario: Scenario) -> Scenario:
+        """Return a scenario with what the earlier run settled, for the keys that it leaves open."""
+        settled = (key.removeprefix("run.") for key in self.settled)
+        left_open = filter(scenario.run.leaves_open, settled)
+        return with_settled(scenario, {key: self.keys[f"run.{key}"] for key in left_open})
 
     def difference(self, plan: Plan) -> str | None:
         """Say how a plan differs from the earlier run, in anything but having more replicates."""
@@ -65,14 +73,15 @@ class Earlier:
 def in_journal(journal: Journal) -> Earlier | None:
     """Return the unfinished run that a journal holds, if it got anywhere."""
     header = journal.header()
-    return Earlier(journal.path, header["keys"]) if header else None
+    return Earlier(journal.path, header["keys"], header.get("settled", [])) if header else None
 
 
 def in_file(path: Path) -> Earlier:
     """Return the finished run that a file holds."""
     with open_result(path) as result:
         made_with: Any = result.provenance["versions"]
-        return Earlier(path, _fingerprint(result.tables, result.coordinate, made_with))
+        keys = _fingerprint(result.tables, result.coordinate, made_with)
+        return Earlier(path, keys, result.settled)
 
 
 def refuse(earlier: Earlier, difference: str) -> InputError:

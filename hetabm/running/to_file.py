@@ -12,6 +12,7 @@ from ..results.journal import Journal
 from ..results.reader import open_result
 from ..results.writer import compress, write_file
 from ..scenario import Scenario
+from ..scenario.scenario import unstated
 from .execution import Execution
 from .plan import Plan, Task, make_plan
 from .resume import Earlier, fingerprint, in_file, in_journal, refuse
@@ -65,6 +66,17 @@ class _Ledger:
             write_file(temporary, plan.layout, plan.chunk_rows, batches, size)
 
 
+def _resuming(scenario: Scenario, earlier: Earlier | None, progress: bool | None) -> Plan:
+    """Plan with an earlier run's seed, and with what it settled unless the scenario has changed."""
+    if earlier is None:
+        return make_plan(scenario, None, progress)
+    with suppress(InputError):
+        plan = make_plan(earlier.continued(scenario), earlier.seed, progress)
+        if not earlier.difference(plan):
+            return plan
+    return make_plan(scenario, earlier.seed, progress)
+
+
 def _survey(
     scenario: Scenario,
     path: Path,
@@ -90,8 +102,7 @@ def _survey(
     if path.exists():
         with suppress(*[InputError] * replaces):
             finished = in_file(path)
-    earlier = unfinished or finished
-    plan = make_plan(scenario, earlier.seed if earlier else None, progress)
+    plan = _resuming(scenario, unfinished or finished, progress)
     if unfinished and (difference := unfinished.difference(plan)):
         if not overwrite:
             raise refuse(unfinished, difference)
@@ -124,7 +135,8 @@ def run_to_file(
             if unfinished:
                 ledger.recover()
             else:
-                journal.begin({"keys": fingerprint(plan), "rows": plan.rows, "replaces": overwrite})
+                header = {"keys": fingerprint(plan), "settled": unstated(plan.scenario)}
+                journal.begin(header | {"rows": plan.rows, "replaces": overwrite})
             if finished:
                 ledger.copy_from(path)
             results = execution.results(ledger.missing(), ledger.finished(), plan.chunk_rows)

@@ -1,4 +1,4 @@
-"""The tables that a scenario has read."""
+"""Where a scenario's values came from: the tables that it read, and what was settled."""
 
 from pathlib import Path
 
@@ -6,8 +6,9 @@ from ..distributions import Empirical
 from ..distributions.base import definition_of
 from ..distributions.measured import account
 from ..errors import listing
+from ..model.run import uses_bins
 from .options.groups import contact_matrix
-from .scenario import Scenario
+from .scenario import Scenario, unstated
 
 _MOST_NAMED = 120  # groups, so that every single year of age is
 
@@ -37,6 +38,22 @@ def accounts(scenario: Scenario) -> list[str]:
                 f"{groups.rows}, and of {matrix.other_imbalance:.3f} the other way round."
             )
     return sentences
+
+
+def choices(scenario: Scenario, is_planned: bool) -> list[str]:
+    """Say in one sentence what has been settled, if anything has. A plan adds the keys of [run]."""
+    run, phrases = scenario.run, []
+    is_used = {"run.binning": uses_bins(run), "run.points": run.t_end is not None}
+    for key in unstated(scenario):
+        name, _, field = key.partition(".")
+        if key in scenario.sweep or not field or (name == "run" and not is_planned):
+            continue
+        if is_used.get(key, True):
+            value = getattr(getattr(scenario, name), field)
+            phrases.append(
+                f'{key} = "{value}"' if isinstance(value, str) else f"{key} = {value:.12g}"
+            )
+    return [f"Chosen, as the scenario does not say: {listing(phrases, 'and')}."] if phrases else []
 
 
 def files_read(scenario: Scenario) -> list[Path]:

@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 from scipy import special
 
 from ..checks import Floats, whole_if_nearly
-from ..continuum.run_defaults import major_cutoff
+from ..continuum.run_defaults import divide_of
 from ..engines.seeds import key_of_part
 from ..model.cohorts import KINDS, UNPROTECTED
 from ..model.mixing import mixing_of
@@ -258,7 +258,7 @@ def check_against_reference(case: ValidationCase) -> Iterator[Check]:
         yield Skipped("totals", count, AGAINST)
         return
     model, ensembles = case.model, [_totals_of(case), simulate_reference(case, count)]
-    cutoff = major_cutoff(model)
+    cutoff = divide_of(model).halfway
     majors = [totals["final_size"] >= cutoff for totals in ensembles]
     yield _same_share(*majors)
     prefix = "median"

@@ -80,7 +80,7 @@ def _expected(case: ValidationCase) -> _Major | str:
     if not (theory.starts_steadily and is_solvable(model) and model.independent_people):
         return "Timing decides the size, for which there is no formula."
     solution = solve(theory)
-    (_, infected, sizes), size = solution.trajectory, solution["final_size"]
+    (_, infected, sizes, _), size = solution.trajectory, solution["final_size"]
     after, many = infected[infected.argmax() :], _MANY_CASES * theory.infectiousness_moment(2)
     if (np.diff(after) > 1e-3 * after[1:]).any():
         return "There is a later wave, which real outbreaks may miss."

@@ -71,7 +71,7 @@ def test_bins_of_any_model_converge_to_a_finer_reference(name):
 def test_the_error_with_redraws_is_that_from_the_known_size():
     keys = {"size": 1e6, "initial_infectious": 100, "fluctuation": {"period": 1}}
     study = hetabm.converge(tables(**keys), bins=[2, 4], progress=False)
-    size = told(run, engine="binned", bins=4, **keys)[0].final_size.item() / 1e6
+    size = told(run, engine="binned", bins=4, binning="quantile", **keys)[0].final_size.item() / 1e6
     assert study["rows"][1]["errors"]["final_size"] == pytest.approx(size - 0.81228, abs=1e-5)
 
 

@@ -49,9 +49,25 @@ def test_imports_keep_a_disease_that_is_often_absent():
 
 
 @pytest.mark.parametrize("engine", ["gillespie", "binned"])
-def test_prevalence_that_has_not_settled_is_warned_of(engine):
-    short = run(immunity={"period": 10}, t_end=20, size=20_000, engine=engine)
-    assert "has not settled" in told(hetabm.summarise, short)[1][-1]
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"immunity": {"period": 10}, "t_end": 20},
+        {"immunity": {"period": 50}, "t_end": 40, "size": 1e6, "initial_infectious": 100},
+        {"immunity": SIS, "t_end": 2, "r0": 1.02, "size": 1e6, "initial_infectious": 500},
+        {"immunity": SIS, "t_end": 40, "contact": {"times": [50], "levels": [0.6]}},
+    ],
+    ids=["swinging", "in a trough", "creeping", "before a change"],
+)
+def test_prevalence_that_has_not_settled_is_none(engine, keys):
+    summary = hetabm.summarise(run(**{"size": 20_000, "replicates": 4, **keys}, engine=engine))
+    assert (summary["endemic_prevalence"], summary["warnings"]) == (None, [])
+    assert summary["reasons"]["endemic_prevalence"] in str(summary)
+
+
+def test_prevalence_is_given_once_it_has_settled():
+    runs = run(immunity={"period": 50}, t_end=1000, size=1e6, engine="binned")
+    assert hetabm.summarise(runs)["endemic_prevalence"]["mean"] == pytest.approx(0.0080, abs=5e-5)
 
 
 def test_a_sweep_in_a_file(tmp_path):

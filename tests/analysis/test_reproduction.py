@@ -109,3 +109,11 @@ def test_the_picture_marks_the_peak():
     ax = hetabm.plot.reproduction_number(runs, Figure().add_subplot())
     (mark,) = (line for line in ax.lines if "falls below 1" in line.get_label())
     assert mark.get_xdata()[0] == pytest.approx(runs.peak_time.item(), abs=0.01)
+
+
+def test_the_reproduction_number_at_the_start_has_the_contact_of_time_0():
+    keys = {"contact": {"times": [0], "levels": [0.3]}}
+    answer = hetabm.theory(tables(**keys))
+    assert answer["reproduction_number"] == answer["classic"]["reproduction_number"] == 0.75
+    assert "These are of the deterministic course" in str(answer)
+    assert "deterministic course" not in str(hetabm.theory(tables()))

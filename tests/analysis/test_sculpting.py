@@ -29,6 +29,7 @@ def test_snapshots_hold_the_sculpted_gamma(settings, keys):
         susceptibility=gamma(0.25),
         r0=4,
         snapshots=[0, 0.01, 0.8, 9],
+        binning="quantile",
         replicates=60,
         **keys,
         **settings,

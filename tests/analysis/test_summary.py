@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from matplotlib.figure import Figure
 
 import hetabm
-from hetabm.analysis.summary.clusters import splits
+from hetabm.analysis.clusters import splits
 from scenarios import ALIKE, SEIR, lockdown, majors, people, run, tables, told
 from tiers import paired
 from verdicts import assert_share
@@ -41,8 +41,7 @@ def test_many_first_cases_make_no_major_outbreak_below_the_threshold(keys):
 
 def test_a_file_of_the_first_release_gets_the_right_cutoff(tmp_path):
     runs = run(**SUBCRITICAL)
-    versions = json.dumps({**json.loads(runs.versions), "hetabm": "0.1.0"})
-    old = runs.assign_coords(major_cutoff=3155.0).assign_attrs(versions=versions)
+    old = runs.assign_coords(major_cutoff=3155.0).assign_attrs(format_version=np.int64(1))
     assert hetabm.summarise(old) == hetabm.summarise(runs)
     hetabm.export(old, tmp_path / "bands.csv", table="bands")
     assert set(pd.read_csv(tmp_path / "bands.csv").outbreaks) == {200}
@@ -76,15 +75,64 @@ def test_either_of_two_waves_may_be_the_higher():
     assert "2 clusters by peak time" in summary["warnings"][0]
 
 
+NEAR_ONE = {"engine": "final_size", "size": 1e5, "initial_infectious": 1}
+
+
 @pytest.mark.parametrize(
     "keys",
-    [{"r0": 1.02}, {"contact": {"times": [2], "levels": [0.1]}}],
-    ids=["critical", "cut short"],
+    [
+        *({**NEAR_ONE, "r0": r0, "replicates": 10**5} for r0 in (1.001, 1.01, 1.02)),
+        {**NEAR_ONE, "r0": 1.02, "replicates": 30},
+        {"initial_infectious": 1, "replicates": 500, "contact": {"times": [2], "levels": [0.1]}},
+    ],
+    ids=["1.001", "1.01", "1.02", "few replicates", "cut short"],
 )
-def test_a_cutoff_in_the_midst_of_the_outbreaks(keys):
-    runs = run(size=10_000, replicates=200, **keys)
-    assert "not distinct" in hetabm.summarise(runs)["warnings"][0]
-    assert hetabm.summarise(runs, cutoff=0)["warnings"] == []
+def test_with_no_valley_there_is_no_chance_of_a_major_outbreak(keys):
+    summary = hetabm.summarise(runs := run(**keys))
+    assert [summary[key] for key in ("cutoff", "majors", "major_probability")] == [None] * 3
+    assert summary["final_size"] == summary["all_outbreaks"]["final_size"]
+    assert summary["final_size"]["mean"] == pytest.approx(float(runs.final_size.mean()))
+    assert summary["reasons"]["major_probability"] in str(summary)
+    assert hetabm.summarise(runs, cutoff=50)["majors"] == (runs.final_size >= 50).sum()
+
+
+def test_exports_and_pictures_cope_with_no_valley(tmp_path):
+    runs = run(initial_infectious=1, replicates=200, sweep={"disease.r0": [0.5, 1.05, 3]})
+    summary = hetabm.summarise(runs)
+    assert [point["majors"] is None for point in summary["points"]] == [False, True, False]
+    assert "no valley" in str(summary)
+    for table in ("replicates", "trajectories"):
+        hetabm.export(runs, path := tmp_path / f"{table}.csv", table=table)
+        empty = pd.read_csv(path).groupby("disease_r0").major.count() == 0
+        assert empty.tolist() == [False, True, False]
+    hetabm.export(runs, path := tmp_path / "bands.csv", table="bands")
+    assert set(pd.read_csv(path).query("disease_r0 == 1.05").outbreaks) == {200}
+    chances = hetabm.plot.sweep(runs, Figure().add_subplot(), variable="major_probability")
+    assert np.isnan(chances.lines[0].get_ydata().astype(float)).tolist() == [False, True, False]
+    labels = hetabm.plot.overview(runs, at={"disease.r0": 1.05}).axes[0].get_legend().texts
+    assert labels[0].get_text() == "median of 200 outbreaks"
+
+
+@pytest.mark.parametrize("r0", [1.1, 1.3, 2])
+def test_where_there_is_a_valley_the_chance_is_theorys(r0):
+    summary = hetabm.summarise(run(**NEAR_ONE, r0=r0, replicates=20_000))
+    assert_share(np.arange(20_000) < summary["majors"], 1 - 1 / r0, bias=0.003)
+
+
+def test_outbreaks_that_take_off_late_in_a_rollout_are_major(effort):
+    keys = {"size": 1e7, "initial_infectious": 1, "r0": 2, "engine": "tau_leap", "points": 2}
+    vaccination = {"coverage": 0.9, "efficacy": 0.9, "start": 0, "end": 30}
+    runs = run(**keys, vaccination=vaccination, replicates=200 * effort, workers=2)
+    summary = hetabm.summarise(runs)
+    assert 100 < summary["cutoff"] == runs.major_cutoff < 1000
+    assert_share(runs.final_size >= summary["cutoff"], 0.475, bias=0.02)
+
+
+def test_a_valley_that_theory_misses_is_found_in_the_ensemble():
+    runs = run(initial_infectious=1, replicates=300)
+    for stored in (0.0, 1200.0):
+        found = hetabm.summarise(runs.assign_coords(major_cutoff=stored))
+        assert found["majors"] == hetabm.summarise(runs)["majors"]
 
 
 def test_the_intervals_of_fixed_people_are_said_to_be_their_own(samples):
@@ -206,8 +254,7 @@ def test_outbreaks_that_imports_drive_are_not_minor(keys, size):
 
 def test_a_file_of_the_second_release_gets_the_right_cutoff():
     runs = run(**SMALL_BUT_MAJOR["a response"])
-    versions = json.dumps({**json.loads(runs.versions), "hetabm": "0.2.0"})
-    old = runs.assign_coords(major_cutoff=2165.0).assign_attrs(versions=versions)
+    old = runs.assign_coords(major_cutoff=2165.0).assign_attrs(format_version=np.int64(2))
     assert hetabm.summarise(old)["major_probability"] == 1
 
 

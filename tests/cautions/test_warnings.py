@@ -106,13 +106,12 @@ def test_an_r0_that_rests_on_people_who_are_not_there():
     assert hetabm.theory(tables(**HEAVY_TAIL))["warnings"] == []
 
 
-@pytest.mark.parametrize("settings", [{"engine": "binned"}, {"engine": "tau_leap", "bins": 100}])
-def test_bins_that_are_far_off_and_their_cure(settings):
-    runs, (text,) = told(run, **settings, **HEAVY_TAIL)
+@pytest.mark.parametrize("engine", ["binned", "tau_leap"])
+def test_stated_bins_that_are_far_off_are_obeyed_and_warned_of(engine):
+    runs, (text,) = told(run, engine=engine, bins=100, binning="quantile", **HEAVY_TAIL)
     assert major_size(runs) / 1e8 == pytest.approx(0.1236, abs=5e-4)
-    assert re.search(r"12\.4 % .* 6\.65 %", text)
-    cured = run(**{**settings, **advice(text)}, **HEAVY_TAIL)
-    assert major_size(cured) / 1e8 == pytest.approx(0.0665, abs=1e-3)
+    assert re.search(r"12\.4 % .* 6\.65 %.* Leave out run\.bins and run\.binning", text)
+    assert major_size(run(engine=engine, **HEAVY_TAIL)) / 1e8 == pytest.approx(0.0665, abs=1e-3)
 
 
 @pytest.mark.parametrize(
@@ -120,10 +119,10 @@ def test_bins_that_are_far_off_and_their_cure(settings):
     [
         {"binning": "width", "bins": 16, "susceptibility": gamma(0.25)},
         {"susceptibility": gamma(0.001), "bins": 10**4, "r0": 1.2, "size": 1e9},
-        {"susceptibility": hetabm.Discrete([1, 1000], [999, 1])},
+        {"susceptibility": hetabm.Discrete([1, 1000], [999, 1]), "bins": 100},
         {
             "binning": "gauss",
-            "bins": 3,
+            "bins": 2,
             "vaccination": {"coverage": 0.1, "efficacy": 1, "target": "most_susceptible"},
         },
         {"bins": 4, "contact": {"times": [4], "levels": [0.1]}},
@@ -131,9 +130,12 @@ def test_bins_that_are_far_off_and_their_cure(settings):
     ids=["width", "many", "rare", "vaccine", "contact"],
 )
 def test_any_binning_is_held_against_the_distribution(keys):
-    keys = {"engine": "binned", "size": 1e5, **keys}
-    runs, (text,) = told(run, **keys)
-    exact, cured = run(**{**keys, "engine": "continuum"}), run(**{**keys, **advice(text)})
+    keys = {"engine": "binned", "size": 1e5, "binning": "quantile", **keys}
+    runs, (_,) = told(run, **keys)
+    exact, cured = (
+        run(**{**keys, "engine": "continuum"}),
+        run(**{**keys, "bins": None, "binning": None}),
+    )
     names = {"final_size": 0.01, "peak_infectious": 0.02}
     assert any(abs(runs[name] / exact[name] - 1) > most for name, most in names.items())
     assert all(abs(cured[name] / exact[name] - 1) <= most for name, most in names.items())
@@ -154,7 +156,7 @@ def test_the_advice_on_memory_leads_to_accurate_bins(monkeypatch):
 
 def test_a_shared_grid_that_misses_a_peak():
     keys = {"size": 1e5, "replicates": 30, "sweep": {"disease.r0": [1, 1.5, 2, 3, 5]}}
-    runs, (text,) = told(run, **keys)
+    runs, (text,) = told(run, points=201, **keys)
     assert re.match(r"At disease.r0 = \d \(and likewise at \d more", text)
     summary = told(hetabm.summarise, runs)[0]
     missed = [any("grid" in text for text in point["warnings"]) for point in summary["points"]]

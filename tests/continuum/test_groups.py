@@ -7,7 +7,7 @@ from scipy import integrate
 
 import hetabm
 from hetabm.continuum.mean_field import MeanField
-from hetabm.continuum.run_defaults import covering_time
+from hetabm.continuum.run_defaults import Forecast, covering_time
 from hetabm.continuum.solution import solve
 from scenarios import AGES, ALIKE, gamma, lockdown, model, run, tables, told
 from studies import ACTIVITY, DUTCH, FINALSIZE
@@ -178,7 +178,7 @@ def test_the_default_end_covers_groups_that_are_barely_linked_or_slow(seed):
         "groups": groups,
     }
     duration = solve(MeanField(own := model(**keys)), tolerance=1e-5)["duration"]
-    assert duration < covering_time(own) < 4 * duration
+    assert duration < covering_time(Forecast(own)) < 4 * duration
 
 
 def test_very_many_groups_have_the_final_sizes_of_a_plain_iteration():

@@ -291,7 +291,7 @@ def cause_of_refusal(keys):
     if np.sum(keys["initial_infectious"]) + np.sum(keys["initial_recovered"] or 0) > keys["size"]:
         return "people of population.size. Lower it"
     endless = keys["immunity"] or (keys["imports"] and "until" not in keys["imports"])
-    return "need not end. Set run.t_end" if endless and keys["t_end"] is None else None
+    return "need not end.* run.t_end = " if endless and keys["t_end"] is None else None
 
 
 @settings(max_examples=60)
@@ -317,8 +317,8 @@ def test_any_combination_keeps_its_people_or_is_refused(data, engine):
 @pytest.mark.parametrize(
     ("keys", "message"),
     [
-        ({"immunity": SIS}, r"\[immunity\] that wanes, an outbreak need not end. Set run.t_end"),
-        ({"imports": {"rate": 1e-3}}, r"\[imports\] that never end.* Set run.t_end"),
+        ({"immunity": SIS}, r"\[immunity\] that wanes, an outbreak need not end.* run.t_end = "),
+        ({"imports": {"rate": 1e-3}}, r"\[imports\] that never end.* run.t_end = "),
         ({"immunity": {}}, "immunity.period is missing"),
         ({"immunity": {**SIS, "susceptibility": 2}}, "immunity.susceptibility .* from 0 to 1"),
         ({"fluctuation": {"period": 0}}, "fluctuation.period"),
@@ -330,10 +330,6 @@ def test_any_combination_keeps_its_people_or_is_refused(data, engine):
         (
             {"initial_recovered": 1500, "susceptibility": {"kind": "discrete", "values": [0, 1]}},
             "only about 1,000 people can be infected",
-        ),
-        (
-            {"engine": "tau_leap", "response": RESPONSE},
-            "response person by person, only over bins",
         ),
     ],
 )

@@ -166,7 +166,7 @@ def test_an_ordinary_country_gets_no_warning(keys):
     assert told(run, groups=AGES, latent_period=0.7, **keys)[1] == []
 
 
-def test_a_stop_in_full_growth_is_warned_of_and_cured():
+def test_a_stop_in_full_growth_gets_shorter_leaps_unless_their_tolerance_is_stated():
     keys = {
         "size": 1e12,
         "initial_infectious": 1e6,
@@ -175,8 +175,8 @@ def test_a_stop_in_full_growth_is_warned_of_and_cured():
         "t_end": 2.5,
     }
     keys |= {"susceptibility": ALIKE, "replicates": 30}
-    _, (text,) = told(run, engine="tau_leap", **keys)
-    cured = run(engine="tau_leap", tolerance=float(text.split("= ")[1].split(",")[0]), **keys)
+    assert "adds up" in told(run, engine="tau_leap", tolerance=1e-3, **keys)[1][0]
+    cured = run(engine="tau_leap", **keys)
     assert cured.final_size.mean() / run(
         engine="binned", **keys
     ).final_size.item() == pytest.approx(1, abs=1e-3)
@@ -185,14 +185,13 @@ def test_a_stop_in_full_growth_is_warned_of_and_cured():
 @pytest.mark.parametrize(
     ("keys", "cure"),
     [
-        ({"size": 1e9}, r"or set run\.engine = .tau_leap. with run\.binning = .gauss. .* 32\.$"),
-        ({"size": 1e12}, r"\. Set run\.engine = .tau_leap.* 32\. Or set run\.engine to binned"),
-        ({"engine": "tau_leap"}, r"over bins\. Set run\.engine = .tau_leap.* Or set .* gillespie"),
-        ({"engine": "marginal"}, r"Set run\.engine to gillespie.* Or set run\.engine = .tau_leap"),
-        ({**LEAPS, "tolerance": 1e-11}, r"0\.001\. Set run\.engine to gillespie[^=]*$"),
+        ({"size": 1e9}, r"or set run\.engine = .tau_leap.\.$"),
+        ({"size": 1e12}, r"\. Set run\.engine to tau_leap, binned"),
+        ({"engine": "marginal"}, r"Set run\.engine to gillespie, sellke, tau_leap"),
+        ({**LEAPS, "tolerance": 1e-11}, r"0\.001\. Set run\.engine to gillespie, sellke, binned"),
     ],
 )
-def test_groups_are_sent_here_unless_an_exact_engine_takes_them(keys, cure, monkeypatch):
+def test_refusals_of_groups_name_leaps_where_those_can_run(keys, cure, monkeypatch):
     monkeypatch.setattr("hetabm.running.execution.usable_memory", lambda: 8e9)
     with pytest.raises(hetabm.InputError, match=cure):
         run(groups=AGES, **keys)

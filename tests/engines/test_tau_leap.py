@@ -87,17 +87,16 @@ def test_default_accuracy_under_random_contact(case):
     assert_kept_when_contact_changes(60, contact=contact, **keys)
 
 
-def test_it_says_when_many_waves_break_the_promise():
+def test_many_waves_break_the_promise_only_at_a_stated_tolerance():
     contact = {"times": np.cumsum([0.6, 5.4] * 16)[:-1], "levels": ([0, 1] * 16)[:-1]}
     keys = {**HUGE, "initial_infectious": 1e7, "r0": 10, "contact": contact, "points": 2}
     keys["susceptibility"] = gamma(100)
     exact = run(engine="binned", **keys).final_size.item()
-    leaps, (text,) = told(run, engine="tau_leap", replicates=40, **keys)
-    stated = float(text.partition("off by about ")[2].split()[0]) / 100
+    leaps, (text,) = told(run, engine="tau_leap", replicates=40, tolerance=1e-3, **keys)
+    stated = 1e-3 * float(text.partition("course, to ")[2].split()[0])
     assert stated > 1e-3
     assert_mean(leaps.final_size / exact - 1, stated)
-    assert "run.tolerance = 0.0001" in text
-    assert_kept_when_contact_changes(10, tolerance=1e-4, **keys)
+    assert_kept_when_contact_changes(10, **keys)
 
 
 def test_it_is_second_order():

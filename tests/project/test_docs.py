@@ -148,14 +148,7 @@ def test_the_table_of_options_and_engines():
 
     lines = ["| Option | " + " | ".join(ENGINES) + " |", "|---" * (len(ENGINES) + 1) + "|"]
     for option, keys in OPTIONS.items():
-        cells = [
-            "yes"
-            if takes(engine=engine, **keys)
-            else "with bins"
-            if takes(engine=engine, bins=4, **keys)
-            else "no"
-            for engine in ENGINES
-        ]
+        cells = ["yes" if takes(engine=engine, **keys) else "no" for engine in ENGINES]
         lines.append(f"| {option} | {' | '.join(cells)} |")
     assert "\n".join(lines) + "\n\n" in (ROOT / "docs/engines.md").read_text()
 

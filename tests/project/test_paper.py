@@ -35,7 +35,9 @@ def test_figure_1c(bins, percent):
         "infectious_period": 7,
         "r0": 1 + 7 * np.log(2) / 4,
     }
-    runs = run(engine="binned" if bins else "continuum", bins=bins, t_end=75, **keys)
+    runs = run(
+        engine="binned" if bins else "continuum", bins=bins, binning="quantile", t_end=75, **keys
+    )
     assert 100 - runs.susceptible.values[0, -1] == pytest.approx(percent, abs=5e-4)
 
 

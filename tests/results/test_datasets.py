@@ -12,7 +12,7 @@ import xarray as xr
 
 import hetabm
 from hetabm import InputError, InputWarning
-from scenarios import majors, run, tables, told
+from scenarios import majors, run, tables
 
 KEYS = {"initial_infectious": 1, "replicates": 150, "points": 41}
 
@@ -87,9 +87,10 @@ def test_one_job_of_several_is_a_result(first, second):
 
 
 def test_a_selection_by_outcome_is_no_fair_sample(first):
-    summary, [warning] = told(hetabm.summarise, majors(first))
+    summary = hetabm.summarise(majors(first))
     assert summary["final_size"] == hetabm.summarise(first)["final_size"]
-    assert "a selection from the run" in warning
+    assert (summary["major_probability"], summary["warnings"]) == (None, [])
+    assert "these replicates are a selection" in str(summary)
     answer = hetabm.validate(majors(first))
     assert answer["verdict"] == "inconclusive"
     assert sum("perhaps by outcome" in str(check) for check in answer["checks"]) > 5
@@ -103,7 +104,7 @@ def test_a_selection_still_fails_the_checks_of_each_replicate(first):
 def test_slices_and_relabelled_or_resampled_replicates(first):
     assert not hetabm.summarise(first.isel(replicate=slice(5, None, 2)))["warnings"]
     resampled = first.isel(replicate=np.random.default_rng(0).integers(150, size=150))
-    assert "some are repeated" in hetabm.summarise(resampled)["warnings"][0]
+    assert hetabm.summarise(resampled)["major_probability"] is None
     named = first.assign_coords(replicate=[f"run {number}" for number in range(150)])
     assert hetabm.validate(named)["counts"]["failed"] == 0
 

@@ -53,7 +53,7 @@ def test_the_layout_is_the_contract(tmp_path):
     assert not runs.infectious.variable._in_memory
     assert (runs.infectious.dims, runs.infectious.dtype) == (("replicate", "time"), np.int64)
     assert (runs.events == 2 * runs.final_size - 10).all()
-    assert (runs.format_version, runs.seed) == (2, str(2**100))
+    assert (runs.format_version, runs.seed) == (3, str(2**100))
     assert json.loads(runs.versions)["hetabm"] == hetabm.__version__
     assert json.loads(runs.scenario)["population"]["sampling"] == "fresh"
     with h5py.File(tmp_path / "runs.h5") as file:
@@ -61,7 +61,7 @@ def test_the_layout_is_the_contract(tmp_path):
     assert list(run(engine="final_size")) == ["final_size"]
 
 
-@pytest.mark.parametrize("version", [1, 2])
+@pytest.mark.parametrize("version", [1, 2, 3])
 def test_every_format_version_opens_whole(version):
     path = DATA / f"format-{version}.h5"
     runs, expected = hetabm.load(path), json.loads(path.with_suffix(".json").read_text())
@@ -90,8 +90,8 @@ def test_files_that_are_not_whole_results_say_why(tmp_path):
         assert "truncated" in refusal(content[:length])
     assert "not an HDF5 file" in refusal(b"size,1\n")
     with h5py.File(path, "r+") as file:
-        file.attrs["format_version"] = 3
-    assert "newer format version 3" in refusal(path.read_bytes())
+        file.attrs["format_version"] = 4
+    assert "newer format version 4" in refusal(path.read_bytes())
     with h5py.File(path, "w") as file:
         file["theirs"] = [1]
     assert "not written by hetabm" in refusal(path.read_bytes())

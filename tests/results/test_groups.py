@@ -63,9 +63,9 @@ def test_the_summary_has_each_groups_share_and_a_trials_efficacy():
         *map(pytest.approx, shares.mean(axis=0)),
         None,
     ]
-    assert summary["apparent_efficacy"]["mean"] == pytest.approx(
-        1 - np.mean(shares[:, 1] / shares[:, 0])
-    )
+    at_risk = major.susceptible_by_group.values[:, 0, :2].mean(axis=0)
+    risks = (shares.mean(axis=0) - 1) * [1200, 800] / at_risk + 1
+    assert summary["apparent_efficacy"]["mean"] == pytest.approx(1 - risks[1] / risks[0])
     limit = hetabm.summarise(run(engine="continuum", size=1e9, **trial))
     assert limit["apparent_efficacy"]["mean"] == pytest.approx(1 - 0.37228 / 0.54257, abs=1e-4)
     assert "apparent efficacy is 0.3139." in str(limit)

@@ -166,7 +166,9 @@ def test_very_many_small_outbreaks_are_timed_too():
 
 def test_it_warns_of_bins_that_match_their_own_theory_but_not_the_distribution():
     keys = {"susceptibility": {"kind": "lognormal", "cv": 3}, "infectiousness": {"power": 1}}
-    report, issued = told(hetabm.validate, run(engine="binned", size=1e8, **keys))
+    report, issued = told(
+        hetabm.validate, run(engine="binned", bins=100, binning="quantile", size=1e8, **keys)
+    )
     assert report["warnings"] == issued
     assert "12.4 %" in issued[0]
     assert "6.65 %" in issued[0]

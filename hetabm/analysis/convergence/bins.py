@@ -15,6 +15,7 @@ from ...model.properties import Property
 from ...model.run import time_grid
 from ...running.plan import make_plan
 from ...scenario import Scenario, model_of
+from ...scenario.scenario import pinned, unstated
 from .answer import Convergence, ConvergenceRow, Simulator, fit_power
 
 _TOLERANCE = 1e-12  # of both solvers in a study of bins, unless the scenario asks for less
@@ -92,9 +93,12 @@ def over_bins(
     scenario: Scenario, counts: list[int], run: Simulator, accuracy: float
 ) -> Convergence:
     """Measure the errors and their order, for these rising numbers of bins."""
+    scenario = scenario.replace({})  # without what an earlier run settled
     tolerance = min(scenario.run.tolerance or _TOLERANCE, _TOLERANCE)
     changes = {"run.engine": "binned", "run.tolerance": tolerance, "run.snapshots": None}
-    scenario = make_plan(scenario.replace({**changes, "run.bins": counts[-1]})).scenario
+    if "run.binning" in unstated(scenario):
+        changes["run.binning"] = "quantile"
+    scenario = pinned(make_plan(scenario.replace({**changes, "run.bins": counts[-1]})).scenario)
     datasets = (run(scenario.replace({"run.bins": count})) for count in counts)
     runs = [{str(name): curves[name].values[0] for name in curves} for curves in datasets]
     exact, floor = _reference(theory := MeanField(model_of(scenario)), runs[-1], tolerance)

@@ -17,6 +17,7 @@ from ...model.model import Model
 from ...model.properties import Property
 from ...running.plan import make_plan
 from ...scenario import Scenario, model_of
+from ...scenario.scenario import pinned
 from ..moments import Moments
 from .answer import Convergence, ConvergenceRow, Simulator, fit_power
 
@@ -156,13 +157,14 @@ def over_tolerances(scenario: Scenario, tolerances: list[float], run: Simulator)
     infected that real outbreaks follow those, and otherwise much shorter leaps.
     """
     from ...engines.leaps import stride
+    from ...engines.tau_leap import TauLeap
 
-    binned = scenario.run.bins is not None or model_of(scenario).alike
-    size = scenario.population.size
-    changes = {"run.engine": "tau_leap", "run.tolerance": tolerances[0]}
+    scenario = scenario.replace({"run.engine": "tau_leap", "run.tolerance": tolerances[0]})
+    model = model_of(scenario)
+    size, binned = model.size, not TauLeap.follows_people(model)
     if binned:  # the equations stand for people drawn anew
-        changes["population.sampling"] = "fresh"
-    seed, copies = _reseeded(make_plan(scenario.replace(changes)).scenario, 2)
+        scenario = scenario.replace({"population.sampling": "fresh"})
+    seed, copies = _reseeded(pinned(make_plan(scenario).scenario), 2)
     base, slack = copies[0], _equations_error(model_of(copies[0])) if binned else None
     if binned and not slack:
         reference = copies[1].replace({"run.tolerance": max(tolerances[0] / _FINER, 1e-9)})

@@ -28,6 +28,7 @@ from .answer import Predicted, Sculpting, SculptingRow
 from .survivors import FEWEST_PEOPLE, Left, bins_left, people_left
 
 _NEAR = 0.05  # the limit is reached when the shape is this near to it
+_BINS = 100_000  # unless the scenario says how many
 _DEFAULT_PROGRESS = (0.0, *(2.0**power for power in range(-2, 21)))
 _DENSITY_EDGES = np.linspace(0, 5, 41)  # in units of the survivors' mean
 
@@ -183,9 +184,12 @@ def sculpt(scenario: ScenarioLike, *, phi: Sequence[float] | None = None) -> Scu
         >>> hetabm.sculpt(hetabm.Scenario.from_file("outbreak.toml", linear))["limit_shape"]
         1.0
     """
-    model, marks = model_of(single_point(scenario, "sculpt")), _marks(phi)
+    model, marks = model_of(single_point(scenario, "sculpt").replace({})), _marks(phi)
     require_theory(model, Property.ONE_ORDER)
     sampled, (shape, reason) = _has_people(model.run), _limit_shape(model)
+    binning = "quantile" if model.run.leaves_open("binning") else model.run.binning
+    bins = model.run.bins or (input_limits.GAUSS_BINS if binning == "gauss" else _BINS)
+    model = model.with_run(binning=binning, bins=bins)
     seed = secrets.randbits(63) if model.run.seed is None else model.run.seed
     left_at_marks = people_left(model, seed, marks) if sampled else bins_left(model, marks)
     rows = _rows(model, marks, left_at_marks, shape, sampled)

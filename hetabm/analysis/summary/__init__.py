@@ -10,21 +10,31 @@ from ...answers import by_point
 from ...cautions import Caution
 from ...errors import InputError
 from ...model.mixing import beta_of
+from ...results.datasets import Replicates
 from ...results.reader import SOME_GROUPS, Point, Runs, open_result
+from ..clusters import splits
 from ..majors import (
     QUANTILE_SAMPLE,
+    chance_of,
     count_majors,
     cutoff_of,
-    described_from,
     major_sample,
     major_values,
 )
-from ..moments import Moments, mean_of, share_interval
+from ..moments import Moments, mean_of
 from .answer import Cluster, Spread, Summary, Totals
-from .by_group import biased_efficacy, has_groups, sometimes_missed, summarise_groups
-from .cautions import chosen_replicates, cut_short, one_population, shape_cautions
-from .clusters import splits
-from .endemic import is_endemic, summarise_endemic, unsettled
+from .by_group import has_groups, sometimes_missed, summarise_groups
+from .cautions import cut_short, one_population, shape_cautions
+from .endemic import is_endemic, summarise_endemic
+
+_NO_VALLEY = (
+    "There is no chance of a major outbreak to give, as no valley parts minor outbreaks from major "
+    "ones. The totals are those of all outbreaks. To part them anyway, give a cutoff."
+)
+_SELECTED = (
+    "No chance is given, as these replicates are a selection, perhaps by their outcome. Summarise "
+    "the whole run for that."
+)
 
 
 def _describe(point: Point, name: str, least: float, below: float) -> Spread:
@@ -52,12 +62,12 @@ def _clusters(point: Point, cutoff: float) -> list[Cluster]:
     between = splits(major_sample(point, "final_size", cutoff, QUANTILE_SAMPLE))
     clusters: list[Cluster] = []
     for least, below in pairwise([cutoff, *between, math.inf] if between else []):
-        count, replicates = count_majors(point, least, below), point.result.replicates
+        chance, interval = chance_of(point, count := count_majors(point, least, below))
         clusters.append(
             {
                 "count": count,
-                "probability": count / replicates,
-                "probability_interval": share_interval(count, replicates),
+                "probability": chance,
+                "probability_interval": interval,
                 **_described(point, least, below),
             }
         )
@@ -75,39 +85,57 @@ def _outlasting(point: Point) -> Summary:
     )
 
 
-def summarise_point(point: Point, cutoff: float | None) -> Summary:
-    """Return the summary of one sweep point."""
+def _majors(point: Point, cutoff: float | None) -> Summary:
+    """Count the major outbreaks of an ensemble."""
+    if cutoff is None:
+        keys = "cutoff", "majors", "major_probability", "major_probability_interval"
+        return cast(Summary, {**dict.fromkeys(keys), "reasons": {"major_probability": _NO_VALLEY}})
+    chance, interval = chance_of(point, count := count_majors(point, cutoff))
+    is_selected = point.result.which is Replicates.CHOSEN
+    return Summary(
+        cutoff=cutoff,
+        majors=count,
+        major_probability=chance,
+        major_probability_interval=interval,
+        reasons={"major_probability": _SELECTED} if is_selected else {},
+    )
+
+
+def summarise_point(point: Point, cutoff: float | None) -> tuple[Summary, float]:
+    """Return the summary of one sweep point, and the size from which it describes outbreaks."""
     result, cutoff = point.result, cutoff_of(point, cutoff)
-    majors = count_majors(point, cutoff)
     summary = Summary(size=int(point.setting("population.size")), replicates=result.replicates)
     summary["r0"], summary["beta"] = point.setting("disease.r0"), point.setting("disease.beta")
     if model := point.known_model:
         summary["r0"], summary["beta"] = model.r0, beta_of(model)
-    if result.stochastic:
-        summary["cutoff"], summary["majors"] = cutoff, majors
-        summary["major_probability"] = majors / result.replicates
-        summary["major_probability_interval"] = share_interval(majors, result.replicates)
-    totals = _described(point, cutoff if majors else 0)
-    summary.update(cast(Summary, totals if majors else dict.fromkeys(totals)))
-    summary["all_outbreaks"] = None if majors else totals
-    summary["clusters"] = _clusters(point, cutoff)
+    parts = [_majors(point, cutoff) if result.stochastic else Summary()]
+    none_is_major = parts[0].get("majors") == 0
+    least = 0.0 if none_is_major else cutoff or 0.0
+    totals = _described(point, least)
+    parts.append(cast(Summary, dict.fromkeys(totals) if none_is_major else totals))
+    everything = totals if none_is_major or cutoff is None else None
+    clusters = [] if none_is_major else _clusters(point, least)
+    parts.append(Summary(all_outbreaks=everything, clusters=clusters))
     if has_groups(point):
-        summary.update(summarise_groups(point, cutoff if majors else 0))
+        parts.append(summarise_groups(point, least))
     if is_endemic(point):
-        summary.update(summarise_endemic(point, cutoff if majors else 0))
+        parts.append(summarise_endemic(point, least))
     if "duration" in result and "time" in result:
-        summary.update(_outlasting(point))
-    return summary
+        parts.append(_outlasting(point))
+    reasons: dict[str, str] = {}
+    for part in parts:
+        reasons |= part.pop("reasons", {})
+        summary.update(part)
+    summary["reasons"] = reasons
+    return summary, least
 
 
-def _cautions(point: Point, cutoff: float | None) -> list[Caution]:
-    least = described_from(point, cutoff)
-    cautions = [*shape_cautions(point, cutoff), *cut_short(point, least), *unsettled(point)]
-    if has_groups(point):
-        cautions += biased_efficacy(point, least)
-        if all(caution.kind not in ("final_size", "cutoff") for caution in cautions) and least:
-            cautions += sometimes_missed(point, least)
-    return [*cautions, *one_population(point), *chosen_replicates(point)]
+def _with_cautions(point: Point, cutoff: float | None) -> tuple[Summary, list[Caution]]:
+    summary, least = summarise_point(point, cutoff)
+    cautions = [*shape_cautions(point, least), *cut_short(point, least)]
+    if has_groups(point) and least and not summary["clusters"]:
+        cautions += sometimes_missed(point, least)
+    return summary, [*cautions, *one_population(point)]
 
 
 def summarise(runs: Runs, *, cutoff: float | None = None) -> Summary:
@@ -117,13 +145,14 @@ def summarise(runs: Runs, *, cutoff: float | None = None) -> Summary:
         runs: A result file or its Dataset: whole, a selection, or runs of one scenario joined along
             "replicate".
         cutoff: The final size from which an outbreak is major: people, or a fraction of N if below
-            1. By default it is the result's `major_cutoff`.
+            1. By default it lies in the valley between minor and major outbreaks.
 
     Returns:
         Those figures, with their intervals. If no outbreak is major, `all_outbreaks` has the same
         for them all. If the major ones fall into clusters by size, `clusters` has them for each. If
         immunity wanes, the summary adds the chance that the disease persists, its prevalence once
-        settled, and infections per person.
+        settled, and infections per person. A figure that does not exist is None, and `reasons` says
+        why.
 
     Raises:
         InputError: The result cannot be read, or is a Dataset that no longer holds whole outbreaks,
@@ -140,7 +169,5 @@ def summarise(runs: Runs, *, cutoff: float | None = None) -> Summary:
                 f"{SOME_GROUPS} Summarise the whole result, whose final_size_by_group has the "
                 "share of each group that is infected."
             )
-        summaries = (
-            (p.labels, summarise_point(p, cutoff), _cautions(p, cutoff)) for p in result.points()
-        )
+        summaries = ((point.labels, *_with_cautions(point, cutoff)) for point in result.points())
         return by_point(Summary, summaries)

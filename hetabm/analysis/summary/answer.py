@@ -30,8 +30,8 @@ class Cluster(Totals):
     """Major outbreaks of about one size."""
 
     count: int
-    probability: float
-    probability_interval: list[float]
+    probability: float | None
+    probability_interval: list[float] | None
 
 
 class Summary(Answer, total=False):
@@ -41,10 +41,10 @@ class Summary(Answer, total=False):
     replicates: int
     r0: float | None  # one of these two is unknown if the user's own distribution is not stored
     beta: float | None
-    cutoff: float
-    majors: int
-    major_probability: float
-    major_probability_interval: list[float]
+    cutoff: float | None
+    majors: int | None
+    major_probability: float | None
+    major_probability_interval: list[float] | None
     final_size: Spread | None
     peak_infectious: Spread | None
     peak_time: Spread | None
@@ -56,14 +56,15 @@ class Summary(Answer, total=False):
     apparent_efficacy: Mean | None
     imbalance: float | None  # of the contact matrix
     persisting: int  # these and the next are there if immunity wanes
-    persistence_probability: float
-    persistence_probability_interval: list[float]
+    persistence_probability: float | None
+    persistence_probability_interval: list[float] | None
     endemic_prevalence: Mean | None  # as a fraction of N
     infections_per_person: Mean | None
     endemic_prevalence_by_group: dict[str, Mean | None]
     infections_per_person_by_group: dict[str, Mean | None]
     outlasting: int
     stopped_at: float  # if the outbreaks need not end
+    reasons: dict[str, str]  # why some of the figures are None
     points: list["Summary"]
     point: Labels
     warnings: list[str]
@@ -93,8 +94,9 @@ def _rows(totals: Mapping[str, Any], size: int) -> Iterator[list[Any]]:
             yield [label, spread["mean"] / scale, *spans]
 
 
-def _chance(value: float, interval: list[float]) -> str:
-    return f"{value:.4g} (95 % interval {cell_text(interval, 4)})"
+def _chance(label: str, figures: Mapping[str, Any], key: str) -> Report:
+    if (value := figures[key]) is not None:
+        yield f"{label}: {value:.4g} (95 % interval {cell_text(figures[f'{key}_interval'], 4)})"
 
 
 def _ensemble(summary: Summary) -> Report:
@@ -102,19 +104,19 @@ def _ensemble(summary: Summary) -> Report:
         head = [title, "mean", "95 % interval of the mean", "middle 95 % of outbreaks"]
         return Table(head, list(_rows(totals, summary["size"])), 4)
 
-    majors = f"Major outbreaks: {summary['majors']:,} of {summary['replicates']:,}"
-    if summary["cutoff"] > summary["size"]:
+    if (cutoff := summary["cutoff"]) is None:
+        yield f"Outbreaks: {summary['replicates']:,}, among {summary['size']:,} people"
+    elif cutoff > summary["size"]:
         yield (
-            f"{majors}. None can be major when R is at most 1 and imports are few, or when "
-            "--cutoff is above N."
+            f"Major outbreaks: 0 of {summary['replicates']:,}. None can be major when R is at most "
+            "1 and imports are few, or when --cutoff is above N."
         )
     else:
         yield (
-            f"{majors}, counting those that infect {summary['cutoff']:,.0f} or more of "
-            f"{summary['size']:,} people (--cutoff)"
+            f"Major outbreaks: {summary['majors']:,} of {summary['replicates']:,}, counting those "
+            f"that infect {cutoff:,.0f} or more of {summary['size']:,} people (--cutoff)"
         )
-        chance = _chance(summary["major_probability"], summary["major_probability_interval"])
-        yield f"Chance of a major outbreak: {chance}"
+        yield from _chance("Chance of a major outbreak", summary, "major_probability")
     everything = summary["all_outbreaks"]
     yield (
         table("All outbreaks", everything)
@@ -123,28 +125,24 @@ def _ensemble(summary: Summary) -> Report:
     )
     for place, cluster in enumerate(summary["clusters"], 1):
         yield ""
-        yield (
-            f"Cluster {place}: {cluster['count']:,} of {summary['replicates']:,} outbreaks, a "
-            f"chance of {_chance(cluster['probability'], cluster['probability_interval'])}"
-        )
+        yield f"Cluster {place}: {cluster['count']:,} of {summary['replicates']:,} outbreaks"
+        yield from _chance("Its chance", cluster, "probability")
         yield table("In this cluster", cluster)
 
 
 def _endemic(summary: Mapping[str, Any]) -> Report:
     yield ""
-    if "persisting" in summary:
-        chance = _chance(
-            summary["persistence_probability"], summary["persistence_probability_interval"]
-        )
-        yield f"Chance that the disease persists to the end of the run: {chance}"
     rows = [
         [label, *figure.values()] for key, label in _ENDEMIC.items() if (figure := summary[key])
     ]
     if "persisting" in summary:
+        label = "Chance that the disease persists to the end of the run"
+        yield from _chance(label, summary, "persistence_probability")
         yield Table(["", "mean", "95 % interval of the mean"], rows, 4)
-        yield "The prevalence is that of the second half of the run, where the disease persists."
     else:
         yield Table([], [row[:2] for row in rows], 9)
+    if summary["endemic_prevalence"] and "persisting" in summary:
+        yield "The prevalence is that of the second half of the run, where the disease persists."
     if summary["endemic_prevalence"] and summary["peak_infectious"]:
         level = summary["size"] * summary["endemic_prevalence"]["mean"]
         margin = _FLICKER * level**0.5 if "persisting" in summary else 1e-3 * level
@@ -179,12 +177,16 @@ def _sweep(points: list[Any]) -> Report:
     for point in points:
         totals = {**point, **(point["all_outbreaks"] or {})}
         values = [totals[name] and totals[name]["mean"] for name in means]
-        note = "of all, as none is major" * bool(point["all_outbreaks"])
-        note += f"of {len(point['clusters'])} clusters together" * bool(point["clusters"])
+        note = f"of {len(point['clusters'])} clusters together" if point["clusters"] else ""
+        if point["all_outbreaks"]:
+            note = "of all, as " + (
+                "none is major" if point["majors"] == 0 else "there is no valley"
+            )
         rows.append([*point["point"].values(), *(point[name] for name in shown), *values, note])
     yield Table(head, rows, 4, (len(head) - 1,))
     if shown:
         yield "Means of the major outbreaks; `hetabm show --json` has the intervals."
+    yield from {key: text for point in points for key, text in point["reasons"].items()}.values()
 
 
 @reports(Summary)
@@ -198,6 +200,7 @@ def _report_summary(answer: Summary) -> Report:
         yield Table([], [row[:2] for row in _rows(answer, answer["size"])], 9)
     yield from _endemic(answer) if "endemic_prevalence" in answer else ()
     yield from _groups(answer) if "group_sizes" in answer else ()
+    yield from answer.get("reasons", {}).values()
     if answer.get("r0") is not None or answer.get("beta") is not None:
         yield f"R₀ is {cell_text(answer['r0'], 4)}, and β is {cell_text(answer['beta'], 4)}."
     late, stop = answer.get("outlasting"), answer.get("stopped_at")
@@ -216,6 +219,7 @@ class Contents(Answer):
     """What a result file holds."""
 
     scenario: dict[str, dict[str, Any]]
+    settled: list[str]
     provenance: dict[str, Any]
     summary: Summary
 
@@ -233,7 +237,11 @@ def _toml_line(key: str, value: Any) -> str:
 @reports(Contents)
 def _report_contents(answer: Contents) -> Report:
     for name, table in answer["scenario"].items():
-        yield from (f"[{name}]", *(_toml_line(*pair) for pair in table.items()), "")
+        yield f"[{name}]"
+        for key, value in table.items():
+            mark = "  # not stated" if f"{name}.{key}" in answer["settled"] else ""
+            yield _toml_line(key, value) + mark
+        yield ""
     made = answer["provenance"]
     versions = ", ".join(f"{name} {version}" for name, version in made["versions"].items())
     yield from (f"Format version {made['format_version']}; {versions}", "")

@@ -12,30 +12,14 @@ from ...continuum.mean_field import MeanField
 from ...errors import listing
 from ...model.people import Sampling
 from ...model.properties import Property
-from ...results.datasets import Replicates
 from ...results.reader import Point
-from ..majors import QUANTILE_SAMPLE, cutoff_of, major_sample
+from ..clusters import splits
+from ..majors import QUANTILE_SAMPLE, major_sample
 from ..moments import Moments
-from .clusters import splits
 from .endemic import is_endemic
 
-_NEAR = 1.5  # an outbreak is near the cut-off if its further cases are within this factor of it
 _INFECTED = ("exposed", "infectious")
 _MOST_STOPPED = 0.05  # of the outbreaks
-_MOST_NEAR, _FEWEST_NEAR = 0.1, 5
-
-
-def _blurred_cutoff(point: Point, cutoff: float) -> Iterator[Caution]:
-    first = point.start.first_cases
-    ratios = (major_sample(point, "final_size", 0, QUANTILE_SAMPLE) - first) / (cutoff - first)
-    near = ratios[(ratios > 1 / _NEAR) & (ratios < _NEAR)]
-    if near.size >= max(_FEWEST_NEAR, _MOST_NEAR * ratios.size) and near.min() < 1 <= near.max():
-        yield Caution(
-            "cutoff",
-            f"Minor and major outbreaks are not distinct: {percent(near.size / ratios.size)} of "
-            f"all end near the cut-off of {cutoff:,.0f}. The chance of a major outbreak, and the "
-            "means given one, depend on that choice. Set your own cutoff, or 0 to summarise all.",
-        )
 
 
 def _clustered(point: Point, cutoff: float) -> Iterator[Caution]:
@@ -62,14 +46,9 @@ def _clustered(point: Point, cutoff: float) -> Iterator[Caution]:
             return
 
 
-def shape_cautions(point: Point, cutoff: float | None) -> list[Caution]:
-    """Return the cautions on anything that is averaged over the major outbreaks."""
-    cautions, least = review(point), cutoff_of(point, cutoff)
-    if point.result.stochastic:
-        if cutoff is None and least <= point.setting("population.size"):
-            cautions += _blurred_cutoff(point, least)
-        cautions += _clustered(point, least)
-    return cautions
+def shape_cautions(point: Point, least: float) -> list[Caution]:
+    """Return the cautions on anything that is averaged over the outbreaks from some size on."""
+    return [*review(point), *(_clustered(point, least) if point.result.stochastic else ())]
 
 
 def cut_short(point: Point, least: float) -> Iterator[Caution]:
@@ -109,14 +88,3 @@ def one_population(point: Point) -> Iterator[Caution]:
         f"drawn, not for the distribution that it came from.{amount} For intervals that hold for "
         'the distribution, set population.sampling = "fresh".',
     )
-
-
-def chosen_replicates(point: Point) -> Iterator[Caution]:
-    """Warn that a selection made by outcome has lost the chance of each outcome."""
-    if point.result.which is Replicates.CHOSEN:
-        yield Caution(
-            "selection",
-            "These replicates are a selection from the run. If they were chosen by their outcome, "
-            "the chance of a major outbreak among them is not the scenario's, and if some are "
-            "repeated, the intervals are too narrow. Summarise the whole run for those.",
-        )

@@ -6,15 +6,18 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ...cautions import Caution
 from ...cautions.warnings import percent
 from ...checks import Floats
+from ...continuum.endemic import Endemic
+from ...model.properties import Property
+from ...model.run import uses_bins
 from ...results.reader import Point
-from ..majors import major_values
-from ..moments import Mean, Moments, mean_shares, share_interval
+from ..majors import chance_of, major_values
+from ..moments import Mean, Moments, mean_shares
 from .answer import Summary
 
 _PARTS, _MOST_DRIFT = 4, 0.05  # of the grid's second half, and by which one may differ from all
+_MOST_GAP = 0.02  # from the endemic state, besides what chance and a finite N may add
 
 
 def is_endemic(point: Point) -> bool:
@@ -41,56 +44,61 @@ def late_curves(point: Point, name: str) -> Iterator[Floats]:
         yield block[name][kept, anyone.shape[1] // 2 :]
 
 
-def _figures(
-    point: Point, least: float, suffix: str, sizes: NDArray[Any]
-) -> list[list[Mean | None]]:
-    """Return the settled prevalence and the infections per person."""
-    levels = (part.mean(axis=1) for part in late_curves(point, f"infectious{suffix}"))
-    infections = (part[:, -1] for part in major_values(point, f"infections{suffix}", least))
-    return [mean_shares(levels, sizes), mean_shares(infections, sizes)]
-
-
-def summarise_endemic(point: Point, least: float) -> Summary:
-    """Summarise persistence and prevalence, and infections in outbreaks from this size on."""
-    result, size = point.result, np.array([point.setting("population.size")])
-    (level,), (infections,) = _figures(point, least, "", size)
-    summary = Summary(endemic_prevalence=level, infections_per_person=infections)
-    if result.stochastic:
-        count = sum(int(values[:, -1].sum()) for values, _ in infected(point))
-        summary["persisting"] = count
-        summary["persistence_probability"] = count / result.replicates
-        summary["persistence_probability_interval"] = share_interval(count, result.replicates)
-    if result.groups and "infections_by_group" in result and "infectious_by_group" in result:
-        summary["endemic_prevalence_by_group"], summary["infections_per_person_by_group"] = (
-            dict(zip(result.groups, values, strict=True))
-            for values in _figures(point, least, "_by_group", point.group_sizes)
-        )
-    return summary
-
-
-def unsettled(point: Point) -> Iterator[Caution]:
-    """Warn of prevalence that still moves in the half of the grid that is averaged."""
-    if not is_endemic(point) or point.result.coordinate("time").size < 2 * _PARTS:
-        return
+def _drift(point: Point) -> tuple[Moments, bool]:
+    """Return the mean number infectious in the second half, and whether it moves beyond chance."""
     whole, gaps = Moments(), [Moments() for _ in range(_PARTS)]
     for curves in late_curves(point, "infectious"):
         whole.add(curves.mean(axis=1))
         for moments, part in zip(gaps, np.array_split(curves, _PARTS, axis=1), strict=True):
-            moments.add(part.mean(axis=1) - curves.mean(axis=1))
+            if part.size:
+                moments.add(part.mean(axis=1) - curves.mean(axis=1))
     if not whole.count or whole.mean < 0.5:
-        return
+        return whole, False
     # So few replicates say little of their own noise, which is at least that of a count.
     noise = 3 * np.sqrt(whole.mean / whole.count) * point.result.stochastic
     margins = [max(noise, 4 * gap.standard_error if gap.count > 1 else 0) for gap in gaps]
-    if any(
-        abs(gap.mean) > _MOST_DRIFT * whole.mean + margin
-        for gap, margin in zip(gaps, margins, strict=True)
-    ):
-        size = point.setting("population.size")
-        levels = [whole.mean + gap.mean for gap in gaps]
-        yield Caution(
-            "unsettled",
-            f"Prevalence has not settled: in the second half of the run it still moves between "
-            f"{percent(min(levels) / size)} and {percent(max(levels) / size)}. The endemic "
-            "prevalence is only its mean over that half. Raise run.t_end.",
+    pairs = zip(gaps, margins, strict=True)
+    return whole, any(abs(gap.mean) > _MOST_DRIFT * whole.mean + margin for gap, margin in pairs)
+
+
+def _why_unsettled(point: Point) -> str | None:
+    """Say why the mean prevalence in the second half of the grid is not an endemic level."""
+    (level, moves), model = _drift(point), point.known_model
+    if not level.count:
+        return "the disease persists in no replicate"
+    target = ""
+    if model and model.has(Property.KNOWN_CONTACT):  # a response keeps going on and off
+        true = Endemic(model, uses_bins(model.run)).infectious().sum()
+        margin = model.fading_levels[0]
+        if point.result.stochastic:
+            margin = 3 * np.sqrt(true) + (4 * level.standard_error if level.count > 1 else 0)
+        moves |= abs(level.mean - true) > _MOST_GAP * true + margin
+        target = f" at the {percent(true / model.size)} that theory gives"
+    return f"prevalence has not settled{target}. Raise run.t_end" if moves else None
+
+
+def summarise_endemic(point: Point, least: float) -> Summary:
+    """Summarise persistence and prevalence, and infections in outbreaks from this size on."""
+    result, reason = point.result, _why_unsettled(point)
+
+    def figures(suffix: str, sizes: NDArray[Any]) -> list[list[Mean | None]]:
+        curves = () if reason else late_curves(point, f"infectious{suffix}")
+        infections = (part[:, -1] for part in major_values(point, f"infections{suffix}", least))
+        levels = (part.mean(axis=1) for part in curves)
+        return [mean_shares(levels, sizes), mean_shares(infections, sizes)]
+
+    (level,), (infections,) = figures("", np.array([point.setting("population.size")]))
+    summary = Summary(endemic_prevalence=level, infections_per_person=infections, reasons={})
+    if reason:
+        summary["reasons"]["endemic_prevalence"] = f"There is no endemic prevalence, as {reason}."
+    if result.stochastic:
+        summary["persisting"] = count = sum(int(part[:, -1].sum()) for part, _ in infected(point))
+        summary["persistence_probability"], summary["persistence_probability_interval"] = chance_of(
+            point, count
         )
+    if result.groups and "infections_by_group" in result and "infectious_by_group" in result:
+        summary["endemic_prevalence_by_group"], summary["infections_per_person_by_group"] = (
+            dict(zip(result.groups, values, strict=True))
+            for values in figures("_by_group", point.group_sizes)
+        )
+    return summary

@@ -115,7 +115,7 @@ def read_outbreak(
     **table_options: Any,
 ) -> Outbreak:
     """Check the arguments that `fit_outbreak` takes for an outbreak, and read its table."""
-    model = pinned(single_point(scenario, "A fit"))
+    model = pinned(single_point(scenario, "A fit").replace({}))
     watching = choice("observed", observed, *OBSERVED), choice("method", method, *METHODS)
     reports = {
         "reporting": checks.number("reporting, which is a share,", reporting, 1e-9, 1),

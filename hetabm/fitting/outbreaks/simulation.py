@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from scipy import stats
 
 from ...checks import Floats
-from ...continuum.run_defaults import Forecast, major_cutoff
+from ...continuum.run_defaults import Forecast, divide_of
 from ...engines import Batch
 from ...engines.general import General
 from ...engines.marginal import Marginal
@@ -41,7 +41,7 @@ def require_exact(design: Design) -> None:
 def _taking_off(design: Design) -> float:
     """Return the size from which an outbreak is one that somebody would fit."""
     model = _watched(design)
-    return min(major_cutoff(model), 0.1 * Forecast(model).solution["final_size"])
+    return min(divide_of(model).halfway, 0.1 * Forecast(model).solution["final_size"])
 
 
 def _true_counts(batch: Batch, observed: str) -> Floats:

@@ -42,7 +42,7 @@ class Recorder(NamedTuple):
     census: Floats  # time × row × group. That at ∞ is of the last state
     marks: Floats  # of the whole population's progress
     snapshots: Floats
-    trajectory: Floats  # rows of a time, and the infected and the infections by then
+    trajectory: Floats  # rows of a time, the infected, the infections by then, and the infectious
     curves: Floats
     faded: float  # the outbreak's duration ends when fewer than this are infected
 
@@ -63,7 +63,7 @@ def new_recorder(
     )
     times, marks = np.append(times, np.inf), np.append(marks, np.inf)
     census, curves = np.empty((times.size, 8, groups)), np.empty((_BASIS + 1, places))
-    return Recorder(state, times, census, marks, snapshots, np.empty((2048, 3)), curves, faded)
+    return Recorder(state, times, census, marks, snapshots, np.empty((2048, 4)), curves, faded)
 
 
 @step
@@ -226,6 +226,7 @@ def _record_between_places(
     line = recorder.trajectory[kept.rows]
     line[0], line[1] = span.time + end * span.length, max(infected, 0.0)
     line[2] = _value(stepper, recorder, _CASES, end)
+    line[3] = _value(stepper, recorder, _INFECTIOUS, end)
     kept.rows += 1
 
 
