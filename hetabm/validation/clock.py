@@ -28,6 +28,8 @@ from .findings import (
     Check,
     Skipped,
     mean_within,
+    of_group,
+    spread_from,
     within,
 )
 
@@ -298,6 +300,32 @@ class _Force(_Clock):
             stages, self.edges[1], made / self.edges[1] / stages.spreading_time
         )
 
+    def _by_source(self, group: int, made: float) -> dict[str, float]:
+        """Return the effect that the contacts with each group have on some progress in one.
+
+        It is half of their part in it, as the rest may go into β and show in other groups.
+        """
+        parts = self._yields[group] * self.means["by group"]
+        parts = made / 2 * parts / (parts.sum() or 1)
+        sources = np.flatnonzero(parts > _FLOOR * made).tolist()
+        names = {spread_from(source): parts[source] for source in sources}
+        return names | {of_group(name, group): part for name, part in names.items()}
+
+    def _by_level(self, progress: Floats, start: int, end: int) -> dict[str, float]:
+        """Return the progress between two points of the grid that is due to each contact level."""
+        if "contact" not in self.case.point.result.tables:
+            return {}
+        timeline, setting = self.model.timeline, self.case.point.setting
+        times = np.append(setting("contact.times"), np.inf).clip(*self.times[[start, end]])
+        imported = timeline.import_rate * times.clip(max=timeline.imports_end)
+        parts = np.diff(np.interp(times, self.times, progress) - imported)
+        if setting("contact.between") == "linear":  # two levels then share a stretch
+            levels = np.array(setting("contact.levels"))
+            later = parts[:-1] * levels[1:] / np.maximum(levels[:-1] + levels[1:], 1e-300)
+            parts += np.append(0, later) - np.append(later, 0)
+        places = np.flatnonzero(parts > _FLOOR * progress[end]).tolist()
+        return {f"contact.levels[{place}]": parts[place] for place in places}
+
     def balance(self, group: int, start: int, end: int) -> _Balance:
         """Return the progress between two points of the grid, and the cases that should make it."""
         case, (since, until), stages = self.case, self.times[[start, end]], self.model.stages
@@ -311,7 +339,7 @@ class _Force(_Clock):
             one = self._loads(np.outer([0.0, 1.0], np.ones(self._people.size))[None])[0, 1]
             few = (4 if self.model.earlier_cases else 2) * case.theory.infectiousness_moment(2)
             bias += few * (one @ self._yields[group]) * contribution.later.max()
-        effects, name = {"imports": imported}, FORCE
+        effects, name = {"imports": imported, **self._by_level(progress, start, end)}, FORCE
         if stages.latent_weight:
             nudged = stages._replace(latent_weight=(1 + NUDGE) * stages.latent_weight)
             effect = self.effect(flow, contribution, self._contribution(nudged, since, until))
@@ -319,6 +347,7 @@ class _Force(_Clock):
         if (start, end) == (0, self.times.size - 1):
             variables = map(case.by_group, ("progress", *case.curves_for_flows))
             effects |= dict.fromkeys((*SPREAD, "groups", *variables), made - imported)
+            effects |= self._by_source(group, made - imported)
         else:
             name += f" from t = {since:.4g} to {until:.4g}"
 

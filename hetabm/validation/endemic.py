@@ -133,7 +133,14 @@ def check_prevalence(case: ValidationCase) -> Iterator[Check]:
         if isinstance(check, Finding):
             by_group = ("groups", "infectious_by_group") * (name != PREVALENCE)
             scale = min(level / size, 1 - level / size)
-            check = check.testing(*PEOPLE, *SPREAD, "immunity", *by_group, scale=scale)
+            check = check.testing(
+                *PEOPLE,
+                *SPREAD,
+                "immunity",
+                *by_group,
+                scale=scale,
+                group=groups[0] if len(groups) == 1 else None,
+            )
             for key, effect in effects.items():
                 check = check.testing(key, scale=abs(effect[groups].sum()) / size)
         yield check

@@ -18,6 +18,16 @@ PEOPLE = ("susceptibility", "vaccination")
 SPREAD = ("disease.r0", "infectiousness", "contact")
 
 
+def of_group(name: str, group: int) -> str:
+    """Return the name under which a check of one group says that it tests a key."""
+    return f"{name} in {group}"
+
+
+def spread_from(source: int) -> str:
+    """Return the name under which a check says that it tests the infection from one group."""
+    return f"spread from {source}"
+
+
 @dataclass(frozen=True)
 class Finding:
     """An observed value. `allowed` gives its range if true, for a given chance of a false alarm."""
@@ -31,13 +41,17 @@ class Finding:
     against: str = ""  # if that is not the theory of the run's own people
     tested: tuple[tuple[str, float], ...] = ()  # names, each with the widest limit that tests it
 
-    def testing(self, *names: str, scale: float | None = None) -> "Finding":
+    def testing(
+        self, *names: str, scale: float | None = None, group: int | None = None
+    ) -> "Finding":
         """Return this finding as a test of some further scenario keys and result variables.
 
         `scale` is their effect on it, which is by default the expected value. It counts as their
-        test only if its limit is within a tenth of that.
+        test only if its limit is within a tenth of that. With `group`, it tests that one's entries.
         """
         scale = abs(self.expected) if scale is None else scale
+        if group is not None:
+            names += tuple(of_group(name, group) for name in names)
         return replace(self, tested=(*self.tested, *((name, _SHARP * scale) for name in names)))
 
 

@@ -147,12 +147,14 @@ def _check_group(
         else:
             finding = within(name, values.item(), 1.0, bias + case.solver_error)
         if row:
-            finding = finding.testing(case.by_group("mean_susceptibility"), "vaccination")
+            finding = finding.testing(
+                case.by_group("mean_susceptibility"), "vaccination", group=index
+            )
             for key, effect in effects.items():
-                finding = finding.testing(key, scale=effect[place])
+                finding = finding.testing(key, scale=effect[place], group=index)
         else:
             tested = (*PEOPLE, *map(case.by_group, ("susceptible", "progress")))
-            finding = finding.testing(*tested, scale=1 - usual[0, place])
+            finding = finding.testing(*tested, scale=1 - usual[0, place], group=index)
         yield finding
 
 

@@ -172,7 +172,7 @@ class _Sizes:
         finding = mean_within(name, moments, cases / people, bias / people, moments.count)
         seeded = model.first_share + model.timeline.imported(math.inf)
         scale = min(cases / people - seeded, 1 - cases / people)
-        finding = finding.testing(*PEOPLE, *SPREAD, *tested, scale=scale)
+        finding = finding.testing(*PEOPLE, *SPREAD, *tested, scale=scale, group=group)
         return finding.testing("fluctuation", scale=major.by_redraws / model.size * (group is None))
 
     def variance(self) -> Check:

@@ -143,7 +143,7 @@ class _Survivors:
             return finding.testing(*variables, scale=1)
         # S tells of ε only through those who have been infected.
         keys = (*PEOPLE, "population.sampling", *variables)
-        return finding.testing(*keys, scale=1 - left / self._start)
+        return finding.testing(*keys, scale=1 - left / self._start, group=self._group)
 
 
 def _blocks(case: ValidationCase) -> Iterator[Block]:

@@ -13,6 +13,7 @@ from ..results.variables import VARIABLES
 from .answer import CheckRow, Validation
 from .case import ValidationCase, case_of
 from .checklist import run_checks
+from .entries import Entries, entries_of, untested_entries
 from .findings import Check, Finding
 from .independence import INDEPENDENCE
 
@@ -31,6 +32,7 @@ class _Examined(NamedTuple):
     against: str
     checks: list[Check]
     to_test: list[str]
+    entries: Entries
     cautions: list[Caution]
 
 
@@ -59,9 +61,8 @@ def _to_test(case: ValidationCase) -> list[str]:
 
 def _examine(point: Point) -> _Examined:
     case = case_of(point)
-    return _Examined(
-        point.labels, case.against, list(run_checks(case)), _to_test(case), review(point)
-    )
+    found = list(run_checks(case)), _to_test(case), entries_of(case)
+    return _Examined(point.labels, case.against, *found, review(point))
 
 
 def _judge(point: _Examined, check: Check, share: float) -> CheckRow:
@@ -90,7 +91,8 @@ def _untested(point: _Examined, share: float) -> list[str]:
         if isinstance(check, Finding):
             low, high = check.allowed(share)
             tested.update(name for name, widest in check.tested if (high - low) / 2 <= widest)
-    return [name for name in point.to_test if name not in tested]
+    untested = [name for name in point.to_test if name not in tested]
+    return [*untested, *untested_entries(point.entries, tested)]
 
 
 def validate(runs: Runs, *, false_alarm: float = 0.01) -> Validation:

@@ -1,5 +1,6 @@
 """Validating results with groups."""
 
+import numpy as np
 import pytest
 from scipy import stats
 
@@ -105,3 +106,28 @@ def test_false_alarm_rates_with_groups(keys):
     )
     assert count <= stats.binom.isf(FALSE_ALARM, 100, 0.1)
     assert failed(whole) == []
+
+
+@pytest.mark.usefixtures("no_reference")
+def test_an_entry_is_either_listed_as_untested_or_caught_when_it_is_wrong():
+    groups = {**AGES, "contacts": [[8, 5, 0.01], [1.8, 7.5, 0.9], [0.5, 2.6, 1.7]]}
+    contact = {"times": [4, 200], "levels": [0.8, 0.5]}
+    keys = {"size": 30_000, "initial_infectious": 100, "replicates": 100, "t_end": 30}
+    runs = run(groups=groups, contact=contact, **keys)
+    untested = hetabm.validate(runs)["untested"]
+    assert {"groups.contacts[0][2]", "contact.levels[1]"} <= set(untested)
+    assert not {"groups", "groups.contacts[0][0]", "contact", "contact.levels[0]"} & set(untested)
+    assert failed(claimed(runs, "contact", levels=[0.9, 0.5]))
+    for row, column in np.ndindex(3, 3):
+        wrong = np.array(groups["contacts"])
+        wrong[row, column] *= 1.25
+        is_listed = f"groups.contacts[{row}][{column}]" in untested
+        assert is_listed or failed(claimed(runs, "groups", contacts=wrong.tolist()))
+
+
+@pytest.mark.usefixtures("no_reference")
+def test_the_vaccine_of_a_tiny_group_is_listed_as_untested():
+    vaccination = {"coverage": [0.3, 0.5], "efficacy": 0.6}
+    runs = run(groups={"sizes": [4998, 2]}, size=5000, vaccination=vaccination, replicates=100)
+    untested = hetabm.validate(runs)["untested"]
+    assert [key for key in untested if key.startswith("vacc")] == ["vaccination.coverage[1]"]
