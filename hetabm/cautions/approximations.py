@@ -46,6 +46,8 @@ class BinErrors:
             progress = forecast.final_progress(model.first_share, level)
         else:
             progress = forecast.solution.final_progress + earlier_progress(model)
+        if model.has_infectiousness:  # the chance of take-off depends on what one case can spread
+            progress = np.maximum(progress, forecast.theory.transmission.sum(axis=1))
         return max((model.multipliers * progress).max(), 0.01) * np.geomspace(1e-3, 1.1, 10)
 
     def _sums(self, traits: Traits, rule: JointQuadrature) -> tuple[Floats, Floats]:

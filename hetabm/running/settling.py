@@ -16,7 +16,7 @@ from ..model.quadrature import unvaccinated_bins
 from ..model.run import ENGINES, Method, Run
 
 _FEWEST_STEPS, _MOST_STEPS = 200, 4000  # of the grid
-_GAUSS_COUNTS = (4, 6, 8, 12, 16, 24, 32, 48, 64, 96, 128, 192, 256, 512, 1024, GAUSS_BINS)
+_GAUSS_COUNTS = (8, 12, 16, 24, 32, 48, 64, 96, 128, 192, 256, 512, 1024, GAUSS_BINS)
 _EVEN_COUNTS = tuple(4**power for power in range(2, 11))
 _SNAPSHOT_BINS = 96  # with fewer, a histogram of ε shows only spikes
 #: The errors that bins may have in the cases at a given progress, and in the order. An outbreak
