@@ -33,7 +33,7 @@ if TYPE_CHECKING:
     from .fitting.doses import fit_doses
     from .fitting.outbreaks import fit_outbreak
     from .fitting.outbreaks.several import fit_outbreaks
-    from .results.reader import load
+    from .results.loading import load
     from .running.simulate import simulate
     from .scenario import Scenario
     from .validation.answer import Validation
@@ -100,7 +100,7 @@ _HOMES = {
     "fit_doses": "fitting.doses",
     "fit_outbreak": "fitting.outbreaks",
     "fit_outbreaks": "fitting.outbreaks.several",
-    "load": "results.reader",
+    "load": "results.loading",
     "reproduction_number": "analysis.reproduction",
     "sculpt": "analysis.sculpting",
     "simulate": "running.simulate",

@@ -4,8 +4,10 @@ The only text of a user's is a group's name. In a header it follows one of hetab
 final_size[child]. In a cell it gets an apostrophe if a spreadsheet could take it for a formula.
 """
 
+import shutil
 from collections.abc import Callable, Iterator
 from functools import partial
+from tempfile import TemporaryFile
 from typing import Any
 
 import numpy as np
@@ -13,8 +15,9 @@ import numpy as np
 from ..cautions import issue, sentences
 from ..cautions.review import review
 from ..errors import InputError
-from ..outputs import PathLike, check_output, replacing
+from ..outputs import PathLike, check_output
 from ..results.layout import dimension
+from ..results.opening import ENDINGS
 from ..results.reader import SOME_GROUPS, Point, Runs, open_result
 from ..results.variables import CURVES, TOTALS
 from ..sections import choice
@@ -145,20 +148,21 @@ def export(
         )
     parts_of = _TABLES[table] if replicate is None else partial(_cases, replicate=replicate)
     with open_result(runs) as result:
-        path = check_output(output, overwrite, runs)
-        if path.suffix.lower() in (".xlsx", ".xls", ".parquet", ".h5", ".json"):
+        checked = check_output(output, overwrite, *result.files)
+        if checked.path.suffix.lower() in (".xlsx", ".xls", ".parquet", ".json", *ENDINGS):
             raise InputError(f"The output {output} would be CSV. Give it the ending .csv.")
         if table != "replicates" and "time" not in result:
             raise InputError(f"{result.name} holds final sizes alone, so it has no {table}.")
-        with (
-            replacing(path) as temporary,
-            temporary.open("w", encoding="utf-8", newline="") as file,
-        ):
+        # The long work goes to a file with no name, of which a kill leaves nothing.
+        with checked.reporting(), TemporaryFile(dir=checked.path.parent) as draft:
             for point in result.points():
                 labels = {dimension(key): value for key, value in point.labels.items()}
                 for columns in parts_of(point, cutoff_of(point, cutoff)):
                     frame = pandas.DataFrame({**labels, **columns})
-                    frame.to_csv(file, header=file.tell() == 0, index=False)
+                    draft.write(frame.to_csv(header=draft.tell() == 0, index=False).encode())
+            draft.seek(0)
+            with checked.writing() as temporary, temporary.open("wb") as file:
+                shutil.copyfileobj(draft, file)
         issue([SOME_GROUPS] * result.lacks_groups)
         if table == "trajectories":
             issue(sentences((point.labels, review(point)) for point in result.points()))

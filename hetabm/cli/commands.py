@@ -104,17 +104,16 @@ def run(
     from .. import checks
     from ..analysis.summary import summarise
     from ..running.dask_client import connect
-    from ..running.simulate import Runner, output_path
+    from ..running.simulate import Runner
 
     if cutoff is not None:
         checks.number("--cutoff", cutoff, 0)
-    path = output_path(output, scenario, resume, overwrite)
     resolved = read_scenario(scenario, changes, to_run=True)
     if scheduler:
         logging.disable(logging.ERROR)  # Dask's tracebacks would bury the cause
     with ExitStack() as stack:
         client = stack.enter_context(connect(scheduler)) if scheduler else None
-        Runner(resolved, workers, client, progress=True).to_file(path, resume, overwrite)
+        path = Runner(resolved, workers, client, progress=True).to_file(output, resume, overwrite)
     print(f"Wrote {output}.", file=sys.stderr)
     print(summarise(path, cutoff=cutoff))
 
@@ -184,10 +183,12 @@ def converge(
 ) -> None:
     """Measure how errors fall with more bins, more people or shorter leaps."""
     from ..analysis.convergence import converge
+    from ..scenario.scenario import files_read
 
-    path = picture_path(output, overwrite, scenario) if output else None
+    model = read_scenario(scenario, changes)
+    path = picture_path(output, overwrite, *files_read(model)) if output else None
     study = converge(
-        read_scenario(scenario, changes),
+        model,
         bins=read_numbers("--bins", bins),
         sizes=read_numbers("--sizes", sizes),
         tolerances=read_numbers("--tolerances", tolerances),
@@ -210,9 +211,11 @@ def sculpt(
 ) -> None:
     """See whether those who are still susceptible become a gamma."""
     from ..analysis.sculpting import sculpt
+    from ..scenario.scenario import files_read
 
-    path = picture_path(output, overwrite, scenario) if output else None
-    study = sculpt(read_scenario(scenario, changes), phi=read_numbers("--phi", phi))
+    model = read_scenario(scenario, changes)
+    path = picture_path(output, overwrite, *files_read(model)) if output else None
+    study = sculpt(model, phi=read_numbers("--phi", phi))
     print_answer(study, as_json)
     if path:
         save_study(study, path, "sculpting")

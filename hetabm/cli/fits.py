@@ -7,7 +7,7 @@ from typing import Annotated, Any
 import typer
 
 from ..errors import InputError
-from ..outputs import as_path, check_output, replacing
+from ..outputs import Output, as_path, check_output
 from .options import (
     Changes,
     Json,
@@ -156,10 +156,10 @@ def _refuse_outputs_of_a_plan(output: str | None, save: str | None = None) -> No
         raise InputError("A plan has no data, so there is no fitted scenario to --save.")
 
 
-def _save_scenario(tables: dict[str, Any], path: Path, name: object) -> None:
+def _save_scenario(tables: dict[str, Any], output: Output, name: object) -> None:
     from ..scenario.toml_file import as_toml
 
-    with replacing(path) as temporary:
+    with output.writing() as temporary:
         temporary.write_text(as_toml(tables), "utf-8")
     print(f"Wrote {name}.", file=sys.stderr)
 
@@ -249,13 +249,13 @@ def outbreak(
 ) -> None:
     """Fit a scenario to the reported counts of an outbreak."""
     from ..fitting.outbreaks import fit_outbreak
-    from ..scenario.sources import files_read
+    from ..scenario.scenario import files_read
 
     if _is_plan(time, count, per_case):
         _refuse_outputs_of_a_plan(output, save)
-    picture = picture_path(output, overwrite, scenario, table) if output else None
     model = read_scenario(scenario, changes)
-    saved = check_output(save, overwrite, scenario, table, *files_read(model)) if save else None
+    picture = picture_path(output, overwrite, table, *files_read(model)) if output else None
+    saved = check_output(save, overwrite, table, *files_read(model)) if save else None
     if saved and saved == picture:
         raise InputError(f"-o and --save both name {save}. Give each a file of its own.")
     answer = fit_outbreak(
@@ -307,14 +307,16 @@ def outbreaks(
     given = read_outbreaks(as_path(file, "FILE"))
     if any(_is_plan(**entry) for entry in given.outbreaks.values()):
         _refuse_outputs_of_a_plan(output, save)
-    picture = picture_path(output, overwrite, *map(str, given.sources)) if output else None
+    picture = picture_path(output, overwrite, *given.sources) if output else None
     saved = saved_paths(save, given, overwrite) if save else {}
     answer = fit_outbreaks(
         given.outbreaks, given.shared, check=check, seed=seed, workers=workers, progress=True
     )
     print_answer(answer, as_json)
-    for name, path in saved.items():
-        _save_scenario(answer["outbreaks"][name]["scenario"], path, Path(save or "", path.name))
+    for name, each in saved.items():
+        _save_scenario(
+            answer["outbreaks"][name]["scenario"], each, Path(save or "", each.path.name)
+        )
     if picture:
         from ..plot.fits import outbreaks_page
 

@@ -3,13 +3,12 @@
 import json
 import os
 import sys
-from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from .. import outputs
 from ..errors import InputError, listing
-from ..outputs import check_output, replacing
 
 if TYPE_CHECKING:
     from ..scenario import Scenario
@@ -130,22 +129,22 @@ def print_answer(answer: object, as_json: bool) -> None:
     print(json.dumps(answer, indent=2, allow_nan=False) if as_json else answer)
 
 
-def picture_path(output: str, overwrite: bool, *sources: str) -> Path:
+def picture_path(output: str, overwrite: bool, *sources: outputs.PathLike) -> outputs.Output:
     """Check an output, before any work."""
     endings = (".png", ".pdf", ".svg", ".jpg", ".jpeg", ".eps", ".tif", ".tiff", ".webp")
-    path = check_output(output, overwrite, *sources)
-    if path.suffix.lower() not in endings:
+    checked = outputs.check_output(output, overwrite, *sources)
+    if checked.path.suffix.lower() not in endings:
         raise InputError(f"The picture {output} needs one of the endings {listing(endings)}.")
-    return path
+    return checked
 
 
-def save(figure: Any, path: Path) -> None:
+def save(figure: Any, output: outputs.Output) -> None:
     """Write a figure, whole or not at all."""
-    with replacing(path) as temporary:
-        figure.savefig(temporary, format=path.suffix[1:].lower(), dpi=150)
+    with output.writing() as temporary:
+        figure.savefig(temporary, format=output.path.suffix[1:].lower(), dpi=150)
 
 
-def save_study(study: object, path: Path, *names: str) -> None:
+def save_study(study: object, path: outputs.Output, *names: str) -> None:
     """Draw a study with the functions of `hetabm.plot` that have these names, side by side."""
     from matplotlib.figure import Figure
 

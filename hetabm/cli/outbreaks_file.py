@@ -6,10 +6,9 @@ from typing import Any, NamedTuple
 
 from ..errors import InputError
 from ..fitting.outbreaks.several import about_outbreak
-from ..outputs import as_path, check_output
+from ..outputs import Output, as_path, check_output
 from ..results.scenarios import scenario_from
-from ..scenario.scenario import scenario_in
-from ..scenario.sources import files_read
+from ..scenario.scenario import files_read, scenario_in
 from ..scenario.toml_file import read_toml
 from ..sections import plain_keys
 
@@ -43,13 +42,13 @@ def read_outbreaks(path: Path) -> OutbreaksFile:
     return OutbreaksFile(outbreaks, shared, sources)
 
 
-def saved_paths(folder: str, file: OutbreaksFile, overwrite: bool) -> dict[str, Path]:
+def saved_paths(folder: str, file: OutbreaksFile, overwrite: bool) -> dict[str, Output]:
     """Check where each outbreak's scenario is to go, before any work."""
-    paths: dict[str, Path] = {}
+    paths: dict[str, Output] = {}
     for name in file.outbreaks:
         path = as_path(folder, "--save") / (re.sub(r"[^\w-]+", "_", name) + ".toml")
         for other in paths:
-            if paths[other].name.casefold() == path.name.casefold():
+            if paths[other].path.name.casefold() == path.name.casefold():
                 raise InputError(
                     f"{other!r} and {name!r} would both be saved as {path}. Rename one."
                 )

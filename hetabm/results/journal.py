@@ -4,20 +4,17 @@ HDF5 cannot be left half written, so batches are first appended here, each with 
 can only tear the last record, which is dropped on reading. The journal is also the output's lock.
 """
 
-import errno
 import json
 import os
 import struct
 import sys
 import time
-import warnings
 from collections.abc import Iterator
 from contextlib import suppress
-from pathlib import Path
 from typing import Any
 
-from ..errors import InputError, InputWarning
-from ..outputs import reason
+from ..errors import InputError
+from ..outputs import Output
 from .deflate import crc32
 
 _MAGIC = b"hetabm journal 1\n"
@@ -26,48 +23,14 @@ _CHECK = struct.Struct("<I")
 _SYNC_SECONDS = 2.0
 
 
-def _lock(descriptor: int) -> None:
-    """Lock a file. The system frees the lock when its holder dies, however that happens."""
-    if sys.platform == "win32":
-        import msvcrt
-
-        msvcrt.locking(descriptor, msvcrt.LK_NBLCK, 1)
-    else:
-        import fcntl
-
-        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-
-
 class Journal:
     """Held open and locked from before a run is planned until its file is in place."""
 
-    def __init__(self, output: Path) -> None:
-        self.path = output.with_name(f"{output.name}.partial")
+    def __init__(self, output: Output) -> None:
+        self.path = output.path.with_name(f"{output.path.name}.partial")
         self.size = 0  # up to the end of the last whole record
         self._synced = time.monotonic()
-        while not self._acquire(output):
-            self._file.close()
-
-    def _acquire(self, output: Path) -> bool:
-        """Lock the journal, and return False if its last holder has just removed it."""
-        try:
-            self.path.touch()
-            self._file = self.path.open("rb+", buffering=0)
-        except OSError as error:
-            raise InputError(f"Cannot write {self.path}: {reason(error)}.") from None
-        try:
-            _lock(self._file.fileno())
-        except OSError as error:
-            if error.errno in (errno.EAGAIN, errno.EACCES):
-                self._file.close()
-                raise InputError(
-                    f"Another process is writing {output}. Wait for it, or choose another output."
-                ) from None
-            message = f"{output.parent} has no file locks, so a second writer would go unnoticed."
-            warnings.warn(message, InputWarning, stacklevel=2)
-        with suppress(FileNotFoundError):
-            return os.path.samestat(os.fstat(self._file.fileno()), self.path.stat())
-        return False
+        self._file = output.claim(self.path)
 
     def _record(self, offset: int) -> tuple[tuple[int, int, int], list[bytes], int] | None:
         """Return the place, parts and end of the record here, if it is whole."""

@@ -3,6 +3,7 @@
 import json
 import math
 import platform
+import zlib
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from functools import cache
@@ -21,6 +22,7 @@ from .variables import TIME_UNIT, VARIABLES, described
 
 FORMAT_VERSION = 3
 PROGRAM = "hetabm"
+_LONGEST_CHECKED = 60_000  # bytes of an attribute, beyond which HDF5 gives it no checksum
 _INLINE = 100  # longer lists of values become coordinates, since attributes must stay small
 
 
@@ -181,11 +183,13 @@ def make_layout(
     provenance = {
         "program": PROGRAM,
         "format_version": FORMAT_VERSION,
-        "scenario": json.dumps(tables, allow_nan=False),
+        "scenario": (text := json.dumps(tables, allow_nan=False)),
         "settled": json.dumps(unstated(scenario)),
         "seed": str(scenario.run.seed) if stochastic else "none",
         "versions": json.dumps(versions()),
     }
+    if len(text) > _LONGEST_CHECKED:
+        provenance["scenario_crc32"] = zlib.crc32(text.encode())
     replicates = scenario.run.replicates if stochastic else 1
     variables = _variables(of_a_replicate, stochastic, names)
     return Layout(sweep, replicates, variables, coordinates, provenance)

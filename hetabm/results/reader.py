@@ -8,9 +8,9 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property, partial
 from itertools import product
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, Union
 
-import h5py
 import numpy as np
 from numpy.typing import NDArray
 
@@ -24,11 +24,11 @@ from ..scenario import Scenario, model_of
 from ..scenario.by_group import with_names
 from ..scenario.options import OPTIONS
 from ..scenario.options.groups import apportion
-from ..scenario.scenario import unchecked
+from ..scenario.scenario import read_from, unchecked
 from ..scenario.sweep import sample_of, sweep_point
 from .datasets import Replicates, as_result, which_replicates
 from .layout import FORMAT_VERSION, PROGRAM, dimension, with_arrays
-from .opening import open_file, reopen, stamp_of
+from .opening import ResultFile, damaged
 
 if TYPE_CHECKING:
     import xarray
@@ -143,7 +143,7 @@ class Result:
 
     def __init__(self, source: Any, name: object) -> None:
         self._source, self.name = source, name
-        self._in_file = isinstance(source, h5py.File)
+        self._in_file = isinstance(source, ResultFile)
         try:
             attrs = dict(source.attrs)
             _check_origin(attrs, name)
@@ -177,18 +177,26 @@ class Result:
                 else which_replicates(self._source, self.stochastic)
             )
         except (KeyError, OSError, RuntimeError, json.JSONDecodeError) as error:
-            raise InputError(f"{name} is damaged: {error}.") from None
+            raise damaged(
+                name, f"it lacks {error}" if type(error) is KeyError else str(error)
+            ) from None
+
+    @property
+    def files(self) -> list[Path]:
+        """The file that it is, or those that a Dataset was opened from."""
+        if self._in_file:
+            return [self._source.path]
+        parts = (self._source, *self._source.variables.values())
+        return [Path(name) for name in {part.encoding.get("source") for part in parts} if name]
 
     def __contains__(self, name: str) -> bool:
         return name in self._source
 
     def _fetch(self, name: str, index: Any) -> NDArray[Any]:
-        try:
-            return np.asarray(self._source[name][index])
-        except KeyError:
-            raise InputError(f"{self.name} lacks the variable {name}.") from None
-        except (OSError, RuntimeError) as error:
-            raise InputError(f"{self.name} is damaged: {name} cannot be read ({error}).") from None
+        if name not in self:
+            raise InputError(f"{self.name} lacks the variable {name}.")
+        values = self._source.read(name, index) if self._in_file else self._source[name][index]
+        return np.asarray(values)
 
     def coordinate(self, name: str) -> NDArray[Any]:
         """Return all the values of a coordinate."""
@@ -243,7 +251,7 @@ class Result:
             scenario = Scenario({**with_names(tables), "sweep": sweep})
         except InputError as error:
             raise InputError(f"The scenario in {self.name} cannot be rebuilt. {error}") from None
-        return unchecked(scenario, settled=frozenset(self.settled))
+        return read_from(unchecked(scenario, settled=frozenset(self.settled)), *self.files)
 
     @cached_property
     def sample(self) -> set[tuple[float, ...]]:
@@ -298,37 +306,9 @@ def open_result(runs: Runs) -> Iterator[Result]:
     """Open a result, given its file's path or its Dataset."""
     if isinstance(runs, str | os.PathLike):
         path = as_path(runs, "The result")
-        with open_file(path) as file:
+        with ResultFile(path) as file:
             yield Result(file, path)
     elif hasattr(runs, "data_vars"):
         yield Result(runs, "The dataset")
     else:
         raise InputError(f"The runs must be a Dataset or a path, not {shown(runs)}.")
-
-
-def load(path: PathLike) -> "xarray.Dataset":
-    """Open a result file.
-
-    Args:
-        path: An HDF5 file that `simulate` or `hetabm run` wrote, in this release or an earlier one.
-
-    Returns:
-        Its Dataset. Values are read only when they are used, and only from that very file.
-
-    Raises:
-        InputError: The file is missing, unfinished, damaged or no result.
-
-    Example:
-        >>> with hetabm.load("outbreak.h5") as runs:
-        ...     runs["infectious"].dims
-        ('replicate', 'time')
-    """
-    import xarray
-    from xarray.backends import CachingFileManager, H5NetCDFStore
-
-    with open_result(path := as_path(path, "The result")):
-        name = str(path.absolute())
-        store = H5NetCDFStore(CachingFileManager(reopen, name, stamp_of(name), mode="r"), mode="r")
-        dataset = xarray.open_dataset(store)
-    dataset.encoding["source"] = name
-    return dataset

@@ -8,14 +8,14 @@ from ..errors import InputError
 from ..outputs import PathLike
 from ..scenario import Scenario, ScenarioLike, as_scenario
 from ..scenario.sweep import sweep_points
-from .opening import is_hdf5
+from .opening import is_result
 from .reader import Runs, open_result
 
 
 def scenario_from(given: ScenarioLike, changes: Mapping[str, Any] | None = None) -> Scenario:
     """Return a scenario from any form of one, or from a result, with these keys set."""
     is_path = isinstance(given, str | os.PathLike)
-    if hasattr(given, "data_vars") or (isinstance(given, str | os.PathLike) and is_hdf5(given)):
+    if hasattr(given, "data_vars") or (isinstance(given, str | os.PathLike) and is_result(given)):
         with open_result(cast(Runs, given)) as result:
             given = result.scenario
         if changes and "run.engine" in changes and result.is_older:  # it was the other engine's

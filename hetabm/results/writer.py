@@ -1,4 +1,10 @@
-"""Writing HDF5. Workers compress their own batches, so the one writer only copies bytes."""
+"""Writing HDF5. Workers compress their own batches, so the one writer only copies bytes.
+
+All that hetabm reads back is under a checksum. The format of HDF5 1.10 has one in every header and
+index, and deflate has one in every chunk. Strings of variable length would lie in a heap that has
+none, so attributes have a fixed length. The groups' names and the links to dimension scales do lie
+there, but only for other programs.
+"""
 
 import errno
 import os
@@ -34,19 +40,36 @@ def compress(batch: Mapping[str, NDArray[Any]], names: Iterable[str], rows: int)
     return chunks
 
 
+def _set_attributes(target: Any, attrs: Mapping[str, Any]) -> None:
+    for name, value in attrs.items():
+        if isinstance(value, str):
+            text = value.encode()
+            value = np.array(text, h5py.string_dtype("utf-8", len(text)))
+        target.attrs[name] = value
+
+
+def _storage(values: NDArray[Any]) -> dict[str, Any]:
+    """Return the options that put a coordinate in compressed chunks, or if short in its header."""
+    if values.dtype == object:
+        return {"dtype": h5py.string_dtype()}
+    if values.size > 999:
+        return _FILTERS
+    properties = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
+    properties.set_layout(h5py.h5d.COMPACT)
+    return {"dcpl": properties}
+
+
 def _write_coordinates(file: h5py.File, layout: Layout) -> None:
     count = layout.replicates
     chunk = min(count, _NUMBERS_AT_ONCE)
     numbers = file.create_dataset("replicate", (count,), np.int64, chunks=(chunk,), **_FILTERS)
     for start in range(0, count, chunk):
         numbers[start : start + chunk] = np.arange(start, min(start + chunk, count))
-    numbers.attrs.update(described("replicate"))
+    _set_attributes(numbers, described("replicate"))
     numbers.make_scale("replicate")
     for name, (dims, values, attrs) in layout.coordinates.items():
-        options = _FILTERS if values.size > 999 else {}
-        options = {"dtype": h5py.string_dtype()} if values.dtype == object else options
-        dataset = file.create_dataset(name, data=values, **options)
-        dataset.attrs.update(attrs)
+        dataset = file.create_dataset(name, data=values, **_storage(values))
+        _set_attributes(dataset, attrs)
         if dims == (name,):
             dataset.make_scale(name)
         else:
@@ -66,7 +89,7 @@ def _create_variables(file: h5py.File, layout: Layout, rows: int) -> list[h5py.D
             name, layout.shape(name), variable.dtype, chunks=chunks, **_FILTERS
         )
         labels = "major_cutoff" + " snapshot_bin_end" * ("snapshot_bin" in variable.dims)
-        dataset.attrs.update(described(name), coordinates=labels)
+        _set_attributes(dataset, {**described(name), "coordinates": labels})
         _attach(file, dataset, layout.dims(name))
         datasets.append(dataset)
     return datasets
@@ -93,8 +116,8 @@ def write_file(
     """Write a whole file from (sweep point, first replicate, chunks), of about `size` bytes."""
     coordinates = sum(coordinate.values.nbytes for coordinate in layout.coordinates.values())
     _try_space(path.parent, size + size // 50 + 2**17 + coordinates)
-    with h5py.File(path, "w", track_order=True, locking=False) as file:
-        file.attrs.update(layout.attrs)
+    with h5py.File(path, "w", libver=("v110", "v110"), track_order=True, locking=False) as file:
+        _set_attributes(file, layout.attrs)
         _write_coordinates(file, layout)
         datasets = _create_variables(file, layout, rows)
         ends = [(0,) * len(variable.shape) for variable in layout.variables.values()]

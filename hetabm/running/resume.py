@@ -88,5 +88,5 @@ def refuse(earlier: Earlier, difference: str) -> InputError:
     """Return the error for a run that cannot be resumed."""
     return InputError(
         f"Cannot resume {earlier.path}: {difference}. Restore that, choose another output, or "
-        "pass --overwrite to start again."
+        "pass --overwrite too to replace it."
     )

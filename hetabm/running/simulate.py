@@ -1,6 +1,5 @@
 """The entry point."""
 
-import os
 import sys
 from contextlib import closing
 from pathlib import Path
@@ -10,13 +9,14 @@ from .. import checks
 from ..cautions import issue, sentences
 from ..cautions.review import review
 from ..errors import InputError
-from ..outputs import PathLike, check_output
+from ..outputs import Output, PathLike, check_output
 from ..results.memory import Arrays
-from ..results.opening import is_hdf5
-from ..results.reader import Runs, load, open_result
+from ..results.opening import is_result
+from ..results.reader import Runs, open_result
 from ..results.scenarios import scenario_from
 from ..scenario import Scenario, ScenarioLike, model_of
-from ..scenario.sources import accounts, files_read
+from ..scenario.scenario import files_read
+from ..scenario.sources import accounts
 from .execution import Execution
 from .plan import Plan, make_plan
 from .progress import watched_points
@@ -44,10 +44,13 @@ class Runner:
         execution.introduce(seed_was_given=self._scenario.run.seed is not None)
         return execution
 
-    def to_file(self, path: Path, resume: bool, overwrite: bool) -> None:
-        """Write the result to a checked path."""
-        check_output(path, True, *files_read(self._scenario))
-        run_to_file(self._scenario, path, self._prepare, resume, overwrite, self._progress)
+    def to_file(self, given: PathLike, resume: bool, overwrite: bool) -> Path:
+        """Write the result, and return its path. A result that is an input may only be extended."""
+        extends = resume and not overwrite
+        inputs = (file for file in files_read(self._scenario) if not (extends and is_result(file)))
+        path = check_output(given, resume or overwrite, *inputs).path
+        run_to_file(self._scenario, Output(path, overwrite), self._prepare, resume, self._progress)
+        return path
 
     def to_memory(self) -> "xarray.Dataset":
         """Run the scenario, and gather its result in memory."""
@@ -68,12 +71,6 @@ class Runner:
             )
 
 
-def output_path(output: PathLike, given: ScenarioLike, resume: bool, overwrite: bool) -> Path:
-    """Check an output. A result may be extended or repeated in place; a TOML file is protected."""
-    is_text = isinstance(given, str | os.PathLike) and os.path.exists(given) and not is_hdf5(given)
-    return check_output(output, resume or overwrite, given if is_text else None)
-
-
 def simulate(
     scenario: ScenarioLike,
     output: PathLike | None = None,
@@ -92,7 +89,8 @@ def simulate(
         output: An HDF5 file to write, which is then opened lazily. Else results stay in memory.
         workers: Threads to use; by default, as many usable cores as memory allows.
         client: A dask.distributed client to use in place of threads.
-        progress: Whether to show a bar; by default, on a terminal. False silences notes too.
+        progress: Whether to show a bar; by default, on a terminal. True also says what was read
+            and what was chosen, and False silences every note.
         resume: Complete an unfinished output, or extend a finished one to more replicates.
         overwrite: Replace an existing output, once the new one is whole.
 
@@ -119,13 +117,13 @@ def simulate(
     """
     if output is None and resume:
         raise InputError("resume needs an output to resume.")
-    path = None if output is None else output_path(output, scenario, resume, overwrite)
     runner = Runner(checked := scenario_from(scenario), workers, client, progress)
-    for account in accounts(checked) if progress is not False else ():
+    for account in accounts(checked) if progress else ():
         print(account, file=sys.stderr)
-    if path is None:
+    if output is None:
         runner.warn(runs := runner.to_memory())
         return runs
-    runner.to_file(path, resume, overwrite)
-    runner.warn(path)
+    from ..results.loading import load
+
+    runner.warn(path := runner.to_file(output, resume, overwrite))
     return load(path)

@@ -1,13 +1,15 @@
 """A run whose result is a file: batches go to the journal, and the file is made from that."""
 
+import shutil
 from collections.abc import Callable, Iterator
 from contextlib import closing, suppress
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
-from ..errors import InputError, RunError
-from ..outputs import reason, replacing
+from ..errors import InputError, RunError, amount
+from ..outputs import Output, reason, stamp_of
 from ..results.journal import Journal
 from ..results.reader import open_result
 from ..results.writer import compress, write_file
@@ -16,6 +18,9 @@ from ..scenario.scenario import unstated
 from .execution import Execution
 from .plan import Plan, Task, make_plan
 from .resume import Earlier, fingerprint, in_file, in_journal, refuse
+
+_MOST_SHRINKING = 1032  # that deflate can do
+_FAIR_SAMPLE = 100  # replicates, whose size tells that of the others at their point
 
 
 class _Ledger:
@@ -33,6 +38,22 @@ class _Ledger:
 
     def add(self, task: Task, chunks: list[bytes]) -> None:
         self.offsets[task.point, task.first // self.plan.rows] = self.journal.append(task, chunks)
+
+    def require_room(self, first: Task | None = None, size: int = 0) -> None:
+        """Refuse a run that surely cannot fit, by its layout or by the size of its first batch.
+
+        The disk must hold it twice, as the journal and as the file.
+        """
+        plan, layout = self.plan, self.plan.layout
+        least = plan.point_count * layout.replicates * layout.row_bytes / _MOST_SHRINKING
+        if first and first.replicates >= _FAIR_SAMPLE:
+            least = max(least, 0.7 * size * layout.replicates / first.replicates)
+        free = shutil.disk_usage(self.journal.path.parent).free + self.journal.size
+        if 2 * least > free:
+            raise InputError(
+                f"This run needs at least {amount(2 * least)} on the disk, which has "
+                f"{amount(free)} free. Write elsewhere, or lower run.replicates or run.points."
+            )
 
     def missing(self) -> Iterator[Task]:
         rows = self.plan.rows
@@ -54,15 +75,14 @@ class _Ledger:
                     batch = {name: points[task.point].read(name, rows) for name in names}
                     self.add(task, compress(batch, names, self.plan.chunk_rows))
 
-    def write(self, path: Path) -> None:
+    def write(self, output: Output) -> None:
         plan, journal = self.plan, self.journal
         batches = (
             (task.point, task.first, journal.read(int(offset)))
             for task, offset in zip(plan.tasks(), self.offsets.flat, strict=True)
         )
         size = journal.size + 100 * self.offsets.size * len(plan.layout.variables)
-        # One name for the temporary, as the lock is held: a killed run's is simply replaced.
-        with replacing(path, path.with_name(f".{path.name}.writing")) as temporary:
+        with output.writing(is_kept=True) as temporary:
             write_file(temporary, plan.layout, plan.chunk_rows, batches, size)
 
 
@@ -78,15 +98,10 @@ def _resuming(scenario: Scenario, earlier: Earlier | None, progress: bool | None
 
 
 def _survey(
-    scenario: Scenario,
-    path: Path,
-    journal: Journal,
-    resume: bool,
-    overwrite: bool,
-    progress: bool | None,
+    scenario: Scenario, output: Output, journal: Journal, resume: bool, progress: bool | None
 ) -> tuple[Plan, Earlier | None, Earlier | None]:
     """Return the plan, and the unfinished and the finished run that it may build on."""
-    unfinished, finished = in_journal(journal), None
+    unfinished, finished, overwrite = in_journal(journal), None, output.overwrite
     header = journal.header() or {}
     if not resume:
         if unfinished and not overwrite:
@@ -94,38 +109,47 @@ def _survey(
                 f"{journal.path} holds an unfinished run. Pass --resume to complete it, or "
                 "--overwrite to start again."
             )
-        if path.exists() and not overwrite:  # made since it was checked
-            raise InputError(f"The output {path} exists. Choose another name, or pass --overwrite.")
         return make_plan(scenario, None, progress), None, None
 
-    replaces = overwrite or header.get("replaces", False)
-    if path.exists():
-        with suppress(*[InputError] * replaces):
-            finished = in_file(path)
+    if output.path.exists():
+        try:
+            finished = in_file(output.path)
+        except InputError as error:
+            if not overwrite:
+                raise InputError(f"{error} To replace it, pass --overwrite too.") from None
     plan = _resuming(scenario, unfinished or finished, progress)
     if unfinished and (difference := unfinished.difference(plan)):
         if not overwrite:
             raise refuse(unfinished, difference)
         unfinished = None
     if finished and (difference := finished.difference(plan)):
-        if not replaces:
+        if not overwrite:
             raise refuse(finished, difference)
         finished = None
     return plan, unfinished if header.get("rows") == plan.rows else None, finished
 
 
+def _complete(ledger: _Ledger, execution: Execution) -> None:
+    """Run the batches that the journal lacks."""
+    done = ledger.finished()
+    with closing(execution.results(ledger.missing(), done, ledger.plan.chunk_rows)) as results:
+        for number, (task, chunks) in enumerate(results):
+            if not number:
+                ledger.require_room(task, sum(map(len, chunks)))
+            ledger.add(task, chunks)
+
+
 def run_to_file(
     scenario: Scenario,
-    path: Path,
+    output: Output,
     prepare: Callable[[Plan], Execution],
     resume: bool,
-    overwrite: bool,
     progress: bool | None,
 ) -> None:
     """Run what is missing, and put the whole file in place."""
-    journal, whole = Journal(path), False
+    journal, whole, path, stamp = Journal(output), False, output.path, stamp_of(output.path)
     try:
-        plan, unfinished, finished = _survey(scenario, path, journal, resume, overwrite, progress)
+        plan, unfinished, finished = _survey(scenario, output, journal, resume, progress)
         execution, ledger = prepare(plan), _Ledger(plan, journal)
         if finished and finished.replicates == plan.scenario.run.replicates:
             execution.note(f"{path.name} is already complete.")
@@ -134,16 +158,14 @@ def run_to_file(
         try:
             if unfinished:
                 ledger.recover()
-            else:
+            ledger.require_room()
+            if not unfinished:
                 header = {"keys": fingerprint(plan), "settled": unstated(plan.scenario)}
-                journal.begin(header | {"rows": plan.rows, "replaces": overwrite})
+                journal.begin(header | {"rows": plan.rows})
             if finished:
                 ledger.copy_from(path)
-            results = execution.results(ledger.missing(), ledger.finished(), plan.chunk_rows)
-            with closing(results):
-                for task, chunks in results:
-                    ledger.add(task, chunks)
-            ledger.write(path)
+            _complete(ledger, execution)
+            ledger.write(replace(output, extends=stamp) if finished else output)
             whole = True
         except (OSError, RunError) as error:
             cause = (

@@ -9,8 +9,8 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from ..distributions import Distribution
-from ..distributions.base import table_of
+from ..distributions import Distribution, Empirical
+from ..distributions.base import definition_of, table_of
 from ..errors import InputError, shown
 from ..model.model import Model, OptionInUse, Stages
 from ..model.people import Group
@@ -70,6 +70,7 @@ class Scenario:
     run: Run
     sweep: dict[str, tuple[float, ...]]
     settled: frozenset[str]
+    _files: tuple[Path, ...]
 
     def __init__(self, tables: Mapping[str, Any] | None = None, /, **more: Any) -> None:
         if isinstance(tables, str | os.PathLike):
@@ -98,7 +99,8 @@ class Scenario:
             3.0
         """
         path = Path(os.path.expanduser(path))
-        return scenario_in(path.parent, _changed(read_toml(path), changes or {}), cls)
+        scenario = scenario_in(path.parent, _changed(read_toml(path), changes or {}), cls)
+        return read_from(scenario, path)
 
     def replace(self, changes: Mapping[str, Any]) -> "Scenario":
         """Make a copy with some keys or whole tables set.
@@ -117,7 +119,8 @@ class Scenario:
             >>> scenario.replace({"population.size": 500}).population.size
             500
         """
-        return Scenario(_changed(_without(_given(self), self.settled), changes))
+        changed = Scenario(_changed(_without(_given(self), self.settled), changes))
+        return read_from(changed, *self._files)
 
     def to_dict(self) -> dict[str, Any]:
         """Give the scenario as plain tables.
@@ -142,8 +145,33 @@ class Scenario:
 def _fill(scenario: Scenario, tables: Mapping[str, Any], folder: Path) -> None:
     """Give a new scenario its sections, and check that its sweep can be applied to them."""
     vars(scenario).update(parse_tables(tables, folder))
+    files = (definition_of(trait).file for trait in measured(scenario).values())
+    vars(scenario)["_files"] = (
+        *filter(None, files),
+        *(scenario.groups.files if scenario.groups else ()),
+    )
     if scenario.sweep:
         at_point(scenario, {key: values[0] for key, values in scenario.sweep.items()})
+
+
+def measured(scenario: Scenario) -> dict[str, Empirical]:
+    """Return the distributions that are made of measured values, by what they are of."""
+    infectiousness = scenario.infectiousness and scenario.infectiousness.distribution
+    traits = {"Susceptibility": scenario.susceptibility, "Infectiousness": infectiousness}
+    for name, trait in scenario.groups.distributions.items() if scenario.groups else ():
+        traits[f"Susceptibility in {name}"] = trait
+    return {name: trait for name, trait in traits.items() if isinstance(trait, Empirical)}
+
+
+def files_read(scenario: Scenario) -> tuple[Path, ...]:
+    """Return every file that a scenario, or one that it was made from, was read from."""
+    return scenario._files  # noqa: SLF001
+
+
+def read_from(scenario: Scenario, *files: Path) -> Scenario:
+    """Return a copy that has some further files among its inputs."""
+    inputs = (*files_read(scenario), *(file.absolute() for file in files))
+    return unchecked(scenario, _files=tuple(dict.fromkeys(inputs)))
 
 
 def _given(scenario: Scenario) -> dict[str, Any]:
@@ -194,7 +222,9 @@ def pinned(scenario: Scenario) -> Scenario:
 def at_point(scenario: Scenario, labels: Mapping[str, float]) -> Scenario:
     """Return the scenario at some swept values. It keeps what was settled for the whole sweep."""
     point = Scenario(apply_overrides(_given(scenario), {"sweep": None, **labels}))
-    return unchecked(point, settled=scenario.settled.difference(labels))
+    return unchecked(
+        point, settled=scenario.settled.difference(labels), _files=files_read(scenario)
+    )
 
 
 _MODELS: WeakKeyDictionary[Scenario, Model] = WeakKeyDictionary()

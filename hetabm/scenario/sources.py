@@ -1,29 +1,17 @@
 """Where a scenario's values came from: the tables that it read, and what was settled."""
 
-from pathlib import Path
-
-from ..distributions import Empirical
-from ..distributions.base import definition_of
 from ..distributions.measured import account
 from ..errors import listing
 from ..model.run import uses_bins
 from .options.groups import contact_matrix
-from .scenario import Scenario, unstated
+from .scenario import Scenario, measured, unstated
 
 _MOST_NAMED = 120  # groups, so that every single year of age is
 
 
-def _measured(scenario: Scenario) -> dict[str, Empirical]:
-    infectiousness = scenario.infectiousness and scenario.infectiousness.distribution
-    traits = {"Susceptibility": scenario.susceptibility, "Infectiousness": infectiousness}
-    for name, trait in scenario.groups.distributions.items() if scenario.groups else ():
-        traits[f"Susceptibility in {name}"] = trait
-    return {name: trait for name, trait in traits.items() if isinstance(trait, Empirical)}
-
-
 def accounts(scenario: Scenario) -> list[str]:
     """Describe each table that was read, for the user to hold against what they meant."""
-    sentences = [f"{name}: {account(trait)}." for name, trait in _measured(scenario).items()]
+    sentences = [f"{name}: {account(trait)}." for name, trait in measured(scenario).items()]
     if (groups := scenario.groups) and (
         (matrix := contact_matrix(groups, scenario.population.size)) or groups.files
     ):
@@ -54,9 +42,3 @@ def choices(scenario: Scenario, is_planned: bool) -> list[str]:
                 f'{key} = "{value}"' if isinstance(value, str) else f"{key} = {value:.12g}"
             )
     return [f"Chosen, as the scenario does not say: {listing(phrases, 'and')}."] if phrases else []
-
-
-def files_read(scenario: Scenario) -> list[Path]:
-    """Return the files from which a scenario's values were read."""
-    files = (definition_of(trait).file for trait in _measured(scenario).values())
-    return [*(file for file in files if file), *(scenario.groups.files if scenario.groups else ())]

@@ -14,6 +14,7 @@ from scipy import stats
 
 import hetabm
 from hetabm import InputError, RunError
+from hetabm.outputs import Output
 from hetabm.results.journal import Journal
 from hetabm.running import to_file
 from hetabm.running.worker import Worker
@@ -127,11 +128,15 @@ def test_overwriting_keeps_the_old_file_until_the_new_is_whole(tmp_path, tasks):
     old = path.read_bytes()
     interrupt(tasks, path, overwrite=True)
     assert path.read_bytes() == old
-    assert resume(path, seed=None).sizes["replicate"] == 1500
+    with pytest.raises(InputError, match="--overwrite too"):
+        resume(path, seed=None)
+    again = tables(**{**MANY, "seed": None})
+    runs = hetabm.simulate(again, path, 1, progress=False, resume=True, overwrite=True)
+    assert (runs.sizes["replicate"], len(tasks)) == (1500, len(set(tasks)))
 
 
 def test_a_second_writer_is_refused(tmp_path):
-    first = Journal(tmp_path / "runs.h5")
+    first = Journal(Output(tmp_path / "runs.h5", False))
     done = command("run", write_toml(tmp_path / "s.toml"), "-o", tmp_path / "runs.h5", "--resume")
     assert (done.returncode, "Another process" in done.stderr) == (2, True)
     assert first.path.exists()
