@@ -1,6 +1,7 @@
 """The cases of one replicate, which are found by running it again."""
 
 from collections.abc import Mapping
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from ..errors import InputError, amount
 from ..model.model import Model
 from ..model.properties import Property
 from ..model.run import time_grid
+from ..progress import waited_for
 from ..results.reader import Point, Runs, open_result
 from ..running.machine import usable_memory
 
@@ -82,7 +84,8 @@ def _run_again(point: Point, replicate: int, keys: Keys) -> Floats:
     model, result, row = point.model, point.result, _row_of(point, replicate)
     _check_memory(model, count := _most_cases(point, row))
     engine = engine_class(model.run.engine, model)(model, keys, np.zeros(1, np.uint8))
-    batch, table = engine.list_cases(replicate, count)
+    listing = partial(engine.list_cases, replicate, count)
+    batch, table = waited_for(listing, engine.stop, "Listing cases")
     if table is None or not _agrees(point, row, batch):
         why = "It has been changed or joined with others, or comes from another kind of processor."
         if result.made_by != __version__:

@@ -22,6 +22,7 @@ from ..model.model import Model
 from ..model.people import Sampling
 from ..model.properties import Property
 from ..model.start import Start
+from ..progress import watched
 from ..results.scenarios import scenario_from
 from ..scenario import Scenario, ScenarioLike, model_of
 from ..scenario.options.vaccination import pooled
@@ -257,7 +258,8 @@ def theory(scenario: ScenarioLike) -> Theory:
         (0.6, 0.893)
     """
     answers = []
-    for labels, point in list(sweep_points(scenario_from(scenario))):
+    points = list(sweep_points(scenario_from(scenario)))
+    for labels, point in watched(points, "Solving", "points", len(points)):
         require_theory(model := model_of(point))
         answer, cautions = _answer(model, "The")
         name = "SIR" if model.has(Property.ONE_INFECTION) else "model"

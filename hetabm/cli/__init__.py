@@ -1,18 +1,34 @@
 """The command line: its exit statuses, signals and messages. The commands are in `commands`."""
 
+import codecs
 import gc
 import os
 import re
 import signal
+import socket
 import sys
 import threading
+import time
+import unicodedata
 import warnings
 from contextlib import suppress
 from typing import Any, NoReturn
 
 from ..errors import InputError, RunError
+from ..outputs import reason
 
 _NUMBER_LISTS = ("--bins", "--sizes", "--tolerances", "--phi")
+_SYMBOLS = {
+    "−": "-",
+    "×": "x",
+    "·": "*",
+    "≤": "<=",
+    "≥": ">=",
+    "∞": "inf",
+    "∫": "int ",
+    "\u0304": " bar",
+}
+_GRACE_SECONDS = 1.6  # for tidying up after a signal
 
 
 def _continues(option: str, argument: str) -> bool:
@@ -39,12 +55,16 @@ def _show_warning(message: Warning | str, *details: Any, **more: Any) -> None:
 
 def run_command(arguments: list[str]) -> int:
     """Run one command in this process, and return its exit status."""
+    from ..progress import showing
     from .commands import app
 
     try:
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), showing(True):
             warnings.showwarning = _show_warning
-            app(_join_lists(arguments), prog_name="hetabm")
+            try:
+                app(_join_lists(arguments), prog_name="hetabm")
+            finally:
+                sys.stdout.flush()
     except SystemExit as done:
         return int(done.code or 0)
     except (InputError, RunError) as error:
@@ -53,30 +73,77 @@ def run_command(arguments: list[str]) -> int:
     except MemoryError:
         print("Error: out of memory.", file=sys.stderr)
         return 1
+    except OSError as error:
+        if not isinstance(error, BrokenPipeError):  # a reader such as head has seen enough
+            name = error.filename or "the output"
+            print(f"Error: Could not write {name}: {reason(error)}.", file=sys.stderr)
+        return 1
     return 0
 
 
-def main() -> NoReturn:
-    """Run the command in sys.argv. SIGTERM, as from a job scheduler, acts as Ctrl-C does."""
+def _in_ascii(error: UnicodeError) -> tuple[str, int]:
+    """Spell out a character that the terminal lacks, so that R₀ is R0 and β is beta."""
+    assert isinstance(error, UnicodeEncodeError)
+    char = error.object[error.start]
+    name = unicodedata.name(char, "")
+    plain = unicodedata.normalize("NFKD", char).encode("ascii", "ignore").decode()
+    if name.startswith("GREEK"):
+        plain = name.split()[-1].lower()
+    return _SYMBOLS.get(char) or plain or ascii(char)[1:-1], error.start + 1
+
+
+def _exit_at_once(status: int) -> NoReturn:
+    """Exit without shutting the interpreter down, which crashes if a thread is in the compiler."""
     for stream in (sys.stdout, sys.stderr):
-        with suppress(AttributeError):  # a terminal may not have Greek letters
-            stream.reconfigure(errors="replace")  # type: ignore[union-attr]
+        with suppress(OSError):
+            stream.flush()
+    os._exit(status)
+
+
+def _say_interrupted() -> None:
+    resumable = " `--resume` continues from any finished work." * ("run" in sys.argv[1:2])
+    print(f"Interrupted.{resumable}", file=sys.stderr)
+
+
+def _heed_signals() -> None:
+    """Have SIGTERM act as Ctrl-C does, and either end the process even within a library's call.
+
+    Python raises KeyboardInterrupt only between calls. Nothing is lost by not waiting for that.
+    """
+    reader, writer = socket.socketpair()
+    writer.setblocking(False)
+    signal.set_wakeup_fd(writer.fileno())
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, signal.default_int_handler)
+
+    def end() -> None:
+        with writer:
+            while reader.recv(1)[0] not in (signal.SIGINT, signal.SIGTERM):
+                pass
+            time.sleep(_GRACE_SECONDS)
+            _say_interrupted()
+            os._exit(130)
+
+    threading.Thread(target=end, daemon=True).start()
+
+
+def main() -> NoReturn:
+    """Run the command in sys.argv."""
+    codecs.register_error("spell out", _in_ascii)
+    for stream in (sys.stdout, sys.stderr):
+        with suppress(AttributeError):
+            stream.reconfigure(errors="spell out")  # type: ignore[union-attr]
     # Searching the libraries' objects for garbage, as they load and at the exit, would take a
     # third of a small run.
     gc.set_threshold(200_000)
-    for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, signal.default_int_handler)
+    _heed_signals()
     try:
         status = run_command(sys.argv[1:])
     except KeyboardInterrupt:
         status = 130
     if status == 130:
-        resumable = " `--resume` continues from any finished work." * ("run" in sys.argv[1:2])
-        print(f"Interrupted.{resumable}", file=sys.stderr)
-    if threading.active_count() > 1 and status:
-        # A thread may be deep in the compiler, where shutting the interpreter down would crash.
-        sys.stdout.flush()
-        sys.stderr.flush()
-        os._exit(status)
+        _say_interrupted()
+    if status:
+        _exit_at_once(status)
     gc.freeze()
     sys.exit(status)

@@ -13,6 +13,7 @@ from ..model.cohorts import fine_rule
 from ..model.model import Model
 from ..model.properties import Property
 from ..model.quadrature import RuleMaker, unvaccinated_bins
+from ..progress import watched
 from .collocation import (
     EXPOSED,
     INFECTIOUS,
@@ -134,7 +135,7 @@ def _in_closed_form(
     grid, done = np.zeros((4, times.size, people.size)), np.searchsorted(times, 0, side="right")
     grid[:, :done] = last[:, None]
     pooled = [Step(0.0, 0.0, np.outer(last @ people, np.ones(PLACES.size)))]  # in people
-    for start, end, curves in equations.steps():
+    for start, end, curves in watched(equations.steps(), "Solving", "steps"):
         pooled.append(Step(start, end, curves @ people))
         if (reached := np.searchsorted(times, end, side="right")) > done:
             places = (times[done:reached] - start) / (end - start)
@@ -176,7 +177,7 @@ def over_bins(
 
     equations, stretches = BinSolver(model, rule_of, tolerance, most_stages), []
     with on_first_compile(_tell_a_terminal):
-        for stretch in equations.follow(times):
+        for stretch in watched(equations.follow(times), "Solving", "steps"):
             stretches.append(stretch)
             if stretch[:, 2].max(initial=0) > most_cases and len(stretches) > 1:
                 break

@@ -21,6 +21,7 @@ from ..model.mixing import mixing_of
 from ..model.model import Model
 from ..model.properties import Property
 from ..model.quadrature import RuleMaker, unvaccinated_bins
+from ..progress import waited_for
 from .base import Batch
 from .stochastic import group_record, new_batch, record_of, with_groups
 
@@ -207,5 +208,6 @@ class Leaps:
         outbreak = self.new_outbreak(has_bins=True)._replace(flows=flows, in_means=True)
         batch = with_groups(new_batch(model, 1, 0), model)
         record = group_record(record_of(model, batch, np.empty(0)), batch)
-        tau_leap.run(outbreak, self.new_start(), record, 0, 0)
+        run = partial(tau_leap.run, outbreak, self.new_start(), record, 0, 0)
+        waited_for(run, outbreak.permutation.stop, "Checking the leaps")
         return batch

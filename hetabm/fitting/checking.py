@@ -1,9 +1,9 @@
 """Trying a fit on data that were simulated from known values."""
 
 import secrets
-from collections.abc import Callable, Generator, Iterator
-from concurrent.futures import BrokenExecutor
+from collections.abc import Callable, Iterator
 from contextlib import closing
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -13,9 +13,10 @@ from .. import checks, input_limits
 from ..analysis.moments import share_interval
 from ..cautions import Caution
 from ..cautions.warnings import percent
-from ..errors import RunError, listing
+from ..errors import listing
+from ..progress import new_bar
 from ..running.machine import usable_cores
-from ..running.progress import new_bar
+from ..running.processes import on_processes
 from .answers import Check, Estimate, Homogeneity, Performance
 from .estimation import finite
 
@@ -30,20 +31,15 @@ class Checking(NamedTuple):
     data_sets: int
     seed: int
     workers: int
-    progress: bool | None
 
 
-def plan_check(
-    count: int | None, seed: int | None, workers: int | None, progress: bool | None
-) -> Checking | None:
+def plan_check(count: int | None, seed: int | None, workers: int | None) -> Checking | None:
     """Check the user's options, and return None if no check is asked for."""
     seed = secrets.randbits(53) if seed is None else checks.count("seed", seed, 0, 2.0**256)
     workers = usable_cores() if workers is None else checks.count("workers", workers, 1, 4096)
     if count is None:
         return None
-    return Checking(
-        checks.count("check", count, 2, input_limits.FIT_CHECKS), seed, workers, progress
-    )
+    return Checking(checks.count("check", count, 2, input_limits.FIT_CHECKS), seed, workers)
 
 
 def _performance(truth: float, estimates: list[Estimate]) -> Performance:
@@ -68,28 +64,11 @@ def _performance(truth: float, estimates: list[Estimate]) -> Performance:
     )
 
 
-def _trials(plan: Checking, trial: Trial) -> Generator[Outcome, None, None]:
-    """Yield each data set's result in turn. A fit is mostly Python, so each takes a process."""
-    from joblib import Parallel, delayed
-
-    workers = min(plan.workers, plan.data_sets)
-    try:
-        pool = Parallel(workers, return_as="generator")
-    except ValueError:  # the user has chosen a back end that cannot report as it goes
-        pool = Parallel(workers, "loky", return_as="generator")
-    try:
-        with pool:
-            yield from pool(delayed(trial)(plan.seed, index) for index in range(plan.data_sets))
-    except (BrokenExecutor, MemoryError):
-        raise RunError(
-            "A process of the check died, perhaps for lack of memory. Use fewer workers."
-        ) from None
-
-
 def run_check(plan: Checking, trial: Trial, truth: dict[str, float]) -> Check:
     """Fit so many data sets, each from its own seed, and say how the estimates fared."""
-    with closing(_trials(plan, trial)) as results:
-        bar = new_bar(plan.progress, iterable=results, total=plan.data_sets, unit=" data sets")
+    trials = (partial(trial, plan.seed, index) for index in range(plan.data_sets))
+    with closing(on_processes(trials, min(plan.workers, plan.data_sets))) as results:
+        bar = new_bar(iterable=results, total=plan.data_sets, unit=" data sets")
         fitted, tests = zip(*bar, strict=True)
     p_values = [test["p_value"] for test in tests if test["p_value"] is not None]
     return Check(

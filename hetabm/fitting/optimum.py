@@ -13,6 +13,7 @@ import numpy as np
 from scipy import optimize
 
 from ..checks import Floats
+from ..progress import tick
 from .parameters import Parameter
 
 Values = dict[str, float]  # of the parameters, by name
@@ -74,6 +75,7 @@ class LogLikelihood:
         coordinates = np.where(coordinates < self.low + 1e-10, self.low, coordinates)
         coordinates = np.where(coordinates > self.high - 1e-10, self.high, coordinates)
         value = self.of_values(self.values(coordinates))
+        tick()
         return Point(coordinates, value if math.isfinite(value) else -math.inf)
 
     def moved(self, point: Point, axis: int, to: float) -> Point:

@@ -13,6 +13,7 @@ from ..analysis.summary.cautions import shape_cautions
 from ..cautions import issue, sentences
 from ..errors import InputError
 from ..model.properties import Property
+from ..progress import watched
 from ..results.reader import SOME_GROUPS, Result, Runs, open_result
 from ..scenario.sweep import describe
 from .points import At, one_point, theory_of
@@ -146,7 +147,10 @@ def sweep(
             raise InputError(f"{result.name} has no sweep of {variable} to draw.")
         points = list(result.points(at))
         issue([SOME_GROUPS] * result.lacks_groups)
-        summaries = [(point, *summarise_point(point, cutoff)) for point in points]
+        summaries = [
+            (point, *summarise_point(point, cutoff))
+            for point in watched(points, "Summarising", "points", len(points))
+        ]
         issue(sentences((p.labels, shape_cautions(p, least)) for p, _, least in summaries))
         key = max(result.sweep, key=lambda key: len({point.labels[key] for point in points}))
         for point, summary, _ in summaries:

@@ -20,6 +20,7 @@ from ..model.model import Model
 from ..model.quadrature import OWN_GAUSS
 from ..model.start import Start, counts_of
 from ..outputs import PathLike, as_path
+from ..progress import watched
 from ..scenario import Scenario, model_of
 from ..scenario.by_group import with_names
 from ..scenario.options import OPTIONS
@@ -134,7 +135,8 @@ class Point:
         result = self.result
         widest = max(result.row_length(name) for name in names)
         rows = 1 << max(0, min(16, (_BLOCK_BYTES // (8 * widest)).bit_length() - 1))
-        for start in range(0, result.replicates, rows):
+        starts = range(0, result.replicates, rows)
+        for start in watched(starts, "Reading", "blocks", len(starts)):
             yield {name: self.read(name, slice(start, start + rows)) for name in names}
 
 
@@ -287,7 +289,8 @@ class Result:
                 raise InputError(
                     f"{key} is swept over {listing(self.sweep[key], 'and')}, not {wanted}."
                 )
-        for pairs in product(*choices.values()):
+        count = math.prod(map(len, choices.values()))
+        for pairs in watched(product(*choices.values()), "Reading", "points", count):
             labels = {key: value for key, (_, value) in zip(choices, pairs, strict=True)}
             yield Point(self, labels, partial(self._read, [place for place, _ in pairs]))
 

@@ -1,9 +1,7 @@
 """Compiling every kernel ahead of its first use, by making tiny runs that need them all."""
 
-import multiprocessing
 from collections.abc import Callable
-from concurrent.futures import ProcessPoolExecutor
-from concurrent.futures.process import BrokenProcessPool
+from contextlib import closing
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -18,9 +16,11 @@ from ..engines.seeds import Keys
 from ..errors import InputError, RunError
 from ..model.model import Timeline
 from ..outputs import check_output, reason
+from ..progress import new_bar
 from ..scenario import Scenario, model_of
 from .machine import usable_cores
 from .plan import make_plan
+from .processes import on_processes
 from .worker import Worker
 
 _TINY = {
@@ -111,12 +111,10 @@ def compile_kernels(workers: int | None, *further: Callable[[], None]) -> Path:
     checks.compiler_enabled()
     count = usable_cores() if workers is None else checks.count("workers", workers, 1, 4096)
     folder = _writable_folder()
-    jobs = [*(partial(_run, job) for job in _JOBS), _list_cases, _draw_people, *further]
-    try:
-        with ProcessPoolExecutor(count, multiprocessing.get_context("spawn")) as pool:
-            for error in filter(None, pool.map(_save_error, jobs)):
-                pool.shutdown(cancel_futures=True)
-                raise RunError(f"Could not save a kernel in {folder}: {error}.")
-    except BrokenProcessPool:
-        raise RunError("A compiler died, perhaps for lack of memory. Use fewer workers.") from None
+    jobs: list[Callable[[], None]] = [partial(_run, job) for job in _JOBS]
+    jobs += [_list_cases, _draw_people, *further]
+    calls = (partial(_save_error, job) for job in jobs)
+    with closing(on_processes(calls, min(count, len(jobs)))) as errors:
+        for error in filter(None, new_bar(iterable=errors, total=len(jobs), unit=" jobs")):
+            raise RunError(f"Could not save a kernel in {folder}: {error}.")
     return folder

@@ -28,7 +28,7 @@ _ATTEMPTS = 5
 _PAUSE_SECONDS = 15.0  # for which a paused worker with nothing to finish may hold up a run
 _SILENT_SECONDS = 120.0  # after which a scheduler is taken for frozen
 _UNREACHABLE = "The Dask scheduler can no longer be reached."
-_END_SECONDS = 1.5  # to wait for workers to hear that the run is over
+_END_SECONDS = 1.0  # to wait for workers to hear that the run is over
 
 
 def connect(address: str) -> Any:

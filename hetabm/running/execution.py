@@ -15,12 +15,12 @@ from .. import checks
 from ..engines import engine_class
 from ..engines.base import Memory
 from ..errors import InputWarning, RunError
+from ..progress import new_bar
 from ..scenario.sources import choices
 from .advice import advice, long_run
 from .dask_client import check_cluster, on_cluster
 from .machine import usable_cores, usable_memory
 from .plan import Plan, Task
-from .progress import new_bar
 from .threads import on_threads
 from .worker import Worker
 
@@ -73,11 +73,9 @@ class Execution:
             self.note(f"Resuming with {done:,} of {total:,} replicates done.")
         worker = Worker(plan.scenario, list(plan.layout.variables), chunk_rows)
         bar = new_bar(
-            self._progress,
             total=total,
             initial=done,
             unit=" replicates",
-            miniters=0,
             smoothing=0.05,
         )
 

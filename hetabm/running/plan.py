@@ -23,8 +23,7 @@ from ..results.layout import Layout, make_layout
 from ..results.variables import VARIABLES
 from ..scenario import Scenario, model_of
 from ..scenario.scenario import unchecked, with_settled
-from ..scenario.sweep import describe, sample_of
-from .progress import watched_points
+from ..scenario.sweep import describe, sample_of, sweep_points
 from .settling import settle
 
 _BATCH_SECONDS = 0.04
@@ -142,7 +141,7 @@ def _slowness(model: Model) -> float:
     return float(model.stages.generation_time / (margin + model.size ** (-1 / 3)))
 
 
-def make_plan(scenario: Scenario, seed: int | None = None, progress: bool | None = False) -> Plan:
+def make_plan(scenario: Scenario, seed: int | None = None) -> Plan:
     """Check every point and settle what the scenario leaves open. `seed` serves if it has none."""
     engine, run, sampled = (
         engine_class(scenario.run.engine),
@@ -151,9 +150,9 @@ def make_plan(scenario: Scenario, seed: int | None = None, progress: bool | None
     )
     cutoffs, sample, names = list[float](), list[Model](), set[str]()
     slowest: list[tuple[float, int, Model]] = []
-    for labels, point in watched_points(scenario, "Planning", progress):
+    for labels, point in sweep_points(scenario, "Planning"):
         if other := stand_in(model := model_of(point)):
-            return make_plan(with_settled(scenario, {"engine": other}), seed, progress)
+            return make_plan(with_settled(scenario, {"engine": other}), seed)
         try:
             _check_point(model)
         except InputError as error:

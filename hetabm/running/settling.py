@@ -14,6 +14,7 @@ from ..model.model import Model
 from ..model.properties import Property
 from ..model.quadrature import unvaccinated_bins
 from ..model.run import ENGINES, Method, Run
+from ..progress import watched
 
 _FEWEST_STEPS, _MOST_STEPS = 200, 4000  # of the grid
 _GAUSS_COUNTS = (8, 12, 16, 24, 32, 48, 64, 96, 128, 192, 256, 512, 1024, GAUSS_BINS)
@@ -29,7 +30,12 @@ def _grid(run: Run, forecasts: Sequence[Forecast]) -> dict[str, Any]:
     """Return an end that covers every outbreak, and enough points to show every peak."""
     chosen: dict[str, Any] = {}
     if run.t_end is None:
-        chosen["t_end"] = min(max(map(covering_time, forecasts)), 1e18)
+        chosen["t_end"] = min(
+            max(
+                map(covering_time, watched(forecasts, "Choosing a grid", "points", len(forecasts)))
+            ),
+            1e18,
+        )
     if run.leaves_open("points"):
         end = run.t_end or chosen["t_end"]
         step = end / _FEWEST_STEPS
@@ -70,7 +76,7 @@ def _bins(run: Run, forecasts: Sequence[Forecast]) -> dict[str, Any]:
     # Where more bins cost nothing they are always taken, so that snapshots change no result.
     are_free = ENGINES[run.engine] is Method.BINS and models[0].has(Property.TUNED)
     count = _SNAPSHOT_BINS if run.snapshots or are_free else 1
-    for forecast in forecasts:
+    for forecast in watched(forecasts, "Choosing bins", "points", len(forecasts)):
         count = _enough_bins(forecast, count)
     if run.binning == "gauss":  # which gives people who have few values just those
         bins_of = unvaccinated_bins(run.model_copy(update={"bins": count}))
@@ -95,7 +101,8 @@ def settle(run: Run, sample: Sequence[Model]) -> dict[str, Any]:
     if ENGINES[run.engine] in _ALLOWED:
         chosen |= _bins(run, forecasts)
     if run.tolerance is None and (tolerance := engine.tolerance):
-        for model in sample if ENGINES[run.engine] is Method.LEAPING else ():
+        leaping = sample if ENGINES[run.engine] is Method.LEAPING else ()
+        for model in watched(leaping, "Choosing a tolerance", "points", len(sample)):
             with suppress(InputError, RunError):  # leaps can follow what the equations cannot
                 tolerance = _enough_tolerance(model, tolerance)
         chosen["tolerance"] = tolerance

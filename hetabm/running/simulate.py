@@ -10,6 +10,7 @@ from ..cautions import issue, sentences
 from ..cautions.review import review
 from ..errors import InputError
 from ..outputs import Output, PathLike, check_output
+from ..progress import showing
 from ..results.memory import Arrays
 from ..results.opening import is_result
 from ..results.reader import Runs, open_result
@@ -17,9 +18,9 @@ from ..results.scenarios import scenario_from
 from ..scenario import Scenario, ScenarioLike, model_of
 from ..scenario.scenario import files_read
 from ..scenario.sources import accounts
+from ..scenario.sweep import sweep_points
 from .execution import Execution
 from .plan import Plan, make_plan
-from .progress import watched_points
 from .to_file import run_to_file
 
 if TYPE_CHECKING:
@@ -49,12 +50,12 @@ class Runner:
         extends = resume and not overwrite
         inputs = (file for file in files_read(self._scenario) if not (extends and is_result(file)))
         path = check_output(given, resume or overwrite, *inputs).path
-        run_to_file(self._scenario, Output(path, overwrite), self._prepare, resume, self._progress)
+        run_to_file(self._scenario, Output(path, overwrite), self._prepare, resume)
         return path
 
     def to_memory(self) -> "xarray.Dataset":
         """Run the scenario, and gather its result in memory."""
-        plan = make_plan(self._scenario, None, self._progress)
+        plan = make_plan(self._scenario)
         execution, arrays = self._prepare(plan, in_memory=True), Arrays(plan.layout)
         with closing(execution.results(plan.tasks(), 0, None)) as results:
             for task, batch in results:
@@ -64,8 +65,8 @@ class Runner:
     def warn(self, runs: Runs) -> None:
         """Issue the warnings about what has been run."""
         with open_result(runs) as result:
-            points = watched_points(self._resolved, "Looking for warnings", self._progress)
-            pairs = zip(result.points(), points, strict=True)
+            points = sweep_points(self._resolved, "Looking for warnings")
+            pairs = zip(list(result.points()), points, strict=True)
             issue(
                 sentences((labels, review(point, model_of(one))) for point, (labels, one) in pairs)
             )
@@ -117,13 +118,14 @@ def simulate(
     """
     if output is None and resume:
         raise InputError("resume needs an output to resume.")
-    runner = Runner(checked := scenario_from(scenario), workers, client, progress)
-    for account in accounts(checked) if progress else ():
-        print(account, file=sys.stderr)
-    if output is None:
-        runner.warn(runs := runner.to_memory())
-        return runs
+    with showing(progress):
+        runner = Runner(checked := scenario_from(scenario), workers, client, progress)
+        for account in accounts(checked) if progress else ():
+            print(account, file=sys.stderr)
+        if output is None:
+            runner.warn(runs := runner.to_memory())
+            return runs
+        runner.warn(path := runner.to_file(output, resume, overwrite))
     from ..results.loading import load
 
-    runner.warn(path := runner.to_file(output, resume, overwrite))
     return load(path)

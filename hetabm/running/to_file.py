@@ -10,6 +10,7 @@ import numpy as np
 
 from ..errors import InputError, RunError, amount
 from ..outputs import Output, reason, stamp_of
+from ..progress import watched
 from ..results.journal import Journal
 from ..results.reader import open_result
 from ..results.writer import compress, write_file
@@ -32,7 +33,7 @@ class _Ledger:
 
     def recover(self) -> None:
         plan = self.plan
-        for (point, first, count), offset in self.journal.recover():
+        for (point, first, count), offset in watched(self.journal.recover(), "Checking", "batches"):
             if Task(point, first, count) == plan.task(point, first // plan.rows):
                 self.offsets[point, first // plan.rows] = offset
 
@@ -69,7 +70,7 @@ class _Ledger:
         names = self.plan.layout.variables
         with open_result(path) as result:
             points = list(result.points())
-            for task in self.missing():
+            for task in watched(self.missing(), "Copying", "batches"):
                 rows = slice(task.first, task.first + task.replicates)
                 if rows.stop <= result.replicates:
                     batch = {name: points[task.point].read(name, rows) for name in names}
@@ -77,28 +78,29 @@ class _Ledger:
 
     def write(self, output: Output) -> None:
         plan, journal = self.plan, self.journal
+        places = zip(plan.tasks(), self.offsets.flat, strict=True)
         batches = (
             (task.point, task.first, journal.read(int(offset)))
-            for task, offset in zip(plan.tasks(), self.offsets.flat, strict=True)
+            for task, offset in watched(places, "Writing", "batches", self.offsets.size)
         )
         size = journal.size + 100 * self.offsets.size * len(plan.layout.variables)
         with output.writing(is_kept=True) as temporary:
             write_file(temporary, plan.layout, plan.chunk_rows, batches, size)
 
 
-def _resuming(scenario: Scenario, earlier: Earlier | None, progress: bool | None) -> Plan:
+def _resuming(scenario: Scenario, earlier: Earlier | None) -> Plan:
     """Plan with an earlier run's seed, and with what it settled unless the scenario has changed."""
     if earlier is None:
-        return make_plan(scenario, None, progress)
+        return make_plan(scenario)
     with suppress(InputError):
-        plan = make_plan(earlier.continued(scenario), earlier.seed, progress)
+        plan = make_plan(earlier.continued(scenario), earlier.seed)
         if not earlier.difference(plan):
             return plan
-    return make_plan(scenario, earlier.seed, progress)
+    return make_plan(scenario, earlier.seed)
 
 
 def _survey(
-    scenario: Scenario, output: Output, journal: Journal, resume: bool, progress: bool | None
+    scenario: Scenario, output: Output, journal: Journal, resume: bool
 ) -> tuple[Plan, Earlier | None, Earlier | None]:
     """Return the plan, and the unfinished and the finished run that it may build on."""
     unfinished, finished, overwrite = in_journal(journal), None, output.overwrite
@@ -109,7 +111,7 @@ def _survey(
                 f"{journal.path} holds an unfinished run. Pass --resume to complete it, or "
                 "--overwrite to start again."
             )
-        return make_plan(scenario, None, progress), None, None
+        return make_plan(scenario), None, None
 
     if output.path.exists():
         try:
@@ -117,7 +119,7 @@ def _survey(
         except InputError as error:
             if not overwrite:
                 raise InputError(f"{error} To replace it, pass --overwrite too.") from None
-    plan = _resuming(scenario, unfinished or finished, progress)
+    plan = _resuming(scenario, unfinished or finished)
     if unfinished and (difference := unfinished.difference(plan)):
         if not overwrite:
             raise refuse(unfinished, difference)
@@ -144,12 +146,11 @@ def run_to_file(
     output: Output,
     prepare: Callable[[Plan], Execution],
     resume: bool,
-    progress: bool | None,
 ) -> None:
     """Run what is missing, and put the whole file in place."""
     journal, whole, path, stamp = Journal(output), False, output.path, stamp_of(output.path)
     try:
-        plan, unfinished, finished = _survey(scenario, output, journal, resume, progress)
+        plan, unfinished, finished = _survey(scenario, output, journal, resume)
         execution, ledger = prepare(plan), _Ledger(plan, journal)
         if finished and finished.replicates == plan.scenario.run.replicates:
             execution.note(f"{path.name} is already complete.")

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from itertools import product
 
 from ..errors import InputError
+from ..progress import watched
 from .scenario import Scenario, at_point
 
 _SAMPLE, _MOST_CORNERS = 16, 16
@@ -27,9 +28,12 @@ def sweep_point(scenario: Scenario, labels: Mapping[str, float]) -> Scenario:
         raise InputError(f"At the sweep point {describe(labels)}: {error}") from None
 
 
-def sweep_points(scenario: Scenario) -> Iterator[tuple[dict[str, float], Scenario]]:
+def sweep_points(
+    scenario: Scenario, work: str = "Checking"
+) -> Iterator[tuple[dict[str, float], Scenario]]:
     """Yield the swept values and the scenario of every point, the last key changing fastest."""
-    for values in product(*scenario.sweep.values()):
+    count = math.prod(map(len, scenario.sweep.values()))
+    for values in watched(product(*scenario.sweep.values()), work, "points", count):
         labels = dict(zip(scenario.sweep, values, strict=True))
         yield labels, sweep_point(scenario, labels)
 

@@ -229,8 +229,8 @@ def test_a_process_of_a_check_that_is_killed():
     def trial(seed, index):
         os.kill(os.getpid(), signal.SIGKILL)
 
-    with pytest.raises(hetabm.RunError, match="A process of the check died"):
-        run_check(plan_check(2, seed=1, workers=2, progress=False), trial, {})
+    with pytest.raises(hetabm.RunError, match="A process died"):
+        run_check(plan_check(2, seed=1, workers=2), trial, {})
 
 
 def test_a_plan_shows_that_the_filters_intervals_hold_and_the_curves_do_not():

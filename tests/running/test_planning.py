@@ -8,8 +8,8 @@ def test_a_long_plan_shows_its_progress(capsys, monkeypatch):
     scenario = tables(groups=AGES, replicates=1, sweep={"disease.r0": [2, 3]})
     hetabm.simulate(scenario, progress=True)
     assert "Planning" not in capsys.readouterr().err
-    monkeypatch.setattr("hetabm.running.progress._QUIET_SECONDS", 0)
+    monkeypatch.setattr("hetabm.progress._QUIET_SECONDS", 0)
     hetabm.simulate(scenario, progress=True)
-    assert "Planning:   0%" in capsys.readouterr().err
+    assert "Planning:  50%" in capsys.readouterr().err
     hetabm.simulate(scenario, progress=False)
     assert capsys.readouterr().err == ""

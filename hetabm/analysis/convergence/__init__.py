@@ -11,6 +11,7 @@ from ...cautions.few_people import deep_trough, may_have_waves
 from ...continuum.mean_field import require_theory
 from ...continuum.run_defaults import Forecast
 from ...errors import InputError
+from ...progress import tick, watching
 from ...results.scenarios import single_point
 from ...running.simulate import Runner
 from ...scenario import Scenario, ScenarioLike, model_of
@@ -29,6 +30,7 @@ def _troughs(scenarios: Iterable[Scenario]) -> list[Caution]:
     return list(islice(chain.from_iterable(troughs), 1))
 
 
+@watching("Studying", "runs")
 def converge(
     scenario: ScenarioLike,
     *,
@@ -79,6 +81,7 @@ def converge(
 
     def run(variant: Scenario) -> "xarray.Dataset":
         """Without the warnings of `simulate`: coarse settings are what a study is about."""
+        tick()
         return Runner(variant, workers, None, progress).to_memory()
 
     if study == "bins":

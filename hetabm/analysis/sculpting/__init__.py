@@ -22,6 +22,7 @@ from ...model.model import Model
 from ...model.properties import Property
 from ...model.quadrature import dense_quadrature
 from ...model.run import ENGINES, Method, Run, uses_bins
+from ...progress import watched
 from ...results.scenarios import single_point
 from ...scenario import ScenarioLike, model_of
 from .answer import Predicted, Sculpting, SculptingRow
@@ -192,7 +193,7 @@ def sculpt(scenario: ScenarioLike, *, phi: Sequence[float] | None = None) -> Scu
     model = model.with_run(binning=binning, bins=bins)
     seed = secrets.randbits(63) if model.run.seed is None else model.run.seed
     left_at_marks = people_left(model, seed, marks) if sampled else bins_left(model, marks)
-    rows = _rows(model, marks, left_at_marks, shape, sampled)
+    rows = _rows(model, marks, watched(left_at_marks, "Sculpting", "stages"), shape, sampled)
     stopped = _stopped(marks[len(rows)], sampled) if len(rows) < marks.size else None
     reached_at, (end, cautions) = _reached_at(rows, shape), _outbreak_end(model)
     if shape and stopped and reached_at is None:

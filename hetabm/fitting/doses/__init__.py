@@ -10,6 +10,7 @@ from ... import checks
 from ...answers import GroupLabels, by_point
 from ...cautions import Caution
 from ...errors import InputError
+from ...progress import watching
 from ...reading.request import TableLike
 from ...scenario.sweep import describe
 from ...sections import choice
@@ -96,6 +97,7 @@ def _one_group(
     return answer, cautions
 
 
+@watching("Fitting", "likelihoods")
 def fit_doses(
     table: TableLike,
     *,
@@ -155,7 +157,7 @@ def fit_doses(
     """
     flags = checks.flag("background", background), checks.flag("failures", failures)
     model = DoseModel(choice("kind", kind, *KINDS), *flags)
-    plan = plan_check(check, seed, workers, progress)
+    plan = plan_check(check, seed, workers)
     if (infected is None) != (truth is not None) or (infected is None and plan is None):
         raise InputError(
             "To fit data, give infected and no truth. To plan a study, leave out infected, and "

@@ -6,6 +6,7 @@ from typing import Any
 
 from ... import checks
 from ...answers import finished
+from ...progress import watching
 from ...reading.request import TableLike
 from ...scenario import ScenarioLike
 from ..answers import OutbreakFit
@@ -15,6 +16,7 @@ from .likelihood import compile_filter
 from .outbreak import read_outbreak
 
 
+@watching("Fitting", "likelihoods")
 def fit_outbreak(
     scenario: ScenarioLike,
     table: TableLike,
@@ -85,7 +87,7 @@ def fit_outbreak(
         2.7
     """
     checks.compiler_enabled()
-    plan = plan_check(check, seed, workers, progress)
+    plan = plan_check(check, seed, workers)
     outbreak = read_outbreak(
         scenario,
         table,

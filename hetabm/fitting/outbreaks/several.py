@@ -11,6 +11,7 @@ from ...answers import finished
 from ...cautions import Caution
 from ...checks import Floats
 from ...errors import InputError, listing, nearest, shown
+from ...progress import watching
 from ...sections import plain_keys
 from ..answers import Check, JointFit
 from ..checking import Checking, Outcome, plan_check, poor_coverage, run_check
@@ -133,6 +134,7 @@ def _read_all(outbreaks: Any, shared: list[str], is_checked: bool) -> dict[str, 
     return read
 
 
+@watching("Fitting", "likelihoods")
 def fit_outbreaks(
     outbreaks: Mapping[str, Mapping[str, Any]],
     shared: Sequence[str],
@@ -168,7 +170,7 @@ def fit_outbreaks(
         ['disease.r0', 'north.population.initial_infectious']
     """
     checks.compiler_enabled()
-    plan, keys = plan_check(check, seed, workers, progress), key_list("shared", shared)
+    plan, keys = plan_check(check, seed, workers), key_list("shared", shared)
     read = _read_all(outbreaks, keys, plan is not None)
     search = _JointSearch({name: one.search for name, one in read.items()}, len(keys))
     joint = search.likelihood(counts := [one.counts.values for one in read.values()])

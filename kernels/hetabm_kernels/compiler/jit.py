@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import AbstractContextManager
+from functools import partial
 from typing import Any, TypeVar, cast
 
 import numba
@@ -10,6 +11,7 @@ from numba.core import event
 from .cache import keep_on_disk
 from .internals import internal
 from .linking import LINK_ONLY, ignore_literals
+from .waiting import interruptibly
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -31,6 +33,8 @@ def _options(**private: bool) -> dict[str, Any]:
 def _cached(function: F, options: dict[str, Any]) -> F:
     compiled = _njit(**options)(function)
     keep_on_disk(compiled, function)
+    if compile_now := getattr(compiled, "compile", None):  # NUMBA_DISABLE_JIT leaves a function
+        compiled.compile = lambda signature: interruptibly(partial(compile_now, signature))
     return cast(F, compiled)
 
 
