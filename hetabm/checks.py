@@ -42,7 +42,8 @@ def number(key: str, value: Any, low: float, high: float = math.inf) -> float:
     """Return a value as a finite number from `low` to `high`, or refuse it."""
     value = scalar(key, value)
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
-        advice = " Write it without quotes, with a decimal point." * isinstance(value, str)
+        is_quoted = isinstance(value, str) and re.fullmatch(r"[-+\d\s.,_e]*\d[\s.]*", value)
+        advice = " Write it without quotes, with a decimal point." if is_quoted else ""
         raise InputError(f"{key} must be a number, not {shown(value)}.{advice}")
     if not (low <= value <= high and -1e308 < value < 1e308):  # type: ignore[operator]
         span = f"from {_bound(low)} to {_bound(high)}"
@@ -112,12 +113,12 @@ def non_negative(key: str, values: Any, most: int, missing_allowed: bool = False
         values = values.to_numpy(float if kind in "iuf" else object, na_value=np.nan)
     if np.ma.isMaskedArray(values):
         values = np.ma.filled(values.astype(float), np.nan)
-    if isinstance(values, range):
-        values = list(values)
-    if not isinstance(values, list | tuple) and getattr(values, "ndim", 0) != 1:
+    if not isinstance(values, list | tuple | range) and getattr(values, "ndim", 0) != 1:
         raise InputError(f"{key} must be a list of numbers, not {shown(values)}.")
     if not 0 < len(values) <= most:
         raise InputError(f"{key} must hold from 1 to {most:,} numbers, not {len(values):,}.")
+    if isinstance(values, range):
+        values = np.arange(values.start, values.stop, values.step)
     if isinstance(values, list | tuple) or np.asarray(values).dtype.kind not in "iuf":
         for place, value in enumerate(values, 1):
             if type(value) is not float and not (value is None and missing_allowed):

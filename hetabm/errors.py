@@ -4,20 +4,34 @@ import difflib
 import re
 from collections.abc import Iterable
 
+_CONTROLS = "[\0-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069]"
 
-class InputError(ValueError):
+
+def printable(text: str) -> str:
+    """Return text with an escape in place of each character that would control a terminal."""
+    return re.sub(_CONTROLS, lambda control: ascii(control[0])[1:-1], text)
+
+
+class _Message(Exception):
+    """A message that may quote a user's text."""
+
+    def __str__(self) -> str:
+        return printable(super().__str__())
+
+
+class InputError(_Message, ValueError):
     """A scenario, table, file or option cannot be used. The message names the cause."""
 
 
-class RunError(RuntimeError):
+class RunError(_Message, RuntimeError):
     """A run that had started could not finish. The message says what is kept."""
 
 
-class InputWarning(UserWarning):
+class InputWarning(_Message, UserWarning):
     """Input was used, but not all of it or not quite as written."""
 
 
-class ResultWarning(UserWarning):
+class ResultWarning(_Message, UserWarning):
     """A number is right, but may mislead. The message says why, and what to do."""
 
 

@@ -7,6 +7,7 @@ POINTS = 10**6
 BINS = 10**7
 GAUSS_BINS = 4096
 SWEEP_POINTS = 10**5
+SWEEP_KEYS = 29  # HDF5 takes 32 dimensions
 SNAPSHOTS = 1000
 CONTACT_TIMES = 10**5
 STAGES = 100  # of one period, in an engine that takes shapes as stages

@@ -69,7 +69,17 @@ count_in = partial(checked_by, checks.count)
 one_of = partial(checked_by, choice)
 
 
-class Section(BaseModel):
+class Unchanging:
+    """A scenario, or a part of one."""
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        raise AttributeError("A Scenario does not change. Use its replace() for a changed copy.")
+
+    def __delattr__(self, name: str) -> None:
+        setattr(self, name, None)
+
+
+class Section(Unchanging, BaseModel):
     """One table of a scenario, which is named as the class is."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True)
@@ -100,9 +110,8 @@ class Section(BaseModel):
 def unknown_key(table: str, key: str, valid: list[str]) -> str:
     """Return the message for a key that a table does not have, and that may belong in another."""
     name = f"{table}.{key}" if table else key
-    is_common = key in ("kind", "levels" * (table == "response"))
-    for section in Section.__subclasses__():
-        owner = section.__name__.lower()
-        if key in section.model_fields and table != owner in _TELLING_TABLES and not is_common:
-            return f"Unknown key {name}. It belongs in [{owner}]."
+    owners = [cls.__name__.lower() for cls in Section.__subclasses__() if key in cls.model_fields]
+    is_common = key in ("kind", "levels" * (table == "response")) or len(owners) != 1
+    if not is_common and table != owners[0] in _TELLING_TABLES:
+        return f"Unknown key {name}. It belongs in [{owners[0]}]."
     return f"Unknown key {name}. {nearest(key, valid)}"

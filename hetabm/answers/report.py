@@ -5,6 +5,8 @@ from collections.abc import Iterable, Mapping, Sequence
 from html import escape
 from typing import Any, NamedTuple
 
+from ..errors import printable
+
 
 class Table(NamedTuple):
     """Cells are text, numbers, pairs of numbers for a range, or None."""
@@ -36,7 +38,7 @@ def point_title(labels: Mapping[str, float | str]) -> str:
 
 def _cells(table: Table) -> list[list[str]]:
     rows = [table.head, *table.rows] if table.head else table.rows
-    return [[cell_text(cell, table.digits) for cell in row] for row in rows]
+    return [[printable(cell_text(cell, table.digits)) for cell in row] for row in rows]
 
 
 def _width(cell: str) -> int:
@@ -58,7 +60,7 @@ def _text_table(table: Table) -> str:
 
 def as_text(report: Report) -> str:
     """Write a report for a terminal."""
-    return "\n".join(part if isinstance(part, str) else _text_table(part) for part in report)
+    return "\n".join(printable(x) if isinstance(x, str) else _text_table(x) for x in report)
 
 
 def _html_table(table: Table) -> str:

@@ -82,8 +82,22 @@ class Frozen(Distribution):
         self._define(Definition(law, _keys(frozen, law)))
 
 
+class _RandomVariable:
+    """One of SciPy's newer random variables, under the names that a frozen distribution has."""
+
+    def __init__(self, variable: Any) -> None:
+        if isinstance(variable, type):
+            raise TypeError("it has no parameters yet")
+        self.ppf, self.isf, self.sf = variable.icdf, variable.iccdf, variable.ccdf
+        self.cdf, self.logpdf = variable.cdf, variable.logpdf
+        self.support, self.mean = variable.support, variable.mean
+        if any(base.__name__ == "DiscreteDistribution" for base in type(variable).__mro__):
+            self.pmf = variable.pmf
+
+
 def from_scipy(frozen: Any) -> Distribution:
-    """Return the distribution that a frozen one of SciPy's stands for."""
+    """Return the distribution that a frozen one of SciPy's, or a random variable, stands for."""
+    frozen = frozen if hasattr(frozen, "ppf") else _RandomVariable(frozen)
     if not hasattr(frozen, "pmf"):
         return Frozen(frozen)
     _checked_mean(frozen)

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from .. import checks, input_limits
 from ..checks import Floats
 from ..errors import InputError, InputWarning, shown
+from ..progress import watched
 from .cells import missing_codes, refuse_text
 from .codes import warn_of_codes
 from .formats import readings_of
@@ -38,7 +39,7 @@ def _read_rows(header: Header, request: Request, missing_allowed: bool) -> list[
     for place in places:
         refuse_text(numbers, [(line, _cell(cells, place)) for line, cells in first_rows])
     columns, summaries = [array("d") for _ in places], Summaries(source, places)
-    for line, cells in chain(first_rows, rows):
+    for line, cells in watched(chain(first_rows, rows), "Reading", "rows"):
         for place, column in zip(places, columns, strict=False):
             cell = cells[place] if place < len(cells) else None
             column.append(value := numbers.read(line, cell))

@@ -16,7 +16,7 @@ from ..errors import InputError, amount, listing
 from .frames import array_grid, statistics_grid
 from .grid import Grid
 from .request import Request
-from .text import read_bytes, text_grids
+from .text import read_bytes, text_grids, within_limits
 from .workbook import worksheets
 
 Format = Literal["text", "workbook", "array", "stata", "xport", "sas7bdat"]
@@ -57,13 +57,7 @@ class Content(NamedTuple):
 
 
 def _limited(request: Request, stream: IO[bytes]) -> bytes:
-    data = bytearray()
-    while piece := stream.read(1 << 24):
-        data += piece
-        if len(data) > input_limits.TABLE_BYTES:
-            most = amount(input_limits.TABLE_BYTES)
-            raise InputError(f"{request.file} unpacks to more than the limit of {most}.")
-    return bytes(data)
+    return within_limits(request.file, stream, input_limits.TABLE_BYTES, input_limits.TABLE_ROWS)
 
 
 def _is_workbook(request: Request, archive: zipfile.ZipFile) -> bool:
@@ -107,6 +101,11 @@ def _unpacked(request: Request, data: bytes, sheet: str | None) -> Content | Non
         return None
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         if _is_workbook(request, archive):
+            most = input_limits.TABLE_BYTES
+            if sum(part.file_size for part in archive.infolist()) > most:
+                raise InputError(
+                    f"{request.file} holds more than the limit of {amount(most)}, unpacked."
+                )
             return Content("workbook", data, sheet)
         name, chosen = _member(request, archive, sheet)
         return Content("text", _limited(request, archive.open(name)), None if chosen else sheet)
@@ -124,7 +123,8 @@ def _kind(request: Request, data: bytes) -> Format:
 
 def _content(request: Request) -> Content:
     """Return a file's content, by what its bytes show and whatever its name."""
-    content = Content("text", read_bytes(request.file, input_limits.TABLE_BYTES), request.sheet)
+    data = read_bytes(request.file, input_limits.TABLE_BYTES, input_limits.TABLE_ROWS)
+    content = Content("text", data, request.sheet)
     for _ in range(_MOST_LAYERS):
         try:
             content = _unpacked(request, content.data, content.sheet) or content

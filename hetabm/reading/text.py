@@ -3,18 +3,22 @@
 import codecs
 import csv
 import io
+import math
 import re
 from collections.abc import Iterator
 from functools import partial
+from itertools import islice
 from pathlib import Path
+from typing import IO
 
-from .. import input_limits
 from ..errors import InputError, amount
+from ..progress import watched
 from .grid import Grid, Row
 
 _NO_DELIMITER = "\x1f"
 _SEPARATOR_LINE = re.compile(r'"?sep=(.)"?[,;\t ]*\n', re.IGNORECASE)
 _PIECE = 1 << 20
+_PIECES_KEPT = 8  # of 16 times that size, while a stream is measured
 # Tried in turn on a file that is not Unicode. Numbers read the same in all of them.
 CODE_PAGES = (
     *("cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1255", "cp1256", "cp1257", "cp874"),
@@ -28,19 +32,46 @@ _MARKS = {
 }
 
 
-def read_bytes(path: Path, most: int) -> bytes:
-    """Return a file's content, if it has no more than so many bytes."""
+def _pieces(path: Path, stream: IO[bytes], most: int, most_lines: float) -> Iterator[bytes]:
+    """Yield a stream's bytes, and refuse it as soon as it has too many of them, or of lines."""
+    size = feeds = returns = 0
+    for piece in watched(iter(partial(stream.read, 16 * _PIECE), b""), "Reading", "pieces"):
+        if not size:
+            is_text = b"\0" not in piece[:4096] or piece.startswith(tuple(_MARKS))
+            has_heading = re.match(rb"[^\r\n]*[^-+.,;\s\deE]", piece)
+            allowed = most_lines + bool(has_heading) if is_text else math.inf
+        size, feeds, returns = size + len(piece), feeds + piece.count(10), returns + piece.count(13)
+        if size > most:
+            raise InputError(f"{path} holds more than the limit of {amount(most)}, unpacked.")
+        if max(feeds, returns) + (not piece.endswith((b"\n", b"\r", b"\0"))) > allowed:
+            raise InputError(f"{path} has more than the limit of {most_lines:,} rows.")
+        yield piece
+
+
+def within_limits(path: Path, stream: IO[bytes], most: int, most_lines: float) -> bytes:
+    """Return all of a stream. A long one is measured first, so that refusing it takes no memory."""
+    pieces = _pieces(path, stream, most, most_lines)
+    first = list(islice(pieces, _PIECES_KEPT if stream.seekable() else None))
+    if not sum(1 for _ in pieces):
+        return b"".join(first)
+    first.clear()
+    stream.seek(0)
+    return stream.read()
+
+
+def read_bytes(path: Path, most: int, most_lines: float = math.inf) -> bytes:
+    """Return a file's content, if it has no more than so many bytes and lines."""
     try:
         with path.open("rb") as file:
-            too_large = path.stat().st_size > most
-            content = b"" if too_large else file.read(most + 1 if not path.is_file() else -1)
+            if path.stat().st_size > most:
+                raise InputError(f"{path} is larger than the limit of {amount(most)}.")
+            return within_limits(path, file, most, most_lines)
+    except InputError:
+        raise
     except FileNotFoundError:
         raise InputError(f"There is no file {path}. Check its name and folder.") from None
     except (OSError, ValueError) as error:
         raise InputError(f"Cannot read {path}: {getattr(error, 'strerror', error)}.") from None
-    if too_large or len(content) > most:
-        raise InputError(f"{path} is larger than the limit of {amount(most)}.")
-    return content
 
 
 def encodings(content: bytes) -> tuple[str, ...]:
@@ -95,8 +126,11 @@ def _split(source: str, text: str, start: int, delimiter: str, places: object) -
                 raise csv.Error
             yield line + 1 + skipped, cells
             line = reader.line_num
-    except csv.Error:
-        raise InputError(f"{source} {line + 1 + skipped}: a quote is never closed.") from None
+    except csv.Error as error:
+        fault = "a quote is never closed"
+        if "field limit" in str(error) and reader.line_num == line + 1:
+            fault = f"a cell has over {csv.field_size_limit():,} characters. Shorten it"
+        raise InputError(f"{source} {line + 1 + skipped}: {fault}.") from None
 
 
 def _line(text: str, number: int) -> str:
@@ -105,8 +139,6 @@ def _line(text: str, number: int) -> str:
 
 def text_grids(path: Path, content: bytes) -> Iterator[list[Grid]]:
     """Yield, for each encoding that a file may have, a grid for each likely delimiter."""
-    if max(content.count(b"\n"), content.count(b"\r")) > input_limits.TABLE_ROWS + 1000:
-        raise InputError(f"{path} has more than the limit of {input_limits.TABLE_ROWS:,} rows.")
     source = f"{path}, line"
     for encoding in encodings(content):
         text = decode(path, content, encoding)

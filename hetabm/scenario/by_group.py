@@ -103,6 +103,10 @@ def listed(key: str, given: Any) -> Listed:
         return given
     if isinstance(given, ByName):
         return Listed(np.array(given, float), given.names, key)
+    if isinstance(given, Mapping) and isinstance(given.get("kind"), str):
+        raise InputError(
+            f"{key} cannot be a distribution. A table there holds a number for each group, by name."
+        )
     given = given.to_pandas() if hasattr(given, "to_pandas") else given
     labels, index = None, getattr(given, "index", None)
     if isinstance(given, Mapping) or hasattr(given, "iloc"):

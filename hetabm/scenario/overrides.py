@@ -89,7 +89,7 @@ def apply_overrides(tables: Mapping[str, Any], changes: Mapping[str, Any]) -> di
         )
     for dotted, value in sorted(changes.items(), key=lambda item: not item[0].endswith(".kind")):
         name, _, key = spelling(dotted).partition(".")
-        table = result.get(name) or {}
+        table = {} if result.get(name) is None else result[name]
         if entry := re.fullmatch(r"(\w+)\[(\d+)\]", key):
             key, entries = entry[1], _keys(table, name).get(entry[1])
             if entries is None and name == "groups" and isinstance(groups, Groups):
@@ -108,7 +108,8 @@ def apply_overrides(tables: Mapping[str, Any], changes: Mapping[str, Any]) -> di
             kept = {k: v for k, v in _keys(table, name).items() if k not in rivals}
             result[name] = {**kept, key: value}
         else:
-            table = {"distribution": table} if hasattr(table, "mean") else plain_keys(table, name)
+            is_law = name in _TRAITS and not isinstance(table, Mapping)
+            table = {"distribution": table} if is_law else plain_keys(table, name)
             result[name] = {**table, key: value}
     return result
 
@@ -141,6 +142,11 @@ def parse_sweep(table: Any) -> dict[str, tuple[float, ...]]:
         if rivals := with_rivals([key]) & set(sweep):
             raise InputError(f"sweep has both {rivals.pop()} and {key}, which set the same thing.")
         sweep[key] = given
+    if len(sweep) > input_limits.SWEEP_KEYS:
+        raise InputError(
+            f"sweep has {len(sweep)} keys; the limit is {input_limits.SWEEP_KEYS}, as each is a "
+            "dimension of the result. Set those that have one value in their own tables."
+        )
     if (size := math.prod(map(len, sweep.values()))) > input_limits.SWEEP_POINTS:
         raise InputError(
             f"sweep has {size:,} points; the limit is {input_limits.SWEEP_POINTS:,}. Split it."

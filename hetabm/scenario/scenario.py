@@ -16,7 +16,7 @@ from ..model.model import Model, OptionInUse, Stages
 from ..model.people import Group
 from ..model.run import Run
 from ..model.start import Start, counts_of
-from ..sections import Section, plain_keys
+from ..sections import Section, Unchanging, plain_keys
 from .by_group import ByName
 from .options import OPTIONS
 from .options.contact import Contact
@@ -37,7 +37,7 @@ from .traits import as_table, traits_of
 _TRAITS = ("susceptibility", "infectiousness")
 
 
-class Scenario:
+class Scenario(Unchanging):
     """What to simulate: the tables of docs/scenario.md, checked, with any data files read.
 
     The tables are attributes, as in `scenario.disease.r0`, and never change. `settled` has the keys
@@ -99,8 +99,8 @@ class Scenario:
             3.0
         """
         path = Path(os.path.expanduser(path))
-        scenario = scenario_in(path.parent, _changed(read_toml(path), changes or {}), cls)
-        return read_from(scenario, path)
+        tables = _changed(read_toml(path), {} if changes is None else changes)
+        return read_from(scenario_in(path.parent, tables, cls), path)
 
     def replace(self, changes: Mapping[str, Any]) -> "Scenario":
         """Make a copy with some keys or whole tables set.
@@ -134,9 +134,6 @@ class Scenario:
             1.0
         """
         return dict(_copied(_without(all_values(self), unstated(self))))
-
-    def __setattr__(self, name: str, value: Any) -> None:
-        raise AttributeError("A Scenario does not change. Use replace() for a changed copy.")
 
     def __repr__(self) -> str:
         return f"Scenario({_without(all_values(self), unstated(self))!r})"
@@ -296,8 +293,13 @@ def _copied(value: Any) -> Any:
 
 def _changed(tables: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
     """Apply changes. A key that is set is no longer swept, for the sweep would override it."""
+    if not isinstance(changes, Mapping) or not all(isinstance(key, str) for key in changes):
+        example = '{"disease.r0": 2}'
+        raise InputError(
+            f"The changes must be values by key, as in {example}, not {shown(changes)}."
+        )
     result = apply_overrides(tables, changes)
-    if result.get("sweep") and "sweep" not in changes:
+    if result.get("sweep") is not None and "sweep" not in changes:
         set_keys = with_rivals(plain_keys(changes, "The changes"))
         result["sweep"] = {
             k: v for k, v in parse_sweep(result["sweep"]).items() if k not in set_keys

@@ -1,7 +1,7 @@
 """Where a scenario's values came from: the tables that it read, and what was settled."""
 
 from ..distributions.measured import account
-from ..errors import listing
+from ..errors import listing, printable
 from ..model.run import uses_bins
 from .options.groups import contact_matrix
 from .scenario import Scenario, measured, unstated
@@ -25,7 +25,7 @@ def accounts(scenario: Scenario) -> list[str]:
                 f" The contact matrix has an imbalance of {matrix.imbalance:.3f} with its rows as "
                 f"{groups.rows}, and of {matrix.other_imbalance:.3f} the other way round."
             )
-    return sentences
+    return list(map(printable, sentences))
 
 
 def choices(scenario: Scenario, is_planned: bool) -> list[str]:

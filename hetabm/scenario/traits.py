@@ -28,7 +28,7 @@ def parse_distribution(given: Any, name: str, folder: Path) -> Distribution:
     """Return the distribution that a table, an object of SciPy's or a Distribution gives."""
     if isinstance(given, Distribution):
         return given
-    if hasattr(given, "ppf") and hasattr(given, "support"):
+    if (hasattr(given, "ppf") or hasattr(given, "icdf")) and hasattr(given, "support"):
         try:
             return from_scipy(given)
         except TypeError:

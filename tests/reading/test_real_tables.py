@@ -84,7 +84,7 @@ def test_formats_that_are_not_read_are_named(read, content, message):
 
 def test_the_limit_on_size_holds_after_unpacking(read, monkeypatch):
     monkeypatch.setattr(input_limits, "TABLE_BYTES", 1000)
-    with pytest.raises(InputError, match="unpacks to more than the limit"):
+    with pytest.raises(InputError, match="more than the limit of 1 kB, unpacked"):
         read(gzip.compress(column([1] * 5000).encode()))
 
 

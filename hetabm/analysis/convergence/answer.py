@@ -85,7 +85,7 @@ def _on_tolerances(answer: Convergence) -> Report:
     reference = answer["reference"].replace("tau_leap", "much shorter leaps")
     yield f"Bias of tau_leap against {reference}; the order is in the step. Seed {answer['seed']}."
     yield (
-        "Errors within 3 standard errors of zero are not fitted. To resolve them, raise\n"
+        "Errors within 3 standard errors of zero are not fitted. To resolve them, raise "
         "population.size and population.initial_infectious, and set run.bins."
     )
 

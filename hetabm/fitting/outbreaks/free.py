@@ -51,7 +51,9 @@ def _unknown(scenario: Scenario, key: str, known: Mapping[str, float]) -> str:
         return f"Name one entry of the list, as in {key}[0]."
     if endings := [name for name in known if name.endswith(f".{key}")]:
         return f"Write it with its table, as {endings[0]}."
-    return nearest(key, (name for name in known if not re.search(r"\[(?!0\])", name)))
+    if entries := [name for name in known if name.startswith(key.partition("[")[0] + "[")]:
+        return f"Its list has the entries {entries[0]} to {entries[-1]}."
+    return nearest(key, (name for name in known if not re.search(r"\[(?!\d\])", name)))
 
 
 def key_list(name: str, given: Any, may_be_empty: bool = False) -> list[str]:
