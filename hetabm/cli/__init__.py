@@ -110,6 +110,8 @@ def _heed_signals() -> None:
 
     Python raises KeyboardInterrupt only between calls. Nothing is lost by not waiting for that.
     """
+    # After such an exit a process of joblib's tidies up, and need not report that.
+    os.environ.setdefault("PYTHONWARNINGS", "ignore:resource_tracker")
     reader, writer = socket.socketpair()
     writer.setblocking(False)
     signal.set_wakeup_fd(writer.fileno())

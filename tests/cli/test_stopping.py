@@ -51,7 +51,7 @@ def stopped(call, number, folder, busy=2.0):
 def test_compiling_ahead(tmp_path, number):
     status, errors = stopped([*COMMAND, "compile", "--workers", "2"], number, tmp_path)
     assert status == (-number if number == signal.SIGKILL else 130)
-    assert ("Traceback" in errors, "jobs" in errors) == (False, True)
+    assert ("Traceback" in errors, "leaked" in errors, "jobs" in errors) == (False, False, True)
 
 
 @pytest.mark.long
