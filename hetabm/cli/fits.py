@@ -43,6 +43,10 @@ Where = Annotated[
 Check = Annotated[
     int | None, option("--check", text="Try the fit on so many simulated data sets.", value="N")
 ]
+Bounds = Annotated[
+    list[str] | None,
+    option("--bounds", text="Limit a free key. Repeatable.", value="KEY=[LOW,HIGH]"),
+]
 Seed = Annotated[int | None, option("--seed", text="The seed for --check.", value="N")]
 
 Dose = Annotated[
@@ -72,8 +76,13 @@ By = Annotated[
     str | None, option("--by", text="A column whose groups are each fitted apart.", value="COLUMN")
 ]
 Kind = Annotated[str, typer.Option("--kind", help="gamma, lognormal or beta.", metavar="KIND")]
-Background = Annotated[bool, option("--background", text="Fit infection without the dose.")]
-Failures = Annotated[bool, option("--failures", text="Fit a share of doses that fail.")]
+Background = Annotated[
+    bool | None,
+    option("--background/--no-background", text="Say whether to fit infection without the dose."),
+]
+Failures = Annotated[
+    bool | None, option("--failures/--no-failures", text="Say whether to fit doses that fail.")
+]
 Truth = Annotated[
     list[str] | None,
     option("--truth", text="A value to plan from, as in cv=1. Repeatable.", value="KEY=VALUE"),
@@ -172,8 +181,9 @@ def doses(
     infected: Infected = None,
     by: By = None,
     kind: Kind = "gamma",
-    background: Background = False,
-    failures: Failures = False,
+    background: Background = None,
+    failures: Failures = None,
+    bounds: Bounds = None,
     log_dose: LogDose = None,
     where: Where = None,
     check: Check = None,
@@ -202,6 +212,7 @@ def doses(
         kind=kind,
         background=background,
         failures=failures,
+        bounds=read_pairs("--bounds", bounds),
         log_dose=log_dose,
         where=_read_where(where),
         check=check,

@@ -77,6 +77,7 @@ def run_check(plan: Checking, trial: Trial, truth: dict[str, float]) -> Check:
         estimates={
             name: _performance(truth[name], [estimates[name] for estimates in fitted])
             for name in fitted[0]
+            if all(name in estimates for estimates in fitted)
         },
         homogeneity_rejected=float(np.mean(np.less(p_values, 0.05))) if p_values else None,
     )

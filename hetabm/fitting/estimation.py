@@ -148,7 +148,7 @@ def _about(
 ) -> Fit:
     """Return the fit about the best of these optima."""
     spread, alike = likelihood.spread_axis, None
-    if spread is not None:
+    if spread is not None and likelihood.low[spread] == 0:
         alike = highest(fit_alike(likelihood, spread, optima[0]), *_among(optima, spread))
         optima = distinct([*optima, maximise(likelihood, alike)])
     best = alike if alike and alike.log_likelihood > optima[0].log_likelihood - _TIE else optima[0]

@@ -4,8 +4,15 @@ A *coordinate* is a value on that scale, where a step of 1 is a large change wha
 """
 
 import math
-from collections.abc import Callable
-from typing import NamedTuple
+from collections.abc import Callable, Collection, Mapping, Sequence
+from typing import Any, NamedTuple
+
+from .. import checks
+from ..errors import InputError, nearest, shown
+from ..sections import plain_keys
+
+#: The least and the greatest value that a user allows, by name.
+Bounds = Mapping[str, tuple[float, float]]
 
 
 class Scale(NamedTuple):
@@ -103,3 +110,39 @@ def shape_parameter(name: str, least: float) -> Parameter:
     """Return a parameter that is a gamma's shape, 1/CV²."""
     edges = (bound(math.inf), Edge(least))
     return Parameter(name, SHAPE, edges, lambda low, high: low < min(high / 16, 1))
+
+
+def read_bounds(given: Any, names: Collection[str]) -> Bounds:
+    """Check a user's bounds on some of these parameters. None stands for no bound."""
+    bounds = {}
+    for name, pair in plain_keys({} if given is None else given, "bounds").items():
+        if name not in names:
+            raise InputError(f"bounds cannot be set for {name}. {nearest(name, names)}")
+        if not checks.is_list(pair) or len(pair) != 2:
+            raise InputError(f"The bounds of {name} must be a pair like [0, 1], not {shown(pair)}.")
+        low, high = (
+            side if end in (None, side) else checks.number(f"A bound of {name}", end, -1e300)
+            for end, side in zip(pair, (-math.inf, math.inf), strict=True)
+        )
+        if low >= high:
+            raise InputError(f"The bounds of {name} must rise, and not be {shown(pair)}.")
+        bounds[name] = low, high
+    return bounds
+
+
+def _within(parameter: Parameter, low: float, high: float) -> Parameter:
+    least, most = sorted(parameter.edges, key=lambda edge: edge.value)
+    if parameter.whole:
+        low, high = math.ceil(max(low, 0)), math.floor(min(high, most.value))
+    if low >= most.value or high <= least.value or low >= high:
+        raise InputError(
+            f"The bounds of {parameter.name} leave it no room in the range that is searched, which "
+            f"is {least.value:.4g} to {most.value:.4g}."
+        )
+    edges = bound(low) if low > least.value else least, bound(high) if high < most.value else most
+    return parameter._replace(edges=edges if least is parameter.edges[0] else edges[::-1])
+
+
+def bounded(parameters: Sequence[Parameter], bounds: Bounds) -> list[Parameter]:
+    """Return some parameters with their ranges narrowed to any bounds."""
+    return [_within(p, *bounds[p.name]) if p.name in bounds else p for p in parameters]

@@ -28,7 +28,7 @@ def test_rotavirus_has_its_published_values():
 
 def test_flies_by_group_with_and_without_a_background(tmp_path):
     (path := tmp_path / "flies.csv").write_text(as_csv(FLIES))
-    first, second = fit_doses(path, by="group")["points"]
+    first, second = fit_doses(path, by="group", background=False, failures=False)["points"]
     assert [first["point"], second["point"]] == [{"group": 1}, {"group": 2}]
     assert numbers(first, "shape") == pytest.approx([1.667, 0.935, 3.47], rel=1e-3)
     assert (first["deviance"], first["degrees_of_freedom"]) == (pytest.approx(19.4, abs=0.05), 5)
@@ -36,14 +36,14 @@ def test_flies_by_group_with_and_without_a_background(tmp_path):
     assert numbers(second, "shape") == pytest.approx([0.2857, 0.213, 0.385], abs=6e-4)
     assert ["2 of the 46 controls" in text for text in second["warnings"]] == [True]
 
-    second = fit_doses(path, by="group", background=True)["points"][1]
+    second = fit_doses(path, by="group")["points"][1]
     assert numbers(second, "shape") == pytest.approx([0.318, 0.233, 0.436], abs=5e-4)
     assert second["estimates"]["background"]["value"] == pytest.approx(0.037, abs=5e-4)
     assert second["warnings"] == []
 
 
 def test_coronavirus_with_its_repeated_doses():
-    fit = fit_doses(CORONAVIRUS)
+    fit = fit_doses(CORONAVIRUS, background=False, failures=False)
     assert numbers(fit, "shape") == pytest.approx([0.267, 0.104, 0.467], abs=6e-4)
     assert (fit["deviance"], fit["degrees_of_freedom"]) == (pytest.approx(35.5, abs=0.05), 8)
     assert any("fits badly" in text for text in fit["warnings"])
@@ -112,11 +112,48 @@ def test_the_test_of_homogeneity_allows_for_the_bound():
     assert test["statistic"] > 3
 
 
-def test_failed_doses_among_alike_hosts_are_told_of():
-    table = {"dose": [1, 3, 10, 30, 100, 300, 1000], "exposed": [200] * 7}
-    table["infected"] = [18, 49, 120, 181, 190, 190, 190]
-    assert any("with failed doses" in text for text in fit_doses(table)["warnings"])
-    assert holds(fit_doses(table, failures=True), "cv", 0)
+@pytest.mark.parametrize(
+    ("infected", "extra", "words", "flattened"),
+    [
+        ([15, 15, 19, 48, 99], "background", "background infection", 1.34),
+        ([0, 4, 33, 84, 85], "failures", "failed doses", 1.45),
+    ],
+)
+def test_what_makes_alike_hosts_look_unequal_is_estimated(infected, extra, words, flattened):
+    table = {"dose": [0, 1, 10, 100, 1000], "exposed": [100] * 5, "infected": infected}
+    fit = fit_doses(table)
+    assert holds(fit, "cv", 0)
+    assert holds(fit, extra, 0.15)
+    assert (f"call for {words}, which" in str(fit), fit["warnings"]) == (True, [])
+    excluded = fit_doses(table, background=False, failures=False)
+    assert numbers(excluded, "cv")[0] == pytest.approx(flattened, abs=0.01)
+    assert any(f"{extra}=False" in text for text in excluded["warnings"])
+
+
+def test_a_background_shows_without_controls_too():
+    table = {"dose": [0.1, 1, 10, 100, 1000], "exposed": [100] * 5}
+    fit = fit_doses({**table, "infected": [15, 15, 19, 48, 99]})
+    assert (holds(fit, "cv", 0), holds(fit, "background", 0.15)) == (True, True)
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("background", [0.02, 0.15])
+@pytest.mark.parametrize("cv", [0, 1])
+def test_intervals_hold_under_a_background_that_nobody_mentions(cv, background):
+    design = {"dose": [0, 1, 3, 10, 30, 100, 1000], "exposed": [100] * 7}
+    truth = {"cv": cv, "median_dose": 30, "background": background}
+    plan = fit_doses(design, infected=None, truth=truth, check=400, seed=1, workers=1)
+    assert plan["check"]["estimates"]["cv"]["coverage"] >= 0.92
+
+
+def test_bounds_narrow_the_search_and_the_intervals():
+    free = fit_doses(ROTAVIRUS)
+    wide, tight = (fit_doses(ROTAVIRUS, bounds={"cv": ends}) for ends in ([1, 2.5], [None, 1.8]))
+    assert numbers(wide, "cv") == pytest.approx([*numbers(free, "cv")[:2], 2.5], rel=1e-3)
+    assert wide["homogeneity"]["p_value"] is None
+    assert (numbers(tight, "cv")[::2], tight["at_bound"]) == (pytest.approx([1.8, 1.8]), ["cv"])
+    by_shape = fit_doses(ROTAVIRUS, bounds={"shape": [1.8**-2, None]})
+    assert by_shape["log_likelihood"] == pytest.approx(tight["log_likelihood"])
 
 
 @pytest.mark.parametrize(("infected", "side"), [([0] * 5, 0), ([50] * 5, 1)])
@@ -139,7 +176,7 @@ def test_a_row_for_each_host_gives_the_same_fit():
 
 
 def test_a_lognormal_beyond_a_scenarios_limit_says_so():
-    fit = fit_doses(ROTAVIRUS, kind="lognormal")
+    fit = fit_doses(ROTAVIRUS, kind="lognormal", failures=False)
     assert fit["estimates"]["cv"]["value"] > fit["susceptibility"]["cv"] == 100
     assert "is cut to that" in fit["warnings"][-1]
 
@@ -148,6 +185,8 @@ def test_any_counts_give_a_consistent_answer_in_any_unit(samples):
     @settings(max_examples=samples(5, 12))
     @given(st.lists(st.integers(0, 12), min_size=3, max_size=6), st.integers(-9, 9))
     def check(infected, power):
+        if np.polyfit(range(len(infected)), infected, 1)[0] < 0:  # which may be refused
+            infected = infected[::-1]
         table = {"exposed": [12] * len(infected), "infected": infected}
         fit, scaled = (
             fit_doses({**table, "dose": unit * 5.0 ** np.arange(len(infected))})
@@ -180,6 +219,11 @@ def test_a_row_without_a_result_is_left_out_with_a_warning():
         ({}, {"exposed": "dose"}, "dose and exposed both name the column"),
         ({}, {"kind": "gama"}, "Did you mean gamma"),
         ({}, {"background": 0.04}, "background must be True or False"),
+        ({"infected": [50, 48, 33, 12, 4]}, {}, "falls as the dose rises.*dilution"),
+        ({}, {"bounds": {"cv": [2, 1]}}, "must rise"),
+        ({}, {"bounds": {"cv": 2}}, "must be a pair"),
+        ({}, {"bounds": {"cv": [20, 30]}}, "no room in the range that is searched"),
+        ({}, {"bounds": {"failures": [0, 1]}, "failures": False}, "cannot be set for failures"),
         ({}, {"check": 0}, "check must be"),
         ({}, {"infected": None}, "To plan a study"),
         ({}, {"infected": None, "check": 9, "truth": {"cv": 1}}, "must give median_dose or rate"),

@@ -2,40 +2,45 @@
 
 from collections.abc import Mapping, Sequence
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from ... import checks
 from ...answers import GroupLabels, by_point
 from ...cautions import Caution
-from ...errors import InputError
+from ...errors import InputError, listing
 from ...progress import watching
 from ...reading.request import TableLike
 from ...scenario.sweep import describe
 from ...sections import choice
 from ..answers import DoseCurve, DoseFit, DoseRow
 from ..checking import Checking, plan_check, poor_coverage, run_check
-from .cautions import infected_controls, review
+from ..parameters import read_bounds
+from .cautions import review
 from .experiment import Experiment, read_experiments
-from .model import KINDS, DoseModel, stated_values
-from .search import Estimation, search, trial
+from .model import EXTRAS, KINDS, DoseModel, stated_values
+from .search import Estimation, search, trial, with_controls
+
+_FALLS = -2.33  # the normal score of a trend that chance gives in 1 % of flat responses
 
 
-class _Group(NamedTuple):
-    """The rows of one group: all of them, and those that are fitted."""
+def _trend(experiment: Experiment) -> float:
+    """Return Cochran and Armitage's normal score for a share infected that rises with log dose."""
+    doses, exposed, infected = experiment.only(experiment.doses > 0)
+    places = np.log(doses) - np.average(np.log(doses), weights=exposed)
+    share = infected.sum() / exposed.sum()
+    variance = share * (1 - share) * (exposed @ places**2)
+    return float(infected @ places / variance**0.5) if variance > 1e-12 else 0.0
 
-    labels: GroupLabels
-    whole: Experiment
-    used: Experiment
 
-
-def _fitted_rows(model: DoseModel, labels: GroupLabels, experiment: Experiment) -> Experiment:
-    """Return the rows to fit. Controls say nothing unless there is a background."""
+def _check_group(model: DoseModel, labels: GroupLabels, experiment: Experiment) -> None:
+    """Refuse a group's rows if they cannot be fitted."""
     whose = f"The group {describe(labels)}" if labels else "The table"
+    model = with_controls(model, experiment)
+    used = model.rows(experiment)
     if not experiment.doses.any():
         raise InputError(f"{whose} has no dose above 0.")
-    used = experiment.only(model.background | (experiment.doses > 0))
     if not 1e-100 < used.doses[used.doses > 0].min() <= used.doses.max() < 1e100:
         raise InputError(f"{whose} has doses beyond the range of 1e-100 to 1e100.")
     if used.doses.size < (needed := len(model.parameters(used.doses, "rate"))):
@@ -43,7 +48,27 @@ def _fitted_rows(model: DoseModel, labels: GroupLabels, experiment: Experiment) 
             f"{whose} has fewer rows than parameters: {used.doses.size} to fit, for {needed}. Add "
             "doses, or fit a simpler model."
         )
-    return used
+    if _trend(experiment) < _FALLS:
+        raise InputError(
+            f"{whose} has a share infected that falls as the dose rises. If its doses are factors "
+            "of dilution, give 1 over them. If it counts the survivors, give the infected."
+        )
+
+
+def _model(kind: str, extras: dict[str, Any], given: Any) -> DoseModel:
+    """Check what the user says of the model. An extra that has bounds is fitted."""
+    extras = {key: None if x is None else checks.flag(key, x) for key, x in extras.items()}
+    kind = choice("kind", kind, *KINDS)
+    spreads = ["cv", "shape"] if kind == "gamma" else ["cv"]
+    bounds = {
+        **read_bounds(given, [*spreads, *(key for key, x in extras.items() if x is not False)])
+    }
+    if shapes := bounds.pop("shape", None):
+        if "cv" in bounds:
+            raise InputError("bounds has both cv and shape, which set the same thing.")
+        bounds["cv"] = max(shapes[1], 1e-300) ** -0.5, max(shapes[0], 1e-300) ** -0.5
+    background, failures = (key in bounds or is_fitted for key, is_fitted in extras.items())
+    return DoseModel(kind, background, failures, bounds)
 
 
 def _curve(estimation: Estimation, experiment: Experiment) -> DoseCurve:
@@ -57,7 +82,7 @@ def _curve(estimation: Estimation, experiment: Experiment) -> DoseCurve:
 
 
 def _answer(estimation: Estimation, experiment: Experiment) -> DoseFit:
-    (model, fit, other), estimates = estimation, estimation.estimates
+    (model, fit, other, _), estimates = estimation, estimation.estimates
     expected = experiment.exposed * model.chance(fit.values, experiment.doses)
     return DoseFit(
         kind=model.kind,
@@ -78,23 +103,28 @@ def _answer(estimation: Estimation, experiment: Experiment) -> DoseFit:
     )
 
 
+def _account(asked: DoseModel, fitted: DoseModel, whole: Experiment) -> str:
+    """Say what was read, and which extras are estimated unasked."""
+    added = [words for key, words in EXTRAS.items() if getattr(fitted, key) != getattr(asked, key)]
+    more = f" The data call for {listing(added, 'and')}, which the fit includes." if added else ""
+    return whole.account() + more
+
+
 def _one_group(
-    model: DoseModel, group: _Group, truth: Any, plan: Checking | None
-) -> tuple[DoseFit, list[Caution]]:
-    (labels, whole, used), answer, cautions = group, DoseFit(), list[Caution]()
+    model: DoseModel, labels: GroupLabels, whole: Experiment, truth: Any, plan: Checking | None
+) -> tuple[GroupLabels, DoseFit, list[Caution]]:
+    answer, cautions = DoseFit(), list[Caution]()
     if truth is None:
-        estimation = search(model, used, draw=True)
-        answer, truth = _answer(estimation, used), estimation.by_rate.values
-        answer["understood"] = whole.account()
-        cautions += () if model.background else infected_controls(whole.only(whole.doses == 0))
-        told = {caution.kind for caution in cautions}
-        of_the_fit = review(estimation, used, answer["deviance"], is_a_group=bool(labels))
-        cautions += (caution for caution in of_the_fit if caution.kind not in told)
+        estimation = search(model, whole, draw=True)
+        answer, truth = _answer(estimation, estimation.model.rows(whole)), estimation.by_rate.values
+        answer["understood"] = _account(model, estimation.model, whole)
+        cautions += review(estimation, whole, answer["deviance"], is_a_group=bool(labels))
     if plan:
-        one = partial(trial, model, used, model.chance(truth, used.doses))
-        answer["check"] = run_check(plan, one, model.completed(truth))
+        one = partial(trial, model, whole, model.chance(truth, whole.doses))
+        answer["check"] = run_check(plan, one, dict.fromkeys(EXTRAS, 0.0) | model.completed(truth))
         cautions += poor_coverage(answer["check"])
-    return answer, cautions
+    # Unlike the points of a sweep, each group has its warnings told in its own words.
+    return labels, answer, [Caution(f"{labels} {kind}", text) for kind, text in cautions]
 
 
 @watching("Fitting", "likelihoods")
@@ -106,8 +136,9 @@ def fit_doses(
     infected: str | None = None,
     by: str | None = None,
     kind: str = "gamma",
-    background: bool = False,
-    failures: bool = False,
+    background: bool | None = None,
+    failures: bool | None = None,
+    bounds: Mapping[str, Sequence[float | None]] | None = None,
     log_dose: bool | None = None,
     where: Mapping[str, Any] | None = None,
     check: int | None = None,
@@ -129,8 +160,11 @@ def fit_doses(
         infected: The column of how many of them were infected. Leave it out to plan a study.
         by: A column of groups, each of which is fitted apart.
         kind: "gamma", "lognormal" or "beta".
-        background: Whether to fit a chance of being infected without the dose.
-        failures: Whether to fit a share of doses that fail, whatever their size.
+        background: Whether to fit a chance of being infected without the dose. By default it is
+            fitted if controls were infected, or if the data clearly call for it.
+        failures: Whether to fit a share of doses that fail, whatever their size. By default it is
+            fitted if the data clearly call for it.
+        bounds: The least and greatest "cv", "shape", "background" or "failures" to allow.
         log_dose: True if the doses are logarithms to base 10; False if they only seem to be.
         where: Values that the rows to be read have, as in {"strain": "A"}.
         check: Simulate and fit so many experiments of this design, and report how that went.
@@ -155,8 +189,7 @@ def fit_doses(
         >>> round(fit["estimates"]["cv"]["value"], 1)
         1.0
     """
-    flags = checks.flag("background", background), checks.flag("failures", failures)
-    model = DoseModel(choice("kind", kind, *KINDS), *flags)
+    model = _model(kind, {"background": background, "failures": failures}, bounds)
     plan = plan_check(check, seed, workers)
     if (infected is None) != (truth is not None) or (infected is None and plan is None):
         raise InputError(
@@ -168,12 +201,7 @@ def fit_doses(
     columns = {"dose": dose, "exposed": exposed, "infected": infected, "by": by}
     log_dose = None if log_dose is None else checks.flag("log_dose", log_dose)
     options = {"sheet": sheet, "decimal": decimal, "missing": missing, "where": where}
-    groups = read_experiments(table, columns, log_dose, **options)
-    checked = [_Group(*group, _fitted_rows(model, *group)) for group in groups]
-    results = []
-    for group in checked:
-        answer, cautions = _one_group(model, group, stated, plan)
-        # Unlike the points of a sweep, each group has its warnings told in its own words.
-        cautions = [Caution(f"{group.labels} {kind}", text) for kind, text in cautions]
-        results.append((group.labels, answer, cautions))
-    return by_point(DoseFit, results)
+    groups = list(read_experiments(table, columns, log_dose, **options))
+    for group in groups:
+        _check_group(model, *group)
+    return by_point(DoseFit, [_one_group(model, *group, stated, plan) for group in groups])

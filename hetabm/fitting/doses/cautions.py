@@ -7,16 +7,13 @@ from scipy import special
 from ...cautions import Caution
 from ...errors import listing
 from ...input_limits import LOGNORMAL_CV
-from ..estimation import boundary_p_value
 from ..identification import unidentified
-from ..optimum import highest, maximise
 from .experiment import Experiment
-from .model import CEILING, DoseModel
-from .search import Estimation, first_guesses, likelihood_of
+from .model import CEILING, EXTRAS
+from .search import Estimation
 
 _LEVEL = 0.01
 _FEW, _NEARLY_ALL = 0.15, 0.85  # of the hosts
-_EXTRAS = {"background": "background infection", "failures": "failed doses"}
 
 
 def _cure(experiment: Experiment) -> str:
@@ -28,36 +25,19 @@ def _cure(experiment: Experiment) -> str:
     return f"More hosts would help{doses}."
 
 
-def infected_controls(controls: Experiment) -> Iterator[Caution]:
-    """Warn of infected controls that were left out of the fit."""
-    if infected := controls.infected.sum():
-        yield Caution(
-            "background",
-            f"{infected:,.0f} of the {controls.exposed.sum():,.0f} controls, at dose 0, were "
-            "infected. The fit leaves them out, and takes the same infections at low doses for "
-            "very susceptible hosts. Fit them with background=True (--background).",
-        )
-
-
-def _missing_extras(estimation: Estimation, experiment: Experiment) -> Iterator[Caution]:
-    """Warn of background or failed doses. Either flattens the curve, as unequal hosts do."""
-    for extra, words in _EXTRAS.items():
-        if getattr(estimation.model, extra):
-            continue
-        richer = DoseModel(**{**estimation.model._asdict(), extra: True})
-        likelihood = likelihood_of(richer, experiment)
-        guesses = [{**estimation.by_rate.values, extra: 0.01}, *first_guesses(richer, experiment)]
-        starts = (likelihood.at(likelihood.coordinates(guess)) for guess in guesses)
-        best = highest(*(maximise(likelihood, start) for start in starts))
-        gain = best.log_likelihood - estimation.by_rate.best.log_likelihood
-        if (chance := boundary_p_value(2 * gain)) < _LEVEL:
-            cv = likelihood.values(best.coordinates)["cv"]
-            yield Caution(
-                extra,
-                f"The fit is much better with {words} (p = {chance:.1g}), and CV is then "
-                f"{cv:.3g}. Left out, that makes alike hosts look "
-                f"unequal. Fit again with {extra}=True (--{extra}).",
-            )
+def _left_out(estimation: Estimation, whole: Experiment) -> Iterator[Caution]:
+    """Warn of a background or of failed doses that the data show, and the user has excluded."""
+    reasons = {
+        extra: f"The fit is much better with {EXTRAS[extra]} (p = {p:.1g}), and CV is then {cv:.3g}"
+        for p, extra, cv in estimation.excluded
+    }
+    controls = whole.only(whole.doses == 0)
+    if (infected := controls.infected.sum()) and not estimation.model.background:
+        hosts = controls.exposed.sum()
+        reasons["background"] = f"{infected:,.0f} of the {hosts:,.0f} controls were infected"
+    for extra, reason in reasons.items():
+        text = f"{reason}. With {extra}=False (--no-{extra}), that makes alike hosts look unequal."
+        yield Caution(extra, text)
 
 
 def _bad_fit(
@@ -81,9 +61,10 @@ def _bad_fit(
 
 
 def review(
-    estimation: Estimation, experiment: Experiment, deviance: float, is_a_group: bool
+    estimation: Estimation, whole: Experiment, deviance: float, is_a_group: bool
 ) -> Iterator[Caution]:
     """Yield every warning that a fit of doses gives cause for."""
+    experiment = estimation.model.rows(whole)
     if experiment.infected.sum() in (0, experiment.exposed.sum()):
         every, side = ("Every", "lower") if experiment.infected.any() else ("No", "higher")
         yield Caution(
@@ -95,7 +76,7 @@ def review(
     yield from unidentified(estimation.by_rate, _cure(experiment))
     yield from unidentified(estimation.by_median, _cure(experiment))
     yield from _bad_fit(estimation, experiment, deviance, is_a_group)
-    yield from _missing_extras(estimation, experiment)
+    yield from _left_out(estimation, whole)
     if CEILING in estimation.by_rate.at_bound and estimation.by_rate.values["cv"]:
         limit = "a gamma" if estimation.by_rate.values[CEILING] < 0.5 else "two classes of hosts"
         yield Caution(

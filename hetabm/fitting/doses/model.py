@@ -22,9 +22,11 @@ from ...laws.quadrature import Quadrature
 from ...sections import plain_keys
 from ..parameters import (
     LOG,
+    Bounds,
     Edge,
     Parameter,
     bound,
+    bounded,
     cv_parameter,
     from_zero,
     linear,
@@ -37,6 +39,8 @@ KINDS = ("gamma", "lognormal", "beta")
 MOST_CV = {"gamma": 10.0, "lognormal": 1e12, "beta": 10.0}
 #: A beta's second parameter, E[ε²] / ε_max. It is a gamma at 0, and has two values at 1.
 CEILING = "ceiling"
+#: The further parameters, in words. Either flattens the curve, as unequal hosts do.
+EXTRAS = {"background": "background infection", "failures": "failed doses"}
 _NEARLY_ALIKE = 0.01  # a CV below which the kinds differ by less than a beta's rounding
 
 
@@ -70,24 +74,36 @@ def _median_progress(law: Law) -> float:
 
 
 class DoseModel(NamedTuple):
-    """The kind of distribution that is fitted, and whether with a background and failures."""
+    """The kind of distribution that is fitted, and whether with a background and failures.
+
+    One of those that is None is not fitted so far, and is left for the data to decide.
+    """
 
     kind: str
-    background: bool
-    failures: bool
+    background: bool | None
+    failures: bool | None
+    bounds: Bounds
+
+    def having(self, extra: str) -> "DoseModel":
+        """Return the model with one of the extras fitted."""
+        return DoseModel(**{**self._asdict(), extra: True})
+
+    def rows(self, experiment: Experiment) -> Experiment:
+        """Return the rows to fit. Controls say nothing unless there is a background."""
+        return experiment.only(bool(self.background) | (experiment.doses > 0))
 
     def parameters(self, doses: Floats, anchor: str) -> list[Parameter]:
         """Return the parameters. The curve is placed by its `anchor`: rate or median_dose."""
         least, most = doses[doses > 0].min(), doses.max()
         low, high = (1e-5 / most, 1e40 / least) if anchor == "rate" else (1e-5 * least, 1e6 * most)
         chance = share("", 0.999)._replace(scale=from_zero(0.02))
-        return [
+        parameters = [
             cv_parameter("cv", MOST_CV[self.kind]),
             Parameter(anchor, LOG, (Edge(low), Edge(high)), wider_than(1000)),
             *[Parameter(CEILING, linear(0.25), (bound(1e-3), bound(0.9)))] * (self.kind == "beta"),
-            *[chance._replace(name="background")] * self.background,
-            *[chance._replace(name="failures")] * self.failures,
+            *(chance._replace(name=extra) for extra in EXTRAS if getattr(self, extra)),
         ]
+        return bounded(parameters, self.bounds)
 
     def _law(self, values: Mapping[str, float]) -> Law:
         return _law(self.kind, values["cv"], values.get(CEILING, 0.0))
@@ -142,14 +158,14 @@ def _ranges(model: DoseModel) -> list[dict[str, tuple[float, float]]]:
     return [
         *([{"a": (0.01, 1e4)}, {"b": (0.01, 1e6)}] if model.kind == "beta" else [spread]),
         dict.fromkeys(("median_dose", "rate"), (1e-100, 1e100)),
-        *[{"background": (0.0, 0.99)}] * model.background,
-        *[{"failures": (0.0, 0.99)}] * model.failures,
+        *({extra: (0.0, 0.99)} for extra in EXTRAS if getattr(model, extra) is not False),
     ]
 
 
 def stated_values(model: DoseModel, truth: Mapping[str, Any]) -> dict[str, float]:
     """Turn the values that a user states into the model's own parameters."""
-    given, ranges, values = plain_keys(truth, "truth"), _ranges(model), {}
+    given = {extra: 0 for extra in EXTRAS if getattr(model, extra) is None}
+    given, ranges, values = given | plain_keys(truth, "truth"), _ranges(model), {}
     valid = [key for rivals in ranges for key in rivals]
     for key in given:
         if key not in valid:

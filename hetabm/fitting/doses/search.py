@@ -1,5 +1,6 @@
 """The estimates of one experiment."""
 
+from collections.abc import Iterator
 from functools import partial
 from typing import NamedTuple
 
@@ -8,10 +9,12 @@ import numpy as np
 from ...checks import Floats
 from ..answers import Estimate
 from ..checking import Outcome
-from ..estimation import Fit, estimate, find_optima
-from ..optimum import LogLikelihood, Values, maximise
+from ..estimation import Fit, boundary_p_value, estimate, find_optima
+from ..optimum import LogLikelihood, Point, Values, highest, maximise
 from .experiment import Experiment
-from .model import CEILING, DoseModel
+from .model import CEILING, EXTRAS, DoseModel
+
+_CLEARLY = 0.01  # the p-value below which the data call for an extra
 
 
 def likelihood_of(model: DoseModel, experiment: Experiment, anchor: str = "rate") -> LogLikelihood:
@@ -20,7 +23,7 @@ def likelihood_of(model: DoseModel, experiment: Experiment, anchor: str = "rate"
     median = _median_dose(experiment)
 
     def suit(drawn: Values, generator: np.random.Generator) -> Values:
-        extras = {key: 0.1 * drawn[key] for key in ("background", "failures") if key in drawn}
+        extras = {key: 0.1 * drawn[key] for key in EXTRAS if key in drawn}
         shape = {key: value for key, value in drawn.items() if key != "rate"}
         return model.completed(shape | extras | {"median_dose": median * generator.lognormal()})
 
@@ -41,12 +44,54 @@ def first_guesses(model: DoseModel, experiment: Experiment) -> list[Values]:
     return [model.completed({"cv": cv, **others}) for cv in (0.5, 2.0)]
 
 
+class Gain(NamedTuple):
+    """An extra that improves a fit, with the p-value of that and the CV which it leaves."""
+
+    p_value: float
+    extra: str
+    cv: float
+
+
+def _gains(model: DoseModel, whole: Experiment, values: Values) -> Iterator[Gain]:
+    """Yield each extra that the data clearly call for, beside a model's best values."""
+    # Infected controls that are to be left out would be impossible without a background.
+    rows = whole if model.background is None else model.rows(whole)
+    for extra in (extra for extra in EXTRAS if not getattr(model, extra)):
+        likelihood = likelihood_of(richer := model.having(extra), rows)
+        if richer.rows(rows).doses.size < len(likelihood.parameters):
+            continue
+        guesses = [{**values, extra: 0.01}, *first_guesses(richer, rows)]
+        starts = (likelihood.at(likelihood.coordinates(guess)) for guess in guesses)
+        best = highest(*(maximise(likelihood, start) for start in starts))
+        gain = best.log_likelihood - model.log_likelihood(rows, values)
+        if (p_value := boundary_p_value(2 * gain)) < _CLEARLY:
+            yield Gain(p_value, extra, likelihood.values(best.coordinates)["cv"])
+
+
+def with_controls(model: DoseModel, whole: Experiment) -> DoseModel:
+    """Return the model with a background, if controls were infected and it is not excluded."""
+    is_needed = model.background is None and whole.infected[whole.doses == 0].any()
+    return model.having("background") if is_needed else model
+
+
+def _chosen(model: DoseModel, whole: Experiment) -> tuple[DoseModel, list[Point], list[Gain]]:
+    """Add the extras that the data call for. Return the optima too, and any excluded gains."""
+    likelihood = likelihood_of(model, rows := model.rows(whole))
+    optima = find_optima(likelihood, first_guesses(model, rows))
+    gains = sorted(_gains(model, whole, likelihood.values(optima[0].coordinates)))
+    for gain in gains:
+        if getattr(model, gain.extra) is None:
+            return _chosen(model.having(gain.extra), whole)
+    return model, optima, gains
+
+
 class Estimation(NamedTuple):
     """Two fits of one experiment, as the median dose has an interval only as a parameter."""
 
     model: DoseModel
     by_rate: Fit
     by_median: Fit
+    excluded: list[Gain]  # what the data call for, but the user has ruled out
 
     @property
     def estimates(self) -> dict[str, Estimate]:
@@ -62,17 +107,17 @@ def _shape(cv: float | None) -> float | None:
     return cv**-2 if cv else None
 
 
-def search(model: DoseModel, experiment: Experiment, draw: bool) -> Estimation:
-    """Maximise the likelihood, and follow its profiles."""
-    first, second = (likelihood_of(model, experiment, anchor) for anchor in ("rate", "median_dose"))
-    optima = find_optima(first, first_guesses(model, experiment))
-    by_rate = estimate(first, optima, ("cv", "rate", "background", "failures"), draw)
+def search(asked: DoseModel, whole: Experiment, draw: bool) -> Estimation:
+    """Choose the model, maximise its likelihood, and follow its profiles."""
+    model, optima, excluded = _chosen(with_controls(asked, whole), whole)
+    first, second = (likelihood_of(model, model.rows(whole), by) for by in ("rate", "median_dose"))
+    by_rate = estimate(first, optima, ("cv", "rate", *EXTRAS), draw)
     start = second.at(second.coordinates(model.completed(by_rate.values)))
     by_median = estimate(second, [maximise(second, start)], ["median_dose"], draw=False)
     better = first.at(first.coordinates(model.completed(by_median.values)))
     if better.log_likelihood > by_rate.best.log_likelihood + 1e-3:
         by_rate = estimate(first, [maximise(first, better)], list(by_rate.estimates), draw)
-    return Estimation(model, by_rate, by_median)
+    return Estimation(model, by_rate, by_median, excluded)
 
 
 def trial(model: DoseModel, design: Experiment, chances: Floats, seed: int, index: int) -> Outcome:
