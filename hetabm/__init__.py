@@ -31,8 +31,7 @@ if TYPE_CHECKING:
     from .errors import InputError, InputWarning, ResultWarning, RunError
     from .fitting.answers import DoseFit, JointFit, OutbreakFit
     from .fitting.doses import fit_doses
-    from .fitting.outbreaks import fit_outbreak
-    from .fitting.outbreaks.several import fit_outbreaks
+    from .fitting.outbreaks import fit_outbreak, fit_outbreaks
     from .results.loading import load
     from .running.simulate import simulate
     from .scenario import Scenario
@@ -99,7 +98,7 @@ _HOMES = {
     "export": "analysis.export",
     "fit_doses": "fitting.doses",
     "fit_outbreak": "fitting.outbreaks",
-    "fit_outbreaks": "fitting.outbreaks.several",
+    "fit_outbreaks": "fitting.outbreaks",
     "load": "results.loading",
     "reproduction_number": "analysis.reproduction",
     "sculpt": "analysis.sculpting",

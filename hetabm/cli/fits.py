@@ -153,6 +153,15 @@ def _read_where(given: list[str] | None) -> dict[str, list[str]] | None:
     return where or None
 
 
+def _passed_on(options: dict[str, Any]) -> dict[str, Any]:
+    """Return those of a command's options that its function takes, under the same names."""
+    own = ("changes", "output", "save", "overwrite", "as_json")
+    given = {key: value for key, value in options.items() if key not in own}
+    if "bounds" in given:
+        given["bounds"] = read_pairs("--bounds", given["bounds"])
+    return given | {"where": _read_where(given["where"]), "progress": True}
+
+
 def _is_plan(time: object = None, count: object = None, per_case: object = False, **_: Any) -> bool:
     """Return whether the arguments of `fit_outbreak` name a column of times, and no counts."""
     return time is not None and count is None and not per_case
@@ -198,32 +207,14 @@ def doses(
     as_json: Json = False,
 ) -> None:
     """Fit the share of hosts that each dose infects."""
+    given = _passed_on(locals())
     from ..fitting.doses import fit_doses
 
     if infected is None:
         _refuse_outputs_of_a_plan(output)
     picture = picture_path(output, overwrite, table) if output else None
-    answer = fit_doses(
-        table,
-        dose=dose,
-        exposed=exposed,
-        infected=infected,
-        by=by,
-        kind=kind,
-        background=background,
-        failures=failures,
-        bounds=read_pairs("--bounds", bounds),
-        log_dose=log_dose,
-        where=_read_where(where),
-        check=check,
-        truth=read_pairs("--truth", truth) or None,
-        seed=seed,
-        workers=workers,
-        progress=True,
-        sheet=sheet,
-        decimal=decimal,
-        missing=missing,
-    )
+    given["truth"] = read_pairs("--truth", truth) or None
+    answer = fit_doses(**given)
     print_answer(answer, as_json)
     if picture:
         save_study(answer, picture, "fit", "profile")
@@ -259,40 +250,20 @@ def outbreak(
     as_json: Json = False,
 ) -> None:
     """Fit a scenario to the reported counts of an outbreak."""
+    given = _passed_on(locals())
     from ..fitting.outbreaks import fit_outbreak
     from ..scenario.scenario import files_read
 
     if _is_plan(time, count, per_case):
         _refuse_outputs_of_a_plan(output, save)
-    model = read_scenario(scenario, changes)
+    given["scenario"] = model = read_scenario(scenario, changes)
     picture = picture_path(output, overwrite, table, *files_read(model)) if output else None
     saved = check_output(save, overwrite, table, *files_read(model)) if save else None
     if saved and saved == picture:
         raise InputError(f"-o and --save both name {save}. Give each a file of its own.")
-    answer = fit_outbreak(
-        model,
-        table,
-        time=time[0] if time and len(time) == 1 else time or None,
-        count=count,
-        free=[key for keys in free for key in keys.replace(",", " ").split()],
-        observed=observed,
-        reporting=reporting,
-        overdispersion=overdispersion,
-        delay=delay,
-        delay_shape=delay_shape,
-        method=method,
-        start=start,
-        cumulative=cumulative,
-        per_case=per_case,
-        where=_read_where(where),
-        check=check,
-        seed=seed,
-        workers=workers,
-        progress=True,
-        sheet=sheet,
-        decimal=decimal,
-        missing=missing,
-    )
+    given["time"] = time[0] if time and len(time) == 1 else time or None
+    given["free"] = [key for keys in free for key in keys.replace(",", " ").split()]
+    answer = fit_outbreak(**given)
     print_answer(answer, as_json)
     if saved:
         _save_scenario(answer["scenario"], saved, save)
@@ -312,7 +283,7 @@ def outbreaks(
     as_json: Json = False,
 ) -> None:
     """Fit several outbreaks that share some of their values."""
-    from ..fitting.outbreaks.several import fit_outbreaks
+    from ..fitting.outbreaks import fit_outbreaks
     from .outbreaks_file import read_outbreaks, saved_paths
 
     given = read_outbreaks(as_path(file, "FILE"))

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from ..errors import InputError
-from ..fitting.outbreaks.several import about_outbreak
+from ..fitting.outbreaks.outbreak import about_outbreak
 from ..outputs import Output, as_path, check_output
 from ..results.scenarios import scenario_from
 from ..scenario.scenario import files_read, scenario_in

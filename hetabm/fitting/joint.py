@@ -14,12 +14,25 @@ import numpy as np
 from scipy.interpolate import RBFInterpolator
 
 from ..checks import Floats
+from ..errors import InputError
 from .estimation import Fit, distinct, estimate, find_optima, fit_alike
 from .optimum import LogLikelihood, Point, Values, highest, maximise
+from .parameters import Parameter
 from .profiles import LIMIT, BetterOptimum, End, Profile, covariance, first_steps
 
 _NEAR = 0.25  # standard errors from an exact value, within which the interpolation is trusted
 _MOST_REFINEMENTS = 8  # for one interval, before it is worked out without interpolation
+
+
+def _in_common(versions: Sequence[Parameter]) -> Parameter:
+    """Return a shared parameter, whose range is what those of all outbreaks have in common."""
+    first = versions[0]
+    lows, highs = zip(*(parameter.edges for parameter in versions), strict=True)
+    low = max(lows, key=lambda edge: first.scale.coordinate(edge.value))
+    high = min(highs, key=lambda edge: first.scale.coordinate(edge.value))
+    if (common := first._replace(edges=(low, high))).span[0] >= common.span[1]:
+        raise InputError(f"{first.name} cannot be shared, as no value of it suits every outbreak.")
+    return common
 
 
 class JointLikelihood(LogLikelihood):
@@ -31,8 +44,12 @@ class JointLikelihood(LogLikelihood):
     def __init__(
         self, parts: Mapping[str, LogLikelihood], guesses: Sequence[Values], shared: int
     ) -> None:
-        self.parts, self._guesses, self.shared = list(parts.values()), guesses, list(range(shared))
-        parameters = list(self.parts[0].parameters[:shared])
+        self._guesses, self.shared = guesses, list(range(shared))
+        parameters = [_in_common([p.parameters[i] for p in parts.values()]) for i in self.shared]
+        self.parts = [
+            LogLikelihood([*parameters, *part.parameters[shared:]], part.of_values, part.suit)
+            for part in parts.values()
+        ]
         #: For each part, where its parameters are among all.
         self.places: list[list[int]] = []
         for name, part in parts.items():
@@ -176,7 +193,7 @@ def _own_ends(joint: JointLikelihood, fit: Fit, optima: list[Point]) -> dict[int
     ends: dict[int, tuple[End, End] | None] = {}
     own = range(len(joint.shared), len(joint.parameters))
     if own and not any(joint.parameters[axis].whole for axis in joint.shared):
-        with suppress(np.linalg.LinAlgError):  # the exact values are too few to interpolate
+        with suppress(ValueError):  # the exact values are too few to interpolate
             tops = _Tops(joint, fit)
             tops.add([point.coordinates[joint.shared] for point in optima])
             for index, places in enumerate(joint.places):
@@ -185,8 +202,7 @@ def _own_ends(joint: JointLikelihood, fit: Fit, optima: list[Point]) -> dict[int
     return {axis: ends.get(axis) or _ends(joint, optima, axis) for axis in own}
 
 
-def estimate_jointly(joint: JointLikelihood, draw: bool) -> Fit:
-    """Fit with the intervals of all parameters, and perhaps the profile of a shared one."""
+def _with_intervals(joint: JointLikelihood, draw: bool) -> Fit:
     optima, shared = find_optima(joint, []), [joint.parameters[axis].name for axis in joint.shared]
     while True:
         fit = estimate(joint, optima, shared, draw)
@@ -196,3 +212,19 @@ def estimate_jointly(joint: JointLikelihood, draw: bool) -> Fit:
             return replace(fit, ends=fit.ends | _own_ends(joint, fit, optima))
         except BetterOptimum as better:
             optima = distinct([maximise(joint, better.point), *optima])
+
+
+def estimate_jointly(
+    parts: Mapping[str, LogLikelihood], guesses: Sequence[Values], shared: int, draw: bool
+) -> tuple[Fit, list[Fit]]:
+    """Fit with all intervals, and perhaps a shared key's profile. Return each part's fit too.
+
+    That of a part among others has no intervals and no test of its own.
+    """
+    first, *others = parts.values()
+    if not others and len(first.parameters) == shared:  # there is nothing to add up
+        fit = estimate(first, find_optima(first, guesses), guesses[0], draw)
+        return fit, [fit]
+    fit = _with_intervals(joint := JointLikelihood(parts, guesses, shared), draw)
+    pairs = zip(joint.parts, joint.split(fit.best), strict=True)
+    return fit, [Fit(part, point, alike=None, ends={}, profile=None) for part, point in pairs]

@@ -255,7 +255,7 @@ def test_the_command_takes_weeks_and_a_place_and_says_what_it_understood(tmp_pat
 
 def test_a_period_in_weeks_beside_a_table_in_days_is_warned_of():
     table = {"time": [f"2023-W{week}" for week in range(10, 16)], "count": [9, 80, 300, 200, 50, 9]}
-    assert "If it is in weeks" in fit_outbreak(table, {PERIOD: 0.7}, free=[FIRST])["warnings"][0]
+    assert "If it is in weeks" in fit_outbreak(table, {PERIOD: 0.7}, free=[FIRST])["warnings"][1]
 
 
 DOSES, ILL = [1e2, 1e3, 1e4], [1, 3, 7]

@@ -8,14 +8,14 @@ import pytest
 from scipy import optimize
 
 import hetabm
-from hetabm.fitting.joint import JointLikelihood, estimate_jointly
+from hetabm.fitting.joint import estimate_jointly
 from hetabm.fitting.optimum import LogLikelihood
 from hetabm.fitting.parameters import LOG, Edge, Parameter
 from scenarios import command
 from studies import CV, FIRST, R0, as_csv, daily_cases, fit_outbreak, holds, model, numbers
 
 
-def poisson_parts(counts, calls):
+def poisson_fit(counts, calls):
     """Each part counts events at the rates of a shared key, of its own, and of their product."""
     parameters = [Parameter(name, LOG, (Edge(1e-3), Edge(1e3))) for name in ("rate", "factor")]
 
@@ -28,12 +28,12 @@ def poisson_parts(counts, calls):
         return LogLikelihood(parameters, log_likelihood)
 
     parts = {f"part {n}": part(seen) for n, seen in enumerate(counts)}
-    return JointLikelihood(parts, [{"rate": 1, "factor": 1}] * len(counts), 1)
+    return estimate_jointly(parts, [{"rate": 1, "factor": 1}] * len(counts), 1, draw=False)[0]
 
 
 def test_intervals_are_those_of_a_plain_profile():
     counts = np.array([[3, 1, 40], [1, 9, 25], [0, 2, 8], [2, 30, 60]])
-    found = estimate_jointly(poisson_parts(counts, []), draw=False).estimates
+    found = poisson_fit(counts, []).estimates
 
     def deviance(logs):
         rates = np.c_[np.full(4, logs[0]), logs[1:], logs[0] + logs[1:]]
@@ -52,7 +52,7 @@ def test_intervals_are_those_of_a_plain_profile():
 def test_the_work_grows_in_line_with_the_parts():
     generator, few, many = np.random.default_rng(1), [], []
     for count, calls in ((3, few), (18, many)):
-        estimate_jointly(poisson_parts(generator.poisson([4, 5, 20], (count, 3)), calls), False)
+        poisson_fit(generator.poisson([4, 5, 20], (count, 3)), calls)
     assert len(many) < 1.25 * 6 * len(few)
 
 

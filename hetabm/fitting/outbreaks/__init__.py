@@ -1,19 +1,25 @@
-"""A scenario's values from the reported counts of one outbreak."""
+"""A scenario's values from the reported counts of one outbreak, or of several."""
 
+import inspect
 from collections.abc import Mapping, Sequence
 from datetime import date
 from typing import Any
 
-from ... import checks
+from ... import checks, input_limits
 from ...answers import finished
+from ...errors import InputError, listing, nearest, shown
 from ...progress import watching
 from ...reading.request import TableLike
 from ...scenario import ScenarioLike
-from ..answers import OutbreakFit
-from ..checking import plan_check, poor_coverage
-from .cautions import late_reports, review
+from ...sections import plain_keys
+from ..answers import JointFit, OutbreakFit
+from ..checking import plan_check
+from .free import key_list
 from .likelihood import compile_filter
-from .outbreak import read_outbreak
+from .outbreak import Outbreak, about_outbreak, read_outbreak
+from .search import fit_together
+
+_FOR_ALL = ("check", "seed", "workers", "progress")
 
 
 @watching("Fitting", "likelihoods")
@@ -86,38 +92,96 @@ def fit_outbreak(
         >>> round(fit["estimates"]["disease.r0"]["value"], 1)
         2.7
     """
+    arguments = {key: value for key, value in locals().items() if key not in _FOR_ALL}
     checks.compiler_enabled()
     plan = plan_check(check, seed, workers)
-    outbreak = read_outbreak(
-        scenario,
-        table,
-        plan is not None,
-        time=time,
-        count=count,
-        free=free,
-        observed=observed,
-        reporting=reporting,
-        method=method,
-        overdispersion=overdispersion,
-        delay=delay,
-        delay_shape=delay_shape,
-        start=start,
-        cumulative=cumulative,
-        per_case=per_case,
-        where=where,
-        sheet=sheet,
-        decimal=decimal,
-        missing=missing,
-    )
+    outbreak = read_outbreak(is_checked=plan is not None, **arguments)
     compile_filter(progress)
-    search, counts, cautions = outbreak.search, outbreak.counts.values, outbreak.cautions
-    answer, values = dict[str, Any](), search.guess
-    if outbreak.has_data:
-        fit = search.fit(counts, draw=True)
-        fitted = outbreak.fitted(fit, fit.homogeneity)
-        answer, values = {**outbreak.description(fitted), **fit.findings}, fit.values
-        cautions += (*late_reports(count, fitted.design), *review(fitted, plan is not None))
-    if plan:
-        answer["check"] = search.check(plan, values, counts)
-        cautions += poor_coverage(answer["check"])
-    return finished(OutbreakFit, answer, [caution.text for caution in cautions])
+    answer, warnings = fit_together({"": outbreak}, len(outbreak.guess), plan)
+    return finished(OutbreakFit, answer.pop("outbreaks", {}).get("", {}) | answer, warnings)
+
+
+def _read(entry: Any, shared: list[str], is_checked: bool) -> Outbreak:
+    """Read an outbreak from the arguments of `fit_outbreak`. The shared keys are free too."""
+    known = inspect.signature(fit_outbreak).parameters
+    arguments: dict[str, Any] = {
+        name: known[name].default for name in known if name not in _FOR_ALL
+    }
+    arguments["free"] = []
+    for key, value in plain_keys(entry, "Its entry").items():
+        if key in _FOR_ALL:
+            raise InputError(f"{key} is for all outbreaks together, and not for one.")
+        if key not in arguments:
+            raise InputError(f"Unknown key {key}. {nearest(key, arguments)}")
+        arguments[key] = value
+    for key in ("scenario", "table"):
+        if arguments[key] is inspect.Parameter.empty:
+            raise InputError(f"{key} is missing.")
+    own = key_list("free", arguments["free"], may_be_empty=True)
+    for key in set(own) & set(shared):
+        raise InputError(f"{key} is both shared and free, which makes it this outbreak's own.")
+    arguments["free"] = [*shared, *own]
+    return read_outbreak(is_checked=is_checked, **arguments)
+
+
+def _read_all(outbreaks: Any, shared: list[str], is_checked: bool) -> dict[str, Outbreak]:
+    most = input_limits.FIT_OUTBREAKS
+    if not isinstance(outbreaks, Mapping) or not 0 < len(outbreaks) <= most:
+        raise InputError(
+            f"The outbreaks must be a mapping of 1 to {most} names to arguments, not "
+            f"{shown(outbreaks)}."
+        )
+    read = {}
+    for name, entry in outbreaks.items():
+        if not isinstance(name, str) or not name.strip():
+            raise InputError(f"An outbreak's name must be some text, not {shown(name)}.")
+        with about_outbreak(name):
+            read[name] = _read(entry, shared, is_checked)
+    if 0 < len(plans := [repr(name) for name in read if not read[name].has_data]) < len(read):
+        raise InputError(f"count is missing for {listing(plans, 'and')}. Give it for all or none.")
+    return read
+
+
+@watching("Fitting", "likelihoods")
+def fit_outbreaks(
+    outbreaks: Mapping[str, Mapping[str, Any]],
+    shared: Sequence[str],
+    *,
+    check: int | None = None,
+    seed: int | None = None,
+    workers: int | None = None,
+    progress: bool | None = None,
+) -> JointFit:
+    """Estimate values that several independent outbreaks share, and any that each has for itself.
+
+    Args:
+        outbreaks: By name, the arguments of `fit_outbreak` for each outbreak, from `scenario` and
+            `table` on. Its `free` keys are its own, and it need have none.
+        shared: The keys that are free and have one value in all outbreaks, such as "disease.r0".
+        check: Simulate and fit so many sets of outbreaks of this design, and report how that went.
+        seed: That of the check.
+        workers: Processes for the check; by default, one for each usable core.
+        progress: Whether the check shows a bar; by default, on a terminal.
+
+    Returns:
+        The estimates with their 95 % intervals, named as in "disease.r0" if they are shared and as
+        in "north.reporting" if not. Under "outbreaks" are each one's fitted scenario and rows.
+
+    Raises:
+        InputError: An outbreak's arguments cannot be used, or it lacks a shared key.
+
+    Example:
+        >>> counts = {"north": [52, 190, 390, 330, 150, 60], "south": [20, 95, 260, 380, 250, 110]}
+        >>> keys = {"scenario": "outbreak.toml", "free": ["population.initial_infectious"]}
+        >>> outbreaks = {k: {**keys, "table": {"n": n}, "count": "n"} for k, n in counts.items()}
+        >>> list(hetabm.fit_outbreaks(outbreaks, shared=["disease.r0"])["estimates"])[:2]
+        ['disease.r0', 'north.population.initial_infectious']
+    """
+    checks.compiler_enabled()
+    plan, keys = plan_check(check, seed, workers), key_list("shared", shared)
+    read = _read_all(outbreaks, keys, plan is not None)
+    compile_filter(progress)
+    answer, warnings = fit_together(read, len(keys), plan)
+    return finished(
+        JointFit, {**answer, "shared": keys} if "outbreaks" in answer else answer, warnings
+    )

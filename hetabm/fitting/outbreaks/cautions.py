@@ -1,23 +1,20 @@
 """Warnings that an outbreak's estimates are less sure than their intervals say."""
 
 import re
-from collections.abc import Iterable, Iterator
-from typing import NamedTuple
+from collections.abc import Iterable, Iterator, Mapping
 
 import numpy as np
 from scipy import special
 
 from ...cautions import Caution
 from ...cautions.warnings import percent
-from ...checks import Floats
 from ...errors import listing
-from ..answers import Homogeneity
 from ..estimation import Fit
 from ..identification import unidentified
 from ..optimum import maximise
 from .forecasts import residuals, weekly_p_value
 from .likelihood import Design
-from .search import Search
+from .outbreak import Fitted, Outbreak
 from .totals import cases_so_far
 
 _LEVEL = 1e-3
@@ -25,28 +22,6 @@ _LEAST_PEOPLE, _LEAST_CASES = 200, 50
 _FEW_INFECTED = 0.1  # of the unprotected, which is too few to tell CV from what is assumed
 _OVER = 0.15  # of the highest rate of reports, below which an outbreak is as good as over
 _LATE_EVENTS = re.compile("death|dead|died|fatal|mortal|hospital|admi[st]", re.IGNORECASE)
-
-
-class FittedCounts(NamedTuple):
-    """A search and its fit, the design at the estimates, and the counts beside their forecasts."""
-
-    search: Search
-    fit: Fit
-    homogeneity: Homogeneity  # in a joint fit, that of all outbreaks together
-    design: Design
-    counts: Floats
-    forecasts: Floats
-
-    def frees(self, *names: str) -> bool:
-        """Return whether one of some keys is free, or a key of one of some tables."""
-        return any(key.startswith(names) for key in self.fit.values)
-
-    @property
-    def assumed(self) -> dict[str, float]:
-        """The share reported and the number of people, if a fit of CV rests on both being right."""
-        if not self.frees("susceptibility") or self.frees("reporting", "population.size"):
-            return {}
-        return {"reporting": self.design.reporting, "population.size": self.design.model.size}
 
 
 def late_reports(column: object, design: Design) -> Iterator[Caution]:
@@ -65,19 +40,7 @@ def late_reports(column: object, design: Design) -> Iterator[Caution]:
         )
 
 
-def other_unit(design: Design, is_in_days: bool) -> Iterator[Caution]:
-    """Warn of periods that seem to be in weeks, where weekly rows are counted in days."""
-    stages = design.model.stages
-    is_weekly = np.median(np.diff(design.times, prepend=0.0)) >= 7
-    if is_in_days and is_weekly and stages.latent_period + stages.infectious_period < 1:
-        yield Caution(
-            "unit",
-            f"Dates and weeks are counted in days, so disease.infectious_period = "
-            f"{stages.infectious_period:g} is under a day. If it is in weeks, multiply it by 7.",
-        )
-
-
-def _more_data(fitted: FittedCounts) -> str:
+def _more_data(fitted: Fitted) -> str:
     """Advise on later counts, if the table ends while the outbreak goes on."""
     rates = fitted.forecasts[0]
     if fitted.design.of_events:
@@ -86,7 +49,7 @@ def _more_data(fitted: FittedCounts) -> str:
     return "" if is_over else "Counts that run to the end of the outbreak tell the most."
 
 
-def _richer_models(fitted: FittedCounts) -> list[str]:
+def _richer_models(fitted: Fitted) -> list[str]:
     """Name ways to bend the model's curve that it does not use yet."""
     scenario = fitted.design.scenario
     ways = ["a latent period"] * (not scenario.disease.latent_period)
@@ -98,7 +61,7 @@ def _richer_models(fitted: FittedCounts) -> list[str]:
     return [*ways, "another distribution"]
 
 
-def _bad_fit(fitted: FittedCounts) -> Iterator[Caution]:
+def _bad_fit(fitted: Fitted) -> Iterator[Caution]:
     """Warn of residuals that are not independent and standard normal, as a right model's are."""
     if weekly_p_value(fitted.design.times, fitted.counts, fitted.forecasts) < _LEVEL:
         yield Caution(
@@ -127,10 +90,10 @@ def _bad_fit(fitted: FittedCounts) -> Iterator[Caution]:
         )
 
 
-def _better_share(fitted: FittedCounts) -> float | None:
+def _better_share(fitted: Fitted) -> float | None:
     """Return a share reported that fits the counts much better than the one that is assumed."""
     guess = fitted.fit.values | {"reporting": fitted.design.reporting}
-    likelihood = fitted.search._replace(guess=guess).likelihood(fitted.counts)
+    likelihood = fitted.outbreak._replace(guess=guess).likelihood()
     best = maximise(likelihood, likelihood.at(likelihood.coordinates(guess)))
     alone = maximise(fitted.fit.likelihood, fitted.fit.best)  # which other outbreaks may hold back
     statistic = 2 * max(best.log_likelihood - alone.log_likelihood, 0)
@@ -138,7 +101,7 @@ def _better_share(fitted: FittedCounts) -> float | None:
     return likelihood.values(best.coordinates)["reporting"] if is_better else None
 
 
-def _share_infected(fitted: FittedCounts) -> float:
+def _share_infected(fitted: Fitted) -> float:
     """Return about the share of the unprotected whom the counts imply to have been infected."""
     design, model = fitted.design, fitted.design.model
     reports = np.where(np.isnan(fitted.counts), fitted.forecasts[0], fitted.counts)
@@ -149,7 +112,7 @@ def _share_infected(fitted: FittedCounts) -> float:
     return float(reports.sum() / design.reporting / max(people, 1))
 
 
-def _assumed_share(fitted: FittedCounts) -> Iterator[Caution]:
+def _assumed_share(fitted: Fitted) -> Iterator[Caution]:
     """Warn of a CV that rests on a fixed share reported and a fixed number of people."""
     design, p_value = fitted.design, fitted.homogeneity["p_value"]
     if not fitted.assumed:
@@ -172,7 +135,7 @@ def _assumed_share(fitted: FittedCounts) -> Iterator[Caution]:
     )
 
 
-def _few_people(fitted: FittedCounts) -> Iterator[Caution]:
+def _few_people(fitted: Fitted) -> Iterator[Caution]:
     design = fitted.design
     size, cases = design.model.size, cases_so_far(fitted.counts, design.of_events)[-1]
     least = _LEAST_CASES if design.of_events else _LEAST_CASES / 5
@@ -185,7 +148,7 @@ def _few_people(fitted: FittedCounts) -> Iterator[Caution]:
         )
 
 
-def _late_start(fitted: FittedCounts) -> Iterator[Caution]:
+def _late_start(fitted: Fitted) -> Iterator[Caution]:
     infectious = fitted.fit.estimates.get("population.initial_infectious")
     if (
         infectious
@@ -199,9 +162,9 @@ def _late_start(fitted: FittedCounts) -> Iterator[Caution]:
         )
 
 
-def curve_method(designs: Iterable[Design]) -> Iterator[Caution]:
-    """Warn of the usual deterministic fit, if any of some designs takes it."""
-    if any(design.method == "curve" for design in designs):
+def curve_method(outbreaks: Iterable[Outbreak]) -> Iterator[Caution]:
+    """Warn of the usual deterministic fit, if any of some outbreaks takes it."""
+    if any(one.design.method == "curve" for one in outbreaks):
         yield Caution(
             "curve",
             'With method="curve" the outbreak itself has no chance in it, so the intervals are too '
@@ -210,8 +173,9 @@ def curve_method(designs: Iterable[Design]) -> Iterator[Caution]:
         )
 
 
-def review_counts(fitted: FittedCounts, is_checked: bool) -> Iterator[Caution]:
+def review_counts(fitted: Fitted, is_checked: bool) -> Iterator[Caution]:
     """Yield the warnings on how one outbreak's counts suit its model."""
+    yield from late_reports(fitted.outbreak.column, fitted.design)
     yield from _bad_fit(fitted)
     yield from _assumed_share(fitted)
     cure = (
@@ -220,11 +184,9 @@ def review_counts(fitted: FittedCounts, is_checked: bool) -> Iterator[Caution]:
         else "See how often the intervals hold with check (--check)."
     )
     yield from (Caution(kind, f"{text} {cure}") for kind, text in _few_people(fitted))
-
-
-def review(fitted: FittedCounts, is_checked: bool) -> Iterator[Caution]:
-    """Yield every warning that the fit of one outbreak gives cause for."""
-    yield from curve_method([fitted.design])
-    yield from unidentified(fitted.fit, _more_data(fitted))
-    yield from review_counts(fitted, is_checked)
     yield from _late_start(fitted)
+
+
+def review_estimates(fit: Fit, outbreaks: Mapping[str, Fitted]) -> Iterator[Caution]:
+    """Yield the warnings on the estimates of some outbreaks that were fitted together."""
+    yield from unidentified(fit, max(map(_more_data, outbreaks.values())))

@@ -1,11 +1,15 @@
 """One outbreak that is to be fitted: reading its arguments, and describing its fit."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from datetime import date
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from ... import checks, input_limits
 from ...cautions import Caution
+from ...checks import Floats
 from ...errors import InputError
 from ...model.mixing import beta_of
 from ...reading.request import TableLike
@@ -15,35 +19,81 @@ from ...scenario.scenario import pinned
 from ...sections import choice, zero_or
 from ..answers import FittedOutbreak, Homogeneity
 from ..estimation import Fit
-from .cautions import FittedCounts, other_unit
+from ..optimum import LogLikelihood
 from .counts import Counts, Reading, account, open_counts, read_counts
 from .forecasts import count_rows
-from .free import first_guess
+from .free import first_guess, parameters
 from .keys import whole_people
 from .likelihood import METHODS, OBSERVED, Design, Likelihood, obstacles
-from .search import Search
 from .simulation import require_exact
-from .totals import differences, perhaps_totals, refuse_too_many, refuse_totals
+from .starts import Implications
+from .totals import cases_so_far, differences, perhaps_totals, refuse_too_many, refuse_totals
+
+
+def whose(name: str) -> str:
+    """Return the words that begin a message about an outbreak, if it is one that has a name."""
+    return f"In the outbreak {name!r}: " if name else ""
+
+
+@contextmanager
+def about_outbreak(name: str) -> Iterator[None]:
+    """Name an outbreak in any refusal of its input."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{whose(name)}{error}") from None
 
 
 class Outbreak(NamedTuple):
-    """An outbreak's search and its counts, which are all gaps in a plan."""
+    """An outbreak's design, its free keys and its counts, which are zeros in a plan."""
 
-    search: Search
+    design: Design
+    guess: dict[str, float]  # of each free key
     counts: Counts
     has_data: bool
     column: str | None  # of the counts
     cautions: list[Caution]  # on how the table was read
 
-    def fitted(self, fit: Fit, homogeneity: Homogeneity) -> FittedCounts:
-        """Return the counts beside the forecasts at some estimates."""
-        design, counts = self.search.design, self.counts.values
-        forecasts = Likelihood(design, counts).run(fit.values)[1]
-        return FittedCounts(self.search, fit, homogeneity, design.at(fit.values), counts, forecasts)
+    def likelihood(self) -> LogLikelihood:
+        """Return the likelihood of the free keys, with the ranges that the counts allow."""
+        design, counts = self.design, self.counts.values
+        free = parameters(design, list(self.guess), cases_so_far(counts, design.of_events)[-1])
+        return LogLikelihood(free, Likelihood(design, counts), Implications(design, counts))
 
-    def description(self, fitted: FittedCounts) -> FittedOutbreak:
+    def fitted(self, fit: Fit, homogeneity: Homogeneity) -> "Fitted":
+        """Return the counts beside the forecasts at some estimates."""
+        forecasts = Likelihood(self.design, self.counts.values).run(fit.values)[1]
+        return Fitted(self, fit, homogeneity, self.design.at(fit.values), forecasts)
+
+
+class Fitted(NamedTuple):
+    """An outbreak and its fit, with the design and the forecasts at the estimates."""
+
+    outbreak: Outbreak
+    fit: Fit
+    homogeneity: Homogeneity  # in a joint fit, that of all outbreaks together
+    design: Design
+    forecasts: Floats
+
+    @property
+    def counts(self) -> Floats:
+        """The reported counts."""
+        return self.outbreak.counts.values
+
+    def frees(self, *names: str) -> bool:
+        """Return whether one of some keys is free, or a key of one of some tables."""
+        return any(key.startswith(names) for key in self.fit.values)
+
+    @property
+    def assumed(self) -> dict[str, float]:
+        """The share reported and the number of people, if a fit of CV rests on both being right."""
+        if not self.frees("susceptibility") or self.frees("reporting", "population.size"):
+            return {}
+        return {"reporting": self.design.reporting, "population.size": self.design.model.size}
+
+    def description(self) -> FittedOutbreak:
         """Return the part of an answer that is about this outbreak alone."""
-        design, whole = fitted.design, whole_people(fitted.fit.values)
+        design, counts, whole = self.design, self.outbreak.counts, whole_people(self.fit.values)
         return FittedOutbreak(
             method=design.method,
             observed=design.observed,
@@ -51,11 +101,23 @@ class Outbreak(NamedTuple):
             delay_shape=design.delay_shape,
             r0=design.model.r0,
             beta=beta_of(design.model),
-            start=self.counts.start,
-            understood=account(self.counts, design.of_events),
-            assumed=fitted.assumed,
-            scenario=self.search.design.checked_at(whole).scenario.to_dict(),
-            rows=count_rows(self.counts, fitted.forecasts),
+            start=counts.start,
+            understood=account(counts, design.of_events),
+            assumed=self.assumed,
+            scenario=self.outbreak.design.checked_at(whole).scenario.to_dict(),
+            rows=count_rows(counts, self.forecasts),
+        )
+
+
+def other_unit(design: Design, is_in_days: bool) -> Iterator[Caution]:
+    """Warn of periods that seem to be in weeks, where weekly rows are counted in days."""
+    stages = design.model.stages
+    is_weekly = np.median(np.diff(design.times, prepend=0.0)) >= 7
+    if is_in_days and is_weekly and stages.latent_period + stages.infectious_period < 1:
+        yield Caution(
+            "unit",
+            f"Dates and weeks are counted in days, so disease.infectious_period = "
+            f"{stages.infectious_period:g} is under a day. If it is in weeks, multiply it by 7.",
         )
 
 
@@ -80,13 +142,13 @@ def _check_delay(is_delayed: bool, shape: int, of_events: bool) -> None:
         raise InputError("delay_shape needs a delay. Give its mean, or make it free.")
 
 
-def _check_search(search: Search, counts: Counts, simulated: bool) -> None:
+def _check_search(outbreak: Outbreak, simulated: bool) -> None:
     """Refuse, before any work, what could not be fitted or simulated."""
-    design, guess = search
+    design, guess, counts = outbreak[:3]
     periods = {key: value or 1.0 for key, value in guess.items() if key.endswith("period")}
     for obstacle in obstacles(design.at(periods).model):
         raise InputError(f"A fit cannot represent {obstacle}.")
-    if (rows := counts.known.times.size) < len(search.parameters(counts.values)):
+    if (rows := counts.known.times.size) < len(outbreak.likelihood().parameters):
         raise InputError(
             f"The table has fewer rows than parameters: {rows} with a count, for {len(guess)} that "
             "are free. Fix some of them."
@@ -132,7 +194,8 @@ def read_outbreak(
         raise InputError("To fit data, give count. To plan a study without data, give check.")
     people = input_limits.POPULATION if "population.size" in guess else model.population.size
     counts, cautions = _screened(read_counts(records, reading), of_events, people, cumulative)
-    search = Search(Design._make((model, counts.times, *watching, *reports.values(), shape)), guess)
-    cautions += other_unit(search.design, isinstance(counts.start, str))
-    _check_search(search, counts, simulated=is_checked)
-    return Outbreak(search, counts, has_data, count, cautions)
+    design = Design._make((model, counts.times, *watching, *reports.values(), shape))
+    cautions += other_unit(design, isinstance(counts.start, str))
+    outbreak = Outbreak(design, guess, counts, has_data, count, cautions)
+    _check_search(outbreak, simulated=is_checked)
+    return outbreak

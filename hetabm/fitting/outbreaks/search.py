@@ -1,51 +1,71 @@
-"""The estimates of one outbreak, real or simulated."""
+"""The fit of any number of independent outbreaks, real or simulated."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import partial
-from typing import NamedTuple
+from typing import Any
 
-from ...checks import Floats
+from ...cautions import Caution
 from ..answers import Check
-from ..checking import Checking, Outcome, run_check
-from ..estimation import Fit, estimate, find_optima
-from ..optimum import LogLikelihood
-from ..parameters import Parameter
-from .free import parameters
+from ..checking import Checking, Outcome, poor_coverage, run_check
+from ..estimation import Fit
+from ..joint import estimate_jointly
+from ..optimum import Values
+from .cautions import curve_method, review_counts, review_estimates
 from .keys import whole_people
-from .likelihood import Design, Likelihood
+from .outbreak import Outbreak, whose
 from .simulation import Truth, truth_of
-from .starts import Implications
-from .totals import cases_so_far
+
+#: Outbreaks by name, each of which has the same first so many free keys.
+Outbreaks = Mapping[str, Outbreak]
 
 
-class Search(NamedTuple):
-    """A design, and a first guess of each of its free parameters."""
+def _estimate(outbreaks: Outbreaks, shared: int, draw: bool) -> tuple[Fit, list[Fit]]:
+    parts = {name: one.likelihood() for name, one in outbreaks.items()}
+    return estimate_jointly(parts, [one.guess for one in outbreaks.values()], shared, draw)
 
-    design: Design
-    guess: dict[str, float]
 
-    def parameters(self, counts: Floats) -> list[Parameter]:
-        """Return the free parameters, with the ranges that these counts allow."""
-        cases = cases_so_far(counts, self.design.of_events)[-1]
-        return parameters(self.design, list(self.guess), cases)
+def _trial(
+    outbreaks: Outbreaks, shared: int, truths: list[Truth], seed: int, index: int
+) -> Outcome:
+    """Fit one set of simulated outbreaks."""
+    simulated = {}
+    for number, (name, one) in enumerate(outbreaks.items()):
+        reports = truths[number].reports(seed, index * len(truths) + number)
+        simulated[name] = one._replace(counts=one.counts._replace(values=reports))
+    fit, _ = _estimate(simulated, shared, draw=False)
+    return fit.estimates, fit.homogeneity
 
-    def likelihood(self, counts: Floats) -> LogLikelihood:
-        """Return the likelihood of these counts."""
-        of_values, suit = Likelihood(self.design, counts), Implications(self.design, counts)
-        return LogLikelihood(self.parameters(counts), of_values, suit)
 
-    def fit(self, counts: Floats, draw: bool) -> Fit:
-        """Maximise the likelihood of these counts, and follow its profiles."""
-        likelihood = self.likelihood(counts)
-        return estimate(likelihood, find_optima(likelihood, [self.guess]), self.guess, draw)
+def _check(outbreaks: Outbreaks, shared: int, values: Sequence[Values], plan: Checking) -> Check:
+    """Fit outbreaks that are simulated from each one's values, and the first's shared ones."""
+    common = whole_people(dict(list(values[0].items())[:shared]))
+    truth, at_truth, truths = common.copy(), {}, []
+    for (name, one), own in zip(outbreaks.items(), values, strict=True):
+        at_truth[name] = one._replace(guess=(true := whole_people(own) | common))
+        truth |= {f"{name}.{key}": true[key] for key in true if key not in common}
+        truths.append(truth_of(one.design, true, one.counts.values))
+    return run_check(plan, partial(_trial, at_truth, shared, truths), truth)
 
-    def trial(self, truth: Truth, seed: int, index: int) -> Outcome:
-        """Fit one simulated outbreak."""
-        fit = self.fit(truth.reports(seed, index), draw=False)
-        return fit.estimates, fit.homogeneity
 
-    def check(self, plan: Checking, values: Mapping[str, float], counts: Floats) -> Check:
-        """Fit outbreaks that are simulated from these values, with the gaps of these counts."""
-        true = whole_people(values)
-        trial = partial(Search(self.design, true).trial, truth_of(self.design, true, counts))
-        return run_check(plan, trial, true)
+def fit_together(
+    outbreaks: Outbreaks, shared: int, plan: Checking | None
+) -> tuple[dict[str, Any], list[str]]:
+    """Return an answer, with each outbreak's part under "outbreaks", and its warnings."""
+    answer, values = dict[str, Any](), [one.guess for one in outbreaks.values()]
+    of_all, of_each = list[Caution](), {name: one.cautions for name, one in outbreaks.items()}
+    if all(one.has_data for one in outbreaks.values()):
+        fit, parts = _estimate(outbreaks, shared, draw=True)
+        fitted = {
+            name: one.fitted(part, fit.homogeneity)
+            for (name, one), part in zip(outbreaks.items(), parts, strict=True)
+        }
+        described = {name: one.description() for name, one in fitted.items()}
+        answer, values = {**fit.findings, "outbreaks": described}, [part.values for part in parts]
+        of_all += (*curve_method(outbreaks.values()), *review_estimates(fit, fitted))
+        for name, one in fitted.items():
+            of_each[name] += review_counts(one, plan is not None)
+    if plan:
+        answer["check"] = _check(outbreaks, shared, values, plan)
+        of_all += poor_coverage(answer["check"])
+    told = (whose(name) + text for name in outbreaks for _, text in of_each[name])
+    return answer, [*(text for _, text in of_all), *told]
