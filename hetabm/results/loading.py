@@ -30,7 +30,7 @@ def _reopen(path: str, stamp: object, mode: str) -> ResultFile:
 
 
 class _Values(BackendArray):
-    def __init__(self, manager: CachingFileManager[Any], name: str, dataset: Any) -> None:
+    def __init__(self, manager: "CachingFileManager[Any]", name: str, dataset: Any) -> None:
         self._manager, self._name = manager, name
         self.shape, self.dtype = dataset.shape, dataset.dtype
 

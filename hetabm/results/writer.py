@@ -48,15 +48,20 @@ def _set_attributes(target: Any, attrs: Mapping[str, Any]) -> None:
         target.attrs[name] = value
 
 
-def _storage(values: NDArray[Any]) -> dict[str, Any]:
-    """Return the options that put a coordinate in compressed chunks, or if short in its header."""
+def _coordinate(file: h5py.File, name: str, values: NDArray[Any]) -> h5py.Dataset:
+    """Put a coordinate where it has a checksum: in compressed chunks, or if short in its header."""
     if values.dtype == object:
-        return {"dtype": h5py.string_dtype()}
+        return file.create_dataset(name, data=values, dtype=h5py.string_dtype())
     if values.size > 999:
-        return _FILTERS
+        return file.create_dataset(name, data=values, **_FILTERS)
+    # create_dataset would ignore these properties for a single number.
     properties = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
     properties.set_layout(h5py.h5d.COMPACT)
-    return {"dcpl": properties}
+    properties.set_obj_track_times(False)
+    kind, space = h5py.h5t.py_create(values.dtype), h5py.h5s.create_simple(values.shape)
+    dataset = h5py.Dataset(h5py.h5d.create(file.id, name.encode(), kind, space, properties))
+    dataset[...] = values
+    return dataset
 
 
 def _write_coordinates(file: h5py.File, layout: Layout) -> None:
@@ -68,7 +73,7 @@ def _write_coordinates(file: h5py.File, layout: Layout) -> None:
     _set_attributes(numbers, described("replicate"))
     numbers.make_scale("replicate")
     for name, (dims, values, attrs) in layout.coordinates.items():
-        dataset = file.create_dataset(name, data=values, **_storage(values))
+        dataset = _coordinate(file, name, values)
         _set_attributes(dataset, attrs)
         if dims == (name,):
             dataset.make_scale(name)

@@ -2,6 +2,7 @@
 
 import faulthandler
 
+import h5py
 import numpy as np
 import pytest
 import xarray as xr
@@ -48,6 +49,15 @@ def spoilt(content, how, places):
             yield (content[:place] + bytes(SECTOR) + content[place + SECTOR :])[: len(content)]
         else:
             yield content[:place] + bytes([content[place] ^ 1 << place % 8]) + content[place + 1 :]
+
+
+@pytest.mark.parametrize("name", RESULTS)
+def test_no_number_is_stored_without_a_checksum(tmp_path, name):
+    written(tmp_path, name)
+    with h5py.File(tmp_path / "whole.h5") as file:
+        for key, dataset in file.items():
+            is_in_header = dataset.id.get_create_plist().get_layout() == h5py.h5d.COMPACT
+            assert is_in_header or dataset.compression == "gzip" or dataset.dtype == object, key
 
 
 @pytest.mark.parametrize("how", ["zeroed", "flipped", "cut off"])
