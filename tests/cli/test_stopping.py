@@ -17,6 +17,14 @@ from tiers import long
 PATIENCE = 20  # seconds, which allows for a busy machine and is less than the work would take
 
 
+@pytest.fixture(autouse=True)
+def heeding_ctrl_c():
+    """A shell's background job ignores SIGINT, and so would its children."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, before)
+
+
 def is_alive(process):
     try:
         return process.status() != psutil.STATUS_ZOMBIE
@@ -61,6 +69,15 @@ def test_a_kernel_that_python_compiles_for_the_theory(tmp_path):
         f"import hetabm, os\ntry: hetabm.theory({scenario})\nexcept KeyboardInterrupt: os._exit(7)"
     )
     assert stopped([sys.executable, "-c", program], signal.SIGINT, tmp_path, busy=5)[0] == 7
+
+
+def test_a_kernel_can_be_compiled_from_within_the_compiler():
+    import numba
+
+    from hetabm_kernels.compiler.jit import kernel
+
+    inner = kernel(lambda x: x + 1)
+    assert numba.njit(lambda x: inner(x))(1) == 2
 
 
 def test_a_call_of_a_library_that_never_returns(tmp_path):

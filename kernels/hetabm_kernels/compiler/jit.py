@@ -30,11 +30,19 @@ def _options(**private: bool) -> dict[str, Any]:
     return _PUBLIC_OPTIONS | {name: value for name, value in wanted.items() if hasattr(known, name)}
 
 
+def _compile(compile_now: Callable[[Any], Any], signature: Any) -> Any:
+    """Compile where Ctrl-C need not wait for it, unless this thread is in the compiler already."""
+    is_nested = internal("compiler_lock:global_compiler_lock.is_locked")
+    if is_nested is None or is_nested():  # another thread would wait for its lock for ever
+        return compile_now(signature)
+    return interruptibly(partial(compile_now, signature))
+
+
 def _cached(function: F, options: dict[str, Any]) -> F:
     compiled = _njit(**options)(function)
     keep_on_disk(compiled, function)
     if compile_now := getattr(compiled, "compile", None):  # NUMBA_DISABLE_JIT leaves a function
-        compiled.compile = lambda signature: interruptibly(partial(compile_now, signature))
+        compiled.compile = partial(_compile, compile_now)
     return cast(F, compiled)
 
 
