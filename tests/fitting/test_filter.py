@@ -165,3 +165,10 @@ def test_a_narrower_count_has_its_mass_mean_and_variance(mean, variance):
     chances = np.exp([score(count, mean, variance) for count in counts])
     moments = [chances.sum(), chances @ counts, chances @ (counts - mean) ** 2]
     assert moments == pytest.approx([1, mean, variance], rel=0.01)
+
+
+@pytest.mark.parametrize("mean", [0.01, 0.5, 1.0, 3.0, 15.9, 16.0, 100.0])
+def test_the_chances_of_a_narrower_count_add_up_to_one(mean):
+    for variance in np.linspace(mean / np.hypot(1, mean), mean, 5):
+        chances = np.exp([score(count, mean, variance) for count in np.arange(400.0)])
+        assert chances.sum() == pytest.approx(1, abs=1e-5)

@@ -8,6 +8,7 @@ import math
 
 from ..compiler.jit import inline, step
 
+_SUMMED = 16.0  # the mean below which a normalising constant is summed
 _HALF_LOG_TWO_PI = 0.5 * math.log(2 * math.pi)
 
 
@@ -31,15 +32,31 @@ def _negative_binomial(count: float, mean: float, size: float) -> float:
 
 
 @inline
-def _double_poisson(count: float, mean: float, precision: float) -> float:
-    """Return the log of Efron's (1986) double Poisson, of variance mean / precision."""
-    weight = precision * mean
-    scale = 0.5 * math.log(precision) + (precision - 1.0) / (12.0 * weight)
+def _unscaled(count: float, mean: float, precision: float) -> float:
+    """Return the log of Efron's (1986) double Poisson, but for its normalising constant."""
+    scale = 0.5 * math.log(precision)
     if count == 0.0:
-        return scale - weight
+        return scale - precision * mean
     deviance = count * math.log1p((count - mean) / mean) - (count - mean)
     errors = _stirling_error(count) + 0.5 * math.log(count) + _HALF_LOG_TWO_PI
     return scale - precision * deviance - errors
+
+
+@step
+def _double_poisson(count: float, mean: float, precision: float) -> float:
+    """Return the log of the double Poisson, of variance about mean / precision.
+
+    Its constant is a sum over all counts. For a large mean, the sum's series is good to 1e-5.
+    """
+    if mean < _SUMMED:
+        total = 0.0
+        for other in range(int(mean + 9.0 * math.sqrt(mean / precision)) + 5):
+            total += math.exp(_unscaled(float(other), mean, precision))
+        constant = math.log(total)
+    else:
+        weight = precision * mean
+        constant = (1.0 - precision) / (12.0 * weight) * (1.0 + 1.0 / weight)
+    return _unscaled(count, mean, precision) - constant
 
 
 @inline
