@@ -260,6 +260,7 @@ def fitting(folder: Path) -> Iterator[Row]:
         generator, times = np.random.default_rng(1), runs.time.values
         counts = generator.binomial(-np.diff(runs.susceptible.values[0]), 0.5)
         options = {"time": "time", "count": "count", "free": free, "reporting": 0.5}
+        options |= {"observed": "incidence", "overdispersion": 0}
         if delay:
             days = np.repeat(times[1:] - times[1] / 2, counts)
             counts = np.histogram(days + generator.gamma(4, delay / 4, days.size), times)[0]

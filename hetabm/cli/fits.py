@@ -110,16 +110,28 @@ Free = Annotated[
     option("--free", text="Keys to estimate, as in disease.r0 susceptibility.cv.", value="KEY..."),
 ]
 Observed = Annotated[
-    str, typer.Option(help="incidence, onsets, removals or prevalence.", metavar="WHAT")
+    str | None,
+    option("--observed", text="incidence, onsets, removals or prevalence.", value="WHAT"),
 ]
-Reporting = Annotated[float, typer.Option(help="The share that is reported.", metavar="SHARE")]
+Reporting = Annotated[
+    float | None, option("--reporting", text="The share that is reported.", value="SHARE")
+]
 Overdispersion = Annotated[
-    float, typer.Option(help="The CV² of further noise in each count.", metavar="X")
+    float | None, option("--overdispersion", text="Fix the CV² of further noise.", value="X")
 ]
 Delay = Annotated[
-    float, typer.Option(help="The mean time from a counted event to its report.", metavar="TIME")
+    float | None, option("--delay", text="The mean time until a report.", value="TIME")
 ]
-DelayShape = Annotated[int, typer.Option(help="The gamma shape of that delay.", metavar="N")]
+DelayShape = Annotated[
+    int | None, option("--delay-shape", text="The gamma shape of that delay.", value="N")
+]
+End = Annotated[str | None, option("--end", text="The last time or date to fit.", value="TIME")]
+Interval = Annotated[
+    float | None, option("--interval", text="The time between rows that have none.", value="TIME")
+]
+Every = Annotated[
+    float | None, option("--every", text="Add the counts up into such periods.", value="TIME")
+]
 Method = Annotated[
     str, typer.Option(help="filter, or curve for the usual deterministic fit.", metavar="NAME")
 ]
@@ -157,8 +169,7 @@ def _passed_on(options: dict[str, Any]) -> dict[str, Any]:
     """Return those of a command's options that its function takes, under the same names."""
     own = ("changes", "output", "save", "overwrite", "as_json")
     given = {key: value for key, value in options.items() if key not in own}
-    if "bounds" in given:
-        given["bounds"] = read_pairs("--bounds", given["bounds"])
+    given["bounds"] = read_pairs("--bounds", given["bounds"])
     return given | {"where": _read_where(given["where"]), "progress": True}
 
 
@@ -227,13 +238,17 @@ def outbreak(
     free: Free,
     time: Time = None,
     count: Count = None,
-    observed: Observed = "incidence",
-    reporting: Reporting = 1.0,
-    overdispersion: Overdispersion = 0.0,
-    delay: Delay = 0.0,
-    delay_shape: DelayShape = 1,
+    observed: Observed = None,
+    reporting: Reporting = None,
+    overdispersion: Overdispersion = None,
+    delay: Delay = None,
+    delay_shape: DelayShape = None,
     method: Method = "filter",
+    bounds: Bounds = None,
     start: Start = None,
+    end: End = None,
+    interval: Interval = None,
+    every: Every = None,
     cumulative: Cumulative = None,
     per_case: PerCase = False,
     where: Where = None,

@@ -1,6 +1,6 @@
 """Warnings of parameters that the data leave open, or that stop at a limit of the search."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 
 from ..cautions import Caution
 from ..errors import listing
@@ -65,11 +65,14 @@ def _not_identified(fit: Fit, axis: int, cure: str) -> Caution:
     return Caution(f"unidentified {names[axis]}", " ".join([*sentences, cure]).strip())
 
 
-def unidentified(fit: Fit, cure: str) -> Iterator[Caution]:
-    """Warn of each estimate at a limit, and of other intervals that are open or too wide to use."""
+def unidentified(fit: Fit, cure: str, nuisances: Collection[str] = ()) -> Iterator[Caution]:
+    """Warn of each estimate at a limit, and of other intervals that are open or too wide to use.
+
+    Nobody will quote a nuisance parameter, so its interval may be as wide as it likes.
+    """
     wanted = [name for name in fit.at_limit if name in fit.estimates]
     yield from (_stopped(fit, name) for name in wanted)
     for axis, name in enumerate(fit.values):
         is_told = name in wanted or (axis in fit.ends and _stoppers(fit, axis).keys() & wanted)
-        if axis in fit.ends and _is_vague(fit, axis) and not is_told:
+        if axis in fit.ends and _is_vague(fit, axis) and not is_told and name not in nuisances:
             yield _not_identified(fit, axis, cure)

@@ -32,9 +32,11 @@ def test_doses_as_json_with_a_check_and_a_picture(folder):
 
 def test_an_outbreak_is_saved_as_the_scenario_that_was_fitted(folder):
     arguments = ["--free", R0, CV, "model.toml", "cases.csv", *COUNTS, "--save", "fitted.toml"]
+    arguments += ["--reporting", 1, "--end", 70, "--every", 7, "--bounds", f"{R0}=[1,2.2]"]
     done = command("fit", "outbreak", *arguments, "--json", cwd=folder)
     answer, saved = json.loads(done.stdout), hetabm.Scenario.from_file(folder / "fitted.toml")
-    assert list(answer["estimates"]) == [R0, CV]
+    assert list(answer["estimates"]) == [R0, CV, "overdispersion"]
+    assert (len(answer["rows"]), answer["estimates"][R0]["value"]) == (10, pytest.approx(2.2))
     assert saved.to_dict() == answer["scenario"]
     assert saved.disease.r0 == answer["estimates"][R0]["value"]
 

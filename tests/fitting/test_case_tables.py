@@ -17,7 +17,7 @@ from hetabm.fitting.doses.experiment import read_experiments
 from hetabm.fitting.outbreaks.counts import Reading, open_counts, read_counts
 from hetabm.fitting.outbreaks.totals import differences
 from scenarios import command, write_toml
-from studies import FIRST, PERIOD, R0, ROTAVIRUS, as_csv, fit_outbreak, numbers, usual_cases
+from studies import R0, ROTAVIRUS, as_csv, fit_outbreak, numbers, usual_cases
 
 pytestmark = pytest.mark.filterwarnings("error::hetabm.InputWarning")
 DAY, NAN = dt.timedelta(1), np.nan
@@ -149,7 +149,7 @@ HALF = [*(dt.datetime(2021, day, 3) for day in range(1, 13)), "13/03/2021", "14/
         (STACKED, {}, 'is repeated.*where={"place": "N"}'),
         (STACKED, {"where": {"place": "N"}}, "-3 is negative. If it corrects earlier counts"),
         ({"t": ["2021-03-01"] * 2, "n": [1, 1]}, {}, "per_case=True"),
-        ({"n": [1, 2]}, {}, "no column 't'.*leave out time"),
+        ({"n": [1, 2]}, {}, "no column 't'.*give interval"),
         ({"t": HALF, "n": [1] * 14}, {}, "is text, in a mixture with dates"),
         ({"t": ["2021-03", "2021-04"], "n": [1, 1]}, {}, "could be a week or a month"),
         ({"t": ["2021-W52", "2021-W53"], "n": [1, 1]}, {}, "2021 has only 52"),
@@ -175,8 +175,6 @@ def test_one_place_of_many(tmp_path):
 
 def test_rows_without_a_column_of_time():
     assert read({"n": [4, 5], "north": [1, 1]}, time=None) == ([1, 2], [4, 5], 0)
-    with pytest.warns(hetabm.InputWarning, match="has the column 'date', but"):
-        read({"n": [4, 5], "date": [9, 8]}, time=None)
 
 
 def test_a_line_list():
@@ -251,11 +249,6 @@ def test_the_command_takes_weeks_and_a_place_and_says_what_it_understood(tmp_pat
     assert f"{span} They add up to {counts.sum():,}." in done.stdout
     plain = fit_outbreak({"time": 7 * np.arange(1, 12), "count": counts}, free=[R0])
     assert (f"{numbers(plain, R0)[0]:.5g}" in done.stdout, done.stderr) == (True, "")
-
-
-def test_a_period_in_weeks_beside_a_table_in_days_is_warned_of():
-    table = {"time": [f"2023-W{week}" for week in range(10, 16)], "count": [9, 80, 300, 200, 50, 9]}
-    assert "If it is in weeks" in fit_outbreak(table, {PERIOD: 0.7}, free=[FIRST])["warnings"][1]
 
 
 DOSES, ILL = [1e2, 1e3, 1e4], [1, 3, 7]

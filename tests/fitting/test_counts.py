@@ -115,7 +115,11 @@ def test_growing_new_cases_are_not_taken_for_totals(first, growth, rows, seed):
         ([5, 9000, 1200, 3], {}, "row 3: by this row there are 10,205 cases, more than the 10,000"),
         ([5, 10_001, 9, 3], {"observed": "prevalence"}, "row 2: by this row there are 10,001"),
         ([5, 9, 8, 12], {"cumulative": True}, "row 3: the total falls from 9 to 8"),
-        ([5, None, None, None], {}, "fewer rows than parameters: 1 with a count, for 2"),
+        (
+            [5, None, None, None],
+            {},
+            "fewer rows than parameters: 1 with a count, for disease.r0 and",
+        ),
     ],
 )
 def test_bad_counts(values, options, message):

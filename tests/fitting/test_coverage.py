@@ -48,6 +48,8 @@ def test_the_intervals_of_a_joint_fit_hold():
         "table": {"time": range(1, 101)},
         "time": "time",
         "observed": "onsets",
+        "reporting": 1,
+        "overdispersion": 0,
         "free": [FIRST],
     }
     ahead = model(PUBLISHED).replace({FIRST: 400, "population.initial_exposed": 1000})

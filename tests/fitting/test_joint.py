@@ -58,7 +58,8 @@ def test_the_work_grows_in_line_with_the_parts():
 
 def entry(first, seed=1, **more):
     table = daily_cases(model({FIRST: first}), seed=seed)
-    return {"scenario": model(), "table": table, "time": "time", "count": "count", **more}
+    known = {"time": "time", "count": "count", "reporting": 1, "overdispersion": 0}
+    return {"scenario": model(), "table": table, **known, **more}
 
 
 @cache
@@ -93,15 +94,19 @@ def test_the_same_outbreak_twice_doubles_the_log_likelihood():
 
 def test_a_warning_names_its_outbreak_and_an_own_cv_is_not_tested():
     outbreaks = {"a": entry(10, free=[CV]), "b": entry(10, 2)}
-    outbreaks["b"] |= {"table": {"deaths": outbreaks["b"]["table"]["count"]}, "count": "deaths"}
-    del outbreaks["b"]["time"]
-    with pytest.warns(hetabm.ResultWarning, match="In the outbreak 'b': The column 'deaths'"):
+    outbreaks["b"] |= {"scenario": model({FIRST: 2000})}
+    with pytest.warns(hetabm.ResultWarning, match="In the outbreak 'b': The model fits badly"):
         answer = hetabm.fit_outbreaks(outbreaks, [R0])
     assert answer["homogeneity"]["p_value"] is None
 
 
 def test_a_plan_takes_each_outbreaks_own_values():
-    plan = {"table": {"time": range(4, 61, 4)}, "time": "time", "free": [FIRST]}
+    plan = {
+        "table": {"time": range(4, 61, 4)},
+        "time": "time",
+        "free": [FIRST],
+        "overdispersion": 0,
+    }
     outbreaks = {
         name: {"scenario": model({FIRST: n}), **plan} for name, n in (("a", 20), ("b", 300))
     }

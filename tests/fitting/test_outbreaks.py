@@ -31,7 +31,7 @@ from verdicts import assert_share
 
 
 def test_the_boarding_school_by_the_usual_curve():
-    school = {"population": {"size": 763}, PERIOD: 2}
+    school = {"population": {"size": 763, "initial_infectious": 1}, PERIOD: 2}
     options = {"observed": "prevalence", "method": "curve"}
     free, alike = [R0, PERIOD, "overdispersion"], {"susceptibility": hetabm.Homogeneous()}
     fit = fit_outbreak(SCHOOL, school | alike, free=free, **options)

@@ -17,7 +17,6 @@ from studies import (
     daily_cases,
     fit_doses,
     fit_outbreak,
-    holds,
     model,
     numbers,
     usual_cases,
@@ -56,7 +55,7 @@ def test_baltimore_among_alike_people():
     assert np.allclose(found, [1.41, 0.018, -370.7], rtol=0, atol=[5e-3, 5e-4, 0.05])
 
 
-def test_baltimores_cv_rests_on_the_default_share_reported():
+def test_baltimores_cv_rests_on_the_stated_share_reported():
     fit = fit_outbreak(BALTIMORE, FLU, free=[R0, CV, FIRST, NOISE], observed="onsets")
     assert numbers(fit, CV) == pytest.approx([8.99, 8.15, 9.89], abs=5e-3)
     (text,) = fit["warnings"]
@@ -93,11 +92,13 @@ def test_a_weekly_cycle_is_cured_by_weekly_sums(free):
     seir = {LATENT: 2}
     times, counts = daily_cases(model(seir), 84).values()
     counts = np.round(counts * np.array([1.3, 1.2, 1.1, 1.1, 1.1, 0.6, 0.6])[times % 7])
-    (text,) = fit_outbreak({"time": times, "count": counts}, seir, free=free)["warnings"]
+    daily = {"time": times, "count": counts}
+    (text,) = fit_outbreak(daily, seir, free=free, every=1)["warnings"]
     assert "weekly cycle" in text
-    assert text.endswith("Fit weekly sums instead.")
     weekly = {"time": times[6::7], "count": counts.reshape(-1, 7).sum(axis=1)}
-    assert fit_outbreak(weekly, seir, free=free)["warnings"] == []
+    by_hand, unasked = (fit_outbreak(table, seir, free=free) for table in (weekly, daily))
+    assert (unasked["estimates"], unasked["warnings"]) == (by_hand["estimates"], [])
+    assert "because the daily counts have a weekly cycle" in unasked["understood"]
 
 
 def test_advice_on_a_bad_fit_leaves_out_what_the_model_has():
@@ -105,18 +106,6 @@ def test_advice_on_a_bad_fit_leaves_out_what_the_model_has():
     fit = fit_outbreak(daily_cases(model(STEP)), changes, free=[R0, FIRST, NOISE])
     assert fit["warnings"][0].endswith("try freeing the keys of [contact] or another distribution.")
     assert "(--by)" not in fit_doses(FLIES, by="group")["warnings"][0]
-
-
-def test_deaths_whose_dates_are_moved_back_are_warned_of():
-    """The fit then rules out the true CV of 1."""
-    large, generator = {SIZE: 1e6, FIRST: 100}, np.random.default_rng(1)
-    times, counts = reported(daily_cases(model(large), 120), 0.01).values()
-    days = np.repeat(times, counts) + generator.gamma(4, 5, counts.sum()).round() - 20
-    table = {"time": times, "deaths": np.histogram(days, np.arange(121) + 0.5)[0]}
-    options = {"count": "deaths", "reporting": 0.01, "free": [R0, CV, FIRST]}
-    fit = fit_outbreak(table, large, **options)
-    assert "without delay" in fit["warnings"][0]
-    assert not holds(fit, CV, 1)
 
 
 def test_messages_name_every_key_and_no_type_of_numpys():

@@ -126,7 +126,9 @@ def usual_cases():
 
 
 def fit_outbreak(table=None, changes=None, **options):
-    options = {"time": "time", "count": "count", "free": [R0, CV], **options}
+    """Fit counts that are, unless something else is said, all infections and without noise."""
+    known = {"observed": "incidence", "reporting": 1, "overdispersion": 0}
+    options = {"time": "time", "count": "count", "free": [R0, CV], **known, **options}
     table = usual_cases() if table is None else table
     return hetabm.fit_outbreak(model(changes), table, **options)
 

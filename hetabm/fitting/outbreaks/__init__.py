@@ -30,13 +30,17 @@ def fit_outbreak(
     time: str | Sequence[str] | None = None,
     count: str | None = None,
     free: Sequence[str],
-    observed: str = "incidence",
-    reporting: float = 1.0,
+    observed: str | None = None,
+    reporting: float | None = None,
     method: str = "filter",
-    overdispersion: float = 0.0,
-    delay: float = 0.0,
-    delay_shape: int = 1,
+    overdispersion: float | None = None,
+    delay: float | None = None,
+    delay_shape: int | None = None,
+    bounds: Mapping[str, Sequence[float | None]] | None = None,
     start: float | str | date | None = None,
+    end: float | str | date | None = None,
+    interval: float | None = None,
+    every: float | None = None,
     cumulative: bool | None = None,
     per_case: bool = False,
     where: Mapping[str, Any] | None = None,
@@ -54,19 +58,26 @@ def fit_outbreak(
         scenario: The model. Its values of the free keys are one of the search's starts.
         table: A path, a DataFrame or a mapping of columns.
         time: The column of numbers, dates, weeks or other periods, or the two of a year and a week.
-            Unless they are numbers, the unit of time is the day. Left out, the rows are the times
-            1, 2, 3, or else dates run across the top.
+            Unless they are numbers, the unit of time is the day. Left out, the rows are
+            `interval` apart, or else dates run across the top.
         count: The column of counts, or their row if dates run across the top. Leave it out to plan
             a study, from the scenario's values.
         free: Keys such as "disease.r0" or "contact.levels[0]", and "reporting", "overdispersion"
-            or "delay".
-        observed: "incidence", "onsets" or "removals" since the row before, or "prevalence".
-        reporting: The share of those that is reported.
+            or "delay". The first cases and the overdispersion are free unless they are stated.
+        observed: "incidence", "onsets" or "removals" since the row before, or "prevalence". It
+            is needed with a latent period, and is otherwise "incidence".
+        reporting: The share of those that is reported. It is needed to estimate CV, and is
+            otherwise 1.
         method: "filter", or "curve" for the usual deterministic fit.
         overdispersion: The CV² of a random factor by which each count is off besides.
-        delay: The mean time from a counted event to its report, as for deaths.
-        delay_shape: The whole-number shape of that delay's gamma distribution.
+        delay: The mean time from a counted event to its report, which deaths and admissions need.
+        delay_shape: The whole-number shape of that delay's gamma distribution, which it needs.
+        bounds: Limits on some free keys, as in {"reporting": [0, 0.5]}.
         start: When the scenario starts. By default 0, or one interval before the first date.
+        end: The last time that is fitted. It is needed if the last counts seem incomplete.
+        interval: The time from one row to the next, which a table with no times needs.
+        every: The length of the periods into which the counts are added up. By default they are
+            left as they are, or added up by the week if they have a weekly cycle.
         cumulative: True if the counts are running totals; False if they only look it.
         per_case: Whether the table is a line list, whose rows are to be counted by their date.
         where: Values that the rows to be read have, as in {"region": "North"}.
@@ -83,7 +94,8 @@ def fit_outbreak(
         and `warnings`.
 
     Raises:
-        InputError: The table cannot be read, or the scenario has an option that no fit takes.
+        InputError: The table cannot be read, the scenario has an option that no fit takes, or an
+            argument is left out that the counts cannot tell.
 
     Example:
         >>> table = {"day": range(1, 9), "cases": [52, 190, 390, 330, 150, 60, 25, 10]}
@@ -173,7 +185,8 @@ def fit_outbreaks(
     Example:
         >>> counts = {"north": [52, 190, 390, 330, 150, 60], "south": [20, 95, 260, 380, 250, 110]}
         >>> keys = {"scenario": "outbreak.toml", "free": ["population.initial_infectious"]}
-        >>> outbreaks = {k: {**keys, "table": {"n": n}, "count": "n"} for k, n in counts.items()}
+        >>> keys |= {"count": "n", "interval": 1}
+        >>> outbreaks = {name: {**keys, "table": {"n": n}} for name, n in counts.items()}
         >>> list(hetabm.fit_outbreaks(outbreaks, shared=["disease.r0"])["estimates"])[:2]
         ['disease.r0', 'north.population.initial_infectious']
     """

@@ -20,7 +20,6 @@ from ...reading.records import Records
 
 _EXCEL_ZERO, _EXCEL_DATES = datetime(1899, 12, 30), (30_000, 60_000)  # 1982 to 2064
 _LAST_NUMBERS = (12, 52, 53, 365, 366)  # of a year's months, weeks and days
-_SAYS_TIME = re.compile(r"(?<![a-z])(dates?|days?|weeks?|time)(?![a-z])", re.IGNORECASE)
 
 
 class Clock(NamedTuple):
@@ -104,14 +103,14 @@ def _refuse_restart(records: Records, times: Floats) -> None:
         )
 
 
-def _as_number(start: Any) -> float:
+def _as_number(start: Any, name: str = "start") -> float:
     try:
         start = float(start) if isinstance(start, str) else start
     except ValueError:
         raise InputError(
-            f"start must be a number, as the table's times are, not {shown(start)}."
+            f"{name} must be a number, as the table's times are, not {shown(start)}."
         ) from None
-    return 0.0 if start is None else checks.number("start", start, -1e300, 1e300)
+    return 0.0 if start is None else checks.number(name, start, -1e300, 1e300)
 
 
 def _by_number(records: Records, times: Floats, start: Any) -> Clock:
@@ -150,27 +149,20 @@ def _joined(records: Records) -> Records:
     return replace(joined, headings={**joined.headings, "time": heading})
 
 
-def _numbered_rows(records: Records) -> Records:
-    """Number the rows of a table whose column of time is not named."""
+def _numbered_rows(records: Records, interval: float) -> Records:
+    """Give evenly spaced times to the rows of a table whose column of time is not named."""
     names, lines = records.header.names, records.lines
-    for name in filter(_SAYS_TIME.search, set(names) - set(records.headings.values())):
-        message = (
-            f"{records.name} has the column {name!r}, but its rows are taken as the times 1, 2, 3. "
-            "To go by that column, name it as time (--time)."
-        )
-        warnings.warn(message, InputWarning, stacklevel=2)
-        break
     if len(names) == 1 and records.header.grid.names is None:
         for row in np.flatnonzero(np.diff(lines) > 1)[:1]:
             fault = "an empty line before this one may be a gap. Write NA in it, or delete it."
             records.refuse(row + 1, fault)
-    return records.with_cells("time", range(1, len(lines) + 1))
+    return records.with_cells("time", [interval * row for row in range(1, len(lines) + 1)])
 
 
-def with_times(records: Records) -> Records:
+def with_times(records: Records, interval: float) -> Records:
     """Return the records with one column of time, however the table gives it."""
     if "time" not in records.headings:
-        return _numbered_rows(records)
+        return _numbered_rows(records, interval)
     return _joined(records) if "time 2" in records.headings else records
 
 
@@ -189,3 +181,20 @@ def read_clock(records: Records, start: Any) -> Clock:
     if _EXCEL_DATES[0] < times.min() <= times.max() < _EXCEL_DATES[1] and not is_counted:
         return _by_serial(records, times, start)
     return _by_number(records, times, start)
+
+
+def time_of(end: Any, start: str | float, kind: str) -> float:
+    """Return the time of the argument `end` on a clock with this start and kind of labels."""
+
+    def refuse(row: int, fault: str) -> NoReturn:
+        raise InputError(f"end must be a date, as the table's times are, but {fault}")
+
+    end = plain_cell(end)
+    if isinstance(start, str):
+        return (
+            read_periods([end], kind, refuse).each[0].last - datetime.fromisoformat(start)
+        ) / DAY
+    if kind and are_numbered([end]):  # weeks such as 202346, which run on across New Year
+        first, last = read_periods([int(start), end], kind, refuse).each
+        return (last.last - first.last) / DAY / 7
+    return _as_number(end, "end") - (0 if kind else start)

@@ -14,7 +14,7 @@ from ...errors import InputError, InputWarning
 from ...reading.periods import DAY
 from ...reading.records import Records, read_records
 from ...reading.request import TableLike
-from .clock import Clock, read_clock, usual_interval, with_times
+from .clock import Clock, read_clock, time_of, usual_interval, with_times
 from .line_list import tally
 
 _FAR_OFF = 5  # usual intervals, between time 0 and the first row
@@ -70,6 +70,7 @@ class Reading(NamedTuple):
     per_case: bool
     of_events: bool  # whether a count covers the time since the one before
     are_totals: bool
+    interval: float = 1.0  # from one row to the next, in a table with no times
 
 
 def open_counts(table: TableLike, reading: Reading, **options: Any) -> Records:
@@ -91,7 +92,7 @@ def open_counts(table: TableLike, reading: Reading, **options: Any) -> Records:
         )
     except InputError as error:
         is_lacking = f"there is no column {time!r}" in str(error)
-        cure = " If the rows are the times 1, 2, 3, leave out time (--time)." * is_lacking
+        cure = " If the table has no times, give interval (--interval) instead." * is_lacking
         raise InputError(f"{error}{cure}") from None
 
 
@@ -198,7 +199,7 @@ def _without_idle_days(counts: Counts) -> Counts:
 
 def read_counts(records: Records, reading: Reading) -> Counts:
     """Read the counts, or zeros for a plan. Time that no period covers is a gap."""
-    records = with_times(records)
+    records = with_times(records, reading.interval)
     if reading.per_case:
         clock, values, places = tally(records, reading.start)
     else:
@@ -217,6 +218,41 @@ def read_counts(records: Records, reading: Reading) -> Counts:
         gaps = begins[begins > np.append(0.0, counts.times[:-1])]
         counts = counts.with_gaps(gaps) if np.isfinite(begins).any() else _without_idle_days(counts)
     return _with_late_first_row(counts, reading)
+
+
+def until(counts: Counts, end: Any) -> Counts:
+    """Return the counts up to any `end`, which is a time as the table would write it."""
+    if end is None:
+        return counts
+    kept = counts.only(counts.times <= time_of(end, counts.start, counts.kind) + 1e-9)
+    if not kept.known.times.size:
+        raise InputError(
+            f"end is before the first count, at {counts.moment(counts.known.times[0])}."
+        )
+    return kept
+
+
+def summed(counts: Counts, length: float, of_events: bool) -> Counts:
+    """Return a count for each period of this length, from where the first known count begins.
+
+    A period with a gap in it is a gap, and a last one that is cut short is left out. Prevalence is
+    not added up, but taken at each period's end.
+    """
+    first = np.isnan(counts.values).argmin()
+    since = counts.times - (counts.times[first - 1] if first else 0.0)
+    periods = np.ceil(since.clip(0) / length - 1e-9)
+    begins = np.flatnonzero(np.diff(periods, prepend=-1))
+    whole = counts.only(np.append(begins[1:], periods.size) - 1)
+    if of_events:
+        whole = whole._replace(values=np.add.reduceat(counts.values, begins))
+    remark = (
+        f"Each is {'the sum' if of_events else 'the last'} of the rows in a period of {length:g}."
+    )
+    if since[-1] + 0.5 * usual_interval(counts.times) < periods[-1] * length:
+        whole, remark = whole.only(slice(-1)), f"{remark} A last, shorter period is left out."
+    if not whole.known.times.size:
+        raise InputError(f"every = {length:g} leaves no whole period without a gap. Lower it.")
+    return whole._replace(remarks=(*counts.remarks, remark))
 
 
 def account(counts: Counts, of_events: bool) -> str:

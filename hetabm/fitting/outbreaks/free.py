@@ -69,10 +69,11 @@ def key_list(name: str, given: Any, may_be_empty: bool = False) -> list[str]:
     return keys
 
 
-def first_guess(scenario: Scenario, free: Any, reports: Mapping[str, float]) -> dict[str, float]:
+def first_guess(
+    scenario: Scenario, keys: list[str], reports: Mapping[str, float]
+) -> dict[str, float]:
     """Check the free keys, and return their values in the scenario or in `reports`."""
     known = {**numbers_of(scenario), **reports}
-    keys = key_list("free", free)
     for index, key in enumerate(keys):
         if key not in known:
             raise InputError(f"{key} cannot be free. {_unknown(scenario, key, known)}")
@@ -179,7 +180,10 @@ def _parameter(key: str, design: Design, keys: list[str], cases: float) -> Param
             if key.endswith("exposed"):
                 edges = bound(0), Edge(0.9 * size)
                 return Parameter(key, from_zero(1.0), edges, wider_than(1000, 100))
-            edges = Edge(1e-6), Edge(0.9 * size)
+            edges = (
+                Edge(1e-6, 0 if "population.initial_exposed" in keys else None),
+                Edge(0.9 * size),
+            )
             return Parameter(key, LOG, edges, wider_than(1000, 10))
         case ["disease", "infectious_period" | "latent_period"]:
             return _period(key, known, keys, design.times)

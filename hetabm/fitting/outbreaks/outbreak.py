@@ -1,16 +1,13 @@
 """One outbreak that is to be fitted: reading its arguments, and describing its fit."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from datetime import date
 from typing import Any, NamedTuple
-
-import numpy as np
 
 from ... import checks, input_limits
 from ...cautions import Caution
 from ...checks import Floats
-from ...errors import InputError
+from ...errors import InputError, listing
 from ...model.mixing import beta_of
 from ...reading.request import TableLike
 from ...results.scenarios import single_point
@@ -20,9 +17,11 @@ from ...sections import choice, zero_or
 from ..answers import FittedOutbreak, Homogeneity
 from ..estimation import Fit
 from ..optimum import LogLikelihood
-from .counts import Counts, Reading, account, open_counts, read_counts
+from ..parameters import Bounds, bounded, read_bounds
+from .assumptions import estimated_unasked, require_knowledge
+from .counts import Counts, Reading, account, open_counts, read_counts, summed, until
 from .forecasts import count_rows
-from .free import first_guess, parameters
+from .free import first_guess, key_list, parameters
 from .keys import whole_people
 from .likelihood import METHODS, OBSERVED, Design, Likelihood, obstacles
 from .simulation import require_exact
@@ -51,14 +50,25 @@ class Outbreak(NamedTuple):
     guess: dict[str, float]  # of each free key
     counts: Counts
     has_data: bool
-    column: str | None  # of the counts
+    unasked: list[str]  # those of the free keys that the user did not name
+    bounds: Bounds
+    options: Mapping[str, Any]  # as the user gave them
     cautions: list[Caution]  # on how the table was read
 
     def likelihood(self) -> LogLikelihood:
         """Return the likelihood of the free keys, with the ranges that the counts allow."""
         design, counts = self.design, self.counts.values
         free = parameters(design, list(self.guess), cases_so_far(counts, design.of_events)[-1])
-        return LogLikelihood(free, Likelihood(design, counts), Implications(design, counts))
+        return LogLikelihood(
+            bounded(free, self.bounds), Likelihood(design, counts), Implications(design, counts)
+        )
+
+    def by_week(self) -> "Outbreak":
+        """Return the outbreak with a count for each week, as the cure for a weekly cycle."""
+        counts = summed(self.counts, 7, self.design.of_events)
+        remarks = (*counts.remarks, "That is because the daily counts have a weekly cycle.")
+        design = self.design._replace(times=counts.times)
+        return self._replace(design=design, counts=counts._replace(remarks=remarks))
 
     def fitted(self, fit: Fit, homogeneity: Homogeneity) -> "Fitted":
         """Return the counts beside the forecasts at some estimates."""
@@ -94,6 +104,9 @@ class Fitted(NamedTuple):
     def description(self) -> FittedOutbreak:
         """Return the part of an answer that is about this outbreak alone."""
         design, counts, whole = self.design, self.outbreak.counts, whole_people(self.fit.values)
+        understood = account(counts, design.of_events)
+        if unasked := self.outbreak.unasked:
+            understood += f" With no value stated, the fit estimates {listing(unasked, 'and')} too."
         return FittedOutbreak(
             method=design.method,
             observed=design.observed,
@@ -102,22 +115,10 @@ class Fitted(NamedTuple):
             r0=design.model.r0,
             beta=beta_of(design.model),
             start=counts.start,
-            understood=account(counts, design.of_events),
+            understood=understood,
             assumed=self.assumed,
             scenario=self.outbreak.design.checked_at(whole).scenario.to_dict(),
             rows=count_rows(counts, self.forecasts),
-        )
-
-
-def other_unit(design: Design, is_in_days: bool) -> Iterator[Caution]:
-    """Warn of periods that seem to be in weeks, where weekly rows are counted in days."""
-    stages = design.model.stages
-    is_weekly = np.median(np.diff(design.times, prepend=0.0)) >= 7
-    if is_in_days and is_weekly and stages.latent_period + stages.infectious_period < 1:
-        yield Caution(
-            "unit",
-            f"Dates and weeks are counted in days, so disease.infectious_period = "
-            f"{stages.infectious_period:g} is under a day. If it is in weeks, multiply it by 7.",
         )
 
 
@@ -150,52 +151,68 @@ def _check_search(outbreak: Outbreak, simulated: bool) -> None:
         raise InputError(f"A fit cannot represent {obstacle}.")
     if (rows := counts.known.times.size) < len(outbreak.likelihood().parameters):
         raise InputError(
-            f"The table has fewer rows than parameters: {rows} with a count, for {len(guess)} that "
-            "are free. Fix some of them."
+            f"The table has fewer rows than parameters: {rows} with a count, for "
+            f"{listing(guess, 'and')}. Fix some of them."
         )
     if simulated:
         require_exact(design.checked_at(whole_people(guess)))
 
 
-def read_outbreak(
-    scenario: ScenarioLike,
-    table: TableLike,
-    is_checked: bool,
-    *,
-    time: str | Sequence[str] | None,
-    count: str | None,
-    free: Sequence[str],
-    observed: str,
-    reporting: float,
-    method: str,
-    overdispersion: float,
-    delay: float,
-    delay_shape: int,
-    start: float | str | date | None,
-    cumulative: bool | None,
-    per_case: bool,
-    **table_options: Any,
-) -> Outbreak:
-    """Check the arguments that `fit_outbreak` takes for an outbreak, and read its table."""
-    model = pinned(single_point(scenario, "A fit").replace({}))
-    watching = choice("observed", observed, *OBSERVED), choice("method", method, *METHODS)
-    reports = {
+def _reports(given: Mapping[str, Any]) -> dict[str, float]:
+    """Check the numbers that say how cases are reported. Each has a value if left out."""
+    reporting, overdispersion, delay = (
+        usual if given[key] is None else given[key]
+        for key, usual in (("reporting", 1), ("overdispersion", 0), ("delay", 0))
+    )
+    return {
         "reporting": checks.number("reporting, which is a share,", reporting, 1e-9, 1),
         "overdispersion": checks.number("overdispersion", overdispersion, 0, 100),
         "delay": zero_or("delay", delay, 1e-9, 1e9),
     }
-    guess, of_events = first_guess(model, free, reports), watching[0] != "prevalence"
-    shape = checks.count("delay_shape", delay_shape, 1, input_limits.FIT_STAGES)
+
+
+def _reading(given: Mapping[str, Any], of_events: bool) -> Reading:
+    per_case, totals, interval = (given[key] for key in ("per_case", "cumulative", "interval"))
+    return Reading(
+        time=given["time"],
+        column=given["count"],
+        start=given["start"],
+        per_case=checks.flag("per_case", per_case),
+        of_events=of_events,
+        are_totals=totals is not None and checks.flag("cumulative", totals),
+        interval=1.0 if interval is None else checks.number("interval", interval, 1e-9, 1e9),
+    )
+
+
+def read_outbreak(
+    scenario: ScenarioLike, table: TableLike, is_checked: bool, **given: Any
+) -> Outbreak:
+    """Check the arguments that `fit_outbreak` takes for an outbreak, and read its table."""
+    stated, named = single_point(scenario, "A fit").replace({}), key_list("free", given["free"])
+    model, reports = pinned(stated), _reports(given)
+    unasked = estimated_unasked(stated, named, given["overdispersion"])
+    guess = first_guess(model, [*named, *unasked], reports)
+    observed, shape = given["observed"], given["delay_shape"]
+    observed = "incidence" if observed is None else choice("observed", observed, *OBSERVED)
+    shape = 1 if shape is None else checks.count("delay_shape", shape, 1, input_limits.FIT_STAGES)
+    method, of_events = choice("method", given["method"], *METHODS), observed != "prevalence"
     _check_delay(bool(reports["delay"]) or "delay" in guess, shape, of_events)
-    are_totals = cumulative is not None and checks.flag("cumulative", cumulative)
-    reading = Reading(time, count, start, checks.flag("per_case", per_case), of_events, are_totals)
-    records = open_counts(table, reading, **table_options)
-    if not (has_data := "count" in records.headings or per_case) and not is_checked:
+
+    options = {key: given[key] for key in ("where", "sheet", "decimal", "missing")}
+    records = open_counts(table, reading := _reading(given, of_events), **options)
+    if not (has_data := "count" in records.headings or reading.per_case) and not is_checked:
         raise InputError("To fit data, give count. To plan a study without data, give check.")
+    if (has_times := "time" in records.headings) and given["interval"] is not None:
+        raise InputError("interval is for a table with no times. To add rows up, give every.")
     people = input_limits.POPULATION if "population.size" in guess else model.population.size
-    counts, cautions = _screened(read_counts(records, reading), of_events, people, cumulative)
-    design = Design._make((model, counts.times, *watching, *reports.values(), shape))
-    cautions += other_unit(design, isinstance(counts.start, str))
-    outbreak = Outbreak(design, guess, counts, has_data, count, cautions)
+    counts = until(read_counts(records, reading), given["end"])
+    counts, cautions = _screened(counts, of_events, people, given["cumulative"])
+    if given["every"] is not None:
+        counts = summed(counts, checks.number("every", given["every"], 1e-9, 1e9), of_events)
+
+    design = Design._make((model, counts.times, observed, method, *reports.values(), shape))
+    bounds = read_bounds(given["bounds"], guess)
+    outbreak = Outbreak(design, guess, counts, has_data, unasked, bounds, given, cautions)
     _check_search(outbreak, simulated=is_checked)
+    require_knowledge(stated, guess, given, counts, has_times)
     return outbreak

@@ -10,9 +10,15 @@ from ..checking import Checking, Outcome, poor_coverage, run_check
 from ..estimation import Fit
 from ..joint import estimate_jointly
 from ..optimum import Values
-from .cautions import curve_method, review_counts, review_estimates
+from .cautions import (
+    curve_method,
+    needs_whole_weeks,
+    refuse_incomplete,
+    review_counts,
+    review_estimates,
+)
 from .keys import whole_people
-from .outbreak import Outbreak, whose
+from .outbreak import Fitted, Outbreak, about_outbreak, whose
 from .simulation import Truth, truth_of
 
 #: Outbreaks by name, each of which has the same first so many free keys.
@@ -47,6 +53,19 @@ def _check(outbreaks: Outbreaks, shared: int, values: Sequence[Values], plan: Ch
     return run_check(plan, partial(_trial, at_truth, shared, truths), truth)
 
 
+def _fit(outbreaks: Outbreaks, shared: int) -> tuple[Fit, dict[str, Fitted]]:
+    """Fit some outbreaks, and again by the week if the daily counts of any have a cycle."""
+    fit, parts = _estimate(outbreaks, shared, draw=True)
+    pairs = zip(outbreaks.items(), parts, strict=True)
+    fitted = {name: one.fitted(part, fit.homogeneity) for (name, one), part in pairs}
+    if weekly := {n: one.outbreak.by_week() for n, one in fitted.items() if needs_whole_weeks(one)}:
+        return _fit({**outbreaks, **weekly}, shared)
+    for name, one in fitted.items():
+        with about_outbreak(name):
+            refuse_incomplete(one)
+    return fit, fitted
+
+
 def fit_together(
     outbreaks: Outbreaks, shared: int, plan: Checking | None
 ) -> tuple[dict[str, Any], list[str]]:
@@ -54,13 +73,10 @@ def fit_together(
     answer, values = dict[str, Any](), [one.guess for one in outbreaks.values()]
     of_all, of_each = list[Caution](), {name: one.cautions for name, one in outbreaks.items()}
     if all(one.has_data for one in outbreaks.values()):
-        fit, parts = _estimate(outbreaks, shared, draw=True)
-        fitted = {
-            name: one.fitted(part, fit.homogeneity)
-            for (name, one), part in zip(outbreaks.items(), parts, strict=True)
-        }
-        described = {name: one.description() for name, one in fitted.items()}
-        answer, values = {**fit.findings, "outbreaks": described}, [part.values for part in parts]
+        fit, fitted = _fit(outbreaks, shared)
+        outbreaks = {name: one.outbreak for name, one in fitted.items()}
+        answer = {**fit.findings, "outbreaks": {n: one.description() for n, one in fitted.items()}}
+        values = [one.fit.values for one in fitted.values()]
         of_all += (*curve_method(outbreaks.values()), *review_estimates(fit, fitted))
         for name, one in fitted.items():
             of_each[name] += review_counts(one, plan is not None)
