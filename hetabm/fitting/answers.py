@@ -29,6 +29,13 @@ class ProfileCurve(TypedDict):
     statistics: list[float]
 
 
+class Rival(TypedDict):
+    """Another optimum that fits nearly as well, with its likelihood ratio statistic."""
+
+    statistic: float
+    values: dict[str, float | None]
+
+
 class Performance(TypedDict):
     """How one parameter fared over the simulated data sets."""
 
@@ -59,6 +66,7 @@ class Fitted(Answer, total=False):
     log_likelihood: float
     homogeneity: Homogeneity
     profile: ProfileCurve | None
+    rivals: list[Rival]
     check: Check
     warnings: list[str]
 
@@ -94,12 +102,13 @@ class DoseFit(Fitted, total=False):
 
 
 class CountRow(TypedDict):
-    """A count, and the mean and the middle 95 % of its forecast."""
+    """A count, the mean and the middle 95 % of its forecast, and the model's own course."""
 
     time: float
     count: int | None
     expected: float
     band: list[float]
+    course: float  # the mean with no count known
 
 
 class FittedOutbreak(Answer, total=False):

@@ -5,16 +5,18 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 from scipy import special
 
 from ..errors import InputError
-from .answers import Estimate, Homogeneity, ProfileCurve
+from .answers import Estimate, Homogeneity, ProfileCurve, Rival
 from .optimum import LogLikelihood, Point, Values, highest, maximise
 from .parameters import CV
 from .profiles import BetterOptimum, End, Profile, first_steps
 
 _TIE = 1e-5  # in the log likelihood
 _SAME = 1e-3  # two optima that differ by less are one
+_CLOSE, _VALLEY = 3.0, 0.1  # the most by which a rival falls short, and the least dip before it
 
 
 @dataclass(frozen=True)
@@ -26,6 +28,7 @@ class Fit:
     alike: Point | None  # the top where people are alike, if that is part of the search
     ends: dict[int, tuple[End, End]]  # by axis, in the order of their coordinates
     profile: ProfileCurve | None
+    rivals: Sequence[Point] = ()  # the tops of other hills that are nearly as high
 
     @property
     def values(self) -> dict[str, float]:
@@ -73,6 +76,17 @@ class Fit:
         return Homogeneity(statistic=statistic, p_value=boundary_p_value(statistic))
 
     @property
+    def rival_estimates(self) -> list[Rival]:
+        """The values at each rival optimum, with its likelihood ratio statistic."""
+        return [
+            Rival(
+                statistic=2 * (self.best.log_likelihood - top),
+                values={key: finite(x) for key, x in self.likelihood.values(coordinates).items()},
+            )
+            for coordinates, top in self.rivals
+        ]
+
+    @property
     def findings(self) -> dict[str, Any]:
         """The keys of an answer that come from the likelihood alone."""
         return {
@@ -82,6 +96,7 @@ class Fit:
             "log_likelihood": self.best.log_likelihood,
             "homogeneity": self.homogeneity,
             "profile": self.profile,
+            "rivals": self.rival_estimates,
         }
 
 
@@ -104,7 +119,7 @@ def distinct(optima: list[Point]) -> list[Point]:
     return sorted(kept, key=lambda point: -point.log_likelihood)
 
 
-def find_optima(likelihood: LogLikelihood, guesses: Sequence[Values]) -> list[Point]:
+def find_optima(likelihood: LogLikelihood, guesses: Sequence[Values] = ()) -> list[Point]:
     """Return the local maxima that scattered starts lead to, and any others that guesses do."""
     points = likelihood.starts(max(len(likelihood.parameters) - 1, 2))
     points += [likelihood.at(likelihood.coordinates(guess)) for guess in guesses]
@@ -143,6 +158,23 @@ def _curve(
     )
 
 
+def _rivals(likelihood: LogLikelihood, best: Point, others: Sequence[Point]) -> list[Point]:
+    """Return those optima that are nearly the best, and lie beyond a valley from it."""
+
+    def is_apart(top: Point, higher: Point) -> bool:
+        axis = int((abs(top.coordinates - higher.coordinates) * ~is_whole).argmax())
+        halfway = (top.coordinates + higher.coordinates) / 2
+        middle = likelihood.at(np.where(is_whole, higher.coordinates, halfway))
+        return maximise(likelihood, middle, [axis]).log_likelihood < top.log_likelihood - _VALLEY
+
+    tops, is_whole = [best], np.array([parameter.whole for parameter in likelihood.parameters])
+    for top in others:
+        is_close = top.log_likelihood > best.log_likelihood - _CLOSE
+        if is_close and all(is_apart(top, higher) for higher in tops):
+            tops.append(top)
+    return tops[1:]
+
+
 def _about(
     likelihood: LogLikelihood, optima: list[Point], wanted: Collection[str], draw: bool
 ) -> Fit:
@@ -167,7 +199,8 @@ def _about(
             curve = _curve(likelihood, profile, axis, ends[axis])
         if alike and axis == spread:  # the profile may have found the better null model
             alike = highest(alike, *_among(profile.points, axis))
-    return Fit(likelihood, best, alike, {axis: ends[axis] for axis in axes}, curve)
+    rivals = _rivals(likelihood, best, others) if draw else []
+    return Fit(likelihood, best, alike, {axis: ends[axis] for axis in axes}, curve, rivals)
 
 
 def estimate(

@@ -1,7 +1,8 @@
-"""Warnings of parameters that the data leave open, or that stop at a limit of the search."""
+"""Warnings of parameters that the data leave open or that stop at a limit, and of rival optima."""
 
 from collections.abc import Collection, Iterator
 
+from ..answers.report import cell_text
 from ..cautions import Caution
 from ..errors import listing
 from .answers import interval_text
@@ -76,3 +77,15 @@ def unidentified(fit: Fit, cure: str, nuisances: Collection[str] = ()) -> Iterat
         is_told = name in wanted or (axis in fit.ends and _stoppers(fit, axis).keys() & wanted)
         if axis in fit.ends and _is_vague(fit, axis) and not is_told and name not in nuisances:
             yield _not_identified(fit, axis, cure)
+
+
+def close_rivals(fit: Fit) -> Iterator[Caution]:
+    """Warn of each other optimum that the data can hardly tell from the best."""
+    for index, rival in enumerate(fit.rival_estimates):
+        values = (f"{key} = {cell_text(x, 3)}" for key, x in rival["values"].items())
+        yield Caution(
+            f"rival {index}",
+            f"Quite other values fit almost as well: {listing(values, 'and')}, with a likelihood "
+            f"ratio statistic of {rival['statistic']:.2g}. An interval spans both if that is under "
+            "3.84. If you can rule one out, do so with bounds (--bounds).",
+        )

@@ -9,6 +9,7 @@ interpolated between them.
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 from scipy.interpolate import RBFInterpolator
@@ -16,7 +17,7 @@ from scipy.interpolate import RBFInterpolator
 from ..checks import Floats
 from ..errors import InputError
 from .estimation import Fit, distinct, estimate, find_optima, fit_alike
-from .optimum import LogLikelihood, Point, Values, highest, maximise
+from .optimum import LogLikelihood, Point, Values, maximise
 from .parameters import Parameter
 from .profiles import LIMIT, BetterOptimum, End, Profile, covariance, first_steps
 
@@ -41,10 +42,8 @@ class JointLikelihood(LogLikelihood):
     Those come first here too, and then each part's own, which are named as in north.reporting.
     """
 
-    def __init__(
-        self, parts: Mapping[str, LogLikelihood], guesses: Sequence[Values], shared: int
-    ) -> None:
-        self._guesses, self.shared = guesses, list(range(shared))
+    def __init__(self, parts: Mapping[str, LogLikelihood], shared: int) -> None:
+        self.shared = list(range(shared))
         parameters = [_in_common([p.parameters[i] for p in parts.values()]) for i in self.shared]
         self.parts = [
             LogLikelihood([*parameters, *part.parameters[shared:]], part.of_values, part.suit)
@@ -86,26 +85,27 @@ class JointLikelihood(LogLikelihood):
             total[moved] += part.rises(own, kinds)[which.ravel()]
         return total
 
-    def best_given(self, shared: Floats, *starts: Sequence[Point]) -> list[Point]:
-        """Maximise each part with the shared coordinates held, from its best of some starts."""
-        tops = []
-        for part, *points in zip(self.parts, *starts, strict=True):
-            moved = (part.at(np.append(shared, p.coordinates[shared.size :])) for p in points)
-            tops.append(maximise(part, highest(*moved), self.shared))
-        return tops
+    def best_given(self, shared: Floats, starts: Sequence[Point]) -> list[Point]:
+        """Maximise each part from a start of its own, with the shared coordinates held."""
+        return [
+            maximise(
+                part, part.at(np.append(shared, start.coordinates[shared.size :])), self.shared
+            )
+            for part, start in zip(self.parts, starts, strict=True)
+        ]
+
+    @cached_property
+    def _apart(self) -> list[Point]:
+        return [find_optima(part)[0] for part in self.parts]
 
     def starts(self, count: int, alike: int | None = None) -> list[Point]:
         """Fit each part alone, and try the median and the extremes of their shared values."""
-        pairs = zip(self.parts, self._guesses, strict=True)
-        guessed = [part.at(part.coordinates(guess)) for part, guess in pairs]
-        alone = [
-            find_optima(part, [guess])[0] if alike is None else fit_alike(part, alike, point)
-            for part, guess, point in zip(self.parts, self._guesses, guessed, strict=True)
-        ]
+        pairs = zip(self.parts, self._apart, strict=True)
+        alone = [best if alike is None else fit_alike(part, alike, best) for part, best in pairs]
         tried = np.array(sorted(point.coordinates[self.shared].tolist() for point in alone))
         middle = np.quantile(tried, 0.5, axis=0, method="lower")
         values = np.unique([middle, tried[0], tried[-1]], axis=0)
-        return [self.joined(self.best_given(shared, alone, guessed)) for shared in values]
+        return [self.joined(self.best_given(shared, alone)) for shared in values]
 
 
 class _Tops:
@@ -203,7 +203,7 @@ def _own_ends(joint: JointLikelihood, fit: Fit, optima: list[Point]) -> dict[int
 
 
 def _with_intervals(joint: JointLikelihood, draw: bool) -> Fit:
-    optima, shared = find_optima(joint, []), [joint.parameters[axis].name for axis in joint.shared]
+    optima, shared = find_optima(joint), [joint.parameters[axis].name for axis in joint.shared]
     while True:
         fit = estimate(joint, optima, shared, draw)
         close = (top for top in optima if top.log_likelihood > fit.best.log_likelihood - LIMIT**2)
@@ -215,7 +215,7 @@ def _with_intervals(joint: JointLikelihood, draw: bool) -> Fit:
 
 
 def estimate_jointly(
-    parts: Mapping[str, LogLikelihood], guesses: Sequence[Values], shared: int, draw: bool
+    parts: Mapping[str, LogLikelihood], shared: int, draw: bool
 ) -> tuple[Fit, list[Fit]]:
     """Fit with all intervals, and perhaps a shared key's profile. Return each part's fit too.
 
@@ -223,8 +223,8 @@ def estimate_jointly(
     """
     first, *others = parts.values()
     if not others and len(first.parameters) == shared:  # there is nothing to add up
-        fit = estimate(first, find_optima(first, guesses), guesses[0], draw)
+        fit = estimate(first, find_optima(first), [p.name for p in first.parameters], draw)
         return fit, [fit]
-    fit = _with_intervals(joint := JointLikelihood(parts, guesses, shared), draw)
+    fit = _with_intervals(joint := JointLikelihood(parts, shared), draw)
     pairs = zip(joint.parts, joint.split(fit.best), strict=True)
     return fit, [Fit(part, point, alike=None, ends={}, profile=None) for part, point in pairs]

@@ -225,5 +225,6 @@ def _scattered(likelihood: LogLikelihood, alike: int | None) -> list[Point]:
     for shares in generator.random((_SCATTERED * powers.size, powers.size)) ** powers:
         drawn = likelihood.low + (likelihood.high - likelihood.low) * shares * ~is_held
         values = likelihood.values(np.where(is_whole, drawn.round(), drawn))
-        points.append(likelihood.at(likelihood.coordinates(likelihood.suit(values, generator))))
+        suited = likelihood.coordinates(likelihood.suit(values, generator))
+        points.append(likelihood.at(np.where(is_held, 0.0, suited)))
     return sorted(points, key=lambda point: -point.log_likelihood)

@@ -81,16 +81,16 @@ def _time_axis(ax: Axes, start: str | float, times: Floats) -> Any:
     return np.datetime64(start, "s") + np.round(86_400 * times).astype("timedelta64[s]")
 
 
-def _series(outbreak: Mapping[str, Any], as_rates: bool) -> tuple[Floats, Floats, Floats, Floats]:
-    """Return the times, counts, forecasts and bands. A rate stands at its interval's middle."""
-    times, counts, means, bands = (
-        np.array([row[key] for row in outbreak["rows"]], float)
-        for key in ("time", "count", "expected", "band")
+def _series(outbreak: Mapping[str, Any], as_rates: bool) -> list[Floats]:
+    """Return the times, counts, forecasts, course and band. A rate is at its interval's middle."""
+    times, *amounts = (
+        np.array([row[key] for row in outbreak["rows"]], float).T
+        for key in ("time", "count", "expected", "course", "band")
     )
     if not as_rates or outbreak["observed"] == "prevalence":
-        return times, counts, means, bands
+        return [times, *amounts]
     lengths = np.diff(times, prepend=0.0)
-    return times - lengths / 2, counts / lengths, means / lengths, bands / lengths[:, None]
+    return [times - lengths / 2, *(amount / lengths for amount in amounts)]
 
 
 def _outbreaks(outbreaks: Mapping[str, Mapping[str, Any]], ax: Axes | None) -> Axes:
@@ -105,17 +105,21 @@ def _outbreaks(outbreaks: Mapping[str, Mapping[str, Any]], ax: Axes | None) -> A
         label += " per day" if isinstance(first["start"], str) else " per unit of time"
     ax, drawn = axes(ax, "time since each outbreak's start", label), []
     for index, outbreak in enumerate(every):
-        times, counts, means, bands = _series(outbreak, as_rates)
+        times, counts, means, course, bands = _series(outbreak, as_rates)
         times = times if others else _time_axis(ax, outbreak["start"], times)
         colour = colour_of(index, len(every))
-        band = ax.fill_between(times, *bands.T, color=colour, alpha=0.2, linewidth=0)
+        band = ax.fill_between(times, *bands, color=colour, alpha=0.2, linewidth=0)
         line = ax.plot(times, means, color=colour)[0]
         dots = ax.plot(times, counts, "o", color=colour if others else "0.1", markersize=3)[0]
-        drawn.append((dots, line, band))
+        drawn.append([dots, line, band])
+        if outbreak["method"] == "filter":  # whose forecasts hug the data, whatever the model
+            drawn[-1] += ax.plot(
+                times, course, "--", color=colour if others else "0.1", linewidth=1
+            )
     ax.set_ylim(bottom=0)
     mean = "forecast from earlier counts" if first["method"] == "filter" else "fitted curve"
-    names = [(line, name[:60]) for (_, line, _), name in zip(drawn, outbreaks, strict=True)]
-    words = zip(drawn[0], ("data", mean, "its middle 95 %"), strict=True)
+    names = [(line, name[:60]) for (_, line, *_), name in zip(drawn, outbreaks, strict=True)]
+    words = zip(drawn[0], ("data", mean, "its middle 95 %", "the model's own course"), strict=False)
     return legend_above(ax, [*words, *names * (len(names) <= MOST_NAMED)])
 
 

@@ -5,6 +5,7 @@ from functools import cache
 
 import numpy as np
 import pytest
+from matplotlib.figure import Figure
 
 import hetabm
 from studies import CV, FIRST, PERIOD, R0, daily_cases, holds, model, numbers
@@ -151,3 +152,26 @@ def test_bounds_hold_the_estimate_and_its_interval():
 def test_bad_options(options, message):
     with pytest.raises(hetabm.InputError, match=message):
         fit(reporting=1, **options)
+
+
+def test_the_course_is_the_fitted_scenarios_own_and_is_drawn():
+    found = fit(changes={CV: 0.3}, free=[R0], overdispersion=0)
+    ode = {"run": {"engine": "continuum", "t_end": 80, "points": 81}}
+    runs = hetabm.simulate(hetabm.Scenario(found["scenario"]).replace(ode))
+    course = [row["course"] for row in found["rows"]]
+    assert course == pytest.approx(-np.diff(runs.susceptible.values.ravel()), rel=1e-3, abs=1e-3)
+    assert list(hetabm.plot.fit(found, Figure().add_subplot()).lines[-1].get_ydata()) == course
+
+
+def test_a_fall_and_a_rise_of_contact_are_both_searched():
+    for level in (0.3, 3):
+        true = {"disease.r0": 1.6, "contact": {"times": [20], "levels": [level]}}
+        counts = daily_cases(model(LARGE | true))["count"]
+        free = [R0, CV, "contact.times[0]", "contact.levels[0]"]
+        first, second = (
+            fit(counts, {"contact": {"times": [time], "levels": [guess]}}, free=free, reporting=1)
+            for time, guess in ((1, 0.1), (70, 9))
+        )
+        assert first["estimates"] == second["estimates"]
+        assert (numbers(first, free[-1])[0] > 1) == (level > 1)
+        assert abs(numbers(first, free[-2])[0] - 20) < 1

@@ -28,7 +28,7 @@ def poisson_fit(counts, calls):
         return LogLikelihood(parameters, log_likelihood)
 
     parts = {f"part {n}": part(seen) for n, seen in enumerate(counts)}
-    return estimate_jointly(parts, [{"rate": 1, "factor": 1}] * len(counts), 1, draw=False)[0]
+    return estimate_jointly(parts, 1, draw=False)[0]
 
 
 def test_intervals_are_those_of_a_plain_profile():

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from hetabm.fitting.estimation import estimate, find_optima
-from hetabm.fitting.identification import unidentified
+from hetabm.fitting.identification import close_rivals, unidentified
 from hetabm.fitting.optimum import LogLikelihood, maximise
 from hetabm.fitting.parameters import Edge, Parameter, bound, linear
 
@@ -106,3 +106,17 @@ def test_a_sharp_top_near_an_edge_is_not_moved_onto_it():
     likelihood = LogLikelihood([parameter], lambda x: -1e8 * (x["a"] - 5e-5) ** 2)
     top = maximise(likelihood, likelihood.at(np.array([0.5])))
     assert top.coordinates == pytest.approx([5e-5], rel=0.01)
+
+
+@pytest.mark.parametrize(("lower", "rivals"), [(1, 1), (4, 0)])
+def test_a_close_rival_is_named(lower, rivals):
+    hills = Parameter("a", linear(), (Edge(-9), Edge(9)), has_hills=True)
+    found = fit(lambda a: np.logaddexp(-((a - 4) ** 2), -((a + 4) ** 2) - lower), {"a": 0}, a=hills)
+    named = [(one["statistic"], one["values"]["a"]) for one in found.rival_estimates]
+    assert named == [pytest.approx((2 * lower, -4), abs=0.01)] * rivals
+    assert ["a = -4, with" in text for _, text in close_rivals(found)] == [True] * rivals
+
+
+def test_a_ridge_is_no_rival():
+    found = fit(lambda a, b: -((b - a * a / 9) ** 2) - 0.02 * math.cos(a), {"a": 0, "b": 0})
+    assert found.rivals == []

@@ -100,6 +100,7 @@ def _answer(estimation: Estimation, experiment: Experiment) -> DoseFit:
         ],
         curve=_curve(estimation, experiment),
         profile=fit.profile,
+        rivals=fit.rival_estimates,
     )
 
 

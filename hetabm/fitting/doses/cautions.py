@@ -7,7 +7,7 @@ from scipy import special
 from ...cautions import Caution
 from ...errors import listing
 from ...input_limits import LOGNORMAL_CV
-from ..identification import unidentified
+from ..identification import close_rivals, unidentified
 from .experiment import Experiment
 from .model import CEILING, EXTRAS
 from .search import Estimation
@@ -73,6 +73,7 @@ def review(
             f"nothing. Only the closed ends of the intervals hold. Add {side} doses.",
         )
         return
+    yield from close_rivals(estimation.by_rate)
     yield from unidentified(estimation.by_rate, _cure(experiment))
     yield from unidentified(estimation.by_median, _cure(experiment))
     yield from _bad_fit(estimation, experiment, deviance, is_a_group)

@@ -55,7 +55,7 @@ def fit_outbreak(
     """Estimate some of a scenario's values from the reported counts of one outbreak.
 
     Args:
-        scenario: The model. Its values of the free keys are one of the search's starts.
+        scenario: The model. Its values of the free keys do not matter, unless in a plan.
         table: A path, a DataFrame or a mapping of columns.
         time: The column of numbers, dates, weeks or other periods, or the two of a year and a week.
             Unless they are numbers, the unit of time is the day. Left out, the rows are

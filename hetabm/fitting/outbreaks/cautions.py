@@ -9,7 +9,7 @@ from ...cautions import Caution
 from ...cautions.warnings import percent
 from ...errors import InputError, listing
 from ..estimation import Fit
-from ..identification import unidentified
+from ..identification import close_rivals, unidentified
 from ..optimum import LogLikelihood, maximise
 from .forecasts import residuals, weekly_p_value
 from .likelihood import Likelihood
@@ -222,4 +222,5 @@ def review_estimates(fit: Fit, outbreaks: Mapping[str, Fitted]) -> Iterator[Caut
         for name, one in outbreaks.items()
         for key in one.outbreak.unasked
     ]
+    yield from close_rivals(fit)
     yield from unidentified(fit, max(map(_more_data, outbreaks.values())), unasked)

@@ -22,13 +22,16 @@ def _laws(forecasts: Floats) -> tuple[Any, Floats]:
     return stats.nbinom(means / excess, 1 / (1 + excess)), np.sqrt(np.minimum(variances / means, 1))
 
 
-def count_rows(counts: Counts, forecasts: Floats) -> list[CountRow]:
+def count_rows(counts: Counts, forecasts: Floats, course: Floats) -> list[CountRow]:
     """Return the rows of an answer: each count with its forecast and band."""
     (laws, factors), means = _laws(forecasts), forecasts[0]
     bands = np.round(means + factors * (laws.ppf([[0.025], [0.975]]) - means)).T.tolist()
+    known = (None if np.isnan(count) else int(count) for count in counts.values)
     return [
-        CountRow(time=time, count=None if np.isnan(count) else int(count), expected=mean, band=band)
-        for time, count, mean, band in zip(counts.times, counts.values, means, bands, strict=True)
+        CountRow(time=time, count=count, expected=mean, band=band, course=own)
+        for time, count, mean, band, own in zip(
+            counts.times, known, means, bands, course, strict=True
+        )
     ]
 
 

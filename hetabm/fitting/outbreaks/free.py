@@ -134,7 +134,8 @@ def _of_a_trait(key: str, scenario: Scenario, guess: float) -> Parameter:
     if name in ("a", "b"):
         return Parameter(key, LOG, (Edge(min(guess, 0.01)), Edge(max(guess, 1e3))))
     if re.match(r"(values|weights)\[", name):
-        return Parameter(key, from_zero(0.1 * guess or 0.1), (bound(0), Edge(1e3 * guess or 1e3)))
+        edges = bound(0), Edge(1e3 * guess or 1e3)
+        return Parameter(key, from_zero(0.1 * guess or 0.1), edges, has_hills=True)
     if guess > 0:
         return Parameter(key, LOG, (Edge(guess / 100), Edge(guess * 100)))
     return Parameter(key, linear(), (Edge(guess - 10), Edge(guess + 10)), lambda a, b: b - a > 3)
@@ -199,7 +200,7 @@ def _parameter(key: str, design: Design, keys: list[str], cases: float) -> Param
             return _change_of_contact(key, known, keys, float(design.times[-1]))
         case ["contact", _]:
             edges = bound(0), Edge(max(20, known[key]))
-            return Parameter(key, from_zero(0.1), edges, wider_than(10, 1))
+            return Parameter(key, from_zero(0.1), edges, wider_than(10, 1), has_hills=True)
         case ["vaccination", _]:
             return share(key)
         case ["infectiousness", "power"]:

@@ -104,6 +104,8 @@ class Fitted(NamedTuple):
     def description(self) -> FittedOutbreak:
         """Return the part of an answer that is about this outbreak alone."""
         design, counts, whole = self.design, self.outbreak.counts, whole_people(self.fit.values)
+        curve = self.outbreak.design._replace(method="curve")
+        course = Likelihood(curve, self.counts).run(self.fit.values)[1][0]
         understood = account(counts, design.of_events)
         if unasked := self.outbreak.unasked:
             understood += f" With no value stated, the fit estimates {listing(unasked, 'and')} too."
@@ -118,7 +120,7 @@ class Fitted(NamedTuple):
             understood=understood,
             assumed=self.assumed,
             scenario=self.outbreak.design.checked_at(whole).scenario.to_dict(),
-            rows=count_rows(counts, self.forecasts),
+            rows=count_rows(counts, self.forecasts, course),
         )
 
 

@@ -27,7 +27,7 @@ Outbreaks = Mapping[str, Outbreak]
 
 def _estimate(outbreaks: Outbreaks, shared: int, draw: bool) -> tuple[Fit, list[Fit]]:
     parts = {name: one.likelihood() for name, one in outbreaks.items()}
-    return estimate_jointly(parts, [one.guess for one in outbreaks.values()], shared, draw)
+    return estimate_jointly(parts, shared, draw)
 
 
 def _trial(

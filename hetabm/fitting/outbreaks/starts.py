@@ -24,6 +24,11 @@ def _final_size(r0: float, spread: float) -> float:
     return size
 
 
+def _spread_for(r0: float, share: float) -> float:
+    """Return roughly the CV² at which an outbreak infects no more than this share by itself."""
+    return next((x for x in np.geomspace(0.01, 100, 25) if _final_size(r0, x) < share), 100.0)
+
+
 class Implications:
     """Takes values that were drawn at random, and sets those that the counts then imply."""
 
@@ -45,11 +50,13 @@ class Implications:
         return max(self._time_of(share) - delay, 0.2 * self._time_of(share))
 
     def _contact(self, free: list[str], delay: float, generator: np.random.Generator) -> Values:
-        """Return changes of contact that are moderate, and come while there are cases."""
+        """Return moderate changes of contact, mostly falls, that come while there are cases."""
         times = [key for key in self._fixed if key in free and key.startswith("contact.times")]
         shares = np.sort(generator.beta(0.5, 0.7, len(times)))
         levels = (key for key in free if key.startswith("contact.levels"))
-        values = {key: generator.lognormal(-0.6, 0.6) for key in levels}
+        values = {
+            key: generator.lognormal(generator.choice([-0.9, -0.4, 0.7]), 0.5) for key in levels
+        }
         moments = (self._infected_at(share, delay) for share in shares)
         return values | dict(zip(times, moments, strict=True))
 
@@ -81,7 +88,11 @@ class Implications:
         known[_BETA] = known[_R0] / per_beta
         reports = self._total / (1.0 if self._design.of_events else known[_PERIOD])
         # The outbreak may have been cut short, by a change of contact or by the end of the table.
-        share = _final_size(max(known[_R0], 1.1), self._spread(drawn))
+        r0 = max(known[_R0], 1.1)
+        if not {"reporting", _SIZE} & {*free} and generator.random() < 1 / 3:
+            spread = _spread_for(r0, reports / known["reporting"] / known[_SIZE])
+            known |= {"susceptibility.cv": spread**0.5, "susceptibility.shape": 1 / spread}
+        share = _final_size(r0, self._spread(drawn))
         watched = reports / share / min(generator.lognormal(), 1.0)  # N times the share reported
         if "reporting" in free:
             whole = generator.uniform(1, 10) if _SIZE in free else known[_SIZE] / watched
