@@ -1,7 +1,7 @@
 """What a fit of an outbreak does with each assumption that is left out."""
 
 import datetime
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 import pytest
@@ -38,9 +38,9 @@ def test_noise_is_estimated_unless_it_is_stated():
 
 
 def test_the_first_cases_are_estimated_unless_the_scenario_states_some():
-    found = fit(cases()[12:], UNSTATED, reporting=1, overdispersion=0)
-    assert list(found["estimates"]) == [R0, CV, FIRST]
-    assert [numbers(found, key)[0] for key in (R0, CV)] == pytest.approx([2.5, 1], abs=0.1)
+    found = fit(None, UNSTATED, reporting=1, overdispersion=0)
+    assert (list(found["estimates"]), found["start"]) == ([R0, CV, FIRST], 0)
+    assert holds(found, FIRST, 20)
     latent = {**UNSTATED, "disease.latent_period": 1}
     for changes, more in (
         (latent, [FIRST, "population.initial_exposed"]),
@@ -49,6 +49,17 @@ def test_the_first_cases_are_estimated_unless_the_scenario_states_some():
     ):
         found = fit(cases()[:30], changes, free=[R0], observed="incidence", overdispersion=1)
         assert list(found["estimates"]) == [R0, *more]
+
+
+def test_an_outbreak_that_is_first_seen_late_is_followed_back():
+    late = partial(fit, cases()[16:], times=DAY + np.arange(64), reporting=1, overdispersion=0)
+    found, stated = late(UNSTATED), late(UNSTATED, start=DAY - 1)
+    assert (holds(found, R0, 2.5), holds(found, CV, 1), holds(stated, R0, 2.5)) == (1, 1, 0)
+    first = next(row for row in found["rows"] if row["count"] is not None)
+    assert np.datetime64(found["start"]) + int(first["time"]) == DAY
+    assert f"so time 0 is {first['time'] - 1:g} earlier" in found["understood"]
+    with pytest.raises(hetabm.InputError, match=r"under way.*--start"):
+        late({**UNSTATED, "contact": {"times": [60], "levels": [0.9]}})
 
 
 @pytest.mark.parametrize(

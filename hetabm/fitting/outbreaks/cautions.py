@@ -7,19 +7,18 @@ from scipy import special
 
 from ...cautions import Caution
 from ...cautions.warnings import percent
-from ...errors import InputError, listing
+from ...errors import listing
 from ..estimation import Fit
 from ..identification import close_rivals, unidentified
-from ..optimum import LogLikelihood, maximise
-from .forecasts import residuals, weekly_p_value
-from .likelihood import Likelihood
+from ..optimum import maximise
+from .cures import has_weekly_cycle
+from .forecasts import residuals
 from .outbreak import Fitted, Outbreak
 from .totals import cases_so_far
 
 _LEVEL = 1e-3
 _LEAST_PEOPLE, _LEAST_CASES = 200, 50
 _FEW_INFECTED = 0.1  # of the unprotected, which is too few to tell CV from what is assumed
-_FAR_BELOW = 0.9  # of its forecast, under which a count may be incomplete
 _OVER = 0.15  # of the highest rate of reports, below which an outbreak is as good as over
 
 
@@ -44,55 +43,9 @@ def _richer_models(fitted: Fitted) -> list[str]:
     return [*ways, "another distribution"]
 
 
-def _has_weekly_cycle(fitted: Fitted) -> bool:
-    return weekly_p_value(fitted.design.times, fitted.counts, fitted.forecasts) < _LEVEL
-
-
-def needs_whole_weeks(fitted: Fitted) -> bool:
-    """Return whether to fit by the week: there is a cycle, no stated period, and enough weeks."""
-    outbreak, gaps = fitted.outbreak, np.isnan(fitted.counts)
-    whole_weeks = (~gaps).sum() // 7 - gaps[gaps.argmin() :].sum()  # at least
-    is_open = outbreak.options["every"] is None and whole_weeks > len(outbreak.guess)
-    return bool(is_open and _has_weekly_cycle(fitted))
-
-
-def _falls_short(fitted: Fitted, row: int, statistic: float) -> bool:
-    """Return whether a count is far too low for those before it, with the model fitted anew."""
-    tops = []
-    for kept in (row + 1, row):
-        counts = np.where(np.arange(fitted.counts.size) < kept, fitted.counts, np.nan)
-        likelihood = Likelihood(fitted.outbreak.design, counts)
-        search = LogLikelihood(fitted.fit.likelihood.parameters, likelihood)
-        tops.append(maximise(search, search.at(fitted.fit.best.coordinates)))
-    mean, variance = likelihood.run(search.values(tops[1].coordinates))[1][:, row]
-    as_expected = -0.5 * np.log(1 + 2 * np.pi * variance)  # about the best that a count can score
-    loss = tops[1].log_likelihood + as_expected - tops[0].log_likelihood
-    return bool(fitted.counts[row] < _FAR_BELOW * mean and 2 * loss > statistic)
-
-
-def refuse_incomplete(fitted: Fitted) -> None:
-    """Refuse last counts that fall far below their forecasts, unless the end is stated."""
-    *earlier, last = np.flatnonzero(~np.isnan(fitted.counts)).tolist()
-    counts, (mean, variance) = fitted.outbreak.counts, fitted.forecasts[:, last]
-    is_low = fitted.counts[last] < mean - np.sqrt(variance)
-    is_open = fitted.outbreak.options["end"] is None and len(earlier) > len(fitted.fit.values)
-    if not (is_open and is_low and _falls_short(fitted, last, special.chdtri(1, _LEVEL))):
-        return
-    rows, fewest = len(earlier) + 1, max(len(earlier) // 2, 1)
-    while len(earlier) > fewest and _falls_short(fitted, earlier[-1], special.chdtri(1, 0.05)):
-        earlier.pop()
-    sound, end = (counts.moment(counts.times[row]) for row in (earlier[-1], last))
-    which = f"{short} counts are" if (short := rows - len(earlier)) > 1 else "count is"
-    raise InputError(
-        f"{counts.places[last]}: the last {which} far below what those before lead one to expect, "
-        "and perhaps incomplete. Give the last time whose count is complete, as with "
-        f"end={sound!r} (--end {sound}). If all are, give end={end!r}."
-    )
-
-
 def _bad_fit(fitted: Fitted) -> Iterator[Caution]:
     """Warn of residuals that are not independent and standard normal, as a right model's are."""
-    if _has_weekly_cycle(fitted):
+    if has_weekly_cycle(fitted):
         yield Caution(
             "weekly cycle",
             "The counts have a weekly cycle, which the model lacks: they lie above their forecasts "

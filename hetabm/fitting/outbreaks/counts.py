@@ -45,6 +45,14 @@ class Counts(NamedTuple):
         times, values = np.insert(self.times, rows, times), np.insert(self.values, rows, np.nan)
         return self._replace(times=times, values=values, places=places.tolist())
 
+    def after_gaps(self, rows: int, step: float) -> "Counts":
+        """Return the counts on a clock that starts earlier, by so many gaps of this length."""
+        start = (
+            self.moment(-rows * step) if isinstance(self.start, str) else self.start - rows * step
+        )
+        later = self._replace(times=self.times + rows * step, start=start)
+        return later.with_gaps(np.linspace(step, rows * step, rows))
+
     @property
     def known(self) -> "Counts":
         """The counts without their gaps."""

@@ -54,6 +54,7 @@ class Outbreak(NamedTuple):
     bounds: Bounds
     options: Mapping[str, Any]  # as the user gave them
     cautions: list[Caution]  # on how the table was read
+    lead: float = 0.0  # by which time 0 has been moved back
 
     def likelihood(self) -> LogLikelihood:
         """Return the likelihood of the free keys, with the ranges that the counts allow."""
@@ -62,13 +63,6 @@ class Outbreak(NamedTuple):
         return LogLikelihood(
             bounded(free, self.bounds), Likelihood(design, counts), Implications(design, counts)
         )
-
-    def by_week(self) -> "Outbreak":
-        """Return the outbreak with a count for each week, as the cure for a weekly cycle."""
-        counts = summed(self.counts, 7, self.design.of_events)
-        remarks = (*counts.remarks, "That is because the daily counts have a weekly cycle.")
-        design = self.design._replace(times=counts.times)
-        return self._replace(design=design, counts=counts._replace(remarks=remarks))
 
     def fitted(self, fit: Fit, homogeneity: Homogeneity) -> "Fitted":
         """Return the counts beside the forecasts at some estimates."""

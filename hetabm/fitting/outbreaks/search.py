@@ -10,13 +10,8 @@ from ..checking import Checking, Outcome, poor_coverage, run_check
 from ..estimation import Fit
 from ..joint import estimate_jointly
 from ..optimum import Values
-from .cautions import (
-    curve_method,
-    needs_whole_weeks,
-    refuse_incomplete,
-    review_counts,
-    review_estimates,
-)
+from .cautions import curve_method, review_counts, review_estimates
+from .cures import cured, refuse_incomplete
 from .keys import whole_people
 from .outbreak import Fitted, Outbreak, about_outbreak, whose
 from .simulation import Truth, truth_of
@@ -54,12 +49,17 @@ def _check(outbreaks: Outbreaks, shared: int, values: Sequence[Values], plan: Ch
 
 
 def _fit(outbreaks: Outbreaks, shared: int) -> tuple[Fit, dict[str, Fitted]]:
-    """Fit some outbreaks, and again by the week if the daily counts of any have a cycle."""
+    """Fit some outbreaks, and again for as long as the fit shows a fault that has a cure."""
     fit, parts = _estimate(outbreaks, shared, draw=True)
     pairs = zip(outbreaks.items(), parts, strict=True)
     fitted = {name: one.fitted(part, fit.homogeneity) for (name, one), part in pairs}
-    if weekly := {n: one.outbreak.by_week() for n, one in fitted.items() if needs_whole_weeks(one)}:
-        return _fit({**outbreaks, **weekly}, shared)
+    better = {}
+    for name, one in fitted.items():
+        with about_outbreak(name):
+            if outbreak := cured(one):
+                better[name] = outbreak
+    if better:
+        return _fit({**outbreaks, **better}, shared)
     for name, one in fitted.items():
         with about_outbreak(name):
             refuse_incomplete(one)
