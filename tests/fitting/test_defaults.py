@@ -73,7 +73,7 @@ def test_an_outbreak_that_is_first_seen_late_is_followed_back():
         ({"free": ["delay"]}, "give delay_shape=4 "),
         ({"time": None}, "give interval=7 "),
         ({"times": DAY + np.arange(80), "changes": {PERIOD: None}}, f"give {PERIOD} = 4 in the"),
-        ({"times": WEEKS, "counts": [9, 80, 300, 200, 50, 9], "changes": {PERIOD: 0.7}}, "= 4.9"),
+        ({"times": WEEKS, "counts": [9, 80, 300, 200, 50, 9], "changes": {PERIOD: 1}}, "= 7.0"),
         (
             {"name": "deaths", "time": None, "reporting": None},
             "--reporting 0.5 --delay 20 --delay-shape 4 --interval 7",

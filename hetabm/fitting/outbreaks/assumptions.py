@@ -85,9 +85,9 @@ def _on_the_unit(scenario: Scenario, free: Collection[str], counts: Counts) -> I
     is_weekly = np.median(np.diff(counts.times, prepend=0.0)) >= 7
     if "infectious_period" not in disease.model_fields_set:
         yield _Question(_PERIOD, 4, "in days, as dates and weeks are counted in days")
-    elif is_weekly and disease.latent_period + disease.infectious_period < 1:
+    elif is_weekly and disease.latent_period + disease.infectious_period <= 1:
         meaning = (
-            f"{disease.infectious_period:g}, which is under a day, as dates and weeks are counted "
+            f"{disease.infectious_period:g}, a day at most, as dates and weeks are counted "
             "in days. If the periods are in weeks, multiply them by 7. If not, give the times as "
             "numbers"
         )
