@@ -9,6 +9,7 @@ import numpy as np
 from ...errors import InputError
 from ...scenario import Scenario
 from .counts import Counts
+from .free import is_latent, rests_on_the_share
 
 _LATE_EVENTS = re.compile("death|dead|died|fatal|mortal|hospital|admi[st]", re.IGNORECASE)
 _PERIOD, _INFECTIOUS = "disease.infectious_period", "population.initial_infectious"
@@ -19,15 +20,11 @@ def estimated_unasked(scenario: Scenario, free: Collection[str], overdispersion:
     keys = []
     if _INFECTIOUS in scenario.settled and scenario.population.initial_infectious:
         keys.append(_INFECTIOUS)
-        if _is_latent(scenario, free) and scenario.population.initial_exposed is None:
+        if is_latent(scenario, free) and scenario.population.initial_exposed is None:
             keys.append("population.initial_exposed")
     if overdispersion is None:
         keys.append("overdispersion")
     return [key for key in keys if key not in free]
-
-
-def _is_latent(scenario: Scenario, free: Collection[str]) -> bool:
-    return bool(scenario.disease.latent_period) or "disease.latent_period" in free
 
 
 class _Question(NamedTuple):
@@ -48,18 +45,13 @@ class _Question(NamedTuple):
 def _on_reports(
     scenario: Scenario, free: Collection[str], given: Mapping[str, Any]
 ) -> Iterator[_Question]:
-    is_spread_free = any(key.startswith("susceptibility") for key in free)
-    if (
-        is_spread_free
-        and given["reporting"] is None
-        and not {"reporting", "population.size"} & {*free}
-    ):
+    if given["reporting"] is None and rests_on_the_share(free):
         meaning = (
             "the share of cases that is reported. The counts can hardly tell it from CV, so state "
             "it, or make it or population.size free"
         )
         yield _Question("reporting", 0.5, meaning)
-    if given["observed"] is None and _is_latent(scenario, free):
+    if given["observed"] is None and is_latent(scenario, free):
         meaning = "what is counted: incidence (infections), onsets, removals or prevalence"
         yield _Question("observed", "onsets", meaning)
     is_delayed = bool(given["delay"]) or "delay" in free

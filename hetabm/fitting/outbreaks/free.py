@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 from ... import input_limits
@@ -69,6 +69,17 @@ def key_list(name: str, given: Any, may_be_empty: bool = False) -> list[str]:
     return keys
 
 
+def is_latent(scenario: Scenario, keys: Collection[str]) -> bool:
+    """Return whether a model with these free keys has a latent period."""
+    return bool(scenario.disease.latent_period) or "disease.latent_period" in keys
+
+
+def rests_on_the_share(keys: Collection[str]) -> bool:
+    """Return whether some free keys tell CV only if the share reported and N are both right."""
+    is_spread_free = any(key.startswith("susceptibility") for key in keys)
+    return is_spread_free and "reporting" not in keys and "population.size" not in keys
+
+
 def first_guess(
     scenario: Scenario, keys: list[str], reports: Mapping[str, float]
 ) -> dict[str, float]:
@@ -79,13 +90,12 @@ def first_guess(
             raise InputError(f"{key} cannot be free. {_unknown(scenario, key, known)}")
         for rival in with_rivals([key]) & set(keys[index + 1 :]) - {key}:
             raise InputError(f"free has both {key} and {rival}, which set the same thing.")
-    latent = scenario.disease.latent_period or "disease.latent_period" in keys
     for key in (
         "disease.latent_shape",
         "disease.latent_infectiousness",
         "population.initial_exposed",
     ):
-        if key in keys and not latent:
+        if key in keys and not is_latent(scenario, keys):
             raise InputError(f"{key} cannot be free without a disease.latent_period.")
     return {key: known[key] for key in keys}
 

@@ -21,7 +21,7 @@ from ..parameters import Bounds, bounded, read_bounds
 from .assumptions import estimated_unasked, require_knowledge
 from .counts import Counts, Reading, account, open_counts, read_counts, summed, until
 from .forecasts import count_rows
-from .free import first_guess, key_list, parameters
+from .free import first_guess, key_list, parameters, rests_on_the_share
 from .keys import whole_people
 from .likelihood import METHODS, OBSERVED, Design, Likelihood, obstacles
 from .simulation import require_exact
@@ -91,7 +91,7 @@ class Fitted(NamedTuple):
     @property
     def assumed(self) -> dict[str, float]:
         """The share reported and the number of people, if a fit of CV rests on both being right."""
-        if not self.frees("susceptibility") or self.frees("reporting", "population.size"):
+        if not rests_on_the_share(self.fit.values):
             return {}
         return {"reporting": self.design.reporting, "population.size": self.design.model.size}
 

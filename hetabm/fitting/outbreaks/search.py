@@ -40,12 +40,12 @@ def _trial(
 def _check(outbreaks: Outbreaks, shared: int, values: Sequence[Values], plan: Checking) -> Check:
     """Fit outbreaks that are simulated from each one's values, and the first's shared ones."""
     common = whole_people(dict(list(values[0].items())[:shared]))
-    truth, at_truth, truths = common.copy(), {}, []
+    truth, truths = common.copy(), []
     for (name, one), own in zip(outbreaks.items(), values, strict=True):
-        at_truth[name] = one._replace(guess=(true := whole_people(own) | common))
+        true = whole_people(own) | common
         truth |= {f"{name}.{key}": true[key] for key in true if key not in common}
         truths.append(truth_of(one.design, true, one.counts.values))
-    return run_check(plan, partial(_trial, at_truth, shared, truths), truth)
+    return run_check(plan, partial(_trial, outbreaks, shared, truths), truth)
 
 
 def _fit(outbreaks: Outbreaks, shared: int) -> tuple[Fit, dict[str, Fitted]]:

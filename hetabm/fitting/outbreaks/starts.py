@@ -89,7 +89,8 @@ class Implications:
         reports = self._total / (1.0 if self._design.of_events else known[_PERIOD])
         # The outbreak may have been cut short, by a change of contact or by the end of the table.
         r0 = max(known[_R0], 1.1)
-        if not {"reporting", _SIZE} & {*free} and generator.random() < 1 / 3:
+        is_tried = not {"reporting", _SIZE} & {*free} and generator.random() < 1 / 3
+        if is_tried and {"susceptibility.cv", "susceptibility.shape"} & {*free}:
             spread = _spread_for(r0, reports / known["reporting"] / known[_SIZE])
             known |= {"susceptibility.cv": spread**0.5, "susceptibility.shape": 1 / spread}
         share = _final_size(r0, self._spread(drawn))
