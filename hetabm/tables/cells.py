@@ -103,7 +103,7 @@ class Numbers:
 
     A cell such as 1,234,567 among `some` settles the mark. Otherwise 1,234 is read with a decimal
     mark for now, and `finish` refuses it unless other cells bore that out. 1.234 is doubted only
-    where commas or semicolons give cause.
+    where commas, semicolons or whole numbers of people beside it give cause.
     """
 
     def __init__(
@@ -161,14 +161,14 @@ class Numbers:
         digits = re.sub(f"[{_GROUP_MARKS}{',' if mark == '.' else '.'}]", "", text)
         return float(digits.replace(",", "."))
 
-    def finish(self) -> None:
+    def finish(self, among_people: bool = False) -> None:
         """Refuse the table if its decimal mark is mixed or in doubt."""
         if len(self._certain) == 2:
             (_, (first, example)), (mark, (line, text)) = self._certain.items()
             reason = f"has a {_NAMES[mark]}, unlike {example!r} in line {first}. Use one of them."
             self.refuse(line, text, reason)
         for mark, (line, text) in self._doubtful.items():
-            usual = mark == "." and not self._semicolons and "," not in self._certain
+            usual = mark == "." and not (self._semicolons or among_people or "," in self._certain)
             if mark not in self._certain and not usual:
                 whole, fraction = text.replace(mark, ""), text.replace(mark, ".")
                 advice = 'Say which mark is the decimal one: decimal = "." or decimal = ",".'

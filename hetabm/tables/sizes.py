@@ -203,7 +203,8 @@ def read_sizes(request: Request, groups: Sequence[str]) -> Listed:
     columns = _Columns(table, request, groups)
     values, rows = columns.values(), range(columns.first, len(table.rows))
     sizes = np.array([sum(table.value_at(row, place) for place in values) for row in rows])
-    table.reader.finish()
+    cells = (cell for place in values for cell in columns.cells[place])
+    table.reader.finish(among_people=any(cell.isdigit() and cell != "0" for cell in cells))
     for row in np.flatnonzero(np.isnan(sizes))[:1]:
         table.refuse(rows[row], "the group has no size. Write 0 if it is empty.")
     found = Listed(sizes, None, name, unit=unit[0] if unit and columns.first else "")

@@ -143,27 +143,35 @@ def named_columns(request: Request, grids: list[Grid], named: dict[str, str], mo
     return Table(header, lines, cells, header.reader(request, cells), headings)
 
 
-def _is_above_the_header(rows: list[Row]) -> bool:
+def _is_above_the_header(grid: Grid, rows: list[Row]) -> bool:
     """Return whether the first of several rows is a title, or has headings over other headings."""
     (line, top), (next_line, below), *rest = rows
     is_apart = bool(rest) and line + 1 < next_line == rest[0][0] - 1
     has_values = [any(is_number(c) or (c and is_missing(c)) for c in row) for row in (top, below)]
     if has_values[0]:
-        is_unlike = is_apart or len(top) != len(below) or len(top[0].split()) > 3
-        return is_unlike and bool(_DATED_TITLE.fullmatch(" ".join(top)))
+        if not _DATED_TITLE.fullmatch(" ".join(top)):
+            return False
+        has_more = sum(map(is_number, below)) > sum(map(is_number, top))
+        is_unlike = is_apart or has_more or not has_values[1]
+        if not is_unlike and len(top[0].split()) > 3:
+            raise InputError(
+                f"{grid.source} {line}: {shown(top[0])} may be a title with a year, or a row of "
+                "the table. If it is a title, delete it. If not, add a row of headings above it."
+            )
+        return is_unlike
     spare = len(set(below[1:]) - {""}) - len(set(top[1:]) - {""})
     if has_values[1]:
         return is_apart and spare > 1
     return is_apart or spare > 0 or len(top) != len(below)
 
 
-def _without_margins(rows: list[Row]) -> list[Row]:
+def _without_margins(grid: Grid, rows: list[Row]) -> list[Row]:
     """Drop titles above a table and notes below it, which mostly have one cell for its several."""
     several = [index for index, (_, cells) in enumerate(rows) if sum(map(bool, cells)) > 1]
     first, last = (several[0], several[-1]) if several else (0, len(rows))
     rows = [row for n, row in enumerate(rows) if first <= n <= last or is_number("".join(row[1]))]
-    is_titled = len(rows) > 1 and several and _is_above_the_header(rows)
-    return _without_margins(rows[1:]) if is_titled else rows
+    is_titled = len(rows) > 1 and several and _is_above_the_header(grid, rows)
+    return _without_margins(grid, rows[1:]) if is_titled else rows
 
 
 def _rectangle(grid: Grid, rows: list[Row]) -> list[list[str]]:
@@ -214,7 +222,7 @@ def whole_table(request: Request, most_cells: int, too_many: str) -> Table:
             rows.append((line, texts))
         if (count := count + sum(map(bool, texts))) > most_cells:
             raise InputError(f"{request.file} {too_many}")
-    if not (rows := _without_margins(rows)):
+    if not (rows := _without_margins(header.grid, rows)):
         raise InputError(f"{request.file} holds no table of numbers.")
     if not request.where:
         header.grid.check(rows[0][0] - 1, list(range(max(len(texts) for _, texts in rows))))

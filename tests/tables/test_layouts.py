@@ -20,6 +20,7 @@ LABELS = [
     ["0-4", "5-17", "18-39", "40-64", "65+"],
     ["under 5", "5 to 17", "18 to 39", "40 to 64", "65 and over"],
     ["north", "south", "east", "far west", "île"],
+    ["Isle of Wight East", "Isle of Wight West", "North Wales", "Kent", "Isle of Man"],
 ]
 
 
@@ -75,6 +76,8 @@ def values(path, draw):
 def sizes(path, draw):
     labels = draw.choice(LABELS)
     truth = amounts(5, draw)
+    if draw.random() < 0.3:
+        truth[0] = 2020  # which makes the first row look like a title with a year
     rows = with_header({"group": labels, "people": truth}, draw, is_fixed=True)
     path.write_bytes(written(draw.choice([rows, rows, rows[1:], [labels, truth]]), draw))
     return hetabm.Scenario(tables(groups={"sizes_file": path})).groups.sizes, truth
@@ -122,3 +125,16 @@ def test_a_table_is_read_rightly_or_refused(tmp_path, kind, count):
         else:
             assert np.array_equal(found, truth), seed
     assert refusals < 0.15 * count
+
+
+def test_a_first_row_that_may_be_a_title_is_refused_and_either_advice_settles_it(tmp_path):
+    def read(text):
+        (tmp_path / "sizes.csv").write_text(text)
+        groups = {"sizes_file": tmp_path / "sizes.csv"}
+        return hetabm.Scenario(tables(groups=groups)).groups.sizes.tolist()
+
+    first, rest = "Isle of Wight East,2020\n", "north,500\nsouth,700\n"
+    with pytest.raises(hetabm.InputError, match=r"line 1: .* may be a title"):
+        read(first + rest)
+    assert read("place,people\n" + first + rest) == [2020, 500, 700]
+    assert read(rest) == read(first + "place,people\n" + rest) == [500, 700]
