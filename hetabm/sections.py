@@ -111,7 +111,7 @@ def unknown_key(table: str, key: str, valid: list[str]) -> str:
     """Return the message for a key that a table does not have, and that may belong in another."""
     name = f"{table}.{key}" if table else key
     owners = [cls.__name__.lower() for cls in Section.__subclasses__() if key in cls.model_fields]
-    is_common = key in ("kind", "levels" * (table == "response")) or len(owners) != 1
+    is_common = key in ("kind", "levels" if table == "response" else "") or len(owners) != 1
     if not is_common and table != owners[0] in _TELLING_TABLES:
         return f"Unknown key {name}. It belongs in [{owners[0]}]."
     return f"Unknown key {name}. {nearest(key, valid)}"

@@ -94,7 +94,7 @@ def reproduction_by_block(point: Point) -> Iterator[tuple[Floats, Floats]]:
             f"{result.name} does not determine the reproduction number: it holds for how long the "
             "response was on, but not when. Give the same levels as [contact] by date."
         )
-    suffix, times = "_by_group" * bool(result.groups), result.coordinate("time")
+    suffix, times = "_by_group" if result.groups else "", result.coordinate("time")
     has_moments = all(name + suffix in result for name in _MOMENTS)
     reproduction = Reproduction(point.model, uses_bins(point.model.run), has_moments)
     for block in point.blocks("final_size", *(name + suffix for name in reproduction.names)):

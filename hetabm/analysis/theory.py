@@ -112,7 +112,8 @@ def _beside_classic(answer: Mapping[str, Any]) -> Report:
 @reports(Theory)
 def _report(answer: Theory) -> Report:
     for index, point in enumerate(answer.get("points", [answer])):
-        yield from [""] * bool(index)
+        if index:
+            yield ""
         yield from [point_title(point["point"])] if "point" in point else ()
         yield from _beside_classic(point)
 
@@ -220,7 +221,8 @@ def _answer(model: Model, whose: str) -> tuple[Theory, list[Caution]]:
     cautions = [*misread_matrix(model), *_troughs(theory, solution, whose), *few_imports(model)]
     if solution and model.has(Property.ONE_INFECTION) and not model.has(Property.MUST_END):
         _, infected, cases, _ = solution.trajectory
-        cautions += [stopped_early(model)] * bool(is_in_full_swing(model, infected[-1], cases[-1]))
+        if is_in_full_swing(model, infected[-1], cases[-1]):
+            cautions.append(stopped_early(model))
     cautions += (*rare_spreaders(theory), *missed_groups(theory))
     return _predictions(theory, solution), cautions
 

@@ -52,7 +52,7 @@ def values_per_bin(model: Model, tolerance: float) -> int:
     """Return about how many numbers the solver holds for each bin."""
     pools = int(not model.has(Property.LASTING_TRAITS))
     if model.returns.rate:
-        pools += model.stages.rates()[0].size + 2 + 2 * bool(model.earlier_cases)
+        pools += model.stages.rates()[0].size + 2 + (2 if model.earlier_cases else 0)
     return 30 + pools * (3 * nodes_for(tolerance) + 7)
 
 
@@ -196,8 +196,9 @@ class BinSolver:
         recoveries, later_onsets = onsets - last.infectious.sum(), onsets - model.first_infectious
         returns = recoveries + model.earlier_cases - last.recovered.sum()
         events = cases - model.first_cases + recoveries + self._recorder.state["moves"][0]
-        events += later_onsets * bool(model.stages.latent_period)
-        return float(max(events + returns * (0 < model.returns.rate < np.inf), 0))
+        if model.stages.latent_period:
+            events += later_onsets
+        return float(max(events + (returns if 0 < model.returns.rate < np.inf else 0), 0))
 
     def variables(self) -> Variables:
         """Return all that a result holds, by name, once the outbreak has been followed."""

@@ -101,7 +101,7 @@ def _exit_at_once(status: int) -> NoReturn:
 
 
 def _say_interrupted() -> None:
-    resumable = " `--resume` continues from any finished work." * ("run" in sys.argv[1:2])
+    resumable = " `--resume` continues from any finished work." if "run" in sys.argv[1:2] else ""
     print(f"Interrupted.{resumable}", file=sys.stderr)
 
 

@@ -32,7 +32,7 @@ class Endemic:
         self._bins, self._sizes = all_bins(model.after_rollout(), rule_of), model.sizes
         level, self._period = timeline.contact.levels[-1], stages.infectious_period
         self._forces = level * stages.spreading_time * mixing_of(model, rule_of).forces
-        self._imports = timeline.import_rate * (timeline.imports_end == np.inf)
+        self._imports = timeline.import_rate if timeline.imports_end == np.inf else 0
         self._values = share * self._bins.susceptibility
         #: The mean time away from the susceptible, and the part of it that is spent with the old ε.
         self._away = self._unchanged = stages.latent_period + stages.infectious_period + immune

@@ -119,7 +119,7 @@ def _census(theory: MeanField, grid: Floats, people: Floats) -> Census:
         susceptible * np.exp(left.log_surviving.clip(max=0)),
         people * exposed,
         people * infectious,
-        people * recovered + (model.sizes - unexposed).clip(min=0) * bool(model.earlier_cases),
+        people * recovered + ((model.sizes - unexposed).clip(min=0) if model.earlier_cases else 0),
         np.where(susceptible > 0, left.mean, np.nan),
         np.where((susceptible > 0) & (left.mean > 0), left.order, np.nan),
         progress,

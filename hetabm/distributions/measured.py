@@ -110,7 +110,7 @@ def account(measured: Empirical) -> str:
     """Say what was read, for the user to hold against what they meant."""
     law, keys, _ = definition_of(measured)
     where = f" from {keys['source']}" if "source" in keys else ""
-    mean = f"{'weighted ' * ('weights' in keys)}mean {cast(DiscreteLaw, law).scale:.6g}"
+    mean = f"{'weighted ' if 'weights' in keys else ''}mean {cast(DiscreteLaw, law).scale:.6g}"
     return (
         f"{keys['values'].size:,} values{where}: {mean} and largest {keys['values'].max():.12g} "
         f"before scaling, CV {np.sqrt(law.order(0.0)):.4g}"

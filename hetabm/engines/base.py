@@ -114,5 +114,5 @@ def bin_obstacles(run: Run, classes_per_bin: int = 1) -> Iterator[str]:
 
 def count_events(model: Model, final_size: NDArray[Any]) -> NDArray[Any]:
     """Count the infections, onsets and recoveries of a first wave that come after time 0."""
-    onsets = (final_size - model.first_infectious) * bool(model.stages.latent_period)
+    onsets = final_size - model.first_infectious if model.stages.latent_period else 0
     return np.asarray(2 * final_size - model.first_cases + onsets, final_size.dtype)

@@ -80,7 +80,7 @@ def likely_reentries(model: Model) -> float:
     timeline, span, events = model.timeline, model.run.t_end or 0.0, 0.0
     illness = model.stages.latent_period + model.stages.infectious_period
     if model.has(Property.MUST_END):
-        span = max(span, timeline.imports_end, _GENERATIONS * illness * (model.r0 > 1))
+        span = max(span, timeline.imports_end, _GENERATIONS * illness if model.r0 > 1 else 0)
     if not model.has(Property.ONE_INFECTION):
         reproduction = model.r0 * model.returns.susceptibility * timeline.contact.levels[-1]
         cycles = span / (illness + model.returns.immune_period)
@@ -119,14 +119,14 @@ class General(Stochastic[Scratch]):
     def memory(cls, model: Model) -> Memory:
         groups, size = model.groups, model.size
         kept, drawing = np.max([bytes_to_draw(group.traits) for group in groups], axis=0).tolist()
-        drawing = max(drawing, 24 * bool(model.earlier_cases))
+        drawing = max(drawing, 24 if model.earlier_cases else 0)
         traits = max(size, FRESH_AT_ONCE) * (kept + 1 + drawing)
-        reentries = 16 * bool(model.returns.rate) + 12 * _has_reentries(model)
-        ledger = 3 * model.run.points * model.has_rollout
+        reentries = (16 if model.returns.rate else 0) + (12 if _has_reentries(model) else 0)
+        ledger = 3 * model.run.points if model.has_rollout else 0
         tables = (
             16 * len(groups) * (len(groups) + 8 * classes_for(size, len(groups)).number + ledger)
         )
-        shared = (kept + 1) * size * model.same_people
+        shared = (kept + 1) * size if model.same_people else 0
         return Memory(shared + tables, traits + (34 + reentries) * size + tables)
 
     @classmethod

@@ -34,7 +34,7 @@ class Gillespie(Ordered):
         model = self.model
         if is_plain(model):
             return aligned(2, capacity + 1)
-        return new_case_list(model.stages, (model.size + 1) * model.has_infectiousness)
+        return new_case_list(model.stages, model.size + 1 if model.has_infectiousness else 0)
 
     def _call_kernel(self, space: Workspace, batch: Batch, first: int) -> int:
         kernel = gillespie.run_plain if is_plain(self.model) else gillespie.run_staged

@@ -178,8 +178,10 @@ class Leaps:
         """Make one thread's outbreak. Without bins, it has yet to be given its permutation."""
         model, bins, flows, groups = self._model, self.bins, self._flows, self._model.sizes.size
         cells = _cells_of(model, bins) if has_bins else _person_cells(model)
-        rates = np.append(flows.rates, [flows.waning_rate] * (0 < flows.waning_rate < math.inf))
-        counts, lost = np.zeros((2, histories_of(model) * has_bins, bins.groups.size))
+        rates = np.append(
+            flows.rates, [flows.waning_rate] if 0 < flows.waning_rate < math.inf else []
+        )
+        counts, lost = np.zeros((2, histories_of(model) if has_bins else 0, bins.groups.size))
         starts = np.searchsorted(bins.groups, np.arange(groups + 1))
         return state.Outbreak(
             flows=flows,

@@ -171,7 +171,7 @@ class GroupSampler:
     def new_arrays(self, rows: int) -> Individuals:
         """Return arrays for the people of so many replicates."""
         size = self.starts[-1]
-        traits = np.empty((rows, size)), np.empty((rows, size * self._has_infectiousness))
+        traits = np.empty((rows, size)), np.empty((rows, size if self._has_infectiousness else 0))
         return Individuals(*traits, np.empty((rows, size), np.uint8), self.starts)
 
     def draw(self, key: int, first: int, people: Individuals) -> None:

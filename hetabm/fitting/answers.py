@@ -192,14 +192,16 @@ def _check(check: Check) -> Report:
 def _fit(fit: Mapping[str, Any]) -> Report:
     yield from [fit["understood"]] if "understood" in fit else ()
     yield from _estimates(fit) if "estimates" in fit else ()
-    yield from [""] * ("estimates" in fit and "check" in fit)
+    if "estimates" in fit and "check" in fit:
+        yield ""
     yield from _check(fit["check"]) if "check" in fit else ()
 
 
 @reports(DoseFit)
 def _doses(answer: DoseFit) -> Report:
     for index, point in enumerate(answer.get("points", [answer])):
-        yield from [""] * bool(index)
+        if index:
+            yield ""
         yield from [point_title(point["point"])] if "point" in point else ()
         yield from _fit(point)
 

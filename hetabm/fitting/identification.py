@@ -50,8 +50,8 @@ def _stopped(fit: Fit, name: str) -> Caution:
 def _not_identified(fit: Fit, axis: int, cure: str) -> Caution:
     names, interval = list(fit.values), fit.interval(axis)
     sentences = [
-        f"{names[axis]} is not identified{' well' * (None not in interval)} by these data: its "
-        f"interval is {interval_text(interval)}, so do not quote its value alone."
+        f"{names[axis]} is not identified{'' if None in interval else ' well'} by these data: "
+        f"its interval is {interval_text(interval)}, so do not quote its value alone."
     ]
     if limits := [f"{name} = {limit:.4g}" for name, limit in _stoppers(fit, axis).items()]:
         sentences.append(f"The search ends at {listing(limits, 'and')}.")

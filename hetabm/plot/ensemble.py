@@ -65,7 +65,7 @@ def final_sizes(
         for block in point.blocks("final_size"):
             counts += np.histogram(block["final_size"], edges)[0]
         minors = point.result.replicates - majors
-        label = f"{majors:,} major" + f"; {minors:,} minor not shown" * bool(minors)
+        label = f"{majors:,} major" + (f"; {minors:,} minor not shown" if minors else "")
         label = label if majors else f"{minors:,} outbreaks"
         ax.stairs(counts, 100 * edges / size, fill=True, color=BLUE, alpha=0.6, label=label)
         theory = theory_of(point, Property.ONE_ORDER | Property.TIMELESS_SIZE)

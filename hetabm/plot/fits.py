@@ -120,7 +120,7 @@ def _outbreaks(outbreaks: Mapping[str, Mapping[str, Any]], ax: Axes | None) -> A
     mean = "forecast from earlier counts" if first["method"] == "filter" else "fitted curve"
     names = [(line, name[:60]) for (_, line, *_), name in zip(drawn, outbreaks, strict=True)]
     words = zip(drawn[0], ("data", mean, "its middle 95 %", "the model's own course"), strict=False)
-    return legend_above(ax, [*words, *names * (len(names) <= MOST_NAMED)])
+    return legend_above(ax, [*words, *(names if len(names) <= MOST_NAMED else [])])
 
 
 def fit(answer: Mapping[str, Any], ax: Axes | None = None) -> Axes:

@@ -21,13 +21,20 @@ def _panels(point: Point, cutoff: float | None, incidence: bool) -> list[Panel]:
     """Return the panels of the overview of one sweep point."""
     result = point.result
     wanes, stochastic = "infections" in result, result.stochastic
-    curves: list[Panel] = [over_time.outbreak] * ("time" in result)
-    curves += [over_time.incidence] * (incidence or wanes) + [over_time.infections] * wanes
-    curves += [ensemble.final_sizes] * (stochastic and not wanes)
+    curves: list[Panel] = [over_time.outbreak] if "time" in result else []
+    if incidence or wanes:
+        curves.append(over_time.incidence)
+    if wanes:
+        curves.append(over_time.infections)
+    if stochastic and not wanes:
+        curves.append(ensemble.final_sizes)
     panels: list[Panel] = [partial(draw, cutoff=cutoff) for draw in curves]
-    panels += [over_time.persistence] * (stochastic and wanes)
-    panels += [survivors.mean_susceptibility, survivors.order] * ("order" in result)
-    panels += [survivors.snapshots] * ("snapshot_counts" in result)
+    if stochastic and wanes:
+        panels.append(over_time.persistence)
+    if "order" in result:
+        panels += [survivors.mean_susceptibility, survivors.order]
+    if "snapshot_counts" in result:
+        panels.append(survivors.snapshots)
     by_group: list[Panel] = [groups.group_outbreaks, groups.group_final_sizes]
     if trial_arms(point) is not None:
         by_group += [trials.cumulative_incidence, trials.apparent_efficacy]

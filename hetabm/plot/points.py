@@ -26,7 +26,7 @@ def one_point(runs: Runs, at: At, needs: str) -> Iterator[Point]:
         if needs not in result:
             cure = _CURES.get(needs, "Use an engine with a clock.")
             raise InputError(f"{result.name} has no {needs} to draw. {cure}")
-        issue([SOME_GROUPS] * (result.lacks_groups and not needs.endswith("_by_group")))
+        issue([SOME_GROUPS] if result.lacks_groups and not needs.endswith("_by_group") else [])
         yield result.one_point(at)
 
 

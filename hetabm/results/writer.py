@@ -93,7 +93,7 @@ def _create_variables(file: h5py.File, layout: Layout, rows: int) -> list[h5py.D
         dataset = file.create_dataset(
             name, layout.shape(name), variable.dtype, chunks=chunks, **_FILTERS
         )
-        labels = "major_cutoff" + " snapshot_bin_end" * ("snapshot_bin" in variable.dims)
+        labels = "major_cutoff" + (" snapshot_bin_end" if "snapshot_bin" in variable.dims else "")
         _set_attributes(dataset, {**described(name), "coordinates": labels})
         _attach(file, dataset, layout.dims(name))
         datasets.append(dataset)

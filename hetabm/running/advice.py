@@ -76,8 +76,9 @@ def long_run(plan: Plan) -> str | None:
     if days < 1 or ENGINES[scenario.run.engine] not in (Method.EXACT, Method.LEAPING):
         return None
     model = plan.sample[0]
-    cures = ["a longer fluctuation.period"] * bool(model.redraw_rate)
-    cures += ["a lower run.t_end"] * (not model.has(Property.SCULPTED))
+    cures = ["a longer fluctuation.period"] if model.redraw_rate else []
+    if not model.has(Property.SCULPTED):
+        cures.append("a lower run.t_end")
     cures += ["fewer people", "fewer replicates", "the binned engine"]
     cures += [leaping_keys(model)] * _gains_from_leaps(model)
     return (

@@ -116,9 +116,10 @@ def _without_people(model: Model, available: float) -> str:
     marginal, cure = engine_class("marginal", model), "Lower population.size"
     if not marginal.refusal(model) and sum(marginal.memory(model)) < available / 2:
         cure = 'Set run.engine = "marginal", which is exact too. Or lower population.size'
-    cure += f", or set {leaping_keys(model)}" * bool(leaping(model))
+    if leaping(model):
+        cure += f", or set {leaping_keys(model)}"
     has_sizes = not engine_class("final_size").refusal(model)
-    return cure + ', or take "final_size" with fresh people' * has_sizes + "."
+    return cure + (', or take "final_size" with fresh people' if has_sizes else "") + "."
 
 
 def _check_point(model: Model) -> None:

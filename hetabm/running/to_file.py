@@ -173,6 +173,6 @@ def run_to_file(
                 f"Could not write {path}: {reason(error)}." if isinstance(error, OSError) else error
             )
             kept = f" Finished work is kept in {journal.path}; --resume continues it."
-            raise RunError(f"{cause}{kept * bool(ledger.offsets.any())}") from None
+            raise RunError(f"{cause}{kept if ledger.offsets.any() else ''}") from None
     finally:
         journal.close(whole)

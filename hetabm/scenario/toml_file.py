@@ -32,7 +32,8 @@ def read_toml(path: Path) -> dict[str, Any]:
         if place := re.search(r"at line (\d+)|at end of document", str(error)):
             line = text.split("\n")[int(place[1] or 0) - 1].strip()
             cures = [cure for sign, cure in _ADVICE.items() if re.search(sign, line)]
-            cures += ["It has a character that is not plain ASCII."] * (not line.isascii())
+            if not line.isascii():
+                cures.append("It has a character that is not plain ASCII.")
             message += f" The line is: {line[:100]}  {cures[0] if cures else ''}" if line else ""
         raise InputError(message.rstrip()) from None
 

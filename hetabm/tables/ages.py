@@ -34,7 +34,10 @@ _FORMS: dict[str, Callable[..., tuple[int, float | None]]] = {
     rf"(\d+) ?{_TO} ?(\d+)": lambda low, last: (low, last + 1),
     r"[\[.](\d+) ?[,;.-] ?(\d+)[).\[]": lambda low, end: (low, end),
     r"\[(\d+) ?[,;-] ?(\d+)\]": lambda low, last: (low, last + 1),
-    r"[(\]](-?\d+) ?[,;] ?(\d+)\]": lambda above, last: (max(above + 1, 0) * bool(above), last + 1),
+    r"[(\]](-?\d+) ?[,;] ?(\d+)\]": lambda above, last: (
+        max(above + 1, 0) if above else 0,
+        last + 1,
+    ),
     rf"{_UNDER} ?(\d+)|(\d+) ?未満": lambda end: (0, end),
     r"(?:<=|≤|up to) ?(\d+)|(\d+) (?:and|or) (?:under|younger)": lambda last: (0, last + 1),
     rf"(\d+) ?{_TO}? ?{_MORE}|(?:>=|≥|ge|ab) ?(\d+)": lambda low: (low, math.inf),

@@ -120,8 +120,9 @@ def _in_one_order(triples: dict[int, re.Match[str]], refuse: Refuse) -> list[Any
         fault = f"{texts[second]!r} has its day and month in another order than {texts[first]!r}."
         refuse(rows[second], f"{fault} {_CURE}")
     chosen = by_month if None in by_day else by_day
-    rivals = [by_month] * (None not in by_month)
-    rivals += [by_year] * (None not in by_year and _span(by_year) < _span(chosen))
+    rivals = [by_month] if None not in by_month else []
+    if None not in by_year and _span(by_year) < _span(chosen):
+        rivals.append(by_year)
     for rival in rivals:
         for row, text, one, other in zip(rows, texts, chosen, rival, strict=True):
             if one and other and one != other:

@@ -125,7 +125,7 @@ def _experiment(table: Table, log_dose: bool | None) -> Floats:
         counts = f"{infected[row]:,.0f} are infected, but only {exposed[row]:,.0f} were exposed"
         table.refuse(row, f"{counts}. Correct it, or see whether the two columns are swapped.")
     if (unknown := np.flatnonzero(np.isnan(exposed + infected))).size:
-        more = f", with {unknown.size - 1:,} more like it" * (unknown.size > 1)
+        more = f", with {unknown.size - 1:,} more like it" if unknown.size > 1 else ""
         fault = "the row lacks its number exposed or infected"
         message = f"{table.where(unknown[0])}: {fault}, and is left out{more}."
         warnings.warn(message, InputWarning, stacklevel=2)

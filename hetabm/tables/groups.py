@@ -161,7 +161,7 @@ def _contacts(matrix: Matrix, groups: Order, sizes: Floats) -> Floats:
         )
         raise InputError(
             f"The contact matrix does not match {others}: it has {len(values):,} groups for "
-            f"{len(names):,}.{cure * (len(names) > len(values))}"
+            f"{len(names):,}.{cure if len(names) > len(values) else ''}"
         )
     if not matrix.labels or are_positions(matrix.labels):
         groups.require_certain("The contact matrix")

@@ -42,8 +42,7 @@ def labelled(
         raise InputError(
             f"{name} is not square: it has {values.shape[0]:,} rows and {values.shape[1]:,} "
             "columns of numbers. It needs one of each for every group, and no totals."
-            + f"{which} Delete it, or list that label under missing."
-            * (len(extra) == 1)
+            + (f"{which} Delete it, or list that label under missing." if len(extra) == 1 else "")
         )
     if values.shape[0] > input_limits.GROUPS:
         raise InputError(f"{name} {TOO_MANY}")
@@ -131,7 +130,7 @@ def _pair_of_groups(table: Table, first: int, columns: list[list[str]]) -> tuple
     rows, width = len(columns[0]), len(columns)
     for one, other in combinations(varied, 2):
         is_square = kinds[one] == kinds[other] and rows > width
-        is_complete = is_square and rows >= len(kinds[one]) ** 2 > width * (not first)
+        is_complete = is_square and rows >= len(kinds[one]) ** 2 > (0 if first else width)
         are_named = all(any(map(table.is_label, kinds[place])) for place in (one, other))
         is_sparse = first and table.is_label(table.rows[0][0]) and rows > width == 3
         are_alone = len(varied) == 2 and (are_named or is_sparse)

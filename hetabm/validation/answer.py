@@ -31,7 +31,7 @@ class Validation(Answer):
 
 
 def _title(row: CheckRow) -> str:
-    point = f"{point_title(row['point'])} " * bool(row["point"])
+    point = f"{point_title(row['point'])} " if row["point"] else ""
     theory_of = "the theory of " * row["against"].startswith("the ")
     return f"{point}Against {theory_of}{row['against']}"
 
@@ -63,7 +63,7 @@ def _report(answer: Validation) -> Report:
     rate = f"A true ensemble fails with a chance of at most {100 * answer['false_alarm']:g} %."
     yield f"Verdict: {answer['verdict']} ({counts}). {rate}"
     if untested := answer["untested"]:
-        where = " at one sweep point or more" * bool(answer["checks"][0]["point"])
+        where = " at one sweep point or more" if answer["checks"][0]["point"] else ""
         yield f"Not tested to within a tenth{where}: {', '.join(untested)}."
     if answer["verdict"] == "inconclusive":
         yield "More replicates, larger outbreaks or a finer time grid may tell more."

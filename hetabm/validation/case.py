@@ -167,7 +167,7 @@ class ValidationCase:
     def curves_for_flows(self) -> tuple[str, ...]:
         """The variables that `flows` needs."""
         count = "recovered" if self.model.has(Property.ONE_INFECTION) else "infections"
-        return ("infectious", count, *["exposed"] * bool(self.model.stages.latent_period))
+        return ("infectious", count, *(["exposed"] if self.model.stages.latent_period else []))
 
     def flows(self, block: Block) -> Flows:
         """Return how many have entered and left each compartment. By group, time 0 is needed."""

@@ -58,7 +58,9 @@ def known_loads(case: ValidationCase) -> str:
     """Say why the number of cases does not tell their Σ δ, if it does not."""
     model = case.model
     is_known = model.has(Property.SCULPTED) and not (case.has_fixed_people and model.earlier_cases)
-    return "The curves do not show the cases' δ." * (model.has_infectiousness and not is_known)
+    if model.has_infectiousness and not is_known:
+        return "The curves do not show the cases' δ."
+    return ""
 
 
 def _contact_made(contact: ContactLevels, edges: Floats) -> Floats:
@@ -173,7 +175,7 @@ class _Periods(_Clock):
         """Return the mean flow into a compartment, or 0 if that is lost in a solver's error."""
         model, entered = self.model, float(self.means[f"into {curve}"][-1])
         error = 1e3 * self.case.solver_error * model.first_cases + 1e-9 * model.earlier_cases
-        return entered * (self.case.is_stochastic or entered > error)
+        return entered if self.case.is_stochastic or entered > error else 0
 
     def mean_of(self, period: Period, curve: str, *tested: str) -> _Balance:
         """Return the balance of a curve's integral, which gives the mean period."""

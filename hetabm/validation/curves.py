@@ -58,10 +58,10 @@ def _against_time(case: ValidationCase, run: Block, solution: Solution) -> Itera
     """Hold curves and totals against the solution. If that repeats the run, no key is tested."""
     model, sizes = case.model, np.maximum(case.model.sizes, 1)
     is_closed = model.has(CLOSED_FORM)
-    allowed = case.solver_error + _FINE_RULE_ERROR * (not is_closed)
+    allowed = case.solver_error + (0 if is_closed else _FINE_RULE_ERROR)
     options = (option.name for option in model.options)
     is_independent = is_closed and case.method is not Method.THEORY
-    keys = (*SPREAD, *_PERIODS, *options) * (is_independent and _shows_spread(case))
+    keys = (*SPREAD, *_PERIODS, *options) if is_independent and _shows_spread(case) else ()
     for name in filter(run.__contains__, _SYMBOLS):
         gaps = (run[name] - solution.variables[f"{name}_by_group"]) / sizes
         label = f"{_SYMBOLS[name]}/N against the continuum"
@@ -72,7 +72,7 @@ def _against_time(case: ValidationCase, run: Block, solution: Solution) -> Itera
 
     peaks = total("peak_infectious") / model.size, solution["peak_infectious"] / model.size
     yield within("peak / N", *peaks, allowed).testing("peak_infectious")
-    for name in filter(case.holds, ("peak_time", "duration") * is_closed):
+    for name in filter(case.holds, ("peak_time", "duration") if is_closed else ()):
         # A curve is flat at its peak, so times are far less certain than heights.
         scale = solution[name] + model.stages.generation_time
         label, limit = name.replace("_", " "), math.sqrt(allowed) * scale
@@ -108,14 +108,14 @@ def _final_sizes(case: ValidationCase, stored: Floats, solution: Solution) -> It
         return solved.variables["final_size_by_group"]
 
     expected, note = expected_of(case.theory), ""
-    allowed = case.solver_error + _FINE_RULE_ERROR * (not model.has(CLOSED_FORM))
+    allowed = case.solver_error + (0 if model.has(CLOSED_FORM) else _FINE_RULE_ERROR)
     if case.theory.binned and model.has(CLOSED_FORM):
         note = f"With endless bins it is {expected_of(MeanField(model)).sum() / model.size:.9g}."
     shares = stored.sum() / model.size, expected.sum() / model.size
-    keys = SPREAD * (is_timeless and _shows_spread(case))
+    keys: tuple[str, ...] = SPREAD if is_timeless and _shows_spread(case) else ()
     yield within("final size / N", *shares, allowed, note).testing("final_size", *keys)
     if case.has_groups:
-        gaps, keys = (stored - expected) / sizes, (*keys, *["groups"] * bool(keys))
+        gaps, keys = (stored - expected) / sizes, (*keys, "groups") if keys else ()
         yield _largest("the groups' final sizes", gaps, allowed, "final_size_by_group", *keys)
 
 

@@ -61,7 +61,7 @@ def check_reinfections(case: ValidationCase) -> Iterator[Check]:
 
     def allowed(share: float) -> tuple[float, float]:
         noise = -special.stdtrit(moments.count - 1, share) * moments.standard_error
-        return 0.0, max(most, 0) + noise + 10 / model.size * bool(model.returns.susceptibility)
+        return 0.0, max(most, 0) + noise + (10 / model.size if model.returns.susceptibility else 0)
 
     yield Finding(REINFECTIONS, total / moments.count, most, allowed)
 
@@ -119,7 +119,7 @@ def check_prevalence(case: ValidationCase) -> Iterator[Check]:
     most_stages = 8 if model.stages.unstaged_shape() else math.inf
     course = solve(theory, watched, 1e-7, most_stages).variables["infectious_by_group"]
     curves, margin = _late_prevalence(case), min(abs(state.reproduction - 1), 1) + 1e-9
-    few = 10 * theory.infectiousness_moment(2) / margin * case.is_stochastic
+    few = 10 * theory.infectiousness_moment(2) / margin if case.is_stochastic else 0
     effects = {
         key: (expected - Endemic(nudged, theory.binned).infectious()) / NUDGE
         for key, nudged in _nudged(model).items()
@@ -131,7 +131,7 @@ def check_prevalence(case: ValidationCase) -> Iterator[Check]:
         bias = (np.abs(course[:, groups].sum(axis=1) - level).max() + few) / level
         check = _settled(case, name, curves[..., groups].sum(axis=-1) / size, level / size, bias)
         if isinstance(check, Finding):
-            by_group = ("groups", "infectious_by_group") * (name != PREVALENCE)
+            by_group = ("groups", "infectious_by_group") if name != PREVALENCE else ()
             scale = min(level / size, 1 - level / size)
             check = check.testing(
                 *PEOPLE,

@@ -57,7 +57,7 @@ def _people_are_kept(case: ValidationCase, block: Block) -> Sound:
     sound &= (np.isfinite(progress) & (progress >= 0)).all(axis=1)
     sound &= (np.isfinite(block.get("mean_susceptibility", 0.0)) | (susceptible == 0)).all(axis=1)
     if case.times[0] == 0:
-        immune = model.earlier_cases * bool(model.returns.immune_period)
+        immune = model.earlier_cases if model.returns.immune_period else 0
         sound &= np.abs(susceptible[:, 0] + first + immune - size) <= slack
         sound &= np.abs(block["infectious"][:, 0] - model.first_infectious) <= slack
     return sound & _runs_forward(case, block)
@@ -189,7 +189,7 @@ def _invariants(case: ValidationCase) -> Iterator[tuple[str, Invariant, tuple[st
         (
             "population.size",
             "population.initial_infectious",
-            *["population.initial_exposed"] * (sees_the_start or not case.is_timed),
+            *(["population.initial_exposed"] if sees_the_start or not case.is_timed else []),
             *["population.initial_recovered"] * sees_the_wave,
         ),
     )

@@ -37,9 +37,9 @@ def known_people(case: ValidationCase) -> str:
         return "The formula is for people who are drawn anew in each replicate."
     if case.is_stochastic and case.point.result.replicates < FEWEST_REPLICATES:
         return f"At least {FEWEST_REPLICATES} replicates are needed."
-    return "The grid is too coarse, or starts after time 0." * bool(
-        case.times[0] or case.times.size < 9
-    )
+    if case.times[0] or case.times.size < 9:
+        return "The grid is too coarse, or starts after time 0."
+    return ""
 
 
 class _Group(NamedTuple):
@@ -122,7 +122,7 @@ def _check_group(
     expected, path = group.left(times, progress), progress[[progress[:, -1].argmax()]]
     # The outbreak that gets furthest tells the error of the grid, and the effect of each key.
     usual, coarse = group.left(times, path)[:, 0], group.left(times[::2], path[:, ::2])[:, 0]
-    many = counts.min(axis=0) >= _FEWEST_PEOPLE * case.is_stochastic
+    many = counts.min(axis=0) >= (_FEWEST_PEOPLE if case.is_stochastic else 0)
     if not (is_seen := (many & (expected > 1e-6).all(axis=(0, 1)))[::2])[1:].any():
         yield Skipped(case.in_group(NAME, index), "Too few are left who can be infected.")
         return

@@ -173,7 +173,9 @@ class _Sizes:
         seeded = model.first_share + model.timeline.imported(math.inf)
         scale = min(cases / people - seeded, 1 - cases / people)
         finding = finding.testing(*PEOPLE, *SPREAD, *tested, scale=scale, group=group)
-        return finding.testing("fluctuation", scale=major.by_redraws / model.size * (group is None))
+        return finding.testing(
+            "fluctuation", scale=major.by_redraws / model.size if group is None else 0
+        )
 
     def variance(self) -> Check:
         """Test the variance of the size in the whole population."""
@@ -209,4 +211,5 @@ def check_sizes(case: ValidationCase) -> Iterator[Check]:
         yield from (Skipped(name, obstacle) for name in NAMES)
     else:
         yield from (sizes.take_off(), sizes.mean(), sizes.variance())
-        yield from map(sizes.mean, case.examined_groups * case.has_groups)
+        if case.has_groups:
+            yield from map(sizes.mean, case.examined_groups)

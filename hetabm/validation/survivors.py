@@ -162,7 +162,7 @@ def _wanted(case: ValidationCase, group: int) -> list[tuple[str, str]]:
         return [(SURVIVING, AT_THE_END)]
     names = (SURVIVING, *(MEAN, ORDER) * case.holds(*_MEASURED))
     has_power = MEAN in names and isinstance(case.theory.people.laws[group], GammaLaw)
-    return [*product(names, (HALFWAY, AT_THE_END)), *[(POWER_LAW, HALFWAY)] * has_power]
+    return [*product(names, (HALFWAY, AT_THE_END)), *([(POWER_LAW, HALFWAY)] if has_power else [])]
 
 
 def _obstacle(case: ValidationCase) -> str:

@@ -160,7 +160,8 @@ def outbreak(
         for group in range(group_count):
             progress[group] += wait * (force[group] * (level + 0.5 * slope * wait) + imports)
         time = until if infected_group < 0 else min(time + wait, until)
-        response_time += wait * is_responding
+        if is_responding:
+            response_time += wait
         duration = time if infected else duration
 
         if infected_group >= 0:

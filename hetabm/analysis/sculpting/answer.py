@@ -55,7 +55,7 @@ def _cells(row: SculptingRow, end: float | None) -> list[Any]:
     return [
         *(row["phi"], row["survivors"], theory["survivors"], row["mean"], theory["mean"]),
         *(row["order"], theory["order"], row["shape"], row["shape_interval"], row["distance"]),
-        "past the outbreak" * (end is not None and row["phi"] > end),
+        "past the outbreak" if end is not None and row["phi"] > end else "",
     ]
 
 

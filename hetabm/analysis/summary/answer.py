@@ -164,14 +164,15 @@ def _groups(summary: Mapping[str, Any]) -> Report:
             row.append(figure and figure["mean"])
     yield from ("", Table(head, rows, 5))
     if efficacy := summary["apparent_efficacy"]:
-        ends = f" (95 % interval {cell_text(efficacy['mean_interval'], 4)})" * (columns == 4)
+        ends = f" (95 % interval {cell_text(efficacy['mean_interval'], 4)})" if columns == 4 else ""
         yield f"The vaccine's apparent efficacy is {efficacy['mean']:.4g}{ends}."
 
 
 def _sweep(points: list[Any]) -> Report:
     """Report a sweep, with a line for each point."""
-    shown = ["cutoff", "major_probability"] * ("majors" in points[0])
-    shown += ["persistence_probability"] * ("persisting" in points[0])
+    shown = ["cutoff", "major_probability"] if "majors" in points[0] else []
+    if "persisting" in points[0]:
+        shown.append("persistence_probability")
     means = [name for name in (*Totals.__annotations__, *_ENDEMIC) if name in points[0]]
     head, rows = [*points[0]["point"], *(name.replace("_", " ") for name in shown + means), ""], []
     for point in points:

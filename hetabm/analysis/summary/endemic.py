@@ -27,7 +27,9 @@ def is_endemic(point: Point) -> bool:
 
 def infected(point: Point, *names: str) -> Iterator[tuple[NDArray[Any], dict[str, NDArray[Any]]]]:
     """Yield whether anyone is infected, by replicate and time, with these variables."""
-    for block in point.blocks("infectious", *["exposed"] * ("exposed" in point.result), *names):
+    for block in point.blocks(
+        "infectious", *(["exposed"] if "exposed" in point.result else []), *names
+    ):
         yield block["infectious"] + block.get("exposed", 0) >= 0.5, block
 
 

@@ -18,8 +18,9 @@ _FEW, _NEARLY_ALL = 0.15, 0.85  # of the hosts
 def _cure(experiment: Experiment) -> str:
     """Advise on more data, and on such doses as the experiment lacks."""
     _, exposed, infected = experiment.only(experiment.doses > 0).pooled()
-    lacking = ["lower"] * bool(infected[0] > _FEW * exposed[0])
-    lacking += ["higher"] * bool(infected[-1] < _NEARLY_ALL * exposed[-1])
+    lacking = ["lower"] if infected[0] > _FEW * exposed[0] else []
+    if infected[-1] < _NEARLY_ALL * exposed[-1]:
+        lacking.append("higher")
     doses = f", and so would {listing(lacking, 'and')} doses" if lacking else ""
     return f"More hosts would help{doses}."
 
@@ -54,7 +55,8 @@ def _bad_fit(
             "bad fit",
             f"The model fits badly: the deviance is {deviance:.3g} on {freedom} degrees of freedom "
             f"(p = {chance:.1g}), so the intervals are too narrow. Look for rows from different "
-            f"studies or batches, and fit those apart{' with by (--by)' * (not is_a_group)}; or "
+            "studies or batches, and fit those apart"
+            f"{'' if is_a_group else ' with by (--by)'}; or "
             "try another kind.",
         )
 

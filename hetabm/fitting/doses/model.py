@@ -136,7 +136,11 @@ class DoseModel(NamedTuple):
         parameters = [
             cv_parameter("cv", MOST_CV[self.kind]),
             Parameter(anchor, LOG, (Edge(low), Edge(high)), wider_than(1000)),
-            *[Parameter(CEILING, linear(0.25), (bound(1e-3), bound(0.9)))] * (self.kind == "beta"),
+            *(
+                [Parameter(CEILING, linear(0.25), (bound(1e-3), bound(0.9)))]
+                if self.kind == "beta"
+                else []
+            ),
             *(chance._replace(name=extra) for extra in EXTRAS if getattr(self, extra)),
         ]
         return bounded(parameters, self.bounds)
@@ -208,7 +212,7 @@ def stated_values(model: DoseModel, truth: Mapping[str, Any]) -> dict[str, float
             raise InputError(f"This model has no {key} for truth to give. {nearest(key, valid)}")
     for rivals in ranges:
         if len(keys := [key for key in rivals if key in given]) != 1:
-            raise InputError(f"truth must give {listing(rivals)}{', not both' * bool(keys)}.")
+            raise InputError(f"truth must give {listing(rivals)}{', not both' if keys else ''}.")
         values[keys[0]] = checks.number(f"truth's {keys[0]}", given[keys[0]], *rivals[keys[0]])
     if "shape" in values:
         values["cv"] = values.pop("shape") ** -0.5

@@ -36,12 +36,13 @@ def _more_data(fitted: Fitted) -> str:
 def _richer_models(fitted: Fitted) -> list[str]:
     """Name ways to bend the model's curve that it does not use yet."""
     scenario = fitted.design.scenario
-    ways = ["a latent period"] * (not scenario.disease.latent_period)
-    ways += ["a change of contact"] * (not scenario.contact)
-    ways += ["freeing the keys of [contact]"] * bool(
-        scenario.contact and not fitted.frees("contact")
-    )
-    ways += ["freeing the first cases"] * (not fitted.frees(FIRST))
+    ways = ["a latent period"] if not scenario.disease.latent_period else []
+    if not scenario.contact:
+        ways.append("a change of contact")
+    if scenario.contact and not fitted.frees("contact"):
+        ways.append("freeing the keys of [contact]")
+    if not fitted.frees(FIRST):
+        ways.append("freeing the first cases")
     return [*ways, "another distribution"]
 
 
@@ -62,7 +63,8 @@ def _bad_fit(fitted: Fitted) -> Iterator[Caution]:
     signs, cures = [], _richer_models(fitted)
     if special.chdtrc(freedom, squares) < _LEVEL:
         signs.append(f"scatter {np.sqrt(squares / freedom):.2g} times as widely as it allows")
-        cures = ["freeing overdispersion"] * (not fitted.frees("overdispersion")) + cures
+        if not fitted.frees("overdispersion"):
+            cures.insert(0, "freeing overdispersion")
     runs = float(scores[1:] @ scores[:-1]) / squares * np.sqrt(scores.size)
     if special.ndtr(-runs) < _LEVEL:
         signs.append("stay on one side of the forecasts for long spells")

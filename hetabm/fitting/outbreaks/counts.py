@@ -45,15 +45,15 @@ def account(counts: Counts, of_events: bool) -> str:
     known, interval = counts.known, usual_interval(counts.times)
     first, last = (counts.moment(time) for time in known.times[[0, -1]])
     ends = "" if counts.kind in ("", "dates") else f" of {counts.kind} that end"
-    unit = " day" if isinstance(counts.start, str) else " week" * bool(counts.kind)
-    pace = f"{interval:g}{unit}{'s' * (bool(unit) and interval != 1)} apart"
+    unit = " day" if isinstance(counts.start, str) else (" week" if counts.kind else "")
+    pace = f"{interval:g}{unit}{'s' if unit and interval != 1 else ''} apart"
     is_even = np.allclose(np.diff(counts.times), interval)
     total = (
         f"add up to {known.values.sum():,.0f}" if of_events else f"reach {known.values.max():,.0f}"
     )
     lacking = counts.times.size - known.times.size
-    gaps = f", besides {lacking:,} {'gaps' if lacking > 1 else 'gap'}" * bool(lacking)
-    span = f"from {first} to {last}, {'mostly ' * (not is_even)}{pace}"
+    gaps = f", besides {lacking:,} {'gaps' if lacking > 1 else 'gap'}" if lacking else ""
+    span = f"from {first} to {last}, {'' if is_even else 'mostly '}{pace}"
     text = f"Read {known.times.size:,} counts{ends} {span}. They {total}{gaps}."
     return " ".join([text, *counts.remarks])
 

@@ -69,7 +69,7 @@ class Design(NamedTuple):
     @property
     def delay_stages(self) -> int:
         """The exponential stages of the delay, of which there are none without one."""
-        return self.delay_shape * (self.delay > 0)
+        return self.delay_shape if self.delay > 0 else 0
 
     @property
     def reports(self) -> dict[str, float]:
@@ -120,7 +120,7 @@ def _is_possible(model: Model) -> bool:
 def _first_state(design: Design, people: Yields, equations: Equations) -> Floats:
     """Return the state at time 0. The first cases are picked at random, so their load varies."""
     model, rows = design.model, equations.loads + equations.rates.size + design.delay_stages
-    state = np.zeros((rows, COVARIANCE + rows * (design.method == "filter")))
+    state = np.zeros((rows, COVARIANCE + (rows if design.method == "filter" else 0)))
     state[SUSCEPTIBLE, MEAN], (mean, squares) = _susceptible(model), people.first_case
     for stage, first in ((0, model.start.exposed.sum()), (equations.onset, model.first_infectious)):
         state[STAGES + stage, MEAN], load = first, equations.loads + stage
@@ -138,7 +138,7 @@ def _first_state(design: Design, people: Yields, equations: Equations) -> Floats
 def _equations(design: Design, people: Yields) -> Equations:
     model, timeline = design.model, design.model.timeline
     rates, onset = model.stages.rates()
-    loads = STAGES + rates.size * model.has_infectiousness
+    loads = STAGES + (rates.size if model.has_infectiousness else 0)
     counted = {"incidence": 0, "onsets": onset, "removals": rates.size}.get(design.observed)
     jumps = _jumps(rates.size, loads, counted, design.delay_stages)
     further = map(float, (model.stages.latent_weight, timeline.import_rate, timeline.imports_end))

@@ -148,7 +148,10 @@ def _check_keys(table: Mapping[str, Any]) -> None:
         raise InputError(
             "groups.sizes is missing. Give each group's people or share, or sizes_file."
         )
-    read = {*MATRIX_KEYS * ("file" in table), *SIZES_KEYS * ("sizes_file" in table)}
+    read = {
+        *(MATRIX_KEYS if "file" in table else ()),
+        *(SIZES_KEYS if "sizes_file" in table else ()),
+    }
     for key in table:
         if key in MATRIX_KEYS + SIZES_KEYS and key not in read:
             raise InputError(

@@ -1,4 +1,7 @@
-"""The deterministic outbreak over bins, by the Dormand–Prince 5(4) pair with error control.
+"""The deterministic outbreak over bins, by the 5(4) pair of Dormand and Prince (1980).
+
+Bin k follows S′ = −ε_k φ′ S, and progress grows as φ′ = c(t) β L, where the load L is the infected
+people's Σ δ. Cases pass through a chain of stages, each at a constant rate.
 
 The state in time is progress, the recovered, and each stage's count and load (Σ δ). The bins
 themselves are stepped in progress, by `depletion`.

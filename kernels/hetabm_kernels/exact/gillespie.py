@@ -1,7 +1,8 @@
-"""Gillespie's direct method over individual people.
+"""Gillespie's direct method (J Phys Chem 81, 1977) over individual people.
 
-Each event has an exponential wait and a kind chosen by its rate. The rate of infection needs only
-Σ ε over the susceptible, and who is infected comes from the permutation, whose thresholds are never
+Infections come at the rate c(t) β L Σ ε, where L is the cases' Σ δ and the sum is over the
+susceptible, and each case leaves its stage at a constant rate. An event has an exponential wait and
+a kind chosen by its rate. Who is infected comes from the permutation, whose thresholds are never
 read.
 """
 

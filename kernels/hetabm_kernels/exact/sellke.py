@@ -1,6 +1,7 @@
 """Sellke's construction (J Appl Probab 20, 1983): people fall as progress passes their thresholds.
 
-Unlike the direct method, these loops never read Σ ε to decide an event.
+Someone's threshold is an exponential value divided by their ε, and progress grows as φ′ = c(t) β L,
+where L is the cases' Σ δ. Unlike the direct method, these loops never read Σ ε to decide an event.
 """
 
 import math

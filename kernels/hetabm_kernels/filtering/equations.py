@@ -44,11 +44,15 @@ def list_jumps(stages: int, loads: int, counted: int | None, delay_stages: int) 
     jumps, waiting = [], [*range(loads + stages, loads + stages + delay_stages), COUNTED]
     for event in range(stages + 1):
         jumps += [(event, SUSCEPTIBLE + event, -1, COUNT)]
-        jumps += [(event, STAGES + event, 1, COUNT)] * (event < stages)
-        jumps += [(event, waiting[0], 1, COUNT)] * (event == counted)
+        if event < stages:
+            jumps.append((event, STAGES + event, 1, COUNT))
+        if event == counted:
+            jumps.append((event, waiting[0], 1, COUNT))
         if loads != STAGES:
-            jumps += [(event, loads + event - 1, -1, LOAD)] * (event > 0)
-            jumps += [(event, loads + event, 1, LOAD)] * (event < stages)
+            if event > 0:
+                jumps.append((event, loads + event - 1, -1, LOAD))
+            if event < stages:
+                jumps.append((event, loads + event, 1, LOAD))
     for event, (row, later) in enumerate(pairwise(waiting), stages + 1):
         jumps += [(event, row, -1, COUNT), (event, later, 1, COUNT)]
     return np.array(jumps, np.int64)

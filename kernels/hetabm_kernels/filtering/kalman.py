@@ -77,7 +77,8 @@ def _step(
     Its length is a continuous function of the parameters, and so is the likelihood.
     """
     level, change = contact_at(contact, clock.segment, clock.time)
-    slopes, imports = solver.slopes, equations.import_rate * (clock.time < equations.imports_end)
+    slopes = solver.slopes
+    imports = equations.import_rate if clock.time < equations.imports_end else 0.0
     fastest = differentiate(equations, level, imports, state, slopes[0], solver.flows)
     recovery = equations.rates[-1] / (equations.rates.size - equations.onset)
     quickest_stage = max(equations.rates[0], equations.rates[-1], equations.delay_rate)

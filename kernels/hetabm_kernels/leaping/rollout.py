@@ -76,7 +76,8 @@ def roll_out(outbreak: Outbreak, half: float, is_second: bool) -> None:
     rates = outbreak.flows.lapse_rates
     for place in range(rates.size):
         cohort = place if is_second else rates.size - 1 - place
-        dosed = min(half / max(_time_left(outbreak, cohort) - half * is_second, half), 1.0)
+        left = _time_left(outbreak, cohort) - (half if is_second else 0.0)
+        dosed = min(half / max(left, half), 1.0)
         chance = dosed - expm1(-rates[cohort] * half)
         if chance:
             _move_cohort(outbreak, cohort, chance)

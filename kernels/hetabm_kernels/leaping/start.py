@@ -68,7 +68,7 @@ def _take_earlier_wave(stream: Stream, start: Start, bins: slice, wanted: int) -
         are_taken = count_all(early) <= wanted
         for i in range(left.size):
             candidates[i] = candidates[i] - early[i] if are_taken else early[i]
-            count = early[i] * are_taken
+            count = early[i] if are_taken else 0
             left[i], taken[i], wanted = left[i] - count, taken[i] + count, wanted - count
         span = span - part if are_taken else part
 

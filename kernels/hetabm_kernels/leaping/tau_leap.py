@@ -1,5 +1,6 @@
 """Binomial tau-leaping with Strang splitting, and exact events while few are infected.
 
+Leaps are Gillespie's (2001), with the binomial counts of Tian and Burrage (2004).
 Group i makes progress φ_i at the rate c(t) Σ_j forces[j, i] L_j plus that of imports, where L_j is
 the load of group j. A leap that gains Δφ infects each susceptible with the chance 1 − e^(−εΔφ).
 

@@ -21,6 +21,7 @@ def count_at_most(rising: Floats, value: float) -> int:
     count, span = 0, rising.size + 1
     while span > 1:
         half = span // 2
+        # A branch here would be mispredicted half of the time.
         count += half * (rising[at(count + half - 1)] <= value)
         span -= half
     return count

@@ -156,7 +156,8 @@ def _count_cases(
     out[at(row(equations, CASES).start + group)] += count
     out[at(row(equations, CASES + flows.rates.size).start + group)] += load
     out[at(row(equations, INFECTIONS).start + group)] += count
-    out[at(row(equations, REACHED).start + group)] += count * (history != INFECTED)
+    if history != INFECTED:
+        out[at(row(equations, REACHED).start + group)] += count
 
 
 @step

@@ -1,5 +1,6 @@
 """Integrating the bins' equations by Radau IIA steps, which are cut where the response changes.
 
+The method is that of Hairer and Wanner, Solving Ordinary Differential Equations II, §IV.5 and IV.8.
 The susceptible of a bin of group i follow S′ = −ε λ_i S plus any returns, redraws, doses and
 lapses. The force λ_i is c(t) Σ_j forces[j, i] L_j plus that of imports, for the groups' loads L_j.
 """

@@ -175,7 +175,7 @@ def _change_load(outbreak: Outbreak, tag: int, weight: float) -> None:
     scratch, group, load = outbreak.scratch, group_of(tag), weight * _infectiousness(outbreak, tag)
     now, cases = scratch.clock[0], scratch.mixing.cases[at(group)]
     now.force += load * outbreak.groups.mean_forces[at(group)]
-    spreaders = cases.infectious + cases.exposed * (outbreak.options.latent_weight > 0.0)
+    spreaders = cases.infectious + (cases.exposed if outbreak.options.latent_weight > 0.0 else 0)
     if change_load(
         scratch.mixing, group, load, spreaders, contact_time_at(scratch.clock, now.time)
     ):

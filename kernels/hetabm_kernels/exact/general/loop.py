@@ -1,8 +1,8 @@
 """Exact simulation by thinning, with a queue of onsets and recoveries, and returns and redraws.
 
 A susceptible of group i is infected at the rate ε (c(t) Σ_j forces[j, i] L_j + imports), where L_j
-is the load of group j. Proposals come at an upper bound of that, and are thinned. Periods are drawn
-when they start, as in Sellke's loop, so they may have any shape.
+is the load of group j. Proposals come at an upper bound of that, and are thinned (Lewis and
+Shedler 1979). Periods are drawn when they start, so they may have any shape.
 
 All its state is in the scratch, so it can return to Python every so many steps and go on from
 there. That changes no random number.

@@ -116,4 +116,4 @@ def write_totals(outbreak: Outbreak, record: GroupRecord) -> None:
     whole.final_size[row], record.events[row] = count_all(record.final_size[row]), _events(outbreak)
     whole.duration[row] = time if tally.infected else tally.last_recovery
     whole.peak_infectious[row], whole.peak_time[row] = tally.peak, from_bits(tally.peak_bits)
-    record.response_duration[row] = tally.responding + time * (tally.fewest >= 0)
+    record.response_duration[row] = tally.responding + (time if tally.fewest >= 0 else 0.0)

@@ -140,7 +140,7 @@ def with_protection(rollout: Rollout, group: int, point: int, filed: Survivors) 
     if not entry[0]:
         return filed
     # These are of the unprotected, to whom rounding may leave nothing if there are none.
-    total = max(filed.total - (entry[1] + entry[2]), 0.0) * (entry[0] < filed.people)
-    squares = max(filed.squares - (entry[3] + entry[4]), 0.0) * (entry[0] < filed.people)
+    total = max(filed.total - (entry[1] + entry[2]), 0.0) if entry[0] < filed.people else 0.0
+    squares = max(filed.squares - (entry[3] + entry[4]), 0.0) if entry[0] < filed.people else 0.0
     total += factor * (filed.total - total)
     return Survivors(filed.people, total, squares + factor**2 * (filed.squares - squares))

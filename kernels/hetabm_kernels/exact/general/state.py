@@ -210,7 +210,7 @@ def weigh_with(groups: Groups, scratch: Scratch, margin: float) -> None:
     """Weigh the groups again with this margin, which only classes that may grow need."""
     tally = scratch.tally[0]
     tally.stale, tally.margin = 0, margin
-    weigh_again(groups, scratch.mixing, scratch.pool, margin * scratch.pool.may_grow)
+    weigh_again(groups, scratch.mixing, scratch.pool, margin if scratch.pool.may_grow else 0.0)
     drop_proposals(scratch.proposals)
 
 

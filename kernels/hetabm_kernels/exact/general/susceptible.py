@@ -111,7 +111,9 @@ def bound_classes(pool: Susceptible, group: int) -> float:
     """Bring a group's bounds up to date, and return their weight, which is at least its Σ ε."""
     total = 0.0
     for index, cls in enumerate(pool.classes[classes_of(pool, group)]):
-        cls.bound = cls.count + pool.may_grow * int(cls.count / 32 + math.sqrt(cls.count))
+        cls.bound = cls.count
+        if pool.may_grow:
+            cls.bound += int(cls.count / 32 + math.sqrt(cls.count))
         pool.weights[index] = cls.bound * cls.ceiling
         total += pool.weights[index]
     return total
@@ -142,7 +144,7 @@ def _share_out_capacity(pool: Susceptible) -> None:
         people += cls.count
     even = people // (8 * pool.classes.size) + _LEAST_SPARE
     for cls in pool.classes:
-        cls.capacity = cls.count + pool.may_grow * (cls.count // 8 + even)
+        cls.capacity = cls.count + (cls.count // 8 + even if pool.may_grow else 0)
 
 
 @inline
