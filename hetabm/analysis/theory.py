@@ -7,7 +7,7 @@ from typing import Any, cast
 import numpy as np
 
 from ..answers import Answer, Labels, by_point, reports
-from ..answers.report import Report, Table, point_title
+from ..answers.report import Report, TextTable, point_title
 from ..cautions import Caution
 from ..cautions.few_people import deep_trough, few_imports, missed_groups, rare_spreaders
 from ..cautions.review import is_in_full_swing, misread_matrix, stopped_early
@@ -90,7 +90,7 @@ def _beside_classic(answer: Mapping[str, Any]) -> Report:
         for key, label in _ROWS.items()
         if key in answer and (key != "final_size" or is_a_limit)
     ]
-    yield Table(["", "this population", "all alike (classic)"], rows)
+    yield TextTable(["", "this population", "all alike (classic)"], rows)
     if not is_a_limit and answer["final_size"]:
         yield (
             "Timing decides the final size and the peak. These are of the deterministic course, "
@@ -103,7 +103,7 @@ def _beside_classic(answer: Mapping[str, Any]) -> Report:
     if columns := {label: answer[key] for key, label in _BY_GROUP.items() if key in answer}:
         names = list(answer["final_size_by_group"])
         yield ""
-        yield Table(
+        yield TextTable(
             ["group", *columns],
             [[name, *(column[name] for column in columns.values())] for name in names],
         )

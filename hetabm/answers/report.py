@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from ..errors import printable
 
 
-class Table(NamedTuple):
+class TextTable(NamedTuple):
     """Cells are text, numbers, pairs of numbers for a range, or None."""
 
     head: Sequence[str]  # empty for none
@@ -17,7 +17,7 @@ class Table(NamedTuple):
     text_columns: Sequence[int] = (0,)  # are set flush left, and the others flush right
 
 
-Report = Iterable[str | Table]
+Report = Iterable[str | TextTable]
 
 
 def cell_text(value: Any, digits: int = 6) -> str:
@@ -36,7 +36,7 @@ def point_title(labels: Mapping[str, float | str]) -> str:
     return "[" + ", ".join(f"{key} = {cell_text(value)}" for key, value in labels.items()) + "]"
 
 
-def _cells(table: Table) -> list[list[str]]:
+def _cells(table: TextTable) -> list[list[str]]:
     rows = [table.head, *table.rows] if table.head else table.rows
     return [[printable(cell_text(cell, table.digits)) for cell in row] for row in rows]
 
@@ -45,7 +45,7 @@ def _width(cell: str) -> int:
     return sum(not unicodedata.combining(char) for char in cell)
 
 
-def _text_table(table: Table) -> str:
+def _text_table(table: TextTable) -> str:
     cells, lines = _cells(table), []
     widths = [max(map(_width, column)) for column in zip(*cells, strict=True)]
     for row in cells:
@@ -63,7 +63,7 @@ def as_text(report: Report) -> str:
     return "\n".join(printable(x) if isinstance(x, str) else _text_table(x) for x in report)
 
 
-def _html_table(table: Table) -> str:
+def _html_table(table: TextTable) -> str:
     lines = []
     for index, row in enumerate(_cells(table)):
         tag = "th" if table.head and not index else "td"

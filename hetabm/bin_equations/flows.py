@@ -4,29 +4,29 @@ import math
 
 import numpy as np
 
-from hetabm_kernels.outbreak.flows import Flows, Response
-from hetabm_kernels.outbreak.model import Contact
+from hetabm_kernels.outbreak.flows import Flows, Switch
+from hetabm_kernels.outbreak.model import Segments
 
 from ..checks import Floats, whole_if_nearly
 from ..model.cohorts import AWAITING, KINDS, PROTECTED, Bins
 from ..model.model import Model
 
 
-def _contact(model: Model) -> Contact:
+def _contact(model: Model) -> Segments:
     """Return the contact level in segments that also end where the imports or the doses change."""
     (times, levels, slopes), end = model.timeline.contact, model.stopped_at
     starts = np.union1d(times, [model.timeline.imports_end, *model.dose_times.ravel()])
     starts = starts[starts < end]
     segments = np.searchsorted(times, starts, side="right") - 1
     levels = levels[segments] + slopes[segments] * (starts - times[segments])
-    return Contact(np.append(starts, end), levels, slopes[segments])
+    return Segments(np.append(starts, end), levels, slopes[segments])
 
 
-def _response(model: Model) -> Response:
+def _response(model: Model) -> Switch:
     if not (response := model.timeline.response):
-        return Response(math.inf, 0.0, 1.0)
+        return Switch(math.inf, 0.0, 1.0)
     start, stop = (float(whole_if_nearly(share * model.size)) for share in response[:2])
-    return Response(start, stop, float(response.level))
+    return Switch(start, stop, float(response.level))
 
 
 def flows_of(model: Model, bins: Bins, forces: Floats, most_stages: float = math.inf) -> Flows:

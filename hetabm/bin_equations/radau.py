@@ -7,7 +7,7 @@ import numpy as np
 from numpy.polynomial import legendre
 from scipy import special
 
-from hetabm_kernels.bins.general.stepping import Method
+from hetabm_kernels.bins.general.stepping import Tableau
 
 
 def nodes_for(tolerance: float) -> int:
@@ -16,7 +16,7 @@ def nodes_for(tolerance: float) -> int:
 
 
 @cache
-def radau_method(count: int) -> Method:
+def radau_method(count: int) -> Tableau:
     """Return the method that has so many nodes."""
     nodes = np.append(special.roots_jacobi(count - 1, 1, 0)[0], 1.0)  # on [−1, 1]
     polynomials = np.linalg.inv(legendre.legvander(nodes, count - 1))  # each is 1 at one node
@@ -35,4 +35,4 @@ def radau_method(count: int) -> Method:
     defect = np.append(-1, legendre.legval(-1, polynomials))
     defect *= np.abs(errors).max() / abs(legendre.legval(-1, shape))
     places = np.append(0, (1 + nodes) / 2)
-    return Method(places, np.pad(integrals, (1, 0)), np.pad(corrections, (1, 0)), defect)
+    return Tableau(places, np.pad(integrals, (1, 0)), np.pad(corrections, (1, 0)), defect)

@@ -124,7 +124,7 @@ class _Linearised(NamedTuple):
         return np.nan * residuals if change is None else change.reshape(residuals.shape)
 
 
-class Equations:
+class ProgressEquations:
     """The equations of a model whose people are only sculpted, and whose contact is known."""
 
     def __init__(self, theory: MeanField, tolerance: float, most_stages: float) -> None:

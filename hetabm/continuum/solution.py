@@ -22,7 +22,7 @@ from .collocation import (
     PROGRESS,
     RECOVERED,
     SLOPES,
-    Equations,
+    ProgressEquations,
     Step,
     interpolate,
     polynomial_through,
@@ -127,7 +127,7 @@ def _census(theory: MeanField, grid: Floats, people: Floats) -> Census:
 
 
 def _in_closed_form(
-    theory: MeanField, times: Floats, equations: Equations, most_cases: float
+    theory: MeanField, times: Floats, equations: ProgressEquations, most_cases: float
 ) -> Solution:
     model, people = theory.model, equations.unit * theory.unexposed_share * theory.model.sizes
     last = np.zeros((4, people.size))
@@ -198,7 +198,9 @@ def solve(
     """
     model = theory.model
     if model.has(CLOSED_FORM):
-        return _in_closed_form(theory, times, Equations(theory, tolerance, most_stages), most_cases)
+        return _in_closed_form(
+            theory, times, ProgressEquations(theory, tolerance, most_stages), most_cases
+        )
     cells = _FINE_CELLS if tolerance < _ROUGH else 1
     rule_of = (
         unvaccinated_bins(model.run) if theory.binned else cache(partial(fine_rule, cells=cells))

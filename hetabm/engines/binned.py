@@ -6,7 +6,7 @@ import numpy as np
 
 from hetabm_kernels.bins import solver
 from hetabm_kernels.bins.depletion import new_depletion
-from hetabm_kernels.outbreak.model import Contact
+from hetabm_kernels.outbreak.model import Segments
 from hetabm_kernels.people.snapshots import EDGES
 
 from ..bin_equations.solver import BinSolver, values_per_bin
@@ -82,7 +82,7 @@ class Binned(GeneralBins):
             model.pair_rate(rule.coupling),
             rates,
             onset,
-            Contact(*model.timeline.contact),
+            Segments(*model.timeline.contact),
             run.tolerance or _TOLERANCE,
             *model.fading_levels,
             np.empty((7, states.shape[1])),
@@ -92,7 +92,7 @@ class Binned(GeneralBins):
         bins = new_depletion(rule.susceptibility, infectiousness, people, self.stop)
         counts, measures = np.empty((1, 4, run.points)), np.empty((1, 3, run.points))
         times, totals = np.append(time_grid(run), np.inf), np.empty(5)
-        solution = solver.Solution(times, counts[0], measures[0], totals)
+        solution = solver.Course(times, counts[0], measures[0], totals)
         if not solver.solve(system, bins, states, solution) and not self.stop[0]:
             raise InputError(
                 f"The outbreak outlasted the binned engine's {solver.MOST_STEPS:,} steps, as when "

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from functools import lru_cache
 
 from hetabm_kernels.exact.bulk import loop
-from hetabm_kernels.exact.bulk.state import Outbreak, new_outbreak
+from hetabm_kernels.exact.bulk.state import BulkState, new_outbreak
 from hetabm_kernels.random_numbers.streams import Stream, new_stream
 
 from ..continuum.run_defaults import Forecast
@@ -49,7 +49,7 @@ def seconds_per_case(model: Model) -> float:
     return float(flows * min(in_steps, 10e-9 + 3e-9 * flows))
 
 
-class Bulk(Stochastic[tuple[Outbreak, Stream]]):
+class Bulk(Stochastic[tuple[BulkState, Stream]]):
     """Exact outbreaks among fresh people with δ = 1, whose periods are chains of stages."""
 
     omitted = ("mean_susceptibility", "order")
@@ -76,11 +76,11 @@ class Bulk(Stochastic[tuple[Outbreak, Stream]]):
     def _rows_at_once(self) -> None:
         return None
 
-    def _new_scratch(self, capacity: int) -> tuple[Outbreak, Stream]:
+    def _new_scratch(self, capacity: int) -> tuple[BulkState, Stream]:
         stages, tables = self.model.stages.rates(), bulk_tables(self.model)
         return new_outbreak(*stages, *tables, FEWEST_SURE, self.stop), new_stream()
 
-    def _simulate(self, scratch: tuple[Outbreak, Stream], batch: Batch, first: int) -> int:
+    def _simulate(self, scratch: tuple[BulkState, Stream], batch: Batch, first: int) -> int:
         loop.run(self.parameters, *scratch, self._record(batch), self.keys.replicates, first)
         if scratch[0].now["left_band"][0]:
             raise RunError(

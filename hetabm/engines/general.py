@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from hetabm_kernels.exact.general.loop import run_general
 from hetabm_kernels.exact.general.people import Individuals, Options
-from hetabm_kernels.exact.general.proposals import Groups, new_mixing, new_proposals
+from hetabm_kernels.exact.general.proposals import Coupling, new_mixing, new_proposals
 from hetabm_kernels.exact.general.rollout import new_rollout
 from hetabm_kernels.exact.general.state import Scratch, new_clock, new_log, new_reentries, new_tally
 from hetabm_kernels.exact.general.susceptible import classes_for, new_susceptible
@@ -40,11 +40,11 @@ _STEPS = 1 << 21  # between two looks at the stop flag: about a tenth of a secon
 _GENERATIONS = 30  # that an ordinary outbreak lasts
 
 
-def _kernel_groups(model: Model) -> Groups:
+def _kernel_groups(model: Model) -> Coupling:
     """Describe the mixing, with the outside as a last source that reaches every group alike."""
     shares, _, forces = mixing_of(model)
     forces = np.vstack([forces.T, np.ones(shares.size)])
-    return Groups(model.multipliers, np.ascontiguousarray(forces), (forces * shares).sum(axis=1))
+    return Coupling(model.multipliers, np.ascontiguousarray(forces), (forces * shares).sum(axis=1))
 
 
 def _kernel_options(model: Model) -> Options:

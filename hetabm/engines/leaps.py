@@ -8,10 +8,10 @@ from numpy.typing import NDArray
 
 from hetabm_kernels.leaping import state, tau_leap
 from hetabm_kernels.leaping.infected import CLASSES, LOWEST_CLASS, new_stages
-from hetabm_kernels.leaping.start import Families, Start, draw_counts
+from hetabm_kernels.leaping.start import Families, Seeding, draw_counts
 from hetabm_kernels.leaping.state import Cells
 from hetabm_kernels.outbreak.first_cases import new_picks
-from hetabm_kernels.outbreak.model import Contact
+from hetabm_kernels.outbreak.model import Segments
 from hetabm_kernels.people.window import new_permutation, nobody
 from hetabm_kernels.random_numbers.streams import new_stream
 
@@ -160,11 +160,11 @@ class Leaps:
         """How people are put in the bins. Fixed people's families are single bins."""
         return _families_of(self._model, self.bins, self._fixed_key)
 
-    def new_start(self) -> Start:
+    def new_start(self) -> Seeding:
         """Make the start of one thread's outbreaks."""
         model, bins = self._model, self.bins
         biased = bins.people * bins.susceptibility
-        return Start(
+        return Seeding(
             new_picks(model.start.first_picks(model.sizes.size)),
             new_picks(model.start.waves(model.sizes.size)),
             self.families,
@@ -174,7 +174,7 @@ class Leaps:
             np.empty((3, biased.size), np.int64),
         )
 
-    def new_outbreak(self, has_bins: bool) -> state.Outbreak:
+    def new_outbreak(self, has_bins: bool) -> state.LeapState:
         """Make one thread's outbreak. Without bins, it has yet to be given its permutation."""
         model, bins, flows, groups = self._model, self.bins, self._flows, self._model.sizes.size
         cells = _cells_of(model, bins) if has_bins else _person_cells(model)
@@ -183,7 +183,7 @@ class Leaps:
         )
         counts, lost = np.zeros((2, histories_of(model) if has_bins else 0, bins.groups.size))
         starts = np.searchsorted(bins.groups, np.arange(groups + 1))
-        return state.Outbreak(
+        return state.LeapState(
             flows=flows,
             strides=strides_of(model),
             in_means=False,
@@ -191,7 +191,7 @@ class Leaps:
             tally=np.zeros((state.ROWS, groups)),
             before=np.zeros((state.ROWS, groups)),
             permutation=new_permutation(nobody(model.size), 0, 7, 0.0, np.zeros(1, np.uint8)),
-            bins=state.Bins(starts, counts, lost, new_stream()),
+            bins=state.BinCounts(starts, counts, lost, new_stream()),
             cells=cells,
             stages=new_stages(rates, flows.weights),
             cases=state.new_cases(rates.size, cells.starts[-1]),
@@ -205,7 +205,7 @@ class Leaps:
         """Leap up to a time with every count at its mean, and return the totals."""
         model, (times, levels, slopes) = self._model, self._flows.contact
         kept = int(np.searchsorted(times[:-1], until))
-        contact = Contact(np.append(times[:kept], until), levels[:kept], slopes[:kept])
+        contact = Segments(np.append(times[:kept], until), levels[:kept], slopes[:kept])
         flows = self._flows._replace(contact=contact)
         outbreak = self.new_outbreak(has_bins=True)._replace(flows=flows, in_means=True)
         batch = with_groups(new_batch(model, 1, 0), model)

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import Any
 
-from hetabm_kernels.people.window import Traits, nobody
+from hetabm_kernels.people.window import TraitRows, nobody
 
 from ..continuum.run_defaults import Forecast
 from ..input_limits import INDIVIDUALS
@@ -64,7 +64,7 @@ class Marginal(Sellke):
             cases = min(cases, model.first_cases / margin)
         return 5e-6 + cases * (60e-9 if needs_queue(model) else 8e-9)
 
-    def _new_traits(self) -> Traits:
+    def _new_traits(self) -> TraitRows:
         traits = nobody(self.model.size)
         return traits if self.model.alike else traits._replace(marginal=marginal_tables(self.model))
 

@@ -16,7 +16,7 @@ from hetabm_kernels.people import snapshots
 from hetabm_kernels.people.rejection import with_index
 from hetabm_kernels.people.window import (
     Permutation,
-    Traits,
+    TraitRows,
     new_permutation,
     nobody,
     usual_capacity,
@@ -93,7 +93,7 @@ class Ordered(Stochastic[Workspace]):
 
     def __init__(self, model: Model, keys: Keys, stop: NDArray[np.uint8]) -> None:
         super().__init__(model, keys, stop)
-        self._shared: Traits | None = None
+        self._shared: TraitRows | None = None
         self._log: EventLog | None = None  # that the kernel is to keep
         self._horizon = 0.0
         if self.draws_people(model):
@@ -150,18 +150,18 @@ class Ordered(Stochastic[Workspace]):
     def _call_kernel(self, space: Workspace, batch: Batch, first: int) -> int:
         """Fill a batch, and return the capacity that the further scratch lacked, or 0."""
 
-    def _draw_shared(self, *numbers: Floats) -> Traits:
+    def _draw_shared(self, *numbers: Floats) -> TraitRows:
         """Draw the people of every replicate, and put them and their numbers in strata."""
         susceptibility, infectiousness = self._sampler.new_arrays(1)
         self._sampler.draw(self.keys.fixed_people, 0, susceptibility, infectiousness)
         put_in_strata(susceptibility[0], infectiousness[0], *numbers)
-        traits = Traits(self.model.size, susceptibility, infectiousness)
+        traits = TraitRows(self.model.size, susceptibility, infectiousness)
         return with_index(traits) if traits.size >= _INDEXED_FROM else traits
 
-    def _new_traits(self) -> Traits:
+    def _new_traits(self) -> TraitRows:
         """Return one thread's people: the shared ones, arrays for fresh ones, or no arrays."""
         if rows := self._rows_at_once():
-            return Traits(self.model.size, *self._sampler.new_arrays(rows))
+            return TraitRows(self.model.size, *self._sampler.new_arrays(rows))
         return self._shared or nobody(self.model.size)
 
     def _rows_at_once(self) -> int | None:

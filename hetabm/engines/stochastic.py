@@ -31,10 +31,10 @@ _BY_GROUP = ("counts", "measures", "final_size")
 Scratch = TypeVar("Scratch")
 
 
-def kernel_model(model: Model, coupling: float) -> kernels.Model:
+def kernel_model(model: Model, coupling: float) -> kernels.Epidemic:
     """Return the kernels' view of a model whose people have this E[εδ]."""
     stages = model.stages
-    return kernels.Model(
+    return kernels.Epidemic(
         model.size,
         int(model.first_cases),
         model.pair_rate(coupling),
@@ -42,7 +42,7 @@ def kernel_model(model: Model, coupling: float) -> kernels.Model:
         stages.latent_shape,
         stages.infectious_period,
         stages.infectious_shape,
-        kernels.Contact(*model.timeline.contact),
+        kernels.Segments(*model.timeline.contact),
     )
 
 
@@ -114,7 +114,7 @@ class Stochastic(Engine, Generic[Scratch]):
         self.times = time_grid(model.run) if self.timed else np.empty(0)
 
     @cached_property
-    def parameters(self) -> kernels.Model:
+    def parameters(self) -> kernels.Epidemic:
         """The tuned kernels' view of the model."""
         return kernel_model(self.model, coupling_of(self.model.traits))
 

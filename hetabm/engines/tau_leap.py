@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from functools import cached_property
 
 from hetabm_kernels.leaping import tau_leap
-from hetabm_kernels.leaping.start import Start
-from hetabm_kernels.leaping.state import Outbreak
+from hetabm_kernels.leaping.start import Seeding
+from hetabm_kernels.leaping.state import LeapState
 
 from ..input_limits import BINS, INDIVIDUALS, STAGE_RATIO
 from ..model.model import Model
@@ -99,7 +99,7 @@ class TauLeap(Ordered):
     def _leaps(self) -> Leaps:
         return Leaps(self.model, self.keys.fixed_people)
 
-    def _further_scratch(self, capacity: int) -> tuple[Outbreak, Start]:
+    def _further_scratch(self, capacity: int) -> tuple[LeapState, Seeding]:
         has_bins = not self.follows_people(self.model)
         return self._leaps.new_outbreak(has_bins), self._leaps.new_start()
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, TypedDict
 
 from ..answers import Answer, GroupLabels, reports
-from ..answers.report import Report, Table, cell_text, point_title
+from ..answers.report import Report, TextTable, cell_text, point_title
 
 
 class Estimate(TypedDict):
@@ -56,7 +56,7 @@ class Check(TypedDict):
     homogeneity_rejected: float | None  # the share of tests with p < 0.05
 
 
-class Fitted(Answer, total=False):
+class FitAnswer(Answer, total=False):
     """What all fits share. A plan, which has no data, has only `check` and `warnings`."""
 
     understood: str  # what was made of the table
@@ -88,7 +88,7 @@ class DoseCurve(TypedDict):
     alike: list[float]
 
 
-class DoseFit(Fitted, total=False):
+class DoseFit(FitAnswer, total=False):
     """What `fit_doses` returns: a dict that prints as a table. Groups are under `points`."""
 
     kind: str
@@ -127,11 +127,11 @@ class FittedOutbreak(Answer, total=False):
     rows: list[CountRow]
 
 
-class OutbreakFit(Fitted, FittedOutbreak, total=False):
+class OutbreakFit(FitAnswer, FittedOutbreak, total=False):
     """What `fit_outbreak` returns: a dict that prints as a table."""
 
 
-class JointFit(Fitted, total=False):
+class JointFit(FitAnswer, total=False):
     """What `fit_outbreaks` returns: a dict that prints as a table."""
 
     shared: list[str]
@@ -159,7 +159,7 @@ def _estimates(fit: Mapping[str, Any]) -> Report:
         ]
         for name, estimate in fit["estimates"].items()
     ]
-    yield Table(["", "estimate", "95 % interval", ""], rows, 5, (0, 3))
+    yield TextTable(["", "estimate", "95 % interval", ""], rows, 5, (0, 3))
     likelihood = f"The log likelihood is {fit['log_likelihood']:.3f}"
     if "deviance" in fit:
         freedom = fit["degrees_of_freedom"]
@@ -184,7 +184,9 @@ def _check(check: Check) -> Report:
         ]
         for name, performance in check["estimates"].items()
     ]
-    yield Table(["", "truth", "median", "bias", "typical interval", "held the truth", ""], rows, 4)
+    yield TextTable(
+        ["", "truth", "median", "bias", "typical interval", "held the truth", ""], rows, 4
+    )
     if (share := check["homogeneity_rejected"]) is not None:
         yield f"Equal susceptibility was rejected, with p < 0.05, in {100 * share:.1f} % of them."
 

@@ -10,7 +10,7 @@ from scipy import special
 
 from ..errors import InputError
 from .answers import Estimate, Homogeneity, ProfileCurve, Rival
-from .optimum import LogLikelihood, Point, Values, highest, maximise
+from .optimum import LogLikelihood, Trial, Values, highest, maximise
 from .parameters import CV
 from .profiles import BetterOptimum, End, Profile, first_steps
 
@@ -24,11 +24,11 @@ class Fit:
     """A likelihood's maximum, and the ends of the intervals about it."""
 
     likelihood: LogLikelihood
-    best: Point
-    alike: Point | None  # the top where people are alike, if that is part of the search
+    best: Trial
+    alike: Trial | None  # the top where people are alike, if that is part of the search
     ends: dict[int, tuple[End, End]]  # by axis, in the order of their coordinates
     profile: ProfileCurve | None
-    rivals: Sequence[Point] = ()  # the tops of other hills that are nearly as high
+    rivals: Sequence[Trial] = ()  # the tops of other hills that are nearly as high
 
     @property
     def values(self) -> dict[str, float]:
@@ -110,16 +110,16 @@ def boundary_p_value(statistic: float) -> float:
     return float(special.ndtr(-math.sqrt(statistic))) if statistic > 0 else 1.0
 
 
-def distinct(optima: list[Point]) -> list[Point]:
+def distinct(optima: list[Trial]) -> list[Trial]:
     """Return the optima from the highest down. Of those that are the same, the first is kept."""
-    kept: list[Point] = []
+    kept: list[Trial] = []
     for point in optima:
         if all(abs(point.log_likelihood - other.log_likelihood) > _SAME for other in kept):
             kept.append(point)
     return sorted(kept, key=lambda point: -point.log_likelihood)
 
 
-def find_optima(likelihood: LogLikelihood, guesses: Sequence[Values] = ()) -> list[Point]:
+def find_optima(likelihood: LogLikelihood, guesses: Sequence[Values] = ()) -> list[Trial]:
     """Return the local maxima that scattered starts lead to, and any others that guesses do."""
     points = likelihood.starts(max(len(likelihood.parameters) - 1, 2))
     points += [likelihood.at(likelihood.coordinates(guess)) for guess in guesses]
@@ -131,13 +131,13 @@ def find_optima(likelihood: LogLikelihood, guesses: Sequence[Values] = ()) -> li
     return distinct([maximise(likelihood, point) for point in points])
 
 
-def fit_alike(likelihood: LogLikelihood, axis: int, best: Point) -> Point:
+def fit_alike(likelihood: LogLikelihood, axis: int, best: Trial) -> Trial:
     """Fit people who are alike, from the best fit of all and from starts of their own."""
     points = [likelihood.moved(best, axis, 0.0), *likelihood.starts(2, axis)]
     return distinct([maximise(likelihood, point, [axis]) for point in points])[0]
 
 
-def _among(points: Sequence[Point], spread: int) -> list[Point]:
+def _among(points: Sequence[Trial], spread: int) -> list[Trial]:
     """Return those of some points at which people are alike."""
     return [point for point in points if point.coordinates[spread] == 0]
 
@@ -158,10 +158,10 @@ def _curve(
     )
 
 
-def _rivals(likelihood: LogLikelihood, best: Point, others: Sequence[Point]) -> list[Point]:
+def _rivals(likelihood: LogLikelihood, best: Trial, others: Sequence[Trial]) -> list[Trial]:
     """Return those optima that are nearly the best, and lie beyond a valley from it."""
 
-    def is_apart(top: Point, higher: Point) -> bool:
+    def is_apart(top: Trial, higher: Trial) -> bool:
         axis = int((abs(top.coordinates - higher.coordinates) * ~is_whole).argmax())
         halfway = (top.coordinates + higher.coordinates) / 2
         middle = likelihood.at(np.where(is_whole, higher.coordinates, halfway))
@@ -176,7 +176,7 @@ def _rivals(likelihood: LogLikelihood, best: Point, others: Sequence[Point]) -> 
 
 
 def _about(
-    likelihood: LogLikelihood, optima: list[Point], wanted: Collection[str], draw: bool
+    likelihood: LogLikelihood, optima: list[Trial], wanted: Collection[str], draw: bool
 ) -> Fit:
     """Return the fit about the best of these optima."""
     spread, alike = likelihood.spread_axis, None
@@ -204,7 +204,7 @@ def _about(
 
 
 def estimate(
-    likelihood: LogLikelihood, optima: list[Point], wanted: Collection[str], draw: bool
+    likelihood: LogLikelihood, optima: list[Trial], wanted: Collection[str], draw: bool
 ) -> Fit:
     """Fit with the intervals that are wanted, and perhaps CV's profile, or else the first."""
     while True:

@@ -17,7 +17,7 @@ from scipy.interpolate import RBFInterpolator
 from ..checks import Floats
 from ..errors import InputError
 from .estimation import Fit, distinct, estimate, find_optima, fit_alike
-from .optimum import LogLikelihood, Point, Values, maximise
+from .optimum import LogLikelihood, Trial, Values, maximise
 from .parameters import Parameter
 from .profiles import LIMIT, BetterOptimum, End, Profile, covariance, first_steps
 
@@ -66,18 +66,18 @@ class JointLikelihood(LogLikelihood):
             for part, places in zip(self.parts, self.places, strict=True)
         )
 
-    def split(self, point: Point) -> list[Point]:
+    def split(self, point: Trial) -> list[Trial]:
         pairs = zip(self.parts, self.places, strict=True)
         return [part.at(point.coordinates[places]) for part, places in pairs]
 
-    def joined(self, points: Sequence[Point]) -> Point:
+    def joined(self, points: Sequence[Trial]) -> Trial:
         """Join a point of each part, all of which have the same shared coordinates."""
         coordinates = np.empty(len(self.parameters))
         for point, places in zip(points, self.places, strict=True):
             coordinates[places] = point.coordinates
-        return Point(coordinates, sum(point.log_likelihood for point in points))
+        return Trial(coordinates, sum(point.log_likelihood for point in points))
 
-    def rises(self, point: Point, shifts: Floats) -> Floats:
+    def rises(self, point: Trial, shifts: Floats) -> Floats:
         total = np.zeros(len(shifts))
         for part, places, own in zip(self.parts, self.places, self.split(point), strict=True):
             (moved,) = np.nonzero(shifts[:, places].any(axis=1))
@@ -85,7 +85,7 @@ class JointLikelihood(LogLikelihood):
             total[moved] += part.rises(own, kinds)[which.ravel()]
         return total
 
-    def best_given(self, shared: Floats, starts: Sequence[Point]) -> list[Point]:
+    def best_given(self, shared: Floats, starts: Sequence[Trial]) -> list[Trial]:
         """Maximise each part from a start of its own, with the shared coordinates held."""
         return [
             maximise(
@@ -95,10 +95,10 @@ class JointLikelihood(LogLikelihood):
         ]
 
     @cached_property
-    def _apart(self) -> list[Point]:
+    def _apart(self) -> list[Trial]:
         return [find_optima(part)[0] for part in self.parts]
 
-    def starts(self, count: int, alike: int | None = None) -> list[Point]:
+    def starts(self, count: int, alike: int | None = None) -> list[Trial]:
         """Fit each part alone, and try the median and the extremes of their shared values."""
         pairs = zip(self.parts, self._apart, strict=True)
         alone = [best if alike is None else fit_alike(part, alike, best) for part, best in pairs]
@@ -126,7 +126,7 @@ class _Tops:
         around = high[shared] - np.abs(high[shared] - low[shared] - np.abs(around - low[shared]))
         self.add([*ends.reshape(-1, len(shared)), *around])
 
-    def _nearest(self, shared: Floats) -> tuple[float, list[Point]]:
+    def _nearest(self, shared: Floats) -> tuple[float, list[Trial]]:
         gaps = np.linalg.norm(self._places - self._whitening @ (shared - self._centre), axis=1)
         return gaps.min(), self._samples[gaps.argmin()]
 
@@ -158,14 +158,14 @@ class _Tops:
         return LogLikelihood(part.parameters, total)
 
 
-def _ends(likelihood: LogLikelihood, optima: list[Point], axis: int) -> tuple[End, End]:
+def _ends(likelihood: LogLikelihood, optima: list[Trial], axis: int) -> tuple[End, End]:
     best, *others = optima
     profile, step = Profile(likelihood, best, axis, others), first_steps(likelihood, best)[axis]
     return profile.end(-1, step), profile.end(1, step)
 
 
 def _interpolated_ends(
-    joint: JointLikelihood, tops: _Tops, optima: list[Point], index: int, axis: int
+    joint: JointLikelihood, tops: _Tops, optima: list[Trial], index: int, axis: int
 ) -> tuple[End, End] | None:
     """Find the interval of a part's own parameter, and refine the interpolation where it ends."""
     places = joint.places[index]
@@ -174,7 +174,7 @@ def _interpolated_ends(
         coordinates = optima[0].coordinates.copy()
         coordinates[places] = end.point.coordinates
         stopped_by = None if end.stopped_by is None else places[end.stopped_by]
-        return End(Point(coordinates, end.point.log_likelihood), end.reached, stopped_by)
+        return End(Trial(coordinates, end.point.log_likelihood), end.reached, stopped_by)
 
     for _ in range(_MOST_REFINEMENTS):
         likelihood = tops.beside(index)
@@ -190,7 +190,7 @@ def _interpolated_ends(
     return None
 
 
-def _own_ends(joint: JointLikelihood, fit: Fit, optima: list[Point]) -> dict[int, tuple[End, End]]:
+def _own_ends(joint: JointLikelihood, fit: Fit, optima: list[Trial]) -> dict[int, tuple[End, End]]:
     """Return the ends of the intervals of all parameters that are not shared."""
     ends: dict[int, tuple[End, End] | None] = {}
     own = range(len(joint.shared), len(joint.parameters))
@@ -212,7 +212,7 @@ def together(parts: Mapping[str, LogLikelihood], shared: int) -> LogLikelihood:
     return JointLikelihood(parts, shared)
 
 
-def with_intervals(likelihood: LogLikelihood, optima: list[Point], draw: bool) -> Fit:
+def with_intervals(likelihood: LogLikelihood, optima: list[Trial], draw: bool) -> Fit:
     """Fit from these optima with all intervals, and perhaps with a shared key's profile."""
     names = [parameter.name for parameter in likelihood.parameters]
     if not isinstance(likelihood, JointLikelihood):

@@ -26,14 +26,14 @@ _ROUNDS = 8
 _SCATTERED = 20  # starts that are tried for each parameter
 
 
-class Point(NamedTuple):
+class Trial(NamedTuple):
     """The coordinates of all parameters, and the log likelihood there."""
 
     coordinates: Floats
     log_likelihood: float
 
 
-def highest(*points: Point) -> Point:
+def highest(*points: Trial) -> Trial:
     """Return the first of the points that share the greatest likelihood."""
     return max(points, key=lambda point: point.log_likelihood)
 
@@ -70,25 +70,25 @@ class LogLikelihood:
             [parameter.coordinate(values[parameter.name]) for parameter in self.parameters]
         )
 
-    def at(self, coordinates: Floats) -> Point:
+    def at(self, coordinates: Floats) -> Trial:
         """Evaluate the nearest point that may be searched, as −∞ if that cannot be computed."""
         coordinates = np.where(coordinates < self.low + 1e-10, self.low, coordinates)
         coordinates = np.where(coordinates > self.high - 1e-10, self.high, coordinates)
         value = self.of_values(self.values(coordinates))
         tick()
-        return Point(coordinates, value if math.isfinite(value) else -math.inf)
+        return Trial(coordinates, value if math.isfinite(value) else -math.inf)
 
-    def split(self, point: Point) -> list[Point]:
+    def split(self, point: Trial) -> list[Trial]:
         """Evaluate each of the independent parts, of which this is the sum, at a point."""
         return [point]
 
-    def moved(self, point: Point, axis: int, to: float) -> Point:
+    def moved(self, point: Trial, axis: int, to: float) -> Trial:
         """Evaluate a point that differs from another in one parameter."""
         coordinates = point.coordinates.copy()
         coordinates[axis] = to
         return self.at(coordinates)
 
-    def rises(self, point: Point, shifts: Floats) -> Floats:
+    def rises(self, point: Trial, shifts: Floats) -> Floats:
         """Return how much the log likelihood rises with each row of some shifts from a point."""
         rises = [
             self.at(point.coordinates + shift).log_likelihood - point.log_likelihood
@@ -96,17 +96,17 @@ class LogLikelihood:
         ]
         return np.nan_to_num(rises, neginf=0.0)
 
-    def _shifts(self, point: Point, axes: list[int], step: float) -> tuple[Floats, Floats]:
+    def _shifts(self, point: Trial, axes: list[int], step: float) -> tuple[Floats, Floats]:
         """Return a step along each axis, away from its upper edge, and those steps as rows."""
         steps = np.where(point.coordinates + 2 * step <= self.high, step, -step)
         return steps[axes], np.diag(steps)[axes]
 
-    def slope(self, point: Point, axes: list[int], bends: Floats) -> Floats:
+    def slope(self, point: Trial, axes: list[int], bends: Floats) -> Floats:
         """Return the gradient by forward differences, less the error that these bends cause."""
         steps, shifts = self._shifts(point, axes, _SLOPE_STEP)
         return np.asarray(self.rises(point, shifts) / steps - 0.5 * steps * bends)
 
-    def curvature(self, point: Point, axes: list[int]) -> Floats:
+    def curvature(self, point: Trial, axes: list[int]) -> Floats:
         """Return a rough matrix of second derivatives."""
         steps, shifts = self._shifts(point, axes, _CURVATURE_STEP)
         single, (rows, columns) = self.rises(point, shifts), np.tril_indices(len(axes))
@@ -115,7 +115,7 @@ class LogLikelihood:
         matrix[rows, columns] = matrix[columns, rows] = double / (steps[rows] * steps[columns])
         return matrix
 
-    def starts(self, count: int, alike: int | None = None) -> list[Point]:
+    def starts(self, count: int, alike: int | None = None) -> list[Trial]:
         """Return so many starts, which depend on no guess, and are 0 on the axis `alike`.
 
         Each parameter that has several hills adds the highest point in each part of its range.
@@ -135,7 +135,7 @@ def _round_frame(curvature: Floats, slope: Floats) -> Floats:
     return np.asarray(directions / np.sqrt(sizes))
 
 
-def _round(likelihood: LogLikelihood, start: Point, axes: list[int]) -> Point:
+def _round(likelihood: LogLikelihood, start: Trial, axes: list[int]) -> Trial:
     curvature = likelihood.curvature(start, axes)
     bends, coordinates = curvature.diagonal(), start.coordinates[axes]
     slope = likelihood.slope(start, axes, bends)
@@ -146,7 +146,7 @@ def _round(likelihood: LogLikelihood, start: Point, axes: list[int]) -> Point:
         return start
     free, seen = np.array(axes)[loose].tolist(), {np.zeros(loose.sum()).tobytes(): start}
 
-    def at(offset: Floats) -> Point:
+    def at(offset: Floats) -> Trial:
         if (key := offset.tobytes()) not in seen:
             moved = start.coordinates.copy()
             moved[free] += frame @ offset
@@ -179,7 +179,7 @@ def _round(likelihood: LogLikelihood, start: Point, axes: list[int]) -> Point:
     return highest(*seen.values())
 
 
-def _onto_edges(likelihood: LogLikelihood, point: Point, axes: list[int]) -> Point:
+def _onto_edges(likelihood: LogLikelihood, point: Trial, axes: list[int]) -> Trial:
     """Move each parameter that is close to an edge onto it, unless the likelihood is lower there.
 
     A search stops once it has next to nothing to gain, which may be just short of the edge.
@@ -193,7 +193,7 @@ def _onto_edges(likelihood: LogLikelihood, point: Point, axes: list[int]) -> Poi
     return point
 
 
-def _maximise_smoothly(likelihood: LogLikelihood, point: Point, axes: list[int]) -> Point:
+def _maximise_smoothly(likelihood: LogLikelihood, point: Trial, axes: list[int]) -> Trial:
     for _ in range(_ROUNDS):
         if not axes or point.log_likelihood == -math.inf:
             break
@@ -203,7 +203,7 @@ def _maximise_smoothly(likelihood: LogLikelihood, point: Point, axes: list[int])
     return _onto_edges(likelihood, point, axes)
 
 
-def maximise(likelihood: LogLikelihood, start: Point, held: Collection[int] = ()) -> Point:
+def maximise(likelihood: LogLikelihood, start: Trial, held: Collection[int] = ()) -> Trial:
     """Find the local maximum with some parameters held. Whole numbers move one at a time."""
     free = [axis for axis in range(start.coordinates.size) if axis not in held]
     smooth = [axis for axis in free if not likelihood.parameters[axis].whole]
@@ -219,7 +219,7 @@ def maximise(likelihood: LogLikelihood, start: Point, held: Collection[int] = ()
     return best
 
 
-def _scattered(likelihood: LogLikelihood, alike: int | None) -> list[Point]:
+def _scattered(likelihood: LogLikelihood, alike: int | None) -> list[Trial]:
     """Draw points from the whole range of the search, and make them suit the data."""
     generator, parameters, points = np.random.default_rng(0), likelihood.parameters, []
     # Very unequal people take up most of the range of CV, and are rare.

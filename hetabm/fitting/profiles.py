@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..checks import Floats
-from .optimum import LogLikelihood, Point, highest, maximise
+from .optimum import LogLikelihood, Trial, highest, maximise
 from .parameters import CV
 
 #: A 95 % interval holds the values whose likelihood ratio statistic is at most the square of this.
@@ -20,14 +20,14 @@ _BETTER = 2e-3  # a profile that rises so far above the optimum has found anothe
 class BetterOptimum(Exception):
     """The fit has to begin again, from this point."""
 
-    def __init__(self, point: Point) -> None:
+    def __init__(self, point: Trial) -> None:
         self.point = point
 
 
 class End(NamedTuple):
     """One end of an interval."""
 
-    point: Point
+    point: Trial
     reached: bool  # False if the search ended before the likelihood had fallen far enough
     stopped_by: int | None = None  # the axis whose limit ended it, if one did
 
@@ -36,24 +36,24 @@ class Profile:
     """One parameter's profile. It follows each high hill of the likelihood from its own top."""
 
     def __init__(
-        self, likelihood: LogLikelihood, best: Point, axis: int, others: Sequence[Point]
+        self, likelihood: LogLikelihood, best: Trial, axis: int, others: Sequence[Trial]
     ) -> None:
         self._likelihood, self._best, self._axis = likelihood, best, axis
         self._hills = [[top] for top in (best, *others) if self.depth(top) < _DEEPEST]
 
     @property
-    def points(self) -> list[Point]:
+    def points(self) -> list[Trial]:
         """All that have been visited."""
         return [point for hill in self._hills for point in hill]
 
-    def depth(self, point: Point) -> float:
+    def depth(self, point: Trial) -> float:
         """Return the root of the likelihood ratio statistic, which is near linear on each side."""
         return math.sqrt(2 * max(self._best.log_likelihood - point.log_likelihood, 0))
 
-    def _coordinate(self, point: Point) -> float:
+    def _coordinate(self, point: Trial) -> float:
         return float(point.coordinates[self._axis])
 
-    def _ahead(self, hill: list[Point], coordinate: float) -> Point:
+    def _ahead(self, hill: list[Trial], coordinate: float) -> Trial:
         """Return a start at a coordinate, from a hill's nearest point or the trend of two."""
         usable = (point for point in hill if point.log_likelihood > -math.inf)
         near, *far = sorted(usable, key=lambda point: abs(self._coordinate(point) - coordinate))[:2]
@@ -62,12 +62,12 @@ class Profile:
             is_smooth = [not parameter.whole for parameter in self._likelihood.parameters]
             slopes = (far[0].coordinates - near.coordinates) * is_smooth / gap
             trend = near.coordinates + slopes * (coordinate - self._coordinate(near))
-            starts.append(Point(trend, 0.0))
+            starts.append(Trial(trend, 0.0))
         return highest(*(self._likelihood.moved(start, self._axis, coordinate) for start in starts))
 
-    def at(self, coordinate: float) -> Point:
+    def at(self, coordinate: float) -> Trial:
         """Maximise the likelihood with this parameter held, on each hill that may be highest."""
-        points: list[Point] = []
+        points: list[Trial] = []
         for hill in self._hills:
             if not points or hill[0].log_likelihood > highest(*points).log_likelihood + _BETTER:
                 points.append(
@@ -78,7 +78,7 @@ class Profile:
             raise BetterOptimum(point)
         return point
 
-    def _between(self, inside: Point, outside: Point) -> End:
+    def _between(self, inside: Trial, outside: Trial) -> End:
         """Find where the profile crosses the limit, by false position with some bisections."""
         for turn in range(24):
             low, high = self.depth(inside), self.depth(outside)
@@ -92,10 +92,10 @@ class Profile:
         coordinates = inside.coordinates + part * (outside.coordinates - inside.coordinates)
         computed = outside.log_likelihood > -math.inf or LIMIT - self.depth(inside) < _PRECISION
         held_by = self._held_by(outside if high < math.inf else inside) if computed else None
-        point = Point(coordinates, self._best.log_likelihood - LIMIT**2 / 2)
+        point = Trial(coordinates, self._best.log_likelihood - LIMIT**2 / 2)
         return End(point, computed and held_by is None, held_by)
 
-    def _held_by(self, point: Point) -> int | None:
+    def _held_by(self, point: Trial) -> int | None:
         """Return another parameter that is at a limit of the search, and keeps the profile low."""
         likelihood = self._likelihood
         for axis, parameter in enumerate(likelihood.parameters):
@@ -125,7 +125,7 @@ class Profile:
             inside = point
         return End(inside, False, self._axis)
 
-    def curve(self, ends: Sequence[End], count: int = 17) -> list[Point]:
+    def curve(self, ends: Sequence[End], count: int = 17) -> list[Trial]:
         """Return points to draw, evenly spaced from just below the interval to just above it."""
         parameter = self._likelihood.parameters[self._axis]
         low, high = (self._coordinate(end.point) for end in ends)
@@ -143,7 +143,7 @@ class Profile:
         )
 
 
-def covariance(likelihood: LogLikelihood, best: Point) -> Floats:
+def covariance(likelihood: LogLikelihood, best: Trial) -> Floats:
     """Return the estimates' covariance as the curvature has it, with 1 for each whole number."""
     axes = [axis for axis, parameter in enumerate(likelihood.parameters) if not parameter.whole]
     sizes, directions = np.linalg.eigh(likelihood.curvature(best, axes))
@@ -152,6 +152,6 @@ def covariance(likelihood: LogLikelihood, best: Point) -> Floats:
     return matrix
 
 
-def first_steps(likelihood: LogLikelihood, best: Point) -> list[float]:
+def first_steps(likelihood: LogLikelihood, best: Trial) -> list[float]:
     """Guess from the curvature how far off the ends of each parameter's interval are."""
     return list(np.minimum(LIMIT * np.sqrt(covariance(likelihood, best).diagonal()), 0.5))

@@ -69,7 +69,7 @@ def _list_cases() -> None:
 
 def _draw_people() -> None:
     """Compile each way of drawing traits, and the validator's loop."""
-    from hetabm_kernels.reference import People, Rules, TraitTable, outbreak
+    from hetabm_kernels.reference import Everyone, Rules, TraitTable, outbreak
 
     from ..engines.sampling import FEWEST_IN_STRATA, Sampler
 
@@ -79,7 +79,7 @@ def _draw_people() -> None:
         sampler = Sampler(model_of(Scenario(_TINY).replace(changes)).group)
         sampler.draw(0, 0, *sampler.new_arrays(1))
     labels, one = np.zeros(1, np.int64), np.ones(1)
-    people = People(labels, one, one, one, one, one, one, labels, one)
+    people = Everyone(labels, one, one, one, one, one, one, labels, one)
     table = TraitTable(labels, one, one, one)
     rules, contact = Rules._make([0.0] * len(Rules._fields)), Timeline().contact
     outbreak(people, table, rules, np.ones((1, 1)), contact[:], np.random.default_rng(0))

@@ -3,7 +3,7 @@
 from typing import Literal, TypedDict
 
 from ..answers import Answer, Labels, reports
-from ..answers.report import Report, Table, cell_text, point_title
+from ..answers.report import Report, TextTable, cell_text, point_title
 
 
 class CheckRow(TypedDict):
@@ -44,7 +44,7 @@ def _checks(rows: list[CheckRow]) -> Report:
         ]
         for row in rows
     ]
-    yield Table(["check", "observed", "expected", "limit", "verdict"], cells, 7, (0, 4))
+    yield TextTable(["check", "observed", "expected", "limit", "verdict"], cells, 7, (0, 4))
     yield from dict.fromkeys(
         f"  {'Not applicable' if row['observed'] is None else row['check']}: {row['note']}"
         for row in rows

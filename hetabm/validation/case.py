@@ -33,7 +33,7 @@ _PEOPLE_AT_ONCE = 1 << 20
 _MOST_GROUPS = 24
 
 
-class Flows(NamedTuple):
+class Tallies(NamedTuple):
     """Counts so far, by replicate and time. The first cases are among the first two."""
 
     infections: NDArray[Any]
@@ -169,7 +169,7 @@ class ValidationCase:
         count = "recovered" if self.model.has(Property.ONE_INFECTION) else "infections"
         return ("infectious", count, *(["exposed"] if self.model.stages.latent_period else []))
 
-    def flows(self, block: Block) -> Flows:
+    def flows(self, block: Block) -> Tallies:
         """Return how many have entered and left each compartment. By group, time 0 is needed."""
         exposed, infectious = block.get("exposed", 0), block["infectious"]
         if self.model.has(Property.ONE_INFECTION):
@@ -178,7 +178,7 @@ class ValidationCase:
             onsets = infectious + recovered - earlier
         else:
             onsets = block["infections"] - exposed
-        return Flows(onsets + exposed, onsets, onsets - infectious)
+        return Tallies(onsets + exposed, onsets, onsets - infectious)
 
 
 def first_rows(blocks: Iterable[Floats], most: int) -> Floats:

@@ -19,7 +19,13 @@ from ..model.mixing import mixing_of
 from ..model.model import ContactLevels, Stages
 from ..model.properties import Property
 from .case import Block, ValidationCase
-from .contributions import PARTS, Contribution, Period, contribution_on_grid, contribution_over_time
+from .contributions import (
+    PARTS,
+    Contribution,
+    Sojourn,
+    contribution_on_grid,
+    contribution_over_time,
+)
 from .findings import (
     FEWEST_REPLICATES,
     MOST_SKEW,
@@ -177,11 +183,11 @@ class _Periods(_Clock):
         error = 1e3 * self.case.solver_error * model.first_cases + 1e-9 * model.earlier_cases
         return entered if self.case.is_stochastic or entered > error else 0
 
-    def mean_of(self, period: Period, curve: str, *tested: str) -> _Balance:
+    def mean_of(self, period: Sojourn, curve: str, *tested: str) -> _Balance:
         """Return the balance of a curve's integral, which gives the mean period."""
         flow, steps = f"into {curve}", np.full(self.times.size, self.times[1])
         usual, nudged = (
-            contribution_on_grid(Period(factor * period.mean, period.shape), self.times, steps)
+            contribution_on_grid(Sojourn(factor * period.mean, period.shape), self.times, steps)
             for factor in (1, 1 + NUDGE)
         )
         scale = self._entered(curve) * period.mean
@@ -195,7 +201,7 @@ class _Periods(_Clock):
             dict.fromkeys((curve, *tested), self.effect(flow, usual, nudged)),
         )
 
-    def shape_of(self, period: Period, curve: str, kind: str) -> _Balance:
+    def shape_of(self, period: Sojourn, curve: str, kind: str) -> _Balance:
         """Return the balance of ∫ t · curve dt, which gives the period's mean square."""
         times, entered, moment = self.times, self.means[f"into {curve}"], period.mean_square / 2
         # Counting time from the middle of the outbreak keeps the mean's noise out of this sum.
@@ -217,15 +223,15 @@ def check_periods(case: ValidationCase) -> Iterator[Check]:
     """Test that people pass through the latent, infectious and immune periods as stated."""
     clock, stages, balances = _Periods(case), case.model.stages, []
     if stages.latent_period:
-        period = Period(stages.latent_period, stages.latent_shape)
+        period = Sojourn(stages.latent_period, stages.latent_shape)
         balances.append(clock.mean_of(period, "exposed", "disease.latent_period"))
         balances.append(clock.shape_of(period, "exposed", "latent"))
-    period = Period(stages.infectious_period, stages.infectious_shape)
+    period = Sojourn(stages.infectious_period, stages.infectious_shape)
     tested = ("disease.infectious_period", "recovered", "infections")
     balances.append(clock.mean_of(period, "infectious", *tested))
     balances.append(clock.shape_of(period, "infectious", "infectious"))
     if 0 < (immune_period := case.model.returns.immune_period) < math.inf:
-        balances.append(clock.mean_of(Period(immune_period, 1), "recovered", "immunity"))
+        balances.append(clock.mean_of(Sojourn(immune_period, 1), "recovered", "immunity"))
     return clock.checks(balances)
 
 

@@ -20,7 +20,7 @@ from ..model.model import Stages
 PARTS = 16  # of each step of the grid, in which contributions are worked out
 
 
-class Period(NamedTuple):
+class Sojourn(NamedTuple):
     """A gamma-shaped time in a compartment."""
 
     mean: float
@@ -84,7 +84,7 @@ class Contribution(NamedTuple):
         return float(furthest @ (bursts + 2 * np.abs(flows) * unevenness)) * PARTS / (PARTS - 1)
 
 
-def contribution_on_grid(period: Period, times: Floats, weights: Floats) -> Contribution:
+def contribution_on_grid(period: Sojourn, times: Floats, weights: Floats) -> Contribution:
     """Return what a case with this period adds to Σ weights · count, over the grid."""
     part, comb = times[1] / PARTS, np.zeros(PARTS * (times.size - 1))
     comb[PARTS - 1 :: PARTS] = weights[1:]
@@ -98,8 +98,8 @@ def contribution_over_time(stages: Stages, part: float, weights: Floats) -> Cont
     Each part of a step has its own weight, and the exposed count as the stages say.
     """
     edges = np.linspace(0, part * weights.size, weights.size + 1)
-    exposed = np.diff(Period(stages.latent_period, stages.latent_shape).spent(edges))
-    infectious = np.diff(Period(stages.infectious_period, stages.infectious_shape).spent(edges))
+    exposed = np.diff(Sojourn(stages.latent_period, stages.latent_shape).spent(edges))
+    infectious = np.diff(Sojourn(stages.infectious_period, stages.infectious_shape).spent(edges))
     by_onset = _ahead(weights, infectious)
     ripe = 1 - exposed / part  # so many parts on, each shared between two
     by_infection = _ahead(by_onset, np.diff(ripe, prepend=0.0))

@@ -27,7 +27,7 @@ from .case import Block, Drawn, ValidationCase, draw_as_the_run
 from .findings import PEOPLE, ROUNDING, SPREAD, Check, Finding, Skipped
 
 if TYPE_CHECKING:
-    from hetabm_kernels.reference import People, Rules
+    from hetabm_kernels.reference import Everyone, Rules
 
 AGAINST = "a reference ensemble"
 SHARE = "share of major outbreaks"
@@ -108,9 +108,9 @@ class _Population:
             lapses = doses + generator.exponential(1 / model.lapse_rate, model.size)
         return doses, lapses
 
-    def draw(self) -> "People":
+    def draw(self) -> "Everyone":
         """Return the people of one outbreak, with an earlier wave and the first cases marked."""
-        from hetabm_kernels.reference import EXPOSED, IMMUNE, INFECTIOUS, SUSCEPTIBLE, People
+        from hetabm_kernels.reference import EXPOSED, IMMUNE, INFECTIOUS, SUSCEPTIBLE, Everyone
 
         model, generator = self._case.model, self._generator
         born, infectiousness, is_chosen = self._traits()
@@ -133,7 +133,7 @@ class _Population:
         order = order[np.argsort(self._groups[order], kind="stable")]
         vaccine = protections, doses, lapses
         columns = self._groups, born, infectiousness, multipliers, *vaccine, states, thresholds
-        return People._make(column[order] for column in columns)
+        return Everyone._make(column[order] for column in columns)
 
 
 def _rules_of(model: Model) -> "Rules":

@@ -19,7 +19,7 @@ SUSCEPTIBLE, INFECTIOUS, EXPOSED, IMMUNE = 0, 1, 2, 3  # what a person is at tim
 _RECOVERY, _ONSET, _RETURN, _REDRAW, _DOSE, _LAPSE = range(6)
 
 
-class People(NamedTuple):
+class Everyone(NamedTuple):
     """Everyone in one outbreak, by group and then by threshold. Redraws overwrite the traits."""
 
     groups: Ints
@@ -63,7 +63,7 @@ class Rules(NamedTuple):
 
 @allocating_kernel
 def outbreak(
-    people: People,
+    people: Everyone,
     table: TraitTable,
     rules: Rules,
     forces: Floats,

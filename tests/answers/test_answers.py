@@ -14,7 +14,7 @@ import pytest
 import yaml
 
 import hetabm
-from hetabm.answers.report import Table, as_html
+from hetabm.answers.report import TextTable, as_html
 from scenarios import AGES, RESPONSE, SEIR, SIS, command, lockdown, run, tables, write_toml
 from studies import CV, FLIES, fit_doses, fit_outbreak
 
@@ -157,7 +157,7 @@ def test_a_notebook_shows_the_same_words_in_tables(answers):
 
 def test_text_stays_text_in_html():
     text = "<b>R&D</b>"
-    page = Page(as_html([text, Table([text], [[text]])]))
+    page = Page(as_html([text, TextTable([text], [[text]])]))
     assert (page.words, "b" in page.tags) == ([text] * 3, False)
 
 

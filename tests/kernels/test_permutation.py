@@ -29,7 +29,7 @@ def everyone(permutation, replicate, first_cases, out):
 
 def prepared(values, indexed, first_cases, horizon=0.3):
     """Of people whose δ is their number."""
-    people = window.Traits(values.size, values[None], np.arange(float(values.size))[None])
+    people = window.TraitRows(values.size, values[None], np.arange(float(values.size))[None])
     people, stop = rejection.with_index(people) if indexed else people, np.zeros(1, np.uint8)
     return window.new_permutation(people, first_cases, values.size + 1, horizon, stop)
 

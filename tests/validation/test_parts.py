@@ -11,7 +11,7 @@ from hetabm.model.model import Stages
 from hetabm.results.reader import open_result
 from hetabm.validation import contributions, reference
 from hetabm.validation.case import case_of
-from hetabm.validation.contributions import PARTS, Period
+from hetabm.validation.contributions import PARTS, Sojourn
 from references import master_equation, slow_outbreak
 from scenarios import people, run
 from tiers import long, paired
@@ -93,7 +93,7 @@ def test_the_two_sample_tests_agree_with_scipy():
 def test_the_expected_sum_is_within_its_bias(shape, start):
     """Cases enter along a bell, or else all within a small part of one step."""
     entry = stats.uniform(start, 0.02) if start else stats.norm(4, 1)
-    period, times = Period(1.3, shape), np.linspace(0, 8, 41)
+    period, times = Sojourn(1.3, shape), np.linspace(0, 8, 41)
     lasting = stats.uniform(1.3, 1e-9) if shape == math.inf else stats.gamma(shape, 0, 1.3 / shape)
     ranks = (np.arange(20_000) + 0.5) / 20_000
     ages = times[:, None] - entry.ppf(ranks).clip(min=0)

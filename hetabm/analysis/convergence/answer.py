@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, Literal, TypedDict
 import numpy as np
 
 from ...answers import Answer, reports
-from ...answers.report import Report, Table, cell_text
+from ...answers.report import Report, TextTable, cell_text
 from ...scenario import Scenario
 
 if TYPE_CHECKING:
@@ -54,7 +54,7 @@ def _error(row: ConvergenceRow, name: str) -> str:
     return f"{row['errors'][name]:.2e}{noise}"
 
 
-def _table(answer: Mapping[str, Any]) -> Table:
+def _table(answer: Mapping[str, Any]) -> TextTable:
     runs, word = answer["rows"], "exponent" if answer["study"] == "sizes" else "order"
     keys, names = [key for key in runs[0] if not key.endswith("errors")], list(runs[0]["errors"])
     rows = [
@@ -67,7 +67,7 @@ def _table(answer: Mapping[str, Any]) -> Table:
             if fits and follows_a_power(answer)
             else []
         )
-    return Table([*keys, *(name.replace("_", " ") for name in names)], rows, 3)
+    return TextTable([*keys, *(name.replace("_", " ") for name in names)], rows, 3)
 
 
 def _on_bins(answer: Convergence) -> Report:

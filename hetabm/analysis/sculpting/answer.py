@@ -3,7 +3,7 @@
 from typing import Any, Literal, TypedDict
 
 from ...answers import Answer, reports
-from ...answers.report import Report, Table
+from ...answers.report import Report, TextTable
 
 
 class Predicted(TypedDict):
@@ -70,7 +70,7 @@ def _verdict(answer: Sculpting) -> str:
 @reports(Sculpting)
 def _report(answer: Sculpting) -> Report:
     end = answer["outbreak_end"]
-    yield Table(_HEAD, [_cells(row, end) for row in answer["rows"]], 4, (len(_HEAD) - 1,))
+    yield TextTable(_HEAD, [_cells(row, end) for row in answer["rows"]], 4, (len(_HEAD) - 1,))
     if answer["stopped"]:
         yield answer["stopped"]
     if end is not None:

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any, TypedDict
 
 from ...answers import Answer, Labels, reports
-from ...answers.report import Report, Table, cell_text
+from ...answers.report import Report, TextTable, cell_text
 from ..moments import Mean
 
 
@@ -100,9 +100,9 @@ def _chance(label: str, figures: Mapping[str, Any], key: str) -> Report:
 
 
 def _ensemble(summary: Summary) -> Report:
-    def table(title: str, totals: Mapping[str, Any]) -> Table:
+    def table(title: str, totals: Mapping[str, Any]) -> TextTable:
         head = [title, "mean", "95 % interval of the mean", "middle 95 % of outbreaks"]
-        return Table(head, list(_rows(totals, summary["size"])), 4)
+        return TextTable(head, list(_rows(totals, summary["size"])), 4)
 
     if (cutoff := summary["cutoff"]) is None:
         yield f"Outbreaks: {summary['replicates']:,}, among {summary['size']:,} people"
@@ -138,9 +138,9 @@ def _endemic(summary: Mapping[str, Any]) -> Report:
     if "persisting" in summary:
         label = "Chance that the disease persists to the end of the run"
         yield from _chance(label, summary, "persistence_probability")
-        yield Table(["", "mean", "95 % interval of the mean"], rows, 4)
+        yield TextTable(["", "mean", "95 % interval of the mean"], rows, 4)
     else:
-        yield Table([], [row[:2] for row in rows], 9)
+        yield TextTable([], [row[:2] for row in rows], 9)
     if summary["endemic_prevalence"] and "persisting" in summary:
         yield "The prevalence is that of the second half of the run, where the disease persists."
     if summary["endemic_prevalence"] and summary["peak_infectious"]:
@@ -162,7 +162,7 @@ def _groups(summary: Mapping[str, Any]) -> Report:
         head.append(label)
         for row, figure in zip(rows, summary[f"{key}_by_group"].values(), strict=True):
             row.append(figure and figure["mean"])
-    yield from ("", Table(head, rows, 5))
+    yield from ("", TextTable(head, rows, 5))
     if efficacy := summary["apparent_efficacy"]:
         ends = f" (95 % interval {cell_text(efficacy['mean_interval'], 4)})" if columns == 4 else ""
         yield f"The vaccine's apparent efficacy is {efficacy['mean']:.4g}{ends}."
@@ -184,7 +184,7 @@ def _sweep(points: list[Any]) -> Report:
                 "none is major" if point["majors"] == 0 else "there is no valley"
             )
         rows.append([*point["point"].values(), *(point[name] for name in shown), *values, note])
-    yield Table(head, rows, 4, (len(head) - 1,))
+    yield TextTable(head, rows, 4, (len(head) - 1,))
     if shown:
         yield "Means of the major outbreaks; `hetabm show --json` has the intervals."
     yield from {key: text for point in points for key, text in point["reasons"].items()}.values()
@@ -198,7 +198,7 @@ def _report_summary(answer: Summary) -> Report:
     elif "majors" in answer:
         yield from _ensemble(answer)
     else:
-        yield Table([], [row[:2] for row in _rows(answer, answer["size"])], 9)
+        yield TextTable([], [row[:2] for row in _rows(answer, answer["size"])], 9)
     yield from _endemic(answer) if "endemic_prevalence" in answer else ()
     yield from _groups(answer) if "group_sizes" in answer else ()
     yield from answer.get("reasons", {}).values()

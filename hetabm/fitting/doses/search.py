@@ -10,7 +10,7 @@ from ...checks import Floats
 from ..answers import Estimate
 from ..checking import Outcome
 from ..estimation import Fit, boundary_p_value, estimate, find_optima
-from ..optimum import LogLikelihood, Point, Values, highest, maximise
+from ..optimum import LogLikelihood, Trial, Values, highest, maximise
 from .model import CEILING, EXTRAS, DoseModel, Experiment
 
 _CLEARLY = 0.01  # the p-value below which the data call for an extra
@@ -73,7 +73,7 @@ def with_controls(model: DoseModel, whole: Experiment) -> DoseModel:
     return model.having("background") if is_needed else model
 
 
-def _chosen(model: DoseModel, whole: Experiment) -> tuple[DoseModel, list[Point], list[Gain]]:
+def _chosen(model: DoseModel, whole: Experiment) -> tuple[DoseModel, list[Trial], list[Gain]]:
     """Add the extras that the data call for. Return the optima too, and any excluded gains."""
     likelihood = likelihood_of(model, rows := model.rows(whole))
     optima = find_optima(likelihood, first_guesses(model, rows))

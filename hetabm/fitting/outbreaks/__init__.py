@@ -16,7 +16,7 @@ from ..answers import JointFit, OutbreakFit
 from ..checking import plan_check
 from .free import key_list
 from .likelihood import compile_filter
-from .outbreak import Outbreak, about_outbreak, read_outbreak
+from .outbreak import Problem, about_outbreak, read_outbreak
 from .search import fit_together
 
 _FOR_ALL = ("check", "seed", "workers", "progress")
@@ -122,7 +122,7 @@ def fit_outbreak(
     return finished(OutbreakFit, answer.pop("outbreaks", {}).get("", {}) | answer, warnings)
 
 
-def _read(entry: Any, shared: list[str], is_checked: bool) -> Outbreak:
+def _read(entry: Any, shared: list[str], is_checked: bool) -> Problem:
     """Read an outbreak from the arguments of `fit_outbreak`. The shared keys are free too."""
     known = inspect.signature(fit_outbreak).parameters
     arguments: dict[str, Any] = {
@@ -145,7 +145,7 @@ def _read(entry: Any, shared: list[str], is_checked: bool) -> Outbreak:
     return read_outbreak(is_checked=is_checked, **arguments)
 
 
-def _read_all(outbreaks: Any, shared: list[str], is_checked: bool) -> dict[str, Outbreak]:
+def _read_all(outbreaks: Any, shared: list[str], is_checked: bool) -> dict[str, Problem]:
     most = input_limits.FIT_OUTBREAKS
     if not isinstance(outbreaks, Mapping) or not 0 < len(outbreaks) <= most:
         raise InputError(

@@ -16,7 +16,7 @@ from .counts import cases_so_far
 from .cures import has_weekly_cycle
 from .forecasts import residuals
 from .keys import FIRST
-from .outbreak import Fitted, Outbreak
+from .outbreak import Fitted, Problem
 
 _LEVEL = 1e-3
 _LEAST_PEOPLE, _LEAST_CASES = 200, 50
@@ -166,7 +166,7 @@ def _late_start(fitted: Fitted, infectious: Estimate | None) -> Iterator[Caution
         )
 
 
-def curve_method(outbreaks: Iterable[Outbreak]) -> Iterator[Caution]:
+def curve_method(outbreaks: Iterable[Problem]) -> Iterator[Caution]:
     """Warn of the usual deterministic fit, if any of some outbreaks takes it."""
     if any(one.design.method == "curve" for one in outbreaks):
         yield Caution(

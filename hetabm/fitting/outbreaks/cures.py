@@ -14,7 +14,7 @@ from .counts import started_earlier, summed
 from .forecasts import weekly_p_value
 from .keys import FIRST
 from .likelihood import Likelihood
-from .outbreak import Fitted, Outbreak
+from .outbreak import Fitted, Problem
 
 _LEVEL = 1e-3
 _FAR_BELOW = 0.9  # of its forecast, under which a count may be incomplete
@@ -91,12 +91,12 @@ def _lead(fitted: Fitted) -> float:
     return 0.0 if outbreak.design.lead and abs(lead * growth) < 1 else lead
 
 
-def _with(outbreak: Outbreak, counts: Counts, lead: float = 0.0) -> Outbreak:
+def _with(outbreak: Problem, counts: Counts, lead: float = 0.0) -> Problem:
     design = outbreak.design._replace(times=counts.times, lead=outbreak.design.lead + lead)
     return outbreak._replace(design=design, counts=counts)
 
 
-def cured(fitted: Fitted) -> Outbreak:
+def cured(fitted: Fitted) -> Problem:
     """Return the outbreak that is to be fitted next, which is the same if it shows no fault."""
     outbreak, counts = fitted.outbreak, fitted.outbreak.counts
     if _needs_whole_weeks(fitted):

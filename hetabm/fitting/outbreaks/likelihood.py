@@ -18,10 +18,10 @@ from hetabm_kernels.filtering.equations import (
     SQUARES,
     STAGES,
     SUSCEPTIBLE,
-    Equations,
+    Reactions,
     list_jumps,
 )
-from hetabm_kernels.outbreak.model import Contact
+from hetabm_kernels.outbreak.model import Segments
 
 from ... import input_limits
 from ...checks import COMPILING, Floats
@@ -117,7 +117,7 @@ def _is_possible(model: Model) -> bool:
     return all(earlier < later for earlier, later in pairwise(times)) and _susceptible(model) > 0
 
 
-def _first_state(design: Design, people: Yields, equations: Equations) -> Floats:
+def _first_state(design: Design, people: Yields, equations: Reactions) -> Floats:
     """Return the state at time 0. The first cases are picked at random, so their load varies."""
     model, rows = design.model, equations.loads + equations.rates.size + design.delay_stages
     state = np.zeros((rows, COVARIANCE + (rows if design.method == "filter" else 0)))
@@ -135,7 +135,7 @@ def _first_state(design: Design, people: Yields, equations: Equations) -> Floats
     return state
 
 
-def _equations(design: Design, people: Yields) -> Equations:
+def _equations(design: Design, people: Yields) -> Reactions:
     model, timeline = design.model, design.model.timeline
     rates, onset = model.stages.rates()
     loads = STAGES + (rates.size if model.has_infectiousness else 0)
@@ -144,7 +144,7 @@ def _equations(design: Design, people: Yields) -> Equations:
     further = map(float, (model.stages.latent_weight, timeline.import_rate, timeline.imports_end))
     delay = design.delay_stages, design.delay_stages / (design.delay or 1.0)
     rate = model.pair_rate(people.coupling)
-    return Equations._make((rate, rates, onset, loads, jumps, people.table, *further, *delay))
+    return Reactions._make((rate, rates, onset, loads, jumps, people.table, *further, *delay))
 
 
 def _filter(design: Design, people: Yields, counts: Floats) -> tuple[float, Floats]:
@@ -154,7 +154,7 @@ def _filter(design: Design, people: Yields, counts: Floats) -> tuple[float, Floa
     infectious = slice(STAGES + equations.onset, STAGES + equations.rates.size)
     seen[COUNTED if design.of_events else infectious] = 1.0
     reports = kalman.Reports(design.times, counts, seen, design.reporting, design.overdispersion)
-    contact = Contact(*design.model.timeline.contact)
+    contact = Segments(*design.model.timeline.contact)
     # A step's error goes as its fourth power, and must stay well below the noise, 1/√N. The
     # curve is never corrected, so its errors add up.
     stride = min(0.4, (6 / math.sqrt(design.model.size)) ** 0.25)

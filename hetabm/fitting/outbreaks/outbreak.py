@@ -17,7 +17,7 @@ from ...tables.counts import Counts, read_counts
 from ...tables.periods import STATED_PERIODS
 from ...tables.request import CELL_KEYS, TableLike
 from ..answers import FittedOutbreak
-from ..optimum import LogLikelihood, Point, Values
+from ..optimum import LogLikelihood, Trial, Values
 from ..parameters import Bounds, bounded, read_bounds
 from .assumptions import estimated_unasked, require_knowledge
 from .counts import account, cases_so_far, refuse_too_many, summed
@@ -43,7 +43,7 @@ def about_outbreak(name: str) -> Iterator[None]:
         raise InputError(f"{whose(name)}{error}") from None
 
 
-class Outbreak(NamedTuple):
+class Problem(NamedTuple):
     """An outbreak's design, its free keys and its counts, which are zeros in a plan."""
 
     design: Design
@@ -61,7 +61,7 @@ class Outbreak(NamedTuple):
             bounded(free, self.bounds), Likelihood(design, counts), Implications(design, counts)
         )
 
-    def fitted(self, likelihood: LogLikelihood, best: Point) -> "Fitted":
+    def fitted(self, likelihood: LogLikelihood, best: Trial) -> "Fitted":
         """Return the counts beside the forecasts at the top of their likelihood."""
         values = likelihood.values(best.coordinates)
         forecasts = Likelihood(self.design, self.counts.values).run(values)[1]
@@ -71,9 +71,9 @@ class Outbreak(NamedTuple):
 class Fitted(NamedTuple):
     """An outbreak and its estimates, with the design and the forecasts at those."""
 
-    outbreak: Outbreak
+    outbreak: Problem
     likelihood: LogLikelihood
-    best: Point
+    best: Trial
     values: Values
     design: Design
     forecasts: Floats
@@ -126,7 +126,7 @@ def _check_delay(is_delayed: bool, shape: int, of_events: bool) -> None:
         raise InputError("delay_shape needs a delay. Give its mean, or make it free.")
 
 
-def _check_search(outbreak: Outbreak, simulated: bool) -> None:
+def _check_search(outbreak: Problem, simulated: bool) -> None:
     """Refuse, before any work, what could not be fitted or simulated."""
     design, guess, counts = outbreak[:3]
     periods = {key: value or 1.0 for key, value in guess.items() if key.endswith("period")}
@@ -175,7 +175,7 @@ def _reading(given: Mapping[str, Any], of_events: bool) -> Reading:
 
 def read_outbreak(
     scenario: ScenarioLike, table: TableLike, is_checked: bool, **given: Any
-) -> Outbreak:
+) -> Problem:
     """Check the arguments that `fit_outbreak` takes for an outbreak, and read its table."""
     stated, named = single_point(scenario, "A fit").replace({}), key_list("free", given["free"])
     model, reports = pinned(stated), _reports(given)
@@ -200,7 +200,7 @@ def read_outbreak(
 
     design = Design._make((model, counts.times, observed, method, *reports.values(), shape, 0.0))
     bounds = read_bounds(given["bounds"], guess)
-    outbreak = Outbreak(design, guess, counts, unasked, bounds, given)
+    outbreak = Problem(design, guess, counts, unasked, bounds, given)
     _check_search(outbreak, simulated=is_checked)
     require_knowledge(stated, guess, given, counts)
     return outbreak

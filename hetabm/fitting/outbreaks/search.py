@@ -9,15 +9,15 @@ from ..answers import Check
 from ..checking import Checking, Outcome, poor_coverage, run_check
 from ..estimation import find_optima
 from ..joint import together, with_intervals
-from ..optimum import LogLikelihood, Point, Values
+from ..optimum import LogLikelihood, Trial, Values
 from .cautions import curve_method, review_counts, review_estimates
 from .cures import cured, refuse_incomplete
 from .keys import whole_people
-from .outbreak import Fitted, Outbreak, about_outbreak, whose
+from .outbreak import Fitted, Problem, about_outbreak, whose
 from .simulation import Truth, truth_of
 
 #: Outbreaks by name, each of which has the same first so many free keys.
-Outbreaks = Mapping[str, Outbreak]
+Outbreaks = Mapping[str, Problem]
 _MOST_CURES = 5
 
 
@@ -49,12 +49,12 @@ def _check(outbreaks: Outbreaks, shared: int, values: Sequence[Values], plan: Ch
     return run_check(plan, partial(_trial, outbreaks, shared, truths), truth)
 
 
-def _fitted(outbreaks: Outbreaks, likelihood: LogLikelihood, best: Point) -> dict[str, Fitted]:
+def _fitted(outbreaks: Outbreaks, likelihood: LogLikelihood, best: Trial) -> dict[str, Fitted]:
     each = zip(outbreaks.items(), likelihood.parts, likelihood.split(best), strict=True)
     return {name: one.fitted(part, point) for (name, one), part, point in each}
 
 
-def settle(outbreaks: Outbreaks, shared: int) -> tuple[Outbreaks, LogLikelihood, list[Point]]:
+def settle(outbreaks: Outbreaks, shared: int) -> tuple[Outbreaks, LogLikelihood, list[Trial]]:
     """Cure or refuse the faults that a fit shows. Return the likelihood then, and its optima."""
     for turn in range(_MOST_CURES + 1):
         optima = find_optima(likelihood := _likelihood(outbreaks, shared))

@@ -15,7 +15,7 @@ import numpy as np
 from ..compiler.arrays import Floats
 from ..compiler.intrinsics import is_set
 from ..compiler.jit import inline, kernel, step
-from ..outbreak.model import Contact, contact_at
+from ..outbreak.model import Segments, contact_at
 from ..outbreak.record import mean_and_order
 from .depletion import Depletion, flows, survey
 
@@ -46,14 +46,14 @@ class System(NamedTuple):
     pair_rate: float
     rates: Floats  # of leaving each stage
     onset: int
-    contact: Contact
+    contact: Segments
     tolerance: float
     faded: float  # the outbreak's duration ends when fewer than this are infected
     negligible: float  # and it is followed until fewer than this are
     slopes: Floats  # scratch: seven rows as long as the state
 
 
-class Solution(NamedTuple):
+class Course(NamedTuple):
     """`totals` are the people infected, the peak, its time, the duration and the last progress."""
 
     times: Floats  # ends with an extra ∞
@@ -147,7 +147,7 @@ def _find_crossing(
 
 
 @inline
-def _write(system: System, bins: Depletion, state: Floats, solution: Solution, point: int) -> None:
+def _write(system: System, bins: Depletion, state: Floats, solution: Course, point: int) -> None:
     susceptible, total, squares, _ = survey(bins, state[PROGRESS])
     counts, measures = solution.counts, solution.measures
     counts[0, point], counts[3, point] = susceptible, state[RECOVERED]
@@ -158,7 +158,7 @@ def _write(system: System, bins: Depletion, state: Floats, solution: Solution, p
 
 
 @kernel
-def solve(system: System, bins: Depletion, states: Floats, solution: Solution) -> bool:
+def solve(system: System, bins: Depletion, states: Floats, solution: Course) -> bool:
     """Follow the outbreak from `states[0]` to its end; two more rows are scratch.
 
     Grid times get side steps of their own, so the grid does not change the steps. Returns False

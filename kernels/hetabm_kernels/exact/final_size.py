@@ -11,7 +11,7 @@ from ..compiler.intrinsics import is_set
 from ..compiler.jit import inline, kernel
 from ..numerics.elementary import expm1
 from ..numerics.summation import total
-from ..outbreak.model import Model
+from ..outbreak.model import Epidemic
 from ..people.permutation import (
     begin,
     first_infectiousness,
@@ -35,14 +35,14 @@ class Mixture(NamedTuple):
 
 
 @inline
-def _progress_from(model: Model, stream: Stream, cases: int) -> float:
+def _progress_from(model: Epidemic, stream: Stream, cases: int) -> float:
     period = total_period(stream, cases, model.infectious_shape, model.infectious_period)
     return model.pair_rate * period
 
 
 @kernel
 def run_fresh(
-    model: Model, mixture: Mixture, stream: Stream, stop: Flags, out: Ints, key: int, first: int
+    model: Epidemic, mixture: Mixture, stream: Stream, stop: Flags, out: Ints, key: int, first: int
 ) -> None:
     """Run final sizes of fresh people with δ = 1, where a generation is one binomial draw."""
     values, surviving, lost = mixture.values, mixture.scratch[0], mixture.scratch[1]
@@ -63,7 +63,9 @@ def run_fresh(
 
 
 @inline
-def _case_by_case(model: Model, permutation: Permutation, stream: Stream, periods: Floats) -> int:
+def _case_by_case(
+    model: Epidemic, permutation: Permutation, stream: Stream, periods: Floats
+) -> int:
     """Return the final size of an outbreak in which each case adds its own δ · period."""
     cases, progress = 0, 0.0
     while cases < model.first_cases or next_threshold(permutation) <= progress:
@@ -83,7 +85,7 @@ def _case_by_case(model: Model, permutation: Permutation, stream: Stream, period
 
 @kernel
 def run_people(
-    model: Model, permutation: Permutation, stream: Stream, out: Ints, key: int, first: int
+    model: Epidemic, permutation: Permutation, stream: Stream, out: Ints, key: int, first: int
 ) -> None:
     """Run the final sizes of any people, by their thresholds."""
     for row in range(out.size):

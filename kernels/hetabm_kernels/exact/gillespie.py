@@ -13,7 +13,7 @@ from ..compiler.intrinsics import bits
 from ..compiler.jit import inline, kernel, step
 from ..numerics.summation import CompensatedSum, add_exactly
 from ..outbreak.cases import note
-from ..outbreak.model import Model, contact_at, segment_end
+from ..outbreak.model import Epidemic, contact_at, segment_end
 from ..outbreak.progress import (
     ProgressCurve,
     current_load,
@@ -21,7 +21,15 @@ from ..outbreak.progress import (
     progress_curve,
     time_to_gather,
 )
-from ..outbreak.record import Census, Cursor, Record, new_peak, raise_peak, record_wait, write_end
+from ..outbreak.record import (
+    Cursor,
+    Headcount,
+    Record,
+    new_peak,
+    raise_peak,
+    record_wait,
+    write_end,
+)
 from ..people.permutation import begin, must_end, next_window, survivors
 from ..people.window import INFECTIOUSNESS, TOTAL, Permutation
 from ..random_numbers.streams import (
@@ -54,7 +62,7 @@ def _draw_events(stream: Stream, before: int) -> int:
 
 
 @inline
-def _weigh_window(model: Model, permutation: Permutation, odds: Floats) -> None:
+def _weigh_window(model: Epidemic, permutation: Permutation, odds: Floats) -> None:
     """Set each position's chance that an event is an infection, and its mean wait times I."""
     totals, chances, paces = permutation.window[TOTAL], odds[0], odds[1]
     for i in range(permutation.state[0].length + 1):
@@ -65,7 +73,12 @@ def _weigh_window(model: Model, permutation: Permutation, odds: Floats) -> None:
 
 @step
 def _plain_outbreak(
-    model: Model, permutation: Permutation, stream: Stream, odds: Floats, record: Record, row: int
+    model: Epidemic,
+    permutation: Permutation,
+    stream: Stream,
+    odds: Floats,
+    record: Record,
+    row: int,
 ) -> None:
     """Run SIR with constant contact and δ = 1, where an event's kind does not depend on I."""
     chances, paces, waits, picks = odds[0], odds[1], stream.scratch[0], stream.scratch[1]
@@ -91,7 +104,7 @@ def _plain_outbreak(
             exposure = waits[at(event)] * paces[at(position)]
             then, further = time + exposure / infectious, progress + model.pair_rate * exposure
             if then > next_time or further >= next_mark:
-                census = Census(survivors(permutation, position), 0, infectious)
+                census = Headcount(survivors(permutation, position), 0, infectious)
                 curve = ProgressCurve(time, progress, model.pair_rate * infectious, 0.0)
                 cursor = record_wait(record, cursor, census, curve, then, further)
                 break
@@ -107,7 +120,7 @@ def _plain_outbreak(
 
 @kernel
 def run_plain(
-    model: Model,
+    model: Epidemic,
     permutation: Permutation,
     stream: Stream,
     odds: Floats,
@@ -132,7 +145,7 @@ class Rates(NamedTuple):
 
 
 @inline
-def _rates(model: Model, census: Census) -> Rates:
+def _rates(model: Epidemic, census: Headcount) -> Rates:
     each = model.latent_shape / model.latent_period if model.latent_period > 0.0 else 0.0
     latent = each * census.exposed
     return Rates(
@@ -148,7 +161,12 @@ def _wait(curve: ProgressCurve, rates: Rates, total: float, exponential: float) 
 
 @inline
 def _pick_event(
-    census: Census, rates: Rates, pressure: float, load: CompensatedSum, chance: float, anyone: bool
+    census: Headcount,
+    rates: Rates,
+    pressure: float,
+    load: CompensatedSum,
+    chance: float,
+    anyone: bool,
 ) -> Event:
     """Choose by rate. `pressure` is `chance` times the rate of infection from a load of 1.
 
@@ -162,7 +180,7 @@ def _pick_event(
 
 @step
 def _staged_outbreak(
-    model: Model,
+    model: Epidemic,
     permutation: Permutation,
     stream: Stream,
     cases: CaseList,
@@ -187,7 +205,7 @@ def _staged_outbreak(
         prefetch_case(cases, ends, places[at(min(draw + 8, drawn - 1))])
 
         left = survivors(permutation, position)
-        census = Census(left, ends.infected - ends.onsets, ends.onsets - ends.recovered)
+        census = Headcount(left, ends.infected - ends.onsets, ends.onsets - ends.recovered)
         rates, end = _rates(model, census), segment_end(model.contact, segment)
         curve = progress_curve(
             model, segment, time, progress, current_load(load, census.infectious)
@@ -215,7 +233,7 @@ def _staged_outbreak(
 
 @kernel
 def run_staged(
-    model: Model,
+    model: Epidemic,
     permutation: Permutation,
     stream: Stream,
     cases: CaseList,

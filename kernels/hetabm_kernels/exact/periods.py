@@ -9,7 +9,7 @@ from ..compiler.arrays import Floats, at
 from ..compiler.intrinsics import bits, from_bits
 from ..compiler.jit import inline
 from ..numerics.calendar_queue import CalendarQueue, schedule
-from ..outbreak.model import Model
+from ..outbreak.model import Epidemic
 from ..random_numbers.continuous import fill_gamma
 from ..random_numbers.streams import Stream
 
@@ -31,7 +31,7 @@ def _period(stream: Stream, ahead: Floats, used: int, shape: float, mean: float)
 
 
 @inline
-def infectious_period(model: Model, stream: Stream, scratch: Schedule, case: int) -> float:
+def infectious_period(model: Epidemic, stream: Stream, scratch: Schedule, case: int) -> float:
     """Return the infectious period of the case with this number. Ask for each in turn."""
     return _period(
         stream, scratch.periods[1], case, model.infectious_shape, model.infectious_period
@@ -39,14 +39,14 @@ def infectious_period(model: Model, stream: Stream, scratch: Schedule, case: int
 
 
 @inline
-def latent_period(model: Model, stream: Stream, scratch: Schedule, used: int) -> float:
+def latent_period(model: Epidemic, stream: Stream, scratch: Schedule, used: int) -> float:
     """Return the next latent period, when so many have been used."""
     return _period(stream, scratch.periods[0], used, model.latent_shape, model.latent_period)
 
 
 @inline
 def schedule_first_case(
-    model: Model, stream: Stream, scratch: Schedule, case: int, value: float
+    model: Epidemic, stream: Stream, scratch: Schedule, case: int, value: float
 ) -> float:
     """Plan the recovery of one who is infectious from the start, and return its time."""
     end = infectious_period(model, stream, scratch, case)
@@ -56,7 +56,7 @@ def schedule_first_case(
 
 @inline
 def schedule_case(
-    model: Model, stream: Stream, scratch: Schedule, case: int, time: float, value: float
+    model: Epidemic, stream: Stream, scratch: Schedule, case: int, time: float, value: float
 ) -> tuple[float, float]:
     """Plan the onset of the case with this number, unless it is at once, and its recovery.
 

@@ -12,7 +12,7 @@ from ..compiler.jit import inline, kernel, step
 from ..numerics.calendar_queue import close, next_time, take_next
 from ..numerics.summation import CompensatedSum, add_exactly
 from ..outbreak.cases import note
-from ..outbreak.model import Model, segment_end
+from ..outbreak.model import Epidemic, segment_end
 from ..outbreak.progress import (
     ProgressCurve,
     current_load,
@@ -20,8 +20,8 @@ from ..outbreak.progress import (
     progress_curve,
 )
 from ..outbreak.record import (
-    Census,
     Cursor,
+    Headcount,
     Record,
     is_due,
     new_peak,
@@ -53,7 +53,7 @@ def _draw_recoveries(stream: Stream, spacing: float, after: float, out: Floats) 
 
 @step
 def _plain_outbreak(
-    model: Model, permutation: Permutation, stream: Stream, record: Record, row: int
+    model: Epidemic, permutation: Permutation, stream: Stream, record: Record, row: int
 ) -> None:
     """Run SIR with constant contact and δ = 1.
 
@@ -83,7 +83,7 @@ def _plain_outbreak(
             further = from_bits(min(threshold, recovery))
             then = time + (further - progress) * slowness / infectious
             if then > next_point or further >= next_mark:
-                census = Census(survivors(permutation, position), 0, infectious)
+                census = Headcount(survivors(permutation, position), 0, infectious)
                 curve = ProgressCurve(time, progress, model.pair_rate * infectious, 0.0)
                 cursor = record_wait(record, cursor, census, curve, then, further)
                 break
@@ -99,7 +99,7 @@ def _plain_outbreak(
 
 @kernel
 def run_plain(
-    model: Model, permutation: Permutation, stream: Stream, record: Record, key: int, first: int
+    model: Epidemic, permutation: Permutation, stream: Stream, record: Record, key: int, first: int
 ) -> None:
     """Run a batch of the paper's model, with β > 0."""
     for row in range(record.final_size.size):
@@ -112,7 +112,7 @@ def run_plain(
 
 @inline
 def _schedule_first_cases(
-    model: Model, permutation: Permutation, stream: Stream, scratch: Schedule, record: Record
+    model: Epidemic, permutation: Permutation, stream: Stream, scratch: Schedule, record: Record
 ) -> CompensatedSum:
     """Plan their recoveries, and return their Σ δ."""
     load = CompensatedSum(0.0, 0.0)
@@ -127,7 +127,7 @@ def _schedule_first_cases(
 
 @step
 def _scheduled_outbreak(
-    model: Model,
+    model: Epidemic,
     permutation: Permutation,
     stream: Stream,
     scratch: Schedule,
@@ -147,7 +147,7 @@ def _scheduled_outbreak(
         planned = min(next_time(queue), end)
         time, progress, infection = first_of(curve, next_threshold(permutation), planned)
         if is_due(record, cursor, time, progress):
-            census = Census(survivors(permutation, state.position), exposed, infectious)
+            census = Headcount(survivors(permutation, state.position), exposed, infectious)
             cursor = record_wait(record, cursor, census, curve, time, progress)
 
         if infection:
@@ -173,7 +173,7 @@ def _scheduled_outbreak(
 
 @kernel
 def run_scheduled(
-    model: Model,
+    model: Epidemic,
     permutation: Permutation,
     stream: Stream,
     scratch: Schedule,

@@ -23,7 +23,7 @@ MEAN, SQUARES, COVARIANCE = range(3)  # columns
 COUNT, LOAD = range(2)  # what an event moves: one person, or their δ
 
 
-class Equations(NamedTuple):
+class Reactions(NamedTuple):
     """Event 0 is an infection, and event i + 1 ends stage i. The stages of a delay come last."""
 
     pair_rate: float  # β / N
@@ -59,7 +59,7 @@ def list_jumps(stages: int, loads: int, counted: int | None, delay_stages: int) 
 
 
 @inline
-def _grow_progress(equations: Equations, level: float, state: Floats, slope: Floats) -> None:
+def _grow_progress(equations: Reactions, level: float, state: Floats, slope: Floats) -> None:
     """Set the slope of progress, in proportion to the load of the infectious and exposed."""
     first = 0 if equations.latent_weight else equations.onset
     for column in range(state.shape[1]):
@@ -72,7 +72,7 @@ def _grow_progress(equations: Equations, level: float, state: Floats, slope: Flo
 
 @inline
 def _infect(
-    equations: Equations, level: float, state: Floats, slope: Floats, flows: Floats
+    equations: Reactions, level: float, state: Floats, slope: Floats, flows: Floats
 ) -> float:
     """Add the flow of new cases, φ′ · S · yield(φ), linearised, and return its fastest rate."""
     force, susceptible = slope[PROGRESS, MEAN], state[SUSCEPTIBLE, MEAN]
@@ -95,7 +95,7 @@ def _infect(
 
 
 @inline
-def _leave_stages(equations: Equations, state: Floats, flows: Floats) -> None:
+def _leave_stages(equations: Reactions, state: Floats, flows: Floats) -> None:
     """Add the flows out of each stage. They are linear, so every column takes the same form."""
     for stage in range(equations.rates.size):
         rate, load = equations.rates[stage], at(equations.loads + stage)
@@ -142,7 +142,7 @@ def _add_noise(jumps: Ints, flows: Floats, slope: Floats) -> None:
 
 @step
 def differentiate(
-    equations: Equations, level: float, imports: float, state: Floats, slope: Floats, flows: Floats
+    equations: Reactions, level: float, imports: float, state: Floats, slope: Floats, flows: Floats
 ) -> float:
     """Fill in a state's slope at this contact level and rate of imports.
 

@@ -11,8 +11,8 @@ import numpy as np
 
 from ..compiler.arrays import Floats
 from ..compiler.jit import inline, kernel, step
-from ..outbreak.model import Contact, contact_at, segment_end
-from .equations import COUNTED, COVARIANCE, MEAN, SQUARES, Equations, differentiate
+from ..outbreak.model import Segments, contact_at, segment_end
+from .equations import COUNTED, COVARIANCE, MEAN, SQUARES, Reactions, differentiate
 from .probability import least_variance, log_probability
 
 _LEAST_MEAN = 1e-100
@@ -42,7 +42,7 @@ class Solver(NamedTuple):
     forecasts: Floats  # (mean, variance) × count
 
 
-class Clock(NamedTuple):
+class Position(NamedTuple):
     """How far the solution has come."""
 
     time: float
@@ -70,7 +70,12 @@ def _move(start: Floats, slope: Floats, length: float, end: Floats) -> None:
 
 @step
 def _step(
-    equations: Equations, contact: Contact, state: Floats, solver: Solver, clock: Clock, end: float
+    equations: Reactions,
+    contact: Segments,
+    state: Floats,
+    solver: Solver,
+    clock: Position,
+    end: float,
 ) -> float:
     """Take one step toward `end`, and return the time that it reaches.
 
@@ -96,8 +101,13 @@ def _step(
 
 @inline
 def _advance(
-    equations: Equations, contact: Contact, state: Floats, solver: Solver, clock: Clock, end: float
-) -> Clock:
+    equations: Reactions,
+    contact: Segments,
+    state: Floats,
+    solver: Solver,
+    clock: Position,
+    end: float,
+) -> Position:
     """Solve up to `end`, counting events from nothing. A change of conditions ends a step."""
     state[COUNTED].fill(0.0)
     if state.shape[1] > COVARIANCE:
@@ -107,7 +117,7 @@ def _advance(
         change = segment_end(contact, clock.segment)
         until = equations.imports_end if clock.time < equations.imports_end else end
         time = _step(equations, contact, state, solver, clock, min(end, change, until))
-        clock = Clock(time, clock.segment + (time >= change), clock.steps + 1)
+        clock = Position(time, clock.segment + (time >= change), clock.steps + 1)
     return clock
 
 
@@ -142,10 +152,10 @@ def _correct(state: Floats, gain: Floats, surprise: float, variance: float) -> N
 
 @kernel
 def log_likelihood(
-    equations: Equations, contact: Contact, reports: Reports, state: Floats, solver: Solver
+    equations: Reactions, contact: Segments, reports: Reports, state: Floats, solver: Solver
 ) -> float:
     """Return the reports' log likelihood from this first state, or NaN after too many steps."""
-    clock, total = Clock(0.0, 0, 0), 0.0
+    clock, total = Position(0.0, 0, 0), 0.0
     for index, count in enumerate(reports.counts):
         clock = _advance(equations, contact, state, solver, clock, reports.times[index])
         if not clock.time >= reports.times[index]:

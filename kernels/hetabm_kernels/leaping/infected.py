@@ -14,8 +14,8 @@ from .state import (
     ONSET_RATE,
     RECOVERY_RATE,
     Cases,
-    Outbreak,
-    Stages,
+    Chain,
+    LeapState,
     draw_some,
     pick,
 )
@@ -24,11 +24,11 @@ _TERMS = 24  # of the series for e^(Qτ), and so the most stages passed in a ste
 LOWEST_CLASS, CLASSES = 2.0**-10, 8 * 20 + 1  # of δ: eight an octave
 
 
-def new_stages(rates: Floats, weights: Floats) -> Stages:
+def new_stages(rates: Floats, weights: Floats) -> Chain:
     """Make a chain whose stages are left at these rates. Any beyond the weights spread nothing."""
     count, reach = rates.size, _TERMS + 1
     weights = np.pad(weights, (0, count + 1 - weights.size))
-    return Stages(
+    return Chain(
         rates, weights, np.zeros((count, reach)), np.zeros(count), np.zeros(count), np.zeros(reach)
     )
 
@@ -58,7 +58,7 @@ def move(cases: Cases, source: tuple[int, int], target: tuple[int, int], count: 
 
 
 @step
-def tally_cases(outbreak: Outbreak, group: int) -> None:
+def tally_cases(outbreak: LeapState, group: int) -> None:
     """Bring the tally of a group's cases up to date."""
     flows, tally, (counts, loads) = outbreak.flows, outbreak.tally, outbreak.cases
     cells = slice(outbreak.cells.starts[group], outbreak.cells.starts[group + 1])
@@ -77,7 +77,7 @@ def tally_cases(outbreak: Outbreak, group: int) -> None:
 
 
 @inline
-def moving_rate(outbreak: Outbreak, group: int) -> float:
+def moving_rate(outbreak: LeapState, group: int) -> float:
     """Return the rate at which anyone of a group leaves their stage."""
     tally, rates = outbreak.tally, outbreak.flows.rates
     ill = rates[0] * tally[EXPOSED, group] + rates[-1] * tally[INFECTIOUS, group]
@@ -85,7 +85,7 @@ def moving_rate(outbreak: Outbreak, group: int) -> float:
 
 
 @step
-def pick_case(outbreak: Outbreak, group: int, by_rate: bool) -> tuple[int, int]:
+def pick_case(outbreak: LeapState, group: int, by_rate: bool) -> tuple[int, int]:
     """Pick the stage and cell of one of a group, by their rate of moving on or else uniformly."""
     first, rates = outbreak.cells.starts[group], outbreak.stages.rates
     cells, weights = outbreak.cells.starts[group + 1] - first, outbreak.scratch
@@ -101,7 +101,7 @@ def pick_case(outbreak: Outbreak, group: int, by_rate: bool) -> tuple[int, int]:
 
 
 @step
-def prepare(stages: Stages, length: float) -> None:
+def prepare(stages: Chain, length: float) -> None:
     """Work out a step of this length, for those who begin it in each stage."""
     count, term = stages.rates.size, stages.term
     for start in range(count):
@@ -128,7 +128,7 @@ def prepare(stages: Stages, length: float) -> None:
 
 @step
 def advance(
-    outbreak: Outbreak, cases: Cases, starts: int, length: float, exposures: Floats
+    outbreak: LeapState, cases: Cases, starts: int, length: float, exposures: Floats
 ) -> None:
     """Move those in the first so many stages through the prepared step, exactly.
 

@@ -11,7 +11,7 @@ from .infected import moving_rate
 from .recording import Moment
 from .reentries import redrawing_rate
 from .rollout import rollout_rate
-from .state import IMMUNE, ONSET_RATE, RECOVERY_RATE, SPREAD, SQUARES, TOTAL, Outbreak, everyone
+from .state import IMMUNE, ONSET_RATE, RECOVERY_RATE, SPREAD, SQUARES, TOTAL, LeapState, everyone
 
 _FEWEST_EVENTS = 4.0  # expected in a leap; with fewer, single events are cheaper
 _SHORTER = 0.25  # the length of a leap while few are infected, against the usual one
@@ -21,7 +21,7 @@ _MOST_PERIODS = 3.0  # of any one stage in a leap, which the series of `prepare`
 
 
 @inline
-def level_now(outbreak: Outbreak) -> tuple[float, float]:
+def level_now(outbreak: LeapState) -> tuple[float, float]:
     """Return the level of contact with any response, and its slope."""
     now, flows = outbreak.now[0], outbreak.flows
     level, slope = contact_at(flows.contact, now.segment, now.time)
@@ -30,7 +30,7 @@ def level_now(outbreak: Outbreak) -> tuple[float, float]:
 
 
 @inline
-def _growth_bound(outbreak: Outbreak) -> float:
+def _growth_bound(outbreak: LeapState) -> float:
     """Return a bound on the rate at which cases multiply, at a contact level of 1.
 
     Let K[j, i] be the rate at which a case in j infects people in i. Its greatest row sum bounds
@@ -54,7 +54,7 @@ def _growth_bound(outbreak: Outbreak) -> float:
 
 
 @inline
-def _fastest_rate(outbreak: Outbreak, pressures: Floats, level: float, imports: float) -> float:
+def _fastest_rate(outbreak: LeapState, pressures: Floats, level: float, imports: float) -> float:
     """Return the highest rate per person of leaving a stage, infecting, or using people up."""
     flows, tally = outbreak.flows, outbreak.tally
     growth = level * max(flows.weights[0], 1.0) * _growth_bound(outbreak)
@@ -67,7 +67,7 @@ def _fastest_rate(outbreak: Outbreak, pressures: Floats, level: float, imports: 
 
 
 @inline
-def _fastest_move(outbreak: Outbreak) -> float:
+def _fastest_move(outbreak: LeapState) -> float:
     """Return the highest rate per person of a return, a redraw or a lapse of protection."""
     flows = outbreak.flows
     fastest = max(flows.redraw_rate, flows.waning_rate if flows.waning_rate < math.inf else 0.0)
@@ -78,7 +78,7 @@ def _fastest_move(outbreak: Outbreak) -> float:
 
 @inline
 def _clear_of_switch(
-    outbreak: Outbreak, infectious: float, infecting: float, stride: float
+    outbreak: LeapState, infectious: float, infecting: float, stride: float
 ) -> float:
     """Return a length in which neither drift nor chance takes I to where the response changes."""
     (start, stop, _), responding = outbreak.flows.response, outbreak.now[0].responding
@@ -91,7 +91,7 @@ def _clear_of_switch(
 
 
 @step
-def leap_length(outbreak: Outbreak, moment: Moment, pressures: Floats) -> float:
+def leap_length(outbreak: LeapState, moment: Moment, pressures: Floats) -> float:
     """Return the length of the next leap, or 0. `pressures` are the forces at a level of 1."""
     now, flows, strides = outbreak.now[0], outbreak.flows, outbreak.strides
     imports = imports_in(flows, now.segment)

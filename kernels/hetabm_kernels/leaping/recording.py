@@ -6,8 +6,8 @@ from typing import NamedTuple
 from ..compiler.intrinsics import from_bits
 from ..compiler.jit import inline, step
 from ..outbreak.record import (
-    Census,
     GroupRecord,
+    Headcount,
     Peak,
     mean_and_order,
     new_peak,
@@ -25,7 +25,7 @@ from .state import (
     SQUARES,
     SUSCEPTIBLE,
     TOTAL,
-    Outbreak,
+    LeapState,
     everyone,
 )
 
@@ -47,20 +47,20 @@ class Trend(NamedTuple):
 
 
 @inline
-def moment_of(outbreak: Outbreak) -> Moment:
+def moment_of(outbreak: LeapState) -> Moment:
     """Sum up the tally."""
     exposed, infectious = everyone(outbreak, EXPOSED), everyone(outbreak, INFECTIOUS)
     return Moment(outbreak.now[0].time, exposed, infectious, everyone(outbreak, INFECTIONS))
 
 
 @inline
-def _between(outbreak: Outbreak, row: int, group: int, share: float) -> float:
+def _between(outbreak: LeapState, row: int, group: int, share: float) -> float:
     first: float = outbreak.before[row, group]
     return first + share * (float(outbreak.tally[row, group]) - first)
 
 
 @inline
-def _counts_between(outbreak: Outbreak, group: int, share: float) -> tuple[int, int, int, int]:
+def _counts_between(outbreak: LeapState, group: int, share: float) -> tuple[int, int, int, int]:
     """Interpolate a group's S, E, I and infections. Its flows are rounded, so they go forward."""
     before, after = outbreak.before, outbreak.tally
     infections = after[INFECTIONS, group] - before[INFECTIONS, group]
@@ -78,9 +78,9 @@ def _counts_between(outbreak: Outbreak, group: int, share: float) -> tuple[int, 
 
 
 @step
-def write_between(outbreak: Outbreak, share: float, points: int, record: GroupRecord) -> None:
+def write_between(outbreak: LeapState, share: float, points: int, record: GroupRecord) -> None:
     """Set the grid's next so many times, as a share of the way from `before` to the tally."""
-    now, whole, mean_progress = outbreak.now[0], Census(Survivors(0, 0.0, 0.0), 0, 0), 0.0
+    now, whole, mean_progress = outbreak.now[0], Headcount(Survivors(0, 0.0, 0.0), 0, 0), 0.0
     counts, measures = record.counts[now.row], record.measures[now.row]
     first, now.point = now.point, now.point + points
     for group, size in enumerate(outbreak.flows.sizes):
@@ -102,14 +102,14 @@ def write_between(outbreak: Outbreak, share: float, points: int, record: GroupRe
                 record.infections[now.row, point, group] = infections
         so_far = whole.survivors
         survivors = Survivors(so_far.people + left, so_far.total + total, so_far.squares + squares)
-        whole = Census(survivors, whole.exposed + exposed, whole.infectious + infectious)
+        whole = Headcount(survivors, whole.exposed + exposed, whole.infectious + infectious)
         mean_progress += progress * (size / record.whole.size)
     for point in range(first, now.point):
         write_point(record.whole, now.row, point, whole, mean_progress)
 
 
 @inline
-def keep_tally(outbreak: Outbreak) -> None:
+def keep_tally(outbreak: LeapState) -> None:
     """Copy the tally to `before`."""
     for row in range(len(outbreak.tally)):
         for group in range(outbreak.tally.shape[1]):
@@ -143,7 +143,7 @@ def parabola_peak(peak: Peak, between: Moment, rise: Trend, fall: Trend) -> Peak
 
 
 @inline
-def count_events(outbreak: Outbreak) -> float:
+def count_events(outbreak: LeapState) -> float:
     """Count the events so far, and those that time 0 implies. Without immunity a return is none."""
     flows, last = outbreak.flows, moment_of(outbreak)
     recoveries = last.infections - last.exposed - last.infectious
@@ -156,7 +156,7 @@ def count_events(outbreak: Outbreak) -> float:
 
 
 @inline
-def write_end(outbreak: Outbreak, peak: Peak, record: GroupRecord) -> None:
+def write_end(outbreak: LeapState, peak: Peak, record: GroupRecord) -> None:
     """Set the rest of the grid and the totals of an outbreak that is over, or has been stopped."""
     now, whole = outbreak.now[0], record.whole
     keep_tally(outbreak)

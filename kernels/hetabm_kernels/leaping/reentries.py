@@ -7,12 +7,12 @@ from ..outbreak.flows import bins_in
 from ..random_numbers.binomial import poisson
 from ..random_numbers.streams import uniform
 from .infected import move, pick_case
-from .state import EXPOSED, IMMUNE, INFECTIOUS, SUSCEPTIBLE, Outbreak, draw_some
+from .state import EXPOSED, IMMUNE, INFECTIOUS, SUSCEPTIBLE, LeapState, draw_some
 from .susceptible import pick_susceptible
 
 
 @step
-def _spread_over(outbreak: Outbreak, history: int, cohort: int, people: float) -> None:
+def _spread_over(outbreak: LeapState, history: int, cohort: int, people: float) -> None:
     """Give new traits to some people of a cohort, and put them in the bins of a history."""
     bins = bins_in(outbreak.flows, cohort)
     shares = outbreak.flows.redraw_shares[bins]
@@ -29,7 +29,7 @@ def _spread_over(outbreak: Outbreak, history: int, cohort: int, people: float) -
 
 
 @step
-def let_return(outbreak: Outbreak, first: int, end: int) -> None:
+def let_return(outbreak: LeapState, first: int, end: int) -> None:
     """Make those of some cells susceptible who have passed their last stage, if people return."""
     cells, done = outbreak.cells, outbreak.cases.counts[-1]
     for cell in range(first, min(end, cells.return_bins.size)):
@@ -41,7 +41,7 @@ def let_return(outbreak: Outbreak, first: int, end: int) -> None:
 
 
 @step
-def redraw_many(outbreak: Outbreak, length: float) -> None:
+def redraw_many(outbreak: LeapState, length: float) -> None:
     """Draw the traits of people anew, for some length of time."""
     flows, stream, in_means = outbreak.flows, outbreak.stream, outbreak.in_means
     chance = -expm1(-flows.redraw_rate * length)
@@ -64,7 +64,7 @@ def redraw_many(outbreak: Outbreak, length: float) -> None:
 
 
 @inline
-def redrawing_rate(outbreak: Outbreak, group: int) -> float:
+def redrawing_rate(outbreak: LeapState, group: int) -> float:
     """Return the rate of a group's redraws that may matter: to the susceptible, now or later."""
     tally = outbreak.tally
     away = tally[EXPOSED, group] + tally[INFECTIOUS, group] + tally[IMMUNE, group]
@@ -73,7 +73,7 @@ def redrawing_rate(outbreak: Outbreak, group: int) -> float:
 
 
 @step
-def redraw_one(outbreak: Outbreak, group: int) -> None:
+def redraw_one(outbreak: LeapState, group: int) -> None:
     """Draw the traits of one person of a group anew."""
     flows, tally = outbreak.flows, outbreak.tally
     mark = uniform(outbreak.stream) * redrawing_rate(outbreak, group)

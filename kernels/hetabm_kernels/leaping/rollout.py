@@ -11,23 +11,23 @@ from ..numerics.summation import total
 from ..outbreak.flows import bins_in
 from ..random_numbers.streams import exponential, uniform
 from .infected import move
-from .state import Outbreak, draw_some, pick, some_of
+from .state import LeapState, draw_some, pick, some_of
 
 
 @inline
-def _cells_in(outbreak: Outbreak, cohort: int) -> slice:
+def _cells_in(outbreak: LeapState, cohort: int) -> slice:
     return slice(outbreak.cells.cohorts[cohort], outbreak.cells.cohorts[cohort + 1])
 
 
 @inline
-def _time_left(outbreak: Outbreak, cohort: int) -> float:
+def _time_left(outbreak: LeapState, cohort: int) -> float:
     """Return the time until a cohort's last dose, or ∞ unless its doses are being given."""
     (first, last), time = outbreak.flows.dose_times[cohort], outbreak.now[0].time
     return float(last - time) if first <= time < last else math.inf
 
 
 @step
-def _people_in(outbreak: Outbreak, cohort: int) -> tuple[float, float]:
+def _people_in(outbreak: LeapState, cohort: int) -> tuple[float, float]:
     """Return how many of a cohort are susceptible, and how many will be again."""
     susceptible = away = 0.0
     for history in range(len(outbreak.bins.counts)):
@@ -38,7 +38,7 @@ def _people_in(outbreak: Outbreak, cohort: int) -> tuple[float, float]:
 
 
 @inline
-def rollout_rate(outbreak: Outbreak) -> float:
+def rollout_rate(outbreak: LeapState) -> float:
     """Return the rate of all doses and lapses that matter."""
     if not outbreak.flows.has_rollout:
         return 0.0
@@ -52,7 +52,7 @@ def rollout_rate(outbreak: Outbreak) -> float:
 
 
 @step
-def _move_cohort(outbreak: Outbreak, cohort: int, chance: float) -> None:
+def _move_cohort(outbreak: LeapState, cohort: int, chance: float) -> None:
     """Move each person of a cohort on with some chance."""
     stream, in_means, cells = outbreak.stream, outbreak.in_means, _cells_in(outbreak, cohort)
     for history in range(len(outbreak.bins.counts)):
@@ -71,7 +71,7 @@ def _move_cohort(outbreak: Outbreak, cohort: int, chance: float) -> None:
 
 
 @step
-def roll_out(outbreak: Outbreak, half: float, is_second: bool) -> None:
+def roll_out(outbreak: LeapState, half: float, is_second: bool) -> None:
     """Take the doses and lapses of half a leap. The second half has them in the opposite order."""
     rates = outbreak.flows.lapse_rates
     for place in range(rates.size):
@@ -84,7 +84,7 @@ def roll_out(outbreak: Outbreak, half: float, is_second: bool) -> None:
 
 
 @inline
-def end_doses(outbreak: Outbreak) -> None:
+def end_doses(outbreak: LeapState) -> None:
     """Give their dose to all who are left in the cohorts whose last is due now."""
     for cohort in range(outbreak.flows.groups.size):
         if outbreak.flows.dose_times[cohort, 1] == outbreak.now[0].time:
@@ -92,7 +92,7 @@ def end_doses(outbreak: Outbreak) -> None:
 
 
 @inline
-def next_in_rollout(outbreak: Outbreak) -> tuple[float, int]:
+def next_in_rollout(outbreak: LeapState) -> tuple[float, int]:
     """Draw the wait for the next single dose or lapse, and return it with its cohort."""
     if not outbreak.flows.has_rollout:
         return math.inf, 0
@@ -108,7 +108,7 @@ def next_in_rollout(outbreak: Outbreak) -> tuple[float, int]:
 
 
 @step
-def move_one_of_cohort(outbreak: Outbreak, cohort: int) -> None:
+def move_one_of_cohort(outbreak: LeapState, cohort: int) -> None:
     """Move one person of a cohort on, who is picked uniformly."""
     susceptible, away = _people_in(outbreak, cohort)
     is_susceptible = uniform(outbreak.stream) * (susceptible + away) < susceptible

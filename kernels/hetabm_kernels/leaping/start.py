@@ -10,7 +10,7 @@ from ..people.permutation import begin, first_infectiousness
 from ..random_numbers.binomial import binomial, pick_uniformly
 from ..random_numbers.streams import FOR_EVENTS, FOR_SNAPSHOTS, FOR_SUSCEPTIBILITY, Stream, restart
 from .infected import add, class_of
-from .state import INFECTIONS, REACHED, Outbreak
+from .state import INFECTIONS, REACHED, LeapState
 from .susceptible import has_bins
 
 _UNTOUCHED, _INFECTIOUS, _EXPOSED, _RECOVERED = range(4)
@@ -24,7 +24,7 @@ class Families(NamedTuple):
     shares: Floats  # each bin's weight over that of it and the later ones of its family
 
 
-class Start(NamedTuple):
+class Seeding(NamedTuple):
     """How an outbreak starts."""
 
     first_picks: State  # of the first cases
@@ -53,7 +53,7 @@ def draw_counts(stream: Stream, key: int, families: Families, out: Ints) -> None
 
 
 @inline
-def _take_earlier_wave(stream: Stream, start: Start, bins: slice, wanted: int) -> None:
+def _take_earlier_wave(stream: Stream, start: Seeding, bins: slice, wanted: int) -> None:
     """Take those with the lowest thresholds, by halving the span in which the last of them lies."""
     left, candidates, early = start.scratch[0][bins], start.scratch[1][bins], start.scratch[2][bins]
     born, taken, span, part = start.born[bins], start.people[_RECOVERED][bins], math.inf, 1.0
@@ -74,7 +74,7 @@ def _take_earlier_wave(stream: Stream, start: Start, bins: slice, wanted: int) -
 
 
 @inline
-def _draw_people(stream: Stream, start: Start, starts: Ints) -> None:
+def _draw_people(stream: Stream, start: Seeding, starts: Ints) -> None:
     """Fill the bins, whose groups have these starts, and take out those who are not untouched."""
     start.people[:] = 0.0
     _fill_families(stream, start.families, start.scratch[0])
@@ -92,7 +92,7 @@ def _draw_people(stream: Stream, start: Start, starts: Ints) -> None:
 
 
 @inline
-def _place_people(outbreak: Outbreak, people: Floats) -> None:
+def _place_people(outbreak: LeapState, people: Floats) -> None:
     flows, bins, cells, cases = outbreak.flows, outbreak.bins, outbreak.cells, outbreak.cases
     bins.counts[:] = 0.0
     for group in range(flows.sizes.size):
@@ -110,7 +110,7 @@ def _place_people(outbreak: Outbreak, people: Floats) -> None:
 
 
 @step
-def begin_outbreak(outbreak: Outbreak, start: Start, key: int, replicate: int, row: int) -> None:
+def begin_outbreak(outbreak: LeapState, start: Seeding, key: int, replicate: int, row: int) -> None:
     """Go to time 0 of a replicate."""
     now, cases = outbreak.now[0], outbreak.cases
     now.time, now.segment, now.responding, now.response_duration = 0.0, 0, False, 0.0

@@ -18,7 +18,7 @@ SUSCEPTIBLE, TOTAL, SQUARES, SPREAD, EXPOSED, INFECTIOUS, IMMUNE, LOAD = range(8
 ONSET_RATE, RECOVERY_RATE, PROGRESS, INFECTIONS, REACHED, ROWS = range(8, 14)
 
 
-class Bins(NamedTuple):
+class BinCounts(NamedTuple):
     """The susceptible, by history of infection and by bin. It is empty if people are not binned.
 
     The first history is that of those never infected. If people return, the last is of those
@@ -53,7 +53,7 @@ class Cases(NamedTuple):
     loads: Floats  # Σ δ. Those who move on take an even share of it
 
 
-class Stages(NamedTuple):
+class Chain(NamedTuple):
     """The chain of stages, and what half a leap does to someone in each."""
 
     rates: Floats
@@ -73,7 +73,7 @@ class Strides(NamedTuple):
     few: float  # with fewer infected, events are exact
 
 
-class Outbreak(NamedTuple):
+class LeapState(NamedTuple):
     """One thread's outbreak."""
 
     flows: Flows
@@ -83,9 +83,9 @@ class Outbreak(NamedTuple):
     tally: Floats
     before: Floats  # the tally at the start of the step
     permutation: Permutation
-    bins: Bins
+    bins: BinCounts
     cells: Cells
-    stages: Stages
+    stages: Chain
     cases: Cases
     arrivals: Cases  # the new cases of a leap
     by_group: Floats  # rows of scratch
@@ -116,7 +116,7 @@ def new_cases(stages: int, cells: int) -> Cases:
 
 
 @inline
-def everyone(outbreak: Outbreak, row: int) -> float:
+def everyone(outbreak: LeapState, row: int) -> float:
     """Return a row of the tally for the whole population."""
     return total(outbreak.tally[row])
 

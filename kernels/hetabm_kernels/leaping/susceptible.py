@@ -20,7 +20,7 @@ from .state import (
     SUSCEPTIBLE,
     TOTAL,
     Cases,
-    Outbreak,
+    LeapState,
     draw_some,
     pick,
     some_of,
@@ -28,13 +28,13 @@ from .state import (
 
 
 @inline
-def has_bins(outbreak: Outbreak) -> bool:
+def has_bins(outbreak: LeapState) -> bool:
     """Return whether people are counted in bins, and not taken from the permutation."""
     return outbreak.bins.counts.size > 0
 
 
 @inline
-def mean_of(outbreak: Outbreak, by_group: Floats) -> float:
+def mean_of(outbreak: LeapState, by_group: Floats) -> float:
     """Return the mean over all people of a value that each group has."""
     value = people = 0.0
     for group, size in enumerate(outbreak.flows.sizes):
@@ -43,7 +43,7 @@ def mean_of(outbreak: Outbreak, by_group: Floats) -> float:
 
 
 @step
-def tally_susceptible(outbreak: Outbreak, group: int) -> None:
+def tally_susceptible(outbreak: LeapState, group: int) -> None:
     """Bring the tally of a group's susceptible up to date."""
     flows, bins, tally = outbreak.flows, outbreak.bins, outbreak.tally
     people = total = squares = spread = 0.0
@@ -66,14 +66,14 @@ def tally_susceptible(outbreak: Outbreak, group: int) -> None:
 
 
 @inline
-def _count_infections(outbreak: Outbreak, history: int, group: int, count: float) -> None:
+def _count_infections(outbreak: LeapState, history: int, group: int, count: float) -> None:
     outbreak.tally[INFECTIONS, group] += count
     if not history or history + 1 < len(outbreak.bins.counts):
         outbreak.tally[REACHED, group] += count
 
 
 @inline
-def _take_person(outbreak: Outbreak, cases: Cases) -> None:
+def _take_person(outbreak: LeapState, cases: Cases) -> None:
     """Infect the permutation's next person, and let their δ improve the guess at the next."""
     infectiousness, now = take_one(outbreak.permutation), outbreak.now[0]
     add(cases, 0, class_of(infectiousness, cases.counts.shape[1]), 1.0, infectiousness)
@@ -82,7 +82,7 @@ def _take_person(outbreak: Outbreak, cases: Cases) -> None:
 
 
 @inline
-def hazard_to_next(outbreak: Outbreak) -> float:
+def hazard_to_next(outbreak: LeapState) -> float:
     """Return how much hazard everyone together gathers before the next of them falls."""
     if has_bins(outbreak):
         return exponential(outbreak.stream)
@@ -91,7 +91,7 @@ def hazard_to_next(outbreak: Outbreak) -> float:
 
 
 @step
-def pick_susceptible(outbreak: Outbreak, group: int, by_value: bool) -> tuple[int, int]:
+def pick_susceptible(outbreak: LeapState, group: int, by_value: bool) -> tuple[int, int]:
     """Pick the history and bin of one of a group, in proportion to ε or else uniformly."""
     flows, bins, first = outbreak.flows, outbreak.bins, outbreak.bins.starts[group]
     count, values = bins.starts[group + 1] - first, flows.susceptibility[first:]
@@ -107,7 +107,7 @@ def pick_susceptible(outbreak: Outbreak, group: int, by_value: bool) -> tuple[in
 
 
 @inline
-def infect_one(outbreak: Outbreak, group: int) -> None:
+def infect_one(outbreak: LeapState, group: int) -> None:
     """Infect one person of a group."""
     if not has_bins(outbreak):
         _take_person(outbreak, outbreak.cases)
@@ -125,7 +125,7 @@ def infect_one(outbreak: Outbreak, group: int) -> None:
 
 
 @step
-def _infect_people(outbreak: Outbreak, progress: float) -> None:
+def _infect_people(outbreak: LeapState, progress: float) -> None:
     permutation = outbreak.permutation
     if permutation.traits.infectiousness.size == 0:
         count = float(take_until(permutation, progress))
@@ -136,7 +136,7 @@ def _infect_people(outbreak: Outbreak, progress: float) -> None:
 
 
 @inline
-def _draw_lost(outbreak: Outbreak, history: int, gains: Floats) -> None:
+def _draw_lost(outbreak: LeapState, history: int, gains: Floats) -> None:
     """Draw who of a history falls while each group gains some progress, and make them arrivals."""
     flows, bins, chances = outbreak.flows, outbreak.bins, outbreak.scratch
     counts, lost, cells = bins.counts[history], bins.lost[history], outbreak.cells.of_bins[0]
@@ -158,7 +158,7 @@ def _draw_lost(outbreak: Outbreak, history: int, gains: Floats) -> None:
 
 
 @inline
-def _snapshot(outbreak: Outbreak, gains: Floats, part: float, rest: float, out: Floats) -> None:
+def _snapshot(outbreak: LeapState, gains: Floats, part: float, rest: float, out: Floats) -> None:
     """Take one a part into the rest of the gains: of those due to fall, their share do so first."""
     flows, bins = outbreak.flows, outbreak.bins
     out[:] = 0.0
@@ -175,7 +175,7 @@ def _snapshot(outbreak: Outbreak, gains: Floats, part: float, rest: float, out: 
 
 
 @step
-def pass_marks(outbreak: Outbreak, gains: Floats, is_leap: bool, record: GroupRecord) -> None:
+def pass_marks(outbreak: LeapState, gains: Floats, is_leap: bool, record: GroupRecord) -> None:
     """Record the snapshots that are due while each group gains some progress."""
     now, marks, passed = outbreak.now[0], record.whole.marks, 0.0
     start, gain = mean_of(outbreak, outbreak.tally[PROGRESS]), mean_of(outbreak, gains)
@@ -194,7 +194,7 @@ def pass_marks(outbreak: Outbreak, gains: Floats, is_leap: bool, record: GroupRe
 
 
 @step
-def infect_many(outbreak: Outbreak, gains: Floats, record: GroupRecord) -> None:
+def infect_many(outbreak: LeapState, gains: Floats, record: GroupRecord) -> None:
     """Let each group gain some progress. Those who fall become arrivals."""
     bins = outbreak.bins
     for history in range(len(bins.counts)):

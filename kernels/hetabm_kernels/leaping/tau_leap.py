@@ -36,8 +36,8 @@ from .recording import (
 )
 from .reentries import let_return, redraw_many, redraw_one, redrawing_rate
 from .rollout import end_doses, move_one_of_cohort, next_in_rollout, roll_out
-from .start import Start, begin_outbreak
-from .state import LOAD, PROGRESS, SPREAD, TOTAL, Outbreak, pick
+from .start import Seeding, begin_outbreak
+from .state import LOAD, PROGRESS, SPREAD, TOTAL, LeapState, pick
 from .susceptible import hazard_to_next, infect_many, infect_one, pass_marks, tally_susceptible
 
 # The rows of scratch by group. A pressure is the rate of progress at a contact level of 1.
@@ -45,19 +45,19 @@ _PRESSURES, _DEBTS, _SPENT, _GAINS, _MOVING, _REDRAWING, ROWS_BY_GROUP = range(7
 
 
 @inline
-def _tally(outbreak: Outbreak, group: int) -> None:
+def _tally(outbreak: LeapState, group: int) -> None:
     tally_susceptible(outbreak, group)
     tally_cases(outbreak, group)
 
 
 @inline
-def _tally_all(outbreak: Outbreak) -> None:
+def _tally_all(outbreak: LeapState) -> None:
     for group in range(outbreak.flows.sizes.size):
         _tally(outbreak, group)
 
 
 @inline
-def _set_gains(outbreak: Outbreak, level: float, imported: float) -> None:
+def _set_gains(outbreak: LeapState, level: float, imported: float) -> None:
     """Set the progress that a leap makes. It pays the debts, and a guess for its new cases."""
     debts = outbreak.by_group[_DEBTS]
     spent = outbreak.by_group[_SPENT]
@@ -73,7 +73,7 @@ def _set_gains(outbreak: Outbreak, level: float, imported: float) -> None:
 
 
 @inline
-def _leap(outbreak: Outbreak, then: float, record: GroupRecord) -> None:
+def _leap(outbreak: LeapState, then: float, record: GroupRecord) -> None:
     """Go to the time `then` in one leap."""
     now, flows, debts = outbreak.now[0], outbreak.flows, outbreak.by_group[_DEBTS]
     half = 0.5 * (then - now.time)
@@ -109,7 +109,7 @@ def _leap(outbreak: Outbreak, then: float, record: GroupRecord) -> None:
 
 
 @inline
-def _wait(outbreak: Outbreak, then: float, record: GroupRecord) -> None:
+def _wait(outbreak: LeapState, then: float, record: GroupRecord) -> None:
     """Let progress grow until a time, while nobody's state changes."""
     now = outbreak.now[0]
     pressures = outbreak.by_group[_PRESSURES]
@@ -135,7 +135,7 @@ def _wait(outbreak: Outbreak, then: float, record: GroupRecord) -> None:
 
 
 @inline
-def _exact_event(outbreak: Outbreak, end: float, record: GroupRecord) -> float:
+def _exact_event(outbreak: LeapState, end: float, record: GroupRecord) -> float:
     """Take the next event, unless it would come after some end. Return the time that is reached."""
     now, by_group, totals = outbreak.now[0], outbreak.by_group, outbreak.tally[TOTAL]
     (level, slope), imports = level_now(outbreak), imports_in(outbreak.flows, now.segment)
@@ -179,7 +179,7 @@ def _exact_event(outbreak: Outbreak, end: float, record: GroupRecord) -> float:
 
 
 @inline
-def _respond(outbreak: Outbreak, infectious: float) -> bool:
+def _respond(outbreak: LeapState, infectious: float) -> bool:
     """Switch the response if so many who are infectious call for it, and return whether they do."""
     now, (start, stop, _) = outbreak.now[0], outbreak.flows.response
     was_responding: bool = now.responding
@@ -188,7 +188,7 @@ def _respond(outbreak: Outbreak, infectious: float) -> bool:
 
 
 @step
-def _follow(outbreak: Outbreak, record: GroupRecord) -> Peak:
+def _follow(outbreak: LeapState, record: GroupRecord) -> Peak:
     """Follow an outbreak from time 0 to its end, and return its peak."""
     now, flows, pressures = outbreak.now[0], outbreak.flows, outbreak.by_group[_PRESSURES]
     _tally_all(outbreak)
@@ -233,7 +233,7 @@ def _follow(outbreak: Outbreak, record: GroupRecord) -> Peak:
 
 
 @kernel
-def run(outbreak: Outbreak, start: Start, record: GroupRecord, key: int, first: int) -> None:
+def run(outbreak: LeapState, start: Seeding, record: GroupRecord, key: int, first: int) -> None:
     """Run a batch of outbreaks by tau-leaping."""
     outbreak, start, record = by_address(outbreak), by_address(start), by_address(record)
     for row in range(record.events.size):

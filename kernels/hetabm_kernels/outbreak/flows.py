@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 from ..compiler.arrays import Floats, Ints, at
 from ..compiler.jit import inline
-from .model import Contact
+from .model import Segments
 
 
-class Response(NamedTuple):
+class Switch(NamedTuple):
     """Contact is multiplied by `level` from when `start` people are infectious until `stop` are."""
 
     start: float
@@ -37,10 +37,10 @@ class Flows(NamedTuple):
     waning_rate: float
     returning: float  # the share of their ε that people return with
     redraw_rate: float
-    contact: Contact  # whose segments also end where imports or doses do, and the last with the run
+    contact: Segments  # which also end where imports or doses do, and the last with the run
     import_rate: float
     imports_end: float
-    response: Response
+    response: Switch
     followed_until: float  # even if nobody is infected
 
 

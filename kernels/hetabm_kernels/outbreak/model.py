@@ -6,7 +6,7 @@ from ..compiler.arrays import Floats, at
 from ..compiler.jit import inline
 
 
-class Contact(NamedTuple):
+class Segments(NamedTuple):
     """Segment i lasts from `times[i]` to `times[i + 1]`. The first time is 0, the last ∞."""
 
     times: Floats
@@ -14,7 +14,7 @@ class Contact(NamedTuple):
     slopes: Floats
 
 
-class Model(NamedTuple):
+class Epidemic(NamedTuple):
     """The disease. One infectious person adds `pair_rate` · δ to the rate of progress."""
 
     size: int
@@ -24,11 +24,11 @@ class Model(NamedTuple):
     latent_shape: float
     infectious_period: float
     infectious_shape: float
-    contact: Contact
+    contact: Segments
 
 
 @inline
-def contact_at(contact: Contact, segment: int, time: float) -> tuple[float, float]:
+def contact_at(contact: Segments, segment: int, time: float) -> tuple[float, float]:
     """Return the contact level at a time within a segment, and its slope."""
     slope = contact.slopes[at(segment)]
     if slope == 0.0:  # the usual case should not have to wait for the time
@@ -37,6 +37,6 @@ def contact_at(contact: Contact, segment: int, time: float) -> tuple[float, floa
 
 
 @inline
-def segment_end(contact: Contact, segment: int) -> float:
+def segment_end(contact: Segments, segment: int) -> float:
     """Return the time at which the contact level next changes, or its slope does."""
     return float(contact.times[at(segment + 1)])

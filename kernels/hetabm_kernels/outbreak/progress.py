@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from ..compiler.jit import inline
 from ..numerics.summation import CompensatedSum
-from .model import Model, contact_at
+from .model import Epidemic, contact_at
 
 
 class ProgressCurve(NamedTuple):
@@ -25,7 +25,7 @@ def current_load(load: CompensatedSum, infectious: int) -> float:
 
 @inline
 def progress_curve(
-    model: Model, segment: int, time: float, progress: float, load: float
+    model: Epidemic, segment: int, time: float, progress: float, load: float
 ) -> ProgressCurve:
     """Return the curve of progress from this time to the end of a segment of contact."""
     level, slope = contact_at(model.contact, segment, time)

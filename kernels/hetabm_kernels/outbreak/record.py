@@ -48,7 +48,7 @@ class Cursor(NamedTuple):
     mark: int  # the next snapshot
 
 
-class Census(NamedTuple):
+class Headcount(NamedTuple):
     """The population between two events."""
 
     survivors: Survivors
@@ -84,7 +84,7 @@ def mean_and_order(count: float, total: float, squares: float) -> tuple[float, f
 
 
 @inline
-def write_point(record: Record, row: int, point: int, census: Census, progress: float) -> None:
+def write_point(record: Record, row: int, point: int, census: Headcount, progress: float) -> None:
     """Set one time of the grid."""
     susceptible, total, squares = census.survivors
     counts, measures = record.counts, record.measures
@@ -98,7 +98,7 @@ def write_point(record: Record, row: int, point: int, census: Census, progress: 
 
 @step
 def _write_points(
-    record: Record, cursor: Cursor, until: float, census: Census, curve: ProgressCurve
+    record: Record, cursor: Cursor, until: float, census: Headcount, curve: ProgressCurve
 ) -> int:
     point = cursor.point
     while record.times[point] < until:
@@ -110,7 +110,7 @@ def _write_points(
 
 @inline
 def write_until(
-    record: Record, cursor: Cursor, until: float, census: Census, curve: ProgressCurve
+    record: Record, cursor: Cursor, until: float, census: Headcount, curve: ProgressCurve
 ) -> Cursor:
     """Set the grid's times before `until`, when the next event falls."""
     if until > record.times[at(cursor.point)]:
@@ -139,7 +139,7 @@ def is_due(record: Record, cursor: Cursor, time: float, phi: float) -> bool:
 
 @inline
 def record_wait(
-    record: Record, cursor: Cursor, census: Census, curve: ProgressCurve, time: float, phi: float
+    record: Record, cursor: Cursor, census: Headcount, curve: ProgressCurve, time: float, phi: float
 ) -> Cursor:
     """Record all that is due before the next event, which falls at this time and progress."""
     cursor = write_until(record, cursor, time, census, curve)
@@ -155,7 +155,7 @@ def write_end(
     """Set the rest of the grid and the totals of an outbreak that is over."""
     row = cursor.row
     for later in range(cursor.point, record.times.size - 1):
-        write_point(record, row, later, Census(left, 0, 0), progress)
+        write_point(record, row, later, Headcount(left, 0, 0), progress)
     if record.marks[0] == 0.0 and record.left_at_mark[row, 0] < 0:  # there were no first cases
         record.left_at_mark[row, 0] = left.people
     record.final_size[row], record.duration[row] = record.size - left.people, time

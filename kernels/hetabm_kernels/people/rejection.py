@@ -19,7 +19,7 @@ from .window import (
     SUSCEPTIBILITY,
     THRESHOLD,
     Permutation,
-    Traits,
+    TraitRows,
 )
 
 _INDEX_STRIDE = 16  # people to one entry of the index that proposals search
@@ -38,7 +38,7 @@ def _fill_index(susceptibility: Floats, cumulative: Floats) -> float:
     return squares
 
 
-def with_index(traits: Traits) -> Traits:
+def with_index(traits: TraitRows) -> TraitRows:
     """Return the traits of people whom replicates share, with the sums that save reading them."""
     values, cumulative = traits.susceptibility[0], np.empty(-(-traits.size // _INDEX_STRIDE))
     squares = _fill_index(values, cumulative)

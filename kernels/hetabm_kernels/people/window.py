@@ -36,7 +36,7 @@ class MarginalTables(NamedTuple):
     classes: Floats
 
 
-class Traits(NamedTuple):
+class TraitRows(NamedTuple):
     """Everyone's traits, in a row for each replicate or one for all. No columns mean all 1."""
 
     size: int
@@ -48,9 +48,9 @@ class Traits(NamedTuple):
     marginal: MarginalTables | None = None  # with None, Numba leaves out the code that would use it
 
 
-def nobody(size: int) -> Traits:
+def nobody(size: int) -> TraitRows:
     """Return the traits of so many people of whom no array is kept."""
-    return Traits(size, np.empty((0, 0)), np.empty((0, 0)))
+    return TraitRows(size, np.empty((0, 0)), np.empty((0, 0)))
 
 
 class Survivors(NamedTuple):
@@ -65,7 +65,7 @@ class Permutation(NamedTuple):
     """The order in which one outbreak infects its people, made a window at a time."""
 
     state: State
-    traits: Traits
+    traits: TraitRows
     stream: Stream
     window: Floats
     chosen: Ints  # the first cases, then those sampled by rejection
@@ -89,7 +89,7 @@ def _resolution(size: int) -> int:
 
 
 def new_permutation(
-    traits: Traits, first_cases: int, capacity: int, horizon: float, stop: Flags
+    traits: TraitRows, first_cases: int, capacity: int, horizon: float, stop: Flags
 ) -> Permutation:
     """Make the scratch for outbreaks among these people, with windows of up to `capacity`."""
     count = traits.susceptibility.shape[1]

@@ -34,7 +34,7 @@ _SLACK = 1e-6  # a group with under this share of the most cases is held to that
 _TINY = 1e-250
 
 
-class Method(NamedTuple):
+class Tableau(NamedTuple):
     """The weights of collocation. Place 0 is the start of a step, and the others are its nodes."""
 
     places: Floats
@@ -46,7 +46,7 @@ class Method(NamedTuple):
 class Stepper(NamedTuple):
     """A step under way, with its scratch."""
 
-    method: Method
+    method: Tableau
     tolerance: float
     scales: Floats  # of each bin: fewer people are held to the error that so many are allowed
     states: Floats  # at each place

@@ -11,8 +11,8 @@ from typing import Any
 
 from ...compiler.arrays import State, at
 from ...compiler.jit import inline
-from ...outbreak.model import Model, contact_at, segment_end
-from .state import Outbreak, exposed_and_infectious, flows_of_driver
+from ...outbreak.model import Epidemic, contact_at, segment_end
+from .state import BulkState, exposed_and_infectious, flows_of_driver
 from .susceptible import hazard_over, mean_at, piece_of
 
 # The exponent above. A path then leaves one band with a chance below 3·e^−57, which is 5e-25.
@@ -22,7 +22,7 @@ _PROPOSALS = 1.9  # of doubtful events within a band's reach, with which steps a
 
 
 @inline
-def _start_step(model: Model, outbreak: Outbreak, step: Any, flows: State) -> None:
+def _start_step(model: Epidemic, outbreak: BulkState, step: Any, flows: State) -> None:
     """Note where a step starts: each flow's driver and rate, and the slope of its band."""
     now, state = outbreak.now[0], outbreak.susceptible.state[0]
     level, slope = contact_at(model.contact, now.segment, now.time)
@@ -47,7 +47,7 @@ def _bottom_range(band: Any, reach: float) -> tuple[float, float]:
 
 
 @inline
-def _bound_infections(outbreak: Outbreak, step: Any, band: Any) -> None:
+def _bound_infections(outbreak: BulkState, step: Any, band: Any) -> None:
     """Set the rates of flow 0. One share of the hits is sure, all through the step."""
     means, state = outbreak.susceptible.means, outbreak.susceptible.state[0]
     low, high = _bottom_range(band, step.reach)
@@ -64,7 +64,7 @@ def _bound_infections(outbreak: Outbreak, step: Any, band: Any) -> None:
 
 
 @inline
-def _try_bands(outbreak: Outbreak, step: Any, flows: State) -> bool:
+def _try_bands(outbreak: BulkState, step: Any, flows: State) -> bool:
     """Guess each margin for the step's reach, and return whether the bound bears them all out."""
     for flow in range(flows.size):
         band, (raising, lowering) = flows[at(flow)], flows_of_driver(outbreak, flow)
@@ -87,7 +87,7 @@ def _try_bands(outbreak: Outbreak, step: Any, flows: State) -> bool:
 
 
 @inline
-def set_bands(model: Model, outbreak: Outbreak, step: Any, flows: State) -> tuple[float, float]:
+def set_bands(model: Epidemic, outbreak: BulkState, step: Any, flows: State) -> tuple[float, float]:
     """Set the bands of the next step. Return the rate of proposals, and about its sure events."""
     now = outbreak.now[0]
     _start_step(model, outbreak, step, flows)
@@ -124,7 +124,7 @@ def tilt_gained(step: Any, band: Any, start: float, length: float) -> float:
 
 @inline
 def chance_of_sure_infection(
-    outbreak: Outbreak, step: Any, band: Any, start: float, length: float
+    outbreak: BulkState, step: Any, band: Any, start: float, length: float
 ) -> float:
     """Return the chance of a sure hit in a part of a step, for one who is untouched before it."""
     tilt = step.tilt + tilt_gained(step, band, 0.0, start)
@@ -134,7 +134,7 @@ def chance_of_sure_infection(
 
 
 @inline
-def check_driver(outbreak: Outbreak, band: Any, change: int, offset: float) -> None:
+def check_driver(outbreak: BulkState, band: Any, change: int, offset: float) -> None:
     """Void the batch if a driver that has changed so much is outside its band."""
     if abs(change - band.slope * offset) > band.margin:
         outbreak.now[0].left_band = 1

@@ -9,16 +9,16 @@ from typing import Any
 
 from ...compiler.arrays import State, at
 from ...compiler.jit import inline, step
-from ...outbreak.record import Census, Record, write_point
+from ...outbreak.record import Headcount, Record, write_point
 from ...people.window import Survivors
 from ...random_numbers.binomial import binomial_inline
 from ...random_numbers.streams import restart_narrow
 from .band import bottom_at, chance_of_sure_infection, check_driver, top_at
-from .state import DEEPEST, Outbreak, exposed_and_infectious, flows_of_driver, offer_peak
+from .state import DEEPEST, BulkState, exposed_and_infectious, flows_of_driver, offer_peak
 
 
 @inline
-def _open(outbreak: Outbreak, flows: State) -> None:
+def _open(outbreak: BulkState, flows: State) -> None:
     """Put a whole step at the bottom of the stack of parts."""
     parts = outbreak.parts
     parts.numbers[0], parts.depths[0] = 1, 0
@@ -27,7 +27,7 @@ def _open(outbreak: Outbreak, flows: State) -> None:
 
 
 @inline
-def _span(outbreak: Outbreak, whole: Any, top: int) -> tuple[float, float]:
+def _span(outbreak: BulkState, whole: Any, top: int) -> tuple[float, float]:
     """Return when a part starts within its step, and its length."""
     count = 1 << outbreak.parts.depths[top]
     length = whole.length / count
@@ -36,7 +36,7 @@ def _span(outbreak: Outbreak, whole: Any, top: int) -> tuple[float, float]:
 
 @inline
 def _first_half(
-    outbreak: Outbreak, whole: Any, band: Any, flow: int, start: float, length: float
+    outbreak: BulkState, whole: Any, band: Any, flow: int, start: float, length: float
 ) -> float:
     """Return the chance that a flow's sure event in a part of a step falls in its first half."""
     if flow:
@@ -46,7 +46,7 @@ def _first_half(
 
 
 @step
-def _halve(outbreak: Outbreak, slot: int, top: int) -> float:
+def _halve(outbreak: BulkState, slot: int, top: int) -> float:
     """Replace the top part by its second half, put its first above, and return when they meet."""
     parts, whole, flows = outbreak.parts, outbreak.steps[slot], outbreak.flows[slot]
     (start, length), number = _span(outbreak, whole, top), parts.numbers[top]
@@ -77,7 +77,7 @@ def progress_within(whole: Any, band: Any, change: int, offset: float) -> float:
 
 
 @step
-def write_step(outbreak: Outbreak, record: Record, until: float) -> None:
+def write_step(outbreak: BulkState, record: Record, until: float) -> None:
     """Set the grid's times within the step under way, before its events are applied."""
     now, parts, onset = outbreak.now[0], outbreak.parts, outbreak.onset
     whole, flows = outbreak.steps[now.kept], outbreak.flows[now.kept]
@@ -88,7 +88,7 @@ def write_step(outbreak: Outbreak, record: Record, until: float) -> None:
         while parts.within[top].any() and parts.depths[top] < DEEPEST:
             top += offset < _halve(outbreak, now.kept, top)
         events = parts.before[top]
-        census = Census(
+        census = Headcount(
             Survivors(outbreak.people[0] - events[0], 0.0, 0.0),
             exposed + events[0] - events[onset],
             infectious + events[onset] - events[-1],
@@ -99,14 +99,14 @@ def write_step(outbreak: Outbreak, record: Record, until: float) -> None:
 
 
 @inline
-def may_hold_peak(outbreak: Outbreak, slot: int) -> bool:
+def may_hold_peak(outbreak: BulkState, slot: int) -> bool:
     """Return whether the band of a step's infectious reaches the highest count that is known."""
     band, length = outbreak.flows[at(slot), 0], outbreak.steps[at(slot)].length
     return bool(max(top_at(band, 0.0), top_at(band, length)) >= outbreak.now[0].peak)
 
 
 @step
-def _search_step(outbreak: Outbreak, slot: int) -> None:
+def _search_step(outbreak: BulkState, slot: int) -> None:
     """Raise the peak to a step's own, by opening only the parts whose onsets could reach it."""
     now, parts, whole = outbreak.now[0], outbreak.parts, outbreak.steps[slot]
     first, onset, top = int(outbreak.flows[slot, 0].driver), outbreak.onset, 0
@@ -124,7 +124,7 @@ def _search_step(outbreak: Outbreak, slot: int) -> None:
 
 
 @step
-def settle_peak(outbreak: Outbreak, most_kept: int) -> None:
+def settle_peak(outbreak: BulkState, most_kept: int) -> None:
     """Forget the steps that cannot hold the peak, and search the rest if over so many are left."""
     now, kept = outbreak.now[0], 0
     for slot in range(now.kept):

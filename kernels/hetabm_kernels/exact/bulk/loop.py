@@ -4,7 +4,7 @@ from typing import Any
 
 from ...compiler.arrays import State, at
 from ...compiler.jit import inline, kernel, step
-from ...outbreak.model import Model, segment_end
+from ...outbreak.model import Epidemic, segment_end
 from ...outbreak.record import Cursor, Record, new_peak, write_end
 from ...people.window import Survivors
 from ...random_numbers.binomial import binomial_inline, poisson
@@ -28,13 +28,13 @@ from .band import (
 )
 from .halving import may_hold_peak, progress_within, settle_peak, write_step
 from .single_events import take_single_events
-from .state import Outbreak, exposed_and_infectious, flows_of_driver, offer_peak
+from .state import BulkState, exposed_and_infectious, flows_of_driver, offer_peak
 
 _SINGLE_EVENTS = 8  # times the fewest sure ones, before bands are tried again
 
 
 @inline
-def _begin(model: Model, outbreak: Outbreak, key: int, row: int) -> None:
+def _begin(model: Epidemic, outbreak: BulkState, key: int, row: int) -> None:
     now, people = outbreak.now[0], outbreak.people
     now.key, now.row, now.point, now.segment, now.steps, now.kept = key, row, 0, 0, 0, 0
     now.time, now.progress, now.peak, now.peak_time = 0.0, 0.0, model.first_cases, 0.0
@@ -45,7 +45,7 @@ def _begin(model: Model, outbreak: Outbreak, key: int, row: int) -> None:
 
 
 @inline
-def _draw_sure_events(outbreak: Outbreak, stream: Stream, whole: Any, flows: State) -> None:
+def _draw_sure_events(outbreak: BulkState, stream: Stream, whole: Any, flows: State) -> None:
     chance = chance_of_sure_infection(outbreak, whole, flows[0], 0.0, whole.length)
     flows[0].sure = binomial_inline(stream, outbreak.susceptible.state[0].untouched, chance)
     for flow in range(1, flows.size):
@@ -54,13 +54,13 @@ def _draw_sure_events(outbreak: Outbreak, stream: Stream, whole: Any, flows: Sta
 
 
 @inline
-def _move(outbreak: Outbreak, flow: int, count: int) -> None:
+def _move(outbreak: BulkState, flow: int, count: int) -> None:
     outbreak.people[at(flow)] -= count
     outbreak.people[at(flow + 1)] += count
 
 
 @inline
-def _apply_sure_events(outbreak: Outbreak, whole: Any, flows: State) -> None:
+def _apply_sure_events(outbreak: BulkState, whole: Any, flows: State) -> None:
     now, state = outbreak.now[0], outbreak.susceptible.state[0]
     for flow in range(flows.size):
         raising, lowering = flows_of_driver(outbreak, flow)
@@ -76,7 +76,7 @@ def _apply_sure_events(outbreak: Outbreak, whole: Any, flows: State) -> None:
 
 @inline
 def _decide_infection(
-    outbreak: Outbreak, stream: Stream, whole: Any, band: Any, mark: float
+    outbreak: BulkState, stream: Stream, whole: Any, band: Any, mark: float
 ) -> None:
     """Decide a proposed hit, whose mark is under the rate of those on the untouched or spared."""
     people, state = outbreak.susceptible, outbreak.susceptible.state[0]
@@ -95,7 +95,7 @@ def _decide_infection(
 
 
 @inline
-def _decide(outbreak: Outbreak, stream: Stream, whole: Any, flows: State, mark: float) -> None:
+def _decide(outbreak: BulkState, stream: Stream, whole: Any, flows: State, mark: float) -> None:
     """Decide the doubtful event that ends a step. Its mark is under the rate of all proposals."""
     for flow in range(1, flows.size):
         band = flows[at(flow)]
@@ -109,7 +109,7 @@ def _decide(outbreak: Outbreak, stream: Stream, whole: Any, flows: State, mark: 
 
 @inline
 def _take_step(
-    model: Model, outbreak: Outbreak, stream: Stream, record: Record, proposals: float
+    model: Epidemic, outbreak: BulkState, stream: Stream, record: Record, proposals: float
 ) -> None:
     now, end = outbreak.now[0], segment_end(model.contact, outbreak.now[0].segment)
     whole, flows = outbreak.steps[at(now.kept)], outbreak.flows[at(now.kept)]
@@ -130,7 +130,7 @@ def _take_step(
 
 
 @step
-def _outbreak(model: Model, outbreak: Outbreak, stream: Stream, record: Record) -> None:
+def _outbreak(model: Epidemic, outbreak: BulkState, stream: Stream, record: Record) -> None:
     now, people = outbreak.now[0], outbreak.people
     while people[0] + people[-1] < model.size:
         if outbreak.stop[0] or now.left_band:
@@ -151,7 +151,7 @@ def _outbreak(model: Model, outbreak: Outbreak, stream: Stream, record: Record) 
 
 @kernel
 def run(
-    model: Model, outbreak: Outbreak, stream: Stream, record: Record, key: int, first: int
+    model: Epidemic, outbreak: BulkState, stream: Stream, record: Record, key: int, first: int
 ) -> None:
     """Run a batch of outbreaks among fresh people with δ = 1, whose periods are stages."""
     outbreak.now[0].left_band = 0

@@ -3,12 +3,12 @@
 from ...compiler.arrays import Ints, at
 from ...compiler.intrinsics import from_bits
 from ...compiler.jit import inline, step
-from ...outbreak.model import Model, contact_at, segment_end
+from ...outbreak.model import Epidemic, contact_at, segment_end
 from ...outbreak.progress import progress_curve
-from ...outbreak.record import Census, Cursor, Record, new_peak, raise_peak, write_until
+from ...outbreak.record import Cursor, Headcount, Record, new_peak, raise_peak, write_until
 from ...people.window import Survivors
 from ...random_numbers.streams import Stream, below, exponential, uniform
-from .state import Outbreak, exposed_and_infectious
+from .state import BulkState, exposed_and_infectious
 from .susceptible import infect_spared, mean_at, piece_of
 
 
@@ -26,7 +26,7 @@ def _advance_one(people: Ints, stream: Stream, first: int, last: int, count: int
 
 @step
 def take_single_events(
-    model: Model, outbreak: Outbreak, stream: Stream, record: Record, most: int
+    model: Epidemic, outbreak: BulkState, stream: Stream, record: Record, most: int
 ) -> None:
     """Go on by up to so many events, or to the next change of contact.
 
@@ -54,7 +54,7 @@ def take_single_events(
         total = up_to_onsets + infectious_rate * infectious
         wait, mark = min(exponential(stream) / total, end - time), uniform(stream) * total
         then = end if wait == end - time else time + wait
-        census = Census(Survivors(left, 0.0, 0.0), exposed, infectious)
+        census = Headcount(Survivors(left, 0.0, 0.0), exposed, infectious)
         cursor = write_until(record, cursor, then, census, curve)
         gain = wait * (curve.rate + 0.5 * curve.slope * wait)
         time, progress, tilt = then, progress + gain, tilt + gain

@@ -13,7 +13,7 @@ DEEPEST = 52  # halvings of a step, after which its parts are below the rounding
 _KEPT_STEPS = 2048  # a few hundred come near enough to the peak that they may hold it
 
 
-class Susceptible(NamedTuple):
+class Uninfected(NamedTuple):
     """Those who are not yet infected. `susceptible` explains the untouched and the spared."""
 
     state: State
@@ -32,14 +32,14 @@ class Parts(NamedTuple):
     stream: Stream
 
 
-class Outbreak(NamedTuple):
+class BulkState(NamedTuple):
     """An outbreak between two steps, and its earlier steps that may hold the peak."""
 
     now: State
     rates: Floats  # at which one person leaves each stage; the first is not used
     onset: int  # the flow into the first infectious stage
     people: Ints  # the susceptible, those in each stage, and the recovered
-    susceptible: Susceptible
+    susceptible: Uninfected
     steps: State  # the one under way follows those that are kept
     flows: State  # for each of those steps, a record for each flow
     parts: Parts
@@ -49,7 +49,7 @@ class Outbreak(NamedTuple):
 
 def new_outbreak(
     rates: Floats, onset: int, means: Floats, cases: MarginalTables, fewest_sure: float, stop: Flags
-) -> Outbreak:
+) -> BulkState:
     """Make the scratch for outbreaks with these stages, of which the first `onset` are latent."""
     count = rates.size + 1
     now = new_state(
@@ -93,12 +93,12 @@ def new_outbreak(
     )
     numbers, depths = np.zeros((2, DEEPEST + 2), np.int64)
     before, within = np.zeros((2, DEEPEST + 2, count), np.int64)
-    return Outbreak(
+    return BulkState(
         now,
         np.append(0.0, rates),
         onset,
         np.zeros(count + 1, np.int64),
-        Susceptible(state, means, cases, np.zeros(cases.nodes.shape[1])),
+        Uninfected(state, means, cases, np.zeros(cases.nodes.shape[1])),
         np.zeros(_KEPT_STEPS, step.dtype),
         np.zeros((_KEPT_STEPS, count), flow.dtype),
         Parts(numbers, depths, before, within, new_stream(4)),
@@ -108,13 +108,13 @@ def new_outbreak(
 
 
 @inline
-def flows_of_driver(outbreak: Outbreak, flow: int) -> tuple[int, int]:
+def flows_of_driver(outbreak: BulkState, flow: int) -> tuple[int, int]:
     """Return the flow that raises a flow's driver, and the one that lowers it."""
     return (flow - 1, flow) if flow else (outbreak.onset, outbreak.rates.size - 1)
 
 
 @inline
-def exposed_and_infectious(outbreak: Outbreak) -> tuple[int, int]:
+def exposed_and_infectious(outbreak: BulkState) -> tuple[int, int]:
     """Return how many people are in the latent stages, and how many in the infectious ones."""
     exposed = infected = 0
     for stage in range(1, outbreak.rates.size):
@@ -124,7 +124,7 @@ def exposed_and_infectious(outbreak: Outbreak) -> tuple[int, int]:
 
 
 @inline
-def offer_peak(outbreak: Outbreak, infectious: int, time: float) -> None:
+def offer_peak(outbreak: BulkState, infectious: int, time: float) -> None:
     """Note that so many were infectious at some time. Times may come in any order."""
     now = outbreak.now[0]
     if infectious > now.peak or (infectious == now.peak and time < now.peak_time):

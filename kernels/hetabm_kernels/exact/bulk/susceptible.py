@@ -14,7 +14,7 @@ from ...compiler.intrinsics import multiply_add
 from ...compiler.jit import inline, step
 from ...people.marginal import CENTRE, COEFFICIENTS, DELTA, END, SCALE, draw_node
 from ...random_numbers.streams import Stream, uniform
-from .state import Susceptible
+from .state import Uninfected
 
 # Gauss and Legendre's four points on [0, 1] integrate a piece's polynomial exactly.
 _INNER, _OUTER = (math.sqrt(3 / 7 + sign * 2 / 7 * math.sqrt(1.2)) / 2 for sign in (-1, 1))
@@ -22,7 +22,7 @@ _INNER_WEIGHT = (18 + math.sqrt(30)) / 72
 
 
 @inline
-def begin(susceptible: Susceptible, count: int) -> None:
+def begin(susceptible: Uninfected, count: int) -> None:
     """Start an outbreak with so many untouched people."""
     state = susceptible.state[0]
     state.untouched, state.tilt, state.piece, state.spared_total = count, 0.0, 0, 0.0
@@ -64,7 +64,7 @@ def hazard_over(means: Floats, piece: int, tilt: float, gain: float) -> float:
 
 
 @step
-def spare_one(susceptible: Susceptible, stream: Stream) -> None:
+def spare_one(susceptible: Uninfected, stream: Stream) -> None:
     """Draw the ε of an untouched person whose hit is rejected, and count them among the spared."""
     state, cases = susceptible.state[0], susceptible.cases
     node, state.weighed_at, state.fall = draw_node(
@@ -76,7 +76,7 @@ def spare_one(susceptible: Susceptible, stream: Stream) -> None:
 
 
 @step
-def infect_spared(susceptible: Susceptible, stream: Stream) -> None:
+def infect_spared(susceptible: Uninfected, stream: Stream) -> None:
     """Remove one of the spared, who is picked in proportion to ε."""
     state, values, spared = susceptible.state[0], susceptible.cases.nodes[DELTA], susceptible.spared
     target, total, picked = uniform(stream) * state.spared_total, 0.0, 0

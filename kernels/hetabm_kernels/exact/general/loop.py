@@ -14,7 +14,7 @@ from ...compiler.addresses import by_address
 from ...compiler.arrays import at
 from ...compiler.jit import inline, kernel, step
 from ...numerics.calendar_queue import discard_all, next_time
-from ...outbreak.model import Model
+from ...outbreak.model import Epidemic
 from ...outbreak.record import Cursor, GroupRecord, is_due
 from ...random_numbers.streams import FOR_DOSES, FOR_EVENTS, below, fill_uniform, key_of, restart
 from .events import (
@@ -39,7 +39,7 @@ from .people import (
     row_of,
     susceptibility_with,
 )
-from .proposals import Groups, clear, draw_proposals, reset_proposals
+from .proposals import Coupling, clear, draw_proposals, reset_proposals
 from .recording import record_until, write_totals
 from .rollout import protection_at
 from .state import (
@@ -194,9 +194,9 @@ def _finish(outbreak: Outbreak, record: GroupRecord) -> None:
 
 @kernel
 def run_general(
-    model: Model,
+    model: Epidemic,
     options: Options,
-    groups: Groups,
+    groups: Coupling,
     people: Individuals,
     spares: Individuals,
     scratch: Scratch,

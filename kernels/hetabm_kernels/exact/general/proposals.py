@@ -26,7 +26,7 @@ from ...random_numbers.streams import Stream, fill_exponential, fill_uniform, un
 from .susceptible import Susceptible, bound_classes, fill_chances
 
 
-class Groups(NamedTuple):
+class Coupling(NamedTuple):
     """The groups' multipliers, and the forces that they exert on each other."""
 
     multipliers: Floats  # of ε
@@ -34,7 +34,7 @@ class Groups(NamedTuple):
     mean_forces: Floats  # and to that of the whole population
 
 
-class Mixing(NamedTuple):
+class Loads(NamedTuple):
     """The cases of each group, and the tables by which a proposal's groups are picked."""
 
     cases: State  # of each source
@@ -44,7 +44,7 @@ class Mixing(NamedTuple):
     stack: Ints
 
 
-def new_mixing(count: int) -> Mixing:
+def new_mixing(count: int) -> Loads:
     """Make the state of so many groups, and of the outside."""
     one = new_state(
         infections=int,  # so far
@@ -61,18 +61,18 @@ def new_mixing(count: int) -> Mixing:
         since=float,  # up to this contact time
     )
     tables = np.empty((count + 1, count, 2)), np.empty((2, count)), np.empty(count, np.int64)
-    return Mixing(np.tile(one, count + 1), new_tree(count), *tables)
+    return Loads(np.tile(one, count + 1), new_tree(count), *tables)
 
 
 @inline
-def exposure_by(mixing: Mixing, group: int, contact_time: float) -> float:
+def exposure_by(mixing: Loads, group: int, contact_time: float) -> float:
     """Return the integral of a group's load over contact time."""
     cases = mixing.cases[at(group)]
     return float(cases.exposure + cases.load * (contact_time - cases.since))
 
 
 @inline
-def clear(mixing: Mixing) -> None:
+def clear(mixing: Loads) -> None:
     """Reset every group to having had no case."""
     for cases in mixing.cases:
         cases.infections = cases.reached = cases.exposed = cases.infectious = 0
@@ -81,7 +81,7 @@ def clear(mixing: Mixing) -> None:
 
 
 @inline
-def change_load(mixing: Mixing, group: int, by: float, spreaders: int, contact_time: float) -> bool:
+def change_load(mixing: Loads, group: int, by: float, spreaders: int, contact_time: float) -> bool:
     """Change a group's load, which so many now carry, and return whether its bound has moved."""
     cases = mixing.cases[at(group)]
     cases.exposure, cases.since = exposure_by(mixing, group, contact_time), contact_time
@@ -98,7 +98,7 @@ def change_load(mixing: Mixing, group: int, by: float, spreaders: int, contact_t
 
 
 @step
-def weigh_again(groups: Groups, mixing: Mixing, pool: Susceptible, margin: float) -> None:
+def weigh_again(groups: Coupling, mixing: Loads, pool: Susceptible, margin: float) -> None:
     """Bring every weight and reach up to date, leaving the groups this margin to grow."""
     weights, parts = mixing.weights[0], mixing.weights[1]
     for group in range(weights.size):
@@ -156,14 +156,14 @@ def reset_proposals(proposals: Proposals) -> None:
 
 
 @inline
-def source_level(mixing: Mixing, source: int, level: float) -> float:
+def source_level(mixing: Loads, source: int, level: float) -> float:
     """Return the contact level that applies to a source. Imports do not depend on it."""
     return level if source < mixing.cases.size - 1 else 1.0
 
 
 @inline
 def _pick_groups(
-    proposals: Proposals, mixing: Mixing, stream: Stream, imported: float, count: int
+    proposals: Proposals, mixing: Loads, stream: Stream, imported: float, count: int
 ) -> None:
     """Pick the source and the target group of each proposal, with this share imported."""
     ahead, sources, groups = proposals.ahead, proposals.sources[:count], mixing.cases.size - 1
@@ -183,7 +183,7 @@ def _pick_groups(
 @inline
 def _pick_places(
     proposals: Proposals,
-    mixing: Mixing,
+    mixing: Loads,
     pool: Susceptible,
     level: float,
     chances: Floats,
@@ -208,7 +208,7 @@ def _pick_places(
 @step
 def draw_proposals(
     proposals: Proposals,
-    mixing: Mixing,
+    mixing: Loads,
     pool: Susceptible,
     stream: Stream,
     time: float,

@@ -6,9 +6,9 @@ from ...compiler.jit import inline, step
 from ...numerics.summation import count_all
 from ...outbreak.progress import time_to_gather
 from ...outbreak.record import (
-    Census,
     Cursor,
     GroupRecord,
+    Headcount,
     mark_reached,
     mean_and_order,
     write_point,
@@ -57,7 +57,7 @@ def _write_groups(outbreak: Outbreak, record: GroupRecord, row: int, point: int)
         left = Survivors(left.people + people, left.total + total, left.squares + squares)
         exposed, infectious = exposed + cases.exposed, infectious + cases.infectious
     progress = _write_progress(outbreak, record.whole.times[point], measures[2, point])
-    write_point(record.whole, row, point, Census(left, exposed, infectious), progress)
+    write_point(record.whole, row, point, Headcount(left, exposed, infectious), progress)
 
 
 @inline

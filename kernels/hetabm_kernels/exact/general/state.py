@@ -8,11 +8,11 @@ import numpy as np
 from ...compiler.arrays import Flags, Floats, Ints, State, new_state
 from ...compiler.jit import inline, step
 from ...outbreak import cases as column
-from ...outbreak.model import Contact, Model, contact_at, segment_end
+from ...outbreak.model import Epidemic, Segments, contact_at, segment_end
 from ...random_numbers.streams import Stream
 from ..periods import Schedule
 from .people import Individuals, Options, group_of, person_of
-from .proposals import Groups, Mixing, Proposals, drop_proposals, weigh_again
+from .proposals import Coupling, Loads, Proposals, drop_proposals, weigh_again
 from .rollout import Rollout
 from .susceptible import Susceptible, bound_classes, fill_chances
 
@@ -61,7 +61,7 @@ def make_progress(clock: State, time: float) -> float:
 
 
 @step
-def _start_stretch(clock: State, contact: Contact, options: Options) -> None:
+def _start_stretch(clock: State, contact: Segments, options: Options) -> None:
     """Start a stretch now. On a ramp, it ends when the level has changed by about an eighth."""
     now = clock[0]
     now.segment += now.time >= segment_end(contact, now.segment)
@@ -139,7 +139,7 @@ class Scratch(NamedTuple):
     tally: State
     clock: State
     pool: Susceptible
-    mixing: Mixing
+    mixing: Loads
     proposals: Proposals
     schedule: Schedule
     stream: Stream
@@ -152,9 +152,9 @@ class Scratch(NamedTuple):
 class Outbreak(NamedTuple):
     """All that the loop is told of one outbreak, and all that it changes."""
 
-    model: Model  # its `pair_rate` is not read, as the groups' forces hold β
+    model: Epidemic  # its `pair_rate` is not read, as the groups' forces hold β
     options: Options
-    groups: Groups
+    groups: Coupling
     people: Individuals
     spares: Individuals
     scratch: Scratch
@@ -206,7 +206,7 @@ LEAST_MARGIN = 2.0**-10
 
 
 @step
-def weigh_with(groups: Groups, scratch: Scratch, margin: float) -> None:
+def weigh_with(groups: Coupling, scratch: Scratch, margin: float) -> None:
     """Weigh the groups again with this margin, which only classes that may grow need."""
     tally = scratch.tally[0]
     tally.stale, tally.margin = 0, margin
@@ -224,7 +224,7 @@ def count_stale_proposal(outbreak: Outbreak) -> None:
 
 
 @step
-def widen(groups: Groups, scratch: Scratch, group: int) -> None:
+def widen(groups: Coupling, scratch: Scratch, group: int) -> None:
     """Renew a group's bounds, as one of its classes has outgrown its bound or its ceiling.
 
     If the whole group has, its margin was too small. Doubling that here and halving it after stale
