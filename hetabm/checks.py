@@ -40,6 +40,8 @@ def whole_if_nearly(value: float) -> float:
 
 def number(key: str, value: Any, low: float, high: float = math.inf) -> float:
     """Return a value as a finite number from `low` to `high`, or refuse it."""
+    if type(value) is float and low <= value <= high and abs(value) < 1e308:
+        return value
     value = scalar(key, value)
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         is_quoted = isinstance(value, str) and re.fullmatch(r"[-+\d\s.,_e]*\d[\s.]*", value)

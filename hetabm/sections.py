@@ -1,7 +1,7 @@
 """The base of a scenario's tables, and the checks from which their keys are declared."""
 
 from collections.abc import Callable, Mapping
-from functools import partial
+from functools import lru_cache, partial
 from itertools import pairwise
 from typing import Any, Self
 
@@ -16,19 +16,24 @@ _TELLING_TABLES = ("population", "disease", "run", "contact", "vaccination")
 
 def spelling(word: object) -> str:
     """Return a key or a choice in its plain form, in which R0 is r0 and tau-leap is tau_leap."""
-    return str(word).strip().lower().replace("-", "_").replace(" ", "_")
+    return _spelt(str(word))
+
+
+@lru_cache(maxsize=1024)
+def _spelt(word: str) -> str:
+    return word.strip().lower().replace("-", "_").replace(" ", "_")
 
 
 def plain_keys(table: Any, name: str) -> dict[str, Any]:
     """Return a table with its keys in plain form, and without those that are set to None."""
-    if not isinstance(table, Mapping):
+    if not isinstance(table, dict | Mapping):
         raise InputError(f"{name} must be a table of keys and values, not {shown(table)}.")
     plain: dict[str, Any] = {}
     for key, value in table.items():
-        if spelling(key) in plain:
-            raise InputError(f"{name} has {spelling(key)} twice, in two spellings. Keep one.")
+        if (spelt := _spelt(str(key))) in plain:
+            raise InputError(f"{name} has {spelt} twice, in two spellings. Keep one.")
         if value is not None:
-            plain[spelling(key)] = value
+            plain[spelt] = value
     return plain
 
 
@@ -89,12 +94,12 @@ class Section(Unchanging, BaseModel):
         """Check the user's table, and raise one InputError that names its first fault."""
         name = cls.__name__.lower()
         table = plain_keys(table, name)
-        for key in table:
-            if key not in cls.model_fields:
-                raise InputError(unknown_key(name, key, list(cls.model_fields)))
         try:
             return cls.model_validate(table)
         except ValidationError as error:
+            for key in table:
+                if key not in cls.model_fields:
+                    raise InputError(unknown_key(name, key, list(cls.model_fields))) from None
             fault = error.errors()[0]
             if fault["type"] == "missing":
                 raise InputError(

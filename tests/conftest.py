@@ -65,7 +65,7 @@ def samples(effort):
 def unwarned(effort, monkeypatch):
     """Spares a quick test the search for warnings, which can cost more than the run itself."""
     if effort == 1:
-        monkeypatch.setattr("hetabm.running.simulate.Runner.warn", lambda runner, runs: None)
+        monkeypatch.setattr("hetabm.running.execution.foreseen", lambda forecast, stated: [])
 
 
 @pytest.fixture

@@ -124,13 +124,13 @@ def cases_of(point: Point, replicate: int) -> "pandas.DataFrame":
     """List the cases of one replicate of a sweep point."""
     from ..engines.sampling import uniform_values
 
-    replicate, name = checks.count("replicate", replicate, 0, 2**53), point.setting("run.engine")
+    replicate, name = checks.count("replicate", replicate, 0, 2**53), point.model.run.engine
     if name not in _ENGINES:
         raise InputError(
             f"{point.result.name} has no cases to list: the {name} engine does not follow each "
             "person through exact events. Set run.engine to gillespie or sellke."
         )
-    keys = stream_keys(point.model.run.seed or 0, point.labels)
+    keys = stream_keys(point.true_model.run.seed, point.stream)
     table = _run_again(point, replicate, keys)
     return _frame(point.model, table, uniform_values(keys, replicate, "infectors", len(table)))
 
@@ -161,4 +161,4 @@ def cases(
         10
     """
     with open_result(runs) as result:
-        return cases_of(result.one_point(at), replicate)
+        return cases_of(result.one_sample(at), replicate)

@@ -87,7 +87,7 @@ def _trajectories(point: Point, cutoff: float | None) -> Iterator[Columns]:
 
 
 def _bands(point: Point, cutoff: float | None) -> Iterator[Columns]:
-    if cutoff is None or cutoff > point.setting("population.size"):
+    if cutoff is None or cutoff > point.model.size:
         cutoff = 0  # as no outbreak can be called major
     times = point.result.coordinate("time")
     for name in _curves(point):
@@ -155,7 +155,7 @@ def export(
             raise InputError(f"{result.name} holds final sizes alone, so it has no {table}.")
         # The long work goes to a file with no name, of which a kill leaves nothing.
         with checked.reporting(), TemporaryFile(dir=checked.path.parent) as draft:
-            for point in result.points():
+            for point in result.samples():
                 labels = {dimension(key): value for key, value in point.labels.items()}
                 for columns in parts_of(point, cutoff_of(point, cutoff)):
                     frame = pandas.DataFrame({**labels, **columns})
@@ -165,7 +165,7 @@ def export(
                 shutil.copyfileobj(draft, file)
         issue([SOME_GROUPS] * result.lacks_groups)
         if table == "trajectories":
-            issue(sentences((point.labels, review(point)) for point in result.points()))
+            issue(sentences((point.labels, review(point)) for point in result.samples()))
         elif table == "bands":
-            described = ((point, described_from(point, cutoff)) for point in result.points())
+            described = ((point, described_from(point, cutoff)) for point in result.samples())
             issue(sentences((p.labels, shape_cautions(p, least)) for p, least in described))

@@ -25,9 +25,9 @@ _MOST_NEAR, _FEWEST_NEAR = 0.1, 5  # as a share of the major ones, and as a coun
 
 def _forecast_cutoff(point: Point) -> float:
     """Return the cut-off that theory gives. That in an older file may not suit the scenario."""
-    if point.result.is_older and (model := point.known_model):
-        return divide_of(model).cutoff
-    return float(point.read("major_cutoff").flat[0])  # joining runs may give each replicate a copy
+    if point.result.is_older and point.has_theory:
+        return divide_of(point.model).cutoff
+    return point.result.cutoffs[point.index]
 
 
 def _is_in_a_valley(cases: NDArray[Any], cutoff: float) -> bool:
@@ -39,9 +39,9 @@ def _is_in_a_valley(cases: NDArray[Any], cutoff: float) -> bool:
 def _default_cutoff(point: Point) -> float | None:
     """Return theory's cut-off if it lies in a valley, or else the lowest valley of the ensemble."""
     forecast = _forecast_cutoff(point)
-    if forecast > point.setting("population.size") or point.result.which is Replicates.CHOSEN:
+    if forecast > point.model.size or point.result.which is Replicates.CHOSEN:
         return forecast or None
-    first = point.start.first_cases
+    first = point.model.start.first_cases
     cases = point.read("final_size", slice(0, QUANTILE_SAMPLE)) - first
     if forecast and _is_in_a_valley(cases, forecast - first):
         return forecast
@@ -62,9 +62,7 @@ def cutoff_of(point: Point, cutoff: float | None) -> float | None:
         return 0.0
     if cutoff is None:
         return _default_cutoff(point)
-    return float(
-        math.ceil(round(cutoff * point.setting("population.size") if cutoff < 1 else cutoff, 6))
-    )
+    return float(math.ceil(round(cutoff * point.model.size if cutoff < 1 else cutoff, 6)))
 
 
 def major_values(

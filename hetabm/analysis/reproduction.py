@@ -96,7 +96,7 @@ def reproduction_by_block(point: Point) -> Iterator[tuple[Floats, Floats]]:
         )
     suffix, times = "_by_group" if result.groups else "", result.coordinate("time")
     has_moments = all(name + suffix in result for name in _MOMENTS)
-    reproduction = Reproduction(point.model, uses_bins(point.model.run), has_moments)
+    reproduction = Reproduction(point.true_model, uses_bins(point.model.run), has_moments)
     for block in point.blocks("final_size", *(name + suffix for name in reproduction.names)):
         curves = {name: np.atleast_3d(block[name + suffix]) for name in reproduction.names}
         yield reproduction(times, curves), block["final_size"]
@@ -127,9 +127,9 @@ def reproduction_number(runs: Runs) -> "xarray.DataArray":
     with open_result(runs) as result:
         values = [
             np.concatenate([numbers for numbers, _ in reproduction_by_block(point)])
-            for point in result.points()
+            for point in result.samples()
         ]
-        names = [*map(dimension, result.sweep), "replicate", "time"]
+        names = [*map(dimension, result.axes), "replicate", "time"]
         coordinates = {name: result.coordinate(name) for name in names}
     shape = [len(labels) for labels in coordinates.values()]
     attrs = {"units": "1", "description": "effective reproduction number"}

@@ -22,12 +22,11 @@ from ..model.model import Model
 from ..model.people import Sampling
 from ..model.properties import Property
 from ..model.start import Start
-from ..progress import watched
 from ..results.scenarios import scenario_from
 from ..scenario import Scenario, ScenarioLike, model_of
 from ..scenario.options.vaccination import pooled
+from ..scenario.points import Points
 from ..scenario.scenario import pinned
-from ..scenario.sweep import sweep_points
 
 
 class Predictions(Answer, total=False):
@@ -114,7 +113,8 @@ def _report(answer: Theory) -> Report:
     for index, point in enumerate(answer.get("points", [answer])):
         if index:
             yield ""
-        yield from [point_title(point["point"])] if "point" in point else ()
+        if "point" in point:
+            yield point_title(point["point"])
         yield from _beside_classic(point)
 
 
@@ -259,10 +259,11 @@ def theory(scenario: ScenarioLike) -> Theory:
         >>> round(answer["final_size"], 3), round(answer["classic"]["final_size"], 3)
         (0.6, 0.893)
     """
-    answers = []
-    points = list(sweep_points(scenario_from(scenario)))
-    for labels, point in watched(points, "Solving", "points", len(points)):
-        require_theory(model := model_of(point))
+    answers, points = [], Points(scenario_from(scenario))
+    for labels in points.each("Checking"):
+        require_theory(points.model_at(labels))
+    for labels in points.each("Solving"):
+        model = model_of(point := points.scenario_at(labels))
         answer, cautions = _answer(model, "The")
         name = "SIR" if model.has(Property.ONE_INFECTION) else "model"
         alike, classic_cautions = _answer(classic(point), f"The classic {name}'s")

@@ -42,20 +42,13 @@ def _strata(model: Model) -> NDArray[np.int64]:
     return strata
 
 
-def _strata_without_model(point: Point) -> NDArray[np.int64]:
-    """Number the groups of a result whose own distribution is not stored, as far as that can be."""
-    table, count = point.result.tables["groups"], len(point.result.groups)
-    if "contacts" in table or table.get("distributions"):
-        return np.arange(count)
-    return _numbered(np.broadcast_to(table.get("susceptibility", 1), count).tolist())
-
-
 def _start_is_fair(point: Point, arms: Floats) -> bool:
     """Return whether the first cases and any earlier wave leave the arms at the same risk."""
-    if all(counts.size == 1 for counts in point.start):
+    if all(counts.size == 1 for counts in point.model.start):
         return True
-    if not (model := point.known_model):
+    if not point.has_theory:
         return False
+    model = point.model
     forecast = Forecast(model.with_vaccine(coverage=0.0))
     unexposed = forecast.theory.unexposed_share * model.sizes
     first = forecast.theory.first_shares * unexposed
@@ -70,13 +63,13 @@ def _matched_arms(point: Point) -> Floats | None:
     An arm's weights add up to 1. Each stratum counts alike in both, by the weight of Mantel and
     Haenszel, so one that lacks an arm does not count.
     """
-    if "vaccination" not in point.result.tables or not point.result.groups:
+    if not point.model.vaccine or not point.result.groups:
         return None
-    coverage, sizes = np.array(point.setting("vaccination.coverage")), point.group_sizes
+    coverage, sizes = point.model.of_vaccine("coverage"), point.model.sizes
     is_in = np.stack([(coverage == arm) & (sizes > 0) for arm in (1, 0)], axis=1)
     if not is_in.any(axis=0).all():
         return None
-    strata = _strata(point.model) if point.known_model else _strata_without_model(point)
+    strata = _strata(point.model)
     people = np.stack([np.bincount(strata, sizes * arm) for arm in is_in.T], axis=1)[strata]
     weights = is_in * people[:, ::-1] / np.maximum(people.sum(axis=1, keepdims=True), 1)
     return weights / (sizes @ weights) if weights.any() else None
@@ -90,8 +83,7 @@ def trial_arms(point: Point) -> Floats | None:
 
 def after_doses(point: Point, arms: Floats) -> int:
     """Return the first place on the grid by which all of the vaccinated arm have had their dose."""
-    last = point.setting("vaccination.end") or point.setting("vaccination.start") or 0.0
-    time = np.broadcast_to(last, len(arms))[arms[:, 0] > 0].max()
+    time = point.model.dose_times[arms[:, 0] > 0, 1].max()
     return int(np.searchsorted(point.result.coordinate("time"), time * (1 - 1e-12)))
 
 
@@ -102,16 +94,16 @@ def efficacy(risks: Floats) -> Floats:
 
 def _curves(point: Point) -> list[str]:
     """Return the curves that tell how many of each group have been infected by some time."""
-    if "infections" in point.result:
+    if point.model.returns.rate:
         return ["infections_by_group"]
     return ["susceptible_by_group", "recovered_by_group"]
 
 
 def _cases_and_people(point: Point, arms: Floats, least: float) -> Iterator[Floats]:
     """Yield replicate × (cases, people at risk) × arm, from when the doses have been given."""
-    wanes, sizes, place = "infections" in point.result, point.group_sizes, after_doses(point, arms)
+    sizes, place = point.model.sizes, after_doses(point, arms)
     for block in point.blocks("final_size", "final_size_by_group", *_curves(point)):
-        if wanes:
+        if point.model.returns.rate:
             earlier = block["infections_by_group"][:, place]
             at_risk = sizes - earlier
         else:
@@ -131,7 +123,7 @@ def _obstacle(point: Point, arms: Floats) -> str | None:
     place = after_doses(point, arms)
     if place == result.coordinate("time").size:
         return "the time grid ends before the last dose"
-    if place and "infections" in result:
+    if place and point.model.returns.rate:
         return "the result does not tell first infections after the doses from reinfections"
     return None
 

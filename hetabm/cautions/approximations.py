@@ -42,7 +42,7 @@ class BinErrors:
     def _exposures(self) -> Floats:
         model, forecast = self._model, self._forecast
         if model.has(Property.FIRST_WAVE):
-            level = float(model.timeline.contact.levels.max())
+            level = model.timeline.contact.highest
             progress = forecast.final_progress(model.first_share, level)
         else:
             progress = forecast.solution.final_progress + earlier_progress(model)

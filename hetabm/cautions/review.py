@@ -1,21 +1,25 @@
 """The cautions that hold for a result, whatever is asked of it."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
+from contextlib import suppress
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .. import input_limits
 from ..continuum.run_defaults import Forecast
+from ..errors import RunError
 from ..model.model import Model
 from ..model.run import ENGINES, Method
-from ..results.reader import Point
+from ..results.reader import Point, Result
+from ..scenario.points import describe
 from ..tables.groups import CLEAR_IMBALANCE, LEAST_IMBALANCE, MUCH_BETTER
 from .approximations import compounding_leaps, inaccurate_bins
 from .few_people import deep_trough, few_imports, may_have_waves, missed_groups, rare_spreaders
-from .warnings import Caution
+from .warnings import Caution, sentences
 
+SETTINGS = "run.bins", "run.binning", "run.tolerance"
 _FEWEST_POINTS = 10  # with fewer, the user has asked for totals and not for curves
 _SAMPLE = 64  # replicates whose peaks are looked at
 _LEAST_SHOWN = 0.9
@@ -39,7 +43,7 @@ def _missed_peaks(point: Point) -> Iterator[Caution]:
     chance = 2 * math.sqrt(true) * result.stochastic  # any grid misses the last flickers
     if shown < _LEAST_SHOWN * true - chance:
         step = times[1] - times[0]
-        finer = min(point.setting("disease.infectious_period"), step) / 4
+        finer = min(point.model.stages.infectious_period, step) / 4
         points = min(math.ceil(times[-1] / finer / 100) * 100 + 1, input_limits.POINTS)
         shown, true = (f"{x:,.0f}" if x >= 100 else f"{x:.3g}" for x in (shown, true))
         yield Caution(
@@ -88,24 +92,42 @@ def misread_matrix(model: Model) -> Iterator[Caution]:
         )
 
 
-def _approximations(point: Point, model: Model) -> Iterator[Caution]:
-    """Warn of where an engine that is not exact fails, which the model alone tells."""
-    forecast, result = Forecast(model), point.result
-    is_sampled = tuple(point.labels.values()) in result.sample
-    if is_sampled and any(map(result.states, ("run.bins", "run.binning"))):
+def _approximations(forecast: Forecast, stated: Collection[str]) -> Iterator[Caution]:
+    """Warn of where an engine that is not exact fails."""
+    model = forecast.model
+    if "run.bins" in stated or "run.binning" in stated:
         yield from inaccurate_bins(forecast)
     if ENGINES[model.run.engine] is not Method.LEAPING:
         yield from (*rare_spreaders(forecast.theory), *few_imports(model))
         yield from missed_groups(forecast.theory)
         yield from deep_trough(forecast.theory, forecast.solution) if may_have_waves(model) else ()
-    elif is_sampled and result.states("run.tolerance"):
+    elif "run.tolerance" in stated:
         yield from compounding_leaps(model)
 
 
-def review(point: Point, model: Model | None = None) -> list[Caution]:
-    """Return the cautions of one sweep point. Give its model if that has been made already."""
-    cautions: list[Caution] = []
-    is_exact = ENGINES.get(point.setting("run.engine"), Method.EXACT) is Method.EXACT
-    if (not is_exact or "groups" in point.result.tables) and (model := model or point.known_model):
-        cautions = [*misread_matrix(model), *(() if is_exact else _approximations(point, model))]
-    return [*cautions, *_missed_peaks(point)]
+def foreseen(forecast: Forecast, stated: Collection[str]) -> list[Caution]:
+    """Return the cautions that a model alone tells. Of `SETTINGS`, the stated ones are checked."""
+    cautions = list(misread_matrix(forecast.model))
+    if ENGINES[forecast.model.run.engine] is not Method.EXACT:
+        with suppress(RunError):  # the run may succeed where a forecast cannot
+            cautions += _approximations(forecast, stated)
+    return cautions
+
+
+def review(point: Point) -> list[Caution]:
+    """Return the cautions of some replicates. An older file has none stored, so they are found."""
+    is_checked = point.index in point.result.checked
+    if (stored := point.result.warnings) is None:
+        stated = SETTINGS if is_checked else ()
+        cautions = foreseen(Forecast(point.model), stated) if point.has_theory else []
+    else:
+        cautions = list(
+            map(Caution._make, stored.get(describe(point.labels), ()) if stored else ())
+        )
+    return [*cautions, *_missed_peaks(point)] if is_checked else cautions
+
+
+def warnings_of(result: Result) -> list[str]:
+    """Return the warnings of a whole result that has just been made."""
+    samples = result.samples() if result.warnings else map(result.sample, sorted(result.checked))
+    return sentences((sample.labels, review(sample)) for sample in samples)

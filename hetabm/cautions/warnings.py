@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 from ..errors import ResultWarning
-from ..scenario.sweep import describe
+from ..scenario.points import describe
 
 
 class Caution(NamedTuple):

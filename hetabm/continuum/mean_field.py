@@ -81,7 +81,7 @@ class GroupLaws:
         return np.asarray(np.minimum(first_share + (1 - first_share) * later, 1.0))
 
 
-def _laws_of(traits: Traits, rule: JointQuadrature | None) -> tuple[Law, Law]:
+def laws_of(traits: Traits, rule: JointQuadrature | None) -> tuple[Law, Law]:
     """Return the law of ε among some people or in a rule for them, and the same weighted by δ."""
     if rule is None and traits.is_plain:
         law = traits.susceptibility
@@ -172,7 +172,7 @@ class MeanField:
         self.shares = self.unexposed_share * model.sizes / model.size
         given = self.rules if people or binned else [None] * len(groups)
         kinds = {(g.traits, id(rule)): rule for g, rule in zip(groups, given, strict=True)}
-        laws = {kind: _laws_of(kind[0], rule) for kind, rule in kinds.items()}
+        laws = {kind: laws_of(kind[0], rule) for kind, rule in kinds.items()}
         by_group = [laws[g.traits, id(rule)] for g, rule in zip(groups, given, strict=True)]
         #: The laws of ε, and the same weighted by δ.
         self.people = self.spreaders = GroupLaws([pair[0] for pair in by_group], model.multipliers)

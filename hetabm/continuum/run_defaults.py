@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property, lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,11 +16,13 @@ from ..checks import Floats
 from ..errors import InputError, RunError
 from ..model.model import Model, Returns
 from ..model.properties import Property
+from ..model.quadrature import coupling_of
 from .branching import growth_rate
 from .extinction_risk import fatal_trough, separate_cores
-from .mean_field import ROUGH, MeanField
+from .mean_field import ROUGH, MeanField, laws_of
 from .solution import CLOSED_FORM, Solution, solve
 
+_MOST_NEWTON_STEPS = 60
 _CLEAR_WAVE = 100  # cases or imports, which are more than chance makes of a few
 _NARROWEST = 0.98  # a response's stop over its start
 _MOST_GENERATIONS, _MOST_LAG = 30, 3.0  # groups within so many e-folds have one wave together
@@ -43,26 +45,71 @@ class Forecast:
     """The deterministic outbreak of a model, or of its bins, worked out only as far as asked."""
 
     def __init__(self, model: Model, binned: bool = False) -> None:
-        self.model, self.theory = model, MeanField(roughly(model), binned)
+        self.model, self._binned = model, binned
+
+    def with_run(self, **keys: Any) -> "Forecast":
+        """Return the forecast with some keys of [run] set, and any solution that still holds."""
+        other = Forecast(self.model.with_run(**keys), self._binned)
+        if "solution" in vars(self) and "t_end" not in keys:
+            other.solution = self.solution
+        return other
+
+    @cached_property
+    def theory(self) -> MeanField:
+        """The results that need no integration over time."""
+        return MeanField(roughly(self.model), self._binned)
 
     @cached_property
     def solution(self) -> Solution:
         """The outbreak over time, good to 1e-3 if the shapes are whole numbers up to 8."""
         return solve(self.theory, tolerance=1e-5, most_stages=8)
 
+    @property
+    def initial_reproduction(self) -> float:
+        """R₀ after any earlier wave, and any vaccination before the outbreak."""
+        model = self.model
+        return (
+            self.theory.initial_reproduction if model.vaccine or model.earlier_cases else model.r0
+        )
+
+    def _one_wave(self, first_share: float, level: float) -> tuple[float, float]:
+        """Return the final φ and size of one group, by Newton's method from above."""
+        people, spreaders = laws_of(self.model.traits, None)
+        progress = gain = level * self.model.r0 / coupling_of(self.model.traits)
+        if not first_share and level * self.initial_reproduction <= 1:
+            return 0.0, 0.0
+        for _ in range(_MOST_NEWTON_STEPS):
+            load, slope = spreaders.wave(progress)
+            excess = progress - gain * (first_share + (1 - first_share) * load)
+            progress -= (step := excess / max(1 - gain * (1 - first_share) * slope, 1e-12))
+            if step <= ROUGH * progress:
+                break
+        return progress, first_share + (1 - first_share) * people.wave(progress)[0]
+
     def final_progress(self, first_share: float, level: float = 1.0) -> Floats:
-        """Return the final φ at one contact level, which for one group is read off a grid."""
-        theory, most = self.theory, level * self.theory.transmission.max()
-        if not (self.model.has(Property.ONE_ORDER) and most):
-            return theory.final_progress(first_share, level, ROUGH)
-        grid = most * np.geomspace(1e-7, 1, 120)
-        excess = most * theory.spreaders.infected(grid[:, None], first_share)[:, 0] / grid - 1
-        return np.array([np.interp(0, -excess, grid, left=0)])
+        """Return the final φ of each group at one contact level."""
+        if self.model.has(Property.ONE_ORDER) and not self._binned:
+            return np.array(self._one_wave(first_share, level)[:1])
+        return self.theory.final_progress(first_share, level, ROUGH)
 
     def final_size(self, first_share: float, level: float = 1.0) -> float:
         """Return the share of everyone that a major outbreak infects at one contact level."""
+        if self.model.has(Property.ONE_ORDER) and not self._binned:
+            return self._one_wave(first_share, level)[1]
         progress = self.final_progress(first_share, level)
         return float(self.theory.shares @ self.theory.people.infected(progress, first_share))
+
+    def surely_infects(self, share: float, level: float) -> bool:
+        """Return True if one step shows that a major outbreak infects over a share of everyone.
+
+        It does if, with that share of each group's load spent, more than that has been infected.
+        """
+        theory = self.theory
+        progress = share * level * theory.transmission.sum(axis=1)
+        laws = {theory.people, theory.spreaders}
+        return not self.model.earlier_cases and all(
+            x.infected(progress).min() > share for x in laws
+        )
 
     @property
     def needs_solution(self) -> bool:
@@ -85,6 +132,8 @@ class Forecast:
 
 def _first_wave(model: Model) -> Model:
     """Leave out a response, returns and redraws, and the protection that the last two will undo."""
+    if model.has(Property.FIRST_WAVE):
+        return model
     if model.returns.rate or model.redraw_rate:
         model = model.without_earlier_wave()
     if model.redraw_rate:
@@ -105,7 +154,7 @@ def _lasting_level(model: Model) -> float:
 
 def _highest_level(model: Model) -> float:
     """Return the highest level of contact, with any response."""
-    level, response = float(model.timeline.contact.levels.max()), model.timeline.response
+    level, response = model.timeline.contact.highest, model.timeline.response
     if response and response.level > 1:
         return level * response.level
     return level * _lasting_level(model) if model.responds_at_once else level
@@ -125,29 +174,35 @@ def _cases_over_time(model: Model, enough: float) -> tuple[float, bool]:
     return cases, trough is None
 
 
-def _likely_sizes(model: Model, forecast: Forecast) -> Iterator[float]:
-    """Yield the size of an outbreak that takes off, and then under what else may hold it down."""
+def _likely_sizes(model: Model, forecast: Forecast, enough: float) -> Iterator[float]:
+    """Yield the size of an outbreak that takes off, and then under what else may hold it down.
+
+    With groups, the first is not worked out if it is sure to have over `enough` further cases.
+    """
     size, first, level = model.size, model.first_cases, _highest_level(model)
-    yield first + size * forecast.final_size(0.0, level)
+    is_sure = len(model.groups) > 1 and forecast.surely_infects(enough / size, level)
+    yield first + (enough if is_sure else size * forecast.final_size(0.0, level))
     if first > _MANY_FIRST * size:
         yield size * forecast.final_size(model.first_share, level)
-    yield from (core.cases for core in separate_cores(forecast.theory))
+    if len(model.groups) > 1:
+        yield from (core.cases for core in separate_cores(forecast.theory))
     if (response := model.timeline.response) and response.level < 1:
         share = max(response.start, model.first_share)
-        growth = level * forecast.theory.initial_reproduction - 1
+        growth = level * forecast.initial_reproduction - 1
         recovered = (share - model.first_share) / growth if growth > 0 else 0.0
-        lowered = response.level * model.timeline.contact.levels.max()
+        lowered = response.level * model.timeline.contact.highest
         yield size * (recovered + forecast.final_size(share, lowered))
 
 
-def _minor_reach(theory: MeanField, reproduction: float) -> float:
+def _minor_reach(forecast: Forecast, reproduction: float) -> float:
     """Return the number of cases that hardly any minor outbreak passes.
 
     A case's offspring are taken as negative binomial, with the variance R + spread · R². The
     chance of dying out after n cases then falls by a constant factor with each further one.
     """
-    shape = theory.model.stages.infectious_shape
-    spread = max(theory.infectiousness_moment(2) * (1 + 1 / shape) - 1, 1e-6)
+    model = forecast.model
+    square = forecast.theory.infectiousness_moment(2) if model.has_infectiousness else 1.0
+    spread = max(square * (1 + 1 / model.stages.infectious_shape) - 1, 1e-6)
     growth = max(reproduction - 1, 0)
     rate = (1 + 1 / spread) * math.log1p(growth * spread / (1 + spread)) - math.log1p(growth)
     return _MINOR_FOLDS / max(rate, 1e-30)
@@ -168,25 +223,26 @@ def divide_of(model: Model) -> Divide:
     """Forecast which outbreaks are major."""
     size, first, wave = model.size, model.first_cases, _first_wave(model)
     forecast = Forecast(wave.with_vaccine(coverage=0.0) if model.lapse_rate else wave)
-    reproduction = _highest_level(model) * forecast.theory.initial_reproduction
+    reproduction = _highest_level(model) * forecast.initial_reproduction
     has_imports = size * model.timeline.imported(model.stopped_at) >= _CLEAR_WAVE
     if reproduction <= 1 + 1e-12 and not has_imports:
         return Divide(size + 1.0, size + 1.0)
     least = min(math.sqrt(size), 50 + 10 / max((reproduction - 1) ** 2, 1e-24))
-    most, valley, sizes = size ** (2 / 3), math.inf, list(_likely_sizes(model, forecast))
+    most, valley, minor = size ** (2 / 3), math.inf, _minor_reach(forecast, reproduction)
+    sizes = list(_likely_sizes(model, forecast, max(2 * most, minor) + 1))
     if not model.has(Property.UNDATED | Property.MUST_END):
         with suppress(RunError):  # an exact run does not need the equations
             cases, grows_at_once = _cases_over_time(model, first + 2 * most)
             sizes.append(cases)
             if grows_at_once:  # one that takes off late is then cut off far below the forecast
-                theory = MeanField(wave) if model.lapse_rate else forecast.theory
-                reach = _minor_reach(theory, model.first_level * theory.initial_reproduction)
+                early = Forecast(wave) if model.lapse_rate else forecast
+                reach = _minor_reach(early, model.first_level * early.initial_reproduction)
                 valley = max(_FEW_CASES + reach, _LATE_SHARE * cases)
     further = min(max((min(sizes) - first) / 2, least), most)
     halfway, cutoff = (
         float(math.ceil(first + x - 1e-9 * x)) for x in (further, min(further, valley))
     )
-    has_valley = has_imports or sizes[0] - first > _minor_reach(forecast.theory, reproduction)
+    has_valley = has_imports or sizes[0] - first > minor
     return Divide(halfway, cutoff if has_valley else 0.0)
 
 
@@ -210,7 +266,7 @@ def covering_time(forecast: Forecast) -> float:
     """Return a round time by which nearly every outbreak is over."""
     model = forecast.model
     stages, size, share = model.stages, model.size, model.first_share
-    first, last = forecast.theory.initial_reproduction, forecast.last_reproduction
+    first, last = forecast.initial_reproduction, forecast.last_reproduction
     level = float(model.timeline.contact.levels[-1])
     if model.timeline.response and forecast.solution["response_duration"]:
         level *= _lasting_level(model)

@@ -4,7 +4,7 @@ Each module is the home of one: the class that users see, and the law that does 
 """
 
 from collections.abc import Callable, Mapping
-from functools import partial
+from functools import lru_cache, partial
 from inspect import signature
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -32,6 +32,7 @@ __all__ = [
 
 #: The classes whose arguments are the keys of their table in a scenario.
 _BY_ARGUMENTS = (Homogeneous, Exponential, Gamma, Beta, Lognormal, Discrete)
+_KEPT = 128  # of each, so that the points of a sweep share their laws' tables
 
 
 class Kind(NamedTuple):
@@ -51,7 +52,12 @@ def _kind_of(cls: type[Distribution]) -> Kind:
     arguments = signature(cls).parameters
     required = tuple(name for name, given in arguments.items() if given.default is given.empty)
     optional = tuple(name for name in arguments if name not in required)
-    return Kind(lambda table, folder: cls(**table), required, optional)
+    kept = lru_cache(maxsize=_KEPT)(cls)
+
+    def make(table: Mapping[str, Any], folder: Path) -> Distribution:
+        return kept(**table) if all(type(x) is float for x in table.values()) else cls(**table)
+
+    return Kind(make, required, optional)
 
 
 KINDS = {cls.kind: _kind_of(cls) for cls in _BY_ARGUMENTS} | {

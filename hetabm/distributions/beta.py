@@ -84,9 +84,9 @@ class BetaLaw(ContinuousLaw):
 
     def draw(self, source: "Source", out: Floats) -> None:
         from hetabm_kernels.people.traits import draw_beta
-        from hetabm_kernels.random_numbers.streams import new_stream
+        from hetabm_kernels.random_numbers.streams import spare_stream
 
-        draw_beta(new_stream(), source, self.a, self.b, out)
+        draw_beta(spare_stream(), source, self.a, self.b, out)
 
 
 class Beta(Distribution):

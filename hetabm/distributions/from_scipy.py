@@ -15,7 +15,8 @@ from ..laws.quadrature import Quadrature, gauss
 from .base import Definition, Distribution
 from .discrete import Discrete
 
-_CUSTOM = "custom"
+CUSTOM = "custom"
+NOT_STORED = "the distribution was the user's own Python object, which a file cannot hold"
 
 
 def _checked_mean(frozen: Any) -> float:
@@ -66,7 +67,7 @@ def _keys(frozen: Any, law: FrozenLaw) -> dict[str, Any]:
     name = getattr(family, "name", "")
     if family is None or type(getattr(stats, name, None)) is not type(family):
         quantiles = law.at_score(np.linspace(-4, 4, 33)).tolist()  # to tell it from others
-        return {"name": _CUSTOM, "args": quantiles}
+        return {"name": CUSTOM, "args": quantiles}
     args = [float(value) for value in frozen.args]
     kwds = {key: float(value) for key, value in frozen.kwds.items()}
     return {"name": name, "args": args, "kwds": kwds}
@@ -116,10 +117,8 @@ def from_table(table: Mapping[str, Any], folder: Path) -> Frozen:
     """Make a distribution from the name of a family in scipy.stats, and its arguments."""
     from scipy import stats
 
-    if table["name"] == _CUSTOM:
-        raise InputError(
-            "name: the distribution was the user's own Python object, which a file cannot hold."
-        )
+    if table["name"] == CUSTOM:
+        raise InputError(f"name: {NOT_STORED}.")
     family = getattr(stats, str(table["name"]), None)
     if not isinstance(family, stats.rv_continuous):
         raise InputError(f"name {shown(table['name'])} is no continuous scipy.stats distribution.")

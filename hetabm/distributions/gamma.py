@@ -1,5 +1,6 @@
 """The gamma distribution, which keeps its shape under contagion."""
 
+import math
 from functools import partial
 from typing import TYPE_CHECKING
 
@@ -36,6 +37,10 @@ class GammaLaw(ContinuousLaw):
     def infected_share(self, phi: Floats) -> Floats:
         return -np.expm1(self.tilt(phi).log_surviving)
 
+    def wave(self, phi: float) -> tuple[float, float]:
+        infected = -math.expm1(-self.shape * math.log1p(phi / self.shape))
+        return infected, (1 - infected) / (1 + phi / self.shape)
+
     def log_density(self, values: Floats) -> Floats:
         k = self.shape
         return np.asarray(
@@ -59,9 +64,9 @@ class GammaLaw(ContinuousLaw):
 
     def draw(self, source: "Source", out: Floats) -> None:
         from hetabm_kernels.people.traits import draw_gamma
-        from hetabm_kernels.random_numbers.streams import new_stream
+        from hetabm_kernels.random_numbers.streams import spare_stream
 
-        draw_gamma(new_stream(), source, self.shape, out)
+        draw_gamma(spare_stream(), source, self.shape, out)
 
 
 class Gamma(Distribution):

@@ -1,5 +1,6 @@
 """The engines. Each is a module with an Engine as ENGINE, and is named in `model.run.ENGINES`."""
 
+from functools import cache
 from importlib import import_module
 
 from ..errors import InputError, listing
@@ -12,8 +13,13 @@ __all__ = ["Batch", "Engine", "check_options", "engine_class", "leaping", "stand
 
 def engine_class(name: str, model: Model | None = None) -> type[Engine]:
     """Return the engine of some name, as it runs a model. Only now are its kernels imported."""
+    return _named(name).for_model(model) if model else _named(name)
+
+
+@cache
+def _named(name: str) -> type[Engine]:
     engine: type[Engine] = import_module(f"{__name__}.{name}").ENGINE
-    return engine.for_model(model) if model else engine
+    return engine
 
 
 def stand_in(model: Model) -> str | None:

@@ -45,6 +45,8 @@ class Engine(ABC):
         self.model, self.keys, self.stop = model, keys, stop
         #: By thread, the share of its replicate that is done, if the engine tells.
         self.under_way: dict[int, float] = {}
+        #: What each thread keeps between batches. Engines that share it pass their scratch on.
+        self.local = threading.local()
 
     def tell_time(self, time: float) -> None:
         """Say how far this thread's replicate has come, for the progress bar."""
@@ -114,5 +116,5 @@ def bin_obstacles(run: Run, classes_per_bin: int = 1) -> Iterator[str]:
 
 def count_events(model: Model, final_size: NDArray[Any]) -> NDArray[Any]:
     """Count the infections, onsets and recoveries of a first wave that come after time 0."""
-    onsets = final_size - model.first_infectious if model.stages.latent_period else 0
-    return np.asarray(2 * final_size - model.first_cases + onsets, final_size.dtype)
+    each, before = (3, model.first_infectious) if model.stages.latent_period else (2, 0.0)
+    return np.asarray(each * final_size - (model.first_cases + before), final_size.dtype)

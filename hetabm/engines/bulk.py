@@ -35,7 +35,7 @@ def _rough_outbreak(model: Model) -> tuple[float, float]:
     """Guess the cases of a major outbreak at the highest contact, and the most infected at once."""
     if model.size < _SMALL:
         return model.size, 0.0
-    forecast, level = Forecast(model), model.timeline.contact.levels.max()
+    forecast, level = Forecast(model), model.timeline.contact.highest
     cases = model.size * forecast.final_size(model.first_share, level)
     reproduction = max(level * forecast.theory.initial_reproduction, 1)
     return cases, max(model.first_cases, 0.4 * cases * (1 - 1 / reproduction))

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from hetabm_kernels.exact.general.loop import run_general
 from hetabm_kernels.exact.general.people import Individuals, Options
 from hetabm_kernels.exact.general.proposals import Coupling, new_mixing, new_proposals
-from hetabm_kernels.exact.general.rollout import new_rollout
+from hetabm_kernels.exact.general.rollout import Rollout, new_rollout
 from hetabm_kernels.exact.general.state import Scratch, new_clock, new_log, new_reentries, new_tally
 from hetabm_kernels.exact.general.susceptible import classes_for, new_susceptible
 from hetabm_kernels.outbreak.cases import PERSON, RECOVERED
@@ -152,10 +152,23 @@ class General(Stochastic[Scratch]):
             new_schedule(model, size, capacity),
             new_stream(),
             new_reentries(size, groups, self._options),
-            new_rollout(model.protections, model.dose_times, model.lapse_rate, self.times),
+            self._rollout(),
             self._log,
             np.empty(size, np.uint8),
         )
+
+    def _kind_of_scratch(self) -> object:
+        model = self.model
+        people = model.sizes.tobytes(), model.has_infectiousness
+        reentries = model.returns.rate > 0, model.returns.rate < math.inf, model.redraw_rate > 0
+        return General, people, model.stages, reentries, model.has_rollout
+
+    def _adapted(self, scratch: Scratch) -> Scratch:
+        return scratch._replace(rollout=self._rollout()) if self.model.has_rollout else scratch
+
+    def _rollout(self) -> Rollout:
+        model = self.model
+        return new_rollout(model.protections, model.dose_times, model.lapse_rate, self.times)
 
     def _rows_at_once(self) -> int | None:
         spares = int(self._spare_sampler.starts[-1]) if self._spare_sampler else 0
@@ -164,9 +177,9 @@ class General(Stochastic[Scratch]):
     def _people(self, first: int, count: int) -> Individuals:
         if self._shared:
             return self._shared
-        if not hasattr(self._local, "people") or len(self._local.people.marks) < count:
-            self._local.people = self._sampler.new_arrays(count)
-        people = _rows(self._local.people, slice(count))
+        if not hasattr(self.local, "people") or len(self.local.people.marks) < count:
+            self.local.people = self._sampler.new_arrays(count)
+        people = _rows(self.local.people, slice(count))
         if self._fixed:
             people.susceptibility[:], people.infectiousness[:], people.marks[:] = self._fixed[:3]
         else:

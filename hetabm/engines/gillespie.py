@@ -9,6 +9,7 @@ from hetabm_kernels.exact import gillespie
 from ..checks import Floats
 from ..model.model import Model
 from .base import Batch, Engine, stage_obstacles
+from .general import General
 from .ordered import Ordered, Workspace, is_plain, new_case_list
 
 
@@ -17,8 +18,6 @@ class Gillespie(Ordered):
 
     @classmethod
     def for_model(cls, model: Model) -> type[Engine]:
-        from .general import General
-
         return cls if model.has(cls.needs) else General
 
     @classmethod

@@ -130,7 +130,7 @@ def _short_rule(traits: Traits, most: float) -> Quadrature:
     return shortest(Quadrature(people.susceptibility, people.weights), most)
 
 
-@lru_cache(maxsize=4)
+@lru_cache(maxsize=256)
 def _tables(traits: Traits, most: float) -> MarginalTables:
     inverse = _in_pieces(most, partial(_fit_inverse, _short_rule(traits, most)))
     cases, nothing = _cases(traits), np.empty((0, 0))
@@ -152,7 +152,7 @@ def _most_progress(model: Model) -> float:
     # Progress is at most β · contact times the mean of δ · period over everyone. Each period, or
     # with δ = 1 their average, is all but sure to be less than so many times the mean.
     longest = 2 + 60 / (model.stages.infectious_shape * (1 if cases else model.size))
-    level = model.timeline.contact.levels.max()
+    level = model.timeline.contact.highest
     most = model.r0 / coupling_of(model.traits) * level * largest * longest
     return float(min(4.0 ** math.ceil(math.log(max(most, 1), 4)), _MOST_PROGRESS))
 

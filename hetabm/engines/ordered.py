@@ -1,5 +1,6 @@
 """The base of the engines whose people fall in one order, and the listing of their cases."""
 
+import math
 from abc import abstractmethod
 from collections.abc import Iterator
 from typing import Any, NamedTuple
@@ -26,9 +27,11 @@ from hetabm_kernels.random_numbers.streams import Stream, new_stream
 from ..checks import Floats
 from ..errors import amount
 from ..input_limits import INDIVIDUALS
+from ..laws.law import Law
+from ..laws.quadrature import Quadrature
 from ..model.model import Model, Stages
 from ..model.properties import Property
-from ..model.quadrature import dense_quadrature
+from ..model.quadrature import coupling_of, dense_quadrature
 from .base import Batch, Memory
 from .sampling import (
     Sampler,
@@ -66,20 +69,24 @@ def horizon(model: Model) -> float:
     number and their periods: φ = gain · (seeds + luck + E[δ (1 − e^(−εφ))]). Newton's method comes
     to it from above.
     """
-    values, infectiousness, weights, coupling = dense_quadrature(model.traits)
-    gain = model.r0 / coupling * model.timeline.contact.levels.max()
-    loads = weights * infectiousness
-    squares = (1 + 1 / model.stages.infectious_shape) * loads * infectiousness
-    progress = gain * (2 + _LUCK * np.sqrt(squares.sum() / model.size))
+    traits, by_period = model.traits, 1 + 1 / model.stages.infectious_shape
+    loads: Law = traits.susceptibility  # the law of ε weighted by δ,
+    squares, square = loads, 1.0  # and by δ², whose mean this is
+    if not traits.is_plain:
+        values, deltas, weights, _ = dense_quadrature(traits)
+        loads, squares = (Quadrature(values, weights * deltas**power) for power in (1, 2))
+        square = float(weights @ deltas**2)
+    gain = model.r0 / coupling_of(traits) * model.timeline.contact.highest
+    progress = gain * (2 + _LUCK * math.sqrt(by_period * square / model.size))
     for _ in range(20):
-        fallen = -np.expm1(-progress * values)
-        load = (loads * fallen).sum()
-        luck = _LUCK * np.sqrt(max((squares * fallen).sum() - load**2, 0) / model.size)
+        load, slope = loads.wave(progress)
+        spread = square * squares.wave(progress)[0] if traits.has_infectiousness else load
+        luck = _LUCK * math.sqrt(max(by_period * spread - load**2, 0) / model.size)
         excess = progress - gain * (model.first_cases / model.size + luck + load)
         if not excess > 1e-2 * gain * luck + 1e-12 * progress:
             break
-        progress -= excess / (1 - gain * (loads * (1 - fallen) * values).sum())
-    return float(progress)
+        progress -= excess / (1 - gain * slope)
+    return progress
 
 
 def new_case_list(stages: Stages, capacity: int) -> CaseList:
@@ -173,15 +180,27 @@ class Ordered(Stochastic[Workspace]):
         return usual_capacity(size if self.draws_people(self.model) else min(size, 10**8))
 
     def _new_scratch(self, capacity: int) -> Workspace:
-        if not hasattr(self._local, "traits"):
-            self._local.traits = self._new_traits()
-        traits, first_cases = self._local.traits, int(self.model.first_cases)
+        if not hasattr(self.local, "traits"):
+            self.local.traits = self._new_traits()
+        traits, first_cases = self.local.traits, int(self.model.first_cases)
         permutation = new_permutation(traits, first_cases, capacity, self._horizon, self.stop)
         return Workspace(permutation, new_stream(), self._further_scratch(capacity))
 
+    def _kind_of_scratch(self) -> object:
+        model = self.model
+        people = model.size, model.alike, model.has_infectiousness, self._rows_at_once()
+        return type(self), people, model.first_cases, model.stages, is_plain(model), model.r0 > 0
+
+    def _adapted(self, scratch: Workspace) -> Workspace:
+        if not self._draws_each_time:
+            self.local.traits = self._new_traits()
+        permutation = scratch.permutation._replace(traits=self.local.traits, horizon=self._horizon)
+        return Workspace(permutation, scratch.stream, scratch.further)
+
     def _record(self, batch: Batch) -> Record:
-        if self._log:
-            self._log.state["count"] = 0
+        if not self._log:
+            return super()._record(batch)
+        self._log.state["count"] = 0
         return super()._record(batch)._replace(log=self._log)
 
     def _simulate(self, scratch: Workspace, batch: Batch, first: int) -> int:
@@ -199,7 +218,7 @@ class Ordered(Stochastic[Workspace]):
 
     def _first_infected(self, replicate: int, count: int) -> NDArray[np.int64]:
         """Return where the first so many to be infected stand in this thread's arrays."""
-        size, key, traits = self.model.size, self.keys.replicates, self._local.traits
+        size, key, traits = self.model.size, self.keys.replicates, self.local.traits
         numbered = np.arange(float(size))[None]
         traits = traits._replace(susceptibility=traits.susceptibility[:1], infectiousness=numbered)
         first_cases, places = self.parameters.first_cases, np.empty(count)
@@ -209,7 +228,7 @@ class Ordered(Stochastic[Workspace]):
 
     def _with_people(self, replicate: int, table: Floats) -> Floats:
         """Add to a table of cases that has their times who each case was."""
-        model, traits = self.model, self._local.traits
+        model, traits = self.model, self.local.traits
         table[:, [column.SUSCEPTIBILITY, column.INFECTIOUSNESS]] = 1.0
         table[:, [column.GROUP, column.SOURCE]] = 0
         table[: self.parameters.first_cases, column.SOURCE] = -1

@@ -34,7 +34,7 @@ def bytes_to_draw(traits: Traits) -> tuple[int, int]:
 def uniform_values(keys: Keys, replicate: int, purpose: str, count: int) -> Floats:
     """Draw the values by which a list of cases settles what their outbreak left open."""
     values, key = np.empty((1, count)), key_of_part(keys.replicates, purpose)
-    draw_uniform(streams.new_stream(), Source(key, replicate, streams.FOR_LISTING), values)
+    draw_uniform(streams.spare_stream(), Source(key, replicate, streams.FOR_LISTING), values)
     return np.asarray(values[0])
 
 
@@ -118,7 +118,7 @@ class Sampler:
 
     def _draw_scores(self, source: Source, values: Floats, scores: Floats) -> None:
         """Fill `values` with ε, and `scores` with the normal scores of δ."""
-        law, stream = self._traits.susceptibility, streams.new_stream()
+        law, stream = self._traits.susceptibility, streams.spare_stream()
         if isinstance(law, ListedLaw):
             draw_uniform(stream, source, values)
             values[:] = law.own_scores(values)
@@ -138,7 +138,7 @@ class Sampler:
         if (vaccine := self._traits.vaccine) is None:
             return np.zeros(values.shape, bool)
         chances = np.empty_like(values)
-        draw_uniform(streams.new_stream(), Source(key, first, streams.FOR_VACCINATION), chances)
+        draw_uniform(streams.spare_stream(), Source(key, first, streams.FOR_VACCINATION), chances)
         if not vaccine.is_targeted:
             return np.asarray(chances < vaccine.coverage * vaccine.take)
         cut, tied = self._traits.susceptibility.top(vaccine.coverage)
@@ -209,7 +209,7 @@ def mark_earlier_wave(
 ) -> None:
     """Mark the people who are taken by an earlier wave: those with the lowest thresholds."""
     thresholds = np.empty(people.susceptibility.shape)
-    draw_uniform(streams.new_stream(), source, thresholds)
+    draw_uniform(streams.spare_stream(), source, thresholds)
     np.log(thresholds, out=thresholds)
     values = np.repeat(multipliers, np.diff(people.starts)) * people.susceptibility
     thresholds /= -1e-300 - values  # so that those of ε = 0 come last, in random order

@@ -1,7 +1,6 @@
 """From a root seed to the keys of random streams."""
 
 import hashlib
-from collections.abc import Mapping
 from typing import NamedTuple
 
 
@@ -16,10 +15,9 @@ def _key(text: str) -> int:
     return int.from_bytes(hashlib.sha256(text.encode()).digest()[:8], "little", signed=True)
 
 
-def stream_keys(seed: int, labels: Mapping[str, float]) -> Keys:
-    """Return a point's keys. They go by its values, so other points do not change them."""
-    point = ",".join(f"{key}={float(value).hex()}" for key, value in sorted(labels.items()))
-    return Keys(_key(f"{seed}:{point}"), _key(f"{seed}:fixed"))
+def stream_keys(seed: int | None, stream: str) -> Keys:
+    """Return the keys of the point whose stream has this name."""
+    return Keys(_key(f"{seed or 0}:{stream}"), _key(f"{seed or 0}:fixed"))
 
 
 def key_of_part(key: int, part: int | str) -> int:

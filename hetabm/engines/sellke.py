@@ -7,6 +7,7 @@ from hetabm_kernels.exact import sellke
 from ..checks import Floats
 from ..model.model import Model
 from .base import Batch, Engine
+from .general import General
 from .ordered import Ordered, Workspace, is_plain
 from .stochastic import events_per_case, new_schedule
 
@@ -21,8 +22,6 @@ class Sellke(Ordered):
 
     @classmethod
     def for_model(cls, model: Model) -> type[Engine]:
-        from .general import General
-
         return cls if model.has(cls.needs) else General
 
     @classmethod

@@ -1,6 +1,5 @@
 """The scaffold of every stochastic engine: batches, each thread's scratch, and trying again."""
 
-import threading
 from abc import abstractmethod
 from functools import cached_property
 from typing import Any, Generic, TypeVar
@@ -21,11 +20,13 @@ from ..model.model import Model
 from ..model.properties import Property
 from ..model.quadrature import coupling_of
 from ..model.run import time_grid
+from ..model.start import Start
 from .base import Batch, Engine, count_events
 from .seeds import Keys
 
 FRESH_AT_ONCE = 1 << 19  # people drawn ahead: enough to hide the cost of a call
 
+_NEVER = np.array([np.inf])
 _BY_GROUP = ("counts", "measures", "final_size")
 
 Scratch = TypeVar("Scratch")
@@ -66,15 +67,18 @@ def new_batch(model: Model, count: int, points: int) -> Batch:
         "measures": np.empty((count, 3, points)),
         "left_at_mark": np.empty((count, marks), np.int64),
         "snapshot_counts": np.empty((count, marks, EDGES.size - 1)),
-        **{name: np.empty(count, np.int64) for name in ("final_size", "peak_infectious")},
-        **{name: np.empty(count) for name in ("peak_time", "duration")},
+        "final_size": np.empty(count, np.int64),
+        "peak_infectious": np.empty(count, np.int64),
+        "peak_time": np.empty(count),
+        "duration": np.empty(count),
     }
 
 
 def record_of(model: Model, batch: Batch, times: Floats) -> Record:
     """Return the kernels' view of a batch, with no snapshot taken yet."""
-    batch["left_at_mark"][:], batch["snapshot_counts"][:] = -1, np.nan
-    times, marks = np.append(times, np.inf), np.array([*model.run.snapshots, np.inf])
+    if model.run.snapshots:
+        batch["left_at_mark"][:], batch["snapshot_counts"][:] = -1, np.nan
+    times, marks = np.concatenate([times, _NEVER]), np.array([*model.run.snapshots, np.inf])
     arrays: dict[str, Any] = {name: batch[name] for name in Record._fields if name in batch}
     return Record(size=model.size, times=times, marks=marks, **arrays)
 
@@ -109,7 +113,7 @@ class Stochastic(Engine, Generic[Scratch]):
 
     def __init__(self, model: Model, keys: Keys, stop: NDArray[np.uint8]) -> None:
         super().__init__(model, keys, stop)
-        self._local = threading.local()
+        self._name = object()  # by which it knows its own scratch
         #: The times of the census, which a fit may set to any rising ones.
         self.times = time_grid(model.run) if self.timed else np.empty(0)
 
@@ -120,11 +124,11 @@ class Stochastic(Engine, Generic[Scratch]):
 
     @classmethod
     def refusal(cls, model: Model) -> str | None:
-        for key, counts in model.start._asdict().items() if model.has(cls.needs) else ():
-            for people in counts[counts % 1 > 0]:
-                return (
-                    f"start with a fraction of a person (population.initial_{key} = {people:.15g})"
-                )
+        for key, counts in zip(Start._fields, model.start, strict=True):
+            for people in counts.tolist():
+                if people % 1 and model.has(cls.needs):
+                    named = f"population.initial_{key} = {people:.15g}"
+                    return f"start with a fraction of a person ({named})"
         return super().refusal(model)
 
     @abstractmethod
@@ -143,12 +147,27 @@ class Stochastic(Engine, Generic[Scratch]):
     def _simulate(self, scratch: Scratch, batch: Batch, first: int) -> int:
         """Draw the people of a batch and fill it. Return the capacity that was lacking, or 0."""
 
+    def _kind_of_scratch(self) -> object:
+        """Return all that its scratch depends on, but for what `_adapted` sets."""
+        return self._name
+
+    def _adapted(self, scratch: Scratch) -> Scratch:
+        """Return the scratch of another point, which is of the same kind, as this one needs it."""
+        return scratch
+
     def _scratch(self, capacity: int = 0) -> Scratch:
         """Return this thread's scratch, which is made anew if a capacity is asked for."""
-        if capacity or not hasattr(self._local, "scratch"):
-            self._local.capacity = capacity or self._usual_capacity()
-            self._local.scratch = self._new_scratch(self._local.capacity)
-        scratch: Scratch = self._local.scratch
+        kept = vars(self.local)
+        if kept.get("owner") is not self._name:
+            if kept.get("kind") == (kind := self._kind_of_scratch()):
+                kept["scratch"] = self._adapted(kept["scratch"])
+            else:
+                kept.clear()
+            kept.update(owner=self._name, kind=kind)
+        if capacity or "scratch" not in kept:
+            kept["capacity"] = capacity or self._usual_capacity()
+            kept["scratch"] = self._new_scratch(kept["capacity"])
+        scratch: Scratch = kept["scratch"]
         return scratch
 
     def _new_batch(self, count: int) -> Batch:
@@ -167,9 +186,11 @@ class Stochastic(Engine, Generic[Scratch]):
     def run(self, first: int, count: int) -> Batch:
         batch, rows = self._new_batch(count), self._rows_at_once() or count
         for start in range(0, count, rows):
-            part = {name: values[start : start + rows] for name, values in batch.items()}
+            part = (
+                batch if count <= rows else {k: x[start : start + rows] for k, x in batch.items()}
+            )
             scratch = self._scratch()
             # Capacity changes no random number, so a batch is simply run again with more.
             while not self.stop[0] and (lacking := self._simulate(scratch, part, first + start)):
-                scratch = self._scratch(max(lacking + lacking // 8, 2 * self._local.capacity))
+                scratch = self._scratch(max(lacking + lacking // 8, 2 * self.local.capacity))
         return self._variables(batch)

@@ -103,6 +103,9 @@ class TauLeap(Ordered):
         has_bins = not self.follows_people(self.model)
         return self._leaps.new_outbreak(has_bins), self._leaps.new_start()
 
+    def _kind_of_scratch(self) -> object:
+        return self._name  # it holds the point's own rule
+
     def _new_batch(self, count: int) -> Batch:
         is_divided = not self.model.has(Property.ONE_PROGRESS)
         return with_groups(super()._new_batch(count), self.model, has_curves=is_divided)

@@ -115,9 +115,9 @@ class DiscreteLaw(TraitLaw):
 
     def draw(self, source: "Source", out: Floats) -> None:
         from hetabm_kernels.people.traits import draw_uniform
-        from hetabm_kernels.random_numbers.streams import new_stream
+        from hetabm_kernels.random_numbers.streams import spare_stream
 
-        draw_uniform(new_stream(), source, out)
+        draw_uniform(spare_stream(), source, out)
         self._ranks_to_values(out)
 
     def draw_by_strata(self, source: "Source", out: Floats) -> None:

@@ -67,6 +67,10 @@ class Law(ABC):
     def infected_share(self, phi: Floats) -> Floats:
         """Return 1 − L at a flat array of φ, with full precision where that is small."""
 
+    @abstractmethod
+    def wave(self, phi: float) -> tuple[float, float]:
+        """Return 1 − L and its slope at one φ, which is much quicker than for an array of one."""
+
     def at_progress(self, phi: ArrayLike, result: Callable[[Floats], Floats]) -> Any:
         """Apply a function of a flat array of φ to a φ of any shape."""
         values = progress_values(phi)

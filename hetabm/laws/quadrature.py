@@ -27,6 +27,10 @@ class Quadrature(Law):
     def infected_share(self, phi: Floats) -> Floats:
         return np.array([-(self.weights * np.expm1(-value * self.values)).sum() for value in phi])
 
+    def wave(self, phi: float) -> tuple[float, float]:
+        lost = self.weights * np.expm1(-phi * self.values)
+        return -float(lost.sum()), float(((self.weights + lost) * self.values).sum())
+
     def average(self, values: Floats) -> float:
         """Return the weighted mean of one number for each value."""
         return float((self.weights * values).sum())

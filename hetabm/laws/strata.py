@@ -71,9 +71,9 @@ class Strata:
     def draw(self, source: "Source", out: Floats) -> None:
         """Fill a row with independent values for each replicate."""
         from hetabm_kernels.people.strata import draw_strata
-        from hetabm_kernels.random_numbers.streams import new_stream
+        from hetabm_kernels.random_numbers.streams import spare_stream
 
-        draw_strata(new_stream(), source, self._table, out, others := np.empty(len(out), int))
+        draw_strata(spare_stream(), source, self._table, out, others := np.empty(len(out), int))
         last = out[:, out.shape[1] - others.max() :]
         left_out = np.arange(last.shape[1], 0, -1) <= others[:, None]
         last[left_out] = self._quantile(self._scores_left_out(last[left_out]))

@@ -81,9 +81,9 @@ class TraitLaw(Law):
     def draw(self, source: "Source", out: Floats) -> None:
         """Fill a row of people for each replicate, in random order."""
         from hetabm_kernels.people.traits import draw_normal
-        from hetabm_kernels.random_numbers.streams import new_stream
+        from hetabm_kernels.random_numbers.streams import spare_stream
 
-        draw_normal(new_stream(), source, out)
+        draw_normal(spare_stream(), source, out)
         self.scores_to_values(out)
 
     def scores_to_values(self, scores: Floats) -> None:
@@ -119,3 +119,6 @@ class TraitLaw(Law):
 
     def infected_share(self, phi: Floats) -> Floats:
         return self.rule.infected_share(phi)
+
+    def wave(self, phi: float) -> tuple[float, float]:
+        return self.rule.wave(phi)

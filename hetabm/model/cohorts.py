@@ -123,8 +123,10 @@ def earlier_progress(model: Model, rule_of: RuleMaker = fine_rule) -> Floats:
 
 def check_start(model: Model) -> None:
     """Refuse an earlier wave that cannot be, or that may leave a group too few for its cases."""
+    if not model.earlier_cases:
+        return
     progress, count = earlier_progress(model), model.sizes.size
-    if model.start.recovered.size == count or not model.earlier_cases:
+    if model.start.recovered.size == count:
         return
     placed = sum((part for part in model.start[:2] if part.size == count), np.zeros(count))
     for index in np.flatnonzero(placed > (model.sizes - model.earlier_cases).clip(min=0)):

@@ -8,7 +8,8 @@ import numpy as np
 from ..checks import Floats
 from ..errors import InputError
 from .model import ContactMatrix, Model
-from .quadrature import RuleMaker, dense_quadrature
+from .properties import Property
+from .quadrature import RuleMaker, coupling_of, dense_quadrature
 
 _MOST_PRODUCTS = 200  # of the power method, for many matrices at once
 
@@ -91,6 +92,8 @@ def _spreading_of(model: Model, rule_of: RuleMaker) -> tuple[Floats, float]:
 
 def r0_per_beta(model: Model) -> float:
     """Return the R₀ that a β of 1 would give. It is 0 if no chain of infection can go on."""
+    if model.has(Property.ONE_PROGRESS):
+        return coupling_of(model.traits) * model.stages.spreading_time
     scale = model.contacts.scale if model.contacts else 1.0
     return _spreading_of(model, dense_quadrature)[1] * scale * model.stages.spreading_time
 

@@ -79,6 +79,11 @@ class ContactLevels(NamedTuple):
     slopes: Floats
 
     @property
+    def highest(self) -> float:
+        """The highest level that there ever is."""
+        return float(max(self.levels.tolist()))
+
+    @property
     def rises(self) -> bool:
         """Whether the level ever goes up, without which it brings no second wave."""
         return bool((np.diff(self.levels) > 0).any())
@@ -165,7 +170,10 @@ class Model:
 
     def option_against(self, needed: Property) -> OptionInUse | None:
         """Return the first option that does not keep all of some properties, if there is one."""
-        return next((option for option in self.options if needed not in option.keeps), None)
+        for option in self.options:
+            if needed not in option.keeps:
+                return option
+        return None
 
     def has(self, needed: Property) -> bool:
         """Return whether the model has all of some properties."""
@@ -228,7 +236,7 @@ class Model:
         """Each group's factor on the ε of those whom a vaccine protects."""
         return np.array([group.traits.protection for group in self.groups])
 
-    @property
+    @cached_property
     def alike(self) -> bool:
         """Whether the people within each group are all the same."""
         return all(group.alike for group in self.groups)
@@ -252,6 +260,10 @@ class Model:
     def vaccine(self) -> Vaccine | None:
         """The vaccination of the first group. That of the others has the same kind and target."""
         return self.groups[0].traits.vaccine
+
+    def of_vaccine(self, part: str) -> Floats:
+        """Return one part of each group's vaccine, such as its coverage, or 0 without one."""
+        return np.array([getattr(group.traits.vaccine, part, 0.0) for group in self.groups])
 
     @cached_property
     def dose_times(self) -> Floats:
@@ -282,12 +294,12 @@ class Model:
     @cached_property
     def first_infectious(self) -> float:
         """The people who are infectious at time 0."""
-        return float(self.start.infectious.sum())
+        return math.fsum(self.start.infectious.tolist())
 
     @cached_property
     def earlier_cases(self) -> float:
         """The people whom an earlier wave took."""
-        return float(self.start.recovered.sum())
+        return math.fsum(self.start.recovered.tolist())
 
     @property
     def first_share(self) -> float:

@@ -2,6 +2,7 @@
 
 import math
 from enum import Enum
+from functools import lru_cache
 from typing import Annotated, Any
 
 import numpy as np
@@ -79,6 +80,9 @@ def time_grid(run: Run) -> Floats:
 
     Dividing last makes a time that two grids share the same float in both.
     """
-    times = np.arange(run.points) * (run.t_end or 0.0) / (run.points - 1)
-    times[-1] = run.t_end
-    return times
+    return _even_times(run.t_end or 0.0, run.points).copy()
+
+
+@lru_cache(maxsize=1)
+def _even_times(end: float, points: int) -> Floats:
+    return np.append(np.arange(points - 1) * end / (points - 1), end)

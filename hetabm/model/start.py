@@ -1,5 +1,6 @@
 """Who is infected or immune at time 0."""
 
+import math
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
@@ -44,7 +45,7 @@ class Start(NamedTuple):
     @property
     def first_cases(self) -> float:
         """The number who are infectious or exposed."""
-        return float(self.infectious.sum() + self.exposed.sum())
+        return math.fsum(self.infectious.tolist() + self.exposed.tolist())
 
     def first_picks(self, groups: int) -> list[Pick]:
         """Return how the first cases are picked. Those of a given group come first, so they fit."""

@@ -15,7 +15,7 @@ from ..errors import InputError
 from ..model.properties import Property
 from ..progress import watched
 from ..results.reader import SOME_GROUPS, Result, Runs, open_result
-from ..scenario.sweep import describe
+from ..scenario.points import describe
 from .points import At, one_point, theory_of
 from .style import BLUE, CONTINUUM, MOST_NAMED, axes, finish, shade
 
@@ -56,7 +56,7 @@ def final_sizes(
     """
     with one_point(runs, at, "final_size") as point:
         ax = axes(ax, "final size (% of population)", "outbreaks")
-        size, least = point.setting("population.size"), described_from(point, cutoff)
+        size, least = point.model.size, described_from(point, cutoff)
         majors = count_majors(point, least) if least else 0
         sample = major_sample(point, "final_size", least, QUANTILE_SAMPLE)
         width = max(1, round(np.ptp(sample) / min(60, 2 * np.sqrt(sample.size))))
@@ -143,16 +143,16 @@ def sweep(
     """
     lines: dict[str, list[tuple[Any, ...]]] = defaultdict(list)
     with open_result(runs) as result:
-        if not result.sweep or variable not in sweep_variables(result):
+        if not result.axes or variable not in sweep_variables(result):
             raise InputError(f"{result.name} has no sweep of {variable} to draw.")
-        points = list(result.points(at))
+        points = list(result.samples(at))
         issue([SOME_GROUPS] * result.lacks_groups)
         summaries = [
             (point, *summarise_point(point, cutoff))
             for point in watched(points, "Summarising", "points", len(points))
         ]
         issue(sentences((p.labels, shape_cautions(p, least)) for p, _, least in summaries))
-        key = max(result.sweep, key=lambda key: len({point.labels[key] for point in points}))
+        key = max(result.axes, key=lambda key: len({point.labels[key] for point in points}))
         for point, summary, _ in summaries:
             values = _with_bar(summary, variable)
             others = describe({name: v for name, v in point.labels.items() if name != key})

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from ..checks import Floats
 from ..errors import InputError
 from ..fitting.profiles import LIMIT
-from ..scenario.sweep import describe
+from ..scenario.points import describe
 from .style import MOST_NAMED, axes, colour_of, drawable, legend_above, page_of
 
 _OBSERVED = {"incidence": "new cases", "prevalence": "number infectious"}

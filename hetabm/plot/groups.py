@@ -18,7 +18,7 @@ def _quantiles(point: Point, name: str, cutoff: float | None) -> tuple[Floats, F
     """Return the major outbreaks' median and middle 95 %, and the factor to per cent."""
     if not point.result.groups:
         raise InputError(f"{point.result.name} is a selection of groups. Draw it with them all.")
-    sizes, levels = point.group_sizes, [0.5, 0.025, 0.975]
+    sizes, levels = point.model.sizes, [0.5, 0.025, 0.975]
     quantiles, _ = bands(point, name, described_from(point, cutoff), levels)
     percent = 100 / np.where(sizes > 0, sizes, np.nan)
     return quantiles * percent, percent

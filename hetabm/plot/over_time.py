@@ -94,7 +94,7 @@ def outbreak(
     """
     with one_point(runs, at, "infectious") as point:
         ax = axes(ax, "time", "infectious (% of population)")
-        percent = 100 / point.setting("population.size")
+        percent = 100 / point.model.size
         return _draw_curves(
             point, ax, "infectious", lambda times, counts: (times, percent * counts), cutoff
         )
@@ -125,7 +125,7 @@ def incidence(
     """
     with one_point(runs, at, "susceptible") as point:
         name, sign = ("infections", 1) if "infections" in point.result else ("susceptible", -1)
-        percent = sign * 100 / point.setting("population.size")
+        percent = sign * 100 / point.model.size
 
         def rates(times: Floats, counts: Floats) -> tuple[Floats, Floats]:
             return (times[1:] + times[:-1]) / 2, percent * np.diff(counts) / np.diff(times)
@@ -159,7 +159,7 @@ def infections(
     """
     with one_point(runs, at, "infections") as point:
         ax = axes(ax, "time", "infections per person so far")
-        size = point.setting("population.size")
+        size = point.model.size
         return _draw_curves(
             point, ax, "infections", lambda times, counts: (times, counts / size), cutoff
         )

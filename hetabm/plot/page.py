@@ -2,14 +2,16 @@
 
 from collections.abc import Callable
 from functools import partial
+from itertools import islice
 from typing import Any
 
 from matplotlib.figure import Figure
 
 from .. import checks
+from ..analysis.summary.endemic import is_endemic
 from ..analysis.trials import trial_arms
 from ..results.reader import Point, Runs, open_result
-from ..scenario.sweep import describe
+from ..scenario.points import describe
 from . import ensemble, groups, over_time, survivors, trials
 from .points import At
 from .style import page_of
@@ -20,7 +22,7 @@ Panel = Callable[..., Any]
 def _panels(point: Point, cutoff: float | None, incidence: bool) -> list[Panel]:
     """Return the panels of the overview of one sweep point."""
     result = point.result
-    wanes, stochastic = "infections" in result, result.stochastic
+    wanes, stochastic = is_endemic(point), result.stochastic
     curves: list[Panel] = [over_time.outbreak] if "time" in result else []
     if incidence or wanes:
         curves.append(over_time.incidence)
@@ -64,12 +66,12 @@ def overview(
         >>> hetabm.plot.overview("outbreak.h5").savefig("outbreak.png")
     """
     with open_result(runs) as result:
-        first, *others = result.points(at)
+        first, *others = islice(result.samples(at), 2)
         panels = _panels(first, cutoff, checks.flag("incidence", incidence))
         if others and not incidence:
             names = ensemble.sweep_variables(result)
             panels = [partial(ensemble.sweep, variable=name, cutoff=cutoff) for name in names]
-        engine = result.tables["run"]["engine"]
+        engine = first.model.run.engine
     figure, places = page_of(len(panels), 4.8, 3.6)
     for panel, ax in zip(panels, places, strict=True):
         panel(runs, ax, at=at)

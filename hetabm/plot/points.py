@@ -27,10 +27,9 @@ def one_point(runs: Runs, at: At, needs: str) -> Iterator[Point]:
             cure = _CURES.get(needs, "Use an engine with a clock.")
             raise InputError(f"{result.name} has no {needs} to draw. {cure}")
         issue([SOME_GROUPS] if result.lacks_groups and not needs.endswith("_by_group") else [])
-        yield result.one_point(at)
+        yield result.one_sample(at)
 
 
 def theory_of(point: Point, needed: Property = Property.KNOWN_FLOWS) -> MeanField | None:
     """Return a point's theory, if its model has these properties and the result still holds it."""
-    model = point.known_model
-    return MeanField(model) if model and model.has(needed) else None
+    return MeanField(point.model) if point.has_theory and point.model.has(needed) else None

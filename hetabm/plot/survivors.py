@@ -49,7 +49,7 @@ def mean_susceptibility(runs: Runs, ax: Axes | None = None, *, at: At = None) ->
 
     with one_point(runs, at, "mean_susceptibility") as point:
         ax = axes(ax, "fraction still susceptible, S/S₀", "their mean susceptibility")
-        start = point.setting("population.size") - sum(counts.sum() for counts in point.start)
+        start = point.model.size - sum(counts.sum() for counts in point.model.start)
         phi = _trace(point, ax, "susceptible", "mean_susceptibility", 1 / (start or 1))
         if theory := theory_of(point, Property.ONE_ORDER):
             ax.plot(
@@ -163,7 +163,7 @@ def who_is_left(runs: Runs, ax: Axes | None = None, *, at: At = None) -> Axes:
     """
     with one_point(runs, at, "snapshot_counts") as point:
         marks, edges = (point.result.coordinate(name) for name in ("snapshot", "snapshot_bin"))
-        counts, reached, size = 0.0, 0, point.setting("population.size")
+        counts, reached, size = 0.0, 0, point.model.size
         for block in point.blocks("snapshot_counts"):
             counts += np.nansum(block["snapshot_counts"], axis=0)
             reached += np.isfinite(block["snapshot_counts"][..., 0]).sum(axis=0)

@@ -33,7 +33,7 @@ def _incidence(point: Point, least: float, as_efficacy: bool = False) -> Floats:
 
     def risks(counts: Floats) -> Floats:
         start = counts[:, first : first + 1]
-        at_risk = np.maximum((point.group_sizes if wanes else start) @ arms, 1e-300)
+        at_risk = np.maximum((point.model.sizes if wanes else start) @ arms, 1e-300)
         values = np.abs(counts - start) @ arms / at_risk
         values[:, :first] = 0
         return efficacy(values) if as_efficacy else values
@@ -126,12 +126,12 @@ def apparent_efficacy(
     with one_point(runs, at, "susceptible_by_group") as point:
         times, least = point.result.coordinate("time"), described_from(point, cutoff)
         incidence, so_far = _incidence(point, least), _incidence(point, least, as_efficacy=True)
-        controls = point.group_sizes[_arms(point)[:, 1] > 0].sum()
+        controls = point.model.sizes[_arms(point)[:, 1] > 0].sum()
         fewest = min(_FEWEST_CASES / controls, incidence[0, -1, 1] / 2) * point.result.stochastic
         so_far[:, incidence[0, :, 1] < fewest] = np.nan
         by_hazards, treated = efficacy(_hazards(point, least)), _arms(point)[:, 0]
-        true = (treated * point.setting("vaccination.efficacy")) @ point.group_sizes
-        fades = point.setting("vaccination.protection_period") is not None
+        true = float((treated * point.model.of_vaccine("efficacy")) @ point.model.sizes)
+        fades = point.model.lapse_rate > 0
     ax = axes(ax, "time", "apparent efficacy (%)")
     _draw_band(ax, times, so_far, PURPLE, "by cumulative incidence")
     ax.plot((times[1:] + times[:-1]) / 2, 100 * by_hazards, color=GREEN, label="by hazard")

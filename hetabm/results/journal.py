@@ -18,7 +18,7 @@ from ..outputs import Output
 from .deflate import crc32
 
 _MAGIC = b"hetabm journal 1\n"
-_HEAD = struct.Struct("<qqqqq")  # sweep point, first replicate, replicates, parts, bytes
+_HEAD = struct.Struct("<qqqqq")  # first point, first replicate, replicates in all, parts, bytes
 _CHECK = struct.Struct("<I")
 _SYNC_SECONDS = 2.0
 

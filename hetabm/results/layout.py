@@ -5,7 +5,7 @@ import math
 import platform
 import zlib
 from collections.abc import Callable, Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from importlib import metadata
 from typing import Any, NamedTuple
@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 from .. import __version__
 from ..checks import Floats
 from ..scenario import Scenario
+from ..scenario.points import Points
 from ..scenario.scenario import all_values, unstated
 from ..strict_json import plain
 from .variables import TIME_UNIT, VARIABLES, described
@@ -46,7 +47,7 @@ class Coordinate(NamedTuple):
 class Layout:
     """All of a result but the values of its variables, and the replicates' numbers."""
 
-    sweep: dict[str, int]  # dimensions and their lengths
+    axes: dict[str, int]  # the dimensions of the points, and their lengths
     replicates: int
     variables: dict[str, Stored]
     coordinates: dict[str, Coordinate]
@@ -59,11 +60,22 @@ class Layout:
 
     def dims(self, name: str) -> tuple[str, ...]:
         """Return a variable's dimensions."""
-        return (*self.sweep, "replicate", *self.variables[name].dims)
+        return (*self.axes, "replicate", *self.variables[name].dims)
 
     def shape(self, name: str) -> tuple[int, ...]:
         """Return a variable's shape."""
-        return (*self.sweep.values(), self.replicates, *self.variables[name].shape)
+        return (*self.rows, *self.variables[name].shape)
+
+    @property
+    def rows(self) -> tuple[int, ...]:
+        """The shape of a total, which has one value for each replicate of each point."""
+        return (*self.axes.values(), self.replicates)
+
+    def with_text(self, **texts: str) -> "Layout":
+        """Return a copy with further attributes, and a checksum for each that HDF5 gives none."""
+        long = {name: text for name, text in texts.items() if len(text) > _LONGEST_CHECKED}
+        checksums = {f"{name}_crc32": zlib.crc32(text.encode()) for name, text in long.items()}
+        return replace(self, attrs=self.attrs | texts | checksums)
 
 
 def dimension(key: str) -> str:
@@ -133,9 +145,9 @@ def _own_coordinates(scenario: Scenario, times: Floats | None) -> dict[str, Coor
     return coordinates
 
 
-def _swept_coordinates(scenario: Scenario) -> dict[str, Coordinate]:
+def _swept_coordinates(points: Points) -> dict[str, Coordinate]:
     coordinates = {}
-    for key, values in scenario.sweep.items():
+    for key, values in points.axes.items():
         units = TIME_UNIT if key.endswith(("period", "until")) or "times" in key else "1"
         attrs = {"units": units, "description": f"swept value of {key}"}
         coordinates[dimension(key)] = Coordinate((dimension(key),), np.array(values), attrs)
@@ -152,27 +164,28 @@ def _variables(
             np.int64 if stochastic and variable.counted else np.float64,
         )
         for name, variable in VARIABLES.items()
-        if set(variable.dims) <= set(of_a_replicate)
+        if name in names
+        and set(variable.dims) <= of_a_replicate.keys()
         and ("time" in of_a_replicate or not variable.timed)
-        and name in names
     }
 
 
 def make_layout(
-    scenario: Scenario,
+    points: Points,
     stochastic: bool,
     times: Floats | None,
     names: Collection[str],
     cutoffs: Floats,
 ) -> Layout:
-    """Lay out the result of a resolved scenario, to whose sweep points these variables apply.
+    """Lay out the result of a settled scenario, to some of whose points these variables apply.
 
     An engine with no clock has no times.
     """
-    sweep = {dimension(key): len(values) for key, values in scenario.sweep.items()}
+    scenario = points.scenario
+    axes = dict(zip(map(dimension, points.axes), points.shape, strict=True))
     of_a_replicate = _own_coordinates(scenario, times)
-    coordinates = _swept_coordinates(scenario) | of_a_replicate
-    coordinates |= _coordinate("major_cutoff", tuple(sweep), cutoffs.reshape(tuple(sweep.values())))
+    coordinates = _swept_coordinates(points) | of_a_replicate
+    coordinates |= _coordinate("major_cutoff", tuple(axes), cutoffs.reshape(points.shape))
     tables, arrays = stored_tables(scenario)
     for name, array in arrays.items():
         attrs = {
@@ -183,13 +196,11 @@ def make_layout(
     provenance = {
         "program": PROGRAM,
         "format_version": FORMAT_VERSION,
-        "scenario": (text := json.dumps(tables, allow_nan=False)),
         "settled": json.dumps(unstated(scenario)),
         "seed": str(scenario.run.seed) if stochastic else "none",
         "versions": json.dumps(versions()),
     }
-    if len(text) > _LONGEST_CHECKED:
-        provenance["scenario_crc32"] = zlib.crc32(text.encode())
     replicates = scenario.run.replicates if stochastic else 1
     variables = _variables(of_a_replicate, stochastic, names)
-    return Layout(sweep, replicates, variables, coordinates, provenance)
+    layout = Layout(axes, replicates, variables, coordinates, provenance)
+    return layout.with_text(scenario=json.dumps(tables, allow_nan=False))

@@ -55,7 +55,7 @@ class _Backend(BackendEntrypoint):
         path = os.path.abspath(filename_or_obj)
         manager = CachingFileManager(_reopen, path, stamp_of(path), mode="r")
         with manager.acquire_context() as file:
-            swept, variables = tuple(map(dimension, Result(file, path).sweep)), {}
+            swept, variables = tuple(map(dimension, Result(file, path).axes)), {}
             for name in file:
                 values = indexing.LazilyIndexedArray(_Values(manager, name, file[name]))
                 dims, encoding = _dimensions(name, file[name].ndim, swept), {"source": path}

@@ -87,9 +87,10 @@ class ResultFile:
                 self.attrs = _attributes(self._file)
                 members = ((name, self._file[name]) for name in self._file)
                 self._datasets = {name: x for name, x in members if isinstance(x, h5py.Dataset)}
-            checksum = self.attrs.get("scenario_crc32")
-            if checksum is not None and checksum != zlib.crc32(self.attrs["scenario"].encode()):
-                raise damaged(path, "its scenario has changed")
+            for name, text in self.attrs.items():
+                checksum = self.attrs.get(f"{name}_crc32")
+                if checksum is not None and checksum != zlib.crc32(text.encode()):
+                    raise damaged(path, f"its {name} has changed")
         except BaseException:
             self.close()
             raise

@@ -3,11 +3,10 @@
 import json
 import math
 import os
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
-from functools import cached_property, partial
-from itertools import product
+from functools import cached_property
+from itertools import islice
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Union
 
@@ -15,21 +14,21 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .. import checks
+from ..distributions.from_scipy import CUSTOM, NOT_STORED
 from ..errors import InputError, listing, shown
 from ..model.model import Model
 from ..model.quadrature import OWN_GAUSS
-from ..model.start import Start, counts_of
 from ..outputs import PathLike, as_path
 from ..progress import watched
-from ..scenario import Scenario, model_of
+from ..scenario import Scenario
 from ..scenario.by_group import with_names
-from ..scenario.options import OPTIONS
-from ..scenario.options.groups import apportion
+from ..scenario.points import Grid, Labels, Points
 from ..scenario.scenario import read_from, unchecked
-from ..scenario.sweep import sample_of, sweep_point
 from .datasets import Replicates, as_result, which_replicates
 from .layout import FORMAT_VERSION, PROGRAM, dimension, with_arrays
+from .memory import Arrays
 from .opening import ResultFile, damaged
+from .tiling import Tiling
 
 if TYPE_CHECKING:
     import xarray
@@ -41,8 +40,9 @@ SOME_GROUPS = (
     "population."
 )
 
-_OPTIONS = {option.name for option in OPTIONS}
-_BLOCK_BYTES = 4 << 20
+_ALL = slice(None)
+_BLOCK_BYTES = 4 << 20  # of one point's replicates, that are read at once
+_SLAB_BYTES = 1 << 19  # and of several points that have few
 
 
 def _check_origin(attrs: Mapping[str, Any], name: object) -> None:
@@ -67,76 +67,61 @@ def _nearest(choices: list[tuple[int, float]], wanted: Any) -> list[tuple[int, f
     return sorted(close, key=lambda pair: abs(pair[1] - wanted))[:1]
 
 
-@dataclass(frozen=True)
-class Point:
-    """The replicates of one sweep point."""
+def _with_stand_ins(table: Any) -> Any:
+    """Return stored tables with a lognormal in place of each distribution that was not stored."""
+    if not isinstance(table, dict):
+        return table
+    if (table.get("kind"), table.get("name")) == ("scipy", CUSTOM):
+        others = {key: value for key, value in table.items() if key not in ("name", "args")}
+        return others | {"kind": "lognormal", "cv": 1}
+    return {key: _with_stand_ins(inner) for key, inner in table.items()}
 
-    result: "Result"
-    labels: dict[str, float]
-    read: Callable[..., NDArray[Any]]  # a variable by name, for a slice of the replicates
+
+class Point:
+    """Replicates that are summarised together: those of one point."""
+
+    def __init__(self, result: "Result", index: int, labels: Labels) -> None:
+        self.result, self.index, self.labels = result, index, labels
 
     @cached_property
     def scenario(self) -> Scenario:
-        """The scenario at this point, with no sweep."""
-        return sweep_point(self.result.scenario, self.labels)
+        """The scenario of its point."""
+        return self.result.points.scenario_at(self.labels)
 
     @cached_property
     def model(self) -> Model:
-        """The model of this sweep point."""
-        model = model_of(self.scenario)
+        """The model of its point. Unless it `has_theory`, the people's laws are not the run's."""
+        model = self.result.points.model_at(self.labels)
         if self.result.is_older and model.run.binning == "gauss":
             return model.with_run(binning=OWN_GAUSS)
         return model
 
     @property
-    def known_model(self) -> Model | None:
-        """The model, or None if its distribution was the user's own and is not stored."""
-        try:
-            return self.model
-        except InputError:
-            return None
+    def has_theory(self) -> bool:
+        """Whether its distributions are known. A user's own Python object is not stored."""
+        return self.result.is_rebuilt
 
     @property
-    def stopped_at(self) -> float:
-        """The time at which its outbreaks were stopped, which is ∞ if they ran to their end."""
-        is_plain = not self.result.tables.keys() & _OPTIONS  # which spares making the model
-        return math.inf if is_plain or not self.known_model else self.model.stopped_at
+    def true_model(self) -> Model:
+        """The model, for work that needs the people's laws and is refused without them."""
+        self.result.require_theory()
+        return self.model
 
     @property
-    def group_sizes(self) -> NDArray[np.int64]:
-        """The people in each group; without groups, all are in one."""
-        if "groups" not in self.result.tables:
-            return np.array([int(self.setting("population.size"))])
-        sizes = with_arrays(self.result.tables["groups"]["sizes"], self.result.coordinate)
-        return apportion(np.array(sizes, float), int(self.setting("population.size")))
+    def stream(self) -> str:
+        """The name of its point's random stream."""
+        return self.result.points.stream(self.labels)
 
-    @property
-    def start(self) -> Start:
-        """Who is infected or immune at time 0."""
-        return Start._make(
-            counts_of(self.setting(f"population.initial_{s}")) for s in Start._fields
-        )
-
-    def setting(self, key: str) -> Any:
-        """Return a value of the point's scenario, without building that scenario."""
-        table, name = key.split(".")
-        if key in self.labels:
-            return (
-                checks.whole_if_nearly(self.labels[key])
-                if table == "population"
-                else self.labels[key]
-            )
-        if any(swept.startswith(f"{key}[") for swept in self.labels):
-            return getattr(getattr(self.scenario, table), name)
-        return self.result.tables[table].get(name)
+    def read(self, name: str, rows: slice = _ALL) -> NDArray[Any]:
+        """Return a variable for a slice of the replicates."""
+        return self.result.read(self.index, name, rows)
 
     def blocks(self, *names: str) -> Iterator[dict[str, NDArray[Any]]]:
         """Yield these variables for a block of replicates at a time, to keep memory flat."""
-        result = self.result
-        widest = max(result.row_length(name) for name in names)
+        widest = max(map(self.result.row_length, names))
         rows = 1 << max(0, min(16, (_BLOCK_BYTES // (8 * widest)).bit_length() - 1))
-        starts = range(0, result.replicates, rows)
-        for start in watched(starts, "Reading", "blocks", len(starts)):
+        starts = range(0, self.result.replicates, rows)
+        for start in watched(starts, "Reading", "blocks", len(starts)) if starts[1:] else starts:
             yield {name: self.read(name, slice(start, start + rows)) for name in names}
 
 
@@ -145,11 +130,14 @@ class Result:
 
     def __init__(self, source: Any, name: object) -> None:
         self._source, self.name = source, name
-        self._in_file = isinstance(source, ResultFile)
+        self._is_whole = isinstance(source, ResultFile | Arrays)  # and not a Dataset
+        self._slabs: dict[str, tuple[int, NDArray[Any]]] = {}
+        self._coordinates: dict[str, NDArray[Any]] = {}
+        self._row_lengths: dict[str, int] = {}
         try:
             attrs = dict(source.attrs)
             _check_origin(attrs, name)
-            if self._in_file and "_NCProperties" in attrs:
+            if self._is_whole and "_NCProperties" in attrs:
                 raise InputError(
                     f"{name} was saved again by a netCDF library, which may have changed its "
                     "layout. Open it with xarray.open_dataset, and give hetabm that Dataset."
@@ -164,18 +152,27 @@ class Result:
             #: Whether it is of format 1 or 2, in which every value counts as stated.
             self.is_older = int(np.ravel(attrs["format_version"])[0]) < 3
             self.settled: list[str] = [] if self.is_older else json.loads(attrs["settled"])
+            #: The cautions that the run foresaw, by the description of each point that has any.
+            self.warnings: dict[str, Any] | None = json.loads(attrs.get("warnings", "null"))
             self.stochastic = attrs["seed"] != "none"
-            if not self._in_file:
+            if not self._is_whole:
                 swept = [dimension(key) for key in self.tables.get("sweep", {})]
                 self._source = as_result(source, swept, self.stochastic)
+            self.names = set(self._source if self._is_whole else self._source.variables)
             self.replicates = int(self._source["replicate"].shape[0])
-            if not self.replicates * self.point_count:
+            #: The labels along each axis of the points. A Dataset may hold only some of the run's.
+            self.axes = {
+                key: self.coordinate(dimension(key)).tolist()
+                for key in self.tables.get("sweep", {})
+            }
+            self.grid = Grid(self.axes)
+            if not self.replicates * self.grid.size:
                 raise InputError(f"{name} is an empty selection: it has no replicates.")
             if "time" in source and source["time"].size < 2:
                 raise InputError(f"{name} is a selection of one time or none. Keep at least two.")
             self.which = (
                 Replicates.FAIR
-                if self._in_file
+                if self._is_whole
                 else which_replicates(self._source, self.stochastic)
             )
         except (KeyError, OSError, RuntimeError, json.JSONDecodeError) as error:
@@ -186,42 +183,39 @@ class Result:
     @property
     def files(self) -> list[Path]:
         """The file that it is, or those that a Dataset was opened from."""
-        if self._in_file:
-            return [self._source.path]
+        if self._is_whole:
+            return [self._source.path] if isinstance(self._source, ResultFile) else []
         parts = (self._source, *self._source.variables.values())
         return [Path(name) for name in {part.encoding.get("source") for part in parts} if name]
 
     def __contains__(self, name: str) -> bool:
-        return name in self._source
+        return name in self.names
 
-    def _fetch(self, name: str, index: Any) -> NDArray[Any]:
+    def _require(self, name: str) -> None:
         if name not in self:
             raise InputError(f"{self.name} lacks the variable {name}.")
-        values = self._source.read(name, index) if self._in_file else self._source[name][index]
-        return np.asarray(values)
 
     def coordinate(self, name: str) -> NDArray[Any]:
         """Return all the values of a coordinate."""
-        return np.atleast_1d(self._fetch(name, ()))
+        if name not in self._coordinates:
+            self._require(name)
+            values = self._source.read(name, ()) if self._is_whole else self._source[name]
+            self._coordinates[name] = np.atleast_1d(np.asarray(values))
+        return self._coordinates[name]
 
     def row_length(self, name: str) -> int:
         """Return how many values one replicate has of a variable."""
-        if name not in self:
-            raise InputError(f"{self.name} lacks the variable {name}.")
-        return max(1, int(self._source[name].size) // max(self.replicates * self.point_count, 1))
-
-    @cached_property
-    def sweep(self) -> dict[str, list[float]]:
-        """The swept values that are present; a Dataset may be a selection."""
-        return {
-            key: self.coordinate(dimension(key)).tolist() for key in self.tables.get("sweep", {})
-        }
+        if name not in self._row_lengths:
+            self._require(name)
+            rows = self.replicates * self.grid.size
+            self._row_lengths[name] = max(1, int(self._source[name].size) // rows)
+        return self._row_lengths[name]
 
     @cached_property
     def groups(self) -> list[str]:
         """The groups' names, or none if there are none or a Dataset is a selection of them."""
         names: list[str] = self.tables.get("groups", {}).get("names", [])
-        if self._in_file or not names:
+        if self._is_whole or not names:
             return names
         whole = "group" in self._source.dims and self.coordinate("group").tolist() == names
         return names if whole else []
@@ -236,48 +230,80 @@ class Result:
         sizes = self._source.get("final_size_by_group")  # perhaps added up over the groups
         return sizes is not None and not np.allclose(sizes, self._source.get("final_size", sizes))
 
-    @property
-    def point_count(self) -> int:
-        """The number of sweep points."""
-        return math.prod(map(len, self.sweep.values()))
+    @cached_property
+    def is_rebuilt(self) -> bool:
+        """Whether the run's scenario can be made again, which needs all its distributions."""
+        return bool(_with_stand_ins(self.tables) == self.tables)
+
+    def require_theory(self) -> None:
+        """Refuse work that needs the run's distributions, if they are not stored."""
+        if not self.is_rebuilt:
+            raise InputError(f"The scenario in {self.name} cannot be rebuilt, as {NOT_STORED}.")
 
     @cached_property
-    def scenario(self) -> Scenario:
-        """The resolved scenario, with only the sweep points that are present."""
-        tables = with_arrays(self.tables, self.coordinate)
+    def points(self) -> Points:
+        """The points that are present, of the settled scenario."""
+        tables = with_arrays(_with_stand_ins(self.tables), self.coordinate)
         sweep = {}
-        for key, present in self.sweep.items():
+        for key, present in self.axes.items():
             as_written = {float(value): value for value in tables["sweep"][key]}
             sweep[key] = [as_written.get(value, value) for value in dict.fromkeys(present)]
         try:
             scenario = Scenario({**with_names(tables), "sweep": sweep})
         except InputError as error:
             raise InputError(f"The scenario in {self.name} cannot be rebuilt. {error}") from None
-        return read_from(unchecked(scenario, settled=frozenset(self.settled)), *self.files)
+        return Points(read_from(unchecked(scenario, settled=frozenset(self.settled)), *self.files))
 
     @cached_property
-    def sample(self) -> set[tuple[float, ...]]:
-        """The swept values of the points at which stated settings are checked."""
-        return sample_of(self.sweep)
+    def checked(self) -> set[int]:
+        """The points at which stated settings are checked."""
+        return set(self.grid.sample())
 
-    def states(self, key: str) -> bool:
-        """Return whether the user stated a dotted key, or swept it."""
-        return key not in self.settled or key in self.sweep
+    def _part(self, name: str, place: Sequence[slice]) -> NDArray[Any]:
+        """Return a part of the axes and the replicates, as point × replicate × the rest."""
+        self._require(name)
+        if self._is_whole:
+            values = self._source.read(name, tuple(place))
+        else:
+            lengths = (*self.grid.shape, self.replicates)
+            sizes = dict(zip((*map(dimension, self.axes), "replicate"), lengths, strict=True))
+            variable = self._source.variables[name]
+            rest = sorted(set(variable.dims) - set(sizes), key=lambda d: (d == "group", d))
+            chosen = dict(zip(sizes, place, strict=True))
+            variable = variable.isel(chosen, missing_dims="ignore")
+            sizes = {dim: len(range(size)[chosen[dim]]) for dim, size in sizes.items()}
+            values = variable.set_dims(sizes | {dim: variable.sizes[dim] for dim in rest}).values
+        axes = len(self.axes)
+        return np.reshape(values, (math.prod(values.shape[:axes]), *values.shape[axes:]))
 
-    def _read(self, index: Sequence[int], name: str, rows: slice | None = None) -> NDArray[Any]:
-        if self._in_file:
-            place = () if name == "replicate" else tuple(index)
-            return self._fetch(name, (*place, rows) if rows else place)
-        if name not in self:
-            raise InputError(f"{self.name} lacks the variable {name}.")
-        chosen: dict[str, Any] = dict(zip(map(dimension, self.sweep), index, strict=True))
-        chosen["replicate"] = rows or slice(None)
-        values = self._source[name].variable.isel(chosen, missing_dims="ignore")
-        return np.asarray(values.transpose("replicate", ..., "group", missing_dims="ignore"))
+    @cached_property
+    def cutoffs(self) -> list[float]:
+        """The stored cut-off of each point. Joining runs may give each replicate a copy."""
+        if self._is_whole:
+            return list(self.coordinate("major_cutoff").ravel().tolist())
+        return list(self._part("major_cutoff", [_ALL] * len(self.axes) + [slice(1)])[:, 0].tolist())
 
-    def points(self, where: Mapping[str, float] | None = None) -> Iterator[Point]:
-        """Yield every sweep point, or those at these swept values."""
-        choices = {key: list(enumerate(values)) for key, values in self.sweep.items()}
+    def read(self, point: int, name: str, rows: slice) -> NDArray[Any]:
+        """Return a variable for some replicates of a point. Small points are read many at once."""
+        first, slab = self._slabs.get(name, (0, np.empty(0)))
+        if not 0 <= point - first < len(slab):
+            if name == "replicate":
+                return self.coordinate(name)[rows]
+            points = _SLAB_BYTES // (8 * self.replicates * self.row_length(name))
+            tiling = Tiling(self.grid.shape, points)
+            first, _, place = tiling[tiling.number_of(point)]
+            if tiling.size == 1:
+                return np.asarray(self._part(name, (*place, rows))[0])
+            self._slabs[name] = first, slab = first, self._part(name, (*place, _ALL))
+        return np.asarray(slab[point - first, rows])
+
+    def sample(self, index: int) -> Point:
+        """Return the replicates of the point that has this number."""
+        return Point(self, index, self.grid.labels(index))
+
+    def samples(self, where: Mapping[str, float] | None = None) -> Iterator[Point]:
+        """Yield the replicates of every point, or of those at these labels."""
+        choices = {key: list(enumerate(values)) for key, values in self.axes.items()}
         for given, wanted in (where or {}).items():
             key = next((key for key in choices if dimension(key) == dimension(given)), None)
             if key is None:
@@ -287,21 +313,20 @@ class Result:
             choices[key] = _nearest(choices[key], wanted)
             if not choices[key]:
                 raise InputError(
-                    f"{key} is swept over {listing(self.sweep[key], 'and')}, not {wanted}."
+                    f"{key} is swept over {listing(self.axes[key], 'and')}, not {wanted}."
                 )
-        count = math.prod(map(len, choices.values()))
-        for pairs in watched(product(*choices.values()), "Reading", "points", count):
-            labels = {key: value for key, (_, value) in zip(choices, pairs, strict=True)}
-            yield Point(self, labels, partial(self._read, [place for place, _ in pairs]))
+        places = np.ix_(*([place for place, _ in pairs] for pairs in choices.values()))
+        indices = np.ravel(np.arange(self.grid.size).reshape(self.grid.shape)[places]).tolist()
+        return map(self.sample, watched(indices, "Reading", "points", len(indices)))
 
-    def one_point(self, where: Mapping[str, float] | None) -> Point:
-        """Return the only sweep point at these swept values, or refuse them."""
-        point, *others = self.points(where)
+    def one_sample(self, where: Mapping[str, float] | None) -> Point:
+        """Return the replicates of the only point at these labels, or refuse the labels."""
+        first, *others = islice(self.samples(where), 2)
         if others:
             raise InputError(
-                f"Choose one sweep point: give `at` (--at) a value of {listing(self.sweep, 'and')}."
+                f"Choose one sweep point: give `at` (--at) a value of {listing(self.axes, 'and')}."
             )
-        return point
+        return first
 
 
 @contextmanager

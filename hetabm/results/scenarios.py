@@ -7,7 +7,7 @@ from typing import Any, cast
 from ..errors import InputError
 from ..outputs import PathLike
 from ..scenario import Scenario, ScenarioLike, as_scenario
-from ..scenario.sweep import sweep_points
+from ..scenario.points import Points
 from .opening import is_result
 from .reader import Runs, open_result
 
@@ -17,7 +17,8 @@ def scenario_from(given: ScenarioLike, changes: Mapping[str, Any] | None = None)
     is_path = isinstance(given, str | os.PathLike)
     if hasattr(given, "data_vars") or (isinstance(given, str | os.PathLike) and is_result(given)):
         with open_result(cast(Runs, given)) as result:
-            given = result.scenario
+            result.require_theory()
+            given = result.points.scenario
         if changes and "run.engine" in changes and result.is_older:  # it was the other engine's
             changes = {"run.tolerance": None, **changes}
     elif is_path:
@@ -28,8 +29,8 @@ def scenario_from(given: ScenarioLike, changes: Mapping[str, Any] | None = None)
 def single_point(scenario: ScenarioLike, command: str) -> Scenario:
     """Return a scenario that has no sweep, or the only point of one."""
     whole = scenario_from(scenario)
-    if all(len(values) == 1 for values in whole.sweep.values()):
-        return next(sweep_points(whole))[1]
+    if (points := Points(whole)).size == 1:
+        return points.scenario_at(points.labels(0))
     key, values = next(pair for pair in whole.sweep.items() if len(pair[1]) > 1)
     raise InputError(
         f"{command} takes one scenario, not a [sweep]. Fix each swept key, as in --set "

@@ -16,7 +16,7 @@ class Variable(NamedTuple):
     dims: tuple[str, ...] = ()  # after the sweep's and the replicate
     counted: bool = False  # whole numbers, if the engine is stochastic
     timed: bool = True  # whether it needs an engine with a clock
-    applies: Callable[[Model], object] = lambda model: True  # must hold at some sweep point
+    needs: Callable[[Model], object] | None = None  # must hold at some point
 
 
 _CURVE = ("time",)
@@ -28,7 +28,7 @@ VARIABLES = {
         "infected but not yet infectious",
         _CURVE,
         True,
-        applies=lambda model: model.stages.latent_period,
+        needs=lambda model: model.stages.latent_period,
     ),
     "infectious": Variable("people", "infectious", _CURVE, True),
     "recovered": Variable("people", "recovered and immune", _CURVE, True),
@@ -37,7 +37,7 @@ VARIABLES = {
         "infections so far, the first cases included",
         _CURVE,
         True,
-        applies=lambda model: model.returns.rate,
+        needs=lambda model: model.returns.rate,
     ),
     "mean_susceptibility": Variable("1", "mean susceptibility of those still susceptible", _CURVE),
     "order": Variable(
@@ -60,7 +60,7 @@ VARIABLES = {
         counted=True,
     ),
     "response_duration": Variable(
-        TIME_UNIT, "how long the response was on", applies=lambda model: model.timeline.response
+        TIME_UNIT, "how long the response was on", needs=lambda model: model.timeline.response
     ),
     "snapshot_counts": Variable(
         "people",
@@ -79,6 +79,9 @@ VARIABLES |= {
 #: The variables that have a value for each time, and those that have one for the whole outbreak.
 CURVES = [name for name, variable in VARIABLES.items() if variable.dims == _CURVE]
 TOTALS = [name for name, variable in VARIABLES.items() if not variable.dims]
+#: The variables that any model has, and those that need something of it.
+USUAL = [name for name, variable in VARIABLES.items() if not variable.needs]
+_FURTHER = {name: variable.needs for name, variable in VARIABLES.items() if variable.needs}
 
 _COORDINATES = {
     "snapshot": ("1", "progress at which a snapshot is taken"),
@@ -95,3 +98,8 @@ def described(name: str) -> dict[str, str]:
     """Return the attributes of a variable or a coordinate."""
     units, description = _COORDINATES.get(name) or VARIABLES[name][:2]
     return {"units": units, "description": description}
+
+
+def further_variables(model: Model) -> list[str]:
+    """Return the variables that a model has besides the usual ones."""
+    return [name for name, needs in _FURTHER.items() if needs(model)]

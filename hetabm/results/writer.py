@@ -21,6 +21,7 @@ from hetabm_kernels.numerics.byte_shuffle import shuffle
 
 from . import deflate
 from .layout import Layout
+from .tiling import Tiling
 from .variables import described
 
 _FILTERS: dict[str, Any] = {"shuffle": True, "compression": "gzip", "compression_opts": 1}
@@ -86,10 +87,10 @@ def _attach(file: h5py.File, dataset: h5py.Dataset, dims: tuple[str, ...]) -> No
         dataset.dims[axis].attach_scale(file[dim])
 
 
-def _create_variables(file: h5py.File, layout: Layout, rows: int) -> list[h5py.Dataset]:
+def _create_variables(file: h5py.File, layout: Layout, tiling: Tiling) -> list[h5py.Dataset]:
     datasets = []
     for name, variable in layout.variables.items():
-        chunks = (*[1] * len(layout.sweep), rows, *variable.shape)
+        chunks = (*tiling.chunk, *variable.shape)
         dataset = file.create_dataset(
             name, layout.shape(name), variable.dtype, chunks=chunks, **_FILTERS
         )
@@ -114,19 +115,19 @@ def _try_space(folder: Path, size: int) -> None:
 def write_file(
     path: Path,
     layout: Layout,
-    rows: int,
-    batches: Iterable[tuple[int, int, list[bytes]]],
+    tiling: Tiling,
+    batches: Iterable[list[bytes]],
     size: int,
 ) -> None:
-    """Write a whole file from (sweep point, first replicate, chunks), of about `size` bytes."""
+    """Write a whole file from the chunks of each batch in turn, of about `size` bytes."""
     coordinates = sum(coordinate.values.nbytes for coordinate in layout.coordinates.values())
     _try_space(path.parent, size + size // 50 + 2**17 + coordinates)
     with h5py.File(path, "w", libver=("v110", "v110"), track_order=True, locking=False) as file:
         _set_attributes(file, layout.attrs)
         _write_coordinates(file, layout)
-        datasets = _create_variables(file, layout, rows)
+        datasets = _create_variables(file, layout, tiling)
         ends = [(0,) * len(variable.shape) for variable in layout.variables.values()]
-        for point, first, chunks in batches:
-            start = (*np.unravel_index(point, tuple(layout.sweep.values())), first)
+        for number, chunks in enumerate(batches):
+            start = tuple(part.start for part in tiling[number].place)
             for dataset, chunk, end in zip(datasets, chunks, ends, strict=True):
                 dataset.id.write_direct_chunk(start + end, chunk)

@@ -20,7 +20,7 @@ def _wastes_people(model: Model) -> bool:
     """Return whether most of the people who are drawn are never infected, and need not be drawn."""
     if engine_class("marginal").refusal(model) or model.group.sampling is not Sampling.FRESH:
         return False
-    if model.timeline.contact.levels.max() > 1:  # the forecast is for full contact
+    if model.timeline.contact.highest > 1:  # the forecast is for full contact
         return False
     forecast = Forecast(model)
     chance = forecast.theory.major_probability() if forecast.theory.initial_reproduction > 1 else 1
@@ -46,17 +46,17 @@ def _gains_from_leaps(model: Model) -> bool:
 def advice(plan: Plan) -> str | None:
     """Return what to tell the user before the run, if anything."""
     name = plan.scenario.run.engine
-    batches = plan.point_count * plan.batches_per_point
-    if ENGINES[name] is not Method.EXACT or plan.seconds * batches < _WORTH_SECONDS:
+    seconds = plan.seconds * plan.replicates
+    if ENGINES[name] is not Method.EXACT or seconds < _WORTH_SECONDS:
         return None
     if name == "marginal" or not engine_class(name).timed:
         return None
-    models = plan.sample
+    models = plan.models
     if all(map(_wastes_people, models)):
         cause = "spends most of its time on people who are never infected"
     elif all(map(_gains_from_bulk, models)):
         cause = "takes its events one by one"
-    elif plan.seconds * batches > _LONG_SECONDS and all(map(_gains_from_leaps, models)):
+    elif seconds > _LONG_SECONDS and all(map(_gains_from_leaps, models)):
         return (
             "This run follows each person. To make it many times faster, with sizes within 0.1 % "
             f"of exact, set {leaping_keys(models[0])}."
@@ -72,15 +72,16 @@ def advice(plan: Plan) -> str | None:
 def long_run(plan: Plan) -> str | None:
     """Return a warning if the run's events will take days."""
     scenario = plan.scenario
-    days = plan.seconds / plan.rows * plan.layout.replicates * plan.point_count / _DAY
+    days = plan.seconds * plan.replicates / _DAY
     if days < 1 or ENGINES[scenario.run.engine] not in (Method.EXACT, Method.LEAPING):
         return None
-    model = plan.sample[0]
+    model = plan.models[0]
     cures = ["a longer fluctuation.period"] if model.redraw_rate else []
     if not model.has(Property.SCULPTED):
         cures.append("a lower run.t_end")
     cures += ["fewer people", "fewer replicates", "the binned engine"]
-    cures += [leaping_keys(model)] * _gains_from_leaps(model)
+    if _gains_from_leaps(model):
+        cures.append(leaping_keys(model))
     return (
         f"This run has so many events that it may take about {float(f'{days:.2g}'):,.10g} days of "
         f"processor time. To be done sooner, stop it and try {listing(cures)}."

@@ -53,7 +53,7 @@ _JOBS: list[list[dict[str, Any]]] = [
 def _run(job: list[dict[str, Any]]) -> None:
     for changes in job:
         plan = make_plan(Scenario(_TINY).replace(changes))
-        Worker(plan.scenario, list(plan.layout.variables), plan.chunk_rows)(plan.task(0, 0))
+        Worker(plan.points, list(plan.layout.variables), plan.batches.size)(plan.task(0))
 
 
 def _list_cases() -> None:

@@ -240,7 +240,7 @@ def on_cluster(
     worker: Worker, tasks: Iterator[Task], client: Any, plan: Plan, note: Callable[[str], None]
 ) -> Generator[tuple[Task, Any], None, None]:
     """Yield results as they finish, with two bundles in flight for each thread there."""
-    size = int(min(max(_BUNDLE_SECONDS / plan.seconds, 1), _BUNDLE_MOST))
+    size = int(min(max(_BUNDLE_SECONDS / (plan.seconds * plan.batches.size), 1), _BUNDLE_MOST))
     submission, watch = _Submission(client, worker, plan), _Watch(client, note)
     try:
         while True:

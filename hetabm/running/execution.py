@@ -1,9 +1,11 @@
 """Where a plan's tasks run, and what the user is told meanwhile."""
 
+import json
+import math
 import sys
 import warnings
 from collections.abc import Generator, Iterator
-from contextlib import closing
+from contextlib import closing, nullcontext
 from dataclasses import replace
 from typing import Any
 
@@ -12,10 +14,15 @@ from tqdm import tqdm
 from hetabm_kernels.compiler.jit import on_first_compile
 
 from .. import checks
+from ..cautions.review import SETTINGS, foreseen
+from ..continuum.run_defaults import Forecast
 from ..engines import engine_class
 from ..engines.base import Memory
 from ..errors import InputWarning, RunError
-from ..progress import new_bar
+from ..model.run import ENGINES, Method
+from ..progress import new_bar, watched
+from ..scenario.points import describe
+from ..scenario.scenario import unstated
 from ..scenario.sources import choices
 from .advice import advice, long_run
 from .dask_client import check_cluster, on_cluster
@@ -23,6 +30,9 @@ from .machine import usable_cores, usable_memory
 from .plan import Plan, Task
 from .threads import on_threads
 from .worker import Worker
+
+_LITTLE_MEMORY = 1e7  # bytes, for which asking the system would take longer than the run
+_EXAMINED = 256  # points, evenly spread, at which an engine that is not exact is looked into
 
 
 class Execution:
@@ -34,14 +44,16 @@ class Execution:
     def __init__(
         self, plan: Plan, workers: int | None, client: Any, progress: bool | None, in_memory: bool
     ) -> None:
-        self._plan, self._client, self._progress = plan, client, progress
-        layout = plan.layout
-        results = in_memory * plan.point_count * layout.replicates * layout.row_bytes
-        wanted = min(workers or usable_cores(), plan.point_count * plan.batches_per_point)
+        self.plan, self._client, self._progress = plan, client, progress
+        self._has_compiled = False
+        results = plan.replicates * plan.layout.row_bytes if in_memory else 0
+        wanted = 1 if len(plan.batches) == 1 else min(workers or usable_cores(), len(plan.batches))
         if client is None:
             if not in_memory or engine_class(plan.scenario.run.engine).compiled:
                 checks.compiler_enabled()
-            self._threads = plan.fit_workers(usable_memory(), wanted, workers is not None, results)
+            is_small = wanted * sum(plan.needs) + results < _LITTLE_MEMORY
+            free = math.inf if is_small else usable_memory()
+            self._threads = plan.fit_workers(free, wanted, workers is not None, results)
         else:
             replace(plan, memory=Memory(0, 0)).fit_workers(usable_memory(), 1, True, results)
             check_cluster(client, plan)
@@ -53,25 +65,46 @@ class Execution:
 
     def introduce(self, seed_was_given: bool) -> None:
         """Say what was chosen, and whether the run will be slow or could be faster."""
-        scenario = self._plan.scenario
+        scenario = self.plan.scenario
         for line in choices(scenario, is_planned=True) if self._progress else ():
             self.note(line)
         if not seed_was_given and scenario.run.seed is not None:
             self.note(f"The seed is {scenario.run.seed}. Set run.seed to it to repeat this run.")
-        if text := long_run(self._plan):
+        if text := long_run(self.plan):
             warnings.warn(text, InputWarning, stacklevel=5)
-        if self._progress is not False and (text := advice(self._plan)):
+        if self._progress is not False and (text := advice(self.plan)):
             self.note(text)
+
+    def foresee(self) -> None:
+        """Find the warnings that the models alone tell, and have the result store them."""
+        plan, found = self.plan, {}
+        is_exact = ENGINES[plan.scenario.run.engine] is Method.EXACT
+        every = () if is_exact else range(0, plan.points.size, -(-plan.points.size // _EXAMINED))
+        indices, settled = sorted({*plan.sample, *every}), unstated(plan.scenario)
+        with nullcontext() if is_exact else on_first_compile(self._announce_compiling):
+            for index in watched(indices, "Looking for warnings", "points", len(indices)):
+                labels = plan.points.labels(index)
+                forecast = plan.sample.get(index) or Forecast(plan.points.model_at(labels))
+                stated = (
+                    {*SETTINGS}.difference(settled).union(labels) if index in plan.sample else ()
+                )
+                if cautions := foreseen(forecast, stated):
+                    found[describe(labels)] = cautions
+        self.plan = replace(plan, layout=plan.layout.with_text(warnings=json.dumps(found)))
+
+    def _announce_compiling(self) -> None:
+        if not self._has_compiled:
+            self.note(checks.COMPILING)
+        self._has_compiled = True
 
     def results(
         self, tasks: Iterator[Task], done: int, chunk_rows: int | None
     ) -> Generator[tuple[Task, Any], None, None]:
         """Run these tasks, when so many replicates are done already."""
-        plan = self._plan
-        total = plan.point_count * plan.layout.replicates
+        plan, total = self.plan, self.plan.replicates
         if done:
             self.note(f"Resuming with {done:,} of {total:,} replicates done.")
-        worker = Worker(plan.scenario, list(plan.layout.variables), chunk_rows)
+        worker = Worker(plan.points, list(plan.layout.variables), chunk_rows)
         bar = new_bar(
             total=total,
             initial=done,
@@ -83,12 +116,15 @@ class Execution:
             bar.n = max(bar.n, round(done + worker.under_way, 4) if worker.under_way else done)
             bar.update(0)
 
-        if self._client is None:
+        results: Generator[tuple[Task, Any], None, None]
+        if self._client is None and plan.is_brief:
+            results = ((task, worker(task)) for task in tasks)
+        elif self._client is None:
             results = on_threads(worker, tasks, self._threads, show)
         else:
             results = on_cluster(worker, tasks, self._client, plan, self.note)
         try:
-            with on_first_compile(lambda: self.note(checks.COMPILING)), bar, closing(results):
+            with on_first_compile(self._announce_compiling), bar, closing(results):
                 for task, result in results:
                     yield task, result
                     done += task.replicates

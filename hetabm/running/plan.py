@@ -3,14 +3,13 @@
 import heapq
 import math
 import secrets
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from ..continuum.mean_field import MeanField
-from ..continuum.run_defaults import divide_of
+from ..continuum.run_defaults import Forecast, divide_of
 from ..engines import check_options, engine_class, leaping, stand_in
 from ..engines.base import Memory
 from ..errors import InputError, amount
@@ -18,21 +17,24 @@ from ..model.cohorts import check_start
 from ..model.mixing import mixing_of
 from ..model.model import Model
 from ..model.properties import Property
-from ..model.run import time_grid, uses_bins
+from ..model.run import ENGINES, Method, time_grid, uses_bins
 from ..results.layout import Layout, make_layout
-from ..results.variables import VARIABLES
-from ..scenario import Scenario, model_of
+from ..results.tiling import Tiling
+from ..results.variables import USUAL, further_variables
+from ..scenario import Scenario
+from ..scenario.points import Points, refusal_at
 from ..scenario.scenario import unchecked, with_settled
-from ..scenario.sweep import describe, sample_of, sweep_points
 from .settling import settle
 
 _BATCH_SECONDS = 0.04
 _BATCH_BYTES = 4 << 20
-_SLOWEST = 3  # points of a sweep, which join its sample
+_BATCH_POINTS = 256
+_BRIEF_PEOPLE = 50_000  # in all replicates together
+_SLOWEST = 3  # points, which join the sample
 
 
 class Task(NamedTuple):
-    """One batch, which is also one chunk of each variable in the file."""
+    """One batch, which is also one chunk of each variable. It may run on into later points."""
 
     point: int
     first: int
@@ -43,45 +45,55 @@ class Task(NamedTuple):
 class Plan:
     """A scenario that is ready to run, with its result's layout and its cost."""
 
-    scenario: Scenario  # with its seed, and all else settled
+    points: Points  # of the scenario with its seed, and all else settled
     layout: Layout
-    rows: int  # replicates in a batch
-    seconds: float  # roughly what a batch takes
+    batches: Tiling  # of all the points' replicates
+    seconds: float  # roughly what a replicate takes
     memory: Memory  # at the point that needs most
-    sample: Sequence[Model]  # of the points on which it was settled, the largest first
+    sample: Mapping[int, Forecast]  # by point: those on which it was settled, the largest first
 
     @property
-    def point_count(self) -> int:
-        """The number of sweep points."""
-        return math.prod(self.layout.sweep.values())
+    def scenario(self) -> Scenario:
+        """The scenario, with all that has been settled."""
+        return self.points.scenario
 
     @property
-    def batches_per_point(self) -> int:
-        """The number of batches at each."""
-        return -(-self.layout.replicates // self.rows)
+    def models(self) -> list[Model]:
+        """The models of the sample."""
+        return [forecast.model for forecast in self.sample.values()]
 
     @property
-    def chunk_rows(self) -> int:
-        """The replicates in a chunk of the file."""
-        return min(self.rows, self.layout.replicates)
+    def replicates(self) -> int:
+        """The replicates of all points together."""
+        return math.prod(self.layout.rows)
 
-    def task(self, point: int, batch: int) -> Task:
-        """Return a point's batch of this number."""
-        first = batch * self.rows
-        return Task(point, first, min(self.rows, self.layout.replicates - first))
+    @property
+    def is_brief(self) -> bool:
+        """Whether it has so few people and events that a thread would take longer to start."""
+        is_exact = ENGINES[self.scenario.run.engine] is Method.EXACT
+        are_few = self.replicates * self.models[0].size <= _BRIEF_PEOPLE
+        return is_exact and are_few and all(model.has(Property.SCULPTED) for model in self.models)
+
+    def task(self, number: int) -> Task:
+        """Return the batch that has this number."""
+        first, size, _ = self.batches[number]
+        return Task(*divmod(first, self.layout.replicates), size)
 
     def tasks(self) -> Iterator[Task]:
         """Yield all batches, in the file's order."""
-        for point in range(self.point_count):
-            yield from (self.task(point, batch) for batch in range(self.batches_per_point))
+        return map(self.task, range(len(self.batches)))
+
+    def first_row(self, task: Task) -> int:
+        """Return where a batch starts among the replicates of all points."""
+        return task.point * self.layout.replicates + task.first
 
     @property
     def needs(self) -> Memory:
         """The memory of one process, with the batches that its workers have under way."""
         shared, each = self.memory
-        if self.point_count > 1:  # each worker may be at a different point
+        if self.points.size > 1:  # each worker may be at a different point
             shared, each = 0, each + shared
-        return Memory(shared, each + 4 * self.chunk_rows * self.layout.row_bytes)
+        return Memory(shared, each + 4 * self.batches.size * self.layout.row_bytes)
 
     def fit_workers(self, available: float, wanted: int, insist: bool, results: float = 0) -> int:
         """Return how many of the wanted workers fit in memory beside results of this size."""
@@ -99,7 +111,7 @@ class Plan:
         elif uses_bins(self.scenario.run):
             cure = "Lower run.bins."
         else:
-            cure = _without_people(self.sample[0], available)
+            cure = _without_people(self.models[0], available)
         raise InputError(
             f"This run needs {amount(needed)} of memory, and {amount(available)} is free. {cure}"
         )
@@ -124,7 +136,8 @@ def _without_people(model: Model, available: float) -> str:
 
 def _check_point(model: Model) -> None:
     check_options(model)
-    mixing_of(model)
+    if not model.has(Property.ONE_PROGRESS) or model.has_infectiousness:
+        mixing_of(model)
     check_start(model)
     if model.run.t_end is None and (option := model.option_against(Property.MUST_END)):
         example = f"{100 * model.stages.infectious_period:g}"
@@ -136,51 +149,48 @@ def _check_point(model: Model) -> None:
 
 def _slowness(model: Model) -> float:
     """Return about the longest time that an e-fold takes, which is where R is nearest to 1."""
-    is_lowered = model.vaccine or model.earlier_cases
-    reproduction = MeanField(model).initial_reproduction if is_lowered else model.r0
-    margin = np.abs(model.timeline.contact.levels[[0, -1]] * reproduction - 1).min()
+    reproduction, levels = Forecast(model).initial_reproduction, model.timeline.contact.levels
+    margin = min(abs(levels[0] * reproduction - 1), abs(levels[-1] * reproduction - 1))
     return float(model.stages.generation_time / (margin + model.size ** (-1 / 3)))
 
 
 def make_plan(scenario: Scenario, seed: int | None = None) -> Plan:
     """Check every point and settle what the scenario leaves open. `seed` serves if it has none."""
-    engine, run, sampled = (
-        engine_class(scenario.run.engine),
-        scenario.run,
-        sample_of(scenario.sweep),
-    )
-    cutoffs, sample, names = list[float](), list[Model](), set[str]()
-    slowest: list[tuple[float, int, Model]] = []
-    for labels, point in sweep_points(scenario, "Planning"):
-        if other := stand_in(model := model_of(point)):
-            return make_plan(with_settled(scenario, {"engine": other}), seed)
+    points, run, engine = Points(scenario), scenario.run, engine_class(scenario.run.engine)
+    cutoffs, names = np.zeros(points.size), set[str]()
+    sampled, forecasts, slowest = set(points.sample()), {}, list[tuple[float, int, Model]]()
+    for index, labels in enumerate(points.each("Planning")):
+        model = points.model_at(labels)
         try:
             _check_point(model)
         except InputError as error:
-            where = f"At the sweep point {describe(labels)}: " if labels else ""
-            raise InputError(f"{where}{error}") from None
-        cutoffs.append(divide_of(model).cutoff if engine.stochastic else 0.0)
-        names.update(name for name, variable in VARIABLES.items() if variable.applies(model))
-        if tuple(labels.values()) in sampled:
-            sample.append(model)
+            if other := stand_in(model):
+                return make_plan(with_settled(scenario, {"engine": other}), seed)
+            raise refusal_at(labels, error) from None
+        cutoffs[index] = divide_of(model).cutoff if engine.stochastic else 0.0
+        names.update(further_variables(model))
+        if index in sampled:
+            forecasts[index] = Forecast(model)
         elif engine.timed and run.t_end is None:
-            slowest = heapq.nlargest(_SLOWEST, [*slowest, (_slowness(model), len(cutoffs), model)])
-    sample += [model for *_, model in slowest]
+            slowest = heapq.nlargest(_SLOWEST, [*slowest, (_slowness(model), index, model)])
+    forecasts |= {index: Forecast(model) for _, index, model in slowest}
 
-    chosen = settle(run, sample)
+    chosen = settle(run, list(forecasts.values()))
     scenario = with_settled(scenario, chosen)
     if engine.stochastic and run.seed is None:
         drawn = {"seed": secrets.randbits(63) if seed is None else seed}
         scenario = unchecked(scenario, run=scenario.run.model_copy(update=drawn))
-    sample = sorted((model.with_run(**chosen) for model in sample), key=lambda model: -model.size)
-    for model in sample if chosen.keys() & {"bins", "binning"} else ():
+    by_size = sorted(forecasts, key=lambda index: -forecasts[index].model.size)
+    sample = {index: forecasts[index].with_run(**chosen) for index in by_size}
+    engines = [(engine_class(run.engine, one.model), one.model) for one in sample.values()]
+    for _, model in engines if chosen.keys() & {"bins", "binning"} else ():
         check_options(model)
-    memory = max((engine_class(run.engine, model).memory(model) for model in sample), key=sum)
-    seconds = max(engine_class(run.engine, model).seconds(model) for model in sample)
+    memory = max((own.memory(model) for own, model in engines), key=sum)
+    seconds = max(own.seconds(model) for own, model in engines)
 
-    times = time_grid(scenario.run) if engine.timed else None
-    names -= set(engine.omitted)
-    layout = make_layout(scenario, engine.stochastic, times, names, np.array(cutoffs))
+    points, times = Points(scenario), time_grid(scenario.run) if engine.timed else None
+    names = names.union(USUAL).difference(engine.omitted)
+    layout = make_layout(points, engine.stochastic, times, names, cutoffs)
     rows = max(1, min(int(_BATCH_SECONDS / seconds), _BATCH_BYTES // layout.row_bytes))
-    rows = 1 << (rows.bit_length() - 1)
-    return Plan(scenario, layout, rows, rows * seconds, memory, sample)
+    rows = min(1 << (rows.bit_length() - 1), _BATCH_POINTS * layout.replicates)
+    return Plan(points, layout, Tiling(layout.rows, rows), seconds, memory, sample)

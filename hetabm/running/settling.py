@@ -94,9 +94,9 @@ def _enough_tolerance(model: Model, tolerance: float) -> float:
     return tolerance
 
 
-def settle(run: Run, sample: Sequence[Model]) -> dict[str, Any]:
+def settle(run: Run, forecasts: Sequence[Forecast]) -> dict[str, Any]:
     """Return values for the keys of [run] that are left open, which suit all of some models."""
-    engine, forecasts = engine_class(run.engine), list(map(Forecast, sample))
+    engine, sample = engine_class(run.engine), [forecast.model for forecast in forecasts]
     chosen = _grid(run, forecasts) if engine.timed else {}
     if ENGINES[run.engine] in _ALLOWED:
         chosen |= _bins(run, forecasts)

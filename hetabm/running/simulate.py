@@ -6,19 +6,18 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from .. import checks
-from ..cautions import issue, sentences
-from ..cautions.review import review
+from ..cautions import issue
+from ..cautions.review import warnings_of
 from ..errors import InputError
 from ..outputs import Output, PathLike, check_output
 from ..progress import showing
 from ..results.memory import Arrays
 from ..results.opening import is_result
-from ..results.reader import Runs, open_result
+from ..results.reader import Result, open_result
 from ..results.scenarios import scenario_from
-from ..scenario import Scenario, ScenarioLike, model_of
+from ..scenario import Scenario, ScenarioLike
 from ..scenario.scenario import files_read
 from ..scenario.sources import accounts
-from ..scenario.sweep import sweep_points
 from .execution import Execution
 from .plan import Plan, make_plan
 from .to_file import run_to_file
@@ -31,18 +30,24 @@ class Runner:
     """Runs a scenario with these workers. Unlike `simulate`, it can do without xarray."""
 
     def __init__(
-        self, scenario: Scenario, workers: int | None, client: Any, progress: bool | None
+        self,
+        scenario: Scenario,
+        workers: int | None,
+        client: Any,
+        progress: bool | None,
+        warns: bool = True,
     ) -> None:
         if workers is not None and client is not None:
             raise InputError("workers counts local threads, and cannot go with a Dask scheduler.")
         self._workers = None if workers is None else checks.count("workers", workers, 1, 4096)
         self._scenario, self._client, self._progress = scenario, client, progress
-        self._resolved = scenario  # with its defaults settled, once it is planned
+        self._warns = warns
 
     def _prepare(self, plan: Plan, in_memory: bool = False) -> Execution:
-        self._resolved = plan.scenario
         execution = Execution(plan, self._workers, self._client, self._progress, in_memory)
         execution.introduce(seed_was_given=self._scenario.run.seed is not None)
+        if self._warns:
+            execution.foresee()
         return execution
 
     def to_file(self, given: PathLike, resume: bool, overwrite: bool) -> Path:
@@ -55,21 +60,14 @@ class Runner:
 
     def to_memory(self) -> "xarray.Dataset":
         """Run the scenario, and gather its result in memory."""
-        plan = make_plan(self._scenario)
-        execution, arrays = self._prepare(plan, in_memory=True), Arrays(plan.layout)
+        execution = self._prepare(make_plan(self._scenario), in_memory=True)
+        plan, arrays = execution.plan, Arrays(execution.plan.layout)
         with closing(execution.results(plan.tasks(), 0, None)) as results:
             for task, batch in results:
-                arrays.add(task.point, task.first, batch)
+                arrays.add(plan.first_row(task), batch)
+        if self._warns:
+            issue(warnings_of(Result(arrays, "The result")))
         return arrays.dataset()
-
-    def warn(self, runs: Runs) -> None:
-        """Issue the warnings about what has been run."""
-        with open_result(runs) as result:
-            points = sweep_points(self._resolved, "Looking for warnings")
-            pairs = zip(list(result.points()), points, strict=True)
-            issue(
-                sentences((labels, review(point, model_of(one))) for point, (labels, one) in pairs)
-            )
 
 
 def simulate(
@@ -123,9 +121,9 @@ def simulate(
         for account in accounts(checked) if progress else ():
             print(account, file=sys.stderr)
         if output is None:
-            runner.warn(runs := runner.to_memory())
-            return runs
-        runner.warn(path := runner.to_file(output, resume, overwrite))
+            return runner.to_memory()
+        with open_result(path := runner.to_file(output, resume, overwrite)) as result:
+            issue(warnings_of(result))
     from ..results.loading import load
 
     return load(path)

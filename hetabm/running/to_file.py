@@ -29,16 +29,18 @@ class _Ledger:
 
     def __init__(self, plan: Plan, journal: Journal) -> None:
         self.plan, self.journal = plan, journal
-        self.offsets = np.zeros((plan.point_count, plan.batches_per_point), np.int64)
+        self.offsets = np.zeros(len(plan.batches), np.int64)
+
+    def _number(self, task: Task) -> int:
+        return self.plan.batches.number_of(self.plan.first_row(task))
 
     def recover(self) -> None:
-        plan = self.plan
-        for (point, first, count), offset in watched(self.journal.recover(), "Checking", "batches"):
-            if Task(point, first, count) == plan.task(point, first // plan.rows):
-                self.offsets[point, first // plan.rows] = offset
+        for place, offset in watched(self.journal.recover(), "Checking", "batches"):
+            if (task := Task(*place)) == self.plan.task(self._number(task)):
+                self.offsets[self._number(task)] = offset
 
     def add(self, task: Task, chunks: list[bytes]) -> None:
-        self.offsets[task.point, task.first // self.plan.rows] = self.journal.append(task, chunks)
+        self.offsets[self._number(task)] = self.journal.append(task, chunks)
 
     def require_room(self, first: Task | None = None, size: int = 0) -> None:
         """Refuse a run that surely cannot fit, by its layout or by the size of its first batch.
@@ -46,9 +48,9 @@ class _Ledger:
         The disk must hold it twice, as the journal and as the file.
         """
         plan, layout = self.plan, self.plan.layout
-        least = plan.point_count * layout.replicates * layout.row_bytes / _MOST_SHRINKING
+        least = plan.replicates * layout.row_bytes / _MOST_SHRINKING
         if first and first.replicates >= _FAIR_SAMPLE:
-            least = max(least, 0.7 * size * layout.replicates / first.replicates)
+            least = max(least, 0.7 * size * max(layout.replicates / first.replicates, 1))
         free = shutil.disk_usage(self.journal.path.parent).free + self.journal.size
         if 2 * least > free:
             raise InputError(
@@ -57,35 +59,28 @@ class _Ledger:
             )
 
     def missing(self) -> Iterator[Task]:
-        rows = self.plan.rows
-        return (t for t in self.plan.tasks() if not self.offsets[t.point, t.first // rows])
+        return (self.plan.task(int(number)) for number in np.flatnonzero(self.offsets == 0))
 
     def finished(self) -> int:
         """Return the number of replicates that are finished."""
-        total = self.plan.point_count * self.plan.layout.replicates
-        return total - sum(task.replicates for task in self.missing())
+        return self.plan.replicates - sum(task.replicates for task in self.missing())
 
     def copy_from(self, path: Path) -> None:
         """Take over the whole batches of a finished file with fewer replicates."""
         names = self.plan.layout.variables
         with open_result(path) as result:
-            points = list(result.points())
             for task in watched(self.missing(), "Copying", "batches"):
                 rows = slice(task.first, task.first + task.replicates)
                 if rows.stop <= result.replicates:
-                    batch = {name: points[task.point].read(name, rows) for name in names}
-                    self.add(task, compress(batch, names, self.plan.chunk_rows))
+                    batch = {name: result.read(task.point, name, rows) for name in names}
+                    self.add(task, compress(batch, names, self.plan.batches.size))
 
     def write(self, output: Output) -> None:
         plan, journal = self.plan, self.journal
-        places = zip(plan.tasks(), self.offsets.flat, strict=True)
-        batches = (
-            (task.point, task.first, journal.read(int(offset)))
-            for task, offset in watched(places, "Writing", "batches", self.offsets.size)
-        )
+        offsets = watched(self.offsets.tolist(), "Writing", "batches", self.offsets.size)
         size = journal.size + 100 * self.offsets.size * len(plan.layout.variables)
         with output.writing(is_kept=True) as temporary:
-            write_file(temporary, plan.layout, plan.chunk_rows, batches, size)
+            write_file(temporary, plan.layout, plan.batches, map(journal.read, offsets), size)
 
 
 def _resuming(scenario: Scenario, earlier: Earlier | None) -> Plan:
@@ -128,13 +123,13 @@ def _survey(
         if not overwrite:
             raise refuse(finished, difference)
         finished = None
-    return plan, unfinished if header.get("rows") == plan.rows else None, finished
+    return plan, unfinished if header.get("chunk") == list(plan.batches.chunk) else None, finished
 
 
 def _complete(ledger: _Ledger, execution: Execution) -> None:
     """Run the batches that the journal lacks."""
     done = ledger.finished()
-    with closing(execution.results(ledger.missing(), done, ledger.plan.chunk_rows)) as results:
+    with closing(execution.results(ledger.missing(), done, ledger.plan.batches.size)) as results:
         for number, (task, chunks) in enumerate(results):
             if not number:
                 ledger.require_room(task, sum(map(len, chunks)))
@@ -151,7 +146,8 @@ def run_to_file(
     journal, whole, path, stamp = Journal(output), False, output.path, stamp_of(output.path)
     try:
         plan, unfinished, finished = _survey(scenario, output, journal, resume)
-        execution, ledger = prepare(plan), _Ledger(plan, journal)
+        execution = prepare(plan)
+        ledger = _Ledger(execution.plan, journal)
         if finished and finished.replicates == plan.scenario.run.replicates:
             execution.note(f"{path.name} is already complete.")
             whole = True
@@ -162,7 +158,7 @@ def run_to_file(
             ledger.require_room()
             if not unfinished:
                 header = {"keys": fingerprint(plan), "settled": unstated(plan.scenario)}
-                journal.begin(header | {"rows": plan.rows})
+                journal.begin(header | {"chunk": plan.batches.chunk})
             if finished:
                 ledger.copy_from(path)
             _complete(ledger, execution)

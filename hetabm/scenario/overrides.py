@@ -5,6 +5,7 @@ import numbers
 import re
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
+from functools import lru_cache
 from typing import Any
 
 from .. import checks, input_limits
@@ -35,6 +36,7 @@ _GROUP_RIVALS = {
         for key in ("file", "sheet", "column", "where", "over", "per_group", "unit", "ages")
     ),
 }
+_RIVALS_IN = {"groups": _GROUP_RIVALS, "disease": _RIVALS}
 _TRAITS = ("susceptibility", "infectiousness")
 _SHAPE_THE_FILE = ("run.replicates", "run.t_end", "run.points")
 
@@ -82,35 +84,42 @@ def _with_entry(entries: Any, name: str, key: str, index: int, value: Any) -> An
     return [value if place == index else entry for place, entry in enumerate(entries)]
 
 
+@lru_cache
+def split_key(dotted: str) -> tuple[str, str, int | None]:
+    """Return the table, the key and any index that a name such as contact.levels[0] has."""
+    name, _, key = spelling(dotted).partition(".")
+    entry = re.fullmatch(r"(\w+)\[(\d+)\]", key)
+    return (name, entry[1], int(entry[2])) if entry else (name, key, None)
+
+
 def apply_overrides(tables: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
     """Return the tables with these dotted keys, or whole tables, set. None removes one."""
     result = plain_keys(tables, "The scenario")
     groups = result.get("groups")
-    if all(changes.get(f"disease.{key}") is not None for key in ("r0", "beta")):
+    if changes.get("disease.r0") is not None and changes.get("disease.beta") is not None:
         raise InputError(
             "disease.r0 and disease.beta are both set, but one follows from the other."
         )
-    for dotted, value in sorted(changes.items(), key=lambda item: not item[0].endswith(".kind")):
-        name, _, key = spelling(dotted).partition(".")
+    for dotted in sorted(changes, key=lambda dotted: not dotted.endswith(".kind")):
+        (name, key, index), value = split_key(dotted), changes[dotted]
         table = {} if result.get(name) is None else result[name]
-        if entry := re.fullmatch(r"(\w+)\[(\d+)\]", key):
-            key, entries = entry[1], _keys(table, name).get(entry[1])
+        if index is not None:
+            entries = _keys(table, name).get(key)
             if entries is None and name == "groups" and isinstance(groups, Groups):
                 entries = with_names({name: groups.table()})[name].get(key)
-            value = _with_entry(entries, name, key, int(entry[2]), value)
+            value = _with_entry(entries, name, key, index, value)
         if not key:
             result[name] = value
         elif name in _TRAITS and key != "correlation":
             result[name] = _set_trait(as_table(table, name), key, value)
-        elif name in ("groups", "disease"):
-            rivals = (_GROUP_RIVALS if name == "groups" else _RIVALS).get(key, ())
-            is_new = value is not None and not (entry and key in _keys(table, name))
-            aside = {rival for rival in rivals if is_new and f"{name}.{rival}" not in changes}
-            kept = {k: v for k, v in _keys(table, name).items() if k not in aside}
-            result[name] = {**kept, key: value}
+        elif name in _TRAITS and not isinstance(table, Mapping):
+            result[name] = {"distribution": table, key: value}
         else:
-            is_law = name in _TRAITS and not isinstance(table, Mapping)
-            table = {"distribution": table} if is_law else plain_keys(table, name)
+            table = plain_keys(table, name) if name in _TRAITS else _keys(table, name)
+            if value is not None and (index is None or key not in table):
+                for rival in _RIVALS_IN.get(name, {}).get(key, ()):
+                    if f"{name}.{rival}" not in changes:
+                        table.pop(rival, None)
             result[name] = {**table, key: value}
     return result
 

@@ -13,11 +13,13 @@ from .options import OPTIONS
 from .options.disease import parse_disease
 from .options.groups import parse_groups
 from .options.imports import Imports
+from .options.infectiousness import check_power
 from .options.option import Context
-from .options.population import check_latency, parse_population
+from .options.population import check_latency, check_listed, parse_population
 from .overrides import apply_overrides, has_value, parse_sweep
 from .traits import parse_distribution
 
+_NO_GROUPS = Order()
 _REQUIRED = ("susceptibility", "disease")
 _OPTIONAL = {option.name: option.parse for option in OPTIONS if option.parse}
 TABLES = ("population", *_REQUIRED, "groups", *_OPTIONAL, "run", "sweep")
@@ -33,11 +35,42 @@ def _is_seeded(imports: Imports | None, sweep: Mapping[str, tuple[float, ...]]) 
     return any(rates) and any(end != 0 for end in sweep.get("imports.until", (imports.until,)))
 
 
-def parse_tables(given: Mapping[str, Any], folder: Path) -> dict[str, Any]:
-    """Check a scenario's tables, and return each of TABLES and the keys that were "settled".
+def parse_sections(
+    tables: Mapping[str, Any], folder: Path, parts: dict[str, Any], sweep: Mapping[str, Any]
+) -> list[str]:
+    """Check some tables, put their sections among the parts of a scenario, and check the whole.
 
-    Relative paths start at `folder`.
+    Relative paths start at `folder`. The keys that had to be settled are returned.
     """
+    if "groups" in tables:
+        parts["groups"] = parse_groups(tables["groups"], folder)
+    if "susceptibility" in tables:
+        given = tables["susceptibility"]
+        parts["susceptibility"] = parse_distribution(given, "susceptibility", folder)
+    groups, in_use, settled = parts["groups"], (parts["susceptibility"],), list[str]()
+    if groups:
+        in_use = tuple(groups.distributions.get(name, in_use[0]) for name in groups.names)
+    context = Context(folder, groups.order if groups else _NO_GROUPS, in_use)
+    for name in tables:
+        if name in _OPTIONAL:
+            parts[name] = _OPTIONAL[name](tables[name], context)
+    if "population" in tables:
+        is_seeded = _is_seeded(parts["imports"], sweep)
+        parts["population"], settled = parse_population(
+            tables["population"], context, groups, is_seeded
+        )
+    if "disease" in tables:
+        parts["disease"] = parse_disease(tables["disease"])
+    if "run" in tables:
+        parts["run"] = Run.parse(tables["run"])
+    check_power(parts["infectiousness"], context)
+    check_listed(parts["population"].size, context, groups)
+    check_latency(parts["population"], parts["disease"].latent_period)
+    return settled
+
+
+def parse_tables(given: Mapping[str, Any], folder: Path) -> dict[str, Any]:
+    """Check a whole scenario, and return each of TABLES and the keys that were "settled"."""
     tables = plain_keys(given, "The scenario")
     for name in tables:
         if name not in TABLES:
@@ -46,35 +79,16 @@ def parse_tables(given: Mapping[str, Any], folder: Path) -> dict[str, Any]:
     only_swept = {key: values[0] for key, values in sweep.items() if not has_value(tables, key)}
     if only_swept:
         tables = apply_overrides(tables, only_swept)
-    groups = parse_groups(tables["groups"], folder) if "groups" in tables else None
     unused = {}
-    if groups and len(groups.distributions) == len(groups.names) and "susceptibility" not in tables:
-        unused["susceptibility"] = tables["susceptibility"] = Homogeneous()
+    if "groups" in tables:
+        groups = tables["groups"] = parse_groups(tables["groups"], folder)
+        if len(groups.distributions) == len(groups.names) and "susceptibility" not in tables:
+            unused["susceptibility"] = tables["susceptibility"] = Homogeneous()
     for name in _REQUIRED:
         if name not in tables:
             raise InputError(
                 f"The table [{name}] is missing. `hetabm init` prints a whole scenario."
             )
-
-    susceptibility = parse_distribution(tables["susceptibility"], "susceptibility", folder)
-    order, distributions = (groups.order, groups.distributions) if groups else (Order(), {})
-    in_use = tuple(distributions.get(name, susceptibility) for name in order.names)
-    context = Context(folder, order, in_use or (susceptibility,))
-    options = {
-        name: parse(tables[name], context) if name in tables else None
-        for name, parse in _OPTIONAL.items()
-    }
-    is_seeded = _is_seeded(options["imports"], sweep)
-    population, settled = parse_population(tables.get("population", {}), context, groups, is_seeded)
-    disease = parse_disease(tables["disease"])
-    check_latency(population, disease.latent_period)
-    return {
-        "population": population,
-        "susceptibility": susceptibility,
-        "disease": disease,
-        "groups": groups,
-        **options,
-        "run": Run.parse(tables.get("run", {})),
-        "sweep": sweep,
-        "settled": frozenset((*settled, *only_swept, *unused)),
-    }
+    parts: dict[str, Any] = dict.fromkeys(TABLES)
+    settled = parse_sections({"population": {}, "run": {}, **tables}, folder, parts, sweep)
+    return parts | {"sweep": sweep, "settled": frozenset((*settled, *only_swept, *unused))}

@@ -16,8 +16,8 @@ from ..model.model import Model, OptionInUse, Stages
 from ..model.people import Group
 from ..model.run import Run
 from ..model.start import Start, counts_of
-from ..sections import Section, Unchanging, plain_keys
-from .by_group import ByName
+from ..sections import Section, Unchanging, plain_keys, unknown_key
+from .by_group import BY_GROUP, ByName
 from .options import OPTIONS
 from .options.contact import Contact
 from .options.disease import Disease, with_beta
@@ -29,10 +29,10 @@ from .options.infectiousness import Infectiousness
 from .options.population import Population
 from .options.response import Response
 from .options.vaccination import Vaccination
-from .overrides import apply_overrides, parse_sweep, with_rivals
-from .parsing import TABLES, parse_tables
+from .overrides import apply_overrides, parse_sweep, split_key, with_rivals
+from .parsing import TABLES, parse_sections, parse_tables
 from .toml_file import read_toml
-from .traits import as_table, traits_of
+from .traits import HERE, as_table, traits_of
 
 _TRAITS = ("susceptibility", "infectiousness")
 
@@ -76,7 +76,7 @@ class Scenario(Unchanging):
         if isinstance(tables, str | os.PathLike):
             raise InputError("Scenario takes tables. To read a file, use Scenario.from_file(path).")
         tables = plain_keys({} if tables is None else tables, "The scenario")
-        _fill(self, {**tables, **more}, Path())
+        _fill(self, {**tables, **more}, HERE)
 
     @classmethod
     def from_file(
@@ -119,7 +119,7 @@ class Scenario(Unchanging):
             >>> scenario.replace({"population.size": 500}).population.size
             500
         """
-        changed = Scenario(_changed(_without(_given(self), self.settled), changes))
+        changed = Scenario(_changed(_without(_given(self, TABLES), self.settled), changes))
         return read_from(changed, *self._files)
 
     def to_dict(self) -> dict[str, Any]:
@@ -148,7 +148,7 @@ def _fill(scenario: Scenario, tables: Mapping[str, Any], folder: Path) -> None:
         *(scenario.groups.files if scenario.groups else ()),
     )
     if scenario.sweep:
-        at_point(scenario, {key: values[0] for key, values in scenario.sweep.items()})
+        varied(scenario, {key: values[0] for key, values in scenario.sweep.items()})
 
 
 def measured(scenario: Scenario) -> dict[str, Empirical]:
@@ -171,12 +171,12 @@ def read_from(scenario: Scenario, *files: Path) -> Scenario:
     return unchecked(scenario, _files=tuple(dict.fromkeys(inputs)))
 
 
-def _given(scenario: Scenario) -> dict[str, Any]:
-    """Return the tables that make a scenario again, with what has been settled so far."""
-    tables = {name: table for name in TABLES if (table := getattr(scenario, name))}
+def _given(scenario: Scenario, names: Iterable[str]) -> dict[str, Any]:
+    """Return the tables that make some sections again, with what has been settled so far."""
+    tables = {name: table for name in names if (table := vars(scenario).get(name))}
     for name, section in tables.items():
         if isinstance(section, Section):
-            tables[name] = {key: value for key, value in section if key in section.model_fields_set}
+            tables[name] = {key: vars(section)[key] for key in section.model_fields_set}
     return tables
 
 
@@ -216,12 +216,18 @@ def pinned(scenario: Scenario) -> Scenario:
     return unchecked(scenario, settled=frozenset())
 
 
-def at_point(scenario: Scenario, labels: Mapping[str, float]) -> Scenario:
-    """Return the scenario at some swept values. It keeps what was settled for the whole sweep."""
-    point = Scenario(apply_overrides(_given(scenario), {"sweep": None, **labels}))
-    return unchecked(
-        point, settled=scenario.settled.difference(labels), _files=files_read(scenario)
-    )
+def varied(scenario: Scenario, changes: Mapping[str, Any]) -> Scenario:
+    """Return one point of a scenario, which has these changes and keeps what has been settled.
+
+    Only the tables that change are read again, with those whose lists go by the groups.
+    """
+    names = {split_key(key)[0] for key in changes}
+    if not names.issubset(TABLES):
+        raise InputError(unknown_key("", min(names.difference(TABLES)), list(TABLES)))
+    given = _given(scenario, names.union(BY_GROUP) if "groups" in names else names)
+    point = unchecked(scenario, sweep={}, settled=scenario.settled.difference(changes))
+    parse_sections(apply_overrides(given, changes), HERE, vars(point), {})
+    return point
 
 
 _MODELS: WeakKeyDictionary[Scenario, Model] = WeakKeyDictionary()
@@ -250,11 +256,12 @@ def scenario_in(
 def model_of(scenario: Scenario) -> Model:
     """Return what a scenario means. It is made once, and takes no account of a sweep."""
     if scenario not in _MODELS:
-        _MODELS[scenario] = _make_model(scenario)
+        _MODELS[scenario] = make_model(scenario)
     return _MODELS[scenario]
 
 
-def _make_model(scenario: Scenario) -> Model:
+def make_model(scenario: Scenario) -> Model:
+    """Make the model of a scenario: the paper's SIR, to which each option in use is applied."""
     population, disease = scenario.population, scenario.disease
     traits, is_drawn_once = traits_of(scenario.susceptibility), population.sampling == "fixed"
     periods = disease.infectious_period, disease.infectious_shape
@@ -267,8 +274,9 @@ def _make_model(scenario: Scenario) -> Model:
         Start(counts_of(population.initial_infectious)),
     )
     for name, apply, _ in OPTIONS:
-        table, _, key = name.partition(".")
-        given = getattr(getattr(scenario, table), key, None) if key else getattr(scenario, table)
+        table, key, _index = split_key(name)
+        if (given := getattr(scenario, table)) and key:
+            given = getattr(given, key)
         if given is not None and (effect := apply(model, given)):
             in_use = OptionInUse(name, effect.keeps, effect.phrase or name)
             model = replace(effect.model, options=(*model.options, in_use))

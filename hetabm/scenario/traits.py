@@ -11,6 +11,8 @@ from ..errors import InputError, listing
 from ..model.people import Traits
 from ..sections import choice, plain_keys, unknown_key
 
+HERE = Path()  # the folder at which relative paths start, unless they are in a file
+
 
 def as_table(given: Any, name: str) -> dict[str, Any]:
     """Return a distribution, or its table, as a table whose keys can be changed."""
@@ -21,7 +23,7 @@ def as_table(given: Any, name: str) -> dict[str, Any]:
             if "distribution" in table
             else table
         )
-    return table_of(parse_distribution(given, name, Path()))
+    return table_of(parse_distribution(given, name, HERE))
 
 
 def parse_distribution(given: Any, name: str, folder: Path) -> Distribution:

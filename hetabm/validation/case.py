@@ -59,7 +59,7 @@ class ValidationCase:
     @property
     def keys(self) -> Keys:
         """The keys of the run's random streams."""
-        return stream_keys(self.model.run.seed or 0, self.point.labels)
+        return stream_keys(self.model.run.seed, self.point.stream)
 
     @cached_property
     def leaps(self) -> "Leaps":
@@ -262,7 +262,7 @@ def _fixed_bins(case: ValidationCase) -> list[JointQuadrature]:
 
 def case_of(point: Point) -> ValidationCase:
     """Find out whom a run had. Fixed people and bins are held against their own distribution."""
-    model, run = point.model, point.model.run
+    model, run = point.true_model, point.model.run
     case = ValidationCase(point, _without_idle_imports(model))
     is_fixed = model.same_people and not model.alike
     if uses_bins(run):

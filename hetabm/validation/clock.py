@@ -321,14 +321,14 @@ class _Force(_Clock):
 
     def _by_level(self, progress: Floats, start: int, end: int) -> dict[str, float]:
         """Return the progress between two points of the grid that is due to each contact level."""
-        if "contact" not in self.case.point.result.tables:
+        if not (contact := self.case.point.scenario.contact):  # whose entries are to be named
             return {}
-        timeline, setting = self.model.timeline, self.case.point.setting
-        times = np.append(setting("contact.times"), np.inf).clip(*self.times[[start, end]])
+        timeline = self.model.timeline
+        times = np.append(contact.times, np.inf).clip(*self.times[[start, end]])
         imported = timeline.import_rate * times.clip(max=timeline.imports_end)
         parts = np.diff(np.interp(times, self.times, progress) - imported)
-        if setting("contact.between") == "linear":  # two levels then share a stretch
-            levels = np.array(setting("contact.levels"))
+        if contact.between == "linear":  # two levels then share a stretch
+            levels = np.array(contact.levels)
             later = parts[:-1] * levels[1:] / np.maximum(levels[:-1] + levels[1:], 1e-300)
             parts += np.append(0, later) - np.append(later, 0)
         places = np.flatnonzero(parts > _FLOOR * progress[end]).tolist()

@@ -247,7 +247,7 @@ def _replicates(case: ValidationCase) -> int | str:
     count = min(max(_FEWEST, min(result.replicates, int(_USUAL_PEOPLE / cost))), _MOST)
     if result.replicates < _FEWEST_TO_RANK:
         return f"At least {_FEWEST_TO_RANK} replicates are needed."
-    if count * cost > _MOST_PEOPLE or count * cost * result.point_count > _MOST_IN_A_SWEEP:
+    if count * cost > _MOST_PEOPLE or count * cost * result.grid.size > _MOST_IN_A_SWEEP:
         return "A reference for so many people would take too long."
     return count
 

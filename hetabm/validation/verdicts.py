@@ -120,7 +120,7 @@ def validate(runs: Runs, *, false_alarm: float = 0.01) -> Validation:
     """
     false_alarm = checks.number("false_alarm", false_alarm, 1e-9, 0.5)
     with open_result(runs) as result:
-        points = [_examine(point) for point in result.points()]
+        points = [_examine(point) for point in result.samples()]
     random = sum(isinstance(c, Finding) and c.random for point in points for c in point.checks)
     share = 1 - (1 - false_alarm) ** (1 / max(random, 1))  # Šidák's correction
     rows = [_judge(point, check, share) for point in points for check in point.checks]

@@ -18,6 +18,7 @@ from hetabm.outputs import Output
 from hetabm.results.journal import Journal
 from hetabm.running import to_file
 from hetabm.running.worker import Worker
+from hetabm.scenario.points import Points
 from scenarios import COMMAND, command, process, run, tables, write_toml
 from tiers import long
 
@@ -258,8 +259,8 @@ def test_kernels_obey_the_stop_flag(settings):
         "t_end": 1,
         "initial_infectious": 100,
     }
-    worker = Worker(hetabm.Scenario(tables(**keys, **settings)), ["final_size"], None)
-    engine = worker._engine(0)
+    worker = Worker(Points(hetabm.Scenario(tables(**keys, **settings))), ["final_size"], None)
+    engine = worker._shared_engine(0)
     batch = engine._new_batch(1)
     batch["final_size"][:], worker.stop[0] = -1, 1
     engine._simulate(engine._scratch(), batch, 0)

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 import hetabm
 from hetabm import InputError, Scenario
-from hetabm.scenario.sweep import sweep_points
+from hetabm.scenario.points import Points
 from scenarios import gamma, people, run, tables
 from verdicts import assert_share
 
@@ -19,7 +19,7 @@ OPEN = {"initial_infectious": None}
 
 
 def points(scenario):
-    return [point for _, point in sweep_points(scenario)]
+    return list(map(Points(scenario).scenario_at, Points(scenario).each("Checking")))
 
 
 def by_name(scenario, values):

@@ -20,7 +20,7 @@ from verdicts import FALSE_ALARM, assert_law, assert_mean, assert_same_law, asse
 
 def reference_of(replicates, **keys):
     with open_result(run(replicates=1, **keys)) as result:
-        return reference.simulate_reference(case_of(next(result.points())), replicates)
+        return reference.simulate_reference(case_of(next(result.samples())), replicates)
 
 
 def test_the_reference_matches_the_master_equation(effort):

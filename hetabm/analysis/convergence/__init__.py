@@ -82,7 +82,7 @@ def converge(
     def run(variant: Scenario) -> "xarray.Dataset":
         """Without the warnings of `simulate`: coarse settings are what a study is about."""
         tick()
-        return Runner(variant, workers, None, progress).to_memory()
+        return Runner(variant, workers, None, progress, warns=False).to_memory()
 
     if study == "bins":
         counts = [checks.count(study, value, 1, input_limits.BINS) for value in values]

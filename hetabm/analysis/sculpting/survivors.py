@@ -40,7 +40,7 @@ def people_left(model: Model, seed: int, marks: Floats) -> Iterator[Left]:
             f"{amount(_BYTES_PER_PERSON * size)} of memory. Change population.size, or set "
             "run.engine to binned."
         )
-    sampler, key = Sampler(model.group), stream_keys(seed, {}).fixed_people
+    sampler, key = Sampler(model.group), stream_keys(seed, "").fixed_people
     people, infectiousness = sampler.new_arrays(1)
     sampler.draw(key, 0, people, infectiousness)
     values, resistance = np.sort(people[0]), people

@@ -76,7 +76,7 @@ def _clusters(point: Point, cutoff: float) -> list[Cluster]:
 
 def _outlasting(point: Point) -> Summary:
     """Count the outbreaks that go on beyond the grid. If immunity wanes, they persist instead."""
-    end, stop = point.result.coordinate("time")[-1], point.stopped_at
+    end, stop = point.result.coordinate("time")[-1], point.model.stopped_at
     is_counted = stop == end and not is_endemic(point)
     durations = (block["duration"] for block in point.blocks("duration"))
     late = sum(int(((part > end) | (part == end) & is_counted).sum()) for part in durations)
@@ -104,10 +104,10 @@ def _majors(point: Point, cutoff: float | None) -> Summary:
 def summarise_point(point: Point, cutoff: float | None) -> tuple[Summary, float]:
     """Return the summary of one sweep point, and the size from which it describes outbreaks."""
     result, cutoff = point.result, cutoff_of(point, cutoff)
-    summary = Summary(size=int(point.setting("population.size")), replicates=result.replicates)
-    summary["r0"], summary["beta"] = point.setting("disease.r0"), point.setting("disease.beta")
-    if model := point.known_model:
-        summary["r0"], summary["beta"] = model.r0, beta_of(model)
+    summary = Summary(size=point.model.size, replicates=result.replicates)
+    summary["r0"], summary["beta"] = point.model.r0, beta_of(point.model)
+    if point.model.has_infectiousness and not point.has_theory:  # one follows from E[εδ]
+        summary["r0"], summary["beta"] = point.scenario.disease.r0, point.scenario.disease.beta
     parts = [_majors(point, cutoff) if result.stochastic else Summary()]
     none_is_major = parts[0].get("majors") == 0
     least = 0.0 if none_is_major else cutoff or 0.0
@@ -169,5 +169,5 @@ def summarise(runs: Runs, *, cutoff: float | None = None) -> Summary:
                 f"{SOME_GROUPS} Summarise the whole result, whose final_size_by_group has the "
                 "share of each group that is infected."
             )
-        summaries = ((point.labels, *_with_cautions(point, cutoff)) for point in result.points())
+        summaries = ((point.labels, *_with_cautions(point, cutoff)) for point in result.samples())
         return by_point(Summary, summaries)

@@ -24,9 +24,9 @@ def has_groups(point: Point) -> bool:
 
 def summarise_groups(point: Point, least: float) -> Summary:
     """Summarise each group, in the outbreaks from this size on."""
-    names, sizes = point.result.groups, point.group_sizes
+    names, sizes = point.result.groups, point.model.sizes
     shares = mean_shares(major_values(point, "final_size_by_group", least), sizes)
-    matrix = point.model.contacts if point.known_model else None
+    matrix = point.model.contacts
     summary = Summary(
         group_sizes=dict(zip(names, sizes.tolist(), strict=True)),
         final_size_by_group=dict(zip(names, shares, strict=True)),
@@ -34,7 +34,7 @@ def summarise_groups(point: Point, least: float) -> Summary:
         imbalance=matrix.imbalance if matrix else None,
         reasons={},
     )
-    if "vaccination" in point.result.tables and np.ptp(point.setting("vaccination.coverage")) == 1:
+    if np.ptp(point.model.of_vaccine("coverage")) == 1:
         if isinstance(efficacy := pooled_efficacy(point, least), str):
             summary["reasons"]["apparent_efficacy"] = efficacy
         else:
@@ -44,7 +44,7 @@ def summarise_groups(point: Point, least: float) -> Summary:
 
 def sometimes_missed(point: Point, least: float) -> Iterator[Caution]:
     """Warn of groups whose own sizes fall into clusters, as when they are not always reached."""
-    names, sizes = point.result.groups, point.group_sizes
+    names, sizes = point.result.groups, point.model.sizes
     sample = major_sample(point, "final_size_by_group", least, _MOST_VALUES // len(names))
     large = np.flatnonzero(sizes >= _FEWEST_PEOPLE)
     if split := [repr(names[group]) for group in large if splits(sample[:, group])]:

@@ -56,7 +56,7 @@ def cut_short(point: Point, least: float) -> Iterator[Caution]:
     result = point.result
     if "infectious" not in result or is_endemic(point):
         return
-    if result.coordinate("time")[-1] != point.stopped_at:
+    if result.coordinate("time")[-1] != point.model.stopped_at:
         return
     stopped = Moments()
     for block in point.blocks("final_size", *filter(result.__contains__, _INFECTED)):
@@ -70,18 +70,15 @@ def cut_short(point: Point, least: float) -> Iterator[Caution]:
 
 def one_population(point: Point) -> Iterator[Caution]:
     """Warn that fixed people are one draw, whose luck no replicates average out."""
-    if point.setting("population.sampling") != "fixed" or point.result.replicates < 2:
+    model, amount = point.model, ""
+    if point.result.replicates < 2 or all(g.sampling is not Sampling.FIXED for g in model.groups):
         return
-    amount = ""
-    if model := point.known_model:
-        if not any(group.sampling is Sampling.FIXED for group in model.groups):
-            return
-        has_formula = model.has(Property.ONE_ORDER | Property.STEADY_CONTACT)
-        has_formula = has_formula and not model.traits.is_listed
-        if has_formula and (theory := MeanField(model)).initial_reproduction > 1:
-            fresh, fixed = (theory.size_variance(model.first_share, kind) for kind in (False, True))
-            margin = 1.96 * math.sqrt(max(fresh - fixed, 0) * model.size)
-            amount = f" Another seed would move the mean final size by up to about {margin:,.0f}."
+    has_formula = point.has_theory and model.has(Property.ONE_ORDER | Property.STEADY_CONTACT)
+    has_formula = has_formula and not model.traits.is_listed
+    if has_formula and (theory := MeanField(model)).initial_reproduction > 1:
+        fresh, fixed = (theory.size_variance(model.first_share, kind) for kind in (False, True))
+        margin = 1.96 * math.sqrt(max(fresh - fixed, 0) * model.size)
+        amount = f" Another seed would move the mean final size by up to about {margin:,.0f}."
     yield Caution(
         "fixed",
         'With population.sampling = "fixed", the intervals hold for the one population that was '

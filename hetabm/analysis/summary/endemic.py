@@ -22,14 +22,12 @@ _MOST_GAP = 0.02  # from the endemic state, besides what chance and a finite N m
 
 def is_endemic(point: Point) -> bool:
     """Return whether immunity wanes, and the result has the curves that show it."""
-    return all(name in point.result for name in ("infections", "infectious"))
+    return bool(point.model.returns.rate) and {"infections", "infectious"} <= point.result.names
 
 
 def infected(point: Point, *names: str) -> Iterator[tuple[NDArray[Any], dict[str, NDArray[Any]]]]:
     """Yield whether anyone is infected, by replicate and time, with these variables."""
-    for block in point.blocks(
-        "infectious", *(["exposed"] if "exposed" in point.result else []), *names
-    ):
+    for block in point.blocks(*point.result.names & {"infectious", "exposed"}, *names):
         yield block["infectious"] + block.get("exposed", 0) >= 0.5, block
 
 
@@ -38,9 +36,8 @@ def late_curves(point: Point, name: str) -> Iterator[Floats]:
 
     Imports that last keep it there in all of them, even when nobody has it for a while.
     """
-    always = "imports" in point.result.tables and bool(point.setting("imports.rate"))
-    if always and (until := point.setting("imports.until")) is not None:
-        always = until >= point.setting("run.t_end")
+    timeline = point.model.timeline
+    always = bool(timeline.import_rate) and timeline.imports_end >= point.model.stopped_at
     for anyone, block in infected(point, name):
         kept = anyone[:, -1] | always | (not point.result.stochastic)
         yield block[name][kept, anyone.shape[1] // 2 :]
@@ -65,11 +62,11 @@ def _drift(point: Point) -> tuple[Moments, bool]:
 
 def _why_unsettled(point: Point) -> str | None:
     """Say why the mean prevalence in the second half of the grid is not an endemic level."""
-    (level, moves), model = _drift(point), point.known_model
+    (level, moves), model = _drift(point), point.model
     if not level.count:
         return "the disease persists in no replicate"
     target = ""
-    if model and model.has(Property.KNOWN_CONTACT):  # a response keeps going on and off
+    if point.has_theory and model.has(Property.KNOWN_CONTACT):  # a response keeps going on and off
         true = Endemic(model, uses_bins(model.run)).infectious().sum()
         margin = model.fading_levels[0]
         if point.result.stochastic:
@@ -89,7 +86,7 @@ def summarise_endemic(point: Point, least: float) -> Summary:
         levels = (part.mean(axis=1) for part in curves)
         return [mean_shares(levels, sizes), mean_shares(infections, sizes)]
 
-    (level,), (infections,) = figures("", np.array([point.setting("population.size")]))
+    (level,), (infections,) = figures("", np.array([point.model.size]))
     summary = Summary(endemic_prevalence=level, infections_per_person=infections, reasons={})
     if reason:
         summary["reasons"]["endemic_prevalence"] = f"There is no endemic prevalence, as {reason}."
@@ -101,6 +98,6 @@ def summarise_endemic(point: Point, least: float) -> Summary:
     if result.groups and "infections_by_group" in result and "infectious_by_group" in result:
         summary["endemic_prevalence_by_group"], summary["infections_per_person_by_group"] = (
             dict(zip(result.groups, values, strict=True))
-            for values in figures("_by_group", point.group_sizes)
+            for values in figures("_by_group", point.model.sizes)
         )
     return summary

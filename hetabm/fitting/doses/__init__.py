@@ -11,7 +11,7 @@ from ...answers import GroupLabels, by_point
 from ...cautions import Caution
 from ...errors import InputError, listing
 from ...progress import watching
-from ...scenario.sweep import describe
+from ...scenario.points import describe
 from ...sections import choice
 from ...tables.doses import read_experiments
 from ...tables.request import TableLike

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 from copy import deepcopy
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -214,6 +215,7 @@ def _looks_per_capita(contacts: Floats) -> bool:
     return is_symmetric and np.unique(contacts[np.triu_indices_from(contacts, 1)]).size >= 3
 
 
+@lru_cache(maxsize=1)
 def contact_matrix(groups: Groups, size: int) -> ContactMatrix | None:
     """Return the matrix with its largest cell about 1, or None if everyone mixes evenly.
 
@@ -237,8 +239,13 @@ def contact_matrix(groups: Groups, size: int) -> ContactMatrix | None:
     )
 
 
+@lru_cache(maxsize=1)
+def _people(groups: Groups, size: int) -> list[int]:
+    return list(groups.people(size).tolist())
+
+
 def _apply(model: Model, groups: Groups) -> Effect:
-    everyone, sizes = model.group, groups.people(model.size).tolist()
+    everyone, sizes = model.group, _people(groups, model.size)
     traits = {name: traits_of(given) for name, given in groups.distributions.items()}
     multipliers = zip(groups.susceptibility.tolist(), groups.infectiousness.tolist(), strict=True)
     parts = tuple(

@@ -49,13 +49,16 @@ def _parse(given: Any, context: Context) -> Infectiousness:
             if key not in ("power", "correlation", "shape", "cv"):
                 raise InputError(unknown_key(_NAME, key, ["power", "kind", "correlation"]))
         raise InputError(f"{_NAME} needs either a power alone, or a kind with its keys.")
-    section = Infectiousness.parse(table)
-    if (section.power or 0) < 0 and any(map(_reaches_zero, context.susceptibilities)):
+    return Infectiousness.parse(table)
+
+
+def check_power(section: Infectiousness | None, context: Context) -> None:
+    """Refuse a power that would make some people infinitely infectious."""
+    if section and (section.power or 0) < 0 and any(map(_reaches_zero, context.susceptibilities)):
         raise InputError(
             f"{_NAME}.power cannot be negative when susceptibility reaches zero. Give "
             f"{_NAME} a kind and a negative correlation."
         )
-    return section
 
 
 def _apply(model: Model, section: Infectiousness) -> Effect:

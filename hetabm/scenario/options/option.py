@@ -34,6 +34,22 @@ class Option(NamedTuple):
     parse: Callable[[Any, Context], Any] | None = None  # unless it is read with another table
 
 
+#: The properties that every option has been held against. No option keeps one that is not listed.
+_CONSIDERED = (
+    Property.KNOWN_FLOWS
+    | Property.ONE_PROGRESS
+    | Property.ONE_INFECTION
+    | Property.LASTING_TRAITS
+    | Property.CLOSED
+    | Property.NO_EARLIER_WAVE
+    | Property.INFECTIOUS_START
+    | Property.SILENT_LATENCY
+    | Property.UNDATED
+    | Property.KNOWN_CONTACT
+    | Property.MUST_END
+)
+
+
 def all_but(lost: Property = Property(0)) -> Property:  # noqa: B008 - it does not change
     """Return the properties that an option keeps if it takes only these away."""
-    return ~lost
+    return _CONSIDERED & ~lost

@@ -36,16 +36,17 @@ class Population(Section):
 
 def _listed(distribution: Distribution) -> int | None:
     """Return the number of people whom a distribution lists, if it does."""
-    return table_of(distribution)["values"].size if isinstance(distribution, People) else None
+    return table_of(distribution)["values"].size if type(distribution) is People else None
 
 
-def _check_listed(size: int, context: Context, groups: Groups | None) -> None:
+def check_listed(size: int, context: Context, groups: Groups | None) -> None:
     """Refuse listed people who are not exactly as many as there are."""
-    counts = map(_listed, context.susceptibilities)
+    if not any(counts := list(map(_listed, context.susceptibilities))):
+        return
     if groups is None:
-        if (count := next(counts)) not in (None, size):
+        if counts[0] != size:
             raise InputError(
-                f"population.size is {size:,}, but susceptibility lists {count:,} people. "
+                f"population.size is {size:,}, but susceptibility lists {counts[0]:,} people. "
                 'Leave size out, or draw people from the values with kind = "empirical".'
             )
         return
@@ -90,7 +91,6 @@ def parse_population(
     has_start = is_seeded or counts_of(population.initial_exposed).any()
     if "initial_infectious" in settled and not has_start:
         population = population.model_copy(update={"initial_infectious": 1.0})
-    _check_listed(population.size, context, groups)
     if groups and len(groups.names) > 1:
         names = [f"the group {name!r}" for name in groups.names]
         _check_room(population, groups.people(population.size).astype(float), names)
@@ -100,7 +100,8 @@ def parse_population(
 
 def check_latency(population: Population, latent_period: float) -> None:
     """Refuse first cases who are exposed to a disease that has no latent period."""
-    if counts_of(population.initial_exposed).any() and not latent_period:
+    exposed = population.initial_exposed
+    if exposed and not latent_period and counts_of(exposed).any():
         raise InputError(
             "population.initial_exposed needs a disease.latent_period above 0. Give one, or count "
             "those people in population.initial_infectious."

@@ -1,6 +1,7 @@
 """The arrays that kernels take, and how Python makes them."""
 
 import math
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -18,7 +19,12 @@ at: Any = np.uint64
 
 def new_state(**fields: type) -> State:
     """Make a zeroed record with these fields."""
-    return np.zeros(1, np.dtype(list(fields.items()), align=True))
+    return np.zeros(1, _record_of(*fields.items()))
+
+
+@cache
+def _record_of(*fields: tuple[str, type]) -> np.dtype[Any]:
+    return np.dtype(list(fields), align=True)
 
 
 def aligned(*shape: int, dtype: type = np.float64) -> NDArray[Any]:

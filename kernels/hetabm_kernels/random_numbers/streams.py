@@ -5,6 +5,7 @@ counter holds the replicate and the stream's purpose, so every stream starts fro
 bits a lane, at once. Doty-Humphrey's SFC64 then steps all lanes in one vectorised loop.
 """
 
+import threading
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -24,6 +25,8 @@ LANES = 64
 _LOW = np.uint64(0xFFFF_FFFF)
 _HALF = np.uint64(32)
 
+_SPARE = threading.local()
+
 
 class Stream(NamedTuple):
     """A position in one stream, with room for values drawn ahead."""
@@ -41,6 +44,14 @@ def new_stream(width: int = LANES) -> Stream:
     lanes = aligned(4 * LANES, dtype=np.uint64)
     used = new_state(uniforms=int, exponentials=int, normals=int)
     return Stream(lanes, used, aligned(width), aligned(LANES), aligned(LANES), aligned(4, BLOCK))
+
+
+def spare_stream() -> Stream:
+    """Return this thread's stream for a single call of a kernel that places it."""
+    if not hasattr(_SPARE, "stream"):
+        _SPARE.stream = new_stream()
+    stream: Stream = _SPARE.stream
+    return stream
 
 
 @inline
