@@ -8,6 +8,8 @@ import numpy as np
 
 def plain(value: Any) -> Any:
     """Return a value as strict JSON can hold it: ∞ as "inf", and NaN as null."""
+    if type(value) is float and math.isfinite(value):
+        return value
     if isinstance(value, dict):
         return {key: plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple | np.ndarray):

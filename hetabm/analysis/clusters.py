@@ -1,6 +1,7 @@
 """Finding the valleys that part a sample into clusters."""
 
 import math
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -11,11 +12,18 @@ _CELLS = 32
 _FEWEST = 10
 _DEEP = 0.2  # a valley is at most this high, against the lower of the peaks on its two sides
 _CHANCE = 1e-6  # that a given stretch is so empty, were it as dense as that peak
+_LOWEST_SIDE = math.log(_CHANCE) / math.log(1 / _CELLS)  # beside which any stretch can be so empty
+
+
+@cache
+def _stretches(cells: int) -> NDArray[np.int64]:
+    """Return the starts and the ends of all stretches of cells that leave one on either side."""
+    return np.array(np.triu_indices(cells - 1, 1)) + 1
 
 
 def _widest_gap(values: NDArray[Any]) -> tuple[float, float]:
     """Return the middle and the length of the widest gap between rising values."""
-    widest = int(np.diff(values).argmax())
+    widest = int((values[1:] - values[:-1]).argmax())
     gap = float(values[widest + 1] - values[widest])
     return float(values[widest] + gap / 2), gap
 
@@ -26,17 +34,20 @@ def _valley(values: NDArray[Any]) -> float | None:
     if values.dtype.kind == "i":  # a cell holds the same number of whole values as any other
         low, width = low - 0.5, math.ceil(width + 1 / _CELLS)
     counts = np.bincount(((values - low) / width).astype(int), minlength=_CELLS)
-    start, end = (ends + 1 for ends in np.triu_indices(counts.size - 1, 1))
-    inside = np.cumsum(counts)[end - 1] - np.cumsum(counts)[start - 1]
+    if sorted(counts.tolist())[-2] < _LOWEST_SIDE:
+        return None
+    (start, end), so_far = _stretches(counts.size), np.cumsum(counts)
+    inside = so_far[end - 1] - so_far[start - 1]
     side = np.minimum(
         np.maximum.accumulate(counts)[start - 1], np.maximum.accumulate(counts[::-1])[::-1][end]
     )
-    chance = special.betainc(np.maximum(side, 1), inside + 1, 1 / (end - start + 1))
-    deep = (inside < _DEEP * side * (end - start)) & (chance < _CHANCE)
-    best = np.lexsort((start - end, np.where(deep, chance, 1)))[0]
-    if not deep[best]:
+    is_deep = inside < _DEEP * side * (end - start)
+    start, end, inside, side = (each[is_deep] for each in (start, end, inside, side))
+    chance = special.betainc(side, inside + 1, 1 / (end - start + 1))
+    if not chance.min(initial=1) < _CHANCE:
         return None
-    first, last = np.cumsum(counts)[[start[best] - 1, end[best] - 1]]
+    best = np.lexsort((start - end, chance))[0]
+    first, last = so_far[[start[best] - 1, end[best] - 1]]
     return _widest_gap(values[first - 1 : last + 1])[0]
 
 

@@ -1,7 +1,7 @@
 """Which outbreaks are major, and samples of them that fit in memory."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,7 +12,7 @@ from ..continuum.run_defaults import divide_of
 from ..results.datasets import Replicates
 from ..results.reader import Point
 from .clusters import splits
-from .moments import share_interval
+from .moments import quantiles, share_interval
 
 # Quantiles come from so many major outbreaks at most, the first ones. Replicates are independent,
 # so those are a fair sample, and memory does not grow with the ensemble.
@@ -65,17 +65,23 @@ def cutoff_of(point: Point, cutoff: float | None) -> float | None:
     return float(math.ceil(round(cutoff * point.model.size if cutoff < 1 else cutoff, 6)))
 
 
+def within(block: Mapping[str, Any], cutoff: float, below: float = math.inf) -> Any:
+    """Return which outbreaks of a block have a final size in this range."""
+    are_major = block["final_size"] >= cutoff
+    return are_major & (block["final_size"] < below) if below < math.inf else are_major
+
+
 def major_values(
     point: Point, name: str, cutoff: float, below: float = math.inf
 ) -> Iterator[NDArray[Any]]:
     """Yield a variable, a block at a time, of the outbreaks whose final size is in this range."""
     for block in point.blocks(name, "final_size"):
-        yield block[name][(block["final_size"] >= cutoff) & (block["final_size"] < below)]
+        yield block[name][within(block, cutoff, below)]
 
 
 def count_majors(point: Point, cutoff: float, below: float = math.inf) -> int:
     """Return how many outbreaks have a final size in this range."""
-    return sum(len(part) for part in major_values(point, "final_size", cutoff, below))
+    return sum(int(within(block, cutoff, below).sum()) for block in point.blocks("final_size"))
 
 
 def chance_of(point: Point, count: int) -> tuple[float | None, list[float] | None]:
@@ -116,13 +122,4 @@ def bands(
     """
     most = min(BAND_SAMPLE, max(_BAND_VALUES // point.result.row_length(name), 100))
     sample = derive(major_sample(point, name, cutoff, most))
-    width = math.prod(sample.shape[1:])
-    quantiles, columns = np.full((len(levels), width), np.nan), sample.reshape(len(sample), width)
-    for start in range(0, width, 16):
-        part = columns[:, start : start + 16]
-        defined = ~np.isnan(part).all(axis=0)
-        if defined.any():
-            quantiles[:, start : start + 16][:, defined] = np.nanquantile(
-                part[:, defined], levels, axis=0
-            )
-    return quantiles.reshape(len(levels), *sample.shape[1:]), len(sample)
+    return quantiles(sample, levels), len(sample)

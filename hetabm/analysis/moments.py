@@ -1,7 +1,7 @@
 """Moments of values that arrive in blocks."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any, TypedDict
 
 import numpy as np
@@ -25,10 +25,10 @@ class Moments:
     def add(self, values: NDArray[Any]) -> None:
         """Add a block of values to the moments."""
         if values.size:
-            self._centre = self._centre if self.count else float(values.mean())
-            gaps = values - self._centre
+            self._centre = self._centre if self.count else float(values.sum()) / values.size
+            gaps = values.ravel() - self._centre
             squares = gaps * gaps
-            self._sums += [gaps.sum(), squares.sum(), (squares * gaps).sum(), (squares**2).sum()]
+            self._sums += [gaps.sum(), gaps @ gaps, squares @ gaps, squares @ squares]
             self.count += values.size
 
     def scaled(self, factor: float, shift: float) -> "Moments":
@@ -48,8 +48,8 @@ class Moments:
         """The unbiased variance, which is NaN of fewer than two values."""
         if self.count < 2:
             return math.nan
-        squares = np.maximum(self._sums[1] - self._sums[0] ** 2 / self.count, 0)
-        return float(squares) / (self.count - 1)
+        first, second, *_ = self._sums.tolist()
+        return float(max(second - first * first / self.count, 0) / (self.count - 1))
 
     @property
     def standard_error(self) -> float:
@@ -73,7 +73,7 @@ class Moments:
 
 def mean_with_error(mean: float, error: float, count: int) -> Mean:
     """Return an estimate from so many outbreaks with its 95 % interval, from its standard error."""
-    margin = special.stdtrit(count - 1, 0.975) * error
+    margin = float(special.stdtrit(count - 1, 0.975)) * error
     return Mean(mean=mean, mean_interval=[mean - margin, mean + margin])
 
 
@@ -98,3 +98,15 @@ def mean_shares(blocks: Iterable[NDArray[Any]], sizes: NDArray[Any]) -> list[Mea
             moments.add(column)
     pairs = zip(columns, sizes, strict=True)
     return [mean_of(moments) if moments.count and size else None for moments, size in pairs]
+
+
+def quantiles(values: NDArray[Any], levels: Sequence[float]) -> NDArray[np.float64]:
+    """Return quantiles along the first axis, leaving out NaN. NumPy's take ten times as long."""
+    ordered = np.sort(values.reshape(len(values), math.prod(values.shape[1:])).T)
+    if not len(values):
+        ordered = np.full((len(ordered), 1), np.nan)
+    last = np.maximum((ordered == ordered).sum(axis=1) - 1, 0)
+    places, columns = np.multiply.outer(levels, last), np.arange(len(ordered))
+    lower = places.astype(int)
+    below, above = ordered[columns, lower], ordered[columns, np.minimum(lower + 1, last)]
+    return np.asarray(below + (places - lower) * (above - below)).reshape(-1, *values.shape[1:])

@@ -106,10 +106,8 @@ class Forecast:
         """
         theory = self.theory
         progress = share * level * theory.transmission.sum(axis=1)
-        laws = {theory.people, theory.spreaders}
-        return not self.model.earlier_cases and all(
-            x.infected(progress).min() > share for x in laws
-        )
+        least = min(laws.infected(progress).min() for laws in {theory.people, theory.spreaders})
+        return bool(least > share and not self.model.earlier_cases)
 
     @property
     def needs_solution(self) -> bool:

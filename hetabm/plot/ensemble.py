@@ -1,5 +1,6 @@
 """Pictures of a result's totals: their spread, and their course along a sweep."""
 
+import math
 from collections import defaultdict
 from collections.abc import Mapping
 from typing import Any
@@ -9,13 +10,13 @@ from matplotlib.axes import Axes
 
 from ..analysis.majors import QUANTILE_SAMPLE, count_majors, described_from, major_sample
 from ..analysis.summary import summarise_point
-from ..analysis.summary.cautions import shape_cautions
+from ..analysis.summary.answer import Summary
 from ..cautions import issue, sentences
+from ..checks import Floats
 from ..errors import InputError
 from ..model.properties import Property
-from ..progress import watched
 from ..results.reader import SOME_GROUPS, Result, Runs, open_result
-from ..scenario.points import describe
+from ..scenario.points import Labels, describe
 from .points import At, one_point, theory_of
 from .style import BLUE, CONTINUUM, MOST_NAMED, axes, finish, shade
 
@@ -28,6 +29,7 @@ _SWEPT = {
     "endemic_prevalence": "endemic prevalence (% of population)",
     "infections_per_person": "infections per person",
 }
+_MOST_LINES = 4  # with more values of a second key, a sweep is drawn as a map
 _TOTALS = ("final_size", "peak_infectious", "peak_time")  # of major outbreaks, where there are such
 
 
@@ -86,18 +88,24 @@ def final_sizes(
     return finish(ax)
 
 
-def sweep_variables(result: Result) -> list[str]:
-    """Return the variables that can be drawn along a result's sweep."""
-    names = [name for name in _SWEPT if name in result] + ["major_probability"] * result.stochastic
-    if "infections" in result:
-        names += ["endemic_prevalence", "infections_per_person"]
-        names += ["persistence_probability"] * result.stochastic
-    return names
+def summarised(result: Result, at: At, cutoff: float | None) -> list[Summary]:
+    """Summarise the points at some labels, and issue their warnings."""
+    issue([SOME_GROUPS] if result.lacks_groups else [])
+    found = [(point.labels, *summarise_point(point, cutoff)) for point in result.samples(at)]
+    issue(sentences((labels, cautions) for labels, _, cautions in found))
+    for labels, summary, _ in found:
+        summary["point"] = labels
+    return [summary for _, summary, _ in found]
+
+
+def sweep_variables(summaries: list[Summary]) -> list[str]:
+    """Return the variables that can be drawn along a sweep."""
+    return [name for name in _SWEPT if any(name in summary for summary in summaries)]
 
 
 def _with_bar(summary: Mapping[str, Any], variable: str) -> list[float]:
     """Return a value, and the two ends of its bar."""
-    figures = summary[variable]
+    figures = summary.get(variable)
     if figures is None or (variable in _TOTALS and summary.get("majors", 1) is None):
         return [np.nan] * 3
     if variable.endswith("probability"):
@@ -107,6 +115,53 @@ def _with_bar(summary: Mapping[str, Any], variable: str) -> list[float]:
         scale /= summary["size"] if scale > 1 else 1
         return [scale * value for value in (figures["median"], *figures["range"])]
     return [scale * value for value in (figures["mean"], *figures["mean_interval"])]
+
+
+def _draw_lines(ax: Axes, labels: list[Labels], key: str, bars: Floats) -> None:
+    lines: dict[str, list[int]] = defaultdict(list)
+    for place in np.argsort(x := np.array([own[key] for own in labels]), kind="stable"):
+        lines[describe({name: v for name, v in labels[place].items() if name != key})].append(place)
+    for index, (label, places) in enumerate(lines.items()):
+        middle, low, high = bars[places].T
+        style: dict[str, Any] = {"color": shade(index, len(lines)), "marker": "o", "markersize": 4}
+        style["label"] = label if len(lines) <= MOST_NAMED else None
+        ax.errorbar(x[places], middle, np.abs([middle - low, high - middle]), **style)
+    if 0 < 30 * x.min() < x.max():
+        ax.set_xscale("log")
+
+
+def _draw_map(ax: Axes, labels: list[Labels], keys: list[str], values: Floats, title: str) -> None:
+    """Colour a cell for each point. One that has no value stays grey."""
+    (x, columns), (y, rows) = (
+        np.unique([own[k] for own in labels], return_inverse=True) for k in keys
+    )
+    cells = np.full((y.size, x.size), np.nan)
+    cells[rows, columns] = values
+    edges = []
+    for centres, set_scale in ((x, ax.set_xscale), (y, ax.set_yscale)):
+        if is_log := 0 < 30 * centres[0] < centres[-1]:
+            set_scale("log")
+        scaled = np.log(centres) if is_log else centres
+        around = np.pad(scaled, 1, "reflect", reflect_type="odd")
+        middles = (around[1:] + around[:-1]) / 2
+        edges.append(np.exp(middles) if is_log else middles)
+    ax.set(ylabel=keys[1], facecolor="0.85")
+    ax.figure.colorbar(ax.pcolormesh(*edges, cells, rasterized=True), ax=ax, label=title)
+
+
+def draw_sweep(ax: Axes | None, summaries: list[Summary], variable: str) -> Axes:
+    """Draw one variable of some points' summaries, as lines or as a map."""
+    labels = [summary["point"] for summary in summaries]
+    values = {key: {own[key] for own in labels} for key in labels[0]}
+    keys = sorted(values, key=lambda key: -len(values[key]))
+    bars = np.array([_with_bar(summary, variable) for summary in summaries], float)
+    ax, varied = axes(ax, keys[0], _SWEPT[variable]), [k for k in keys if len(values[k]) > 1]
+    is_finite = all(math.inf not in values[key] for key in varied)
+    if len(varied) == 2 and len(values[varied[1]]) > _MOST_LINES and is_finite:
+        _draw_map(ax, labels, varied, bars[:, 0], _SWEPT[variable])
+    else:
+        _draw_lines(ax, labels, keys[0], bars)
+    return finish(ax)
 
 
 def sweep(
@@ -120,7 +175,7 @@ def sweep(
     """Draw a summary along the longest swept key, with a line for each value of the others.
 
     Bars are the middle 95 % of the major outbreaks for a size, a peak or its time, and else the 95
-    % interval.
+    % interval. Two keys that each have over four values are drawn as a map instead.
 
     Args:
         runs: A result file or its Dataset.
@@ -141,32 +196,8 @@ def sweep(
     Example:
         >>> hetabm.plot.sweep("sweep.h5").figure.savefig("sweep.png")
     """
-    lines: dict[str, list[tuple[Any, ...]]] = defaultdict(list)
     with open_result(runs) as result:
-        if not result.axes or variable not in sweep_variables(result):
+        summaries = summarised(result, at, cutoff) if result.axes else []
+        if variable not in sweep_variables(summaries):
             raise InputError(f"{result.name} has no sweep of {variable} to draw.")
-        points = list(result.samples(at))
-        issue([SOME_GROUPS] * result.lacks_groups)
-        summaries = [
-            (point, *summarise_point(point, cutoff))
-            for point in watched(points, "Summarising", "points", len(points))
-        ]
-        issue(sentences((p.labels, shape_cautions(p, least)) for p, _, least in summaries))
-        key = max(result.axes, key=lambda key: len({point.labels[key] for point in points}))
-        for point, summary, _ in summaries:
-            values = _with_bar(summary, variable)
-            others = describe({name: v for name, v in point.labels.items() if name != key})
-            lines[others].append((point.labels[key], *values))
-    ax = axes(ax, key, _SWEPT[variable])
-    for index, (label, rows) in enumerate(lines.items()):
-        x, middle, low, high = np.array(sorted(rows)).T
-        style = {
-            "color": shade(index, len(lines)),
-            "label": label if len(lines) <= MOST_NAMED else None,
-        }
-        ax.errorbar(
-            x, middle, np.abs([middle - low, high - middle]), marker="o", markersize=4, **style
-        )
-    if 0 < 30 * x[0] < x[-1]:
-        ax.set_xscale("log")
-    return finish(ax)
+    return draw_sweep(ax, summaries, variable)

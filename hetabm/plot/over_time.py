@@ -124,7 +124,7 @@ def incidence(
         >>> hetabm.plot.incidence("outbreak.h5").figure.savefig("incidence.png")
     """
     with one_point(runs, at, "susceptible") as point:
-        name, sign = ("infections", 1) if "infections" in point.result else ("susceptible", -1)
+        name, sign = ("infections", 1) if point.model.returns.rate else ("susceptible", -1)
         percent = sign * 100 / point.model.size
 
         def rates(times: Floats, counts: Floats) -> tuple[Floats, Floats]:

@@ -67,14 +67,19 @@ def overview(
     """
     with open_result(runs) as result:
         first, *others = islice(result.samples(at), 2)
-        panels = _panels(first, cutoff, checks.flag("incidence", incidence))
-        if others and not incidence:
-            names = ensemble.sweep_variables(result)
-            panels = [partial(ensemble.sweep, variable=name, cutoff=cutoff) for name in names]
+        if others and not checks.flag("incidence", incidence):
+            summaries = ensemble.summarised(result, at, cutoff)
+            panels: list[Panel] = [
+                partial(ensemble.draw_sweep, summaries=summaries, variable=name)
+                for name in ensemble.sweep_variables(summaries)
+            ]
+        else:
+            drawn = _panels(first, cutoff, checks.flag("incidence", incidence))
+            panels = [partial(draw, runs, at=at) for draw in drawn]
         engine = first.model.run.engine
     figure, places = page_of(len(panels), 4.8, 3.6)
     for panel, ax in zip(panels, places, strict=True):
-        panel(runs, ax, at=at)
+        panel(ax)
     point = describe(at or {} if others else first.labels)
     figure.suptitle(f"{engine} engine, {point}" if point else f"{engine} engine")
     return figure

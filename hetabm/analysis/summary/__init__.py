@@ -8,23 +8,23 @@ import numpy as np
 
 from ...answers import by_point
 from ...cautions import Caution
+from ...cautions.review import review
+from ...checks import Floats
 from ...errors import InputError
 from ...model.mixing import beta_of
 from ...results.datasets import Replicates
 from ...results.reader import SOME_GROUPS, Point, Runs, open_result
-from ..clusters import splits
 from ..majors import (
     QUANTILE_SAMPLE,
     chance_of,
     count_majors,
     cutoff_of,
-    major_sample,
-    major_values,
+    within,
 )
-from ..moments import Moments, mean_of
+from ..moments import Moments, mean_of, quantiles
 from .answer import Cluster, Spread, Summary, Totals
 from .by_group import has_groups, sometimes_missed, summarise_groups
-from .cautions import cut_short, one_population, shape_cautions
+from .cautions import Firsts, clustered, cut_short, one_population
 from .endemic import is_endemic, summarise_endemic
 
 _NO_VALLEY = (
@@ -37,29 +37,27 @@ _SELECTED = (
 )
 
 
-def _describe(point: Point, name: str, least: float, below: float) -> Spread:
-    moments = Moments()
-    for part in major_values(point, name, least, below):
-        moments.add(part)
-    sample = major_sample(point, name, least, QUANTILE_SAMPLE, below)
-    low, median, high = np.quantile(sample, [0.025, 0.5, 0.975])
-    return {
-        **mean_of(moments),
-        "sd": math.sqrt(moments.variance),
-        "median": median,
-        "range": [low, high],
-    }
-
-
-def _described(point: Point, least: float, below: float = math.inf) -> Totals:
-    """Return the totals of the outbreaks whose final size is in this range."""
+def _described(point: Point, least: float, below: float = math.inf) -> tuple[Totals, Firsts]:
+    """Return the totals of the outbreaks whose final size is in this range, and the first ones."""
     names = [name for name in Totals.__annotations__ if name in point.result]
-    return cast(Totals, {name: _describe(point, name, least, below) for name in names})
+    moments, parts = [Moments() for _ in names], list[Floats]()
+    for block in point.blocks(*names):
+        rows = np.array([block[name] for name in names], float)[:, within(block, least, below)]
+        if moments[0].count < QUANTILE_SAMPLE:
+            parts.append(rows[:, : QUANTILE_SAMPLE - moments[0].count])
+        for one, row in zip(moments, rows, strict=True):
+            one.add(row)
+    firsts = np.concatenate(parts, axis=1)
+    ranks = quantiles(firsts.T, (0.5, 0.025, 0.975)).T.tolist()
+    totals = {
+        name: Spread(**mean_of(one), sd=math.sqrt(one.variance), median=median, range=ends)
+        for name, one, (median, *ends) in zip(names, moments, ranks, strict=True)
+    }
+    return cast(Totals, totals), dict(zip(names, firsts, strict=True))
 
 
-def _clusters(point: Point, cutoff: float) -> list[Cluster]:
-    """Return each cluster of the major outbreaks' sizes, if there is more than one."""
-    between = splits(major_sample(point, "final_size", cutoff, QUANTILE_SAMPLE))
+def _clusters(point: Point, cutoff: float, between: list[float]) -> list[Cluster]:
+    """Return each cluster of the major outbreaks' sizes, if some values lie between them."""
     clusters: list[Cluster] = []
     for least, below in pairwise([cutoff, *between, math.inf] if between else []):
         chance, interval = chance_of(point, count := count_majors(point, least, below))
@@ -68,7 +66,7 @@ def _clusters(point: Point, cutoff: float) -> list[Cluster]:
                 "count": count,
                 "probability": chance,
                 "probability_interval": interval,
-                **_described(point, least, below),
+                **_described(point, least, below)[0],
             }
         )
     return clusters
@@ -79,7 +77,7 @@ def _outlasting(point: Point) -> Summary:
     end, stop = point.result.coordinate("time")[-1], point.model.stopped_at
     is_counted = stop == end and not is_endemic(point)
     durations = (block["duration"] for block in point.blocks("duration"))
-    late = sum(int(((part > end) | (part == end) & is_counted).sum()) for part in durations)
+    late = sum(int((part >= end if is_counted else part > end).sum()) for part in durations)
     return (
         Summary(outlasting=late, stopped_at=stop) if stop < math.inf else Summary(outlasting=late)
     )
@@ -101,8 +99,8 @@ def _majors(point: Point, cutoff: float | None) -> Summary:
     )
 
 
-def summarise_point(point: Point, cutoff: float | None) -> tuple[Summary, float]:
-    """Return the summary of one sweep point, and the size from which it describes outbreaks."""
+def summarise_point(point: Point, cutoff: float | None) -> tuple[Summary, list[Caution]]:
+    """Return the summary of one sample, and the cautions on it."""
     result, cutoff = point.result, cutoff_of(point, cutoff)
     summary = Summary(size=point.model.size, replicates=result.replicates)
     summary["r0"], summary["beta"] = point.model.r0, beta_of(point.model)
@@ -111,10 +109,11 @@ def summarise_point(point: Point, cutoff: float | None) -> tuple[Summary, float]
     parts = [_majors(point, cutoff) if result.stochastic else Summary()]
     none_is_major = parts[0].get("majors") == 0
     least = 0.0 if none_is_major else cutoff or 0.0
-    totals = _described(point, least)
+    totals, firsts = _described(point, least)
+    between, cautions = clustered(firsts) if result.stochastic else ([], [])
     parts.append(cast(Summary, dict.fromkeys(totals) if none_is_major else totals))
     everything = totals if none_is_major or cutoff is None else None
-    clusters = [] if none_is_major else _clusters(point, least)
+    clusters = [] if none_is_major else _clusters(point, least, between)
     parts.append(Summary(all_outbreaks=everything, clusters=clusters))
     if has_groups(point):
         parts.append(summarise_groups(point, least))
@@ -127,12 +126,7 @@ def summarise_point(point: Point, cutoff: float | None) -> tuple[Summary, float]
         reasons |= part.pop("reasons", {})
         summary.update(part)
     summary["reasons"] = reasons
-    return summary, least
-
-
-def _with_cautions(point: Point, cutoff: float | None) -> tuple[Summary, list[Caution]]:
-    summary, least = summarise_point(point, cutoff)
-    cautions = [*shape_cautions(point, least), *cut_short(point, least)]
+    cautions = [*review(point), *cautions, *cut_short(point, least)]
     if has_groups(point) and least and not summary["clusters"]:
         cautions += sometimes_missed(point, least)
     return summary, [*cautions, *one_population(point)]
@@ -169,5 +163,5 @@ def summarise(runs: Runs, *, cutoff: float | None = None) -> Summary:
                 f"{SOME_GROUPS} Summarise the whole result, whose final_size_by_group has the "
                 "share of each group that is infected."
             )
-        summaries = ((point.labels, *_with_cautions(point, cutoff)) for point in result.samples())
+        summaries = ((point.labels, *summarise_point(point, cutoff)) for point in result.samples())
         return by_point(Summary, summaries)

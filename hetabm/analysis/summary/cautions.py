@@ -8,6 +8,7 @@ import numpy as np
 from ...cautions import Caution
 from ...cautions.review import is_in_full_swing, review, stopped_early
 from ...cautions.warnings import percent
+from ...checks import Floats
 from ...continuum.mean_field import MeanField
 from ...errors import listing
 from ...model.people import Sampling
@@ -18,43 +19,46 @@ from ..majors import QUANTILE_SAMPLE, major_sample
 from ..moments import Moments
 from .endemic import is_endemic
 
+Firsts = dict[str, Floats]  # some totals of the first outbreaks that are described
+
 _INFECTED = ("exposed", "infectious")
 _MOST_STOPPED = 0.05  # of the outbreaks
 
 
-def _clustered(point: Point, cutoff: float) -> Iterator[Caution]:
-    """Warn of sizes in clusters, or of peak times, as when either wave may be the higher."""
-    for name, label, form in (
-        ("final_size", "final size", ",.0f"),
-        ("peak_time", "peak time", ".3g"),
-    ):
-        if name not in point.result:
-            return
-        sample = np.sort(major_sample(point, name, cutoff, QUANTILE_SAMPLE))
-        if between := splits(sample):
+def clustered(firsts: Firsts) -> tuple[list[float], list[Caution]]:
+    """Return the sizes between any clusters, and a caution of those or of clusters of peak times.
+
+    The latter come when either of two waves may be the higher.
+    """
+    for name, form in (("final_size", ",.0f"), ("peak_time", ".3g")):
+        values = firsts.get(name, np.empty(0))
+        if between := splits(values.astype(int) if name == "final_size" else values):
+            values = np.sort(values)
             parts = [
-                f"{percent(part.size / sample.size)} around {np.median(part):{form}}"
-                for part in np.split(sample, np.searchsorted(sample, between))
+                f"{percent(part.size / values.size)} around {np.median(part):{form}}"
+                for part in np.split(values, np.searchsorted(values, between))
             ]
             cure = "the summary's clusters" if name == "final_size" else "each outbreak's own"
-            yield Caution(
-                name,
-                f"The major outbreaks fall into {len(parts)} clusters by {label}: "
+            text = (
+                f"The major outbreaks fall into {len(parts)} clusters by {name.replace('_', ' ')}: "
                 f"{listing(parts, 'and')}. A mean or a median curve over them all may be like no "
-                f"outbreak. Quote {cure}.",
+                f"outbreak. Quote {cure}."
             )
-            return
+            return between if name == "final_size" else [], [Caution(name, text)]
+    return [], []
 
 
 def shape_cautions(point: Point, least: float) -> list[Caution]:
     """Return the cautions on anything that is averaged over the outbreaks from some size on."""
-    return [*review(point), *(_clustered(point, least) if point.result.stochastic else ())]
+    names = point.result.names & {"final_size", "peak_time"} if point.result.stochastic else ()
+    firsts = {name: major_sample(point, name, least, QUANTILE_SAMPLE) for name in names}
+    return [*review(point), *clustered(firsts)[1]]
 
 
 def cut_short(point: Point, least: float) -> Iterator[Caution]:
     """Warn of outbreaks that were stopped in full swing. If immunity wanes, none is ever over."""
     result = point.result
-    if "infectious" not in result or is_endemic(point):
+    if point.model.has(Property.MUST_END) or "infectious" not in result or is_endemic(point):
         return
     if result.coordinate("time")[-1] != point.model.stopped_at:
         return
