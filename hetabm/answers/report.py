@@ -1,6 +1,5 @@
 """A report is lines and tables. It is written as text for a terminal, or as HTML for a notebook."""
 
-import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
 from html import escape
 from typing import Any, NamedTuple
@@ -36,50 +35,27 @@ def point_title(labels: Mapping[str, float | str]) -> str:
     return "[" + ", ".join(f"{key} = {cell_text(value)}" for key, value in labels.items()) + "]"
 
 
-def _cells(table: TextTable) -> list[list[str]]:
+def _drawn(table: TextTable, form: str) -> str:
+    """Lay a table out in one of tabulate's formats, which escapes its cells for HTML."""
+    from tabulate import tabulate
+
     rows = [table.head, *table.rows] if table.head else table.rows
-    return [[printable(cell_text(cell, table.digits)) for cell in row] for row in rows]
-
-
-def _width(cell: str) -> int:
-    return sum(not unicodedata.combining(char) for char in cell)
-
-
-def _text_table(table: TextTable) -> str:
-    cells, lines = _cells(table), []
-    widths = [max(map(_width, column)) for column in zip(*cells, strict=True)]
-    for row in cells:
-        gaps = [" " * (width - _width(cell)) for cell, width in zip(row, widths, strict=True)]
-        padded = (
-            cell + gaps[i] if i in table.text_columns else gaps[i] + cell
-            for i, cell in enumerate(row)
-        )
-        lines.append("  ".join(padded).rstrip())
-    return "\n".join(lines)
+    cells = [[printable(cell_text(cell, table.digits)) for cell in row] for row in rows]
+    places = range(len(cells[0]) if cells else 0)
+    sides = ["left" if place in table.text_columns else "right" for place in places]
+    head = "firstrow" if table.head and form == "html" else ()
+    return str(tabulate(cells, head, form, disable_numparse=True, colalign=sides))
 
 
 def as_text(report: Report) -> str:
     """Write a report for a terminal."""
-    return "\n".join(printable(x) if isinstance(x, str) else _text_table(x) for x in report)
-
-
-def _html_table(table: TextTable) -> str:
-    lines = []
-    for index, row in enumerate(_cells(table)):
-        tag = "th" if table.head and not index else "td"
-        sides = ("left" if i in table.text_columns else "right" for i in range(len(row)))
-        cells = (
-            f'<{tag} style="text-align: {side}">{escape(cell)}</{tag}>'
-            for side, cell in zip(sides, row, strict=True)
-        )
-        lines.append(f"<tr>{''.join(cells)}</tr>")
-    return "\n".join(["<table>", *lines, "</table>"])
+    return "\n".join(printable(x) if isinstance(x, str) else _drawn(x, "plain") for x in report)
 
 
 def as_html(report: Report) -> str:
     """Write a report for a notebook. Its text is escaped, and kept from MathJax."""
     parts = (
-        f"<p>{escape(part)}</p>" if isinstance(part, str) else _html_table(part)
+        f"<p>{escape(part)}</p>" if isinstance(part, str) else _drawn(part, "html")
         for part in report
         if part
     )

@@ -276,15 +276,20 @@ class Model:
         """The rate at which a vaccine's protection is lost."""
         return self.vaccine.lapse_rate if self.vaccine else 0.0
 
+    @cached_property
+    def has_doses(self) -> bool:
+        """Whether anyone is vaccinated during the outbreak, and not before it."""
+        return any(group.traits.vaccine and group.traits.vaccine.end for group in self.groups)
+
     @property
     def has_rollout(self) -> bool:
         """Whether anyone gains or loses a vaccine's protection during the outbreak."""
-        return bool(self.lapse_rate or self.dose_times.any())
+        return self.lapse_rate > 0 or self.has_doses
 
     @property
     def cohorts_per_group(self) -> int:
         """In how many ways a vaccine may treat people: not at all, protecting them, or later."""
-        return 1 + bool(self.vaccine) + bool(self.dose_times.any())
+        return 1 + bool(self.vaccine) + self.has_doses
 
     @cached_property
     def first_cases(self) -> float:

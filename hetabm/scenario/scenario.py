@@ -216,17 +216,19 @@ def pinned(scenario: Scenario) -> Scenario:
     return unchecked(scenario, settled=frozenset())
 
 
-def varied(scenario: Scenario, changes: Mapping[str, Any]) -> Scenario:
-    """Return one point of a scenario, which has these changes and keeps what has been settled.
-
-    Only the tables that change are read again, with those whose lists go by the groups.
-    """
+def changed_tables(scenario: Scenario, changes: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the tables that some changes touch, with those whose lists go by the groups."""
     names = {split_key(key)[0] for key in changes}
     if not names.issubset(TABLES):
         raise InputError(unknown_key("", min(names.difference(TABLES)), list(TABLES)))
     given = _given(scenario, names.union(BY_GROUP) if "groups" in names else names)
+    return apply_overrides(given, changes)
+
+
+def varied(scenario: Scenario, changes: Mapping[str, Any]) -> Scenario:
+    """Return one point of a scenario, which has these changes and keeps what has been settled."""
     point = unchecked(scenario, sweep={}, settled=scenario.settled.difference(changes))
-    parse_sections(apply_overrides(given, changes), HERE, vars(point), {})
+    parse_sections(changed_tables(scenario, changes), HERE, vars(point), {})
     return point
 
 

@@ -39,7 +39,8 @@ from .findings import (
     within,
 )
 
-PERIOD, FORCE = "∫I dt / (cases · period)", "∫β I/N dt / φ"
+PERIOD = "∫I dt / (cases · period)"
+FORCE = "∫β I/N dt / φ"
 
 _TOO_COARSE = "The grid is too coarse or too short to integrate over."
 _FEWEST_CASES = 100  # in an outbreak that counts toward the replicates needed

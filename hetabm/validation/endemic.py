@@ -27,7 +27,8 @@ from .findings import (
     within,
 )
 
-REINFECTIONS, PREVALENCE = "reinfections / N, at most", "endemic prevalence"
+REINFECTIONS = "reinfections / N, at most"
+PREVALENCE = "endemic prevalence"
 
 _MOST_VALUES = 2 * 10**7  # of prevalence that are held at once
 _SURE_BIAS, _MOST_BIAS = 0.05, 0.25  # of an ensemble. Between the two, the bound is doubled

@@ -11,7 +11,7 @@ from .findings import Check, Skipped, within
 
 NAME = "peak / the curve at its time"
 #: Otherwise the peak may be the highest of many chance flickers on a level curve.
-NEEDS = Property.KNOWN_FLOWS | Property.ONE_INFECTION | Property.CLOSED
+NEEDS: Property = Property.KNOWN_FLOWS | Property.ONE_INFECTION | Property.CLOSED
 
 _NEEDED = ("infectious", "recovered", "peak_infectious", "peak_time")
 _SURE = 3.5  # a random walk tied at both ends rises x·√events with a chance of exp(−2x²) at most

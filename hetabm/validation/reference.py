@@ -102,7 +102,7 @@ class _Population:
         """Return the times of everyone's dose, and of the lapse of its protection."""
         model, generator = self._case.model, self._generator
         doses, lapses = np.where(is_chosen, 0.0, np.inf), np.full(model.size, np.inf)
-        if model.dose_times.any():
+        if model.has_doses:
             doses += generator.uniform(*model.dose_times[self._groups].T)
         if model.lapse_rate:
             lapses = doses + generator.exponential(1 / model.lapse_rate, model.size)

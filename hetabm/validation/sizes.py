@@ -24,7 +24,7 @@ from .findings import FEWEST_REPLICATES, NUDGE, PEOPLE, SPREAD, Check, Finding, 
 TAKE_OFF = "chance of take-off"
 MEAN = "mean major final size / N"
 VARIANCE = "variance of major final size / N"
-NAMES = (TAKE_OFF, MEAN, VARIANCE)
+NAMES: tuple[str, ...] = (TAKE_OFF, MEAN, VARIANCE)
 _OVERLAP = "Minor and major outbreaks overlap: N is too small, or R₀ too near or below 1."
 
 _LEAST_SEPARATION, _LEAST_SIZE = 100, 500

@@ -24,7 +24,7 @@ MEAN = "ε̄ / ε̄(φ)"
 ORDER = "(1 + order) / theory"
 POWER_LAW = "ε̄ / (S/S₀)^(1/k)"
 HALFWAY, AT_THE_END = "halfway", "at the end"
-NAMES = tuple(
+NAMES: tuple[str, ...] = tuple(
     f"{name} {when}" for name in (SURVIVING, MEAN, ORDER) for when in (HALFWAY, AT_THE_END)
 )
 _VARIABLES = {

@@ -55,9 +55,9 @@ def test_bins_and_theory_give_the_known_values(name):
     keys, expected = known(name, 65e6), KNOWN[name][1]
     runs, warnings = told(run, **keys, **BINS)
     answer = hetabm.theory(tables(**keys))
-    sizes = answer["final_size"], *answer.get("final_size_by_group", {}).values()
+    sizes = answer["final_size_with_first_cases"], *answer.get("final_size_by_group", {}).values()
     theory = [*sizes, answer["peak_infectious"], answer["peak_time"]]
-    for found in (totals(runs, 65e6)[0], theory)[: 1 + (name != "before")]:
+    for found in (totals(runs, 65e6)[0], theory):
         assert found[:-1] == pytest.approx(expected[:-1], abs=1e-5)
         assert found[-1] == pytest.approx(expected[-1], abs=1e-3)
     assert warnings == answer["warnings"] == []

@@ -233,6 +233,7 @@ def any_changes(pick):
 
 def failed(runs, false_alarm=FALSE_ALARM):
     rows = hetabm.validate(runs, false_alarm=false_alarm)["checks"]
+    assert any(row["verdict"] != "not applicable" for row in rows), "no check was made"
     return [row["check"] for row in rows if row["verdict"] == "failed"]
 
 

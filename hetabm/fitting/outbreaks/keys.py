@@ -1,8 +1,6 @@
 """A scenario's numbers by name, such as disease.r0 or contact.levels[0], and setting them."""
 
-import re
 from collections.abc import Iterator, Mapping
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -11,9 +9,8 @@ from ...distributions import Distribution, Empirical, Homogeneous
 from ...distributions.base import table_of
 from ...model.mixing import beta_of
 from ...scenario import Scenario, model_of
-from ...scenario.overrides import with_rivals
-from ...scenario.scenario import unchecked
-from ...scenario.traits import parse_distribution
+from ...scenario.scenario import changed_tables, unchecked
+from ...scenario.traits import HERE, parse_distribution
 
 #: The tables that say who the people are, and the others that a fit may change.
 PEOPLE_TABLES = ("susceptibility", "infectiousness", "vaccination")
@@ -62,49 +59,24 @@ def numbers_of(scenario: Scenario) -> dict[str, float]:
     return {key: value for key, value in numbers.items() if key not in OF_A_ROLLOUT}
 
 
-def _with_entry(holder: Any, path: list[str], value: float) -> Any:
-    if not path:
-        return value
-    if isinstance(holder, Mapping):
-        return {**holder, path[0]: _with_entry(holder.get(path[0]), path[1:], value)}
-    index = int(path[0])
-    return (*holder[:index], value, *holder[index + 1 :])
-
-
-def _changed_table(table: dict[str, Any], values: Mapping[str, float]) -> dict[str, Any]:
-    for key, value in values.items():
-        table = _with_entry(table, re.findall(r"\w+", key)[1:], value)
-    return table
-
-
-def _changed_trait(
-    distribution: Distribution, name: str, values: Mapping[str, float]
-) -> Distribution:
-    table = table_of(distribution)
-    table = _changed_table({"kind": "gamma"} if hasattr(distribution, "shape") else table, values)
+def _trait(table: dict[str, Any], name: str) -> Distribution:
     if table.get("cv", table.get("shape", 1) ** -0.5) < _LEAST_CV:
         return Homogeneous()
-    return parse_distribution(table, name, Path())
+    kind = "gamma" if table["kind"] == "exponential" else table["kind"]
+    return parse_distribution(table | {"kind": kind}, name, HERE)
 
 
 def with_values(scenario: Scenario, values: Mapping[str, float]) -> Scenario:
     """Return a copy with these numbers. Unlike a checked one, it may have part of a person."""
-    sections = {}
-    for name in {key.partition(".")[0] for key in values}:
-        section = getattr(scenario, name)
-        of_table = {key: value for key, value in values.items() if key.startswith(name)}
+    sections: dict[str, Any] = {}
+    for name, table in changed_tables(scenario, values).items():
         if name == "susceptibility":
-            sections[name] = _changed_trait(section, name, of_table)
-        elif distribution := getattr(section, "distribution", None):
-            changed = {"distribution": _changed_trait(distribution, name, of_table)}
-            sections[name] = section.model_copy(update=changed)
-        else:
-            aside = dict.fromkeys(
-                key.partition(".")[2] for key in with_rivals(of_table) - set(of_table)
-            )
-            sections[name] = section.model_copy(
-                update=_changed_table(vars(section), of_table) | aside
-            )
+            sections[name] = _trait(table, name)
+            continue
+        if name == "infectiousness" and "kind" in table:
+            tie = table.pop("correlation", None)
+            table = {"correlation": tie, "distribution": _trait(table, name)}
+        sections[name] = type(getattr(scenario, name)).model_construct(**table)
     return unchecked(scenario, **sections)
 
 

@@ -62,8 +62,7 @@ def _apply(model: Model, vaccination: Vaccination) -> Effect:
 
 
 def _note_doses(model: Model, start: Any) -> Effect | None:
-    is_during = model.dose_times.any()
-    return Effect(model, _IN_A_ROLLOUT) if is_during else None
+    return Effect(model, _IN_A_ROLLOUT) if model.has_doses else None
 
 
 def _note_lapses(model: Model, period: float) -> Effect:

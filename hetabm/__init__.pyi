@@ -1,0 +1,37 @@
+from . import plot as plot
+from .analysis.cases import cases as cases
+from .analysis.convergence import converge as converge
+from .analysis.convergence.answer import Convergence as Convergence
+from .analysis.export import export as export
+from .analysis.reproduction import reproduction_number as reproduction_number
+from .analysis.sculpting import sculpt as sculpt
+from .analysis.sculpting.answer import Sculpting as Sculpting
+from .analysis.summary import summarise as summarise
+from .analysis.summary.answer import Summary as Summary
+from .analysis.theory import Theory as Theory
+from .analysis.theory import theory as theory
+from .distributions import Beta as Beta
+from .distributions import Discrete as Discrete
+from .distributions import Distribution as Distribution
+from .distributions import Empirical as Empirical
+from .distributions import Exponential as Exponential
+from .distributions import Gamma as Gamma
+from .distributions import Homogeneous as Homogeneous
+from .distributions import Lognormal as Lognormal
+from .errors import InputError as InputError
+from .errors import InputWarning as InputWarning
+from .errors import ResultWarning as ResultWarning
+from .errors import RunError as RunError
+from .fitting.answers import DoseFit as DoseFit
+from .fitting.answers import JointFit as JointFit
+from .fitting.answers import OutbreakFit as OutbreakFit
+from .fitting.doses import fit_doses as fit_doses
+from .fitting.outbreaks import fit_outbreak as fit_outbreak
+from .fitting.outbreaks import fit_outbreaks as fit_outbreaks
+from .results.loading import load as load
+from .running.simulate import simulate as simulate
+from .scenario import Scenario as Scenario
+from .validation.answer import Validation as Validation
+from .validation.verdicts import validate as validate
+
+__version__: str
