@@ -10,6 +10,10 @@ from .analysis.summary import summarise as summarise
 from .analysis.summary.answer import Summary as Summary
 from .analysis.theory import Theory as Theory
 from .analysis.theory import theory as theory
+from .base.errors import InputError as InputError
+from .base.errors import InputWarning as InputWarning
+from .base.errors import ResultWarning as ResultWarning
+from .base.errors import RunError as RunError
 from .distributions import Beta as Beta
 from .distributions import Discrete as Discrete
 from .distributions import Distribution as Distribution
@@ -18,10 +22,6 @@ from .distributions import Exponential as Exponential
 from .distributions import Gamma as Gamma
 from .distributions import Homogeneous as Homogeneous
 from .distributions import Lognormal as Lognormal
-from .errors import InputError as InputError
-from .errors import InputWarning as InputWarning
-from .errors import ResultWarning as ResultWarning
-from .errors import RunError as RunError
 from .fitting.answers import DoseFit as DoseFit
 from .fitting.answers import JointFit as JointFit
 from .fitting.answers import OutbreakFit as OutbreakFit

@@ -6,16 +6,17 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .. import __version__, checks, input_limits
-from ..checks import Floats
+from .. import __version__
+from ..base import checks, input_limits
+from ..base.checks import Floats
+from ..base.errors import InputError, amount
+from ..base.progress import waited_for
 from ..engines import Batch, engine_class
 from ..engines.seeds import Keys, stream_keys
-from ..errors import InputError, amount
 from ..model.model import Model
 from ..model.properties import Property
 from ..model.run import time_grid
-from ..progress import waited_for
-from ..results.reader import Point, Runs, open_result
+from ..results.reader import Runs, Sample, open_result
 from ..running.machine import usable_memory
 
 if TYPE_CHECKING:
@@ -34,24 +35,24 @@ _COMPARED = (
 _BYTES = 450  # for each case, at the most
 
 
-def _row_of(point: Point, replicate: int) -> slice:
-    numbers = point.read("replicate")
+def _row_of(sample: Sample, replicate: int) -> slice:
+    numbers = sample.read("replicate")
     places = np.flatnonzero(numbers == replicate)
     if not places.size:
         raise InputError(
-            f"{point.result.name} has no replicate {replicate:,}. Its numbers go from "
+            f"{sample.result.name} has no replicate {replicate:,}. Its numbers go from "
             f"{numbers.min():,} to {numbers.max():,}."
         )
     return slice(places[0], places[0] + 1)
 
 
-def _most_cases(point: Point, row: slice) -> int:
+def _most_cases(sample: Sample, row: slice) -> int:
     """Bound a replicate's infections, each of which is an event or a first case."""
-    if point.model.has(Property.ONE_INFECTION):
-        return int(point.read("final_size", row)[0])
-    if point.result.coordinate("time")[-1] == point.model.run.t_end:
-        return int(point.read("infections", row)[0, -1])
-    return int(point.read("events", row)[0] + point.model.first_cases)
+    if sample.model.has(Property.ONE_INFECTION):
+        return int(sample.read("final_size", row)[0])
+    if sample.result.coordinate("time")[-1] == sample.model.run.t_end:
+        return int(sample.read("infections", row)[0, -1])
+    return int(sample.read("events", row)[0] + sample.model.first_cases)
 
 
 def _check_memory(model: Model, count: int) -> None:
@@ -65,28 +66,28 @@ def _check_memory(model: Model, count: int) -> None:
         )
 
 
-def _agrees(point: Point, row: slice, batch: Batch) -> bool:
+def _agrees(sample: Sample, row: slice, batch: Batch) -> bool:
     """Return whether a batch has all the counts of the result, at the times that it holds."""
-    grid = time_grid(point.model.run)
-    times = np.searchsorted(grid, point.result.coordinate("time")).clip(max=grid.size - 1)
-    names = [*_COMPARED, *(f"{name}_by_group" for name in _COMPARED if point.result.groups)]
+    grid = time_grid(sample.model.run)
+    times = np.searchsorted(grid, sample.result.coordinate("time")).clip(max=grid.size - 1)
+    names = [*_COMPARED, *(f"{name}_by_group" for name in _COMPARED if sample.result.groups)]
     return all(
         np.array_equal(
             batch[name][:, times] if batch[name].ndim > 1 + name.endswith("group") else batch[name],
-            point.read(name, row),
+            sample.read(name, row),
         )
         for name in names
-        if name in point.result
+        if name in sample.result
     )
 
 
-def _run_again(point: Point, replicate: int, keys: Keys) -> Floats:
-    model, result, row = point.model, point.result, _row_of(point, replicate)
-    _check_memory(model, count := _most_cases(point, row))
+def _run_again(sample: Sample, replicate: int, keys: Keys) -> Floats:
+    model, result, row = sample.model, sample.result, _row_of(sample, replicate)
+    _check_memory(model, count := _most_cases(sample, row))
     engine = engine_class(model.run.engine, model)(model, keys, np.zeros(1, np.uint8))
     listing = partial(engine.list_cases, replicate, count)
     batch, table = waited_for(listing, engine.stop, "Listing cases")
-    if table is None or not _agrees(point, row, batch):
+    if table is None or not _agrees(sample, row, batch):
         why = "It has been changed or joined with others, or comes from another kind of processor."
         if result.made_by != __version__:
             why = f"It was made by hetabm {result.made_by}, and this is {__version__}."
@@ -120,19 +121,19 @@ def _frame(model: Model, table: Floats, chances: Floats) -> "pandas.DataFrame":
     return pandas.DataFrame(columns)
 
 
-def cases_of(point: Point, replicate: int) -> "pandas.DataFrame":
+def cases_of(sample: Sample, replicate: int) -> "pandas.DataFrame":
     """List the cases of one replicate of a sweep point."""
     from ..engines.sampling import uniform_values
 
-    replicate, name = checks.count("replicate", replicate, 0, 2**53), point.model.run.engine
+    replicate, name = checks.count("replicate", replicate, 0, 2**53), sample.model.run.engine
     if name not in _ENGINES:
         raise InputError(
-            f"{point.result.name} has no cases to list: the {name} engine does not follow each "
+            f"{sample.result.name} has no cases to list: the {name} engine does not follow each "
             "person through exact events. Set run.engine to gillespie or sellke."
         )
-    keys = stream_keys(point.true_model.run.seed, point.stream)
-    table = _run_again(point, replicate, keys)
-    return _frame(point.model, table, uniform_values(keys, replicate, "infectors", len(table)))
+    keys = stream_keys(sample.true_model.run.seed, sample.stream)
+    table = _run_again(sample, replicate, keys)
+    return _frame(sample.model, table, uniform_values(keys, replicate, "infectors", len(table)))
 
 
 def cases(

@@ -12,15 +12,15 @@ from typing import Any
 
 import numpy as np
 
-from ..cautions import issue, sentences
-from ..cautions.review import review
-from ..errors import InputError
-from ..outputs import PathLike, check_output
+from ..base.errors import InputError
+from ..base.outputs import PathLike, check_output
+from ..base.sections import choice
 from ..results.layout import dimension
 from ..results.opening import ENDINGS
-from ..results.reader import SOME_GROUPS, Point, Runs, open_result
+from ..results.reader import SOME_GROUPS, Runs, Sample, open_result
 from ..results.variables import CURVES, TOTALS
-from ..sections import choice
+from ..running.cautions import issue, sentences
+from ..running.cautions.review import review
 from .cases import cases_of
 from .majors import bands, cutoff_of, described_from
 from .summary.cautions import shape_cautions
@@ -30,10 +30,10 @@ Columns = dict[str, Any]
 _LEVELS = {"q025": 0.025, "q250": 0.25, "median": 0.5, "q750": 0.75, "q975": 0.975}
 
 
-def _of_groups(point: Point, names: list[str]) -> list[str]:
+def _of_groups(sample: Sample, names: list[str]) -> list[str]:
     """Return those of these variables that the result also holds by group."""
-    held = (f"{name}_by_group" for name in names if point.result.groups)
-    return [name for name in held if name in point.result]
+    held = (f"{name}_by_group" for name in names if sample.result.groups)
+    return [name for name in held if name in sample.result]
 
 
 def _in_one_cell(name: str) -> str:
@@ -45,11 +45,11 @@ def _as_text(name: str) -> str:
     return "'" * name.lstrip().startswith(("=", "+", "-", "@", "'")) + _in_one_cell(name)
 
 
-def _columns(point: Point, name: str, values: Any) -> Columns:
+def _columns(sample: Sample, name: str, values: Any) -> Columns:
     """Return the column of a variable, or its column for each group."""
     if not name.endswith("_by_group"):
         return {name: values}
-    labels = map(_in_one_cell, point.result.groups)
+    labels = map(_in_one_cell, sample.result.groups)
     stem = name.removesuffix("_by_group")
     return {f"{stem}[{label}]": values[..., place] for place, label in enumerate(labels)}
 
@@ -59,50 +59,50 @@ def _are_major(sizes: Any, cutoff: float | None) -> Any:
     return np.full(sizes.size, np.nan) if cutoff is None else (sizes >= cutoff).astype(int)
 
 
-def _replicates(point: Point, cutoff: float | None) -> Iterator[Columns]:
-    names, more = [name for name in TOTALS if name in point.result], _of_groups(point, TOTALS)
-    for block in point.blocks("replicate", *names, *more):
+def _replicates(sample: Sample, cutoff: float | None) -> Iterator[Columns]:
+    names, more = [name for name in TOTALS if name in sample.result], _of_groups(sample, TOTALS)
+    for block in sample.blocks("replicate", *names, *more):
         columns = {name: block[name] for name in ("replicate", *names)}
         columns["major"] = _are_major(block["final_size"], cutoff)
         for name in more:
-            columns |= _columns(point, name, block[name])
+            columns |= _columns(sample, name, block[name])
         yield columns
 
 
-def _curves(point: Point) -> list[str]:
-    return [name for name in CURVES if name in point.result] + _of_groups(point, CURVES)
+def _curves(sample: Sample) -> list[str]:
+    return [name for name in CURVES if name in sample.result] + _of_groups(sample, CURVES)
 
 
-def _trajectories(point: Point, cutoff: float | None) -> Iterator[Columns]:
-    times, names = point.result.coordinate("time"), _curves(point)
-    for block in point.blocks("replicate", "final_size", *names):
+def _trajectories(sample: Sample, cutoff: float | None) -> Iterator[Columns]:
+    times, names = sample.result.coordinate("time"), _curves(sample)
+    for block in sample.blocks("replicate", "final_size", *names):
         columns = {
             "replicate": np.repeat(block["replicate"], times.size),
             "major": np.repeat(_are_major(block["final_size"], cutoff), times.size),
             "time": np.tile(times, block["replicate"].size),
         }
         for name in names:
-            columns |= _columns(point, name, block[name].reshape(-1, *block[name].shape[2:]))
+            columns |= _columns(sample, name, block[name].reshape(-1, *block[name].shape[2:]))
         yield columns
 
 
-def _bands(point: Point, cutoff: float | None) -> Iterator[Columns]:
-    if cutoff is None or cutoff > point.model.size:
+def _bands(sample: Sample, cutoff: float | None) -> Iterator[Columns]:
+    if cutoff is None or cutoff > sample.model.size:
         cutoff = 0  # as no outbreak can be called major
-    times = point.result.coordinate("time")
-    for name in _curves(point):
-        quantiles, count = bands(point, name, cutoff, list(_LEVELS.values()))
-        for label, column in _columns(point, name, quantiles).items():
+    times = sample.result.coordinate("time")
+    for name in _curves(sample):
+        quantiles, count = bands(sample, name, cutoff, list(_LEVELS.values()))
+        for label, column in _columns(sample, name, quantiles).items():
             start = {"variable": label, "time": times, "outbreaks": count}
             yield {**start, **dict(zip(_LEVELS, column, strict=True))}
 
 
-def _cases(point: Point, cutoff: float | None, replicate: int) -> Iterator[Columns]:
-    frame = cases_of(point, replicate)
+def _cases(sample: Sample, cutoff: float | None, replicate: int) -> Iterator[Columns]:
+    frame = cases_of(sample, replicate)
     yield {"case": frame.index, **frame, "group": frame["group"].map(_as_text)}
 
 
-_TABLES: dict[str, Callable[[Point, float | None], Iterator[Columns]]] = {
+_TABLES: dict[str, Callable[[Sample, float | None], Iterator[Columns]]] = {
     "replicates": _replicates,
     "trajectories": _trajectories,
     "bands": _bands,
@@ -155,9 +155,9 @@ def export(
             raise InputError(f"{result.name} holds final sizes alone, so it has no {table}.")
         # The long work goes to a file with no name, of which a kill leaves nothing.
         with checked.reporting(), TemporaryFile(dir=checked.path.parent) as draft:
-            for point in result.samples():
-                labels = {dimension(key): value for key, value in point.labels.items()}
-                for columns in parts_of(point, cutoff_of(point, cutoff)):
+            for sample in result.samples():
+                labels = {dimension(key): value for key, value in sample.labels.items()}
+                for columns in parts_of(sample, cutoff_of(sample, cutoff)):
                     frame = pandas.DataFrame({**labels, **columns})
                     draft.write(frame.to_csv(header=draft.tell() == 0, index=False).encode())
             draft.seek(0)
@@ -165,7 +165,7 @@ def export(
                 shutil.copyfileobj(draft, file)
         issue([SOME_GROUPS] * result.lacks_groups)
         if table == "trajectories":
-            issue(sentences((point.labels, review(point)) for point in result.samples()))
+            issue(sentences((sample.labels, review(sample)) for sample in result.samples()))
         elif table == "bands":
-            described = ((point, described_from(point, cutoff)) for point in result.samples())
+            described = ((sample, described_from(sample, cutoff)) for sample in result.samples())
             issue(sentences((p.labels, shape_cautions(p, least)) for p, least in described))

@@ -12,7 +12,7 @@ from hetabm_kernels.exact.listing import pick_infectors
 from hetabm_kernels.numerics.picking import new_tree
 from hetabm_kernels.outbreak import cases as column
 
-from ..checks import Floats
+from ..base.checks import Floats
 
 Rows = NDArray[np.int64]  # of a table of cases
 

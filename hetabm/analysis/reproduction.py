@@ -6,16 +6,16 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..checks import Floats
+from ..base.checks import Floats
+from ..base.errors import InputError
 from ..continuum.mean_field import MeanField, require_theory
-from ..errors import InputError
 from ..model.mixing import mixing_of, spectral_radii
 from ..model.model import Model
 from ..model.properties import Property
 from ..model.quadrature import dense_quadrature, unvaccinated_bins
 from ..model.run import uses_bins
 from ..results.layout import dimension
-from ..results.reader import SOME_GROUPS, Point, Runs, open_result
+from ..results.reader import SOME_GROUPS, Runs, Sample, open_result
 
 if TYPE_CHECKING:
     import xarray
@@ -80,15 +80,15 @@ class Reproduction:
         return np.asarray(radii.reshape(yields.shape[:-1]) * levels.clip(min=0))
 
 
-def reproduction_by_block(point: Point) -> Iterator[tuple[Floats, Floats]]:
+def reproduction_by_block(sample: Sample) -> Iterator[tuple[Floats, Floats]]:
     """Yield R by replicate and time with the final sizes, for a block of replicates at a time."""
-    result = point.result
+    result = sample.result
     if "susceptible" not in result:
         raise InputError(f"{result.name} has no curves over time. Use an engine with a clock.")
     if "groups" in result.tables and not result.groups:
         raise InputError(f"{SOME_GROUPS} The reproduction number needs them all, in their order.")
     if "response_duration" in result and any(
-        block["response_duration"].any() for block in point.blocks("response_duration")
+        block["response_duration"].any() for block in sample.blocks("response_duration")
     ):
         raise InputError(
             f"{result.name} does not determine the reproduction number: it holds for how long the "
@@ -96,8 +96,8 @@ def reproduction_by_block(point: Point) -> Iterator[tuple[Floats, Floats]]:
         )
     suffix, times = "_by_group" if result.groups else "", result.coordinate("time")
     has_moments = all(name + suffix in result for name in _MOMENTS)
-    reproduction = Reproduction(point.true_model, uses_bins(point.model.run), has_moments)
-    for block in point.blocks("final_size", *(name + suffix for name in reproduction.names)):
+    reproduction = Reproduction(sample.true_model, uses_bins(sample.model.run), has_moments)
+    for block in sample.blocks("final_size", *(name + suffix for name in reproduction.names)):
         curves = {name: np.atleast_3d(block[name + suffix]) for name in reproduction.names}
         yield reproduction(times, curves), block["final_size"]
 
@@ -126,8 +126,8 @@ def reproduction_number(runs: Runs) -> "xarray.DataArray":
 
     with open_result(runs) as result:
         values = [
-            np.concatenate([numbers for numbers, _ in reproduction_by_block(point)])
-            for point in result.samples()
+            np.concatenate([numbers for numbers, _ in reproduction_by_block(sample)])
+            for sample in result.samples()
         ]
         names = [*map(dimension, result.axes), "replicate", "time"]
         coordinates = {name: result.coordinate(name) for name in names}

@@ -6,12 +6,7 @@ from typing import Any, cast
 
 import numpy as np
 
-from ..answers import Answer, Labels, by_point, reports
-from ..answers.report import Report, TextTable, point_title
-from ..cautions import Caution
-from ..cautions.few_people import deep_trough, few_imports, missed_groups, rare_spreaders
-from ..cautions.review import is_in_full_swing, misread_matrix, stopped_early
-from ..checks import Floats
+from ..base.checks import Floats
 from ..continuum.branching import growth_rate
 from ..continuum.endemic import Endemic
 from ..continuum.mean_field import MeanField, require_theory
@@ -23,10 +18,15 @@ from ..model.people import Sampling
 from ..model.properties import Property
 from ..model.start import Start
 from ..results.scenarios import scenario_from
+from ..running.cautions import Caution
+from ..running.cautions.few_people import deep_trough, few_imports, missed_groups, rare_spreaders
+from ..running.cautions.review import is_in_full_swing, misread_matrix, stopped_early
 from ..scenario import Scenario, ScenarioLike, model_of
 from ..scenario.options.vaccination import pooled
 from ..scenario.points import Points
 from ..scenario.scenario import pinned
+from .answers import Answer, Labels, by_point, reports
+from .report import Report, TextTable, point_title
 
 
 class Predictions(Answer, total=False):

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..checks import Floats
+from ..base.checks import Floats
 from ..continuum.extinction_risk import separate_cores
 from ..continuum.run_defaults import Forecast
 from ..model.mixing import mixing_of
 from ..model.model import Model
-from ..results.reader import Point
+from ..results.reader import Sample
 from .moments import Mean, mean_with_error
 
 _DIGITS = 6  # to which two groups' contacts must agree
@@ -42,13 +42,13 @@ def _strata(model: Model) -> NDArray[np.int64]:
     return strata
 
 
-def _start_is_fair(point: Point, arms: Floats) -> bool:
+def _start_is_fair(sample: Sample, arms: Floats) -> bool:
     """Return whether the first cases and any earlier wave leave the arms at the same risk."""
-    if all(counts.size == 1 for counts in point.model.start):
+    if all(counts.size == 1 for counts in sample.model.start):
         return True
-    if not point.has_theory:
+    if not sample.has_theory:
         return False
-    model = point.model
+    model = sample.model
     forecast = Forecast(model.with_vaccine(coverage=0.0))
     unexposed = forecast.theory.unexposed_share * model.sizes
     first = forecast.theory.first_shares * unexposed
@@ -57,34 +57,34 @@ def _start_is_fair(point: Point, arms: Floats) -> bool:
     return bool(abs(efficacy(cases @ arms / np.maximum(at_risk @ arms, 1e-300))) <= _MOST_BIAS)
 
 
-def _matched_arms(point: Point) -> Floats | None:
+def _matched_arms(sample: Sample) -> Floats | None:
     """Return group × (vaccinated, controls) of each person's weight, or None if no groups match.
 
     An arm's weights add up to 1. Each stratum counts alike in both, by the weight of Mantel and
     Haenszel, so one that lacks an arm does not count.
     """
-    if not point.model.vaccine or not point.result.groups:
+    if not sample.model.vaccine or not sample.result.groups:
         return None
-    coverage, sizes = point.model.of_vaccine("coverage"), point.model.sizes
+    coverage, sizes = sample.model.of_vaccine("coverage"), sample.model.sizes
     is_in = np.stack([(coverage == arm) & (sizes > 0) for arm in (1, 0)], axis=1)
     if not is_in.any(axis=0).all():
         return None
-    strata = _strata(point.model)
+    strata = _strata(sample.model)
     people = np.stack([np.bincount(strata, sizes * arm) for arm in is_in.T], axis=1)[strata]
     weights = is_in * people[:, ::-1] / np.maximum(people.sum(axis=1, keepdims=True), 1)
     return weights / (sizes @ weights) if weights.any() else None
 
 
-def trial_arms(point: Point) -> Floats | None:
+def trial_arms(sample: Sample) -> Floats | None:
     """Return the weights of a trial's arms, if they would fare alike without the vaccine."""
-    arms = _matched_arms(point)
-    return arms if arms is not None and _start_is_fair(point, arms) else None
+    arms = _matched_arms(sample)
+    return arms if arms is not None and _start_is_fair(sample, arms) else None
 
 
-def after_doses(point: Point, arms: Floats) -> int:
+def after_doses(sample: Sample, arms: Floats) -> int:
     """Return the first place on the grid by which all of the vaccinated arm have had their dose."""
-    time = point.model.dose_times[arms[:, 0] > 0, 1].max()
-    return int(np.searchsorted(point.result.coordinate("time"), time * (1 - 1e-12)))
+    time = sample.model.dose_times[arms[:, 0] > 0, 1].max()
+    return int(np.searchsorted(sample.result.coordinate("time"), time * (1 - 1e-12)))
 
 
 def efficacy(risks: Floats) -> Floats:
@@ -92,18 +92,18 @@ def efficacy(risks: Floats) -> Floats:
     return np.asarray(1 - risks[..., 0] / np.where(risks[..., 1] > 0, risks[..., 1], np.nan))
 
 
-def _curves(point: Point) -> list[str]:
+def _curves(sample: Sample) -> list[str]:
     """Return the curves that tell how many of each group have been infected by some time."""
-    if point.model.returns.rate:
+    if sample.model.returns.rate:
         return ["infections_by_group"]
     return ["susceptible_by_group", "recovered_by_group"]
 
 
-def _cases_and_people(point: Point, arms: Floats, least: float) -> Iterator[Floats]:
+def _cases_and_people(sample: Sample, arms: Floats, least: float) -> Iterator[Floats]:
     """Yield replicate × (cases, people at risk) × arm, from when the doses have been given."""
-    sizes, place = point.model.sizes, after_doses(point, arms)
-    for block in point.blocks("final_size", "final_size_by_group", *_curves(point)):
-        if point.model.returns.rate:
+    sizes, place = sample.model.sizes, after_doses(sample, arms)
+    for block in sample.blocks("final_size", "final_size_by_group", *_curves(sample)):
+        if sample.model.returns.rate:
             earlier = block["infections_by_group"][:, place]
             at_risk = sizes - earlier
         else:
@@ -113,32 +113,32 @@ def _cases_and_people(point: Point, arms: Floats, least: float) -> Iterator[Floa
         yield counts[block["final_size"] >= least] @ arms
 
 
-def _obstacle(point: Point, arms: Floats) -> str | None:
+def _obstacle(sample: Sample, arms: Floats) -> str | None:
     """Say why the cases of some arms cannot be compared, if they cannot."""
-    result = point.result
-    if not _start_is_fair(point, arms):
+    result = sample.result
+    if not _start_is_fair(sample, arms):
         return "the first cases or an earlier wave put the arms at different risks"
-    if any(name not in result for name in _curves(point)) or result.coordinate("time")[0] > 0:
+    if any(name not in result for name in _curves(sample)) or result.coordinate("time")[0] > 0:
         return "it needs each group's curves from time 0"
-    place = after_doses(point, arms)
+    place = after_doses(sample, arms)
     if place == result.coordinate("time").size:
         return "the time grid ends before the last dose"
-    if place and point.model.returns.rate:
+    if place and sample.model.returns.rate:
         return "the result does not tell first infections after the doses from reinfections"
     return None
 
 
-def pooled_efficacy(point: Point, least: float) -> Mean | str:
+def pooled_efficacy(sample: Sample, least: float) -> Mean | str:
     """Return the efficacy in all outbreaks from some size on together, or else why there is none.
 
     Its interval is by the delta method, with each outbreak as one observation.
     """
-    if (arms := _matched_arms(point)) is None:
+    if (arms := _matched_arms(sample)) is None:
         return "This is no trial, as no vaccinated group is like an unvaccinated one in all else."
-    if obstacle := _obstacle(point, arms):
+    if obstacle := _obstacle(sample, arms):
         return f"There is no apparent efficacy, as {obstacle}."
     count, sums, products = 0, np.zeros(4), np.zeros((4, 4))
-    for block in _cases_and_people(point, arms, least):
+    for block in _cases_and_people(sample, arms, least):
         rows = block.reshape(-1, 4)
         count, sums, products = count + len(rows), sums + rows.sum(axis=0), products + rows.T @ rows
     cases, controls, people, control_people = sums / count

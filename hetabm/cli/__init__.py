@@ -14,8 +14,8 @@ import warnings
 from contextlib import suppress
 from typing import Any, NoReturn
 
-from ..errors import InputError, RunError
-from ..outputs import reason
+from ..base.errors import InputError, RunError
+from ..base.outputs import reason
 
 _NUMBER_LISTS = ("--bins", "--sizes", "--tolerances", "--phi")
 _SYMBOLS = {
@@ -55,7 +55,7 @@ def _show_warning(message: Warning | str, *details: Any, **more: Any) -> None:
 
 def run_command(arguments: list[str]) -> int:
     """Run one command in this process, and return its exit status."""
-    from ..progress import showing
+    from ..base.progress import showing
     from .commands import app
 
     try:

@@ -101,8 +101,8 @@ def run(
       binned      deterministic, over bins, with every option
       continuum   the analytic curves
     """
-    from .. import checks
     from ..analysis.summary import summarise
+    from ..base import checks
     from ..running.dask_client import connect
     from ..running.simulate import Runner
 

@@ -6,8 +6,8 @@ from typing import Annotated, Any
 
 import typer
 
-from ..errors import InputError
-from ..outputs import Output, as_path, check_output
+from ..base.errors import InputError
+from ..base.outputs import Output, as_path, check_output
 from .options import (
     Changes,
     Json,

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from .. import outputs
-from ..errors import InputError, listing
+from ..base import outputs
+from ..base.errors import InputError, listing
 
 if TYPE_CHECKING:
     from ..scenario import Scenario

@@ -4,13 +4,13 @@ import re
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from ..errors import InputError
+from ..base.errors import InputError
+from ..base.outputs import Output, as_path, check_output
+from ..base.sections import plain_keys
 from ..fitting.outbreaks.outbreak import about_outbreak
-from ..outputs import Output, as_path, check_output
 from ..results.scenarios import scenario_from
 from ..scenario.scenario import files_read, scenario_in
 from ..scenario.toml_file import read_toml
-from ..sections import plain_keys
 
 
 class OutbreaksFile(NamedTuple):

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ..checks import Floats
+from ..base.checks import Floats
 from ..model.model import Stages
 from .roots import root
 

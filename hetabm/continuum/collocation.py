@@ -16,9 +16,9 @@ from numpy.polynomial import chebyshev
 from numpy.typing import ArrayLike
 from scipy import special
 
-from ..checks import Floats
-from ..errors import RunError
-from ..laws.law import SurvivorMoments
+from ..base.checks import Floats
+from ..base.errors import RunError
+from ..distributions.laws.law import SurvivorMoments
 from ..model.mixing import spectral_radius
 from ..model.model import Stretch
 from .mean_field import MeanField

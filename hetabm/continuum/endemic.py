@@ -9,7 +9,7 @@ from functools import cache, partial
 
 import numpy as np
 
-from ..checks import Floats
+from ..base.checks import Floats
 from ..model.cohorts import all_bins, fine_rule
 from ..model.mixing import mixing_of, spectral_radius
 from ..model.model import Model

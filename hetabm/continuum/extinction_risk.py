@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..checks import Floats
+from ..base.checks import Floats
 from ..model.mixing import spectral_radius
 from ..model.properties import Property
 from .mean_field import ROUGH, MeanField

@@ -12,11 +12,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..checks import Floats
-from ..errors import InputError
-from ..laws.discrete import DiscreteLaw
-from ..laws.law import Law, SurvivorMoments
-from ..laws.quadrature import Quadrature, thinned
+from ..base.checks import Floats
+from ..base.errors import InputError
+from ..distributions.laws.discrete import DiscreteLaw
+from ..distributions.laws.law import Law, SurvivorMoments
+from ..distributions.laws.quadrature import Quadrature, thinned
 from ..model.cohorts import earlier_progress, left_by_wave
 from ..model.mixing import mixing_of, spectral_radius
 from ..model.model import Model

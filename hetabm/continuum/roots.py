@@ -6,7 +6,7 @@ from contextlib import suppress
 
 import numpy as np
 
-from ..checks import Floats
+from ..base.checks import Floats
 
 _NEWTON_STEPS = 200  # at the threshold, each only halves the error
 _MOST_DENSE = 150  # unknowns, for which elimination is quicker than iteration

@@ -12,8 +12,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..checks import Floats
-from ..errors import InputError, RunError
+from ..base.checks import Floats
+from ..base.errors import InputError, RunError
 from ..model.model import Model, Returns
 from ..model.properties import Property
 from ..model.quadrature import coupling_of

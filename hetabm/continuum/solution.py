@@ -7,13 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..checks import COMPILING, Floats
+from ..base.checks import COMPILING, Floats
+from ..base.progress import watched
 from ..model.census import Census, Variables
 from ..model.cohorts import fine_rule
 from ..model.model import Model
 from ..model.properties import Property
 from ..model.quadrature import RuleMaker, unvaccinated_bins
-from ..progress import watched
 from .collocation import (
     EXPOSED,
     INFECTIOUS,
@@ -173,7 +173,7 @@ def over_bins(
     """Follow an outbreak by the equations of the bins that some rules give before vaccination."""
     from hetabm_kernels.compiler.jit import on_first_compile
 
-    from ..bin_equations.solver import BinSolver
+    from ..model.bin_solver import BinSolver
 
     equations, stretches = BinSolver(model, rule_of, tolerance, most_stages), []
     with on_first_compile(_tell_a_terminal):

@@ -8,8 +8,8 @@ from typing import Any, ClassVar, NamedTuple, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..laws.law import progress_values
-from ..laws.trait import TraitLaw
+from .laws.law import progress_values
+from .laws.trait import TraitLaw
 
 
 class Definition(NamedTuple):

@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy import special
 
-from .. import checks
-from ..checks import Floats
-from ..laws.continuous import ContinuousLaw, by_tail, peak_nodes
-from ..laws.law import SurvivorMoments, in_blocks, weigh
-from ..laws.quadrature import Quadrature, from_recurrence
+from ..base import checks
+from ..base.checks import Floats
 from .base import Definition, Distribution
+from .laws.continuous import ContinuousLaw, by_tail, peak_nodes
+from .laws.law import SurvivorMoments, in_blocks, weigh
+from .laws.quadrature import Quadrature, from_recurrence
 
 if TYPE_CHECKING:
     from hetabm_kernels.people.traits import Source

@@ -3,11 +3,11 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import checks, input_limits
-from ..checks import Floats
-from ..errors import InputError
-from ..laws.discrete import DiscreteLaw
+from ..base import checks, input_limits
+from ..base.checks import Floats
+from ..base.errors import InputError
 from .base import Definition, Distribution
+from .laws.discrete import DiscreteLaw
 
 
 def weighted_values(values: ArrayLike, weights: ArrayLike | None) -> dict[str, Floats]:

@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from ..checks import Floats
-from ..errors import InputError, shown
-from ..laws.continuous import ContinuousLaw, by_tail
-from ..laws.quadrature import Quadrature, gauss
+from ..base.checks import Floats
+from ..base.errors import InputError, shown
 from .base import Definition, Distribution
 from .discrete import Discrete
+from .laws.continuous import ContinuousLaw, by_tail
+from .laws.quadrature import Quadrature, gauss
 
 CUSTOM = "custom"
 NOT_STORED = "the distribution was the user's own Python object, which a file cannot hold"

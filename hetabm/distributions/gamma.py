@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy import special
 
-from .. import checks
-from ..checks import Floats
-from ..errors import InputError
-from ..laws.continuous import ContinuousLaw, by_tail
-from ..laws.law import SurvivorMoments
-from ..laws.quadrature import Quadrature, from_recurrence
+from ..base import checks
+from ..base.checks import Floats
+from ..base.errors import InputError
 from .base import Definition, Distribution
+from .laws.continuous import ContinuousLaw, by_tail
+from .laws.law import SurvivorMoments
+from .laws.quadrature import Quadrature, from_recurrence
 
 if TYPE_CHECKING:
     from hetabm_kernels.people.traits import Source

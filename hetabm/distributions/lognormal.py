@@ -3,12 +3,12 @@
 import numpy as np
 from scipy import special
 
-from .. import checks, input_limits
-from ..checks import Floats
-from ..laws.continuous import ContinuousLaw, peak_nodes
-from ..laws.law import SurvivorMoments, in_blocks, weigh
-from ..laws.quadrature import Quadrature
+from ..base import checks, input_limits
+from ..base.checks import Floats
 from .base import Definition, Distribution
+from .laws.continuous import ContinuousLaw, peak_nodes
+from .laws.law import SurvivorMoments, in_blocks, weigh
+from .laws.quadrature import Quadrature
 
 _OFFSETS, _LOG_STEPS = peak_nodes(60, 1 / 128)
 

@@ -8,14 +8,14 @@ from typing import Any, cast
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import checks, input_limits
-from ..errors import InputError, InputWarning
-from ..laws.discrete import DiscreteLaw, ListedLaw
+from ..base import checks, input_limits
+from ..base.errors import InputError, InputWarning
 from ..tables.column import read_column
 from ..tables.request import CELL_KEYS, make_request
 from ..tables.suspects import describe_codes, likely_codes
 from .base import Definition, definition_of
 from .discrete import Discrete, weighted_values
+from .laws.discrete import DiscreteLaw, ListedLaw
 
 FILE_KEYS = ("file", "column", "sheet", "where", *CELL_KEYS)
 

@@ -3,7 +3,7 @@
 from functools import cache
 from importlib import import_module
 
-from ..errors import InputError, listing
+from ..base.errors import InputError, listing
 from ..model.model import Model
 from ..model.run import ENGINES
 from .base import Batch, Engine

@@ -8,8 +8,8 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .. import checks
-from ..input_limits import BINS, GAUSS_BINS, STAGE_RATIO, STAGES
+from ..base import checks
+from ..base.input_limits import BINS, GAUSS_BINS, STAGE_RATIO, STAGES
 from ..model.model import Model, Stages
 from ..model.properties import Property
 from ..model.run import Run

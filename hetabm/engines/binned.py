@@ -9,10 +9,10 @@ from hetabm_kernels.bins.depletion import new_depletion
 from hetabm_kernels.outbreak.model import Segments
 from hetabm_kernels.people.snapshots import EDGES
 
-from ..bin_equations.solver import BinSolver, values_per_bin
-from ..checks import Floats
-from ..errors import InputError
-from ..input_limits import BINS
+from ..base.checks import Floats
+from ..base.errors import InputError
+from ..base.input_limits import BINS
+from ..model.bin_solver import BinSolver, values_per_bin
 from ..model.census import Census
 from ..model.model import Model
 from ..model.properties import Property

@@ -7,8 +7,8 @@ from hetabm_kernels.exact.bulk import loop
 from hetabm_kernels.exact.bulk.state import BulkState, new_outbreak
 from hetabm_kernels.random_numbers.streams import Stream, new_stream
 
+from ..base.errors import RunError
 from ..continuum.run_defaults import Forecast
-from ..errors import RunError
 from ..model.model import Model
 from .base import Batch, Memory
 from .marginal_tables import bulk_tables

@@ -9,7 +9,7 @@ import numpy as np
 from hetabm_kernels.compiler.arrays import aligned
 from hetabm_kernels.exact import final_size
 
-from ..laws.quadrature import Quadrature, shortest
+from ..distributions.laws.quadrature import Quadrature, shortest
 from ..model.model import Model
 from ..model.properties import Property
 from ..model.quadrature import dense_quadrature

@@ -18,8 +18,8 @@ from hetabm_kernels.people.traits import Source
 from hetabm_kernels.people.window import usual_capacity
 from hetabm_kernels.random_numbers.streams import FOR_EARLIER_WAVE, new_stream
 
-from ..checks import Floats, whole_if_nearly
-from ..input_limits import INDIVIDUALS
+from ..base.checks import Floats, whole_if_nearly
+from ..base.input_limits import INDIVIDUALS
 from ..model.mixing import mixing_of
 from ..model.model import Model
 from ..model.properties import Property

@@ -6,7 +6,7 @@ from typing import Any
 from hetabm_kernels.compiler.arrays import aligned
 from hetabm_kernels.exact import gillespie
 
-from ..checks import Floats
+from ..base.checks import Floats
 from ..model.model import Model
 from .base import Batch, Engine, stage_obstacles
 from .general import General

@@ -15,13 +15,13 @@ from hetabm_kernels.outbreak.model import Segments
 from hetabm_kernels.people.window import new_permutation, nobody
 from hetabm_kernels.random_numbers.streams import new_stream
 
-from ..bin_equations.flows import flows_of
+from ..base.progress import waited_for
 from ..model.cohorts import Bins, all_bins, fine_rule
+from ..model.flows import flows_of
 from ..model.mixing import mixing_of
 from ..model.model import Model
 from ..model.properties import Property
 from ..model.quadrature import RuleMaker, unvaccinated_bins
-from ..progress import waited_for
 from .base import Batch
 from .stochastic import group_record, new_batch, record_of, with_groups
 

@@ -5,8 +5,8 @@ from typing import Any
 
 from hetabm_kernels.people.window import TraitRows, nobody
 
+from ..base.input_limits import INDIVIDUALS
 from ..continuum.run_defaults import Forecast
-from ..input_limits import INDIVIDUALS
 from ..model.model import Model
 from ..model.properties import Property
 from .base import Memory

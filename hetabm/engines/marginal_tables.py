@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 
 from hetabm_kernels.people.window import MarginalTables
 
-from ..checks import Floats
-from ..laws.quadrature import Quadrature, shortest
+from ..base.checks import Floats
+from ..distributions.laws.quadrature import Quadrature, shortest
 from ..model.model import Model
 from ..model.people import Traits
 from ..model.quadrature import JointQuadrature, coupling_of, dense_quadrature

@@ -24,11 +24,11 @@ from hetabm_kernels.people.window import (
 )
 from hetabm_kernels.random_numbers.streams import Stream, new_stream
 
-from ..checks import Floats
-from ..errors import amount
-from ..input_limits import INDIVIDUALS
-from ..laws.law import Law
-from ..laws.quadrature import Quadrature
+from ..base.checks import Floats
+from ..base.errors import amount
+from ..base.input_limits import INDIVIDUALS
+from ..distributions.laws.law import Law
+from ..distributions.laws.quadrature import Quadrature
 from ..model.model import Model, Stages
 from ..model.properties import Property
 from ..model.quadrature import coupling_of, dense_quadrature

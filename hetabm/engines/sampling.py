@@ -13,9 +13,9 @@ from hetabm_kernels.people.strata import reorder_by_stratum
 from hetabm_kernels.people.traits import Source, draw_normal, draw_uniform, mix_scores
 from hetabm_kernels.random_numbers import streams
 
-from ..checks import Floats, compiler_enabled
-from ..laws.discrete import DiscreteLaw, ListedLaw
-from ..laws.strata import strata_of_scores
+from ..base.checks import Floats, compiler_enabled
+from ..distributions.laws.discrete import DiscreteLaw, ListedLaw
+from ..distributions.laws.strata import strata_of_scores
 from ..model.people import Group, Sampling, Traits
 from ..model.start import Pick
 from .seeds import Keys, key_of_part

@@ -4,7 +4,7 @@ from typing import Any
 
 from hetabm_kernels.exact import sellke
 
-from ..checks import Floats
+from ..base.checks import Floats
 from ..model.model import Model
 from .base import Batch, Engine
 from .general import General

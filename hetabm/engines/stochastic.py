@@ -14,7 +14,7 @@ from hetabm_kernels.outbreak import model as kernels
 from hetabm_kernels.outbreak.record import GroupRecord, Record
 from hetabm_kernels.people.snapshots import EDGES
 
-from ..checks import Floats
+from ..base.checks import Floats
 from ..model.census import Census
 from ..model.model import Model
 from ..model.properties import Property

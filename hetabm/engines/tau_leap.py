@@ -8,7 +8,7 @@ from hetabm_kernels.leaping import tau_leap
 from hetabm_kernels.leaping.start import Seeding
 from hetabm_kernels.leaping.state import LeapState
 
-from ..input_limits import BINS, INDIVIDUALS, STAGE_RATIO
+from ..base.input_limits import BINS, INDIVIDUALS, STAGE_RATIO
 from ..model.model import Model
 from ..model.properties import Property
 from ..model.quadrature import DELTA_CLASSES

@@ -3,8 +3,8 @@
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, TypedDict
 
-from ..answers import Answer, GroupLabels, reports
-from ..answers.report import Report, TextTable, cell_text, point_title
+from ..analysis.answers import Answer, GroupLabels, reports
+from ..analysis.report import Report, TextTable, cell_text, point_title
 
 
 class Estimate(TypedDict):

@@ -9,12 +9,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from .. import checks, input_limits
 from ..analysis.moments import share_interval
-from ..cautions import Caution
-from ..cautions.warnings import percent
-from ..errors import listing
-from ..progress import new_bar
+from ..base import checks, input_limits
+from ..base.errors import listing
+from ..base.progress import new_bar
+from ..running.cautions import Caution
+from ..running.cautions.warnings import percent
 from ..running.machine import usable_cores
 from ..running.processes import on_processes
 from .answers import Check, Estimate, Homogeneity, Performance

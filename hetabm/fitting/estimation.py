@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from ..errors import InputError
+from ..base.errors import InputError
 from .answers import Estimate, Homogeneity, ProfileCurve, Rival
 from .optimum import LogLikelihood, Trial, Values, highest, maximise
 from .parameters import CV

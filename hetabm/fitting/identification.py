@@ -2,9 +2,9 @@
 
 from collections.abc import Collection, Iterator
 
-from ..answers.report import cell_text
-from ..cautions import Caution
-from ..errors import listing
+from ..analysis.report import cell_text
+from ..base.errors import listing
+from ..running.cautions import Caution
 from .answers import interval_text
 from .estimation import Fit
 

@@ -14,8 +14,8 @@ from functools import cached_property
 import numpy as np
 from scipy.interpolate import RBFInterpolator
 
-from ..checks import Floats
-from ..errors import InputError
+from ..base.checks import Floats
+from ..base.errors import InputError
 from .estimation import Fit, distinct, estimate, find_optima, fit_alike
 from .optimum import LogLikelihood, Trial, Values, maximise
 from .parameters import Parameter

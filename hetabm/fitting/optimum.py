@@ -12,8 +12,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import optimize
 
-from ..checks import Floats
-from ..progress import tick
+from ..base.checks import Floats
+from ..base.progress import tick
 from .parameters import Parameter
 
 Values = dict[str, float]  # of the parameters, by name

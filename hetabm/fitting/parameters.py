@@ -7,9 +7,9 @@ import math
 from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import Any, NamedTuple
 
-from .. import checks
-from ..errors import InputError, nearest, shown
-from ..sections import plain_keys
+from ..base import checks
+from ..base.errors import InputError, nearest, shown
+from ..base.sections import plain_keys
 
 #: The least and the greatest value that a user allows, by name.
 Bounds = Mapping[str, tuple[float, float]]

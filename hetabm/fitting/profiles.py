@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..checks import Floats
+from ..base.checks import Floats
 from .optimum import LogLikelihood, Trial, highest, maximise
 from .parameters import CV
 

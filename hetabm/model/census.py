@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..checks import Floats
+from ..base.checks import Floats
 
 Variables = dict[str, NDArray[Any]]
 

@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..checks import Floats
-from ..errors import InputError
-from ..laws.quadrature import Quadrature, in_pairs
+from ..base.checks import Floats
+from ..base.errors import InputError
+from ..distributions.laws.quadrature import Quadrature, in_pairs
 from .model import Model
 from .people import Traits
 from .quadrature import JointQuadrature, RuleMaker, protected_shares, unvaccinated_quadrature

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..checks import Floats
-from ..errors import InputError
+from ..base.checks import Floats
+from ..base.errors import InputError
 from .model import ContactMatrix, Model
 from .properties import Property
 from .quadrature import RuleMaker, coupling_of, dense_quadrature

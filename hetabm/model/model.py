@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .. import input_limits
-from ..checks import Floats
+from ..base import input_limits
+from ..base.checks import Floats
 from .people import Group, Traits, Vaccine
 from .properties import Property
 from .run import Run

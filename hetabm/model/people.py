@@ -4,8 +4,8 @@ from dataclasses import dataclass
 from enum import Enum
 from typing import NamedTuple
 
-from ..laws.discrete import ListedLaw
-from ..laws.trait import TraitLaw
+from ..distributions.laws.discrete import ListedLaw
+from ..distributions.laws.trait import TraitLaw
 
 
 class Vaccine(NamedTuple):

@@ -8,11 +8,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from ..checks import Floats
-from ..errors import InputError
-from ..laws.discrete import DiscreteLaw
-from ..laws.quadrature import Quadrature, gauss_with_trait
-from ..laws.trait import TraitLaw
+from ..base.checks import Floats
+from ..base.errors import InputError
+from ..distributions.laws.discrete import DiscreteLaw
+from ..distributions.laws.quadrature import Quadrature, gauss_with_trait
+from ..distributions.laws.trait import TraitLaw
 from .people import Traits, Vaccine
 from .run import Run
 

@@ -7,10 +7,10 @@ from typing import Annotated, Any
 
 import numpy as np
 
-from .. import checks, input_limits
-from ..checks import Floats
-from ..errors import InputError
-from ..sections import Section, checked_by, count_in, number_in, one_of, series
+from ..base import checks, input_limits
+from ..base.checks import Floats
+from ..base.errors import InputError
+from ..base.sections import Section, checked_by, count_in, number_in, one_of, series
 
 
 class Method(Enum):

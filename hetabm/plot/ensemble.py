@@ -9,15 +9,15 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from ..analysis.majors import QUANTILE_SAMPLE, count_majors, described_from, major_sample
-from ..analysis.summary import summarise_point
+from ..analysis.summary import summarise_sample
 from ..analysis.summary.answer import Summary
-from ..cautions import issue, sentences
-from ..checks import Floats
-from ..errors import InputError
+from ..base.checks import Floats
+from ..base.errors import InputError
 from ..model.properties import Property
 from ..results.reader import SOME_GROUPS, Result, Runs, open_result
+from ..running.cautions import issue, sentences
 from ..scenario.points import Labels, describe
-from .points import At, one_point, theory_of
+from .points import At, one_sample, theory_of
 from .style import BLUE, CONTINUUM, MOST_NAMED, axes, finish, shade
 
 _SWEPT = {
@@ -56,21 +56,21 @@ def final_sizes(
     Example:
         >>> hetabm.plot.final_sizes("outbreak.h5").figure.savefig("final_sizes.png")
     """
-    with one_point(runs, at, "final_size") as point:
+    with one_sample(runs, at, "final_size") as sample:
         ax = axes(ax, "final size (% of population)", "outbreaks")
-        size, least = point.model.size, described_from(point, cutoff)
-        majors = count_majors(point, least) if least else 0
-        sample = major_sample(point, "final_size", least, QUANTILE_SAMPLE)
-        width = max(1, round(np.ptp(sample) / min(60, 2 * np.sqrt(sample.size))))
-        edges = np.arange(sample.min() - 0.5, sample.max() + width, width)
+        size, least = sample.model.size, described_from(sample, cutoff)
+        majors = count_majors(sample, least) if least else 0
+        firsts = major_sample(sample, "final_size", least, QUANTILE_SAMPLE)
+        width = max(1, round(np.ptp(firsts) / min(60, 2 * np.sqrt(firsts.size))))
+        edges = np.arange(firsts.min() - 0.5, firsts.max() + width, width)
         counts = np.zeros(edges.size - 1)
-        for block in point.blocks("final_size"):
+        for block in sample.blocks("final_size"):
             counts += np.histogram(block["final_size"], edges)[0]
-        minors = point.result.replicates - majors
+        minors = sample.result.replicates - majors
         label = f"{majors:,} major" + (f"; {minors:,} minor not shown" if minors else "")
         label = label if majors else f"{minors:,} outbreaks"
         ax.stairs(counts, 100 * edges / size, fill=True, color=BLUE, alpha=0.6, label=label)
-        theory = theory_of(point, Property.ONE_ORDER | Property.TIMELESS_SIZE)
+        theory = theory_of(sample, Property.ONE_ORDER | Property.TIMELESS_SIZE)
         if theory and theory.initial_reproduction > 1 and majors > 1:
             centre = size * theory.final_size(theory.model.first_share)
             spread = np.sqrt(size * theory.size_variance(theory.model.first_share, fixed=False))
@@ -91,7 +91,7 @@ def final_sizes(
 def summarised(result: Result, at: At, cutoff: float | None) -> list[Summary]:
     """Summarise the points at some labels, and issue their warnings."""
     issue([SOME_GROUPS] if result.lacks_groups else [])
-    found = [(point.labels, *summarise_point(point, cutoff)) for point in result.samples(at)]
+    found = [(sample.labels, *summarise_sample(sample, cutoff)) for sample in result.samples(at)]
     issue(sentences((labels, cautions) for labels, _, cautions in found))
     for labels, summary, _ in found:
         summary["point"] = labels

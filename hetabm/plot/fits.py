@@ -8,8 +8,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ..checks import Floats
-from ..errors import InputError
+from ..base.checks import Floats
+from ..base.errors import InputError
 from ..fitting.profiles import LIMIT
 from ..scenario.points import describe
 from .style import MOST_NAMED, axes, colour_of, drawable, legend_above, page_of

@@ -4,28 +4,28 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from ..analysis.majors import bands, described_from
-from ..checks import Floats
+from ..base.checks import Floats
+from ..base.errors import InputError
 from ..continuum.solution import Solution, is_solvable, solve
-from ..errors import InputError
-from ..results.reader import Point, Runs
-from .points import At, one_point, theory_of
+from ..results.reader import Runs, Sample
+from .points import At, one_sample, theory_of
 from .style import BLUE, MOST_NAMED, VERMILION, axes, colour_of, drawable, legend_above
 
 _MOST_TICKS = 30
 
 
-def _quantiles(point: Point, name: str, cutoff: float | None) -> tuple[Floats, Floats]:
+def _quantiles(sample: Sample, name: str, cutoff: float | None) -> tuple[Floats, Floats]:
     """Return the major outbreaks' median and middle 95 %, and the factor to per cent."""
-    if not point.result.groups:
-        raise InputError(f"{point.result.name} is a selection of groups. Draw it with them all.")
-    sizes, levels = point.model.sizes, [0.5, 0.025, 0.975]
-    quantiles, _ = bands(point, name, described_from(point, cutoff), levels)
+    if not sample.result.groups:
+        raise InputError(f"{sample.result.name} is a selection of groups. Draw it with them all.")
+    sizes, levels = sample.model.sizes, [0.5, 0.025, 0.975]
+    quantiles, _ = bands(sample, name, described_from(sample, cutoff), levels)
     percent = 100 / np.where(sizes > 0, sizes, np.nan)
     return quantiles * percent, percent
 
 
-def _continuum(point: Point, times: Floats) -> Solution | None:
-    theory = theory_of(point) if point.result.stochastic else None
+def _continuum(sample: Sample, times: Floats) -> Solution | None:
+    theory = theory_of(sample) if sample.result.stochastic else None
     return solve(theory, times, 1e-7) if theory and is_solvable(theory.model) else None
 
 
@@ -50,10 +50,10 @@ def group_outbreaks(
     Example:
         >>> hetabm.plot.group_outbreaks("groups.h5").figure.savefig("group_outbreaks.png")
     """
-    with one_point(runs, at, "infectious_by_group") as point:
-        names, times = point.result.groups, point.result.coordinate("time")
-        quantiles, percent = _quantiles(point, "infectious_by_group", cutoff)
-        solution = _continuum(point, times) if len(names) <= MOST_NAMED else None
+    with one_sample(runs, at, "infectious_by_group") as sample:
+        names, times = sample.result.groups, sample.result.coordinate("time")
+        quantiles, percent = _quantiles(sample, "infectious_by_group", cutoff)
+        solution = _continuum(sample, times) if len(names) <= MOST_NAMED else None
     ax, entries = axes(ax, "time", "infectious (% of the group)"), []
     for index, name in enumerate(names):
         line = ax.plot(times, quantiles[0, :, index], color=colour_of(index, len(names)))[0]
@@ -89,10 +89,10 @@ def group_final_sizes(
     Example:
         >>> hetabm.plot.group_final_sizes("groups.h5").figure.savefig("group_final_sizes.png")
     """
-    with one_point(runs, at, "final_size_by_group") as point:
-        (median, low, high), percent = _quantiles(point, "final_size_by_group", cutoff)
-        names, solution = point.result.groups, _continuum(point, np.empty(0))
-        label = "median and middle 95 %" if point.result.stochastic else "computed"
+    with one_sample(runs, at, "final_size_by_group") as sample:
+        (median, low, high), percent = _quantiles(sample, "final_size_by_group", cutoff)
+        names, solution = sample.result.groups, _continuum(sample, np.empty(0))
+        label = "median and middle 95 %" if sample.result.stochastic else "computed"
     ax, places = axes(ax, "group", "final size (% of the group)"), np.arange(len(names))
     spread = np.abs([median - low, high - median])
     entries = [(ax.errorbar(places, median, spread, fmt="o", color=BLUE, markersize=4), label)]

@@ -9,14 +9,14 @@ from ..analysis.majors import bands, described_from
 from ..analysis.summary.cautions import shape_cautions
 from ..analysis.summary.endemic import infected
 from ..analysis.theory import classic
-from ..cautions import issue, sentences
-from ..cautions.few_people import deep_trough
-from ..checks import Floats
+from ..base.checks import Floats
 from ..continuum.mean_field import MeanField
 from ..continuum.solution import is_solvable, solve
 from ..model.properties import Property
-from ..results.reader import Point, Runs
-from .points import At, one_point, theory_of
+from ..results.reader import Runs, Sample
+from ..running.cautions import issue, sentences
+from ..running.cautions.few_people import deep_trough
+from .points import At, one_sample, theory_of
 from .style import ALIKE, BLUE, CLASSIC, CONTINUUM, axes, finish
 
 LEVELS = (0.025, 0.25, 0.5, 0.75, 0.975)
@@ -25,7 +25,7 @@ Shown = Callable[[Floats, Floats], tuple[Floats, Floats]]
 
 
 def draw_median(
-    ax: Axes, point: Point, times: Floats, quantiles: Floats, count: int, are_major: bool
+    ax: Axes, sample: Sample, times: Floats, quantiles: Floats, count: int, are_major: bool
 ) -> None:
     """Draw the quantiles at `LEVELS` of so many outbreaks, as a median and two bands."""
     label = f"median of {count:,} {'major outbreaks' if are_major else 'outbreaks'}"
@@ -34,7 +34,7 @@ def draw_median(
         quantiles[2],
         color=BLUE,
         lw=2,
-        label=label if point.result.stochastic else "computed",
+        label=label if sample.result.stochastic else "computed",
     )
     if count > 1:
         ax.fill_between(
@@ -43,30 +43,30 @@ def draw_median(
         ax.fill_between(times, *quantiles[1::2], color=BLUE, alpha=0.3, lw=0)
 
 
-def _draw_bands(point: Point, ax: Axes, name: str, shown: Shown, least: float) -> float:
+def _draw_bands(sample: Sample, ax: Axes, name: str, shown: Shown, least: float) -> float:
     """Draw the bands of the outbreaks from some size on, and return how long they show."""
-    grid = point.result.coordinate("time")
-    quantiles, count = bands(point, name, least, LEVELS, lambda rows: shown(grid, rows)[1])
-    draw_median(ax, point, shown(grid, grid)[0], quantiles, count, least > 0)
+    grid = sample.result.coordinate("time")
+    quantiles, count = bands(sample, name, least, LEVELS, lambda rows: shown(grid, rows)[1])
+    draw_median(ax, sample, shown(grid, grid)[0], quantiles, count, least > 0)
     visible = np.flatnonzero(quantiles[4] > 0.002 * quantiles[4].max())
     return float(grid[min(int(visible[-1] * 1.1) + 1, grid.size - 1) if visible.size else -1])
 
 
-def _draw_curves(point: Point, ax: Axes, name: str, shown: Shown, cutoff: float | None) -> Axes:
+def _draw_curves(sample: Sample, ax: Axes, name: str, shown: Shown, cutoff: float | None) -> Axes:
     """Draw a variable's bands, the continuum and the classic model."""
-    times, least = point.result.coordinate("time"), described_from(point, cutoff)
-    end = _draw_bands(point, ax, name, shown, least)
-    theory, cautions = theory_of(point), shape_cautions(point, least)
+    times, least = sample.result.coordinate("time"), described_from(sample, cutoff)
+    end = _draw_bands(sample, ax, name, shown, least)
+    theory, cautions = theory_of(sample), shape_cautions(sample, least)
     if theory and is_solvable(theory.model):
         fine = np.linspace(times[0], times[-1], 1000)
         is_sir = theory.model.has(Property.ONE_INFECTION)
         alike = CLASSIC if is_sir else ALIKE
-        for drawn, style in ((theory, CONTINUUM), (MeanField(classic(point.scenario)), alike)):
+        for drawn, style in ((theory, CONTINUUM), (MeanField(classic(sample.scenario)), alike)):
             solution = solve(drawn, fine, 1e-7)
             ax.plot(*shown(fine, solution.variables[name]), **style)
-            if drawn is theory and point.result.stochastic:
+            if drawn is theory and sample.result.stochastic:
                 cautions += deep_trough(theory, solution, has_ensemble=True)
-    issue(sentences([(point.labels, cautions)]))
+    issue(sentences([(sample.labels, cautions)]))
     ax.set(xlim=(times[0], end), ylim=(0, 1.05 * ax.dataLim.y1 or 1))
     return finish(ax)
 
@@ -92,11 +92,11 @@ def outbreak(
     Example:
         >>> hetabm.plot.outbreak("outbreak.h5").figure.savefig("outbreak.png")
     """
-    with one_point(runs, at, "infectious") as point:
+    with one_sample(runs, at, "infectious") as sample:
         ax = axes(ax, "time", "infectious (% of population)")
-        percent = 100 / point.model.size
+        percent = 100 / sample.model.size
         return _draw_curves(
-            point, ax, "infectious", lambda times, counts: (times, percent * counts), cutoff
+            sample, ax, "infectious", lambda times, counts: (times, percent * counts), cutoff
         )
 
 
@@ -123,15 +123,15 @@ def incidence(
     Example:
         >>> hetabm.plot.incidence("outbreak.h5").figure.savefig("incidence.png")
     """
-    with one_point(runs, at, "susceptible") as point:
-        name, sign = ("infections", 1) if point.model.returns.rate else ("susceptible", -1)
-        percent = sign * 100 / point.model.size
+    with one_sample(runs, at, "susceptible") as sample:
+        name, sign = ("infections", 1) if sample.model.returns.rate else ("susceptible", -1)
+        percent = sign * 100 / sample.model.size
 
         def rates(times: Floats, counts: Floats) -> tuple[Floats, Floats]:
             return (times[1:] + times[:-1]) / 2, percent * np.diff(counts) / np.diff(times)
 
         ax = axes(ax, "time", "incidence (% of population / unit time)")
-        return _draw_curves(point, ax, name, rates, cutoff)
+        return _draw_curves(sample, ax, name, rates, cutoff)
 
 
 def infections(
@@ -157,11 +157,11 @@ def infections(
     Example:
         >>> hetabm.plot.infections("endemic.h5").figure.savefig("infections.png")
     """
-    with one_point(runs, at, "infections") as point:
+    with one_sample(runs, at, "infections") as sample:
         ax = axes(ax, "time", "infections per person so far")
-        size = point.model.size
+        size = sample.model.size
         return _draw_curves(
-            point, ax, "infections", lambda times, counts: (times, counts / size), cutoff
+            sample, ax, "infections", lambda times, counts: (times, counts / size), cutoff
         )
 
 
@@ -182,9 +182,9 @@ def persistence(runs: Runs, ax: Axes | None = None, *, at: At = None) -> Axes:
     Example:
         >>> hetabm.plot.persistence("endemic.h5").figure.savefig("persistence.png")
     """
-    with one_point(runs, at, "infectious") as point:
-        times, count = point.result.coordinate("time"), point.result.replicates
-        lasting = sum(anyone.sum(axis=0) for anyone, _ in infected(point))
+    with one_sample(runs, at, "infectious") as sample:
+        times, count = sample.result.coordinate("time"), sample.result.replicates
+        lasting = sum(anyone.sum(axis=0) for anyone, _ in infected(sample))
     ax = axes(ax, "time", "replicates with anyone infected (%)")
     ax.plot(times, 100 * lasting / count, color=BLUE, linewidth=2, label=f"{count:,} replicates")
     ax.set(xlim=(times[0], times[-1]), ylim=(0, 119), yticks=range(0, 101, 20))

@@ -7,10 +7,10 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
-from .. import checks
 from ..analysis.summary.endemic import is_endemic
 from ..analysis.trials import trial_arms
-from ..results.reader import Point, Runs, open_result
+from ..base import checks
+from ..results.reader import Runs, Sample, open_result
 from ..scenario.points import describe
 from . import ensemble, groups, over_time, survivors, trials
 from .points import At
@@ -19,10 +19,10 @@ from .style import page_of
 Panel = Callable[..., Any]
 
 
-def _panels(point: Point, cutoff: float | None, incidence: bool) -> list[Panel]:
+def _panels(sample: Sample, cutoff: float | None, incidence: bool) -> list[Panel]:
     """Return the panels of the overview of one sweep point."""
-    result = point.result
-    wanes, stochastic = is_endemic(point), result.stochastic
+    result = sample.result
+    wanes, stochastic = is_endemic(sample), result.stochastic
     curves: list[Panel] = [over_time.outbreak] if "time" in result else []
     if incidence or wanes:
         curves.append(over_time.incidence)
@@ -38,7 +38,7 @@ def _panels(point: Point, cutoff: float | None, incidence: bool) -> list[Panel]:
     if "snapshot_counts" in result:
         panels.append(survivors.snapshots)
     by_group: list[Panel] = [groups.group_outbreaks, groups.group_final_sizes]
-    if trial_arms(point) is not None:
+    if trial_arms(sample) is not None:
         by_group += [trials.cumulative_incidence, trials.apparent_efficacy]
     return panels + [partial(draw, cutoff=cutoff) for draw in by_group if result.groups]
 

@@ -3,11 +3,11 @@
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 
-from ..cautions import issue
+from ..base.errors import InputError
 from ..continuum.mean_field import MeanField
-from ..errors import InputError
 from ..model.properties import Property
-from ..results.reader import SOME_GROUPS, Point, Runs, open_result
+from ..results.reader import SOME_GROUPS, Runs, Sample, open_result
+from ..running.cautions import issue
 
 At = Mapping[str, float] | None
 
@@ -20,7 +20,7 @@ _CURES = {
 
 
 @contextmanager
-def one_point(runs: Runs, at: At, needs: str) -> Iterator[Point]:
+def one_sample(runs: Runs, at: At, needs: str) -> Iterator[Sample]:
     """Open the sweep point to draw, and refuse a result that lacks this variable."""
     with open_result(runs) as result:
         if needs not in result:
@@ -30,6 +30,6 @@ def one_point(runs: Runs, at: At, needs: str) -> Iterator[Point]:
         yield result.one_sample(at)
 
 
-def theory_of(point: Point, needed: Property = Property.KNOWN_FLOWS) -> MeanField | None:
+def theory_of(sample: Sample, needed: Property = Property.KNOWN_FLOWS) -> MeanField | None:
     """Return a point's theory, if its model has these properties and the result still holds it."""
-    return MeanField(point.model) if point.has_theory and point.model.has(needed) else None
+    return MeanField(sample.model) if sample.has_theory and sample.model.has(needed) else None

@@ -6,24 +6,24 @@ from matplotlib.axes import Axes
 from ..analysis.majors import described_from
 from ..analysis.reproduction import Reproduction, reproduction_by_block
 from ..analysis.theory import classic
-from ..checks import Floats
+from ..base.checks import Floats
 from ..continuum.mean_field import MeanField
 from ..continuum.solution import is_solvable, solve
 from ..model.model import Model
 from ..model.properties import Property
-from ..results.reader import Point, Runs
+from ..results.reader import Runs, Sample
 from .over_time import LEVELS, draw_median
-from .points import At, one_point
+from .points import At, one_sample
 from .style import ALIKE, CONTINUUM, axes, finish
 
 _SAMPLE = 2000  # outbreaks
 _SETTLED = 0.002  # of its range, within which a curve has nothing more to show
 
 
-def _sample(point: Point, least: float) -> Floats:
+def _sample(sample: Sample, least: float) -> Floats:
     """Return R over time in the first outbreaks that reach some size."""
     parts: list[Floats] = []
-    for numbers, sizes in reproduction_by_block(point):
+    for numbers, sizes in reproduction_by_block(sample):
         parts.append(numbers[sizes >= least])
         if sum(map(len, parts)) >= _SAMPLE:
             break
@@ -67,14 +67,14 @@ def reproduction_number(
     Example:
         >>> hetabm.plot.reproduction_number("outbreak.h5").figure.savefig("reproduction.png")
     """
-    with one_point(runs, at, "susceptible") as point:
-        times, least = point.result.coordinate("time"), described_from(point, cutoff)
-        quantiles = np.quantile(sample := _sample(point, least), LEVELS, axis=0)
+    with one_sample(runs, at, "susceptible") as sample:
+        times, least = sample.result.coordinate("time"), described_from(sample, cutoff)
+        quantiles = np.quantile(firsts := _sample(sample, least), LEVELS, axis=0)
         ax = axes(ax, "time", "effective reproduction number")
-        draw_median(ax, point, times, quantiles, len(sample), are_major=least > 0)
-        if is_solvable(point.model) and point.model.has(Property.KNOWN_CONTACT):
+        draw_median(ax, sample, times, quantiles, len(firsts), are_major=least > 0)
+        if is_solvable(sample.model) and sample.model.has(Property.KNOWN_CONTACT):
             fine = np.linspace(times[0], times[-1], 1000)
-            for model, style in ((point.model, CONTINUUM), (classic(point.scenario), ALIKE)):
+            for model, style in ((sample.model, CONTINUUM), (classic(sample.scenario), ALIKE)):
                 ax.plot(fine, _in_theory(model, fine), **style)
     _mark_crossing(ax, times, median := quantiles[2])
     changing = np.flatnonzero(np.abs(median - median[-1]) > _SETTLED * np.ptp(median))

@@ -5,20 +5,20 @@ from matplotlib.axes import Axes
 from scipy import special
 
 from ..analysis.majors import described_from, major_sample
-from ..checks import Floats
+from ..base.checks import Floats
 from ..model.properties import Property
-from ..results.reader import Point, Runs
-from .points import At, one_point, theory_of
+from ..results.reader import Runs, Sample
+from .points import At, one_sample, theory_of
 from .style import BLUE, CONTINUUM, MOST_NAMED, axes, finish, shade
 
 _TRACES = 30
 
 
-def _trace(point: Point, ax: Axes, x: str, y: str, scale: float) -> Floats:
+def _trace(sample: Sample, ax: Axes, x: str, y: str, scale: float) -> Floats:
     """Draw one variable against another, and return a grid of φ that spans the outbreaks."""
-    least = described_from(point, None)
+    least = described_from(sample, None)
     across, up, progress = (
-        major_sample(point, name, least, _TRACES) for name in (x, y, "progress")
+        major_sample(sample, name, least, _TRACES) for name in (x, y, "progress")
     )
     alpha = 0.25 if len(up) > 1 else 1.0
     lines = ax.plot(
@@ -47,11 +47,11 @@ def mean_susceptibility(runs: Runs, ax: Axes | None = None, *, at: At = None) ->
     """
     from matplotlib.ticker import LogFormatterSciNotation, StrMethodFormatter
 
-    with one_point(runs, at, "mean_susceptibility") as point:
+    with one_sample(runs, at, "mean_susceptibility") as sample:
         ax = axes(ax, "fraction still susceptible, S/S₀", "their mean susceptibility")
-        start = point.model.size - sum(counts.sum() for counts in point.model.start)
-        phi = _trace(point, ax, "susceptible", "mean_susceptibility", 1 / (start or 1))
-        if theory := theory_of(point, Property.ONE_ORDER):
+        start = sample.model.size - sum(counts.sum() for counts in sample.model.start)
+        phi = _trace(sample, ax, "susceptible", "mean_susceptibility", 1 / (start or 1))
+        if theory := theory_of(sample, Property.ONE_ORDER):
             ax.plot(
                 theory.people.laws[0].surviving(phi), theory.people.laws[0].mean(phi), **CONTINUUM
             )
@@ -82,10 +82,10 @@ def order(runs: Runs, ax: Axes | None = None, *, at: At = None) -> Axes:
     Example:
         >>> hetabm.plot.order("outbreak.h5").figure.savefig("order.png")
     """
-    with one_point(runs, at, "order") as point:
+    with one_sample(runs, at, "order") as sample:
         ax = axes(ax, "progress φ", "order, variance / mean²")
-        phi = _trace(point, ax, "progress", "order", 1.0)
-        if theory := theory_of(point, Property.ONE_ORDER):
+        phi = _trace(sample, ax, "progress", "order", 1.0)
+        if theory := theory_of(sample, Property.ONE_ORDER):
             ax.plot(phi, theory.people.laws[0].order(phi), **CONTINUUM)
     ax.set_ylim(0, max(1.3 * ax.dataLim.y1, 0.1))
     return finish(ax)
@@ -117,14 +117,14 @@ def snapshots(runs: Runs, ax: Axes | None = None, *, at: At = None) -> Axes:
     Example:
         >>> hetabm.plot.snapshots("outbreak.h5").figure.savefig("snapshots.png")
     """
-    with one_point(runs, at, "snapshot_counts") as point:
+    with one_sample(runs, at, "snapshot_counts") as sample:
         ax = axes(ax, "susceptibility ε", "density of ln ε among those left")
-        marks = point.result.coordinate("snapshot")
-        edges = point.result.coordinate("snapshot_bin")[1:]
+        marks = sample.result.coordinate("snapshot")
+        edges = sample.result.coordinate("snapshot_bin")[1:]
         counts = sum(
-            np.nansum(b["snapshot_counts"], axis=0) for b in point.blocks("snapshot_counts")
+            np.nansum(b["snapshot_counts"], axis=0) for b in sample.blocks("snapshot_counts")
         )
-        theory = theory_of(point, Property.ONE_ORDER)
+        theory = theory_of(sample, Property.ONE_ORDER)
     shape = theory and theory.model.traits.susceptibility.limit_shape
     for index, (mark, row) in enumerate(zip(marks, np.asarray(counts), strict=True)):
         colour = shade(index, marks.size)
@@ -161,10 +161,10 @@ def who_is_left(runs: Runs, ax: Axes | None = None, *, at: At = None) -> Axes:
     Example:
         >>> hetabm.plot.who_is_left("outbreak.h5").figure.savefig("who_is_left.png")
     """
-    with one_point(runs, at, "snapshot_counts") as point:
-        marks, edges = (point.result.coordinate(name) for name in ("snapshot", "snapshot_bin"))
-        counts, reached, size = 0.0, 0, point.model.size
-        for block in point.blocks("snapshot_counts"):
+    with one_sample(runs, at, "snapshot_counts") as sample:
+        marks, edges = (sample.result.coordinate(name) for name in ("snapshot", "snapshot_bin"))
+        counts, reached, size = 0.0, 0, sample.model.size
+        for block in sample.blocks("snapshot_counts"):
             counts += np.nansum(block["snapshot_counts"], axis=0)
             reached += np.isfinite(block["snapshot_counts"][..., 0]).sum(axis=0)
     shares, edges = 100 * np.divide(counts, size * np.maximum(reached, 1)[:, None]), edges[1:]

@@ -5,10 +5,10 @@ from matplotlib.axes import Axes
 
 from ..analysis.majors import bands, described_from, major_values
 from ..analysis.trials import after_doses, efficacy, trial_arms
-from ..checks import Floats
-from ..errors import InputError
-from ..results.reader import Point, Runs
-from .points import At, one_point
+from ..base.checks import Floats
+from ..base.errors import InputError
+from ..results.reader import Runs, Sample
+from .points import At, one_sample
 from .style import BLUE, CLASSIC, GREEN, PURPLE, VERMILION, axes, finish
 
 _LEVELS = (0.5, 0.025, 0.975)
@@ -16,30 +16,30 @@ _FEWEST_CASES = 10  # among the controls, from which a ratio is drawn
 _NEARLY_ALL = 0.998  # of the cases, after which nothing more is shown
 
 
-def _arms(point: Point) -> Floats:
-    if (arms := trial_arms(point)) is None:
+def _arms(sample: Sample) -> Floats:
+    if (arms := trial_arms(sample)) is None:
         raise InputError(
-            f"{point.result.name} is no trial. That needs groups with a vaccination.coverage of 1 "
+            f"{sample.result.name} is no trial. That needs groups with a vaccination.coverage of 1 "
             "and of 0, which would fare alike without the vaccine."
         )
     return arms
 
 
-def _incidence(point: Point, least: float, as_efficacy: bool = False) -> Floats:
+def _incidence(sample: Sample, least: float, as_efficacy: bool = False) -> Floats:
     """Return the median and middle 95 % of the arms' infections per person, or of the efficacy."""
-    arms, wanes = _arms(point), "infections_by_group" in point.result
+    arms, wanes = _arms(sample), "infections_by_group" in sample.result
 
-    first = min(after_doses(point, arms), point.result.coordinate("time").size - 1)
+    first = min(after_doses(sample, arms), sample.result.coordinate("time").size - 1)
 
     def risks(counts: Floats) -> Floats:
         start = counts[:, first : first + 1]
-        at_risk = np.maximum((point.model.sizes if wanes else start) @ arms, 1e-300)
+        at_risk = np.maximum((sample.model.sizes if wanes else start) @ arms, 1e-300)
         values = np.abs(counts - start) @ arms / at_risk
         values[:, :first] = 0
         return efficacy(values) if as_efficacy else values
 
     name = "infections_by_group" if wanes else "susceptible_by_group"
-    return bands(point, name, least, _LEVELS, risks)[0]
+    return bands(sample, name, least, _LEVELS, risks)[0]
 
 
 def _draw_band(ax: Axes, times: Floats, quantiles: Floats, colour: str, label: str) -> None:
@@ -77,9 +77,9 @@ def cumulative_incidence(
     Example:
         >>> hetabm.plot.cumulative_incidence("trial.h5").figure.savefig("incidence.png")
     """
-    with one_point(runs, at, "susceptible_by_group") as point:
-        times = point.result.coordinate("time")
-        incidence = _incidence(point, described_from(point, cutoff))
+    with one_sample(runs, at, "susceptible_by_group") as sample:
+        times = sample.result.coordinate("time")
+        incidence = _incidence(sample, described_from(sample, cutoff))
     ax = axes(ax, "time", "cumulative incidence (% of the arm)")
     _draw_band(ax, times, incidence[..., 1], BLUE, "controls")
     _draw_band(ax, times, incidence[..., 0], VERMILION, "vaccinated")
@@ -88,11 +88,11 @@ def cumulative_incidence(
     return finish(ax)
 
 
-def _hazards(point: Point, least: float) -> Floats:
+def _hazards(sample: Sample, least: float) -> Floats:
     """Return step × arm of the rate of infection among the susceptible of all the outbreaks."""
     names = (f"{name}_by_group" for name in ("susceptible", "mean_susceptibility", "progress"))
-    arms, cases, at_risk = _arms(point), np.zeros(2), np.zeros(2)
-    for left, mean, progress in zip(*(major_values(point, n, least) for n in names), strict=True):
+    arms, cases, at_risk = _arms(sample), np.zeros(2), np.zeros(2)
+    for left, mean, progress in zip(*(major_values(sample, n, least) for n in names), strict=True):
         yields = left * np.nan_to_num(mean)
         cases = cases + ((yields[:, 1:] + yields[:, :-1]) * np.diff(progress, axis=1)).sum(0) @ arms
         at_risk = at_risk + (left[:, 1:] + left[:, :-1]).sum(axis=0) @ arms
@@ -123,15 +123,15 @@ def apparent_efficacy(
     Example:
         >>> hetabm.plot.apparent_efficacy("trial.h5").figure.savefig("efficacy.png")
     """
-    with one_point(runs, at, "susceptible_by_group") as point:
-        times, least = point.result.coordinate("time"), described_from(point, cutoff)
-        incidence, so_far = _incidence(point, least), _incidence(point, least, as_efficacy=True)
-        controls = point.model.sizes[_arms(point)[:, 1] > 0].sum()
-        fewest = min(_FEWEST_CASES / controls, incidence[0, -1, 1] / 2) * point.result.stochastic
+    with one_sample(runs, at, "susceptible_by_group") as sample:
+        times, least = sample.result.coordinate("time"), described_from(sample, cutoff)
+        incidence, so_far = _incidence(sample, least), _incidence(sample, least, as_efficacy=True)
+        controls = sample.model.sizes[_arms(sample)[:, 1] > 0].sum()
+        fewest = min(_FEWEST_CASES / controls, incidence[0, -1, 1] / 2) * sample.result.stochastic
         so_far[:, incidence[0, :, 1] < fewest] = np.nan
-        by_hazards, treated = efficacy(_hazards(point, least)), _arms(point)[:, 0]
-        true = float((treated * point.model.of_vaccine("efficacy")) @ point.model.sizes)
-        fades = point.model.lapse_rate > 0
+        by_hazards, treated = efficacy(_hazards(sample, least)), _arms(sample)[:, 0]
+        true = float((treated * sample.model.of_vaccine("efficacy")) @ sample.model.sizes)
+        fades = sample.model.lapse_rate > 0
     ax = axes(ax, "time", "apparent efficacy (%)")
     _draw_band(ax, times, so_far, PURPLE, "by cumulative incidence")
     ax.plot((times[1:] + times[:-1]) / 2, 100 * by_hazards, color=GREEN, label="by hazard")

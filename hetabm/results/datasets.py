@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..errors import InputError, InputWarning, listing
+from ..base.errors import InputError, InputWarning, listing
 from .variables import TOTALS, VARIABLES
 
 if TYPE_CHECKING:

@@ -13,8 +13,8 @@ from collections.abc import Iterator
 from contextlib import suppress
 from typing import Any
 
-from ..errors import InputError
-from ..outputs import Output
+from ..base.errors import InputError
+from ..base.outputs import Output
 from .deflate import crc32
 
 _MAGIC = b"hetabm journal 1\n"

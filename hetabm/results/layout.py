@@ -14,11 +14,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .. import __version__
-from ..checks import Floats
+from ..base.checks import Floats
+from ..base.strict_json import plain
 from ..scenario import Scenario
 from ..scenario.points import Points
 from ..scenario.scenario import all_values, unstated
-from ..strict_json import plain
 from .variables import TIME_UNIT, VARIABLES, described
 
 FORMAT_VERSION = 3

@@ -11,8 +11,8 @@ import xarray
 from xarray.backends import BackendArray, BackendEntrypoint, CachingFileManager
 from xarray.core import indexing
 
-from ..errors import InputError
-from ..outputs import PathLike, as_path, stamp_of
+from ..base.errors import InputError
+from ..base.outputs import PathLike, as_path, stamp_of
 from .layout import dimension
 from .opening import ResultFile
 from .reader import Result

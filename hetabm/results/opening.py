@@ -12,8 +12,8 @@ import h5py
 import numpy as np
 from numpy.typing import NDArray
 
-from ..errors import InputError
-from ..outputs import PathLike, reason
+from ..base.errors import InputError
+from ..base.outputs import PathLike, reason
 
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"
 #: The endings of a file that is taken for a result, whatever has become of its content.

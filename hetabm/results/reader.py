@@ -13,13 +13,13 @@ from typing import TYPE_CHECKING, Any, Union
 import numpy as np
 from numpy.typing import NDArray
 
-from .. import checks
+from ..base import checks
+from ..base.errors import InputError, listing, shown
+from ..base.outputs import PathLike, as_path
+from ..base.progress import watched
 from ..distributions.from_scipy import CUSTOM, NOT_STORED
-from ..errors import InputError, listing, shown
 from ..model.model import Model
 from ..model.quadrature import OWN_GAUSS
-from ..outputs import PathLike, as_path
-from ..progress import watched
 from ..scenario import Scenario
 from ..scenario.by_group import with_names
 from ..scenario.points import Grid, Labels, Points
@@ -77,7 +77,7 @@ def _with_stand_ins(table: Any) -> Any:
     return {key: _with_stand_ins(inner) for key, inner in table.items()}
 
 
-class Point:
+class Sample:
     """Replicates that are summarised together: those of one point."""
 
     def __init__(self, result: "Result", index: int, labels: Labels) -> None:
@@ -297,11 +297,11 @@ class Result:
             self._slabs[name] = first, slab = first, self._part(name, (*place, _ALL))
         return np.asarray(slab[point - first, rows])
 
-    def sample(self, index: int) -> Point:
+    def sample(self, index: int) -> Sample:
         """Return the replicates of the point that has this number."""
-        return Point(self, index, self.grid.labels(index))
+        return Sample(self, index, self.grid.labels(index))
 
-    def samples(self, where: Mapping[str, float] | None = None) -> Iterator[Point]:
+    def samples(self, where: Mapping[str, float] | None = None) -> Iterator[Sample]:
         """Yield the replicates of every point, or of those at these labels."""
         choices = {key: list(enumerate(values)) for key, values in self.axes.items()}
         for given, wanted in (where or {}).items():
@@ -319,7 +319,7 @@ class Result:
         indices = np.ravel(np.arange(self.grid.size).reshape(self.grid.shape)[places]).tolist()
         return map(self.sample, watched(indices, "Reading", "points", len(indices)))
 
-    def one_sample(self, where: Mapping[str, float] | None) -> Point:
+    def one_sample(self, where: Mapping[str, float] | None) -> Sample:
         """Return the replicates of the only point at these labels, or refuse the labels."""
         first, *others = islice(self.samples(where), 2)
         if others:

@@ -4,8 +4,8 @@ import os
 from collections.abc import Mapping
 from typing import Any, cast
 
-from ..errors import InputError
-from ..outputs import PathLike
+from ..base.errors import InputError
+from ..base.outputs import PathLike
 from ..scenario import Scenario, ScenarioLike, as_scenario
 from ..scenario.points import Points
 from .opening import is_result

@@ -1,8 +1,8 @@
 """Advice on a run that will take days, or that another engine would do far sooner."""
 
+from ..base.errors import listing
 from ..continuum.run_defaults import Forecast
 from ..engines import engine_class, leaping
-from ..errors import listing
 from ..model.model import Model
 from ..model.people import Sampling
 from ..model.properties import Property

@@ -10,13 +10,13 @@ import numpy as np
 
 from hetabm_kernels.compiler.cache import cache_folder, save_errors
 
-from .. import checks
+from ..base import checks
+from ..base.errors import InputError, RunError
+from ..base.outputs import check_output, reason
+from ..base.progress import new_bar
 from ..engines import engine_class
 from ..engines.seeds import Keys
-from ..errors import InputError, RunError
 from ..model.model import Timeline
-from ..outputs import check_output, reason
-from ..progress import new_bar
 from ..scenario import Scenario, model_of
 from .machine import usable_cores
 from .plan import make_plan

@@ -13,7 +13,7 @@ from importlib import import_module
 from itertools import islice
 from typing import Any
 
-from ..errors import InputError, RunError, amount, shown
+from ..base.errors import InputError, RunError, amount, shown
 from .dask_worker import Offer
 from .plan import Plan, Task
 from .worker import Worker

@@ -13,18 +13,18 @@ from tqdm import tqdm
 
 from hetabm_kernels.compiler.jit import on_first_compile
 
-from .. import checks
-from ..cautions.review import SETTINGS, foreseen
+from ..base import checks
+from ..base.errors import InputWarning, RunError
+from ..base.progress import new_bar, watched
 from ..continuum.run_defaults import Forecast
 from ..engines import engine_class
 from ..engines.base import Memory
-from ..errors import InputWarning, RunError
 from ..model.run import ENGINES, Method
-from ..progress import new_bar, watched
 from ..scenario.points import describe
 from ..scenario.scenario import unstated
 from ..scenario.sources import choices
 from .advice import advice, long_run
+from .cautions.review import SETTINGS, foreseen
 from .dask_client import check_cluster, on_cluster
 from .machine import usable_cores, usable_memory
 from .plan import Plan, Task

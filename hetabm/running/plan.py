@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..base.errors import InputError, amount
 from ..continuum.run_defaults import Forecast, divide_of
 from ..engines import check_options, engine_class, leaping, stand_in
 from ..engines.base import Memory
-from ..errors import InputError, amount
 from ..model.cohorts import check_start
 from ..model.mixing import mixing_of
 from ..model.model import Model

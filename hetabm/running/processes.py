@@ -9,7 +9,7 @@ from collections.abc import Callable, Generator, Iterable
 from concurrent.futures import BrokenExecutor
 from typing import TypeVar
 
-from ..errors import RunError
+from ..base.errors import RunError
 
 T = TypeVar("T")
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from ..errors import InputError, listing, shown
+from ..base.errors import InputError, listing, shown
 from ..results.journal import Journal
 from ..results.layout import PROGRAM, stored_tables, versions, with_arrays
 from ..results.reader import open_result

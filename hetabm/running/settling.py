@@ -5,16 +5,16 @@ from collections.abc import Sequence
 from contextlib import suppress
 from typing import Any
 
-from ..cautions.approximations import BinErrors, leaping_excess
+from ..base.errors import InputError, RunError
+from ..base.input_limits import BINS, GAUSS_BINS
+from ..base.progress import watched
 from ..continuum.run_defaults import Forecast, covering_time, showing_step
 from ..engines import engine_class
-from ..errors import InputError, RunError
-from ..input_limits import BINS, GAUSS_BINS
 from ..model.model import Model
 from ..model.properties import Property
 from ..model.quadrature import unvaccinated_bins
 from ..model.run import ENGINES, Method, Run
-from ..progress import watched
+from .cautions.approximations import BinErrors, leaping_excess
 
 _FEWEST_STEPS, _MOST_STEPS = 200, 4000  # of the grid
 _GAUSS_COUNTS = (8, 12, 16, 24, 32, 48, 64, 96, 128, 192, 256, 512, 1024, GAUSS_BINS)

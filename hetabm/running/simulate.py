@@ -5,12 +5,10 @@ from contextlib import closing
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from .. import checks
-from ..cautions import issue
-from ..cautions.review import warnings_of
-from ..errors import InputError
-from ..outputs import Output, PathLike, check_output
-from ..progress import showing
+from ..base import checks
+from ..base.errors import InputError
+from ..base.outputs import Output, PathLike, check_output
+from ..base.progress import showing
 from ..results.memory import Arrays
 from ..results.opening import is_result
 from ..results.reader import Result, open_result
@@ -18,6 +16,8 @@ from ..results.scenarios import scenario_from
 from ..scenario import Scenario, ScenarioLike
 from ..scenario.scenario import files_read
 from ..scenario.sources import accounts
+from .cautions import issue
+from .cautions.review import warnings_of
 from .execution import Execution
 from .plan import Plan, make_plan
 from .to_file import run_to_file

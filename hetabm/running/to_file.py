@@ -8,9 +8,9 @@ from pathlib import Path
 
 import numpy as np
 
-from ..errors import InputError, RunError, amount
-from ..outputs import Output, reason, stamp_of
-from ..progress import watched
+from ..base.errors import InputError, RunError, amount
+from ..base.outputs import Output, reason, stamp_of
+from ..base.progress import watched
 from ..results.journal import Journal
 from ..results.reader import open_result
 from ..results.writer import compress, write_file

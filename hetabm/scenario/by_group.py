@@ -6,9 +6,9 @@ from typing import Any, Self
 import numpy as np
 from pydantic import PlainValidator
 
-from .. import checks, input_limits
-from ..errors import InputError, shown
-from ..sections import checked_by, plain_keys
+from ..base import checks, input_limits
+from ..base.errors import InputError, shown
+from ..base.sections import checked_by, plain_keys
 from ..tables.labels import Listed, Order, label_of
 from ..tables.matrix import TOO_MANY, Matrix, labelled
 

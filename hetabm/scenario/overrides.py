@@ -8,10 +8,10 @@ from dataclasses import replace
 from functools import lru_cache
 from typing import Any
 
-from .. import checks, input_limits
+from ..base import checks, input_limits
+from ..base.errors import InputError, shown
+from ..base.sections import plain_keys, spelling
 from ..distributions import KINDS
-from ..errors import InputError, shown
-from ..sections import plain_keys, spelling
 from ..tables.labels import no_entry
 from ..tables.request import CELL_KEYS
 from .by_group import BY_GROUP, is_for_each, listed, with_names

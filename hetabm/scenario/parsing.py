@@ -4,10 +4,10 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from ..base.errors import InputError
+from ..base.sections import plain_keys, unknown_key
 from ..distributions import Homogeneous
-from ..errors import InputError
 from ..model.run import Run
-from ..sections import plain_keys, unknown_key
 from ..tables.labels import Order
 from .options import OPTIONS
 from .options.disease import parse_disease

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError
+from ..base.errors import InputError
+from ..base.progress import watched
 from ..model.model import Model
-from ..progress import watched
 from .scenario import Scenario, make_model, model_of, varied
 
 Labels = dict[str, Any]  # of a point, by axis

@@ -9,14 +9,14 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from ..base.errors import InputError, shown
+from ..base.sections import Section, Unchanging, plain_keys, unknown_key
 from ..distributions import Distribution, Empirical
 from ..distributions.base import definition_of, table_of
-from ..errors import InputError, shown
 from ..model.model import Model, OptionInUse, Stages
 from ..model.people import Group
 from ..model.run import Run
 from ..model.start import Start, counts_of
-from ..sections import Section, Unchanging, plain_keys, unknown_key
 from .by_group import BY_GROUP, ByName
 from .options import OPTIONS
 from .options.contact import Contact

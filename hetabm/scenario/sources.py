@@ -1,7 +1,7 @@
 """Where a scenario's values came from: the tables that it read, and what was settled."""
 
+from ..base.errors import listing, printable
 from ..distributions.measured import account
-from ..errors import listing, printable
 from ..model.run import uses_bins
 from .options.groups import contact_matrix
 from .scenario import Scenario, measured, unstated

@@ -5,8 +5,8 @@ import tomllib
 from pathlib import Path
 from typing import Any
 
-from .. import input_limits
-from ..errors import InputError
+from ..base import input_limits
+from ..base.errors import InputError
 from ..tables.files import read_bytes
 from ..tables.text import decode
 

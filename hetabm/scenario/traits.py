@@ -4,12 +4,12 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from ..base.errors import InputError, listing
+from ..base.sections import choice, plain_keys, unknown_key
 from ..distributions import KINDS, Distribution, Homogeneous
 from ..distributions.base import law_of, table_of
 from ..distributions.from_scipy import from_scipy
-from ..errors import InputError, listing
 from ..model.people import Traits
-from ..sections import choice, plain_keys, unknown_key
 
 HERE = Path()  # the folder at which relative paths start, unless they are in a file
 

@@ -8,7 +8,7 @@ from functools import lru_cache
 from itertools import pairwise
 from typing import NamedTuple
 
-from ..errors import InputError
+from ..base.errors import InputError
 
 _OLDEST = 130
 HEADING = re.compile(

@@ -9,9 +9,9 @@ from typing import Any, NamedTuple, NoReturn
 import numpy as np
 from dateutil.relativedelta import relativedelta
 
-from .. import checks
-from ..checks import Floats
-from ..errors import InputError, shown
+from ..base import checks
+from ..base.checks import Floats
+from ..base.errors import InputError, shown
 from .cells import is_number, plain_cell, tidy
 from .dates import is_compact_date
 from .periods import DAY, PERIODS, Period, are_numbered, read_periods

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from .. import checks, input_limits
-from ..checks import Floats
-from ..errors import InputError, listing, shown
-from ..progress import watched
+from ..base import checks, input_limits
+from ..base.checks import Floats
+from ..base.errors import InputError, listing, shown
+from ..base.progress import watched
 from .cells import missing_codes
 from .files import grids_of
 from .header import Header, find_header, rows_below

@@ -10,9 +10,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import special
 
-from .. import input_limits
-from ..checks import Floats
-from ..errors import InputError, InputWarning
+from ..base import input_limits
+from ..base.checks import Floats
+from ..base.errors import InputError, InputWarning
 from .cells import is_missing, tidy
 from .clock import Clock, Reading, read_clock, refuse_strays, usual_interval, written
 from .layouts import telling_apart, times_and_counts

@@ -10,7 +10,7 @@ from typing import Any, NoReturn
 from dateutil import parser
 from dateutil.relativedelta import relativedelta
 
-from ..errors import shown
+from ..base.errors import shown
 from .cells import is_number, tidy
 
 Refuse = Callable[[int, str], NoReturn]  # stops at a row, with this fault

@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from .. import checks, input_limits
-from ..checks import Floats
-from ..errors import InputError, InputWarning, shown
+from ..base import checks, input_limits
+from ..base.checks import Floats
+from ..base.errors import InputError, InputWarning, shown
 from .cells import TRUTHS, tidy
 from .request import TableLike
 from .table import Table, named_columns, open_table

@@ -15,9 +15,9 @@ from itertools import islice
 from pathlib import Path, PurePosixPath
 from typing import IO, Any
 
-from .. import input_limits
-from ..errors import InputError, amount, listing
-from ..progress import watched
+from ..base import input_limits
+from ..base.errors import InputError, amount, listing
+from ..base.progress import watched
 from .frames import array_grid, statistics_grid
 from .grid import Grid
 from .request import Request

@@ -11,8 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from .. import checks
-from ..errors import InputError, shown
+from ..base import checks
+from ..base.errors import InputError, shown
 from .cells import plain_cell, span_text, tidy
 from .grid import Grid, Row
 from .request import Request

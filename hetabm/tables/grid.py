@@ -7,7 +7,7 @@ from functools import cached_property
 from itertools import islice
 from typing import Any
 
-from ..errors import InputError
+from ..base.errors import InputError
 from .cells import tidy
 
 Row = tuple[Any, Sequence[Any]]  # its line, or its label in a DataFrame, and its cells

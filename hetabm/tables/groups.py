@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from .. import checks, input_limits
-from ..checks import Floats
-from ..errors import InputError, shown
+from ..base import checks, input_limits
+from ..base.checks import Floats
+from ..base.errors import InputError, shown
 from . import ages
 from .labels import Listed, Order, are_positions, label_of, matched, places_of, refuse_repeats
 from .matrix import TOO_MANY, Matrix

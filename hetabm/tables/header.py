@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from itertools import islice
 from typing import Any
 
-from ..errors import InputError, listing, shown
+from ..base.errors import InputError, listing, shown
 from .cells import Numbers, is_missing, is_number, tidy
 from .grid import SPANNING, TOP, Grid, Row
 from .labels import label_of, spellings

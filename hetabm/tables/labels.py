@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .. import checks
-from ..checks import Floats
-from ..errors import InputError, listing
+from ..base import checks
+from ..base.checks import Floats
+from ..base.errors import InputError, listing
 from .ages import bands_of
 from .cells import tidy
 

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from .. import checks, input_limits
-from ..errors import InputError, listing
+from ..base import checks, input_limits
+from ..base.errors import InputError, listing
 from .cells import is_number
 from .clock import Reading
 from .grid import Grid

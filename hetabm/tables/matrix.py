@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .. import input_limits
-from ..checks import Floats
-from ..errors import InputError, InputWarning, listing
+from ..base import input_limits
+from ..base.checks import Floats
+from ..base.errors import InputError, InputWarning, listing
 from .cells import is_missing, is_number
 from .header import place_of
 from .labels import are_positions, label_of, matched, places_of, refuse_repeats

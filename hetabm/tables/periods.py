@@ -9,7 +9,7 @@ from typing import Any, Literal, NamedTuple
 from dateutil.relativedelta import relativedelta
 from epiweeks import Week
 
-from ..errors import listing, shown
+from ..base.errors import listing, shown
 from .cells import is_number, month_text, tidy
 from .dates import MONTHS, Refuse, is_a_date, read_dates
 

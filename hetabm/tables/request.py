@@ -7,8 +7,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from .. import checks
-from ..errors import InputError, shown
+from ..base import checks
+from ..base.errors import InputError, shown
 
 #: A path, a DataFrame, or a mapping of columns.
 TableLike = str | os.PathLike[str] | Mapping[Any, Any] | Any

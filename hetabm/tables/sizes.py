@@ -7,9 +7,9 @@ from itertools import pairwise, takewhile
 
 import numpy as np
 
-from .. import input_limits
-from ..checks import Floats
-from ..errors import InputError, listing
+from ..base import input_limits
+from ..base.checks import Floats
+from ..base.errors import InputError, listing
 from . import ages
 from .cells import is_number
 from .header import place_of

@@ -12,8 +12,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..checks import Floats
-from ..errors import InputError, listing
+from ..base.checks import Floats
+from ..base.errors import InputError, listing
 from .cells import tidy
 from .grid import Row
 from .request import Request

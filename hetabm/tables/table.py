@@ -10,9 +10,9 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from .. import checks, input_limits
-from ..checks import Floats
-from ..errors import InputError, shown
+from ..base import checks, input_limits
+from ..base.checks import Floats
+from ..base.errors import InputError, shown
 from .cells import Numbers, is_missing, is_number, may_be_a_code, tidy
 from .files import grids_of
 from .frames import python_grid

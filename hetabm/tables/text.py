@@ -9,7 +9,7 @@ from functools import partial
 from pathlib import Path
 from statistics import mode
 
-from ..errors import InputError
+from ..base.errors import InputError
 from .ages import is_a_range
 from .cells import is_number
 from .grid import TOP, Grid, Row

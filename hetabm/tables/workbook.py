@@ -10,7 +10,7 @@ from functools import cached_property
 from typing import Any
 from xml.etree import ElementTree
 
-from ..errors import InputError, listing
+from ..base.errors import InputError, listing
 from .cells import month_text
 from .grid import SPANNING, Grid, Row
 from .request import Request

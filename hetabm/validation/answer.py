@@ -2,8 +2,8 @@
 
 from typing import Literal, TypedDict
 
-from ..answers import Answer, Labels, reports
-from ..answers.report import Report, TextTable, cell_text, point_title
+from ..analysis.answers import Answer, Labels, reports
+from ..analysis.report import Report, TextTable, cell_text, point_title
 
 
 class CheckRow(TypedDict):

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..checks import Floats
+from ..base.checks import Floats
 from ..continuum.mean_field import MeanField
 from ..engines import engine_class
 from ..engines.seeds import Keys, stream_keys
@@ -18,7 +18,7 @@ from ..model.people import Vaccine
 from ..model.properties import Property
 from ..model.quadrature import JointQuadrature, bins_of, coupling_of, dense_quadrature
 from ..model.run import ENGINES, Method, uses_bins
-from ..results.reader import Point
+from ..results.reader import Sample
 from .findings import ROUNDING
 
 if TYPE_CHECKING:
@@ -45,7 +45,7 @@ class Tallies(NamedTuple):
 class ValidationCase:
     """A sweep point, and what the checks need to know of its run."""
 
-    point: Point
+    sample: Sample
     model: Model  # the point's, without options that do nothing
     against: str = "the distribution"  # whose theory it is held against
     people: list[JointQuadrature] | None = None  # each group's fixed people, or bins that leap
@@ -59,14 +59,14 @@ class ValidationCase:
     @property
     def keys(self) -> Keys:
         """The keys of the run's random streams."""
-        return stream_keys(self.model.run.seed, self.point.stream)
+        return stream_keys(self.model.run.seed, self.sample.stream)
 
     @cached_property
     def leaps(self) -> "Leaps":
         """The bins of a run that leaps."""
         from ..engines.leaps import Leaps
 
-        return Leaps(self.point.model, self.keys.fixed_people)
+        return Leaps(self.sample.model, self.keys.fixed_people)
 
     @property
     def method(self) -> Method:
@@ -81,7 +81,7 @@ class ValidationCase:
     @property
     def is_stochastic(self) -> bool:
         """Whether the result is an ensemble, and not one deterministic outbreak."""
-        return bool(self.point.result.stochastic)
+        return bool(self.sample.result.stochastic)
 
     @property
     def is_timed(self) -> bool:
@@ -107,7 +107,7 @@ class ValidationCase:
     @cached_property
     def times(self) -> Floats:
         """The times at which the curves are stored."""
-        return self.point.result.coordinate("time")
+        return self.sample.result.coordinate("time")
 
     @property
     def sees_the_stop(self) -> bool:
@@ -138,11 +138,11 @@ class ValidationCase:
 
     def holds(self, *names: str) -> bool:
         """Return whether the result has all these variables."""
-        return all(name in self.point.result for name in names)
+        return all(name in self.sample.result for name in names)
 
-    def sample(self, name: str, most: int) -> Floats:
+    def total(self, name: str, most: int) -> Floats:
         """Return a total of the first so many replicates."""
-        return self.point.read(name, slice(0, most))
+        return self.sample.read(name, slice(0, most))
 
     def in_group(self, check: str, group: int) -> str:
         """Return the name of a check of one group."""
@@ -154,14 +154,16 @@ class ValidationCase:
 
     def blocks_by_group(self, *names: str) -> Iterator[Block]:
         """Yield these variables with a last axis of groups, of which there may be just one."""
-        for block in self.point.blocks(*map(self.by_group, names)):
+        for block in self.sample.blocks(*map(self.by_group, names)):
             parts = (block[self.by_group(name)] for name in names)
             parts = (part if self.has_groups else part[..., None] for part in parts)
             yield dict(zip(names, parts, strict=True))
 
     def column(self, name: str, place: int, most: int) -> Floats:
         """Return a curve at one place of the grid, for the first so many replicates."""
-        return first_rows((block[name][:, place].copy() for block in self.point.blocks(name)), most)
+        return first_rows(
+            (block[name][:, place].copy() for block in self.sample.blocks(name)), most
+        )
 
     @property
     def curves_for_flows(self) -> tuple[str, ...]:
@@ -260,10 +262,10 @@ def _fixed_bins(case: ValidationCase) -> list[JointQuadrature]:
     ]
 
 
-def case_of(point: Point) -> ValidationCase:
+def case_of(sample: Sample) -> ValidationCase:
     """Find out whom a run had. Fixed people and bins are held against their own distribution."""
-    model, run = point.true_model, point.model.run
-    case = ValidationCase(point, _without_idle_imports(model))
+    model, run = sample.true_model, sample.model.run
+    case = ValidationCase(sample, _without_idle_imports(model))
     is_fixed = model.same_people and not model.alike
     if uses_bins(run):
         case.against = f"the {run.bins:,} bins"

@@ -13,8 +13,8 @@ from itertools import pairwise
 import numpy as np
 
 from ..analysis.moments import Moments
-from ..checks import Floats
-from ..laws.law import Law
+from ..base.checks import Floats
+from ..distributions.laws.law import Law
 from ..model.mixing import mixing_of
 from ..model.model import ContactLevels, Stages
 from ..model.properties import Property
@@ -121,7 +121,7 @@ class _Clock(ABC):
         for curves in self.curves():
             curves["large"] = curves["cases"] >= _FEWEST_CASES
             totals = {name: totals.get(name, 0) + rows.sum(axis=0) for name, rows in curves.items()}
-        return {name: total / self.case.point.result.replicates for name, total in totals.items()}
+        return {name: total / self.case.sample.result.replicates for name, total in totals.items()}
 
     @cached_property
     def _unevenness(self) -> Floats:
@@ -172,7 +172,7 @@ class _Periods(_Clock):
 
     def curves(self) -> Iterator[Block]:
         case = self.case
-        for block in self.thinned(case.point.blocks(*{"recovered", *case.curves_for_flows})):
+        for block in self.thinned(case.sample.blocks(*{"recovered", *case.curves_for_flows})):
             cases, onsets, recoveries = case.flows(block)
             flows = {"exposed": cases - onsets[:, :1], "infectious": onsets}
             flows["recovered"] = recoveries + block["recovered"][:, :1]
@@ -281,7 +281,7 @@ class _Force(_Clock):
     def is_skewed(self, group: int) -> bool:
         """Return whether too few cases make a group's progress for its mean to be near normal."""
         moment, yields = self.case.theory.infectiousness_moment, self._yields[group]
-        cases = self.means["by group"] * self.case.point.result.replicates
+        cases = self.means["by group"] * self.case.sample.result.replicates
         spread = MOST_SKEW * (cases @ yields**2) ** 1.5
         return bool(moment(3) / moment(2) ** 1.5 * (cases @ yields**3) > spread)
 
@@ -322,7 +322,7 @@ class _Force(_Clock):
 
     def _by_level(self, progress: Floats, start: int, end: int) -> dict[str, float]:
         """Return the progress between two points of the grid that is due to each contact level."""
-        if not (contact := self.case.point.scenario.contact):  # whose entries are to be named
+        if not (contact := self.case.sample.scenario.contact):  # whose entries are to be named
             return {}
         timeline = self.model.timeline
         times = np.append(contact.times, np.inf).clip(*self.times[[start, end]])

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from ..checks import Floats
+from ..base.checks import Floats
 from ..model.model import Stages
 
 PARTS = 16  # of each step of the grid, in which contributions are worked out

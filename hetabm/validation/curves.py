@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..checks import Floats
+from ..base.checks import Floats
 from ..continuum.mean_field import MeanField
 from ..continuum.solution import CLOSED_FORM, Solution, solve
 from ..model.properties import Property
@@ -30,7 +30,7 @@ def _largest(name: str, gaps: Floats, allowed: float, *tested: str) -> Check:
 
 def _shows_spread(case: ValidationCase) -> bool:
     """Return whether enough are infected for a key to have an effect on the curves."""
-    later = case.sample("final_size", 1)[0] - case.model.first_cases
+    later = case.total("final_size", 1)[0] - case.model.first_cases
     return bool(later > 100 * case.solver_error * case.model.size)
 
 
@@ -68,7 +68,7 @@ def _against_time(case: ValidationCase, run: Block, solution: Solution) -> Itera
         yield _largest(label, gaps, allowed, case.by_group(name), *keys)
 
     def total(name: str) -> float:
-        return float(case.sample(name, 1)[0])
+        return float(case.total(name, 1)[0])
 
     peaks = total("peak_infectious") / model.size, solution["peak_infectious"] / model.size
     yield within("peak / N", *peaks, allowed).testing("peak_infectious")
@@ -83,10 +83,10 @@ def _against_time(case: ValidationCase, run: Block, solution: Solution) -> Itera
 
 def _snapshots(case: ValidationCase, reached: float, allowed: float) -> Check:
     """Test that each cell of ε holds its bins' survivors, at every φ that the outbreak reached."""
-    result, theory = case.point.result, case.theory
+    result, theory = case.sample.result, case.theory
     marks, (values, _, weights, _) = result.coordinate("snapshot"), theory.rules[0]
     edges = np.append(result.coordinate("snapshot_bin"), result.coordinate("snapshot_bin_end")[-1])
-    stored = case.sample("snapshot_counts", 1).reshape(marks.size, -1) / case.model.size
+    stored = case.total("snapshot_counts", 1).reshape(marks.size, -1) / case.model.size
     start, gaps = (1 - case.model.first_share) * theory.unexposed_share * weights, []
     for mark, shares in zip(marks, stored, strict=True):
         expected, _ = np.histogram(values, edges, weights=start * np.exp(-mark * values))

@@ -9,7 +9,7 @@ from scipy import special
 
 from ..analysis.moments import Moments
 from ..analysis.summary.endemic import late_curves
-from ..checks import Floats
+from ..base.checks import Floats
 from ..continuum.endemic import Endemic
 from ..continuum.solution import solve
 from ..model.model import Model
@@ -45,7 +45,7 @@ def check_reinfections(case: ValidationCase) -> Iterator[Check]:
     model, moments, total = case.model, Moments(), 0.0
     if not case.is_stochastic:
         return
-    if not case.sees_the_stop or case.point.result.replicates < FEWEST_REPLICATES:
+    if not case.sees_the_stop or case.sample.result.replicates < FEWEST_REPLICATES:
         yield Skipped(REINFECTIONS, f"It needs the whole grid, and {FEWEST_REPLICATES} replicates.")
         return
     variation = np.nan_to_num(case.theory.people.tilt(np.zeros(model.sizes.size)).order)
@@ -89,7 +89,7 @@ def _settled(
 def _late_prevalence(case: ValidationCase) -> Floats:
     """Return replicate × time × group, for the first replicates in which the disease persists."""
     points, groups = case.times.size - case.times.size // 2, case.model.sizes.size
-    blocks = late_curves(case.point, case.by_group("infectious"))
+    blocks = late_curves(case.sample, case.by_group("infectious"))
     return first_rows(blocks, max(_MOST_VALUES // (points * groups), 100)).reshape(
         -1, points, groups
     )

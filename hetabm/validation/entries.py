@@ -24,7 +24,7 @@ _BY_GROUP = {
 
 
 def _needed(case: ValidationCase) -> Iterator[tuple[str, dict[str, str]]]:
-    scenario, groups = case.point.scenario, np.flatnonzero(case.model.sizes).tolist()
+    scenario, groups = case.sample.scenario, np.flatnonzero(case.model.sizes).tolist()
     if scenario.contact:
         places = range(len(scenario.contact.levels))
         yield "contact.levels", {f"[{place}]": f"contact.levels[{place}]" for place in places}

@@ -9,7 +9,7 @@ from itertools import product
 
 import numpy as np
 
-from ..checks import Floats
+from ..base.checks import Floats
 from ..model.quadrature import JointQuadrature
 from .case import ValidationCase
 from .findings import Finding

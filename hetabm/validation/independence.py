@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import special
 
-from ..checks import Floats
+from ..base.checks import Floats
 from ..results.datasets import Replicates
 from .case import ValidationCase
 from .findings import FEWEST_REPLICATES, Check, Finding, Skipped, within
@@ -23,9 +23,9 @@ def check_repeats(case: ValidationCase) -> Iterator[Finding]:
     """Test that no two outbreaks that infect anyone have the same continuous times."""
     if not case.holds("duration", "peak_time"):
         return
-    times = case.sample("duration", _SAMPLE) + 1j * case.sample("peak_time", _SAMPLE)
+    times = case.total("duration", _SAMPLE) + 1j * case.total("peak_time", _SAMPLE)
     first_cases = case.model.first_cases
-    times = times[case.sample("final_size", _SAMPLE) > first_cases]
+    times = times[case.total("final_size", _SAMPLE) > first_cases]
     times = times[times != case.model.run.t_end]  # stopped, with the peak at the start
     if case.step_bias:  # leaps of one length may give two peaks the same time
         times = times[times.real != case.model.run.t_end]
@@ -44,11 +44,11 @@ def _correlations(values: Floats) -> Floats:
 
 def check_correlations(case: ValidationCase) -> Iterator[Check]:
     """Test that replicates do not resemble others, as they would on one random stream."""
-    numbers = case.sample("replicate", _SAMPLE)
-    joined = case.point.result.which is Replicates.JOINED
+    numbers = case.total("replicate", _SAMPLE)
+    joined = case.sample.result.which is Replicates.JOINED
     order = np.arange(numbers.size) if joined else np.argsort(numbers, kind="stable")
     names = filter(case.holds, ("final_size", "peak_time", "duration"))
-    totals = [case.sample(name, _SAMPLE) for name in names]
+    totals = [case.total(name, _SAMPLE) for name in names]
     if case.holds(name := "mean_susceptibility"):  # at the start, it shows people who are shared
         totals.append(case.column(name, 0, _SAMPLE))
     correlations = np.concatenate([_correlations(values[order]) for values in totals])

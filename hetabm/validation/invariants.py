@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..checks import Floats
+from ..base.checks import Floats
 from ..model.census import Census
 from ..model.properties import Property
 from .case import Block, ValidationCase
@@ -109,7 +109,7 @@ def _peak_fits(case: ValidationCase, block: Block) -> Sound:
 
 def _snapshots_fit(case: ValidationCase, block: Block) -> Sound:
     """Test that a snapshot exists if its φ was reached, with the curves' count and Σ ε."""
-    result, progress = case.point.result, block["progress"]
+    result, progress = case.sample.result, block["progress"]
     lower, upper = (result.coordinate(name) for name in ("snapshot_bin", "snapshot_bin_end"))
     marks, left = result.coordinate("snapshot"), block["susceptible"]
     snapshots = block["snapshot_counts"].reshape(-1, marks.size, lower.size)
@@ -167,12 +167,12 @@ def _placed(case: ValidationCase) -> dict[str, Floats]:
 def _kept_by_group(case: ValidationCase) -> tuple[str, ...]:
     """Return the variables that the result holds for each group, if it has all the groups."""
     names = tuple(filter(case.holds, (*_COMPARTMENTS, *_MEASURES, "infections", "final_size")))
-    return names if case.point.result.groups and case.holds(*map(case.by_group, names)) else ()
+    return names if case.sample.result.groups and case.holds(*map(case.by_group, names)) else ()
 
 
 def _ends_are_seen(case: ValidationCase) -> tuple[str, ...]:
     """Return the totals that the curves pin down, as when most outbreaks end within them."""
-    durations, times = case.sample("duration", 10_000), case.times
+    durations, times = case.total("duration", 10_000), case.times
     if np.mean(durations <= times[-1]) < 0.5:
         return ()
     fine = np.diff(times).max() + case.longest_leap <= 0.1 * durations.mean()
@@ -217,7 +217,7 @@ def check_invariants(case: ValidationCase) -> Iterator[Finding]:
     names = {*filter(case.holds, wanted), *by_group, *map(case.by_group, by_group)}
     invariants = list(_invariants(case))
     wrong = np.zeros(len(invariants), int)
-    for block in case.point.blocks(*names):
+    for block in case.sample.blocks(*names):
         wrong += [np.sum(~invariant(case, block)) for _, invariant, _ in invariants]
     for (label, _, tested), count in zip(invariants, wrong, strict=True):
         yield within(f"replicates {label}", int(count), 0, 0).testing(*tested)

@@ -25,7 +25,7 @@ def check_peaks(case: ValidationCase) -> Iterator[Check]:
     step = np.diff(times).max()
     coarseness = step / (stages.infectious_period * min(stages.infectious_shape, 1))
     peaks = curve = bends = chance = variance = 0.0
-    for block in case.point.blocks(*_NEEDED) if coarseness <= 1 else ():
+    for block in case.sample.blocks(*_NEEDED) if coarseness <= 1 else ():
         start = np.searchsorted(times, block["peak_time"], "right") - 1
         rows = np.flatnonzero((start >= 1) & (start < times.size - 2))
         near = rows[:, None], start[rows, None] + np.arange(-1, 3)  # the step and its neighbours

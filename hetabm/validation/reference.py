@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
-from ..checks import Floats, whole_if_nearly
+from ..base.checks import Floats, whole_if_nearly
 from ..continuum.run_defaults import divide_of
 from ..engines.seeds import key_of_part
 from ..model.cohorts import KINDS, UNPROTECTED
@@ -69,7 +69,7 @@ class _Population:
 
     @cached_property
     def _fixed(self) -> Drawn:
-        return draw_as_the_run(self._case.point.model, self._case.keys.fixed_people)
+        return draw_as_the_run(self._case.sample.model, self._case.keys.fixed_people)
 
     def _in_families(self) -> Drawn:
         """Return the traits of fixed or listed people over bins, each in a bin of their family."""
@@ -91,7 +91,7 @@ class _Population:
                 return self._in_families()
             if case.has_fixed_people:
                 return self._fixed
-            return draw_as_the_run(case.point.model, key, next(self._numbers))
+            return draw_as_the_run(case.sample.model, key, next(self._numbers))
         # They are sorted within each group, which makes the search quick.
         shares = np.sort(self._groups + random(model.size)) - self._groups
         nodes = np.searchsorted(table.ranks, table.laws[self._groups] + shares)
@@ -154,7 +154,7 @@ def simulate_reference(case: ValidationCase, replicates: int) -> Block:
     """Return the totals of so many outbreaks. The same result always gets the same ones."""
     from hetabm_kernels.reference import outbreak
 
-    model, start = case.model, case.sample("replicate", 1)
+    model, start = case.model, case.total("replicate", 1)
     key = case.keys.replicates
     # The first replicate's number gives the slices of one run different references.
     generator = np.random.default_rng(
@@ -207,9 +207,9 @@ def _same_place(name: str, run: Floats, reference: Floats, bias: float) -> Findi
 def _totals_of(case: ValidationCase) -> Block:
     """Return those totals of the run's first replicates that the reference has too."""
     names = filter(case.holds, ("final_size", *_TOTALS))
-    totals = {name: case.sample(name, _MOST) for name in names if name != "infections"}
-    if case.point.result.groups:
-        totals["final_size_by_group"] = case.sample("final_size_by_group", _MOST)
+    totals = {name: case.total(name, _MOST) for name in names if name != "infections"}
+    if case.sample.result.groups:
+        totals["final_size_by_group"] = case.total("final_size_by_group", _MOST)
     if case.holds("infections") and case.sees_the_stop:
         totals["infections"] = case.column("infections", -1, _MOST)
     return totals
@@ -242,7 +242,7 @@ def _replicates(case: ValidationCase) -> int | str:
     """Return how many outbreaks the reference is to have, or why there is none."""
     from ..engines.general import likely_reentries
 
-    model, result = case.model, case.point.result
+    model, result = case.model, case.sample.result
     cost = model.size * (1 + likely_reentries(model) / 3) * (1 + (len(model.groups) - 1) / 50)
     count = min(max(_FEWEST, min(result.replicates, int(_USUAL_PEOPLE / cost))), _MOST)
     if result.replicates < _FEWEST_TO_RANK:

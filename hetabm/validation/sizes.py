@@ -13,7 +13,7 @@ import numpy as np
 from scipy import special
 
 from ..analysis.moments import Moments
-from ..checks import Floats
+from ..base.checks import Floats
 from ..continuum.mean_field import MeanField, Shares
 from ..continuum.solution import is_solvable, solve
 from ..model.people import Sampling
@@ -145,7 +145,7 @@ class _Sizes:
             return Skipped(
                 TAKE_OFF, "The outbreak is driven by its many first cases, not by take-off."
             )
-        bias, count = _bias_of(TAKE_OFF, alone, self._core), case.point.result.replicates
+        bias, count = _bias_of(TAKE_OFF, alone, self._core), case.sample.result.replicates
         return _take_off(
             self._total.count, count, theory.major_probability(), bias + case.step_bias
         )

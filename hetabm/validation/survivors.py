@@ -12,9 +12,9 @@ from itertools import product
 import numpy as np
 
 from ..analysis.moments import Moments
-from ..checks import Floats
+from ..base.checks import Floats
 from ..distributions.gamma import GammaLaw
-from ..laws.law import Law, SurvivorMoments
+from ..distributions.laws.law import Law, SurvivorMoments
 from ..model.properties import Property
 from .case import Block, ValidationCase
 from .findings import FEWEST_REPLICATES, MOST_SKEW, PEOPLE, Check, Skipped, mean_within
@@ -166,7 +166,7 @@ def _wanted(case: ValidationCase, group: int) -> list[tuple[str, str]]:
 
 
 def _obstacle(case: ValidationCase) -> str:
-    if case.point.result.replicates < FEWEST_REPLICATES:
+    if case.sample.result.replicates < FEWEST_REPLICATES:
         return f"At least {FEWEST_REPLICATES} replicates are needed."
     if case.model.returns.rate and (case.model.earlier_cases or not case.sees_the_stop):
         return "The result does not tell those never infected from those who have returned."
@@ -186,6 +186,6 @@ def check_survivors(case: ValidationCase) -> Iterator[Check]:
         for block in _blocks(case):
             for survivors in sculpted:
                 survivors.add(block)
-    has_ended = all((b["duration"] <= case.times[-1]).all() for b in case.point.blocks("duration"))
+    has_ended = all((b["duration"] <= case.times[-1]).all() for b in case.sample.blocks("duration"))
     for group, survivors in groups.items():
         yield from (survivors.judge(*ratio, has_ended) for ratio in _wanted(case, group))

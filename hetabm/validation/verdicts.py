@@ -4,12 +4,12 @@ from typing import Final, NamedTuple
 
 import numpy as np
 
-from .. import checks
-from ..answers import finished
-from ..cautions import Caution, sentences
-from ..cautions.review import review
-from ..results.reader import Point, Runs, open_result
+from ..analysis.answers import finished
+from ..base import checks
+from ..results.reader import Runs, Sample, open_result
 from ..results.variables import VARIABLES
+from ..running.cautions import Caution, sentences
+from ..running.cautions.review import review
 from .answer import CheckRow, Validation
 from .case import ValidationCase, case_of
 from .checklist import run_checks
@@ -54,15 +54,15 @@ def _to_test(case: ValidationCase) -> list[str]:
         "disease.infectious_period": case.is_timed,
         "disease.infectious_shape": True,
         **{name: case.holds(name) for name in VARIABLES},
-        INDEPENDENCE: case.is_stochastic and case.point.result.replicates > 1,
+        INDEPENDENCE: case.is_stochastic and case.sample.result.replicates > 1,
     }
     return [name for name, is_present in matters.items() if is_present]
 
 
-def _examine(point: Point) -> _Examined:
-    case = case_of(point)
+def _examine(sample: Sample) -> _Examined:
+    case = case_of(sample)
     found = list(run_checks(case)), _to_test(case), entries_of(case)
-    return _Examined(point.labels, case.against, *found, review(point))
+    return _Examined(sample.labels, case.against, *found, review(sample))
 
 
 def _judge(point: _Examined, check: Check, share: float) -> CheckRow:
@@ -120,7 +120,7 @@ def validate(runs: Runs, *, false_alarm: float = 0.01) -> Validation:
     """
     false_alarm = checks.number("false_alarm", false_alarm, 1e-9, 0.5)
     with open_result(runs) as result:
-        points = [_examine(point) for point in result.samples()]
+        points = list(map(_examine, result.samples()))
     random = sum(isinstance(c, Finding) and c.random for point in points for c in point.checks)
     share = 1 - (1 - false_alarm) ** (1 / max(random, 1))  # Šidák's correction
     rows = [_judge(point, check, share) for point in points for check in point.checks]

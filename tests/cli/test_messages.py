@@ -10,7 +10,8 @@ import pytest
 from scipy import stats
 
 import hetabm
-from hetabm import InputError, Scenario, input_limits
+from hetabm import InputError, Scenario
+from hetabm.base import input_limits
 from scenarios import AGES, command, lockdown, process, run, tables, write_toml
 
 ESCAPE = "\x1b[2Jkid"

@@ -10,7 +10,7 @@ import psutil
 import pytest
 
 import hetabm
-from hetabm import progress
+from hetabm.base import progress
 from scenarios import COMMAND, command, run, tables, write_toml
 from tiers import long
 

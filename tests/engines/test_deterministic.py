@@ -5,9 +5,9 @@ import pytest
 from scipy import stats
 
 import hetabm
+from hetabm.distributions.laws.law import Law
 from hetabm.engines import engine_class
 from hetabm.engines.seeds import Keys
-from hetabm.laws.law import Law
 from hetabm.running.plan import make_plan
 from hetabm.scenario import model_of
 from references import one_equation_a_bin

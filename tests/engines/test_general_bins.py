@@ -83,6 +83,6 @@ def test_a_narrow_response_holds_prevalence_at_its_threshold(stop):
 
 
 def test_a_response_that_switches_without_end_is_refused(monkeypatch):
-    monkeypatch.setattr("hetabm.bin_equations.solver._MOST_SWITCHES", 500)
+    monkeypatch.setattr("hetabm.model.bin_solver._MOST_SWITCHES", 500)
     with pytest.raises(hetabm.InputError, match=r"Set response\.stop further below"):
         run(engine="binned", bins=4, response={"start": 0.01, "stop": 0.00999, "level": 0.2})

@@ -15,7 +15,7 @@ import pytest
 from matplotlib import pyplot
 
 import hetabm
-from hetabm import sections
+from hetabm.base import sections
 from hetabm.model.run import ENGINES
 from scenarios import command, gamma, run
 

@@ -68,7 +68,7 @@ if __name__ == "__main__":
         for number, scenario in enumerate(SCENARIOS):
             runs = hetabm.simulate(scenario, f"{number}.h5", workers=2)
             assert runs.identical(hetabm.simulate(scenario, client=client))
-            assert hetabm.validate(runs, false_alarm=1e-4)["verdict"] != "failed"
+            assert hetabm.validate(runs, false_alarm=1e-4)["verdict"] == "passed"
             hetabm.plot.overview(runs, at={"disease.r0": 3}).savefig("picture.png")
             hetabm.export(runs, f"{number}.csv")
     table = pandas.DataFrame({"risk": [1.0, 2, 9]})
@@ -94,7 +94,7 @@ def test_the_lowest_versions_run_every_engine_on_two_workers(tmp_path, call):
     (tmp_path / "s.toml").write_text(call(folder / "hetabm", "init"))
     assert "Major outbreaks" in call(folder / "hetabm", "run", "s.toml", "-o", "runs.h5")
     for number in range(len(engines)):
-        assert hetabm.validate(tmp_path / f"{number}.h5", false_alarm=1e-4)["verdict"] != "failed"
+        assert hetabm.validate(tmp_path / f"{number}.h5", false_alarm=1e-4)["verdict"] == "passed"
 
 
 @pytest.mark.parametrize("system", ["unknown-linux-gnu", "apple-darwin", "pc-windows-msvc"])

@@ -13,7 +13,7 @@ import xarray as xr
 
 import hetabm
 from hetabm import InputError, RunError, Scenario
-from hetabm.outputs import Output
+from hetabm.base.outputs import Output
 from hetabm.running.worker import Worker
 from scenarios import COMMAND, command, run, tables, write_toml
 

@@ -8,7 +8,7 @@ def test_a_long_plan_shows_its_progress(capsys, monkeypatch):
     scenario = tables(groups=AGES, replicates=1, sweep={"disease.r0": [2, 3]})
     hetabm.simulate(scenario, progress=True)
     assert "Planning" not in capsys.readouterr().err
-    monkeypatch.setattr("hetabm.progress._QUIET_SECONDS", 0)
+    monkeypatch.setattr("hetabm.base.progress._QUIET_SECONDS", 0)
     hetabm.simulate(scenario, progress=True)
     assert "Planning:  50%" in capsys.readouterr().err
     hetabm.simulate(scenario, progress=False)

@@ -14,7 +14,7 @@ from scipy import stats
 
 import hetabm
 from hetabm import InputError, RunError
-from hetabm.outputs import Output
+from hetabm.base.outputs import Output
 from hetabm.results.journal import Journal
 from hetabm.running import to_file
 from hetabm.running.worker import Worker

@@ -15,7 +15,8 @@ from openpyxl.cell.text import InlineFont
 
 import hetabm
 from files import archive, edited, sas_transport, saved, stata, workbook
-from hetabm import InputError, InputWarning, input_limits
+from hetabm import InputError, InputWarning
+from hetabm.base import input_limits
 from hetabm.tables.suspects import likely_codes
 from scenarios import tables
 

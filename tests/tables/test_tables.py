@@ -6,7 +6,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from files import saved, workbook
-from hetabm import InputError, InputWarning, input_limits
+from hetabm import InputError, InputWarning
+from hetabm.base import input_limits
 
 VALUES = [0.5, 2.0, 0.0, 12.25]
 CLEAN = "id,risk,place\n1,0.5,Köln\n2,2,Oslo\n3,0,Rome\n4,12.25,Bern\n"
@@ -156,7 +157,7 @@ def test_what_settles_a_doubtful_number(read):
     ],
     ids=lambda value: value if isinstance(value, str) and "\n" not in value else "",
 )
-@pytest.mark.filterwarnings("ignore::hetabm.errors.InputWarning")
+@pytest.mark.filterwarnings("ignore::hetabm.InputWarning")
 def test_the_cause_is_named(read, content, message):
     with pytest.raises(InputError, match=message):
         read(content)
@@ -188,7 +189,7 @@ def test_any_dialect_reads_back_exactly(read, values, marks, encoding, end, plac
     st.text('risk019,;.\t\n" -#e', max_size=30) | st.binary(max_size=20),
     st.sampled_from(["risk", None]),
 )
-@pytest.mark.filterwarnings("ignore::hetabm.errors.InputWarning")
+@pytest.mark.filterwarnings("ignore::hetabm.InputWarning")
 def test_any_bytes_are_read_or_refused(read, content, column):
     try:
         (values,) = read(content, column=column)

@@ -43,7 +43,7 @@ SAMPLER, GENERAL, BINNED = (
     f"hetabm/engines/{name}.py" for name in ("sampling", "general", "binned")
 )
 EVENTS, PEOPLE = (f"hetabm_kernels/exact/general/{name}.py" for name in ("events", "people"))
-FLOWS = "hetabm/bin_equations/flows.py"
+FLOWS = "hetabm/model/flows.py"
 VACCINATE = "self._vaccinate(key, first, susceptibility)"
 
 

@@ -4,17 +4,17 @@ from collections.abc import Iterable, Sequence
 from itertools import chain, islice
 from typing import TYPE_CHECKING
 
-from ... import checks, input_limits
-from ...answers import by_point
-from ...cautions import Caution
-from ...cautions.few_people import deep_trough, may_have_waves
+from ...base import checks, input_limits
+from ...base.errors import InputError
+from ...base.progress import tick, watching
 from ...continuum.mean_field import require_theory
 from ...continuum.run_defaults import Forecast
-from ...errors import InputError
-from ...progress import tick, watching
 from ...results.scenarios import single_point
+from ...running.cautions import Caution
+from ...running.cautions.few_people import deep_trough, may_have_waves
 from ...running.simulate import Runner
 from ...scenario import Scenario, ScenarioLike, model_of
+from ..answers import by_point
 from .answer import Convergence
 from .bins import over_bins
 from .ensembles import over_sizes, over_tolerances, resized

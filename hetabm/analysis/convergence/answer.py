@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Any, Literal, TypedDict
 
 import numpy as np
 
-from ...answers import Answer, reports
-from ...answers.report import Report, TextTable, cell_text
 from ...scenario import Scenario
+from ..answers import Answer, reports
+from ..report import Report, TextTable, cell_text
 
 if TYPE_CHECKING:
     import xarray

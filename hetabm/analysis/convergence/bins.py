@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...checks import Floats
+from ...base.checks import Floats
 from ...continuum.mean_field import MeanField
 from ...continuum.solution import CLOSED_FORM, solve_finely
-from ...laws.law import Law
+from ...distributions.laws.law import Law
 from ...model.census import Variables
 from ...model.properties import Property
 from ...model.run import time_grid

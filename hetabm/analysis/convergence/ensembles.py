@@ -6,13 +6,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ...checks import Floats
+from ...base.checks import Floats
+from ...base.errors import InputError
 from ...continuum.extinction_risk import timing_variance
 from ...continuum.mean_field import MeanField
 from ...continuum.run_defaults import Forecast
 from ...continuum.solution import is_solvable, solve_finely
 from ...engines import engine_class
-from ...errors import InputError
 from ...model.model import Model
 from ...model.properties import Property
 from ...running.plan import make_plan

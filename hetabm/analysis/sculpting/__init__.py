@@ -7,24 +7,24 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 from scipy import special
 
-from ... import checks, input_limits
-from ...answers import finished
-from ...cautions import Caution, sentences
-from ...cautions.few_people import deep_trough
-from ...checks import Floats
+from ...base import checks, input_limits
+from ...base.checks import Floats
+from ...base.progress import watched
 from ...continuum.mean_field import MeanField, require_theory
 from ...continuum.solution import is_solvable, solve
+from ...distributions.laws.discrete import DiscreteLaw
+from ...distributions.laws.law import Law
+from ...distributions.laws.quadrature import Quadrature
 from ...distributions.lognormal import LognormalLaw
-from ...laws.discrete import DiscreteLaw
-from ...laws.law import Law
-from ...laws.quadrature import Quadrature
 from ...model.model import Model
 from ...model.properties import Property
 from ...model.quadrature import dense_quadrature
 from ...model.run import ENGINES, Method, Run, uses_bins
-from ...progress import watched
 from ...results.scenarios import single_point
+from ...running.cautions import Caution, sentences
+from ...running.cautions.few_people import deep_trough
 from ...scenario import ScenarioLike, model_of
+from ..answers import finished
 from .answer import Predicted, Sculpting, SculptingRow
 from .survivors import FEWEST_PEOPLE, Left, bins_left, people_left
 

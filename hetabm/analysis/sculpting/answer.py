@@ -2,8 +2,8 @@
 
 from typing import Any, Literal, TypedDict
 
-from ...answers import Answer, reports
-from ...answers.report import Report, TextTable
+from ..answers import Answer, reports
+from ..report import Report, TextTable
 
 
 class Predicted(TypedDict):

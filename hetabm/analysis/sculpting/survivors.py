@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...checks import Floats
+from ...base.checks import Floats
+from ...base.errors import InputError, amount
+from ...distributions.laws.quadrature import Quadrature
 from ...engines.base import bin_obstacles
 from ...engines.seeds import stream_keys
-from ...errors import InputError, amount
-from ...laws.quadrature import Quadrature
 from ...model.model import Model
 from ...model.quadrature import bins_of
 from ...running.machine import usable_memory

@@ -6,14 +6,14 @@ from typing import cast
 
 import numpy as np
 
-from ...answers import by_point
-from ...cautions import Caution
-from ...cautions.review import review
-from ...checks import Floats
-from ...errors import InputError
+from ...base.checks import Floats
+from ...base.errors import InputError
 from ...model.mixing import beta_of
 from ...results.datasets import Replicates
-from ...results.reader import SOME_GROUPS, Point, Runs, open_result
+from ...results.reader import SOME_GROUPS, Runs, Sample, open_result
+from ...running.cautions import Caution
+from ...running.cautions.review import review
+from ..answers import by_point
 from ..majors import (
     QUANTILE_SAMPLE,
     chance_of,
@@ -37,11 +37,11 @@ _SELECTED = (
 )
 
 
-def _described(point: Point, least: float, below: float = math.inf) -> tuple[Totals, Firsts]:
+def _described(sample: Sample, least: float, below: float = math.inf) -> tuple[Totals, Firsts]:
     """Return the totals of the outbreaks whose final size is in this range, and the first ones."""
-    names = [name for name in Totals.__annotations__ if name in point.result]
+    names = [name for name in Totals.__annotations__ if name in sample.result]
     moments, parts = [Moments() for _ in names], list[Floats]()
-    for block in point.blocks(*names):
+    for block in sample.blocks(*names):
         rows = np.array([block[name] for name in names], float)[:, within(block, least, below)]
         if moments[0].count < QUANTILE_SAMPLE:
             parts.append(rows[:, : QUANTILE_SAMPLE - moments[0].count])
@@ -56,40 +56,40 @@ def _described(point: Point, least: float, below: float = math.inf) -> tuple[Tot
     return cast(Totals, totals), dict(zip(names, firsts, strict=True))
 
 
-def _clusters(point: Point, cutoff: float, between: list[float]) -> list[Cluster]:
+def _clusters(sample: Sample, cutoff: float, between: list[float]) -> list[Cluster]:
     """Return each cluster of the major outbreaks' sizes, if some values lie between them."""
     clusters: list[Cluster] = []
     for least, below in pairwise([cutoff, *between, math.inf] if between else []):
-        chance, interval = chance_of(point, count := count_majors(point, least, below))
+        chance, interval = chance_of(sample, count := count_majors(sample, least, below))
         clusters.append(
             {
                 "count": count,
                 "probability": chance,
                 "probability_interval": interval,
-                **_described(point, least, below)[0],
+                **_described(sample, least, below)[0],
             }
         )
     return clusters
 
 
-def _outlasting(point: Point) -> Summary:
+def _outlasting(sample: Sample) -> Summary:
     """Count the outbreaks that go on beyond the grid. If immunity wanes, they persist instead."""
-    end, stop = point.result.coordinate("time")[-1], point.model.stopped_at
-    is_counted = stop == end and not is_endemic(point)
-    durations = (block["duration"] for block in point.blocks("duration"))
+    end, stop = sample.result.coordinate("time")[-1], sample.model.stopped_at
+    is_counted = stop == end and not is_endemic(sample)
+    durations = (block["duration"] for block in sample.blocks("duration"))
     late = sum(int((part >= end if is_counted else part > end).sum()) for part in durations)
     return (
         Summary(outlasting=late, stopped_at=stop) if stop < math.inf else Summary(outlasting=late)
     )
 
 
-def _majors(point: Point, cutoff: float | None) -> Summary:
+def _majors(sample: Sample, cutoff: float | None) -> Summary:
     """Count the major outbreaks of an ensemble."""
     if cutoff is None:
         keys = "cutoff", "majors", "major_probability", "major_probability_interval"
         return cast(Summary, {**dict.fromkeys(keys), "reasons": {"major_probability": _NO_VALLEY}})
-    chance, interval = chance_of(point, count := count_majors(point, cutoff))
-    is_selected = point.result.which is Replicates.CHOSEN
+    chance, interval = chance_of(sample, count := count_majors(sample, cutoff))
+    is_selected = sample.result.which is Replicates.CHOSEN
     return Summary(
         cutoff=cutoff,
         majors=count,
@@ -99,37 +99,37 @@ def _majors(point: Point, cutoff: float | None) -> Summary:
     )
 
 
-def summarise_point(point: Point, cutoff: float | None) -> tuple[Summary, list[Caution]]:
+def summarise_sample(sample: Sample, cutoff: float | None) -> tuple[Summary, list[Caution]]:
     """Return the summary of one sample, and the cautions on it."""
-    result, cutoff = point.result, cutoff_of(point, cutoff)
-    summary = Summary(size=point.model.size, replicates=result.replicates)
-    summary["r0"], summary["beta"] = point.model.r0, beta_of(point.model)
-    if point.model.has_infectiousness and not point.has_theory:  # one follows from E[εδ]
-        summary["r0"], summary["beta"] = point.scenario.disease.r0, point.scenario.disease.beta
-    parts = [_majors(point, cutoff) if result.stochastic else Summary()]
+    result, cutoff = sample.result, cutoff_of(sample, cutoff)
+    summary = Summary(size=sample.model.size, replicates=result.replicates)
+    summary["r0"], summary["beta"] = sample.model.r0, beta_of(sample.model)
+    if sample.model.has_infectiousness and not sample.has_theory:  # one follows from E[εδ]
+        summary["r0"], summary["beta"] = sample.scenario.disease.r0, sample.scenario.disease.beta
+    parts = [_majors(sample, cutoff) if result.stochastic else Summary()]
     none_is_major = parts[0].get("majors") == 0
     least = 0.0 if none_is_major else cutoff or 0.0
-    totals, firsts = _described(point, least)
+    totals, firsts = _described(sample, least)
     between, cautions = clustered(firsts) if result.stochastic else ([], [])
     parts.append(cast(Summary, dict.fromkeys(totals) if none_is_major else totals))
     everything = totals if none_is_major or cutoff is None else None
-    clusters = [] if none_is_major else _clusters(point, least, between)
+    clusters = [] if none_is_major else _clusters(sample, least, between)
     parts.append(Summary(all_outbreaks=everything, clusters=clusters))
-    if has_groups(point):
-        parts.append(summarise_groups(point, least))
-    if is_endemic(point):
-        parts.append(summarise_endemic(point, least))
+    if has_groups(sample):
+        parts.append(summarise_groups(sample, least))
+    if is_endemic(sample):
+        parts.append(summarise_endemic(sample, least))
     if "duration" in result and "time" in result:
-        parts.append(_outlasting(point))
+        parts.append(_outlasting(sample))
     reasons: dict[str, str] = {}
     for part in parts:
         reasons |= part.pop("reasons", {})
         summary.update(part)
     summary["reasons"] = reasons
-    cautions = [*review(point), *cautions, *cut_short(point, least)]
-    if has_groups(point) and least and not summary["clusters"]:
-        cautions += sometimes_missed(point, least)
-    return summary, [*cautions, *one_population(point)]
+    cautions = [*review(sample), *cautions, *cut_short(sample, least)]
+    if has_groups(sample) and least and not summary["clusters"]:
+        cautions += sometimes_missed(sample, least)
+    return summary, [*cautions, *one_population(sample)]
 
 
 def summarise(runs: Runs, *, cutoff: float | None = None) -> Summary:
@@ -163,5 +163,7 @@ def summarise(runs: Runs, *, cutoff: float | None = None) -> Summary:
                 f"{SOME_GROUPS} Summarise the whole result, whose final_size_by_group has the "
                 "share of each group that is infected."
             )
-        summaries = ((point.labels, *summarise_point(point, cutoff)) for point in result.samples())
+        summaries = (
+            (sample.labels, *summarise_sample(sample, cutoff)) for sample in result.samples()
+        )
         return by_point(Summary, summaries)

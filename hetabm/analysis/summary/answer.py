@@ -4,9 +4,9 @@ import json
 from collections.abc import Iterator, Mapping
 from typing import Any, TypedDict
 
-from ...answers import Answer, Labels, reports
-from ...answers.report import Report, TextTable, cell_text
+from ..answers import Answer, Labels, reports
 from ..moments import Mean
+from ..report import Report, TextTable, cell_text
 
 
 class Spread(Mean):

@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ...cautions import Caution
-from ...errors import listing
-from ...results.reader import Point
+from ...base.errors import listing
+from ...results.reader import Sample
+from ...running.cautions import Caution
 from ..clusters import splits
 from ..majors import major_sample, major_values
 from ..moments import mean_shares
@@ -17,16 +17,16 @@ _MOST_VALUES = 10**6  # of the groups' final sizes that are looked at
 _FEWEST_PEOPLE = 100  # in a group whose sizes may fall into clusters
 
 
-def has_groups(point: Point) -> bool:
+def has_groups(sample: Sample) -> bool:
     """Return whether a result has the final size of each of its groups."""
-    return bool(point.result.groups) and "final_size_by_group" in point.result
+    return bool(sample.result.groups) and "final_size_by_group" in sample.result
 
 
-def summarise_groups(point: Point, least: float) -> Summary:
+def summarise_groups(sample: Sample, least: float) -> Summary:
     """Summarise each group, in the outbreaks from this size on."""
-    names, sizes = point.result.groups, point.model.sizes
-    shares = mean_shares(major_values(point, "final_size_by_group", least), sizes)
-    matrix = point.model.contacts
+    names, sizes = sample.result.groups, sample.model.sizes
+    shares = mean_shares(major_values(sample, "final_size_by_group", least), sizes)
+    matrix = sample.model.contacts
     summary = Summary(
         group_sizes=dict(zip(names, sizes.tolist(), strict=True)),
         final_size_by_group=dict(zip(names, shares, strict=True)),
@@ -34,20 +34,20 @@ def summarise_groups(point: Point, least: float) -> Summary:
         imbalance=matrix.imbalance if matrix else None,
         reasons={},
     )
-    if np.ptp(point.model.of_vaccine("coverage")) == 1:
-        if isinstance(efficacy := pooled_efficacy(point, least), str):
+    if np.ptp(sample.model.of_vaccine("coverage")) == 1:
+        if isinstance(efficacy := pooled_efficacy(sample, least), str):
             summary["reasons"]["apparent_efficacy"] = efficacy
         else:
             summary["apparent_efficacy"] = efficacy
     return summary
 
 
-def sometimes_missed(point: Point, least: float) -> Iterator[Caution]:
+def sometimes_missed(sample: Sample, least: float) -> Iterator[Caution]:
     """Warn of groups whose own sizes fall into clusters, as when they are not always reached."""
-    names, sizes = point.result.groups, point.model.sizes
-    sample = major_sample(point, "final_size_by_group", least, _MOST_VALUES // len(names))
+    names, sizes = sample.result.groups, sample.model.sizes
+    firsts = major_sample(sample, "final_size_by_group", least, _MOST_VALUES // len(names))
     large = np.flatnonzero(sizes >= _FEWEST_PEOPLE)
-    if split := [repr(names[group]) for group in large if splits(sample[:, group])]:
+    if split := [repr(names[group]) for group in large if splits(firsts[:, group])]:
         yield Caution(
             "final_size_by_group",
             f"The outbreaks fall into clusters by their size in {listing(split, 'and', most=4)}, "

@@ -5,15 +5,15 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ...cautions import Caution
-from ...cautions.review import is_in_full_swing, review, stopped_early
-from ...cautions.warnings import percent
-from ...checks import Floats
+from ...base.checks import Floats
+from ...base.errors import listing
 from ...continuum.mean_field import MeanField
-from ...errors import listing
 from ...model.people import Sampling
 from ...model.properties import Property
-from ...results.reader import Point
+from ...results.reader import Sample
+from ...running.cautions import Caution
+from ...running.cautions.review import is_in_full_swing, review, stopped_early
+from ...running.cautions.warnings import percent
 from ..clusters import splits
 from ..majors import QUANTILE_SAMPLE, major_sample
 from ..moments import Moments
@@ -48,36 +48,36 @@ def clustered(firsts: Firsts) -> tuple[list[float], list[Caution]]:
     return [], []
 
 
-def shape_cautions(point: Point, least: float) -> list[Caution]:
+def shape_cautions(sample: Sample, least: float) -> list[Caution]:
     """Return the cautions on anything that is averaged over the outbreaks from some size on."""
-    names = point.result.names & {"final_size", "peak_time"} if point.result.stochastic else ()
-    firsts = {name: major_sample(point, name, least, QUANTILE_SAMPLE) for name in names}
-    return [*review(point), *clustered(firsts)[1]]
+    names = sample.result.names & {"final_size", "peak_time"} if sample.result.stochastic else ()
+    firsts = {name: major_sample(sample, name, least, QUANTILE_SAMPLE) for name in names}
+    return [*review(sample), *clustered(firsts)[1]]
 
 
-def cut_short(point: Point, least: float) -> Iterator[Caution]:
+def cut_short(sample: Sample, least: float) -> Iterator[Caution]:
     """Warn of outbreaks that were stopped in full swing. If immunity wanes, none is ever over."""
-    result = point.result
-    if point.model.has(Property.MUST_END) or "infectious" not in result or is_endemic(point):
+    result = sample.result
+    if sample.model.has(Property.MUST_END) or "infectious" not in result or is_endemic(sample):
         return
-    if result.coordinate("time")[-1] != point.model.stopped_at:
+    if result.coordinate("time")[-1] != sample.model.stopped_at:
         return
     stopped = Moments()
-    for block in point.blocks("final_size", *filter(result.__contains__, _INFECTED)):
+    for block in sample.blocks("final_size", *filter(result.__contains__, _INFECTED)):
         infected = sum(block[name][:, -1] for name in _INFECTED if name in block)
-        is_going = is_in_full_swing(point.model, infected, block["final_size"])
+        is_going = is_in_full_swing(sample.model, infected, block["final_size"])
         stopped.add(is_going[block["final_size"] >= least].astype(float))
     if stopped.mean > _MOST_STOPPED:
         which = f"{percent(stopped.mean)} of these outbreaks were" if stopped.count > 1 else None
-        yield stopped_early(point.model, which)
+        yield stopped_early(sample.model, which)
 
 
-def one_population(point: Point) -> Iterator[Caution]:
+def one_population(sample: Sample) -> Iterator[Caution]:
     """Warn that fixed people are one draw, whose luck no replicates average out."""
-    model, amount = point.model, ""
-    if point.result.replicates < 2 or all(g.sampling is not Sampling.FIXED for g in model.groups):
+    model, amount = sample.model, ""
+    if sample.result.replicates < 2 or all(g.sampling is not Sampling.FIXED for g in model.groups):
         return
-    has_formula = point.has_theory and model.has(Property.ONE_ORDER | Property.STEADY_CONTACT)
+    has_formula = sample.has_theory and model.has(Property.ONE_ORDER | Property.STEADY_CONTACT)
     has_formula = has_formula and not model.traits.is_listed
     if has_formula and (theory := MeanField(model)).initial_reproduction > 1:
         fresh, fixed = (theory.size_variance(model.first_share, kind) for kind in (False, True))

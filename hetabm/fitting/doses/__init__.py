@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from ... import checks
-from ...answers import GroupLabels, by_point
-from ...cautions import Caution
-from ...errors import InputError, listing
-from ...progress import watching
+from ...analysis.answers import GroupLabels, by_point
+from ...base import checks
+from ...base.errors import InputError, listing
+from ...base.progress import watching
+from ...base.sections import choice
+from ...running.cautions import Caution
 from ...scenario.points import describe
-from ...sections import choice
 from ...tables.doses import read_experiments
 from ...tables.request import TableLike
 from ..answers import DoseCurve, DoseFit, DoseRow

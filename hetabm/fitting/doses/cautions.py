@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 from scipy import special
 
-from ...cautions import Caution
-from ...errors import listing
-from ...input_limits import LOGNORMAL_CV
+from ...base.errors import listing
+from ...base.input_limits import LOGNORMAL_CV
+from ...running.cautions import Caution
 from ..identification import close_rivals, unidentified
 from .model import CEILING, EXTRAS, Experiment
 from .search import Estimation

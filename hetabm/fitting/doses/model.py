@@ -11,15 +11,15 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import special
 
-from ... import checks, input_limits
-from ...checks import Floats
+from ...base import checks, input_limits
+from ...base.checks import Floats
+from ...base.errors import InputError, listing, nearest
+from ...base.sections import plain_keys
 from ...distributions.beta import BetaLaw
 from ...distributions.gamma import GammaLaw
+from ...distributions.laws.law import Law
+from ...distributions.laws.quadrature import Quadrature
 from ...distributions.lognormal import LognormalLaw
-from ...errors import InputError, listing, nearest
-from ...laws.law import Law
-from ...laws.quadrature import Quadrature
-from ...sections import plain_keys
 from ..parameters import (
     LOG,
     Bounds,

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...checks import Floats
+from ...base.checks import Floats
 from ..answers import Estimate
 from ..checking import Outcome
 from ..estimation import Fit, boundary_p_value, estimate, find_optima

@@ -5,12 +5,12 @@ from collections.abc import Mapping, Sequence
 from datetime import date
 from typing import Any
 
-from ... import checks, input_limits
-from ...answers import finished
-from ...errors import InputError, listing, nearest, shown
-from ...progress import watching
+from ...analysis.answers import finished
+from ...base import checks, input_limits
+from ...base.errors import InputError, listing, nearest, shown
+from ...base.progress import watching
+from ...base.sections import plain_keys
 from ...scenario import ScenarioLike
-from ...sections import plain_keys
 from ...tables.request import TableLike
 from ..answers import JointFit, OutbreakFit
 from ..checking import plan_check

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...errors import InputError
+from ...base.errors import InputError
 from ...scenario import Scenario
 from ...tables.counts import Counts
 from .free import is_latent, rests_on_the_share

@@ -5,9 +5,9 @@ from collections.abc import Iterable, Iterator, Mapping
 import numpy as np
 from scipy import special
 
-from ...cautions import Caution
-from ...cautions.warnings import percent
-from ...errors import listing
+from ...base.errors import listing
+from ...running.cautions import Caution
+from ...running.cautions.warnings import percent
 from ..answers import Estimate
 from ..estimation import Fit
 from ..identification import close_rivals, unidentified

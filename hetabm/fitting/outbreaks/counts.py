@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ...checks import Floats
-from ...errors import InputError
+from ...base.checks import Floats
+from ...base.errors import InputError
 from ...tables.clock import usual_interval
 from ...tables.counts import Counts
 

@@ -5,8 +5,8 @@ import math
 import numpy as np
 from scipy import special
 
+from ...base.errors import InputError
 from ...continuum.branching import growth_rate
-from ...errors import InputError
 from ...tables.clock import usual_interval
 from ...tables.counts import Counts
 from ..optimum import LogLikelihood, maximise

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
-from ...checks import Floats
+from ...base.checks import Floats
 from ...tables.counts import Counts
 from ..answers import CountRow
 

@@ -5,13 +5,13 @@ import re
 from collections.abc import Collection, Mapping
 from typing import Any
 
-from ... import input_limits
-from ...checks import Floats
-from ...errors import InputError, nearest, shown
+from ...base import input_limits
+from ...base.checks import Floats
+from ...base.errors import InputError, nearest, shown
+from ...base.sections import spelling
 from ...model.mixing import r0_per_beta
 from ...scenario import Scenario
 from ...scenario.overrides import with_rivals
-from ...sections import spelling
 from ..parameters import (
     LOG,
     Edge,

@@ -23,10 +23,10 @@ from hetabm_kernels.filtering.equations import (
 )
 from hetabm_kernels.outbreak.model import Segments
 
-from ... import input_limits
-from ...checks import COMPILING, Floats
+from ...base import input_limits
+from ...base.checks import COMPILING, Floats
+from ...base.errors import InputError
 from ...distributions import Gamma
-from ...errors import InputError
 from ...model.model import Model
 from ...model.properties import Property
 from ...scenario import Scenario, model_of

@@ -4,14 +4,14 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any, NamedTuple
 
-from ... import checks, input_limits
-from ...checks import Floats
-from ...errors import InputError, listing
+from ...base import checks, input_limits
+from ...base.checks import Floats
+from ...base.errors import InputError, listing
+from ...base.sections import choice, zero_or
 from ...model.mixing import beta_of
 from ...results.scenarios import single_point
 from ...scenario import ScenarioLike
 from ...scenario.scenario import pinned
-from ...sections import choice, zero_or
 from ...tables.clock import Reading
 from ...tables.counts import Counts, read_counts
 from ...tables.periods import STATED_PERIODS

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Any
 
-from ...cautions import Caution
+from ...running.cautions import Caution
 from ..answers import Check
 from ..checking import Checking, Outcome, poor_coverage, run_check
 from ..estimation import find_optima

@@ -7,14 +7,14 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import stats
 
-from ...checks import Floats
+from ...base.checks import Floats
+from ...base.errors import InputError, RunError
 from ...continuum.run_defaults import Forecast, divide_of
 from ...engines import Batch
 from ...engines.general import General
 from ...engines.marginal import Marginal
 from ...engines.seeds import stream_keys
 from ...engines.stochastic import Stochastic
-from ...errors import InputError, RunError
 from ...model.model import Model
 from ...scenario import model_of
 from .likelihood import Design

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ...checks import Floats
+from ...base.checks import Floats
 from ...model.mixing import r0_per_beta
 from ..optimum import Values
 from .keys import EXPOSED, FIRST, numbers_of

@@ -8,7 +8,7 @@ from scipy import special
 
 from hetabm_kernels.filtering.yields import KNOTS
 
-from ...checks import Floats
+from ...base.checks import Floats
 from ...distributions.gamma import GammaLaw
 from ...model.cohorts import left_by_wave, progress_to_take
 from ...model.people import Traits

@@ -5,12 +5,12 @@ from typing import Annotated, Any
 
 import numpy as np
 
-from ... import checks
-from ...errors import InputError
-from ...input_limits import CONTACT_TIMES
+from ...base import checks
+from ...base.errors import InputError
+from ...base.input_limits import CONTACT_TIMES
+from ...base.sections import Section, checked_by, one_of, plain_keys, series
 from ...model.model import ContactLevels, Model
 from ...model.properties import Property
-from ...sections import Section, checked_by, one_of, plain_keys, series
 from .option import Context, Effect, Option, all_but
 
 

@@ -4,12 +4,12 @@ import math
 from dataclasses import replace
 from typing import Annotated, Any
 
-from ... import checks
-from ...errors import InputError
+from ...base import checks
+from ...base.errors import InputError
+from ...base.sections import Section, checked_by, number_in, zero_or
 from ...model.mixing import r0_per_beta
 from ...model.model import Model
 from ...model.properties import Property
-from ...sections import Section, checked_by, number_in, zero_or
 from .option import Effect, Option, all_but
 
 _R0_RANGE = 1e-12, 1e6

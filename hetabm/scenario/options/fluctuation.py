@@ -3,9 +3,9 @@
 from dataclasses import replace
 from typing import Annotated
 
+from ...base.sections import Section, number_in
 from ...model.model import Model
 from ...model.properties import Property
-from ...sections import Section, number_in
 from .option import Effect, Option, all_but
 
 

@@ -11,14 +11,14 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ... import checks
-from ...checks import Floats
+from ...base import checks
+from ...base.checks import Floats
+from ...base.errors import InputError, nearest, shown
+from ...base.sections import choice, plain_keys, unknown_key
 from ...distributions import Distribution
-from ...errors import InputError, nearest, shown
 from ...model.model import ContactMatrix, Model
 from ...model.people import Group
 from ...model.properties import Property
-from ...sections import choice, plain_keys, unknown_key
 from ...tables.groups import imbalance, labels_of, matched_groups, totals_of
 from ...tables.labels import Listed, Order, are_positions, label_of
 from ...tables.matrix import read_matrix

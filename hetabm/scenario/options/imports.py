@@ -4,9 +4,9 @@ import math
 from dataclasses import replace
 from typing import Annotated
 
+from ...base.sections import Section, checked_by, number_in, zero_or
 from ...model.model import Model
 from ...model.properties import Property
-from ...sections import Section, checked_by, number_in, zero_or
 from .option import Effect, Option, all_but
 
 

@@ -6,11 +6,11 @@ from typing import Annotated, Any
 
 from pydantic import PlainValidator
 
+from ...base.errors import InputError
+from ...base.sections import Section, number_in, plain_keys, unknown_key
 from ...distributions import Distribution, People
 from ...distributions.base import law_of
-from ...errors import InputError
 from ...model.model import Model
-from ...sections import Section, number_in, plain_keys, unknown_key
 from ..traits import as_table, parse_distribution
 from .option import Context, Effect, Option, all_but
 

@@ -6,15 +6,15 @@ from typing import Annotated, Any
 
 import numpy as np
 
-from ... import checks, input_limits
-from ...checks import Floats
+from ...base import checks, input_limits
+from ...base.checks import Floats
+from ...base.errors import InputError, listing
+from ...base.sections import Section, count_in, one_of, zero_or
 from ...distributions import Distribution, People
 from ...distributions.base import table_of
-from ...errors import InputError, listing
 from ...model.model import Model
 from ...model.properties import Property
 from ...model.start import counts_of
-from ...sections import Section, count_in, one_of, zero_or
 from ..by_group import BY_GROUP, in_group_order, one_or_each
 from .groups import Groups
 from .option import Context, Effect, Option, all_but

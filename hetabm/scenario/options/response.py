@@ -3,10 +3,10 @@
 from dataclasses import replace
 from typing import Annotated, Any
 
-from ...errors import InputError
+from ...base.errors import InputError
+from ...base.sections import Section, number_in
 from ...model.model import Model, Trigger
 from ...model.properties import Property
-from ...sections import Section, number_in
 from .option import Context, Effect, Option, all_but
 
 

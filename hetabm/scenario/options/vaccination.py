@@ -6,13 +6,13 @@ from typing import Annotated, Any
 
 import numpy as np
 
-from ... import checks
-from ...checks import Floats
-from ...errors import InputError
+from ...base import checks
+from ...base.checks import Floats
+from ...base.errors import InputError
+from ...base.sections import Section, number_in, one_of, zero_or
 from ...model.model import Model
 from ...model.people import Vaccine
 from ...model.properties import Property
-from ...sections import Section, number_in, one_of, zero_or
 from ..by_group import in_group_order, one_or_each
 from .option import Context, Effect, Option, all_but
 

@@ -12,15 +12,15 @@ from hetabm_kernels.bins.general.stepping import Stepper
 from hetabm_kernels.outbreak.flows import Flows
 from hetabm_kernels.people.snapshots import EDGES
 
-from ..checks import Floats, compiler_enabled
-from ..errors import InputError
-from ..model.census import Census, Variables, mean_and_order
-from ..model.cohorts import Bins, all_bins
-from ..model.mixing import mixing_of, spectral_radius
-from ..model.model import Model
-from ..model.properties import Property
-from ..model.quadrature import RuleMaker
+from ..base.checks import Floats, compiler_enabled
+from ..base.errors import InputError
+from .census import Census, Variables, mean_and_order
+from .cohorts import Bins, all_bins
 from .flows import flows_of
+from .mixing import mixing_of, spectral_radius
+from .model import Model
+from .properties import Property
+from .quadrature import RuleMaker
 from .radau import nodes_for, radau_method
 
 _FINEST = 1e-13  # tolerance, beyond which there is only rounding

@@ -4,12 +4,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..continuum.extinction_risk import fatal_trough, separate_cores
-from ..continuum.mean_field import MeanField
-from ..continuum.solution import CLOSED_FORM, Solution
-from ..errors import listing
-from ..model.model import Model
-from ..model.properties import Property
+from ...base.errors import listing
+from ...continuum.extinction_risk import fatal_trough, separate_cores
+from ...continuum.mean_field import MeanField
+from ...continuum.solution import CLOSED_FORM, Solution
+from ...model.model import Model
+from ...model.properties import Property
 from .warnings import Caution, percent
 
 _MOST_FROM_ONE = 0.2  # of R₀, from the one most dangerous person in N

@@ -14,7 +14,7 @@ import pytest
 import yaml
 
 import hetabm
-from hetabm.answers.report import TextTable, as_html
+from hetabm.analysis.report import TextTable, as_html
 from scenarios import AGES, RESPONSE, SEIR, SIS, command, lockdown, run, tables, write_toml
 from studies import CV, FLIES, fit_doses, fit_outbreak
 

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..checks import Floats
+from ...base.checks import Floats
 from .law import Law, SurvivorMoments
 from .quadrature import Quadrature
 

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..checks import Floats
-from ..errors import InputError, shown
+from ...base.checks import Floats
+from ...base.errors import InputError, shown
 
 
 class SurvivorMoments(NamedTuple):

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy import special
 
-from ..checks import Floats
+from ...base.checks import Floats
 from .polynomials import PLACES, fit_polynomials
 from .quadrature import Quadrature, gauss
 from .strata import Strata

@@ -7,9 +7,9 @@ import numpy as np
 from hetabm_kernels.outbreak.flows import Flows, Switch
 from hetabm_kernels.outbreak.model import Segments
 
-from ..checks import Floats, whole_if_nearly
-from ..model.cohorts import AWAITING, KINDS, PROTECTED, Bins
-from ..model.model import Model
+from ..base.checks import Floats, whole_if_nearly
+from .cohorts import AWAITING, KINDS, PROTECTED, Bins
+from .model import Model
 
 
 def _contact(model: Model) -> Segments:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..checks import Floats
+from ...base.checks import Floats
 from .law import Law, SurvivorMoments, in_blocks, weigh
 
 

@@ -6,22 +6,22 @@ from functools import cached_property
 
 import numpy as np
 
-from ..checks import Floats
-from ..continuum.run_defaults import Forecast, roughly
-from ..continuum.solution import CLOSED_FORM, over_bins
-from ..laws.quadrature import Quadrature
-from ..model.cohorts import earlier_progress
-from ..model.model import Model
-from ..model.people import Traits
-from ..model.properties import Property
-from ..model.quadrature import (
+from ...base.checks import Floats
+from ...continuum.run_defaults import Forecast, roughly
+from ...continuum.solution import CLOSED_FORM, over_bins
+from ...distributions.laws.quadrature import Quadrature
+from ...model.cohorts import earlier_progress
+from ...model.model import Model
+from ...model.people import Traits
+from ...model.properties import Property
+from ...model.quadrature import (
     JointQuadrature,
     protected_shares,
     unvaccinated_bins,
     unvaccinated_quadrature,
     with_cut_alone,
 )
-from ..model.run import Run, uses_bins
+from ...model.run import Run, uses_bins
 from .warnings import Caution, percent
 
 _MOST_ERRORS = {"final_size": 0.01, "peak_infectious": 0.02}  # relative
@@ -119,7 +119,7 @@ def inaccurate_bins(exact: Forecast) -> Iterator[Caution]:
 
 def _leaping_errors(model: Model) -> dict[str, float]:
     """Return the relative errors of leaps, by taking them in means beside the bins' equations."""
-    from ..engines.leaps import Leaps, fewest_leaping
+    from ...engines.leaps import Leaps, fewest_leaping
 
     errors = dict.fromkeys(_PROMISES, 0.0)
     if model.has(CLOSED_FORM | Property.MUST_END) and not model.timeline.contact.rises:

@@ -7,14 +7,14 @@ from contextlib import suppress
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .. import input_limits
-from ..continuum.run_defaults import Forecast
-from ..errors import RunError
-from ..model.model import Model
-from ..model.run import ENGINES, Method
-from ..results.reader import Point, Result
-from ..scenario.points import describe
-from ..tables.groups import CLEAR_IMBALANCE, LEAST_IMBALANCE, MUCH_BETTER
+from ...base import input_limits
+from ...base.errors import RunError
+from ...continuum.run_defaults import Forecast
+from ...model.model import Model
+from ...model.run import ENGINES, Method
+from ...results.reader import Result, Sample
+from ...scenario.points import describe
+from ...tables.groups import CLEAR_IMBALANCE, LEAST_IMBALANCE, MUCH_BETTER
 from .approximations import compounding_leaps, inaccurate_bins
 from .few_people import deep_trough, few_imports, may_have_waves, missed_groups, rare_spreaders
 from .warnings import Caution, sentences
@@ -26,24 +26,24 @@ _LEAST_SHOWN = 0.9
 _MOST_TO_COME = 0.02  # of the cases so far, in the generation after a run is stopped
 
 
-def _missed_peaks(point: Point) -> Iterator[Caution]:
+def _missed_peaks(sample: Sample) -> Iterator[Caution]:
     """Warn of a grid on which the larger outbreaks' curves come nowhere near their stored peaks."""
-    result = point.result
+    result = sample.result
     if any(name not in result for name in ("infectious", "peak_infectious", "peak_time")):
         return
     times = result.coordinate("time")
     if times.size < _FEWEST_POINTS:
         return
     rows = slice(0, max(1, min(_SAMPLE, 500_000 // times.size)))
-    peaks, when = point.read("peak_infectious", rows), point.read("peak_time", rows)
+    peaks, when = sample.read("peak_infectious", rows), sample.read("peak_time", rows)
     chosen = (4 * peaks >= peaks.max()) & (when >= times[0]) & (when <= times[-1])
     if not chosen.any():
         return
-    true, shown = peaks[chosen].mean(), point.read("infectious", rows)[chosen].max(axis=1).mean()
+    true, shown = peaks[chosen].mean(), sample.read("infectious", rows)[chosen].max(axis=1).mean()
     chance = 2 * math.sqrt(true) * result.stochastic  # any grid misses the last flickers
     if shown < _LEAST_SHOWN * true - chance:
         step = times[1] - times[0]
-        finer = min(point.model.stages.infectious_period, step) / 4
+        finer = min(sample.model.stages.infectious_period, step) / 4
         points = min(math.ceil(times[-1] / finer / 100) * 100 + 1, input_limits.POINTS)
         shown, true = (f"{x:,.0f}" if x >= 100 else f"{x:.3g}" for x in (shown, true))
         yield Caution(
@@ -114,17 +114,17 @@ def foreseen(forecast: Forecast, stated: Collection[str]) -> list[Caution]:
     return cautions
 
 
-def review(point: Point) -> list[Caution]:
+def review(sample: Sample) -> list[Caution]:
     """Return the cautions of some replicates. An older file has none stored, so they are found."""
-    is_checked = point.index in point.result.checked
-    if (stored := point.result.warnings) is None:
+    is_checked = sample.index in sample.result.checked
+    if (stored := sample.result.warnings) is None:
         stated = SETTINGS if is_checked else ()
-        cautions = foreseen(Forecast(point.model), stated) if point.has_theory else []
+        cautions = foreseen(Forecast(sample.model), stated) if sample.has_theory else []
     else:
         cautions = list(
-            map(Caution._make, stored.get(describe(point.labels), ()) if stored else ())
+            map(Caution._make, stored.get(describe(sample.labels), ()) if stored else ())
         )
-    return [*cautions, *_missed_peaks(point)] if is_checked else cautions
+    return [*cautions, *_missed_peaks(sample)] if is_checked else cautions
 
 
 def warnings_of(result: Result) -> list[str]:

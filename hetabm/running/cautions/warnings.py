@@ -5,8 +5,8 @@ import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
-from ..errors import ResultWarning
-from ..scenario.points import describe
+from ...base.errors import ResultWarning
+from ...scenario.points import describe
 
 
 class Caution(NamedTuple):

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import hetabm
-from hetabm.laws.quadrature import Quadrature, in_pairs
+from hetabm.distributions.laws.quadrature import Quadrature, in_pairs
 from scenarios import AGES, ALIKE, RESPONSE, SIS, gamma, majors, run, tables, told
 from verdicts import assert_share
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..checks import Floats
+from ...base.checks import Floats
 
 #: Places in a piece, from −1/2 to 1/2. Eight are Chebyshev's nodes, and the others check the fit.
 PLACES = np.append(0.5 * np.cos(np.pi * (np.arange(8) + 0.5) / 8), [-0.5, 0.5, 0.0])

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
-from ..checks import Floats
+from ...base.checks import Floats
 from .polynomials import PLACES, fit_polynomials
 
 if TYPE_CHECKING:

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from html import escape
 from typing import Any, NamedTuple
 
-from ..errors import printable
+from ..base.errors import printable
 
 
 class TextTable(NamedTuple):

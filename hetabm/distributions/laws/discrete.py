@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy import special
 
-from ..checks import Floats
-from ..errors import InputError
+from ...base.checks import Floats
+from ...base.errors import InputError
 from .quadrature import Quadrature, equal_shares, gauss, lump, thinned
 from .strata import strata_of_ranks
 from .trait import ScoredQuadrature, TraitLaw

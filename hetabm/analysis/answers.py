@@ -9,8 +9,8 @@ from contextlib import suppress
 from importlib import import_module
 from typing import TYPE_CHECKING, Any, TypeVar, cast
 
-from ..cautions import Caution, issue, sentences
-from ..strict_json import plain
+from ..base.strict_json import plain
+from ..running.cautions import Caution, issue, sentences
 from .report import Report, as_html, as_text
 
 __all__ = ["Answer", "GroupLabels", "Labels", "by_point", "finished", "reports"]

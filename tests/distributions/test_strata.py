@@ -7,7 +7,7 @@ from scipy import special, stats
 import hetabm
 from hetabm import Beta, Discrete, Gamma, Lognormal
 from hetabm.distributions.base import law_of
-from hetabm.laws.strata import Strata, strata_of_scores
+from hetabm.distributions.laws.strata import Strata, strata_of_scores
 from hetabm_kernels.people.traits import Source
 from scenarios import tables
 from verdicts import assert_continuous, assert_counts, assert_mean, assert_variance

@@ -1,0 +1,1 @@
+"""What every folder uses: errors, limits, checks of values, outputs and progress bars."""
