@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from .country import BINNED, WANING, country
-from .measure import Row, usual
+from .measure import Row, usual, villages
 from .targets import EXACT, FIXED, contact_matrix
 
 ROOT = Path(__file__).parents[1]
@@ -68,6 +68,23 @@ GROUPS: dict[str, tuple[tuple[float, int, dict[str, Any]], float]] = {
         20,
     ),
 }
+# What is timed, the villages' points, replicates and changes, its repeats, and the target.
+POINTS: dict[str, tuple[str, tuple[Any, ...], int, float]] = {
+    "2,000 points": ("simulate", (2000,), 3, 10),
+    "2,000 points, to a file": ("to file", (2000,), 3, 10),
+    "2,000 points of marginal": ("simulate", (2000, 1, {"run.engine": "marginal"}), 2, 10),
+    "2,000 points of three groups": ("simulate", (2000, 1, _groups(3)), 2, 8),
+    "one village, as a call": ("simulate", (1,), 50, 4),
+    **{
+        f"{name}, 1,000 points": (name, (1000, 20), 2, 10) for name in ("summarise", "show", "plot")
+    },
+    "bands of 1e4 times": ("bands", (1, 100, {"run.points": 10**4}), 2, 10),
+    "validate, 1e5 villages": ("validate", (1, 10**5, {"run.points": 201}), 2, 4),
+}
+STAGGERED = {
+    "run.t_end": None,
+    "vaccination": {**ROLLOUT["vaccination"], "start": [*range(300)], "end": [*range(30, 330)]},
+}
 COMPILED_FIRST = {
     "tau_leap": ({"run.engine": "tau_leap"}, 2.5),
     "gillespie with groups": (_groups(3), 2),
@@ -121,6 +138,10 @@ def against(commit: str, folder: Path) -> Iterator[Row]:
         yield _faster("compiling all", [sum(times) for times in zip(*first, strict=True)], 1.8)
         for name, (work, low) in GROUPS.items():
             yield _faster(name, both(*work, repeats=3), low)
+        for label, (name, work, repeats, low) in POINTS.items():
+            yield _faster(label, both(*work, name=name, repeats=repeats, of=villages), low)
+        planned = both(1, STAGGERED, 300, name="plan", repeats=2, of=country)
+        yield _faster("planning 300 groups with a staggered rollout", planned, 10)
         for name, work in LOOPS.items():
             yield _faster(name, both(*work, repeats=5), AS_FAST)
         yield _faster("marginal", both(1e8, 1, {"run.engine": "marginal"}), AS_FAST)

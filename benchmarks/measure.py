@@ -70,6 +70,18 @@ def usual(size: float, replicates: float, changes: dict[str, Any] | None = None)
     ).replace(changes or {})
 
 
+def villages(points: int, replicates: int = 1, changes: Any = None) -> hetabm.Scenario:
+    """The usual work at N = 1,000 and 51 times, with about so many values of R₀ and k together."""
+    sweep = {
+        "disease.r0": np.linspace(2, 3, max(points // 40, 1)).tolist(),
+        "susceptibility.shape": np.linspace(0.5, 1.5, 40).tolist(),
+    }
+    small = {"population.initial_infectious": 8, "run.t_end": 30, "run.points": 51}
+    return usual(
+        1e3, replicates, {**small, "sweep": sweep if points > 1 else None, **(changes or {})}
+    )
+
+
 def runner(scenario: hetabm.Scenario, **options: Any) -> Callable[[], Any]:
     """A call of `simulate`, on one thread unless told otherwise."""
     return lambda: hetabm.simulate(scenario, **{"workers": 1, "progress": False, **options})
@@ -83,13 +95,18 @@ def major_size(runs: Any, size: float) -> float:
 def write_scenario(scenario: hetabm.Scenario, path: Path) -> Path:
     """A scenario of plain values as TOML."""
     tables = scenario.to_dict()
-    pairs = ((f"{name}.{key}", value) for name in tables for key, value in tables[name].items())
+    pairs = ((f'{name}."{key}"', value) for name in tables for key, value in tables[name].items())
     path.write_text("".join(f"{key} = {json.dumps(value)}\n" for key, value in pairs))
     return path
 
 
 def command(*arguments: object) -> tuple[float, float]:
     """The seconds and the peak resident bytes of a hetabm command."""
+    return python("-m", "hetabm", *arguments)
+
+
+def python(*arguments: object) -> tuple[float, float]:
+    """The seconds and the peak resident bytes of a Python process."""
     # A child inherits its parent's peak, so a small process starts it and reports.
     report = (
         "import resource, subprocess, sys, time; start = time.perf_counter();"
@@ -97,7 +114,7 @@ def command(*arguments: object) -> tuple[float, float]:
         "assert done.returncode == 0, done.stdout + done.stderr;"
         "print(time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
     )
-    call = [sys.executable, "-c", report, sys.executable, "-m", "hetabm", *map(str, arguments)]
+    call = [sys.executable, "-c", report, sys.executable, *map(str, arguments)]
     seconds, peak = map(float, subprocess.check_output(call).split())
     return seconds, peak * (1 if os.uname().sysname == "Darwin" else 1024)
 

@@ -17,7 +17,9 @@ STEP, STEPS = 0.1, 250  # of the peers that follow alike people in fixed steps
 Replicate = Callable[[int], float]  # from a seed to a final size over N
 
 
-def rebop(values: list[float], size: int, cases: int, contacts: Any = ((1.0,),)) -> Replicate:
+def rebop(
+    values: list[float], size: int, cases: int, contacts: Any = ((1.0,),), grid: Any = (END, POINTS)
+) -> Replicate:
     """With sparse rates and only the totals recorded, as its documentation advises for size.
 
     Each of the equal groups has every class. A reaction for each pair of a class and a group is
@@ -35,12 +37,17 @@ def rebop(values: list[float], size: int, cases: int, contacts: Any = ((1.0,),))
         model.add_reaction(1.0, [f"I{group}"], ["R"])
         start[f"I{group}"] = cases // groups
     options = {
-        "tmax": END,
-        "nb_steps": POINTS - 1,
+        "tmax": grid[0],
+        "nb_steps": grid[1] - 1,
         "sparse": len(values) > 1,
         "var_names": ["I0", "R"],
     }
     return lambda seed: model.run(start, rng=seed, **options)["R"].values[-1] / size
+
+
+def rebop_anew(values: list[float], size: int, cases: int) -> Replicate:
+    """A village whose model is built for each run, as when each has its own parameters."""
+    return lambda seed: rebop(values, size, cases, grid=(30, 51))(seed)
 
 
 def batss(values: list[float], size: int, cases: int) -> Replicate:
@@ -183,7 +190,7 @@ def epydemix(
 def main() -> None:
     name = sys.argv[1]
     values, size, cases, replicates, repeats, *more = json.loads(sys.argv[2])
-    peers = rebop, batss, gillespy2, starsim, laser, epiworldpy, epydemix
+    peers = rebop, rebop_anew, batss, gillespy2, starsim, laser, epiworldpy, epydemix
     peer = next(run for run in peers if run.__name__ == name)
     peer(values, 1000, 100)(1)  # anything that compiles on first use
     run, times = peer(values, size, cases, *more), []
@@ -192,7 +199,7 @@ def main() -> None:
         sizes = [float(run(seed)) for seed in range(1, replicates + 1)]
         times.append((time.perf_counter() - start) / replicates)
     majors = [size for size in sizes if size > 0.1]
-    release = version("laser-generic" if name == "laser" else name)
+    release = version("laser-generic" if name == "laser" else name.removesuffix("_anew"))
     print(json.dumps({"seconds": min(times), "size": np.mean(majors), "version": release}))
 
 

@@ -13,7 +13,7 @@ import hetabm
 
 from .baselines import exponential_bins
 from .country import BINNED, FIRST_CASES, LEAPS, SIZE, country
-from .measure import Row, best, major_size, runner, usual
+from .measure import Row, best, major_size, runner, usual, villages
 from .targets import contact_matrix
 
 _VENV = Path(__file__).parents[1] / ".venv-peers"
@@ -82,6 +82,15 @@ def _rows(
         detail += f"theirs {theirs['seconds'] * 1e3:,.5g} ms, size {theirs['size']:.4f}"
         work = f"{engine} against {name} {theirs['version']}, {people}, N = {size:.0e}"
         yield Row(work, theirs["seconds"] / ours, "x faster", detail, low=low)
+
+
+def _varied() -> Row:
+    """Villages that each have their own parameters."""
+    theirs = _peer("rebop_anew", exponential_bins(8).tolist(), 1000, 8, 500, 3)
+    ours = best(runner(villages(2000)), repeats=3)[0] / 2000
+    detail = f"{ours * 1e3:.3g} ms; theirs {theirs['seconds'] * 1e3:.3g} ms"
+    work = f"points against rebop {theirs['version']}, 8 classes, N = 1e3"
+    return Row(work, theirs["seconds"] / ours, "x faster", detail, low=4)
 
 
 def _by_age(step: float, low: float | None) -> Row:
@@ -154,6 +163,7 @@ def peers(folder: Path) -> Iterator[Row]:
     yield from _rows("rebop", 100, 1e6, (2, 3), {"gillespie": 25})
     yield from _rows("rebop", 8, 1e6, (1, 2), {"gillespie": 10}, groups=16)
     yield from _rows("rebop", 1, 1e4, (1000, 3), {"gillespie": 6})
+    yield _varied()
     yield from _rows("batss", 8, 1e8, (1, 1), {"marginal": 10, "gillespie": None})
     yield from _rows("batss", 1, 1e9, (1, 1), {"marginal": 150})
     yield from _rows("gillespy2", 100, 1e6, (1, 2), {"gillespie": None})

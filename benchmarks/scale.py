@@ -9,7 +9,7 @@ from unittest.mock import patch
 
 import numpy as np
 
-from .measure import Row, command, runner, usual, write_scenario
+from .measure import Row, command, python, runner, usual, villages, write_scenario
 
 
 def replicates(folder: Path) -> Iterator[Row]:
@@ -45,6 +45,24 @@ def replicates(folder: Path) -> Iterator[Row]:
             detail,
             high=1.25,
         )
+
+
+def points(folder: Path) -> Iterator[Row]:
+    """Time and peak memory of a run to a file, at 1e4 and at 1e5 villages with their own values."""
+    figures = []
+    for count in (1, 10**4, 10**5):
+        path = write_scenario(villages(count), folder / "points.toml")
+        call = (
+            f"import hetabm; hetabm.simulate({str(path)!r}, {str(path)!r} + '.h5', overwrite=True)"
+        )
+        figures.append(python("-W", "ignore", "-c", call))
+    (start, _), (few, little), (many, much) = figures
+    detail = f"{few:.1f} and {many:.1f} s, of which {start:.1f} s are the start"
+    yield Row(
+        "time of 1e5 points", (many - start) / (few - start), "x that of 1e4", detail, high=11
+    )
+    detail = f"{little / 1e6:.0f} and {much / 1e6:.0f} MB"
+    yield Row("memory of 1e5 points", much / little, "x that of 1e4", detail, high=1.25)
 
 
 def tables(folder: Path) -> Iterator[Row]:
