@@ -23,6 +23,7 @@ from .mean_field import ROUGH, MeanField, laws_of
 from .solution import CLOSED_FORM, Solution, solve
 
 _MOST_NEWTON_STEPS = 60
+_DOSE_STEPS = 16
 _CLEAR_WAVE = 100  # cases or imports, which are more than chance makes of a few
 _NARROWEST = 0.98  # a response's stop over its start
 _MOST_GENERATIONS, _MOST_LAG = 30, 3.0  # groups within so many e-folds have one wave together
@@ -33,8 +34,21 @@ _LATE_SHARE = 0.002  # of the forecast's cases, which only about as few of those
 _MANY_FIRST = 0.1  # of N, who leave clearly fewer to be infected
 
 
+def _with_few_dose_times(model: Model) -> Model:
+    """Round the times of a staggered rollout, as a solver has to stop at each of them."""
+    if not model.has_doses or np.unique(model.dose_times).size <= 2 * _DOSE_STEPS:
+        return model
+    step = np.ptp(model.dose_times) / _DOSE_STEPS
+    times = np.where(model.dose_times, (model.dose_times // step + 0.5) * step, 0).tolist()
+    return model.with_traits(
+        replace(traits, vaccine=traits.vaccine and traits.vaccine._replace(start=start, end=end))
+        for traits, (start, end) in zip((g.traits for g in model.groups), times, strict=True)
+    )
+
+
 def roughly(model: Model) -> Model:
-    """Return a model whose response, if it has one, is not so narrow that it switches on and on."""
+    """Return nearly the same model, without doses or a response that change again and again."""
+    model = _with_few_dose_times(model)
     if not (response := model.timeline.response) or response.stop <= _NARROWEST * response.start:
         return model
     response = response._replace(stop=_NARROWEST * response.start)

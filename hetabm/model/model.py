@@ -208,7 +208,7 @@ class Model:
 
     def with_run(self, **keys: Any) -> "Model":
         """Return a copy with some keys of [run] set."""
-        return replace(self, run=self.run.model_copy(update=keys))
+        return replace(self, run=self.run.model_copy(update=keys)) if keys else self
 
     @property
     def group(self) -> Group:

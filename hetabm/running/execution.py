@@ -31,6 +31,7 @@ from .plan import Plan, Task
 from .threads import on_threads
 from .worker import Worker
 
+_POINT_SECONDS = 1e-4  # that a point takes in Python, where threads only wait for each other
 _LITTLE_MEMORY = 1e7  # bytes, for which asking the system would take longer than the run
 _EXAMINED = 256  # points, evenly spread, at which an engine that is not exact is looked into
 
@@ -47,7 +48,10 @@ class Execution:
         self.plan, self._client, self._progress = plan, client, progress
         self._has_compiled = False
         results = plan.replicates * plan.layout.row_bytes if in_memory else 0
-        wanted = 1 if len(plan.batches) == 1 else min(workers or usable_cores(), len(plan.batches))
+        useful = 1 + int(plan.seconds * plan.layout.replicates / _POINT_SECONDS)
+        wanted = min(workers or useful, len(plan.batches))
+        if workers is None and wanted > 1:
+            wanted = min(wanted, usable_cores())
         if client is None:
             if not in_memory or engine_class(plan.scenario.run.engine).compiled:
                 checks.compiler_enabled()
@@ -104,7 +108,7 @@ class Execution:
         plan, total = self.plan, self.plan.replicates
         if done:
             self.note(f"Resuming with {done:,} of {total:,} replicates done.")
-        worker = Worker(plan.points, list(plan.layout.variables), chunk_rows)
+        worker = Worker(plan.points, list(plan.layout.variables), chunk_rows, plan.kept)
         bar = new_bar(
             total=total,
             initial=done,

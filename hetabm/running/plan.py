@@ -3,7 +3,7 @@
 import heapq
 import math
 import secrets
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -51,6 +51,7 @@ class Plan:
     seconds: float  # roughly what a replicate takes
     memory: Memory  # at the point that needs most
     sample: Mapping[int, Forecast]  # by point: those on which it was settled, the largest first
+    kept: Sequence[Model]  # of the first points, so that they need not be made again
 
     @property
     def scenario(self) -> Scenario:
@@ -154,10 +155,13 @@ def _slowness(model: Model) -> float:
     return float(model.stages.generation_time / (margin + model.size ** (-1 / 3)))
 
 
-def make_plan(scenario: Scenario, seed: int | None = None) -> Plan:
-    """Check every point and settle what the scenario leaves open. `seed` serves if it has none."""
+def make_plan(scenario: Scenario, seed: int | None = None, kept: int = 0) -> Plan:
+    """Check every point and settle what the scenario leaves open.
+
+    `seed` serves if it has none. The models of the first `kept` points are kept for the run.
+    """
     points, run, engine = Points(scenario), scenario.run, engine_class(scenario.run.engine)
-    cutoffs, names = np.zeros(points.size), set[str]()
+    cutoffs, names, models = np.zeros(points.size), set[str](), list[Model]()
     sampled, forecasts, slowest = set(points.sample()), {}, list[tuple[float, int, Model]]()
     for index, labels in enumerate(points.each("Planning")):
         model = points.model_at(labels)
@@ -165,9 +169,11 @@ def make_plan(scenario: Scenario, seed: int | None = None) -> Plan:
             _check_point(model)
         except InputError as error:
             if other := stand_in(model):
-                return make_plan(with_settled(scenario, {"engine": other}), seed)
+                return make_plan(with_settled(scenario, {"engine": other}), seed, kept)
             raise refusal_at(labels, error) from None
         cutoffs[index] = divide_of(model).cutoff if engine.stochastic else 0.0
+        if index < kept:
+            models.append(model)
         names.update(further_variables(model))
         if index in sampled:
             forecasts[index] = Forecast(model)
@@ -178,8 +184,8 @@ def make_plan(scenario: Scenario, seed: int | None = None) -> Plan:
     chosen = settle(run, list(forecasts.values()))
     scenario = with_settled(scenario, chosen)
     if engine.stochastic and run.seed is None:
-        drawn = {"seed": secrets.randbits(63) if seed is None else seed}
-        scenario = unchecked(scenario, run=scenario.run.model_copy(update=drawn))
+        chosen["seed"] = secrets.randbits(63) if seed is None else seed
+        scenario = unchecked(scenario, run=scenario.run.model_copy(update=chosen))
     by_size = sorted(forecasts, key=lambda index: -forecasts[index].model.size)
     sample = {index: forecasts[index].with_run(**chosen) for index in by_size}
     engines = [(engine_class(run.engine, one.model), one.model) for one in sample.values()]
@@ -191,6 +197,7 @@ def make_plan(scenario: Scenario, seed: int | None = None) -> Plan:
     points, times = Points(scenario), time_grid(scenario.run) if engine.timed else None
     names = names.union(USUAL).difference(engine.omitted)
     layout = make_layout(points, engine.stochastic, times, names, cutoffs)
+    models = [model.with_run(**chosen) for model in models]
     rows = max(1, min(int(_BATCH_SECONDS / seconds), _BATCH_BYTES // layout.row_bytes))
     rows = min(1 << (rows.bit_length() - 1), _BATCH_POINTS * layout.replicates)
-    return Plan(points, layout, Tiling(layout.rows, rows), seconds, memory, sample)
+    return Plan(points, layout, Tiling(layout.rows, rows), seconds, memory, sample, models)

@@ -25,6 +25,8 @@ from .to_file import run_to_file
 if TYPE_CHECKING:
     import xarray
 
+_KEPT = 20_000  # models, at about 2 kB each. A run to a file keeps none, so its memory is flat
+
 
 class Runner:
     """Runs a scenario with these workers. Unlike `simulate`, it can do without xarray."""
@@ -60,7 +62,7 @@ class Runner:
 
     def to_memory(self) -> "xarray.Dataset":
         """Run the scenario, and gather its result in memory."""
-        execution = self._prepare(make_plan(self._scenario), in_memory=True)
+        execution = self._prepare(make_plan(self._scenario, kept=_KEPT), in_memory=True)
         plan, arrays = execution.plan, Arrays(execution.plan.layout)
         with closing(execution.results(plan.tasks(), 0, None)) as results:
             for task, batch in results:
@@ -86,7 +88,7 @@ def simulate(
         scenario: A Scenario, its tables as a mapping, a TOML file, or a result to repeat. Of a
             Dataset, the sweep points that it holds are run again, each with all its replicates.
         output: An HDF5 file to write, which is then opened lazily. Else results stay in memory.
-        workers: Threads to use; by default, as many usable cores as memory allows.
+        workers: Threads to use; by default, as many usable cores as memory allows and as help.
         client: A dask.distributed client to use in place of threads.
         progress: Whether to show a bar; by default, on a terminal. True also says what was read
             and what was chosen, and False silences every note.

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..engines import Engine, engine_class
 from ..engines.seeds import stream_keys
+from ..model.model import Model
 from ..results.writer import compress
 from ..scenario.points import Points
 from .plan import Task
@@ -17,9 +18,15 @@ from .plan import Task
 class Worker:
     """Runs tasks, from any number of threads. With `chunk_rows`, it compresses them for a file."""
 
-    def __init__(self, points: Points, names: Sequence[str], chunk_rows: int | None) -> None:
+    def __init__(
+        self,
+        points: Points,
+        names: Sequence[str],
+        chunk_rows: int | None,
+        kept: Sequence[Model] = (),
+    ) -> None:
         self._points, self._names, self._chunk_rows = points, tuple(names), chunk_rows
-        run = points.scenario.run
+        self._kept, run = kept, points.scenario.run
         self._replicates = run.replicates if engine_class(run.engine).stochastic else 1
         self.stop = np.zeros(1, np.uint8)
         self._lock = threading.Lock()
@@ -31,7 +38,7 @@ class Worker:
 
     def _new_engine(self, point: int, local: threading.local) -> Engine:
         labels = self._points.labels(point)
-        model = self._points.model_at(labels)
+        model = self._kept[point] if point < len(self._kept) else self._points.model_at(labels)
         keys = stream_keys(model.run.seed, self._points.stream(labels))
         engine = engine_class(model.run.engine, model)(model, keys, self.stop)
         engine.local, engine.under_way = local, self._under_way

@@ -66,8 +66,8 @@ def test_a_file_of_uneven_chunks_can_be_broken_off_resumed_and_extended(
         return call(worker, task)
 
     monkeypatch.setattr(plan, "_BATCH_POINTS", most)
-    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-        patch.setattr(Worker, "__call__", breaking)
+    monkeypatch.setattr(Worker, "__call__", breaking)
+    with pytest.raises(KeyboardInterrupt):
         hetabm.simulate(scenario, tmp_path / "runs.h5", workers=1)
     monkeypatch.setattr(Worker, "__call__", lambda w, task: (done.append(task), call(w, task))[1])
     with hetabm.simulate(scenario, tmp_path / "runs.h5", resume=True) as runs:
