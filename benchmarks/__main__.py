@@ -25,7 +25,7 @@ USUAL = [
     targets.fitting,
     targets.files,
 ]
-SCALE = [scale.replicates, scale.points, scale.tables, scale.writer, scale.compiling]
+SCALE = [scale.replicates, scale.points, scale.draws, scale.tables, scale.writer, scale.compiling]
 
 
 def main() -> int:

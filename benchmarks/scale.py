@@ -65,6 +65,26 @@ def points(folder: Path) -> Iterator[Row]:
     yield Row("memory of 1e5 points", much / little, "x that of 1e4", detail, high=1.25)
 
 
+def draws(folder: Path) -> Iterator[Row]:
+    """A run to a file of 1e5 and of 1e6 villages that each have their own R₀ and k."""
+    figures, table, result = [], folder / "draws.csv", folder / "draws.h5"
+    path = write_scenario(villages(1), folder / "draws.toml")
+    path.write_text(f'{path.read_text()}draws.file = "{table.name}"\n')
+    for count in (10**5, 10**6):
+        values = np.random.default_rng(1).uniform((2, 0.5), (3, 1.5), (count, 2))
+        np.savetxt(
+            table, values, "%.6f", ",", header="disease.r0,susceptibility.shape", comments=""
+        )
+        figures.append(command("run", path, "-o", result, "--overwrite"))
+    (few, little), (many, much) = figures
+    yield Row(
+        "time of 1e6 draws", many / few, "x that of 1e5", f"{few:.0f} and {many:.0f} s", high=11
+    )
+    detail = f"{little / 1e6:.0f} and {much / 1e6:.0f} MB"
+    yield Row("memory of 1e6 draws", much / little, "x that of 1e5", detail, high=1.25)
+    yield Row("show of 1e6 draws", command("show", result)[0] / many, "x their run", high=0.5)
+
+
 def tables(folder: Path) -> Iterator[Row]:
     """A run from a CSV table of distinct values."""
     path, found = folder / "table.toml", []

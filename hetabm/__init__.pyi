@@ -1,5 +1,7 @@
 from . import plot as plot
 from .analysis.cases import cases as cases
+from .analysis.comparison import Comparison as Comparison
+from .analysis.comparison import compare as compare
 from .analysis.convergence import converge as converge
 from .analysis.convergence.answer import Convergence as Convergence
 from .analysis.export import export as export
@@ -28,6 +30,7 @@ from .fitting.answers import OutbreakFit as OutbreakFit
 from .fitting.doses import fit_doses as fit_doses
 from .fitting.outbreaks import fit_outbreak as fit_outbreak
 from .fitting.outbreaks import fit_outbreaks as fit_outbreaks
+from .fitting.outbreaks import likelihood as likelihood
 from .results.loading import load as load
 from .running.simulate import simulate as simulate
 from .scenario import Scenario as Scenario

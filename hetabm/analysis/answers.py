@@ -15,7 +15,7 @@ from .report import Report, as_html, as_text
 
 __all__ = ["Answer", "GroupLabels", "Labels", "by_point", "finished", "reports"]
 
-Labels = dict[str, float]  # of a sweep point
+Labels = dict[str, Any]  # of a point
 GroupLabels = dict[str, float | str]  # of a group that was fitted apart
 Reporter = TypeVar("Reporter", bound=Callable[[Any], Report])
 

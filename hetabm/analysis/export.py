@@ -1,6 +1,6 @@
 """Results as tidy CSV.
 
-The only text of a user's is a group's name. In a header it follows one of hetabm's own names, as in
+The only text of a user's is names. In a header one follows a name of hetabm's own, as in
 final_size[child]. In a cell it gets an apostrophe if a spreadsheet could take it for a formula.
 """
 
@@ -21,8 +21,9 @@ from ..results.reader import SOME_GROUPS, Runs, Sample, open_result
 from ..results.variables import CURVES, TOTALS
 from ..running.cautions import issue, sentences
 from ..running.cautions.review import review
+from ..scenario.points import DRAW
 from .cases import cases_of
-from .majors import bands, cutoff_of, described_from
+from .majors import bands, cutoff_of, described_from, within
 from .summary.cautions import shape_cautions
 
 Columns = dict[str, Any]
@@ -54,16 +55,21 @@ def _columns(sample: Sample, name: str, values: Any) -> Columns:
     return {f"{stem}[{label}]": values[..., place] for place, label in enumerate(labels)}
 
 
-def _are_major(sizes: Any, cutoff: float | None) -> Any:
-    """Return 1 for each major outbreak and 0 for the others, or with no cut-off empty cells."""
-    return np.full(sizes.size, np.nan) if cutoff is None else (sizes >= cutoff).astype(int)
+def _about(sample: Sample, block: Columns, cutoff: float | None) -> Columns:
+    """Return which replicates a block has, with any drawn values, and whether each is major."""
+    result, columns = sample.result, Columns()
+    places = block.get("place", 0 * block["replicate"]) // result.replicates
+    for name in map(dimension, (DRAW, *result.drawn) if result.drawn else ()):
+        columns[name] = result.coordinate(name)[places]
+    major = np.full(places.size, np.nan) if cutoff is None else within(block, cutoff).astype(int)
+    return columns | {"replicate": block["replicate"], "major": major}
 
 
 def _replicates(sample: Sample, cutoff: float | None) -> Iterator[Columns]:
     names, more = [name for name in TOTALS if name in sample.result], _of_groups(sample, TOTALS)
     for block in sample.blocks("replicate", *names, *more):
-        columns = {name: block[name] for name in ("replicate", *names)}
-        columns["major"] = _are_major(block["final_size"], cutoff)
+        columns = _about(sample, block, cutoff)
+        columns |= {name: block[name] for name in names} | {"major": columns.pop("major")}
         for name in more:
             columns |= _columns(sample, name, block[name])
         yield columns
@@ -76,11 +82,8 @@ def _curves(sample: Sample) -> list[str]:
 def _trajectories(sample: Sample, cutoff: float | None) -> Iterator[Columns]:
     times, names = sample.result.coordinate("time"), _curves(sample)
     for block in sample.blocks("replicate", "final_size", *names):
-        columns = {
-            "replicate": np.repeat(block["replicate"], times.size),
-            "major": np.repeat(_are_major(block["final_size"], cutoff), times.size),
-            "time": np.tile(times, block["replicate"].size),
-        }
+        columns = {k: np.repeat(x, times.size) for k, x in _about(sample, block, cutoff).items()}
+        columns["time"] = np.tile(times, block["replicate"].size)
         for name in names:
             columns |= _columns(sample, name, block[name].reshape(-1, *block[name].shape[2:]))
         yield columns
@@ -98,8 +101,12 @@ def _bands(sample: Sample, cutoff: float | None) -> Iterator[Columns]:
 
 
 def _cases(sample: Sample, cutoff: float | None, replicate: int) -> Iterator[Columns]:
-    frame = cases_of(sample, replicate)
-    yield {"case": frame.index, **frame, "group": frame["group"].map(_as_text)}
+    for part in sample.parts():
+        frame, draw = (
+            cases_of(part, replicate),
+            {DRAW: part.labels[DRAW]} if DRAW in part.labels else {},
+        )
+        yield {**draw, "case": frame.index, **frame, "group": frame["group"].map(_as_text)}
 
 
 _TABLES: dict[str, Callable[[Sample, float | None], Iterator[Columns]]] = {
@@ -118,7 +125,7 @@ def export(
     overwrite: bool = False,
     replicate: int | None = None,
 ) -> None:
-    """Write a result as a CSV table, with a column in front for each swept key.
+    """Write a result as a CSV table, with a column in front for each label of its points.
 
     Args:
         runs: A result file or its Dataset: whole, a selection, or runs of one scenario joined along
@@ -156,14 +163,17 @@ def export(
         # The long work goes to a file with no name, of which a kill leaves nothing.
         with checked.reporting(), TemporaryFile(dir=checked.path.parent) as draft:
             for sample in result.samples():
-                labels = {dimension(key): value for key, value in sample.labels.items()}
+                labels = {
+                    dimension(key): _as_text(x) if isinstance(x, str) else x
+                    for key, x in sample.labels.items()
+                }
                 for columns in parts_of(sample, cutoff_of(sample, cutoff)):
                     frame = pandas.DataFrame({**labels, **columns})
                     draft.write(frame.to_csv(header=draft.tell() == 0, index=False).encode())
             draft.seek(0)
             with checked.writing() as temporary, temporary.open("wb") as file:
                 shutil.copyfileobj(draft, file)
-        issue([SOME_GROUPS] * result.lacks_groups)
+        issue([SOME_GROUPS] if result.lacks_groups else [])
         if table == "trajectories":
             issue(sentences((sample.labels, review(sample)) for sample in result.samples()))
         elif table == "bands":

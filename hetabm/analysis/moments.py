@@ -8,6 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
+Part = tuple[NDArray[Any], NDArray[Any] | None]  # some values, with their draws if those matter
+
 
 class Mean(TypedDict):
     """The mean of some outbreaks, with its 95 % interval."""
@@ -17,12 +19,16 @@ class Mean(TypedDict):
 
 
 class Moments:
-    """Sums of powers about the first block's mean, so that nothing cancels."""
+    """Sums of powers about the first block's mean, so that nothing cancels.
+
+    Values that come from one draw are alike. If their draws are given, the error allows for that.
+    """
 
     def __init__(self) -> None:
         self.count, self._centre, self._sums = 0, 0.0, np.zeros(4)
+        self._by_draw: NDArray[Any] | None = None  # the count and the sum of the gaps of each
 
-    def add(self, values: NDArray[Any]) -> None:
+    def add(self, values: NDArray[Any], draws: NDArray[Any] | None = None) -> None:
         """Add a block of values to the moments."""
         if values.size:
             self._centre = self._centre if self.count else float(values.sum()) / values.size
@@ -30,6 +36,16 @@ class Moments:
             squares = gaps * gaps
             self._sums += [gaps.sum(), gaps @ gaps, squares @ gaps, squares @ squares]
             self.count += values.size
+            if draws is not None:  # they come in rising order
+                earlier = self._by_draw
+                self._by_draw = np.array([np.bincount(draws), np.bincount(draws, gaps)])
+                if earlier is not None:
+                    self._by_draw[:, : earlier.shape[1]] += earlier
+
+    @property
+    def independent(self) -> int:
+        """The number of values, or of their draws."""
+        return self.count if self._by_draw is None else int(np.count_nonzero(self._by_draw[0]))
 
     def scaled(self, factor: float, shift: float) -> "Moments":
         """Return the moments of factor · value + shift."""
@@ -54,7 +70,11 @@ class Moments:
     @property
     def standard_error(self) -> float:
         """The standard error of the mean."""
-        return math.sqrt(self.variance / max(self.count, 1))
+        if self._by_draw is None:
+            return math.sqrt(self.variance / max(self.count, 1))
+        (counts, sums), draws = self._by_draw, self.independent
+        gaps = sums - counts * (self.mean - self._centre)
+        return math.sqrt(gaps @ gaps * draws / (draws - 1)) / self.count if draws > 1 else math.nan
 
     @property
     def skewness(self) -> float:
@@ -79,23 +99,23 @@ def mean_with_error(mean: float, error: float, count: int) -> Mean:
 
 def mean_of(moments: Moments) -> Mean:
     """Return the mean of some moments, with its 95 % interval."""
-    return mean_with_error(moments.mean, moments.standard_error, moments.count)
+    return mean_with_error(moments.mean, moments.standard_error, moments.independent)
 
 
-def share_interval(hits: int, count: int) -> list[float]:
+def share_interval(hits: float, count: float) -> list[float]:
     """Return the 95 % Clopper–Pearson interval of a share."""
     low = special.betaincinv(hits, count - hits + 1, 0.025) if hits else 0.0
     high = special.betaincinv(hits + 1, count - hits, 0.975) if hits < count else 1.0
     return [float(low), float(high)]
 
 
-def mean_shares(blocks: Iterable[NDArray[Any]], sizes: NDArray[Any]) -> list[Mean | None]:
+def mean_shares(blocks: Iterable[Part], sizes: NDArray[Any]) -> list[Mean | None]:
     """Return the mean of each column of some blocks over its size, or None if it has nobody."""
     columns = [Moments() for _ in sizes]
-    for block in blocks:
+    for block, numbers in blocks:
         shares = block.reshape(-1, sizes.size) / np.maximum(sizes, 1)
         for moments, column in zip(columns, shares.T, strict=True):
-            moments.add(column)
+            moments.add(column, numbers)
     pairs = zip(columns, sizes, strict=True)
     return [mean_of(moments) if moments.count and size else None for moments, size in pairs]
 

@@ -80,8 +80,8 @@ class Reproduction:
         return np.asarray(radii.reshape(yields.shape[:-1]) * levels.clip(min=0))
 
 
-def reproduction_by_block(sample: Sample) -> Iterator[tuple[Floats, Floats]]:
-    """Yield R by replicate and time with the final sizes, for a block of replicates at a time."""
+def reproduction_by_block(sample: Sample) -> Iterator[Floats]:
+    """Yield R by replicate and time, for a block of replicates at a time."""
     result = sample.result
     if "susceptible" not in result:
         raise InputError(f"{result.name} has no curves over time. Use an engine with a clock.")
@@ -96,10 +96,11 @@ def reproduction_by_block(sample: Sample) -> Iterator[tuple[Floats, Floats]]:
         )
     suffix, times = "_by_group" if result.groups else "", result.coordinate("time")
     has_moments = all(name + suffix in result for name in _MOMENTS)
-    reproduction = Reproduction(sample.true_model, uses_bins(sample.model.run), has_moments)
-    for block in sample.blocks("final_size", *(name + suffix for name in reproduction.names)):
-        curves = {name: np.atleast_3d(block[name + suffix]) for name in reproduction.names}
-        yield reproduction(times, curves), block["final_size"]
+    for part in sample.parts() if sample.points > 1 else [sample]:
+        reproduction = Reproduction(part.true_model, uses_bins(part.model.run), has_moments)
+        for block in part.blocks(*(name + suffix for name in reproduction.names)):
+            curves = {name: np.atleast_3d(block[name + suffix]) for name in reproduction.names}
+            yield reproduction(times, curves)
 
 
 def reproduction_number(runs: Runs) -> "xarray.DataArray":
@@ -126,8 +127,7 @@ def reproduction_number(runs: Runs) -> "xarray.DataArray":
 
     with open_result(runs) as result:
         values = [
-            np.concatenate([numbers for numbers, _ in reproduction_by_block(sample)])
-            for sample in result.samples()
+            np.concatenate(list(reproduction_by_block(sample))) for sample in result.samples()
         ]
         names = [*map(dimension, result.axes), "replicate", "time"]
         coordinates = {name: result.coordinate(name) for name in names}

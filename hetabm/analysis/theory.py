@@ -268,5 +268,5 @@ def theory(scenario: ScenarioLike) -> Theory:
         name = "SIR" if model.has(Property.ONE_INFECTION) else "model"
         alike, classic_cautions = _answer(classic(point), f"The classic {name}'s")
         answer = cast(Theory, {**answer, "classic": alike})
-        answers.append((labels, answer, cautions or classic_cautions))
+        answers.append((points.values(labels), answer, cautions or classic_cautions))
     return by_point(Theory, answers)

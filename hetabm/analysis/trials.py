@@ -1,6 +1,6 @@
 """The arms of a vaccine trial: groups that would fare alike, were it not for the vaccine."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -13,7 +13,8 @@ from ..continuum.run_defaults import Forecast
 from ..model.mixing import mixing_of
 from ..model.model import Model
 from ..results.reader import Sample
-from .moments import Mean, mean_with_error
+from .majors import draws_in, within
+from .moments import Mean, Part, mean_with_error
 
 _DIGITS = 6  # to which two groups' contacts must agree
 _MOST_BIAS = 0.005  # of the efficacy that the arms would show with no vaccine
@@ -99,7 +100,7 @@ def _curves(sample: Sample) -> list[str]:
     return ["susceptible_by_group", "recovered_by_group"]
 
 
-def _cases_and_people(sample: Sample, arms: Floats, least: float) -> Iterator[Floats]:
+def _cases_and_people(sample: Sample, arms: Floats, least: float) -> Iterator[Part]:
     """Yield replicate × (cases, people at risk) × arm, from when the doses have been given."""
     sizes, place = sample.model.sizes, after_doses(sample, arms)
     for block in sample.blocks("final_size", "final_size_by_group", *_curves(sample)):
@@ -110,7 +111,18 @@ def _cases_and_people(sample: Sample, arms: Floats, least: float) -> Iterator[Fl
             at_risk = block["susceptible_by_group"][:, place]
             earlier = sizes - block["recovered_by_group"][:, 0] - at_risk
         counts = np.stack([block["final_size_by_group"] - earlier, at_risk], axis=1)
-        yield counts[block["final_size"] >= least] @ arms
+        yield counts[chosen := within(block, least)] @ arms, draws_in(sample, block, chosen)
+
+
+def _by_draw(parts: Iterable[Part], count: int) -> Iterator[Floats]:
+    """Yield independent rows: those of each outbreak, or the sums of each of so many draws."""
+    sums = np.zeros((count, 4))
+    for values, draws in parts:
+        if draws is None:
+            yield values.reshape(-1, 4)
+        else:
+            np.add.at(sums, draws, values.reshape(-1, 4))
+    yield sums[sums.any(axis=1)]
 
 
 def _obstacle(sample: Sample, arms: Floats) -> str | None:
@@ -131,15 +143,14 @@ def _obstacle(sample: Sample, arms: Floats) -> str | None:
 def pooled_efficacy(sample: Sample, least: float) -> Mean | str:
     """Return the efficacy in all outbreaks from some size on together, or else why there is none.
 
-    Its interval is by the delta method, with each outbreak as one observation.
+    Its interval is by the delta method, with each outbreak or each draw as one observation.
     """
     if (arms := _matched_arms(sample)) is None:
         return "This is no trial, as no vaccinated group is like an unvaccinated one in all else."
     if obstacle := _obstacle(sample, arms):
         return f"There is no apparent efficacy, as {obstacle}."
     count, sums, products = 0, np.zeros(4), np.zeros((4, 4))
-    for block in _cases_and_people(sample, arms, least):
-        rows = block.reshape(-1, 4)
+    for rows in _by_draw(_cases_and_people(sample, arms, least), sample.points):
         count, sums, products = count + len(rows), sums + rows.sum(axis=0), products + rows.T @ rows
     cases, controls, people, control_people = sums / count
     if not min(controls, people, control_people) > 1e-9:

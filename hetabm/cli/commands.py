@@ -32,6 +32,7 @@ from .options import (
     TableKind,
     Tolerances,
     Workers,
+    option,
     picture_path,
     print_answer,
     read_numbers,
@@ -116,12 +117,14 @@ def run(
         path = Runner(resolved, workers, client, progress=True).to_file(output, resume, overwrite)
     print(f"Wrote {output}.", file=sys.stderr)
     print(summarise(path, cutoff=cutoff))
+    if resolved.alternatives:
+        print(f"`hetabm compare {output}` gives what each alternative averts.", file=sys.stderr)
 
 
 @app.command("compile")
 def compile_ahead(workers: Workers = None) -> None:
     """Compile every kernel now, so that no run has to wait for that."""
-    from ..fitting.outbreaks.likelihood import compile_filter
+    from ..fitting.outbreaks.filtering import compile_filter
     from ..running.compiling import compile_kernels
 
     print("Compiling any kernels that are missing. This can take minutes.", file=sys.stderr)
@@ -144,6 +147,23 @@ def show(file: ResultFile, as_json: Json = False, cutoff: Cutoff = None) -> None
             summary=summary,
         )
     print_answer(answer, as_json)
+
+
+@app.command()
+def compare(
+    file: ResultFile,
+    baseline: Annotated[
+        str, option("--baseline", text="The alternative to compare with.", value="NAME")
+    ] = "baseline",
+    until: Annotated[
+        float | None, option("--until", text="Count only up to this time.", value="TIME")
+    ] = None,
+    as_json: Json = False,
+) -> None:
+    """Print what each alternative adds or averts, from its paired outbreaks."""
+    from ..analysis.comparison import compare
+
+    print_answer(compare(file, baseline=baseline, until=until), as_json)
 
 
 @app.command()

@@ -49,7 +49,8 @@ Bounds = Annotated[
     list[str] | None,
     option("--bounds", text="Limit a free key. Repeatable.", value="KEY=[LOW,HIGH]"),
 ]
-Seed = Annotated[int | None, option("--seed", text="The seed for --check.", value="N")]
+Draws = Annotated[int | None, option("--draws", text="Also make so many joint draws.", value="N")]
+Seed = Annotated[int | None, option("--seed", text="The seed for --check and --draws.", value="N")]
 
 Dose = Annotated[
     str, option("--dose", text="The column of doses. Controls have 0.", value="COLUMN")
@@ -215,6 +216,7 @@ def doses(
     log_dose: LogDose = None,
     where: Where = None,
     check: Check = None,
+    draws: Draws = None,
     truth: Truth = None,
     seed: Seed = None,
     workers: Workers = None,
@@ -266,6 +268,7 @@ def outbreak(
     where: Where = None,
     changes: Changes = None,
     check: Check = None,
+    draws: Draws = None,
     seed: Seed = None,
     workers: Workers = None,
     sheet: Sheet = None,
@@ -304,6 +307,7 @@ def outbreak(
 def outbreaks(
     file: OutbreaksFile,
     check: Check = None,
+    draws: Draws = None,
     seed: Seed = None,
     workers: Workers = None,
     output: Picture = None,
@@ -321,7 +325,13 @@ def outbreaks(
     picture = picture_path(output, overwrite, *given.sources) if output else None
     saved = saved_paths(save, given, overwrite) if save else {}
     answer = fit_outbreaks(
-        given.outbreaks, given.shared, check=check, seed=seed, workers=workers, progress=True
+        given.outbreaks,
+        given.shared,
+        check=check,
+        draws=draws,
+        seed=seed,
+        workers=workers,
+        progress=True,
     )
     print_answer(answer, as_json)
     for name, each in saved.items():

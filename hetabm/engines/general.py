@@ -47,6 +47,14 @@ def _kernel_groups(model: Model) -> Coupling:
     return Coupling(model.multipliers, np.ascontiguousarray(forces), (forces * shares).sum(axis=1))
 
 
+def _thins_protected(model: Model) -> bool:
+    """Return whether protection acts on each proposal, and not on how people are filed.
+
+    Paired outbreaks then make the same proposals, until one falls on someone who is protected.
+    """
+    return model.has_rollout or bool(model.paired and model.vaccine)
+
+
 def _kernel_options(model: Model) -> Options:
     """Describe all that only this loop has. A response goes by whole numbers of the infectious."""
     start, stop, level = model.size + 1, -1, 1.0
@@ -55,7 +63,7 @@ def _kernel_options(model: Model) -> Options:
         stop = min(math.floor(whole_if_nearly(response.stop * model.size)), start - 1)
         level = response.level
     return Options(
-        protections=np.where(model.has_rollout, 1.0, model.protections),
+        protections=np.where(_thins_protected(model), 1.0, model.protections),
         returning=model.returns.susceptibility,
         first_picks=new_picks(model.start.first_picks(len(model.groups))),
         latent_weight=model.stages.latent_weight,
@@ -101,7 +109,8 @@ class General(Stochastic[Scratch]):
     def __init__(self, model: Model, keys: Keys, stop: NDArray[np.uint8]) -> None:
         super().__init__(model, keys, stop)
         self._parameters, self._options = kernel_model(model, 1.0), _kernel_options(model)
-        self._groups, self._sampler = _kernel_groups(model), GroupSampler(model.groups)
+        self._groups = _kernel_groups(model)
+        self._sampler = GroupSampler(model.groups, are_paired=bool(model.paired))
         self._spare_sampler = spare_sampler(model.groups) if model.redraw_rate else None
         self._log, self._fixed = new_log(), None
         if model.same_people:
@@ -122,7 +131,7 @@ class General(Stochastic[Scratch]):
         drawing = max(drawing, 24 if model.earlier_cases else 0)
         traits = max(size, FRESH_AT_ONCE) * (kept + 1 + drawing)
         reentries = (16 if model.returns.rate else 0) + (12 if _has_reentries(model) else 0)
-        ledger = 3 * model.run.points if model.has_rollout else 0
+        ledger = 3 * model.run.points if _thins_protected(model) else 0
         tables = (
             16 * len(groups) * (len(groups) + 8 * classes_for(size, len(groups)).number + ledger)
         )
@@ -161,14 +170,17 @@ class General(Stochastic[Scratch]):
         model = self.model
         people = model.sizes.tobytes(), model.has_infectiousness
         reentries = model.returns.rate > 0, model.returns.rate < math.inf, model.redraw_rate > 0
-        return General, people, model.stages, reentries, model.has_rollout
+        return General, people, model.stages, reentries, _thins_protected(model)
 
     def _adapted(self, scratch: Scratch) -> Scratch:
-        return scratch._replace(rollout=self._rollout()) if self.model.has_rollout else scratch
+        return (
+            scratch._replace(rollout=self._rollout()) if _thins_protected(self.model) else scratch
+        )
 
     def _rollout(self) -> Rollout:
         model = self.model
-        return new_rollout(model.protections, model.dose_times, model.lapse_rate, self.times)
+        protections = model.protections if _thins_protected(model) else np.empty(0)
+        return new_rollout(protections, model.dose_times, model.lapse_rate, self.times)
 
     def _rows_at_once(self) -> int | None:
         spares = int(self._spare_sampler.starts[-1]) if self._spare_sampler else 0

@@ -18,7 +18,7 @@ class Gillespie(Ordered):
 
     @classmethod
     def for_model(cls, model: Model) -> type[Engine]:
-        return cls if model.has(cls.needs) else General
+        return cls if model.has(cls.needs) and not model.paired else General
 
     @classmethod
     def obstacles(cls, model: Model) -> Iterator[str]:

@@ -55,13 +55,28 @@ def _early_stride(model: Model, tolerance: float) -> float:
 
 
 def strides_of(model: Model) -> state.Strides:
-    """Return how long a model's leaps are."""
-    tolerance = model.run.tolerance or TOLERANCE
-    until = float(max(model.timeline.contact.times[-2], model.dose_times.max()))
+    """Return how long a model's leaps are. Paired alternatives all take the shortest."""
+    tolerance, models = (
+        model.run.tolerance or TOLERANCE,
+        model.paired() if model.paired else [model],
+    )
+    until = float(max(max(m.timeline.contact.times[-2], m.dose_times.max()) for m in models))
     # A response, returns, redraws and a stop all let timing act on the size, if less than a date.
-    usual = stride(tolerance) * (1 if model.has(_FORGIVING) else 0.5)
+    usual = stride(tolerance) * (1 if all(m.has(_FORGIVING) for m in models) else 0.5)
     early = min(_early_stride(model, tolerance), usual)
     return state.Strides(usual, early, until, float(fewest_leaping(tolerance)))
+
+
+def _shares_cohorts(model: Model) -> bool:
+    """Return whether everyone starts as awaiting a dose, of which only some come.
+
+    That gives paired alternatives one layout of cohorts, whatever their coverage. It needs doses
+    that go to anyone, anew in each replicate.
+    """
+    models = model.paired() if model.paired else ()
+    vaccines = [vaccine for other in models if (vaccine := other.vaccine)]
+    are_fixed = any(other.groups[0].is_drawn_once for other in models)
+    return bool(vaccines) and not are_fixed and not any(one.is_targeted for one in vaccines)
 
 
 def histories_of(model: Model) -> int:
@@ -93,10 +108,10 @@ def _families(model: Model, bins: Bins, labels: Ints) -> Families:
     return Families(order, people, weights / np.where(rests, rests, 1))
 
 
-def _families_of(model: Model, bins: Bins, key: int) -> Families:
-    """Return the families of a model's bins. Those of fixed people are single bins."""
+def _families_of(model: Model, bins: Bins, key: int | None) -> Families:
+    """Return the families of a model's bins. Fixed people have a key, and single bins."""
     is_listed = np.array([group.traits.is_listed for group in model.groups])[bins.groups]
-    if not model.same_people:  # listed people keep their ε, whatever their vaccine and their δ
+    if key is None:  # listed people keep their ε, whatever their vaccine and their δ
         pairs = np.c_[bins.groups, np.where(is_listed, bins.born, 0)]
         return _families(model, bins, np.unique(pairs, axis=0, return_inverse=True)[1].ravel())
     counts = np.empty(bins.groups.size, np.int64)
@@ -146,14 +161,18 @@ class Leaps:
     """A model's bins and flows for the leaping kernel. Without `run.bins`, a short rule serves."""
 
     def __init__(self, model: Model, fixed_key: int = 0) -> None:
-        self._model, self._fixed_key = model, fixed_key
+        self._model, all_await = model, _shares_cohorts(model)
+        self._fixed_key = fixed_key if model.same_people and not all_await else None
         #: Makes the bins before vaccination.
         self.rule_of: RuleMaker = cache(partial(fine_rule, cells=1))
         if model.run.bins:
             self.rule_of = unvaccinated_bins(model.run, spread=True)
         #: The bins of all groups, with the mean number of people in each.
-        self.bins = all_bins(model, self.rule_of)
+        self.bins = all_bins(model, self.rule_of, all_await)
         self._flows = flows_of(model, self.bins, mixing_of(model, self.rule_of).forces)
+        if all_await:
+            shares = model.of_vaccine("coverage") * model.of_vaccine("take")
+            self._flows = self._flows._replace(dose_shares=shares[self._flows.groups])
 
     @cached_property
     def families(self) -> Families:
@@ -191,7 +210,7 @@ class Leaps:
             tally=np.zeros((state.ROWS, groups)),
             before=np.zeros((state.ROWS, groups)),
             permutation=new_permutation(nobody(model.size), 0, 7, 0.0, np.zeros(1, np.uint8)),
-            bins=state.BinCounts(starts, counts, lost, new_stream()),
+            bins=state.BinCounts(starts, counts, lost, new_stream(), new_stream()),
             cells=cells,
             stages=new_stages(rates, flows.weights),
             cases=state.new_cases(rates.size, cells.starts[-1]),

@@ -9,9 +9,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from hetabm_kernels.people.marginal import SCALE
 from hetabm_kernels.people.window import MarginalTables
 
 from ..base.checks import Floats
+from ..distributions.gamma import GammaLaw
 from ..distributions.laws.quadrature import Quadrature, shortest
 from ..model.model import Model
 from ..model.people import Traits
@@ -23,6 +25,7 @@ _MOST_PROGRESS = 4.0**25
 _MOST_HAZARD = 64.0  # of 1e10 people, one passes it with a chance of 1e-18
 _LEAST_SPREAD = 0.1  # of the gaps between the hazards of a piece, against those of a straight line
 _CLASSES_PER_OCTAVE = 4
+_EXPONENTIAL, _LEAST_SCALED = Traits(GammaLaw(1.0)), 0.1
 # Chebyshev's extrema on [0, 1]. The even ones are interpolated, and the odd ones check the result.
 _PLACES = 0.5 - 0.5 * np.cos(np.linspace(0, np.pi, 15))
 
@@ -163,7 +166,15 @@ def _for_one_thread(tables: MarginalTables) -> MarginalTables:
 
 def marginal_tables(model: Model) -> MarginalTables:
     """Return one thread's tables of thresholds and of the δ of cases."""
-    return _for_one_thread(_tables(model.traits, _most_progress(model)))
+    traits, most = model.traits, _most_progress(model)
+    law = traits.susceptibility
+    if not (traits.is_plain and isinstance(law, GammaLaw) and law.shape >= _LEAST_SCALED):
+        return _for_one_thread(_tables(traits, most))
+    # A gamma's H / k is ln(1 + φ / k), so one table serves every shape.
+    tables = _tables(_EXPONENTIAL, 4.0 ** math.ceil(math.log(max(most / law.shape, 1), 4)))
+    inverse = tables.inverse * law.shape
+    inverse[SCALE] = tables.inverse[SCALE] / law.shape
+    return tables._replace(inverse=inverse)
 
 
 def bulk_tables(model: Model) -> tuple[Floats, MarginalTables]:

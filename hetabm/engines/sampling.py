@@ -146,13 +146,15 @@ class Sampler:
         return np.asarray(above | (values == cut) & (chances < tied * vaccine.take))
 
 
-def _samplers(groups: Sequence[Group], in_random_order: bool) -> Iterator[Sampler]:
+def _samplers(
+    groups: Sequence[Group], in_random_order: bool, are_paired: bool
+) -> Iterator[Sampler]:
     """Yield a sampler for each group, or one for neighbours who are drawn in random order."""
 
     def kind(place: int) -> object:
         group = groups[place]
         is_apart = group.traits.is_listed or (_is_drawn_by_strata(group) and not in_random_order)
-        return place if is_apart else group.traits
+        return place if is_apart or are_paired else group.traits
 
     for _, places in groupby(range(len(groups)), kind):
         run = [groups[place] for place in places]
@@ -161,10 +163,15 @@ def _samplers(groups: Sequence[Group], in_random_order: bool) -> Iterator[Sample
 
 
 class GroupSampler:
-    """Draws everyone for the general loop: before the multipliers, with the protected marked."""
+    """Draws everyone for the general loop: before the multipliers, with the protected marked.
 
-    def __init__(self, groups: Sequence[Group], in_random_order: bool = False) -> None:
-        self._samplers = list(_samplers(groups, in_random_order))
+    Paired groups are each drawn apart, so that a vaccine for some does not change who they are.
+    """
+
+    def __init__(
+        self, groups: Sequence[Group], in_random_order: bool = False, are_paired: bool = False
+    ) -> None:
+        self._samplers = list(_samplers(groups, in_random_order, are_paired))
         self.starts = np.cumsum([0, *(group.size for group in groups)])
         self._has_infectiousness = groups[0].traits.has_infectiousness
 

@@ -22,7 +22,7 @@ class Sellke(Ordered):
 
     @classmethod
     def for_model(cls, model: Model) -> type[Engine]:
-        return cls if model.has(cls.needs) else General
+        return cls if model.has(cls.needs) and not model.paired else General
 
     @classmethod
     def bytes_per_person(cls, model: Model) -> float:

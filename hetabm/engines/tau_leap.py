@@ -49,7 +49,8 @@ class TauLeap(Ordered):
     @classmethod
     def needs_bins(cls, model: Model) -> bool:
         most = INDIVIDUALS if model.run.snapshots else _MOST_PEOPLE
-        return not model.alike and (model.size > most or not model.has(Property.TUNED))
+        is_tuned = model.has(Property.TUNED) and not model.paired
+        return not model.alike and (model.size > most or not is_tuned)
 
     @classmethod
     def follows_people(cls, model: Model) -> bool:

@@ -67,6 +67,9 @@ class FitAnswer(Answer, total=False):
     homogeneity: Homogeneity
     profile: ProfileCurve | None
     rivals: list[Rival]
+    draws: dict[str, list[float]]  # joint values of the free keys, if they were asked for
+    draws_effective: float
+    draws_seed: str
     check: Check
     warnings: list[str]
 
@@ -194,6 +197,11 @@ def _check(check: Check) -> Report:
 def _fit(fit: Mapping[str, Any]) -> Report:
     yield from [fit["understood"]] if "understood" in fit else ()
     yield from _estimates(fit) if "estimates" in fit else ()
+    if draws := fit.get("draws"):
+        yield (
+            f"There are {len(next(iter(draws.values()))):,} joint draws under a flat prior, worth "
+            f"{fit['draws_effective']:,.0f} independent ones, from the seed {fit['draws_seed']}."
+        )
     if "estimates" in fit and "check" in fit:
         yield ""
     yield from _check(fit["check"]) if "check" in fit else ()

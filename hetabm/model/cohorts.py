@@ -77,16 +77,18 @@ def fine_rule(traits: Traits, cells: int = 4) -> JointQuadrature:
     return JointQuadrature(rule.values, means, rule.weights, coupling)
 
 
-def _cohorts_of(traits: Traits, rule: JointQuadrature) -> Cohorts:
+def _cohorts_of(traits: Traits, rule: JointQuadrature, all_await: bool = False) -> Cohorts:
     """Vaccinate the people of a rule whose values rise."""
     parts, vaccine = np.zeros((KINDS, rule.weights.size)), traits.vaccine
-    if vaccine:
+    if all_await:
+        parts[AWAITING] = 1.0
+    elif vaccine:
         shares = protected_shares(rule.susceptibility, rule.weights, vaccine)
         parts[AWAITING if vaccine.end else PROTECTED] = shares
     parts[UNPROTECTED] = 1 - parts.sum(axis=0)
     is_used = parts.sum(axis=1) > 0
     is_used[PROTECTED] |= is_used[AWAITING]
-    is_used[UNPROTECTED] |= bool(vaccine and vaccine.lapse_rate)
+    is_used[UNPROTECTED] |= all_await or bool(vaccine and vaccine.lapse_rate)
     kinds, places = np.nonzero(np.outer(is_used, rule.weights))
     born, weights = rule.susceptibility[places], rule.weights[places]
     values = born * np.where(kinds == PROTECTED, traits.protection, 1.0)
@@ -157,9 +159,12 @@ def left_by_wave(
     return JointQuadrature(values[kept], infectiousness[kept], weights[kept], rule.coupling)
 
 
-def all_bins(model: Model, rule_of: RuleMaker) -> Bins:
-    """Return the bins of every group, apart from those that nobody can ever be in."""
-    cohorts_of = cache(lambda traits: _cohorts_of(traits, rule_of(traits)))
+def all_bins(model: Model, rule_of: RuleMaker, all_await: bool = False) -> Bins:
+    """Return the bins of every group, apart from those that nobody can ever be in.
+
+    With `all_await`, each group has every kind of cohort, and everyone starts as awaiting a dose.
+    """
+    cohorts_of = cache(lambda traits: _cohorts_of(traits, rule_of(traits), all_await))
     cohorts = [cohorts_of(group.traits) for group in model.groups]
     groups = np.repeat(np.arange(len(cohorts)), [cohort.born.size for cohort in cohorts])
     every = Cohorts._make(map(np.concatenate, zip(*cohorts, strict=True)))
@@ -175,5 +180,5 @@ def all_bins(model: Model, rule_of: RuleMaker) -> Bins:
         every.redraw_shares,
         -people * np.expm1(-earlier_progress(model, rule_of)[groups] * scales * every.born),
     )
-    kept = (sizes if model.redraw_rate or model.has_rollout else people) > 0
+    kept = (sizes if model.redraw_rate or model.has_rollout or all_await else people) > 0
     return Bins._make(column[kept] for column in bins)

@@ -40,6 +40,7 @@ def flows_of(model: Model, bins: Bins, forces: Floats, most_stages: float = math
         cohorts=cohorts,
         groups=groups,
         dose_times=np.where(kinds[:, None] == AWAITING, model.dose_times[groups], np.inf),
+        dose_shares=np.ones(groups.size),
         lapse_rates=model.lapse_rate * (kinds == PROTECTED),
         has_rollout=model.has_rollout,
         susceptibility=bins.susceptibility,

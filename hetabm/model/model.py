@@ -1,7 +1,7 @@
 """The model of one sweep point: its people, its disease and its timeline."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -167,6 +167,8 @@ class Model:
     returns: Returns = Returns()  # noqa: RUF009
     redraw_rate: float = 0.0  # at which a person's traits are drawn anew
     options: tuple[OptionInUse, ...] = ()
+    #: Makes the models of all the alternatives that share its random numbers, if there are any.
+    paired: Callable[[], Sequence["Model"]] | None = None
 
     def option_against(self, needed: Property) -> OptionInUse | None:
         """Return the first option that does not keep all of some properties, if there is one."""

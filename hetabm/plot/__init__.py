@@ -4,6 +4,7 @@
 "replicate". For a sweep, `at` chooses the point, as in {"disease.r0": 2}.
 """
 
+from .alternatives import averted, comparison
 from .ensemble import final_sizes, sweep
 from .fits import fit, profile
 from .groups import group_final_sizes, group_outbreaks
@@ -16,6 +17,8 @@ from .trials import apparent_efficacy, cumulative_incidence
 
 __all__ = [
     "apparent_efficacy",
+    "averted",
+    "comparison",
     "convergence",
     "cumulative_incidence",
     "final_sizes",

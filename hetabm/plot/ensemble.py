@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from ..analysis.majors import QUANTILE_SAMPLE, count_majors, described_from, major_sample
+from ..analysis.majors import QUANTILE_SAMPLE, count_majors, described_from, major_sample, within
 from ..analysis.summary import summarise_sample
 from ..analysis.summary.answer import Summary
 from ..base.checks import Floats
@@ -16,9 +16,9 @@ from ..base.errors import InputError
 from ..model.properties import Property
 from ..results.reader import SOME_GROUPS, Result, Runs, open_result
 from ..running.cautions import issue, sentences
-from ..scenario.points import Labels, describe
+from ..scenario.points import ALTERNATIVE, Labels, describe
 from .points import At, one_sample, theory_of
-from .style import BLUE, CONTINUUM, MOST_NAMED, axes, finish, shade
+from .style import BLUE, CONTINUUM, MOST_NAMED, axes, drawable, finish, shade
 
 _SWEPT = {
     "final_size": "major final size (% of population)",
@@ -65,8 +65,8 @@ def final_sizes(
         edges = np.arange(firsts.min() - 0.5, firsts.max() + width, width)
         counts = np.zeros(edges.size - 1)
         for block in sample.blocks("final_size"):
-            counts += np.histogram(block["final_size"], edges)[0]
-        minors = sample.result.replicates - majors
+            counts += np.histogram(block["final_size"][within(block, least)], edges)[0]
+        minors = sample.replicates - majors
         label = f"{majors:,} major" + (f"; {minors:,} minor not shown" if minors else "")
         label = label if majors else f"{minors:,} outbreaks"
         ax.stairs(counts, 100 * edges / size, fill=True, color=BLUE, alpha=0.6, label=label)
@@ -124,9 +124,9 @@ def _draw_lines(ax: Axes, labels: list[Labels], key: str, bars: Floats) -> None:
     for index, (label, places) in enumerate(lines.items()):
         middle, low, high = bars[places].T
         style: dict[str, Any] = {"color": shade(index, len(lines)), "marker": "o", "markersize": 4}
-        style["label"] = label if len(lines) <= MOST_NAMED else None
+        style["label"] = drawable(label).replace("$", r"\$") if len(lines) <= MOST_NAMED else None
         ax.errorbar(x[places], middle, np.abs([middle - low, high - middle]), **style)
-    if 0 < 30 * x.min() < x.max():
+    if key != ALTERNATIVE and 0 < 30 * x.min() < x.max():
         ax.set_xscale("log")
 
 
@@ -153,10 +153,10 @@ def draw_sweep(ax: Axes | None, summaries: list[Summary], variable: str) -> Axes
     """Draw one variable of some points' summaries, as lines or as a map."""
     labels = [summary["point"] for summary in summaries]
     values = {key: {own[key] for own in labels} for key in labels[0]}
-    keys = sorted(values, key=lambda key: -len(values[key]))
+    keys = sorted(values, key=lambda key: (key == ALTERNATIVE, -len(values[key])))
     bars = np.array([_with_bar(summary, variable) for summary in summaries], float)
     ax, varied = axes(ax, keys[0], _SWEPT[variable]), [k for k in keys if len(values[k]) > 1]
-    is_finite = all(math.inf not in values[key] for key in varied)
+    is_finite = all(math.inf not in values[key] and key != ALTERNATIVE for key in varied)
     if len(varied) == 2 and len(values[varied[1]]) > _MOST_LINES and is_finite:
         _draw_map(ax, labels, varied, bars[:, 0], _SWEPT[variable])
     else:
@@ -197,7 +197,7 @@ def sweep(
         >>> hetabm.plot.sweep("sweep.h5").figure.savefig("sweep.png")
     """
     with open_result(runs) as result:
-        summaries = summarised(result, at, cutoff) if result.axes else []
+        summaries = summarised(result, at, cutoff) if result.pooled.axes else []
         if variable not in sweep_variables(summaries):
             raise InputError(f"{result.name} has no sweep of {variable} to draw.")
     return draw_sweep(ax, summaries, variable)

@@ -34,7 +34,7 @@ def draw_median(
         quantiles[2],
         color=BLUE,
         lw=2,
-        label=label if sample.result.stochastic else "computed",
+        label=label if sample.result.stochastic or count > 1 else "computed",
     )
     if count > 1:
         ax.fill_between(
@@ -183,7 +183,7 @@ def persistence(runs: Runs, ax: Axes | None = None, *, at: At = None) -> Axes:
         >>> hetabm.plot.persistence("endemic.h5").figure.savefig("persistence.png")
     """
     with one_sample(runs, at, "infectious") as sample:
-        times, count = sample.result.coordinate("time"), sample.result.replicates
+        times, count = sample.result.coordinate("time"), sample.replicates
         lasting = sum(anyone.sum(axis=0) for anyone, _ in infected(sample))
     ax = axes(ax, "time", "replicates with anyone infected (%)")
     ax.plot(times, 100 * lasting / count, color=BLUE, linewidth=2, label=f"{count:,} replicates")

@@ -1,20 +1,21 @@
 """All the pictures that suit a result, on one figure."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import partial
 from itertools import islice
 from typing import Any
 
 from matplotlib.figure import Figure
 
+from ..analysis.comparison import compare
 from ..analysis.summary.endemic import is_endemic
 from ..analysis.trials import trial_arms
 from ..base import checks
 from ..results.reader import Runs, Sample, open_result
-from ..scenario.points import describe
-from . import ensemble, groups, over_time, survivors, trials
+from ..scenario.points import ALTERNATIVE, describe
+from . import alternatives, ensemble, groups, over_time, survivors, trials
 from .points import At
-from .style import page_of
+from .style import drawable, page_of
 
 Panel = Callable[..., Any]
 
@@ -43,6 +44,20 @@ def _panels(sample: Sample, cutoff: float | None, incidence: bool) -> list[Panel
     return panels + [partial(draw, cutoff=cutoff) for draw in by_group if result.groups]
 
 
+def _differ_in_alternative_alone(samples: Iterable[Sample]) -> bool:
+    return len({describe(sample.labels | {ALTERNATIVE: ""}) for sample in samples}) == 1
+
+
+def _compared(runs: Runs, first: Sample, at: At, cutoff: float | None) -> list[Panel]:
+    """Return the panels of the alternatives at one point of any sweep."""
+    names = first.result.axes[ALTERNATIVE]
+    answer = compare(runs, baseline=names[0])
+    point = answer.get("points", [answer])[first.index // first.result.draws // len(names)]
+    curves: Panel = partial(alternatives.comparison, runs, at=at, cutoff=cutoff)
+    averted: Panel = partial(alternatives.averted, point)
+    return [curves, averted] if "infectious" in first.result else [averted]
+
+
 def overview(
     runs: Runs, *, at: At = None, cutoff: float | None = None, incidence: bool = False
 ) -> Figure:
@@ -67,9 +82,11 @@ def overview(
     """
     with open_result(runs) as result:
         first, *others = islice(result.samples(at), 2)
-        if others and not checks.flag("incidence", incidence):
+        if others and _differ_in_alternative_alone(result.samples(at)) and not incidence:
+            panels = _compared(runs, first, at, cutoff)
+        elif others and not checks.flag("incidence", incidence):
             summaries = ensemble.summarised(result, at, cutoff)
-            panels: list[Panel] = [
+            panels = [
                 partial(ensemble.draw_sweep, summaries=summaries, variable=name)
                 for name in ensemble.sweep_variables(summaries)
             ]
@@ -81,5 +98,7 @@ def overview(
     for panel, ax in zip(panels, places, strict=True):
         panel(ax)
     point = describe(at or {} if others else first.labels)
-    figure.suptitle(f"{engine} engine, {point}" if point else f"{engine} engine")
+    figure.suptitle(
+        drawable(f"{engine} engine, {point}" if point else f"{engine} engine"), parse_math=False
+    )
     return figure

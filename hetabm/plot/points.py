@@ -9,7 +9,7 @@ from ..model.properties import Property
 from ..results.reader import SOME_GROUPS, Runs, Sample, open_result
 from ..running.cautions import issue
 
-At = Mapping[str, float] | None
+At = Mapping[str, float | str] | None
 
 _CURES = {
     "infections": "Give it [immunity].",

@@ -3,7 +3,7 @@
 import numpy as np
 from matplotlib.axes import Axes
 
-from ..analysis.majors import described_from
+from ..analysis.majors import described_from, within
 from ..analysis.reproduction import Reproduction, reproduction_by_block
 from ..analysis.theory import classic
 from ..base.checks import Floats
@@ -21,13 +21,18 @@ _SETTLED = 0.002  # of its range, within which a curve has nothing more to show
 
 
 def _sample(sample: Sample, least: float) -> Floats:
-    """Return R over time in the first outbreaks that reach some size."""
+    """Return R over time in the first outbreaks that reach some size, or in some of the draws."""
     parts: list[Floats] = []
-    for numbers, sizes in reproduction_by_block(sample):
-        parts.append(numbers[sizes >= least])
-        if sum(map(len, parts)) >= _SAMPLE:
-            break
-    return np.concatenate(parts)[:_SAMPLE]
+    places = np.random.default_rng(0).permutation(sample.points).tolist()
+    for part in sample.parts(places) if sample.points > 1 else [sample]:
+        start = (part.index - sample.index) * part.replicates
+        for numbers in reproduction_by_block(part):
+            rows, start = slice(start, start + len(numbers)), start + len(numbers)
+            block = {name: sample.read(name, rows) for name in ("place", "final_size")}
+            parts.append(numbers[within(block, least)])
+            if sum(map(len, parts)) >= _SAMPLE:
+                return np.concatenate(parts)[:_SAMPLE]
+    return np.concatenate(parts)
 
 
 def _in_theory(model: Model, times: Floats) -> Floats:
@@ -72,7 +77,11 @@ def reproduction_number(
         quantiles = np.quantile(firsts := _sample(sample, least), LEVELS, axis=0)
         ax = axes(ax, "time", "effective reproduction number")
         draw_median(ax, sample, times, quantiles, len(firsts), are_major=least > 0)
-        if is_solvable(sample.model) and sample.model.has(Property.KNOWN_CONTACT):
+        if (
+            sample.has_theory
+            and is_solvable(sample.model)
+            and sample.model.has(Property.KNOWN_CONTACT)
+        ):
             fine = np.linspace(times[0], times[-1], 1000)
             for model, style in ((sample.model, CONTINUUM), (classic(sample.scenario), ALIKE)):
                 ax.plot(fine, _in_theory(model, fine), **style)

@@ -27,7 +27,7 @@ def _arms(sample: Sample) -> Floats:
 
 def _incidence(sample: Sample, least: float, as_efficacy: bool = False) -> Floats:
     """Return the median and middle 95 % of the arms' infections per person, or of the efficacy."""
-    arms, wanes = _arms(sample), "infections_by_group" in sample.result
+    arms, wanes = _arms(sample), sample.model.returns.rate
 
     first = min(after_doses(sample, arms), sample.result.coordinate("time").size - 1)
 

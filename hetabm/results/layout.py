@@ -3,6 +3,7 @@
 import json
 import math
 import platform
+import re
 import zlib
 from collections.abc import Callable, Collection
 from dataclasses import dataclass, replace
@@ -17,13 +18,14 @@ from .. import __version__
 from ..base.checks import Floats
 from ..base.strict_json import plain
 from ..scenario import Scenario
-from ..scenario.points import Points
+from ..scenario.points import ALTERNATIVE, DRAW, Points
 from ..scenario.scenario import all_values, unstated
 from .variables import TIME_UNIT, VARIABLES, described
 
 FORMAT_VERSION = 3
 PROGRAM = "hetabm"
 _LONGEST_CHECKED = 60_000  # bytes of an attribute, beyond which HDF5 gives it no checksum
+_NAMED = re.compile(r"groups_distributions|alternatives(_\d+)?")  # whose keys are any text
 _INLINE = 100  # longer lists of values become coordinates, since attributes must stay small
 
 
@@ -94,7 +96,7 @@ def versions() -> dict[str, str]:
 def _set_apart(name: str, value: Any, arrays: dict[str, Floats]) -> Any:
     """Return a value with each long array moved to `arrays`, under a name that HDF5 takes."""
     if isinstance(value, dict):
-        inner_names = map(str, range(len(value))) if name == "groups_distributions" else value
+        inner_names = map(str, range(len(value))) if _NAMED.fullmatch(name) else value
         pairs = zip(inner_names, value.items(), strict=True)
         return {key: _set_apart(f"{name}_{part}", inner, arrays) for part, (key, inner) in pairs}
     if not isinstance(value, np.ndarray) or value.size <= _INLINE:
@@ -121,7 +123,12 @@ def with_arrays(value: Any, fetch: Callable[[str], Any]) -> Any:
 def stored_tables(scenario: Scenario) -> tuple[dict[str, Any], dict[str, Floats]]:
     """Return a scenario as JSON values, and the long arrays that it names as variables."""
     arrays: dict[str, Floats] = {}
-    tables = {name: _set_apart(name, table, arrays) for name, table in all_values(scenario).items()}
+    values = all_values(scenario)
+    drawn = values.pop("draws", {})
+    tables = {name: _set_apart(name, table, arrays) for name, table in values.items()}
+    if drawn:
+        tables["draws"] = {key: {"variable": dimension(key)} for key in drawn}
+        arrays |= {dimension(key): column for key, column in drawn.items()}
     if scenario.run.seed is not None:
         tables["run"]["seed"] = str(scenario.run.seed)
     return plain(tables), dict(sorted(arrays.items()))
@@ -145,12 +152,19 @@ def _own_coordinates(scenario: Scenario, times: Floats | None) -> dict[str, Coor
     return coordinates
 
 
-def _swept_coordinates(points: Points) -> dict[str, Coordinate]:
-    coordinates = {}
-    for key, values in points.axes.items():
+def _point_coordinates(points: Points) -> dict[str, Coordinate]:
+    """Return the labels along each axis of the points, and the values of any drawn keys."""
+    coordinates, draws = dict[str, Coordinate](), points.scenario.draws
+    drawn = draws.values if draws else {}
+    for key, values in (points.axes | drawn).items():
+        if key in (ALTERNATIVE, DRAW):
+            labels = np.array(values, object if key == ALTERNATIVE else np.int64)
+            coordinates |= _coordinate(key, (key,), labels)
+            continue
         units = TIME_UNIT if key.endswith(("period", "until")) or "times" in key else "1"
-        attrs = {"units": units, "description": f"swept value of {key}"}
-        coordinates[dimension(key)] = Coordinate((dimension(key),), np.array(values), attrs)
+        how, dim = ("drawn", DRAW) if key in drawn else ("swept", dimension(key))
+        attrs = {"units": units, "description": f"{how} value of {key}"}
+        coordinates[dimension(key)] = Coordinate((dim,), np.array(values), attrs)
     return coordinates
 
 
@@ -184,7 +198,7 @@ def make_layout(
     scenario = points.scenario
     axes = dict(zip(map(dimension, points.axes), points.shape, strict=True))
     of_a_replicate = _own_coordinates(scenario, times)
-    coordinates = _swept_coordinates(points) | of_a_replicate
+    coordinates = _point_coordinates(points) | of_a_replicate
     coordinates |= _coordinate("major_cutoff", tuple(axes), cutoffs.reshape(points.shape))
     tables, arrays = stored_tables(scenario)
     for name, array in arrays.items():
@@ -192,7 +206,7 @@ def make_layout(
             "units": "1",
             "description": f"{name.replace('_', '.', 1)} of the scenario, unscaled",
         }
-        coordinates[name] = Coordinate((name,), array, attrs)
+        coordinates.setdefault(name, Coordinate((name,), array, attrs))
     provenance = {
         "program": PROGRAM,
         "format_version": FORMAT_VERSION,

@@ -13,6 +13,7 @@ from xarray.core import indexing
 
 from ..base.errors import InputError
 from ..base.outputs import PathLike, as_path, stamp_of
+from ..scenario.points import DRAW
 from .layout import dimension
 from .opening import ResultFile
 from .reader import Result
@@ -43,7 +44,10 @@ class _Values(BackendArray):
         return indexing.explicit_indexing_adapter(key, self.shape, support, self._read)
 
 
-def _dimensions(name: str, count: int, swept: tuple[str, ...]) -> tuple[str, ...]:
+def _dimensions(name: str, count: int, result: Result) -> tuple[str, ...]:
+    swept = tuple(map(dimension, result.axes))
+    if name in map(dimension, result.drawn):
+        return (DRAW,)
     if name in VARIABLES:
         return (*swept, "replicate", *VARIABLES[name].dims)
     own = (name,) if count == 1 else tuple(f"{name}_{axis}" for axis in range(count))
@@ -55,10 +59,10 @@ class _Backend(BackendEntrypoint):
         path = os.path.abspath(filename_or_obj)
         manager = CachingFileManager(_reopen, path, stamp_of(path), mode="r")
         with manager.acquire_context() as file:
-            swept, variables = tuple(map(dimension, Result(file, path).axes)), {}
+            result, variables = Result(file, path), {}
             for name in file:
                 values = indexing.LazilyIndexedArray(_Values(manager, name, file[name]))
-                dims, encoding = _dimensions(name, file[name].ndim, swept), {"source": path}
+                dims, encoding = _dimensions(name, file[name].ndim, result), {"source": path}
                 variables[name] = xarray.Variable(dims, values, file.attributes_of(name), encoding)
                 if chunks := file[name].chunks:
                     variables[name].encoding |= {"zlib": True, "complevel": 1, "shuffle": True}

@@ -14,6 +14,8 @@ from numpy.typing import NDArray
 
 from ..base.errors import InputError
 from ..base.outputs import PathLike, reason
+from ..scenario.alternatives import BASELINE
+from ..scenario.points import ALTERNATIVE
 
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"
 #: The endings of a file that is taken for a result, whatever has become of its content.
@@ -118,9 +120,14 @@ class ResultFile:
             return _attributes(self[name])
 
     def read(self, name: str, index: Any) -> NDArray[Any]:
-        """Return some of a dataset. The groups' names come from the scenario, which is checked."""
-        if name == "group":
-            names = json.loads(self.attrs["scenario"])["groups"]["names"]
+        """Return some of a dataset. Names come from the scenario, which is checked."""
+        if name in ("group", ALTERNATIVE):
+            tables = json.loads(self.attrs["scenario"])
+            names = (
+                tables["groups"]["names"]
+                if name == "group"
+                else [BASELINE, *tables["alternatives"]]
+            )
             return np.asarray(np.array(names, object)[index], object)
         with self._reading(name):
             return np.asarray(self[name][index])

@@ -3,8 +3,9 @@
 import json
 import math
 import os
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from functools import cached_property
 from itertools import islice
 from pathlib import Path
@@ -22,7 +23,7 @@ from ..model.model import Model
 from ..model.quadrature import OWN_GAUSS
 from ..scenario import Scenario
 from ..scenario.by_group import with_names
-from ..scenario.points import Grid, Labels, Points
+from ..scenario.points import ALTERNATIVE, DRAW, Grid, Labels, Points
 from ..scenario.scenario import read_from, unchecked
 from .datasets import Replicates, as_result, which_replicates
 from .layout import FORMAT_VERSION, PROGRAM, dimension, with_arrays
@@ -40,6 +41,7 @@ SOME_GROUPS = (
     "population."
 )
 
+_AXES = {"alternatives": ALTERNATIVE, "draws": DRAW}
 _ALL = slice(None)
 _BLOCK_BYTES = 4 << 20  # of one point's replicates, that are read at once
 _SLAB_BYTES = 1 << 19  # and of several points that have few
@@ -58,8 +60,10 @@ def _check_origin(attrs: Mapping[str, Any], name: object) -> None:
     raise InputError(f"{name} was not written by hetabm, or has lost hetabm's attributes.")
 
 
-def _nearest(choices: list[tuple[int, float]], wanted: Any) -> list[tuple[int, float]]:
+def _nearest(choices: list[tuple[int, Any]], wanted: Any) -> list[tuple[int, Any]]:
     """Find the swept value that is meant, which arithmetic may have left a little off."""
+    if isinstance(choices[0][1], str):
+        return [pair for pair in choices if str(pair[1]) == str(wanted)][:1]
     wanted = math.inf if isinstance(wanted, str) and wanted == "inf" else wanted
     if not isinstance(wanted := checks.scalar("A swept value", wanted), int | float):
         return []
@@ -78,49 +82,76 @@ def _with_stand_ins(table: Any) -> Any:
 
 
 class Sample:
-    """Replicates that are summarised together: those of one point."""
+    """Replicates that are summarised together: those of one point, or of all its draws in turn."""
 
-    def __init__(self, result: "Result", index: int, labels: Labels) -> None:
-        self.result, self.index, self.labels = result, index, labels
+    def __init__(self, result: "Result", index: int, labels: Labels, points: int = 1) -> None:
+        self.result, self.labels, self.points = result, labels, points
+        self.index = index  # of its first point
+        self.replicates = points * result.replicates
+
+    def parts(self, places: Iterable[int] | None = None) -> Iterator["Sample"]:
+        """Yield the replicates of each of its points, or of those at some places."""
+        for place in range(self.points) if places is None else places:
+            yield Sample(
+                self.result, self.index + place, self.result.grid.labels(self.index + place)
+            )
+
+    @cached_property
+    def _typical(self) -> Labels:
+        """The labels of its point. Among draws, that is the first whose N is nearest the mean."""
+        place = 0
+        if self.points > 1 and "population.size" in self.result.drawn:
+            sizes = self.result.coordinate("population_size")
+            place = int(np.abs(sizes - sizes.mean()).argmin())
+        return self.result.grid.labels(self.index + place) if self.result.drawn else self.labels
 
     @cached_property
     def scenario(self) -> Scenario:
         """The scenario of its point."""
-        return self.result.points.scenario_at(self.labels)
+        return self.result.points.scenario_at(self._typical)
 
     @cached_property
     def model(self) -> Model:
-        """The model of its point. Unless it `has_theory`, the people's laws are not the run's."""
-        model = self.result.points.model_at(self.labels)
+        """The model of its point. Unless it `has_theory`, only the model's outline is the run's."""
+        model = self.result.points.model_at(self._typical)
         if self.result.is_older and model.run.binning == "gauss":
             return model.with_run(binning=OWN_GAUSS)
         return model
 
     @property
     def has_theory(self) -> bool:
-        """Whether its distributions are known. A user's own Python object is not stored."""
-        return self.result.is_rebuilt
+        """Whether one known model made it. A distribution that is a user's object is not stored."""
+        return self.points == 1 and self.result.is_rebuilt
 
     @property
     def true_model(self) -> Model:
-        """The model, for work that needs the people's laws and is refused without them."""
+        """The model, for work that needs all of it and is refused without."""
         self.result.require_theory()
+        if self.points > 1:
+            raise InputError(f"Choose one of the draws: give `at` (--at) a value of {DRAW}.")
         return self.model
 
     @property
     def stream(self) -> str:
         """The name of its point's random stream."""
-        return self.result.points.stream(self.labels)
+        return self.result.points.stream(self._typical)
 
     def read(self, name: str, rows: slice = _ALL) -> NDArray[Any]:
-        """Return a variable for a slice of the replicates."""
-        return self.result.read(self.index, name, rows)
+        """Return a variable for a slice of the replicates. Their "place" counts them from 0."""
+        if name == "place":
+            return np.arange(*rows.indices(self.replicates))
+        if self.points == 1:
+            return self.result.read(self.index, name, rows)
+        return self.result.read_across(self.index, name, *rows.indices(self.replicates)[:2])
 
     def blocks(self, *names: str) -> Iterator[dict[str, NDArray[Any]]]:
         """Yield these variables for a block of replicates at a time, to keep memory flat."""
         widest = max(map(self.result.row_length, names))
         rows = 1 << max(0, min(16, (_BLOCK_BYTES // (8 * widest)).bit_length() - 1))
-        starts = range(0, self.result.replicates, rows)
+        starts, names = (
+            range(0, self.replicates, rows),
+            (*names, "place") if self.points > 1 else names,
+        )
         for start in watched(starts, "Reading", "blocks", len(starts)) if starts[1:] else starts:
             yield {name: self.read(name, slice(start, start + rows)) for name in names}
 
@@ -155,17 +186,20 @@ class Result:
             #: The cautions that the run foresaw, by the description of each point that has any.
             self.warnings: dict[str, Any] | None = json.loads(attrs.get("warnings", "null"))
             self.stochastic = attrs["seed"] != "none"
+            self.drawn: list[str] = list(self.tables.get("draws", ()))  # the keys
+            keys = list(self.tables.get("sweep", ()))
+            keys += (key for table, key in _AXES.items() if table in self.tables)
             if not self._is_whole:
-                swept = [dimension(key) for key in self.tables.get("sweep", {})]
-                self._source = as_result(source, swept, self.stochastic)
+                needed = list(map(dimension, (*keys, *self.drawn)))
+                self._source = as_result(source, needed, self.stochastic)
             self.names = set(self._source if self._is_whole else self._source.variables)
             self.replicates = int(self._source["replicate"].shape[0])
             #: The labels along each axis of the points. A Dataset may hold only some of the run's.
-            self.axes = {
-                key: self.coordinate(dimension(key)).tolist()
-                for key in self.tables.get("sweep", {})
-            }
+            self.axes = {key: self.coordinate(dimension(key)).tolist() for key in keys}
             self.grid = Grid(self.axes)
+            #: The same for the samples, each of which has all the draws.
+            self.pooled = Grid({key: axis for key, axis in self.axes.items() if key != DRAW})
+            self.draws = len(self.axes.get(DRAW, [0]))
             if not self.replicates * self.grid.size:
                 raise InputError(f"{name} is an empty selection: it has no replicates.")
             if "time" in source and source["time"].size < 2:
@@ -205,6 +239,8 @@ class Result:
 
     def row_length(self, name: str) -> int:
         """Return how many values one replicate has of a variable."""
+        if name == "place":
+            return 1
         if name not in self._row_lengths:
             self._require(name)
             rows = self.replicates * self.grid.size
@@ -245,19 +281,21 @@ class Result:
         """The points that are present, of the settled scenario."""
         tables = with_arrays(_with_stand_ins(self.tables), self.coordinate)
         sweep = {}
-        for key, present in self.axes.items():
-            as_written = {float(value): value for value in tables["sweep"][key]}
-            sweep[key] = [as_written.get(value, value) for value in dict.fromkeys(present)]
+        for key, written in tables.get("sweep", {}).items():
+            as_written = {float(value): value for value in written}
+            sweep[key] = [as_written.get(value, value) for value in dict.fromkeys(self.axes[key])]
         try:
             scenario = Scenario({**with_names(tables), "sweep": sweep})
         except InputError as error:
             raise InputError(f"The scenario in {self.name} cannot be rebuilt. {error}") from None
+        if scenario.draws and self.axes[DRAW] != list(scenario.draws.numbers):
+            scenario = unchecked(scenario, draws=replace(scenario.draws, numbers=self.axes[DRAW]))
         return Points(read_from(unchecked(scenario, settled=frozenset(self.settled)), *self.files))
 
     @cached_property
     def checked(self) -> set[int]:
-        """The points at which stated settings are checked."""
-        return set(self.grid.sample())
+        """The first points of the samples at which stated settings are checked."""
+        return {index * self.draws for index in self.pooled.sample()}
 
     def _part(self, name: str, place: Sequence[slice]) -> NDArray[Any]:
         """Return a part of the axes and the replicates, as point × replicate × the rest."""
@@ -277,11 +315,11 @@ class Result:
         return np.reshape(values, (math.prod(values.shape[:axes]), *values.shape[axes:]))
 
     @cached_property
-    def cutoffs(self) -> list[float]:
+    def cutoffs(self) -> NDArray[Any]:
         """The stored cut-off of each point. Joining runs may give each replicate a copy."""
         if self._is_whole:
-            return list(self.coordinate("major_cutoff").ravel().tolist())
-        return list(self._part("major_cutoff", [_ALL] * len(self.axes) + [slice(1)])[:, 0].tolist())
+            return self.coordinate("major_cutoff").ravel()
+        return self._part("major_cutoff", [_ALL] * len(self.axes) + [slice(1)])[:, 0]
 
     def read(self, point: int, name: str, rows: slice) -> NDArray[Any]:
         """Return a variable for some replicates of a point. Small points are read many at once."""
@@ -297,12 +335,29 @@ class Result:
             self._slabs[name] = first, slab = first, self._part(name, (*place, _ALL))
         return np.asarray(slab[point - first, rows])
 
-    def sample(self, index: int) -> Sample:
-        """Return the replicates of the point that has this number."""
-        return Sample(self, index, self.grid.labels(index))
+    def read_across(self, point: int, name: str, start: int, stop: int) -> NDArray[Any]:
+        """Return a variable for some replicates, which run on from a point through its draws."""
+        count, parts = self.replicates, []
+        if name == "replicate":
+            return np.asarray(self.coordinate(name)[np.arange(start, stop) % count])
+        before = [
+            slice(place, place + 1) for place in np.unravel_index(point, self.grid.shape)[:-1]
+        ]
+        while start < stop:
+            draw, first = divmod(start, count)
+            draws = 1 if first else max((stop - start) // count, 1)
+            rows = slice(first, min(count, first + stop - start))
+            part = self._part(name, (*before, slice(draw, draw + draws), rows))
+            parts.append(part.reshape(len(part) * part.shape[1], *part.shape[2:]))
+            start += len(parts[-1])
+        return np.concatenate(parts)
 
-    def samples(self, where: Mapping[str, float] | None = None) -> Iterator[Sample]:
-        """Yield the replicates of every point, or of those at these labels."""
+    def sample(self, index: int) -> Sample:
+        """Return the sample that starts at the point with this number."""
+        return Sample(self, index, self.pooled.labels(index // self.draws), self.draws)
+
+    def samples(self, where: Mapping[str, Any] | None = None) -> Iterator[Sample]:
+        """Yield every sample, or those at these labels. Draws are pooled unless one is chosen."""
         choices = {key: list(enumerate(values)) for key, values in self.axes.items()}
         for given, wanted in (where or {}).items():
             key = next((key for key in choices if dimension(key) == dimension(given)), None)
@@ -315,17 +370,20 @@ class Result:
                 raise InputError(
                     f"{key} is swept over {listing(self.axes[key], 'and')}, not {wanted}."
                 )
+        is_pooled = DRAW not in (where or ())
+        if DRAW in choices and is_pooled:
+            choices[DRAW] = choices[DRAW][:1]
         places = np.ix_(*([place for place, _ in pairs] for pairs in choices.values()))
         indices = np.ravel(np.arange(self.grid.size).reshape(self.grid.shape)[places]).tolist()
-        return map(self.sample, watched(indices, "Reading", "points", len(indices)))
+        for index in watched(indices, "Reading", "points", len(indices)):
+            yield self.sample(index) if is_pooled else Sample(self, index, self.grid.labels(index))
 
-    def one_sample(self, where: Mapping[str, float] | None) -> Sample:
+    def one_sample(self, where: Mapping[str, Any] | None) -> Sample:
         """Return the replicates of the only point at these labels, or refuse the labels."""
         first, *others = islice(self.samples(where), 2)
         if others:
-            raise InputError(
-                f"Choose one sweep point: give `at` (--at) a value of {listing(self.axes, 'and')}."
-            )
+            keys = listing(self.pooled.axes, "and")
+            raise InputError(f"Choose one sweep point: give `at` (--at) a value of {keys}.")
         return first
 
 

@@ -31,6 +31,9 @@ def single_point(scenario: ScenarioLike, command: str) -> Scenario:
     whole = scenario_from(scenario)
     if (points := Points(whole)).size == 1:
         return points.scenario_at(points.labels(0))
+    for table in ("alternatives", "draws"):
+        if getattr(whole, table):
+            raise InputError(f"{command} takes one scenario, not [{table}]. Leave that table out.")
     key, values = next(pair for pair in whole.sweep.items() if len(pair[1]) > 1)
     raise InputError(
         f"{command} takes one scenario, not a [sweep]. Fix each swept key, as in --set "

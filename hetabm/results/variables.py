@@ -1,7 +1,9 @@
 """Everything that a result can hold. Files, Datasets, exports and validation all go by this."""
 
-from collections.abc import Callable
-from typing import NamedTuple
+from collections.abc import Callable, Collection
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from ..model.model import Model
 
@@ -88,6 +90,8 @@ _COORDINATES = {
     "snapshot_bin": ("1", "lowest susceptibility in a cell of a snapshot"),
     "snapshot_bin_end": ("1", "susceptibility at which that cell ends"),
     "group": ("1", "name of the group"),
+    "alternative": ("1", "name of the alternative"),
+    "draw": ("1", "number of the set of parameters"),
     "time": (TIME_UNIT, "time since the first cases"),
     "replicate": ("1", "number of the replicate"),
     "major_cutoff": ("people", "final size from which theory calls an outbreak major, or 0"),
@@ -103,3 +107,14 @@ def described(name: str) -> dict[str, str]:
 def further_variables(model: Model) -> list[str]:
     """Return the variables that a model has besides the usual ones."""
     return [name for name, needs in _FURTHER.items() if needs(model)]
+
+
+def completed(batch: dict[str, Any], model: Model, names: Collection[str]) -> dict[str, Any]:
+    """Add to a batch those of some variables that only other points of its run need."""
+    for suffix, people in (("", model.size), ("_by_group", model.sizes)):
+        if f"infections{suffix}" in names and not model.returns.rate:
+            earlier = batch[f"recovered{suffix}"][:, :1]
+            batch[f"infections{suffix}"] = people - earlier - batch[f"susceptible{suffix}"]
+    if "response_duration" in names:
+        batch.setdefault("response_duration", np.zeros(len(batch["final_size"])))
+    return batch

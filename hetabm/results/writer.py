@@ -2,8 +2,8 @@
 
 All that hetabm reads back is under a checksum. The format of HDF5 1.10 has one in every header and
 index, and deflate has one in every chunk. Strings of variable length would lie in a heap that has
-none, so attributes have a fixed length. The groups' names and the links to dimension scales do lie
-there, but only for other programs.
+none, so attributes have a fixed length. Names and the links to dimension scales do lie there,
+but only for other programs.
 """
 
 import errno
@@ -94,7 +94,11 @@ def _create_variables(file: h5py.File, layout: Layout, tiling: Tiling) -> list[h
         dataset = file.create_dataset(
             name, layout.shape(name), variable.dtype, chunks=chunks, **_FILTERS
         )
-        labels = "major_cutoff" + (" snapshot_bin_end" if "snapshot_bin" in variable.dims else "")
+        labels = " ".join(
+            other
+            for other, (dims, *_) in layout.coordinates.items()
+            if dims != (other,) and set(dims) <= set(layout.dims(name))
+        )
         _set_attributes(dataset, {**described(name), "coordinates": labels})
         _attach(file, dataset, layout.dims(name))
         datasets.append(dataset)

@@ -20,7 +20,7 @@ from ..continuum.run_defaults import Forecast
 from ..engines import engine_class
 from ..engines.base import Memory
 from ..model.run import ENGINES, Method
-from ..scenario.points import describe
+from ..scenario.points import DRAW, describe_pooled
 from ..scenario.scenario import unstated
 from ..scenario.sources import choices
 from .advice import advice, long_run
@@ -81,7 +81,7 @@ class Execution:
 
     def foresee(self) -> None:
         """Find the warnings that the models alone tell, and have the result store them."""
-        plan, found = self.plan, {}
+        plan, found = self.plan, dict[str, dict[str, str]]()
         is_exact = ENGINES[plan.scenario.run.engine] is Method.EXACT
         every = () if is_exact else range(0, plan.points.size, -(-plan.points.size // _EXAMINED))
         indices, settled = sorted({*plan.sample, *every}), unstated(plan.scenario)
@@ -90,10 +90,13 @@ class Execution:
                 labels = plan.points.labels(index)
                 forecast = plan.sample.get(index) or Forecast(plan.points.model_at(labels))
                 stated = (
-                    {*SETTINGS}.difference(settled).union(labels) if index in plan.sample else ()
+                    {*SETTINGS}.difference(settled).union(plan.points.values(labels))
+                    if index in plan.sample
+                    else ()
                 )
-                if cautions := foreseen(forecast, stated):
-                    found[describe(labels)] = cautions
+                which = f"In draw {labels[DRAW]}, for one: " if DRAW in labels else ""
+                for kind, text in foreseen(forecast, stated):
+                    found.setdefault(describe_pooled(labels), {}).setdefault(kind, which + text)
         self.plan = replace(plan, layout=plan.layout.with_text(warnings=json.dumps(found)))
 
     def _announce_compiling(self) -> None:

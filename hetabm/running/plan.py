@@ -5,7 +5,7 @@ import math
 import secrets
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -22,7 +22,7 @@ from ..results.layout import Layout, make_layout
 from ..results.tiling import Tiling
 from ..results.variables import USUAL, further_variables
 from ..scenario import Scenario
-from ..scenario.points import Points, refusal_at
+from ..scenario.points import Points
 from ..scenario.scenario import unchecked, with_settled
 from .settling import settle
 
@@ -155,6 +155,11 @@ def _slowness(model: Model) -> float:
     return float(model.stages.generation_time / (margin + model.size ** (-1 / 3)))
 
 
+def _left_open(model: Model, chosen: Mapping[str, Any]) -> dict[str, Any]:
+    """Return those of the chosen settings that a point does not have of its own."""
+    return {key: x for key, x in chosen.items() if key not in model.run.model_fields_set}
+
+
 def make_plan(scenario: Scenario, seed: int | None = None, kept: int = 0) -> Plan:
     """Check every point and settle what the scenario leaves open.
 
@@ -170,7 +175,7 @@ def make_plan(scenario: Scenario, seed: int | None = None, kept: int = 0) -> Pla
         except InputError as error:
             if other := stand_in(model):
                 return make_plan(with_settled(scenario, {"engine": other}), seed, kept)
-            raise refusal_at(labels, error) from None
+            raise points.refusal(labels, error) from None
         cutoffs[index] = divide_of(model).cutoff if engine.stochastic else 0.0
         if index < kept:
             models.append(model)
@@ -187,7 +192,7 @@ def make_plan(scenario: Scenario, seed: int | None = None, kept: int = 0) -> Pla
         chosen["seed"] = secrets.randbits(63) if seed is None else seed
         scenario = unchecked(scenario, run=scenario.run.model_copy(update=chosen))
     by_size = sorted(forecasts, key=lambda index: -forecasts[index].model.size)
-    sample = {index: forecasts[index].with_run(**chosen) for index in by_size}
+    sample = {i: forecasts[i].with_run(**_left_open(forecasts[i].model, chosen)) for i in by_size}
     engines = [(engine_class(run.engine, one.model), one.model) for one in sample.values()]
     for _, model in engines if chosen.keys() & {"bins", "binning"} else ():
         check_options(model)
@@ -197,7 +202,7 @@ def make_plan(scenario: Scenario, seed: int | None = None, kept: int = 0) -> Pla
     points, times = Points(scenario), time_grid(scenario.run) if engine.timed else None
     names = names.union(USUAL).difference(engine.omitted)
     layout = make_layout(points, engine.stochastic, times, names, cutoffs)
-    models = [model.with_run(**chosen) for model in models]
+    models = [model.with_run(**_left_open(model, chosen)) for model in models]
     rows = max(1, min(int(_BATCH_SECONDS / seconds), _BATCH_BYTES // layout.row_bytes))
     rows = min(1 << (rows.bit_length() - 1), _BATCH_POINTS * layout.replicates)
     return Plan(points, layout, Tiling(layout.rows, rows), seconds, memory, sample, models)

@@ -77,7 +77,7 @@ def _bins(run: Run, forecasts: Sequence[Forecast]) -> dict[str, Any]:
     are_free = ENGINES[run.engine] is Method.BINS and models[0].has(Property.TUNED)
     count = _SNAPSHOT_BINS if run.snapshots or are_free else 1
     for forecast in watched(forecasts, "Choosing bins", "points", len(forecasts)):
-        count = _enough_bins(forecast, count)
+        count = count if forecast.model.run.bins else _enough_bins(forecast, count)
     if run.binning == "gauss":  # which gives people who have few values just those
         bins_of = unvaccinated_bins(run.model_copy(update={"bins": count}))
         traits = {group.traits for model in models for group in model.groups}

@@ -7,9 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from ..engines import Engine, engine_class
+from ..engines import Batch, Engine, engine_class
 from ..engines.seeds import stream_keys
 from ..model.model import Model
+from ..results.variables import completed
 from ..results.writer import compress
 from ..scenario.points import Points
 from .plan import Task
@@ -57,14 +58,18 @@ class Worker:
         """How much is done of the long replicates that are running, in replicates."""
         return sum(self._under_way.copy().values())
 
+    def _run(self, engine: Engine, first: int, count: int) -> Batch:
+        batch = engine.run(first, count)
+        return completed(batch, engine.model, self._names) if engine.model.paired else batch
+
     def __call__(self, task: Task) -> Any:
         """Run a task, and return its arrays by name, or else its chunks in the same order."""
         if task.replicates < self._replicates:
-            batch = self._shared_engine(task.point).run(task.first, task.replicates)
+            batch = self._run(self._shared_engine(task.point), task.first, task.replicates)
         else:
             points = range(task.point, task.point + task.replicates // self._replicates)
             engines = map(self._new_engine, points, repeat(threading.local()))
-            batch, *more = (engine.run(0, self._replicates) for engine in engines)
+            batch, *more = (self._run(engine, 0, self._replicates) for engine in engines)
             for name in self._names if more else ():
                 batch[name] = np.concatenate([batch[name], *(other[name] for other in more)])
         self._under_way.pop(threading.get_ident(), None)

@@ -3,7 +3,7 @@
 import math
 import numbers
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import replace
 from functools import lru_cache
 from typing import Any
@@ -37,7 +37,7 @@ _GROUP_RIVALS = {
     ),
 }
 _RIVALS_IN = {"groups": _GROUP_RIVALS, "disease": _RIVALS}
-_TRAITS = ("susceptibility", "infectiousness")
+TRAITS = ("susceptibility", "infectiousness")
 _SHAPE_THE_FILE = ("run.replicates", "run.t_end", "run.points")
 
 
@@ -60,7 +60,9 @@ def _keys(table: Any, name: str) -> dict[str, Any]:
     """Return the keys that the user stated, of a table in any of its forms."""
     if isinstance(table, Groups):
         return dict(table.stated)
-    return as_table(table, name) if name in _TRAITS else plain_keys(table, name)
+    if name == "draws" and hasattr(table, "table"):
+        return dict(table.table())
+    return as_table(table, name) if name in TRAITS else plain_keys(table, name)
 
 
 def has_value(tables: Mapping[str, Any], dotted: str) -> bool:
@@ -110,12 +112,12 @@ def apply_overrides(tables: Mapping[str, Any], changes: Mapping[str, Any]) -> di
             value = _with_entry(entries, name, key, index, value)
         if not key:
             result[name] = value
-        elif name in _TRAITS and key != "correlation":
+        elif name in TRAITS and key != "correlation":
             result[name] = _set_trait(as_table(table, name), key, value)
-        elif name in _TRAITS and not isinstance(table, Mapping):
+        elif name in TRAITS and not isinstance(table, Mapping):
             result[name] = {"distribution": table, key: value}
         else:
-            table = plain_keys(table, name) if name in _TRAITS else _keys(table, name)
+            table = plain_keys(table, name) if name in TRAITS else _keys(table, name)
             if value is not None and (index is None or key not in table):
                 for rival in _RIVALS_IN.get(name, {}).get(key, ()):
                     if f"{name}.{rival}" not in changes:
@@ -124,34 +126,43 @@ def apply_overrides(tables: Mapping[str, Any], changes: Mapping[str, Any]) -> di
     return result
 
 
-def _flattened(table: Any, prefix: str = "") -> dict[str, Any]:
+def flattened(table: Any, name: str, prefix: str = "") -> dict[str, Any]:
     """Return a table's keys as dotted ones, since TOML reads disease.r0 as a nested table."""
     flat = {}
-    for key, value in plain_keys(table, "sweep").items():
+    for key, value in plain_keys(table, name).items():
         if isinstance(value, Mapping):
-            flat.update(_flattened(value, f"{prefix}{key}."))
+            flat.update(flattened(value, name, f"{prefix}{key}."))
         else:
             flat[prefix + key] = value
     return flat
 
 
-def parse_sweep(table: Any) -> dict[str, tuple[float, ...]]:
-    """Return each swept key with its values, which are checked with the points they make."""
-    sweep: dict[str, Any] = {}
-    for key, given in _flattened(table).items():
-        if key.count(".") != 1 or key.startswith("sweep."):
-            raise InputError(f'sweep key {key!r} must name a table and a key, as in "disease.r0".')
+def check_varied(keys: Collection[str], table: str) -> None:
+    """Refuse keys of a sweep or of draws that cannot differ from point to point."""
+    for key in keys:
+        if key.count(".") != 1 or key.startswith(("sweep.", "draws.", "alternatives.")):
+            raise InputError(
+                f'{table} key {key!r} must name a table and a key, as in "disease.r0".'
+            )
         if key in _SHAPE_THE_FILE or key.startswith(
             ("run.snapshots[", "groups.sizes[", "groups.names[")
         ):
             raise InputError(
-                f"{key} cannot be swept: all points share their grids, replicates and groups."
+                f"{key} cannot be {'swept' if table == 'sweep' else 'drawn'}: all points share "
+                "their grids, replicates and groups."
             )
+        if rivals := with_rivals([key]).intersection(keys) - {key}:
+            raise InputError(
+                f"{table} has both {key} and {rivals.pop()}, which set the same thing."
+            )
+
+
+def parse_sweep(table: Any) -> dict[str, tuple[float, ...]]:
+    """Return each swept key with its values, which are checked with the points they make."""
+    check_varied(sweep := flattened(table, "sweep"), "sweep")
+    for key, given in sweep.items():
         if not checks.is_list(given) or not len(given):
             raise InputError(f'sweep."{key}" must be a list of numbers, not {shown(given)}.')
-        if rivals := with_rivals([key]) & set(sweep):
-            raise InputError(f"sweep has both {rivals.pop()} and {key}, which set the same thing.")
-        sweep[key] = given
     if len(sweep) > input_limits.SWEEP_KEYS:
         raise InputError(
             f"sweep has {len(sweep)} keys; the limit is {input_limits.SWEEP_KEYS}, as each is a "

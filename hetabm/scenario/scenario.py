@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterable, Mapping
+from copy import deepcopy
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -13,11 +14,14 @@ from ..base.errors import InputError, shown
 from ..base.sections import Section, Unchanging, plain_keys, unknown_key
 from ..distributions import Distribution, Empirical
 from ..distributions.base import definition_of, table_of
+from ..model.mixing import beta_of
 from ..model.model import Model, OptionInUse, Stages
 from ..model.people import Group
 from ..model.run import Run
 from ..model.start import Start, counts_of
+from .alternatives import BASELINE, Changes, is_relative, keys_taken
 from .by_group import BY_GROUP, ByName
+from .draws import Draws, parse_draws
 from .options import OPTIONS
 from .options.contact import Contact
 from .options.disease import Disease, with_beta
@@ -29,12 +33,10 @@ from .options.infectiousness import Infectiousness
 from .options.population import Population
 from .options.response import Response
 from .options.vaccination import Vaccination
-from .overrides import apply_overrides, parse_sweep, split_key, with_rivals
+from .overrides import TRAITS, apply_overrides, parse_sweep, split_key, with_rivals
 from .parsing import TABLES, parse_sections, parse_tables
 from .toml_file import read_toml
 from .traits import HERE, as_table, traits_of
-
-_TRAITS = ("susceptibility", "infectiousness")
 
 
 class Scenario(Unchanging):
@@ -69,7 +71,10 @@ class Scenario(Unchanging):
     response: Response | None
     run: Run
     sweep: dict[str, tuple[float, ...]]
+    alternatives: dict[str, Changes]
+    draws: Draws | None
     settled: frozenset[str]
+    _added: set[str]  # the tables that only some alternatives have
     _files: tuple[Path, ...]
 
     def __init__(self, tables: Mapping[str, Any] | None = None, /, **more: Any) -> None:
@@ -99,7 +104,7 @@ class Scenario(Unchanging):
             3.0
         """
         path = Path(os.path.expanduser(path))
-        tables = _changed(read_toml(path), {} if changes is None else changes)
+        tables = _changed(read_toml(path), {} if changes is None else changes, path.parent)
         return read_from(scenario_in(path.parent, tables, cls), path)
 
     def replace(self, changes: Mapping[str, Any]) -> "Scenario":
@@ -119,7 +124,7 @@ class Scenario(Unchanging):
             >>> scenario.replace({"population.size": 500}).population.size
             500
         """
-        changed = Scenario(_changed(_without(_given(self, TABLES), self.settled), changes))
+        changed = Scenario(_changed(_without(_given(self, TABLES), self.settled), changes, HERE))
         return read_from(changed, *self._files)
 
     def to_dict(self) -> dict[str, Any]:
@@ -140,15 +145,94 @@ class Scenario(Unchanging):
 
 
 def _fill(scenario: Scenario, tables: Mapping[str, Any], folder: Path) -> None:
-    """Give a new scenario its sections, and check that its sweep can be applied to them."""
+    """Give a new scenario its sections, and check that what varies can be applied to them."""
     vars(scenario).update(parse_tables(tables, folder))
-    files = (definition_of(trait).file for trait in measured(scenario).values())
-    vars(scenario)["_files"] = (
-        *filter(None, files),
-        *(scenario.groups.files if scenario.groups else ()),
-    )
-    if scenario.sweep:
-        varied(scenario, {key: values[0] for key, values in scenario.sweep.items()})
+    files = [definition_of(trait).file for trait in measured(scenario).values()]
+    files += scenario.groups.files if scenario.groups else ()
+    files.append(scenario.draws.file if scenario.draws else None)
+    vars(scenario)["_files"] = tuple(filter(None, files))
+    for name, changes in scenario.alternatives.items():
+        own = branch(scenario, name, folder)[0]
+        scenario.alternatives[name] = _without_files(changes, own)
+        vars(scenario)["_files"] += files_read(own)
+    if first := _first_values(scenario):
+        varied(scenario, {key: first[key] for key in branch(scenario, BASELINE)[1]})
+
+
+def _first_values(scenario: Scenario) -> dict[str, float]:
+    first = {key: values[0] for key, values in scenario.sweep.items()}
+    return first | (scenario.draws.row(scenario.draws.numbers[0]) if scenario.draws else {})
+
+
+def branch(scenario: Scenario, name: str, folder: Path = HERE) -> tuple[Scenario, list[str]]:
+    """Return an alternative without its relative changes, and the varied keys that hold in it.
+
+    It keeps what has been settled of [run], and settles the rest anew.
+    """
+    first, added = _first_values(scenario), scenario._added  # noqa: SLF001
+    if name == BASELINE:
+        return scenario, [key for key in first if split_key(key)[0] not in added]
+    changes = scenario.alternatives[name]
+    left_open = (key for key in scenario.settled if not key.startswith("run."))
+    tables = _without(_given(scenario, TABLES[:-3]), left_open)
+    try:
+        tables = apply_overrides(tables, {k: x for k, x in changes.items() if not is_relative(x)})
+        taken = keys_taken(first, changes, plain_keys(tables, name), added)
+        own = scenario_in(folder, apply_overrides(tables, {key: first[key] for key in taken}))
+        if (own.groups and own.groups.names) != (scenario.groups and scenario.groups.names):
+            raise InputError(
+                "The groups and their names cannot change, as all alternatives share them."
+            )
+    except InputError as error:
+        raise InputError(f"In the alternative {name!r}: {error}") from None
+    return own, taken
+
+
+def _is_plain(value: Any) -> bool:
+    if isinstance(value, dict):
+        return all(
+            type(key) is str and "file" not in key and _is_plain(x) for key, x in value.items()
+        )
+    if isinstance(value, list | tuple):
+        return len(value) <= 100 and all(map(_is_plain, value))
+    return value is None or isinstance(value, str | int | float | np.number)
+
+
+def _without_files(changes: Changes, own: Scenario) -> Changes:
+    """Return an alternative's changes with what they came to, in place of files and objects."""
+    values, result = all_values(own), Changes()
+    opened = {split_key(k)[0] for k, x in changes.items() if not _is_plain({k: x})}
+    for dotted, value in changes.items():
+        name, key, _ = split_key(dotted)
+        if name not in opened or is_relative(value) or value is None or "[" in dotted:
+            result[dotted] = deepcopy(value)
+        elif name in TRAITS or not key:
+            result[name] = values[name]
+        elif key in values[name]:
+            result[dotted] = values[name][key]
+        else:  # it says how to read the groups' sizes or contacts
+            read = (
+                "sizes" if key.startswith("sizes") or "contacts" not in values[name] else "contacts"
+            )
+            result[f"{name}.{read}"] = values[name][read]
+    return result
+
+
+def value_of(scenario: Scenario, dotted: str) -> Any:
+    """Return the value of a dotted key, whichever of its rivals was stated, or else None."""
+    name, key, index = split_key(dotted)
+    if name == "disease" and key in ("r0", "beta"):
+        return model_of(scenario).r0 if key == "r0" else beta_of(model_of(scenario))
+    if not (section := vars(scenario).get(name)):
+        return None
+    table = section.table() if hasattr(section, "table") else section
+    table = as_table(table, name) if name in TRAITS else table
+    if table.get("kind") == "gamma":
+        table = {"shape": table.get("cv", 1) ** -2, "cv": table.get("shape", 1) ** -0.5} | table
+    value = table.get(key)
+    if index is None:
+        return value
+    return value[index] if np.ndim(value) and index < len(value) else None
 
 
 def measured(scenario: Scenario) -> dict[str, Empirical]:
@@ -193,7 +277,7 @@ def all_values(scenario: Scenario) -> dict[str, Any]:
     tables = {name: table for name in TABLES if (table := getattr(scenario, name))}
     for name, section in tables.items():
         table = section.table() if hasattr(section, "table") else section
-        tables[name] = as_table(table, name) if name in _TRAITS else table
+        tables[name] = as_table(table, name) if name in TRAITS else table
     if scenario.groups and (own := scenario.groups.distributions):
         tables["groups"]["distributions"] = {name: table_of(own[name]) for name in own}
     return tables
@@ -227,7 +311,8 @@ def changed_tables(scenario: Scenario, changes: Mapping[str, Any]) -> dict[str, 
 
 def varied(scenario: Scenario, changes: Mapping[str, Any]) -> Scenario:
     """Return one point of a scenario, which has these changes and keeps what has been settled."""
-    point = unchecked(scenario, sweep={}, settled=scenario.settled.difference(changes))
+    point = unchecked(scenario, settled=scenario.settled.difference(changes))
+    vars(point).update(sweep={}, alternatives={}, draws=None)
     parse_sections(changed_tables(scenario, changes), HERE, vars(point), {})
     return point
 
@@ -301,17 +386,19 @@ def _copied(value: Any) -> Any:
     return value.copy() if isinstance(value, np.ndarray) else value
 
 
-def _changed(tables: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
-    """Apply changes. A key that is set is no longer swept, for the sweep would override it."""
+def _changed(tables: Mapping[str, Any], changes: Mapping[str, Any], folder: Path) -> dict[str, Any]:
+    """Apply changes. A key that is set is no longer swept or drawn, for that would override it."""
     if not isinstance(changes, Mapping) or not all(isinstance(key, str) for key in changes):
         example = '{"disease.r0": 2}'
         raise InputError(
             f"The changes must be values by key, as in {example}, not {shown(changes)}."
         )
     result = apply_overrides(tables, changes)
+    set_keys = with_rivals(plain_keys(changes, "The changes"))
     if result.get("sweep") is not None and "sweep" not in changes:
-        set_keys = with_rivals(plain_keys(changes, "The changes"))
         result["sweep"] = {
             k: v for k, v in parse_sweep(result["sweep"]).items() if k not in set_keys
         }
+    if result.get("draws") is not None and "draws" not in changes:
+        result["draws"] = parse_draws(result["draws"], folder).without(set_keys)
     return result

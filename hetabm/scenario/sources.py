@@ -12,6 +12,9 @@ _MOST_NAMED = 120  # groups, so that every single year of age is
 def accounts(scenario: Scenario) -> list[str]:
     """Describe each table that was read, for the user to hold against what they meant."""
     sentences = [f"{name}: {account(trait)}." for name, trait in measured(scenario).items()]
+    if (draws := scenario.draws) and draws.file:
+        spans = (f"{key} from {x.min():.4g} to {x.max():.4g}" for key, x in draws.values.items())
+        sentences.append(f"Draws: {len(draws.numbers):,} rows, with {listing(spans, 'and')}.")
     if (groups := scenario.groups) and (
         (matrix := contact_matrix(groups, scenario.population.size)) or groups.files
     ):
@@ -31,10 +34,11 @@ def accounts(scenario: Scenario) -> list[str]:
 def choices(scenario: Scenario, is_planned: bool) -> list[str]:
     """Say in one sentence what has been settled, if anything has. A plan adds the keys of [run]."""
     run, phrases = scenario.run, []
+    varied = {*scenario.sweep, *(scenario.draws.values if scenario.draws else ())}
     is_used = {"run.binning": uses_bins(run), "run.points": run.t_end is not None}
     for key in unstated(scenario):
         name, _, field = key.partition(".")
-        if key in scenario.sweep or not field or (name == "run" and not is_planned):
+        if key in varied or not field or (name == "run" and not is_planned):
             continue
         if is_used.get(key, True):
             value = getattr(getattr(scenario, name), field)

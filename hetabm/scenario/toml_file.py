@@ -10,6 +10,7 @@ from ..base.errors import InputError
 from ..tables.files import read_bytes
 from ..tables.text import decode
 
+_NAME = r"""(?:\s*(?:[\w-]+|"[^"]*"|'[^']*')\s*)"""  # one part of a dotted key
 # What the line at fault may show, and the cure.
 _ADVICE = {
     r'"[^"]*\\': "In double quotes a backslash starts an escape. Write a Windows path in single "
@@ -22,11 +23,24 @@ _ADVICE = {
 }
 
 
+def _with_quoted_changes(text: str) -> str:
+    """Quote keys such as disease.r0 in an alternative, which would else replace a whole table."""
+    lines, before = text.split("\n"), None
+    for place, line in enumerate(lines):
+        if header := re.match(rf"\s*\[\s*{_NAME}((?:\.{_NAME})*)\]\s*(#|$)", line):
+            names = re.findall(_NAME, header[0].partition("#")[0].strip(" \t\r[]"))
+            is_theirs = names[0].strip(" \"'").lower() == "alternatives" and len(names) < 3
+            before = ("" if len(names) == 2 else rf"{_NAME}\.") if is_theirs else None
+        elif before is not None:
+            lines[place] = re.sub(rf"^(\s*{before})(\w+\.\w+)(\s*=)", r'\1"\2"\3', line)
+    return "\n".join(lines)
+
+
 def read_toml(path: Path) -> dict[str, Any]:
     """Return the tables of a TOML file in any common encoding."""
     text = decode(path, read_bytes(path, input_limits.SCENARIO_BYTES))
     try:
-        return tomllib.loads(text)
+        return tomllib.loads(_with_quoted_changes(text))
     except (ValueError, RecursionError) as error:
         message = f"{path} is not valid TOML: {error}."
         if place := re.search(r"at line (\d+)|at end of document", str(error)):

@@ -32,7 +32,7 @@ class Validation(Answer):
 
 def _title(row: CheckRow) -> str:
     point = f"{point_title(row['point'])} " if row["point"] else ""
-    theory_of = "the theory of " * row["against"].startswith("the ")
+    theory_of = "the theory of " if row["against"].startswith("the ") else ""
     return f"{point}Against {theory_of}{row['against']}"
 
 

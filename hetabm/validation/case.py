@@ -204,7 +204,7 @@ def draw_as_the_run(model: Model, key: int, replicate: int = 0) -> Drawn:
         susceptibility, infectiousness = sampler.new_arrays(1)
         sampler.draw(key, replicate, susceptibility, infectiousness)
     else:
-        everyone = GroupSampler(model.groups)
+        everyone = GroupSampler(model.groups, are_paired=bool(model.paired))
         everyone.draw(key, replicate, people := everyone.new_arrays(1))
         susceptibility, infectiousness = people.susceptibility, people.infectiousness
         is_chosen = people.marks[0] > 0

@@ -89,7 +89,7 @@ def _settled(
 def _late_prevalence(case: ValidationCase) -> Floats:
     """Return replicate × time × group, for the first replicates in which the disease persists."""
     points, groups = case.times.size - case.times.size // 2, case.model.sizes.size
-    blocks = late_curves(case.sample, case.by_group("infectious"))
+    blocks = (part for part, _ in late_curves(case.sample, case.by_group("infectious")))
     return first_rows(blocks, max(_MOST_VALUES // (points * groups), 100)).reshape(
         -1, points, groups
     )

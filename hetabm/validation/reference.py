@@ -238,12 +238,16 @@ def _sizes(case: ValidationCase, name: str, people: int, run: Floats, reference:
     return finding.testing(*keys, *PEOPLE, *SPREAD, scale=min(median - seeded, people - median))
 
 
-def _replicates(case: ValidationCase) -> int | str:
-    """Return how many outbreaks the reference is to have, or why there is none."""
+def reference_cost(model: Model) -> float:
+    """Return the work of one reference outbreak, in people of a plain one."""
     from ..engines.general import likely_reentries
 
-    model, result = case.model, case.sample.result
-    cost = model.size * (1 + likely_reentries(model) / 3) * (1 + (len(model.groups) - 1) / 50)
+    return model.size * (1 + likely_reentries(model) / 3) * (1 + (len(model.groups) - 1) / 50)
+
+
+def _replicates(case: ValidationCase) -> int | str:
+    """Return how many outbreaks the reference is to have, or why there is none."""
+    cost, result = reference_cost(case.model), case.sample.result
     count = min(max(_FEWEST, min(result.replicates, int(_USUAL_PEOPLE / cost))), _MOST)
     if result.replicates < _FEWEST_TO_RANK:
         return f"At least {_FEWEST_TO_RANK} replicates are needed."

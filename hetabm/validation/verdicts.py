@@ -1,5 +1,6 @@
 """Running the checks, and judging them at one overall false-alarm rate."""
 
+from dataclasses import replace
 from typing import Final, NamedTuple
 
 import numpy as np
@@ -10,9 +11,11 @@ from ..results.reader import Runs, Sample, open_result
 from ..results.variables import VARIABLES
 from ..running.cautions import Caution, sentences
 from ..running.cautions.review import review
+from ..scenario.points import DRAW
 from .answer import CheckRow, Validation
 from .case import ValidationCase, case_of
 from .checklist import run_checks
+from .draws import check_draws
 from .entries import Entries, entries_of, untested_entries
 from .findings import Check, Finding
 from .independence import INDEPENDENCE
@@ -20,6 +23,8 @@ from .independence import INDEPENDENCE
 PASSED: Final = "passed"
 FAILED: Final = "failed"
 SKIPPED: Final = "not applicable"
+
+_ROWS, _DETERMINISTIC_ROWS = 4, 32  # of the draws, that get every check
 
 #: If one of these goes untested, the checks that passed say little.
 _ESSENTIAL = ("susceptibility", "disease.r0", "disease.latent_period", "disease.infectious_period")
@@ -60,9 +65,22 @@ def _to_test(case: ValidationCase) -> list[str]:
 
 
 def _examine(sample: Sample) -> _Examined:
-    case = case_of(sample)
-    found = list(run_checks(case)), _to_test(case), entries_of(case)
-    return _Examined(sample.labels, case.against, *found, review(sample))
+    """Check a sample. A few of its draws get every check, and all of them the pooled ones."""
+    if sample.points == 1:
+        case = case_of(sample)
+        found = list(run_checks(case)), _to_test(case), entries_of(case)
+        return _Examined(sample.labels, case.against, *found, review(sample))
+    most = _ROWS if sample.result.stochastic else _DETERMINISTIC_ROWS
+    places = np.unique(np.linspace(0, sample.points - 1, most).astype(int)).tolist()
+    rows = list(map(_examine, sample.parts(places)))
+    checks = list(check_draws(sample)) if sample.result.stochastic else []
+    for row in rows:
+        own = (check for check in row.checks if isinstance(check, Finding))
+        checks += (replace(one, name=f"{one.name}, in draw {row.labels[DRAW]}") for one in own)
+    against = "the model of each draw"
+    return rows[0]._replace(
+        labels=sample.labels, against=against, checks=checks, cautions=review(sample)
+    )
 
 
 def _judge(point: _Examined, check: Check, share: float) -> CheckRow:

@@ -37,18 +37,20 @@ def answers():
             {"replicates": 1},
             TRIAL,
             ENDEMIC,
+            {"draws": {"disease.r0": [2, 3]}, "replicates": 2},
         )
     ]
     return [
         *map(hetabm.summarise, results),
+        hetabm.compare(run(**SWEEP, alternatives={"a": {"disease.latent_period": 1}})),
         *map(hetabm.validate, results[::2]),
         *(hetabm.theory(tables(**keys)) for keys in (SWEEP, TWO_WAVES, {"groups": AGES}, ENDEMIC)),
         *(hetabm.sculpt(tables(engine=engine)) for engine in ("gillespie", "binned")),
         hetabm.converge(tables(), bins=[4, 8], progress=False),
         hetabm.converge(tables(), sizes=[1e3, 4e3], progress=False),
         hetabm.converge(tables(**BINS), tolerances=[0.1, 0.03], progress=False),
-        fit_doses(FLIES, by="group", check=2, workers=1),
-        fit_outbreak(free=[CV], check=2, workers=1),
+        fit_doses(FLIES, by="group", draws=2, seed=1, check=2, workers=1),
+        fit_outbreak(free=[CV], method="curve", draws=2, seed=1, check=2, workers=1),
     ]
 
 
@@ -80,6 +82,7 @@ def test_the_keys_are_just_those_that_are_declared(answers):
     assert found == {(kind, key) for kind in kinds for key in typing.get_type_hints(kind)}
     public = {
         "Summary",
+        "Comparison",
         "Theory",
         "Validation",
         "Convergence",
@@ -171,5 +174,5 @@ def test_a_type_checker_knows_the_keys(tmp_path):
         capture_output=True,
         text=True,
     )
-    assert 'int"' in done.stdout
+    assert 'int | None"' in done.stdout
     assert 'Did you mean "herd_immunity"' in done.stdout

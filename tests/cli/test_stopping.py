@@ -68,7 +68,7 @@ def test_a_kernel_that_python_compiles_for_the_theory(tmp_path):
     program = (
         f"import hetabm, os\ntry: hetabm.theory({scenario})\nexcept KeyboardInterrupt: os._exit(7)"
     )
-    assert stopped([sys.executable, "-c", program], signal.SIGINT, tmp_path, busy=5)[0] == 7
+    assert stopped([sys.executable, "-c", program], signal.SIGINT, tmp_path, busy=2)[0] == 7
 
 
 def test_a_kernel_can_be_compiled_from_within_the_compiler():

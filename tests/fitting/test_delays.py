@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 import hetabm
-from hetabm.fitting.outbreaks.likelihood import Design, Likelihood
+from hetabm.fitting.outbreaks.filtering import Design, Likelihood
 from hetabm.fitting.outbreaks.simulation import simulate_reports
 from scenarios import told
 from studies import CV, FIRST, PUBLISHED, R0, fit_outbreak, holds, model

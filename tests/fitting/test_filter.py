@@ -8,7 +8,7 @@ from scipy import integrate, stats
 import hetabm
 from hetabm.continuum.mean_field import MeanField
 from hetabm.continuum.solution import solve
-from hetabm.fitting.outbreaks.likelihood import Design, Likelihood
+from hetabm.fitting.outbreaks.filtering import Design, Likelihood
 from hetabm.fitting.outbreaks.simulation import simulate_reports
 from hetabm.scenario import model_of
 from hetabm_kernels.compiler.jit import kernel

@@ -10,9 +10,9 @@ from iminuit import Minuit
 
 import hetabm
 from hetabm.fitting.checking import plan_check, run_check
+from hetabm.fitting.outbreaks.filtering import Design, Likelihood
 from hetabm.fitting.outbreaks.forecasts import residuals
 from hetabm.fitting.outbreaks.keys import numbers_of
-from hetabm.fitting.outbreaks.likelihood import Design, Likelihood
 from scenarios import told
 from studies import (
     CV,

@@ -49,6 +49,8 @@ def folder(tmp_path_factory):
     (path := folder / "outbreak.toml").write_text(OUTBREAK)
     for name, keys in RESULTS.items():
         hetabm.simulate(hetabm.Scenario.from_file(path, keys), folder / f"{name}.h5").close()
+    lower = {"alternatives": {"lower": {"disease.r0": 2}}}
+    hetabm.simulate(hetabm.Scenario.from_file(path, lower), folder / "alternatives.h5").close()
     return folder
 
 

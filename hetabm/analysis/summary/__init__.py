@@ -16,9 +16,11 @@ from ...running.cautions.review import review
 from ..answers import by_point
 from ..majors import (
     QUANTILE_SAMPLE,
-    chance_of,
+    chance_within,
     count_majors,
     cutoff_of,
+    draws_in,
+    evenly,
     within,
 )
 from ..moments import Moments, mean_of, quantiles
@@ -41,12 +43,17 @@ def _described(sample: Sample, least: float, below: float = math.inf) -> tuple[T
     """Return the totals of the outbreaks whose final size is in this range, and the first ones."""
     names = [name for name in Totals.__annotations__ if name in sample.result]
     moments, parts = [Moments() for _ in names], list[Floats]()
+    majors = count_majors(sample, least, below) if sample.points > 1 else 0
+    wanted = QUANTILE_SAMPLE * sample.replicates // max(majors, 1)
     for block in sample.blocks(*names):
-        rows = np.array([block[name] for name in names], float)[:, within(block, least, below)]
-        if moments[0].count < QUANTILE_SAMPLE:
+        chosen = within(block, least, below)
+        rows = np.array([block[name] for name in names], float)[:, chosen]
+        if sample.points > 1:
+            parts.append(rows[:, evenly(sample, block, wanted)[chosen]])
+        elif moments[0].count < QUANTILE_SAMPLE:
             parts.append(rows[:, : QUANTILE_SAMPLE - moments[0].count])
         for one, row in zip(moments, rows, strict=True):
-            one.add(row)
+            one.add(row, draws_in(sample, block, chosen))
     firsts = np.concatenate(parts, axis=1)
     ranks = quantiles(firsts.T, (0.5, 0.025, 0.975)).T.tolist()
     totals = {
@@ -60,7 +67,7 @@ def _clusters(sample: Sample, cutoff: float, between: list[float]) -> list[Clust
     """Return each cluster of the major outbreaks' sizes, if some values lie between them."""
     clusters: list[Cluster] = []
     for least, below in pairwise([cutoff, *between, math.inf] if between else []):
-        chance, interval = chance_of(sample, count := count_majors(sample, least, below))
+        count, chance, interval = chance_within(sample, least, below)
         clusters.append(
             {
                 "count": count,
@@ -88,10 +95,10 @@ def _majors(sample: Sample, cutoff: float | None) -> Summary:
     if cutoff is None:
         keys = "cutoff", "majors", "major_probability", "major_probability_interval"
         return cast(Summary, {**dict.fromkeys(keys), "reasons": {"major_probability": _NO_VALLEY}})
-    chance, interval = chance_of(sample, count := count_majors(sample, cutoff))
+    count, chance, interval = chance_within(sample, cutoff)
     is_selected = sample.result.which is Replicates.CHOSEN
     return Summary(
-        cutoff=cutoff,
+        cutoff=float(cutoff),
         majors=count,
         major_probability=chance,
         major_probability_interval=interval,
@@ -102,9 +109,11 @@ def _majors(sample: Sample, cutoff: float | None) -> Summary:
 def summarise_sample(sample: Sample, cutoff: float | None) -> tuple[Summary, list[Caution]]:
     """Return the summary of one sample, and the cautions on it."""
     result, cutoff = sample.result, cutoff_of(sample, cutoff)
-    summary = Summary(size=sample.model.size, replicates=result.replicates)
+    summary = Summary(size=sample.model.size, replicates=sample.replicates)
     summary["r0"], summary["beta"] = sample.model.r0, beta_of(sample.model)
-    if sample.model.has_infectiousness and not sample.has_theory:  # one follows from E[εδ]
+    if sample.points > 1:
+        summary["draws"], summary["r0"], summary["beta"] = sample.points, None, None
+    elif sample.model.has_infectiousness and not sample.has_theory:  # one follows from E[εδ]
         summary["r0"], summary["beta"] = sample.scenario.disease.r0, sample.scenario.disease.beta
     parts = [_majors(sample, cutoff) if result.stochastic else Summary()]
     none_is_major = parts[0].get("majors") == 0

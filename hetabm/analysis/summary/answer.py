@@ -38,8 +38,9 @@ class Summary(Answer, total=False):
     """What `summarise` returns: a dict that prints as a table. A sweep's is under `points`."""
 
     size: int
-    replicates: int
-    r0: float | None  # one of these two is unknown if the user's own distribution is not stored
+    replicates: int  # of all the draws, if there are such
+    draws: int
+    r0: float | None  # these two are None for draws, and one is if a distribution is not stored
     beta: float | None
     cutoff: float | None
     majors: int | None
@@ -171,19 +172,21 @@ def _groups(summary: Mapping[str, Any]) -> Report:
 def _sweep(points: list[Any]) -> Report:
     """Report a sweep, with a line for each point."""
     shown = ["cutoff", "major_probability"] if "majors" in points[0] else []
-    if "persisting" in points[0]:
+    if any("persisting" in point for point in points):
         shown.append("persistence_probability")
-    means = [name for name in (*Totals.__annotations__, *_ENDEMIC) if name in points[0]]
+    means = [
+        name for name in (*Totals.__annotations__, *_ENDEMIC) if any(name in p for p in points)
+    ]
     head, rows = [*points[0]["point"], *(name.replace("_", " ") for name in shown + means), ""], []
     for point in points:
         totals = {**point, **(point["all_outbreaks"] or {})}
-        values = [totals[name] and totals[name]["mean"] for name in means]
+        values = [totals.get(name) and totals[name]["mean"] for name in means]
         note = f"of {len(point['clusters'])} clusters together" if point["clusters"] else ""
         if point["all_outbreaks"]:
             note = "of all, as " + (
                 "none is major" if point["majors"] == 0 else "there is no valley"
             )
-        rows.append([*point["point"].values(), *(point[name] for name in shown), *values, note])
+        rows.append([*point["point"].values(), *(point.get(name) for name in shown), *values, note])
     yield TextTable(head, rows, 4, (len(head) - 1,))
     if shown:
         yield "Means of the major outbreaks; `hetabm show --json` has the intervals."
@@ -197,6 +200,9 @@ def _report_summary(answer: Summary) -> Report:
         yield from _sweep(answer["points"])
     elif "majors" in answer:
         yield from _ensemble(answer)
+    elif "draws" in answer:
+        head = ["", "mean", "95 % interval of the mean", "middle 95 % of draws"]
+        yield TextTable(head, list(_rows(answer, answer["size"])), 4)
     else:
         yield TextTable([], [row[:2] for row in _rows(answer, answer["size"])], 9)
     yield from _endemic(answer) if "endemic_prevalence" in answer else ()
@@ -204,6 +210,10 @@ def _report_summary(answer: Summary) -> Report:
     yield from answer.get("reasons", {}).values()
     if answer.get("r0") is not None or answer.get("beta") is not None:
         yield f"R₀ is {cell_text(answer['r0'], 4)}, and β is {cell_text(answer['beta'], 4)}."
+    if draws := answer.get("points", [answer])[0].get("draws"):
+        yield f"These pool {draws:,} draws of the parameters."
+        if answer.get("cutoff"):
+            yield "Unless a cutoff is given, each draw has its own, and that above is typical."
     late, stop = answer.get("outlasting"), answer.get("stopped_at")
     if stop:
         going = (

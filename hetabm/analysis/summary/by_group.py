@@ -8,7 +8,7 @@ from ...base.errors import listing
 from ...results.reader import Sample
 from ...running.cautions import Caution
 from ..clusters import splits
-from ..majors import major_sample, major_values
+from ..majors import major_parts, major_sample
 from ..moments import mean_shares
 from ..trials import pooled_efficacy
 from .answer import Summary
@@ -25,7 +25,7 @@ def has_groups(sample: Sample) -> bool:
 def summarise_groups(sample: Sample, least: float) -> Summary:
     """Summarise each group, in the outbreaks from this size on."""
     names, sizes = sample.result.groups, sample.model.sizes
-    shares = mean_shares(major_values(sample, "final_size_by_group", least), sizes)
+    shares = mean_shares(major_parts(sample, "final_size_by_group", least), sizes)
     matrix = sample.model.contacts
     summary = Summary(
         group_sizes=dict(zip(names, sizes.tolist(), strict=True)),

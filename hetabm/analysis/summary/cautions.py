@@ -15,7 +15,7 @@ from ...running.cautions import Caution
 from ...running.cautions.review import is_in_full_swing, review, stopped_early
 from ...running.cautions.warnings import percent
 from ..clusters import splits
-from ..majors import QUANTILE_SAMPLE, major_sample
+from ..majors import QUANTILE_SAMPLE, major_sample, within
 from ..moments import Moments
 from .endemic import is_endemic
 
@@ -66,7 +66,7 @@ def cut_short(sample: Sample, least: float) -> Iterator[Caution]:
     for block in sample.blocks("final_size", *filter(result.__contains__, _INFECTED)):
         infected = sum(block[name][:, -1] for name in _INFECTED if name in block)
         is_going = is_in_full_swing(sample.model, infected, block["final_size"])
-        stopped.add(is_going[block["final_size"] >= least].astype(float))
+        stopped.add(is_going[within(block, least)].astype(float))
     if stopped.mean > _MOST_STOPPED:
         which = f"{percent(stopped.mean)} of these outbreaks were" if stopped.count > 1 else None
         yield stopped_early(sample.model, which)
@@ -75,7 +75,7 @@ def cut_short(sample: Sample, least: float) -> Iterator[Caution]:
 def one_population(sample: Sample) -> Iterator[Caution]:
     """Warn that fixed people are one draw, whose luck no replicates average out."""
     model, amount = sample.model, ""
-    if sample.result.replicates < 2 or all(g.sampling is not Sampling.FIXED for g in model.groups):
+    if sample.replicates < 2 or all(g.sampling is not Sampling.FIXED for g in model.groups):
         return
     has_formula = sample.has_theory and model.has(Property.ONE_ORDER | Property.STEADY_CONTACT)
     has_formula = has_formula and not model.traits.is_listed

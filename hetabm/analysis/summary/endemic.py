@@ -6,14 +6,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ...base.checks import Floats
 from ...continuum.endemic import Endemic
 from ...model.properties import Property
 from ...model.run import uses_bins
 from ...results.reader import Sample
 from ...running.cautions.warnings import percent
-from ..majors import chance_of, major_values
-from ..moments import Mean, Moments, mean_shares
+from ..majors import chance_of, draws_in, major_parts
+from ..moments import Mean, Moments, Part, mean_shares
 from .answer import Summary
 
 _PARTS, _MOST_DRIFT = 4, 0.05  # of the grid's second half, and by which one may differ from all
@@ -31,7 +30,7 @@ def infected(sample: Sample, *names: str) -> Iterator[tuple[NDArray[Any], dict[s
         yield block["infectious"] + block.get("exposed", 0) >= 0.5, block
 
 
-def late_curves(sample: Sample, name: str) -> Iterator[Floats]:
+def late_curves(sample: Sample, name: str) -> Iterator[Part]:
     """Yield the second half of a curve, in the replicates in which the disease persists.
 
     Imports that last keep it there in all of them, even when nobody has it for a while.
@@ -40,17 +39,17 @@ def late_curves(sample: Sample, name: str) -> Iterator[Floats]:
     always = bool(timeline.import_rate) and timeline.imports_end >= sample.model.stopped_at
     for anyone, block in infected(sample, name):
         kept = anyone[:, -1] | always | (not sample.result.stochastic)
-        yield block[name][kept, anyone.shape[1] // 2 :]
+        yield block[name][kept, anyone.shape[1] // 2 :], draws_in(sample, block, kept)
 
 
 def _drift(sample: Sample) -> tuple[Moments, bool]:
     """Return the mean number infectious in the second half, and whether it moves beyond chance."""
     whole, gaps = Moments(), [Moments() for _ in range(_PARTS)]
-    for curves in late_curves(sample, "infectious"):
-        whole.add(curves.mean(axis=1))
+    for curves, draws in late_curves(sample, "infectious"):
+        whole.add(curves.mean(axis=1), draws)
         for moments, part in zip(gaps, np.array_split(curves, _PARTS, axis=1), strict=True):
             if part.size:
-                moments.add(part.mean(axis=1) - curves.mean(axis=1))
+                moments.add(part.mean(axis=1) - curves.mean(axis=1), draws)
     if not whole.count or whole.mean < 0.5:
         return whole, False
     # So few replicates say little of their own noise, which is at least that of a count.
@@ -82,8 +81,10 @@ def summarise_endemic(sample: Sample, least: float) -> Summary:
 
     def figures(suffix: str, sizes: NDArray[Any]) -> list[list[Mean | None]]:
         curves = () if reason else late_curves(sample, f"infectious{suffix}")
-        infections = (part[:, -1] for part in major_values(sample, f"infections{suffix}", least))
-        levels = (part.mean(axis=1) for part in curves)
+        infections = (
+            (x[:, -1], draws) for x, draws in major_parts(sample, f"infections{suffix}", least)
+        )
+        levels = ((part.mean(axis=1), draws) for part, draws in curves)
         return [mean_shares(levels, sizes), mean_shares(infections, sizes)]
 
     (level,), (infections,) = figures("", np.array([sample.model.size]))
@@ -91,10 +92,9 @@ def summarise_endemic(sample: Sample, least: float) -> Summary:
     if reason:
         summary["reasons"]["endemic_prevalence"] = f"There is no endemic prevalence, as {reason}."
     if result.stochastic:
-        summary["persisting"] = count = sum(int(part[:, -1].sum()) for part, _ in infected(sample))
-        summary["persistence_probability"], summary["persistence_probability_interval"] = chance_of(
-            sample, count
-        )
+        count, chance, interval = chance_of(sample, (part[:, -1] for part, _ in infected(sample)))
+        summary["persisting"], summary["persistence_probability"] = count, chance
+        summary["persistence_probability_interval"] = interval
     if result.groups and "infections_by_group" in result and "infectious_by_group" in result:
         summary["endemic_prevalence_by_group"], summary["infections_per_person_by_group"] = (
             dict(zip(result.groups, values, strict=True))

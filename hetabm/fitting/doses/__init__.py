@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from functools import partial
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -18,6 +18,7 @@ from ...tables.request import TableLike
 from ..answers import DoseCurve, DoseFit, DoseRow
 from ..checking import Checking, plan_check, poor_coverage, run_check
 from ..parameters import read_bounds
+from ..posterior import Drawing, draw_from, plan_draws
 from .cautions import review
 from .model import EXTRAS, KINDS, DoseModel, Experiment, stated_values
 from .search import Estimation, search, trial, with_controls
@@ -112,7 +113,12 @@ def _account(asked: DoseModel, fitted: DoseModel, whole: Experiment) -> str:
 
 
 def _one_group(
-    model: DoseModel, labels: GroupLabels, whole: Experiment, truth: Any, plan: Checking | None
+    model: DoseModel,
+    labels: GroupLabels,
+    whole: Experiment,
+    truth: Any,
+    plan: Checking | None,
+    drawing: Drawing | None,
 ) -> tuple[GroupLabels, DoseFit, list[Caution]]:
     answer, cautions = DoseFit(), list[Caution]()
     if truth is None:
@@ -120,6 +126,15 @@ def _one_group(
         answer, truth = _answer(estimation, estimation.model.rows(whole)), estimation.by_rate.values
         answer["understood"] = _account(model, estimation.model, whole)
         cautions += review(estimation, whole, answer["deviance"], is_a_group=bool(labels))
+        if drawing:
+            keys, doubts = draw_from(estimation.by_median, drawing, in_logarithms=["median_dose"])
+            rows = zip(*keys["draws"].values(), strict=True)
+            whole_rows = (
+                estimation.model.completed(dict(zip(keys["draws"], row, strict=True)))
+                for row in rows
+            )
+            keys["draws"]["rate"] = [row["rate"] for row in whole_rows]
+            answer, cautions = cast(DoseFit, answer | keys), cautions + doubts
     if plan:
         one = partial(trial, model, whole, model.chance(truth, whole.doses))
         answer["check"] = run_check(plan, one, dict.fromkeys(EXTRAS, 0.0) | model.completed(truth))
@@ -144,6 +159,7 @@ def fit_doses(
     where: Mapping[str, Any] | None = None,
     check: int | None = None,
     truth: Mapping[str, float] | None = None,
+    draws: int | None = None,
     seed: int | None = None,
     workers: int | None = None,
     progress: bool | None = None,
@@ -172,7 +188,8 @@ def fit_doses(
         where: Values that the rows to be read have, as in {"strain": "A"}.
         check: Simulate and fit so many experiments of this design, and report how that went.
         truth: For a plan, the values to simulate from, as in {"cv": 1, "median_dose": 100}.
-        seed: That of the check.
+        draws: So many joint draws of the estimates.
+        seed: That of the check and of the draws.
         workers: Processes for the check; by default, one for each usable core.
         progress: Whether the check shows a bar; by default, on a terminal.
         sheet: That of a workbook.
@@ -195,7 +212,9 @@ def fit_doses(
         1.0
     """
     model = _model(kind, {"background": background, "failures": failures}, bounds)
-    plan = plan_check(check, seed, workers)
+    plan, drawing = plan_check(check, seed, workers), plan_draws(draws, seed)
+    if drawing and infected is None:
+        raise InputError("A plan has no data, so there is nothing to draw from. Give infected.")
     if (infected is None) != (truth is not None) or (infected is None and plan is None):
         raise InputError(
             "To fit data, give infected and no truth. To plan a study, leave out infected, and "
@@ -211,4 +230,4 @@ def fit_doses(
     groups = [(labels, Experiment(*rows)) for labels, rows in found]
     for group in groups:
         _check_group(model, *group)
-    return by_point(DoseFit, [_one_group(model, *group, stated, plan) for group in groups])
+    return by_point(DoseFit, [_one_group(model, *group, stated, plan, drawing) for group in groups])

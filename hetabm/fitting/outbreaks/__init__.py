@@ -14,12 +14,14 @@ from ...scenario import ScenarioLike
 from ...tables.request import TableLike
 from ..answers import JointFit, OutbreakFit
 from ..checking import plan_check
+from ..posterior import plan_draws
+from .filtering import compile_filter
 from .free import key_list
-from .likelihood import compile_filter
+from .function import LikelihoodFunction
 from .outbreak import Problem, about_outbreak, read_outbreak
-from .search import fit_together
+from .search import fit_together, settle
 
-_FOR_ALL = ("check", "seed", "workers", "progress")
+_FOR_ALL = ("check", "draws", "seed", "workers", "progress")
 
 
 @watching("Fitting", "likelihoods")
@@ -47,6 +49,7 @@ def fit_outbreak(
     per_case: bool = False,
     where: Mapping[str, Any] | None = None,
     check: int | None = None,
+    draws: int | None = None,
     seed: int | None = None,
     workers: int | None = None,
     progress: bool | None = None,
@@ -89,7 +92,8 @@ def fit_outbreak(
         per_case: Whether the table is a line list, whose rows are to be counted by their date.
         where: Values that the rows to be read have, as in {"region": "North"}.
         check: Simulate and fit so many outbreaks of this design, and report how that went.
-        seed: That of the check.
+        draws: So many joint draws of the free keys, which the fitted scenario then has as [draws].
+        seed: That of the check and of the draws.
         workers: Processes for the check; by default, one for each usable core.
         progress: Whether the check shows a bar; by default, on a terminal.
         sheet: That of a workbook.
@@ -115,10 +119,10 @@ def fit_outbreak(
     """
     arguments = {key: value for key, value in locals().items() if key not in _FOR_ALL}
     checks.compiler_enabled()
-    plan = plan_check(check, seed, workers)
+    plan, drawing = plan_check(check, seed, workers), plan_draws(draws, seed)
     outbreak = read_outbreak(is_checked=plan is not None, **arguments)
     compile_filter(progress)
-    answer, warnings = fit_together({"": outbreak}, len(outbreak.guess), plan)
+    answer, warnings = fit_together({"": outbreak}, len(outbreak.guess), plan, drawing)
     return finished(OutbreakFit, answer.pop("outbreaks", {}).get("", {}) | answer, warnings)
 
 
@@ -131,7 +135,7 @@ def _read(entry: Any, shared: list[str], is_checked: bool) -> Problem:
     arguments["free"] = []
     for key, value in plain_keys(entry, "Its entry").items():
         if key in _FOR_ALL:
-            raise InputError(f"{key} is for all outbreaks together, and not for one.")
+            raise InputError(f"{key} is for all outbreaks together, and not for one's likelihood.")
         if key not in arguments:
             raise InputError(f"Unknown key {key}. {nearest(key, arguments)}")
         arguments[key] = value
@@ -143,6 +147,38 @@ def _read(entry: Any, shared: list[str], is_checked: bool) -> Problem:
         raise InputError(f"{key} is both shared and free, which makes it this outbreak's own.")
     arguments["free"] = [*shared, *own]
     return read_outbreak(is_checked=is_checked, **arguments)
+
+
+@watching("Fitting", "likelihoods")
+def likelihood(scenario: ScenarioLike, table: TableLike, **arguments: Any) -> LikelihoodFunction:
+    """Give the log likelihood that `fit_outbreak` maximises, for a sampler or a prior of your own.
+
+    Args:
+        scenario: The model.
+        table: A path, a DataFrame or a mapping of columns.
+        **arguments: The others of `fit_outbreak`, but for its check and its draws.
+
+    Returns:
+        A function of an array of values, in the order of its `names`. It is −∞ outside its
+        `bounds`, and can be pickled. The names include those that the fit frees unasked.
+
+    Raises:
+        InputError: As for `fit_outbreak`.
+
+    Example:
+        >>> table = {"day": range(1, 9), "cases": [52, 190, 390, 330, 150, 60, 25, 10]}
+        >>> keys = {"time": "day", "count": "cases", "free": ["disease.r0"], "overdispersion": 0}
+        >>> function = hetabm.likelihood("outbreak.toml", table, **keys)
+        >>> function.names, function([3.0]) > function([1.5])
+        (['disease.r0'], True)
+    """
+    checks.compiler_enabled()
+    progress = arguments.pop("progress", None)
+    problem = _read({**arguments, "scenario": scenario, "table": table}, [], is_checked=False)
+    if not (problem.counts.has_data and problem.guess):
+        raise InputError("A likelihood needs the column count, and some keys that are free.")
+    compile_filter(progress)
+    return LikelihoodFunction(settle({"": problem}, len(problem.guess))[0][""])
 
 
 def _read_all(outbreaks: Any, shared: list[str], is_checked: bool) -> dict[str, Problem]:
@@ -173,6 +209,7 @@ def fit_outbreaks(
     shared: Sequence[str],
     *,
     check: int | None = None,
+    draws: int | None = None,
     seed: int | None = None,
     workers: int | None = None,
     progress: bool | None = None,
@@ -184,7 +221,8 @@ def fit_outbreaks(
             `table` on. Its `free` keys are its own, and it need have none.
         shared: The keys that are free and have one value in all outbreaks, such as "disease.r0".
         check: Simulate and fit so many sets of outbreaks of this design, and report how that went.
-        seed: That of the check.
+        draws: So many joint draws of the free keys, which the fitted scenario then has as [draws].
+        seed: That of the check and of the draws.
         workers: Processes for the check; by default, one for each usable core.
         progress: Whether the check shows a bar; by default, on a terminal.
 
@@ -205,9 +243,10 @@ def fit_outbreaks(
     """
     checks.compiler_enabled()
     plan, keys = plan_check(check, seed, workers), key_list("shared", shared)
+    drawing = plan_draws(draws, seed)
     read = _read_all(outbreaks, keys, plan is not None)
     compile_filter(progress)
-    answer, warnings = fit_together(read, len(keys), plan)
+    answer, warnings = fit_together(read, len(keys), plan, drawing)
     return finished(
         JointFit, {**answer, "shared": keys} if "outbreaks" in answer else answer, warnings
     )

@@ -11,9 +11,9 @@ from ...tables.clock import usual_interval
 from ...tables.counts import Counts
 from ..optimum import LogLikelihood, maximise
 from .counts import started_earlier, summed
+from .filtering import Likelihood
 from .forecasts import weekly_p_value
 from .keys import FIRST
-from .likelihood import Likelihood
 from .outbreak import Fitted, Problem
 
 _LEVEL = 1e-3

@@ -24,8 +24,8 @@ from ..parameters import (
     share,
     wider_than,
 )
+from .filtering import Design
 from .keys import EXPOSED, OF_A_ROLLOUT, numbers_of
-from .likelihood import Design
 
 _MOST_STAGES = 10  # that a free shape may have
 _HILLS = 6  # parts of a range that are each given a start, where optima are often several

@@ -92,3 +92,12 @@ def whole_people(values: Mapping[str, float]) -> dict[str, float]:
         key: max(round(value), least[key]) if key in least else value
         for key, value in values.items()
     }
+
+
+def runnable(values: Mapping[str, float]) -> dict[str, float]:
+    """Return some values with whole people, and with a spread that its distribution takes."""
+    limits = {"cv": (1.01 * _LEAST_CV, np.inf), "shape": (0, 0.9 / _LEAST_CV**2)}
+    return {
+        key: float(np.clip(value, *limits.get(key.partition(".")[2], (None, np.inf))))
+        for key, value in whole_people(values).items()
+    }

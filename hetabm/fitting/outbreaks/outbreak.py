@@ -21,10 +21,10 @@ from ..optimum import LogLikelihood, Trial, Values
 from ..parameters import Bounds, bounded, read_bounds
 from .assumptions import estimated_unasked, require_knowledge
 from .counts import account, cases_so_far, refuse_too_many, summed
+from .filtering import METHODS, OBSERVED, Design, Likelihood, obstacles
 from .forecasts import count_rows
 from .free import first_guess, key_list, parameters, rests_on_the_share
-from .keys import whole_people
-from .likelihood import METHODS, OBSERVED, Design, Likelihood, obstacles
+from .keys import runnable, whole_people
 from .simulation import require_exact
 from .starts import Implications
 
@@ -93,6 +93,17 @@ class Fitted(NamedTuple):
         if not rests_on_the_share(self.values):
             return {}
         return {"reporting": self.design.reporting, "population.size": self.design.model.size}
+
+    def scenario_with(self, draws: Mapping[str, list[float]]) -> dict[str, Any]:
+        """Return the fitted scenario with draws of its keys, each of which is to run once."""
+        keys = [key for key in draws if "." in key]
+        rows = [
+            runnable(dict(zip(draws, row, strict=True)))
+            for row in zip(*draws.values(), strict=True)
+        ]
+        scenario = self.outbreak.design.checked_at(runnable(self.values)).scenario
+        table = {key: [row[key] for row in rows] for key in keys}
+        return scenario.replace({"draws": table, "run.replicates": None} if keys else {}).to_dict()
 
     def description(self) -> FittedOutbreak:
         """Return the part of an answer that is about this outbreak alone."""

@@ -4,12 +4,14 @@ from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Any
 
+from ...base.errors import InputError
 from ...running.cautions import Caution
 from ..answers import Check
 from ..checking import Checking, Outcome, poor_coverage, run_check
 from ..estimation import find_optima
 from ..joint import together, with_intervals
 from ..optimum import LogLikelihood, Trial, Values
+from ..posterior import Drawing, draw_from
 from .cautions import curve_method, review_counts, review_estimates
 from .cures import cured, refuse_incomplete
 from .keys import whole_people
@@ -72,7 +74,7 @@ def settle(outbreaks: Outbreaks, shared: int) -> tuple[Outbreaks, LogLikelihood,
 
 
 def fit_together(
-    outbreaks: Outbreaks, shared: int, plan: Checking | None
+    outbreaks: Outbreaks, shared: int, plan: Checking | None, drawing: Drawing | None
 ) -> tuple[dict[str, Any], list[str]]:
     """Return an answer, with each outbreak's part under "outbreaks", and its warnings."""
     answer, values = dict[str, Any](), [one.guess for one in outbreaks.values()]
@@ -84,8 +86,19 @@ def fit_together(
         answer = {**fit.findings, "outbreaks": {n: one.description() for n, one in fitted.items()}}
         values = [one.values for one in fitted.values()]
         of_all += (*curve_method(outbreaks.values()), *review_estimates(fit, fitted))
+        if drawing:
+            keys, cautions = draw_from(fit, drawing)
+            answer, of_all = answer | keys, of_all + cautions
+            for name, one in fitted.items():
+                own = {
+                    key: keys["draws"].get(key) or keys["draws"][f"{name}.{key}"]
+                    for key in one.values
+                }
+                answer["outbreaks"][name]["scenario"] = one.scenario_with(own)
         for name, one in fitted.items():
             of_each += (whose(name) + text for _, text in review_counts(fit, name, one, bool(plan)))
+    elif drawing:
+        raise InputError("A plan has no data, so there is nothing to draw from. Give count.")
     if plan:
         answer["check"] = _check(outbreaks, shared, values, plan)
         of_all += poor_coverage(answer["check"])

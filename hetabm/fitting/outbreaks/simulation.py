@@ -17,7 +17,7 @@ from ...engines.seeds import stream_keys
 from ...engines.stochastic import Stochastic
 from ...model.model import Model
 from ...scenario import model_of
-from .likelihood import Design
+from .filtering import Design
 
 _MOST_TRIES = 100_000  # for one outbreak that takes off
 _PARTS = 32  # of each row, at whose middles its delayed events are taken to come

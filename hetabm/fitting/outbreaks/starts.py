@@ -7,8 +7,8 @@ import numpy as np
 from ...base.checks import Floats
 from ...model.mixing import r0_per_beta
 from ..optimum import Values
+from .filtering import Design
 from .keys import EXPOSED, FIRST, numbers_of
-from .likelihood import Design
 
 _R0, _BETA, _PERIOD = "disease.r0", "disease.beta", "disease.infectious_period"
 _SIZE = "population.size"

@@ -13,7 +13,7 @@ from ...continuum.run_defaults import Forecast
 from ...model.model import Model
 from ...model.run import ENGINES, Method
 from ...results.reader import Result, Sample
-from ...scenario.points import describe
+from ...scenario.points import describe_pooled
 from ...tables.groups import CLEAR_IMBALANCE, LEAST_IMBALANCE, MUCH_BETTER
 from .approximations import compounding_leaps, inaccurate_bins
 from .few_people import deep_trough, few_imports, may_have_waves, missed_groups, rare_spreaders
@@ -121,9 +121,8 @@ def review(sample: Sample) -> list[Caution]:
         stated = SETTINGS if is_checked else ()
         cautions = foreseen(Forecast(sample.model), stated) if sample.has_theory else []
     else:
-        cautions = list(
-            map(Caution._make, stored.get(describe(sample.labels), ()) if stored else ())
-        )
+        kinds = stored.get(describe_pooled(sample.labels), {}) if stored else {}
+        cautions = list(map(Caution._make, kinds.items()))
     return [*cautions, *_missed_peaks(sample)] if is_checked else cautions
 
 

@@ -21,9 +21,11 @@ def _cells_in(outbreak: LeapState, cohort: int) -> slice:
 
 @inline
 def _time_left(outbreak: LeapState, cohort: int) -> float:
-    """Return the time until a cohort's last dose, or ∞ unless its doses are being given."""
+    """Return the time until all of a cohort would have a dose, or ∞ unless doses are given now."""
     (first, last), time = outbreak.flows.dose_times[cohort], outbreak.now[0].time
-    return float(last - time) if first <= time < last else math.inf
+    if not first <= time < last:
+        return math.inf
+    return float(last - time + (last - first) * (1.0 / outbreak.flows.dose_shares[cohort] - 1.0))
 
 
 @step
@@ -54,7 +56,11 @@ def rollout_rate(outbreak: LeapState) -> float:
 @step
 def _move_cohort(outbreak: LeapState, cohort: int, chance: float) -> None:
     """Move each person of a cohort on with some chance."""
-    stream, in_means, cells = outbreak.stream, outbreak.in_means, _cells_in(outbreak, cohort)
+    stream, in_means, cells = (
+        outbreak.bins.dose_stream,
+        outbreak.in_means,
+        _cells_in(outbreak, cohort),
+    )
     for history in range(len(outbreak.bins.counts)):
         counts, moved = outbreak.bins.counts[history][bins_in(outbreak.flows, cohort)], 0.0
         before = outbreak.bins.counts[history][bins_in(outbreak.flows, cohort - 1)]
@@ -85,10 +91,11 @@ def roll_out(outbreak: LeapState, half: float, is_second: bool) -> None:
 
 @inline
 def end_doses(outbreak: LeapState) -> None:
-    """Give their dose to all who are left in the cohorts whose last is due now."""
+    """Give any doses that are left, in the cohorts whose last is due now."""
     for cohort in range(outbreak.flows.groups.size):
-        if outbreak.flows.dose_times[cohort, 1] == outbreak.now[0].time:
-            _move_cohort(outbreak, cohort, 1.0)
+        (first, last), share = outbreak.flows.dose_times[cohort], outbreak.flows.dose_shares[cohort]
+        if last == outbreak.now[0].time and (first == last or share == 1.0):
+            _move_cohort(outbreak, cohort, share)
 
 
 @inline
@@ -101,7 +108,7 @@ def next_in_rollout(outbreak: LeapState) -> tuple[float, int]:
         rate, left = outbreak.flows.lapse_rates[cohort], _time_left(outbreak, cohort)
         susceptible, away = _people_in(outbreak, cohort) if rate or left < math.inf else (0.0, 0.0)
         if susceptible + away:
-            hazard = exponential(outbreak.stream) / (susceptible + away)
+            hazard = exponential(outbreak.bins.dose_stream) / (susceptible + away)
             wait = hazard / rate if rate else -left * expm1(-hazard)
             soonest, chosen = (wait, cohort) if wait < soonest else (soonest, chosen)
     return soonest, chosen
@@ -111,14 +118,14 @@ def next_in_rollout(outbreak: LeapState) -> tuple[float, int]:
 def move_one_of_cohort(outbreak: LeapState, cohort: int) -> None:
     """Move one person of a cohort on, who is picked uniformly."""
     susceptible, away = _people_in(outbreak, cohort)
-    is_susceptible = uniform(outbreak.stream) * (susceptible + away) < susceptible
+    is_susceptible = uniform(outbreak.bins.dose_stream) * (susceptible + away) < susceptible
     counts = outbreak.bins.counts if is_susceptible else outbreak.cases.counts
     places = bins_in(outbreak.flows, cohort) if is_susceptible else _cells_in(outbreak, cohort)
     width, weights = places.stop - places.start, outbreak.scratch
     rows = len(counts) if is_susceptible else outbreak.stages.rates.size
     for place in range(rows * width):
         weights[place] = counts[place // width, places.start + place % width]
-    row, place = divmod(pick(outbreak.stream, weights[: rows * width]), width)
+    row, place = divmod(pick(outbreak.bins.dose_stream, weights[: rows * width]), width)
     source, target = (row, places.start + place), (row, places.start + place - width)
     if is_susceptible:
         counts[source], counts[target] = counts[source] - 1.0, counts[target] + 1.0

@@ -8,7 +8,14 @@ from ..compiler.jit import inline, kernel, step
 from ..numerics.summation import count_all
 from ..people.permutation import begin, first_infectiousness
 from ..random_numbers.binomial import binomial, pick_uniformly
-from ..random_numbers.streams import FOR_EVENTS, FOR_SNAPSHOTS, FOR_SUSCEPTIBILITY, Stream, restart
+from ..random_numbers.streams import (
+    FOR_DOSES,
+    FOR_EVENTS,
+    FOR_SNAPSHOTS,
+    FOR_SUSCEPTIBILITY,
+    Stream,
+    restart,
+)
 from .infected import add, class_of
 from .state import INFECTIONS, REACHED, LeapState
 from .susceptible import has_bins
@@ -120,6 +127,7 @@ def begin_outbreak(outbreak: LeapState, start: Seeding, key: int, replicate: int
     restart(outbreak.stream, key, replicate, FOR_EVENTS)
     if has_bins(outbreak):
         restart(outbreak.bins.side_stream, key, replicate, FOR_SNAPSHOTS)
+        restart(outbreak.bins.dose_stream, key, replicate, FOR_DOSES)
         if not outbreak.in_means:
             _draw_people(outbreak.stream, start, outbreak.bins.starts)
         _place_people(outbreak, start.people)

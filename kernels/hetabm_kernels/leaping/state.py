@@ -29,6 +29,7 @@ class BinCounts(NamedTuple):
     counts: Floats
     lost: Floats  # those due to fall in the current leap; zero between leaps
     side_stream: Stream  # for snapshots, which must not change the outbreak
+    dose_stream: Stream  # for doses and lapses, so that paired outbreaks stay in step
 
 
 class Cells(NamedTuple):

@@ -191,6 +191,7 @@ def _respond(outbreak: LeapState, infectious: float) -> bool:
 def _follow(outbreak: LeapState, record: GroupRecord) -> Peak:
     """Follow an outbreak from time 0 to its end, and return its peak."""
     now, flows, pressures = outbreak.now[0], outbreak.flows, outbreak.by_group[_PRESSURES]
+    end_doses(outbreak)
     _tally_all(outbreak)
     pass_marks(outbreak, outbreak.by_group[_GAINS], False, record)
     moment, now.events_at_start = moment_of(outbreak), count_events(outbreak)

@@ -25,6 +25,7 @@ class Flows(NamedTuple):
     cohorts: Ints  # the first bin of each, and the end of the last
     groups: Ints  # of each cohort
     dose_times: Floats  # [cohort]: of its first and its last dose, or ∞ if it awaits none
+    dose_shares: Floats  # of each cohort, that gets its dose. Only leaps take one below 1
     lapse_rates: Floats  # of each cohort
     has_rollout: bool  # whether any has doses or lapses
     susceptibility: Floats  # of each bin, with the multiplier and any protection

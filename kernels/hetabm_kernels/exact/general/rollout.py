@@ -43,8 +43,7 @@ def new_rollout(
         moves=int,  # doses and lapses of the susceptible, if those now left stay to the grid's end
     )
     state["pace"] = (times.size - 1) / (times[-1] or 1)
-    groups = protections.size if lapse_rate or dose_times.any() else 0
-    ledger = np.empty((groups, times.size + 1, 5))  # each of the two sums is in two parts
+    ledger = np.empty((protections.size, times.size + 1, 5))  # each sum is in two parts
     return Rollout(state, protections, dose_times, lapse_rate, np.append(times, np.inf), ledger)
 
 

@@ -1,0 +1,263 @@
+"""What each alternative changes, from its paired differences with the baseline."""
+
+import math
+from collections.abc import Iterator, Mapping
+from typing import Any, TypedDict
+
+import numpy as np
+
+from ..base import checks
+from ..base.checks import Floats
+from ..base.errors import InputError, nearest, shown
+from ..results.reader import SOME_GROUPS, Runs, Sample, open_result
+from ..running.cautions import Caution
+from ..running.cautions.review import review
+from ..scenario.alternatives import BASELINE
+from ..scenario.points import ALTERNATIVE
+from .answers import Answer, Labels, by_point, reports
+from .majors import cutoff_of, within
+from .moments import Moments, mean_of, mean_with_error, quantiles
+from .report import Report, TextTable, cell_text, point_title
+
+Interval = list[float | None]
+
+
+class Difference(TypedDict, total=False):
+    """One total of an alternative, less that of the baseline. Only counts have a share."""
+
+    baseline: float  # its mean there
+    difference: float
+    difference_interval: Interval
+    range: list[float]  # the middle 95 % of the pairs' differences
+    correlation: float | None
+    share_averted: float | None
+    share_averted_interval: Interval
+
+
+class Comparison(Answer, total=False):
+    """What `compare` returns: a dict that prints as a table. A sweep's is under `points`."""
+
+    baseline: str
+    until: float | None
+    replicates: int
+    alternatives: dict[str, dict[str, Any]]  # by name and total, a Difference or one for each group
+    points: list["Comparison"]
+    point: Labels
+    warnings: list[str]
+
+
+def _at(times: Floats, curves: Floats, time: float) -> Floats:
+    """Return some curves at a time, on the straight line between two points of the grid."""
+    place = min(int(np.searchsorted(times, time, "right")), times.size - 1)
+    share = (time - times[place - 1]) / (times[place] - times[place - 1])
+    return np.asarray((1 - share) * curves[:, place - 1] + share * curves[:, place])
+
+
+def _totals(sample: Sample, until: float | None) -> Iterator[dict[str, Floats]]:
+    """Yield the totals of a block of replicates at a time: whole, or up to some time."""
+    result, model = sample.result, sample.model
+    suffixes = ("", "_by_group") if result.groups else ("",)
+    stored = {"peak_infectious", "peak_time", "infections", *(f"final_size{s}" for s in suffixes)}
+    if until is not None:
+        stored |= {
+            "infectious",
+            *(f"{n}{s}" for n in ("exposed", "infectious", "recovered") for s in suffixes),
+        }
+    cutoff = cutoff_of(sample, None) or 0.0
+    for block in sample.blocks("final_size", *stored & result.names):
+        names = ("final_size", "infections", "peak_infectious", "peak_time", "final_size_by_group")
+        totals = {name: block[name].astype(float) for name in names if name in block}
+        times = result.coordinate("time") if "time" in result else np.empty(0)
+        if "infections" in totals:
+            totals["infections"] = _at(times, totals["infections"], until or times[-1])
+        if until is not None:
+            for suffix in suffixes:
+                cases = block[f"infectious{suffix}"] + block[f"recovered{suffix}"]
+                cases += block.get(f"exposed{suffix}", 0) - block[f"recovered{suffix}"][:, :1]
+                totals[f"final_size{suffix}"] = _at(times, cases, until)
+                if model.returns.rate:  # the curves do not tell people from their infections
+                    del totals[f"final_size{suffix}"]
+            curves = np.c_[
+                block["infectious"][:, times < until], _at(times, block["infectious"], until)
+            ]
+            is_later = totals["peak_time"] > until
+            totals["peak_infectious"][is_later] = curves.max(axis=1)[is_later]
+            totals["peak_time"][is_later] = np.append(times[times < until], until)[
+                curves.argmax(axis=1)
+            ][is_later]
+        if "peak_time" in totals:
+            totals["peak_time"][~within(block, cutoff)] = np.nan
+        yield totals
+
+
+def _all_totals(sample: Sample, until: float | None) -> dict[str, Floats]:
+    blocks = list(_totals(sample, until))
+    return {name: np.concatenate([block[name] for block in blocks]) for name in blocks[0]}
+
+
+def _difference(ours: Floats, base: Floats, draws: Any, is_count: bool) -> Difference | None:
+    """Compare the pairs in which both have a value. The share's interval is by the delta method."""
+    if not (kept := ~np.isnan(ours - base)).any():
+        return None
+    ours, base, draws = ours[kept], base[kept], None if draws is None else draws[kept]
+    (gaps := Moments()).add(ours - base, draws)
+    spread = float(ours.std() * base.std())
+    answer = Difference(
+        baseline=base.mean(),
+        difference=gaps.mean,
+        difference_interval=mean_of(gaps)["mean_interval"],
+        range=quantiles(ours - base, (0.025, 0.975)).tolist(),
+        correlation=np.mean((ours - ours.mean()) * (base - base.mean())) / spread
+        if spread
+        else None,
+    )
+    if is_count:
+        ratio = ours.sum() / base.sum() if base.any() else math.nan
+        (residuals := Moments()).add(ours - ratio * base, draws)
+        share = mean_with_error(
+            1 - ratio, residuals.standard_error / (base.mean() or 1), gaps.independent
+        )
+        answer["share_averted"], answer["share_averted_interval"] = (
+            share["mean"],
+            share["mean_interval"],
+        )
+    return answer
+
+
+def _differences(
+    sample: Sample, ours: Mapping[str, Floats], base: Mapping[str, Floats]
+) -> dict[str, Any]:
+    each = sample.result.replicates
+    draws = np.arange(sample.replicates) // each if sample.points > 1 and each > 1 else None
+    found: dict[str, Any] = {}
+    for name in filter(base.__contains__, ours):
+        if name.endswith("_by_group"):
+            pairs = zip(sample.result.groups, ours[name].T, base[name].T, strict=True)
+            found[name] = {group: _difference(a, b, draws, True) for group, a, b in pairs}
+        else:
+            found[name] = _difference(ours[name], base[name], draws, name != "peak_time")
+    return found
+
+
+def _sign(difference: Difference) -> int:
+    """Return the sign of a difference, or 0 if chance could have given either."""
+    low, high = (
+        difference["difference"] if end is None or math.isnan(end) else end
+        for end in difference["difference_interval"]
+    )
+    return int(low > 0) - int(high < 0)
+
+
+def _reversals(
+    name: str, early: Mapping[str, Any], whole: Mapping[str, Any], until: float
+) -> Iterator[Caution]:
+    """Warn of counts whose difference up to some time has the other sign in the end."""
+    for total, part in early.items():
+        if part and "share_averted" in part and _sign(part) * _sign(whole[total]) < 0:
+            so_far, in_all = (cell_text(one["difference"], 3) for one in (part, whole[total]))
+            yield Caution(
+                f"reversed {name} {total}",
+                f"The alternative {name!r} changes {total} by {so_far} up to time {until:g}, but "
+                f"by {in_all} in the whole outbreak. So it is a matter of timing. Quote both.",
+            )
+
+
+def _compared(
+    samples: Mapping[str, Sample], baseline: str, until: float | None
+) -> tuple[Comparison, list[Caution]]:
+    ends = [until] if until is None else [until, None]
+    bases = [_all_totals(samples[baseline], end) for end in ends]
+    answer = Comparison(baseline=baseline, until=until, replicates=samples[baseline].replicates)
+    answer["alternatives"], cautions = {}, list[Caution]()
+    for name, sample in samples.items():
+        cautions += (Caution(kind, f"In {name!r}: {text}") for kind, text in review(sample))
+        if name != baseline:
+            pairs = zip(ends, bases, strict=True)
+            found, *whole = (
+                _differences(sample, _all_totals(sample, end), base) for end, base in pairs
+            )
+            answer["alternatives"][name] = found
+            cautions += _reversals(name, found, whole[0], until) if until else ()
+    return answer, cautions
+
+
+def compare(runs: Runs, *, baseline: str = BASELINE, until: float | None = None) -> Comparison:
+    """Give what each alternative adds to the baseline's totals, or averts of them.
+
+    Args:
+        runs: The result of a scenario with [alternatives], as a file or a Dataset.
+        baseline: The alternative that the others are held against.
+        until: A time up to which the totals are counted. By default they are whole.
+
+    Returns:
+        Under "alternatives", by name and by total, the mean `difference` over all replicates with
+        its interval, the middle 95 % of the pairs' differences as `range`, and their `correlation`.
+        Counts also have the `share_averted`. Peak times are compared where both are major.
+
+    Raises:
+        InputError: The result has no alternatives, no such baseline, or no such time.
+
+    Warns:
+        ResultWarning: A difference up to `until` has the other sign in the whole outbreak.
+
+    Example:
+        >>> scenario = hetabm.Scenario.from_file("outbreak.toml")
+        >>> alternatives = {"distancing": {"contact": {"times": [4], "levels": [0.7]}}}
+        >>> runs = hetabm.simulate(scenario.replace({"alternatives": alternatives}))
+        >>> hetabm.compare(runs)["alternatives"]["distancing"]["final_size"]["difference"] < 0
+        True
+    """
+    with open_result(runs) as result:
+        if len(names := result.axes.get(ALTERNATIVE, [])) < 2:
+            raise InputError(
+                f"{result.name} has nothing to compare. Give its scenario [alternatives]."
+            )
+        if not isinstance(baseline, str) or baseline not in names:
+            raise InputError(
+                f"There is no alternative {shown(baseline)}. {nearest(str(baseline), names)}"
+            )
+        if result.lacks_groups:
+            raise InputError(f"{SOME_GROUPS} Compare the whole result, which gives each group.")
+        if until is not None:
+            if "time" not in result or result.coordinate("time")[0]:
+                raise InputError(f"until needs curves from time 0, which {result.name} lacks.")
+            until = checks.number("until", until, 1e-12, result.coordinate("time")[-1])
+        samples, found = list(result.samples()), []
+        for start in range(0, len(samples), len(names)):
+            own = samples[start : start + len(names)]
+            labels = {key: x for key, x in own[0].labels.items() if key != ALTERNATIVE}
+            found.append((labels, *_compared(dict(zip(names, own, strict=True)), baseline, until)))
+        return by_point(Comparison, found)
+
+
+def differences_of(answer: Mapping[str, Any]) -> Iterator[tuple[str, str, str | None, Difference]]:
+    """Yield the alternative, the total, any group and the difference of each row."""
+    for name, totals in answer["alternatives"].items():
+        for total, found in totals.items():
+            parts = found if total.endswith("_by_group") else {None: found}
+            yield from (
+                (name, total.removesuffix("_by_group"), k, x) for k, x in parts.items() if x
+            )
+
+
+@reports(Comparison)
+def _report(answer: Comparison) -> Report:
+    head = ["baseline", "difference", "95 % interval", "% averted", "95 % interval", "correlation"]
+    for point in answer.get("points", [answer]):
+        if "point" in point:
+            yield point_title(point["point"])
+        tables: dict[str, list[list[Any]]] = {}
+        for name, total, group, found in differences_of(point):
+            shares = found.get("share_averted"), *found.get("share_averted_interval", [None] * 2)
+            share, *ends = (None if x is None else 100 * x for x in shares)
+            label = total.replace("_", " ") + ("" if group is None else f" in {group}")
+            changes = found["baseline"], found["difference"], found["difference_interval"]
+            tables.setdefault(name, []).append([label, *changes, share, ends, found["correlation"]])
+        for name, rows in tables.items():
+            yield from (TextTable([name, *head], rows, 4), "")
+    first = answer.get("points", [answer])[0]
+    span = "" if first["until"] is None else f", up to time {first['until']:g}"
+    yield (
+        f"Means over all {first['replicates']:,} pairs, less those of {first['baseline']!r}{span}. "
+        "Peak times are of the pairs in which both outbreaks are major."
+    )

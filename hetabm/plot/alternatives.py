@@ -1,0 +1,94 @@
+"""Pictures of alternatives: their curves together, and what each averts."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from ..analysis.comparison import differences_of
+from ..analysis.majors import bands, described_from
+from ..analysis.summary.cautions import shape_cautions
+from ..base.errors import InputError
+from ..results.reader import Runs, open_result
+from ..running.cautions import issue, sentences
+from ..scenario.points import ALTERNATIVE
+from .points import At
+from .style import axes, colour_of, drawable, legend_above
+
+
+def comparison(
+    runs: Runs, ax: Axes | None = None, *, at: At = None, cutoff: float | None = None
+) -> Axes:
+    """Draw the prevalence of each alternative: its median and middle 95 % in major outbreaks.
+
+    Args:
+        runs: The result of a scenario with [alternatives], as a file or a Dataset.
+        ax: The Axes to draw on; by default, those of a new figure.
+        at: The sweep point, as in {"disease.r0": 2}.
+        cutoff: The final size from which an outbreak is major: people, or a fraction of N if below
+            1. By default it lies in the valley between minor and major outbreaks.
+
+    Returns:
+        The Axes.
+
+    Raises:
+        InputError: The result has no alternatives or no curves, or no point of its sweep is chosen.
+
+    Example:
+        >>> hetabm.plot.comparison("alternatives.h5").figure.savefig("comparison.png")
+    """
+    with open_result(runs) as result:
+        if ALTERNATIVE not in result.axes or "infectious" not in result:
+            raise InputError(f"{result.name} has no curves of alternatives to draw.")
+        result.one_sample({ALTERNATIVE: result.axes[ALTERNATIVE][0], **(at or {})})
+        samples, times, end = list(result.samples(at)), result.coordinate("time"), 1
+        ax, entries, cautions = axes(ax, "time", "infectious (% of population)"), [], []
+        for index, sample in enumerate(samples):
+            least, colour = described_from(sample, cutoff), colour_of(index, len(samples))
+            ranks = bands(sample, "infectious", least, (0.5, 0.025, 0.975))[0]
+            median, low, high = 100 * ranks / sample.model.size
+            ax.fill_between(times, low, high, color=colour, alpha=0.15, lw=0)
+            entries.append((ax.plot(times, median, color=colour)[0], sample.labels[ALTERNATIVE]))
+            end = max(end, *np.flatnonzero(high >= 0.002 * high.max()))
+            cautions.append((sample.labels, shape_cautions(sample, least)))
+        issue(sentences(cautions))
+    ax.set(xlim=(times[0], times[min(int(1.1 * end) + 1, times.size - 1)]), ylim=(0, None))
+    return legend_above(ax, entries)
+
+
+def averted(answer: Mapping[str, Any], ax: Axes | None = None) -> Axes:
+    """Draw the share of each count that each alternative averts, with its 95 % interval.
+
+    Args:
+        answer: What `compare` returned, or one of its `points`.
+        ax: The Axes to draw on; by default, those of a new figure.
+
+    Returns:
+        The Axes.
+
+    Raises:
+        InputError: It is no comparison, or that of a whole sweep.
+
+    Example:
+        >>> hetabm.plot.averted(hetabm.compare("alternatives.h5")).figure.savefig("averted.png")
+    """
+    if not isinstance(answer, Mapping) or "alternatives" not in answer:
+        raise InputError("averted takes the answer of compare, or for a sweep one of its points.")
+    rows = [row for row in differences_of(answer) if row[2] is None]
+    rows = [row for row in rows if row[3].get("share_averted") is not None]
+    names = list(answer["alternatives"])
+    totals = list(dict.fromkeys(total for _, total, *_ in rows))
+    span = "" if answer["until"] is None else f" by time {answer['until']:g}"
+    ax, bars, height = axes(ax, f"averted{span} (%)", ""), {}, 0.8 / len(names)
+    for name, total, _, found in rows:
+        shares = np.array([found["share_averted"], *found["share_averted_interval"]], float)
+        place = totals.index(total) + height * (names.index(name) + 0.5) - 0.4
+        colour = colour_of(names.index(name) + 1, len(names) + 1)
+        bars[name] = ax.barh(place, 100 * shares[0], 0.9 * height, color=colour)
+        ax.plot(100 * shares[1:], [place, place], color="black", marker="|")
+    labels = [drawable(total.replace("_", " ")) for total in totals]
+    ax.set_yticks(range(len(totals)), labels, parse_math=False)
+    ax.axvline(0, color="0.35", lw=1)
+    ax.yaxis.set_inverted(True)
+    return legend_above(ax, ((bar, name) for name, bar in bars.items()))
