@@ -1,6 +1,7 @@
 """A table of parameter sets, with a row for each and a column for each key."""
 
 from collections.abc import Mapping
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -9,9 +10,21 @@ from ..base import input_limits
 from ..base.checks import Floats
 from ..base.errors import InputError
 from .files import grids_of
-from .header import find_header
+from .header import find_header, rows_below
 from .request import Request
-from .table import named_columns
+from .table import Table
+
+_AT_ONCE = 20_000  # rows, so that a long table is never held as text
+
+
+def _filled(table: Table) -> Floats:
+    """Return the lines that hold anything, and below them the values of each column."""
+    values = np.array([table.values(key, signed=True) for key in table.headings])
+    are_empty = np.isnan(values)
+    for row, place in np.argwhere((are_empty & ~are_empty.all(axis=0)).T)[:1]:
+        heading = list(table.headings.values())[place]
+        table.refuse(row, f"the column {heading!r} has no value. Fill it in, or delete the row.")
+    return np.vstack([table.lines, values])[:, ~are_empty[0]]
 
 
 def read_draws(
@@ -25,21 +38,20 @@ def read_draws(
     if columns is None:
         names = find_header(request, grids, None).names
         columns = {name: name for name in names if name and name not in request.where}
-        if not columns:
-            raise InputError(f"{request.file} has no names for its columns. Add a row of them.")
-    table = named_columns(request, grids, dict(columns), input_limits.DRAWS)
-    values = {key: table.values(key, signed=True) for key in columns}
-    table.reader.finish()
-    are_empty = np.isnan(np.array(list(values.values())))
-    for row, place in np.argwhere((are_empty & ~are_empty.all(axis=0)).T)[:1]:
-        heading = list(table.headings.values())[place]
-        table.refuse(row, f"the column {heading!r} has no value. Fill it in, or delete the row.")
-    if not (kept := np.flatnonzero(~are_empty[0])).size:
-        raise InputError(f"{table.name} has no rows of data.")
-    lines = np.asarray(table.lines)[kept]
-    return (
-        {key: x[kept] for key, x in values.items()},
-        table.headings,
-        lines,
-        table.header.grid.source,
-    )
+    header, parts = find_header(request, grids, next(iter(columns.values()), None)), []
+    if not (columns and any(header.names)):
+        raise InputError(f"{request.file} has no names for its columns. Add a row of them.")
+    places, reader = [header.place(name) for name in columns.values()], None
+    headings = {key: header.names[place] for key, place in zip(columns, places, strict=True)}
+    rows = rows_below(header, places, request)
+    while some := list(islice(rows, _AT_ONCE)):
+        cells = [[row[place] for place in places] for _, row in some]
+        reader = reader or header.reader(request, cells)
+        parts.append(_filled(Table(header, [line for line, _ in some], cells, reader, headings)))
+        if sum(part.shape[1] for part in parts) > input_limits.DRAWS:
+            raise InputError(f"{header.grid.name} has over {input_limits.DRAWS:,} rows, the limit.")
+    if reader is None or not any(part.size for part in parts):
+        raise InputError(f"{header.grid.name} has no rows of data.")
+    reader.finish()
+    lines, *values = np.ascontiguousarray(np.concatenate(parts, axis=1))
+    return dict(zip(columns, values, strict=True)), headings, lines.astype(int), header.grid.source
