@@ -204,6 +204,11 @@ def _predictions(theory: MeanField, solution: Solution | None) -> Theory:
     return answer
 
 
+def predictions_of(model: Model) -> Theory:
+    """Work out every result of one model."""
+    return _predictions(theory := MeanField(model), solve(theory) if is_solvable(model) else None)
+
+
 def _troughs(theory: MeanField, solution: Solution | None, whose: str) -> Iterator[Caution]:
     """Warn of a trough. An endemic state lies beyond the first, however soon the run ends."""
     model = theory.model

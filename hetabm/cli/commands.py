@@ -238,7 +238,7 @@ def sculpt(
     study = sculpt(model, phi=read_numbers("--phi", phi))
     print_answer(study, as_json)
     if path:
-        save_study(study, path, "sculpting")
+        save_study(study, path, "sculpting", "collapse")
 
 
 @app.command()

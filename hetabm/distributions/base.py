@@ -8,6 +8,10 @@ from typing import Any, ClassVar, NamedTuple, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..base import checks
+from ..base.checks import Floats
+from ..base.input_limits import BINS, GAUSS_BINS
+from ..base.sections import choice
 from .laws.law import progress_values
 from .laws.trait import TraitLaw
 
@@ -143,6 +147,29 @@ class Distribution(ABC):
         """
         values = np.asarray(susceptibility, dtype=float)
         return values * np.where(values > 0, self.density(values, phi), 0.0) / self.mean(phi)
+
+    def bins(self, count: int, binning: str = "gauss") -> tuple[Floats, Floats]:
+        """Give classes of alike people that stand in for the distribution, as the engines do.
+
+        Args:
+            count: The most classes. A distribution with fewer values has just those.
+            binning: "gauss", which is by far the most accurate, or "quantile" or "width".
+
+        Returns:
+            The rising values of ε, and the share of the people who have each. Their mean is 1.
+
+        Raises:
+            InputError: The rule is unknown, or the count is out of its range.
+
+        Example:
+            >>> values, weights = hetabm.Exponential().bins(2)
+            >>> values.round(3).tolist(), weights.round(3).tolist()
+            ([0.586, 3.414], [0.854, 0.146])
+        """
+        binning = choice("binning", binning, "gauss", "quantile", "width")
+        count = checks.count("count", count, 1, GAUSS_BINS if binning == "gauss" else BINS)
+        rule = self._definition.law.run_bins(count, binning)
+        return rule.values / rule.average(rule.values), rule.weights.copy()
 
     def __setattr__(self, name: str, value: Any) -> None:
         raise AttributeError(f"A distribution does not change. Make a new {type(self).__name__}.")

@@ -3,10 +3,12 @@
 import copy
 import warnings
 from collections.abc import Mapping
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..base.checks import Floats
 from ..base.errors import InputError, shown
@@ -43,6 +45,16 @@ class FrozenLaw(ContinuousLaw):
             if not (low >= 0 and inner <= high < 1e150):
                 break
             self._reach = reach
+
+    @cached_property
+    def _has_variance(self) -> bool:
+        with warnings.catch_warnings(action="ignore"):
+            return bool(np.isfinite(self.frozen.var()))
+
+    def order(self, phi: ArrayLike) -> Any:
+        """Return the order, which is ∞ at φ = 0 if the tail is too heavy for a variance."""
+        orders = super().order(phi)
+        return orders if self._has_variance else np.where(np.equal(phi, 0), np.inf, orders)[()]
 
     def log_density(self, values: Floats) -> Floats:
         return np.asarray(self.frozen.logpdf(values * self._scale) + np.log(self._scale))
@@ -91,7 +103,7 @@ class _RandomVariable:
             raise TypeError("it has no parameters yet")
         self.ppf, self.isf, self.sf = variable.icdf, variable.iccdf, variable.ccdf
         self.cdf, self.logpdf = variable.cdf, variable.logpdf
-        self.support, self.mean = variable.support, variable.mean
+        self.support, self.mean, self.var = variable.support, variable.mean, variable.variance
         if any(base.__name__ == "DiscreteDistribution" for base in type(variable).__mro__):
             self.pmf = variable.pmf
 

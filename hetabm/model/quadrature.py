@@ -12,15 +12,13 @@ from ..base.checks import Floats
 from ..base.errors import InputError
 from ..distributions.laws.discrete import DiscreteLaw
 from ..distributions.laws.quadrature import Quadrature, gauss_with_trait
-from ..distributions.laws.trait import TraitLaw
+from ..distributions.laws.trait import LEAST_WEIGHT, MOST_OWN_NODES, TraitLaw
 from .people import Traits, Vaccine
 from .run import Run
 
 #: What "gauss" means in files of the formats 1 and 2: a rule with no cut, and not in logarithms.
 OWN_GAUSS = "own gauss"
 DELTA_CLASSES = 48  # of a bin, where the spread of δ matters: half an octave each
-_MOST_OWN_NODES = 32  # of a distribution's own Gauss rule. More would go where nobody is
-_LEAST_WEIGHT = 1e-30  # below which a Gauss rule's weights are rounding
 
 
 class JointQuadrature(NamedTuple):
@@ -165,7 +163,7 @@ def _gauss_in_logarithms(traits: Traits, count: int) -> tuple[Quadrature, Floats
         sides, counts = [1 - covered, covered], [count // 2, count - count // 2]
     parts = []
     for side, nodes in zip(sides, counts, strict=True):
-        if (kept := side * weights > _LEAST_WEIGHT).any():
+        if (kept := side * weights > LEAST_WEIGHT).any():
             rule = Quadrature(values[kept], (side * weights)[kept])
             means = loads[kept] / weights[kept]
             rule, means = gauss_with_trait(rule, nodes, 8 / nodes**2, means)
@@ -178,10 +176,12 @@ def _bins(traits: Traits, run: Run, spread: bool, vaccine: Vaccine | None) -> Jo
     """Return the bins of some people under a vaccine. That of their traits is only a cut."""
     count, means = run.bins or 1, None
     is_rough = traits.vaccine or traits.correlation or (traits.power or 0) not in range(9)
-    if run.binning == "gauss" and (is_rough or count > _MOST_OWN_NODES):
+    if run.binning == "gauss" and (is_rough or (traits.power and count > MOST_OWN_NODES)):
         bins, means = _gauss_in_logarithms(traits, count)
+    elif run.binning == OWN_GAUSS:
+        bins = traits.susceptibility.bins(count, "gauss")
     else:
-        bins = traits.susceptibility.bins(count, run.binning.removeprefix("own "))
+        bins = traits.susceptibility.run_bins(count, run.binning)
     values = bins.values / bins.average(bins.values)
     if not (traits.has_infectiousness or vaccine):
         return JointQuadrature(values, np.broadcast_to(1.0, values.shape), bins.weights, 1.0)

@@ -11,13 +11,14 @@ from .groups import group_final_sizes, group_outbreaks
 from .over_time import incidence, infections, outbreak, persistence
 from .page import overview
 from .reproduction import reproduction_number
-from .studies import convergence, sculpting
+from .studies import collapse, convergence, sculpting
 from .survivors import mean_susceptibility, order, snapshots, who_is_left
 from .trials import apparent_efficacy, cumulative_incidence
 
 __all__ = [
     "apparent_efficacy",
     "averted",
+    "collapse",
     "comparison",
     "convergence",
     "cumulative_incidence",

@@ -46,7 +46,7 @@ def answers():
         *map(hetabm.validate, results[::2]),
         *(hetabm.theory(tables(**keys)) for keys in (SWEEP, TWO_WAVES, {"groups": AGES}, ENDEMIC)),
         *(hetabm.sculpt(tables(engine=engine)) for engine in ("gillespie", "binned")),
-        hetabm.converge(tables(), bins=[4, 8], progress=False),
+        hetabm.converge(tables(alternatives={"a": {}}), bins=[4, 8], progress=False),
         hetabm.converge(tables(), sizes=[1e3, 4e3], progress=False),
         hetabm.converge(tables(**BINS), tolerances=[0.1, 0.03], progress=False),
         fit_doses(FLIES, by="group", draws=2, seed=1, check=2, workers=1),

@@ -86,10 +86,9 @@ def test_betas_approach_the_gamma_of_shape_a(a, b):
         ({"susceptibility": {"kind": "lognormal", "cv": 1}}, "lognormal"),
         ({"susceptibility": stats.lognorm(1)}, "does not settle"),
         ({"susceptibility": stats.invgamma(3)}, "does not settle"),
-        ({"susceptibility": stats.uniform(1, 2)}, "below some"),
-        ({"susceptibility": ALIKE}, "below some"),
-        ({"susceptibility": {"kind": "empirical", "values": [0, 1, 2]}}, "ε = 0"),
-        ({"vaccination": {"coverage": 0.1, "efficacy": 0.9, "kind": "all_or_nothing"}}, "ε = 0"),
+        ({"susceptibility": stats.uniform(1, 2)}, "a least"),
+        ({"susceptibility": ALIKE}, "a least"),
+        ({"susceptibility": {"kind": "empirical", "values": [0, 1, 2]}}, "a least"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )
@@ -124,7 +123,7 @@ def test_it_stops_when_few_are_left_and_does_not_claim_the_limit():
     assert "fewer than 200" in study["stopped"]
     assert min(row["survivors"] for row in study["rows"]) >= 200
     assert (study["limit_shape"], study["reached"]) == (8, False)
-    assert "Raise population.size" in study["warnings"][0]
+    assert "ran out" in study["warnings"][0]
 
 
 @pytest.mark.parametrize(("shape", "bins"), [(4, 100), (4, 10_000), (2, 10_000), (0.25, 100)])

@@ -9,12 +9,13 @@ from ...base.errors import InputError
 from ...base.progress import tick, watching
 from ...continuum.mean_field import require_theory
 from ...continuum.run_defaults import Forecast
-from ...results.scenarios import single_point
+from ...results.scenarios import scenario_from, single_point
 from ...running.cautions import Caution
 from ...running.cautions.few_people import deep_trough, may_have_waves
 from ...running.simulate import Runner
 from ...scenario import Scenario, ScenarioLike, model_of
-from ..answers import by_point
+from ...scenario.points import Points
+from ..answers import Labels, by_point
 from .answer import Convergence
 from .bins import over_bins
 from .ensembles import over_sizes, over_tolerances, resized
@@ -28,6 +29,15 @@ def _troughs(scenarios: Iterable[Scenario]) -> list[Caution]:
     models = (model for model in map(model_of, scenarios) if may_have_waves(model))
     troughs = (deep_trough(one.theory, one.solution) for one in map(Forecast, models))
     return list(islice(chain.from_iterable(troughs), 1))
+
+
+def _alternatives(scenario: Scenario) -> list[tuple[Labels, Scenario]]:
+    """Return the scenarios to study: the only one, or each alternative."""
+    if not scenario.alternatives:
+        return [({}, single_point(scenario, "converge"))]
+    single_point(scenario.replace({"alternatives": None}), "converge")
+    points = Points(scenario.replace({}))  # without what an earlier run settled
+    return [(labels, points.scenario_at(labels)) for labels in points.each("Checking")]
 
 
 @watching("Studying", "runs")
@@ -56,7 +66,8 @@ def converge(
 
     Returns:
         A row for each run, and the power by which its errors fall. Errors in counts are fractions
-        of N. Those at the solver's floor or in noise are not fitted.
+        of N. Those at the solver's floor or in noise are not fitted. With [alternatives], such as
+        several distributions or rules, each is one of the `points`.
 
     Raises:
         InputError: The scenario has no such study, or not exactly one of the three lists is given.
@@ -76,22 +87,22 @@ def converge(
     if len(values) < 2:
         raise InputError(f"{study} needs at least two different values to show convergence.")
     accuracy = checks.number("accuracy", accuracy, 1e-15, 1)
-    one = single_point(scenario, "converge")
-    require_theory(model_of(one))
+    points = _alternatives(scenario_from(scenario))
+    for _, one in points:
+        require_theory(model_of(one))
 
     def run(variant: Scenario) -> "xarray.Dataset":
         """Without the warnings of `simulate`: coarse settings are what a study is about."""
         tick()
         return Runner(variant, workers, None, progress, warns=False).to_memory()
 
-    if study == "bins":
-        counts = [checks.count(study, value, 1, input_limits.BINS) for value in values]
-        answer, cautions = over_bins(one, counts, run, accuracy), _troughs([one])
-    elif study == "sizes":
-        counts = [checks.count(study, value, 1, input_limits.POPULATION) for value in values]
-        answer = over_sizes(one, counts, run)
-        cautions = _troughs(resized(one, count) for count in counts)
-    else:
-        answer = over_tolerances(one, [checks.number(study, v, 1e-9, 0.1) for v in values], run)
-        cautions = []
-    return by_point(Convergence, [({}, answer, cautions)])
+    def studied(one: Scenario) -> tuple[Convergence, list[Caution]]:
+        if study == "bins":
+            counts = [checks.count(study, value, 1, input_limits.BINS) for value in values]
+            return over_bins(one, counts, run, accuracy), _troughs([one])
+        if study == "sizes":
+            counts = [checks.count(study, value, 1, input_limits.POPULATION) for value in values]
+            return over_sizes(one, counts, run), _troughs(resized(one, n) for n in counts)
+        return over_tolerances(one, [checks.number(study, v, 1e-9, 0.1) for v in values], run), []
+
+    return by_point(Convergence, [(labels, *studied(one)) for labels, one in points])

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any, Literal, TypedDict
 import numpy as np
 
 from ...scenario import Scenario
-from ..answers import Answer, reports
-from ..report import Report, TextTable, cell_text
+from ..answers import Answer, Labels, reports
+from ..report import Report, TextTable, cell_text, point_title
 
 if TYPE_CHECKING:
     import xarray
@@ -42,6 +42,8 @@ class Convergence(Answer, total=False):
     engine: str
     seed: str
     reference: str
+    points: list["Convergence"]  # one for each alternative, if there are such
+    point: Labels
 
 
 def follows_a_power(study: Mapping[str, Any]) -> bool:
@@ -73,7 +75,7 @@ def _table(answer: Mapping[str, Any]) -> TextTable:
 def _on_bins(answer: Convergence) -> Report:
     needed = answer["bins_needed"]
     amount = f"about {needed:,} by extrapolation" if answer["extrapolated"] else cell_text(needed)
-    amount = amount if needed else "unknown, as an error has stopped falling"
+    amount = amount if needed else "unknown, as that is far beyond those tried"
     yield f"These are the errors of {answer['binning']} bins against the continuum, as shares of N."
     yield f"Errors below {answer['floor']:.0e} are those of the solver or the reference."
     if not follows_a_power(answer):
@@ -92,6 +94,10 @@ def _on_tolerances(answer: Convergence) -> Report:
 
 @reports(Convergence)
 def _report(answer: Convergence) -> Report:
+    for point in answer.get("points", ()):
+        yield from (point_title(point["point"]), *_report(point), "")
+    if "points" in answer:
+        return
     yield _table(answer)
     if answer["study"] == "sizes":
         yield f"RMS deviation of major outbreaks from the continuum, over N. Seed {answer['seed']}."

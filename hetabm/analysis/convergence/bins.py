@@ -21,6 +21,7 @@ from .answer import Convergence, ConvergenceRow, Simulator, fit_power
 _TOLERANCE = 1e-12  # of both solvers in a study of bins, unless the scenario asks for less
 _FLOOR = 100  # errors below this many tolerances are the solvers', not the bins'
 _CELLS = (4, 8, 16, 32, 64)  # in an octave of ε, for a reference that has no closed form
+_FURTHEST = 100  # times the most bins that were tried, up to which an order is trusted
 _FITTED = 4  # the finest runs above the floor; coarser ones are not yet on the power law
 
 
@@ -48,7 +49,8 @@ def _bins_needed(
     estimated = bool(short) and all((orders[name] or 0) > 0.1 for name in short)
     if estimated:
         factor = max((error / accuracy) ** (1 / orders[name]) for name, error in short.items())
-        needed = math.ceil(rows[-1]["bins"] * factor)
+        estimated = factor <= _FURTHEST
+        needed = math.ceil(rows[-1]["bins"] * factor) if estimated else None
     return {"accuracy": accuracy, "bins_needed": needed, "extrapolated": estimated}
 
 

@@ -3,12 +3,14 @@
 import math
 import secrets
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 
 import numpy as np
 from scipy import special
 
 from ...base import checks, input_limits
 from ...base.checks import Floats
+from ...base.errors import InputError
 from ...base.progress import watched
 from ...continuum.mean_field import MeanField, require_theory
 from ...continuum.solution import is_solvable, solve
@@ -26,9 +28,11 @@ from ...running.cautions.few_people import deep_trough
 from ...scenario import ScenarioLike, model_of
 from ..answers import finished
 from .answer import Predicted, Sculpting, SculptingRow
+from .stand_ins import gammas_of, totals_of
 from .survivors import FEWEST_PEOPLE, Left, bins_left, people_left
 
 _NEAR = 0.05  # the limit is reached when the shape is this near to it
+_ENOUGH, _MOST_PEOPLE = 500, 5e7  # survivors who show a shape, and people who fit in memory
 _BINS = 100_000  # unless the scenario says how many
 _DEFAULT_PROGRESS = (0.0, *(2.0**power for power in range(-2, 21)))
 _DENSITY_EDGES = np.linspace(0, 5, 41)  # in units of the survivors' mean
@@ -36,14 +40,9 @@ _DENSITY_EDGES = np.linspace(0, 5, 41)  # in units of the survivors' mean
 
 def _limit_shape(model: Model) -> tuple[float | None, str]:
     """Return the k of the gamma that theory predicts, and the reason."""
-    distribution, vaccine = model.traits.susceptibility, model.vaccine
-    discrete = isinstance(distribution, DiscreteLaw)
-    protects = vaccine and vaccine.coverage * vaccine.efficacy > 0
-    immunises = vaccine and protects and (not vaccine.is_leaky or vaccine.efficacy == 1)
-    if immunises or (discrete and distribution.rule.values[0] == 0):
-        return None, "Some people have ε = 0. Only they remain, and the order grows without bound."
-    if discrete or getattr(distribution, "support", (0,))[0] > 0:
-        return None, "Nobody is below some ε > 0. Survivors become alike, and the order falls to 0."
+    distribution = model.traits.susceptibility
+    if isinstance(distribution, DiscreteLaw) or getattr(distribution, "support", (0,))[0] > 0:
+        return None, "There is a least ε above 0. Survivors become alike, and the order falls to 0."
     if isinstance(distribution, LognormalLaw):
         return None, "A lognormal thins out faster than any power near 0: the order drifts to 0."
     if (shape := distribution.limit_shape) is None:
@@ -83,22 +82,33 @@ def _row(
         shape=1 / order if order else None,
         shape_interval=_shape_interval(rule, scaled, order) if sampled and order > 0 else None,
         distance=_distance(rule, mean, shape) if shape and mean else None,
+        matched_distance=_distance(rule, mean, 1 / order) if order else None,
         density=(shares / np.diff(_DENSITY_EDGES)).tolist(),
         continuum=theory,
     )
+
+
+def _susceptible(model: Model) -> tuple[Law, float]:
+    """Return the law of ε among those who can be infected, and the share of the others."""
+    values, _, weights, _ = dense_quadrature(replace(model.traits, power=None, infectiousness=None))
+    law, vaccine = model.traits.susceptibility, model.vaccine
+    if not (vaccine or isinstance(law, DiscreteLaw)):
+        return law, 0.0
+    if not values.any():
+        raise InputError("Everyone has ε = 0, so there is nothing to sculpt.")
+    has_immune = isinstance(law, DiscreteLaw) or (vaccine and not vaccine.protection)
+    immune = float(weights[values == 0].sum()) if has_immune else 0.0
+    return Quadrature(values, weights * (values > 0)), immune
 
 
 def _rows(
     model: Model, marks: Floats, left_at_marks: Iterable[Left], shape: float | None, sampled: bool
 ) -> list[tuple[SculptingRow, float]]:
     """Return a row for each mark at which enough are left, with their effective number."""
-    law: Law = model.traits.susceptibility
-    if model.vaccine:
-        rule = dense_quadrature(model.traits)
-        law = Quadrature(rule.susceptibility, rule.weights)
+    law, immune = _susceptible(model)
     rows = []
     for left, phi in zip(left_at_marks, marks, strict=False):
-        survivors = model.size * law.surviving(phi)
+        survivors = model.size * (1 - immune) * law.surviving(phi)
         theory = Predicted(survivors=survivors, mean=law.mean(phi), order=law.order(phi))
         effective = 1 / (left.susceptibility.weights**2).sum()
         rows.append((_row(phi, left, theory, shape, sampled), effective))
@@ -138,12 +148,21 @@ def _reached_at(rows: list[tuple[SculptingRow, float]], shape: float | None) -> 
     return reached
 
 
-def _ran_out(sampled: bool) -> Caution:
+def _ran_out(law: Law, shape: float, sampled: bool) -> Caution:
+    """Say how many people or bins would show the limit, if any number could."""
     subjects, key = ("people", "population.size") if sampled else ("bins", "run.bins")
+    marks = np.array(_DEFAULT_PROGRESS)
+    near = marks[np.abs(law.order(marks) * shape - 1) <= _NEAR / 2]
+    left = float(law.surviving(near[:1]).sum())
+    if left * (_MOST_PEOPLE if sampled else input_limits.BINS) > _ENOUGH:
+        cure = f"Raise {key} to {float(f'{2 * _ENOUGH / left:.0e}'):,.0f}."
+    else:
+        when = f"near φ = {near[0]:g}, when one in {1 / left:.0e} is left" if left else "much later"
+        cure = f"No run can: theory gets there only {when}. For the outbreak, take the effective k."
     return Caution(
         "ran out",
         f"There is a gamma limit, but the {subjects} ran out before they showed it, so not "
-        f"reaching it says nothing of the distribution. Raise {key}.",
+        f"reaching it says nothing of the distribution. {cure}",
     )
 
 
@@ -165,7 +184,7 @@ def _has_people(run: Run) -> bool:
 
 
 def sculpt(scenario: ScenarioLike, *, phi: Sequence[float] | None = None) -> Sculpting:
-    """Follow a scenario's people as contagion sculpts them, past where an outbreak would stop.
+    """Find the gamma that stands in best for a scenario's people, and follow their sculpting.
 
     Bins stand in for people with a deterministic engine, or with tau_leap over bins.
 
@@ -174,8 +193,9 @@ def sculpt(scenario: ScenarioLike, *, phi: Sequence[float] | None = None) -> Scu
         phi: The values of progress at which to look. By default it doubles until too few are left.
 
     Returns:
-        A row for each φ. `limit_shape` is the k of the gamma that theory predicts, or None if there
-        is none.
+        The scenario's `outbreak` beside those of three `gammas`: the limit of sculpting, that of
+        k = 1/CV², and the effective one, which has the same final size. Its `rows` follow the
+        people with ε > 0 as progress grows, past where an outbreak would stop.
 
     Raises:
         InputError: The scenario has a sweep, or an option with which people have no one progress.
@@ -191,14 +211,18 @@ def sculpt(scenario: ScenarioLike, *, phi: Sequence[float] | None = None) -> Scu
     binning = "quantile" if model.run.leaves_open("binning") else model.run.binning
     bins = model.run.bins or (input_limits.GAUSS_BINS if binning == "gauss" else _BINS)
     model = model.with_run(binning=binning, bins=bins)
+    law, immune = _susceptible(model)
     seed = secrets.randbits(63) if model.run.seed is None else model.run.seed
     left_at_marks = people_left(model, seed, marks) if sampled else bins_left(model, marks)
     rows = _rows(model, marks, watched(left_at_marks, "Sculpting", "stages"), shape, sampled)
     stopped = _stopped(marks[len(rows)], sampled) if len(rows) < marks.size else None
     reached_at, (end, cautions) = _reached_at(rows, shape), _outbreak_end(model)
     if shape and stopped and reached_at is None:
-        cautions.append(_ran_out(sampled))
+        cautions.append(_ran_out(law, shape, sampled))
     study = {
+        "outbreak": totals_of(model),
+        "gammas": gammas_of(model, shape),
+        "immune_share": immune,
         "limit_shape": shape,
         "reason": reason,
         "reached": reached_at is not None,

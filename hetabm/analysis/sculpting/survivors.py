@@ -1,4 +1,7 @@
-"""The people or bins that are left at growing values of progress, with no outbreak to stop."""
+"""The people or bins that are left at growing values of progress, with no outbreak to stop.
+
+Those with ε = 0 are left out. They would take over, and are counted apart.
+"""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -7,11 +10,12 @@ import numpy as np
 
 from ...base.checks import Floats
 from ...base.errors import InputError, amount
+from ...distributions.laws.discrete import DiscreteLaw
 from ...distributions.laws.quadrature import Quadrature
 from ...engines.base import bin_obstacles
 from ...engines.seeds import stream_keys
 from ...model.model import Model
-from ...model.quadrature import bins_of
+from ...model.quadrature import bins_of, dense_quadrature
 from ...running.machine import usable_memory
 
 FEWEST_PEOPLE = 200
@@ -47,7 +51,7 @@ def people_left(model: Model, seed: int, marks: Floats) -> Iterator[Left]:
     draw_uniform(streams.new_stream(), Source(key, 0, streams.FOR_THRESHOLDS), resistance)
     resistance = -np.log(resistance[0])
     for mark in marks:
-        spared = resistance > values * mark
+        spared = (resistance > values * mark) & (values > 0)
         values, resistance = values[spared], resistance[spared]
         if values.size < FEWEST_PEOPLE:
             return
@@ -58,10 +62,14 @@ def bins_left(model: Model, marks: Floats) -> Iterator[Left]:
     """Yield the share e^(−εφ) of each bin, until they collapse onto the lowest few."""
     if obstacle := next(bin_obstacles(model.run), None):
         raise InputError(f"sculpt cannot {obstacle}.")
-    joint = bins_of(model.traits, model.run)
+    # A list that has no more values than there are bins keeps them, and so its values of 0.
+    law = model.traits.susceptibility
+    is_list = isinstance(law, DiscreteLaw) and law.rule.values.size <= (model.run.bins or 0)
+    joint = dense_quadrature(model.traits) if is_list else bins_of(model.traits, model.run)
     order = np.argsort(joint.susceptibility, kind="stable")
+    order = order[joint.susceptibility[order] > 0]
     values, weights = joint.susceptibility[order], joint.weights[order]
-    fewest = min(_FEWEST_BINS, 0.5 / (weights**2).sum())
+    fewest = min(_FEWEST_BINS, 0.5 * weights.sum() ** 2 / (weights**2).sum())
     for mark in marks:
         left = weights * np.exp(-mark * values)
         total = float(left.sum())

@@ -13,10 +13,13 @@ from numpy.typing import ArrayLike
 
 from ...base.checks import Floats
 from .law import Law, SurvivorMoments
-from .quadrature import Quadrature
+from .quadrature import Quadrature, gauss
 
 if TYPE_CHECKING:
     from hetabm_kernels.people.traits import Source
+
+MOST_OWN_NODES = 32  # of a distribution's own Gauss rule. More would go where nobody is
+LEAST_WEIGHT = 1e-30  # below which a Gauss rule's weights are rounding
 
 
 class ScoredQuadrature(NamedTuple):
@@ -65,6 +68,14 @@ class TraitLaw(Law):
     @abstractmethod
     def bins(self, count: int, binning: str) -> Quadrature:
         """Make at most `count` rising values that keep the mass and about keep the mean."""
+
+    def run_bins(self, count: int, binning: str) -> Quadrature:
+        """Make the bins that a run takes. Many Gauss bins are a rule in ln(ε + a little)."""
+        if binning != "gauss" or count <= MOST_OWN_NODES:
+            return self.bins(count, binning)
+        values, places = np.unique(self.rule.values, return_inverse=True)
+        weights = np.bincount(places, self.rule.weights).astype(float)
+        return gauss(Quadrature(values, weights * (weights > LEAST_WEIGHT)), count, 8 / count**2)
 
     @abstractmethod
     def given_score(self, centres: Floats, spread: float) -> tuple[Floats, Floats]:
