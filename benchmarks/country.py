@@ -22,6 +22,10 @@ ROLLOUTS = {
     " with a rollout": {"vaccination": _VACCINE},
     " with a rollout that fades": {"vaccination": _VACCINE | {"protection_period": 180}},
 }
+OUTCOMES = {
+    "admissions": {"probability": 0.02, "delay": 9, "delay_shape": 3, "stay": 7},
+    "deaths": {"probability": 0.005, "delay": 21, "delay_shape": 4},
+}
 
 
 def country(replicates: int, changes: dict[str, Any], groups: int = 16) -> hetabm.Scenario:
@@ -50,6 +54,12 @@ def ages(folder: Path) -> Iterator[Row]:
     """Leaps and bins with groups."""
     yield from _leaps("tau_leap, a country", {}, 64, 3)
     yield from _leaps("tau_leap, a country with waning", WANING, 16, None)
+    both = (runner(country(64, LEAPS | more)) for more in ({}, {"outcomes": OUTCOMES}))
+    plain, layered = best(*both, repeats=3)
+    detail = f"{layered / 64 * 1e3:.1f} ms and {plain / 64 * 1e3:.1f} ms"
+    yield Row(
+        "tau_leap, a country with two outcomes", layered / plain, "x without", detail, high=1.5
+    )
     for name, changes in ROLLOUTS.items():  # chance in their timing would hide the error of leaps
         seconds = best(runner(country(32, LEAPS | changes)), repeats=3)[0] / 32
         yield Row(f"tau_leap, a country{name}", seconds * 1e3, "ms")

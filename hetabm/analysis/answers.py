@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any, TypeVar, cast
 
 from ..base.strict_json import plain
 from ..running.cautions import Caution, issue, sentences
+from .frames import frame_of
 from .report import Report, as_html, as_text
 
 __all__ = ["Answer", "GroupLabels", "Labels", "by_point", "finished", "reports"]
@@ -34,6 +35,10 @@ class _PrintingDict(dict[str, Any]):
 
     def __repr__(self) -> str:
         return self._render(as_text) or super().__repr__()
+
+    def to_frame(self) -> Any:
+        """Return the answer's rows as a tidy DataFrame."""
+        return frame_of(self)
 
     def _repr_html_(self) -> str | None:
         """Return the report as HTML, with the warnings that a notebook might else lose."""

@@ -15,11 +15,14 @@ from ..running.cautions.review import review
 from ..scenario.alternatives import BASELINE
 from ..scenario.points import ALTERNATIVE
 from .answers import Answer, Labels, by_point, reports
-from .majors import cutoff_of, within
+from .frames import figures_of
+from .majors import cutoff_of, with_stays, within
 from .moments import Moments, mean_of, mean_with_error, quantiles
 from .report import Report, TextTable, cell_text, point_title
 
 Interval = list[float | None]
+
+_PEAK = "."  # before an outcome's name, which has no dot, it marks its peak occupancy
 
 
 class Difference(TypedDict, total=False):
@@ -32,6 +35,7 @@ class Difference(TypedDict, total=False):
     correlation: float | None
     share_averted: float | None
     share_averted_interval: Interval
+    peak_occupancy: "Difference"  # of an outcome that has a stay
 
 
 class Comparison(Answer, total=False):
@@ -63,7 +67,8 @@ def _totals(sample: Sample, until: float | None) -> Iterator[dict[str, Floats]]:
             "infectious",
             *(f"{n}{s}" for n in ("exposed", "infectious", "recovered") for s in suffixes),
         }
-    cutoff = cutoff_of(sample, None) or 0.0
+    cutoff, staying = cutoff_of(sample, None) or 0.0, with_stays(sample)
+    stored |= {"final_outcomes" if until is None else "outcomes", "occupancy" if staying else ""}
     for block in sample.blocks("final_size", *stored & result.names):
         names = ("final_size", "infections", "peak_infectious", "peak_time", "final_size_by_group")
         totals = {name: block[name].astype(float) for name in names if name in block}
@@ -85,6 +90,14 @@ def _totals(sample: Sample, until: float | None) -> Iterator[dict[str, Floats]]:
             totals["peak_time"][is_later] = np.append(times[times < until], until)[
                 curves.argmax(axis=1)
             ][is_later]
+        for place, name in enumerate(result.outcomes):
+            if until is None:
+                totals[name] = block["final_outcomes"][:, place].astype(float)
+            else:
+                totals[name] = _at(times, block["outcomes"][..., place], until)
+            if name in staying:
+                curves = block["occupancy"][:, times <= (until or np.inf), place]
+                totals[_PEAK + name] = curves.max(axis=1).astype(float)
         if "peak_time" in totals:
             totals["peak_time"][~within(block, cutoff)] = np.nan
         yield totals
@@ -134,6 +147,8 @@ def _differences(
         if name.endswith("_by_group"):
             pairs = zip(sample.result.groups, ours[name].T, base[name].T, strict=True)
             found[name] = {group: _difference(a, b, draws, True) for group, a, b in pairs}
+        elif name.startswith(_PEAK):
+            found[name[1:]]["peak_occupancy"] = _difference(ours[name], base[name], draws, True)
         else:
             found[name] = _difference(ours[name], base[name], draws, name != "peak_time")
     return found
@@ -233,11 +248,7 @@ def compare(runs: Runs, *, baseline: str = BASELINE, until: float | None = None)
 def differences_of(answer: Mapping[str, Any]) -> Iterator[tuple[str, str, str | None, Difference]]:
     """Yield the alternative, the total, any group and the difference of each row."""
     for name, totals in answer["alternatives"].items():
-        for total, found in totals.items():
-            parts = found if total.endswith("_by_group") else {None: found}
-            yield from (
-                (name, total.removesuffix("_by_group"), k, x) for k, x in parts.items() if x
-            )
+        yield from ((name, *row) for row in figures_of(totals))
 
 
 @reports(Comparison)

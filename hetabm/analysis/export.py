@@ -5,13 +5,13 @@ final_size[child]. In a cell it gets an apostrophe if a spreadsheet could take i
 """
 
 import shutil
-from collections.abc import Callable, Iterator
-from functools import partial
+from collections.abc import Callable, Iterator, Sequence
 from tempfile import TemporaryFile
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..base import checks
 from ..base.errors import InputError
 from ..base.outputs import PathLike, check_output
 from ..base.sections import choice
@@ -23,36 +23,42 @@ from ..running.cautions import issue, sentences
 from ..running.cautions.review import review
 from ..scenario.points import DRAW
 from .cases import cases_of
+from .frames import as_cell, in_one_cell
+from .incidence import INFECTIONS, new_in_periods, steps_in
 from .majors import bands, cutoff_of, described_from, within
 from .summary.cautions import shape_cautions
 
 Columns = dict[str, Any]
 
-_LEVELS = {"q025": 0.025, "q250": 0.25, "median": 0.5, "q750": 0.75, "q975": 0.975}
+_LEVELS = (0.025, 0.25, 0.5, 0.75, 0.975)
+_OF_OUTCOMES = ["outcomes", "occupancy"]
 
 
-def _of_groups(sample: Sample, names: list[str]) -> list[str]:
-    """Return those of these variables that the result also holds by group."""
-    held = (f"{name}_by_group" for name in names if sample.result.groups)
-    return [name for name in held if name in sample.result]
+class _Asked(NamedTuple):
+    """What the user has asked of a table."""
+
+    levels: dict[str, float]  # of the bands, by their headings
+    steps: int | None  # of the grid in a period, if there are periods
+    replicate: int | None
 
 
-def _in_one_cell(name: str) -> str:
-    """Escape a name's semicolons, at which some spreadsheets would start a cell."""
-    return name.replace(";", "%3B")
-
-
-def _as_text(name: str) -> str:
-    return "'" * name.lstrip().startswith(("=", "+", "-", "@", "'")) + _in_one_cell(name)
+def _held(sample: Sample, names: list[str]) -> list[str]:
+    """Return those of some variables that the result holds, and then the same by group."""
+    by_group = [f"{name}_by_group" for name in names if sample.result.groups]
+    return [name for name in names + by_group if name in sample.result]
 
 
 def _columns(sample: Sample, name: str, values: Any) -> Columns:
-    """Return the column of a variable, or its column for each group."""
-    if not name.endswith("_by_group"):
+    """Return the column of a variable, or its column for each outcome and each group."""
+    if name.endswith("_by_group"):
+        stem, labels = name.removesuffix("_by_group"), sample.result.groups
+        parts = [_columns(sample, stem, values[..., place]) for place in range(len(labels))]
+        pairs = zip(parts, map(in_one_cell, labels), strict=True)
+        return {f"{key}[{label}]": column for part, label in pairs for key, column in part.items()}
+    if name not in (*_OF_OUTCOMES, "final_outcomes"):
         return {name: values}
-    labels = map(_in_one_cell, sample.result.groups)
-    stem = name.removesuffix("_by_group")
-    return {f"{stem}[{label}]": values[..., place] for place, label in enumerate(labels)}
+    labels = list(map(in_one_cell, sample.result.outcomes))
+    return {f"{name}[{label}]": values[..., place] for place, label in enumerate(labels)}
 
 
 def _about(sample: Sample, block: Columns, cutoff: float | None) -> Columns:
@@ -65,55 +71,72 @@ def _about(sample: Sample, block: Columns, cutoff: float | None) -> Columns:
     return columns | {"replicate": block["replicate"], "major": major}
 
 
-def _replicates(sample: Sample, cutoff: float | None) -> Iterator[Columns]:
-    names, more = [name for name in TOTALS if name in sample.result], _of_groups(sample, TOTALS)
-    for block in sample.blocks("replicate", *names, *more):
+def _replicates(sample: Sample, cutoff: float | None, asked: _Asked) -> Iterator[Columns]:
+    names = _held(sample, [*TOTALS, "final_outcomes"])
+    for block in sample.blocks("replicate", *names):
         columns = _about(sample, block, cutoff)
-        columns |= {name: block[name] for name in names} | {"major": columns.pop("major")}
-        for name in more:
+        columns |= {name: block[name] for name in TOTALS if name in block}
+        columns["major"] = columns.pop("major")
+        for name in names:
             columns |= _columns(sample, name, block[name])
         yield columns
 
 
-def _curves(sample: Sample) -> list[str]:
-    return [name for name in CURVES if name in sample.result] + _of_groups(sample, CURVES)
+def _curves(sample: Sample, steps: int | None) -> Iterator[tuple[str, str, Callable[[Any], Any]]]:
+    """Yield each curve's heading, its variable, and the function that makes it of that."""
+    for name in _held(sample, CURVES + _OF_OUTCOMES):
+        yield name, name, lambda curves: curves[:, steps::steps]
+    for suffix in ("", "_by_group")[: 2 if sample.result.groups else 1] if steps else ():
+        for of in (INFECTIONS, *sample.result.outcomes):
+            heading = f"new_{of}" if of == INFECTIONS else f"new_outcomes[{in_one_cell(of)}]"
+            yield heading + suffix, *new_in_periods(sample.result, of, bool(suffix), steps or 1)
 
 
-def _trajectories(sample: Sample, cutoff: float | None) -> Iterator[Columns]:
-    times, names = sample.result.coordinate("time"), _curves(sample)
-    for block in sample.blocks("replicate", "final_size", *names):
+def _trajectories(sample: Sample, cutoff: float | None, asked: _Asked) -> Iterator[Columns]:
+    times = sample.result.coordinate("time")[asked.steps :: asked.steps]
+    curves = list(_curves(sample, asked.steps))
+    for block in sample.blocks("replicate", "final_size", *{name for _, name, _ in curves}):
         columns = {k: np.repeat(x, times.size) for k, x in _about(sample, block, cutoff).items()}
         columns["time"] = np.tile(times, block["replicate"].size)
-        for name in names:
-            columns |= _columns(sample, name, block[name].reshape(-1, *block[name].shape[2:]))
+        for heading, name, derive in curves:
+            values = derive(block[name])
+            columns |= _columns(sample, heading, values.reshape(-1, *values.shape[2:]))
         yield columns
 
 
-def _bands(sample: Sample, cutoff: float | None) -> Iterator[Columns]:
+def _bands(sample: Sample, cutoff: float | None, asked: _Asked) -> Iterator[Columns]:
     if cutoff is None or cutoff > sample.model.size:
         cutoff = 0  # as no outbreak can be called major
-    times = sample.result.coordinate("time")
-    for name in _curves(sample):
-        quantiles, count = bands(sample, name, cutoff, list(_LEVELS.values()))
-        for label, column in _columns(sample, name, quantiles).items():
+    times = sample.result.coordinate("time")[asked.steps :: asked.steps]
+    for heading, name, derive in _curves(sample, asked.steps):
+        quantiles, count = bands(sample, name, cutoff, list(asked.levels.values()), derive)
+        for label, column in _columns(sample, heading, quantiles).items():
             start = {"variable": label, "time": times, "outbreaks": count}
-            yield {**start, **dict(zip(_LEVELS, column, strict=True))}
+            yield {**start, **dict(zip(asked.levels, column, strict=True))}
 
 
-def _cases(sample: Sample, cutoff: float | None, replicate: int) -> Iterator[Columns]:
+def _cases(sample: Sample, cutoff: float | None, asked: _Asked) -> Iterator[Columns]:
     for part in sample.parts():
-        frame, draw = (
-            cases_of(part, replicate),
-            {DRAW: part.labels[DRAW]} if DRAW in part.labels else {},
-        )
-        yield {**draw, "case": frame.index, **frame, "group": frame["group"].map(_as_text)}
+        frame = cases_of(part, asked.replicate or 0)
+        draw = {DRAW: part.labels[DRAW]} if DRAW in part.labels else {}
+        yield {**draw, "case": frame.index, **frame, "group": frame["group"].map(as_cell)}
 
 
-_TABLES: dict[str, Callable[[Sample, float | None], Iterator[Columns]]] = {
+_TABLES = {
     "replicates": _replicates,
     "trajectories": _trajectories,
     "bands": _bands,
+    "cases": _cases,
 }
+
+
+def _levels(given: Sequence[float] | None) -> dict[str, float]:
+    """Return some quantiles by their headings, such as q025 and median."""
+    levels = np.unique(checks.non_negative("quantiles", _LEVELS if given is None else given, 1000))
+    checks.number("quantiles", levels[-1], 0, 1)
+    digits = (f"{level:.12f}".replace("0.", "", 1).rstrip("0").ljust(3, "0") for level in levels)
+    names = ({"500": "median", "1.0": "q1000"}.get(text, f"q{text}") for text in digits)
+    return dict(zip(names, levels.tolist(), strict=True))
 
 
 def export(
@@ -124,6 +147,8 @@ def export(
     cutoff: float | None = None,
     overwrite: bool = False,
     replicate: int | None = None,
+    every: float | None = None,
+    quantiles: Sequence[float] | None = None,
 ) -> None:
     """Write a result as a CSV table, with a column in front for each label of its points.
 
@@ -139,6 +164,9 @@ def export(
             1. By default it lies in the valley between minor and major outbreaks.
         overwrite: Whether to replace an existing output.
         replicate: The number of the replicate whose cases are wanted.
+        every: For trajectories or bands, the length of a period. There is then a row for the end of
+            each, with the infections and outcomes that are new in it.
+        quantiles: For bands, their levels. By default they are 0.025, 0.25, 0.5, 0.75 and 0.975.
 
     Raises:
         InputError: The result has no such table, or the output exists or cannot be written.
@@ -148,26 +176,28 @@ def export(
     """
     import pandas
 
-    table = choice("table", table, *_TABLES, "cases")
+    table = choice("table", table, *_TABLES)
     if (table == "cases") == (replicate is None):
         raise InputError(
             'The table "cases" needs a replicate (--replicate), and no other takes one.'
         )
-    parts_of = _TABLES[table] if replicate is None else partial(_cases, replicate=replicate)
+    if every is not None and table not in ("trajectories", "bands"):
+        raise InputError('every is for the tables "trajectories" and "bands". Choose one of those.')
+    if quantiles is not None and table != "bands":
+        raise InputError('quantiles are for the table "bands". Choose that.')
     with open_result(runs) as result:
         checked = check_output(output, overwrite, *result.files)
         if checked.path.suffix.lower() in (".xlsx", ".xls", ".parquet", ".json", *ENDINGS):
             raise InputError(f"The output {output} would be CSV. Give it the ending .csv.")
         if table != "replicates" and "time" not in result:
             raise InputError(f"{result.name} holds final sizes alone, so it has no {table}.")
+        steps = None if every is None else steps_in(result, every)
+        asked = _Asked(_levels(quantiles), steps, replicate)
         # The long work goes to a file with no name, of which a kill leaves nothing.
         with checked.reporting(), TemporaryFile(dir=checked.path.parent) as draft:
             for sample in result.samples():
-                labels = {
-                    dimension(key): _as_text(x) if isinstance(x, str) else x
-                    for key, x in sample.labels.items()
-                }
-                for columns in parts_of(sample, cutoff_of(sample, cutoff)):
+                labels = {dimension(key): as_cell(x) for key, x in sample.labels.items()}
+                for columns in _TABLES[table](sample, cutoff_of(sample, cutoff), asked):
                     frame = pandas.DataFrame({**labels, **columns})
                     draft.write(frame.to_csv(header=draft.tell() == 0, index=False).encode())
             draft.seek(0)

@@ -200,3 +200,12 @@ def bands(
     most = min(BAND_SAMPLE, max(_BAND_VALUES // sample.result.row_length(name), 100))
     firsts = derive(major_sample(sample, name, cutoff, most))
     return quantiles(firsts, levels), len(firsts)
+
+
+def with_stays(sample: Sample) -> list[str]:
+    """Return the outcomes that have a stay, and whose occupancy the result holds."""
+    if "occupancy" not in sample.result:
+        return []
+    return [
+        law.name for law in sample.model.outcomes if law.stay and law.name in sample.result.outcomes
+    ]

@@ -14,8 +14,8 @@ from ..model.model import Model
 from ..model.properties import Property
 from ..model.quadrature import dense_quadrature, unvaccinated_bins
 from ..model.run import uses_bins
-from ..results.layout import dimension
 from ..results.reader import SOME_GROUPS, Runs, Sample, open_result
+from .incidence import with_labels
 
 if TYPE_CHECKING:
     import xarray
@@ -123,17 +123,9 @@ def reproduction_number(runs: Runs) -> "xarray.DataArray":
         >>> round(float(numbers.isel(time=0).mean()), 1)
         2.5
     """
-    import xarray
-
     with open_result(runs) as result:
         values = [
             np.concatenate(list(reproduction_by_block(sample))) for sample in result.samples()
         ]
-        names = [*map(dimension, result.axes), "replicate", "time"]
-        coordinates = {name: result.coordinate(name) for name in names}
-    shape = [len(labels) for labels in coordinates.values()]
-    attrs = {"units": "1", "description": "effective reproduction number"}
-    array = xarray.DataArray(
-        np.reshape(values, shape), coordinates, names, "reproduction_number", attrs
-    )
-    return array.squeeze([name for name in names if name not in getattr(runs, "dims", names)])
+        about, times = "effective reproduction number", result.coordinate("time")
+        return with_labels(runs, result, values, "reproduction_number", about, time=times)

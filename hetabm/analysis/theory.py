@@ -234,7 +234,9 @@ def _answer(model: Model, whose: str) -> tuple[Theory, list[Caution]]:
 
 def classic(scenario: Scenario) -> Model:
     """Return the model of the same R₀, periods and measures among alike people who mix evenly."""
-    overrides: dict[str, object] = dict.fromkeys(("infectiousness", "fluctuation", "groups"))
+    overrides: dict[str, object] = dict.fromkeys(
+        ("infectiousness", "fluctuation", "groups", "outcomes")
+    )
     overrides["disease.r0"] = model_of(scenario).r0
     for state, counts in model_of(scenario).start._asdict().items():
         overrides[f"population.initial_{state}"] = counts.sum()

@@ -10,6 +10,7 @@ SWEEP_POINTS = 10**5
 SWEEP_KEYS = 29  # HDF5 takes 32 dimensions. Alternatives and draws each count as one
 DRAWS = 10**6
 ALTERNATIVES = 100
+OUTCOMES = 100
 SNAPSHOTS = 1000
 CONTACT_TIMES = 10**5
 STAGES = 100  # of one period, in an engine that takes shapes as stages

@@ -17,7 +17,7 @@ from typing import Any, NoReturn
 from ..base.errors import InputError, RunError
 from ..base.outputs import reason
 
-_NUMBER_LISTS = ("--bins", "--sizes", "--tolerances", "--phi")
+_NUMBER_LISTS = ("--bins", "--sizes", "--tolerances", "--phi", "--quantiles")
 _SYMBOLS = {
     "−": "-",
     "×": "x",

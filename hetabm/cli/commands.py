@@ -15,7 +15,9 @@ from .options import (
     At,
     Bins,
     Changes,
+    Csv,
     Cutoff,
+    Every,
     FalseAlarm,
     Incidence,
     Json,
@@ -23,6 +25,7 @@ from .options import (
     Overwrite,
     Phi,
     Picture,
+    Quantiles,
     Replicate,
     ResultFile,
     Resume,
@@ -132,7 +135,9 @@ def compile_ahead(workers: Workers = None) -> None:
 
 
 @app.command()
-def show(file: ResultFile, as_json: Json = False, cutoff: Cutoff = None) -> None:
+def show(
+    file: ResultFile, as_json: Json = False, as_csv: Csv = False, cutoff: Cutoff = None
+) -> None:
     """Print a result's scenario, provenance and summary."""
     from ..analysis.summary import summarise
     from ..analysis.summary.answer import Contents
@@ -146,7 +151,7 @@ def show(file: ResultFile, as_json: Json = False, cutoff: Cutoff = None) -> None
             provenance=result.provenance,
             summary=summary,
         )
-    print_answer(answer, as_json)
+    print_answer(answer, as_json, as_csv)
 
 
 @app.command()
@@ -159,32 +164,36 @@ def compare(
         float | None, option("--until", text="Count only up to this time.", value="TIME")
     ] = None,
     as_json: Json = False,
+    as_csv: Csv = False,
 ) -> None:
     """Print what each alternative adds or averts, from its paired outbreaks."""
     from ..analysis.comparison import compare
 
-    print_answer(compare(file, baseline=baseline, until=until), as_json)
+    print_answer(compare(file, baseline=baseline, until=until), as_json, as_csv)
 
 
 @app.command()
-def theory(scenario: ScenarioFile, changes: Changes = None, as_json: Json = False) -> None:
+def theory(
+    scenario: ScenarioFile, changes: Changes = None, as_json: Json = False, as_csv: Csv = False
+) -> None:
     """Print the analytic results, beside the classic SIR's."""
     from ..analysis.theory import theory
 
-    print_answer(theory(read_scenario(scenario, changes)), as_json)
+    print_answer(theory(read_scenario(scenario, changes)), as_json, as_csv)
 
 
 @app.command()
 def validate(
     file: ResultFile,
     as_json: Json = False,
+    as_csv: Csv = False,
     false_alarm: FalseAlarm = 0.01,
 ) -> None:
     """Test a result against theory. The exit status is 1 if a check fails."""
     from ..validation.verdicts import validate
 
     answer = validate(file, false_alarm=false_alarm)
-    print_answer(answer, as_json)
+    print_answer(answer, as_json, as_csv)
     raise typer.Exit(int(answer["verdict"] == "failed"))
 
 
@@ -200,6 +209,7 @@ def converge(
     output: Picture = None,
     overwrite: Overwrite = False,
     as_json: Json = False,
+    as_csv: Csv = False,
 ) -> None:
     """Measure how errors fall with more bins, more people or shorter leaps."""
     from ..analysis.convergence import converge
@@ -215,7 +225,7 @@ def converge(
         accuracy=accuracy,
         workers=workers,
     )
-    print_answer(study, as_json)
+    print_answer(study, as_json, as_csv)
     if path:
         save_study(study, path, "convergence")
 
@@ -228,6 +238,7 @@ def sculpt(
     output: Picture = None,
     overwrite: Overwrite = False,
     as_json: Json = False,
+    as_csv: Csv = False,
 ) -> None:
     """See whether those who are still susceptible become a gamma."""
     from ..analysis.sculpting import sculpt
@@ -236,7 +247,7 @@ def sculpt(
     model = read_scenario(scenario, changes)
     path = picture_path(output, overwrite, *files_read(model)) if output else None
     study = sculpt(model, phi=read_numbers("--phi", phi))
-    print_answer(study, as_json)
+    print_answer(study, as_json, as_csv)
     if path:
         save_study(study, path, "sculpting", "collapse")
 
@@ -263,10 +274,21 @@ def export(
     output: Output,
     table: TableKind = "replicates",
     replicate: Replicate = None,
+    every: Every = None,
+    quantiles: Quantiles = None,
     cutoff: Cutoff = None,
     overwrite: Overwrite = False,
 ) -> None:
     """Write a result as tidy CSV."""
     from ..analysis.export import export
 
-    export(file, output, table=table, cutoff=cutoff, overwrite=overwrite, replicate=replicate)
+    export(
+        file,
+        output,
+        table=table,
+        cutoff=cutoff,
+        overwrite=overwrite,
+        replicate=replicate,
+        every=every,
+        quantiles=read_numbers("--quantiles", quantiles),
+    )

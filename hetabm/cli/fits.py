@@ -10,6 +10,7 @@ from ..base.errors import InputError
 from ..base.outputs import Output, as_path, check_output
 from .options import (
     Changes,
+    Csv,
     Json,
     Overwrite,
     Picture,
@@ -176,7 +177,7 @@ def _read_where(given: list[str] | None) -> dict[str, list[str]] | None:
 
 def _passed_on(options: dict[str, Any]) -> dict[str, Any]:
     """Return those of a command's options that its function takes, under the same names."""
-    own = ("changes", "output", "save", "overwrite", "as_json")
+    own = ("changes", "output", "save", "overwrite", "as_json", "as_csv")
     given = {key: value for key, value in options.items() if key not in own}
     given["bounds"] = read_pairs("--bounds", given["bounds"])
     return given | {"where": _read_where(given["where"]), "progress": True}
@@ -228,6 +229,7 @@ def doses(
     output: Picture = None,
     overwrite: Overwrite = False,
     as_json: Json = False,
+    as_csv: Csv = False,
 ) -> None:
     """Fit the share of hosts that each dose infects."""
     given = _passed_on(locals())
@@ -238,7 +240,7 @@ def doses(
     picture = picture_path(output, overwrite, table) if output else None
     given["truth"] = read_pairs("--truth", truth) or None
     answer = fit_doses(**given)
-    print_answer(answer, as_json)
+    print_answer(answer, as_json, as_csv)
     if picture:
         save_study(answer, picture, "fit", "profile")
 
@@ -280,6 +282,7 @@ def outbreak(
     save: Save = None,
     overwrite: Overwrite = False,
     as_json: Json = False,
+    as_csv: Csv = False,
 ) -> None:
     """Fit a scenario to the reported counts of an outbreak."""
     given = _passed_on(locals())
@@ -296,7 +299,7 @@ def outbreak(
     given["time"] = time[0] if time and len(time) == 1 else time or None
     given["free"] = [key for keys in free for key in keys.replace(",", " ").split()]
     answer = fit_outbreak(**given)
-    print_answer(answer, as_json)
+    print_answer(answer, as_json, as_csv)
     if saved:
         _save_scenario(answer["scenario"], saved, save)
     if picture:
@@ -314,6 +317,7 @@ def outbreaks(
     save: SaveEach = None,
     overwrite: Overwrite = False,
     as_json: Json = False,
+    as_csv: Csv = False,
 ) -> None:
     """Fit several outbreaks that share some of their values."""
     from ..fitting.outbreaks import fit_outbreaks
@@ -333,7 +337,7 @@ def outbreaks(
         workers=workers,
         progress=True,
     )
-    print_answer(answer, as_json)
+    print_answer(answer, as_json, as_csv)
     for name, each in saved.items():
         _save_scenario(
             answer["outbreaks"][name]["scenario"], each, Path(save or "", each.path.name)

@@ -3,12 +3,13 @@
 import json
 import os
 import sys
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from ..base import outputs
-from ..base.errors import InputError, listing
+from ..base.errors import InputError, listing, printable
 
 if TYPE_CHECKING:
     from ..scenario import Scenario
@@ -35,7 +36,23 @@ Changes = Annotated[
     option("--set", text="Change a key, as in disease.r0=2. Repeatable.", value="KEY=VALUE"),
 ]
 Overwrite = Annotated[bool, option("--overwrite", text="Replace an existing output.")]
-Json = Annotated[bool, option("--json", text="Print JSON.")]
+
+
+def _one_format(context: typer.Context, is_wanted: bool) -> bool:
+    if is_wanted and context.meta.get("has_format"):
+        raise InputError("Give only one of --json and --csv.")
+    context.meta["has_format"] = is_wanted or context.meta.get("has_format")
+    return is_wanted
+
+
+Json = Annotated[bool, typer.Option("--json", help="Print JSON.", callback=_one_format)]
+Csv = Annotated[bool, typer.Option("--csv", help="Print the rows as CSV.", callback=_one_format)]
+Every = Annotated[
+    float | None, option("--every", text="The length of a period, such as 7.", value="TIME")
+]
+Quantiles = Annotated[
+    str | None, option("--quantiles", text="Levels of the bands, as in 0.05 0.95.", value="P...")
+]
 Workers = Annotated[
     int | None, option("--workers", text="Cores to use; by default, all usable ones.", value="N")
 ]
@@ -124,9 +141,18 @@ def read_numbers(flag: str, text: str | None) -> Any:
         raise InputError(f"{flag} takes numbers, as in {flag} 1 2 4, not {text!r}.") from None
 
 
-def print_answer(answer: object, as_json: bool) -> None:
-    """Print an answer as its report, or as --json asks."""
-    print(json.dumps(answer, indent=2, allow_nan=False) if as_json else answer)
+def print_answer(answer: Mapping[str, Any], as_json: bool, as_csv: bool) -> None:
+    """Print an answer as its report, or as --json or --csv asks."""
+    if as_csv:
+        from ..analysis import frames
+
+        print(frames.as_csv(frames.frame_of(answer).map(_for_a_terminal)), end="")
+    else:
+        print(json.dumps(answer, indent=2, allow_nan=False) if as_json else answer)
+
+
+def _for_a_terminal(cell: object) -> object:
+    return printable(cell) if isinstance(cell, str) else cell
 
 
 def picture_path(output: str, overwrite: bool, *sources: outputs.PathLike) -> outputs.Output:

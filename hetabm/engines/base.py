@@ -16,6 +16,7 @@ from ..model.run import Run
 from .seeds import Keys
 
 Batch = dict[str, NDArray[Any]]  # the results of a batch by variable, a row for each replicate
+UNCOUNTED = "take an efficacy in [outcomes], as it does not know who is protected"
 
 
 class Memory(NamedTuple):

@@ -13,7 +13,8 @@ from ..base.checks import Floats
 from ..base.errors import InputError
 from ..base.input_limits import BINS
 from ..model.bin_solver import BinSolver, values_per_bin
-from ..model.census import Census
+from ..model.census import PROTECTED_SO_FAR, Census
+from ..model.cohorts import protected_cases
 from ..model.model import Model
 from ..model.properties import Property
 from ..model.quadrature import JointQuadrature, bins_of, unvaccinated_bins
@@ -100,7 +101,12 @@ class Binned(GeneralBins):
             )
         later_cases, peak, peak_time, duration, progress = totals[:, None]
         final_size = np.minimum(model.first_cases + later_cases, model.size)
+        further = {}
+        if model.counts_protected:
+            made = np.append(measures[0, 2], progress)[:, None]
+            further[PROTECTED_SO_FAR] = protected_cases(model, unvaccinated_bins(run), made)[None]
         return {
+            **further,
             **Census.from_kernel(counts, measures).variables(),
             "final_size": final_size,
             "peak_infectious": peak,

@@ -10,7 +10,7 @@ from hetabm_kernels.random_numbers.streams import Stream, new_stream
 from ..base.errors import RunError
 from ..continuum.run_defaults import Forecast
 from ..model.model import Model
-from .base import Batch, Memory
+from .base import UNCOUNTED, Batch, Memory
 from .marginal_tables import bulk_tables
 from .stochastic import Stochastic
 
@@ -26,6 +26,8 @@ def undrawn_obstacles(model: Model) -> Iterator[str]:
         yield 'keep the same people in each replicate (population.sampling = "fixed")'
     if model.traits.correlation:
         yield "take infectiousness.correlation, only a power or a δ that is independent of ε"
+    if model.counts_protected:
+        yield UNCOUNTED
     if model.run.snapshots:
         yield "take run.snapshots, as it never draws those who are still susceptible"
 

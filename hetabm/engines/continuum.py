@@ -2,8 +2,12 @@
 
 from collections.abc import Iterator
 
+import numpy as np
+
 from ..continuum.mean_field import MeanField
 from ..continuum.solution import DEFAULT_TOLERANCE, solve
+from ..model.census import PROTECTED_SO_FAR
+from ..model.cohorts import fine_rule, protected_cases
 from ..model.model import Model
 from ..model.properties import Property
 from ..model.run import time_grid
@@ -31,6 +35,9 @@ class Continuum(Engine):
         model, tolerance = self.model, self.model.run.tolerance or DEFAULT_TOLERANCE
         solution = solve(MeanField(model), time_grid(model.run), tolerance)
         batch = {name: values[None] for name, values in solution.variables.items()}
+        if model.counts_protected:
+            made = np.vstack([batch["progress_by_group"][0], solution.final_progress])
+            batch[PROTECTED_SO_FAR] = protected_cases(model, fine_rule, made)[None]
         return batch | {"events": count_events(model, batch["final_size"])}
 
 

@@ -13,7 +13,7 @@ from ..distributions.laws.quadrature import Quadrature, shortest
 from ..model.model import Model
 from ..model.properties import Property
 from ..model.quadrature import dense_quadrature
-from .base import Batch
+from .base import UNCOUNTED, Batch
 from .ordered import Ordered, Workspace
 
 
@@ -31,6 +31,8 @@ class FinalSize(Ordered):
     def obstacles(cls, model: Model) -> Iterator[str]:
         if option := model.option_against(Property.TIMELESS_SIZE):
             yield f"follow a [{option.name}] level, as it has no clock"
+        if model.counts_protected:
+            yield UNCOUNTED
         if model.run.snapshots:
             yield "take run.snapshots"
         yield from super().obstacles(model)

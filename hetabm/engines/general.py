@@ -65,6 +65,7 @@ def _kernel_options(model: Model) -> Options:
     return Options(
         protections=np.where(_thins_protected(model), 1.0, model.protections),
         returning=model.returns.susceptibility,
+        counts_protected=model.counts_protected,
         first_picks=new_picks(model.start.first_picks(len(model.groups))),
         latent_weight=model.stages.latent_weight,
         waning_rate=model.returns.rate,

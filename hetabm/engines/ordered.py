@@ -3,6 +3,7 @@
 import math
 from abc import abstractmethod
 from collections.abc import Iterator
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -29,6 +30,7 @@ from ..base.errors import amount
 from ..base.input_limits import INDIVIDUALS
 from ..distributions.laws.law import Law
 from ..distributions.laws.quadrature import Quadrature
+from ..model.census import PROTECTED_SO_FAR
 from ..model.model import Model, Stages
 from ..model.properties import Property
 from ..model.quadrature import coupling_of, dense_quadrature
@@ -172,6 +174,8 @@ class Ordered(Stochastic[Workspace]):
         return self._shared or nobody(self.model.size)
 
     def _rows_at_once(self) -> int | None:
+        if self.model.counts_protected and self._draws_each_time:
+            return 1  # as their order is gone through again
         rows = min(max(1, FRESH_AT_ONCE // self.model.size), self.model.run.replicates)
         return rows if self._draws_each_time else None
 
@@ -214,7 +218,33 @@ class Ordered(Stochastic[Workspace]):
         if self.model.run.snapshots and self.follows_people(self.model) and not lacking:
             marked = batch["left_at_mark"], batch["snapshot_counts"]
             snapshots.replay(permutation, self.parameters.first_cases, *marked, key, first)
-        return max(lacking, int(permutation.state["capacity_needed"][0]))
+        lacking = max(lacking, int(permutation.state["capacity_needed"][0]))
+        if self.model.counts_protected and self.follows_people(self.model) and not lacking:
+            for row in range(rows):
+                self._count_protected(batch, row, first + row)
+        return lacking
+
+    def _new_batch(self, count: int) -> Batch:
+        times = self.times.size + 1 if self.model.counts_protected else 0
+        return super()._new_batch(count) | {PROTECTED_SO_FAR: np.empty((count, times, 1), np.int64)}
+
+    def _marks(self, key: int, replicate: int) -> Floats:
+        """Return 1 for each person whom a vaccine protects, in the order of their drawing."""
+        born, infectiousness = self._sampler.new_arrays(1)
+        self._sampler.draw_unvaccinated(key, replicate, born, infectiousness)
+        return np.asarray(self._sampler.protected(key, replicate, born)[0], float)
+
+    @cached_property
+    def _shared_marks(self) -> Floats:
+        self._draw_shared(marks := self._marks(self.keys.fixed_people, 0))
+        return marks
+
+    def _count_protected(self, batch: Batch, row: int, replicate: int) -> None:
+        """Count the protected among one outbreak's cases, by going through its order again."""
+        marks = self._shared_marks if self._shared else self._marks(self.keys.replicates, replicate)
+        cases = np.append(self.model.size - batch["counts"][row, 0], batch["final_size"][row])
+        so_far = np.append(0, np.cumsum(marks[self._first_infected(replicate, cases[-1])]))
+        batch[PROTECTED_SO_FAR][row, :, 0] = so_far[cases]
 
     def _first_infected(self, replicate: int, count: int) -> NDArray[np.int64]:
         """Return where the first so many to be infected stand in this thread's arrays."""

@@ -15,7 +15,7 @@ from hetabm_kernels.outbreak.record import GroupRecord, Record
 from hetabm_kernels.people.snapshots import EDGES
 
 from ..base.checks import Floats
-from ..model.census import Census
+from ..model.census import PROTECTED_SO_FAR, Census
 from ..model.model import Model
 from ..model.properties import Property
 from ..model.quadrature import coupling_of
@@ -89,15 +89,18 @@ def with_groups(batch: Batch, model: Model, has_curves: bool = True) -> Batch:
     for name in _BY_GROUP:
         like = batch[name] if has_curves or name == "final_size" else batch[name][..., :0]
         batch[f"{name}_by_group"] = np.empty((*like.shape, groups), like.dtype)
-    points *= not model.has(Property.ONE_INFECTION)
-    batch["infections_by_group"] = np.empty((count, points, groups), np.int64)
+    wanted = points + 1 if model.counts_protected and points else 0
+    batch[PROTECTED_SO_FAR] = np.empty((count, wanted, groups), np.int64)
+    wanted = 0 if model.has(Property.ONE_INFECTION) else points
+    batch["infections_by_group"] = np.empty((count, wanted, groups), np.int64)
     return batch | {"events": np.empty(count, np.int64), "response_duration": np.empty(count)}
 
 
 def group_record(whole: Record, batch: Batch) -> GroupRecord:
     """Return such a kernel's view of a batch."""
     by_group = [batch[f"{name}_by_group"] for name in (*_BY_GROUP, "infections")]
-    totals = [batch[name] for name in ("snapshot_counts", "events", "response_duration")]
+    names = (PROTECTED_SO_FAR, "snapshot_counts", "events", "response_duration")
+    totals = [batch[name] for name in names]
     return GroupRecord(whole, *by_group, *totals)
 
 

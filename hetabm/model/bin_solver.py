@@ -14,7 +14,7 @@ from hetabm_kernels.people.snapshots import EDGES
 
 from ..base.checks import Floats, compiler_enabled
 from ..base.errors import InputError
-from .census import Census, Variables, mean_and_order
+from .census import PROTECTED_SO_FAR, Census, Variables, mean_and_order
 from .cohorts import Bins, all_bins
 from .flows import flows_of
 from .mixing import mixing_of, spectral_radius
@@ -97,6 +97,8 @@ class BinSolver:
             loads = self._by_group(cases * bins.infectiousness)
             rows[[layout.INFECTIONS, layout.REACHED, layout.CASES + stage]] += self._by_group(cases)
             rows[layout.CASES + flows.rates.size + stage] += loads
+            if flows.protected.size:
+                rows[layout.OF_PROTECTED] += self._by_group(cases * flows.protected)
         self._state = np.concatenate([*(people for _, people in pools), rows.ravel(), [0, 0]])
 
     def _by_group(self, values: Floats) -> Floats:
@@ -182,7 +184,7 @@ class BinSolver:
     def _census(self, rows: Floats) -> Census:
         """Return the variables of each group, from the kernel's time × row × group."""
         by_row = rows.clip(min=0).swapaxes(0, 1)
-        left, total, squares, exposed, infectious, immune, progress, infections = by_row
+        left, total, squares, exposed, infectious, immune, progress, infections, _ = by_row
         if not self._model.returns.rate:
             recoveries = (infections - exposed - infectious).clip(min=0)
             immune = recoveries + self._by_group(self._bins.earlier)
@@ -217,5 +219,6 @@ class BinSolver:
             **self._census(rows[:-1]).with_pooled(model.sizes / model.size),
             **{name: np.array(value, float) for name, value in totals.items()},
             "final_size_by_group": sizes,
+            PROTECTED_SO_FAR: rows[:, recording.OF_THE_PROTECTED].clip(min=0),
             "snapshot_counts": self._recorder.snapshots,
         }

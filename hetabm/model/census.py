@@ -9,6 +9,9 @@ from ..base.checks import Floats
 
 Variables = dict[str, NDArray[Any]]
 
+#: In a batch, replicate × time × group: the infections of the protected so far, and last in all.
+PROTECTED_SO_FAR = "protected_so_far"
+
 
 class Census(NamedTuple):
     """Each variable is an array over time, which has a last axis of groups if it is by group."""

@@ -182,3 +182,13 @@ def all_bins(model: Model, rule_of: RuleMaker, all_await: bool = False) -> Bins:
     )
     kept = (sizes if model.redraw_rate or model.has_rollout or all_await else people) > 0
     return Bins._make(column[kept] for column in bins)
+
+
+def protected_cases(model: Model, rule_of: RuleMaker, progress: Floats) -> Floats:
+    """Return how many of the protected a first wave has infected, for each row of progress."""
+    bins = all_bins(model, rule_of)
+    kept = bins.kinds % KINDS == PROTECTED
+    (left, *first), groups = bins.at_start(model)[:, kept], bins.groups[kept]
+    values, count = bins.susceptibility[kept], model.sizes.size
+    cases = (sum(first) - left * np.expm1(-values * row[groups]) for row in progress)
+    return np.array([np.bincount(groups, row, count) for row in cases], float)

@@ -45,6 +45,9 @@ def flows_of(model: Model, bins: Bins, forces: Floats, most_stages: float = math
         has_rollout=model.has_rollout,
         susceptibility=bins.susceptibility,
         infectiousness=bins.infectiousness,
+        protected=(bins.kinds % KINDS == PROTECTED) * 1.0
+        if model.counts_protected
+        else np.empty(0),
         redraw_shares=bins.redraw_shares / np.bincount(bins.kinds, bins.redraw_shares)[bins.kinds],
         forces=np.ascontiguousarray(forces.T),
         rates=rates,

@@ -144,6 +144,18 @@ class ContactMatrix:
     may_be_per_capita: bool  # as it is symmetric, and the user has not said
 
 
+class OutcomeLaw(NamedTuple):
+    """What may follow an infection: its chance, the delay until it, and for how long it lasts."""
+
+    name: str
+    probabilities: Floats  # of each group
+    efficacies: Floats
+    delay: float
+    delay_shape: int
+    stay: float  # 0 if there is none
+    stay_shape: int
+
+
 class OptionInUse(NamedTuple):
     """An option of the scenario, as far as refusals and the validator need to know it."""
 
@@ -166,6 +178,7 @@ class Model:
     timeline: Timeline = Timeline()  # noqa: RUF009 - it does not change
     returns: Returns = Returns()  # noqa: RUF009
     redraw_rate: float = 0.0  # at which a person's traits are drawn anew
+    outcomes: tuple[OutcomeLaw, ...] = ()  # which do not act on the outbreak
     options: tuple[OptionInUse, ...] = ()
     #: Makes the models of all the alternatives that share its random numbers, if there are any.
     paired: Callable[[], Sequence["Model"]] | None = None
@@ -282,6 +295,13 @@ class Model:
     def has_doses(self) -> bool:
         """Whether anyone is vaccinated during the outbreak, and not before it."""
         return any(group.traits.vaccine and group.traits.vaccine.end for group in self.groups)
+
+    @property
+    def counts_protected(self) -> bool:
+        """Whether an outcome needs to know which infections are of the protected."""
+        return bool(self.outcomes and self.vaccine) and any(
+            x.efficacies.any() for x in self.outcomes
+        )
 
     @property
     def has_rollout(self) -> bool:

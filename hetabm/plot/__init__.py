@@ -5,6 +5,7 @@
 """
 
 from .alternatives import averted, comparison
+from .burden import outcomes
 from .ensemble import final_sizes, sweep
 from .fits import fit, profile
 from .groups import group_final_sizes, group_outbreaks
@@ -31,6 +32,7 @@ __all__ = [
     "mean_susceptibility",
     "order",
     "outbreak",
+    "outcomes",
     "overview",
     "persistence",
     "profile",

@@ -13,7 +13,7 @@ from ..analysis.trials import trial_arms
 from ..base import checks
 from ..results.reader import Runs, Sample, open_result
 from ..scenario.points import ALTERNATIVE, describe
-from . import alternatives, ensemble, groups, over_time, survivors, trials
+from . import alternatives, burden, ensemble, groups, over_time, survivors, trials
 from .points import At
 from .style import drawable, page_of
 
@@ -29,6 +29,8 @@ def _panels(sample: Sample, cutoff: float | None, incidence: bool) -> list[Panel
         curves.append(over_time.incidence)
     if wanes:
         curves.append(over_time.infections)
+    if "outcomes" in result:
+        curves.append(burden.outcomes)
     if stochastic and not wanes:
         curves.append(ensemble.final_sizes)
     panels: list[Panel] = [partial(draw, cutoff=cutoff) for draw in curves]

@@ -13,6 +13,7 @@ At = Mapping[str, float | str] | None
 
 _CURES = {
     "infections": "Give it [immunity].",
+    "outcomes": "Give it [outcomes].",
     "snapshot_counts": "Set run.snapshots.",
     **dict.fromkeys(("infectious_by_group", "final_size_by_group"), "Give it [groups]."),
     **dict.fromkeys(("mean_susceptibility", "order"), "Use an engine such as gillespie."),

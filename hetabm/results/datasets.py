@@ -80,6 +80,9 @@ def as_result(
             and (np.diff(dataset.variables[dim]) <= 0).any()
         ):
             dataset = dataset.drop_duplicates(dim).sortby(dim)
+    if "outcome" in dataset.coords and "outcome" not in dataset.dims:
+        held = [name for name in _present(dataset) if "outcome" in VARIABLES[name].dims]
+        dataset = dataset.drop_vars([*held, "outcome"]).merge(dataset[held].expand_dims("outcome"))
     if "replicate" in dataset.dims:
         return dataset
     counts = [dataset[name] for name in ("final_size", "susceptible") if name in dataset]

@@ -25,7 +25,7 @@ from .variables import TIME_UNIT, VARIABLES, described
 FORMAT_VERSION = 3
 PROGRAM = "hetabm"
 _LONGEST_CHECKED = 60_000  # bytes of an attribute, beyond which HDF5 gives it no checksum
-_NAMED = re.compile(r"groups_distributions|alternatives(_\d+)?")  # whose keys are any text
+_NAMED = re.compile(r"groups_distributions|outcomes|alternatives(_\d+)?")  # whose keys are any text
 _INLINE = 100  # longer lists of values become coordinates, since attributes must stay small
 
 
@@ -82,7 +82,7 @@ class Layout:
 
 def dimension(key: str) -> str:
     """Return the dimension of a swept key."""
-    return key.replace(".", "_").replace("[", "_").replace("]", "")
+    return re.sub(r"\W", "_", key.replace("]", ""))
 
 
 @cache
@@ -143,6 +143,8 @@ def _own_coordinates(scenario: Scenario, times: Floats | None) -> dict[str, Coor
     coordinates = {} if times is None else _coordinate("time", ("time",), times)
     if scenario.groups:
         coordinates |= _coordinate("group", ("group",), np.array(scenario.groups.names, object))
+    if scenario.outcomes:
+        coordinates |= _coordinate("outcome", ("outcome",), np.array([*scenario.outcomes], object))
     if scenario.run.snapshots:
         from hetabm_kernels.people.snapshots import EDGES
 
@@ -161,7 +163,11 @@ def _point_coordinates(points: Points) -> dict[str, Coordinate]:
             labels = np.array(values, object if key == ALTERNATIVE else np.int64)
             coordinates |= _coordinate(key, (key,), labels)
             continue
-        units = TIME_UNIT if key.endswith(("period", "until")) or "times" in key else "1"
+        units = (
+            TIME_UNIT
+            if key.endswith(("period", "until", "delay", "stay")) or "times" in key
+            else "1"
+        )
         how, dim = ("drawn", DRAW) if key in drawn else ("swept", dimension(key))
         attrs = {"units": units, "description": f"{how} value of {key}"}
         coordinates[dimension(key)] = Coordinate((dim,), np.array(values), attrs)

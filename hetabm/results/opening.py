@@ -3,7 +3,7 @@
 import json
 import os
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, Self
@@ -22,6 +22,11 @@ _SIGNATURE = b"\x89HDF\r\n\x1a\n"
 ENDINGS = (".h5", ".hdf5", ".hdf", ".he5", ".nc")
 #: What HDF5 uses to tie variables to their dimensions.
 _LINKS = ("CLASS", "NAME", "DIMENSION_LIST", "REFERENCE_LIST", "coordinates")
+_NAMES: dict[str, Callable[[Any], list[str]]] = {
+    "group": lambda tables: tables["groups"]["names"],
+    "outcome": lambda tables: list(tables["outcomes"]),
+    ALTERNATIVE: lambda tables: [BASELINE, *tables["alternatives"]],
+}
 _BROKEN = (KeyError, OSError, RuntimeError, TypeError, ValueError)  # what h5py may make of damage
 
 
@@ -121,13 +126,8 @@ class ResultFile:
 
     def read(self, name: str, index: Any) -> NDArray[Any]:
         """Return some of a dataset. Names come from the scenario, which is checked."""
-        if name in ("group", ALTERNATIVE):
-            tables = json.loads(self.attrs["scenario"])
-            names = (
-                tables["groups"]["names"]
-                if name == "group"
-                else [BASELINE, *tables["alternatives"]]
-            )
+        if name in _NAMES:
+            names = _NAMES[name](json.loads(self.attrs["scenario"]))
             return np.asarray(np.array(names, object)[index], object)
         with self._reading(name):
             return np.asarray(self[name][index])

@@ -42,6 +42,7 @@ SOME_GROUPS = (
 )
 
 _AXES = {"alternatives": ALTERNATIVE, "draws": DRAW}
+_ORDER = "time snapshot snapshot_bin outcome group"  # of the dimensions of a variable
 _ALL = slice(None)
 _BLOCK_BYTES = 4 << 20  # of one point's replicates, that are read at once
 _SLAB_BYTES = 1 << 19  # and of several points that have few
@@ -256,6 +257,15 @@ class Result:
         whole = "group" in self._source.dims and self.coordinate("group").tolist() == names
         return names if whole else []
 
+    @cached_property
+    def outcomes(self) -> list[str]:
+        """The names of the outcomes that it holds."""
+        return (
+            self.coordinate("outcome").tolist()
+            if {"outcome", "final_outcomes"} <= self.names
+            else []
+        )
+
     @property
     def lacks_groups(self) -> bool:
         """Whether it is a Dataset from which some groups were selected, and others left out."""
@@ -306,7 +316,7 @@ class Result:
             lengths = (*self.grid.shape, self.replicates)
             sizes = dict(zip((*map(dimension, self.axes), "replicate"), lengths, strict=True))
             variable = self._source.variables[name]
-            rest = sorted(set(variable.dims) - set(sizes), key=lambda d: (d == "group", d))
+            rest = sorted(set(variable.dims) - set(sizes), key=lambda dim: _ORDER.find(str(dim)))
             chosen = dict(zip(sizes, place, strict=True))
             variable = variable.isel(chosen, missing_dims="ignore")
             sizes = {dim: len(range(size)[chosen[dim]]) for dim, size in sizes.items()}

@@ -69,10 +69,24 @@ VARIABLES = {
         "still susceptible, by susceptibility; NaN if never reached",
         ("snapshot", "snapshot_bin"),
     ),
+    "outcomes": Variable("1", "outcomes so far", ("time", "outcome"), True),
+    "occupancy": Variable(
+        "people", "in the stay that follows an outcome", ("time", "outcome"), True
+    ),
+    "final_outcomes": Variable(
+        "1", "outcomes of all infections, however late they come", ("outcome",), True, False
+    ),
+    "protected_infections": Variable(
+        "1",
+        "all infections of those whom a vaccine protected, if an outcome's risk depends on that",
+        counted=True,
+        needs=lambda model: model.counts_protected,
+    ),
 }
 
 #: The variables that a result with groups also holds for each, as susceptible_by_group and so on.
 BY_GROUP = [name for name, row in VARIABLES.items() if row.dims == _CURVE] + ["final_size"]
+BY_GROUP += ["outcomes", "occupancy", "final_outcomes", "protected_infections"]
 VARIABLES |= {
     f"{name}_by_group": VARIABLES[name]._replace(dims=(*VARIABLES[name].dims, "group"))
     for name in BY_GROUP
@@ -91,6 +105,7 @@ _COORDINATES = {
     "snapshot_bin_end": ("1", "susceptibility at which that cell ends"),
     "group": ("1", "name of the group"),
     "alternative": ("1", "name of the alternative"),
+    "outcome": ("1", "name of the outcome"),
     "draw": ("1", "number of the set of parameters"),
     "time": (TIME_UNIT, "time since the first cases"),
     "replicate": ("1", "number of the replicate"),

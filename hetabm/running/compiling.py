@@ -35,7 +35,7 @@ _COPULA = {"infectiousness": {"kind": "gamma", "shape": 1, "correlation": 0.5}}
 # The changes to _TINY for one process. Its runs share steps, which are not cached on disk.
 _JOBS: list[list[dict[str, Any]]] = [
     [
-        {**_FIXED, "run.snapshots": [1]},
+        {**_FIXED, "run.snapshots": [1], "outcomes.deaths.probability": 1},
         _LATENT,
         {"run.engine": "sellke"},
         {"run.engine": "sellke", **_LATENT},

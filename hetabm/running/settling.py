@@ -8,6 +8,7 @@ from typing import Any
 from ..base.errors import InputError, RunError
 from ..base.input_limits import BINS, GAUSS_BINS
 from ..base.progress import watched
+from ..continuum.branching import growth_rate
 from ..continuum.run_defaults import Forecast, covering_time, showing_step
 from ..engines import engine_class
 from ..model.model import Model
@@ -23,7 +24,24 @@ _SNAPSHOT_BINS = 96  # with fewer, a histogram of ε shows only spikes
 #: The errors that bins may have in the cases at a given progress, and in the order. An outbreak
 #: magnifies the first by up to about a hundred, or by ten within what leaps promise.
 _ALLOWED = {Method.BINS: (1e-8, 1e-7), Method.LEAPING: (1e-5, 1e-3)}
+_TAIL, _PART = 5, 0.125  # mean delays that a grid adds, and the part of a delay that a step may be
 _MARGIN, _MOST_TRIES, _FINEST = 0.8, 4, 1e-7  # of the tolerance of leaps
+
+
+def _covering_outcomes(forecast: Forecast) -> float:
+    """Return a round time by which nearly every outbreak is over, with its delays and stays."""
+    time = covering_time(forecast)
+    tails = (one.delay + one.stay for one in forecast.model.outcomes)
+    return float(f"{time + _TAIL * max(tails):.3g}") if forecast.model.outcomes else time
+
+
+def _outcomes_step(model: Model) -> float:
+    """Return a step in which infections can be taken as evenly spread, and that shows any stay."""
+    if not any(one.delay or one.stay for one in model.outcomes):
+        return math.inf
+    growth = growth_rate(model.stages, model.r0 * model.timeline.contact.highest)
+    shortest = min(one.delay + one.stay or math.inf for one in model.outcomes)
+    return _PART * min(max(shortest, model.stages.generation_time), 1 / max(growth, 1e-300))
 
 
 def _grid(run: Run, forecasts: Sequence[Forecast]) -> dict[str, Any]:
@@ -32,7 +50,10 @@ def _grid(run: Run, forecasts: Sequence[Forecast]) -> dict[str, Any]:
     if run.t_end is None:
         chosen["t_end"] = min(
             max(
-                map(covering_time, watched(forecasts, "Choosing a grid", "points", len(forecasts)))
+                map(
+                    _covering_outcomes,
+                    watched(forecasts, "Choosing a grid", "points", len(forecasts)),
+                )
             ),
             1e18,
         )
@@ -40,7 +61,7 @@ def _grid(run: Run, forecasts: Sequence[Forecast]) -> dict[str, Any]:
         end = run.t_end or chosen["t_end"]
         step = end / _FEWEST_STEPS
         for forecast in forecasts:
-            step = showing_step(forecast, end, step)
+            step = min(showing_step(forecast, end, step), _outcomes_step(forecast.model))
         hundreds = math.ceil(min(end / max(step, 1e-300), _MOST_STEPS) / 100 - 1e-9)
         chosen["points"] = 100 * hundreds + 1
     return chosen

@@ -60,6 +60,10 @@ class Worker:
 
     def _run(self, engine: Engine, first: int, count: int) -> Batch:
         batch = engine.run(first, count)
+        if engine.model.outcomes and not self.stop[0]:
+            from ..engines.outcomes import outcomes_of
+
+            batch |= outcomes_of(batch, engine, first)
         return completed(batch, engine.model, self._names) if engine.model.paired else batch
 
     def __call__(self, task: Task) -> Any:

@@ -89,6 +89,6 @@ def keys_taken(
             holds = kind is not None and inner in (*kind.keys, "correlation")
         else:
             holds = name in tables or (name not in added and name not in changes)
-        if holds and stated.isdisjoint((key, f"{name}.{inner}")):
+        if holds and stated.isdisjoint((key, f"{name}.{inner}", key.rpartition(".")[0])):
             taken.append(key)
     return taken

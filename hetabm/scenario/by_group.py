@@ -17,6 +17,7 @@ BY_GROUP = {
     "population": ("initial_infectious", "initial_exposed", "initial_recovered"),
     "groups": ("sizes", "susceptibility", "infectiousness"),
     "vaccination": ("coverage", "efficacy", "start", "end"),
+    "outcome": ("probability", "efficacy"),  # each of [outcomes]
 }
 
 
@@ -107,6 +108,9 @@ def with_names(tables: Mapping[str, Any]) -> dict[str, Any]:
             key: ByName(value, names) if key in BY_GROUP[name] and checks.is_list(value) else value
             for key, value in result[name].items()
         }
+    if outcomes := result.get("outcomes"):
+        named = (with_names({"groups": {"names": names}, "outcome": x}) for x in outcomes.values())
+        result["outcomes"] = dict(zip(outcomes, (one["outcome"] for one in named), strict=True))
     if "contacts" in (groups := result["groups"]):
         groups["contacts"] = Matrix(np.array(groups["contacts"], float), list(names))
     return result

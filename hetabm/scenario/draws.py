@@ -15,7 +15,7 @@ from ..base.sections import plain_keys, spelling, unknown_key
 from ..tables.cells import tidy
 from ..tables.draws import read_draws
 from ..tables.request import CELL_KEYS, make_request
-from .overrides import check_varied, flattened
+from .overrides import check_varied, flattened, is_key
 
 _FILE_KEYS = ["file", "columns", "sheet", "where", *CELL_KEYS]
 
@@ -80,7 +80,7 @@ def _from_file(table: dict[str, Any], folder: Path) -> Draws:
     except InputError as error:
         raise InputError(f"In [draws]: {error}") from None
     for key in values if columns is None else ():
-        if key.count(".") != 1:
+        if not is_key(key):
             raise InputError(
                 f"{request.file} has the heading {key!r}, which is no key of a scenario. Say which "
                 'columns to take, as in draws.columns = { "disease.r0" = "R0" }.'

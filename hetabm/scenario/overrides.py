@@ -68,6 +68,11 @@ def _keys(table: Any, name: str) -> dict[str, Any]:
 def has_value(tables: Mapping[str, Any], dotted: str) -> bool:
     """Return whether some tables state a key, or another that sets the same thing."""
     name, _, key = dotted.partition(".")
+    if name == "outcomes" and isinstance(outcomes := tables.get(name, {}), Mapping):
+        own, _, key = key.partition(".")
+        return has_value(
+            {"outcome": outcomes.get(outcome_named(outcomes, own), {})}, f"outcome.{key}"
+        )
     rivals = ("kind",) if key == "power" else _RIVALS.get(key, ())
     return "[" in key or not _keys(tables.get(name, {}), name).keys().isdisjoint((key, *rivals))
 
@@ -86,11 +91,27 @@ def _with_entry(entries: Any, name: str, key: str, index: int, value: Any) -> An
     return [value if place == index else entry for place, entry in enumerate(entries)]
 
 
+def outcome_named(outcomes: Mapping[str, Any], name: str) -> str:
+    """Return an outcome's name as it is written in its table, if it is there in any spelling."""
+    return next((own for own in outcomes if spelling(own) == spelling(name)), name)
+
+
+def _with_outcome(outcomes: Any, dotted: str, value: Any) -> dict[str, Any]:
+    """Return [outcomes] with one of them, or one of its keys, set."""
+    plain_keys(outcomes, "outcomes")
+    name, _, key = dotted.partition(".")
+    name = outcome_named(outcomes, name)
+    if key:
+        tables = apply_overrides({"outcome": outcomes.get(name)}, {f"outcome.{key}": value})
+        value = tables["outcome"]
+    return {own: table for own, table in {**outcomes, name: value}.items() if table is not None}
+
+
 @lru_cache
 def split_key(dotted: str) -> tuple[str, str, int | None]:
     """Return the table, the key and any index that a name such as contact.levels[0] has."""
     name, _, key = spelling(dotted).partition(".")
-    entry = re.fullmatch(r"(\w+)\[(\d+)\]", key)
+    entry = re.fullmatch(r"([^[]+)\[(\d+)\]", key)
     return (name, entry[1], int(entry[2])) if entry else (name, key, None)
 
 
@@ -105,6 +126,9 @@ def apply_overrides(tables: Mapping[str, Any], changes: Mapping[str, Any]) -> di
     for dotted in sorted(changes, key=lambda dotted: not dotted.endswith(".kind")):
         (name, key, index), value = split_key(dotted), changes[dotted]
         table = {} if result.get(name) is None else result[name]
+        if name == "outcomes" and key:
+            result[name] = _with_outcome(table, dotted.partition(".")[2], value)
+            continue
         if index is not None:
             entries = _keys(table, name).get(key)
             if entries is None and name == "groups" and isinstance(groups, Groups):
@@ -137,10 +161,15 @@ def flattened(table: Any, name: str, prefix: str = "") -> dict[str, Any]:
     return flat
 
 
+def is_key(dotted: str) -> bool:
+    """Return whether a name has the form of a key, which for an outcome has three parts."""
+    return dotted.count(".") == 1 + spelling(dotted).startswith("outcomes.")
+
+
 def check_varied(keys: Collection[str], table: str) -> None:
     """Refuse keys of a sweep or of draws that cannot differ from point to point."""
     for key in keys:
-        if key.count(".") != 1 or key.startswith(("sweep.", "draws.", "alternatives.")):
+        if not is_key(key) or key.startswith(("sweep.", "draws.", "alternatives.")):
             raise InputError(
                 f'{table} key {key!r} must name a table and a key, as in "disease.r0".'
             )

@@ -30,10 +30,11 @@ from .options.groups import Groups
 from .options.immunity import Immunity
 from .options.imports import Imports
 from .options.infectiousness import Infectiousness
+from .options.outcomes import Outcomes
 from .options.population import Population
 from .options.response import Response
 from .options.vaccination import Vaccination
-from .overrides import TRAITS, apply_overrides, parse_sweep, split_key, with_rivals
+from .overrides import TRAITS, apply_overrides, outcome_named, parse_sweep, split_key, with_rivals
 from .parsing import TABLES, parse_sections, parse_tables
 from .toml_file import read_toml
 from .traits import HERE, as_table, traits_of
@@ -69,6 +70,7 @@ class Scenario(Unchanging):
     fluctuation: Fluctuation | None
     imports: Imports | None
     response: Response | None
+    outcomes: Outcomes | None
     run: Run
     sweep: dict[str, tuple[float, ...]]
     alternatives: dict[str, Changes]
@@ -183,6 +185,8 @@ def branch(scenario: Scenario, name: str, folder: Path = HERE) -> tuple[Scenario
             raise InputError(
                 "The groups and their names cannot change, as all alternatives share them."
             )
+        if list(own.outcomes or ()) != list(scenario.outcomes or ()):
+            raise InputError("The outcomes' names cannot change, as all alternatives share them.")
     except InputError as error:
         raise InputError(f"In the alternative {name!r}: {error}") from None
     return own, taken
@@ -208,8 +212,8 @@ def _without_files(changes: Changes, own: Scenario) -> Changes:
             result[dotted] = deepcopy(value)
         elif name in TRAITS or not key:
             result[name] = values[name]
-        elif key in values[name]:
-            result[dotted] = values[name][key]
+        elif (found := value_of(own, dotted)) is not None:
+            result[dotted] = found
         else:  # it says how to read the groups' sizes or contacts
             read = (
                 "sizes" if key.startswith("sizes") or "contacts" not in values[name] else "contacts"
@@ -227,6 +231,11 @@ def value_of(scenario: Scenario, dotted: str) -> Any:
         return None
     table = section.table() if hasattr(section, "table") else section
     table = as_table(table, name) if name in TRAITS else table
+    if name == "outcomes":
+        own, _, key = key.partition(".")
+        table = table.get(outcome_named(table, own), {})
+        if not key:
+            return table
     if table.get("kind") == "gamma":
         table = {"shape": table.get("cv", 1) ** -2, "cv": table.get("shape", 1) ** -0.5} | table
     value = table.get(key)
@@ -255,12 +264,18 @@ def read_from(scenario: Scenario, *files: Path) -> Scenario:
     return unchecked(scenario, _files=tuple(dict.fromkeys(inputs)))
 
 
+def _stated(section: Section) -> dict[str, Any]:
+    return {key: vars(section)[key] for key in section.model_fields_set}
+
+
 def _given(scenario: Scenario, names: Iterable[str]) -> dict[str, Any]:
     """Return the tables that make some sections again, with what has been settled so far."""
     tables = {name: table for name in names if (table := vars(scenario).get(name))}
     for name, section in tables.items():
         if isinstance(section, Section):
-            tables[name] = {key: vars(section)[key] for key in section.model_fields_set}
+            tables[name] = _stated(section)
+        elif name == "outcomes":
+            tables[name] = {own: _stated(outcome) for own, outcome in section.items()}
     return tables
 
 
@@ -268,7 +283,7 @@ def _without(tables: Mapping[str, Any], keys: Iterable[str]) -> dict[str, Any]:
     """Remove some dotted keys or whole tables, and the tables that are left empty."""
     result = apply_overrides(tables, removed := dict.fromkeys(keys))
     for name in {key.partition(".")[0] for key in removed}:
-        result[name] = plain_keys(result[name] or {}, name)
+        result[name] = {key: x for key, x in (result[name] or {}).items() if x is not None}
     return {name: table for name, table in result.items() if table != {}}
 
 
@@ -305,7 +320,7 @@ def changed_tables(scenario: Scenario, changes: Mapping[str, Any]) -> dict[str, 
     names = {split_key(key)[0] for key in changes}
     if not names.issubset(TABLES):
         raise InputError(unknown_key("", min(names.difference(TABLES)), list(TABLES)))
-    given = _given(scenario, names.union(BY_GROUP) if "groups" in names else names)
+    given = _given(scenario, names.union(BY_GROUP, ["outcomes"]) if "groups" in names else names)
     return apply_overrides(given, changes)
 
 

@@ -32,7 +32,9 @@ def _with_quoted_changes(text: str) -> str:
             is_theirs = names[0].strip(" \"'").lower() == "alternatives" and len(names) < 3
             before = ("" if len(names) == 2 else rf"{_NAME}\.") if is_theirs else None
         elif before is not None:
-            lines[place] = re.sub(rf"^(\s*{before})(\w+\.\w+)(\s*=)", r'\1"\2"\3', line)
+            lines[place] = re.sub(
+                rf"^(\s*{before})((?:outcomes\.)?[\w-]+\.\w+)(\s*=)", r'\1"\2"\3', line
+            )
     return "\n".join(lines)
 
 

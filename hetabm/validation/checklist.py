@@ -16,6 +16,7 @@ from . import (
     fixed_people,
     independence,
     invariants,
+    outcomes,
     peaks,
     reference,
     rollout,
@@ -87,6 +88,12 @@ _BY_GROUP = (_fair_sample, _all_groups)
 FAMILIES = (
     Family(invariants.check_invariants, ("replicates that lose or invent people",)),
     Family(curves.check_curves, ("curves",), _is_deterministic, assumes=(_all_groups,)),
+    Family(
+        outcomes.check_outcomes,
+        (outcomes.NAME,),
+        lambda case: case.holds("final_outcomes"),
+        assumes=_BY_GROUP,
+    ),
     Family(peaks.check_peaks, (peaks.NAME,), _is_ensemble, peaks.NEEDS),
     Family(independence.check_repeats, (independence.REPEATS,), _is_ensemble),
     Family(fixed_people.check_people, ("fixed people",), lambda case: case.has_fixed_people),

@@ -1,7 +1,8 @@
 """Checks of draws. Each replicate is held against its own row, and the residuals are pooled.
 
 Their mean must be 0, and they must have no trend with any drawn key. A trend shows outbreaks that
-do not belong to their rows, even if all of them together have the right distribution.
+do not belong to their rows, even if all of them together have the right distribution. So do
+residuals that are far larger than chance would make them.
 """
 
 from collections import defaultdict
@@ -21,7 +22,7 @@ from ..results.datasets import Replicates
 from ..results.layout import dimension
 from ..results.reader import Sample
 from .case import ValidationCase, case_of
-from .findings import FEWEST_REPLICATES, PEOPLE, SPREAD, Check, Skipped, mean_within
+from .findings import FEWEST_REPLICATES, PEOPLE, SPREAD, Check, Skipped, mean_within, within
 from .reference import AGAINST, reference_cost, simulate_reference
 
 _MOST_REPLICATES, _MOST_PEOPLE = 1000, 10**7  # that are looked at, and that the reference follows
@@ -39,6 +40,7 @@ class _Residuals(NamedTuple):
     values: Floats
     bias: float = 0.0
     against: str = ""
+    noise: float | None = None  # a bound on the standard deviation of each, if one is known
 
 
 def _against_reference(case: ValidationCase, count: int) -> Iterator[_Residuals]:
@@ -88,18 +90,19 @@ def _along_curves(case: ValidationCase, count: int) -> Iterator[_Residuals]:
     if not large.size:
         return
     block, cases = {name: values[large] for name, values in block.items()}, cases[large]
+    noise = float(np.mean(cases**-0.5))
     progress, theory = block["progress"][:, -1], case.theory
     if model.has(Property.SCULPTED):
         shares = theory.people.infected(progress, theory.first_shares)
         gaps = cases / (shares @ theory.shares * model.size) - 1
-        yield _Residuals("cases / those of their progress", PEOPLE, gaps, _BIAS)
+        yield _Residuals("cases / those of their progress", PEOPLE, gaps, _BIAS, noise=noise)
     if model.has(Property.KNOWN_CONTACT) and not model.has_infectiousness:
         loads = block["infectious"] + model.stages.latent_weight * block.get("exposed", 0)
         shares, _, forces = mixing_of(model)
         levels = np.array([model.stretch_from(time).level for time in times])
         made, error = _integrals(times, loads @ (shares @ forces), levels)
         gaps = progress @ shares / (made + model.timeline.imported(times[-1])) - 1
-        yield _Residuals("φ / ∫β I/N dt", SPREAD, gaps, _BIAS + error)
+        yield _Residuals("φ / ∫β I/N dt", SPREAD, gaps, _BIAS + error, noise=noise)
     infectious = block["infectious"].sum(axis=-1)
     if model.has(Property.ONE_INFECTION) and (infectious[:, -1] < _BIAS * cases).all():
         spent, error = _integrals(times, infectious, np.ones(1))
@@ -122,6 +125,10 @@ def _pooled(sample: Sample, parts: list[tuple[int, _Residuals]]) -> Iterator[Che
         ranks = np.unique(sample.result.coordinate(dimension(key))[places], return_inverse=True)[1]
         if ranks.any():
             weights[f"{first.name}, by {key}"] = (ranks - ranks.mean()) / ranks.std()
+    if first.noise is not None:
+        noises = np.repeat([part.noise or 0.0 for _, part in parts], counts)
+        limit = float(np.mean(biases + 3 * noises))
+        yield within(f"{first.name}, mean size", float(np.abs(values).mean()), 0.0, limit)
     for name, weight in weights.items():
         (moments := Moments()).add(values * weight)
         finding = mean_within(name, moments, 0.0, float(np.mean(biases * abs(weight))), values.size)

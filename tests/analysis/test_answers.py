@@ -20,7 +20,11 @@ from studies import CV, FLIES, fit_doses, fit_outbreak
 
 SWEEP = {"sweep": {"disease.r0": [0.5, 2]}}
 TWO_WAVES = {**SEIR, "contact": lockdown(25, 105, 0.15), "replicates": 150}
-TRIAL = {"groups": AGES, "vaccination": {"coverage": [0, 1, 1], "efficacy": 0.5}}
+TRIAL = {
+    "outcomes": {"beds": {"probability": 0.1, "stay": 1}},
+    "groups": AGES,
+    "vaccination": {"coverage": [0, 1, 1], "efficacy": 0.5},
+}
 ENDEMIC = {"groups": AGES, "immunity": SIS, "response": RESPONSE, "t_end": 10}
 IDLE = {"response": {"start": 1, "stop": 0, "level": 0}}
 BINS = {"size": 1e8, "bins": 8, "initial_infectious": 1e5}
@@ -31,8 +35,8 @@ def answers():
     results = [
         run(**keys)
         for keys in (
-            SWEEP | IDLE,
-            TWO_WAVES | IDLE,
+            SWEEP | IDLE | {"outcomes": TRIAL["outcomes"]},
+            TWO_WAVES | IDLE | {"outcomes": TRIAL["outcomes"]},
             {"engine": "binned"},
             {"replicates": 1},
             TRIAL,
@@ -176,3 +180,10 @@ def test_a_type_checker_knows_the_keys(tmp_path):
     )
     assert 'int | None"' in done.stdout
     assert 'Did you mean "herd_immunity"' in done.stdout
+
+
+def test_every_answer_is_a_tidy_table(answers):
+    for answer in answers:
+        frame = answer.to_frame()
+        assert len(frame)
+        assert not frame.map(lambda cell: isinstance(cell, list | dict)).to_numpy().any()

@@ -247,13 +247,14 @@ def picks(stream, sizes, wanted, out):
     return out
 
 
-def test_first_cases_of_fixed_bins_are_hypergeometric(effort):
-    found = picks(
-        streams.new_stream(), np.array([7, 0, 20, 3]), 12, np.empty((10**5 * effort, 4), int)
-    )
-    assert (found.sum(axis=1) == 12).all()
-    assert_law(found[:, 0], stats.hypergeom(30, 7, 12).pmf(range(8)))
-    assert_variance(found[:, 2], stats.hypergeom(30, 20, 12).var())
+@pytest.mark.parametrize("scale", [1, 100])
+def test_first_cases_of_fixed_bins_are_hypergeometric(effort, scale):
+    sizes, wanted = scale * np.array([7, 0, 20, 3]), 12 * scale
+    found = picks(streams.new_stream(), sizes, wanted, np.empty((10**5 * effort, 4), int))
+    assert (found.sum(axis=1) == wanted).all()
+    first = stats.hypergeom(sizes.sum(), sizes[0], wanted)
+    assert_law(found[:, 0], first.pmf(range(sizes[0] + 1)))
+    assert_variance(found[:, 2], stats.hypergeom(sizes.sum(), sizes[2], wanted).var())
 
 
 _INSPECT = """

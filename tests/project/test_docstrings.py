@@ -51,6 +51,8 @@ def folder(tmp_path_factory):
         hetabm.simulate(hetabm.Scenario.from_file(path, keys), folder / f"{name}.h5").close()
     lower = {"alternatives": {"lower": {"disease.r0": 2}}}
     hetabm.simulate(hetabm.Scenario.from_file(path, lower), folder / "alternatives.h5").close()
+    deaths = {"outcomes.deaths.probability": 0.1}
+    hetabm.simulate(hetabm.Scenario.from_file(path, deaths), folder / "outcomes.h5").close()
     return folder
 
 

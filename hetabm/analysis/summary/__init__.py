@@ -2,7 +2,7 @@
 
 import math
 from itertools import pairwise
-from typing import cast
+from typing import Any, cast
 
 import numpy as np
 
@@ -21,10 +21,11 @@ from ..majors import (
     cutoff_of,
     draws_in,
     evenly,
+    with_stays,
     within,
 )
 from ..moments import Moments, mean_of, quantiles
-from .answer import Cluster, Spread, Summary, Totals
+from .answer import PLAIN_TOTALS, Cluster, Spread, Summary, Totals
 from .by_group import has_groups, sometimes_missed, summarise_groups
 from .cautions import Firsts, clustered, cut_short, one_population
 from .endemic import is_endemic, summarise_endemic
@@ -41,13 +42,20 @@ _SELECTED = (
 
 def _described(sample: Sample, least: float, below: float = math.inf) -> tuple[Totals, Firsts]:
     """Return the totals of the outbreaks whose final size is in this range, and the first ones."""
-    names = [name for name in Totals.__annotations__ if name in sample.result]
-    moments, parts = [Moments() for _ in names], list[Floats]()
+    names, outcomes = (
+        [name for name in PLAIN_TOTALS if name in sample.result],
+        sample.result.outcomes,
+    )
+    staying = with_stays(sample)
+    more = (["final_outcomes"] if outcomes else []) + (["occupancy"] if staying else [])
+    moments, parts = [Moments() for _ in (*names, *outcomes, *staying)], list[Floats]()
     majors = count_majors(sample, least, below) if sample.points > 1 else 0
     wanted = QUANTILE_SAMPLE * sample.replicates // max(majors, 1)
-    for block in sample.blocks(*names):
+    for block in sample.blocks(*names, *more):
         chosen = within(block, least, below)
-        rows = np.array([block[name] for name in names], float)[:, chosen]
+        columns = [*(block[name] for name in names), *np.transpose(block.get("final_outcomes", ()))]
+        columns += (block["occupancy"][..., outcomes.index(name)].max(axis=1) for name in staying)
+        rows = np.array(columns, float)[:, chosen]
         if sample.points > 1:
             parts.append(rows[:, evenly(sample, block, wanted)[chosen]])
         elif moments[0].count < QUANTILE_SAMPLE:
@@ -56,11 +64,16 @@ def _described(sample: Sample, least: float, below: float = math.inf) -> tuple[T
             one.add(row, draws_in(sample, block, chosen))
     firsts = np.concatenate(parts, axis=1)
     ranks = quantiles(firsts.T, (0.5, 0.025, 0.975)).T.tolist()
-    totals = {
-        name: Spread(**mean_of(one), sd=math.sqrt(one.variance), median=median, range=ends)
-        for name, one, (median, *ends) in zip(names, moments, ranks, strict=True)
-    }
-    return cast(Totals, totals), dict(zip(names, firsts, strict=True))
+    spreads = (
+        Spread(**mean_of(one), sd=math.sqrt(one.variance), median=median, range=ends)
+        for one, (median, *ends) in zip(moments, ranks, strict=True)
+    )
+    totals: dict[str, Any] = {name: next(spreads) for name in names}
+    if outcomes:
+        totals["outcomes"] = {name: next(spreads) for name in outcomes}
+    for name in staying:
+        totals["outcomes"][name]["peak_occupancy"] = next(spreads)
+    return cast(Totals, totals), dict(zip(names, firsts, strict=False))
 
 
 def _clusters(sample: Sample, cutoff: float, between: list[float]) -> list[Cluster]:

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any, TypedDict
 
 from ..answers import Answer, Labels, reports
+from ..frames import figures_of
 from ..moments import Mean
 from ..report import Report, TextTable, cell_text
 
@@ -17,6 +18,12 @@ class Spread(Mean):
     range: list[float]
 
 
+class OutcomeSpread(Spread, total=False):
+    """The total of an outcome, and if it has a stay, the most who are in that at once."""
+
+    peak_occupancy: Spread
+
+
 class Totals(TypedDict, total=False):
     """The spread of each total that a result holds."""
 
@@ -24,6 +31,7 @@ class Totals(TypedDict, total=False):
     peak_infectious: Spread
     peak_time: Spread
     response_duration: Spread
+    outcomes: dict[str, OutcomeSpread]
 
 
 class Cluster(Totals):
@@ -50,6 +58,7 @@ class Summary(Answer, total=False):
     peak_infectious: Spread | None
     peak_time: Spread | None
     response_duration: Spread | None
+    outcomes: dict[str, OutcomeSpread] | None
     all_outbreaks: Totals | None
     clusters: list[Cluster]
     group_sizes: dict[str, int]
@@ -71,6 +80,7 @@ class Summary(Answer, total=False):
     warnings: list[str]
 
 
+PLAIN_TOTALS = [name for name in Totals.__annotations__ if name != "outcomes"]
 _FLICKER = 5  # standard deviations of a count, which chance alone may add to a level curve
 _ENDEMIC = {
     "endemic_prevalence": "endemic prevalence",
@@ -80,14 +90,16 @@ _ENDEMIC = {
 
 def _rows(totals: Mapping[str, Any], size: int) -> Iterator[list[Any]]:
     """Yield a row for each total, with its mean and its two ranges."""
-    for name, label, scale in (
-        ("final_size", "final size", 1),
-        ("final_size", "final size / N", size),
-        ("peak_infectious", "peak infectious", 1),
-        ("peak_time", "peak time", 1),
-        ("response_duration", "time under the response", 1),
-    ):
-        if spread := totals.get(name):
+    rows = [
+        (totals.get("final_size"), "final size", 1),
+        (totals.get("final_size"), "final size / N", size),
+        (totals.get("peak_infectious"), "peak infectious", 1),
+        (totals.get("peak_time"), "peak time", 1),
+        (totals.get("response_duration"), "time under the response", 1),
+        *((spread, name, 1) for name, _, spread in figures_of(totals.get("outcomes") or {})),
+    ]
+    for spread, label, scale in rows:
+        if spread:
             spans = [
                 [None if end is None else end / scale for end in spread[key]]
                 for key in ("mean_interval", "range")
@@ -174,13 +186,17 @@ def _sweep(points: list[Any]) -> Report:
     shown = ["cutoff", "major_probability"] if "majors" in points[0] else []
     if any("persisting" in point for point in points):
         shown.append("persistence_probability")
-    means = [
-        name for name in (*Totals.__annotations__, *_ENDEMIC) if any(name in p for p in points)
-    ]
-    head, rows = [*points[0]["point"], *(name.replace("_", " ") for name in shown + means), ""], []
+    means = [name for name in (*PLAIN_TOTALS, *_ENDEMIC) if any(name in p for p in points)]
+    first = {**points[0], **(points[0]["all_outbreaks"] or {})}
+    outcomes = list(first.get("outcomes") or ())
+    head, rows = (
+        [*points[0]["point"], *(name.replace("_", " ") for name in shown + means), *outcomes, ""],
+        [],
+    )
     for point in points:
         totals = {**point, **(point["all_outbreaks"] or {})}
         values = [totals.get(name) and totals[name]["mean"] for name in means]
+        values += (totals["outcomes"][name]["mean"] for name in outcomes)
         note = f"of {len(point['clusters'])} clusters together" if point["clusters"] else ""
         if point["all_outbreaks"]:
             note = "of all, as " + (
@@ -235,14 +251,17 @@ class Contents(Answer):
     summary: Summary
 
 
+def _as_toml(value: Any) -> str:
+    if not isinstance(value, dict):
+        return json.dumps(value, ensure_ascii=False)
+    if set(value) - {"shape"} == {"variable"}:
+        return f"(the coordinate {value['variable']})"
+    return f"{{ {', '.join(_toml_line(*pair) for pair in value.items())} }}"
+
+
 def _toml_line(key: str, value: Any) -> str:
-    stored_apart = isinstance(value, dict) and "variable" in value
-    text = (
-        f"(the coordinate {value['variable']})"
-        if stored_apart
-        else json.dumps(value, ensure_ascii=False)
-    )
-    return f"{json.dumps(key) if '.' in key else key} = {text}"
+    is_bare = key.isascii() and key.isidentifier()
+    return f"{key if is_bare else _as_toml(key)} = {_as_toml(value)}"
 
 
 @reports(Contents)

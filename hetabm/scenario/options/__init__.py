@@ -12,6 +12,7 @@ from . import (
     immunity,
     imports,
     infectiousness,
+    outcomes,
     population,
     response,
     vaccination,
@@ -32,4 +33,5 @@ OPTIONS = (
     population.FIRST_EXPOSED,
     population.EARLIER_WAVE,
     disease.SPREAD_BY_THE_EXPOSED,
+    outcomes.OPTION,
 )

@@ -20,6 +20,7 @@ from .state import (
     IMMUNE,
     INFECTIONS,
     INFECTIOUS,
+    OF_PROTECTED,
     PROGRESS,
     REACHED,
     SQUARES,
@@ -100,6 +101,11 @@ def write_between(outbreak: LeapState, share: float, points: int, record: GroupR
         if record.infections.size:
             for point in range(first, now.point):
                 record.infections[now.row, point, group] = infections
+        if record.protected.size:
+            for point in range(first, now.point):
+                record.protected[now.row, point, group] = round(
+                    _between(outbreak, OF_PROTECTED, group, share)
+                )
         so_far = whole.survivors
         survivors = Survivors(so_far.people + left, so_far.total + total, so_far.squares + squares)
         whole = Headcount(survivors, whole.exposed + exposed, whole.infectious + infectious)
@@ -163,6 +169,8 @@ def write_end(outbreak: LeapState, peak: Peak, record: GroupRecord) -> None:
     write_between(outbreak, 0.0, whole.times.size - 1 - now.point, record)
     for group, reached in enumerate(outbreak.tally[REACHED]):
         record.final_size[now.row, group] = round(reached)
+        if record.protected.size:
+            record.protected[now.row, -1, group] = round(outbreak.tally[OF_PROTECTED, group])
     whole.final_size[now.row] = round(everyone(outbreak, REACHED))
     whole.duration[now.row] = now.duration
     whole.peak_infectious[now.row] = min(peak.height, whole.final_size[now.row])

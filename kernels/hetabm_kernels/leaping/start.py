@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 from ..compiler.arrays import Floats, Ints, State
 from ..compiler.jit import inline, kernel, step
-from ..numerics.summation import count_all
+from ..numerics.summation import count_all, total
+from ..outbreak.flows import bins_in
 from ..people.permutation import begin, first_infectiousness
 from ..random_numbers.binomial import binomial, pick_uniformly
 from ..random_numbers.streams import (
@@ -17,8 +18,8 @@ from ..random_numbers.streams import (
     restart,
 )
 from .infected import add, class_of
-from .state import INFECTIONS, REACHED, LeapState
-from .susceptible import has_bins
+from .state import INFECTIONS, OF_PROTECTED, REACHED, LeapState, draw_some
+from .susceptible import count_protected, has_bins
 
 _UNTOUCHED, _INFECTIOUS, _EXPOSED, _RECOVERED = range(4)
 
@@ -117,6 +118,21 @@ def _place_people(outbreak: LeapState, people: Floats) -> None:
 
 
 @step
+def _count_first_protected(outbreak: LeapState, people: Floats) -> None:
+    """Count the first cases who are protected, some of whom may get their dose at time 0."""
+    flows, stream = outbreak.flows, outbreak.bins.side_stream
+    for state in (_INFECTIOUS, _EXPOSED):
+        count_protected(outbreak, people[state])
+        for cohort, group in enumerate(flows.groups):
+            if flows.dose_times[cohort, 1] == 0.0:
+                cases, share = (
+                    total(people[state][bins_in(flows, cohort)]),
+                    flows.dose_shares[cohort],
+                )
+                outbreak.tally[OF_PROTECTED, group] += draw_some(stream, False, cases, share)
+
+
+@step
 def begin_outbreak(outbreak: LeapState, start: Seeding, key: int, replicate: int, row: int) -> None:
     """Go to time 0 of a replicate."""
     now, cases = outbreak.now[0], outbreak.cases
@@ -131,6 +147,8 @@ def begin_outbreak(outbreak: LeapState, start: Seeding, key: int, replicate: int
         if not outbreak.in_means:
             _draw_people(outbreak.stream, start, outbreak.bins.starts)
         _place_people(outbreak, start.people)
+        if outbreak.flows.protected.size:
+            _count_first_protected(outbreak, start.people)
         return
     first_cases = start.first_picks[0].people if start.first_picks.size else 0
     begin(outbreak.permutation, key, replicate, row, first_cases)

@@ -15,7 +15,7 @@ from ..random_numbers.streams import Stream, uniform
 # The rows of a tally, which has a column for each group. The first four are sums of 1, ε, ε² and εδ
 # over the susceptible. IMMUNE are those who will return, and LOAD has each stage at its weight.
 SUSCEPTIBLE, TOTAL, SQUARES, SPREAD, EXPOSED, INFECTIOUS, IMMUNE, LOAD = range(8)
-ONSET_RATE, RECOVERY_RATE, PROGRESS, INFECTIONS, REACHED, ROWS = range(8, 14)
+ONSET_RATE, RECOVERY_RATE, PROGRESS, INFECTIONS, REACHED, OF_PROTECTED, ROWS = range(8, 15)
 
 
 class BinCounts(NamedTuple):

@@ -13,6 +13,7 @@ from ..random_numbers.streams import exponential
 from .infected import add, class_of
 from .state import (
     INFECTIONS,
+    OF_PROTECTED,
     PROGRESS,
     REACHED,
     SPREAD,
@@ -72,6 +73,16 @@ def _count_infections(outbreak: LeapState, history: int, group: int, count: floa
         outbreak.tally[REACHED, group] += count
 
 
+@step
+def count_protected(outbreak: LeapState, infected: Floats) -> None:
+    """Count those who are protected among so many new cases from each bin, if that is wanted."""
+    protected, starts = outbreak.flows.protected, outbreak.bins.starts
+    if protected.size:
+        for group in range(starts.size - 1):
+            for i in range(starts[group], starts[group + 1]):
+                outbreak.tally[OF_PROTECTED, group] += protected[i] * infected[i]
+
+
 @inline
 def _take_person(outbreak: LeapState, cases: Cases) -> None:
     """Infect the permutation's next person, and let their δ improve the guess at the next."""
@@ -122,6 +133,8 @@ def infect_one(outbreak: LeapState, group: int) -> None:
         outbreak.flows.infectiousness[place],
     )
     _count_infections(outbreak, history, group, 1.0)
+    if outbreak.flows.protected.size:
+        outbreak.tally[OF_PROTECTED, group] += outbreak.flows.protected[place]
 
 
 @step
@@ -203,6 +216,7 @@ def infect_many(outbreak: LeapState, gains: Floats, record: GroupRecord) -> None
         pass_marks(outbreak, gains, True, record)
     for history in range(len(bins.counts)):
         counts, lost = bins.counts[history], bins.lost[history]
+        count_protected(outbreak, lost)
         for i in range(counts.size):
             counts[i], lost[i] = counts[i] - lost[i], 0.0
     for group, gain in enumerate(gains):

@@ -30,6 +30,7 @@ class Flows(NamedTuple):
     has_rollout: bool  # whether any has doses or lapses
     susceptibility: Floats  # of each bin, with the multiplier and any protection
     infectiousness: Floats
+    protected: Floats  # 1 for each bin of the protected; empty unless their infections are counted
     redraw_shares: Floats  # of each bin in its cohort
     forces: Floats  # [j, i]: what a load of 1 in group j adds to the rate of progress in group i
     rates: Floats  # of leaving each stage of the disease

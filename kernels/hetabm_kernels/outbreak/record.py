@@ -35,6 +35,7 @@ class GroupRecord(NamedTuple):
     measures: Floats
     final_size: Ints
     infections: Ints  # so far, at each time; empty unless people return
+    protected: Ints  # infections of the protected by each time, and in all; empty unless wanted
     snapshot_counts: Floats  # this and the rest are of the whole population
     events: Ints
     response_duration: Floats

@@ -102,19 +102,23 @@ def binomial(stream: Stream, trials: int, chance: float) -> int:
 def pick_uniformly(stream: Stream, wanted: int, size: int, left: Ints, picked: Ints) -> None:
     """Move a uniformly random set of `wanted` of the `size` people from `left` to `picked`.
 
-    Each round treats all people alike, so the set is uniform whenever it has the right size.
+    Each round treats all people alike, so the set is uniform whenever it has the right size. The
+    last few are moved one at a time, which is quicker.
     """
     picked[:] = 0
     have = 0
     while have != wanted:
-        adding = have < wanted
-        chance = (wanted - have) / (size - have) if adding else (have - wanted) / have
-        for i in range(left.size):
-            moved = binomial(stream, left[i] if adding else picked[i], chance)
-            moved = moved if adding else -moved
-            left[i] -= moved
-            picked[i] += moved
-            have += moved
+        sign, source, people = (1, left, size - have) if have < wanted else (-1, picked, have)
+        if abs(wanted - have) > 24:
+            chance = abs(wanted - have) / people
+            for i in range(left.size):
+                moved = sign * binomial(stream, source[i], chance)
+                left[i], picked[i], have = left[i] - moved, picked[i] + moved, have + moved
+        else:
+            i, rank = 0, int(uniform(stream) * people)
+            while rank >= source[i]:
+                i, rank = i + 1, rank - source[i]
+            left[i], picked[i], have = left[i] - sign, picked[i] + sign, have + sign
 
 
 @step

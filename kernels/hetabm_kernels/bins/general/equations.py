@@ -20,7 +20,7 @@ from ...outbreak.flows import Flows, bins_in, set_forces, share_of_susceptibilit
 UNTOUCHED, EARLIER, INFECTED = range(3)
 # A state is the pools, then these rows of a value for each group, and then the two totals. CASES
 # starts a row of counts for each stage, after which come as many of loads.
-PROGRESS, INFECTIONS, REACHED, CASES = range(4)
+PROGRESS, INFECTIONS, REACHED, OF_PROTECTED, CASES = range(5)
 MOVES, RESPONSE_TIME = -2, -1  # moves are the redraws, doses and lapses of the susceptible
 BLOCK = 512  # values that stay in cache
 
@@ -156,6 +156,8 @@ def _count_cases(
     out[at(row(equations, CASES).start + group)] += count
     out[at(row(equations, CASES + flows.rates.size).start + group)] += load
     out[at(row(equations, INFECTIONS).start + group)] += count
+    if flows.protected.size:
+        out[at(row(equations, OF_PROTECTED).start + group)] += flows.protected[first] * count
     if history != INFECTED:
         out[at(row(equations, REACHED).start + group)] += count
 

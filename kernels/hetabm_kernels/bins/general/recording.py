@@ -15,6 +15,7 @@ from .equations import (
     INFECTED,
     INFECTIONS,
     MOVES,
+    OF_PROTECTED,
     PROGRESS,
     RESPONSE_TIME,
     Equations,
@@ -30,6 +31,7 @@ from .stepping import Span, Stepper, add_rows
 
 # The rows of a census. TOTAL and SQUARES are Σ ε and Σ ε² of the susceptible.
 SUSCEPTIBLE, TOTAL, SQUARES, EXPOSED, INFECTIOUS, IMMUNE, _PROGRESS, _INFECTIONS = range(8)
+OF_THE_PROTECTED = 8  # infections so far
 # Curves of the whole population, by their values at the places of a step.
 _INFECTIOUS, _RISE, _INFECTED, _CASES, _MEAN_PROGRESS, _MOVES, _RESPONSE_TIME, _BASIS = range(8)
 
@@ -62,7 +64,7 @@ def new_recorder(
         response_duration=float,
     )
     times, marks = np.append(times, np.inf), np.append(marks, np.inf)
-    census, curves = np.empty((times.size, 8, groups)), np.empty((_BASIS + 1, places))
+    census, curves = np.empty((times.size, 9, groups)), np.empty((_BASIS + 1, places))
     return Recorder(state, times, census, marks, snapshots, np.empty((2048, 4)), curves, faded)
 
 
@@ -139,6 +141,7 @@ def take_census(equations: Equations, state: Floats, out: Floats) -> None:
         add_scaled(state[row(equations, CASES + stage)], 1.0, cases)
     add_scaled(state[row(equations, PROGRESS)], 1.0, out[_PROGRESS])
     add_scaled(state[row(equations, INFECTIONS)], 1.0, out[_INFECTIONS])
+    add_scaled(state[row(equations, OF_PROTECTED)], 1.0, out[OF_THE_PROTECTED])
 
 
 @step

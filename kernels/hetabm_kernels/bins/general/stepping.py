@@ -18,6 +18,7 @@ from ...outbreak.model import contact_at
 from .equations import (
     BLOCK,
     CASES,
+    OF_PROTECTED,
     PROGRESS,
     Conditions,
     Equations,
@@ -106,6 +107,7 @@ def _weigh_errors(equations: Equations, stepper: Stepper) -> None:
     for i in range(weights.size):
         weights[i] = 1.0 / (stepper.tolerance * weights[i])
     weights[-2:] = 0.0  # the two totals act on nothing
+    weights[row(equations, OF_PROTECTED)] = 0.0  # and counting these must not change the steps
 
 
 @inline

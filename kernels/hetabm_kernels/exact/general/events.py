@@ -16,7 +16,7 @@ from ...random_numbers.streams import Stream, exponential, uniform
 from ..periods import infectious_period, latent_period
 from .people import COUNTED, EARLIER, EXPOSED, group_of, person_of, susceptibility_with
 from .proposals import change_load, drop_proposals, source_level
-from .rollout import count_in, protection_at
+from .rollout import count_in, is_protected, protection_at
 from .state import (
     LEAD,
     Outbreak,
@@ -238,6 +238,8 @@ def count_case(outbreak: Outbreak, tag: int, susceptibility: float, source: int)
     log_value(scratch.log, tag, column.INFECTIOUSNESS, _infectiousness(outbreak, tag))
     tally.cases, tally.infected = tally.cases + 1, tally.infected + 1
     cases.infections, cases.reached = cases.infections + 1, cases.reached + (tag & COUNTED == 0)
+    if outbreak.options.counts_protected:
+        cases.protected += is_protected(scratch.rollout, tag, time)
     if scratch.reentries.infected_at.size:
         scratch.reentries.infected_at[at(person_of(tag))] = time
     return tag | COUNTED | EARLIER

@@ -14,6 +14,7 @@ class Options(NamedTuple):
 
     protections: Floats  # by group, the factor on ε of those whom a vaccine protects for good,
     returning: float  # and of those who have been infected before
+    counts_protected: bool  # whether their infections are to be counted
     first_picks: State  # of the first cases
     latent_weight: float
     waning_rate: float  # infinite if nobody is ever immune

@@ -48,6 +48,7 @@ def new_mixing(count: int) -> Loads:
     """Make the state of so many groups, and of the outside."""
     one = new_state(
         infections=int,  # so far
+        protected=int,  # those of them that were of people whom a vaccine protected
         reached=int,  # people who have been infected
         exposed=int,
         infectious=int,
@@ -75,7 +76,7 @@ def exposure_by(mixing: Loads, group: int, contact_time: float) -> float:
 def clear(mixing: Loads) -> None:
     """Reset every group to having had no case."""
     for cases in mixing.cases:
-        cases.infections = cases.reached = cases.exposed = cases.infectious = 0
+        cases.infections = cases.protected = cases.reached = cases.exposed = cases.infectious = 0
         cases.total = cases.error = cases.load = cases.bound = cases.floor = 0.0
         cases.reach = cases.exposure = cases.since = 0.0
 

@@ -54,6 +54,8 @@ def _write_groups(outbreak: Outbreak, record: GroupRecord, row: int, point: int)
         )
         if record.infections.size:
             record.infections[row, point, group] = cases.infections
+        if record.protected.size:
+            record.protected[row, point, group] = cases.protected
         left = Survivors(left.people + people, left.total + total, left.squares + squares)
         exposed, infectious = exposed + cases.exposed, infectious + cases.infectious
     progress = _write_progress(outbreak, record.whole.times[point], measures[2, point])
@@ -113,6 +115,8 @@ def write_totals(outbreak: Outbreak, record: GroupRecord) -> None:
     tally, time, row = scratch.tally[0], scratch.clock[0].time, scratch.tally[0].row
     for group in range(record.final_size.shape[1]):
         record.final_size[row, group] = scratch.mixing.cases[group].reached
+        if record.protected.size:
+            record.protected[row, -1, group] = scratch.mixing.cases[group].protected
     whole.final_size[row], record.events[row] = count_all(record.final_size[row]), _events(outbreak)
     whole.duration[row] = time if tally.infected else tally.last_recovery
     whole.peak_infectious[row], whole.peak_time[row] = tally.peak, from_bits(tally.peak_bits)

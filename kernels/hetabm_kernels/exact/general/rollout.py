@@ -63,12 +63,20 @@ def _protected_during(rollout: Rollout, tag: int) -> tuple[float, float]:
 
 
 @inline
+def is_protected(rollout: Rollout, tag: int, time: float) -> bool:
+    """Return whether a vaccine protects someone at a time, with a rollout or without one."""
+    if not _is_enrolled(rollout, tag):
+        return tag & PROTECTED > 0
+    dose, lapse = _protected_during(rollout, tag)
+    return dose <= time < lapse
+
+
+@inline
 def protection_at(rollout: Rollout, tag: int, time: float) -> float:
     """Return the factor that the rollout puts on someone's ε at a time."""
-    if not _is_enrolled(rollout, tag):
-        return 1.0
-    dose, lapse = _protected_during(rollout, tag)
-    return float(rollout.protections[at(group_of(tag))]) if dose <= time < lapse else 1.0
+    if _is_enrolled(rollout, tag) and is_protected(rollout, tag, time):
+        return float(rollout.protections[at(group_of(tag))])
+    return 1.0
 
 
 @inline
