@@ -9,23 +9,29 @@ from ..base.errors import InputError, listing, shown
 from ..results.journal import Journal
 from ..results.layout import PROGRAM, stored_tables, versions, with_arrays
 from ..results.reader import open_result
+from ..scenario.overrides import TRAITS
 from ..scenario.scenario import Scenario, with_settled
 from .plan import Plan
 
 _DECIDE_BITS = (PROGRAM, "numba", "numpy", "scipy", "machine")
+_IN_ORDER = ("sweep", "alternatives", "outcomes")  # as their names go along axes of the result
 
 
 def _fingerprint(tables: dict[str, Any], fetch: Any, made_with: dict[str, str]) -> dict[str, Any]:
     """Return everything that decides a run's bits, by dotted key, with long arrays digested."""
-    keys = {f"the version of {name}": made_with.get(name) for name in _DECIDE_BITS}
+    keys: dict[str, Any] = {f"the version of {name}": made_with.get(name) for name in _DECIDE_BITS}
 
     def digest(name: str) -> str:
         array = fetch(name)
         return f"{array.size} values, digest {hashlib.sha256(array).hexdigest()[:16]}"
 
     for name, table in with_arrays(tables, digest).items():
-        keys |= {f"{name}.{key}": value for key, value in table.items() if key != "source"}
-    return {**keys, "the order of the sweep": list(tables.get("sweep", ()))}
+        keys |= {f"{name}.{key}": value for key, value in table.items()}
+        if name in _IN_ORDER:
+            keys[f"the order of [{name}]"] = list(table)
+        elif name in TRAITS:
+            keys.pop(f"{name}.source", None)
+    return keys
 
 
 def fingerprint(plan: Plan) -> dict[str, Any]:

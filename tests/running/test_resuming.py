@@ -113,6 +113,23 @@ def test_a_changed_scenario_is_refused_by_name(tmp_path, tasks, finished):
     assert {entry: entry.read_bytes() for entry in tmp_path.iterdir()} == before
 
 
+@pytest.mark.parametrize(
+    ("name", "table"),
+    [
+        ("sweep", {"disease.r0": [2, 3], "disease.infectious_period": [1, 2]}),
+        ("alternatives", {"source": {"disease.r0": 1.5}, "sink": {"disease.r0": 4}}),
+        ("outcomes", {"source": {"probability": 0.1}, "sink": {"probability": 0.5}}),
+    ],
+)
+def test_names_in_another_order_are_refused(tmp_path, name, table):
+    """Batches are kept by their place, so they would come back under the wrong names."""
+    resume(path := tmp_path / "runs.h5", replicates=2, **{name: table})
+    with pytest.raises(InputError, match=rf"the order of \[{name}\] was"):
+        resume(path, replicates=4, **{name: dict(reversed(table.items()))})
+    with pytest.raises(InputError, match=rf"{name}\.(source|disease.r0) was"):
+        resume(path, replicates=4, **{name: dict.fromkeys(table, [*table.values()][1])})
+
+
 def test_a_changed_table_is_noticed(tmp_path):
     values = np.arange(500.0)
     resume(
