@@ -9,6 +9,7 @@ import numpy as np
 from ..base import checks
 from ..base.checks import Floats
 from ..base.errors import InputError, nearest, shown
+from ..model.model import Model
 from ..results.reader import SOME_GROUPS, Runs, Sample, open_result
 from ..running.cautions import Caution
 from ..running.cautions.review import review
@@ -22,6 +23,8 @@ from .report import Report, TextTable, cell_text, point_title
 
 Interval = list[float | None]
 
+Block = Mapping[str, Any]
+_TOTALS = ("final_size", "infections", "peak_infectious", "peak_time", "final_size_by_group")
 _PEAK = "."  # before an outcome's name, which has no dot, it marks its peak occupancy
 
 
@@ -57,47 +60,43 @@ def _at(times: Floats, curves: Floats, time: float) -> Floats:
     return np.asarray((1 - share) * curves[:, place - 1] + share * curves[:, place])
 
 
+def _up_to(until: float, block: Block, times: Floats, model: Model) -> dict[str, Floats]:
+    """Return the totals of some outbreaks that the curves tell up to a time."""
+    totals = {}
+    for suffix in ("", "_by_group"):
+        # If immunity wanes, the curves do not tell people from their infections.
+        if f"recovered{suffix}" in block and not model.returns.rate:
+            immune = block[f"recovered{suffix}"]
+            ill = block[f"infectious{suffix}"] + block.get(f"exposed{suffix}", 0)
+            totals[f"final_size{suffix}"] = _at(times, ill + immune - immune[:, :1], until)
+    before, is_later = times < until, block["peak_time"] > until
+    curves = np.c_[block["infectious"][:, before], _at(times, block["infectious"], until)]
+    when = np.append(times[before], until)[curves.argmax(axis=1)]
+    totals["peak_infectious"] = np.where(is_later, curves.max(axis=1), block["peak_infectious"])
+    return totals | {"peak_time": np.where(is_later, when, block["peak_time"])}
+
+
 def _totals(sample: Sample, until: float | None) -> Iterator[dict[str, Floats]]:
     """Yield the totals of a block of replicates at a time: whole, or up to some time."""
-    result, model = sample.result, sample.model
-    suffixes = ("", "_by_group") if result.groups else ("",)
-    stored = {"peak_infectious", "peak_time", "infections", *(f"final_size{s}" for s in suffixes)}
-    if until is not None:
-        stored |= {
-            "infectious",
-            *(f"{n}{s}" for n in ("exposed", "infectious", "recovered") for s in suffixes),
-        }
-    cutoff, staying = cutoff_of(sample, None) or 0.0, with_stays(sample)
-    stored |= {"final_outcomes" if until is None else "outcomes", "occupancy" if staying else ""}
+    result, cutoff, staying = sample.result, cutoff_of(sample, None) or 0.0, with_stays(sample)
+    times = result.coordinate("time") if "time" in result else np.empty(0)
+    curves = () if until is None else ("exposed", "infectious", "recovered")
+    stored = {*_TOTALS, *curves, "final_outcomes" if until is None else "outcomes"}
+    stored |= {f"{name}_by_group" for name in curves} | ({"occupancy"} if staying else set())
+    stored = {name for name in stored if result.groups or not name.endswith("_by_group")}
     for block in sample.blocks("final_size", *stored & result.names):
-        names = ("final_size", "infections", "peak_infectious", "peak_time", "final_size_by_group")
-        totals = {name: block[name].astype(float) for name in names if name in block}
-        times = result.coordinate("time") if "time" in result else np.empty(0)
-        if "infections" in totals:
-            totals["infections"] = _at(times, totals["infections"], until or times[-1])
-        if until is not None:
-            for suffix in suffixes:
-                cases = block[f"infectious{suffix}"] + block[f"recovered{suffix}"]
-                cases += block.get(f"exposed{suffix}", 0) - block[f"recovered{suffix}"][:, :1]
-                totals[f"final_size{suffix}"] = _at(times, cases, until)
-                if model.returns.rate:  # the curves do not tell people from their infections
-                    del totals[f"final_size{suffix}"]
-            curves = np.c_[
-                block["infectious"][:, times < until], _at(times, block["infectious"], until)
-            ]
-            is_later = totals["peak_time"] > until
-            totals["peak_infectious"][is_later] = curves.max(axis=1)[is_later]
-            totals["peak_time"][is_later] = np.append(times[times < until], until)[
-                curves.argmax(axis=1)
-            ][is_later]
+        found = dict(block) if until is None else _up_to(until, block, times, sample.model)
+        if "infections" in block:
+            found["infections"] = _at(times, block["infections"], until or times[-1])
+        totals = {name: found[name].astype(float) for name in _TOTALS if name in found}
         for place, name in enumerate(result.outcomes):
             if until is None:
                 totals[name] = block["final_outcomes"][:, place].astype(float)
             else:
                 totals[name] = _at(times, block["outcomes"][..., place], until)
             if name in staying:
-                curves = block["occupancy"][:, times <= (until or np.inf), place]
-                totals[_PEAK + name] = curves.max(axis=1).astype(float)
+                occupancy = block["occupancy"][:, times <= (until or np.inf), place]
+                totals[_PEAK + name] = occupancy.max(axis=1).astype(float)
         if "peak_time" in totals:
             totals["peak_time"][~within(block, cutoff)] = np.nan
         yield totals
@@ -113,27 +112,21 @@ def _difference(ours: Floats, base: Floats, draws: Any, is_count: bool) -> Diffe
     if not (kept := ~np.isnan(ours - base)).any():
         return None
     ours, base, draws = ours[kept], base[kept], None if draws is None else draws[kept]
-    (gaps := Moments()).add(ours - base, draws)
-    spread = float(ours.std() * base.std())
+    gaps = Moments(ours - base, draws)
+    spread, covariance = ours.std() * base.std(), np.cov(ours, base, ddof=0)[0, 1]
     answer = Difference(
         baseline=base.mean(),
         difference=gaps.mean,
         difference_interval=mean_of(gaps)["mean_interval"],
         range=quantiles(ours - base, (0.025, 0.975)).tolist(),
-        correlation=np.mean((ours - ours.mean()) * (base - base.mean())) / spread
-        if spread
-        else None,
+        correlation=covariance / spread if spread else None,
     )
     if is_count:
         ratio = ours.sum() / base.sum() if base.any() else math.nan
-        (residuals := Moments()).add(ours - ratio * base, draws)
-        share = mean_with_error(
-            1 - ratio, residuals.standard_error / (base.mean() or 1), gaps.independent
-        )
-        answer["share_averted"], answer["share_averted_interval"] = (
-            share["mean"],
-            share["mean_interval"],
-        )
+        error = Moments(ours - ratio * base, draws).standard_error / (base.mean() or 1)
+        share = mean_with_error(1 - ratio, error, gaps.independent)
+        answer["share_averted"] = share["mean"]
+        answer["share_averted_interval"] = share["mean_interval"]
     return answer
 
 

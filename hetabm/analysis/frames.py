@@ -1,5 +1,6 @@
 """Any answer as a tidy table, and tables as CSV in which no text can be taken for a formula."""
 
+import math
 from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING, Any
 
@@ -39,11 +40,8 @@ def _flat(row: Mapping[str, Any], prefix: str = "") -> Row:
         elif isinstance(value, Mapping):
             flat |= _flat(value, f"{prefix}{key}_")
         elif not isinstance(value, list):
-            flat[prefix + key] = (
-                float(value)
-                if value == "inf" and key not in ("total", "group", "alternative")
-                else value
-            )
+            is_infinite = value == "inf" and key not in ("total", "group", "alternative")
+            flat[prefix + key] = math.inf if is_infinite else value
     return flat
 
 
@@ -62,19 +60,12 @@ def figures_of(totals: Mapping[str, Any]) -> Iterator[tuple[str, str | None, Any
 def _of_summary(summary: Mapping[str, Any]) -> Iterator[Row]:
     for name in _CHANCES:
         if summary.get(name) is not None:
-            yield {
-                "total": name,
-                "group": None,
-                "mean": summary[name],
-                "mean_interval": summary[f"{name}_interval"],
-            }
-    totals = {**summary, **(summary["all_outbreaks"] or {})}
-    outcomes = totals.get("outcomes") or {}
-    totals = {
-        k: x
-        for k, x in totals.items()
-        if isinstance(x, dict) and ("mean" in x or k.endswith("_by_group"))
-    }
+            chance = {"mean": summary[name], "mean_interval": summary[f"{name}_interval"]}
+            yield {"total": name, "group": None, **chance}
+    keys = {**summary, **(summary["all_outbreaks"] or {})}
+    tables = {key: x for key, x in keys.items() if isinstance(x, dict)}
+    outcomes = tables.pop("outcomes", {})
+    totals = {key: x for key, x in tables.items() if "mean" in x or key.endswith("_by_group")}
     for name, group, figures in (*figures_of(totals), *figures_of(outcomes)):
         yield {"total": name if group is None else f"{name}_by_group", "group": group, **figures}
 

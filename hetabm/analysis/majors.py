@@ -143,11 +143,8 @@ def chance_of(
         effective = min(sample.points * (alike / max(spread, 1e-300) if alike else 1), total)
     if sample.result.which is Replicates.CHOSEN:
         return count, None, None
-    return (
-        count,
-        count / total,
-        share_interval(count * (effective / total) if count < total else effective, effective),
-    )
+    hits = count * (effective / total) if count < total else effective
+    return count, count / total, share_interval(hits, effective)
 
 
 def chance_within(

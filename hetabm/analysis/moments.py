@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from scipy import special
 
 Part = tuple[NDArray[Any], NDArray[Any] | None]  # some values, with their draws if those matter
+_NONE = np.empty(0)
 
 
 class Mean(TypedDict):
@@ -24,9 +25,10 @@ class Moments:
     Values that come from one draw are alike. If their draws are given, the error allows for that.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, values: NDArray[Any] = _NONE, draws: NDArray[Any] | None = None) -> None:
         self.count, self._centre, self._sums = 0, 0.0, np.zeros(4)
         self._by_draw: NDArray[Any] | None = None  # the count and the sum of the gaps of each
+        self.add(values, draws)
 
     def add(self, values: NDArray[Any], draws: NDArray[Any] | None = None) -> None:
         """Add a block of values to the moments."""

@@ -129,11 +129,9 @@ def _final_sizes(theory: MeanField, solution: Solution | None) -> tuple[Floats, 
     if model.has(Property.TIMELESS_SIZE):
         few, given = (theory.final_shares(share) for share in (0.0, theory.first_shares))
         return few * model.sizes, given * model.sizes
-    given = (
-        solution.variables["final_size_by_group"]
-        if solution
-        else np.full(len(model.groups), np.nan)
-    )
+    given = np.full(len(model.groups), np.nan)
+    if solution:
+        given = solution.variables["final_size_by_group"]
     if not (solution and model.has(Property.UNDATED | Property.CLOSED | Property.MUST_END)):
         return given, given  # timing decides the size, which has no limit of few first cases
     if (first_cases := _FEW * (model.size - model.earlier_cases)) < 1e-9:

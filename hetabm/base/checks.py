@@ -4,6 +4,7 @@ import datetime
 import math
 import numbers
 import re
+import secrets
 import warnings
 from typing import Any
 
@@ -61,6 +62,11 @@ def count(key: str, value: Any, low: float, high: float = math.inf) -> int:
     if not number(key, value, low, high).is_integer():
         raise InputError(f"{key} must be a whole number, not {shown(value)}.")
     return int(value)
+
+
+def seed_or_random(seed: Any) -> int:
+    """Return a user's seed, or else a new one that any program's numbers can hold."""
+    return secrets.randbits(53) if seed is None else count("seed", seed, 0, 2.0**256)
 
 
 def flag(key: str, value: Any) -> bool:

@@ -2,7 +2,8 @@
 
 import difflib
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 
 _CONTROLS = "[\0-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069]"
 
@@ -33,6 +34,15 @@ class InputWarning(_Message, UserWarning):
 
 class ResultWarning(_Message, UserWarning):
     """A number is right, but may mislead. The message says why, and what to do."""
+
+
+@contextmanager
+def prefixed(words: str) -> Iterator[None]:
+    """Put some words, which say where it is, before any refusal of input."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{words}{error}") from None
 
 
 def listing(names: Iterable[object], last: str = "or", most: int = 20) -> str:

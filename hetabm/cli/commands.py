@@ -11,29 +11,19 @@ import typer
 from .. import __version__
 from . import fits
 from .options import (
-    Accuracy,
-    At,
-    Bins,
     Changes,
     Csv,
     Cutoff,
-    Every,
-    FalseAlarm,
-    Incidence,
     Json,
+    Number,
     Output,
     Overwrite,
-    Phi,
     Picture,
-    Quantiles,
-    Replicate,
     ResultFile,
-    Resume,
     ScenarioFile,
-    Scheduler,
-    Sizes,
-    TableKind,
-    Tolerances,
+    Text,
+    Texts,
+    Whole,
     Workers,
     option,
     picture_path,
@@ -88,8 +78,10 @@ def run(
     output: Output,
     changes: Changes = None,
     workers: Workers = None,
-    scheduler: Scheduler = None,
-    resume: Resume = False,
+    scheduler: Annotated[Text, option("--scheduler ADDRESS", "Run on this Dask scheduler.")] = None,
+    resume: Annotated[
+        bool, option("--resume", "Complete or extend the output, if there is one.")
+    ] = False,
     overwrite: Overwrite = False,
     cutoff: Cutoff = None,
 ) -> None:
@@ -158,11 +150,9 @@ def show(
 def compare(
     file: ResultFile,
     baseline: Annotated[
-        str, option("--baseline", text="The alternative to compare with.", value="NAME")
+        str, option("--baseline NAME", "The alternative to compare with.")
     ] = "baseline",
-    until: Annotated[
-        float | None, option("--until", text="Count only up to this time.", value="TIME")
-    ] = None,
+    until: Annotated[Number, option("--until TIME", "Count only up to this time.")] = None,
     as_json: Json = False,
     as_csv: Csv = False,
 ) -> None:
@@ -187,7 +177,9 @@ def validate(
     file: ResultFile,
     as_json: Json = False,
     as_csv: Csv = False,
-    false_alarm: FalseAlarm = 0.01,
+    false_alarm: Annotated[
+        float, typer.Option(help="The chance that a true ensemble fails.", metavar="RATE")
+    ] = 0.01,
 ) -> None:
     """Test a result against theory. The exit status is 1 if a check fails."""
     from ..validation.verdicts import validate
@@ -200,10 +192,12 @@ def validate(
 @app.command()
 def converge(
     scenario: ScenarioFile,
-    bins: Bins = None,
-    sizes: Sizes = None,
-    tolerances: Tolerances = None,
-    accuracy: Accuracy = 1e-6,
+    bins: Annotated[Text, option("--bins N...", "Numbers of bins, as in 8 16 32.")] = None,
+    sizes: Annotated[Text, option("--sizes N...", "Population sizes, as in 1e3 1e4 1e5.")] = None,
+    tolerances: Annotated[Text, option("--tolerances X...", "Tolerances of tau_leap.")] = None,
+    accuracy: Annotated[
+        float, typer.Option(help="The error for which to find the bins needed.", metavar="X")
+    ] = 1e-6,
     changes: Changes = None,
     workers: Workers = None,
     output: Picture = None,
@@ -233,7 +227,9 @@ def converge(
 @app.command()
 def sculpt(
     scenario: ScenarioFile,
-    phi: Phi = None,
+    phi: Annotated[
+        Text, option("--phi X...", "Values of progress; by default they double.")
+    ] = None,
     changes: Changes = None,
     output: Picture = None,
     overwrite: Overwrite = False,
@@ -256,9 +252,13 @@ def sculpt(
 def plot(
     file: ResultFile,
     output: Output,
-    at: At = None,
+    at: Annotated[
+        Texts, option("--at KEY=VALUE", "Draw only this value of a swept key. Repeatable.")
+    ] = None,
     cutoff: Cutoff = None,
-    incidence: Incidence = False,
+    incidence: Annotated[
+        bool, typer.Option("--incidence", help="Also draw the rate of new infections.")
+    ] = False,
     overwrite: Overwrite = False,
 ) -> None:
     """Draw a result over its theory."""
@@ -272,10 +272,16 @@ def plot(
 def export(
     file: ResultFile,
     output: Output,
-    table: TableKind = "replicates",
-    replicate: Replicate = None,
-    every: Every = None,
-    quantiles: Quantiles = None,
+    table: Annotated[
+        str, typer.Option(help="replicates, trajectories, bands or cases.", metavar="KIND")
+    ] = "replicates",
+    replicate: Annotated[
+        Whole, typer.Option(help="The replicate for --table cases.", metavar="R")
+    ] = None,
+    every: Annotated[Number, option("--every TIME", "The length of a period, such as 7.")] = None,
+    quantiles: Annotated[
+        Text, option("--quantiles P...", "Levels of the bands, as in 0.05 0.95.")
+    ] = None,
     cutoff: Cutoff = None,
     overwrite: Overwrite = False,
 ) -> None:

@@ -12,9 +12,13 @@ from .options import (
     Changes,
     Csv,
     Json,
+    Number,
     Overwrite,
     Picture,
     ScenarioFile,
+    Text,
+    Texts,
+    Whole,
     Workers,
     option,
     picture_path,
@@ -32,136 +36,18 @@ app = typer.Typer(
 )
 
 Table = Annotated[str, typer.Argument(metavar="TABLE", help="A CSV file, a workbook or the like.")]
-Sheet = Annotated[str | None, option("--sheet", text="The workbook's sheet.", value="NAME")]
-Decimal = Annotated[str | None, option("--decimal", text="The decimal mark.", value="MARK")]
-Encoding = Annotated[str | None, option("--encoding", text="A text's encoding.", value="NAME")]
-Hidden = Annotated[str | None, option("--hidden", text="read or skip hidden rows.", value="WHAT")]
-Missing = Annotated[
-    list[str] | None, option("--missing", text="A cell with no value. Repeatable.", value="CELL")
-]
+Sheet = Annotated[Text, option("--sheet NAME", "The workbook's sheet.")]
+Decimal = Annotated[Text, option("--decimal MARK", "The decimal mark.")]
+Encoding = Annotated[Text, option("--encoding NAME", "A text's encoding.")]
+Hidden = Annotated[Text, option("--hidden WHAT", "read or skip hidden rows.")]
+Missing = Annotated[Texts, option("--missing CELL", "A cell with no value. Repeatable.")]
 Where = Annotated[
-    list[str] | None,
-    option("--where", text="Keep the rows with this value. Repeatable.", value="COLUMN=VALUE"),
+    Texts, option("--where COLUMN=VALUE", "Keep the rows with this value. Repeatable.")
 ]
-Check = Annotated[
-    int | None, option("--check", text="Try the fit on so many simulated data sets.", value="N")
-]
-Bounds = Annotated[
-    list[str] | None,
-    option("--bounds", text="Limit a free key. Repeatable.", value="KEY=[LOW,HIGH]"),
-]
-Draws = Annotated[int | None, option("--draws", text="Also make so many joint draws.", value="N")]
-Seed = Annotated[int | None, option("--seed", text="The seed for --check and --draws.", value="N")]
-
-Dose = Annotated[
-    str, option("--dose", text="The column of doses. Controls have 0.", value="COLUMN")
-]
-LogDose = Annotated[
-    bool | None,
-    option("--log-dose/--no-log-dose", text="Say whether doses are logarithms to base 10."),
-]
-Exposed = Annotated[
-    str | None,
-    option(
-        "--exposed",
-        text="The column of hosts given each dose, unless cells are like 3/7 or yes.",
-        value="COLUMN",
-    ),
-]
-Infected = Annotated[
-    str | None,
-    option(
-        "--infected",
-        text="The column of hosts infected. Leave it out to plan a study.",
-        value="COLUMN",
-    ),
-]
-By = Annotated[
-    str | None, option("--by", text="A column whose groups are each fitted apart.", value="COLUMN")
-]
-Kind = Annotated[str, typer.Option("--kind", help="gamma, lognormal or beta.", metavar="KIND")]
-Background = Annotated[
-    bool | None,
-    option("--background/--no-background", text="Say whether to fit infection without the dose."),
-]
-Failures = Annotated[
-    bool | None, option("--failures/--no-failures", text="Say whether to fit doses that fail.")
-]
-Truth = Annotated[
-    list[str] | None,
-    option("--truth", text="A value to plan from, as in cv=1. Repeatable.", value="KEY=VALUE"),
-]
-
-Time = Annotated[
-    list[str] | None,
-    option(
-        "--time",
-        text="The column of times, dates or weeks; twice for a year and a week.",
-        value="COLUMN",
-    ),
-]
-PerCase = Annotated[bool, option("--per-case", text="Count the rows of a line list by date.")]
-Count = Annotated[
-    str | None,
-    option(
-        "--count",
-        text="The column of reported counts. Leave it out to plan a study.",
-        value="COLUMN",
-    ),
-]
-Free = Annotated[
-    list[str],
-    option("--free", text="Keys to estimate, as in disease.r0 susceptibility.cv.", value="KEY..."),
-]
-Observed = Annotated[
-    str | None,
-    option("--observed", text="incidence, onsets, removals or prevalence.", value="WHAT"),
-]
-Reporting = Annotated[
-    float | None, option("--reporting", text="The share that is reported.", value="SHARE")
-]
-Overdispersion = Annotated[
-    float | None, option("--overdispersion", text="Fix the CV² of further noise.", value="X")
-]
-Delay = Annotated[
-    float | None, option("--delay", text="The mean time until a report.", value="TIME")
-]
-DelayShape = Annotated[
-    int | None, option("--delay-shape", text="The gamma shape of that delay.", value="N")
-]
-End = Annotated[str | None, option("--end", text="The last time or date to fit.", value="TIME")]
-Interval = Annotated[
-    float | None, option("--interval", text="The time between rows that have none.", value="TIME")
-]
-Every = Annotated[
-    float | None, option("--every", text="Add the counts up into such periods.", value="TIME")
-]
-Period = Annotated[
-    str | None, option("--period", text="iso_week, mmwr_week, month, quarter or day.", value="NAME")
-]
-DatedBy = Annotated[
-    str | None, option("--dated-by", text="A period's first_day or last_day.", value="WHICH")
-]
-Method = Annotated[
-    str, typer.Option(help="filter, or curve for the usual deterministic fit.", metavar="NAME")
-]
-Start = Annotated[
-    str | None, option("--start", text="The time or date of the scenario's start.", value="TIME")
-]
-Cumulative = Annotated[
-    bool | None,
-    option("--cumulative/--not-cumulative", text="Say whether the counts are running totals."),
-]
-Save = Annotated[
-    str | None, option("--save", text="Write the fitted scenario.", value="SCENARIO.toml")
-]
-OutbreaksFile = Annotated[
-    str,
-    typer.Argument(metavar="FILE", help="A TOML file of `shared` and a table for each outbreak."),
-]
-SaveEach = Annotated[
-    str | None, option("--save", text="Write each fitted scenario in this folder.", value="FOLDER")
-]
+Check = Annotated[Whole, option("--check N", "Try the fit on so many simulated data sets.")]
+Bounds = Annotated[Texts, option("--bounds KEY=[LOW,HIGH]", "Limit a free key. Repeatable.")]
+Draws = Annotated[Whole, option("--draws N", "Also make so many joint draws.")]
+Seed = Annotated[Whole, option("--seed N", "The seed for --check and --draws.")]
 
 
 def _read_where(given: list[str] | None) -> dict[str, list[str]] | None:
@@ -206,19 +92,42 @@ def _save_scenario(tables: dict[str, Any], output: Output, name: object) -> None
 @app.command()
 def doses(
     table: Table,
-    dose: Dose,
-    exposed: Exposed = None,
-    infected: Infected = None,
-    by: By = None,
-    kind: Kind = "gamma",
-    background: Background = None,
-    failures: Failures = None,
+    dose: Annotated[str, option("--dose COLUMN", "The column of doses. Controls have 0.")],
+    exposed: Annotated[
+        Text,
+        option(
+            "--exposed COLUMN",
+            "The column of hosts given each dose, unless cells are like 3/7 or yes.",
+        ),
+    ] = None,
+    infected: Annotated[
+        Text,
+        option("--infected COLUMN", "The column of hosts infected. Leave it out to plan a study."),
+    ] = None,
+    by: Annotated[
+        Text, option("--by COLUMN", "A column whose groups are each fitted apart.")
+    ] = None,
+    kind: Annotated[
+        str, typer.Option("--kind", help="gamma, lognormal or beta.", metavar="KIND")
+    ] = "gamma",
+    background: Annotated[
+        bool | None,
+        option("--background/--no-background", "Say whether to fit infection without the dose."),
+    ] = None,
+    failures: Annotated[
+        bool | None, option("--failures/--no-failures", "Say whether to fit doses that fail.")
+    ] = None,
     bounds: Bounds = None,
-    log_dose: LogDose = None,
+    log_dose: Annotated[
+        bool | None,
+        option("--log-dose/--no-log-dose", "Say whether doses are logarithms to base 10."),
+    ] = None,
     where: Where = None,
     check: Check = None,
     draws: Draws = None,
-    truth: Truth = None,
+    truth: Annotated[
+        Texts, option("--truth KEY=VALUE", "A value to plan from, as in cv=1. Repeatable.")
+    ] = None,
     seed: Seed = None,
     workers: Workers = None,
     sheet: Sheet = None,
@@ -249,24 +158,55 @@ def doses(
 def outbreak(
     scenario: ScenarioFile,
     table: Table,
-    free: Free,
-    time: Time = None,
-    count: Count = None,
-    observed: Observed = None,
-    reporting: Reporting = None,
-    overdispersion: Overdispersion = None,
-    delay: Delay = None,
-    delay_shape: DelayShape = None,
-    method: Method = "filter",
+    free: Annotated[
+        list[str], option("--free KEY...", "Keys to estimate, as in disease.r0 susceptibility.cv.")
+    ],
+    time: Annotated[
+        Texts,
+        option(
+            "--time COLUMN", "The column of times, dates or weeks; twice for a year and a week."
+        ),
+    ] = None,
+    count: Annotated[
+        Text,
+        option("--count COLUMN", "The column of reported counts. Leave it out to plan a study."),
+    ] = None,
+    observed: Annotated[
+        Text, option("--observed WHAT", "incidence, onsets, removals or prevalence.")
+    ] = None,
+    reporting: Annotated[Number, option("--reporting SHARE", "The share that is reported.")] = None,
+    overdispersion: Annotated[
+        Number, option("--overdispersion X", "Fix the CV² of further noise.")
+    ] = None,
+    delay: Annotated[Number, option("--delay TIME", "The mean time until a report.")] = None,
+    delay_shape: Annotated[
+        Whole, option("--delay-shape N", "The gamma shape of that delay.")
+    ] = None,
+    method: Annotated[
+        str, typer.Option(help="filter, or curve for the usual deterministic fit.", metavar="NAME")
+    ] = "filter",
     bounds: Bounds = None,
-    start: Start = None,
-    end: End = None,
-    interval: Interval = None,
-    every: Every = None,
-    period: Period = None,
-    dated_by: DatedBy = None,
-    cumulative: Cumulative = None,
-    per_case: PerCase = False,
+    start: Annotated[
+        Text, option("--start TIME", "The time or date of the scenario's start.")
+    ] = None,
+    end: Annotated[Text, option("--end TIME", "The last time or date to fit.")] = None,
+    interval: Annotated[
+        Number, option("--interval TIME", "The time between rows that have none.")
+    ] = None,
+    every: Annotated[Number, option("--every TIME", "Add the counts up into such periods.")] = None,
+    period: Annotated[
+        Text, option("--period NAME", "iso_week, mmwr_week, month, quarter or day.")
+    ] = None,
+    dated_by: Annotated[
+        Text, option("--dated-by WHICH", "A period's first_day or last_day.")
+    ] = None,
+    cumulative: Annotated[
+        bool | None,
+        option("--cumulative/--not-cumulative", "Say whether the counts are running totals."),
+    ] = None,
+    per_case: Annotated[
+        bool, option("--per-case", "Count the rows of a line list by date.")
+    ] = False,
     where: Where = None,
     changes: Changes = None,
     check: Check = None,
@@ -279,7 +219,7 @@ def outbreak(
     hidden: Hidden = None,
     missing: Missing = None,
     output: Picture = None,
-    save: Save = None,
+    save: Annotated[Text, option("--save SCENARIO.toml", "Write the fitted scenario.")] = None,
     overwrite: Overwrite = False,
     as_json: Json = False,
     as_csv: Csv = False,
@@ -308,13 +248,20 @@ def outbreak(
 
 @app.command()
 def outbreaks(
-    file: OutbreaksFile,
+    file: Annotated[
+        str,
+        typer.Argument(
+            metavar="FILE", help="A TOML file of `shared` and a table for each outbreak."
+        ),
+    ],
     check: Check = None,
     draws: Draws = None,
     seed: Seed = None,
     workers: Workers = None,
     output: Picture = None,
-    save: SaveEach = None,
+    save: Annotated[
+        Text, option("--save FOLDER", "Write each fitted scenario in this folder.")
+    ] = None,
     overwrite: Overwrite = False,
     as_json: Json = False,
     as_csv: Csv = False,

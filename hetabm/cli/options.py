@@ -15,8 +15,17 @@ if TYPE_CHECKING:
     from ..scenario import Scenario
 
 
-def option(*names: str, text: str, value: str | None = None) -> Any:
-    """Declare an option with this help, and this word for its value."""
+# The types of options that may be left out.
+Text = str | None
+Texts = list[str] | None
+Number = float | None
+Whole = int | None
+
+
+def option(usage: str, text: str) -> Any:
+    """Declare an option by its usage, such as "-o --output FILE", and its help."""
+    *names, last = usage.split()
+    names, value = ([*names, last], None) if last.startswith("-") else (names, last)
     return typer.Option(*names, help=text, metavar=value, show_default=False)
 
 
@@ -27,15 +36,12 @@ ScenarioFile = Annotated[
     ),
 ]
 ResultFile = Annotated[str, typer.Argument(metavar="FILE", help="A result of `hetabm run`.")]
-Output = Annotated[str, option("-o", "--output", text="The file to write.", value="FILE")]
-Picture = Annotated[
-    str | None, option("-o", "--output", text="Also draw this picture.", value="PICTURE")
-]
+Output = Annotated[str, option("-o --output FILE", "The file to write.")]
+Picture = Annotated[Text, option("-o --output PICTURE", "Also draw this picture.")]
 Changes = Annotated[
-    list[str] | None,
-    option("--set", text="Change a key, as in disease.r0=2. Repeatable.", value="KEY=VALUE"),
+    Texts, option("--set KEY=VALUE", "Change a key, as in disease.r0=2. Repeatable.")
 ]
-Overwrite = Annotated[bool, option("--overwrite", text="Replace an existing output.")]
+Overwrite = Annotated[bool, option("--overwrite", "Replace an existing output.")]
 
 
 def _one_format(context: typer.Context, is_wanted: bool) -> bool:
@@ -47,55 +53,13 @@ def _one_format(context: typer.Context, is_wanted: bool) -> bool:
 
 Json = Annotated[bool, typer.Option("--json", help="Print JSON.", callback=_one_format)]
 Csv = Annotated[bool, typer.Option("--csv", help="Print the rows as CSV.", callback=_one_format)]
-Every = Annotated[
-    float | None, option("--every", text="The length of a period, such as 7.", value="TIME")
-]
-Quantiles = Annotated[
-    str | None, option("--quantiles", text="Levels of the bands, as in 0.05 0.95.", value="P...")
-]
-Workers = Annotated[
-    int | None, option("--workers", text="Cores to use; by default, all usable ones.", value="N")
-]
+Workers = Annotated[Whole, option("--workers N", "Cores to use; by default, all usable ones.")]
 Cutoff = Annotated[
-    float | None,
+    Number,
     option(
-        "--cutoff",
-        text="Final size from which an outbreak is major: people, or a fraction of N if below 1.",
-        value="SIZE",
+        "--cutoff SIZE",
+        "Final size from which an outbreak is major: people, or a fraction of N if below 1.",
     ),
-]
-Scheduler = Annotated[
-    str | None, option("--scheduler", text="Run on this Dask scheduler.", value="ADDRESS")
-]
-Resume = Annotated[bool, option("--resume", text="Complete or extend the output, if there is one.")]
-FalseAlarm = Annotated[
-    float, typer.Option(help="The chance that a true ensemble fails.", metavar="RATE")
-]
-Bins = Annotated[str | None, option("--bins", text="Numbers of bins, as in 8 16 32.", value="N...")]
-Sizes = Annotated[
-    str | None, option("--sizes", text="Population sizes, as in 1e3 1e4 1e5.", value="N...")
-]
-Tolerances = Annotated[
-    str | None, option("--tolerances", text="Tolerances of tau_leap.", value="X...")
-]
-Accuracy = Annotated[
-    float, typer.Option(help="The error for which to find the bins needed.", metavar="X")
-]
-Phi = Annotated[
-    str | None, option("--phi", text="Values of progress; by default they double.", value="X...")
-]
-At = Annotated[
-    list[str] | None,
-    option("--at", text="Draw only this value of a swept key. Repeatable.", value="KEY=VALUE"),
-]
-TableKind = Annotated[
-    str, typer.Option(help="replicates, trajectories, bands or cases.", metavar="KIND")
-]
-Replicate = Annotated[
-    int | None, typer.Option(help="The replicate for --table cases.", metavar="R")
-]
-Incidence = Annotated[
-    bool, typer.Option("--incidence", help="Also draw the rate of new infections.")
 ]
 
 

@@ -4,10 +4,10 @@ import re
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from ..base.errors import InputError
+from ..base.errors import InputError, prefixed
 from ..base.outputs import Output, as_path, check_output
 from ..base.sections import plain_keys
-from ..fitting.outbreaks.outbreak import about_outbreak
+from ..fitting.outbreaks.outbreak import whose
 from ..results.scenarios import scenario_from
 from ..scenario.scenario import files_read, scenario_in
 from ..scenario.toml_file import read_toml
@@ -28,7 +28,7 @@ def read_outbreaks(path: Path) -> OutbreaksFile:
         raise InputError(f'{path} lacks shared. Start it with a line like shared = ["disease.r0"].')
     given, outbreaks = tables["outbreaks"] if list(tables) == ["outbreaks"] else tables, {}
     for name, table in given.items() if isinstance(given, dict) else ():
-        with about_outbreak(name):
+        with prefixed(whose(name)):
             outbreaks[name] = entry = plain_keys(table, "Its entry")
             for key in ("scenario", "table"):
                 if isinstance(entry.get(key), str):

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..base import checks, input_limits
-from ..base.errors import InputError, InputWarning
+from ..base.errors import InputError, InputWarning, prefixed
 from ..tables.column import read_column
 from ..tables.request import CELL_KEYS, make_request
 from ..tables.suspects import describe_codes, likely_codes
@@ -96,10 +96,8 @@ def from_table(kind: type[Empirical], table: Mapping[str, Any], folder: Path) ->
     if rivals := [key for key in table if key in ("values", "weights", "source")]:
         raise InputError(f"{rivals[0]} cannot be given with a file. Keep one of them.")
     request = make_request(table, folder)
-    try:
+    with prefixed("file: "):
         values, *weights = read_column(request, missing_allowed=kind is not People)
-    except InputError as error:
-        raise InputError(f"file: {error}") from None
     column = f", column {' + '.join(request.column)}" if request.column else ""
     source = _FileSource(request.file.name + column)
     source.file = request.file.absolute()

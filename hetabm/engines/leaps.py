@@ -56,10 +56,8 @@ def _early_stride(model: Model, tolerance: float) -> float:
 
 def strides_of(model: Model) -> state.Strides:
     """Return how long a model's leaps are. Paired alternatives all take the shortest."""
-    tolerance, models = (
-        model.run.tolerance or TOLERANCE,
-        model.paired() if model.paired else [model],
-    )
+    tolerance = model.run.tolerance or TOLERANCE
+    models = model.paired() if model.paired else [model]
     until = float(max(max(m.timeline.contact.times[-2], m.dose_times.max()) for m in models))
     # A response, returns, redraws and a stop all let timing act on the size, if less than a date.
     usual = stride(tolerance) * (1 if all(m.has(_FORGIVING) for m in models) else 0.5)

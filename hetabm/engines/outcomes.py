@@ -69,20 +69,12 @@ def outcomes_of(batch: Batch, engine: Engine, first: int) -> Batch:
     rows, kinds, groups, steps = (infections := _infections(batch, model)).shape
     finals = np.empty((len(model.outcomes), rows, groups))
     curves = np.empty((len(model.outcomes), 2, rows, groups, steps - 1))
-    scratch = np.empty((kinds, groups)), np.empty((2, steps), np.int64), np.empty(steps)
-    for law, *out in zip(model.outcomes, finals, curves, strict=True):
+    arrays = np.empty((kinds, groups)), np.empty((2, steps), np.int64), np.empty(steps)
+    for law, totals, over_time in zip(model.outcomes, finals, curves, strict=True):
         course = _course(law, model, not engine.stochastic)
-        stages = np.empty((2, course.stops.shape[1]))
+        scratch = OutcomeScratch(spare_stream(), *arrays, np.empty((2, course.stops.shape[1])))
         key = key_of_part(engine.keys.replicates, f"outcome {law.name}")
-        draw_outcomes(
-            course,
-            OutcomeScratch(spare_stream(), *scratch, stages),
-            infections,
-            key,
-            first,
-            out[0],
-            out[1],
-        )
+        draw_outcomes(course, scratch, infections, key, first, totals, over_time)
     so_far, staying = curves.astype(dtype).transpose(1, 2, 4, 0, 3)
     protected = infections[:, 1:, :, -1].sum(axis=1).astype(dtype)
     by_group = {"outcomes": so_far, "occupancy": staying, "protected_infections": protected}

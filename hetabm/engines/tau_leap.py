@@ -27,11 +27,8 @@ def _classes_per_bin(model: Model) -> int:
 
 
 def _bins_in_all(model: Model) -> int:
-    return (
-        (model.run.bins or (1 if model.alike else _USUAL_BINS))
-        * _classes_per_bin(model)
-        * len(model.groups)
-    )
+    bins = model.run.bins or (1 if model.alike else _USUAL_BINS)
+    return bins * _classes_per_bin(model) * len(model.groups)
 
 
 def _counts_per_bin(model: Model) -> int:
@@ -89,11 +86,8 @@ class TauLeap(Ordered):
         periods = max(40, fastest * model.followed_until)
         periods *= math.sqrt(1 + model.redraw_rate / fastest)
         leaps = periods / (strides.early if strides.early_until else strides.usual)
-        counts = (
-            _bins_in_all(model)
-            * _counts_per_bin(model)
-            * (1 if model.has(Property.LASTING_TRAITS) else 5)
-        )
+        moves = 1 if model.has(Property.LASTING_TRAITS) else 5
+        counts = _bins_in_all(model) * _counts_per_bin(model) * moves
         return float(leaps * (1e-6 + 25e-9 * counts + 2e-9 * len(model.groups) ** 2))
 
     @cached_property

@@ -1,6 +1,5 @@
 """Trying a fit on data that were simulated from known values."""
 
-import secrets
 from collections.abc import Callable, Iterator
 from contextlib import closing
 from functools import partial
@@ -11,11 +10,12 @@ from scipy import special
 
 from ..analysis.moments import share_interval
 from ..base import checks, input_limits
+from ..base.checks import seed_or_random
 from ..base.errors import listing
 from ..base.progress import new_bar
 from ..running.cautions import Caution
 from ..running.cautions.warnings import percent
-from ..running.machine import usable_cores
+from ..running.machine import workers_or_cores
 from ..running.processes import on_processes
 from .answers import Check, Estimate, Homogeneity, Performance
 from .estimation import finite
@@ -35,8 +35,7 @@ class Checking(NamedTuple):
 
 def plan_check(count: int | None, seed: int | None, workers: int | None) -> Checking | None:
     """Check the user's options, and return None if no check is asked for."""
-    seed = secrets.randbits(53) if seed is None else checks.count("seed", seed, 0, 2.0**256)
-    workers = usable_cores() if workers is None else checks.count("workers", workers, 1, 4096)
+    seed, workers = seed_or_random(seed), workers_or_cores(workers)
     if count is None:
         return None
     return Checking(checks.count("check", count, 2, input_limits.FIT_CHECKS), seed, workers)

@@ -6,15 +6,14 @@ gamma's shape has no upper bound, so there the prior is flat in CV.
 """
 
 import math
-import secrets
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import special
 
 from ..base import checks, input_limits
-from ..base.checks import Floats
+from ..base.checks import Floats, seed_or_random
 from ..base.progress import new_bar
 from ..running.cautions import Caution
 from .estimation import Fit
@@ -42,8 +41,12 @@ def plan_draws(count: int | None, seed: int | None) -> Drawing | None:
     """Check the user's arguments, and return None if no draws are wanted."""
     if count is None:
         return None
-    seed = secrets.randbits(53) if seed is None else checks.count("seed", seed, 0, 2.0**256)
-    return Drawing(checks.count("draws", count, 2, input_limits.FIT_DRAWS), seed)
+    return Drawing(checks.count("draws", count, 2, input_limits.FIT_DRAWS), seed_or_random(seed))
+
+
+def rows_of(draws: Mapping[str, list[float]]) -> list[dict[str, float]]:
+    """Return each of some joint draws, by name."""
+    return [dict(zip(draws, row, strict=True)) for row in zip(*draws.values(), strict=True)]
 
 
 class _Density:
@@ -112,9 +115,7 @@ def draw_from(
     sampler = emcee.EnsembleSampler(walkers, size, density, moves=moves)
     numbers = np.random.RandomState(generator.integers(2**32))
     state = emcee.State(places, random_state=numbers.get_state())
-    times = max(
-        _FEWEST_TIMES, _SPACING * drawing.wanted / walkers
-    )  # of autocorrelation, that are needed
+    times = max(_FEWEST_TIMES, _SPACING * drawing.wanted / walkers)  # of autocorrelation
     with new_bar(total=100, desc="Drawing", unit=" %", leave=False, delay=2) as bar:
         while bar.n < 100 and sampler.iteration < times * _LONGEST_TIME:
             steps = max(_ROUND, sampler.iteration // 10)

@@ -35,6 +35,7 @@ def flows_of(model: Model, bins: Bins, forces: Floats, most_stages: float = math
     cohorts = np.append(starts, bins.kinds.size)
     groups, kinds = np.divmod(bins.kinds[starts], KINDS)
     rates, onset = model.stages.rates(most_stages)
+    are_protected = bins.kinds % KINDS == PROTECTED
     return Flows(
         sizes=model.sizes.astype(float),
         cohorts=cohorts,
@@ -45,9 +46,7 @@ def flows_of(model: Model, bins: Bins, forces: Floats, most_stages: float = math
         has_rollout=model.has_rollout,
         susceptibility=bins.susceptibility,
         infectiousness=bins.infectiousness,
-        protected=(bins.kinds % KINDS == PROTECTED) * 1.0
-        if model.counts_protected
-        else np.empty(0),
+        protected=are_protected.astype(float) if model.counts_protected else np.empty(0),
         redraw_shares=bins.redraw_shares / np.bincount(bins.kinds, bins.redraw_shares)[bins.kinds],
         forces=np.ascontiguousarray(forces.T),
         rates=rates,

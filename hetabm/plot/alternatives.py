@@ -14,7 +14,7 @@ from ..results.reader import Runs, open_result
 from ..running.cautions import issue, sentences
 from ..scenario.points import ALTERNATIVE
 from .points import At
-from .style import axes, colour_of, drawable, legend_above
+from .style import MIDDLE, axes, colour_of, draw_band, drawable, legend_above
 
 
 def comparison(
@@ -46,11 +46,9 @@ def comparison(
         ax, entries, cautions = axes(ax, "time", "infectious (% of population)"), [], []
         for index, sample in enumerate(samples):
             least, colour = described_from(sample, cutoff), colour_of(index, len(samples))
-            ranks = bands(sample, "infectious", least, (0.5, 0.025, 0.975))[0]
-            median, low, high = 100 * ranks / sample.model.size
-            ax.fill_between(times, low, high, color=colour, alpha=0.15, lw=0)
-            entries.append((ax.plot(times, median, color=colour)[0], sample.labels[ALTERNATIVE]))
-            end = max(end, *np.flatnonzero(high >= 0.002 * high.max()))
+            shares = 100 * bands(sample, "infectious", least, MIDDLE)[0] / sample.model.size
+            entries.append((draw_band(ax, times, shares, colour), sample.labels[ALTERNATIVE]))
+            end = max(end, *np.flatnonzero(shares[2] >= 0.002 * shares[2].max()))
             cautions.append((sample.labels, shape_cautions(sample, least)))
         issue(sentences(cautions))
     ax.set(xlim=(times[0], times[min(int(1.1 * end) + 1, times.size - 1)]), ylim=(0, None))

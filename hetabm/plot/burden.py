@@ -1,29 +1,25 @@
 """The picture of outcomes, such as admissions and deaths."""
 
+import numpy as np
 from matplotlib.axes import Axes
 
 from ..analysis.majors import bands, described_from, with_stays
 from ..analysis.summary.cautions import shape_cautions
 from ..results.reader import Runs
 from ..running.cautions import issue, sentences
-from .points import At, one_sample
-from .style import axes, colour_of, legend_above
+from .points import At, of_a_result, one_sample
+from .style import MIDDLE, axes, colour_of, draw_band, legend_above
+
+_CURVES = {"outcomes": ("so far", "-"), "occupancy": ("at once", "--")}
 
 
+@of_a_result
 def outcomes(
     runs: Runs, ax: Axes | None = None, *, at: At = None, cutoff: float | None = None
 ) -> Axes:
     """Draw each outcome so far, and any occupancy: the median and middle 95 % of major outbreaks.
 
-    Args:
-        runs: A result file or its Dataset.
-        ax: The Axes to draw on; by default, those of a new figure.
-        at: The sweep point, as in {"disease.r0": 2}.
-        cutoff: The final size from which an outbreak is major: people, or a fraction of N if below
-            1. By default it lies in the valley between minor and major outbreaks.
-
-    Returns:
-        The Axes.
+    {arguments}
 
     Raises:
         InputError: The result has no outcomes, or it has a sweep and no point is chosen.
@@ -34,19 +30,13 @@ def outcomes(
     with one_sample(runs, at, "outcomes") as sample:
         names, times = sample.result.outcomes, sample.result.coordinate("time")
         ax, entries, least = axes(ax, "time", "people"), [], described_from(sample, cutoff)
-        kinds = (
-            ("outcomes", names, "so far", "-"),
-            ("occupancy", with_stays(sample), "at once", "--"),
-        )
-        for variable, drawn, words, style in kinds:
-            for name in drawn:
-                place = names.index(name)
-                median, low, high = bands(sample, variable, least, (0.5, 0.025, 0.975))[0][
-                    ..., place
-                ]
+        for variable, (words, style) in _CURVES.items():
+            drawn = names if variable == "outcomes" else with_stays(sample)
+            quantiles = bands(sample, variable, least, MIDDLE)[0] if drawn else np.empty(0)
+            for place in map(names.index, drawn):
                 colour = colour_of(place, len(names))
-                ax.fill_between(times, low, high, color=colour, alpha=0.15, lw=0)
-                entries.append((ax.plot(times, median, style, color=colour)[0], f"{name} {words}"))
+                line = draw_band(ax, times, quantiles[..., place], colour, linestyle=style)
+                entries.append((line, f"{names[place]} {words}"))
         issue(sentences([(sample.labels, shape_cautions(sample, least))]))
     ax.set(xlim=times[[0, -1]], ylim=(0, None))
     return legend_above(ax, entries)

@@ -17,7 +17,7 @@ from ..model.properties import Property
 from ..results.reader import SOME_GROUPS, Result, Runs, open_result
 from ..running.cautions import issue, sentences
 from ..scenario.points import ALTERNATIVE, Labels, describe
-from .points import At, one_sample, theory_of
+from .points import At, of_a_result, one_sample, theory_of
 from .style import BLUE, CONTINUUM, MOST_NAMED, axes, drawable, finish, shade
 
 _SWEPT = {
@@ -33,6 +33,7 @@ _MOST_LINES = 4  # with more values of a second key, a sweep is drawn as a map
 _TOTALS = ("final_size", "peak_infectious", "peak_time")  # of major outbreaks, where there are such
 
 
+@of_a_result
 def final_sizes(
     runs: Runs, ax: Axes | None = None, *, at: At = None, cutoff: float | None = None
 ) -> Axes:
@@ -40,15 +41,7 @@ def final_sizes(
 
     A cutoff of 0 shows all outbreaks.
 
-    Args:
-        runs: A result file or its Dataset.
-        ax: The Axes to draw on; by default, those of a new figure.
-        at: The sweep point, as in {"disease.r0": 2}.
-        cutoff: The final size from which an outbreak is major: people, or a fraction of N if below
-            1. By default it lies in the valley between minor and major outbreaks.
-
-    Returns:
-        The Axes.
+    {arguments}
 
     Raises:
         InputError: The result has no final sizes, or it has a sweep and no point is chosen.
@@ -79,11 +72,8 @@ def final_sizes(
             else:
                 scores = np.linspace(-4, 4, 200)
                 height = majors * width * np.exp(-0.5 * scores**2) / (spread * np.sqrt(2 * np.pi))
-                ax.plot(
-                    100 * (centre + spread * scores) / size,
-                    height,
-                    **{**CONTINUUM, "label": "theory"},
-                )
+                style: Any = CONTINUUM | {"label": "theory"}
+                ax.plot(100 * (centre + spread * scores) / size, height, **style)
         ax.set_ylim(0, 1.25 * ax.get_ylim()[1])
     return finish(ax)
 

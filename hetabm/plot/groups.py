@@ -8,8 +8,8 @@ from ..base.checks import Floats
 from ..base.errors import InputError
 from ..continuum.solution import Solution, is_solvable, solve
 from ..results.reader import Runs, Sample
-from .points import At, one_sample, theory_of
-from .style import BLUE, MOST_NAMED, VERMILION, axes, colour_of, drawable, legend_above
+from .points import At, of_a_result, one_sample, theory_of
+from .style import BLUE, MIDDLE, MOST_NAMED, VERMILION, axes, colour_of, drawable, legend_above
 
 _MOST_TICKS = 30
 
@@ -18,8 +18,8 @@ def _quantiles(sample: Sample, name: str, cutoff: float | None) -> tuple[Floats,
     """Return the major outbreaks' median and middle 95 %, and the factor to per cent."""
     if not sample.result.groups:
         raise InputError(f"{sample.result.name} is a selection of groups. Draw it with them all.")
-    sizes, levels = sample.model.sizes, [0.5, 0.025, 0.975]
-    quantiles, _ = bands(sample, name, described_from(sample, cutoff), levels)
+    quantiles, _ = bands(sample, name, described_from(sample, cutoff), MIDDLE)
+    sizes = sample.model.sizes
     percent = 100 / np.where(sizes > 0, sizes, np.nan)
     return quantiles * percent, percent
 
@@ -29,20 +29,13 @@ def _continuum(sample: Sample, times: Floats) -> Solution | None:
     return solve(theory, times, 1e-7) if theory and is_solvable(theory.model) else None
 
 
+@of_a_result
 def group_outbreaks(
     runs: Runs, ax: Axes | None = None, *, at: At = None, cutoff: float | None = None
 ) -> Axes:
     """Draw each group's median prevalence in the major outbreaks, over the continuum.
 
-    Args:
-        runs: A result file or its Dataset.
-        ax: The Axes to draw on; by default, those of a new figure.
-        at: The sweep point, as in {"disease.r0": 2}.
-        cutoff: The final size from which an outbreak is major: people, or a fraction of N if below
-            1. By default it lies in the valley between minor and major outbreaks.
-
-    Returns:
-        The Axes.
+    {arguments}
 
     Raises:
         InputError: The result has no groups, or it has a sweep and no point is chosen.
@@ -68,20 +61,13 @@ def group_outbreaks(
     return legend_above(ax, entries)
 
 
+@of_a_result
 def group_final_sizes(
     runs: Runs, ax: Axes | None = None, *, at: At = None, cutoff: float | None = None
 ) -> Axes:
     """Draw the share of each group that the major outbreaks infect, beside the continuum's.
 
-    Args:
-        runs: A result file or its Dataset.
-        ax: The Axes to draw on; by default, those of a new figure.
-        at: The sweep point, as in {"disease.r0": 2}.
-        cutoff: The final size from which an outbreak is major: people, or a fraction of N if below
-            1. By default it lies in the valley between minor and major outbreaks.
-
-    Returns:
-        The Axes.
+    {arguments}
 
     Raises:
         InputError: The result has no groups, or it has a sweep and no point is chosen.
@@ -103,6 +89,6 @@ def group_final_sizes(
     step = -(-len(names) // _MOST_TICKS)
     labels = [drawable(name[:20]) for name in names[::step]]
     upright = len(labels) * max(map(len, labels)) > 40
-    ax.set_xticks(places[::step], labels, parse_math=False, rotation=90 * upright)
+    ax.set_xticks(places[::step], labels, parse_math=False, rotation=90 if upright else 0)
     ax.set(xlim=(-0.6, len(names) - 0.4), ylim=(0, None))
     return legend_above(ax, entries)

@@ -16,7 +16,7 @@ from ..model.properties import Property
 from ..results.reader import Runs, Sample
 from ..running.cautions import issue, sentences
 from ..running.cautions.few_people import deep_trough
-from .points import At, one_sample, theory_of
+from .points import At, of_a_result, one_sample, theory_of
 from .style import ALIKE, BLUE, CLASSIC, CONTINUUM, axes, finish
 
 LEVELS = (0.025, 0.25, 0.5, 0.75, 0.975)
@@ -29,17 +29,11 @@ def draw_median(
 ) -> None:
     """Draw the quantiles at `LEVELS` of so many outbreaks, as a median and two bands."""
     label = f"median of {count:,} {'major outbreaks' if are_major else 'outbreaks'}"
-    ax.plot(
-        times,
-        quantiles[2],
-        color=BLUE,
-        lw=2,
-        label=label if sample.result.stochastic or count > 1 else "computed",
-    )
+    label = label if sample.result.stochastic or count > 1 else "computed"
+    ax.plot(times, quantiles[2], color=BLUE, lw=2, label=label)
     if count > 1:
-        ax.fill_between(
-            times, *quantiles[::4], color=BLUE, alpha=0.15, lw=0, label="middle 95 % and 50 %"
-        )
+        label = "middle 95 % and 50 %"
+        ax.fill_between(times, *quantiles[::4], color=BLUE, alpha=0.15, lw=0, label=label)
         ax.fill_between(times, *quantiles[1::2], color=BLUE, alpha=0.3, lw=0)
 
 
@@ -71,20 +65,13 @@ def _draw_curves(sample: Sample, ax: Axes, name: str, shown: Shown, cutoff: floa
     return finish(ax)
 
 
+@of_a_result
 def outbreak(
     runs: Runs, ax: Axes | None = None, *, at: At = None, cutoff: float | None = None
 ) -> Axes:
     """Draw prevalence: its median and bands in major outbreaks, the continuum and the classic SIR.
 
-    Args:
-        runs: A result file or its Dataset.
-        ax: The Axes to draw on; by default, those of a new figure.
-        at: The sweep point, as in {"disease.r0": 2}.
-        cutoff: The final size from which an outbreak is major: people, or a fraction of N if below
-            1. By default it lies in the valley between minor and major outbreaks.
-
-    Returns:
-        The Axes.
+    {arguments}
 
     Raises:
         InputError: The result has no curves over time, or it has a sweep and no point is chosen.
@@ -100,6 +87,7 @@ def outbreak(
         )
 
 
+@of_a_result
 def incidence(
     runs: Runs, ax: Axes | None = None, *, at: At = None, cutoff: float | None = None
 ) -> Axes:
@@ -107,15 +95,7 @@ def incidence(
 
     Its median and bands stand beside the continuum and the classic SIR.
 
-    Args:
-        runs: A result file or its Dataset.
-        ax: The Axes to draw on; by default, those of a new figure.
-        at: The sweep point, as in {"disease.r0": 2}.
-        cutoff: The final size from which an outbreak is major: people, or a fraction of N if below
-            1. By default it lies in the valley between minor and major outbreaks.
-
-    Returns:
-        The Axes.
+    {arguments}
 
     Raises:
         InputError: The result has no curves over time, or it has a sweep and no point is chosen.
@@ -134,6 +114,7 @@ def incidence(
         return _draw_curves(sample, ax, name, rates, cutoff)
 
 
+@of_a_result
 def infections(
     runs: Runs, ax: Axes | None = None, *, at: At = None, cutoff: float | None = None
 ) -> Axes:
@@ -141,15 +122,7 @@ def infections(
 
     Their median and bands stand beside the continuum and the classic SIR.
 
-    Args:
-        runs: A result file or its Dataset.
-        ax: The Axes to draw on; by default, those of a new figure.
-        at: The sweep point, as in {"disease.r0": 2}.
-        cutoff: The final size from which an outbreak is major: people, or a fraction of N if below
-            1. By default it lies in the valley between minor and major outbreaks.
-
-    Returns:
-        The Axes.
+    {arguments}
 
     Raises:
         InputError: The result has no count of infections, or it has a sweep and no point is chosen.
@@ -165,16 +138,11 @@ def infections(
         )
 
 
+@of_a_result
 def persistence(runs: Runs, ax: Axes | None = None, *, at: At = None) -> Axes:
     """Draw the share of all replicates in which anyone is infected, over time.
 
-    Args:
-        runs: A result file or its Dataset.
-        ax: The Axes to draw on; by default, those of a new figure.
-        at: The sweep point, as in {"disease.r0": 2}.
-
-    Returns:
-        The Axes.
+    {arguments}
 
     Raises:
         InputError: The result has no curves over time, or it has a sweep and no point is chosen.

@@ -1,7 +1,9 @@
 """The sweep point that a picture is of, and its theory."""
 
-from collections.abc import Iterator, Mapping
+import inspect
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
+from typing import TypeVar
 
 from ..base.errors import InputError
 from ..continuum.mean_field import MeanField
@@ -18,6 +20,28 @@ _CURES = {
     **dict.fromkeys(("infectious_by_group", "final_size_by_group"), "Give it [groups]."),
     **dict.fromkeys(("mean_susceptibility", "order"), "Use an engine such as gillespie."),
 }
+
+
+_ARGUMENTS = """Args:
+        runs: A result file or its Dataset.
+        ax: The Axes to draw on; by default, those of a new figure.
+        at: The sweep point, as in {"disease.r0": 2}.%s
+
+    Returns:
+        The Axes."""
+_CUTOFF = """
+        cutoff: The final size from which an outbreak is major: people, or a fraction of N if below
+            1. By default it lies in the valley between minor and major outbreaks."""
+Picture = TypeVar("Picture", bound=Callable[..., object])
+
+
+def of_a_result(picture: Picture) -> Picture:
+    """Fill in the part of a docstring that all pictures of a result share."""
+    text = _ARGUMENTS % (_CUTOFF if "cutoff" in picture.__annotations__ else "")
+    picture.__doc__ = inspect.cleandoc(picture.__doc__ or "").replace(
+        "{arguments}", text.replace("\n    ", "\n")
+    )
+    return picture
 
 
 @contextmanager

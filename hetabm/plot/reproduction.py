@@ -13,7 +13,7 @@ from ..model.model import Model
 from ..model.properties import Property
 from ..results.reader import Runs, Sample
 from .over_time import LEVELS, draw_median
-from .points import At, one_sample
+from .points import At, of_a_result, one_sample, theory_of
 from .style import ALIKE, CONTINUUM, axes, finish
 
 _SAMPLE = 2000  # outbreaks
@@ -49,6 +49,7 @@ def _mark_crossing(ax: Axes, times: Floats, numbers: Floats) -> None:
         ax.plot(time, 1, "o", color="black", label=f"falls below 1 at time {time:.3g}")
 
 
+@of_a_result
 def reproduction_number(
     runs: Runs, ax: Axes | None = None, *, at: At = None, cutoff: float | None = None
 ) -> Axes:
@@ -56,15 +57,7 @@ def reproduction_number(
 
     The continuum and the classic model are drawn too, unless there is a response.
 
-    Args:
-        runs: A result file or its Dataset.
-        ax: The Axes to draw on; by default, those of a new figure.
-        at: The sweep point, as in {"disease.r0": 2}.
-        cutoff: The final size from which an outbreak is major: people, or a fraction of N if below
-            1. By default it lies in the valley between minor and major outbreaks.
-
-    Returns:
-        The Axes.
+    {arguments}
 
     Raises:
         InputError: The result does not determine R, or it has a sweep and no point is chosen.
@@ -77,11 +70,7 @@ def reproduction_number(
         quantiles = np.quantile(firsts := _sample(sample, least), LEVELS, axis=0)
         ax = axes(ax, "time", "effective reproduction number")
         draw_median(ax, sample, times, quantiles, len(firsts), are_major=least > 0)
-        if (
-            sample.has_theory
-            and is_solvable(sample.model)
-            and sample.model.has(Property.KNOWN_CONTACT)
-        ):
+        if theory_of(sample, Property.KNOWN_CONTACT) and is_solvable(sample.model):
             fine = np.linspace(times[0], times[-1], 1000)
             for model, style in ((sample.model, CONTINUUM), (classic(sample.scenario), ALIKE)):
                 ax.plot(fine, _in_theory(model, fine), **style)

@@ -139,20 +139,11 @@ def collapse(study: Mapping[str, Any], ax: Axes | None = None) -> Axes:
     # The last stages have few survivors, or only one value.
     rows = [row for row in study["rows"] if row["order"] and row["survivors"] >= _SMOOTH]
     rows = rows or study["rows"][:1]
-    rows = [
-        rows[place]
-        for place in np.unique(
-            np.linspace(0, len(rows) - 1, _STAGES if rows else 0).round().astype(int)
-        )
-    ]
+    places = np.linspace(0, len(rows) - 1, _STAGES if rows else 0).round().astype(int)
+    rows = [rows[place] for place in np.unique(places)]
     for index, row in enumerate(rows):
-        ax.stairs(
-            row["density"],
-            edges,
-            color=shade(index, len(rows)),
-            lw=1.5,
-            label=f"φ = {row['phi']:g}",
-        )
+        label = f"φ = {row['phi']:g}"
+        ax.stairs(row["density"], edges, color=shade(index, len(rows)), lw=1.5, label=label)
     name = "limit" if study["gammas"]["limit"] else "effective"
     if gamma := study["gammas"][name]:
         top, values = ax.get_ylim()[1], np.linspace(0.005, edges[-1], 500)

@@ -10,11 +10,14 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.legend import Legend
 
+from ..base.checks import Floats
+
 # From Okabe and Ito's palette, which readers with any common colour blindness can tell apart.
 BLUE, VERMILION, GREEN, PURPLE = "#0072B2", "#D55E00", "#009E73", "#CC79A7"
 CONTINUUM: dict[str, Any] = {"color": VERMILION, "linestyle": "--", "label": "continuum"}
 CLASSIC: dict[str, Any] = {"color": "0.35", "linestyle": ":", "label": "classic SIR"}
 ALIKE = {**CLASSIC, "label": "all alike"}  # where the classic model is no SIR
+MIDDLE = (0.5, 0.025, 0.975)  # the median, and the ends of the middle 95 %
 MOST_NAMED = 12  # lines in a legend
 _PLACES: tuple[Any, ...] = (
     "upper right",
@@ -45,6 +48,12 @@ def axes(ax: Axes | None, xlabel: str, ylabel: str) -> Axes:
     ax.set(xlabel=xlabel, ylabel=ylabel)
     ax.spines[["top", "right"]].set_visible(False)
     return ax
+
+
+def draw_band(ax: Axes, times: Floats, quantiles: Floats, colour: Any, **style: Any) -> Any:
+    """Draw the quantiles at `MIDDLE` as a line in a band, and return the line."""
+    ax.fill_between(times, *quantiles[1:], color=colour, alpha=0.15, linewidth=0)
+    return ax.plot(times, quantiles[0], color=colour, **style)[0]
 
 
 def page_of(panels: int, width: float, height: float) -> tuple[Figure, list[Axes]]:

@@ -8,7 +8,7 @@ from ..analysis.majors import described_from, major_sample
 from ..base.checks import Floats
 from ..model.properties import Property
 from ..results.reader import Runs, Sample
-from .points import At, one_sample, theory_of
+from .points import At, of_a_result, one_sample, theory_of
 from .style import BLUE, CONTINUUM, MOST_NAMED, axes, finish, shade
 
 _TRACES = 30
@@ -28,16 +28,11 @@ def _trace(sample: Sample, ax: Axes, x: str, y: str, scale: float) -> Floats:
     return np.linspace(0, progress.max(), 200)
 
 
+@of_a_result
 def mean_susceptibility(runs: Runs, ax: Axes | None = None, *, at: At = None) -> Axes:
     """Draw ε̄ against S on log axes, where a gamma is a line of slope 1/k.
 
-    Args:
-        runs: A result file or its Dataset.
-        ax: The Axes to draw on; by default, those of a new figure.
-        at: The sweep point, as in {"disease.r0": 2}.
-
-    Returns:
-        The Axes.
+    {arguments}
 
     Raises:
         InputError: The result has no mean susceptibility, or it has a sweep and no point is chosen.
@@ -65,16 +60,11 @@ def mean_susceptibility(runs: Runs, ax: Axes | None = None, *, at: At = None) ->
     return finish(ax)
 
 
+@of_a_result
 def order(runs: Runs, ax: Axes | None = None, *, at: At = None) -> Axes:
     """Draw the order, which is σ²/ε̄² of those still susceptible, against progress.
 
-    Args:
-        runs: A result file or its Dataset.
-        ax: The Axes to draw on; by default, those of a new figure.
-        at: The sweep point, as in {"disease.r0": 2}.
-
-    Returns:
-        The Axes.
+    {arguments}
 
     Raises:
         InputError: The result has no order, or it has a sweep and no point is chosen.
@@ -100,16 +90,11 @@ def _span_values(ax: Axes, edges: Floats, counts: Floats) -> None:
         ax.xaxis.set_major_formatter("{x:g}")
 
 
+@of_a_result
 def snapshots(runs: Runs, ax: Axes | None = None, *, at: At = None) -> Axes:
     """Draw who is left at each snapshot by ln ε, with the limiting gamma of their mean dashed.
 
-    Args:
-        runs: A result file or its Dataset.
-        ax: The Axes to draw on; by default, those of a new figure.
-        at: The sweep point, as in {"disease.r0": 2}.
-
-    Returns:
-        The Axes.
+    {arguments}
 
     Raises:
         InputError: The result has no snapshots, or it has a sweep and no point is chosen.
@@ -144,16 +129,11 @@ def snapshots(runs: Runs, ax: Axes | None = None, *, at: At = None) -> Axes:
     return finish(ax, title if theory else None)
 
 
+@of_a_result
 def who_is_left(runs: Runs, ax: Axes | None = None, *, at: At = None) -> Axes:
     """Draw how many people of each ε are still susceptible at each snapshot that is reached.
 
-    Args:
-        runs: A result file or its Dataset.
-        ax: The Axes to draw on; by default, those of a new figure.
-        at: The sweep point, as in {"disease.r0": 2}.
-
-    Returns:
-        The Axes.
+    {arguments}
 
     Raises:
         InputError: The result has no snapshots, or it has a sweep and no point is chosen.
@@ -170,11 +150,8 @@ def who_is_left(runs: Runs, ax: Axes | None = None, *, at: At = None) -> Axes:
     shares, edges = 100 * np.divide(counts, size * np.maximum(reached, 1)[:, None]), edges[1:]
     ax = axes(ax, "susceptibility ε", "people per doubling of ε (% of N)")
     for index in np.flatnonzero(reached):
-        label = (
-            f"φ = {marks[index]:g}: {shares[index].sum():.0f} % left"
-            if marks.size <= MOST_NAMED
-            else None
-        )
+        label = f"φ = {marks[index]:g}: {shares[index].sum():.0f} % left"
+        label = label if marks.size <= MOST_NAMED else ""
         heights = shares[index, 1:-1] / np.diff(np.log2(edges))
         ax.stairs(heights, edges, fill=True, color=shade(int(index), marks.size), label=label)
     _span_values(ax, edges, shares.sum(axis=0)[1:-1])

@@ -8,10 +8,9 @@ from ..analysis.trials import after_doses, efficacy, trial_arms
 from ..base.checks import Floats
 from ..base.errors import InputError
 from ..results.reader import Runs, Sample
-from .points import At, one_sample
-from .style import BLUE, CLASSIC, GREEN, PURPLE, VERMILION, axes, finish
+from .points import At, of_a_result, one_sample
+from .style import BLUE, CLASSIC, GREEN, MIDDLE, PURPLE, VERMILION, axes, draw_band, finish
 
-_LEVELS = (0.5, 0.025, 0.975)
 _FEWEST_CASES = 10  # among the controls, from which a ratio is drawn
 _NEARLY_ALL = 0.998  # of the cases, after which nothing more is shown
 
@@ -39,12 +38,7 @@ def _incidence(sample: Sample, least: float, as_efficacy: bool = False) -> Float
         return efficacy(values) if as_efficacy else values
 
     name = "infections_by_group" if wanes else "susceptible_by_group"
-    return bands(sample, name, least, _LEVELS, risks)[0]
-
-
-def _draw_band(ax: Axes, times: Floats, quantiles: Floats, colour: str, label: str) -> None:
-    ax.plot(times, 100 * quantiles[0], color=colour, linewidth=2, label=label)
-    ax.fill_between(times, *100 * quantiles[1:], color=colour, alpha=0.15, linewidth=0)
+    return bands(sample, name, least, MIDDLE, risks)[0]
 
 
 def _show_outbreak(ax: Axes, times: Floats, incidence: Floats) -> None:
@@ -54,6 +48,7 @@ def _show_outbreak(ax: Axes, times: Floats, incidence: Floats) -> None:
     ax.set_xlim(times[0], min(max(1.1 * last, times[1]), times[-1]))
 
 
+@of_a_result
 def cumulative_incidence(
     runs: Runs, ax: Axes | None = None, *, at: At = None, cutoff: float | None = None
 ) -> Axes:
@@ -61,15 +56,7 @@ def cumulative_incidence(
 
     The lines and bands are the median and the middle 95 % of the major outbreaks.
 
-    Args:
-        runs: A result file or its Dataset.
-        ax: The Axes to draw on; by default, those of a new figure.
-        at: The sweep point, as in {"disease.r0": 2}.
-        cutoff: The final size from which an outbreak is major: people, or a fraction of N if below
-            1. By default it lies in the valley between minor and major outbreaks.
-
-    Returns:
-        The Axes.
+    {arguments}
 
     Raises:
         InputError: The result is no trial, or it has a sweep and no point is chosen.
@@ -81,8 +68,8 @@ def cumulative_incidence(
         times = sample.result.coordinate("time")
         incidence = _incidence(sample, described_from(sample, cutoff))
     ax = axes(ax, "time", "cumulative incidence (% of the arm)")
-    _draw_band(ax, times, incidence[..., 1], BLUE, "controls")
-    _draw_band(ax, times, incidence[..., 0], VERMILION, "vaccinated")
+    draw_band(ax, times, 100 * incidence[..., 1], BLUE, linewidth=2, label="controls")
+    draw_band(ax, times, 100 * incidence[..., 0], VERMILION, linewidth=2, label="vaccinated")
     _show_outbreak(ax, times, incidence)
     ax.set_ylim(bottom=0)
     return finish(ax)
@@ -99,6 +86,7 @@ def _hazards(sample: Sample, least: float) -> Floats:
     return np.asarray(cases / np.where(at_risk > 0, at_risk, np.nan))
 
 
+@of_a_result
 def apparent_efficacy(
     runs: Runs, ax: Axes | None = None, *, at: At = None, cutoff: float | None = None
 ) -> Axes:
@@ -107,15 +95,7 @@ def apparent_efficacy(
     One line is by the infections so far, with the middle 95 % of the major outbreaks. The other is
     by the hazards at each time.
 
-    Args:
-        runs: A result file or its Dataset.
-        ax: The Axes to draw on; by default, those of a new figure.
-        at: The sweep point, as in {"disease.r0": 2}.
-        cutoff: The final size from which an outbreak is major: people, or a fraction of N if below
-            1. By default it lies in the valley between minor and major outbreaks.
-
-    Returns:
-        The Axes.
+    {arguments}
 
     Raises:
         InputError: The result is no trial, or it has a sweep and no point is chosen.
@@ -131,11 +111,11 @@ def apparent_efficacy(
         so_far[:, incidence[0, :, 1] < fewest] = np.nan
         by_hazards, treated = efficacy(_hazards(sample, least)), _arms(sample)[:, 0]
         true = float((treated * sample.model.of_vaccine("efficacy")) @ sample.model.sizes)
-        fades = sample.model.lapse_rate > 0
+        label = "true efficacy at first" if sample.model.lapse_rate else "true efficacy"
     ax = axes(ax, "time", "apparent efficacy (%)")
-    _draw_band(ax, times, so_far, PURPLE, "by cumulative incidence")
+    draw_band(ax, times, 100 * so_far, PURPLE, linewidth=2, label="by cumulative incidence")
     ax.plot((times[1:] + times[:-1]) / 2, 100 * by_hazards, color=GREEN, label="by hazard")
-    ax.axhline(100 * true, **{**CLASSIC, "label": "true efficacy" + " at first" * fades})
+    ax.axhline(100 * true, **{**CLASSIC, "label": label})
     _show_outbreak(ax, times, incidence)
     lowest = np.nanmin([0, *so_far[0], *by_hazards])
     ax.set_ylim(max(100 * lowest, -100) - 5, 105)

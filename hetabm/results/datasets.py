@@ -74,11 +74,8 @@ def as_result(
     _check_dimensions(dataset, swept)
     _check_values(dataset)
     for dim in ("time", "snapshot"):
-        if (
-            dim in dataset.dims
-            and dim in dataset.coords
-            and (np.diff(dataset.variables[dim]) <= 0).any()
-        ):
+        is_axis = dim in dataset.dims and dim in dataset.coords
+        if is_axis and (np.diff(dataset.variables[dim]) <= 0).any():
             dataset = dataset.drop_duplicates(dim).sortby(dim)
     if "outcome" in dataset.coords and "outcome" not in dataset.dims:
         held = [name for name in _present(dataset) if "outcome" in VARIABLES[name].dims]
@@ -86,11 +83,8 @@ def as_result(
     if "replicate" in dataset.dims:
         return dataset
     counts = [dataset[name] for name in ("final_size", "susceptible") if name in dataset]
-    if (
-        stochastic
-        and "replicate" not in dataset.coords
-        and any(c.dtype.kind == "f" for c in counts)
-    ):
+    are_means = any(count.dtype.kind == "f" for count in counts)
+    if stochastic and are_means and "replicate" not in dataset.coords:
         raise InputError(
             "The dataset has been reduced over its replicates, as by .mean or .median. Pass the "
             "replicates themselves."

@@ -13,10 +13,9 @@ from collections.abc import Iterator
 from contextlib import suppress
 from typing import Any
 
-from isal.isal_zlib import crc32
-
 from ..base.errors import InputError
 from ..base.outputs import Output
+from .deflate import crc32
 
 _MAGIC = b"hetabm journal 1\n"
 _HEAD = struct.Struct("<qqqqq")  # first point, first replicate, replicates in all, parts, bytes

@@ -163,11 +163,10 @@ def _point_coordinates(points: Points) -> dict[str, Coordinate]:
             labels = np.array(values, object if key == ALTERNATIVE else np.int64)
             coordinates |= _coordinate(key, (key,), labels)
             continue
-        units = (
-            TIME_UNIT
-            if key.endswith(("period", "until", "delay", "stay")) or "times" in key
-            else "1"
+        is_time = (
+            key.endswith(("period", "until", "delay", "stay", "start", "end")) or "times" in key
         )
+        units = TIME_UNIT if is_time and not key.startswith("response") else "1"
         how, dim = ("drawn", DRAW) if key in drawn else ("swept", dimension(key))
         attrs = {"units": units, "description": f"{how} value of {key}"}
         coordinates[dimension(key)] = Coordinate((dim,), np.array(values), attrs)
@@ -191,11 +190,7 @@ def _variables(
 
 
 def make_layout(
-    points: Points,
-    stochastic: bool,
-    times: Floats | None,
-    names: Collection[str],
-    cutoffs: Floats,
+    points: Points, stochastic: bool, times: Floats | None, names: Collection[str], cutoffs: Floats
 ) -> Layout:
     """Lay out the result of a settled scenario, to some of whose points these variables apply.
 

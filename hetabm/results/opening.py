@@ -61,9 +61,10 @@ def _despite_locks(path: Path) -> h5py.File:
 
 def _open(path: Path) -> h5py.File:
     if not os.path.exists(path):
-        unfinished = os.path.exists(f"{path}.partial")
-        advice = " Its run is unfinished: complete it with `hetabm run --resume`." * unfinished
-        raise InputError(f"There is no file {path}.{advice}")
+        message = f"There is no file {path}."
+        if os.path.exists(f"{path}.partial"):
+            message += " Its run is unfinished: complete it with `hetabm run --resume`."
+        raise InputError(message)
     try:
         with path.open("rb") as raw:
             if not _SIGNATURE.startswith(raw.read(8)):

@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..base import checks
-from ..base.errors import InputError, listing, shown
+from ..base.errors import InputError, listing, prefixed, shown
 from ..base.outputs import PathLike, as_path
 from ..base.progress import watched
 from ..distributions.from_scipy import CUSTOM, NOT_STORED
@@ -149,10 +149,8 @@ class Sample:
         """Yield these variables for a block of replicates at a time, to keep memory flat."""
         widest = max(map(self.result.row_length, names))
         rows = 1 << max(0, min(16, (_BLOCK_BYTES // (8 * widest)).bit_length() - 1))
-        starts, names = (
-            range(0, self.replicates, rows),
-            (*names, "place") if self.points > 1 else names,
-        )
+        starts = range(0, self.replicates, rows)
+        names = (*names, "place") if self.points > 1 else names
         for start in watched(starts, "Reading", "blocks", len(starts)) if starts[1:] else starts:
             yield {name: self.read(name, slice(start, start + rows)) for name in names}
 
@@ -205,11 +203,9 @@ class Result:
                 raise InputError(f"{name} is an empty selection: it has no replicates.")
             if "time" in source and source["time"].size < 2:
                 raise InputError(f"{name} is a selection of one time or none. Keep at least two.")
-            self.which = (
-                Replicates.FAIR
-                if self._is_whole
-                else which_replicates(self._source, self.stochastic)
-            )
+            self.which = Replicates.FAIR
+            if not self._is_whole:
+                self.which = which_replicates(self._source, self.stochastic)
         except (KeyError, OSError, RuntimeError, json.JSONDecodeError) as error:
             raise damaged(
                 name, f"it lacks {error}" if type(error) is KeyError else str(error)
@@ -260,11 +256,8 @@ class Result:
     @cached_property
     def outcomes(self) -> list[str]:
         """The names of the outcomes that it holds."""
-        return (
-            self.coordinate("outcome").tolist()
-            if {"outcome", "final_outcomes"} <= self.names
-            else []
-        )
+        has_them = {"outcome", "final_outcomes"} <= self.names
+        return self.coordinate("outcome").tolist() if has_them else []
 
     @property
     def lacks_groups(self) -> bool:
@@ -294,10 +287,8 @@ class Result:
         for key, written in tables.get("sweep", {}).items():
             as_written = {float(value): value for value in written}
             sweep[key] = [as_written.get(value, value) for value in dict.fromkeys(self.axes[key])]
-        try:
+        with prefixed(f"The scenario in {self.name} cannot be rebuilt. "):
             scenario = Scenario({**with_names(tables), "sweep": sweep})
-        except InputError as error:
-            raise InputError(f"The scenario in {self.name} cannot be rebuilt. {error}") from None
         if scenario.draws and self.axes[DRAW] != list(scenario.draws.numbers):
             scenario = unchecked(scenario, draws=replace(scenario.draws, numbers=self.axes[DRAW]))
         return Points(read_from(unchecked(scenario, settled=frozenset(self.settled)), *self.files))

@@ -117,11 +117,7 @@ def _try_space(folder: Path, size: int) -> None:
 
 
 def write_file(
-    path: Path,
-    layout: Layout,
-    tiling: Tiling,
-    batches: Iterable[list[bytes]],
-    size: int,
+    path: Path, layout: Layout, tiling: Tiling, batches: Iterable[list[bytes]], size: int
 ) -> None:
     """Write a whole file from the chunks of each batch in turn, of about `size` bytes."""
     coordinates = sum(coordinate.values.nbytes for coordinate in layout.coordinates.values())

@@ -18,7 +18,7 @@ from ..engines import engine_class
 from ..engines.seeds import Keys
 from ..model.model import Timeline
 from ..scenario import Scenario, model_of
-from .machine import usable_cores
+from .machine import workers_or_cores
 from .plan import make_plan
 from .processes import on_processes
 from .worker import Worker
@@ -109,7 +109,7 @@ def _writable_folder() -> Path:
 def compile_kernels(workers: int | None, *further: Callable[[], None]) -> Path:
     """Fill the cache on so many processes, with these further jobs, and return its folder."""
     checks.compiler_enabled()
-    count = usable_cores() if workers is None else checks.count("workers", workers, 1, 4096)
+    count = workers_or_cores(workers)
     folder = _writable_folder()
     jobs: list[Callable[[], None]] = [partial(_run, job) for job in _JOBS]
     jobs += [_list_cases, _draw_people, *further]

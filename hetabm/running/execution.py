@@ -89,13 +89,9 @@ class Execution:
             for index in watched(indices, "Looking for warnings", "points", len(indices)):
                 labels = plan.points.labels(index)
                 forecast = plan.sample.get(index) or Forecast(plan.points.model_at(labels))
-                stated = (
-                    {*SETTINGS}.difference(settled).union(plan.points.values(labels))
-                    if index in plan.sample
-                    else ()
-                )
+                stated = {*SETTINGS}.difference(settled).union(plan.points.values(labels))
                 which = f"In draw {labels[DRAW]}, for one: " if DRAW in labels else ""
-                for kind, text in foreseen(forecast, stated):
+                for kind, text in foreseen(forecast, stated if index in plan.sample else ()):
                     found.setdefault(describe_pooled(labels), {}).setdefault(kind, which + text)
         self.plan = replace(plan, layout=plan.layout.with_text(warnings=json.dumps(found)))
 
@@ -112,12 +108,7 @@ class Execution:
         if done:
             self.note(f"Resuming with {done:,} of {total:,} replicates done.")
         worker = Worker(plan.points, list(plan.layout.variables), chunk_rows, plan.kept)
-        bar = new_bar(
-            total=total,
-            initial=done,
-            unit=" replicates",
-            smoothing=0.05,
-        )
+        bar = new_bar(total=total, initial=done, unit=" replicates", smoothing=0.05)
 
         def show() -> None:
             bar.n = max(bar.n, round(done + worker.under_way, 4) if worker.under_way else done)

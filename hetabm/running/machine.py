@@ -7,6 +7,8 @@ from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 
+from ..base import checks
+
 _ROOT = Path("/")
 
 
@@ -60,6 +62,11 @@ def _core_limits() -> Iterator[float]:
 def usable_cores() -> int:
     """Return how many cores this process may use, which is at least 1."""
     return max(1, math.ceil(min(_core_limits())))
+
+
+def workers_or_cores(workers: object) -> int:
+    """Return the number of workers that a user asks for, or else one for each usable core."""
+    return usable_cores() if workers is None else checks.count("workers", workers, 1, 4096)
 
 
 def _left_in_cgroups() -> Iterator[float]:

@@ -48,15 +48,8 @@ def _grid(run: Run, forecasts: Sequence[Forecast]) -> dict[str, Any]:
     """Return an end that covers every outbreak, and enough points to show every peak."""
     chosen: dict[str, Any] = {}
     if run.t_end is None:
-        chosen["t_end"] = min(
-            max(
-                map(
-                    _covering_outcomes,
-                    watched(forecasts, "Choosing a grid", "points", len(forecasts)),
-                )
-            ),
-            1e18,
-        )
+        each = watched(forecasts, "Choosing a grid", "points", len(forecasts))
+        chosen["t_end"] = min(max(map(_covering_outcomes, each)), 1e18)
     if run.leaves_open("points"):
         end = run.t_end or chosen["t_end"]
         step = end / _FEWEST_STEPS

@@ -5,7 +5,6 @@ from contextlib import closing
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ..base import checks
 from ..base.errors import InputError
 from ..base.outputs import Output, PathLike, check_output
 from ..base.progress import showing
@@ -19,6 +18,7 @@ from ..scenario.sources import accounts
 from .cautions import issue
 from .cautions.review import warnings_of
 from .execution import Execution
+from .machine import workers_or_cores
 from .plan import Plan, make_plan
 from .to_file import run_to_file
 
@@ -41,7 +41,7 @@ class Runner:
     ) -> None:
         if workers is not None and client is not None:
             raise InputError("workers counts local threads, and cannot go with a Dask scheduler.")
-        self._workers = None if workers is None else checks.count("workers", workers, 1, 4096)
+        self._workers = None if workers is None else workers_or_cores(workers)
         self._scenario, self._client, self._progress = scenario, client, progress
         self._warns = warns
 

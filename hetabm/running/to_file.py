@@ -137,10 +137,7 @@ def _complete(ledger: _Ledger, execution: Execution) -> None:
 
 
 def run_to_file(
-    scenario: Scenario,
-    output: Output,
-    prepare: Callable[[Plan], Execution],
-    resume: bool,
+    scenario: Scenario, output: Output, prepare: Callable[[Plan], Execution], resume: bool
 ) -> None:
     """Run what is missing, and put the whole file in place."""
     journal, whole, path, stamp = Journal(output), False, output.path, stamp_of(output.path)

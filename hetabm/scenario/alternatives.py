@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..base import checks, input_limits
-from ..base.errors import InputError, shown
+from ..base.errors import InputError, prefixed, shown
 from ..base.sections import spelling
 from ..distributions import KINDS
 from .overrides import TRAITS, split_key, with_rivals
@@ -59,10 +59,8 @@ def parse_alternatives(given: Any) -> dict[str, Changes]:
                 f"The alternative {name!r} must be a table of changes, as in [alternatives.NAME] "
                 f'with "disease.r0" = 2 below it, not {shown(changes)}.'
             )
-        try:
+        with prefixed(f"In the alternative {name!r}: "):
             checked = {spelling(key): _checked(str(key), x) for key, x in changes.items()}
-        except InputError as error:
-            raise InputError(f"In the alternative {name!r}: {error}") from None
         alternatives[checks.name("alternatives", name)] = checked
     return alternatives
 

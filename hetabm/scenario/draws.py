@@ -10,7 +10,7 @@ import numpy as np
 
 from ..base import checks, input_limits
 from ..base.checks import Floats
-from ..base.errors import InputError, shown
+from ..base.errors import InputError, prefixed, shown
 from ..base.sections import plain_keys, spelling, unknown_key
 from ..tables.cells import tidy
 from ..tables.draws import read_draws
@@ -73,12 +73,10 @@ def _from_file(table: dict[str, Any], folder: Path) -> Draws:
                 f"not {shown(columns)}."
             )
         columns = {key: tidy(name) for key, name in flattened(columns, "draws.columns").items()}
-    try:
+    with prefixed("In [draws]: "):
         values, headings, lines, source = read_draws(
             request := make_request(table, folder), columns
         )
-    except InputError as error:
-        raise InputError(f"In [draws]: {error}") from None
     for key in values if columns is None else ():
         if not is_key(key):
             raise InputError(

@@ -10,7 +10,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from ..base.errors import InputError, shown
+from ..base.errors import InputError, prefixed, shown
 from ..base.sections import Section, Unchanging, plain_keys, unknown_key
 from ..distributions import Distribution, Empirical
 from ..distributions.base import definition_of, table_of
@@ -177,7 +177,7 @@ def branch(scenario: Scenario, name: str, folder: Path = HERE) -> tuple[Scenario
     changes = scenario.alternatives[name]
     left_open = (key for key in scenario.settled if not key.startswith("run."))
     tables = _without(_given(scenario, TABLES[:-3]), left_open)
-    try:
+    with prefixed(f"In the alternative {name!r}: "):
         tables = apply_overrides(tables, {k: x for k, x in changes.items() if not is_relative(x)})
         taken = keys_taken(first, changes, plain_keys(tables, name), added)
         own = scenario_in(folder, apply_overrides(tables, {key: first[key] for key in taken}))
@@ -187,8 +187,6 @@ def branch(scenario: Scenario, name: str, folder: Path = HERE) -> tuple[Scenario
             )
         if list(own.outcomes or ()) != list(scenario.outcomes or ()):
             raise InputError("The outcomes' names cannot change, as all alternatives share them.")
-    except InputError as error:
-        raise InputError(f"In the alternative {name!r}: {error}") from None
     return own, taken
 
 

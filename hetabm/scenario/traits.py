@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from ..base.errors import InputError, listing
+from ..base.errors import InputError, listing, prefixed
 from ..base.sections import choice, plain_keys, unknown_key
 from ..distributions import KINDS, Distribution, Homogeneous
 from ..distributions.base import law_of, table_of
@@ -18,11 +18,8 @@ def as_table(given: Any, name: str) -> dict[str, Any]:
     """Return a distribution, or its table, as a table whose keys can be changed."""
     if isinstance(given, Mapping):
         table = plain_keys(given, name)
-        return (
-            {**as_table(table.pop("distribution"), name), **table}
-            if "distribution" in table
-            else table
-        )
+        inner = as_table(table.pop("distribution"), name) if "distribution" in table else {}
+        return inner | table
     return table_of(parse_distribution(given, name, HERE))
 
 
@@ -50,10 +47,8 @@ def parse_distribution(given: Any, name: str, folder: Path) -> Distribution:
     for key in kind.required:
         if key not in table:
             raise InputError(f'{name}.{key} is missing. kind = "{called}" needs it.')
-    try:
+    with prefixed(f"{name}."):
         return kind.make(table, folder)
-    except InputError as error:
-        raise InputError(f"{name}.{error}") from None
 
 
 def traits_of(distribution: Distribution) -> Traits:

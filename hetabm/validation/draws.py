@@ -130,7 +130,7 @@ def _pooled(sample: Sample, parts: list[tuple[int, _Residuals]]) -> Iterator[Che
         limit = float(np.mean(biases + 3 * noises))
         yield within(f"{first.name}, mean size", float(np.abs(values).mean()), 0.0, limit)
     for name, weight in weights.items():
-        (moments := Moments()).add(values * weight)
+        moments = Moments(values * weight)
         finding = mean_within(name, moments, 0.0, float(np.mean(biases * abs(weight))), values.size)
         yield replace(finding, against=first.against).testing(*first.tests, scale=1.0)
 

@@ -75,7 +75,7 @@ def _settled(
         if bias > _MOST_DRIFT:
             return Skipped(name, "Prevalence has not settled. Raise run.t_end.")
         return within(name, curves.mean(), expected, bias * expected + case.solver_error)
-    (means := Moments()).add(curves.mean(axis=1))
+    means = Moments(curves.mean(axis=1))
     if means.count < FEWEST_REPLICATES or not means.mean > 0:
         return Skipped(name, "The disease persists in too few replicates.")
     bias += 2 * curves.var() / means.mean**2

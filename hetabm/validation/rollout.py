@@ -142,7 +142,7 @@ def _check_group(
         bias = 2 * by_grid[row, place] + _FLOOR + 2 * case.step_bias
         if case.is_stochastic:
             bias += bool(case.model.earlier_cases) * 40 / counts[:, 2 * place].min()
-            (moments := Moments()).add(values)
+            moments = Moments(values)
             finding = mean_within(name, moments, 1.0, bias, moments.count)
         else:
             finding = within(name, values.item(), 1.0, bias + case.solver_error)

@@ -64,11 +64,8 @@ def _table(answer: Mapping[str, Any]) -> TextTable:
         for run in runs
     ]
     for label, fits in ((word, answer[word]), ("95 % interval", answer.get("interval"))):
-        rows += (
-            [[label, *[""] * (len(keys) - 1), *fits.values()]]
-            if fits and follows_a_power(answer)
-            else []
-        )
+        if fits and follows_a_power(answer):
+            rows.append([label, *[""] * (len(keys) - 1), *fits.values()])
     return TextTable([*keys, *(name.replace("_", " ") for name in names)], rows, 3)
 
 

@@ -1,12 +1,11 @@
 """Studies of the stochastic engines, over population sizes and over tolerances."""
 
 import math
-import secrets
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ...base.checks import Floats
+from ...base.checks import Floats, seed_or_random
 from ...base.errors import InputError
 from ...continuum.extinction_risk import timing_variance
 from ...continuum.mean_field import MeanField
@@ -46,15 +45,9 @@ def _majors(
     return {label: runs[name].values[chosen] / scale[label] for label, name in names.items()}
 
 
-def _moments(values: Floats) -> Moments:
-    moments = Moments()
-    moments.add(values)
-    return moments
-
-
 def _reseeded(scenario: Scenario, count: int) -> tuple[int, list[Scenario]]:
     """Make copies of a scenario that share no random numbers, and record only what is needed."""
-    seed = secrets.randbits(63) if scenario.run.seed is None else scenario.run.seed
+    seed = seed_or_random(scenario.run.seed)
     end = 1.0 if model_of(scenario).has(Property.MUST_END) else scenario.run.t_end
     lean = {"run.points": 2, "run.t_end": end, "run.snapshots": None}
     seeds = [(seed << 16 | index) % 2**256 for index in range(count)]
@@ -102,7 +95,7 @@ def over_sizes(scenario: Scenario, sizes: list[int], run: Simulator) -> Converge
             solution = solve_finely(theory, np.empty(0), 1e-9, _CELLS)
             exact = {label: solution[name] / size for label, name in names.items()}
         majors = _majors(run(copy), names, size, f"size {size:,}")
-        squares = {name: _moments((values - exact[name]) ** 2) for name, values in majors.items()}
+        squares = {name: Moments((values - exact[name]) ** 2) for name, values in majors.items()}
         errors = {name: math.sqrt(moments.mean) for name, moments in squares.items()}
         noise = {name: squares[name].standard_error / (2 * errors[name] or 1) for name in names}
         rows.append({"size": size, "errors": errors, "standard_errors": noise})
@@ -173,28 +166,20 @@ def over_tolerances(scenario: Scenario, tolerances: list[float], run: Simulator)
         reference = base.replace({"run.engine": engine, "run.tolerance": None})
     make_plan(reference)
     names = {"final_size": "final_size", "peak": "peak_infectious", "peak_time": "peak_time"}
-    exact = {
-        name: _moments(values)
-        for name, values in _majors(run(reference), names, size, "the reference").items()
-    }
+
+    def moments_of(variant: Scenario, where: str) -> dict[str, Moments]:
+        return {name: Moments(x) for name, x in _majors(run(variant), names, size, where).items()}
+
+    exact = moments_of(reference, "the reference")
     slack = slack or {name: moments.standard_error for name, moments in exact.items()}
     rows: list[ConvergenceRow] = []
     for tolerance in reversed(tolerances):
-        runs = run(base.replace({"run.tolerance": tolerance}))
-        measured = {
-            name: _moments(values)
-            for name, values in _majors(runs, names, size, f"tolerance {tolerance:g}").items()
-        }
+        leaping = base.replace({"run.tolerance": tolerance})
+        measured = moments_of(leaping, f"tolerance {tolerance:g}")
         errors = {name: abs(measured[name].mean - exact[name].mean) for name in names}
         noise = {name: math.hypot(measured[name].standard_error, slack[name]) for name in names}
-        rows.append(
-            {
-                "tolerance": tolerance,
-                "step": stride(tolerance),
-                "errors": errors,
-                "standard_errors": noise,
-            }
-        )
+        row = ConvergenceRow(tolerance=tolerance, step=stride(tolerance))
+        rows.append(row | {"errors": errors, "standard_errors": noise})
     orders = _fit_noisy(rows, [row["step"] for row in rows], 3)[0]
     return {
         "study": "tolerances",

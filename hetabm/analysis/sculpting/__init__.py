@@ -1,7 +1,6 @@
 """Driving people or bins through growing progress, to see whether they approach a gamma."""
 
 import math
-import secrets
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
@@ -212,7 +211,7 @@ def sculpt(scenario: ScenarioLike, *, phi: Sequence[float] | None = None) -> Scu
     bins = model.run.bins or (input_limits.GAUSS_BINS if binning == "gauss" else _BINS)
     model = model.with_run(binning=binning, bins=bins)
     law, immune = _susceptible(model)
-    seed = secrets.randbits(63) if model.run.seed is None else model.run.seed
+    seed = checks.seed_or_random(model.run.seed)
     left_at_marks = people_left(model, seed, marks) if sampled else bins_left(model, marks)
     rows = _rows(model, marks, watched(left_at_marks, "Sculpting", "stages"), shape, sampled)
     stopped = _stopped(marks[len(rows)], sampled) if len(rows) < marks.size else None

@@ -42,11 +42,8 @@ _SELECTED = (
 
 def _described(sample: Sample, least: float, below: float = math.inf) -> tuple[Totals, Firsts]:
     """Return the totals of the outbreaks whose final size is in this range, and the first ones."""
-    names, outcomes = (
-        [name for name in PLAIN_TOTALS if name in sample.result],
-        sample.result.outcomes,
-    )
-    staying = with_stays(sample)
+    names = [name for name in PLAIN_TOTALS if name in sample.result]
+    outcomes, staying = sample.result.outcomes, with_stays(sample)
     more = (["final_outcomes"] if outcomes else []) + (["occupancy"] if staying else [])
     moments, parts = [Moments() for _ in (*names, *outcomes, *staying)], list[Floats]()
     majors = count_majors(sample, least, below) if sample.points > 1 else 0
@@ -81,13 +78,9 @@ def _clusters(sample: Sample, cutoff: float, between: list[float]) -> list[Clust
     clusters: list[Cluster] = []
     for least, below in pairwise([cutoff, *between, math.inf] if between else []):
         count, chance, interval = chance_within(sample, least, below)
+        totals = _described(sample, least, below)[0]
         clusters.append(
-            {
-                "count": count,
-                "probability": chance,
-                "probability_interval": interval,
-                **_described(sample, least, below)[0],
-            }
+            Cluster(count=count, probability=chance, probability_interval=interval, **totals)
         )
     return clusters
 

@@ -131,11 +131,7 @@ def _ensemble(summary: Summary) -> Report:
         )
         yield from _chance("Chance of a major outbreak", summary, "major_probability")
     everything = summary["all_outbreaks"]
-    yield (
-        table("All outbreaks", everything)
-        if everything
-        else table("Given a major outbreak", summary)
-    )
+    yield table("All outbreaks" if everything else "Given a major outbreak", everything or summary)
     for place, cluster in enumerate(summary["clusters"], 1):
         yield ""
         yield f"Cluster {place}: {cluster['count']:,} of {summary['replicates']:,} outbreaks"
@@ -189,10 +185,8 @@ def _sweep(points: list[Any]) -> Report:
     means = [name for name in (*PLAIN_TOTALS, *_ENDEMIC) if any(name in p for p in points)]
     first = {**points[0], **(points[0]["all_outbreaks"] or {})}
     outcomes = list(first.get("outcomes") or ())
-    head, rows = (
-        [*points[0]["point"], *(name.replace("_", " ") for name in shown + means), *outcomes, ""],
-        [],
-    )
+    head = [*points[0]["point"], *(name.replace("_", " ") for name in shown + means), *outcomes, ""]
+    rows = []
     for point in points:
         totals = {**point, **(point["all_outbreaks"] or {})}
         values = [totals.get(name) and totals[name]["mean"] for name in means]
@@ -232,11 +226,8 @@ def _report_summary(answer: Summary) -> Report:
             yield "Unless a cutoff is given, each draw has its own, and that above is typical."
     late, stop = answer.get("outlasting"), answer.get("stopped_at")
     if stop:
-        going = (
-            f", when {late:,} of the outbreaks were still going"
-            if late and "majors" in answer
-            else ""
-        )
+        is_told = late and "majors" in answer
+        going = f", when {late:,} of the outbreaks were still going" if is_told else ""
         yield f"Totals and peaks are those up to the end of the run, at time {stop:g}{going}."
     elif late:
         yield f"{late:,} outlasted the time grid. Totals and peaks cover them to their end."

@@ -18,7 +18,7 @@ from ...tables.request import TableLike
 from ..answers import DoseCurve, DoseFit, DoseRow
 from ..checking import Checking, plan_check, poor_coverage, run_check
 from ..parameters import read_bounds
-from ..posterior import Drawing, draw_from, plan_draws
+from ..posterior import Drawing, draw_from, plan_draws, rows_of
 from .cautions import review
 from .model import EXTRAS, KINDS, DoseModel, Experiment, stated_values
 from .search import Estimation, search, trial, with_controls
@@ -128,12 +128,8 @@ def _one_group(
         cautions += review(estimation, whole, answer["deviance"], is_a_group=bool(labels))
         if drawing:
             keys, doubts = draw_from(estimation.by_median, drawing, in_logarithms=["median_dose"])
-            rows = zip(*keys["draws"].values(), strict=True)
-            whole_rows = (
-                estimation.model.completed(dict(zip(keys["draws"], row, strict=True)))
-                for row in rows
-            )
-            keys["draws"]["rate"] = [row["rate"] for row in whole_rows]
+            rows = map(estimation.model.completed, rows_of(keys["draws"]))
+            keys["draws"]["rate"] = [row["rate"] for row in rows]
             answer, cautions = cast(DoseFit, answer | keys), cautions + doubts
     if plan:
         one = partial(trial, model, whole, model.chance(truth, whole.doses))

@@ -7,7 +7,7 @@ from typing import Any
 
 from ...analysis.answers import finished
 from ...base import checks, input_limits
-from ...base.errors import InputError, listing, nearest, shown
+from ...base.errors import InputError, listing, nearest, prefixed, shown
 from ...base.progress import watching
 from ...base.sections import plain_keys
 from ...scenario import ScenarioLike
@@ -18,7 +18,7 @@ from ..posterior import plan_draws
 from .filtering import compile_filter
 from .free import key_list
 from .function import LikelihoodFunction
-from .outbreak import Problem, about_outbreak, read_outbreak
+from .outbreak import Problem, read_outbreak, whose
 from .search import fit_together, settle
 
 _FOR_ALL = ("check", "draws", "seed", "workers", "progress")
@@ -192,13 +192,10 @@ def _read_all(outbreaks: Any, shared: list[str], is_checked: bool) -> dict[str, 
     for name, entry in outbreaks.items():
         if not isinstance(name, str) or not name.strip():
             raise InputError(f"An outbreak's name must be some text, not {shown(name)}.")
-        with about_outbreak(name):
+        with prefixed(whose(name)):
             read[name] = _read(entry, shared, is_checked)
-    if (
-        0
-        < len(plans := [repr(name) for name in read if not read[name].counts.has_data])
-        < len(read)
-    ):
+    plans = [repr(name) for name in read if not read[name].counts.has_data]
+    if 0 < len(plans) < len(read):
         raise InputError(f"count is missing for {listing(plans, 'and')}. Give it for all or none.")
     return read
 

@@ -91,11 +91,7 @@ def first_guess(
             raise InputError(f"{key} cannot be free. {_unknown(scenario, key, known)}")
         for rival in with_rivals([key]) & set(keys[index + 1 :]) - {key}:
             raise InputError(f"free has both {key} and {rival}, which set the same thing.")
-    for key in (
-        "disease.latent_shape",
-        "disease.latent_infectiousness",
-        EXPOSED,
-    ):
+    for key in ("disease.latent_shape", "disease.latent_infectiousness", EXPOSED):
         if key in keys and not is_latent(scenario, keys):
             raise InputError(f"{key} cannot be free without a disease.latent_period.")
     return {key: known[key] for key in keys}
@@ -156,9 +152,8 @@ def _of_the_disease(key: str, known: Mapping[str, float]) -> Parameter:
     if key.endswith("shape"):
         return Parameter(key, linear(), (bound(1), Edge(_MOST_STAGES)), whole=True)
     if key.endswith("infectiousness"):
-        return Parameter(
-            key, from_zero(0.1), (bound(0), Edge(max(20, known[key]))), wider_than(10, 1)
-        )
+        edges = bound(0), Edge(max(20, known[key]))
+        return Parameter(key, from_zero(0.1), edges, wider_than(10, 1))
     return Parameter(key, LOG, (Edge(0.01), Edge(1e3)))
 
 
@@ -192,19 +187,13 @@ def _parameter(key: str, design: Design, keys: list[str], cases: float) -> Param
             if key.endswith("exposed"):
                 edges = bound(0), Edge(0.9 * size)
                 return Parameter(key, from_zero(1.0), edges, wider_than(1000, 100))
-            edges = (
-                Edge(1e-6, 0 if EXPOSED in keys else None),
-                Edge(0.9 * size),
-            )
+            edges = (Edge(1e-6, 0 if EXPOSED in keys else None), Edge(0.9 * size))
             return Parameter(key, LOG, edges, wider_than(1000, 10))
         case ["disease", "infectious_period" | "latent_period"]:
             return _period(key, known, keys, design.times)
         case ["disease", "beta"]:  # as far as R₀ may go with the first guesses, and a decade more
-            return Parameter(
-                key,
-                LOG,
-                (Edge(1e-3 / r0_per_beta(design.model)), Edge(1e4 / r0_per_beta(design.model))),
-            )
+            per_beta = r0_per_beta(design.model)
+            return Parameter(key, LOG, (Edge(1e-3 / per_beta), Edge(1e4 / per_beta)))
         case ["disease", _]:
             return _of_the_disease(key, known)
         case ["contact", "times"]:

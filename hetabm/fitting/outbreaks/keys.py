@@ -16,11 +16,7 @@ from ...scenario.traits import HERE, parse_distribution
 PEOPLE_TABLES = ("susceptibility", "infectiousness", "vaccination")
 _TABLES = ("population", "disease", "contact", "imports", *PEOPLE_TABLES)
 FIRST, EXPOSED = "population.initial_infectious", "population.initial_exposed"
-_ZERO_IF_LEFT_OUT = (
-    EXPOSED,
-    "population.initial_recovered",
-    "disease.latent_infectiousness",
-)
+_ZERO_IF_LEFT_OUT = (EXPOSED, "population.initial_recovered", "disease.latent_infectiousness")
 OF_A_ROLLOUT = "vaccination.start", "vaccination.end", "vaccination.protection_period"
 _LEAST_CV = 1e-4  # that a distribution takes; below it, people are alike
 
@@ -82,12 +78,7 @@ def with_values(scenario: Scenario, values: Mapping[str, float]) -> Scenario:
 
 def whole_people(values: Mapping[str, float]) -> dict[str, float]:
     """Return some values with any numbers of people rounded, for a stochastic engine."""
-    least = {
-        "population.size": 1,
-        FIRST: 1,
-        EXPOSED: 0,
-        "population.initial_recovered": 0,
-    }
+    least = {"population.size": 1, FIRST: 1, EXPOSED: 0, "population.initial_recovered": 0}
     return {
         key: max(round(value), least[key]) if key in least else value
         for key, value in values.items()

@@ -1,7 +1,6 @@
 """One outbreak that is to be fitted: reading its arguments, and describing its fit."""
 
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 from ...base import checks, input_limits
@@ -19,6 +18,7 @@ from ...tables.request import CELL_KEYS, TableLike
 from ..answers import FittedOutbreak
 from ..optimum import LogLikelihood, Trial, Values
 from ..parameters import Bounds, bounded, read_bounds
+from ..posterior import rows_of
 from .assumptions import estimated_unasked, require_knowledge
 from .counts import account, cases_so_far, refuse_too_many, summed
 from .filtering import METHODS, OBSERVED, Design, Likelihood, obstacles
@@ -32,15 +32,6 @@ from .starts import Implications
 def whose(name: str) -> str:
     """Return the words that begin a message about an outbreak, if it is one that has a name."""
     return f"In the outbreak {name!r}: " if name else ""
-
-
-@contextmanager
-def about_outbreak(name: str) -> Iterator[None]:
-    """Name an outbreak in any refusal of its input."""
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{whose(name)}{error}") from None
 
 
 class Problem(NamedTuple):
@@ -97,10 +88,7 @@ class Fitted(NamedTuple):
     def scenario_with(self, draws: Mapping[str, list[float]]) -> dict[str, Any]:
         """Return the fitted scenario with draws of its keys, each of which is to run once."""
         keys = [key for key in draws if "." in key]
-        rows = [
-            runnable(dict(zip(draws, row, strict=True)))
-            for row in zip(*draws.values(), strict=True)
-        ]
+        rows = list(map(runnable, rows_of(draws)))
         scenario = self.outbreak.design.checked_at(runnable(self.values)).scenario
         table = {key: [row[key] for row in rows] for key in keys}
         return scenario.replace({"draws": table, "run.replicates": None} if keys else {}).to_dict()

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Any
 
-from ...base.errors import InputError
+from ...base.errors import InputError, prefixed
 from ...running.cautions import Caution
 from ..answers import Check
 from ..checking import Checking, Outcome, poor_coverage, run_check
@@ -15,7 +15,7 @@ from ..posterior import Drawing, draw_from
 from .cautions import curve_method, review_counts, review_estimates
 from .cures import cured, refuse_incomplete
 from .keys import whole_people
-from .outbreak import Fitted, Problem, about_outbreak, whose
+from .outbreak import Fitted, Problem, whose
 from .simulation import Truth, truth_of
 
 #: Outbreaks by name, each of which has the same first so many free keys.
@@ -62,13 +62,13 @@ def settle(outbreaks: Outbreaks, shared: int) -> tuple[Outbreaks, LogLikelihood,
         optima = find_optima(likelihood := _likelihood(outbreaks, shared))
         fitted, better = _fitted(outbreaks, likelihood, optima[0]), {}
         for name, one in fitted.items():
-            with about_outbreak(name):
+            with prefixed(whose(name)):
                 better[name] = cured(one)
         if turn == _MOST_CURES or all(better[name] is outbreaks[name] for name in better):
             break
         outbreaks = better
     for name, one in fitted.items():
-        with about_outbreak(name):
+        with prefixed(whose(name)):
             refuse_incomplete(one)
     return outbreaks, likelihood, optima
 
@@ -90,10 +90,8 @@ def fit_together(
             keys, cautions = draw_from(fit, drawing)
             answer, of_all = answer | keys, of_all + cautions
             for name, one in fitted.items():
-                own = {
-                    key: keys["draws"].get(key) or keys["draws"][f"{name}.{key}"]
-                    for key in one.values
-                }
+                draws = keys["draws"]
+                own = {key: draws.get(key) or draws[f"{name}.{key}"] for key in one.values}
                 answer["outbreaks"][name]["scenario"] = one.scenario_with(own)
         for name, one in fitted.items():
             of_each += (whose(name) + text for _, text in review_counts(fit, name, one, bool(plan)))

@@ -73,10 +73,8 @@ def _delayed(design: Design, counts: NDArray[Any], generator: np.random.Generato
 
 def simulate_reports(design: Design, least_size: float, seed: int, index: int) -> Floats:
     """Simulate the reported counts of one outbreak that reaches some size."""
-    keys, generator = (
-        stream_keys(seed, f"data set={float(index).hex()}"),
-        np.random.default_rng([index, seed]),
-    )
+    keys = stream_keys(seed, f"data set={float(index).hex()}")
+    generator = np.random.default_rng([index, seed])
     engine = _engine_class(model := _watched(design))(model, keys, np.zeros(1, np.uint8))
     parts, ends = _PARTS if design.delay else 1, np.append(0.0, design.times)
     engine.times = np.interp(

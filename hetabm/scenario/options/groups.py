@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from ...base import checks
 from ...base.checks import Floats
-from ...base.errors import InputError, nearest, shown
+from ...base.errors import InputError, nearest, prefixed, shown
 from ...base.sections import choice, plain_keys, unknown_key
 from ...distributions import Distribution
 from ...model.model import ContactMatrix, Model
@@ -55,13 +55,11 @@ def _read(
     given = {key.removeprefix("sizes_"): table[key] for key in keys if key in table}
     if isinstance(earlier := given["file"], ReadFile):
         given["file"] = earlier.path
-    try:
+    with prefixed("In [groups]: "):
         request = make_request(given, folder)
         how = replace(request, file=Path()), *more
         if not (isinstance(earlier, ReadFile) and earlier.how == how):
             table[keys[0]] = ReadFile(request.file.absolute(), how, read(request, *more))
-    except InputError as error:
-        raise InputError(f"In [groups]: {error}") from None
     return table[keys[0]].content
 
 

@@ -50,11 +50,8 @@ def _parse(given: Any, context: Context) -> Outcomes:
                 "[outcomes.deaths] with probability = 0.01 below it."
             )
         taken = (*_TAKEN, "", *map(spelling, outcomes))
-        if (
-            not isinstance(name, str)
-            or spelling(name) in taken
-            or re.search(r"[][.]|_by_group$", name)
-        ):
+        is_text = isinstance(name, str) and not re.search(r"[][.]|_by_group$", name)
+        if not is_text or spelling(name) in taken:
             raise InputError(
                 f"An outcome cannot be named {shown(name)}. Give it some text with no dot or "
                 "bracket, which is not the name of another outcome or total."

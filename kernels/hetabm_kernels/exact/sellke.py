@@ -13,12 +13,7 @@ from ..numerics.calendar_queue import close, next_time, take_next
 from ..numerics.summation import CompensatedSum, add_exactly
 from ..outbreak.cases import note
 from ..outbreak.model import Epidemic, segment_end
-from ..outbreak.progress import (
-    ProgressCurve,
-    current_load,
-    first_of,
-    progress_curve,
-)
+from ..outbreak.progress import ProgressCurve, current_load, first_of, progress_curve
 from ..outbreak.record import (
     Cursor,
     Headcount,

@@ -11,11 +11,7 @@ import math
 from ..compiler.arrays import at
 from ..compiler.intrinsics import is_set
 from ..compiler.jit import inline, step
-from ..random_numbers.streams import (
-    FOR_THRESHOLDS,
-    below,
-    restart,
-)
+from ..random_numbers.streams import FOR_THRESHOLDS, below, restart
 from .marginal import complete_window, draw_first_case
 from .rejection import may_reject, sample_by_rejection, take_person
 from .sorting import fill_buckets, open_bucket, skip_buckets

@@ -9,18 +9,8 @@ import numpy as np
 from ..compiler.arrays import Floats, at
 from ..compiler.jit import inline, kernel
 from ..numerics.picking import count_at_most
-from ..random_numbers.streams import (
-    BLOCK,
-    exponential,
-    uniform,
-)
-from .window import (
-    INFECTIOUSNESS,
-    SUSCEPTIBILITY,
-    THRESHOLD,
-    Permutation,
-    TraitRows,
-)
+from ..random_numbers.streams import BLOCK, exponential, uniform
+from .window import INFECTIOUSNESS, SUSCEPTIBILITY, THRESHOLD, Permutation, TraitRows
 
 _INDEX_STRIDE = 16  # people to one entry of the index that proposals search
 

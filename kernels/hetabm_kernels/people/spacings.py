@@ -1,13 +1,8 @@
 """The thresholds of people who are all alike, made in order: no array of people is needed."""
 
 from ..compiler.jit import inline
-from ..random_numbers.streams import (
-    fill_exponential,
-)
-from .window import (
-    THRESHOLD,
-    Permutation,
-)
+from ..random_numbers.streams import fill_exponential
+from .window import THRESHOLD, Permutation
 
 
 @inline

@@ -5,17 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..compiler.arrays import Flags, Floats, Ints, State, aligned, new_state
-from ..numerics.bucket_sort import (
-    Buckets,
-    SortSpace,
-    new_buckets,
-    new_sort_space,
-)
-from ..random_numbers.streams import (
-    BLOCK,
-    Stream,
-    new_stream,
-)
+from ..numerics.bucket_sort import Buckets, SortSpace, new_buckets, new_sort_space
+from ..random_numbers.streams import BLOCK, Stream, new_stream
 
 # Rows of a window. TOTAL and SQUARES sum ε and ε² over a person and everyone after them.
 THRESHOLD, SUSCEPTIBILITY, INFECTIOUSNESS, TOTAL, SQUARES = range(5)

@@ -18,14 +18,7 @@ from ...random_numbers.streams import (
     uniform,
 )
 from . import susceptible
-from .band import (
-    bottom_at,
-    chance_of_sure_infection,
-    check_driver,
-    set_bands,
-    tilt_gained,
-    top_at,
-)
+from .band import bottom_at, chance_of_sure_infection, check_driver, set_bands, tilt_gained, top_at
 from .halving import may_hold_peak, progress_within, settle_peak, write_step
 from .single_events import take_single_events
 from .state import BulkState, exposed_and_infectious, flows_of_driver, offer_peak
