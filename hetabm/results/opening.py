@@ -1,6 +1,7 @@
 """Opening a result's HDF5 file, or saying why that cannot be done."""
 
 import json
+import math
 import os
 import zlib
 from collections.abc import Callable, Iterator
@@ -16,6 +17,7 @@ from ..base.errors import InputError
 from ..base.outputs import PathLike, reason
 from ..scenario.alternatives import BASELINE
 from ..scenario.points import ALTERNATIVE
+from . import deflate
 
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"
 #: The endings of a file that is taken for a result, whatever has become of its content.
@@ -27,7 +29,8 @@ _NAMES: dict[str, Callable[[Any], list[str]]] = {
     "outcome": lambda tables: list(tables["outcomes"]),
     ALTERNATIVE: lambda tables: [BASELINE, *tables["alternatives"]],
 }
-_BROKEN = (KeyError, OSError, RuntimeError, TypeError, ValueError)  # what h5py may make of damage
+#: What the libraries may make of damage.
+_BROKEN: Any = (KeyError, OSError, RuntimeError, TypeError, ValueError, deflate.error)
 
 
 def is_result(path: PathLike) -> bool:
@@ -85,6 +88,18 @@ def _attributes(holder: Any) -> dict[str, Any]:
     return {name: x.decode() if isinstance(x, bytes) else x for name, x in attrs.items()}
 
 
+def _inflated(dataset: h5py.Dataset, start: tuple[int, ...]) -> NDArray[Any]:
+    """Return one chunk, by undoing the writer's `compress`. HDF5 takes up to four times as long."""
+    size, (skipped, packed) = math.prod(dataset.chunks), dataset.id.read_direct_chunk(start)
+    if skipped:  # another program found that a filter did not help
+        return np.asarray(dataset[tuple(map(slice, start, np.add(start, dataset.chunks)))])
+    planes = np.frombuffer(deflate.decompress(packed, bufsize=8 * size), np.uint8).reshape(8, size)
+    values = np.zeros((size, 8), np.uint8)
+    for byte in np.flatnonzero(planes.any(axis=1)):
+        values[:, byte] = planes[byte]
+    return np.reshape(values.view(dataset.dtype), dataset.chunks)
+
+
 class ResultFile:
     """An open HDF5 file, from which all is read as it was written, or else refused as damaged."""
 
@@ -132,6 +147,26 @@ class ResultFile:
             return np.asarray(np.array(names, object)[index], object)
         with self._reading(name):
             return np.asarray(self[name][index])
+
+    def read_rows(self, name: str, place: tuple[slice, ...]) -> NDArray[Any]:
+        """Return a variable at a slice of each axis of the points, and at one of the replicates."""
+        dataset, axis = self[name], len(place) - 1
+        spans = [range(size)[part] for size, part in zip(dataset.shape, place, strict=False)]
+        rows, chunk = spans[-1], dataset.chunks
+        is_ours = dataset.compression == "gzip" and dataset.shuffle and not dataset.fletcher32
+        is_of_one = is_ours and math.prod(chunk[:axis]) * math.prod(map(len, spans[:-1])) == 1
+        if (
+            not is_of_one
+            or chunk[axis + 1 :] != dataset.shape[axis + 1 :]
+            or len(rows) < chunk[axis]
+        ):
+            return self.read(name, place)
+        before, after = [span.start for span in spans[:-1]], [0] * (dataset.ndim - len(place))
+        firsts = range(rows.start - rows.start % chunk[axis], rows.stop, chunk[axis])
+        with self._reading(name):
+            parts = [_inflated(dataset, (*before, first, *after)) for first in firsts]
+        wanted = slice(rows.start - firsts.start, rows.stop - firsts.start)
+        return np.concatenate(parts, axis)[(*[slice(None)] * axis, wanted)]
 
     def close(self) -> None:
         """Close the file."""

@@ -301,7 +301,9 @@ class Result:
     def _part(self, name: str, place: Sequence[slice]) -> NDArray[Any]:
         """Return a part of the axes and the replicates, as point × replicate × the rest."""
         self._require(name)
-        if self._is_whole:
+        if isinstance(self._source, ResultFile):
+            values = self._source.read_rows(name, tuple(place))
+        elif self._is_whole:
             values = self._source.read(name, tuple(place))
         else:
             lengths = (*self.grid.shape, self.replicates)

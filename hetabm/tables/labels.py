@@ -25,11 +25,8 @@ def label_of(cell: Any) -> str:
 def spellings(cell: Any) -> set[str]:
     """Return the ways to name a cell in `where`: in any case, and by Stata's code or its label."""
     text = label_of(int(cell) if isinstance(cell, bool) else cell).removesuffix(" 00:00:00")
-    return {
-        text.casefold(),
-        getattr(cell, "label", text).casefold(),
-        *[str(cell).lower()] * isinstance(cell, bool),
-    }
+    label = str(cell) if isinstance(cell, bool) else getattr(cell, "label", text)
+    return {text.casefold(), label.casefold()}
 
 
 def are_positions(labels: Sequence[str]) -> bool:

@@ -40,7 +40,7 @@ def _against_progress(case: ValidationCase, run: Block) -> Iterator[Check]:
     tilt = theory.people.tilt(np.nan_to_num(run["progress"]).clip(0, 1e12))
     left = np.exp(tilt.log_surviving) * (1 - theory.first_shares) * theory.unexposed_share
     sizes = np.maximum(model.sizes, 1)
-    people = (*PEOPLE * _shows_spread(case), case.by_group("progress"))
+    people = (*(PEOPLE if _shows_spread(case) else ()), case.by_group("progress"))
     if model.has(Property.SCULPTED):
         gaps = (run["susceptible"] - left * model.sizes) / sizes
         yield _largest("S/N against L(φ)", gaps, allowed, *people, case.by_group("susceptible"))

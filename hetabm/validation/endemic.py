@@ -134,14 +134,8 @@ def check_prevalence(case: ValidationCase) -> Iterator[Check]:
         if isinstance(check, Finding):
             by_group = ("groups", "infectious_by_group") if name != PREVALENCE else ()
             scale = min(level / size, 1 - level / size)
-            check = check.testing(
-                *PEOPLE,
-                *SPREAD,
-                "immunity",
-                *by_group,
-                scale=scale,
-                group=groups[0] if len(groups) == 1 else None,
-            )
+            group = groups[0] if len(groups) == 1 else None
+            check = check.testing(*PEOPLE, *SPREAD, "immunity", *by_group, scale=scale, group=group)
             for key, effect in effects.items():
                 check = check.testing(key, scale=abs(effect[groups].sum()) / size)
         yield check

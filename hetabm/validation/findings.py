@@ -1,5 +1,6 @@
 """What a check found, before the false-alarm rate is shared out and it is judged."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
@@ -72,6 +73,25 @@ def within(name: str, observed: float, expected: float, limit: float, note: str 
     return Finding(
         name, observed, expected, lambda _: (expected - limit, expected + limit), False, note
     )
+
+
+def sum_within(
+    name: str,
+    observed: float,
+    expected: float,
+    variance: float,
+    most: float = 1.0,
+    bias: float = 0.0,
+) -> Finding:
+    """Test a sum of independent terms from 0 to `most` by Bernstein's bound."""
+
+    def allowed(share: float) -> tuple[float, float]:
+        rarity = math.log(2 / share)
+        third = rarity * most / 3
+        limit = third + math.sqrt(third**2 + 2 * variance * rarity) + bias
+        return expected - limit, expected + limit
+
+    return Finding(name, observed, expected, allowed)
 
 
 def mean_within(

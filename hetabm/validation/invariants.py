@@ -182,17 +182,12 @@ def _ends_are_seen(case: ValidationCase) -> tuple[str, ...]:
 def _invariants(case: ValidationCase) -> Iterator[tuple[str, Invariant, tuple[str, ...]]]:
     """Yield each invariant that applies, with its label and the names that it tests."""
     sees_the_start = bool(case.is_timed and not case.times[0])
-    sees_the_wave = bool(sees_the_start and case.model.returns.immune_period)
-    yield (
-        "that lose or invent people",
-        _people_are_kept,
-        (
-            "population.size",
-            "population.initial_infectious",
-            *(["population.initial_exposed"] if sees_the_start or not case.is_timed else []),
-            *["population.initial_recovered"] * sees_the_wave,
-        ),
-    )
+    keys = ["population.size", "population.initial_infectious"]
+    if sees_the_start or not case.is_timed:
+        keys.append("population.initial_exposed")
+    if sees_the_start and case.model.returns.immune_period:
+        keys.append("population.initial_recovered")
+    yield "that lose or invent people", _people_are_kept, tuple(keys)
     is_sculpted = case.model.has(Property.SCULPTED)
     if by_group := _kept_by_group(case):
         # The groups' own ε̄ and order are tested only while they are sculpted.

@@ -7,23 +7,22 @@ from scipy import special
 
 from ..analysis.moments import Moments
 from ..base.checks import Floats
+from ..model.model import OutcomeLaw
 from .case import ValidationCase
-from .findings import FEWEST_REPLICATES, ROUNDING, Check, Finding, mean_within, within
+from .findings import (
+    FEWEST_REPLICATES,
+    ROUNDING,
+    Check,
+    Finding,
+    Skipped,
+    mean_within,
+    sum_within,
+    within,
+)
 
 NAME = "outcomes"
 _MANY = 20  # as a replicate's variance, from which its total is nearly normal
 _OVER = 0.995  # of the outcomes, that must have come and gone for their times to be checked
-
-
-def _total(name: str, observed: float, expected: float, variance: float) -> Finding:
-    """Hold a sum of independent trials against Bernstein's bound, which holds however few."""
-
-    def allowed(share: float) -> tuple[float, float]:
-        third = np.log(2 / share) / 3
-        limit = third + np.sqrt(third**2 + 6 * third * variance)
-        return expected - limit, expected + limit
-
-    return Finding(name, observed, expected, allowed)
 
 
 def _infections(case: ValidationCase) -> Iterator[tuple[Floats, Floats, Floats]]:
@@ -36,9 +35,11 @@ def _infections(case: ValidationCase) -> Iterator[tuple[Floats, Floats, Floats]]
         yield every, block.get("protected_infections", 0 * every), block["final_outcomes"].sum(-1)
 
 
-def _totals(case: ValidationCase, place: int, name: str) -> Iterator[Check]:
-    (law,) = (outcome for outcome in case.model.outcomes if outcome.name == name)
-    sums, squares = np.zeros(3), Moments()
+def _totals(case: ValidationCase, place: int, law: OutcomeLaw) -> Iterator[Check]:
+    name, sums, squares = law.name, np.zeros(3), Moments()
+    if case.model.returns.rate and not case.sees_the_stop:
+        yield Skipped(name, "The grid ends before the run, so its infections are unknown.")
+        return
     for every, protected, totals in _infections(case):
         parts = (
             (every - protected, law.probabilities),
@@ -53,7 +54,7 @@ def _totals(case: ValidationCase, place: int, name: str) -> Iterator[Check]:
     if not case.is_stochastic:
         yield within(label, observed, expected, 1e3 * ROUNDING * expected).testing(*tested)
         return
-    yield _total(label, observed, expected, spread).testing(*tested)
+    yield sum_within(label, observed, expected, spread).testing(*tested)
     if (count := squares.count) >= FEWEST_REPLICATES:
 
         def allowed(share: float) -> tuple[float, float]:
@@ -63,9 +64,9 @@ def _totals(case: ValidationCase, place: int, name: str) -> Iterator[Check]:
         yield Finding(f"{name}, variance / the binomial's", squares.mean, 1.0, allowed)
 
 
-def _times(case: ValidationCase, place: int, name: str) -> Iterator[Check]:
+def _times(case: ValidationCase, place: int, law: OutcomeLaw) -> Iterator[Check]:
     """Hold the time in a stay against its mean, by Little's law, where all stays are over."""
-    (law,), stays = (x for x in case.model.outcomes if x.name == name), Moments()
+    name, stays = law.name, Moments()
     if not (law.stay and case.holds("occupancy")) or case.times[0]:
         return
     sums = np.zeros(2)
@@ -85,5 +86,6 @@ def _times(case: ValidationCase, place: int, name: str) -> Iterator[Check]:
 
 def check_outcomes(case: ValidationCase) -> Iterator[Check]:
     """Check the total of each outcome, and any stay."""
+    laws = {law.name: law for law in case.model.outcomes}
     for place, name in enumerate(case.sample.result.outcomes):
-        yield from (*_totals(case, place, name), *_times(case, place, name))
+        yield from (*_totals(case, place, laws[name]), *_times(case, place, laws[name]))

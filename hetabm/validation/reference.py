@@ -276,10 +276,8 @@ def check_against_reference(case: ValidationCase) -> Iterator[Check]:
         yield _sizes(case, case.in_group(label, group), model.groups[group].size, *sizes)
     medians = {name: float(np.median(values)) for name, values in reference.items()}
     for name in filter(run.__contains__, _TOTALS):
-        bias = medians[name] * (ROUNDING + 10 * case.step_bias) + (
-            0.5 if run[name].dtype.kind == "i" else 0
-        )
-        finding = _same_place(
-            f"{prefix} {name.replace('_', ' ')}", run[name], reference[name], bias
-        )
+        bias = medians[name] * (ROUNDING + 10 * case.step_bias)
+        bias += 0.5 if run[name].dtype.kind == "i" else 0
+        label = f"{prefix} {name.replace('_', ' ')}"
+        finding = _same_place(label, run[name], reference[name], bias)
         yield _testing(finding, name, model, medians)

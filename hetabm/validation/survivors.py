@@ -149,7 +149,7 @@ class _Survivors:
 def _blocks(case: ValidationCase) -> Iterator[Block]:
     """Yield the survivors' curves. If people return, only the last count of them is known."""
     if case.model.has(Property.ONE_INFECTION):
-        measured = _MEASURED * case.holds(*_MEASURED)
+        measured = _MEASURED if case.holds(*_MEASURED) else ()
         yield from case.blocks_by_group("susceptible", "progress", *measured)
         return
     for block in case.blocks_by_group("progress", "final_size"):
@@ -160,7 +160,7 @@ def _blocks(case: ValidationCase) -> Iterator[Block]:
 def _wanted(case: ValidationCase, group: int) -> list[tuple[str, str]]:
     if not case.model.has(Property.ONE_INFECTION):
         return [(SURVIVING, AT_THE_END)]
-    names = (SURVIVING, *(MEAN, ORDER) * case.holds(*_MEASURED))
+    names = (SURVIVING, MEAN, ORDER) if case.holds(*_MEASURED) else (SURVIVING,)
     has_power = MEAN in names and isinstance(case.theory.people.laws[group], GammaLaw)
     return [*product(names, (HALFWAY, AT_THE_END)), *([(POWER_LAW, HALFWAY)] if has_power else [])]
 

@@ -133,6 +133,7 @@ def test_totals_are_binomial_and_validate_knows_it(keys, samples):
     assert_continuous(ranks, stats.uniform())
     assert_mean(np.prod(ranks - 0.5, axis=1), 0)
     assert not failed(runs)
+    assert "time" not in runs or not failed(runs.isel(time=slice(100)))
     assert "b, given the infections" in failed(claimed(runs, "outcomes", b={"probability": 0.31}))
     if "time" in runs and "infections" not in runs:
         assert failed(claimed(runs, "outcomes", a=outcomes["a"] | {"stay": 2.2})) == [

@@ -11,7 +11,8 @@ from scipy import stats
 
 import hetabm
 from hetabm import InputError
-from scenarios import RICH, run, tables
+from hetabm.results.opening import ResultFile
+from scenarios import AGES, RICH, run, tables
 
 DATA = Path(__file__).parents[1] / "data"
 
@@ -37,6 +38,19 @@ def test_the_file_is_the_result_and_repeats_it(tmp_path, keys):
     xr.testing.assert_identical(hetabm.simulate(path, progress=False), expected)
     assert all({"units", "description"} <= set(v.attrs) for v in expected.variables.values())
     assert [entry.name for entry in tmp_path.iterdir()] == ["runs.h5"]
+
+
+def test_whole_chunks_are_read_as_hdf5_reads_them(tmp_path):
+    path, generator = tmp_path / "runs.h5", np.random.default_rng(1)
+    run(path, size=200, replicates=3000, points=5, groups=AGES, sweep={"disease.r0": [2, 3]})
+    with ResultFile(path) as file:
+        assert file["final_size"].chunks[1] < 1500
+        for name in ("final_size", "infectious", "order_by_group") * 10:
+            point, rows = generator.integers(2), np.sort(generator.integers(3500, size=2))
+            place = slice(point, point + 1), slice(*rows)
+            np.testing.assert_array_equal(
+                file.read_rows(name, place), file[name][place], strict=True
+            )
 
 
 def test_the_layout_is_the_contract(tmp_path):
