@@ -68,7 +68,7 @@ def test_the_intervals_of_a_joint_fit_hold():
     check = hetabm.fit_outbreaks(outbreaks, [R0, CV], check=400, seed=1, workers=1)["check"]
     shares = [100 * performance["coverage"] for performance in check["estimates"].values()]
     assert all(92 <= share <= 98 for share in shares)
-    stated = re.search("held R₀ in (.+) % and CV in (.+) %", PAGE).groups()
+    stated = re.search(r"held R₀ in (\S+) % and CV in (\S+) %", " ".join(PAGE.split())).groups()
     assert list(map(float, stated)) == pytest.approx(shares[:2], abs=0.8)
 
 

@@ -146,15 +146,19 @@ def test_the_table_of_options_and_engines():
             return False
         return True
 
-    lines = ["| Option | " + " | ".join(ENGINES) + " |", "|---" * (len(ENGINES) + 1) + "|"]
+    rows = {}
     for option, keys in OPTIONS.items():
-        cells = ["yes" if takes(engine=engine, **keys) else "no" for engine in ENGINES]
-        lines.append(f"| {option} | {' | '.join(cells)} |")
-    assert "\n".join(lines) + "\n\n" in (ROOT / "docs/engines.md").read_text()
+        able = [engine for engine in ENGINES if takes(engine=engine, **keys)]
+        unable = [engine for engine in ENGINES if engine not in able]
+        engines = " but ".join(["all", *unable]) if len(unable) < 2 else ", ".join(able)
+        rows.setdefault(engines, []).append(option)
+    table = "".join(f"| {'; '.join(names)} | {engines} |\n" for engines, names in rows.items())
+    assert f"|---|---|\n{table}\n" in (ROOT / "docs/engines.md").read_text()
 
 
 def test_every_public_name_and_key_is_documented():
-    api, keys = ((ROOT / "docs" / name).read_text() for name in ("api.md", "scenario.md"))
+    pages = ("api.md", "scenario.md", "outcomes.md")
+    api, *keys = ((ROOT / "docs" / name).read_text() for name in pages)
     for name in hetabm.__all__:
         assert getattr(hetabm, name).__doc__
     assert [
@@ -163,7 +167,7 @@ def test_every_public_name_and_key_is_documented():
         if not re.search(rf"[`.]{name}\b", api)
     ] == []
     fields = {key for section in sections.Section.__subclasses__() for key in section.model_fields}
-    assert [key for key in fields if not re.search(f'[`"]{key}[`"]', keys)] == []
+    assert [key for key in fields if not re.search(f'[`"]{key}[`"]', "".join(keys))] == []
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

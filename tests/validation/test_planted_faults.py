@@ -1,6 +1,6 @@
 """Faults planted in a copy of the source, and how often that copy's own validator catches them.
 
-`scripts/test --long -k planted -rP` prints the table of docs/validation.md.
+`scripts/test --long -k planted -rP` prints how often each is caught.
 """
 
 import json
@@ -151,7 +151,7 @@ def test_every_fault_has_its_place_in_the_source_and_in_the_docs():
     page = (ROOT / "docs/validation.md").read_text()
     for name, (_, (path, old, _)) in FAULTS.items():
         assert old in (ROOT / ("kernels" if "kernels" in path else "") / path).read_text(), name
-        assert f"| {name.replace(', ', ' | ')} |" in page
+    assert f"plant {len(FAULTS)} faults" in page
 
 
 @pytest.mark.long
