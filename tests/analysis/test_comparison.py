@@ -20,6 +20,7 @@ from scenarios import (
     tables,
     told,
 )
+from tiers import long
 from verdicts import assert_same_mean, assert_share
 
 DOSES = {"coverage": 0.3, "efficacy": 0.8, "start": 4, "end": 30}
@@ -72,7 +73,7 @@ CHANGES = {
 }
 
 
-@pytest.mark.parametrize("keys", [{"size": 400}, LEAPING | {"size": 20_000}], ids=named)
+@pytest.mark.parametrize("keys", [{"size": 400}, long(LEAPING | {"size": 20_000})], ids=named)
 def test_pairing_leaves_each_alternative_its_own_law(keys, samples, unwarned):
     keys = (
         USUAL
@@ -107,6 +108,7 @@ def test_every_engine_compares_with_theory(keys, unwarned):
     assert [found["difference"], found["share_averted"]] == pytest.approx([-1e5, 1 / 6], rel=0.02)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("replicates", [1, 5])
 def test_intervals_hold_the_truth(replicates, samples):
     studies = samples(30, 800)

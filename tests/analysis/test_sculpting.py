@@ -133,6 +133,7 @@ def test_a_gamma_has_reached_its_limit_though_its_bins_later_collapse(shape, bin
     assert study["reached_at"] <= 0.25
 
 
+@pytest.mark.long
 def test_a_gamma_of_people_has_reached_it_whatever_the_luck_of_the_last_few():
     assert all(sculpt(size=20_000, seed=seed)["reached"] for seed in range(60))
 
@@ -145,6 +146,7 @@ def test_bins_follow_the_continuum_until_they_collapse():
     )
 
 
+@pytest.mark.long
 def test_the_interval_covers_the_shape(samples):
     intervals = np.array(
         [

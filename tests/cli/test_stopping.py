@@ -55,7 +55,7 @@ def stopped(call, number, folder, busy=2.0):
         return child.wait(), errors.read()
 
 
-@pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGKILL, long(signal.SIGINT)])
+@pytest.mark.parametrize("number", [signal.SIGTERM, long(signal.SIGKILL), long(signal.SIGINT)])
 def test_compiling_ahead(tmp_path, number):
     status, errors = stopped([*COMMAND, "compile", "--workers", "2"], number, tmp_path)
     assert status == (-number if number == signal.SIGKILL else 130)

@@ -116,6 +116,7 @@ def test_it_is_second_order_when_contact_changes():
     assert study["rows"][0]["errors"]["final_size"] < 4e-4
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     "keys",
     [

@@ -189,6 +189,7 @@ def test_the_course_is_the_fitted_scenarios_own_and_is_drawn():
     assert list(hetabm.plot.fit(found, Figure().add_subplot()).lines[-1].get_ydata()) == course
 
 
+@pytest.mark.long
 def test_a_fall_and_a_rise_of_contact_are_both_searched():
     for level in (0.3, 3):
         true = {"disease.r0": 1.6, "contact": {"times": [20], "levels": [level]}}

@@ -233,6 +233,7 @@ def test_a_process_of_a_check_that_is_killed():
         run_check(plan_check(2, seed=1, workers=2), trial, {})
 
 
+@pytest.mark.long
 def test_a_plan_shows_that_the_filters_intervals_hold_and_the_curves_do_not():
     design = {"time": range(2, 61, 2)}
     options = {"count": None, "free": [R0], "check": 60, "seed": 1, "workers": 1}

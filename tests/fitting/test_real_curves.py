@@ -39,6 +39,7 @@ def reported(table, share):
     return {**table, "count": np.random.default_rng(1).binomial(table["count"], share)}
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("guess", [1, long(0.5), long(0.1)])
 def test_baltimores_test_of_homogeneity_agrees_with_its_profile(guess):
     free = [R0, CV, FIRST, NOISE, SHARE]

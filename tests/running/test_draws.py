@@ -55,6 +55,7 @@ def test_each_draw_is_major_by_its_own_cutoff():
     assert summary["final_size"]["mean"] == pytest.approx(sizes.mean())
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("replicates", [1, 8])
 def test_pooled_intervals_hold_the_truth(replicates, samples):
     """Each study is forty rows of one large run, whose whole stands for the truth."""

@@ -85,6 +85,7 @@ def test_studies_tell_of_the_trough_but_not_of_the_coarse_bins_they_are_about():
     assert hetabm.converge(tables(), bins=[1, 2])["warnings"] == []
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("reopening", "warns"), [(55, False), (70, True)])
 def test_the_trough_is_told_of_just_when_outbreaks_die_in_it(reopening, warns):
     keys = {**SEIR, "initial_infectious": 100, "contact": lockdown(15, reopening, 0.1)}

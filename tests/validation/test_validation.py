@@ -158,6 +158,7 @@ def test_a_reference_ensemble_serves_where_no_formula_does():
     assert "median major duration" in failures(claiming(runs, "infectious_period", 1.1))
 
 
+@pytest.mark.long
 def test_very_many_small_outbreaks_are_timed_too():
     runs = run(size=30, initial_infectious=2, replicates=40_000, points=61, t_end=10)
     assert failures(runs) == []
@@ -321,6 +322,7 @@ def false_alarms(ensembles, rates, **keys):
         yield len(parts)
 
 
+@pytest.mark.long
 def test_the_false_alarm_rate_is_as_stated(samples):
     """The checks overlap, so the rate may be below the stated one, but not by over half."""
     total = samples(60, 150)
@@ -352,6 +354,7 @@ def test_false_alarm_rates(keys, request):
     assert (counts <= stats.binom.isf(FALSE_ALARM, 400, rates)).all()
 
 
+@pytest.mark.long
 @pytest.mark.usefixtures("unwarned")
 def test_true_results_of_any_scenario_do_not_fail(effort):
     tested = []
@@ -362,6 +365,7 @@ def test_true_results_of_any_scenario_do_not_fail(effort):
     assert sum(tested) >= effort
 
 
+@pytest.mark.long
 @paired(r0=[1.2, 2, 6], shape=[0.1, 1, 1e4], cases=[1, 10])
 def test_the_allowed_biases_cover_the_true_ones(r0, shape, cases, effort):
     """At the smallest N where sizes are checked, with so many replicates that only bias is left."""

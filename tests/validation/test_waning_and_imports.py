@@ -176,6 +176,7 @@ def test_false_alarm_rates_with_changes(name):
 BLINDING = ("response", "contact", "infectiousness")
 
 
+@pytest.mark.long
 @pytest.mark.usefixtures("unwarned")
 def test_any_true_result_with_changes_is_not_failed(samples):
     """Every third takes off and is open to the checks of R₀, so that some are sure to apply."""
