@@ -12,7 +12,7 @@ from ...base.checks import Floats
 from .polynomials import PLACES, fit_polynomials
 from .quadrature import Quadrature, gauss
 from .strata import Strata
-from .trait import TraitLaw, panels
+from .trait import BLOCK, TraitLaw, panels
 
 if TYPE_CHECKING:
     from hetabm_kernels.people.traits import Source
@@ -20,7 +20,6 @@ if TYPE_CHECKING:
 _TABLE_REACH = 8.0
 _TABLE_PIECES = 64
 _WIDTH_SCORE = -float(special.ndtri(1e-12))  # equal-width bins end at the 1 − 1e-12 quantile
-_BLOCK = 1 << 15
 
 
 def by_tail(scores: Floats, lower: Callable[..., Floats], upper: Callable[..., Floats]) -> Floats:
@@ -106,11 +105,6 @@ class ContinuousLaw(TraitLaw):
     def at_score(self, scores: Floats) -> Floats:
         return self._quantile(scores)
 
-    def scores_to_values(self, scores: Floats) -> None:
-        flat = scores.reshape(-1)
-        for start in range(0, flat.size, _BLOCK):
-            flat[start : start + _BLOCK] = self._tabled(flat[start : start + _BLOCK])
-
     def given_score(self, centres: Floats, spread: float) -> tuple[Floats, Floats]:
         places, weights = special.roots_hermitenorm(64 if spread else 1)
         scores = np.clip(centres[:, None] + spread * places, -_TABLE_REACH, self._reach)
@@ -138,8 +132,8 @@ class ContinuousLaw(TraitLaw):
         count, smooth = edges.size - 1, self._edges()
         evaluate = self._tabled if count > 256 else self._quantile
         totals, masses = np.zeros(count), np.zeros(count)
-        for first in range(0, count, _BLOCK):
-            some_edges = edges[first : first + _BLOCK + 1]
+        for first in range(0, count, BLOCK):
+            some_edges = edges[first : first + BLOCK + 1]
             extra = smooth[(smooth > some_edges[0]) & (smooth < some_edges[-1])]
             places = np.searchsorted(some_edges, extra)
             cuts = np.insert(some_edges, places, extra)

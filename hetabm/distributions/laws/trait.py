@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from hetabm_kernels.people.traits import Source
 
 MOST_OWN_NODES = 32  # of a distribution's own Gauss rule. More would go where nobody is
+BLOCK = 1 << 15  # values that stay in cache
 LEAST_WEIGHT = 1e-30  # below which a Gauss rule's weights are rounding
 
 
@@ -97,11 +98,15 @@ class TraitLaw(Law):
         draw_normal(spare_stream(), source, out)
         self.scores_to_values(out)
 
+    def _tabled(self, scores: Floats) -> Floats:
+        """Return the quantiles at many scores, in the quickest way that the law has."""
+        return self.at_score(scores)
+
     def scores_to_values(self, scores: Floats) -> None:
         """Turn scores into quantiles in place, in pieces that stay in cache."""
         flat = scores.reshape(-1)
-        for start in range(0, flat.size, 1 << 15):
-            flat[start : start + (1 << 15)] = self.at_score(flat[start : start + (1 << 15)])
+        for start in range(0, flat.size, BLOCK):
+            flat[start : start + BLOCK] = self._tabled(flat[start : start + BLOCK])
 
     def coarse(self, most: int, resolution: int) -> "TraitLaw":
         """Return this law, or if it has over `most` values, nearly the same with fewer."""
