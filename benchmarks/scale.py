@@ -147,7 +147,7 @@ def writer(folder: Path) -> Iterator[Row]:
         runs = runner(usual(size, count), output=result, overwrite=True)()
         own = time.thread_time() - own
         work = sum(resource.getrusage(resource.RUSAGE_SELF)[:2]) - everyone - own
-        rows = runs.final_size.encoding["chunksizes"][0]
+        rows = runs.final_size.encoding["preferred_chunks"]["replicate"]
         share = rows / count
         detail = (
             f"a batch of {rows}: {result.stat().st_size * share / 1e3:.0f} kB, "
