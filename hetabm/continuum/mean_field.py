@@ -171,9 +171,10 @@ class MeanField:
         #: The share of the whole population that each group then is.
         self.shares = self.unexposed_share * model.sizes / model.size
         given = self.rules if people or binned else [None] * len(groups)
-        kinds = {(g.traits, id(rule)): rule for g, rule in zip(groups, given, strict=True)}
-        laws = {kind: laws_of(kind[0], rule) for kind, rule in kinds.items()}
-        by_group = [laws[g.traits, id(rule)] for g, rule in zip(groups, given, strict=True)]
+        kinds = [(g.traits.at_first, id(rule)) for g, rule in zip(groups, given, strict=True)]
+        rule_by_kind = dict(zip(kinds, given, strict=True))
+        laws = {kind: laws_of(kind[0], rule) for kind, rule in rule_by_kind.items()}
+        by_group = [laws[kind] for kind in kinds]
         #: The laws of ε, and the same weighted by δ.
         self.people = self.spreaders = GroupLaws([pair[0] for pair in by_group], model.multipliers)
         if model.has_infectiousness:

@@ -1,6 +1,6 @@
 """Who the people of a model are: its groups, and the laws from which their traits are drawn."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import Enum
 from typing import NamedTuple
 
@@ -65,6 +65,13 @@ class Traits:
     def protection(self) -> float:
         """The factor on the ε of those whom a vaccine protects."""
         return self.vaccine.protection if self.vaccine else 1.0
+
+    @property
+    def at_first(self) -> "Traits":
+        """The same at time 0, and equal for all people who differ only in when their doses come."""
+        if not (self.vaccine and self.vaccine.end):
+            return self
+        return replace(self, vaccine=self.vaccine._replace(start=0.0, end=1.0))
 
 
 class Sampling(Enum):
