@@ -35,6 +35,8 @@ from .options import (
     save_study,
 )
 
+_MOST_SUMMARISED = 1000  # points. More would take as long as their run, and nobody could read them
+
 app = typer.Typer(
     add_completion=False,
     rich_markup_mode=None,
@@ -99,6 +101,9 @@ def run(
     """
     from ..analysis.summary import summarise
     from ..base import checks
+    from ..results.reader import open_result
+    from ..running.cautions import issue
+    from ..running.cautions.review import warnings_of
     from ..running.dask_client import connect
     from ..running.simulate import Runner
 
@@ -111,7 +116,12 @@ def run(
         client = stack.enter_context(connect(scheduler)) if scheduler else None
         path = Runner(resolved, workers, client, progress=True).to_file(output, resume, overwrite)
     print(f"Wrote {output}.", file=sys.stderr)
-    print(summarise(path, cutoff=cutoff))
+    with open_result(path) as result:
+        if (points := result.pooled.size) <= _MOST_SUMMARISED:
+            print(summarise(path, cutoff=cutoff))
+        else:
+            issue(warnings_of(result))
+            print(f"`hetabm show {output} --csv` summarises its {points:,} points.")
     if resolved.alternatives:
         print(f"`hetabm compare {output}` gives what each alternative averts.", file=sys.stderr)
 

@@ -147,3 +147,14 @@ def test_every_command_says_once_what_table_it_read(call, tmp_path):
     name, *options = call.split()
     done = command(name, "s.toml", *options, "--set", "susceptibility.missing=*", cwd=tmp_path)
     assert done.stderr.count("3 values from t.csv: mean 4 and largest 9 before scaling") == 1
+
+
+def test_a_run_of_many_points_warns_but_leaves_their_summary_to_show(tmp_path):
+    sweep = {"disease.r0": [2 + step / 1000 for step in range(1001)]}
+    write_toml(tmp_path / "s.toml", sweep=sweep, size=2000, replicates=1, t_end=300, points=11)
+    done = command("run", "s.toml", "-o", "s.h5", cwd=tmp_path)
+    assert done.stdout == "`hetabm show s.h5 --csv` summarises its 1,001 points.\n"
+    assert "Warning" in done.stderr
+    assert "run.points" in done.stderr
+    table = command("show", "s.h5", "--csv", cwd=tmp_path).stdout
+    assert all(f"\n{value:g}," in table for value in (2.001, 2.5, 2.999))
