@@ -73,7 +73,12 @@ CHANGES = {
 }
 
 
-@pytest.mark.parametrize("keys", [{"size": 400}, long(LEAPING | {"size": 20_000})], ids=named)
+# Pairs take the shortest leaps of any alternative, so their error is less than it would be alone.
+# At this tolerance the two errors differ by under a standard error of the peak.
+FINE_LEAPS = LEAPING | {"size": 20_000, "tolerance": 5e-4}
+
+
+@pytest.mark.parametrize("keys", [{"size": 400}, long(FINE_LEAPS)], ids=named)
 def test_pairing_leaves_each_alternative_its_own_law(keys, samples, unwarned):
     keys = (
         USUAL
