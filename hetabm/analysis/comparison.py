@@ -14,6 +14,7 @@ from ..results.reader import SOME_GROUPS, Runs, Sample, open_result
 from ..running.cautions import Caution
 from ..running.cautions.review import review
 from ..scenario.alternatives import BASELINE
+from ..scenario.options.outcomes import COMPARED
 from ..scenario.points import ALTERNATIVE
 from .answers import Answer, Labels, by_point, reports
 from .frames import figures_of
@@ -24,7 +25,6 @@ from .report import Report, TextTable, cell_text, point_title
 Interval = list[float | None]
 
 Block = Mapping[str, Any]
-_TOTALS = ("final_size", "infections", "peak_infectious", "peak_time", "final_size_by_group")
 _PEAK = "."  # before an outcome's name, which has no dot, it marks its peak occupancy
 
 
@@ -81,14 +81,14 @@ def _totals(sample: Sample, until: float | None) -> Iterator[dict[str, Floats]]:
     result, cutoff, staying = sample.result, cutoff_of(sample, None) or 0.0, with_stays(sample)
     times = result.coordinate("time") if "time" in result else np.empty(0)
     curves = () if until is None else ("exposed", "infectious", "recovered")
-    stored = {*_TOTALS, *curves, "final_outcomes" if until is None else "outcomes"}
+    stored = {*COMPARED, *curves, "final_outcomes" if until is None else "outcomes"}
     stored |= {f"{name}_by_group" for name in curves} | ({"occupancy"} if staying else set())
     stored = {name for name in stored if result.groups or not name.endswith("_by_group")}
     for block in sample.blocks("final_size", *stored & result.names):
         found = dict(block) if until is None else _up_to(until, block, times, sample.model)
         if "infections" in block:
             found["infections"] = _at(times, block["infections"], until or times[-1])
-        totals = {name: found[name].astype(float) for name in _TOTALS if name in found}
+        totals = {name: found[name].astype(float) for name in COMPARED if name in found}
         for place, name in enumerate(result.outcomes):
             if until is None:
                 totals[name] = block["final_outcomes"][:, place].astype(float)

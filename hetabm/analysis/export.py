@@ -86,10 +86,12 @@ def _curves(sample: Sample, steps: int | None) -> Iterator[tuple[str, str, Calla
     """Yield each curve's heading, its variable, and the function that makes it of that."""
     for name in _held(sample, CURVES + _OF_OUTCOMES):
         yield name, name, lambda curves: curves[:, steps::steps]
-    for suffix in ("", "_by_group")[: 2 if sample.result.groups else 1] if steps else ():
+    if steps is None:
+        return
+    for suffix in ("", "_by_group") if sample.result.groups else ("",):
         for of in (INFECTIONS, *sample.result.outcomes):
             heading = f"new_{of}" if of == INFECTIONS else f"new_outcomes[{in_one_cell(of)}]"
-            yield heading + suffix, *new_in_periods(sample.result, of, bool(suffix), steps or 1)
+            yield heading + suffix, *new_in_periods(sample.result, of, bool(suffix), steps)
 
 
 def _trajectories(sample: Sample, cutoff: float | None, asked: _Asked) -> Iterator[Columns]:

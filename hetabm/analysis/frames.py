@@ -57,13 +57,17 @@ def figures_of(totals: Mapping[str, Any]) -> Iterator[tuple[str, str | None, Any
                 yield f"{name}, peak occupancy", None, peak
 
 
+def described(summary: Mapping[str, Any]) -> dict[str, Any]:
+    """Return a summary with the totals of all outbreaks in place of the majors', if it has them."""
+    return {**summary, **(summary["all_outbreaks"] or {})}
+
+
 def _of_summary(summary: Mapping[str, Any]) -> Iterator[Row]:
     for name in _CHANCES:
         if summary.get(name) is not None:
             chance = {"mean": summary[name], "mean_interval": summary[f"{name}_interval"]}
             yield {"total": name, "group": None, **chance}
-    keys = {**summary, **(summary["all_outbreaks"] or {})}
-    tables = {key: x for key, x in keys.items() if isinstance(x, dict)}
+    tables = {key: x for key, x in described(summary).items() if isinstance(x, dict)}
     outcomes = tables.pop("outcomes", {})
     totals = {key: x for key, x in tables.items() if "mean" in x or key.endswith("_by_group")}
     for name, group, figures in (*figures_of(totals), *figures_of(outcomes)):

@@ -23,24 +23,22 @@ _CURES = {
 
 
 _ARGUMENTS = """Args:
-        runs: A result file or its Dataset.
-        ax: The Axes to draw on; by default, those of a new figure.
-        at: The sweep point, as in {"disease.r0": 2}.%s
+    runs: A result file or its Dataset.
+    ax: The Axes to draw on; by default, those of a new figure.
+    at: The sweep point, as in {"disease.r0": 2}.%s
 
-    Returns:
-        The Axes."""
+Returns:
+    The Axes."""
 _CUTOFF = """
-        cutoff: The final size from which an outbreak is major: people, or a fraction of N if below
-            1. By default it lies in the valley between minor and major outbreaks."""
+    cutoff: The final size from which an outbreak is major: people, or a fraction of N if below
+        1. By default it lies in the valley between minor and major outbreaks."""
 Picture = TypeVar("Picture", bound=Callable[..., object])
 
 
 def of_a_result(picture: Picture) -> Picture:
     """Fill in the part of a docstring that all pictures of a result share."""
     text = _ARGUMENTS % (_CUTOFF if "cutoff" in picture.__annotations__ else "")
-    picture.__doc__ = inspect.cleandoc(picture.__doc__ or "").replace(
-        "{arguments}", text.replace("\n    ", "\n")
-    )
+    picture.__doc__ = inspect.cleandoc(picture.__doc__ or "").replace("{arguments}", text)
     return picture
 
 

@@ -21,7 +21,6 @@ from studies import (
     numbers,
     usual_cases,
 )
-from tiers import long
 
 SIZE, LATENT, NOISE, SHARE = (
     "population.size",
@@ -40,7 +39,7 @@ def reported(table, share):
 
 
 @pytest.mark.long
-@pytest.mark.parametrize("guess", [1, long(0.5), long(0.1)])
+@pytest.mark.parametrize("guess", [1, 0.5, 0.1])
 def test_baltimores_test_of_homogeneity_agrees_with_its_profile(guess):
     free = [R0, CV, FIRST, NOISE, SHARE]
     fit = fit_outbreak(BALTIMORE, FLU, free=free, observed="onsets", reporting=guess)

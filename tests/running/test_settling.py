@@ -118,7 +118,7 @@ def test_any_scenario_is_within_the_stated_errors_with_all_settings_left_out(see
 
 
 @pytest.mark.long
-@pytest.mark.parametrize("seed", [0, 1, *map(long, range(2, 60))])
+@pytest.mark.parametrize("seed", range(60))
 def test_real_leaps_keep_to_the_equations(seed):
     keys = left_open(seed) | {"initial_infectious": 1e6, "response": None}
     with warnings.catch_warnings(action="ignore"):  # of troughs and of rare spreaders

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any, TypedDict
 
 from ..answers import Answer, Labels, reports
-from ..frames import figures_of
+from ..frames import described, figures_of
 from ..moments import Mean
 from ..report import Report, TextTable, cell_text
 
@@ -183,12 +183,11 @@ def _sweep(points: list[Any]) -> Report:
     if any("persisting" in point for point in points):
         shown.append("persistence_probability")
     means = [name for name in (*PLAIN_TOTALS, *_ENDEMIC) if any(name in p for p in points)]
-    first = {**points[0], **(points[0]["all_outbreaks"] or {})}
-    outcomes = list(first.get("outcomes") or ())
+    outcomes = list(described(points[0]).get("outcomes") or ())
     head = [*points[0]["point"], *(name.replace("_", " ") for name in shown + means), *outcomes, ""]
     rows = []
     for point in points:
-        totals = {**point, **(point["all_outbreaks"] or {})}
+        totals = described(point)
         values = [totals.get(name) and totals[name]["mean"] for name in means]
         values += (totals["outcomes"][name]["mean"] for name in outcomes)
         note = f"of {len(point['clusters'])} clusters together" if point["clusters"] else ""

@@ -14,8 +14,8 @@ from ...model.model import Model, OutcomeLaw
 from ..by_group import in_group_order, one_or_each
 from .option import Context, Effect, Option, all_but
 
-#: The totals beside which outcomes stand in answers.
-_TAKEN = ("infections", "final_size", "final_size_by_group", "peak_infectious", "peak_time")
+#: The totals of a comparison. Outcomes stand beside them, and so cannot take their names.
+COMPARED = ("final_size", "infections", "peak_infectious", "peak_time", "final_size_by_group")
 
 
 class Outcome(Section):
@@ -49,7 +49,7 @@ def _parse(given: Any, context: Context) -> Outcomes:
                 f"outcomes.{name} must be a table. Each outcome has its own, as in "
                 "[outcomes.deaths] with probability = 0.01 below it."
             )
-        taken = (*_TAKEN, "", *map(spelling, outcomes))
+        taken = (*COMPARED, "", *map(spelling, outcomes))
         is_text = isinstance(name, str) and not re.search(r"[][.]|_by_group$", name)
         if not is_text or spelling(name) in taken:
             raise InputError(
