@@ -112,6 +112,10 @@ def paired(keys: str, first: Any, second: Any) -> None:
     warnings.warn(message, InputWarning, stacklevel=3)
 
 
+def _is_nan(value: Any) -> bool:
+    return isinstance(value, numbers.Real) and value != value
+
+
 def non_negative(key: str, values: Any, most: int, missing_allowed: bool = False) -> Floats:
     """Return a list of finite numbers that are not negative as a new array, or refuse it."""
     if getattr(getattr(values, "dtype", None), "kind", "") == "m":
@@ -130,7 +134,7 @@ def non_negative(key: str, values: Any, most: int, missing_allowed: bool = False
     if isinstance(values, list | tuple) or np.asarray(values).dtype.kind not in "iuf":
         for place, value in enumerate(values, 1):
             if type(value) is not float and not (value is None and missing_allowed):
-                number(f"{key}: entry {place}", value if value == value else 0, 0)
+                number(f"{key}: entry {place}", 0 if _is_nan(value) else value, 0)
     array: Floats = np.array(values, dtype=float) + 0.0  # the sum turns −0 into 0
     wrong = (array < 0) | (np.isinf(array) if missing_allowed else ~np.isfinite(array))
     if wrong.any():

@@ -75,3 +75,9 @@ def test_the_name_of_a_file_that_is_not_text(tmp_path):
     assert stored["source"] == "caf?.csv"
     with pytest.raises(InputError, match="The output must be a path"):
         run(tmp_path / "\ud800.h5")
+
+
+@pytest.mark.parametrize("entry", [np.array([0.3, 0.4]), pd.NA])
+def test_an_entry_that_cannot_be_compared_is_named(entry):
+    with pytest.raises(hetabm.InputError, match=r"contact\.levels: entry 2 must be a number"):
+        hetabm.Scenario(tables(contact={"times": [1, 2], "levels": [0.5, entry]}))
