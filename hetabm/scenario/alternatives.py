@@ -7,7 +7,7 @@ import numpy as np
 
 from ..base import checks, input_limits
 from ..base.errors import InputError, prefixed, shown
-from ..base.sections import spelling
+from ..base.sections import plain_keys, spelling
 from ..distributions import KINDS
 from .overrides import TRAITS, split_key, with_rivals
 
@@ -60,6 +60,7 @@ def parse_alternatives(given: Any) -> dict[str, Changes]:
                 f'with "disease.r0" = 2 below it, not {shown(changes)}.'
             )
         with prefixed(f"In the alternative {name!r}: "):
+            plain_keys(changes, "it")  # refuses two spellings of one key
             checked = {spelling(key): _checked(str(key), x) for key, x in changes.items()}
         alternatives[checks.name("alternatives", name)] = checked
     return alternatives

@@ -1,16 +1,29 @@
 """Scenario files."""
 
+import json
 import re
 import tomllib
+from collections import Counter
+from functools import reduce
+from operator import getitem
 from pathlib import Path
 from typing import Any
 
 from ..base import input_limits
 from ..base.errors import InputError
+from ..base.sections import spelling
 from ..tables.files import read_bytes
 from ..tables.text import decode
+from .overrides import is_key
 
-_NAME = r"""(?:\s*(?:[\w-]+|"[^"]*"|'[^']*')\s*)"""  # one part of a dotted key
+Table = dict[str, Any]
+
+_NAME = r"""[\w-]+|"(?:[^"\\\n]|\\.)*"|'[^'\n]*'"""  # one part of a dotted key
+# A dotted key, or else one of the strings, words and comments in which none is to be found.
+_TOKEN = re.compile(
+    rf"(?P<key>(?:{_NAME})(?:[ \t]*\.[ \t]*(?:{_NAME}))+)(?=[ \t]*=)"
+    r'|"""(?:[^\\]|\\[\s\S])*?"{3,5}' + r"|'''[\s\S]*?'{3,5}" + rf"|{_NAME}|#.*"
+)
 # What the line at fault may show, and the cure.
 _ADVICE = {
     r'"[^"]*\\': "In double quotes a backslash starts an escape. Write a Windows path in single "
@@ -23,26 +36,47 @@ _ADVICE = {
 }
 
 
-def _with_quoted_changes(text: str) -> str:
-    """Quote keys such as disease.r0 in an alternative, which would else replace a whole table."""
-    lines, before = text.split("\n"), None
-    for place, line in enumerate(lines):
-        if header := re.match(rf"\s*\[\s*{_NAME}((?:\.{_NAME})*)\]\s*(#|$)", line):
-            names = re.findall(_NAME, header[0].partition("#")[0].strip(" \t\r[]"))
-            is_theirs = names[0].strip(" \"'").lower() == "alternatives" and len(names) < 3
-            before = ("" if len(names) == 2 else rf"{_NAME}\.") if is_theirs else None
-        elif before is not None:
-            lines[place] = re.sub(
-                rf"^(\s*{before})((?:outcomes\.)?[\w-]+\.\w+)(\s*=)", r'\1"\2"\3', line
-            )
-    return "\n".join(lines)
+def _marked(token: re.Match[str]) -> str:
+    """Put a table named NUL at each dot of a key."""
+    return r'."\u0000".'.join(re.findall(_NAME, token[0])) if token["key"] else token[0]
+
+
+def _as_typed(table: Table, marked: Table, place: tuple[str, ...]) -> list[tuple[str, Any]]:
+    """Return the entries of the table at some place, with an alternative's dotted keys joined."""
+    entries, marked = [], marked | marked.get("\0", {})
+    for key, value in table.items():
+        inner = (*place, key)
+        name = ".".join(inner[2:]) or key
+        is_theirs = isinstance(value, dict) and spelling(inner[0]) == "alternatives"
+        if is_theirs and len(inner) <= 2:
+            changes = _as_typed(value, marked.get(key, {}), inner)
+            names = Counter(change for change, _ in changes)
+            if twice := [change for change, count in names.items() if count > 1]:
+                raise InputError(f"The alternative {key!r} has {twice[0]} twice. Keep one.")
+            entries.append((key, dict(changes)))
+        elif is_theirs and "\0" in marked.get(key, {}) and not is_key(name):
+            entries += _as_typed(value, marked[key], inner)
+        else:
+            entries.append((name, value))
+    return entries
+
+
+def _loads(text: str) -> Table:
+    """Parse TOML. To it disease.r0 = 2 is a table, which in an alternative would replace [disease].
+
+    So a second reading finds which tables were typed as dotted keys.
+    """
+    tables = tomllib.loads(text)
+    if "alternatives" not in map(spelling, tables):
+        return tables
+    return dict(_as_typed(tables, tomllib.loads(_TOKEN.sub(_marked, text)), ()))
 
 
 def read_toml(path: Path) -> dict[str, Any]:
     """Return the tables of a TOML file in any common encoding."""
     text = decode(path, read_bytes(path, input_limits.SCENARIO_BYTES))
     try:
-        return tomllib.loads(_with_quoted_changes(text))
+        return _loads(text)
     except (ValueError, RecursionError) as error:
         message = f"{path} is not valid TOML: {error}."
         if place := re.search(r"at line (\d+)|at end of document", str(error)):
@@ -54,12 +88,16 @@ def read_toml(path: Path) -> dict[str, Any]:
         raise InputError(message.rstrip()) from None
 
 
-def parse_value(text: str) -> Any:
-    """Read a value as typed on the command line: as TOML if it is that, or else as text."""
+def parse_value(text: str, key: str = "value") -> Any:
+    """Read a key's value as typed on the command line: as TOML if it is that, or else as text."""
+    place = key.split(".", 1)
     try:
-        return tomllib.loads(f"value = {text}")["value"]
+        tables = _loads(
+            ".".join(json.dumps(name, ensure_ascii=False) for name in place) + f" = {text}"
+        )
     except ValueError:
         return float(text) if re.fullmatch(r"-?(\d+\.|\.\d+)", text) else text
+    return reduce(getitem, place, tables)
 
 
 def as_toml(tables: dict[str, Any]) -> str:
