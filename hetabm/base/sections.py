@@ -85,14 +85,14 @@ class Unchanging:
 
 
 class Section(Unchanging, BaseModel):
-    """One table of a scenario, which is named as the class is."""
+    """One table of a scenario. Unless it has a name of its own, it is named as the class is."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True)
 
     @classmethod
-    def parse(cls, table: Any) -> Self:
+    def parse(cls, table: Any, name: str = "") -> Self:
         """Check the user's table, and raise one InputError that names its first fault."""
-        name = cls.__name__.lower()
+        name = name or cls.__name__.lower()
         table = plain_keys(table, name)
         try:
             return cls.model_validate(table)
@@ -106,6 +106,10 @@ class Section(Unchanging, BaseModel):
                     f"{name}.{fault['loc'][0]} is missing. Add it to [{name}]."
                 ) from None
             raise InputError(f"{name}.{fault['ctx']['error']}") from None
+
+    def stated(self) -> dict[str, Any]:
+        """Return the keys that were given, with their values."""
+        return {key: vars(self)[key] for key in self.model_fields_set}
 
     def table(self) -> dict[str, Any]:
         """Return the keys that have a value, with those values."""

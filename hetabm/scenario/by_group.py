@@ -17,7 +17,7 @@ BY_GROUP = {
     "population": ("initial_infectious", "initial_exposed", "initial_recovered"),
     "groups": ("sizes", "susceptibility", "infectiousness"),
     "vaccination": ("coverage", "efficacy", "start", "end"),
-    "outcome": ("probability", "efficacy"),  # each of [outcomes]
+    "outcomes": ("probability", "efficacy"),  # of each table in it
 }
 
 
@@ -88,7 +88,7 @@ def is_for_each(given: Any) -> bool:
 def in_group_order(given: Any, name: str, order: Order) -> dict[str, Any]:
     """Return a table in which the keys that have a value for each group are in order."""
     table = plain_keys(given, name)
-    for key in BY_GROUP[name]:
+    for key in BY_GROUP[name.partition(".")[0]]:
         if is_for_each(table.get(key)):
             if not order.names:
                 raise InputError(f"{name}.{key} must be one number, as there are no [groups].")
@@ -98,22 +98,24 @@ def in_group_order(given: Any, name: str, order: Order) -> dict[str, Any]:
     return table
 
 
+def _named(table: Mapping[str, Any], keys: Sequence[str], names: Sequence[str]) -> dict[str, Any]:
+    """Return a table, and any in it, with names attached to the lists of some keys."""
+    result = dict(table)
+    for key, value in table.items():
+        if isinstance(value, Mapping):
+            result[key] = _named(value, keys, names)
+        elif key in keys and checks.is_list(value):
+            result[key] = ByName(value, names)
+        elif key == "contacts" and np.ndim(value) == 2:
+            result[key] = Matrix(np.array(value, float), list(names))
+    return result
+
+
 def with_names(tables: Mapping[str, Any]) -> dict[str, Any]:
     """Return tables whose lists are in the order of groups.names, with those names attached."""
-    result = dict(tables)
-    if not (names := result.get("groups", {}).get("names")):
-        return result
-    for name in BY_GROUP.keys() & result.keys():
-        result[name] = {
-            key: ByName(value, names) if key in BY_GROUP[name] and checks.is_list(value) else value
-            for key, value in result[name].items()
-        }
-    if outcomes := result.get("outcomes"):
-        named = (with_names({"groups": {"names": names}, "outcome": x}) for x in outcomes.values())
-        result["outcomes"] = dict(zip(outcomes, (one["outcome"] for one in named), strict=True))
-    if "contacts" in (groups := result["groups"]):
-        groups["contacts"] = Matrix(np.array(groups["contacts"], float), list(names))
-    return result
+    names = tables.get("groups", {}).get("names")
+    named = BY_GROUP.keys() & tables.keys() if names else ()
+    return {**tables, **{name: _named(tables[name], BY_GROUP[name], names) for name in named}}
 
 
 def one_or_each(check: Callable[..., float], *bounds: float) -> PlainValidator:

@@ -65,16 +65,26 @@ def _keys(table: Any, name: str) -> dict[str, Any]:
     return as_table(table, name) if name in TRAITS else plain_keys(table, name)
 
 
+def _own_spelling(table: Mapping[str, Any], name: str) -> str:
+    """Return a user's name as it is written in a table, if it is there in any spelling."""
+    return next((own for own in table if spelling(own) == spelling(name)), name)
+
+
+def entry_of(table: Any, key: str) -> Any:
+    """Return what a key names in a table, or if it is dotted in an inner one, or else None."""
+    for name in key.split("."):
+        table = table.get(_own_spelling(table, name)) if isinstance(table, Mapping) else None
+    return table
+
+
 def has_value(tables: Mapping[str, Any], dotted: str) -> bool:
     """Return whether some tables state a key, or another that sets the same thing."""
-    name, _, key = dotted.partition(".")
-    if name == "outcomes" and isinstance(outcomes := tables.get(name, {}), Mapping):
-        own, _, key = key.partition(".")
-        return has_value(
-            {"outcome": outcomes.get(outcome_named(outcomes, own), {})}, f"outcome.{key}"
-        )
+    name, key, index = split_key(dotted)
+    if index is not None:
+        return True
+    table = _keys(tables.get(name, {}), name)
     rivals = ("kind",) if key == "power" else _RIVALS.get(key, ())
-    return "[" in key or not _keys(tables.get(name, {}), name).keys().isdisjoint((key, *rivals))
+    return any(entry_of(table, one) is not None for one in (key, *rivals))
 
 
 def _with_entry(entries: Any, name: str, key: str, index: int, value: Any) -> Any:
@@ -82,7 +92,7 @@ def _with_entry(entries: Any, name: str, key: str, index: int, value: Any) -> An
 
     Among values by name, the entry is that of the group which will have that place.
     """
-    if key in BY_GROUP.get(name, ()) and is_for_each(entries):
+    if key in BY_GROUP.get(name.partition(".")[0], ()) and is_for_each(entries):
         if (each := listed(f"{name}.{key}", entries)).labels:
             return replace(each, entries=(*each.entries, (index, value)))
         entries = each.values
@@ -91,20 +101,14 @@ def _with_entry(entries: Any, name: str, key: str, index: int, value: Any) -> An
     return [value if place == index else entry for place, entry in enumerate(entries)]
 
 
-def outcome_named(outcomes: Mapping[str, Any], name: str) -> str:
-    """Return an outcome's name as it is written in its table, if it is there in any spelling."""
-    return next((own for own in outcomes if spelling(own) == spelling(name)), name)
-
-
 def _with_outcome(outcomes: Any, dotted: str, value: Any) -> dict[str, Any]:
     """Return [outcomes] with one of them, or one of its keys, set."""
     plain_keys(outcomes, "outcomes")
-    name, _, key = dotted.partition(".")
-    name = outcome_named(outcomes, name)
+    own = _own_spelling(outcomes, dotted.partition(".")[0])
+    _, key, index = split_key(dotted)
     if key:
-        tables = apply_overrides({"outcome": outcomes.get(name)}, {f"outcome.{key}": value})
-        value = tables["outcome"]
-    return {own: table for own, table in {**outcomes, name: value}.items() if table is not None}
+        value = _with_key(outcomes.get(own), f"outcomes.{own}", key, index, value)
+    return {name: table for name, table in {**outcomes, own: value}.items() if table is not None}
 
 
 @lru_cache
@@ -113,6 +117,20 @@ def split_key(dotted: str) -> tuple[str, str, int | None]:
     name, _, key = spelling(dotted).partition(".")
     entry = re.fullmatch(r"([^[]+)\[(\d+)\]", key)
     return (name, entry[1], int(entry[2])) if entry else (name, key, None)
+
+
+def _with_key(given: Any, name: str, key: str, index: int | None, value: Any) -> dict[str, Any]:
+    """Return a table in any form with a key set, or one entry of it."""
+    given = {} if given is None else given
+    if index is not None:
+        entries = _keys(given, name).get(key)
+        value = _with_entry(entries, name, key, index, value)
+    if name not in TRAITS:
+        return {**_keys(given, name), key: value}
+    if key != "correlation":
+        return _set_trait(as_table(given, name), key, value)
+    table = plain_keys(given, name) if isinstance(given, Mapping) else {"distribution": given}
+    return {**table, key: value}
 
 
 def apply_overrides(tables: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
@@ -125,28 +143,21 @@ def apply_overrides(tables: Mapping[str, Any], changes: Mapping[str, Any]) -> di
         )
     for dotted in sorted(changes, key=lambda dotted: not dotted.endswith(".kind")):
         (name, key, index), value = split_key(dotted), changes[dotted]
-        table = {} if result.get(name) is None else result[name]
-        if name == "outcomes" and key:
-            result[name] = _with_outcome(table, dotted.partition(".")[2], value)
-            continue
-        if index is not None:
-            entries = _keys(table, name).get(key)
-            if entries is None and name == "groups" and isinstance(groups, Groups):
-                entries = with_names({name: groups.table()})[name].get(key)
-            value = _with_entry(entries, name, key, index, value)
         if not key:
             result[name] = value
-        elif name in TRAITS and key != "correlation":
-            result[name] = _set_trait(as_table(table, name), key, value)
-        elif name in TRAITS and not isinstance(table, Mapping):
-            result[name] = {"distribution": table, key: value}
-        else:
-            table = plain_keys(table, name) if name in TRAITS else _keys(table, name)
-            if value is not None and (index is None or key not in table):
-                for rival in _RIVALS_IN.get(name, {}).get(key, ()):
-                    if f"{name}.{rival}" not in changes:
-                        table.pop(rival, None)
-            result[name] = {**table, key: value}
+            continue
+        table = {} if result.get(name) is None else result[name]
+        if name == "outcomes":
+            result[name] = _with_outcome(table, dotted.partition(".")[2], value)
+            continue
+        is_new = index is not None and key not in _keys(table, name)
+        if is_new and name == "groups" and isinstance(groups, Groups):  # it was read, or left out
+            table = {**_keys(table, name), key: with_names({name: groups.table()})[name].get(key)}
+        result[name] = table = _with_key(table, name, key, index, value)
+        if value is not None and (index is None or is_new):
+            for rival in _RIVALS_IN.get(name, {}).get(key, ()):
+                if f"{name}.{rival}" not in changes:
+                    table.pop(rival, None)
     return result
 
 

@@ -34,7 +34,7 @@ from .options.outcomes import Outcomes
 from .options.population import Population
 from .options.response import Response
 from .options.vaccination import Vaccination
-from .overrides import TRAITS, apply_overrides, outcome_named, parse_sweep, split_key, with_rivals
+from .overrides import TRAITS, apply_overrides, entry_of, parse_sweep, split_key, with_rivals
 from .parsing import TABLES, parse_sections, parse_tables
 from .toml_file import read_toml
 from .traits import HERE, as_table, traits_of
@@ -229,14 +229,9 @@ def value_of(scenario: Scenario, dotted: str) -> Any:
         return None
     table = section.table() if hasattr(section, "table") else section
     table = as_table(table, name) if name in TRAITS else table
-    if name == "outcomes":
-        own, _, key = key.partition(".")
-        table = table.get(outcome_named(table, own), {})
-        if not key:
-            return table
     if table.get("kind") == "gamma":
         table = {"shape": table.get("cv", 1) ** -2, "cv": table.get("shape", 1) ** -0.5} | table
-    value = table.get(key)
+    value = entry_of(table, key)
     if index is None:
         return value
     return value[index] if np.ndim(value) and index < len(value) else None
@@ -262,19 +257,13 @@ def read_from(scenario: Scenario, *files: Path) -> Scenario:
     return unchecked(scenario, _files=tuple(dict.fromkeys(inputs)))
 
 
-def _stated(section: Section) -> dict[str, Any]:
-    return {key: vars(section)[key] for key in section.model_fields_set}
-
-
 def _given(scenario: Scenario, names: Iterable[str]) -> dict[str, Any]:
     """Return the tables that make some sections again, with what has been settled so far."""
     tables = {name: table for name in names if (table := vars(scenario).get(name))}
-    for name, section in tables.items():
-        if isinstance(section, Section):
-            tables[name] = _stated(section)
-        elif name == "outcomes":
-            tables[name] = {own: _stated(outcome) for own, outcome in section.items()}
-    return tables
+    return {
+        name: table.stated() if isinstance(table, Section | Outcomes) else table
+        for name, table in tables.items()
+    }
 
 
 def _without(tables: Mapping[str, Any], keys: Iterable[str]) -> dict[str, Any]:
@@ -318,7 +307,7 @@ def changed_tables(scenario: Scenario, changes: Mapping[str, Any]) -> dict[str, 
     names = {split_key(key)[0] for key in changes}
     if not names.issubset(TABLES):
         raise InputError(unknown_key("", min(names.difference(TABLES)), list(TABLES)))
-    given = _given(scenario, names.union(BY_GROUP, ["outcomes"]) if "groups" in names else names)
+    given = _given(scenario, names.union(BY_GROUP) if "groups" in names else names)
     return apply_overrides(given, changes)
 
 

@@ -32,6 +32,10 @@ class Outcome(Section):
 class Outcomes(dict[str, Outcome]):
     """The outcomes by name."""
 
+    def stated(self) -> dict[str, Any]:
+        """Return the keys of each that were given."""
+        return {name: outcome.stated() for name, outcome in self.items()}
+
     def table(self) -> dict[str, Any]:
         """Return the keys of each."""
         return {name: outcome.table() for name, outcome in self.items()}
@@ -56,11 +60,8 @@ def _parse(given: Any, context: Context) -> Outcomes:
                 f"An outcome cannot be named {shown(name)}. Give it some text with no dot or "
                 "bracket, which is not the name of another outcome or total."
             )
-        try:
-            outcome = Outcome.parse(in_group_order(table, "outcome", context.order))
-        except InputError as error:
-            before, *after = re.split(r"\boutcome(?=\.\w|\])", str(error))
-            raise InputError(f"outcomes.{name}".join([before, *after])) from None
+        own = f"outcomes.{name}"
+        outcome = Outcome.parse(in_group_order(table, own, context.order), own)
         for key in ("delay", "stay"):
             if getattr(outcome, f"{key}_shape") > 1 and key not in outcome.model_fields_set:
                 raise InputError(f"outcomes.{name}.{key}_shape needs a {key}. Give its mean.")
