@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 
 from .. import __version__
 from ..base.checks import Floats
+from ..base.errors import InputError
 from ..base.strict_json import plain
 from ..scenario import Scenario
 from ..scenario.points import ALTERNATIVE, DRAW, Points
@@ -163,6 +164,11 @@ def _point_coordinates(points: Points) -> dict[str, Coordinate]:
             labels = np.array(values, object if key == ALTERNATIVE else np.int64)
             coordinates |= _coordinate(key, (key,), labels)
             continue
+        if dimension(key) in coordinates:
+            raise InputError(
+                f"{key} and another key would both be stored as {dimension(key)}. Give the "
+                "outcomes names that differ in their letters or digits."
+            )
         is_time = (
             key.endswith(("period", "until", "delay", "stay", "start", "end")) or "times" in key
         )

@@ -18,6 +18,7 @@ from ..base import checks
 from ..base.errors import InputError, listing, prefixed, shown
 from ..base.outputs import PathLike, as_path
 from ..base.progress import watched
+from ..base.sections import spelling
 from ..distributions.from_scipy import CUSTOM, NOT_STORED
 from ..model.model import Model
 from ..model.quadrature import OWN_GAUSS
@@ -363,7 +364,9 @@ class Result:
         """Yield every sample, or those at these labels. Draws are pooled unless one is chosen."""
         choices = {key: list(enumerate(values)) for key, values in self.axes.items()}
         for given, wanted in (where or {}).items():
-            key = next((key for key in choices if dimension(key) == dimension(given)), None)
+            key = next(
+                (key for key in choices if dimension(key) == dimension(spelling(given))), None
+            )
             if key is None:
                 raise InputError(
                     f"{given} is not swept. The sweep has {listing(choices, 'and') or 'no key'}."
@@ -373,7 +376,7 @@ class Result:
                 raise InputError(
                     f"{key} is swept over {listing(self.axes[key], 'and')}, not {wanted}."
                 )
-        is_pooled = DRAW not in (where or ())
+        is_pooled = DRAW not in map(spelling, where or ())
         if DRAW in choices and is_pooled:
             choices[DRAW] = choices[DRAW][:1]
         places = np.ix_(*([place for place, _ in pairs] for pairs in choices.values()))

@@ -10,6 +10,7 @@ from ..base.errors import InputError, prefixed, shown
 from ..base.sections import plain_keys, spelling
 from ..distributions import KINDS
 from .overrides import TRAITS, split_key, with_rivals
+from .traits import as_table
 
 BASELINE = "baseline"
 Changes = dict[str, Any]
@@ -62,7 +63,9 @@ def parse_alternatives(given: Any) -> dict[str, Changes]:
         with prefixed(f"In the alternative {name!r}: "):
             plain_keys(changes, "it")  # refuses two spellings of one key
             checked = {spelling(key): _checked(str(key), x) for key, x in changes.items()}
-        alternatives[checks.name("alternatives", name)] = checked
+        # A table goes before its keys and a list before its entries, which it would else undo.
+        in_order = sorted(checked, key=lambda key: key.count(".") + key.count("["))
+        alternatives[checks.name("alternatives", name)] = {key: checked[key] for key in in_order}
     return alternatives
 
 
@@ -83,11 +86,16 @@ def keys_taken(
     for key in varied:
         name, inner, _ = split_key(key)
         if name in TRAITS and (name in changes or f"{name}.kind" in changes):
-            table = tables.get(name)
-            kind = KINDS.get(spelling(table.get("kind"))) if isinstance(table, Mapping) else None
-            holds = kind is not None and inner in (*kind.keys, "correlation")
+            table = as_table(tables.get(name, {}), name)
+            kind = KINDS.get(spelling(table.get("kind")))
+            holds = inner in ((*kind.keys, "correlation") if kind else table)
         else:
             holds = name in tables or (name not in added and name not in changes)
         if holds and stated.isdisjoint((key, f"{name}.{inner}", key.rpartition(".")[0])):
+            if any(own.startswith(f"{key}[") for own in stated):
+                raise InputError(
+                    f"{key} is swept or drawn as one number, so no entry of it can be set. Vary "
+                    f"each entry, as in {key}[0]."
+                )
             taken.append(key)
     return taken

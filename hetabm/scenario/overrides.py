@@ -38,7 +38,14 @@ _GROUP_RIVALS = {
 }
 _RIVALS_IN = {"groups": _GROUP_RIVALS, "disease": _RIVALS}
 TRAITS = ("susceptibility", "infectiousness")
-_SHAPE_THE_FILE = ("run.replicates", "run.t_end", "run.points")
+_SHAPE_THE_FILE = (
+    "run.replicates",
+    "run.t_end",
+    "run.points",
+    "run.snapshots",
+    "groups.sizes",
+    "groups.names",
+)
 
 
 def _set_trait(table: dict[str, Any], key: str, value: Any) -> dict[str, Any]:
@@ -141,7 +148,9 @@ def apply_overrides(tables: Mapping[str, Any], changes: Mapping[str, Any]) -> di
         raise InputError(
             "disease.r0 and disease.beta are both set, but one follows from the other."
         )
-    for dotted in sorted(changes, key=lambda dotted: not dotted.endswith(".kind")):
+    # A distribution's kind goes ahead of its other keys, but not of its whole table.
+    kinds = [f"{name}.kind" for name in TRAITS if name not in changes]
+    for dotted in sorted(changes, key=lambda dotted: spelling(dotted) not in kinds):
         (name, key, index), value = split_key(dotted), changes[dotted]
         if not key:
             result[name] = value
@@ -184,9 +193,7 @@ def check_varied(keys: Collection[str], table: str) -> None:
             raise InputError(
                 f'{table} key {key!r} must name a table and a key, as in "disease.r0".'
             )
-        if key in _SHAPE_THE_FILE or key.startswith(
-            ("run.snapshots[", "groups.sizes[", "groups.names[")
-        ):
+        if key.startswith(_SHAPE_THE_FILE):
             raise InputError(
                 f"{key} cannot be {'swept' if table == 'sweep' else 'drawn'}: all points share "
                 "their grids, replicates and groups."

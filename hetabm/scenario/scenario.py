@@ -153,12 +153,20 @@ def _fill(scenario: Scenario, tables: Mapping[str, Any], folder: Path) -> None:
     files += scenario.groups.files if scenario.groups else ()
     files.append(scenario.draws.file if scenario.draws else None)
     vars(scenario)["_files"] = tuple(filter(None, files))
+    first, in_baseline = _first_values(scenario), branch(scenario, BASELINE)[1]
+    idle = first.keys() - in_baseline
     for name, changes in scenario.alternatives.items():
-        own = branch(scenario, name, folder)[0]
+        own, taken = branch(scenario, name, folder)
         scenario.alternatives[name] = _without_files(changes, own)
         vars(scenario)["_files"] += files_read(own)
-    if first := _first_values(scenario):
-        varied(scenario, {key: first[key] for key in branch(scenario, BASELINE)[1]})
+        idle.difference_update(taken)
+    if idle:
+        raise InputError(
+            f"{min(idle)} is swept or drawn, but would change nothing: the baseline lacks its "
+            "table, and each alternative that has it sets that key itself or does not take it."
+        )
+    if first:
+        varied(scenario, {key: first[key] for key in in_baseline})
 
 
 def _first_values(scenario: Scenario) -> dict[str, float]:
@@ -315,6 +323,8 @@ def varied(scenario: Scenario, changes: Mapping[str, Any]) -> Scenario:
     """Return one point of a scenario, which has these changes and keeps what has been settled."""
     point = unchecked(scenario, settled=scenario.settled.difference(changes))
     vars(point).update(sweep={}, alternatives={}, draws=None)
+    if "population.size" in point.settled and any("groups.sizes" in key for key in changes):
+        changes = {**changes, "population.size": None}  # it is their sum
     parse_sections(changed_tables(scenario, changes), HERE, vars(point), {})
     return point
 

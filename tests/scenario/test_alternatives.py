@@ -1,11 +1,12 @@
-"""However TOML spells a change, a dotted key changes one value and a table replaces a whole one."""
+"""No change is lost in silence, however it is typed and whatever else is changed or varied."""
 
 import pytest
 
-from hetabm import InputError, Scenario
+from hetabm import InputError, Scenario, simulate
 from hetabm.scenario.points import Points
 from hetabm.scenario.scenario import all_values
 from hetabm.scenario.toml_file import parse_value
+from scenarios import tables
 
 BASELINE = """
 groups = { names = ["young", "old"], sizes = [400, 600] }
@@ -63,3 +64,50 @@ def test_a_change_on_the_command_line(tmp_path):
 def test_a_key_that_is_changed_twice_is_refused(tmp_path, twin):
     with pytest.raises(InputError, match=r"'x'.* disease\.r0 twice"):
         read(tmp_path, f'[alternatives.x]\n"disease.r0" = 2\n{twin} = 4')
+
+
+def last_point(**keys):
+    points = Points(Scenario(tables() | keys))
+    return points.scenario_at(points.labels(points.size - 1))
+
+
+def test_a_key_outlasts_its_table():
+    vaccine = {"coverage": 0.5, "efficacy": 0.5}
+    changes = {"vaccination": vaccine, "vaccination.kind": "all_or_nothing"}
+    assert Scenario(tables()).replace(changes).vaccination.kind == "all_or_nothing"
+    changes = {"vaccination.coverage": 0.9, "vaccination": vaccine}
+    assert last_point(alternatives={"x": changes}).vaccination.coverage == 0.9
+
+
+def test_a_power_that_an_alternative_adds_is_swept():
+    added = {"x": {"infectiousness": {"power": 1}}}
+    point = last_point(alternatives=added, sweep={"infectiousness.power": [0.5, 2]})
+    assert point.infectiousness.power == 2
+
+
+def test_scaled_groups_change_a_size_that_was_left_out():
+    keys = {"groups": {"sizes": [400, 600]}, "alternatives": {"x": {"groups.sizes": {"scale": 2}}}}
+    assert last_point(population={}, **keys).population.size == 2000
+    assert last_point(population={"size": 500}, **keys).population.size == 500
+
+
+@pytest.mark.parametrize(
+    ("changes", "key", "message"),
+    [
+        ({"imports.rate": 0.1}, "imports.rate", "would change nothing"),
+        ({"infectiousness": {"kind": "gamma", "cv": 1}}, "infectiousness.vc", "change nothing"),
+        ({"vaccination.coverage[0]": 0.9}, "vaccination.coverage", "no entry of it"),
+    ],
+)
+def test_what_would_be_ignored_is_refused(changes, key, message):
+    vaccine = {"coverage": [0.1, 0.2], "efficacy": 1}
+    keys = {"groups": {"sizes": [1, 1]}, "vaccination": vaccine, "sweep": {key: [0.5, 0.7]}}
+    with pytest.raises(InputError, match=message):
+        last_point(alternatives={"x": changes}, **keys)
+
+
+def test_keys_of_outcomes_stay_apart_in_a_result():
+    outcomes = {name: {"probability": 0.1} for name in ("ICU <65", "ICU >65")}
+    draws = {f"outcomes.{name}.probability": [0.2, 0.3] for name in outcomes}
+    with pytest.raises(InputError, match="both be stored as outcomes_icu__65_probability"):
+        simulate(tables() | {"outcomes": outcomes, "draws": draws})
