@@ -1,17 +1,19 @@
 """What an earlier run left under an output's name, and whether this run may build on it."""
 
 import hashlib
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from ..base.errors import InputError, listing, shown
+from ..base.outputs import Output
 from ..results.journal import Journal
 from ..results.layout import PROGRAM, stored_tables, versions, with_arrays
 from ..results.reader import open_result
 from ..scenario.overrides import TRAITS
-from ..scenario.scenario import Scenario, with_settled
-from .plan import Plan
+from ..scenario.scenario import Scenario, unstated, with_settled
+from .plan import Plan, make_plan
 
 _DECIDE_BITS = (PROGRAM, "numba", "numpy", "scipy", "machine")
 _IN_ORDER = ("sweep", "alternatives", "outcomes")  # as their names go along axes of the result
@@ -34,10 +36,14 @@ def _fingerprint(tables: dict[str, Any], fetch: Any, made_with: dict[str, str]) 
     return keys
 
 
-def fingerprint(plan: Plan) -> dict[str, Any]:
-    """Return a plan's fingerprint, as its journal keeps it."""
+def _keys_of(plan: Plan) -> dict[str, Any]:
     tables, arrays = stored_tables(plan.scenario)
     return _fingerprint(tables, arrays.__getitem__, versions())
+
+
+def header_of(plan: Plan) -> dict[str, Any]:
+    """Return what a journal has to keep of a plan, for a later run to be held against."""
+    return {"keys": _keys_of(plan), "settled": unstated(plan.scenario), "chunk": plan.batches.chunk}
 
 
 @dataclass(frozen=True)
@@ -66,7 +72,7 @@ class Earlier:
 
     def difference(self, plan: Plan) -> str | None:
         """Say how a plan differs from the earlier run, in anything but having more replicates."""
-        keys, differences = fingerprint(plan), []
+        keys, differences = _keys_of(plan), []
         for key in {**self.keys, **keys}:
             old, new = self.keys.get(key), keys.get(key)
             extends = key == "run.replicates" and plan.scenario.run.replicates > self.replicates
@@ -76,23 +82,65 @@ class Earlier:
         return listing(differences, "and", most=3) or None
 
 
-def in_journal(journal: Journal) -> Earlier | None:
-    """Return the unfinished run that a journal holds, if it got anywhere."""
-    header = journal.header()
-    return Earlier(journal.path, header["keys"], header.get("settled", [])) if header else None
+def _in_file(output: Output) -> Earlier | None:
+    """Return the finished run that an output holds, if there is one."""
+    if not output.path.exists():
+        return None
+    try:
+        with open_result(output.path) as result:
+            made_with: Any = result.provenance["versions"]
+            keys = _fingerprint(result.tables, result.coordinate, made_with)
+            return Earlier(output.path, keys, result.settled)
+    except InputError as error:
+        if output.overwrite:
+            return None
+        raise InputError(f"{error} To replace it, pass --overwrite too.") from None
 
 
-def in_file(path: Path) -> Earlier:
-    """Return the finished run that a file holds."""
-    with open_result(path) as result:
-        made_with: Any = result.provenance["versions"]
-        keys = _fingerprint(result.tables, result.coordinate, made_with)
-        return Earlier(path, keys, result.settled)
+def _plan_after(scenario: Scenario, earlier: Earlier | None) -> Plan:
+    """Plan with an earlier run's seed, and with what it settled unless the scenario has changed."""
+    if earlier is None:
+        return make_plan(scenario)
+    with suppress(InputError):
+        plan = make_plan(earlier.continued(scenario), earlier.seed)
+        if not earlier.difference(plan):
+            return plan
+    return make_plan(scenario, earlier.seed)
 
 
-def refuse(earlier: Earlier, difference: str) -> InputError:
-    """Return the error for a run that cannot be resumed."""
-    return InputError(
-        f"Cannot resume {earlier.path}: {difference}. Restore that, choose another output, or "
-        "pass --overwrite too to replace it."
+def _if_alike(earlier: Earlier | None, plan: Plan, overwrite: bool) -> Earlier | None:
+    """Return an earlier run if a plan can build on it. Otherwise it may have to be kept."""
+    difference = earlier and earlier.difference(plan)
+    if earlier and difference and not overwrite:
+        raise InputError(
+            f"Cannot resume {earlier.path}: {difference}. Restore that, choose another output, or "
+            "pass --overwrite too to replace it."
+        )
+    return None if difference else earlier
+
+
+def survey(
+    scenario: Scenario, output: Output, journal: Journal, resume: bool
+) -> tuple[Plan, bool, Earlier | None]:
+    """Return the plan, whether it takes up the journal, and any finished run that it extends."""
+    header = journal.header() or {}
+    if not resume:
+        if header and not output.overwrite:
+            raise InputError(
+                f"{journal.path} holds an unfinished run. Pass --resume to complete it, or "
+                "--overwrite to start again."
+            )
+        return make_plan(scenario), False, None
+    unfinished = (
+        Earlier(journal.path, header["keys"], header.get("settled", [])) if header else None
+    )
+    finished = _in_file(output)
+    plan = _plan_after(scenario, unfinished or finished)
+    unfinished, finished = (
+        _if_alike(one, plan, output.overwrite) for one in (unfinished, finished)
+    )
+    return (
+        plan,
+        unfinished is not None and header.get("chunk") == list(plan.batches.chunk),
+        finished,
     )

@@ -2,7 +2,7 @@
 
 import shutil
 from collections.abc import Callable, Iterator
-from contextlib import closing, suppress
+from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
 
@@ -15,10 +15,9 @@ from ..results.journal import Journal
 from ..results.reader import open_result
 from ..results.writer import compress, write_file
 from ..scenario import Scenario
-from ..scenario.scenario import unstated
 from .execution import Execution
-from .plan import Plan, Task, make_plan
-from .resume import Earlier, fingerprint, in_file, in_journal, refuse
+from .plan import Plan, Task
+from .resume import header_of, survey
 
 _MOST_SHRINKING = 1032  # that deflate can do
 _FAIR_SAMPLE = 100  # replicates, whose size tells that of the others at their point
@@ -83,49 +82,6 @@ class _Ledger:
             write_file(temporary, plan.layout, plan.batches, map(journal.read, offsets), size)
 
 
-def _resuming(scenario: Scenario, earlier: Earlier | None) -> Plan:
-    """Plan with an earlier run's seed, and with what it settled unless the scenario has changed."""
-    if earlier is None:
-        return make_plan(scenario)
-    with suppress(InputError):
-        plan = make_plan(earlier.continued(scenario), earlier.seed)
-        if not earlier.difference(plan):
-            return plan
-    return make_plan(scenario, earlier.seed)
-
-
-def _survey(
-    scenario: Scenario, output: Output, journal: Journal, resume: bool
-) -> tuple[Plan, Earlier | None, Earlier | None]:
-    """Return the plan, and the unfinished and the finished run that it may build on."""
-    unfinished, finished, overwrite = in_journal(journal), None, output.overwrite
-    header = journal.header() or {}
-    if not resume:
-        if unfinished and not overwrite:
-            raise InputError(
-                f"{journal.path} holds an unfinished run. Pass --resume to complete it, or "
-                "--overwrite to start again."
-            )
-        return make_plan(scenario), None, None
-
-    if output.path.exists():
-        try:
-            finished = in_file(output.path)
-        except InputError as error:
-            if not overwrite:
-                raise InputError(f"{error} To replace it, pass --overwrite too.") from None
-    plan = _resuming(scenario, unfinished or finished)
-    if unfinished and (difference := unfinished.difference(plan)):
-        if not overwrite:
-            raise refuse(unfinished, difference)
-        unfinished = None
-    if finished and (difference := finished.difference(plan)):
-        if not overwrite:
-            raise refuse(finished, difference)
-        finished = None
-    return plan, unfinished if header.get("chunk") == list(plan.batches.chunk) else None, finished
-
-
 def _complete(ledger: _Ledger, execution: Execution) -> None:
     """Run the batches that the journal lacks."""
     done = ledger.finished()
@@ -142,7 +98,7 @@ def run_to_file(
     """Run what is missing, and put the whole file in place."""
     journal, whole, path, stamp = Journal(output), False, output.path, stamp_of(output.path)
     try:
-        plan, unfinished, finished = _survey(scenario, output, journal, resume)
+        plan, is_begun, finished = survey(scenario, output, journal, resume)
         execution = prepare(plan)
         ledger = _Ledger(execution.plan, journal)
         if finished and finished.replicates == plan.scenario.run.replicates:
@@ -150,12 +106,11 @@ def run_to_file(
             whole = True
             return
         try:
-            if unfinished:
+            if is_begun:
                 ledger.recover()
             ledger.require_room()
-            if not unfinished:
-                header = {"keys": fingerprint(plan), "settled": unstated(plan.scenario)}
-                journal.begin(header | {"chunk": plan.batches.chunk})
+            if not is_begun:
+                journal.begin(header_of(plan))
             if finished:
                 ledger.copy_from(path)
             _complete(ledger, execution)
