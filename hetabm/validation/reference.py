@@ -175,10 +175,10 @@ def _same_share(run: NDArray[np.bool_], reference: NDArray[np.bool_]) -> Finding
     count, hits = run.size + reference.size, int(run.sum() + reference.sum())
 
     def allowed(share: float) -> tuple[float, float]:
-        from scipy.stats import hypergeom
-
         counts = np.arange(run.size + 1)
-        chances = np.exp(hypergeom.logpmf(counts, count, hits, run.size))
+        # A table's chance goes as one over the product of its cells' factorials.
+        cells = np.array([counts, run.size - counts, hits - counts, reference.size - hits + counts])
+        chances = special.softmax(-special.gammaln(cells + 1).sum(axis=0))
         tails = np.minimum(np.cumsum(chances), np.cumsum(chances[::-1])[::-1])
         usual = counts[tails > share / 2] / run.size
         return usual[0], usual[-1]

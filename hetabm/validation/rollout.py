@@ -52,18 +52,20 @@ class _Group(NamedTuple):
     redraw_rate: float
     redraw_shares: Floats
 
-    def _without_infection(self, people: Floats, since: float, until: float) -> None:
+    def _without_infection(self, people: Floats, since: float, until: float) -> Floats:
         """Give the doses, and take the lapses and redraws, that come between two times."""
-        vaccine, (unprotected, protected, awaiting) = self.vaccine, people
-        is_dosing = vaccine.start <= since < vaccine.end
-        share = (until - since) / (vaccine.end - since) if is_dosing else 0.0
-        dosed, kept = share * awaiting, np.exp(-vaccine.lapse_rate * (until - since) / 2)
-        lapsed = (1 - kept**2) * protected + (1 - kept) * dosed
-        unprotected += lapsed
-        protected += dosed - lapsed
-        awaiting -= dosed
-        if redrawn := -np.expm1(-self.redraw_rate * (until - since)):
+        vaccine, span = self.vaccine, until - since
+        dosed = span / (vaccine.end - since) if vaccine.start <= since < vaccine.end else 0.0
+        kept = math.exp(-vaccine.lapse_rate * span / 2)  # over half of the span
+        moves = [
+            [1, 1 - kept**2, (1 - kept) * dosed],
+            [0, kept**2, kept * dosed],
+            [0, 0, 1 - dosed],
+        ]
+        people = np.asarray(np.matmul(moves, people))
+        if redrawn := -math.expm1(-self.redraw_rate * span):
             people += redrawn * (people.sum(axis=-1, keepdims=True) * self.redraw_shares - people)
+        return people
 
     def left(self, times: Floats, progress: Floats) -> Floats:
         """Return the share that is left and its ε̄, for each row of progress and each time."""
@@ -71,18 +73,19 @@ class _Group(NamedTuple):
         steps = np.union1d(times, np.clip([vaccine.start, vaccine.end], 0, times[-1]))
         edges = np.append(steps, steps[-1])  # the last step has no length, and is only counted
         gains = np.diff([np.interp(edges, times, path) for path in progress])
-        values = np.outer([1, vaccine.protection, 1], self.values)[:, None]
-        people = np.zeros((3, len(progress), self.values.size))  # as in `_without_infection`
-        people[0], people[2] = self.weights * (1 - self.chosen), self.weights * self.chosen
-        sums = []
-        for place, (time, then) in enumerate(pairwise(edges)):
+        values = np.outer([1, vaccine.protection, 1], self.values)
+        powers, sums = np.vander(values.ravel(), 2, increasing=True), []
+        # For each row there are the unprotected, the protected and those who await a dose.
+        people = np.zeros((len(progress), *values.shape))
+        people[:, 0], people[:, 2] = self.weights * (1 - self.chosen), self.weights * self.chosen
+        for place, (time, then) in enumerate(pairwise(edges.tolist())):
             if time == vaccine.end:
-                people[1], people[2] = people[1] + people[2], 0.0
-            sums.append([people.sum(axis=(0, 2)), (people * values).sum(axis=(0, 2))])
-            self._without_infection(people, time, (time + then) / 2)
-            people *= np.exp(-gains[:, place, None] * values)
-            self._without_infection(people, (time + then) / 2, then)
-        count, total = np.transpose(sums, (1, 2, 0))[..., np.isin(steps, times)]
+                people[:, 1], people[:, 2] = people[:, 1] + people[:, 2], 0.0
+            sums.append(people.reshape(len(progress), -1) @ powers)
+            people = self._without_infection(people, time, (time + then) / 2)
+            people *= np.exp(-gains[:, place, None, None] * values)
+            people = self._without_infection(people, (time + then) / 2, then)
+        count, total = np.transpose(sums)[..., np.isin(steps, times)]
         return np.array([count, total / np.maximum(count, 1e-300)])
 
 

@@ -5,6 +5,7 @@ the major outbreaks from zero, in units of their variance. It is small when N is
 """
 
 import math
+from bisect import bisect_left
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
@@ -40,15 +41,21 @@ def _bias_of(name: str, separation: float, size: float) -> float:
     return _BIASES[name][0] / separation + _BIASES[name][1] / size
 
 
+def _binomial_quantile(level: float, count: int, chance: float) -> int:
+    """Return a quantile of the binomial. That of scipy.stats takes a second to import."""
+    return bisect_left(
+        range(count), level, key=lambda k: special.betaincc(k + 1, count - k, chance)
+    )
+
+
 def _take_off(majors: int, count: int, chance: float, bias: float) -> Finding:
     """Return an exact binomial test. The more lines must die out, the more people they use up."""
     bias *= min((1 - chance) * (1 - math.log(max(1 - chance, 1e-300))) ** 2, chance)
 
     def allowed(share: float) -> tuple[float, float]:
-        from scipy.stats import binom
-
-        low = binom.ppf(share / 2, count, max(chance - bias, 0))
-        return low / count, binom.isf(share / 2, count, min(chance + bias, 1)) / count
+        fewest_major = _binomial_quantile(share / 2, count, max(chance - bias, 0))
+        fewest_minor = _binomial_quantile(share / 2, count, max(1 - chance - bias, 0))
+        return fewest_major / count, (count - fewest_minor) / count
 
     return Finding(TAKE_OFF, majors / count, chance, allowed, random=count * (1 - chance) > 1e-6)
 
