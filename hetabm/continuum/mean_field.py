@@ -148,11 +148,11 @@ class MeanField:
     """
 
     def __init__(
-        self, model: Model, binned: bool = False, people: Sequence[JointQuadrature] | None = None
+        self, model: Model, binned: bool = False, people: Sequence[JointQuadrature] = ()
     ) -> None:
         self.model, self.binned, groups = model, binned, model.groups
         self._final_progress: dict[tuple[bytes, float, float], Floats] = {}
-        self._is_as_drawn = people is None and not model.earlier_cases
+        self._is_as_drawn = not (people or model.earlier_cases)
         self._rule_of = cache(partial(bins_of, run=model.run) if binned else dense_quadrature)
         if people:
             pairs = zip(groups, people, strict=True)

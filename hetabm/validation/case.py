@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
 from functools import cache, cached_property, partial
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -12,7 +11,7 @@ from numpy.typing import NDArray
 from ..base.checks import Floats
 from ..continuum.mean_field import MeanField
 from ..engines import engine_class
-from ..engines.seeds import Keys, stream_keys
+from ..engines.seeds import stream_keys
 from ..model.model import Model
 from ..model.people import Vaccine
 from ..model.properties import Property
@@ -41,25 +40,62 @@ class Tallies(NamedTuple):
     recoveries: NDArray[Any]
 
 
-@dataclass
-class ValidationCase:
-    """A sweep point, and what the checks need to know of its run."""
+def _without_idle_imports(model: Model) -> Model:
+    """Leave out imports that bring no case, so that they switch no check off."""
+    if model.timeline.imported(math.inf) or not model.has(Property.MUST_END):
+        return model
+    return model.restoring(Property.CLOSED, timeline=model.timeline._replace(imports_end=0.0))
 
-    sample: Sample
-    model: Model  # the point's, without options that do nothing
-    against: str = "the distribution"  # whose theory it is held against
-    people: list[JointQuadrature] | None = None  # each group's fixed people, or bins that leap
-    drawn_from: list[JointQuadrature] | None = None  # where the people are fixed
+
+class ValidationCase:
+    """A sweep point, and what the checks need to know of its run.
+
+    Fixed people and bins are held against their own distribution.
+    """
+
+    def __init__(self, sample: Sample) -> None:
+        self.sample, self.result = sample, sample.result
+        model = _without_idle_imports(sample.true_model)
+        self.model: Model = model
+        self.keys = stream_keys(model.run.seed, sample.stream)
+        self.method = ENGINES[model.run.engine]
+        self.is_stochastic = bool(self.result.stochastic)
+        self.is_timed = self.holds("susceptible")
+        self.leaps_over_bins = self.method is Method.LEAPING and uses_bins(model.run)
+        self.has_groups = not model.has(Property.ONE_PROGRESS)
+        #: Whether people differ from each other, and are the same in every replicate.
+        self.has_fixed_people: bool = self.is_stochastic and model.same_people and not model.alike
+        #: Whose theory the run is held against.
+        self.against = "the fixed people" if self.has_fixed_people else "the distribution"
+        if uses_bins(model.run):
+            self.against = f"the {model.run.bins:,} bins"
+        largest = np.argsort(-model.sizes, kind="stable")[:_MOST_GROUPS]
+        #: The groups that get checks of their own: the largest, in their usual order.
+        self.examined_groups: list[int] = sorted(largest[model.sizes[largest] > 0].tolist())
+        self.tolerance = model.run.tolerance or 0.0
+        #: The error that a deterministic run is allowed, as a share of N.
+        self.solver_error = 100 * self.tolerance + 10 * ROUNDING
+        #: The relative error that leaping may add.
+        self.step_bias = self.tolerance if self.method is Method.LEAPING else 0.0
+
+    @cached_property
+    def sources(self) -> list[JointQuadrature]:
+        """The distribution that each group's people are drawn from, or its bins if they leap."""
+        in_bins = partial(bins_of, run=self.model.run, spread=True)
+        rule_of = cache(in_bins if self.leaps_over_bins else dense_quadrature)
+        return [rule_of(group.traits) for group in self.model.groups]
+
+    @cached_property
+    def people(self) -> list[JointQuadrature]:
+        """Each group's fixed people, or its bins that leap. It is empty if the run has neither."""
+        if self.has_fixed_people:
+            return _fixed_bins(self) if self.leaps_over_bins else _fixed_people(self)
+        return self.sources if self.leaps_over_bins else []
 
     @cached_property
     def theory(self) -> MeanField:
         """The large-population results for the run's own people or bins."""
         return MeanField(self.model, uses_bins(self.model.run), self.people)
-
-    @property
-    def keys(self) -> Keys:
-        """The keys of the run's random streams."""
-        return stream_keys(self.model.run.seed, self.sample.stream)
 
     @cached_property
     def leaps(self) -> "Leaps":
@@ -68,61 +104,15 @@ class ValidationCase:
 
         return Leaps(self.sample.model, self.keys.fixed_people)
 
-    @property
-    def method(self) -> Method:
-        """How the run's engine works."""
-        return ENGINES[self.model.run.engine]
-
-    @property
-    def leaps_over_bins(self) -> bool:
-        """Whether the run is an ensemble of people who are counted in bins."""
-        return self.method is Method.LEAPING and uses_bins(self.model.run)
-
-    @property
-    def is_stochastic(self) -> bool:
-        """Whether the result is an ensemble, and not one deterministic outbreak."""
-        return bool(self.sample.result.stochastic)
-
-    @property
-    def is_timed(self) -> bool:
-        """Whether the result holds curves over time."""
-        return self.holds("susceptible")
-
-    @property
-    def has_fixed_people(self) -> bool:
-        """Whether people differ from each other, and are the same in every replicate."""
-        return self.drawn_from is not None
-
-    @property
-    def has_groups(self) -> bool:
-        """Whether the population is divided, so that results are kept by group."""
-        return not self.model.has(Property.ONE_PROGRESS)
-
-    @cached_property
-    def examined_groups(self) -> list[int]:
-        """The groups that get checks of their own: the largest, in their usual order."""
-        largest = np.argsort(-self.model.sizes, kind="stable")[:_MOST_GROUPS]
-        return sorted(largest[self.model.sizes[largest] > 0].tolist())
-
     @cached_property
     def times(self) -> Floats:
         """The times at which the curves are stored."""
-        return self.sample.result.coordinate("time")
+        return self.result.coordinate("time")
 
     @property
     def sees_the_stop(self) -> bool:
         """Whether the grid's last point is where outbreaks that need not end are stopped."""
         return bool(self.times[-1] == self.model.stopped_at)
-
-    @property
-    def solver_error(self) -> float:
-        """The error that a deterministic run is allowed, as a share of N."""
-        return 100 * (self.model.run.tolerance or 0) + 10 * ROUNDING
-
-    @property
-    def step_bias(self) -> float:
-        """The relative error that leaping may add."""
-        return (self.model.run.tolerance or 0.0) if self.method is Method.LEAPING else 0.0
 
     @property
     def longest_leap(self) -> float:
@@ -138,7 +128,7 @@ class ValidationCase:
 
     def holds(self, *names: str) -> bool:
         """Return whether the result has all these variables."""
-        return all(name in self.sample.result for name in names)
+        return all(name in self.result for name in names)
 
     def total(self, name: str, most: int) -> Floats:
         """Return a total of the first so many replicates."""
@@ -227,27 +217,14 @@ def _merged(people: Drawn, vaccine: Vaccine | None) -> list[Floats]:
     return [sums[1] / sums[0], sums[2] / sums[0], sums[0] / max(is_chosen.size, 1)]
 
 
-def _fixed_people(model: Model, keys: Keys) -> list[JointQuadrature]:
+def _fixed_people(case: ValidationCase) -> list[JointQuadrature]:
     """Draw the run's people again, and make a rule of each group."""
-    ends = np.cumsum(model.sizes)[:-1]
-    columns = (np.split(column, ends) for column in draw_as_the_run(model, keys.fixed_people))
+    model, ends = case.sample.model, np.cumsum(case.model.sizes)[:-1]
+    columns = (np.split(column, ends) for column in draw_as_the_run(model, case.keys.fixed_people))
     return [
         JointQuadrature._make([*_merged(people, group.traits.vaccine), coupling_of(group.traits)])
         for group, people in zip(model.groups, zip(*columns, strict=True), strict=True)
     ]
-
-
-def _without_idle_imports(model: Model) -> Model:
-    """Leave out imports that bring no case, so that they switch no check off."""
-    if model.timeline.imported(math.inf) or not model.has(Property.MUST_END):
-        return model
-    return model.restoring(Property.CLOSED, timeline=model.timeline._replace(imports_end=0.0))
-
-
-def _leaping_bins(case: ValidationCase) -> list[JointQuadrature]:
-    """Return the bins of each group."""
-    rule_of = cache(partial(bins_of, run=case.model.run, spread=True))
-    return [rule_of(group.traits) for group in case.model.groups]
 
 
 def _fixed_bins(case: ValidationCase) -> list[JointQuadrature]:
@@ -256,24 +233,5 @@ def _fixed_bins(case: ValidationCase) -> list[JointQuadrature]:
     groups, counts = bins.groups[bins.people > 0], counts[bins.people > 0]
     return [
         rule._replace(weights=counts[groups == index] / size) if size else rule
-        for index, (rule, size) in enumerate(
-            zip(_leaping_bins(case), case.model.sizes, strict=True)
-        )
+        for index, (rule, size) in enumerate(zip(case.sources, case.model.sizes, strict=True))
     ]
-
-
-def case_of(sample: Sample) -> ValidationCase:
-    """Find out whom a run had. Fixed people and bins are held against their own distribution."""
-    model, run = sample.true_model, sample.model.run
-    case = ValidationCase(sample, _without_idle_imports(model))
-    is_fixed = model.same_people and not model.alike
-    if uses_bins(run):
-        case.against = f"the {run.bins:,} bins"
-    if case.leaps_over_bins and is_fixed:
-        case.people, case.drawn_from = _fixed_bins(case), _leaping_bins(case)
-    elif case.leaps_over_bins:
-        case.people = _leaping_bins(case)
-    elif is_fixed and case.is_stochastic:
-        case.against, case.people = "the fixed people", _fixed_people(model, case.keys)
-        case.drawn_from = list(map(cache(dense_quadrature), (g.traits for g in model.groups)))
-    return case

@@ -32,7 +32,7 @@ Assumption = Callable[[ValidationCase], str]
 
 def _fair_sample(case: ValidationCase) -> str:
     """Assume that the replicates are independent outbreaks, whatever their outcome."""
-    which = case.sample.result.which
+    which = case.result.which
     if which is Replicates.CHOSEN:
         return "The replicates are a selection, perhaps by outcome. Validate the whole run."
     if which is Replicates.JOINED and case.has_fixed_people:
@@ -49,7 +49,7 @@ def _timed(case: ValidationCase) -> str:
 
 
 def _all_groups(case: ValidationCase) -> str:
-    is_whole = case.sample.result.groups or not case.has_groups
+    is_whole = case.result.groups or not case.has_groups
     return "" if is_whole else "The dataset is a selection of the groups."
 
 

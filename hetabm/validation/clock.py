@@ -121,7 +121,7 @@ class _Clock(ABC):
         for curves in self.curves():
             curves["large"] = curves["cases"] >= _FEWEST_CASES
             totals = {name: totals.get(name, 0) + rows.sum(axis=0) for name, rows in curves.items()}
-        return {name: total / self.case.sample.result.replicates for name, total in totals.items()}
+        return {name: total / self.case.result.replicates for name, total in totals.items()}
 
     @cached_property
     def _unevenness(self) -> Floats:
@@ -148,7 +148,7 @@ class _Clock(ABC):
         if ratios.count >= max(_MANY, (2 * ratios.skewness / MOST_SKEW) ** 2):
             large = max(large, FEWEST_REPLICATES)
         if not self.case.is_stochastic:
-            finding = within(name, ratios.mean, 1.0, bias + 100 * (self.model.run.tolerance or 0))
+            finding = within(name, ratios.mean, 1.0, bias + 100 * self.case.tolerance)
         elif large >= FEWEST_REPLICATES:
             finding = mean_within(name, ratios, 1.0, bias, large)
         else:
@@ -281,7 +281,7 @@ class _Force(_Clock):
     def is_skewed(self, group: int) -> bool:
         """Return whether too few cases make a group's progress for its mean to be near normal."""
         moment, yields = self.case.theory.infectiousness_moment, self._yields[group]
-        cases = self.means["by group"] * self.case.sample.result.replicates
+        cases = self.means["by group"] * self.case.result.replicates
         spread = MOST_SKEW * (cases @ yields**2) ** 1.5
         return bool(moment(3) / moment(2) ** 1.5 * (cases @ yields**3) > spread)
 

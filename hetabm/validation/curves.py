@@ -83,7 +83,7 @@ def _against_time(case: ValidationCase, run: Block, solution: Solution) -> Itera
 
 def _snapshots(case: ValidationCase, reached: float, allowed: float) -> Check:
     """Test that each cell of ε holds its bins' survivors, at every φ that the outbreak reached."""
-    result, theory = case.sample.result, case.theory
+    result, theory = case.result, case.theory
     marks, (values, _, weights, _) = result.coordinate("snapshot"), theory.rules[0]
     edges = np.append(result.coordinate("snapshot_bin"), result.coordinate("snapshot_bin_end")[-1])
     stored = case.total("snapshot_counts", 1).reshape(marks.size, -1) / case.model.size

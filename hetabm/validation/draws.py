@@ -21,7 +21,7 @@ from ..model.properties import Property
 from ..results.datasets import Replicates
 from ..results.layout import dimension
 from ..results.reader import Sample
-from .case import ValidationCase, case_of
+from .case import ValidationCase
 from .findings import FEWEST_REPLICATES, PEOPLE, SPREAD, Check, Skipped, mean_within, within
 from .reference import AGAINST, reference_cost, simulate_reference
 
@@ -144,7 +144,7 @@ def check_draws(sample: Sample) -> Iterator[Check]:
     count = min(sample.result.replicates, _MOST_REPLICATES // len(places))
     found, people = defaultdict[str, list[tuple[int, _Residuals]]](list), 0.0
     for part in watched(sample.parts(places), "Checking", "draws", len(places)):
-        if not (case := case_of(part)).model.has(Property.KNOWN_FLOWS):
+        if not (case := ValidationCase(part)).model.has(Property.KNOWN_FLOWS):
             continue
         residuals = list(_against_formula(case, count))
         residuals += _along_curves(case, count) if case.is_timed else ()

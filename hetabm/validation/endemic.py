@@ -45,7 +45,7 @@ def check_reinfections(case: ValidationCase) -> Iterator[Check]:
     model, moments, total = case.model, Moments(), 0.0
     if not case.is_stochastic:
         return
-    if not case.sees_the_stop or case.sample.result.replicates < FEWEST_REPLICATES:
+    if not case.sees_the_stop or case.result.replicates < FEWEST_REPLICATES:
         yield Skipped(REINFECTIONS, f"It needs the whole grid, and {FEWEST_REPLICATES} replicates.")
         return
     variation = np.nan_to_num(case.theory.people.tilt(np.zeros(model.sizes.size)).order)

@@ -29,7 +29,7 @@ _MERGING = 2e-4  # the most by which merging like people moves a mean
 
 def check_people(case: ValidationCase) -> Iterator[Finding]:
     """Test each group's ε after vaccination at three scales, its δ, and the two together."""
-    model, people, sources = case.model, case.people or [], case.drawn_from or []
+    model, people, sources = case.model, case.people, case.sources
     traits = _OF_SUSCEPTIBILITY | (_OF_INFECTIOUSNESS if model.has_infectiousness else {})
     for group, (label, trait) in product(case.examined_groups, traits.items()):
         name = case.in_group(f"fixed people's mean of 1 − exp(−{label})", group)

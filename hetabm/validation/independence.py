@@ -45,7 +45,7 @@ def _correlations(values: Floats) -> Floats:
 def check_correlations(case: ValidationCase) -> Iterator[Check]:
     """Test that replicates do not resemble others, as they would on one random stream."""
     numbers = case.total("replicate", _SAMPLE)
-    joined = case.sample.result.which is Replicates.JOINED
+    joined = case.result.which is Replicates.JOINED
     order = np.arange(numbers.size) if joined else np.argsort(numbers, kind="stable")
     names = filter(case.holds, ("final_size", "peak_time", "duration"))
     totals = [case.total(name, _SAMPLE) for name in names]

@@ -22,9 +22,7 @@ _MEASURES = ("mean_susceptibility", "order", "progress")
 
 def _slack(case: ValidationCase) -> float:
     """Return by how many people a solver's counts may be off."""
-    model = case.model
-    relative = ROUNDING + 100 * (model.run.tolerance or 0)
-    return 0.0 if case.is_stochastic else model.size * relative
+    return 0.0 if case.is_stochastic else case.model.size * (ROUNDING + 100 * case.tolerance)
 
 
 def _runs_forward(case: ValidationCase, block: Block) -> Sound:
@@ -109,7 +107,7 @@ def _peak_fits(case: ValidationCase, block: Block) -> Sound:
 
 def _snapshots_fit(case: ValidationCase, block: Block) -> Sound:
     """Test that a snapshot exists if its φ was reached, with the curves' count and Σ ε."""
-    result, progress = case.sample.result, block["progress"]
+    result, progress = case.result, block["progress"]
     lower, upper = (result.coordinate(name) for name in ("snapshot_bin", "snapshot_bin_end"))
     marks, left = result.coordinate("snapshot"), block["susceptible"]
     snapshots = block["snapshot_counts"].reshape(-1, marks.size, lower.size)
@@ -167,7 +165,7 @@ def _placed(case: ValidationCase) -> dict[str, Floats]:
 def _kept_by_group(case: ValidationCase) -> tuple[str, ...]:
     """Return the variables that the result holds for each group, if it has all the groups."""
     names = tuple(filter(case.holds, (*_COMPARTMENTS, *_MEASURES, "infections", "final_size")))
-    return names if case.sample.result.groups and case.holds(*map(case.by_group, names)) else ()
+    return names if case.result.groups and case.holds(*map(case.by_group, names)) else ()
 
 
 def _ends_are_seen(case: ValidationCase) -> tuple[str, ...]:

@@ -87,5 +87,5 @@ def _times(case: ValidationCase, place: int, law: OutcomeLaw) -> Iterator[Check]
 def check_outcomes(case: ValidationCase) -> Iterator[Check]:
     """Check the total of each outcome, and any stay."""
     laws = {law.name: law for law in case.model.outcomes}
-    for place, name in enumerate(case.sample.result.outcomes):
+    for place, name in enumerate(case.result.outcomes):
         yield from (*_totals(case, place, laws[name]), *_times(case, place, laws[name]))

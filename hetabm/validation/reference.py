@@ -208,7 +208,7 @@ def _totals_of(case: ValidationCase) -> Block:
     """Return those totals of the run's first replicates that the reference has too."""
     names = filter(case.holds, ("final_size", *_TOTALS))
     totals = {name: case.total(name, _MOST) for name in names if name != "infections"}
-    if case.sample.result.groups:
+    if case.result.groups:
         totals["final_size_by_group"] = case.total("final_size_by_group", _MOST)
     if case.holds("infections") and case.sees_the_stop:
         totals["infections"] = case.column("infections", -1, _MOST)
@@ -247,7 +247,7 @@ def reference_cost(model: Model) -> float:
 
 def _replicates(case: ValidationCase) -> int | str:
     """Return how many outbreaks the reference is to have, or why there is none."""
-    cost, result = reference_cost(case.model), case.sample.result
+    cost, result = reference_cost(case.model), case.result
     count = min(max(_FEWEST, min(result.replicates, int(_USUAL_PEOPLE / cost))), _MOST)
     if result.replicates < _FEWEST_TO_RANK:
         return f"At least {_FEWEST_TO_RANK} replicates are needed."

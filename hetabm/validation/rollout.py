@@ -35,7 +35,7 @@ def known_people(case: ValidationCase) -> str:
     """Say why the progress does not tell who is left, if it does not."""
     if case.is_stochastic and not case.model.independent_people:
         return "The formula is for people who are drawn anew in each replicate."
-    if case.is_stochastic and case.sample.result.replicates < FEWEST_REPLICATES:
+    if case.is_stochastic and case.result.replicates < FEWEST_REPLICATES:
         return f"At least {FEWEST_REPLICATES} replicates are needed."
     if case.times[0] or case.times.size < 9:
         return "The grid is too coarse, or starts after time 0."

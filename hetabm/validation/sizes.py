@@ -152,7 +152,7 @@ class _Sizes:
             return Skipped(
                 TAKE_OFF, "The outbreak is driven by its many first cases, not by take-off."
             )
-        bias, count = _bias_of(TAKE_OFF, alone, self._core), case.sample.result.replicates
+        bias, count = _bias_of(TAKE_OFF, alone, self._core), case.result.replicates
         return _take_off(
             self._total.count, count, theory.major_probability(), bias + case.step_bias
         )

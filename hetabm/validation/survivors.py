@@ -166,7 +166,7 @@ def _wanted(case: ValidationCase, group: int) -> list[tuple[str, str]]:
 
 
 def _obstacle(case: ValidationCase) -> str:
-    if case.sample.result.replicates < FEWEST_REPLICATES:
+    if case.result.replicates < FEWEST_REPLICATES:
         return f"At least {FEWEST_REPLICATES} replicates are needed."
     if case.model.returns.rate and (case.model.earlier_cases or not case.sees_the_stop):
         return "The result does not tell those never infected from those who have returned."

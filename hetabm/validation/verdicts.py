@@ -13,7 +13,7 @@ from ..running.cautions import Caution, sentences
 from ..running.cautions.review import review
 from ..scenario.points import DRAW
 from .answer import CheckRow, Validation
-from .case import ValidationCase, case_of
+from .case import ValidationCase
 from .checklist import run_checks
 from .draws import check_draws
 from .entries import Entries, entries_of, untested_entries
@@ -59,7 +59,7 @@ def _to_test(case: ValidationCase) -> list[str]:
         "disease.infectious_period": case.is_timed,
         "disease.infectious_shape": True,
         **{name: case.holds(name) for name in VARIABLES},
-        INDEPENDENCE: case.is_stochastic and case.sample.result.replicates > 1,
+        INDEPENDENCE: case.is_stochastic and case.result.replicates > 1,
     }
     return [name for name, is_present in matters.items() if is_present]
 
@@ -67,7 +67,7 @@ def _to_test(case: ValidationCase) -> list[str]:
 def _examine(sample: Sample) -> _Examined:
     """Check a sample. A few of its draws get every check, and all of them the pooled ones."""
     if sample.points == 1:
-        case = case_of(sample)
+        case = ValidationCase(sample)
         found = list(run_checks(case)), _to_test(case), entries_of(case)
         return _Examined(sample.labels, case.against, *found, review(sample))
     most = _ROWS if sample.result.stochastic else _DETERMINISTIC_ROWS

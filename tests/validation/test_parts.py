@@ -10,7 +10,7 @@ from changing_chain import HANDFULS, Chain
 from hetabm.model.model import Stages
 from hetabm.results.reader import open_result
 from hetabm.validation import contributions, reference
-from hetabm.validation.case import case_of
+from hetabm.validation.case import ValidationCase
 from hetabm.validation.contributions import PARTS, Sojourn
 from references import master_equation, slow_outbreak
 from scenarios import people, run
@@ -20,7 +20,7 @@ from verdicts import FALSE_ALARM, assert_law, assert_mean, assert_same_law, asse
 
 def reference_of(replicates, **keys):
     with open_result(run(replicates=1, **keys)) as result:
-        return reference.simulate_reference(case_of(next(result.samples())), replicates)
+        return reference.simulate_reference(ValidationCase(next(result.samples())), replicates)
 
 
 def test_the_reference_matches_the_master_equation(effort):
