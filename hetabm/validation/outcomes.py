@@ -25,36 +25,14 @@ _MANY = 20  # as a replicate's variance, from which its total is nearly normal
 _OVER = 0.995  # of the outcomes, that must have come and gone for their times to be checked
 
 
-def _infections(case: ValidationCase) -> Iterator[tuple[Floats, Floats, Floats]]:
-    """Yield all infections and those of the protected by group, with the outcomes of them all."""
-    count = "infections" if case.model.returns.rate else "final_size"
-    names = [count, "final_outcomes"]
-    names += ["protected_infections"] if case.model.counts_protected else []
-    for block in case.blocks_by_group(*names):
-        every = block[count][:, -1] if case.model.returns.rate else block[count]
-        yield every, block.get("protected_infections", 0 * every), block["final_outcomes"].sum(-1)
-
-
-def _totals(case: ValidationCase, place: int, law: OutcomeLaw) -> Iterator[Check]:
-    name, sums, squares = law.name, np.zeros(3), Moments()
-    if case.model.returns.rate and not case.sees_the_stop:
-        yield Skipped(name, "The grid ends before the run, so its infections are unknown.")
-        return
-    for every, protected, totals in _infections(case):
-        parts = (
-            (every - protected, law.probabilities),
-            (protected, law.probabilities * (1 - law.efficacies)),
-        )
-        mean = sum(people @ risks for people, risks in parts)
-        variance = np.asarray(sum(people @ (risks * (1 - risks)) for people, risks in parts))
-        sums += totals[:, place].sum(), np.sum(mean), variance.sum()
-        squares.add((totals[:, place] - mean)[variance > _MANY] ** 2 / variance[variance > _MANY])
-    label, (observed, expected, spread) = f"{name}, given the infections", sums.tolist()
+def _total(case: ValidationCase, name: str, sums: Floats, squares: Moments) -> Iterator[Check]:
+    """Test one outcome, given the sums of its totals and of their means and variances."""
+    label, (observed, expected, variance) = f"{name}, given the infections", sums.tolist()
     tested = NAME, "final_outcomes", "final_outcomes_by_group"
     if not case.is_stochastic:
         yield within(label, observed, expected, 1e3 * ROUNDING * expected).testing(*tested)
         return
-    yield sum_within(label, observed, expected, spread).testing(*tested)
+    yield sum_within(label, observed, expected, variance).testing(*tested)
     if (count := squares.count) >= FEWEST_REPLICATES:
 
         def allowed(share: float) -> tuple[float, float]:
@@ -64,28 +42,55 @@ def _totals(case: ValidationCase, place: int, law: OutcomeLaw) -> Iterator[Check
         yield Finding(f"{name}, variance / the binomial's", squares.mean, 1.0, allowed)
 
 
-def _times(case: ValidationCase, place: int, law: OutcomeLaw) -> Iterator[Check]:
-    """Hold the time in a stay against its mean, by Little's law, where all stays are over."""
-    name, stays = law.name, Moments()
-    if not (law.stay and case.holds("occupancy")) or case.times[0]:
+def _totals(case: ValidationCase, laws: list[OutcomeLaw]) -> Iterator[Check]:
+    """Hold the totals against the infections of each group, and those of its protected."""
+    if case.model.returns.rate and not case.sees_the_stop:
+        note = "The grid ends before the run, so its infections are unknown."
+        yield from (Skipped(law.name, note) for law in laws)
         return
-    sums = np.zeros(2)
+    count = "infections" if case.model.returns.rate else "final_size"
+    names = [count, "final_outcomes"]
+    names += ["protected_infections"] if case.model.counts_protected else []
+    sums, squares = np.zeros((len(laws), 3)), [Moments() for _ in laws]
+    for block in case.blocks_by_group(*names):
+        every = block[count][:, -1] if case.model.returns.rate else block[count]
+        protected = block.get("protected_infections", 0 * every)
+        people = np.hstack([every - protected, protected])
+        for place, law in enumerate(laws):
+            risks = np.append(law.probabilities, law.probabilities * (1 - law.efficacies))
+            totals = block["final_outcomes"][:, place].sum(axis=-1)
+            mean, variance = people @ risks, people @ (risks * (1 - risks))
+            sums[place] += totals.sum(), mean.sum(), variance.sum()
+            squares[place].add((totals - mean)[variance > _MANY] ** 2 / variance[variance > _MANY])
+    for place, law in enumerate(laws):
+        yield from _total(case, law.name, sums[place], squares[place])
+
+
+def _stays(case: ValidationCase, laws: list[OutcomeLaw]) -> Iterator[Check]:
+    """Hold the time in each stay against its mean, by Little's law, where all stays are over."""
+    step, stays = np.diff(case.times).max(), [Moments() for _ in laws]
+    ended, begun = np.zeros((2, len(laws)))
     for block in case.sample.blocks("outcomes", "occupancy", "final_outcomes"):
-        so_far, staying = block["outcomes"][..., place], block["occupancy"][..., place]
-        totals = block["final_outcomes"][:, place]
-        stays.add((np.trapezoid(staying, case.times) / np.maximum(totals, 1))[totals > _MANY])
-        sums += (so_far[:, -1] - staying[:, -1]).sum(), totals.sum()
-    is_enough = stays.count >= (FEWEST_REPLICATES if case.is_stochastic else 1)
-    if is_enough and sums[0] > _OVER * sums[1] and (step := np.diff(case.times).max()) < law.stay:
-        label, bias = f"{name}, mean stay", law.stay * (0.02 + (step / law.stay) ** 2 / 6)
-        finding = within(label, stays.mean, law.stay, bias)
-        if case.is_stochastic:
-            finding = mean_within(label, stays, law.stay, bias, stays.count)
-        yield finding.testing("occupancy")
+        staying, totals = block["occupancy"], block["final_outcomes"]
+        means = np.trapezoid(staying, case.times, axis=1) / np.maximum(totals, 1)
+        for place, moments in enumerate(stays):
+            moments.add(means[totals[:, place] > _MANY, place])
+        ended += (block["outcomes"][:, -1] - staying[:, -1]).sum(axis=0)
+        begun += totals.sum(axis=0)
+    for law, moments, is_over in zip(laws, stays, ended > _OVER * begun, strict=True):
+        is_enough = moments.count >= (FEWEST_REPLICATES if case.is_stochastic else 1)
+        if is_enough and is_over and step < law.stay:
+            label, bias = f"{law.name}, mean stay", law.stay * (0.02 + (step / law.stay) ** 2 / 6)
+            finding = within(label, moments.mean, law.stay, bias)
+            if case.is_stochastic:
+                finding = mean_within(label, moments, law.stay, bias, moments.count)
+            yield finding.testing("occupancy")
 
 
 def check_outcomes(case: ValidationCase) -> Iterator[Check]:
-    """Check the total of each outcome, and any stay."""
-    laws = {law.name: law for law in case.model.outcomes}
-    for place, name in enumerate(case.result.outcomes):
-        yield from (*_totals(case, place, laws[name]), *_times(case, place, laws[name]))
+    """Check the total of each outcome, and then any stays."""
+    by_name = {law.name: law for law in case.model.outcomes}
+    laws = [by_name[name] for name in case.result.outcomes]
+    yield from _totals(case, laws)
+    if any(law.stay for law in laws) and case.holds("occupancy") and not case.times[0]:
+        yield from _stays(case, laws)
