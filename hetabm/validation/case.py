@@ -17,7 +17,7 @@ from ..model.people import Vaccine
 from ..model.properties import Property
 from ..model.quadrature import JointQuadrature, bins_of, coupling_of, dense_quadrature
 from ..model.run import ENGINES, Method, uses_bins
-from ..results.reader import Sample
+from ..results.reader import Result, Sample
 from .findings import ROUNDING
 
 if TYPE_CHECKING:
@@ -54,7 +54,8 @@ class ValidationCase:
     """
 
     def __init__(self, sample: Sample) -> None:
-        self.sample, self.result = sample, sample.result
+        self.sample = sample
+        self.result: Result = sample.result
         model = _without_idle_imports(sample.true_model)
         self.model: Model = model
         self.keys = stream_keys(model.run.seed, sample.stream)

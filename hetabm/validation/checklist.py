@@ -5,6 +5,7 @@ not made for it, and is listed as untested instead.
 """
 
 from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 from ..model.properties import Property
@@ -24,7 +25,7 @@ from . import (
     survivors,
 )
 from .case import ValidationCase
-from .findings import Check, Skipped
+from .findings import FEWEST_REPLICATES, Check, Skipped
 
 #: Each gives the reason why a family cannot take something for granted, or "".
 Assumption = Callable[[ValidationCase], str]
@@ -46,6 +47,11 @@ def _seeded(case: ValidationCase) -> str:
 
 def _timed(case: ValidationCase) -> str:
     return "" if case.is_timed else "The result holds final sizes alone."
+
+
+def _enough_replicates(case: ValidationCase) -> str:
+    are_few = case.is_stochastic and case.result.replicates < FEWEST_REPLICATES
+    return f"At least {FEWEST_REPLICATES} replicates are needed." if are_few else ""
 
 
 def _all_groups(case: ValidationCase) -> str:
@@ -91,25 +97,30 @@ FAMILIES = (
     Family(
         outcomes.check_outcomes,
         (outcomes.NAME,),
-        lambda case: case.holds("final_outcomes"),
+        lambda case: bool(case.result.outcomes),
         assumes=_BY_GROUP,
     ),
     Family(peaks.check_peaks, (peaks.NAME,), _is_ensemble, peaks.NEEDS),
     Family(independence.check_repeats, (independence.REPEATS,), _is_ensemble),
-    Family(fixed_people.check_people, ("fixed people",), lambda case: case.has_fixed_people),
+    Family(
+        fixed_people.check_people,
+        ("fixed people",),
+        lambda case: case.has_fixed_people,
+        against="the distribution",
+    ),
     Family(
         survivors.check_survivors,
         survivors.NAMES,
         _is_ensemble,
         Property.KNOWN_FLOWS | Property.LASTING_TRAITS,
-        (*_BY_GROUP, _timed, _known_people),
+        (*_BY_GROUP, _timed, _known_people, _enough_replicates, survivors.are_counted),
     ),
     Family(
         rollout.check_rollout,
         (rollout.NAME,),
         lambda case: case.model.has_rollout,
         Property.KNOWN_FLOWS | Property.ONE_INFECTION,
-        (*_BY_GROUP, rollout.known_people),
+        (*_BY_GROUP, rollout.known_people, _enough_replicates),
     ),
     Family(
         sizes.check_sizes,
@@ -143,7 +154,7 @@ FAMILIES = (
         reference.check_against_reference,
         ("totals",),
         _is_ensemble,
-        assumes=(_fair_sample,),
+        assumes=(_fair_sample, reference.is_feasible),
         against=reference.AGAINST,
     ),
 )
@@ -156,4 +167,4 @@ def run_checks(case: ValidationCase) -> Iterator[Check]:
         if obstacle := case.lacking(family.needs) or next(doubts, ""):
             yield from (Skipped(name, obstacle, family.against) for name in family.names)
         else:
-            yield from family.check(case)
+            yield from (replace(check, against=family.against) for check in family.check(case))

@@ -81,18 +81,16 @@ def _settled(
     bias += 2 * curves.var() / means.mean**2
     if bias > _MOST_BIAS or abs(means.skewness) > 2 * MOST_SKEW * math.sqrt(means.count):
         return Skipped(name, "Prevalence has not settled, or too few are infected at once.")
-    return mean_within(
-        name, means, expected, (1 + (bias > _SURE_BIAS)) * bias * expected, means.count
-    )
+    bias *= 2 if bias > _SURE_BIAS else 1
+    return mean_within(name, means, expected, bias * expected, means.count)
 
 
 def _late_prevalence(case: ValidationCase) -> Floats:
     """Return replicate × time × group, for the first replicates in which the disease persists."""
     points, groups = case.times.size - case.times.size // 2, case.model.sizes.size
     blocks = (part for part, _ in late_curves(case.sample, case.by_group("infectious")))
-    return first_rows(blocks, max(_MOST_VALUES // (points * groups), 100)).reshape(
-        -1, points, groups
-    )
+    most = max(_MOST_VALUES // (points * groups), 100)
+    return first_rows(blocks, most).reshape(-1, points, groups)
 
 
 def _nudged(model: Model) -> dict[str, Model]:

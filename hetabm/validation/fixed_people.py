@@ -4,7 +4,6 @@ The other checks take those people as given, so they would not see a fault in dr
 """
 
 from collections.abc import Callable, Iterator
-from dataclasses import replace
 from itertools import product
 
 import numpy as np
@@ -37,5 +36,4 @@ def check_people(case: ValidationCase) -> Iterator[Finding]:
         values, weights = -np.expm1(-trait(sources[group])), sources[group].weights
         mean, size = float(weights @ values), model.groups[group].size
         variance = float(weights @ (values - mean) ** 2) / size
-        finding = sum_within(name, observed, mean, variance, 1 / size, _MERGING * mean)
-        yield replace(finding, against="the distribution")
+        yield sum_within(name, observed, mean, variance, 1 / size, _MERGING * mean)

@@ -93,7 +93,8 @@ def _around(case: ValidationCase, early: Floats, late: Floats) -> tuple[NDArray[
 def _at(curves: NDArray[Any], points: NDArray[Any], outside: Any) -> NDArray[Any]:
     """Return each curve at its own point, or another value if that is off the grid."""
     inside = (points >= 0) & (points < curves.shape[1])
-    return np.asarray(np.where(inside, curves[np.arange(points.size), points * inside], outside))
+    values = curves[np.arange(points.size), np.where(inside, points, 0)]
+    return np.asarray(np.where(inside, values, outside))
 
 
 def _peak_fits(case: ValidationCase, block: Block) -> Sound:
@@ -118,8 +119,9 @@ def _snapshots_fit(case: ValidationCase, block: Block) -> Sound:
         point = (progress < mark).sum(axis=1)  # the first at which the mark has been reached
         before, after = _around(case, padded[point], padded[point + 1])
         count, least, most = counts.sum(axis=1), counts @ lower, counts @ upper.clip(max=1e200)
-        rounded = 1 + ROUNDING + bool(case.step_bias) / np.maximum(_at(left, after, 0), 1)
-        fits = (_at(left, after, 0) <= count) & (count <= _at(left, before, np.inf))
+        fewest = _at(left, after, 0)
+        rounded = 1 + ROUNDING + (1 / np.maximum(fewest, 1) if case.step_bias else 0)
+        fits = (fewest <= count) & (count <= _at(left, before, np.inf))
         fits &= _at(totals, after, 0) <= most * rounded
         fits &= least <= _at(totals, before, np.inf) * rounded
         reached, missing = point < case.times.size, np.isnan(counts).all(axis=1)

@@ -24,7 +24,7 @@ from ..model.model import Model, Trigger
 from ..model.properties import Property
 from ..model.quadrature import RuleMaker, protected_shares, unvaccinated_quadrature
 from .case import Block, Drawn, ValidationCase, draw_as_the_run
-from .findings import PEOPLE, ROUNDING, SPREAD, Check, Finding, Skipped
+from .findings import PEOPLE, ROUNDING, SPREAD, Finding
 
 if TYPE_CHECKING:
     from hetabm_kernels.reference import Everyone, Rules
@@ -140,11 +140,8 @@ def _rules_of(model: Model) -> "Rules":
     from hetabm_kernels.reference import Rules
 
     start, stop, level = model.timeline.response or Trigger(2.0, 0.0, 1.0)
-    response = (
-        max(whole_if_nearly(start * model.size), 1),
-        whole_if_nearly(stop * model.size),
-        level,
-    )
+    start, stop = max(whole_if_nearly(start * model.size), 1), whole_if_nearly(stop * model.size)
+    response = start, stop, level
     imports = model.timeline.import_rate, model.timeline.imports_end
     values = *model.stages, *model.returns, model.redraw_rate, *imports, *response, model.stopped_at
     return Rules._make(map(float, values))
@@ -183,7 +180,7 @@ def _same_share(run: NDArray[np.bool_], reference: NDArray[np.bool_]) -> Finding
         usual = counts[tails > share / 2] / run.size
         return usual[0], usual[-1]
 
-    return Finding(SHARE, run.mean(), hits / count, allowed, 0 < hits < count, against=AGAINST)
+    return Finding(SHARE, run.mean(), hits / count, allowed, 0 < hits < count)
 
 
 def _same_place(name: str, run: Floats, reference: Floats, bias: float) -> Finding:
@@ -201,7 +198,7 @@ def _same_place(name: str, run: Floats, reference: Floats, bias: float) -> Findi
         place = np.searchsorted(scores[:-1], -special.ndtri(share / 2))
         return median - highs[place] - bias, median - lows[place] + bias
 
-    return Finding(name, median, median - shift, allowed, against=AGAINST)
+    return Finding(name, median, median - shift, allowed)
 
 
 def _totals_of(case: ValidationCase) -> Block:
@@ -245,23 +242,25 @@ def reference_cost(model: Model) -> float:
     return model.size * (1 + likely_reentries(model) / 3) * (1 + (len(model.groups) - 1) / 50)
 
 
-def _replicates(case: ValidationCase) -> int | str:
-    """Return how many outbreaks the reference is to have, or why there is none."""
-    cost, result = reference_cost(case.model), case.result
-    count = min(max(_FEWEST, min(result.replicates, int(_USUAL_PEOPLE / cost))), _MOST)
-    if result.replicates < _FEWEST_TO_RANK:
+def _replicates(case: ValidationCase) -> int:
+    """Return how many outbreaks the reference is to have."""
+    usual = min(case.result.replicates, int(_USUAL_PEOPLE / reference_cost(case.model)))
+    return min(max(_FEWEST, usual), _MOST)
+
+
+def is_feasible(case: ValidationCase) -> str:
+    """Say why there is no reference, if there is none."""
+    if case.result.replicates < _FEWEST_TO_RANK:
         return f"At least {_FEWEST_TO_RANK} replicates are needed."
-    if count * cost > _MOST_PEOPLE or count * cost * result.grid.size > _MOST_IN_A_SWEEP:
+    cost = _replicates(case) * reference_cost(case.model)
+    if cost > _MOST_PEOPLE or cost * case.result.grid.size > _MOST_IN_A_SWEEP:
         return "A reference for so many people would take too long."
-    return count
+    return ""
 
 
-def check_against_reference(case: ValidationCase) -> Iterator[Check]:
+def check_against_reference(case: ValidationCase) -> Iterator[Finding]:
     """Test the share of major outbreaks, and the totals of those, or of all if few are major."""
-    if isinstance(count := _replicates(case), str):
-        yield Skipped("totals", count, AGAINST)
-        return
-    model, ensembles = case.model, [_totals_of(case), simulate_reference(case, count)]
+    model, ensembles = case.model, [_totals_of(case), simulate_reference(case, _replicates(case))]
     cutoff = divide_of(model).halfway
     majors = [totals["final_size"] >= cutoff for totals in ensembles]
     yield _same_share(*majors)

@@ -19,7 +19,7 @@ from ..model.people import Vaccine
 from ..model.quadrature import protected_shares, unvaccinated_bins
 from ..model.run import uses_bins
 from .case import ValidationCase, first_rows
-from .findings import FEWEST_REPLICATES, PEOPLE, Check, Skipped, mean_within, within
+from .findings import PEOPLE, Check, Finding, Skipped, mean_within, within
 
 NAME = "ε̄ / what the doses and φ leave"
 _SURVIVING = "S / what the doses and φ leave"
@@ -35,8 +35,6 @@ def known_people(case: ValidationCase) -> str:
     """Say why the progress does not tell who is left, if it does not."""
     if case.is_stochastic and not case.model.independent_people:
         return "The formula is for people who are drawn anew in each replicate."
-    if case.is_stochastic and case.result.replicates < FEWEST_REPLICATES:
-        return f"At least {FEWEST_REPLICATES} replicates are needed."
     if case.times[0] or case.times.size < 9:
         return "The grid is too coarse, or starts after time 0."
     return ""
@@ -89,20 +87,6 @@ class _Group(NamedTuple):
         return np.array([count, total / np.maximum(count, 1e-300)])
 
 
-def _groups(case: ValidationCase) -> Iterator[tuple[int, _Group]]:
-    model = case.model
-    rule_of = unvaccinated_bins(model.run) if uses_bins(model.run) else fine_rule
-    wave = earlier_progress(model, rule_of)
-    for index in case.examined_groups:
-        group = model.groups[index]
-        if vaccine := group.traits.vaccine:
-            born, _, weights, _ = rule_of(group.traits)
-            values, chosen = group.susceptibility * born, protected_shares(born, weights, vaccine)
-            left = weights * np.exp(-wave[index] * values)
-            left /= max(left.sum(), 1e-300)
-            yield index, _Group(values, left, chosen, vaccine, model.redraw_rate, weights)
-
-
 def _nudged(vaccine: Vaccine, scale: float) -> dict[str, Vaccine]:
     """Return the vaccine with each key changed a little. Times go by a scale of the outbreak."""
     shift = _NUDGE * min(scale, vaccine.end - vaccine.start or scale)
@@ -139,37 +123,45 @@ def _check_group(
     last = np.flatnonzero(is_seen)[-1]
     places = sorted({last, *(int(effect.argmax()) for effect in effects.values() if effect.any())})
     ratios = np.array([counts / np.maximum(counts[:, :1], 1e-300), means]) / expected.clip(1e-300)
-    for row, place in [(0, last), *((1, place) for place in places)]:
-        name = f"{(_SURVIVING, NAME)[row]} at t = {times[2 * place]:.4g}"
-        name, values = case.in_group(name, index), ratios[row, :, 2 * place]
+
+    def compare(name: str, row: int, place: int) -> Finding:
+        name = case.in_group(f"{name} at t = {times[2 * place]:.4g}", index)
+        values = ratios[row, :, 2 * place]
         bias = 2 * by_grid[row, place] + _FLOOR + 2 * case.step_bias
-        if case.is_stochastic:
-            bias += bool(case.model.earlier_cases) * 40 / counts[:, 2 * place].min()
-            moments = Moments(values)
-            finding = mean_within(name, moments, 1.0, bias, moments.count)
-        else:
-            finding = within(name, values.item(), 1.0, bias + case.solver_error)
-        if row:
-            finding = finding.testing(
-                case.by_group("mean_susceptibility"), "vaccination", group=index
-            )
-            for key, effect in effects.items():
-                finding = finding.testing(key, scale=effect[place], group=index)
-        else:
-            tested = (*PEOPLE, *map(case.by_group, ("susceptible", "progress")))
-            finding = finding.testing(*tested, scale=1 - usual[0, place], group=index)
+        if not case.is_stochastic:
+            return within(name, values.item(), 1.0, bias + case.solver_error)
+        if case.model.earlier_cases:
+            bias += 40 / counts[:, 2 * place].min()
+        return mean_within(name, Moments(values), 1.0, bias, values.size)
+
+    tested = (*PEOPLE, *map(case.by_group, ("susceptible", "progress")))
+    yield compare(_SURVIVING, 0, last).testing(*tested, scale=1 - usual[0, last], group=index)
+    tested = (case.by_group("mean_susceptibility"), "vaccination")
+    for place in places:
+        finding = compare(NAME, 1, place).testing(*tested, group=index)
+        for key, effect in effects.items():
+            finding = finding.testing(key, scale=effect[place], group=index)
         yield finding
 
 
 def check_rollout(case: ValidationCase) -> Iterator[Check]:
     """Test each group's S at the end, and its ε̄ then and when the vaccine's timing shows most."""
-    names = "progress", "susceptible", "mean_susceptibility"
+    model, names = case.model, ("progress", "susceptible", "mean_susceptibility")
     stride = math.ceil(case.times.size / _MOST_STEPS)
     blocks = (
         np.stack([block[name][:_SAMPLE, ::stride][..., case.examined_groups] for name in names], 1)
         for block in case.blocks_by_group(*names)
     )
     curves = np.nan_to_num(first_rows(blocks, _SAMPLE)).transpose(3, 1, 0, 2)
-    for index, group in _groups(case):
-        own = curves[case.examined_groups.index(index)]
-        yield from _check_group(case, index, group, case.times[::stride], own)
+    rule_of = unvaccinated_bins(model.run) if uses_bins(model.run) else fine_rule
+    wave = earlier_progress(model, rule_of)
+    for index, own in zip(case.examined_groups, curves, strict=True):
+        traits = model.groups[index].traits
+        if vaccine := traits.vaccine:
+            born, _, weights, _ = rule_of(traits)
+            values = model.multipliers[index] * born
+            chosen = protected_shares(born, weights, vaccine)
+            left = weights * np.exp(-wave[index] * values)
+            left /= max(left.sum(), 1e-300)
+            group = _Group(values, left, chosen, vaccine, model.redraw_rate, weights)
+            yield from _check_group(case, index, group, case.times[::stride], own)

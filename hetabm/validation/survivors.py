@@ -99,24 +99,19 @@ class _Survivors:
                 ratios[POWER_LAW] = (stored / left**tilt.order)[some]
         return ratios
 
-    def _shape_of_noise(self, progress: float) -> tuple[dict[str, float], dict[str, float]]:
-        """Return, for each ratio, the skewness and the variance of one survivor's share in it."""
+    def _noise(self, name: str, progress: float) -> tuple[float, float]:
+        """Return the skewness and the variance of one survivor's share in a ratio."""
+        if name == SURVIVING:
+            return 1.0, 0.0
         values, _, weights, _ = self._case.theory.rules[self._group]
         weights = weights * np.exp(-progress * (values - values.min()))
         weights /= weights.sum()
         with np.errstate(all="ignore"):
             scaled = values / (weights * values).sum()
             squares = scaled**2 / (weights * scaled**2).sum()
-            terms = {MEAN: scaled - 1, ORDER: squares - 2 * scaled + 1}
-            variance = {name: float((weights * term**2).sum()) for name, term in terms.items()}
-            skew = {
-                name: abs((weights * term**3).sum()) / max(variance[name], 1e-20) ** 1.5
-                for name, term in terms.items()
-            }
-        return (
-            {**skew, SURVIVING: 1.0, POWER_LAW: skew[MEAN]},
-            {**variance, SURVIVING: 0.0, POWER_LAW: variance[MEAN]},
-        )
+            terms = squares - 2 * scaled + 1 if name == ORDER else scaled - 1
+            variance = float((weights * terms**2).sum())
+            return abs((weights * terms**3).sum()) / max(variance, 1e-20) ** 1.5, variance
 
     def judge(self, name: str, when: str, has_ended: bool) -> Check:
         """Test one of the ratios, in an ensemble whose outbreaks may all have ended on the grid."""
@@ -125,18 +120,19 @@ class _Survivors:
         if not self.is_sculpted:
             return Skipped(label, "Too few are infected to change those left.")
         left = self._start * float(self._law.surviving(self._places[when]))
-        skew, variance = self._shape_of_noise(self._places[when])
-        if left < _FEWEST_PEOPLE or not skew[name] <= MOST_SKEW * np.sqrt(left * self._informative):
+        skew, variance = self._noise(name, self._places[when])
+        if left < _FEWEST_PEOPLE or not skew <= MOST_SKEW * np.sqrt(left * self._informative):
             return Skipped(label, "Too few are left, for so skewed a distribution.")
-        bias, few = 0.0, (1 + variance[MEAN] + variance[name]) / left
+        _, of_mean = self._noise(MEAN, self._places[when])
+        bias, few = 0.0, (1 + of_mean + variance) / left
         if not model.groups[self._group].independent_people:
             bias += 2 * few
         if model.earlier_cases:  # how far that wave got is random, and known only as N → ∞
             bias += _FEWEST_PEOPLE * few
         if name == POWER_LAW:
-            bias += variance[MEAN] * (1 + variance[MEAN]) / left
+            bias += of_mean * (1 + of_mean) / left
         if when == HALFWAY or not has_ended:  # the grid is interpolated within a leap
-            bias += 4 * case.step_bias * (1 + variance[name])
+            bias += 4 * case.step_bias * (1 + variance)
         finding = mean_within(label, self._moments[name, when], 1.0, bias, self._informative)
         variables = map(case.by_group, _VARIABLES[name])
         if name != SURVIVING:
@@ -165,9 +161,8 @@ def _wanted(case: ValidationCase, group: int) -> list[tuple[str, str]]:
     return [*product(names, (HALFWAY, AT_THE_END)), *([(POWER_LAW, HALFWAY)] if has_power else [])]
 
 
-def _obstacle(case: ValidationCase) -> str:
-    if case.result.replicates < FEWEST_REPLICATES:
-        return f"At least {FEWEST_REPLICATES} replicates are needed."
+def are_counted(case: ValidationCase) -> str:
+    """Say why the result does not count the survivors, if it does not."""
     if case.model.returns.rate and (case.model.earlier_cases or not case.sees_the_stop):
         return "The result does not tell those never infected from those who have returned."
     return ""
@@ -175,9 +170,6 @@ def _obstacle(case: ValidationCase) -> str:
 
 def check_survivors(case: ValidationCase) -> Iterator[Check]:
     """Test S(φ), ε̄(φ), the order and the gamma's power law, halfway in φ and at the grid's end."""
-    if obstacle := _obstacle(case):
-        yield from (Skipped(name, obstacle) for name in NAMES)
-        return
     # The run itself says how far outbreaks get, so that a wrong R₀ cannot switch the checks off.
     last = case.column(case.by_group("progress"), -1, _SAMPLE).reshape(-1, case.model.sizes.size)
     far = np.sort(np.nan_to_num(last), axis=0)[-FEWEST_REPLICATES]
