@@ -7,7 +7,7 @@ eliminates them, and Newton's method is left with each group's force of infectio
 """
 
 import math
-from collections.abc import Callable, Generator, Iterator
+from collections.abc import Generator, Iterator
 from contextlib import suppress
 from typing import NamedTuple
 
@@ -22,7 +22,7 @@ from ..distributions.laws.law import SurvivorMoments
 from ..model.mixing import spectral_radius
 from ..model.model import Stretch
 from .mean_field import MeanField
-from .roots import gmres
+from .roots import gmres, root
 
 PROGRESS, RECOVERED, EXPOSED, INFECTIOUS = range(4)  # the rows of a step's curves
 _COUNT, _LOAD = range(2)  # the two amounts in each stage; a load is Σ δ
@@ -63,10 +63,14 @@ def interpolate(values: Floats, places: ArrayLike) -> Floats:
     return np.asarray(_basis(places) @ (_COEFFICIENTS @ values))
 
 
-def polynomial_through(values: Floats) -> Callable[[float], float]:
-    """Return the polynomial through some values at the PLACES, for a search of many calls."""
+def zero_after(values: Floats, node: int) -> float:
+    """Return where the polynomial through some values at the PLACES falls to 0, after a node."""
     coefficients, degrees = _COEFFICIENTS @ values, np.arange(_DEGREE + 1.0)
-    return lambda place: float(np.cos(math.acos(2 * place - 1) * degrees) @ coefficients)
+
+    def polynomial(place: float) -> float:  # quicker than `interpolate`, for the many calls
+        return float(np.cos(math.acos(2 * place - 1) * degrees) @ coefficients)
+
+    return root(polynomial, PLACES[node], PLACES[node + 1])
 
 
 class Step(NamedTuple):

@@ -344,8 +344,9 @@ class MeanField:
 
         later = largest_fixed_point(mapping, np.ones(len(groups)))
         first, hazard = np.zeros((2, self.shares.size)), 0.0
-        for are_exposed, chances in enumerate(first[: 1 + self.model.start.exposed.any()]):
-            chances[groups] = self._survival(offspring @ later, groups, False, are_exposed > 0)[0]
+        first[0, groups] = self._survival(offspring @ later, groups, False, was_exposed=False)[0]
+        if self.model.start.exposed.any():
+            first[1, groups] = self._survival(offspring @ later, groups, is_later=False)[0]
         for pick in self.model.start.first_picks(self.shares.size):
             shares = self.shares[pick.groups]
             one = shares @ first[int(pick.are_exposed), pick.groups] / (shares.sum() or 1)

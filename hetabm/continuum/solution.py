@@ -25,10 +25,9 @@ from .collocation import (
     ProgressEquations,
     Step,
     interpolate,
-    polynomial_through,
+    zero_after,
 )
 from .mean_field import MeanField
-from .roots import root
 
 DEFAULT_TOLERANCE = 1e-11
 #: With these, those who are left have a closed form, and the solution owes nothing to `binned`.
@@ -72,11 +71,6 @@ def _time(step: Step, place: float) -> float:
     return step.end if place == 1 else step.start + place * (step.end - step.start)
 
 
-def _fall(values: Floats, level: float, node: int) -> float:
-    """Return the place after a node at which a step's polynomial falls to a level."""
-    return root(polynomial_through(values - level), *PLACES[node:][:2])
-
-
 def _peak(steps: list[Step]) -> tuple[float, float]:
     """Return the most infectious at once, and when. It is at a node, or at a turn between two."""
     heights = np.array([step.curves[INFECTIOUS] for step in steps])
@@ -85,7 +79,7 @@ def _peak(steps: list[Step]) -> tuple[float, float]:
     peak, time = heights[top, node], _time(steps[top], PLACES[node])
     turns = np.argwhere((slopes[:, :-1] > 0) & (slopes[:, 1:] <= 0))
     for index, node in sorted(turns, key=lambda turn: -heights[*turn])[:_SUMMITS]:
-        place = _fall(slopes[index], 0.0, node)
+        place = zero_after(slopes[index], node)
         if (height := interpolate(heights[index], place)) > peak * (1 + 1e-14):
             peak, time = height, _time(steps[index], place)
     return float(peak), float(time)
@@ -97,7 +91,7 @@ def _fading_time(steps: list[Step], faded: float) -> float:
         infected = step.curves[EXPOSED] + step.curves[INFECTIOUS]
         if (nodes := np.flatnonzero(infected >= faded)).size:
             last = nodes[-1]
-            return step.end if last == NODES.size else _time(step, _fall(infected, faded, last))
+            return _time(step, 1 if last == NODES.size else zero_after(infected - faded, last))
     return 0.0
 
 
