@@ -1,15 +1,14 @@
-"""The entries of a scenario's lists, each of which a result may or may not test."""
+"""The keys, entries of lists and variables that a result's checks leave untested."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Iterator
 from itertools import product
 
 import numpy as np
 
+from ..results.variables import VARIABLES
 from .case import ValidationCase
-from .findings import of_group, spread_from
-
-#: By key and by index, such as [0][2], what a check must test for that entry to count as tested.
-Entries = dict[str, dict[str, str]]
+from .findings import Check, Finding, of_group, spread_from
+from .independence import INDEPENDENCE
 
 _MOST_LISTED = 30  # entries of one key. With more, the key itself is listed
 
@@ -23,7 +22,31 @@ _BY_GROUP = {
 }
 
 
-def _needed(case: ValidationCase) -> Iterator[tuple[str, dict[str, str]]]:
+def _names(case: ValidationCase) -> list[str]:
+    """Return the keys that have an effect on a result, and then its variables."""
+    model, latent = case.model, case.is_timed and case.model.stages.latent_period
+    matters = {
+        "population.size": True,
+        "population.initial_infectious": True,
+        "population.sampling": case.is_stochastic and not model.alike,
+        "susceptibility": True,
+        "disease.r0": True,
+        **{option.name: True for option in model.options},
+        "vaccination.end": np.diff(model.dose_times).any(),
+        "immunity.susceptibility": model.returns.rate,
+        "response.level": model.timeline.response,
+        "disease.latent_period": latent,
+        "disease.latent_shape": latent,
+        "disease.infectious_period": case.is_timed,
+        "disease.infectious_shape": True,
+        **{name: case.holds(name) for name in VARIABLES},
+        INDEPENDENCE: case.is_stochastic and case.result.replicates > 1,
+    }
+    return [name for name, is_present in matters.items() if is_present]
+
+
+def _entries(case: ValidationCase) -> Iterator[tuple[str, dict[str, str]]]:
+    """Yield each key that is a list, and by index, such as [0][2], what a check must test."""
     scenario, groups = case.sample.scenario, np.flatnonzero(case.model.sizes).tolist()
     if scenario.contact:
         places = range(len(scenario.contact.levels))
@@ -44,14 +67,21 @@ def _needed(case: ValidationCase) -> Iterator[tuple[str, dict[str, str]]]:
             yield key, {f"[{group}]": of_group(needed, group) for group in groups}
 
 
-def entries_of(case: ValidationCase) -> Entries:
-    """Return the entries of each key that is a list."""
-    return dict(_needed(case))
+class ToTest:
+    """All that the checks of one sweep point should test."""
 
+    def __init__(self, case: ValidationCase) -> None:
+        self._names, self._entries = _names(case), dict(_entries(case))
 
-def untested_entries(entries: Entries, tested: Collection[str]) -> Iterator[str]:
-    """Yield the entries that are not among what was tested, though their table is."""
-    for key, needed in entries.items():
-        missed = [key + index for index, name in needed.items() if name not in tested]
-        if key.partition(".")[0] in tested:
-            yield from [key] if len(missed) > _MOST_LISTED else missed
+    def untested(self, checks: list[Check], share: float) -> Iterator[str]:
+        """Yield what no check tested with a narrow limit, and entries only if their table was."""
+        tested: set[str] = set()
+        for check in checks:
+            if isinstance(check, Finding):
+                low, high = check.allowed(share)
+                tested.update(name for name, widest in check.tested if (high - low) / 2 <= widest)
+        yield from (name for name in self._names if name not in tested)
+        for key, needed in self._entries.items():
+            missed = [key + index for index, name in needed.items() if name not in tested]
+            if key.partition(".")[0] in tested:
+                yield from [key] if len(missed) > _MOST_LISTED else missed

@@ -8,7 +8,6 @@ import numpy as np
 from ..analysis.answers import finished
 from ..base import checks
 from ..results.reader import Runs, Sample, open_result
-from ..results.variables import VARIABLES
 from ..running.cautions import Caution, sentences
 from ..running.cautions.review import review
 from ..scenario.points import DRAW
@@ -16,9 +15,8 @@ from .answer import CheckRow, Validation
 from .case import ValidationCase
 from .checklist import run_checks
 from .draws import check_draws
-from .entries import Entries, entries_of, untested_entries
 from .findings import Check, Finding
-from .independence import INDEPENDENCE
+from .untested import ToTest
 
 PASSED: Final = "passed"
 FAILED: Final = "failed"
@@ -36,51 +34,25 @@ class _Examined(NamedTuple):
     labels: dict[str, float]
     against: str
     checks: list[Check]
-    to_test: list[str]
-    entries: Entries
+    to_test: ToTest
     cautions: list[Caution]
-
-
-def _to_test(case: ValidationCase) -> list[str]:
-    """Return the keys that have an effect on a result, and then its variables."""
-    model, latent = case.model, case.is_timed and case.model.stages.latent_period
-    matters = {
-        "population.size": True,
-        "population.initial_infectious": True,
-        "population.sampling": case.is_stochastic and not model.alike,
-        "susceptibility": True,
-        "disease.r0": True,
-        **{option.name: True for option in model.options},
-        "vaccination.end": np.diff(model.dose_times).any(),
-        "immunity.susceptibility": model.returns.rate,
-        "response.level": model.timeline.response,
-        "disease.latent_period": latent,
-        "disease.latent_shape": latent,
-        "disease.infectious_period": case.is_timed,
-        "disease.infectious_shape": True,
-        **{name: case.holds(name) for name in VARIABLES},
-        INDEPENDENCE: case.is_stochastic and case.result.replicates > 1,
-    }
-    return [name for name, is_present in matters.items() if is_present]
 
 
 def _examine(sample: Sample) -> _Examined:
     """Check a sample. A few of its draws get every check, and all of them the pooled ones."""
     if sample.points == 1:
         case = ValidationCase(sample)
-        found = list(run_checks(case)), _to_test(case), entries_of(case)
-        return _Examined(sample.labels, case.against, *found, review(sample))
+        found = list(run_checks(case))
+        return _Examined(sample.labels, case.against, found, ToTest(case), review(sample))
     most = _ROWS if sample.result.stochastic else _DETERMINISTIC_ROWS
     places = np.unique(np.linspace(0, sample.points - 1, most).astype(int)).tolist()
     rows = list(map(_examine, sample.parts(places)))
-    checks = list(check_draws(sample)) if sample.result.stochastic else []
+    found = list(check_draws(sample)) if sample.result.stochastic else []
     for row in rows:
         own = (check for check in row.checks if isinstance(check, Finding))
-        checks += (replace(one, name=f"{one.name}, in draw {row.labels[DRAW]}") for one in own)
+        found += (replace(one, name=f"{one.name}, in draw {row.labels[DRAW]}") for one in own)
     against = "the model of each draw"
-    return rows[0]._replace(
-        labels=sample.labels, against=against, checks=checks, cautions=review(sample)
-    )
+    return _Examined(sample.labels, against, found, rows[0].to_test, review(sample))
 
 
 def _judge(point: _Examined, check: Check, share: float) -> CheckRow:
@@ -100,17 +72,6 @@ def _judge(point: _Examined, check: Check, share: float) -> CheckRow:
         row["limit"] = high - expected if observed > expected else expected - low
         row["verdict"] = PASSED if low <= observed <= high else FAILED
     return row
-
-
-def _untested(point: _Examined, share: float) -> list[str]:
-    """Return what no check tested with a limit narrow enough to mean something."""
-    tested: set[str] = set()
-    for check in point.checks:
-        if isinstance(check, Finding):
-            low, high = check.allowed(share)
-            tested.update(name for name, widest in check.tested if (high - low) / 2 <= widest)
-    untested = [name for name in point.to_test if name not in tested]
-    return [*untested, *untested_entries(point.entries, tested)]
 
 
 def validate(runs: Runs, *, false_alarm: float = 0.01) -> Validation:
@@ -145,7 +106,8 @@ def validate(runs: Runs, *, false_alarm: float = 0.01) -> Validation:
     counts = {
         name: sum(row["verdict"] == name for row in rows) for name in (PASSED, FAILED, SKIPPED)
     }
-    untested = list(dict.fromkeys(name for point in points for name in _untested(point, share)))
+    missed = (name for point in points for name in point.to_test.untested(point.checks, share))
+    untested = list(dict.fromkeys(missed))
     says_little = any(name in untested for name in _ESSENTIAL)
     answer = {
         "verdict": FAILED if counts[FAILED] else "inconclusive" if says_little else PASSED,
