@@ -121,9 +121,12 @@ def _final_sizes(case: ValidationCase, stored: Floats, solution: Solution) -> It
 
 def check_curves(case: ValidationCase) -> Iterator[Check]:
     """Test the largest gap in each curve, over the grid and the groups, and that in each total."""
-    names = (*_SYMBOLS, "mean_susceptibility", "order", "progress", "final_size")
-    block = next(case.blocks_by_group(*filter(case.holds, names)))
-    run, solution = {name: rows[0] for name, rows in block.items()}, solve(case.theory, case.times)
+    solution = solve(case.theory, case.times)
+    names = {*filter(case.holds, (*_SYMBOLS, "mean_susceptibility", "order")), "progress"}
+    if case.model.has(Property.SCULPTED):
+        names |= {"susceptible", "mean_susceptibility", "order"}
+    block = next(case.blocks_by_group(*names, "final_size"))
+    run = {name: rows[0] for name, rows in block.items()}
     yield from _against_progress(case, run)
     yield from _against_time(case, run, solution)
     yield from _final_sizes(case, run["final_size"], solution)

@@ -207,9 +207,13 @@ def _invariants(case: ValidationCase) -> Iterator[tuple[str, Invariant, tuple[st
 
 def check_invariants(case: ValidationCase) -> Iterator[Finding]:
     """Count the replicates that break each invariant."""
-    wanted = (*_COMPARTMENTS, *_TOTALS, "infections", "progress", "mean_susceptibility")
-    by_group = _kept_by_group(case)
-    names = {*filter(case.holds, wanted), *by_group, *map(case.by_group, by_group)}
+    wanted = (*_COMPARTMENTS, *_TOTALS, "infections", "mean_susceptibility")
+    # The rest are read even if the result lacks them, so that it is refused by name.
+    names = {*filter(case.holds, wanted), "final_size"}
+    if case.is_timed:
+        names |= {*case.curves_for_flows, "recovered", "progress", "peak_infectious"}
+    if by_group := _kept_by_group(case):
+        names |= {*by_group, *map(case.by_group, by_group), "susceptible", *_MEASURES}
     invariants = list(_invariants(case))
     wrong = np.zeros(len(invariants), int)
     for block in case.sample.blocks(*names):

@@ -103,6 +103,27 @@ def test_deterministic_runs_pass_and_a_small_error_fails(settings):
     assert failures(runs.assign(mean_susceptibility=runs.mean_susceptibility * 1.00001))
 
 
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"engine": "binned", "bins": 4, "latent_period": 0.5, "snapshots": [0.5]},
+        {"groups": {"sizes": [1, 2]}, "size": 300},
+        {"immunity": {"period": 3}, "t_end": 5, "size": 300},
+    ],
+    ids=["bins", "groups", "waning"],
+)
+@pytest.mark.usefixtures("no_reference", "unwarned")
+def test_a_dataset_without_a_variable_is_validated_or_refused_by_its_name(keys):
+    runs, refusals = run(points=11, **keys), {}
+    for name in runs.data_vars:
+        try:
+            assert failures(runs.drop_vars(name), false_alarm=FALSE_ALARM) == []
+        except hetabm.InputError as error:
+            refusals[name] = str(error)
+    assert {"final_size", "infectious", "progress", "peak_infectious"} <= set(refusals)
+    assert refusals == {name: f"The dataset lacks the variable {name}." for name in refusals}
+
+
 def test_every_variable_of_a_deterministic_run_is_checked():
     runs = run(engine="binned", susceptibility=ALIKE, latent_period=0.5, snapshots=[0.5, 100])
     for name in set(runs.data_vars) - {"order"}:  # which is 0 here
