@@ -10,10 +10,8 @@ from scipy import special
 
 from ..analysis.moments import share_interval
 from ..base import checks, input_limits
-from ..base.checks import seed_or_random
 from ..base.errors import listing
 from ..base.progress import new_bar
-from ..running.cautions import Caution
 from ..running.cautions.warnings import percent
 from ..running.machine import workers_or_cores
 from ..running.processes import on_processes
@@ -22,23 +20,25 @@ from .estimation import finite
 
 Outcome = tuple[dict[str, Estimate], Homogeneity]
 #: From a seed and a data set's number to its estimates and its test of homogeneity.
-Trial = Callable[[int, int], Outcome]
+Replicate = Callable[[int, int], Outcome]
 
 
-class Checking(NamedTuple):
-    """How many data sets to try, and how."""
+class Sampling(NamedTuple):
+    """The random work that is wanted besides a fit. A count of 0 asks for none."""
 
-    data_sets: int
+    data_sets: int  # of a check
+    draws: int
     seed: int
     workers: int
 
 
-def plan_check(count: int | None, seed: int | None, workers: int | None) -> Checking | None:
-    """Check the user's options, and return None if no check is asked for."""
-    seed, workers = seed_or_random(seed), workers_or_cores(workers)
-    if count is None:
-        return None
-    return Checking(checks.count("check", count, 2, input_limits.FIT_CHECKS), seed, workers)
+def read_sampling(
+    check: int | None, draws: int | None, seed: int | None, workers: int | None
+) -> Sampling:
+    """Check the user's arguments for a check and for draws."""
+    data_sets = 0 if check is None else checks.count("check", check, 2, input_limits.FIT_CHECKS)
+    draws = 0 if draws is None else checks.count("draws", draws, 2, input_limits.FIT_DRAWS)
+    return Sampling(data_sets, draws, checks.seed_or_random(seed), workers_or_cores(workers))
 
 
 def _performance(truth: float, estimates: list[Estimate]) -> Performance:
@@ -63,16 +63,16 @@ def _performance(truth: float, estimates: list[Estimate]) -> Performance:
     )
 
 
-def run_check(plan: Checking, trial: Trial, truth: dict[str, float]) -> Check:
+def run_check(sampling: Sampling, trial: Replicate, truth: dict[str, float]) -> Check:
     """Fit so many data sets, each from its own seed, and say how the estimates fared."""
-    trials = (partial(trial, plan.seed, index) for index in range(plan.data_sets))
-    with closing(on_processes(trials, min(plan.workers, plan.data_sets))) as results:
-        bar = new_bar(iterable=results, total=plan.data_sets, unit=" data sets")
+    trials = (partial(trial, sampling.seed, index) for index in range(sampling.data_sets))
+    with closing(on_processes(trials, min(sampling.workers, sampling.data_sets))) as results:
+        bar = new_bar(iterable=results, total=sampling.data_sets, unit=" data sets")
         fitted, tests = zip(*bar, strict=True)
     p_values = [test["p_value"] for test in tests if test["p_value"] is not None]
     return Check(
-        data_sets=plan.data_sets,
-        seed=str(plan.seed),
+        data_sets=sampling.data_sets,
+        seed=str(sampling.seed),
         estimates={
             name: _performance(truth[name], [estimates[name] for estimates in fitted])
             for name in fitted[0]
@@ -82,7 +82,7 @@ def run_check(plan: Checking, trial: Trial, truth: dict[str, float]) -> Check:
     )
 
 
-def poor_coverage(check: Check) -> Iterator[Caution]:
+def poor_coverage(check: Check) -> Iterator[str]:
     """Warn of intervals that hold the truth clearly less often than they claim."""
     count = check["data_sets"]
     poor = [
@@ -92,8 +92,7 @@ def poor_coverage(check: Check) -> Iterator[Caution]:
         and special.bdtr(round(performance["coverage"] * count), count, 0.95) < 1e-3
     ]
     if poor:
-        yield Caution(
-            "coverage",
+        yield (
             f"The 95 % intervals are too narrow for this design. Of the simulated data sets, they "
-            f"held the true {listing(poor, 'and')}. Quote those rates beside them.",
+            f"held the true {listing(poor, 'and')}. Quote those rates beside them."
         )

@@ -4,7 +4,6 @@ from collections.abc import Collection, Iterator
 
 from ..analysis.report import cell_text
 from ..base.errors import listing
-from ..running.cautions import Caution
 from .answers import interval_text
 from .estimation import Fit
 
@@ -34,7 +33,7 @@ def _stoppers(fit: Fit, axis: int) -> dict[str, float]:
     return limits
 
 
-def _stopped(fit: Fit, name: str) -> Caution:
+def _stopped(fit: Fit, name: str) -> str:
     names = list(fit.values)
     others = [names[axis] for axis in fit.ends if name in _stoppers(fit, axis)]
     others = [other for other in others if other != name]
@@ -44,10 +43,10 @@ def _stopped(fit: Fit, name: str) -> Caution:
     )
     if others:
         text += f" That is why the interval is open for {listing(others, 'and')}."
-    return Caution(f"limit {name}", text)
+    return text
 
 
-def _not_identified(fit: Fit, axis: int, cure: str) -> Caution:
+def _not_identified(fit: Fit, axis: int, cure: str) -> str:
     names, interval = list(fit.values), fit.interval(axis)
     sentences = [
         f"{names[axis]} is not identified{'' if None in interval else ' well'} by these data: "
@@ -63,10 +62,10 @@ def _not_identified(fit: Fit, axis: int, cure: str) -> Caution:
         )
     elif not cure:
         sentences.append("Fix it from other knowledge.")
-    return Caution(f"unidentified {names[axis]}", " ".join([*sentences, cure]).strip())
+    return " ".join([*sentences, cure]).strip()
 
 
-def unidentified(fit: Fit, cure: str, nuisances: Collection[str] = ()) -> Iterator[Caution]:
+def unidentified(fit: Fit, cure: str, nuisances: Collection[str] = ()) -> Iterator[str]:
     """Warn of each estimate at a limit, and of other intervals that are open or too wide to use.
 
     Nobody will quote a nuisance parameter, so its interval may be as wide as it likes.
@@ -79,13 +78,12 @@ def unidentified(fit: Fit, cure: str, nuisances: Collection[str] = ()) -> Iterat
             yield _not_identified(fit, axis, cure)
 
 
-def close_rivals(fit: Fit) -> Iterator[Caution]:
+def close_rivals(fit: Fit) -> Iterator[str]:
     """Warn of each other optimum that the data can hardly tell from the best."""
-    for index, rival in enumerate(fit.rival_estimates):
+    for rival in fit.rival_estimates:
         values = (f"{key} = {cell_text(x, 3)}" for key, x in rival["values"].items())
-        yield Caution(
-            f"rival {index}",
+        yield (
             f"Quite other values fit almost as well: {listing(values, 'and')}, with a likelihood "
             f"ratio statistic of {rival['statistic']:.2g}. An interval spans both if that is under "
-            "3.84. If you can rule one out, do so with bounds (--bounds).",
+            "3.84. If you can rule one out, do so with bounds (--bounds)."
         )

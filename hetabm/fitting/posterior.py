@@ -7,15 +7,14 @@ gamma's shape has no upper bound, so there the prior is flat in CV.
 
 import math
 from collections.abc import Collection, Mapping
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from scipy import special
 
-from ..base import checks, input_limits
-from ..base.checks import Floats, seed_or_random
+from ..base.checks import Floats
 from ..base.progress import new_bar
-from ..running.cautions import Caution
+from .checking import Sampling
 from .estimation import Fit
 from .optimum import Trial
 from .parameters import CV
@@ -28,20 +27,10 @@ _SPACING = 1.5  # autocorrelation times between two draws of one walker
 _LONGEST_TIME = 100  # in steps, for which the sampler is given enough of them
 _RULED_OUT = 1e-4  # the p-value of a likelihood ratio test
 _NUDGE = 1e-6
-
-
-class Drawing(NamedTuple):
-    """How many draws are wanted, and their seed."""
-
-    wanted: int
-    seed: int
-
-
-def plan_draws(count: int | None, seed: int | None) -> Drawing | None:
-    """Check the user's arguments, and return None if no draws are wanted."""
-    if count is None:
-        return None
-    return Drawing(checks.count("draws", count, 2, input_limits.FIT_DRAWS), seed_or_random(seed))
+_UNCONVERGED = (
+    "The draws have not converged, so do not rely on their spread. That happens when the data "
+    "hardly limit some value. Give it bounds, or fix it."
+)
 
 
 def rows_of(draws: Mapping[str, list[float]]) -> list[dict[str, float]]:
@@ -97,15 +86,15 @@ class _Density:
 
 
 def draw_from(
-    fit: Fit, drawing: Drawing, in_logarithms: Collection[str] = ()
-) -> tuple[dict[str, Any], list[Caution]]:
-    """Return the keys of an answer that hold its draws, and a caution if they have not converged.
+    fit: Fit, sampling: Sampling, in_logarithms: Collection[str] = ()
+) -> tuple[dict[str, Any], list[str]]:
+    """Return the keys of an answer that hold its draws, and a warning if they have not converged.
 
     The prior of the values that are `in_logarithms` is flat in those.
     """
     import emcee
 
-    density, generator = _Density(fit, in_logarithms), np.random.default_rng(drawing.seed)
+    density, generator = _Density(fit, in_logarithms), np.random.default_rng(sampling.seed)
     size, tops = fit.best.coordinates.size, [fit.best, fit.best, *fit.rivals]
     walkers, spread = max(16, 4 * size), covariance(fit.likelihood, fit.best)
     spread *= np.outer(*[np.minimum(0.3 / np.sqrt(spread.diagonal()), 1)] * 2)
@@ -115,7 +104,7 @@ def draw_from(
     sampler = emcee.EnsembleSampler(walkers, size, density, moves=moves)
     numbers = np.random.RandomState(generator.integers(2**32))
     state = emcee.State(places, random_state=numbers.get_state())
-    times = max(_FEWEST_TIMES, _SPACING * drawing.wanted / walkers)  # of autocorrelation
+    times = max(_FEWEST_TIMES, _SPACING * sampling.draws / walkers)  # of autocorrelation
     with new_bar(total=100, desc="Drawing", unit=" %", leave=False, delay=2) as bar:
         while bar.n < 100 and sampler.iteration < times * _LONGEST_TIME:
             steps = max(_ROUND, sampler.iteration // 10)
@@ -125,18 +114,11 @@ def draw_from(
                 time = np.nan_to_num(emcee.autocorr.integrated_time(chain, tol=0), nan=np.inf).max()
             bar.n = min(int(100 * len(chain) / (times * time)), 100)
             bar.update(0)
-    rows = chain[np.linspace(0, len(chain) - 1, -(-drawing.wanted // walkers)).astype(int)]
-    rows = generator.permutation(rows.reshape(-1, size))[: drawing.wanted]
+    rows = chain[np.linspace(0, len(chain) - 1, -(-sampling.draws // walkers)).astype(int)]
+    rows = generator.permutation(rows.reshape(-1, size))[: sampling.draws]
     values = [fit.likelihood.values(density.coordinates_of(row)) for row in rows]
     # This holds if the autocorrelation falls exponentially.
-    effective = drawing.wanted * math.tanh(len(chain) * walkers / (time * drawing.wanted))
-    keys = {"draws": {name: [row[name] for row in values] for name in values[0]}}
-    cautions = [] if len(chain) >= _FEWEST_TIMES * time else [_UNCONVERGED]
-    return keys | {"draws_effective": effective, "draws_seed": str(drawing.seed)}, cautions
-
-
-_UNCONVERGED = Caution(
-    "draws",
-    "The draws have not converged, so do not rely on their spread. That happens when the data "
-    "hardly limit some value. Give it bounds, or fix it.",
-)
+    effective = sampling.draws * math.tanh(len(chain) * walkers / (time * sampling.draws))
+    draws = {name: [row[name] for row in values] for name in values[0]}
+    keys = {"draws": draws, "draws_effective": effective, "draws_seed": str(sampling.seed)}
+    return keys, [] if len(chain) >= _FEWEST_TIMES * time else [_UNCONVERGED]

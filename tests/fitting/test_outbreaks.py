@@ -9,7 +9,7 @@ import pytest
 from iminuit import Minuit
 
 import hetabm
-from hetabm.fitting.checking import plan_check, run_check
+from hetabm.fitting.checking import read_sampling, run_check
 from hetabm.fitting.outbreaks.filtering import Design, Likelihood
 from hetabm.fitting.outbreaks.forecasts import residuals
 from hetabm.fitting.outbreaks.keys import numbers_of
@@ -230,7 +230,7 @@ def test_a_process_of_a_check_that_is_killed():
         os.kill(os.getpid(), signal.SIGKILL)
 
     with pytest.raises(hetabm.RunError, match="A process died"):
-        run_check(plan_check(2, seed=1, workers=2), trial, {})
+        run_check(read_sampling(2, None, seed=1, workers=2), trial, {})
 
 
 @pytest.mark.long

@@ -87,7 +87,7 @@ def test_a_whole_number_beside_a_smooth_one():
 
 def test_confounded_parameters_are_named_and_others_are_not():
     found = fit(lambda a, b, c: -50 * (a + b) ** 2 - c * c, dict.fromkeys("abc", 1))
-    first, second = (caution.text for caution in unidentified(found, ""))
+    first, second = unidentified(found, "")
     assert first.startswith("a is not identified by these data: its interval is open to open")
     assert "confounded with b, which" in first
     assert "confounded with a, which" in second
@@ -114,7 +114,7 @@ def test_a_close_rival_is_named(lower, rivals):
     found = fit(lambda a: np.logaddexp(-((a - 4) ** 2), -((a + 4) ** 2) - lower), {"a": 0}, a=hills)
     named = [(one["statistic"], one["values"]["a"]) for one in found.rival_estimates]
     assert named == [pytest.approx((2 * lower, -4), abs=0.01)] * rivals
-    assert ["a = -4, with" in text for _, text in close_rivals(found)] == [True] * rivals
+    assert ["a = -4, with" in text for text in close_rivals(found)] == [True] * rivals
 
 
 def test_a_ridge_is_no_rival():

@@ -16,9 +16,9 @@ from ...scenario.points import describe
 from ...tables.doses import read_experiments
 from ...tables.request import TableLike
 from ..answers import DoseCurve, DoseFit, DoseRow
-from ..checking import Checking, plan_check, poor_coverage, run_check
+from ..checking import Sampling, poor_coverage, read_sampling, run_check
 from ..parameters import read_bounds
-from ..posterior import Drawing, draw_from, plan_draws, rows_of
+from ..posterior import draw_from, rows_of
 from .cautions import review
 from .model import EXTRAS, KINDS, DoseModel, Experiment, stated_values
 from .search import Estimation, search, trial, with_controls
@@ -72,8 +72,8 @@ def _model(kind: str, extras: dict[str, Any], given: Any) -> DoseModel:
     return DoseModel(kind, background, failures, bounds)
 
 
-def _curve(estimation: Estimation, experiment: Experiment) -> DoseCurve:
-    fit, given = estimation.by_rate, experiment.doses[experiment.doses > 0]
+def _curve(estimation: Estimation) -> DoseCurve:
+    fit, given = estimation.by_rate, estimation.whole.doses[estimation.whole.doses > 0]
     doses = np.geomspace(given.min() / 3, given.max() * 3, 100)
     chance, alike = (
         estimation.model.chance(fit.likelihood.values(point.coordinates), doses).tolist()
@@ -82,61 +82,55 @@ def _curve(estimation: Estimation, experiment: Experiment) -> DoseCurve:
     return DoseCurve(dose=doses.tolist(), chance=chance, alike=alike)
 
 
-def _answer(estimation: Estimation, experiment: Experiment) -> DoseFit:
-    (model, fit, other, _), estimates = estimation, estimation.estimates
+def _answer(asked: DoseModel, estimation: Estimation) -> DoseFit:
+    model, fit, other = estimation.model, estimation.by_rate, estimation.by_median
+    experiment, estimates = estimation.rows, estimation.estimates
+    deviance, freedom = estimation.deviance(experiment)
     expected = experiment.exposed * model.chance(fit.values, experiment.doses)
+    understood = estimation.whole.account()
+    if added := [EXTRAS[key] for key in EXTRAS if getattr(model, key) != getattr(asked, key)]:
+        understood += f" The data call for {listing(added, 'and')}, which the fit includes."
     return DoseFit(
         kind=model.kind,
         estimates=estimates,
         at_bound=[name for name in estimates if name in fit.at_bound + other.at_bound],
         at_limit=[name for name in estimates if name in fit.at_limit + other.at_limit],
         log_likelihood=fit.best.log_likelihood + experiment.log_ways(),
-        deviance=2 * max(experiment.saturated() - fit.best.log_likelihood, 0.0),
-        degrees_of_freedom=experiment.doses.size - len(fit.values),
+        deviance=deviance,
+        degrees_of_freedom=freedom,
         homogeneity=fit.homogeneity,
         susceptibility=model.susceptibility(fit.values),
         rows=[
             DoseRow(dose=dose, exposed=int(exposed), infected=int(infected), expected=mean)
             for dose, exposed, infected, mean in zip(*experiment, expected, strict=True)
         ],
-        curve=_curve(estimation, experiment),
+        curve=_curve(estimation),
         profile=fit.profile,
         rivals=fit.rival_estimates,
+        understood=understood,
     )
 
 
-def _account(asked: DoseModel, fitted: DoseModel, whole: Experiment) -> str:
-    """Say what was read, and which extras are estimated unasked."""
-    added = [words for key, words in EXTRAS.items() if getattr(fitted, key) != getattr(asked, key)]
-    more = f" The data call for {listing(added, 'and')}, which the fit includes." if added else ""
-    return whole.account() + more
-
-
 def _one_group(
-    model: DoseModel,
-    labels: GroupLabels,
-    whole: Experiment,
-    truth: Any,
-    plan: Checking | None,
-    drawing: Drawing | None,
+    model: DoseModel, labels: GroupLabels, whole: Experiment, truth: Any, sampling: Sampling
 ) -> tuple[GroupLabels, DoseFit, list[Caution]]:
-    answer, cautions = DoseFit(), list[Caution]()
+    answer, warnings = DoseFit(), list[str]()
     if truth is None:
         estimation = search(model, whole, draw=True)
-        answer, truth = _answer(estimation, estimation.model.rows(whole)), estimation.by_rate.values
-        answer["understood"] = _account(model, estimation.model, whole)
-        cautions += review(estimation, whole, answer["deviance"], is_a_group=bool(labels))
-        if drawing:
-            keys, doubts = draw_from(estimation.by_median, drawing, in_logarithms=["median_dose"])
+        answer, truth = _answer(model, estimation), estimation.by_rate.values
+        warnings += review(estimation, is_a_group=bool(labels))
+        if sampling.draws:
+            keys, doubts = draw_from(estimation.by_median, sampling, in_logarithms=["median_dose"])
             rows = map(estimation.model.completed, rows_of(keys["draws"]))
             keys["draws"]["rate"] = [row["rate"] for row in rows]
-            answer, cautions = cast(DoseFit, answer | keys), cautions + doubts
-    if plan:
+            answer, warnings = cast(DoseFit, answer | keys), warnings + doubts
+    if sampling.data_sets:
         one = partial(trial, model, whole, model.chance(truth, whole.doses))
-        answer["check"] = run_check(plan, one, dict.fromkeys(EXTRAS, 0.0) | model.completed(truth))
-        cautions += poor_coverage(answer["check"])
+        truth = dict.fromkeys(EXTRAS, 0.0) | model.completed(truth)
+        answer["check"] = run_check(sampling, one, truth)
+        warnings += poor_coverage(answer["check"])
     # Unlike the points of a sweep, each group has its warnings told in its own words.
-    return labels, answer, [Caution(f"{labels} {kind}", text) for kind, text in cautions]
+    return labels, answer, [Caution(f"{labels} {text}", text) for text in warnings]
 
 
 @watching("Fitting", "likelihoods")
@@ -208,10 +202,10 @@ def fit_doses(
         1.0
     """
     model = _model(kind, {"background": background, "failures": failures}, bounds)
-    plan, drawing = plan_check(check, seed, workers), plan_draws(draws, seed)
-    if drawing and infected is None:
+    sampling = read_sampling(check, draws, seed, workers)
+    if sampling.draws and infected is None:
         raise InputError("A plan has no data, so there is nothing to draw from. Give infected.")
-    if (infected is None) != (truth is not None) or (infected is None and plan is None):
+    if (infected is None) != (truth is not None) or (infected is None and check is None):
         raise InputError(
             "To fit data, give infected and no truth. To plan a study, leave out infected, and "
             "give truth and check."
@@ -226,4 +220,4 @@ def fit_doses(
     groups = [(labels, Experiment(*rows)) for labels, rows in found]
     for group in groups:
         _check_group(model, *group)
-    return by_point(DoseFit, [_one_group(model, *group, stated, plan, drawing) for group in groups])
+    return by_point(DoseFit, [_one_group(model, *group, stated, sampling) for group in groups])

@@ -88,9 +88,20 @@ class Estimation(NamedTuple):
     """Two fits of one experiment, as the median dose has an interval only as a parameter."""
 
     model: DoseModel
+    whole: Experiment  # with any controls that the model leaves out
     by_rate: Fit
     by_median: Fit
     excluded: list[Gain]  # what the data call for, but the user has ruled out
+
+    @property
+    def rows(self) -> Experiment:
+        """The rows that were fitted."""
+        return self.model.rows(self.whole)
+
+    def deviance(self, rows: Experiment) -> tuple[float, int]:
+        """Return the deviance of the fitted rows, pooled or not, and its degrees of freedom."""
+        shortfall = rows.saturated() - self.by_rate.best.log_likelihood
+        return 2 * max(shortfall, 0.0), rows.doses.size - len(self.by_rate.values)
 
     @property
     def estimates(self) -> dict[str, Estimate]:
@@ -116,7 +127,7 @@ def search(asked: DoseModel, whole: Experiment, draw: bool) -> Estimation:
     better = first.at(first.coordinates(model.completed(by_median.values)))
     if better.log_likelihood > by_rate.best.log_likelihood + 1e-3:
         by_rate = estimate(first, [maximise(first, better)], list(by_rate.estimates), draw)
-    return Estimation(model, by_rate, by_median, excluded)
+    return Estimation(model, whole, by_rate, by_median, excluded)
 
 
 def trial(model: DoseModel, design: Experiment, chances: Floats, seed: int, index: int) -> Outcome:

@@ -13,8 +13,7 @@ from ...base.sections import plain_keys
 from ...scenario import ScenarioLike
 from ...tables.request import TableLike
 from ..answers import JointFit, OutbreakFit
-from ..checking import plan_check
-from ..posterior import plan_draws
+from ..checking import read_sampling
 from .filtering import compile_filter
 from .free import key_list
 from .function import LikelihoodFunction
@@ -119,10 +118,10 @@ def fit_outbreak(
     """
     arguments = {key: value for key, value in locals().items() if key not in _FOR_ALL}
     checks.compiler_enabled()
-    plan, drawing = plan_check(check, seed, workers), plan_draws(draws, seed)
-    outbreak = read_outbreak(is_checked=plan is not None, **arguments)
+    sampling = read_sampling(check, draws, seed, workers)
+    outbreak = read_outbreak(is_checked=check is not None, **arguments)
     compile_filter(progress)
-    answer, warnings = fit_together({"": outbreak}, len(outbreak.guess), plan, drawing)
+    answer, warnings = fit_together({"": outbreak}, len(outbreak.guess), sampling)
     return finished(OutbreakFit, answer.pop("outbreaks", {}).get("", {}) | answer, warnings)
 
 
@@ -239,11 +238,10 @@ def fit_outbreaks(
         ['disease.r0', 'north.population.initial_infectious']
     """
     checks.compiler_enabled()
-    plan, keys = plan_check(check, seed, workers), key_list("shared", shared)
-    drawing = plan_draws(draws, seed)
-    read = _read_all(outbreaks, keys, plan is not None)
+    sampling, keys = read_sampling(check, draws, seed, workers), key_list("shared", shared)
+    read = _read_all(outbreaks, keys, check is not None)
     compile_filter(progress)
-    answer, warnings = fit_together(read, len(keys), plan, drawing)
-    return finished(
-        JointFit, {**answer, "shared": keys} if "outbreaks" in answer else answer, warnings
-    )
+    answer, warnings = fit_together(read, len(keys), sampling)
+    if "outbreaks" in answer:
+        answer["shared"] = keys
+    return finished(JointFit, answer, warnings)

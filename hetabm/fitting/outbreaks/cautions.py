@@ -1,12 +1,11 @@
 """Warnings that an outbreak's estimates are less sure than their intervals say."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 from scipy import special
 
 from ...base.errors import listing
-from ...running.cautions import Caution
 from ...running.cautions.warnings import percent
 from ..answers import Estimate
 from ..estimation import Fit
@@ -16,7 +15,7 @@ from .counts import cases_so_far
 from .cures import has_weekly_cycle
 from .forecasts import residuals
 from .keys import FIRST
-from .outbreak import Fitted, Problem
+from .outbreak import Fitted
 
 _LEVEL = 1e-3
 _LEAST_PEOPLE, _LEAST_CASES = 200, 50
@@ -46,14 +45,13 @@ def _richer_models(fitted: Fitted) -> list[str]:
     return [*ways, "another distribution"]
 
 
-def _bad_fit(fitted: Fitted) -> Iterator[Caution]:
+def _bad_fit(fitted: Fitted) -> Iterator[str]:
     """Warn of residuals that are not independent and standard normal, as a right model's are."""
     if has_weekly_cycle(fitted):
-        yield Caution(
-            "weekly cycle",
+        yield (
             "The counts have a weekly cycle, which the model lacks: they lie above their forecasts "
             "on some days of the week, and below on others. The intervals cannot be trusted. Fit "
-            "whole weeks, with every=7 (--every 7).",
+            "whole weeks, with every=7 (--every 7)."
         )
         return
     scores = residuals(fitted.counts, fitted.forecasts)
@@ -69,10 +67,9 @@ def _bad_fit(fitted: Fitted) -> Iterator[Caution]:
     if special.ndtr(-runs) < _LEVEL:
         signs.append("stay on one side of the forecasts for long spells")
     if signs:
-        yield Caution(
-            "bad fit",
+        yield (
             f"The model fits badly: the counts {' and '.join(signs)}. The intervals cannot be "
-            f"trusted. Look at the picture, and try {listing(cures)}.",
+            f"trusted. Look at the picture, and try {listing(cures)}."
         )
 
 
@@ -100,16 +97,15 @@ def _share_infected(fitted: Fitted) -> float:
     return float(reports.sum() / design.reporting / max(people, 1))
 
 
-def _assumed_share(fitted: Fitted, p_value: float | None) -> Iterator[Caution]:
+def _assumed_share(fitted: Fitted, p_value: float | None) -> Iterator[str]:
     """Warn of estimates that rest on a fixed share reported and a fixed number of people."""
     design = fitted.design
     if not fitted.assumed:
         if fitted.outbreak.options["reporting"] is None and (better := _better_share(fitted)):
-            yield Caution(
-                "assumed share",
+            yield (
                 f"All cases are taken to be reported, but the counts fit much better with a "
                 f"reporting of {better:.2g}. Either that share is wrong, or people are more "
-                "unequal than the scenario says. State reporting (--reporting), or make it free.",
+                "unequal than the scenario says. State reporting (--reporting), or make it free."
             )
         return
     if (share := _share_infected(fitted)) < _FEW_INFECTED and (p_value or 0) < 0.05:
@@ -122,62 +118,47 @@ def _assumed_share(fitted: Fitted, p_value: float | None) -> Iterator[Caution]:
         why = f"The counts fit much better with a reporting of {better:.2g}."
     else:
         return
-    yield Caution(
-        "assumed share",
+    yield (
         f"The estimate of CV rests on the assumed share reported, reporting = "
         f"{design.reporting:g}, and on population.size = {design.model.size:,}. {why} Free "
-        "reporting or population.size, unless you know both.",
+        "reporting or population.size, unless you know both."
     )
 
 
-def _few_people(fitted: Fitted, is_checked: bool) -> Iterator[Caution]:
+def _few_people(fitted: Fitted, is_checked: bool) -> Iterator[str]:
     design = fitted.design
     size, cases = design.model.size, cases_so_far(fitted.counts, design.of_events)[-1]
     least = _LEAST_CASES if design.of_events else _LEAST_CASES / 5
     if design.method == "filter" and (size < _LEAST_PEOPLE or cases / design.reporting < least):
         what = f"population of {size:,.0f}" if size < _LEAST_PEOPLE else "outbreak"
         cure = "Go by the check" if is_checked else "See how the intervals do with check (--check)"
-        yield Caution(
-            "few people",
+        yield (
             f"The {what} is too small for the filter's approximation, which needs about "
-            f"{_LEAST_PEOPLE} people and {_LEAST_CASES} cases. {cure}.",
+            f"{_LEAST_PEOPLE} people and {_LEAST_CASES} cases. {cure}."
         )
 
 
-def _never_falling(fitted: Fitted) -> Iterator[Caution]:
+def _never_falling(fitted: Fitted) -> Iterator[str]:
     known = fitted.outbreak.counts.known.values
     is_open = fitted.outbreak.options["cumulative"] is None
     if is_open and np.count_nonzero(known) >= 10 and (np.diff(known) >= 0).all():
-        yield Caution(
-            "cumulative",
+        yield (
             "The counts never fall. If they are running totals, the estimates are wrong. Say which "
-            "they are, with cumulative=True or False (--cumulative or --not-cumulative).",
+            "they are, with cumulative=True or False (--cumulative or --not-cumulative)."
         )
 
 
-def _late_start(fitted: Fitted, infectious: Estimate | None) -> Iterator[Caution]:
+def _late_start(fitted: Fitted, infectious: Estimate | None) -> Iterator[str]:
     exposed = fitted.design.model.start.exposed.sum()
     if infectious and (infectious["interval"][1] or 1) + exposed < 1:
-        yield Caution(
-            "late start",
+        yield (
             "The data call for less than one first case, so the outbreak began after time 0. The "
             "answer's scenario has one, and runs earlier than the data. Give a later start "
-            "(--start).",
+            "(--start)."
         )
 
 
-def curve_method(outbreaks: Iterable[Problem]) -> Iterator[Caution]:
-    """Warn of the usual deterministic fit, if any of some outbreaks takes it."""
-    if any(one.design.method == "curve" for one in outbreaks):
-        yield Caution(
-            "curve",
-            'With method="curve" the outbreak itself has no chance in it, so the intervals are too '
-            "narrow: that of R₀ often holds the truth in only about 60 % of outbreaks. Use it to "
-            "compare with published fits, and the filter for your own.",
-        )
-
-
-def review_counts(fit: Fit, name: str, fitted: Fitted, is_checked: bool) -> Iterator[Caution]:
+def review_counts(fit: Fit, name: str, fitted: Fitted, is_checked: bool) -> Iterator[str]:
     """Yield the warnings on how the counts of one of a fit's outbreaks suit its model."""
     yield from _never_falling(fitted)
     yield from _bad_fit(fitted)
@@ -186,8 +167,14 @@ def review_counts(fit: Fit, name: str, fitted: Fitted, is_checked: bool) -> Iter
     yield from _late_start(fitted, fit.estimates.get(f"{name}.{FIRST}", fit.estimates.get(FIRST)))
 
 
-def review_estimates(fit: Fit, outbreaks: Mapping[str, Fitted]) -> Iterator[Caution]:
+def review_estimates(fit: Fit, outbreaks: Mapping[str, Fitted]) -> Iterator[str]:
     """Yield the warnings on the estimates of some outbreaks that were fitted together."""
+    if any(one.design.method == "curve" for one in outbreaks.values()):
+        yield (
+            'With method="curve" the outbreak itself has no chance in it, so the intervals are too '
+            "narrow: that of R₀ often holds the truth in only about 60 % of outbreaks. Use it to "
+            "compare with published fits, and the filter for your own."
+        )
     unasked = [
         f"{name}.{key}".lstrip(".")
         for name, one in outbreaks.items()

@@ -1,7 +1,6 @@
 """Reports of exact outbreaks, at the times of a design."""
 
-from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -38,7 +37,7 @@ def require_exact(design: Design) -> None:
         raise InputError(f"check needs exact outbreaks, and the engine for them cannot {reason}.")
 
 
-def _taking_off(design: Design) -> float:
+def taking_off(design: Design) -> float:
     """Return the size from which an outbreak is one that somebody would fit."""
     model = _watched(design)
     return min(divide_of(model).halfway, 0.1 * Forecast(model).solution["final_size"])
@@ -93,22 +92,3 @@ def simulate_reports(design: Design, least_size: float, seed: int, index: int) -
         factors = generator.gamma(1 / spread, spread, counts.size)
         return np.floor(counts * factors + generator.random(counts.size))
     return counts.astype(float)
-
-
-class Truth(NamedTuple):
-    """The design from which a check simulates its outbreaks."""
-
-    design: Design
-    least_size: float
-    gaps: NDArray[np.bool_]
-
-    def reports(self, seed: int, index: int) -> Floats:
-        """Simulate the counts of one outbreak that takes off."""
-        counts = simulate_reports(self.design, self.least_size, seed, index)
-        return np.where(self.gaps, np.nan, counts)
-
-
-def truth_of(design: Design, values: Mapping[str, float], counts: Floats) -> Truth:
-    """Return a design at the true values of a check, with the gaps that some counts have."""
-    true = design.checked_at(values)
-    return Truth(true, _taking_off(true), np.isnan(counts))
