@@ -84,6 +84,7 @@ def test_an_outbreak_that_is_first_seen_late_is_followed_back():
         ({"changes": {"disease.latent_period": 5}}, "give observed='onsets' "),
         ({"free": ["disease.latent_period"]}, "give observed='onsets' "),
         ({"name": "deaths"}, "give delay=20, delay_shape=4 "),
+        ({"name": "deaths", "observed": "Onsets"}, "give delay=20, delay_shape=4 "),
         ({"name": "Admissions", "delay": 7}, "give delay_shape=4 "),
         ({"free": ["delay"]}, "give delay_shape=4 "),
         ({"time": None}, "give interval=7 "),

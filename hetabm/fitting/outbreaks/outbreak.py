@@ -28,6 +28,22 @@ from .keys import runnable, whole_people
 from .simulation import require_exact
 from .starts import Implications
 
+#: How each argument is checked, if it is stated.
+_CHECKS: dict[str, Callable[[str, Any], Any]] = {
+    "observed": lambda key, value: choice(key, value, *OBSERVED),
+    "reporting": lambda key, value: checks.number(f"{key}, which is a share,", value, 1e-9, 1),
+    "overdispersion": lambda key, value: checks.number(key, value, 0, 100),
+    "delay": lambda key, value: zero_or(key, value, 1e-9, 1e9),
+    "delay_shape": lambda key, value: checks.count(key, value, 1, input_limits.FIT_STAGES),
+    "period": lambda key, value: choice(key, value, *STATED_PERIODS),
+    "dated_by": lambda key, value: choice(key, value, "first_day", "last_day"),
+    "interval": lambda key, value: checks.number(key, value, 1e-9, 1e9),
+    "every": lambda key, value: checks.number(key, value, 1e-9, 1e9),
+    "per_case": checks.flag,
+    "cumulative": checks.flag,
+}
+_USUAL_REPORTS = {"reporting": 1.0, "overdispersion": 0.0, "delay": 0.0}
+
 
 def whose(name: str) -> str:
     """Return the words that begin a message about an outbreak, if it is one that has a name."""
@@ -42,7 +58,7 @@ class Problem(NamedTuple):
     counts: Counts
     unasked: list[str]  # those of the free keys that the user did not name
     bounds: Bounds
-    options: Mapping[str, Any]  # as the user gave them
+    options: Mapping[str, Any]  # the user's arguments, of which those left out are None
 
     def likelihood(self) -> LogLikelihood:
         """Return the likelihood of the free keys, with the ranges that the counts allow."""
@@ -118,13 +134,6 @@ class Fitted(NamedTuple):
         )
 
 
-def _check_delay(is_delayed: bool, shape: int, of_events: bool) -> None:
-    if is_delayed and not of_events:
-        raise InputError("Prevalence cannot have a delay, which is the time from an event.")
-    if shape > 1 and not is_delayed:
-        raise InputError("delay_shape needs a delay. Give its mean, or make it free.")
-
-
 def _check_search(outbreak: Problem, simulated: bool) -> None:
     """Refuse, before any work, what could not be fitted or simulated."""
     design, guess, counts = outbreak[:3]
@@ -140,36 +149,15 @@ def _check_search(outbreak: Problem, simulated: bool) -> None:
         require_exact(design.checked_at(whole_people(guess)))
 
 
-def _reports(given: Mapping[str, Any]) -> dict[str, float]:
-    """Check the numbers that say how cases are reported. Each has a value if left out."""
-    reporting, overdispersion, delay = (
-        usual if given[key] is None else given[key]
-        for key, usual in (("reporting", 1), ("overdispersion", 0), ("delay", 0))
-    )
-    return {
-        "reporting": checks.number("reporting, which is a share,", reporting, 1e-9, 1),
-        "overdispersion": checks.number("overdispersion", overdispersion, 0, 100),
-        "delay": zero_or("delay", delay, 1e-9, 1e9),
-    }
-
-
-def _reading(given: Mapping[str, Any], of_events: bool) -> Reading:
-    """Check the arguments that say how to read the table."""
-    checked: dict[str, Callable[[str, Any], Any]] = {
-        "period": lambda key, value: choice(key, value, *STATED_PERIODS),
-        "dated_by": lambda key, value: choice(key, value, "first_day", "last_day"),
-        "interval": lambda key, value: checks.number(key, value, 1e-9, 1e9),
-        "per_case": checks.flag,
-        "cumulative": checks.flag,
-    }
-    keys = {key: given[key] for key in Reading._fields if given.get(key) is not None}
-    keys |= {key: check(key, keys[key]) for key, check in checked.items() if key in keys}
-    reading = Reading(**keys, column=given["count"], of_events=of_events)
-    if reading.per_case and (reading.cumulative or not of_events):
+def _refuse_contradictions(given: Mapping[str, Any], is_delayed: bool, of_events: bool) -> None:
+    if is_delayed and not of_events:
+        raise InputError("Prevalence cannot have a delay, which is the time from an event.")
+    if (given["delay_shape"] or 1) > 1 and not is_delayed:
+        raise InputError("delay_shape needs a delay. Give its mean, or make it free.")
+    if given["per_case"] and (given["cumulative"] or not of_events):
         raise InputError("A line list holds events, so it cannot be cumulative or prevalence.")
-    if reading.cumulative and not of_events:
+    if given["cumulative"] and not of_events:
         raise InputError("Prevalence cannot be cumulative. Leave out one of the two options.")
-    return reading
 
 
 def read_outbreak(
@@ -177,29 +165,31 @@ def read_outbreak(
 ) -> Problem:
     """Check the arguments that `fit_outbreak` takes for an outbreak, and read its table."""
     stated, named = single_point(scenario, "A fit").replace({}), key_list("free", given["free"])
-    model, reports = pinned(stated), _reports(given)
-    unasked = estimated_unasked(stated, named, given["overdispersion"])
-    guess = first_guess(model, [*named, *unasked], reports)
-    observed, shape = given["observed"], given["delay_shape"]
-    observed = "incidence" if observed is None else choice("observed", observed, *OBSERVED)
-    shape = 1 if shape is None else checks.count("delay_shape", shape, 1, input_limits.FIT_STAGES)
-    method, of_events = choice("method", given["method"], *METHODS), observed != "prevalence"
-    _check_delay(bool(reports["delay"]) or "delay" in guess, shape, of_events)
+    for key, check in _CHECKS.items():
+        if given[key] is not None:
+            given[key] = check(key, given[key])
+    method, observed = choice("method", given["method"], *METHODS), given["observed"] or "incidence"
+    reports = {key: given[key] or usual for key, usual in _USUAL_REPORTS.items()}
+    model, unasked = pinned(stated), estimated_unasked(stated, named, given["overdispersion"])
+    guess, of_events = first_guess(model, [*named, *unasked], reports), observed != "prevalence"
+    _refuse_contradictions(given, bool(given["delay"]) or "delay" in guess, of_events)
 
+    keys = {key: given[key] for key in Reading._fields if given.get(key) is not None}
+    reading = Reading(**keys, column=given["count"], of_events=of_events)
     options = {key: given[key] for key in ("where", "sheet", *CELL_KEYS)}
     people = input_limits.POPULATION if "population.size" in guess else model.population.size
-    counts = read_counts(table, _reading(given, of_events), options, people)
+    counts = read_counts(table, reading, options, people)
     if not counts.has_data and not is_checked:
         raise InputError("To fit data, give count. To plan a study without data, give check.")
     if counts.has_times and given["interval"] is not None:
         raise InputError("interval is for a table with no times. To add rows up, give every.")
     refuse_too_many(counts, of_events, people)
     if given["every"] is not None:
-        counts = summed(counts, checks.number("every", given["every"], 1e-9, 1e9), of_events)
+        counts = summed(counts, given["every"], of_events)
 
-    design = Design._make((model, counts.times, observed, method, *reports.values(), shape, 0.0))
-    bounds = read_bounds(given["bounds"], guess)
-    outbreak = Problem(design, guess, counts, unasked, bounds, given)
+    shape = given["delay_shape"] or 1
+    design = Design(model, counts.times, observed, method, delay_shape=shape, **reports)
+    outbreak = Problem(design, guess, counts, unasked, read_bounds(given["bounds"], guess), given)
     _check_search(outbreak, simulated=is_checked)
     require_knowledge(stated, guess, given, counts)
     return outbreak
