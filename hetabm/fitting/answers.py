@@ -195,8 +195,10 @@ def _check(check: Check) -> Report:
 
 
 def _fit(fit: Mapping[str, Any]) -> Report:
-    yield from [fit["understood"]] if "understood" in fit else ()
-    yield from _estimates(fit) if "estimates" in fit else ()
+    if "understood" in fit:
+        yield fit["understood"]
+    if "estimates" in fit:
+        yield from _estimates(fit)
     if draws := fit.get("draws"):
         yield (
             f"There are {len(next(iter(draws.values()))):,} joint draws under a flat prior, worth "
@@ -204,7 +206,8 @@ def _fit(fit: Mapping[str, Any]) -> Report:
         )
     if "estimates" in fit and "check" in fit:
         yield ""
-    yield from _check(fit["check"]) if "check" in fit else ()
+    if "check" in fit:
+        yield from _check(fit["check"])
 
 
 @reports(DoseFit)
@@ -212,7 +215,8 @@ def _doses(answer: DoseFit) -> Report:
     for index, point in enumerate(answer.get("points", [answer])):
         if index:
             yield ""
-        yield from [point_title(point["point"])] if "point" in point else ()
+        if "point" in point:
+            yield point_title(point["point"])
         yield from _fit(point)
 
 

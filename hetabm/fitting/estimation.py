@@ -11,7 +11,7 @@ from scipy import special
 from ..base.errors import InputError
 from .answers import Estimate, Homogeneity, ProfileCurve, Rival
 from .optimum import LogLikelihood, Trial, Values, highest, maximise
-from .parameters import CV
+from .parameters import Edge
 from .profiles import BetterOptimum, End, Profile, first_steps
 
 _TIE = 1e-5  # in the log likelihood
@@ -55,17 +55,15 @@ class Fit:
         }
 
     @property
-    def at_bound(self) -> list[str]:
-        """The parameters whose estimate is at an end of the search."""
+    def at_bound(self) -> dict[str, Edge]:
+        """The parameters whose estimate is at an end of the search, each with that end."""
         pairs = zip(self.likelihood.parameters, self.best.coordinates, strict=True)
-        return [parameter.name for parameter, coordinate in pairs if parameter.edge_at(coordinate)]
+        return {one.name: edge for one, coordinate in pairs if (edge := one.edge_at(coordinate))}
 
     @property
     def at_limit(self) -> list[str]:
         """Those of them that are at a limit of the search, and not at a natural bound."""
-        pairs = zip(self.likelihood.parameters, self.best.coordinates, strict=True)
-        edges = {parameter.name: parameter.edge_at(place) for parameter, place in pairs}
-        return [name for name, edge in edges.items() if edge and edge.is_a_limit]
+        return [name for name, edge in self.at_bound.items() if edge.is_a_limit]
 
     @property
     def homogeneity(self) -> Homogeneity:
@@ -91,7 +89,7 @@ class Fit:
         """The keys of an answer that come from the likelihood alone."""
         return {
             "estimates": self.estimates,
-            "at_bound": self.at_bound,
+            "at_bound": list(self.at_bound),
             "at_limit": self.at_limit,
             "log_likelihood": self.best.log_likelihood,
             "homogeneity": self.homogeneity,
@@ -122,7 +120,7 @@ def distinct(optima: list[Trial]) -> list[Trial]:
 def find_optima(likelihood: LogLikelihood, guesses: Sequence[Values] = ()) -> list[Trial]:
     """Return the local maxima that scattered starts lead to, and any others that guesses do."""
     points = likelihood.starts(max(len(likelihood.parameters) - 1, 2))
-    points += [likelihood.at(likelihood.coordinates(guess)) for guess in guesses]
+    points += [likelihood.at_values(guess) for guess in guesses]
     if not (points := [point for point in points if point.log_likelihood > -math.inf]):
         raise InputError(
             "The likelihood cannot be computed anywhere. Check that the periods are in the table's "
@@ -140,22 +138,6 @@ def fit_alike(likelihood: LogLikelihood, axis: int, best: Trial) -> Trial:
 def _among(points: Sequence[Trial], spread: int) -> list[Trial]:
     """Return those of some points at which people are alike."""
     return [point for point in points if point.coordinates[spread] == 0]
-
-
-def _curve(
-    likelihood: LogLikelihood, profile: Profile, axis: int, ends: Sequence[End]
-) -> ProfileCurve:
-    parameter, points = likelihood.parameters[axis], profile.curve(ends)
-    coordinates = [point.coordinates[axis] for point in points]
-    if parameter.is_spread:
-        name = f"{parameter.name.rpartition('.')[0]}.cv".lstrip(".")
-        values = [CV.value(coordinate) for coordinate in coordinates]
-    else:
-        name = parameter.name
-        values = [parameter.scale.value(coordinate) for coordinate in coordinates]
-    return ProfileCurve(
-        name=name, values=values, statistics=[profile.depth(p) ** 2 for p in points]
-    )
 
 
 def _rivals(likelihood: LogLikelihood, best: Trial, others: Sequence[Trial]) -> list[Trial]:
@@ -186,17 +168,15 @@ def _about(
     best = alike if alike and alike.log_likelihood > optima[0].log_likelihood - _TIE else optima[0]
     others = optima[1:]
     ends, curve, steps = {}, None, first_steps(likelihood, best)
-    axes = [
-        axis for axis, parameter in enumerate(likelihood.parameters) if parameter.name in wanted
-    ]
+    axes = [axis for axis, one in enumerate(likelihood.parameters) if one.name in wanted]
     for axis in sorted(axes, key=lambda axis: not likelihood.parameters[axis].whole):
         null = [alike] if alike and alike is not best and axis == spread else []
         profile = Profile(likelihood, best, axis, [*others, *null])
-        ends[axis] = profile.end(-1, steps[axis]), profile.end(1, steps[axis])
+        ends[axis] = profile.ends(steps[axis])
         if likelihood.parameters[axis].whole:  # each of its values has a hill of its own
             others = distinct([best, *others, *profile.points])[1:]
         if draw and axis == (spread or 0):
-            curve = _curve(likelihood, profile, axis, ends[axis])
+            curve = profile.curve(ends[axis])
         if alike and axis == spread:  # the profile may have found the better null model
             alike = highest(alike, *_among(profile.points, axis))
     rivals = _rivals(likelihood, best, others) if draw else []

@@ -10,11 +10,6 @@ from .estimation import Fit
 _CONFOUNDED = 0.7  # about the correlation of two estimates
 
 
-def _is_vague(fit: Fit, axis: int) -> bool:
-    parameter, (low, high) = fit.likelihood.parameters[axis], fit.interval(axis)
-    return low is None or high is None or parameter.vague(low, high)
-
-
 def _moves_with(fit: Fit, axis: int, other: int) -> bool:
     """Return whether the other parameter crosses most of its interval as this crosses its."""
     low, high = (end.point.coordinates[other] for end in fit.ends[other])
@@ -72,9 +67,11 @@ def unidentified(fit: Fit, cure: str, nuisances: Collection[str] = ()) -> Iterat
     """
     wanted = [name for name in fit.at_limit if name in fit.estimates]
     yield from (_stopped(fit, name) for name in wanted)
-    for axis, name in enumerate(fit.values):
-        is_told = name in wanted or (axis in fit.ends and _stoppers(fit, axis).keys() & wanted)
-        if axis in fit.ends and _is_vague(fit, axis) and not is_told and name not in nuisances:
+    for axis in fit.ends:
+        parameter, (low, high) = fit.likelihood.parameters[axis], fit.interval(axis)
+        is_told = parameter.name in wanted or _stoppers(fit, axis).keys() & wanted
+        is_vague = low is None or high is None or parameter.vague(low, high)
+        if is_vague and not is_told and parameter.name not in nuisances:
             yield _not_identified(fit, axis, cure)
 
 

@@ -57,7 +57,8 @@ class JointLikelihood(LogLikelihood):
             parameters += own
         super().__init__(parameters, self._total)
         self.parts = narrowed
-        self.spread_axis = next(iter({self.parts[0].spread_axis} & set(self.shared)), None)
+        if self.spread_axis not in self.shared:  # only a shared CV is tested
+            self.spread_axis = None
 
     def _total(self, values: Values) -> float:
         every = list(values.values())
@@ -160,8 +161,7 @@ class _Tops:
 
 def _ends(likelihood: LogLikelihood, optima: list[Trial], axis: int) -> tuple[End, End]:
     best, *others = optima
-    profile, step = Profile(likelihood, best, axis, others), first_steps(likelihood, best)[axis]
-    return profile.end(-1, step), profile.end(1, step)
+    return Profile(likelihood, best, axis, others).ends(first_steps(likelihood, best)[axis])
 
 
 def _interpolated_ends(

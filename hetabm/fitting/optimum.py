@@ -60,15 +60,11 @@ class LogLikelihood:
     def values(self, coordinates: Floats) -> Values:
         """Return the parameters' values at some coordinates, by name."""
         pairs = zip(self.parameters, coordinates.tolist(), strict=True)
-        return {
-            parameter.name: parameter.scale.value(coordinate) for parameter, coordinate in pairs
-        }
+        return {one.name: one.scale.value(coordinate) for one, coordinate in pairs}
 
     def coordinates(self, values: Values) -> Floats:
         """Return the coordinates of the parameters' values."""
-        return np.array(
-            [parameter.coordinate(values[parameter.name]) for parameter in self.parameters]
-        )
+        return np.array([one.coordinate(values[one.name]) for one in self.parameters])
 
     def at(self, coordinates: Floats) -> Trial:
         """Evaluate the nearest point that may be searched, as −∞ if that cannot be computed."""
@@ -77,6 +73,10 @@ class LogLikelihood:
         value = self.of_values(self.values(coordinates))
         tick()
         return Trial(coordinates, value if math.isfinite(value) else -math.inf)
+
+    def at_values(self, values: Values) -> Trial:
+        """Evaluate the point that is nearest to some values of the parameters."""
+        return self.at(self.coordinates(values))
 
     def split(self, point: Trial) -> list[Trial]:
         """Evaluate each of the independent parts, of which this is the sum, at a point."""

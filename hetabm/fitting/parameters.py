@@ -4,7 +4,7 @@ A *coordinate* is a value on that scale, where a step of 1 is a large change wha
 """
 
 import math
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Sequence
 from typing import Any, NamedTuple
 
 from ..base import checks
@@ -12,7 +12,7 @@ from ..base.errors import InputError, nearest, shown
 from ..base.sections import plain_keys
 
 #: The least and the greatest value that a user allows, by name.
-Bounds = Mapping[str, tuple[float, float]]
+Bounds = dict[str, tuple[float, float]]
 
 
 class Scale(NamedTuple):
@@ -96,9 +96,9 @@ class Parameter(NamedTuple):
         return self.scale in (CV, SHAPE)
 
 
-def share(name: str, most: float = 1.0) -> Parameter:
+def share(name: str, scale: Scale, most: float = 1.0) -> Parameter:
     """Return a parameter that runs from 0 to 1."""
-    return Parameter(name, linear(0.25), (bound(0), Edge(most, 1)), lambda a, b: b - a > 0.6)
+    return Parameter(name, scale, (bound(0), Edge(most, 1)), lambda a, b: b - a > 0.6)
 
 
 def cv_parameter(name: str, most: float) -> Parameter:

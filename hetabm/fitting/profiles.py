@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..base.checks import Floats
+from .answers import ProfileCurve
 from .optimum import LogLikelihood, Trial, highest, maximise
 from .parameters import CV
 
@@ -15,6 +16,7 @@ LIMIT = 1.959964
 _PRECISION = 0.02  # in that root; a last interpolation then squares the error
 _DEEPEST = 2.5  # a hill whose top is deeper is not followed
 _BETTER = 2e-3  # a profile that rises so far above the optimum has found another
+_DRAWN = 17  # points of a curve
 
 
 class BetterOptimum(Exception):
@@ -39,6 +41,7 @@ class Profile:
         self, likelihood: LogLikelihood, best: Trial, axis: int, others: Sequence[Trial]
     ) -> None:
         self._likelihood, self._best, self._axis = likelihood, best, axis
+        self._parameter = likelihood.parameters[axis]
         self._hills = [[top] for top in (best, *others) if self.depth(top) < _DEEPEST]
 
     @property
@@ -70,10 +73,8 @@ class Profile:
         points: list[Trial] = []
         for hill in self._hills:
             if not points or hill[0].log_likelihood > highest(*points).log_likelihood + _BETTER:
-                points.append(
-                    maximise(self._likelihood, self._ahead(hill, coordinate), [self._axis])
-                )
-                hill.append(points[-1])
+                hill.append(maximise(self._likelihood, self._ahead(hill, coordinate), [self._axis]))
+                points.append(hill[-1])
         if (point := highest(*points)).log_likelihood > self._best.log_likelihood + _BETTER:
             raise BetterOptimum(point)
         return point
@@ -102,45 +103,48 @@ class Profile:
             edge = parameter.edge_at(coordinate := point.coordinates[axis])
             if edge and edge.bound is None and axis != self._axis and not parameter.whole:
                 inward = coordinate + (0.1 if edge is parameter.edges[0] else -0.1)
-                back = maximise(
-                    likelihood, likelihood.moved(point, axis, inward), [self._axis, axis]
-                )
+                start = likelihood.moved(point, axis, inward)
+                back = maximise(likelihood, start, [self._axis, axis])
                 if back.log_likelihood < point.log_likelihood - 0.01:
                     return axis
         return None
 
-    def end(self, side: int, step: float) -> End:
+    def _end(self, side: int, step: float) -> End:
         """Find the lower (−1) or upper (+1) end, walking out from the last optimum within it."""
-        parameter = self._likelihood.parameters[self._axis]
-        edge = parameter.span[side > 0]
+        edge, is_whole = self._parameter.span[side > 0], self._parameter.whole
         within = [hill[0] for hill in self._hills if self.depth(hill[0]) < LIMIT]
         inside = max(within, key=lambda point: side * self._coordinate(point))
         while self._coordinate(inside) != edge:
-            ahead = self._coordinate(inside) + side * (1 if parameter.whole else step)
+            ahead = self._coordinate(inside) + side * (1 if is_whole else step)
             point = self.at(min(ahead, edge) if side > 0 else max(ahead, edge))
             if self.depth(point) >= LIMIT:
-                return End(inside, True) if parameter.whole else self._between(inside, point)
+                return End(inside, True) if is_whole else self._between(inside, point)
             rise = max(self.depth(point) - self.depth(inside), 1e-9)
             step *= min((LIMIT + _PRECISION / 2 - self.depth(point)) / rise, 3)
             inside = point
         return End(inside, False, self._axis)
 
-    def curve(self, ends: Sequence[End], count: int = 17) -> list[Trial]:
+    def ends(self, step: float) -> tuple[End, End]:
+        """Find both ends of the interval, with a first step of this length towards each."""
+        return self._end(-1, step), self._end(1, step)
+
+    def curve(self, ends: Sequence[End]) -> ProfileCurve:
         """Return points to draw, evenly spaced from just below the interval to just above it."""
-        parameter = self._likelihood.parameters[self._axis]
+        parameter, top = self._parameter, self._coordinate(self._best)
+        name, scale = parameter.name, parameter.scale
         low, high = (self._coordinate(end.point) for end in ends)
         margin = 1.0 if parameter.whole else 0.2 * (high - low)
         low, high = np.clip([low - margin, high + margin], *parameter.span)
-        coordinates = np.arange(low, high + 1) if parameter.whole else np.linspace(low, high, count)
-        if parameter.is_spread:  # evenly in CV
-            coordinates = np.log1p(np.linspace(CV.value(low), CV.value(high), count) ** 2)
-        outward = sorted(
-            coordinates, key=lambda coordinate: abs(coordinate - self._coordinate(self._best))
-        )
-        points = [self._best, *map(self.at, outward)]
-        return sorted(
-            (point for point in points if point.log_likelihood > -math.inf), key=self._coordinate
-        )
+        places = np.arange(low, high + 1) if parameter.whole else np.linspace(low, high, _DRAWN)
+        if parameter.is_spread:  # a shape too is drawn as CV, and evenly in that
+            name, scale = name.replace("shape", "cv"), CV
+            places = np.log1p(np.linspace(CV.value(low), CV.value(high), _DRAWN) ** 2)
+        outward = sorted(places, key=lambda place: abs(place - top))
+        points = sorted([self._best, *map(self.at, outward)], key=self._coordinate)
+        points = [point for point in points if point.log_likelihood > -math.inf]
+        values = [scale.value(self._coordinate(point)) for point in points]
+        statistics = [self.depth(point) ** 2 for point in points]
+        return ProfileCurve(name=name, values=values, statistics=statistics)
 
 
 def covariance(likelihood: LogLikelihood, best: Trial) -> Floats:

@@ -44,7 +44,7 @@ def test_a_narrow_normal_ridge(seed):
 def test_a_natural_bound_is_given_and_an_arbitrary_edge_is_open():
     found = fit(lambda a: -math.exp(a - 3), {"a": 1}, (bound(0), Edge(9)))
     assert found.estimates["a"]["value"] == 0
-    assert found.at_bound == ["a"]
+    assert list(found.at_bound) == ["a"]
     assert found.interval(0) == [0, pytest.approx(3 + math.log(Z**2 / 2 + math.exp(-3)), abs=1e-3)]
     assert fit(lambda a: -math.exp(a - 3), {"a": 1}, (Edge(0), Edge(9))).interval(0)[0] is None
 

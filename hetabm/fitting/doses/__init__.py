@@ -61,15 +61,13 @@ def _model(kind: str, extras: dict[str, Any], given: Any) -> DoseModel:
     extras = {key: None if x is None else checks.flag(key, x) for key, x in extras.items()}
     kind = choice("kind", kind, *KINDS)
     spreads = ["cv", "shape"] if kind == "gamma" else ["cv"]
-    bounds = {
-        **read_bounds(given, [*spreads, *(key for key, x in extras.items() if x is not False)])
-    }
+    allowed = [key for key in extras if extras[key] is not False]
+    bounds = read_bounds(given, [*spreads, *allowed])
     if shapes := bounds.pop("shape", None):
         if "cv" in bounds:
             raise InputError("bounds has both cv and shape, which set the same thing.")
         bounds["cv"] = max(shapes[1], 1e-300) ** -0.5, max(shapes[0], 1e-300) ** -0.5
-    background, failures = (key in bounds or is_fitted for key, is_fitted in extras.items())
-    return DoseModel(kind, background, failures, bounds)
+    return DoseModel(kind, {key: key in bounds or extras[key] for key in extras}, bounds)
 
 
 def _curve(estimation: Estimation) -> DoseCurve:
@@ -88,12 +86,12 @@ def _answer(asked: DoseModel, estimation: Estimation) -> DoseFit:
     deviance, freedom = estimation.deviance(experiment)
     expected = experiment.exposed * model.chance(fit.values, experiment.doses)
     understood = estimation.whole.account()
-    if added := [EXTRAS[key] for key in EXTRAS if getattr(model, key) != getattr(asked, key)]:
+    if added := [EXTRAS[key] for key in EXTRAS if model.extras[key] != asked.extras[key]]:
         understood += f" The data call for {listing(added, 'and')}, which the fit includes."
     return DoseFit(
         kind=model.kind,
         estimates=estimates,
-        at_bound=[name for name in estimates if name in fit.at_bound + other.at_bound],
+        at_bound=[name for name in estimates if name in fit.at_bound | other.at_bound],
         at_limit=[name for name in estimates if name in fit.at_limit + other.at_limit],
         log_likelihood=fit.best.log_likelihood + experiment.log_ways(),
         deviance=deviance,

@@ -32,7 +32,7 @@ def _left_out(estimation: Estimation) -> Iterator[str]:
         for p, extra, cv in estimation.excluded
     }
     controls = estimation.whole.only(estimation.whole.doses == 0)
-    if (infected := controls.infected.sum()) and not estimation.model.background:
+    if (infected := controls.infected.sum()) and not estimation.model.extras["background"]:
         hosts = controls.exposed.sum()
         reasons["background"] = f"{infected:,.0f} of the {hosts:,.0f} controls were infected"
     for extra, reason in reasons.items():

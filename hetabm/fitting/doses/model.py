@@ -110,39 +110,31 @@ def _median_progress(law: Law) -> float:
 
 
 class DoseModel(NamedTuple):
-    """The kind of distribution that is fitted, and whether with a background and failures.
-
-    One of those that is None is not fitted so far, and is left for the data to decide.
-    """
+    """The kind of distribution that is fitted, and whether with a background and failures."""
 
     kind: str
-    background: bool | None
-    failures: bool | None
+    extras: dict[str, bool | None]  # None is not fitted so far, and left for the data to decide
     bounds: Bounds
 
     def having(self, extra: str) -> "DoseModel":
         """Return the model with one of the extras fitted."""
-        return DoseModel(**{**self._asdict(), extra: True})
+        return self._replace(extras=self.extras | {extra: True})
 
     def rows(self, experiment: Experiment) -> Experiment:
         """Return the rows to fit. Controls say nothing unless there is a background."""
-        return experiment.only(bool(self.background) | (experiment.doses > 0))
+        return experiment.only(bool(self.extras["background"]) | (experiment.doses > 0))
 
     def parameters(self, doses: Floats, anchor: str) -> list[Parameter]:
         """Return the parameters. The curve is placed by its `anchor`: rate or median_dose."""
         least, most = doses[doses > 0].min(), doses.max()
         low, high = (1e-5 / most, 1e40 / least) if anchor == "rate" else (1e-5 * least, 1e6 * most)
-        chance = share("", 0.999)._replace(scale=from_zero(0.02))
         parameters = [
             cv_parameter("cv", MOST_CV[self.kind]),
             Parameter(anchor, LOG, (Edge(low), Edge(high)), wider_than(1000)),
-            *(
-                [Parameter(CEILING, linear(0.25), (bound(1e-3), bound(0.9)))]
-                if self.kind == "beta"
-                else []
-            ),
-            *(chance._replace(name=extra) for extra in EXTRAS if getattr(self, extra)),
         ]
+        if self.kind == "beta":
+            parameters.append(Parameter(CEILING, linear(0.25), (bound(1e-3), bound(0.9))))
+        parameters += [share(key, from_zero(0.02), 0.999) for key in EXTRAS if self.extras[key]]
         return bounded(parameters, self.bounds)
 
     def _law(self, values: Mapping[str, float]) -> Law:
@@ -198,13 +190,13 @@ def _ranges(model: DoseModel) -> list[dict[str, tuple[float, float]]]:
     return [
         *([{"a": (0.01, 1e4)}, {"b": (0.01, 1e6)}] if model.kind == "beta" else [spread]),
         dict.fromkeys(("median_dose", "rate"), (1e-100, 1e100)),
-        *({extra: (0.0, 0.99)} for extra in EXTRAS if getattr(model, extra) is not False),
+        *({extra: (0.0, 0.99)} for extra in EXTRAS if model.extras[extra] is not False),
     ]
 
 
 def stated_values(model: DoseModel, truth: Mapping[str, Any]) -> dict[str, float]:
     """Turn the values that a user states into the model's own parameters."""
-    given = {extra: 0 for extra in EXTRAS if getattr(model, extra) is None}
+    given = {extra: 0 for extra in EXTRAS if model.extras[extra] is None}
     given, ranges, values = given | plain_keys(truth, "truth"), _ranges(model), {}
     valid = [key for rivals in ranges for key in rivals]
     for key in given:

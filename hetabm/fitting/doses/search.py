@@ -54,14 +54,13 @@ class Gain(NamedTuple):
 def _gains(model: DoseModel, whole: Experiment, values: Values) -> Iterator[Gain]:
     """Yield each extra that the data clearly call for, beside a model's best values."""
     # Infected controls that are to be left out would be impossible without a background.
-    rows = whole if model.background is None else model.rows(whole)
-    for extra in (extra for extra in EXTRAS if not getattr(model, extra)):
+    rows = whole if model.extras["background"] is None else model.rows(whole)
+    for extra in (extra for extra in EXTRAS if not model.extras[extra]):
         likelihood = likelihood_of(richer := model.having(extra), rows)
         if richer.rows(rows).doses.size < len(likelihood.parameters):
             continue
         guesses = [{**values, extra: 0.01}, *first_guesses(richer, rows)]
-        starts = (likelihood.at(likelihood.coordinates(guess)) for guess in guesses)
-        best = highest(*(maximise(likelihood, start) for start in starts))
+        best = highest(*(maximise(likelihood, likelihood.at_values(guess)) for guess in guesses))
         gain = best.log_likelihood - model.log_likelihood(rows, values)
         if (p_value := boundary_p_value(2 * gain)) < _CLEARLY:
             yield Gain(p_value, extra, likelihood.values(best.coordinates)["cv"])
@@ -69,7 +68,7 @@ def _gains(model: DoseModel, whole: Experiment, values: Values) -> Iterator[Gain
 
 def with_controls(model: DoseModel, whole: Experiment) -> DoseModel:
     """Return the model with a background, if controls were infected and it is not excluded."""
-    is_needed = model.background is None and whole.infected[whole.doses == 0].any()
+    is_needed = model.extras["background"] is None and whole.infected[whole.doses == 0].any()
     return model.having("background") if is_needed else model
 
 
@@ -79,7 +78,7 @@ def _chosen(model: DoseModel, whole: Experiment) -> tuple[DoseModel, list[Trial]
     optima = find_optima(likelihood, first_guesses(model, rows))
     gains = sorted(_gains(model, whole, likelihood.values(optima[0].coordinates)))
     for gain in gains:
-        if getattr(model, gain.extra) is None:
+        if model.extras[gain.extra] is None:
             return _chosen(model.having(gain.extra), whole)
     return model, optima, gains
 
@@ -122,9 +121,9 @@ def search(asked: DoseModel, whole: Experiment, draw: bool) -> Estimation:
     model, optima, excluded = _chosen(with_controls(asked, whole), whole)
     first, second = (likelihood_of(model, model.rows(whole), by) for by in ("rate", "median_dose"))
     by_rate = estimate(first, optima, ("cv", "rate", *EXTRAS), draw)
-    start = second.at(second.coordinates(model.completed(by_rate.values)))
+    start = second.at_values(model.completed(by_rate.values))
     by_median = estimate(second, [maximise(second, start)], ["median_dose"], draw=False)
-    better = first.at(first.coordinates(model.completed(by_median.values)))
+    better = first.at_values(model.completed(by_median.values))
     if better.log_likelihood > by_rate.best.log_likelihood + 1e-3:
         by_rate = estimate(first, [maximise(first, better)], list(by_rate.estimates), draw)
     return Estimation(model, whole, by_rate, by_median, excluded)

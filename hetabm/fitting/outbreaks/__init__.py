@@ -142,8 +142,8 @@ def _read(entry: Any, shared: list[str], is_checked: bool) -> Problem:
         if arguments[key] is inspect.Parameter.empty:
             raise InputError(f"{key} is missing.")
     own = key_list("free", arguments["free"], may_be_empty=True)
-    for key in set(own) & set(shared):
-        raise InputError(f"{key} is both shared and free, which makes it this outbreak's own.")
+    if both := [key for key in own if key in shared]:
+        raise InputError(f"{both[0]} is both shared and free, which makes it this outbreak's own.")
     arguments["free"] = [*shared, *own]
     return read_outbreak(is_checked=is_checked, **arguments)
 

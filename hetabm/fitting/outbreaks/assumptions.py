@@ -43,8 +43,8 @@ class _Question(NamedTuple):
         return f"--{self.key.replace('_', '-')} {self.example}"
 
 
-def _on_reports(
-    scenario: Scenario, free: Collection[str], given: Mapping[str, Any]
+def _questions(
+    scenario: Scenario, free: Collection[str], given: Mapping[str, Any], counts: Counts
 ) -> Iterator[_Question]:
     if given["reporting"] is None and rests_on_the_share(free):
         meaning = (
@@ -56,10 +56,9 @@ def _on_reports(
         meaning = "what is counted: incidence (infections), onsets, removals or prevalence"
         yield _Question("observed", "onsets", meaning)
     is_delayed = bool(given["delay"]) or "delay" in free
-    is_late = given["observed"] in (None, "incidence", "onsets") and _LATE_EVENTS.search(
-        str(given["count"])
-    )
-    if is_unsure := bool(is_late) and given["delay"] is None and not is_delayed:
+    is_early = given["observed"] in (None, "incidence", "onsets")
+    may_be_late = is_early and _LATE_EVENTS.search(str(given["count"]))
+    if is_unsure := may_be_late and given["delay"] is None and not is_delayed:
         meaning = (
             f"the mean time from a case to its report in the column {given['count']!r}, or 0 if "
             "there is none. Moving the dates back does not make up for a delay that varies"
@@ -68,13 +67,16 @@ def _on_reports(
     if (is_delayed or is_unsure) and given["delay_shape"] is None:
         meaning = "the shape of the delay's gamma distribution, which is (mean / sd)², rounded"
         yield _Question("delay_shape", 4, meaning)
+    if isinstance(counts.start, str) and _PERIOD not in free:
+        yield from _on_the_unit(scenario, counts)
+    if not counts.has_times and given["interval"] is None:
+        meaning = "the time from one row to the next, as no column is named as time (--time)"
+        yield _Question("interval", 7, meaning)
 
 
-def _on_the_unit(scenario: Scenario, free: Collection[str], counts: Counts) -> Iterator[_Question]:
-    """Ask for a period in days, if the table's times are counted in days and it may not be."""
+def _on_the_unit(scenario: Scenario, counts: Counts) -> Iterator[_Question]:
+    """Ask for a period in days, in which a table of dates is counted, if it may not be."""
     disease = scenario.disease
-    if _PERIOD in free or not isinstance(counts.start, str):
-        return
     is_weekly = np.median(np.diff(counts.times, prepend=0.0)) >= 7
     if "infectious_period" not in disease.model_fields_set:
         yield _Question(_PERIOD, 4, "in days, as dates and weeks are counted in days")
@@ -91,11 +93,7 @@ def require_knowledge(
     scenario: Scenario, free: Collection[str], given: Mapping[str, Any], counts: Counts
 ) -> None:
     """Refuse, in one message, a fit that lacks anything that only its user can know."""
-    questions = [*_on_reports(scenario, free, given), *_on_the_unit(scenario, free, counts)]
-    if not counts.has_times and given["interval"] is None:
-        meaning = "the time from one row to the next, as no column is named as time (--time)"
-        questions.append(_Question("interval", 7, meaning))
-    if questions:
+    if questions := list(_questions(scenario, free, given, counts)):
         meanings = " ".join(f"{key} is {meaning}." for key, _, meaning in questions)
         examples = ", ".join(
             f"{key} = {value} in the scenario" if "." in key else f"{key}={value!r}"

@@ -79,7 +79,7 @@ def _better_share(fitted: Fitted) -> float | None:
         return None
     guess = fitted.values | {"reporting": fitted.design.reporting}
     likelihood = fitted.outbreak._replace(guess=guess).likelihood()
-    best = maximise(likelihood, likelihood.at(likelihood.coordinates(guess)))
+    best = maximise(likelihood, likelihood.at_values(guess))
     alone = maximise(fitted.likelihood, fitted.best)  # which other outbreaks may hold back
     statistic = 2 * max(best.log_likelihood - alone.log_likelihood, 0)
     is_better = special.chdtrc(1, statistic) < _LEVEL

@@ -67,7 +67,8 @@ def cases_so_far(counts: Floats, of_events: bool) -> Floats:
 def refuse_too_many(counts: Counts, of_events: bool, people: float) -> None:
     """Refuse counts that show more cases than there are people."""
     so_far = cases_so_far(counts.values, of_events)
-    for row in np.flatnonzero(so_far > people)[:1]:
+    if so_far[-1] > people:
+        row = np.argmax(so_far > people)
         raise InputError(
             f"{counts.places[row]}: by this row there are {so_far[row]:,.0f} cases, more than the "
             f"{people:,.0f} people of population.size. Raise that, or correct the counts."

@@ -29,12 +29,7 @@ from .keys import EXPOSED, OF_A_ROLLOUT, numbers_of
 
 _MOST_STAGES = 10  # that a free shape may have
 _HILLS = 6  # parts of a range that are each given a start, where optima are often several
-_TABLE_CURES = {
-    "contact": "Add a [contact] table with a first guess.",
-    "imports": "Add an [imports] table with a first guess.",
-    "vaccination": "Add a [vaccination] table with a first guess.",
-    "infectiousness": "Add an [infectiousness] table with a first guess.",
-}
+_OPTIONAL = ("contact", "imports", "vaccination", "infectiousness")
 
 
 def _unknown(scenario: Scenario, key: str, known: Mapping[str, float]) -> str:
@@ -42,8 +37,8 @@ def _unknown(scenario: Scenario, key: str, known: Mapping[str, float]) -> str:
     if key in ("susceptibility.cv", "susceptibility.shape"):
         kind = scenario.susceptibility.kind
         return f'kind = "{kind}" has no such key. Give kind = "gamma" and a first guess.'
-    if table in _TABLE_CURES and not getattr(scenario, table):
-        return _TABLE_CURES[table]
+    if table in _OPTIONAL and not getattr(scenario, table):
+        return f"Add {'an' if table.startswith('i') else 'a'} [{table}] table with a first guess."
     if key in OF_A_ROLLOUT:
         return "A fit takes only vaccination before the outbreak, whose protection lasts."
     if key == "imports.until":
@@ -89,8 +84,8 @@ def first_guess(
     for index, key in enumerate(keys):
         if key not in known:
             raise InputError(f"{key} cannot be free. {_unknown(scenario, key, known)}")
-        for rival in with_rivals([key]) & set(keys[index + 1 :]) - {key}:
-            raise InputError(f"free has both {key} and {rival}, which set the same thing.")
+        if rivals := with_rivals([key]) & set(keys[index + 1 :]) - {key}:
+            raise InputError(f"free has both {key} and {min(rivals)}, which set the same thing.")
     for key in ("disease.latent_shape", "disease.latent_infectiousness", EXPOSED):
         if key in keys and not is_latent(scenario, keys):
             raise InputError(f"{key} cannot be free without a disease.latent_period.")
@@ -148,69 +143,57 @@ def _of_a_trait(key: str, scenario: Scenario, guess: float) -> Parameter:
     return Parameter(key, linear(), (Edge(guess - 10), Edge(guess + 10)), lambda a, b: b - a > 3)
 
 
-def _of_the_disease(key: str, known: Mapping[str, float]) -> Parameter:
-    if key.endswith("shape"):
-        return Parameter(key, linear(), (bound(1), Edge(_MOST_STAGES)), whole=True)
-    if key.endswith("infectiousness"):
-        edges = bound(0), Edge(max(20, known[key]))
-        return Parameter(key, from_zero(0.1), edges, wider_than(10, 1))
-    return Parameter(key, LOG, (Edge(0.01), Edge(1e3)))
-
-
-def _parameter(key: str, design: Design, keys: list[str], cases: float) -> Parameter:
-    known, population = numbers_of(design.scenario), design.scenario.population
-    match re.split(r"[.\[]", key)[:2]:
-        case ["reporting"]:
+def free_parameter(key: str, design: Design, keys: list[str], cases: float) -> Parameter:
+    """Return the parameter for one of the free keys. `cases` is how many people the counts show."""
+    known, size = numbers_of(design.scenario) | design.reports, design.scenario.population.size
+    guess, end = known[key], float(design.times[-1])
+    most_first = 0.9 * (input_limits.POPULATION if "population.size" in keys else size)
+    match key.partition("[")[0]:
+        case "reporting":
             return Parameter(key, LOG, (Edge(1e-9), bound(1)))
-        case ["overdispersion"]:
+        case "overdispersion":
             return Parameter(key, from_zero(0.01), (bound(0), Edge(100)), wider_than(10, 1))
-        case ["delay"]:  # one that is much shorter than the rows does not show
-            span = float(design.times[-1])
-            least = min(0.5 * span / design.times.size, design.delay or math.inf)
-            return Parameter(key, LOG, (Edge(least), Edge(max(span, design.delay))), hills=_HILLS)
-        case ["population", "size"]:
+        case "delay":  # one that is much shorter than the rows does not show
+            least = min(0.5 * end / design.times.size, guess or math.inf)
+            return Parameter(key, LOG, (Edge(least), Edge(max(end, guess))), hills=_HILLS)
+        case "population.size":
             return Parameter(key, LOG, (bound(cases + 1), Edge(input_limits.POPULATION)))
-        case ["population", "initial_recovered"]:
-            size = population.size
-            edges = bound(0), Edge(max(0.99 * size - design.model.first_cases, known[key]))
+        case "population.initial_recovered":
+            edges = bound(0), Edge(max(0.99 * size - design.model.first_cases, guess))
             return Parameter(key, linear(size / 10), edges, lambda low, high: high - low > size / 3)
-        case ["imports", "rate"]:
-            one_case = 1 / (population.size * float(design.times[-1]))
-            edges = bound(0), Edge(max(100 * population.size * one_case, known[key]))
-            return Parameter(key, from_zero(one_case), edges, wider_than(10, 10 * one_case))
-        case ["imports", _]:
-            end = float(design.times[-1])
-            edges = bound(0), Edge(max(end, known[key]))
-            return _moment(key, edges, end)
-        case ["population", _]:
-            size = input_limits.POPULATION if "population.size" in keys else population.size
-            if key.endswith("exposed"):
-                edges = bound(0), Edge(0.9 * size)
-                return Parameter(key, from_zero(1.0), edges, wider_than(1000, 100))
-            edges = (Edge(1e-6, 0 if EXPOSED in keys else None), Edge(0.9 * size))
+        case "population.initial_exposed":
+            edges = bound(0), Edge(most_first)
+            return Parameter(key, from_zero(1.0), edges, wider_than(1000, 100))
+        case "population.initial_infectious":
+            edges = Edge(1e-6, 0 if EXPOSED in keys else None), Edge(most_first)
             return Parameter(key, LOG, edges, wider_than(1000, 10))
-        case ["disease", "infectious_period" | "latent_period"]:
+        case "imports.rate":
+            one_case = 1 / (size * end)
+            edges = bound(0), Edge(max(100 * size * one_case, guess))
+            return Parameter(key, from_zero(one_case), edges, wider_than(10, 10 * one_case))
+        case "imports.until":
+            return _moment(key, (bound(0), Edge(max(end, guess))), end)
+        case "disease.infectious_period" | "disease.latent_period":
             return _period(key, known, keys, design.times)
-        case ["disease", "beta"]:  # as far as R₀ may go with the first guesses, and a decade more
+        case "disease.infectious_shape" | "disease.latent_shape":
+            return Parameter(key, linear(), (bound(1), Edge(_MOST_STAGES)), whole=True)
+        case "disease.r0":
+            return Parameter(key, LOG, (Edge(0.01), Edge(1e3)))
+        case "disease.beta":  # as far as R₀ may go with the first guesses, and a decade more
             per_beta = r0_per_beta(design.model)
             return Parameter(key, LOG, (Edge(1e-3 / per_beta), Edge(1e4 / per_beta)))
-        case ["disease", _]:
-            return _of_the_disease(key, known)
-        case ["contact", "times"]:
-            return _change_of_contact(key, known, keys, float(design.times[-1]))
-        case ["contact", _]:
-            edges = bound(0), Edge(max(20, known[key]))
+        case "disease.latent_infectiousness":
+            edges = bound(0), Edge(max(20, guess))
+            return Parameter(key, from_zero(0.1), edges, wider_than(10, 1))
+        case "contact.times":
+            return _change_of_contact(key, known, keys, end)
+        case "contact.levels":  # at a known time, contact only falls or rises
             is_dated = not any(name.startswith("contact.times") for name in keys)
-            hills = 2 if is_dated else _HILLS  # at a known time, contact only falls or rises
+            edges, hills = (bound(0), Edge(max(20, guess))), 2 if is_dated else _HILLS
             return Parameter(key, from_zero(0.1), edges, wider_than(10, 1), hills=hills)
-        case ["vaccination", _]:
-            return share(key)
-        case ["infectiousness", "power"]:
-            edges = bound(0) if known[key] >= 0 else Edge(-4), Edge(4)
+        case "vaccination.coverage" | "vaccination.efficacy":
+            return share(key, linear(0.25))
+        case "infectiousness.power":
+            edges = bound(0) if guess >= 0 else Edge(-4), Edge(4)
             return Parameter(key, linear(), edges, lambda low, high: high - low > 2)
-    return _of_a_trait(key, design.scenario, known[key])
-
-
-def parameters(design: Design, keys: list[str], cases: float) -> list[Parameter]:
-    """Return a parameter for each key. `cases` is how many people the counts show."""
-    return [_parameter(key, design, keys, cases) for key in keys]
+    return _of_a_trait(key, design.scenario, guess)

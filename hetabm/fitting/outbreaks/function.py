@@ -26,14 +26,10 @@ class LikelihoodFunction:
         """Return the log likelihood. A value that must be whole is rounded."""
         numbers = np.atleast_1d(values)
         if numbers.shape != (len(self.names),) or numbers.dtype.kind not in "iuf":
-            names = listing(self.names, "and")
-            raise InputError(
-                f"The values must be a number for each of {names}, not {shown(values)}."
-            )
-        named = {}
-        for one, value, (low, high) in zip(
-            self._likelihood.parameters, numbers.tolist(), self.bounds, strict=True
-        ):
+            wanted = f"a number for each of {listing(self.names, 'and')}"
+            raise InputError(f"The values must be {wanted}, not {shown(values)}.")
+        named, parameters = {}, self._likelihood.parameters
+        for one, value, (low, high) in zip(parameters, numbers.tolist(), self.bounds, strict=True):
             if not low <= value <= high:
                 return -math.inf
             named[one.name] = float(round(value) if one.whole else value)

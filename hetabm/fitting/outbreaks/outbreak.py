@@ -23,7 +23,7 @@ from .assumptions import estimated_unasked, require_knowledge
 from .counts import account, cases_so_far, refuse_too_many, summed
 from .filtering import METHODS, OBSERVED, Design, Likelihood, obstacles
 from .forecasts import count_rows
-from .free import first_guess, key_list, parameters, rests_on_the_share
+from .free import first_guess, free_parameter, key_list, rests_on_the_share
 from .keys import runnable, whole_people
 from .simulation import require_exact
 from .starts import Implications
@@ -63,10 +63,10 @@ class Problem(NamedTuple):
     def likelihood(self) -> LogLikelihood:
         """Return the likelihood of the free keys, with the ranges that the counts allow."""
         design, counts = self.design, self.counts.values
-        free = parameters(design, list(self.guess), cases_so_far(counts, design.of_events)[-1])
-        return LogLikelihood(
-            bounded(free, self.bounds), Likelihood(design, counts), Implications(design, counts)
-        )
+        cases = cases_so_far(counts, design.of_events)[-1]
+        free = [free_parameter(key, design, list(self.guess), cases) for key in self.guess]
+        suit = Implications(design, counts)
+        return LogLikelihood(bounded(free, self.bounds), Likelihood(design, counts), suit)
 
     def fitted(self, likelihood: LogLikelihood, best: Trial) -> "Fitted":
         """Return the counts beside the forecasts at the top of their likelihood."""

@@ -61,7 +61,7 @@ def _by_quadrature(traits: Traits, earlier: float) -> Yields:
     return Yields(table, coupling, weights @ powers[:, 1:] / weights.sum())
 
 
-def yields_of(traits: Traits, earlier: float = 0.0) -> Yields:
+def yields_of(traits: Traits, earlier: float) -> Yields:
     """Return the yields after a wave has taken this share. δ is a power of ε, or apart from it."""
     if traits.infectiousness:
         moments = np.array([1, 1, 1 + float(traits.infectiousness.order(0.0))])
