@@ -92,7 +92,7 @@ def test_each_outbreak_of_a_joint_fit_gets_its_own_draws():
 
 
 def test_draws_that_have_not_converged_say_so(monkeypatch):
-    monkeypatch.setattr("hetabm.fitting.posterior._LONGEST_TIME", 1)
+    monkeypatch.setattr("hetabm.fitting.sampling._LONGEST_TIME", 1)
     warnings = told(
         hetabm.fit_outbreak, tables(**TOWN), counts(), **KEYS, free=FREE, draws=50, seed=1
     )[1]

@@ -9,10 +9,10 @@ import pytest
 from iminuit import Minuit
 
 import hetabm
-from hetabm.fitting.checking import read_sampling, run_check
+from hetabm.fitting.outbreaks.diagnosis import residuals
 from hetabm.fitting.outbreaks.filtering import Design, Likelihood
-from hetabm.fitting.outbreaks.forecasts import residuals
 from hetabm.fitting.outbreaks.keys import numbers_of
+from hetabm.fitting.sampling import read_sampling, run_check
 from scenarios import told
 from studies import (
     CV,

@@ -8,8 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import stats
 
-from hetabm.fitting.estimation import estimate, find_optima
-from hetabm.fitting.identification import close_rivals, unidentified
+from hetabm.fitting.estimation import close_rivals, estimate, find_optima, unidentified
 from hetabm.fitting.optimum import LogLikelihood, maximise
 from hetabm.fitting.parameters import Edge, Parameter, bound, linear
 

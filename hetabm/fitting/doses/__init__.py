@@ -16,12 +16,10 @@ from ...scenario.points import describe
 from ...tables.doses import read_experiments
 from ...tables.request import TableLike
 from ..answers import DoseCurve, DoseFit, DoseRow
-from ..checking import Sampling, poor_coverage, read_sampling, run_check
 from ..parameters import read_bounds
-from ..posterior import draw_from, rows_of
-from .cautions import review
+from ..sampling import Sampling, draw_from, poor_coverage, read_sampling, rows_of, run_check
 from .model import EXTRAS, KINDS, DoseModel, Experiment, stated_values
-from .search import Estimation, search, trial, with_controls
+from .search import Estimation, review, search, trial, with_controls
 
 _FALLS = -2.33  # the normal score of a trend that chance gives in 1 % of flat responses
 

@@ -1,9 +1,13 @@
 """A scenario's values from the reported counts of one outbreak, or of several."""
 
 import inspect
+import math
 from collections.abc import Mapping, Sequence
 from datetime import date
 from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
 
 from ...analysis.answers import finished
 from ...base import checks, input_limits
@@ -13,14 +17,40 @@ from ...base.sections import plain_keys
 from ...scenario import ScenarioLike
 from ...tables.request import TableLike
 from ..answers import JointFit, OutbreakFit
-from ..checking import read_sampling
+from ..sampling import read_sampling
+from .arguments import key_list, read_outbreak
 from .filtering import compile_filter
-from .free import key_list
-from .function import LikelihoodFunction
-from .outbreak import Problem, read_outbreak, whose
+from .outbreak import Problem, whose
 from .search import fit_together, settle
 
 _FOR_ALL = ("check", "draws", "seed", "workers", "progress")
+
+
+class LikelihoodFunction:
+    """A function of an array of values, which has their `names` and a pair of `bounds` for each."""
+
+    def __init__(self, problem: Problem) -> None:
+        self._problem, self._likelihood = problem, problem.likelihood()
+        parameters = self._likelihood.parameters
+        self.names = [parameter.name for parameter in parameters]
+        self.bounds = [tuple(sorted(edge.value for edge in one.edges)) for one in parameters]
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return LikelihoodFunction, (self._problem,)
+
+    def __call__(self, values: ArrayLike) -> float:
+        """Return the log likelihood. A value that must be whole is rounded."""
+        numbers = np.atleast_1d(values)
+        if numbers.shape != (len(self.names),) or numbers.dtype.kind not in "iuf":
+            wanted = f"a number for each of {listing(self.names, 'and')}"
+            raise InputError(f"The values must be {wanted}, not {shown(values)}.")
+        named, parameters = {}, self._likelihood.parameters
+        for one, value, (low, high) in zip(parameters, numbers.tolist(), self.bounds, strict=True):
+            if not low <= value <= high:
+                return -math.inf
+            named[one.name] = float(round(value) if one.whole else value)
+        found = float(self._likelihood.of_values(named))
+        return found if math.isfinite(found) else -math.inf
 
 
 @watching("Fitting", "likelihoods")

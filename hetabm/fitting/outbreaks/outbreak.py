@@ -1,48 +1,101 @@
-"""One outbreak that is to be fitted: reading its arguments, and describing its fit."""
+"""One outbreak that is to be fitted: its counts, and their forecasts once it has been.
 
-from collections.abc import Callable, Mapping
+A forecast is negative binomial. One with less variance than Poisson's is that, drawn in.
+"""
+
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-from ...base import checks, input_limits
+import numpy as np
+from scipy import stats
+
 from ...base.checks import Floats
 from ...base.errors import InputError, listing
-from ...base.sections import choice, zero_or
 from ...model.mixing import beta_of
-from ...results.scenarios import single_point
-from ...scenario import ScenarioLike
-from ...scenario.scenario import pinned
-from ...tables.clock import Reading
-from ...tables.counts import Counts, read_counts
-from ...tables.periods import STATED_PERIODS
-from ...tables.request import CELL_KEYS, TableLike
-from ..answers import FittedOutbreak
+from ...tables.clock import usual_interval
+from ...tables.counts import Counts
+from ..answers import CountRow, FittedOutbreak
 from ..optimum import LogLikelihood, Trial, Values
-from ..parameters import Bounds, bounded, read_bounds
-from ..posterior import rows_of
-from .assumptions import estimated_unasked, require_knowledge
-from .counts import account, cases_so_far, refuse_too_many, summed
-from .filtering import METHODS, OBSERVED, Design, Likelihood, obstacles
-from .forecasts import count_rows
-from .free import first_guess, free_parameter, key_list, rests_on_the_share
+from ..parameters import Bounds, bounded
+from ..sampling import rows_of
+from .filtering import Design, Likelihood
+from .free import Implications, free_parameter, rests_on_the_share
 from .keys import runnable, whole_people
-from .simulation import require_exact
-from .starts import Implications
 
-#: How each argument is checked, if it is stated.
-_CHECKS: dict[str, Callable[[str, Any], Any]] = {
-    "observed": lambda key, value: choice(key, value, *OBSERVED),
-    "reporting": lambda key, value: checks.number(f"{key}, which is a share,", value, 1e-9, 1),
-    "overdispersion": lambda key, value: checks.number(key, value, 0, 100),
-    "delay": lambda key, value: zero_or(key, value, 1e-9, 1e9),
-    "delay_shape": lambda key, value: checks.count(key, value, 1, input_limits.FIT_STAGES),
-    "period": lambda key, value: choice(key, value, *STATED_PERIODS),
-    "dated_by": lambda key, value: choice(key, value, "first_day", "last_day"),
-    "interval": lambda key, value: checks.number(key, value, 1e-9, 1e9),
-    "every": lambda key, value: checks.number(key, value, 1e-9, 1e9),
-    "per_case": checks.flag,
-    "cumulative": checks.flag,
-}
-_USUAL_REPORTS = {"reporting": 1.0, "overdispersion": 0.0, "delay": 0.0}
+
+def summed(counts: Counts, length: float, of_events: bool) -> Counts:
+    """Return a count for each period of this length, from where the first known count begins.
+
+    A period with a gap in it is a gap, and a last one that is cut short is left out. Prevalence is
+    not added up, but taken at each period's end.
+    """
+    first = np.isnan(counts.values).argmin()
+    since = counts.times - (counts.times[first - 1] if first else 0.0)
+    periods = np.ceil(since.clip(0) / length - 1e-9)
+    begins = np.flatnonzero(np.diff(periods, prepend=-1))
+    whole = counts.only(np.append(begins[1:], periods.size) - 1)
+    if of_events:
+        whole = whole._replace(values=np.add.reduceat(counts.values, begins))
+    remark = (
+        f"Each is {'the sum' if of_events else 'the last'} of the rows in a period of {length:g}."
+    )
+    if since[-1] + 0.5 * usual_interval(counts.times) < periods[-1] * length:
+        whole, remark = whole.only(slice(-1)), f"{remark} A last, shorter period is left out."
+    if not whole.known.times.size:
+        raise InputError(f"every = {length:g} leaves no whole period without a gap. Lower it.")
+    return whole._replace(remarks=(*counts.remarks, remark))
+
+
+def account(counts: Counts, of_events: bool) -> str:
+    """Say what was read, for the user to hold against what they meant."""
+    known, interval = counts.known, usual_interval(counts.times)
+    first, last = (counts.moment(time) for time in known.times[[0, -1]])
+    ends = "" if counts.kind in ("", "dates") else f" of {counts.kind} that end"
+    unit = " day" if isinstance(counts.start, str) else (" week" if counts.kind else "")
+    pace = f"{interval:g}{unit}{'s' if unit and interval != 1 else ''} apart"
+    is_even = np.allclose(np.diff(counts.times), interval)
+    total = (
+        f"add up to {known.values.sum():,.0f}" if of_events else f"reach {known.values.max():,.0f}"
+    )
+    lacking = counts.times.size - known.times.size
+    gaps = f", besides {lacking:,} {'gaps' if lacking > 1 else 'gap'}" if lacking else ""
+    span = f"from {first} to {last}, {'' if is_even else 'mostly '}{pace}"
+    text = f"Read {known.times.size:,} counts{ends} {span}. They {total}{gaps}."
+    return " ".join([text, *counts.remarks])
+
+
+def cases_so_far(counts: Floats, of_events: bool) -> Floats:
+    """Return how many different people the counts show, up to each row."""
+    known = np.nan_to_num(counts)
+    return np.cumsum(known) if of_events else np.maximum.accumulate(known)
+
+
+def _laws(forecasts: Floats) -> tuple[Any, Floats]:
+    """Return the forecasts' distributions, and the factors by which they are drawn in."""
+    means, variances = np.maximum(forecasts, 1e-12)
+    excess = np.maximum(variances / means - 1, 1e-6)
+    return stats.nbinom(means / excess, 1 / (1 + excess)), np.sqrt(np.minimum(variances / means, 1))
+
+
+def count_rows(counts: Counts, forecasts: Floats, course: Floats) -> list[CountRow]:
+    """Return the rows of an answer: each count with its forecast and band."""
+    (laws, factors), means = _laws(forecasts), forecasts[0]
+    bands = np.round(means + factors * (laws.ppf([[0.025], [0.975]]) - means)).T.tolist()
+    known = (None if np.isnan(count) else int(count) for count in counts.values)
+    return [
+        CountRow(time=time, count=count, expected=mean, band=band, course=own)
+        for time, count, mean, band, own in zip(
+            counts.times, known, means, bands, course, strict=True
+        )
+    ]
+
+
+def normal_scores(counts: Floats, forecasts: Floats) -> Floats:
+    """Return the normal score of each count's middle rank in its forecast."""
+    laws, factors = _laws(forecasts)
+    below, above = (0.5 * (tail(counts - 1) + tail(counts)) for tail in (laws.cdf, laws.sf))
+    scores = np.where(below < above, stats.norm.ppf(below), stats.norm.isf(above))
+    return np.asarray((scores / factors).clip(-8, 8))
 
 
 def whose(name: str) -> str:
@@ -132,64 +185,3 @@ class Fitted(NamedTuple):
             scenario=self.outbreak.design.checked_at(whole).scenario.to_dict(),
             rows=count_rows(counts, self.forecasts, course),
         )
-
-
-def _check_search(outbreak: Problem, simulated: bool) -> None:
-    """Refuse, before any work, what could not be fitted or simulated."""
-    design, guess, counts = outbreak[:3]
-    periods = {key: value or 1.0 for key, value in guess.items() if key.endswith("period")}
-    for obstacle in obstacles(design.at(periods).model):
-        raise InputError(f"A fit cannot represent {obstacle}.")
-    if (rows := counts.known.times.size) < len(outbreak.likelihood().parameters):
-        raise InputError(
-            f"The table has fewer rows than parameters: {rows} with a count, for "
-            f"{listing(guess, 'and')}. Fix some of them."
-        )
-    if simulated:
-        require_exact(design.checked_at(whole_people(guess)))
-
-
-def _refuse_contradictions(given: Mapping[str, Any], is_delayed: bool, of_events: bool) -> None:
-    if is_delayed and not of_events:
-        raise InputError("Prevalence cannot have a delay, which is the time from an event.")
-    if (given["delay_shape"] or 1) > 1 and not is_delayed:
-        raise InputError("delay_shape needs a delay. Give its mean, or make it free.")
-    if given["per_case"] and (given["cumulative"] or not of_events):
-        raise InputError("A line list holds events, so it cannot be cumulative or prevalence.")
-    if given["cumulative"] and not of_events:
-        raise InputError("Prevalence cannot be cumulative. Leave out one of the two options.")
-
-
-def read_outbreak(
-    scenario: ScenarioLike, table: TableLike, is_checked: bool, **given: Any
-) -> Problem:
-    """Check the arguments that `fit_outbreak` takes for an outbreak, and read its table."""
-    stated, named = single_point(scenario, "A fit").replace({}), key_list("free", given["free"])
-    for key, check in _CHECKS.items():
-        if given[key] is not None:
-            given[key] = check(key, given[key])
-    method, observed = choice("method", given["method"], *METHODS), given["observed"] or "incidence"
-    reports = {key: given[key] or usual for key, usual in _USUAL_REPORTS.items()}
-    model, unasked = pinned(stated), estimated_unasked(stated, named, given["overdispersion"])
-    guess, of_events = first_guess(model, [*named, *unasked], reports), observed != "prevalence"
-    _refuse_contradictions(given, bool(given["delay"]) or "delay" in guess, of_events)
-
-    keys = {key: given[key] for key in Reading._fields if given.get(key) is not None}
-    reading = Reading(**keys, column=given["count"], of_events=of_events)
-    options = {key: given[key] for key in ("where", "sheet", *CELL_KEYS)}
-    people = input_limits.POPULATION if "population.size" in guess else model.population.size
-    counts = read_counts(table, reading, options, people)
-    if not counts.has_data and not is_checked:
-        raise InputError("To fit data, give count. To plan a study without data, give check.")
-    if counts.has_times and given["interval"] is not None:
-        raise InputError("interval is for a table with no times. To add rows up, give every.")
-    refuse_too_many(counts, of_events, people)
-    if given["every"] is not None:
-        counts = summed(counts, given["every"], of_events)
-
-    shape = given["delay_shape"] or 1
-    design = Design(model, counts.times, observed, method, delay_shape=shape, **reports)
-    outbreak = Problem(design, guess, counts, unasked, read_bounds(given["bounds"], guess), given)
-    _check_search(outbreak, simulated=is_checked)
-    require_knowledge(stated, guess, given, counts)
-    return outbreak

@@ -8,13 +8,11 @@ import numpy as np
 
 from ...base.errors import InputError, prefixed
 from ..answers import Check
-from ..checking import Outcome, Sampling, poor_coverage, run_check
 from ..estimation import find_optima
 from ..joint import together, with_intervals
 from ..optimum import LogLikelihood, Trial, Values
-from ..posterior import draw_from
-from .cautions import review_counts, review_estimates
-from .cures import cured, refuse_incomplete
+from ..sampling import Outcome, Sampling, draw_from, poor_coverage, run_check
+from .diagnosis import cured, refuse_incomplete, review_counts, review_estimates
 from .filtering import Design
 from .keys import whole_people
 from .outbreak import Fitted, Problem, whose

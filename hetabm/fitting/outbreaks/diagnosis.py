@@ -1,26 +1,165 @@
-"""Warnings that an outbreak's estimates are less sure than their intervals say."""
+"""Faults that only a fit shows. Some are cured or refused, and the others are warned of."""
 
+import math
 from collections.abc import Iterator, Mapping
 
 import numpy as np
-from scipy import special
+from scipy import special, stats
 
-from ...base.errors import listing
+from ...base.checks import Floats
+from ...base.errors import InputError, listing
+from ...continuum.branching import growth_rate
 from ...running.cautions.warnings import percent
+from ...tables.clock import usual_interval
+from ...tables.counts import Counts
 from ..answers import Estimate
-from ..estimation import Fit
-from ..identification import close_rivals, unidentified
-from ..optimum import maximise
-from .counts import cases_so_far
-from .cures import has_weekly_cycle
-from .forecasts import residuals
+from ..estimation import Fit, close_rivals, unidentified
+from ..optimum import LogLikelihood, maximise
+from .filtering import Likelihood
 from .keys import FIRST
-from .outbreak import Fitted
+from .outbreak import Fitted, Problem, cases_so_far, normal_scores, summed
 
+_LEAST_FORECAST = 2  # of a count that can show the day of the week
+_FAR_BELOW = 0.9  # of its forecast, under which a count may be incomplete
+_FEW_FIRST = 30  # first cases, which are never taken for an outbreak under way
 _LEVEL = 1e-3
 _LEAST_PEOPLE, _LEAST_CASES = 200, 50
 _FEW_INFECTED = 0.1  # of the unprotected, which is too few to tell CV from what is assumed
 _OVER = 0.15  # of the highest rate of reports, below which an outbreak is as good as over
+
+
+def _pooled(counts: Floats, forecasts: Floats) -> tuple[Floats, Floats]:
+    """Add up neighbouring rows until they expect half a case.
+
+    To keep just those small rows that hold a case would keep only the surprises.
+    """
+    starts, expected = [], np.inf
+    for row, mean in enumerate(forecasts[0]):
+        if expected >= 0.5:
+            starts.append(row)
+            expected = 0.0
+        expected += mean
+    return np.add.reduceat(counts, starts), np.add.reduceat(forecasts, starts, axis=1)
+
+
+def residuals(counts: Floats, forecasts: Floats) -> Floats:
+    """Return the normal scores of the known counts, with rows that expect next to none pooled."""
+    known = ~np.isnan(counts)
+    return normal_scores(*_pooled(counts[known], forecasts[:, known]))
+
+
+def _weekly_p_value(times: Floats, counts: Floats, forecasts: Floats) -> float:
+    """Test by Fisher's F whether daily counts lie above their forecasts on certain weekdays."""
+    steps = np.diff(times, prepend=0.0)
+    used = ~np.isnan(counts) & (forecasts[0] >= _LEAST_FORECAST) & np.isclose(steps, 1)
+    scores, days = normal_scores(counts[used], forecasts[:, used]), times[used].round() % 7
+    by_day = [scores[days == day] for day in np.unique(days)]
+    if len(by_day) < 2 or scores.size < 2 * 7 or not np.ptp(scores):
+        return 1.0
+    return float(stats.f_oneway(*by_day).pvalue)
+
+
+def _has_weekly_cycle(fitted: Fitted) -> bool:
+    """Return whether daily counts lie above their forecasts on certain days of the week."""
+    return _weekly_p_value(fitted.design.times, fitted.counts, fitted.forecasts) < _LEVEL
+
+
+def _needs_whole_weeks(fitted: Fitted) -> bool:
+    """Return whether to fit by the week: there is a cycle, no stated period, and enough weeks."""
+    outbreak, gaps = fitted.outbreak, np.isnan(fitted.counts)
+    whole_weeks = (~gaps).sum() // 7 - gaps[gaps.argmin() :].sum()  # at least
+    is_open = outbreak.options["every"] is None and whole_weeks > len(outbreak.guess)
+    return bool(is_open and _has_weekly_cycle(fitted))
+
+
+def _falls_short(fitted: Fitted, row: int, statistic: float) -> bool:
+    """Return whether a count is far too low for those before it, with the model fitted anew."""
+    tops = []
+    for kept in (row + 1, row):
+        counts = np.where(np.arange(fitted.counts.size) < kept, fitted.counts, np.nan)
+        likelihood = Likelihood(fitted.outbreak.design, counts)
+        search = LogLikelihood(fitted.likelihood.parameters, likelihood)
+        tops.append(maximise(search, search.at(fitted.best.coordinates)))
+    mean, variance = likelihood.run(search.values(tops[1].coordinates))[1][:, row]
+    as_expected = -0.5 * np.log(1 + 2 * np.pi * variance)  # about the best that a count can score
+    loss = tops[1].log_likelihood + as_expected - tops[0].log_likelihood
+    return bool(fitted.counts[row] < _FAR_BELOW * mean and 2 * loss > statistic)
+
+
+def refuse_incomplete(fitted: Fitted) -> None:
+    """Refuse last counts that fall far below their forecasts, unless the end is stated."""
+    *earlier, last = np.flatnonzero(~np.isnan(fitted.counts)).tolist()
+    counts, (mean, variance) = fitted.outbreak.counts, fitted.forecasts[:, last]
+    is_low = fitted.counts[last] < mean - np.sqrt(variance)
+    is_open = fitted.outbreak.options["end"] is None and len(earlier) > len(fitted.values)
+    if not (is_open and is_low and _falls_short(fitted, last, special.chdtri(1, _LEVEL))):
+        return
+    rows, fewest = len(earlier) + 1, max(len(earlier) // 2, 1)
+    while len(earlier) > fewest and _falls_short(fitted, earlier[-1], special.chdtri(1, 0.05)):
+        earlier.pop()
+    sound, end = (counts.moment(counts.times[row]) for row in (earlier[-1], last))
+    which = f"{short} counts are" if (short := rows - len(earlier)) > 1 else "count is"
+    raise InputError(
+        f"{counts.places[last]}: the last {which} far below what those before lead one to expect, "
+        "and perhaps incomplete. Give the last time whose count is complete, as with "
+        f"end={sound!r} (--end {sound}). If all are, give end={end!r}."
+    )
+
+
+def _lead(fitted: Fitted) -> float:
+    """Return how much further back time 0 should lie, which is 0 if it will do where it is.
+
+    First cases are picked at random, but those of an outbreak under way were the most susceptible,
+    and others have recovered or are waiting to be reported. To ignore that makes R₀ too low. It
+    does no harm with under √N of them, as that is the size of the outbreak's own noise. With very
+    few, on the other hand, the filter takes the timing for uncertain, which favours a low R₀ too.
+    """
+    outbreak, model, delay = fitted.outbreak, fitted.design.model, fitted.design.delay
+    if FIRST not in outbreak.unasked or outbreak.options["start"] is not None or model.r0 < 1.05:
+        return 0.0
+    first, growth = np.isnan(fitted.counts).argmin(), growth_rate(model.stages, model.r0)
+    mean, variance = fitted.forecasts[:, first]
+    has_backlog = delay and fitted.counts[first] > mean + 3 * math.sqrt(variance) + 1
+    most = max(math.sqrt(model.size), _FEW_FIRST)
+    if not (outbreak.design.lead or has_backlog or model.first_cases > most):
+        return 0.0
+    # Of a growing outbreak's reports, the mean age is less than the mean delay.
+    age = delay / (1 + growth * delay / fitted.design.delay_shape)
+    lead = max(math.log(2 * model.first_cases / most) / growth, 2 * age - outbreak.design.lead)
+    return 0.0 if outbreak.design.lead and abs(lead * growth) < 1 else lead
+
+
+def _started_earlier(counts: Counts, lead: float, step: float) -> Counts:
+    """Return the counts on a clock that starts earlier, after gaps of this length."""
+    start = counts.moment(-lead) if isinstance(counts.start, str) else counts.start - lead
+    first = np.isnan(counts.values).argmin()
+    later = counts._replace(times=counts.times + lead, start=start).only(slice(first, None))
+    begin = lead + (counts.times[first - 1] if first else 0.0)
+    return later.with_gaps(np.arange(begin, 1e-6 * step, -step)[::-1])
+
+
+def _with(outbreak: Problem, counts: Counts, lead: float = 0.0) -> Problem:
+    design = outbreak.design._replace(times=counts.times, lead=outbreak.design.lead + lead)
+    return outbreak._replace(design=design, counts=counts)
+
+
+def cured(fitted: Fitted) -> Problem:
+    """Return the outbreak that is to be fitted next, which is the same if it shows no fault."""
+    outbreak, counts = fitted.outbreak, fitted.outbreak.counts
+    if _needs_whole_weeks(fitted):
+        weekly = summed(counts, 7, fitted.design.of_events)
+        reason = "That is because the daily counts have a weekly cycle."
+        return _with(outbreak, weekly._replace(remarks=(*weekly.remarks, reason)))
+    step = usual_interval(counts.times)
+    rows = min(math.ceil(_lead(fitted) / step), 10 * counts.times.size)
+    if not (lead := max(rows * step, -outbreak.design.lead)):
+        return outbreak
+    if fitted.design.scenario.contact:
+        raise InputError(
+            "The outbreak was well under way at time 0, which would make R₀ too low. Give a "
+            f"start (--start) about {lead:g} earlier, and count contact.times from it."
+        )
+    return _with(outbreak, _started_earlier(counts, lead, step), lead)
 
 
 def _more_data(fitted: Fitted) -> str:
@@ -47,7 +186,7 @@ def _richer_models(fitted: Fitted) -> list[str]:
 
 def _bad_fit(fitted: Fitted) -> Iterator[str]:
     """Warn of residuals that are not independent and standard normal, as a right model's are."""
-    if has_weekly_cycle(fitted):
+    if _has_weekly_cycle(fitted):
         yield (
             "The counts have a weekly cycle, which the model lacks: they lie above their forecasts "
             "on some days of the week, and below on others. The intervals cannot be trusted. Fit "
