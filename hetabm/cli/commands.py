@@ -1,4 +1,4 @@
-"""The commands. Each imports what it needs when it runs, so that the others start quickly."""
+"""The commands. What each needs is imported when it runs, so that the others start quickly."""
 
 import logging
 import sys
@@ -8,18 +8,16 @@ from typing import Annotated
 
 import typer
 
-from .. import __version__
+import hetabm
+
 from . import fits
 from .options import (
     Changes,
     Csv,
-    Cutoff,
     Json,
     Number,
-    Output,
     Overwrite,
     Picture,
-    ResultFile,
     ScenarioFile,
     Text,
     Texts,
@@ -37,6 +35,16 @@ from .options import (
 
 _MOST_SUMMARISED = 1000  # points. More would take as long as their run, and nobody could read them
 
+ResultFile = Annotated[str, typer.Argument(metavar="FILE", help="A result of `hetabm run`.")]
+Output = Annotated[str, option("-o --output FILE", "The file to write.")]
+Cutoff = Annotated[
+    Number,
+    option(
+        "--cutoff SIZE",
+        "Final size from which an outbreak is major: people, or a fraction of N if below 1.",
+    ),
+]
+
 app = typer.Typer(
     add_completion=False,
     rich_markup_mode=None,
@@ -49,7 +57,7 @@ app.add_typer(fits.app, name="fit")
 
 def _print_version(wanted: bool) -> None:
     if wanted:
-        print(f"hetabm {__version__}")
+        print(f"hetabm {hetabm.__version__}")
         raise typer.Exit
 
 
@@ -99,7 +107,6 @@ def run(
       binned      deterministic, over bins, with every option
       continuum   the analytic curves
     """
-    from ..analysis.summary import summarise
     from ..base import checks
     from ..results.reader import open_result
     from ..running.cautions import issue
@@ -118,7 +125,7 @@ def run(
     print(f"Wrote {output}.", file=sys.stderr)
     with open_result(path) as result:
         if (points := result.pooled.size) <= _MOST_SUMMARISED:
-            print(summarise(path, cutoff=cutoff))
+            print(hetabm.summarise(path, cutoff=cutoff))
         else:
             issue(warnings_of(result))
             print(f"`hetabm show {output} --csv` summarises its {points:,} points.")
@@ -141,11 +148,10 @@ def show(
     file: ResultFile, as_json: Json = False, as_csv: Csv = False, cutoff: Cutoff = None
 ) -> None:
     """Print a result's scenario, provenance and summary."""
-    from ..analysis.summary import summarise
     from ..analysis.summary.answer import Contents
     from ..results.reader import open_result
 
-    summary = summarise(file, cutoff=cutoff)
+    summary = hetabm.summarise(file, cutoff=cutoff)
     with open_result(file) as result:
         answer = Contents(
             scenario=result.tables,
@@ -167,9 +173,7 @@ def compare(
     as_csv: Csv = False,
 ) -> None:
     """Print what each alternative adds or averts, from its paired outbreaks."""
-    from ..analysis.comparison import compare
-
-    print_answer(compare(file, baseline=baseline, until=until), as_json, as_csv)
+    print_answer(hetabm.compare(file, baseline=baseline, until=until), as_json, as_csv)
 
 
 @app.command()
@@ -177,9 +181,7 @@ def theory(
     scenario: ScenarioFile, changes: Changes = None, as_json: Json = False, as_csv: Csv = False
 ) -> None:
     """Print the analytic results, beside the classic SIR's."""
-    from ..analysis.theory import theory
-
-    print_answer(theory(read_scenario(scenario, changes)), as_json, as_csv)
+    print_answer(hetabm.theory(read_scenario(scenario, changes)), as_json, as_csv)
 
 
 @app.command()
@@ -192,9 +194,7 @@ def validate(
     ] = 0.01,
 ) -> None:
     """Test a result against theory. The exit status is 1 if a check fails."""
-    from ..validation.verdicts import validate
-
-    answer = validate(file, false_alarm=false_alarm)
+    answer = hetabm.validate(file, false_alarm=false_alarm)
     print_answer(answer, as_json, as_csv)
     raise typer.Exit(int(answer["verdict"] == "failed"))
 
@@ -216,12 +216,11 @@ def converge(
     as_csv: Csv = False,
 ) -> None:
     """Measure how errors fall with more bins, more people or shorter leaps."""
-    from ..analysis.convergence import converge
     from ..scenario.scenario import files_read
 
     model = read_scenario(scenario, changes)
     path = picture_path(output, overwrite, *files_read(model)) if output else None
-    study = converge(
+    study = hetabm.converge(
         model,
         bins=read_numbers("--bins", bins),
         sizes=read_numbers("--sizes", sizes),
@@ -247,12 +246,11 @@ def sculpt(
     as_csv: Csv = False,
 ) -> None:
     """See whether those who are still susceptible become a gamma."""
-    from ..analysis.sculpting import sculpt
     from ..scenario.scenario import files_read
 
     model = read_scenario(scenario, changes)
     path = picture_path(output, overwrite, *files_read(model)) if output else None
-    study = sculpt(model, phi=read_numbers("--phi", phi))
+    study = hetabm.sculpt(model, phi=read_numbers("--phi", phi))
     print_answer(study, as_json, as_csv)
     if path:
         save_study(study, path, "sculpting", "collapse")
@@ -272,10 +270,9 @@ def plot(
     overwrite: Overwrite = False,
 ) -> None:
     """Draw a result over its theory."""
-    from ..plot import overview
-
     path = picture_path(output, overwrite, file)
-    save(overview(file, at=read_pairs("--at", at), cutoff=cutoff, incidence=incidence), path)
+    point = read_pairs("--at", at)
+    save(hetabm.plot.overview(file, at=point, cutoff=cutoff, incidence=incidence), path)
 
 
 @app.command()
@@ -296,9 +293,7 @@ def export(
     overwrite: Overwrite = False,
 ) -> None:
     """Write a result as tidy CSV."""
-    from ..analysis.export import export
-
-    export(
+    hetabm.export(
         file,
         output,
         table=table,

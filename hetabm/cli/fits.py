@@ -6,6 +6,8 @@ from typing import Annotated, Any
 
 import typer
 
+import hetabm
+
 from ..base.errors import InputError
 from ..base.outputs import Output, as_path, check_output
 from .options import (
@@ -142,13 +144,11 @@ def doses(
 ) -> None:
     """Fit the share of hosts that each dose infects."""
     given = _passed_on(locals())
-    from ..fitting.doses import fit_doses
-
     if infected is None:
         _refuse_outputs_of_a_plan(output)
     picture = picture_path(output, overwrite, table) if output else None
     given["truth"] = read_pairs("--truth", truth) or None
-    answer = fit_doses(**given)
+    answer = hetabm.fit_doses(**given)
     print_answer(answer, as_json, as_csv)
     if picture:
         save_study(answer, picture, "fit", "profile")
@@ -226,7 +226,6 @@ def outbreak(
 ) -> None:
     """Fit a scenario to the reported counts of an outbreak."""
     given = _passed_on(locals())
-    from ..fitting.outbreaks import fit_outbreak
     from ..scenario.scenario import files_read
 
     if _is_plan(time, count, per_case):
@@ -238,7 +237,7 @@ def outbreak(
         raise InputError(f"-o and --save both name {save}. Give each a file of its own.")
     given["time"] = time[0] if time and len(time) == 1 else time or None
     given["free"] = [key for keys in free for key in keys.replace(",", " ").split()]
-    answer = fit_outbreak(**given)
+    answer = hetabm.fit_outbreak(**given)
     print_answer(answer, as_json, as_csv)
     if saved:
         _save_scenario(answer["scenario"], saved, save)
@@ -267,28 +266,20 @@ def outbreaks(
     as_csv: Csv = False,
 ) -> None:
     """Fit several outbreaks that share some of their values."""
-    from ..fitting.outbreaks import fit_outbreaks
     from .outbreaks_file import read_outbreaks, saved_paths
 
-    given = read_outbreaks(as_path(file, "FILE"))
-    if any(_is_plan(**entry) for entry in given.outbreaks.values()):
+    entries, shared, sources = read_outbreaks(as_path(file, "FILE"))
+    if any(_is_plan(**entry) for entry in entries.values()):
         _refuse_outputs_of_a_plan(output, save)
-    picture = picture_path(output, overwrite, *given.sources) if output else None
-    saved = saved_paths(save, given, overwrite) if save else {}
-    answer = fit_outbreaks(
-        given.outbreaks,
-        given.shared,
-        check=check,
-        draws=draws,
-        seed=seed,
-        workers=workers,
-        progress=True,
+    picture = picture_path(output, overwrite, *sources) if output else None
+    saved = saved_paths(save, entries, overwrite, sources) if save else {}
+    answer = hetabm.fit_outbreaks(
+        entries, shared, check=check, draws=draws, seed=seed, workers=workers, progress=True
     )
     print_answer(answer, as_json, as_csv)
     for name, each in saved.items():
-        _save_scenario(
-            answer["outbreaks"][name]["scenario"], each, Path(save or "", each.path.name)
-        )
+        fitted = answer["outbreaks"][name]["scenario"]
+        _save_scenario(fitted, each, Path(save or "", each.path.name))
     if picture:
         from ..plot.fits import outbreaks_page
 

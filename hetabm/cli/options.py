@@ -35,8 +35,6 @@ ScenarioFile = Annotated[
         metavar="SCENARIO", help="A TOML file, or a result file to take the scenario from."
     ),
 ]
-ResultFile = Annotated[str, typer.Argument(metavar="FILE", help="A result of `hetabm run`.")]
-Output = Annotated[str, option("-o --output FILE", "The file to write.")]
 Picture = Annotated[Text, option("-o --output PICTURE", "Also draw this picture.")]
 Changes = Annotated[
     Texts, option("--set KEY=VALUE", "Change a key, as in disease.r0=2. Repeatable.")
@@ -54,13 +52,6 @@ def _one_format(context: typer.Context, is_wanted: bool) -> bool:
 Json = Annotated[bool, typer.Option("--json", help="Print JSON.", callback=_one_format)]
 Csv = Annotated[bool, typer.Option("--csv", help="Print the rows as CSV.", callback=_one_format)]
 Workers = Annotated[Whole, option("--workers N", "Cores to use; by default, all usable ones.")]
-Cutoff = Annotated[
-    Number,
-    option(
-        "--cutoff SIZE",
-        "Final size from which an outbreak is major: people, or a fraction of N if below 1.",
-    ),
-]
 
 
 def read_pairs(flag: str, given: list[str] | None) -> dict[str, Any]:

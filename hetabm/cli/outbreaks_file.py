@@ -1,8 +1,9 @@
 """The TOML file of `hetabm fit outbreaks`, and the scenario that is saved for each outbreak."""
 
 import re
+from collections.abc import Iterable
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 from ..base.errors import InputError, prefixed
 from ..base.outputs import Output, as_path, check_output
@@ -13,16 +14,8 @@ from ..scenario.scenario import files_read, scenario_in
 from ..scenario.toml_file import read_toml
 
 
-class OutbreaksFile(NamedTuple):
-    """The arguments of `fit_outbreaks`, and every file that they come from."""
-
-    outbreaks: dict[str, Any]
-    shared: Any
-    sources: list[Path]
-
-
-def read_outbreaks(path: Path) -> OutbreaksFile:
-    """Read `shared` and a table for each outbreak, whose paths start at the file's folder."""
+def read_outbreaks(path: Path) -> tuple[dict[str, Any], Any, list[Path]]:
+    """Return the outbreaks, `shared` and all files read. Paths start at the file's folder."""
     tables, sources = read_toml(path), [path]
     if (shared := tables.pop("shared", None)) is None:
         raise InputError(f'{path} lacks shared. Start it with a line like shared = ["disease.r0"].')
@@ -39,18 +32,18 @@ def read_outbreaks(path: Path) -> OutbreaksFile:
             if scenario is not None:
                 entry["scenario"] = scenario_from(scenario)
                 sources += files_read(entry["scenario"])
-    return OutbreaksFile(outbreaks, shared, sources)
+    return outbreaks, shared, sources
 
 
-def saved_paths(folder: str, file: OutbreaksFile, overwrite: bool) -> dict[str, Output]:
+def saved_paths(
+    folder: str, names: Iterable[str], overwrite: bool, sources: list[Path]
+) -> dict[str, Output]:
     """Check where each outbreak's scenario is to go, before any work."""
     paths: dict[str, Output] = {}
-    for name in file.outbreaks:
+    for name in names:
         path = as_path(folder, "--save") / (re.sub(r"[^\w-]+", "_", name) + ".toml")
-        for other in paths:
-            if paths[other].path.name.casefold() == path.name.casefold():
-                raise InputError(
-                    f"{other!r} and {name!r} would both be saved as {path}. Rename one."
-                )
-        paths[name] = check_output(path, overwrite, *file.sources)
+        taken = {output.path.name.casefold(): other for other, output in paths.items()}
+        if (other := taken.get(path.name.casefold())) is not None:
+            raise InputError(f"{other!r} and {name!r} would both be saved as {path}. Rename one.")
+        paths[name] = check_output(path, overwrite, *sources)
     return paths
