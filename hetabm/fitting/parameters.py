@@ -5,7 +5,7 @@ A *coordinate* is a value on that scale, where a step of 1 is a large change wha
 
 import math
 from collections.abc import Callable, Collection, Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 from ..base import checks
 from ..base.errors import InputError, nearest, shown
@@ -95,21 +95,21 @@ class Parameter(NamedTuple):
         """Whether it says how unequal people are, so that at the coordinate 0 they are alike."""
         return self.scale in (CV, SHAPE)
 
+    @classmethod
+    def for_share(cls, name: str, scale: Scale, most: float = 1.0) -> Self:
+        """Return a parameter that runs from 0 to 1."""
+        return cls(name, scale, (bound(0), Edge(most, 1)), lambda low, high: high - low > 0.6)
 
-def share(name: str, scale: Scale, most: float = 1.0) -> Parameter:
-    """Return a parameter that runs from 0 to 1."""
-    return Parameter(name, scale, (bound(0), Edge(most, 1)), lambda a, b: b - a > 0.6)
+    @classmethod
+    def for_cv(cls, name: str, most: float) -> Self:
+        """Return a parameter that is a coefficient of variation."""
+        return cls(name, CV, (bound(0), Edge(most)), wider_than(4, 1))
 
-
-def cv_parameter(name: str, most: float) -> Parameter:
-    """Return a parameter that is a coefficient of variation."""
-    return Parameter(name, CV, (bound(0), Edge(most)), wider_than(4, 1))
-
-
-def shape_parameter(name: str, least: float) -> Parameter:
-    """Return a parameter that is a gamma's shape, 1/CV²."""
-    edges = (bound(math.inf), Edge(least))
-    return Parameter(name, SHAPE, edges, lambda low, high: low < min(high / 16, 1))
+    @classmethod
+    def for_shape(cls, name: str) -> Self:
+        """Return a parameter that is a gamma's shape, 1/CV²."""
+        edges = (bound(math.inf), Edge(0.01))
+        return cls(name, SHAPE, edges, lambda low, high: low < min(high / 16, 1))
 
 
 def read_bounds(given: Any, names: Collection[str]) -> Bounds:

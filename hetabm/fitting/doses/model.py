@@ -20,19 +20,7 @@ from ...distributions.gamma import GammaLaw
 from ...distributions.laws.law import Law
 from ...distributions.laws.quadrature import Quadrature
 from ...distributions.lognormal import LognormalLaw
-from ..parameters import (
-    LOG,
-    Bounds,
-    Edge,
-    Parameter,
-    bound,
-    bounded,
-    cv_parameter,
-    from_zero,
-    linear,
-    share,
-    wider_than,
-)
+from ..parameters import LOG, Bounds, Edge, Parameter, bound, bounded, from_zero, linear, wider_than
 
 KINDS = ("gamma", "lognormal", "beta")
 MOST_CV = {"gamma": 10.0, "lognormal": 1e12, "beta": 10.0}
@@ -129,12 +117,13 @@ class DoseModel(NamedTuple):
         least, most = doses[doses > 0].min(), doses.max()
         low, high = (1e-5 / most, 1e40 / least) if anchor == "rate" else (1e-5 * least, 1e6 * most)
         parameters = [
-            cv_parameter("cv", MOST_CV[self.kind]),
+            Parameter.for_cv("cv", MOST_CV[self.kind]),
             Parameter(anchor, LOG, (Edge(low), Edge(high)), wider_than(1000)),
         ]
         if self.kind == "beta":
             parameters.append(Parameter(CEILING, linear(0.25), (bound(1e-3), bound(0.9))))
-        parameters += [share(key, from_zero(0.02), 0.999) for key in EXTRAS if self.extras[key]]
+        fitted = (extra for extra in EXTRAS if self.extras[extra])
+        parameters += [Parameter.for_share(extra, from_zero(0.02), 0.999) for extra in fitted]
         return bounded(parameters, self.bounds)
 
     def _law(self, values: Mapping[str, float]) -> Law:

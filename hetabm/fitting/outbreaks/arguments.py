@@ -20,7 +20,7 @@ from ...tables.request import CELL_KEYS, TableLike
 from ..parameters import read_bounds
 from .filtering import METHODS, OBSERVED, Design, obstacles
 from .free import rests_on_the_share
-from .keys import EXPOSED, FIRST, OF_A_ROLLOUT, numbers_of, whole_people
+from .keys import EXPOSED, FIRST, OF_A_ROLLOUT, numbers_of
 from .outbreak import Problem, cases_so_far, summed
 from .simulation import require_exact
 
@@ -136,9 +136,8 @@ class _Question(NamedTuple):
         return f"--{self.key.replace('_', '-')} {self.example}"
 
 
-def _questions(
-    scenario: Scenario, free: Collection[str], given: Mapping[str, Any], counts: Counts
-) -> Iterator[_Question]:
+def _questions(scenario: Scenario, outbreak: Problem) -> Iterator[_Question]:
+    free, given, counts = outbreak.guess, outbreak.options, outbreak.counts
     if given["reporting"] is None and rests_on_the_share(free):
         meaning = (
             "the share of cases that is reported. The counts can hardly tell it from CV, so state "
@@ -182,11 +181,9 @@ def _on_the_unit(scenario: Scenario, counts: Counts) -> Iterator[_Question]:
         yield _Question(_PERIOD, float(f"{7 * disease.infectious_period:g}"), meaning)
 
 
-def _require_knowledge(
-    scenario: Scenario, free: Collection[str], given: Mapping[str, Any], counts: Counts
-) -> None:
+def _require_knowledge(scenario: Scenario, outbreak: Problem) -> None:
     """Refuse, in one message, a fit that lacks anything that only its user can know."""
-    if questions := list(_questions(scenario, free, given, counts)):
+    if questions := list(_questions(scenario, outbreak)):
         meanings = " ".join(f"{key} is {meaning}." for key, _, meaning in questions)
         examples = ", ".join(
             f"{key} = {value} in the scenario" if "." in key else f"{key}={value!r}"
@@ -214,7 +211,7 @@ def _check_search(outbreak: Problem, simulated: bool) -> None:
     """Refuse, before any work, what could not be fitted or simulated."""
     design, guess, counts = outbreak[:3]
     periods = {key: value or 1.0 for key, value in guess.items() if key.endswith("period")}
-    for obstacle in obstacles(design.at(periods).model):
+    if obstacle := next(obstacles(design.at(periods).model), None):
         raise InputError(f"A fit cannot represent {obstacle}.")
     if (rows := counts.known.times.size) < len(outbreak.likelihood().parameters):
         raise InputError(
@@ -222,7 +219,7 @@ def _check_search(outbreak: Problem, simulated: bool) -> None:
             f"{listing(guess, 'and')}. Fix some of them."
         )
     if simulated:
-        require_exact(design.checked_at(whole_people(guess)))
+        require_exact(design.runnable_at(guess))
 
 
 def read_outbreak(
@@ -256,5 +253,5 @@ def read_outbreak(
     design = Design(model, counts.times, observed, method, delay_shape=shape, **reports)
     outbreak = Problem(design, guess, counts, unasked, read_bounds(given["bounds"], guess), given)
     _check_search(outbreak, simulated=is_checked)
-    _require_knowledge(stated, guess, given, counts)
+    _require_knowledge(stated, outbreak)
     return outbreak

@@ -41,7 +41,7 @@ from ...model.people import Traits
 from ...model.properties import Property
 from ...model.quadrature import JointQuadrature, dense_quadrature, unvaccinated_quadrature
 from ...scenario import Scenario, model_of
-from .keys import PEOPLE_TABLES, with_values
+from .keys import PEOPLE_TABLES, whole_people, with_values
 
 _POWERS = np.arange(3)  # of δ
 #: What the filter needs of a model.
@@ -148,9 +148,9 @@ class Design(NamedTuple):
         reports: dict[str, Any] = {key: values[key] for key in values.keys() - keys}
         return self._replace(scenario=with_values(self.scenario, keys), **reports)
 
-    def checked_at(self, values: Mapping[str, float]) -> "Design":
-        """Return the design with these free parameters set, and a scenario that can be run."""
-        design = self.at(values)
+    def runnable_at(self, values: Mapping[str, float]) -> "Design":
+        """Return the design with these free parameters set, whole people and a checked scenario."""
+        design = self.at(whole_people(values))
         return design._replace(scenario=design.scenario.replace({}))
 
 

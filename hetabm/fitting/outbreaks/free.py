@@ -15,18 +15,7 @@ from ...base.errors import InputError
 from ...model.mixing import r0_per_beta
 from ...scenario import Scenario
 from ..optimum import Values
-from ..parameters import (
-    LOG,
-    Edge,
-    Parameter,
-    bound,
-    cv_parameter,
-    from_zero,
-    linear,
-    shape_parameter,
-    share,
-    wider_than,
-)
+from ..parameters import LOG, Edge, Parameter, bound, from_zero, linear, wider_than
 from .filtering import Design
 from .keys import EXPOSED, FIRST, numbers_of
 
@@ -80,10 +69,10 @@ def _of_a_trait(key: str, scenario: Scenario, guess: float) -> Parameter:
     """Return the parameter for any key of a distribution."""
     table, _, name = key.partition(".")
     if name == "shape":
-        return shape_parameter(key, 0.01)
+        return Parameter.for_shape(key)
     if name == "cv":
         distribution = getattr(getattr(scenario, table), "distribution", scenario.susceptibility)
-        return cv_parameter(key, 100 if distribution.kind == "lognormal" else 10)
+        return Parameter.for_cv(key, 100 if distribution.kind == "lognormal" else 10)
     if name in ("a", "b"):
         return Parameter(key, LOG, (Edge(min(guess, 0.01)), Edge(max(guess, 1e3))))
     if re.match(r"(values|weights)\[", name):
@@ -143,7 +132,7 @@ def free_parameter(key: str, design: Design, keys: list[str], cases: float) -> P
             edges, hills = (bound(0), Edge(max(20, guess))), 2 if is_dated else _HILLS
             return Parameter(key, from_zero(0.1), edges, wider_than(10, 1), hills=hills)
         case "vaccination.coverage" | "vaccination.efficacy":
-            return share(key, linear(0.25))
+            return Parameter.for_share(key, linear(0.25))
         case "infectiousness.power":
             edges = bound(0) if guess >= 0 else Edge(-4), Edge(4)
             return Parameter(key, linear(), edges, lambda low, high: high - low > 2)

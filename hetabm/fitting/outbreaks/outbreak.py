@@ -20,7 +20,7 @@ from ..parameters import Bounds, bounded
 from ..sampling import rows_of
 from .filtering import Design, Likelihood
 from .free import Implications, free_parameter, rests_on_the_share
-from .keys import runnable, whole_people
+from .keys import runnable
 
 
 def summed(counts: Counts, length: float, of_events: bool) -> Counts:
@@ -158,13 +158,13 @@ class Fitted(NamedTuple):
         """Return the fitted scenario with draws of its keys, each of which is to run once."""
         keys = [key for key in draws if "." in key]
         rows = list(map(runnable, rows_of(draws)))
-        scenario = self.outbreak.design.checked_at(runnable(self.values)).scenario
+        scenario = self.outbreak.design.runnable_at(runnable(self.values)).scenario
         table = {key: [row[key] for row in rows] for key in keys}
         return scenario.replace({"draws": table, "run.replicates": None} if keys else {}).to_dict()
 
     def description(self) -> FittedOutbreak:
         """Return the part of an answer that is about this outbreak alone."""
-        design, counts, whole = self.design, self.outbreak.counts, whole_people(self.values)
+        design, counts = self.design, self.outbreak.counts
         curve = self.outbreak.design._replace(method="curve")
         course = Likelihood(curve, self.counts).run(self.values)[1][0]
         understood = account(counts, design.of_events)
@@ -182,6 +182,6 @@ class Fitted(NamedTuple):
             start=counts.start,
             understood=understood,
             assumed=self.assumed,
-            scenario=self.outbreak.design.checked_at(whole).scenario.to_dict(),
+            scenario=self.outbreak.design.runnable_at(self.values).scenario.to_dict(),
             rows=count_rows(counts, self.forecasts, course),
         )

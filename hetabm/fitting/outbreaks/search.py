@@ -48,7 +48,7 @@ def _check(outbreaks: Outbreaks, shared: int, values: list[Values], sampling: Sa
     for (name, one), own in zip(outbreaks.items(), values, strict=True):
         true = whole_people(own) | common
         truth |= {f"{name}.{key}": true[key] for key in true if key not in common}
-        design = one.design.checked_at(true)
+        design = one.design.runnable_at(true)
         truths.append((design, taking_off(design)))
     return run_check(sampling, partial(_trial, outbreaks, shared, truths), truth)
 
