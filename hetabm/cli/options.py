@@ -70,7 +70,8 @@ def read_pairs(flag: str, given: list[str] | None) -> dict[str, Any]:
         elif key.endswith(("column", "sheet", "_over")) and not value.startswith('["'):
             pairs[key] = value.strip("'\"")
         else:
-            pairs[key.replace('"', "")] = parse_value(value) if value else None
+            key = key.replace('"', "")
+            pairs[key] = parse_value(value, key) if value else None
     return pairs
 
 

@@ -88,7 +88,7 @@ def read_toml(path: Path) -> dict[str, Any]:
         raise InputError(message.rstrip()) from None
 
 
-def parse_value(text: str, key: str = "value") -> Any:
+def parse_value(text: str, key: str) -> Any:
     """Read a key's value as typed on the command line: as TOML if it is that, or else as text."""
     place = key.split(".", 1)
     try:

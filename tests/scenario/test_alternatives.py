@@ -3,9 +3,9 @@
 import pytest
 
 from hetabm import InputError, Scenario, simulate
+from hetabm.cli.options import read_pairs
 from hetabm.scenario.points import Points
 from hetabm.scenario.scenario import all_values
-from hetabm.scenario.toml_file import parse_value
 from scenarios import tables
 
 BASELINE = """
@@ -55,8 +55,8 @@ def test_a_change_in_any_spelling(tmp_path, text, changes):
 
 
 def test_a_change_on_the_command_line(tmp_path):
-    baseline, key = read(tmp_path, ""), "alternatives.x"
-    scenario = baseline.replace({key: parse_value("{ disease.r0 = 2 }", key)})
+    baseline = read(tmp_path, "")
+    scenario = baseline.replace(read_pairs("--set", ["alternatives.x={ disease.r0 = 2 }"]))
     assert alternative(scenario) == repr(all_values(baseline.replace(R0)))
 
 
