@@ -13,7 +13,7 @@ from hetabm_kernels.exact.general.rollout import Rollout, new_rollout
 from hetabm_kernels.exact.general.state import Scratch, new_clock, new_log, new_reentries, new_tally
 from hetabm_kernels.exact.general.susceptible import classes_for, new_susceptible
 from hetabm_kernels.outbreak.cases import PERSON, RECOVERED
-from hetabm_kernels.outbreak.first_cases import new_picks
+from hetabm_kernels.outbreak.model import new_picks
 from hetabm_kernels.people.traits import Source
 from hetabm_kernels.people.window import usual_capacity
 from hetabm_kernels.random_numbers.streams import FOR_EARLIER_WAVE, new_stream

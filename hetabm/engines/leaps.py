@@ -10,8 +10,7 @@ from hetabm_kernels.leaping import state, tau_leap
 from hetabm_kernels.leaping.infected import CLASSES, LOWEST_CLASS, new_stages
 from hetabm_kernels.leaping.start import Families, Seeding, draw_counts
 from hetabm_kernels.leaping.state import Cells
-from hetabm_kernels.outbreak.first_cases import new_picks
-from hetabm_kernels.outbreak.model import Segments
+from hetabm_kernels.outbreak.model import Segments, new_picks
 from hetabm_kernels.people.window import new_permutation, nobody
 from hetabm_kernels.random_numbers.streams import new_stream
 

@@ -1,15 +1,19 @@
 """The deterministic outbreak over some bins, with every option."""
 
+import math
 from collections.abc import Iterator
+from functools import cache
 from typing import Any
 
 import numpy as np
+from numpy.polynomial import legendre
 from numpy.typing import NDArray
+from scipy import special
 
 from hetabm_kernels.bins.general import equations as layout
 from hetabm_kernels.bins.general import loop, recording
-from hetabm_kernels.bins.general.stepping import Stepper
-from hetabm_kernels.outbreak.flows import Flows
+from hetabm_kernels.bins.general.stepping import Stepper, Tableau
+from hetabm_kernels.outbreak.model import Flows
 from hetabm_kernels.people.snapshots import EDGES
 
 from ..base.checks import Floats, compiler_enabled
@@ -21,13 +25,40 @@ from .mixing import mixing_of, spectral_radius
 from .model import Model
 from .properties import Property
 from .quadrature import RuleMaker
-from .radau import nodes_for, radau_method
 
 _FINEST = 1e-13  # tolerance, beyond which there is only rounding
 _MOST_STEPS = 100_000  # while the conditions change smoothly
 _MOST_SWITCHES = 100_000  # of the response
 _VALUES_AT_ONCE = 200_000  # in the steps of one call of the kernel: about a tenth of a second
 _NOTHING = np.empty(0)
+
+
+def _nodes_for(tolerance: float) -> int:
+    """Return the number of nodes with which this tolerance costs least."""
+    return max(5, min(round(-math.log10(tolerance)), 10))
+
+
+@cache
+def _radau_method(count: int) -> Tableau:
+    """Return the weights of Radau IIA collocation with so many nodes."""
+    nodes = np.append(special.roots_jacobi(count - 1, 1, 0)[0], 1.0)  # on [−1, 1]
+    polynomials = np.linalg.inv(legendre.legvander(nodes, count - 1))  # each is 1 at one node
+    integrals = legendre.legvander(nodes, count) @ legendre.legint(polynomials, lbnd=-1, scl=0.5)
+    upper = integrals.T.copy()
+    for pivot in range(count):
+        upper[pivot + 1 :] -= np.outer(
+            upper[pivot + 1 :, pivot] / upper[pivot, pivot], upper[pivot]
+        )
+    # The kernel applies the integrals to slopes that already hold this sweep's earlier changes.
+    corrections = np.tril(upper.T) - np.tril(integrals, -1)
+
+    # The slope's error has the shape of the polynomial that is 0 at every node.
+    shape = legendre.legfromroots(nodes)
+    errors = legendre.legval(nodes, legendre.legint(shape, lbnd=-1, scl=0.5))
+    defect = np.append(-1, legendre.legval(-1, polynomials))
+    defect *= np.abs(errors).max() / abs(legendre.legval(-1, shape))
+    places = np.append(0, (1 + nodes) / 2)
+    return Tableau(places, np.pad(integrals, (1, 0)), np.pad(corrections, (1, 0)), defect)
 
 
 def _pools(
@@ -53,7 +84,7 @@ def values_per_bin(model: Model, tolerance: float) -> int:
     pools = int(not model.has(Property.LASTING_TRAITS))
     if model.returns.rate:
         pools += model.stages.rates()[0].size + 2 + (2 if model.earlier_cases else 0)
-    return 30 + pools * (3 * nodes_for(tolerance) + 7)
+    return 30 + pools * (3 * _nodes_for(tolerance) + 7)
 
 
 def _check_effort(clock: Any) -> None:
@@ -110,7 +141,7 @@ class BinSolver:
         return self._state[start : start + groups]
 
     def _new_stepper(self, stop: NDArray[np.uint8]) -> Stepper:
-        bins, method = self._bins, radau_method(nodes_for(self._tolerance))
+        bins, method = self._bins, _radau_method(_nodes_for(self._tolerance))
         shape, groups = (method.places.size, self._state.size), self._model.sizes.size
         # A bin counts by its people, and a nearly empty one by what it could add to the spread.
         people = np.maximum(bins.people, bins.redraw_shares * self._model.sizes[bins.groups])

@@ -4,8 +4,7 @@ import math
 
 import numpy as np
 
-from hetabm_kernels.outbreak.flows import Flows, Switch
-from hetabm_kernels.outbreak.model import Segments
+from hetabm_kernels.outbreak.model import Flows, Segments, Switch
 
 from ..base.checks import Floats, whole_if_nearly
 from .cohorts import AWAITING, KINDS, PROTECTED, Bins

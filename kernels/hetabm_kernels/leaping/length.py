@@ -5,12 +5,10 @@ import math
 from ..compiler.arrays import Floats
 from ..compiler.jit import inline, step
 from ..numerics.summation import total
-from ..outbreak.flows import imports_in
-from ..outbreak.model import contact_at, segment_end
+from ..outbreak.model import contact_at, imports_in, segment_end
 from .infected import moving_rate
+from .moves import redrawing_rate, rollout_rate
 from .recording import Moment
-from .reentries import redrawing_rate
-from .rollout import rollout_rate
 from .state import IMMUNE, ONSET_RATE, RECOVERY_RATE, SPREAD, SQUARES, TOTAL, LeapState, everyone
 
 _FEWEST_EVENTS = 4.0  # expected in a leap; with fewer, single events are cheaper

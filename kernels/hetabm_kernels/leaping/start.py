@@ -6,7 +6,7 @@ from typing import NamedTuple
 from ..compiler.arrays import Floats, Ints, State
 from ..compiler.jit import inline, kernel, step
 from ..numerics.summation import count_all, total
-from ..outbreak.flows import bins_in
+from ..outbreak.model import bins_in
 from ..people.permutation import begin, first_infectiousness
 from ..random_numbers.binomial import binomial, pick_uniformly
 from ..random_numbers.streams import (

@@ -7,7 +7,7 @@ import numpy as np
 from ..compiler.arrays import Floats, Ints, State, new_state
 from ..compiler.jit import inline, step
 from ..numerics.summation import total
-from ..outbreak.flows import Flows
+from ..outbreak.model import Flows
 from ..people.window import Permutation
 from ..random_numbers.binomial import binomial_inline
 from ..random_numbers.streams import Stream, uniform

@@ -5,7 +5,7 @@ import math
 from ..compiler.arrays import Floats, at
 from ..compiler.jit import inline, step
 from ..numerics.elementary import expm1
-from ..outbreak.flows import share_of_susceptibility
+from ..outbreak.model import share_of_susceptibility
 from ..outbreak.record import GroupRecord
 from ..people.permutation import next_threshold, survivors, take_one, take_until
 from ..people.snapshots import snapshot_bin_of

@@ -16,14 +16,23 @@ import math
 
 from ..compiler.addresses import by_address
 from ..compiler.jit import inline, kernel, step
-from ..outbreak.flows import imports_in, set_forces
-from ..outbreak.model import segment_end
+from ..outbreak.model import imports_in, segment_end, set_forces
 from ..outbreak.progress import time_to_gather
 from ..outbreak.record import GroupRecord, Peak, new_peak, raise_peak
 from ..people.permutation import must_end
 from ..random_numbers.streams import exponential, uniform
 from .infected import advance, merge, move, moving_rate, pick_case, prepare, tally_cases
 from .length import leap_length, level_now
+from .moves import (
+    end_doses,
+    let_return,
+    move_one_of_cohort,
+    next_in_rollout,
+    redraw_many,
+    redraw_one,
+    redrawing_rate,
+    roll_out,
+)
 from .recording import (
     Trend,
     bridge_peak,
@@ -34,8 +43,6 @@ from .recording import (
     write_between,
     write_end,
 )
-from .reentries import let_return, redraw_many, redraw_one, redrawing_rate
-from .rollout import end_doses, move_one_of_cohort, next_in_rollout, roll_out
 from .start import Seeding, begin_outbreak
 from .state import LOAD, PROGRESS, SPREAD, TOTAL, LeapState, pick
 from .susceptible import hazard_to_next, infect_many, infect_one, pass_marks, tally_susceptible

@@ -2,7 +2,7 @@
 
 Fresh people's thresholds are independent, and exceed φ with the chance L(φ). Their cumulative
 hazards H = −ln L(threshold) are therefore exponential, like the thresholds of people who are all
-alike. So `spacings` makes those in order, and a table maps each from H to φ.
+alike. So those are made in order, and a table maps each from H to φ.
 
 Given their threshold φ, a case's ε has a density in proportion to ε·e^(−εφ) times that of everyone.
 It is drawn by rejection, under an envelope that is constant within narrow classes of ε.
@@ -14,8 +14,8 @@ from ..compiler.arrays import Floats, at
 from ..compiler.jit import inline, step
 from ..numerics.elementary import apply_polynomial, exp
 from ..numerics.picking import count_at_most
-from ..random_numbers.streams import Stream, exponential, uniform
-from .window import INFECTIOUSNESS, THRESHOLD, MarginalTables
+from ..random_numbers.streams import Stream, exponential, fill_exponential, uniform
+from .window import INFECTIOUSNESS, THRESHOLD, MarginalTables, Permutation
 
 # Rows of `inverse`, which has a column for each piece. The eight coefficients of its
 # polynomial follow, in rising powers of (H − CENTRE) · SCALE.
@@ -28,6 +28,23 @@ EXCESS, DELTA, SHARE_OF_ALL, SHARE_OF_CLASS = range(4)
 FIRST, LAST, LEAST, MASS, ENVELOPE = range(5)
 
 _STALE = 0.25  # the envelope is made again once it may have become this much too high
+
+
+@inline
+def exponential_spacings(permutation: Permutation, wanted: int) -> int:
+    """Fill the window with people who are alike, and count them. Among S, a gap is Exp(1)/S."""
+    state = permutation.state[0]
+    thresholds = permutation.window[THRESHOLD][: min(wanted, state.susceptible)]
+    fill_exponential(permutation.stream.lanes, thresholds)
+    reached, susceptible = state.reached, float(state.susceptible)
+    for i in range(thresholds.size):
+        thresholds[i] /= susceptible - i
+    for i in range(thresholds.size):
+        reached += thresholds[i]
+        thresholds[i] = reached
+    state.reached = reached
+    state.total = state.squares = susceptible - thresholds.size
+    return int(thresholds.size)
 
 
 @step

@@ -2,8 +2,8 @@
 
 Person i is infected when progress passes the threshold Exp(1)/ε_i. Whatever the timing, that order
 is a size-biased permutation. Every per-person engine reads it through a *window* on the next few
-people. The window is filled by `spacings` if all are alike, which `marginal` extends to any fresh
-people; at first by `rejection` if replicates share their people; and otherwise by `sorting`.
+people. The window is filled by `marginal` if people are all alike, or are fresh and are not
+drawn; at first by `rejection` if replicates share their people; and otherwise by `sorting`.
 """
 
 import math
@@ -12,10 +12,9 @@ from ..compiler.arrays import at
 from ..compiler.intrinsics import is_set
 from ..compiler.jit import inline, step
 from ..random_numbers.streams import FOR_THRESHOLDS, below, restart
-from .marginal import complete_window, draw_first_case
+from .marginal import complete_window, draw_first_case, exponential_spacings
 from .rejection import may_reject, sample_by_rejection, take_person
 from .sorting import fill_buckets, open_bucket, skip_buckets
-from .spacings import exponential_spacings
 from .window import (
     INFECTIOUSNESS,
     SQUARES,

@@ -14,7 +14,7 @@ from ...compiler.arrays import Floats, Ints, at
 from ...compiler.jit import inline, reduction, step
 from ...numerics.elementary import exp
 from ...numerics.summation import total
-from ...outbreak.flows import Flows, bins_in, set_forces, share_of_susceptibility
+from ...outbreak.model import Flows, bins_in, set_forces, share_of_susceptibility
 
 # The histories: those never infected, those of an earlier wave, and those infected in this run.
 UNTOUCHED, EARLIER, INFECTED = range(3)

@@ -11,7 +11,7 @@ what that leaves out.
 from ...compiler.arrays import Floats, at
 from ...compiler.jit import inline, step
 from ...numerics.summation import total
-from ...outbreak.flows import bins_in, set_forces, share_of_susceptibility
+from ...outbreak.model import bins_in, set_forces, share_of_susceptibility
 from .equations import (
     CASES,
     INFECTED,

@@ -11,8 +11,7 @@ from ...compiler.addresses import by_address
 from ...compiler.arrays import Floats, State, new_state
 from ...compiler.intrinsics import is_set
 from ...compiler.jit import inline, kernel
-from ...outbreak.flows import imports_in
-from ...outbreak.model import segment_end
+from ...outbreak.model import imports_in, segment_end
 from .equations import CASES, Equations, add_cohort_flow, cases_from, copy, row, set_present
 from .recording import (
     Recorder,

@@ -7,7 +7,7 @@ import numpy as np
 from ...compiler.arrays import Floats, State, at, new_state
 from ...compiler.jit import inline, step
 from ...numerics.summation import total
-from ...outbreak.flows import bins_in, share_of_susceptibility
+from ...outbreak.model import bins_in, share_of_susceptibility
 from ...people.snapshots import snapshot_bin_of
 from .equations import (
     CASES,

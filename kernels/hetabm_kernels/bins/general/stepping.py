@@ -13,8 +13,7 @@ from ...compiler.arrays import Flags, Floats
 from ...compiler.intrinsics import is_set
 from ...compiler.jit import inline, step
 from ...numerics.summation import largest
-from ...outbreak.flows import imports_in
-from ...outbreak.model import contact_at
+from ...outbreak.model import contact_at, imports_in
 from .equations import (
     BLOCK,
     CASES,
