@@ -83,7 +83,7 @@ class Bulk(Stochastic[tuple[BulkState, Stream]]):
         return new_outbreak(*stages, *tables, FEWEST_SURE, self.stop), new_stream()
 
     def _simulate(self, scratch: tuple[BulkState, Stream], batch: Batch, first: int) -> int:
-        loop.run(self.parameters, *scratch, self._record(batch), self.keys.replicates, first)
+        loop.run(self.parameters, *scratch, self._record(batch, first))
         if scratch[0].now["left_band"][0]:
             raise RunError(
                 "An outbreak left the band within which the marginal engine is exact. The chance "

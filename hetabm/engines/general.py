@@ -6,11 +6,12 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
+from hetabm_kernels.exact.general import state
 from hetabm_kernels.exact.general.loop import run_general
 from hetabm_kernels.exact.general.people import Individuals, Options
 from hetabm_kernels.exact.general.proposals import Coupling, new_mixing, new_proposals
 from hetabm_kernels.exact.general.rollout import Rollout, new_rollout
-from hetabm_kernels.exact.general.state import Scratch, new_clock, new_log, new_reentries, new_tally
+from hetabm_kernels.exact.general.state import Outbreak
 from hetabm_kernels.exact.general.susceptible import classes_for, new_susceptible
 from hetabm_kernels.outbreak.cases import PERSON, RECOVERED
 from hetabm_kernels.outbreak.model import new_picks
@@ -102,7 +103,7 @@ def _rows(people: Individuals, rows: slice) -> Individuals:
     return Individuals(*traits, people.marks[rows], people.starts)
 
 
-class General(Stochastic[Scratch]):
+class General(Stochastic[Outbreak]):
     """Exact and person by person, with every option."""
 
     needs = Property.KNOWN_FLOWS
@@ -113,7 +114,7 @@ class General(Stochastic[Scratch]):
         self._groups = _kernel_groups(model)
         self._sampler = GroupSampler(model.groups, are_paired=bool(model.paired))
         self._spare_sampler = spare_sampler(model.groups) if model.redraw_rate else None
-        self._log, self._fixed = new_log(), None
+        self._log, self._fixed = state.new_log(), None
         if model.same_people:
             self._fixed = self._sampler.new_arrays(1)
             self._sampler.draw(keys.fixed_people, 0, self._fixed)
@@ -150,18 +151,23 @@ class General(Stochastic[Scratch]):
     def _usual_capacity(self) -> int:
         return usual_capacity(self.model.size)
 
-    def _new_scratch(self, capacity: int) -> Scratch:
+    def _new_scratch(self, capacity: int) -> Outbreak:
         model, size, groups = self.model, self.model.size, len(self.model.groups)
-        may_grow = _has_reentries(model)
-        return Scratch(
-            new_tally(),
-            new_clock(),
-            new_susceptible(size, groups, may_grow),
+        nobody = self._sampler.new_arrays(0)  # each batch brings its own people
+        return Outbreak(
+            nobody,
+            nobody,
+            self._parameters,
+            self._options,
+            self._groups,
+            state.new_tally(),
+            state.new_clock(),
+            new_susceptible(size, groups, _has_reentries(model)),
             new_mixing(groups),
             new_proposals(),
             new_schedule(model, size, capacity),
             new_stream(),
-            new_reentries(size, groups, self._options),
+            state.new_reentries(size, groups, self._options),
             self._rollout(),
             self._log,
             np.empty(size, np.uint8),
@@ -173,10 +179,10 @@ class General(Stochastic[Scratch]):
         reentries = model.returns.rate > 0, model.returns.rate < math.inf, model.redraw_rate > 0
         return General, people, model.stages, reentries, _thins_protected(model)
 
-    def _adapted(self, scratch: Scratch) -> Scratch:
-        return (
-            scratch._replace(rollout=self._rollout()) if _thins_protected(self.model) else scratch
-        )
+    def _adapted(self, scratch: Outbreak) -> Outbreak:
+        if _thins_protected(self.model):
+            scratch = scratch._replace(rollout=self._rollout())
+        return scratch._replace(model=self._parameters, options=self._options, groups=self._groups)
 
     def _rollout(self) -> Rollout:
         model = self.model
@@ -210,17 +216,17 @@ class General(Stochastic[Scratch]):
     def _new_batch(self, count: int) -> Batch:
         return with_groups(super()._new_batch(count), self.model)
 
-    def _simulate(self, scratch: Scratch, batch: Batch, first: int) -> int:
-        record = group_record(self._record(batch), batch)
+    def _simulate(self, scratch: Outbreak, batch: Batch, first: int) -> int:
+        record = group_record(self._record(batch, first), batch)
         count, tally, refilled = len(record.events), scratch.tally[0], (0, 0)
         people = self._people(first, count)
         spares = self._spare_sampler.new_arrays(count) if self._spare_sampler else people
         self._draw_spares(spares, first, 0)
-        arguments = self._parameters, self._options, self._groups, people, spares, scratch, record
+        outbreak = scratch._replace(people=people, spares=spares)
         tally["row"] = tally["begun"] = 0
         while tally["row"] < count and not self.stop[0]:
             tally["steps"] = _STEPS
-            run_general(*arguments, self.keys.replicates, first)
+            run_general(outbreak, record)
             if lacking := int(scratch.schedule.queue.state["capacity_needed"][0]):
                 return lacking
             row, refills = int(tally["row"]), int(scratch.reentries.state["refills"][0])
@@ -235,7 +241,7 @@ class General(Stochastic[Scratch]):
         return group_variables(super()._variables(batch))
 
     def list_cases(self, replicate: int, most: int) -> tuple[Batch, Floats | None]:
-        self._log = new_log(most, self.model.size)
+        self._log = state.new_log(most, self.model.size)
         batch, count = self.run(replicate, 1), self._scratch().tally["cases"][0]
         table = self._log.table[:count]
         table[table[:, RECOVERED] > self.model.stopped_at, RECOVERED] = np.nan

@@ -37,7 +37,7 @@ class Gillespie(Ordered):
 
     def _call_kernel(self, space: Workspace, batch: Batch, first: int) -> int:
         kernel = gillespie.run_plain if is_plain(self.model) else gillespie.run_staged
-        kernel(self.parameters, *space, self._record(batch), self.keys.replicates, first)
+        kernel(self.parameters, *space, self._record(batch, first))
         return 0
 
     def list_cases(self, replicate: int, most: int) -> tuple[Batch, Floats | None]:

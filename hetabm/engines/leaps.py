@@ -226,6 +226,6 @@ class Leaps:
         outbreak = self.new_outbreak(has_bins=True)._replace(flows=flows, in_means=True)
         batch = with_groups(new_batch(model, 1, 0), model)
         record = group_record(record_of(model, batch, np.empty(0)), batch)
-        run = partial(tau_leap.run, outbreak, self.new_start(), record, 0, 0)
+        run = partial(tau_leap.run, outbreak, self.new_start(), record)
         waited_for(run, outbreak.permutation.stop, "Checking the leaps")
         return batch

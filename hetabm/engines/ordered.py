@@ -201,11 +201,11 @@ class Ordered(Stochastic[Workspace]):
         permutation = scratch.permutation._replace(traits=self.local.traits, horizon=self._horizon)
         return Workspace(permutation, scratch.stream, scratch.further)
 
-    def _record(self, batch: Batch) -> Record:
+    def _record(self, batch: Batch, first: int) -> Record:
         if not self._log:
-            return super()._record(batch)
+            return super()._record(batch, first)
         self._log.state["count"] = 0
-        return super()._record(batch)._replace(log=self._log)
+        return super()._record(batch, first)._replace(log=self._log)
 
     def _simulate(self, scratch: Workspace, batch: Batch, first: int) -> int:
         permutation, key, rows = scratch.permutation, self.keys.replicates, len(batch["final_size"])

@@ -38,11 +38,11 @@ class Sellke(Ordered):
         return None
 
     def _call_kernel(self, space: Workspace, batch: Batch, first: int) -> int:
-        output = self._record(batch), self.keys.replicates, first
+        record = self._record(batch, first)
         if space.further is None:
-            sellke.run_plain(self.parameters, space.permutation, space.stream, *output)
+            sellke.run_plain(self.parameters, space.permutation, space.stream, record)
             return 0
-        sellke.run_scheduled(self.parameters, *space, *output)
+        sellke.run_scheduled(self.parameters, *space, record)
         return int(space.further.queue.state["capacity_needed"][0])
 
     def list_cases(self, replicate: int, most: int) -> tuple[Batch, Floats | None]:

@@ -74,13 +74,13 @@ def new_batch(model: Model, count: int, points: int) -> Batch:
     }
 
 
-def record_of(model: Model, batch: Batch, times: Floats) -> Record:
-    """Return the kernels' view of a batch, with no snapshot taken yet."""
+def record_of(model: Model, batch: Batch, times: Floats, key: int = 0, first: int = 0) -> Record:
+    """Return the kernels' view of a batch from some replicate on, with no snapshot taken yet."""
     if model.run.snapshots:
         batch["left_at_mark"][:], batch["snapshot_counts"][:] = -1, np.nan
     times, marks = np.concatenate([times, _NEVER]), np.array([*model.run.snapshots, np.inf])
     arrays: dict[str, Any] = {name: batch[name] for name in Record._fields if name in batch}
-    return Record(size=model.size, times=times, marks=marks, **arrays)
+    return Record(key, first, model.size, times=times, marks=marks, **arrays)
 
 
 def with_groups(batch: Batch, model: Model, has_curves: bool = True) -> Batch:
@@ -176,8 +176,8 @@ class Stochastic(Engine, Generic[Scratch]):
     def _new_batch(self, count: int) -> Batch:
         return new_batch(self.model, count, self.times.size)
 
-    def _record(self, batch: Batch) -> Record:
-        return record_of(self.model, batch, self.times)
+    def _record(self, batch: Batch, first: int) -> Record:
+        return record_of(self.model, batch, self.times, self.keys.replicates, first)
 
     def _variables(self, batch: Batch) -> Batch:
         """Return a batch that has been filled as the variables of a result."""

@@ -106,9 +106,9 @@ class TauLeap(Ordered):
         return with_groups(super()._new_batch(count), self.model, has_curves=is_divided)
 
     def _call_kernel(self, space: Workspace, batch: Batch, first: int) -> int:
-        (outbreak, start), record = space.further, group_record(self._record(batch), batch)
+        (outbreak, start), record = space.further, group_record(self._record(batch, first), batch)
         outbreak = outbreak._replace(permutation=space.permutation)
-        tau_leap.run(outbreak, start, record, self.keys.replicates, first)
+        tau_leap.run(outbreak, start, record)
         return 0
 
     def _variables(self, batch: Batch) -> Batch:

@@ -10,7 +10,7 @@ from llvmlite import ir
 from numba import extending, types
 from numba.core import cgutils
 
-from .arrays import Flags, Floats
+from .arrays import Flags, Floats, State
 
 intrinsic: Any = extending.intrinsic
 
@@ -103,6 +103,15 @@ def _pair_writer(adds: bool) -> Any:
     return intrinsic(write)
 
 
+def _clear(typing: Any, records: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        array = context.make_array(signature.args[0])(context, builder, args[0])
+        cgutils.memset(builder, array.data, builder.mul(array.nitems, array.itemsize), 0)
+        return context.get_dummy_value()
+
+    return types.void(records), emit
+
+
 def _is_set(typing: Any, flag: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         data = context.make_array(signature.args[0])(context, builder, args[0]).data
@@ -124,5 +133,7 @@ prefetch: Callable[[Floats, int], None] = intrinsic(_prefetch)
 #: Set, or add to, two neighbouring elements of a contiguous array with one store.
 set_pair: Callable[[Floats, int, float, float], None] = _pair_writer(adds=False)
 add_pair: Callable[[Floats, int, float, float], None] = _pair_writer(adds=True)
+#: Set every field to 0, in a contiguous array of records.
+clear: Callable[[State], None] = intrinsic(_clear)
 #: Whether another thread has raised a flag. The read is never hoisted out of a loop.
 is_set: Callable[[Flags], bool] = intrinsic(_is_set)

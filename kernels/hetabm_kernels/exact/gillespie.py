@@ -120,15 +120,10 @@ def _plain_outbreak(
 
 @kernel
 def run_plain(
-    model: Epidemic,
-    permutation: Permutation,
-    stream: Stream,
-    odds: Floats,
-    record: Record,
-    key: int,
-    first: int,
+    model: Epidemic, permutation: Permutation, stream: Stream, odds: Floats, record: Record
 ) -> None:
     """Run a batch of the paper's model. `odds` is scratch: two rows as long as a window."""
+    key, first = record.key, record.first_replicate
     for row in range(record.final_size.size):
         begin(permutation, key, first + row, row, model.first_cases)
         restart(stream, key, first + row, FOR_EVENTS)
@@ -233,15 +228,10 @@ def _staged_outbreak(
 
 @kernel
 def run_staged(
-    model: Epidemic,
-    permutation: Permutation,
-    stream: Stream,
-    cases: CaseList,
-    record: Record,
-    key: int,
-    first: int,
+    model: Epidemic, permutation: Permutation, stream: Stream, cases: CaseList, record: Record
 ) -> None:
     """Run a batch of any Markov model."""
+    key, first = record.key, record.first_replicate
     for row in range(record.final_size.size):
         begin(permutation, key, first + row, row, model.first_cases)
         restart(stream, key, first + row, FOR_EVENTS)

@@ -45,16 +45,6 @@ def latent_period(model: Epidemic, stream: Stream, scratch: Schedule, used: int)
 
 
 @inline
-def schedule_first_case(
-    model: Epidemic, stream: Stream, scratch: Schedule, case: int, value: float
-) -> float:
-    """Plan the recovery of one who is infectious from the start, and return its time."""
-    end = infectious_period(model, stream, scratch, case)
-    schedule(scratch.queue, 0.0, end, -value)
-    return end
-
-
-@inline
 def schedule_case(
     model: Epidemic, stream: Stream, scratch: Schedule, case: int, time: float, value: float
 ) -> tuple[float, float]:

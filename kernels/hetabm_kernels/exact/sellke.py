@@ -9,7 +9,7 @@ import math
 from ..compiler.arrays import Floats, at
 from ..compiler.intrinsics import bits, from_bits
 from ..compiler.jit import inline, kernel, step
-from ..numerics.calendar_queue import close, next_time, take_next
+from ..numerics.calendar_queue import close, next_time, schedule, take_next
 from ..numerics.summation import CompensatedSum, add_exactly
 from ..outbreak.cases import note
 from ..outbreak.model import Epidemic, segment_end
@@ -35,7 +35,7 @@ from ..people.permutation import (
 )
 from ..people.window import THRESHOLD, Permutation
 from ..random_numbers.streams import BLOCK, FOR_EVENTS, Stream, fill_exponential, restart
-from .periods import Schedule, schedule_case, schedule_first_case
+from .periods import Schedule, infectious_period, schedule_case
 
 
 @inline
@@ -93,10 +93,9 @@ def _plain_outbreak(
 
 
 @kernel
-def run_plain(
-    model: Epidemic, permutation: Permutation, stream: Stream, record: Record, key: int, first: int
-) -> None:
+def run_plain(model: Epidemic, permutation: Permutation, stream: Stream, record: Record) -> None:
     """Run a batch of the paper's model, with β > 0."""
+    key, first = record.key, record.first_replicate
     for row in range(record.final_size.size):
         begin(permutation, key, first + row, row, model.first_cases)
         restart(stream, key, first + row, FOR_EVENTS)
@@ -114,9 +113,9 @@ def _schedule_first_cases(
     for case in range(model.first_cases):
         infectiousness = first_infectiousness(permutation, case)
         load = add_exactly(load, infectiousness)
-        note(
-            record.log, 0.0, 0.0, schedule_first_case(model, stream, scratch, case, infectiousness)
-        )
+        end = infectious_period(model, stream, scratch, case)
+        schedule(scratch.queue, 0.0, end, -infectiousness)
+        note(record.log, 0.0, 0.0, end)
     return load
 
 
@@ -168,15 +167,10 @@ def _scheduled_outbreak(
 
 @kernel
 def run_scheduled(
-    model: Epidemic,
-    permutation: Permutation,
-    stream: Stream,
-    scratch: Schedule,
-    record: Record,
-    key: int,
-    first: int,
+    model: Epidemic, permutation: Permutation, stream: Stream, scratch: Schedule, record: Record
 ) -> None:
     """Run a batch of any model."""
+    key, first = record.key, record.first_replicate
     for row in range(record.final_size.size):
         begin(permutation, key, first + row, row, model.first_cases)
         restart(stream, key, first + row, FOR_EVENTS)

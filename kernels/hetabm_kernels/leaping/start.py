@@ -4,6 +4,7 @@ import math
 from typing import NamedTuple
 
 from ..compiler.arrays import Floats, Ints, State
+from ..compiler.intrinsics import clear
 from ..compiler.jit import inline, kernel, step
 from ..numerics.summation import count_all, total
 from ..outbreak.model import bins_in
@@ -136,9 +137,8 @@ def _count_first_protected(outbreak: LeapState, people: Floats) -> None:
 def begin_outbreak(outbreak: LeapState, start: Seeding, key: int, replicate: int, row: int) -> None:
     """Go to time 0 of a replicate."""
     now, cases = outbreak.now[0], outbreak.cases
-    now.time, now.segment, now.responding, now.response_duration = 0.0, 0, False, 0.0
-    now.duration, now.moves, now.new_infectiousness = 0.0, 0.0, start.new_infectiousness
-    now.row, now.point, now.mark = row, 0, 0
+    clear(outbreak.now)
+    now.row, now.new_infectiousness = row, start.new_infectiousness
     cases.counts[:], cases.loads[:], outbreak.tally[:], outbreak.by_group[:] = 0.0, 0.0, 0.0, 0.0
     restart(outbreak.stream, key, replicate, FOR_EVENTS)
     if has_bins(outbreak):

@@ -241,11 +241,11 @@ def _follow(outbreak: LeapState, record: GroupRecord) -> Peak:
 
 
 @kernel
-def run(outbreak: LeapState, start: Seeding, record: GroupRecord, key: int, first: int) -> None:
+def run(outbreak: LeapState, start: Seeding, record: GroupRecord) -> None:
     """Run a batch of outbreaks by tau-leaping."""
     outbreak, start, record = by_address(outbreak), by_address(start), by_address(record)
     for row in range(record.events.size):
-        begin_outbreak(outbreak, start, key, first + row, row)
+        begin_outbreak(outbreak, start, record.whole.key, record.whole.first_replicate + row, row)
         peak = _follow(outbreak, record)
         if must_end(outbreak.permutation):
             return

@@ -14,6 +14,8 @@ from .progress import ProgressCurve, progress_after
 class Record(NamedTuple):
     """Arrays with a row for each replicate. `times` and `marks` end with an extra ∞."""
 
+    key: int  # of the replicates' streams
+    first_replicate: int
     size: int
     times: Floats
     counts: Ints  # replicate × (susceptible, exposed, infectious, recovered) × time
@@ -126,13 +128,6 @@ def mark_reached(record: Record, cursor: Cursor, progress: float) -> bool:
 
 
 @inline
-def _write_mark(record: Record, cursor: Cursor, susceptible: int) -> Cursor:
-    """Note how many are susceptible at the next snapshot."""
-    record.left_at_mark[cursor.row, cursor.mark] = susceptible
-    return Cursor(cursor.row, cursor.point, cursor.mark + 1)
-
-
-@inline
 def is_due(record: Record, cursor: Cursor, time: float, phi: float) -> bool:
     """Return whether there is anything to record before an event at this time and progress."""
     return bool(time > record.times[at(cursor.point)]) or mark_reached(record, cursor, phi)
@@ -145,7 +140,8 @@ def record_wait(
     """Record all that is due before the next event, which falls at this time and progress."""
     cursor = write_until(record, cursor, time, census, curve)
     while mark_reached(record, cursor, phi):
-        cursor = _write_mark(record, cursor, census.survivors.people)
+        record.left_at_mark[cursor.row, cursor.mark] = census.survivors.people
+        cursor = Cursor(cursor.row, cursor.point, cursor.mark + 1)
     return cursor
 
 

@@ -143,10 +143,9 @@ def _outbreak(model: Epidemic, outbreak: BulkState, stream: Stream, record: Reco
 
 
 @kernel
-def run(
-    model: Epidemic, outbreak: BulkState, stream: Stream, record: Record, key: int, first: int
-) -> None:
+def run(model: Epidemic, outbreak: BulkState, stream: Stream, record: Record) -> None:
     """Run a batch of outbreaks among fresh people with δ = 1, whose periods are stages."""
+    key, first = record.key, record.first_replicate
     outbreak.now[0].left_band = 0
     for row in range(record.final_size.size):
         restart(stream, key, first + row, FOR_EVENTS)

@@ -46,24 +46,24 @@ def _pick(chances: Floats, picks: int, stream: Stream, pairs: Floats, count: int
 def _next_time(outbreak: Outbreak, rate: float) -> float:
     if rate == 0.0:
         return math.inf
-    return float(outbreak.scratch.clock[0].time + exponential(outbreak.scratch.stream) / rate)
+    return float(outbreak.clock[0].time + exponential(outbreak.stream) / rate)
 
 
 @inline
 def plan_redraw(outbreak: Outbreak) -> None:
     """Plan the next proposal of a redraw. They fall on all places, whether or not filled."""
-    rate = outbreak.options.redraw_rate * places_in_use(outbreak.scratch.pool)
-    outbreak.scratch.reentries.state[0].next_redraw = _next_time(outbreak, rate)
+    rate = outbreak.options.redraw_rate * places_in_use(outbreak.pool)
+    outbreak.reentries.state[0].next_redraw = _next_time(outbreak, rate)
 
 
 @inline
 def _wear(outbreak: Outbreak, is_full: bool) -> None:
     """Pack the classes again if one is full, and now and then in any case."""
-    scratch, state = outbreak.scratch, outbreak.scratch.reentries.state[0]
+    state = outbreak.reentries.state[0]
     state.wear += 1
-    if is_full or state.wear > _WEAR * places_in_use(scratch.pool):
-        pack_again(scratch.pool)
-        drop_proposals(scratch.proposals)
+    if is_full or state.wear > _WEAR * places_in_use(outbreak.pool):
+        pack_again(outbreak.pool)
+        drop_proposals(outbreak.proposals)
         plan_redraw(outbreak)
         state.wear = 0
 
@@ -71,14 +71,13 @@ def _wear(outbreak: Outbreak, is_full: bool) -> None:
 @inline
 def count_susceptible(outbreak: Outbreak, tag: int, value: float, by: int) -> None:
     """Tell any rollout of someone who is filed as susceptible (+1), or no longer is (−1)."""
-    scratch = outbreak.scratch
-    count_in(scratch.rollout, tag, value, scratch.clock[0].time, scratch.tally[0].point, by)
+    count_in(outbreak.rollout, tag, value, outbreak.clock[0].time, outbreak.tally[0].point, by)
 
 
 @step
 def _admit(outbreak: Outbreak, born: float, tag: int) -> None:
     """Make someone susceptible."""
-    pool, value = outbreak.scratch.pool, susceptibility_with(outbreak.options, born, tag)
+    pool, value = outbreak.pool, susceptibility_with(outbreak.options, born, tag)
     index = class_of(pool, group_of(tag), value)
     cls = pool.classes[at(index)]
     _wear(outbreak, cls.count == cls.capacity)
@@ -86,19 +85,19 @@ def _admit(outbreak: Outbreak, born: float, tag: int) -> None:
     put_in(pool, index, value, tag)
     count_susceptible(outbreak, tag, value, 1)
     if outgrown:
-        widen(outbreak.groups, outbreak.scratch, group_of(tag))
+        widen(outbreak, group_of(tag))
 
 
 @inline
 def _redraw_traits(outbreak: Outbreak, tag: int) -> float:
     """Give someone the next spare traits of their group, and return the new ε."""
-    people, spares, reentries = outbreak.people, outbreak.spares, outbreak.scratch.reentries
+    people, spares, reentries = outbreak.people, outbreak.spares, outbreak.reentries
     person, group = at(person_of(tag)), at(group_of(tag))
     spare = spares.starts[group] + reentries.spares_used[group]
     reentries.spares_used[group] += 1
     if spare + 1 == spares.starts[group_of(tag) + 1]:  # Python has to draw more
         reentries.state[0].refills += 1
-        reentries.spares_used[:], outbreak.scratch.tally[0].steps = 0, 0
+        reentries.spares_used[:], outbreak.tally[0].steps = 0, 0
     people.susceptibility[person] = spares.susceptibility[at(spare)]
     if people.infectiousness.size:
         people.infectiousness[person] = spares.infectiousness[at(spare)]
@@ -108,10 +107,9 @@ def _redraw_traits(outbreak: Outbreak, tag: int) -> float:
 @inline
 def _come_back(outbreak: Outbreak, born: float, tag: int) -> None:
     """Make a recovered person susceptible. Only now does it matter whether traits are new."""
-    scratch = outbreak.scratch
-    if scratch.reentries.infected_at.size:
-        away = scratch.clock[0].time - scratch.reentries.infected_at[at(person_of(tag))]
-        if exponential(scratch.stream) < outbreak.options.redraw_rate * away:
+    if outbreak.reentries.infected_at.size:
+        away = outbreak.clock[0].time - outbreak.reentries.infected_at[at(person_of(tag))]
+        if exponential(outbreak.stream) < outbreak.options.redraw_rate * away:
             born = _redraw_traits(outbreak, tag)
     _admit(outbreak, born, tag)
 
@@ -119,7 +117,7 @@ def _come_back(outbreak: Outbreak, born: float, tag: int) -> None:
 @inline
 def become_immune(outbreak: Outbreak, born: float, tag: int) -> None:
     """Make someone immune for a time, which shortens the wait for the next return."""
-    reentries, time = outbreak.scratch.reentries, outbreak.scratch.clock[0].time
+    reentries, time = outbreak.reentries, outbreak.clock[0].time
     state = reentries.state[0]
     set_pair(reentries.immune, 2 * state.immune, born, from_bits(tag))
     state.immune += 1
@@ -132,7 +130,7 @@ def become_immune(outbreak: Outbreak, born: float, tag: int) -> None:
 @inline
 def take_return(outbreak: Outbreak) -> None:
     """End the immunity of someone picked uniformly."""
-    reentries, stream = outbreak.scratch.reentries, outbreak.scratch.stream
+    reentries, stream = outbreak.reentries, outbreak.stream
     state, immune = reentries.state[0], reentries.immune
     place = 2 * _pick(reentries.chances[0], state.returns, stream, immune, state.immune)
     born, tag = immune[at(place)], bits(immune[at(place + 1)])
@@ -145,8 +143,8 @@ def take_return(outbreak: Outbreak) -> None:
 @step
 def take_redraw(outbreak: Outbreak) -> None:
     """Redraw the traits of whoever is in a place picked uniformly, if anyone is."""
-    pool, reentries = outbreak.scratch.pool, outbreak.scratch.reentries
-    state, stream = reentries.state[0], outbreak.scratch.stream
+    pool, reentries = outbreak.pool, outbreak.reentries
+    state, stream = reentries.state[0], outbreak.stream
     place = _pick(reentries.chances[1], state.picks, stream, pool.people, places_in_use(pool))
     state.picks += 1
     plan_redraw(outbreak)
@@ -172,19 +170,18 @@ def _infectiousness(outbreak: Outbreak, tag: int) -> float:
 @inline
 def _change_load(outbreak: Outbreak, tag: int, weight: float) -> None:
     """Change a group's load by so many times this person's δ, once its counts have changed."""
-    scratch, group, load = outbreak.scratch, group_of(tag), weight * _infectiousness(outbreak, tag)
-    now, cases = scratch.clock[0], scratch.mixing.cases[at(group)]
+    group, load = group_of(tag), weight * _infectiousness(outbreak, tag)
+    now, cases = outbreak.clock[0], outbreak.mixing.cases[at(group)]
     now.force += load * outbreak.groups.mean_forces[at(group)]
     spreaders = cases.infectious + (cases.exposed if outbreak.options.latent_weight > 0.0 else 0)
-    if change_load(
-        scratch.mixing, group, load, spreaders, contact_time_at(scratch.clock, now.time)
-    ):
-        drop_proposals(scratch.proposals)
+    contact_time = contact_time_at(outbreak.clock, now.time)
+    if change_load(outbreak.mixing, group, load, spreaders, contact_time):
+        drop_proposals(outbreak.proposals)
 
 
 @step
 def _switch_response(outbreak: Outbreak) -> None:
-    tally, now, options = outbreak.scratch.tally[0], outbreak.scratch.clock[0], outbreak.options
+    tally, now, options = outbreak.tally[0], outbreak.clock[0], outbreak.options
     if tally.infectious >= tally.most:
         tally.fewest, tally.most = options.response_stop, outbreak.model.size + 1
         now.factor, tally.responding = options.response_level, tally.responding - now.time
@@ -197,9 +194,9 @@ def _switch_response(outbreak: Outbreak) -> None:
 @inline
 def _change_infectious(outbreak: Outbreak, tag: int, by: int) -> None:
     """Add or remove one infectious case, and update the force and the response."""
-    tally = outbreak.scratch.tally[0]
+    tally = outbreak.tally[0]
     tally.infectious += by
-    outbreak.scratch.mixing.cases[at(group_of(tag))].infectious += by
+    outbreak.mixing.cases[at(group_of(tag))].infectious += by
     _change_load(outbreak, tag, float(by))
     if not tally.fewest < tally.infectious < tally.most:
         _switch_response(outbreak)
@@ -208,7 +205,7 @@ def _change_infectious(outbreak: Outbreak, tag: int, by: int) -> None:
 @inline
 def _change_exposed(outbreak: Outbreak, tag: int, by: int) -> None:
     """Add or remove one exposed case, and update the force of infection."""
-    outbreak.scratch.mixing.cases[at(group_of(tag))].exposed += by
+    outbreak.mixing.cases[at(group_of(tag))].exposed += by
     if outbreak.options.latent_weight > 0.0:
         _change_load(outbreak, tag, by * outbreak.options.latent_weight)
 
@@ -216,44 +213,42 @@ def _change_exposed(outbreak: Outbreak, tag: int, by: int) -> None:
 @inline
 def _become_infectious(outbreak: Outbreak, tag: int) -> None:
     """Make a case infectious, and plan its recovery."""
-    scratch = outbreak.scratch
-    tally, time = scratch.tally[0], scratch.clock[0].time
-    end = time + infectious_period(outbreak.model, scratch.stream, scratch.schedule, tally.onsets)
-    schedule(scratch.schedule.queue, time, end, from_bits(tag))
-    log_value(scratch.log, tag, column.ONSET, time)
-    log_value(scratch.log, tag, column.RECOVERED, end)
+    tally, time = outbreak.tally[0], outbreak.clock[0].time
+    end = time + infectious_period(outbreak.model, outbreak.stream, outbreak.schedule, tally.onsets)
+    schedule(outbreak.schedule.queue, time, end, from_bits(tag))
+    log_value(outbreak.log, tag, column.ONSET, time)
+    log_value(outbreak.log, tag, column.RECOVERED, end)
     _change_infectious(outbreak, tag, 1)
     tally.onsets += 1
-    tally.peak, tally.peak_bits = raise_peak(
-        Peak(tally.peak, tally.peak_bits), tally.infectious, time
-    )
+    peak = Peak(tally.peak, tally.peak_bits)
+    tally.peak, tally.peak_bits = raise_peak(peak, tally.infectious, time)
 
 
 @inline
 def count_case(outbreak: Outbreak, tag: int, susceptibility: float, source: int) -> int:
     """Count and list someone who has been infected, and return their tag from now on."""
-    scratch, cases = outbreak.scratch, outbreak.scratch.mixing.cases[at(group_of(tag))]
-    tally, time = scratch.tally[0], scratch.clock[0].time
-    log_infection(scratch.log, tally.cases, tag, time, susceptibility, source)
-    log_value(scratch.log, tag, column.INFECTIOUSNESS, _infectiousness(outbreak, tag))
+    cases = outbreak.mixing.cases[at(group_of(tag))]
+    tally, time = outbreak.tally[0], outbreak.clock[0].time
+    log_infection(outbreak.log, tally.cases, tag, time, susceptibility, source)
+    log_value(outbreak.log, tag, column.INFECTIOUSNESS, _infectiousness(outbreak, tag))
     tally.cases, tally.infected = tally.cases + 1, tally.infected + 1
     cases.infections, cases.reached = cases.infections + 1, cases.reached + (tag & COUNTED == 0)
     if outbreak.options.counts_protected:
-        cases.protected += is_protected(scratch.rollout, tag, time)
-    if scratch.reentries.infected_at.size:
-        scratch.reentries.infected_at[at(person_of(tag))] = time
+        cases.protected += is_protected(outbreak.rollout, tag, time)
+    if outbreak.reentries.infected_at.size:
+        outbreak.reentries.infected_at[at(person_of(tag))] = time
     return tag | COUNTED | EARLIER
 
 
 @inline
 def start_case(outbreak: Outbreak, tag: int, is_exposed: bool) -> None:
     """Begin the latent period of a case that has been counted, or else its infectious one."""
-    scratch, tally = outbreak.scratch, outbreak.scratch.tally[0]
+    tally = outbreak.tally[0]
     if is_exposed:
-        period = latent_period(outbreak.model, scratch.stream, scratch.schedule, tally.exposures)
+        period = latent_period(outbreak.model, outbreak.stream, outbreak.schedule, tally.exposures)
         tally.exposures += 1
-        time = scratch.clock[0].time
-        schedule(scratch.schedule.queue, time, time + period, from_bits(tag | EXPOSED))
+        time = outbreak.clock[0].time
+        schedule(outbreak.schedule.queue, time, time + period, from_bits(tag | EXPOSED))
         _change_exposed(outbreak, tag, 1)
     else:
         _become_infectious(outbreak, tag)
@@ -262,21 +257,20 @@ def start_case(outbreak: Outbreak, tag: int, is_exposed: bool) -> None:
 @inline
 def take_proposal(outbreak: Outbreak) -> None:
     """Take the next proposal, which infects someone if it is accepted."""
-    scratch = outbreak.scratch
-    pool, mixing, state = scratch.pool, scratch.mixing, scratch.proposals.state[0]
-    proposal = scratch.proposals.ahead[at(state.next)]
+    pool, mixing, state = outbreak.pool, outbreak.mixing, outbreak.proposals.state[0]
+    proposal = outbreak.proposals.ahead[at(state.next)]
     state.next += 1
     cls = pool.classes[at(proposal.target)]
     if proposal.place >= cls.start + cls.count:
         count_stale_proposal(outbreak)
         return
-    level = source_level(mixing, proposal.source, level_now(scratch.clock))
+    level = source_level(mixing, proposal.source, level_now(outbreak.clock))
     value = pool.people[at(2 * proposal.place)]
     force = level * mixing.cases[at(proposal.source)].load
     if not force * value > proposal.needed:
         return
     tag = bits(pool.people[at(2 * proposal.place + 1)])
-    protected = value * protection_at(scratch.rollout, tag, scratch.clock[0].time)
+    protected = value * protection_at(outbreak.rollout, tag, outbreak.clock[0].time)
     if force * protected > proposal.needed:
         take_out(pool, proposal.target, proposal.place)
         count_susceptible(outbreak, tag, value, -1)
@@ -286,13 +280,12 @@ def take_proposal(outbreak: Outbreak) -> None:
 
 @inline
 def _recover(outbreak: Outbreak, tag: int) -> None:
-    scratch, born = outbreak.scratch, outbreak.people.susceptibility
-    tally = scratch.tally[0]
-    tally.infected, tally.last_recovery = tally.infected - 1, scratch.clock[0].time
+    tally, born = outbreak.tally[0], outbreak.people.susceptibility
+    tally.infected, tally.last_recovery = tally.infected - 1, outbreak.clock[0].time
     _change_infectious(outbreak, tag, -1)
     if outbreak.options.waning_rate > 0.0:
-        prefetch(born, person_of(bits(value_ahead(scratch.schedule.queue))))
-        if scratch.reentries.immune.size:
+        prefetch(born, person_of(bits(value_ahead(outbreak.schedule.queue))))
+        if outbreak.reentries.immune.size:
             become_immune(outbreak, born[at(person_of(tag))], tag)
         else:
             _come_back(outbreak, born[at(person_of(tag))], tag)
@@ -301,11 +294,11 @@ def _recover(outbreak: Outbreak, tag: int) -> None:
 @inline
 def take_planned(outbreak: Outbreak) -> None:
     """Take the next onset or recovery from the queue."""
-    queue, deltas = outbreak.scratch.schedule.queue, outbreak.people.infectiousness
+    queue, deltas = outbreak.schedule.queue, outbreak.people.infectiousness
     value = take_next(queue)
     if math.isnan(value):  # only the end of a day
         if queue.state[0].capacity_needed:
-            outbreak.scratch.tally[0].steps = 0
+            outbreak.tally[0].steps = 0
         return
     if deltas.size:
         prefetch(deltas, person_of(bits(value_ahead(queue))))

@@ -73,15 +73,6 @@ def exposure_by(mixing: Loads, group: int, contact_time: float) -> float:
 
 
 @inline
-def clear(mixing: Loads) -> None:
-    """Reset every group to having had no case."""
-    for cases in mixing.cases:
-        cases.infections = cases.protected = cases.reached = cases.exposed = cases.infectious = 0
-        cases.total = cases.error = cases.load = cases.bound = cases.floor = 0.0
-        cases.reach = cases.exposure = cases.since = 0.0
-
-
-@inline
 def change_load(mixing: Loads, group: int, by: float, spreaders: int, contact_time: float) -> bool:
     """Change a group's load, which so many now carry, and return whether its bound has moved."""
     cases = mixing.cases[at(group)]
@@ -150,13 +141,6 @@ def drop_proposals(proposals: Proposals) -> None:
 
 
 @inline
-def reset_proposals(proposals: Proposals) -> None:
-    """Empty the block of proposals for a new outbreak."""
-    state = proposals.state[0]
-    state.next = state.drawn = state.wanted = 0
-
-
-@inline
 def source_level(mixing: Loads, source: int, level: float) -> float:
     """Return the contact level that applies to a source. Imports do not depend on it."""
     return level if source < mixing.cases.size - 1 else 1.0
@@ -198,9 +182,8 @@ def _pick_places(
     for i in range(count):
         proposal, cls = ahead[i], pool.classes[at(ahead[i].target)]
         proposal.place = cls.start + int(chances[at(count + i)] * cls.bound)
-        most = (
-            source_level(mixing, proposal.source, level) * mixing.cases[at(proposal.source)].bound
-        )
+        source = proposal.source
+        most = source_level(mixing, source, level) * mixing.cases[at(source)].bound
         proposal.needed = chances[at(2 * count + i)] * most * cls.ceiling
         prefetch(pool.people, 2 * proposal.place)
         prefetch(pool.people, 2 * (cls.start + cls.count - 1))  # who would fill the place

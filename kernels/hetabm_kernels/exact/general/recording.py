@@ -24,11 +24,11 @@ from .susceptible import classes_of, survey_group
 @inline
 def _write_progress(outbreak: Outbreak, time: float, out: Floats) -> float:
     """Write each group's progress at a time, and return the whole population's."""
-    groups, scratch, options = outbreak.groups, outbreak.scratch, outbreak.options
-    contact_time = contact_time_at(scratch.clock, time)
+    groups, mixing, options = outbreak.groups, outbreak.mixing, outbreak.options
+    contact_time = contact_time_at(outbreak.clock, time)
     out[:] = whole = options.import_rate * min(time, options.imports_end)
     for source in range(out.size):
-        exposure, forces = exposure_by(scratch.mixing, source, contact_time), groups.forces[source]
+        exposure, forces = exposure_by(mixing, source, contact_time), groups.forces[source]
         whole += exposure * groups.mean_forces[source]
         for target in range(out.size):
             out[target] += exposure * forces[target]
@@ -38,20 +38,19 @@ def _write_progress(outbreak: Outbreak, time: float, out: Floats) -> float:
 @inline
 def _write_groups(outbreak: Outbreak, record: GroupRecord, row: int, point: int) -> None:
     """Write every group's census, and the whole population's, at one time of the grid."""
-    groups, pool, mixing = outbreak.groups, outbreak.scratch.pool, outbreak.scratch.mixing
+    groups, pool, mixing = outbreak.groups, outbreak.pool, outbreak.mixing
     counts, measures = record.counts[row], record.measures[row]
     left, exposed, infectious = Survivors(0, 0.0, 0.0), 0, 0
     for group, scale in enumerate(groups.multipliers):
         filed, cases = survey_group(pool, group), mixing.cases[group]
-        people, total, squares = with_protection(outbreak.scratch.rollout, group, point, filed)
+        people, total, squares = with_protection(outbreak.rollout, group, point, filed)
         total, squares = scale * total, scale * scale * squares
         size = outbreak.people.starts[group + 1] - outbreak.people.starts[group]
         counts[0, point, group], counts[1, point, group] = people, cases.exposed
         counts[2, point, group] = cases.infectious
         counts[3, point, group] = size - people - cases.exposed - cases.infectious
-        measures[0, point, group], measures[1, point, group] = mean_and_order(
-            people, total, squares
-        )
+        mean, order = mean_and_order(people, total, squares)
+        measures[0, point, group], measures[1, point, group] = mean, order
         if record.infections.size:
             record.infections[row, point, group] = cases.infections
         if record.protected.size:
@@ -65,7 +64,7 @@ def _write_groups(outbreak: Outbreak, record: GroupRecord, row: int, point: int)
 @inline
 def _write_snapshot(outbreak: Outbreak, time: float, out: Floats) -> None:
     """Write the histogram of ε among all who are still susceptible, as they are at some time."""
-    pool, rollout = outbreak.scratch.pool, outbreak.scratch.rollout
+    pool, rollout = outbreak.pool, outbreak.rollout
     out[:] = 0.0
     for group, scale in enumerate(outbreak.groups.multipliers):
         for cls in pool.classes[classes_of(pool, group)]:
@@ -77,7 +76,7 @@ def _write_snapshot(outbreak: Outbreak, time: float, out: Floats) -> None:
 @inline
 def _time_of(outbreak: Outbreak, mark: float, time: float, progress: float) -> float:
     """Return when a mark is reached, given the progress at the time of the next event."""
-    now = outbreak.scratch.clock[0]
+    now = outbreak.clock[0]
     rate = now.imports + now.force * (now.level + now.slope * (time - now.start))
     earlier = time_to_gather(progress - mark, rate, -now.force * now.slope)
     return float(max(time - earlier, now.time))
@@ -86,7 +85,7 @@ def _time_of(outbreak: Outbreak, mark: float, time: float, progress: float) -> f
 @step
 def record_until(outbreak: Outbreak, record: GroupRecord, time: float, progress: float) -> None:
     """Record all that is due before the next event, which falls at this time and progress."""
-    tally = outbreak.scratch.tally[0]
+    tally = outbreak.tally[0]
     while record.whole.times[tally.point] < time:
         _write_groups(outbreak, record, tally.row, tally.point)
         tally.point += 1
@@ -100,23 +99,23 @@ def record_until(outbreak: Outbreak, record: GroupRecord, time: float, progress:
 @inline
 def _events(outbreak: Outbreak) -> int:
     """Count the events after time 0. Without immunity, a return is none."""
-    tally, reentries = outbreak.scratch.tally[0], outbreak.scratch.reentries.state[0]
+    tally, reentries = outbreak.tally[0], outbreak.reentries.state[0]
     infections, recoveries = tally.cases - outbreak.model.first_cases, tally.cases - tally.infected
     onsets = tally.exposures - (tally.infected - tally.infectious)
-    rollout, time = outbreak.scratch.rollout, outbreak.scratch.clock[0].time
-    moves = rollout.state[0].moves + moves_beyond_grid(rollout, outbreak.scratch.pool, time)
+    rollout, time = outbreak.rollout, outbreak.clock[0].time
+    moves = rollout.state[0].moves + moves_beyond_grid(rollout, outbreak.pool, time)
     return int(infections + onsets + recoveries + reentries.returns + reentries.redraws + moves)
 
 
 @inline
 def write_totals(outbreak: Outbreak, record: GroupRecord) -> None:
     """Write the totals of an outbreak that is over, or that has been stopped."""
-    scratch, whole = outbreak.scratch, record.whole
-    tally, time, row = scratch.tally[0], scratch.clock[0].time, scratch.tally[0].row
+    whole, tally = record.whole, outbreak.tally[0]
+    time, row = outbreak.clock[0].time, tally.row
     for group in range(record.final_size.shape[1]):
-        record.final_size[row, group] = scratch.mixing.cases[group].reached
+        record.final_size[row, group] = outbreak.mixing.cases[group].reached
         if record.protected.size:
-            record.protected[row, -1, group] = scratch.mixing.cases[group].protected
+            record.protected[row, -1, group] = outbreak.mixing.cases[group].protected
     whole.final_size[row], record.events[row] = count_all(record.final_size[row]), _events(outbreak)
     whole.duration[row] = time if tally.infected else tally.last_recovery
     whole.peak_infectious[row], whole.peak_time[row] = tally.peak, from_bits(tally.peak_bits)

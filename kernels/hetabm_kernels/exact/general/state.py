@@ -8,7 +8,7 @@ import numpy as np
 from ...compiler.arrays import Flags, Floats, Ints, State, new_state
 from ...compiler.jit import inline, step
 from ...outbreak import cases as column
-from ...outbreak.model import Epidemic, Segments, contact_at, segment_end
+from ...outbreak.model import Epidemic, contact_at, segment_end
 from ...random_numbers.streams import Stream
 from ..periods import Schedule
 from .people import Individuals, Options, group_of, person_of
@@ -60,34 +60,6 @@ def make_progress(clock: State, time: float) -> float:
     return float(now.progress)
 
 
-@step
-def _start_stretch(clock: State, contact: Segments, options: Options) -> None:
-    """Start a stretch now. On a ramp, it ends when the level has changed by about an eighth."""
-    now = clock[0]
-    now.segment += now.time >= segment_end(contact, now.segment)
-    now.start, now.gathered = now.time, contact_time_at(clock, now.time)
-    level, slope = contact_at(contact, now.segment, now.time)
-    now.level, now.slope = now.factor * level, now.factor * slope
-    now.end, now.highest = segment_end(contact, now.segment), now.level
-    if now.slope != 0.0:
-        shortest = (now.end - contact.times[now.segment]) / 1024
-        end = now.time + max(now.level / abs(8.0 * now.slope), shortest)
-        now.end = min(now.end, end if end > now.time else math.inf)
-        now.highest = max(now.level, now.level + now.slope * (now.end - now.time))
-    now.imports = 0.0
-    if now.time < options.imports_end:
-        now.imports, now.end = options.import_rate, min(now.end, options.imports_end)
-
-
-@inline
-def reset_clock(clock: State) -> None:
-    """Set the clock to time 0, where a stretch has yet to start."""
-    now = clock[0]
-    now.time = now.contact_time = now.progress = now.force = 0.0
-    now.start = now.gathered = now.level = now.slope = 0.0
-    now.segment, now.factor = 0, 1.0
-
-
 class CaseLog(NamedTuple):
     """The list of an outbreak's cases. Both arrays are empty if no list is wanted."""
 
@@ -133,9 +105,14 @@ class Reentries(NamedTuple):
     chances: Floats  # a row each for the coming returns and redraws
 
 
-class Scratch(NamedTuple):
-    """All the working arrays of one worker."""
+class Outbreak(NamedTuple):
+    """All that the loop is told of an outbreak, and from `tally` on all that it changes."""
 
+    people: Individuals
+    spares: Individuals  # the traits that redraws give out
+    model: Epidemic  # its `pair_rate` is not read, as the groups' forces hold β
+    options: Options
+    groups: Coupling
     tally: State
     clock: State
     pool: Susceptible
@@ -147,17 +124,6 @@ class Scratch(NamedTuple):
     rollout: Rollout
     log: CaseLog
     marks: Flags  # each person's, in this outbreak
-
-
-class Outbreak(NamedTuple):
-    """All that the loop is told of one outbreak, and all that it changes."""
-
-    model: Epidemic  # its `pair_rate` is not read, as the groups' forces hold β
-    options: Options
-    groups: Coupling
-    people: Individuals
-    spares: Individuals
-    scratch: Scratch
 
 
 def new_reentries(size: int, groups: int, options: Options) -> Reentries:
@@ -206,42 +172,57 @@ LEAST_MARGIN = 2.0**-10
 
 
 @step
-def weigh_with(groups: Coupling, scratch: Scratch, margin: float) -> None:
+def weigh_with(outbreak: Outbreak, margin: float) -> None:
     """Weigh the groups again with this margin, which only classes that may grow need."""
-    tally = scratch.tally[0]
+    tally, pool = outbreak.tally[0], outbreak.pool
     tally.stale, tally.margin = 0, margin
-    weigh_again(groups, scratch.mixing, scratch.pool, margin if scratch.pool.may_grow else 0.0)
-    drop_proposals(scratch.proposals)
+    weigh_again(outbreak.groups, outbreak.mixing, pool, margin if pool.may_grow else 0.0)
+    drop_proposals(outbreak.proposals)
 
 
 @inline
 def count_stale_proposal(outbreak: Outbreak) -> None:
     """Weigh again once stale proposals have cost about as much as that does."""
-    tally, groups = outbreak.scratch.tally[0], outbreak.groups.multipliers.size
+    tally, groups = outbreak.tally[0], outbreak.groups.multipliers.size
     tally.stale += 1
-    if tally.stale > 64 + groups * (groups + outbreak.scratch.pool.cut.number) // 12:
-        weigh_with(outbreak.groups, outbreak.scratch, max(tally.margin / 2, 1e-12))
+    if tally.stale > 64 + groups * (groups + outbreak.pool.cut.number) // 12:
+        weigh_with(outbreak, max(tally.margin / 2, 1e-12))
 
 
 @step
-def widen(groups: Coupling, scratch: Scratch, group: int) -> None:
+def widen(outbreak: Outbreak, group: int) -> None:
     """Renew a group's bounds, as one of its classes has outgrown its bound or its ceiling.
 
     If the whole group has, its margin was too small. Doubling that here and halving it after stale
     proposals keeps the two costs about even.
     """
-    total = bound_classes(scratch.pool, group)
-    if total > scratch.pool.limits[group]:
-        weigh_with(groups, scratch, max(2 * scratch.tally[0].margin, LEAST_MARGIN))
+    total = bound_classes(outbreak.pool, group)
+    if total > outbreak.pool.limits[group]:
+        weigh_with(outbreak, max(2 * outbreak.tally[0].margin, LEAST_MARGIN))
     else:
-        fill_chances(scratch.pool, group, total)
-        drop_proposals(scratch.proposals)
+        fill_chances(outbreak.pool, group, total)
+        drop_proposals(outbreak.proposals)
 
 
-@inline
+@step
 def change_level(outbreak: Outbreak) -> None:
-    """Start a new stretch, as the contact level or the rate of imports may change now."""
-    scratch = outbreak.scratch
-    _start_stretch(scratch.clock, outbreak.model.contact, outbreak.options)
-    scratch.mixing.cases[-1].load = scratch.mixing.cases[-1].bound = scratch.clock[0].imports
-    drop_proposals(scratch.proposals)
+    """Start a new stretch, as the contact level or the rate of imports may change now.
+
+    On a ramp, it ends when the level has changed by about an eighth.
+    """
+    now, contact, options = outbreak.clock[0], outbreak.model.contact, outbreak.options
+    now.segment += now.time >= segment_end(contact, now.segment)
+    now.start, now.gathered = now.time, contact_time_at(outbreak.clock, now.time)
+    level, slope = contact_at(contact, now.segment, now.time)
+    now.level, now.slope = now.factor * level, now.factor * slope
+    now.end, now.highest = segment_end(contact, now.segment), now.level
+    if now.slope != 0.0:
+        shortest = (now.end - contact.times[now.segment]) / 1024
+        end = now.time + max(now.level / abs(8.0 * now.slope), shortest)
+        now.end = min(now.end, end if end > now.time else math.inf)
+        now.highest = max(now.level, now.level + now.slope * (now.end - now.time))
+    now.imports = 0.0
+    if now.time < options.imports_end:
+        now.imports, now.end = options.import_rate, min(now.end, options.imports_end)
+    outbreak.mixing.cases[-1].load = outbreak.mixing.cases[-1].bound = now.imports
+    drop_proposals(outbreak.proposals)
