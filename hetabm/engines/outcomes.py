@@ -4,7 +4,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from hetabm_kernels.outbreak.outcomes import Course, OutcomeScratch, draw_outcomes
+from hetabm_kernels.outbreak.outcomes import Course, draw_outcomes
 from hetabm_kernels.random_numbers.streams import spare_stream
 
 from ..base.checks import Floats
@@ -30,12 +30,15 @@ def _stops(rates: tuple[float, ...], step: float) -> Floats:
     return np.ascontiguousarray(np.minimum(chances / np.maximum(later, 1e-300), 1))
 
 
-def _course(law: OutcomeLaw, model: Model, in_means: bool) -> Course:
+def _course(law: OutcomeLaw, model: Model, in_means: bool, infections: Floats) -> Course:
     waiting = [law.delay_shape / law.delay] * law.delay_shape if law.delay else []
     staying = [law.stay_shape / law.stay] * law.stay_shape if law.stay else []
     stops = _stops((*waiting, *staying), (model.run.t_end or 1.0) / (model.run.points - 1))
     risks = law.probabilities * np.array([np.ones(law.efficacies.size), 1 - law.efficacies])
-    return Course(risks, stops, len(waiting), in_means)
+    _, kinds, groups, steps = infections.shape
+    totals, stages = np.empty((kinds, groups)), np.empty((2, stops.shape[1]))
+    by_step = np.empty((2, steps), np.int64), np.empty(steps)
+    return Course(risks, stops, len(waiting), in_means, spare_stream(), totals, *by_step, stages)
 
 
 def _rising(so_far: Floats) -> Floats:
@@ -66,15 +69,13 @@ def _infections(batch: Batch, model: Model) -> Floats:
 def outcomes_of(batch: Batch, engine: Engine, first: int) -> Batch:
     """Return the variables of the outcomes, for an engine's batch from some replicate on."""
     model, dtype = engine.model, np.int64 if engine.stochastic else float
-    rows, kinds, groups, steps = (infections := _infections(batch, model)).shape
+    rows, _, groups, steps = (infections := _infections(batch, model)).shape
     finals = np.empty((len(model.outcomes), rows, groups))
     curves = np.empty((len(model.outcomes), 2, rows, groups, steps - 1))
-    arrays = np.empty((kinds, groups)), np.empty((2, steps), np.int64), np.empty(steps)
     for law, totals, over_time in zip(model.outcomes, finals, curves, strict=True):
-        course = _course(law, model, not engine.stochastic)
-        scratch = OutcomeScratch(spare_stream(), *arrays, np.empty((2, course.stops.shape[1])))
+        course = _course(law, model, not engine.stochastic, infections)
         key = key_of_part(engine.keys.replicates, f"outcome {law.name}")
-        draw_outcomes(course, scratch, infections, key, first, totals, over_time)
+        draw_outcomes(course, infections, key, first, totals, over_time)
     so_far, staying = curves.astype(dtype).transpose(1, 2, 4, 0, 3)
     protected = infections[:, 1:, :, -1].sum(axis=1).astype(dtype)
     by_group = {"outcomes": so_far, "occupancy": staying, "protected_infections": protected}

@@ -188,7 +188,7 @@ class BinSolver:
         faded, negligible = model.fading_levels
         snapshots = np.full((marks.size, EDGES.size - 1), np.nan)
         self._recorder = recorder = recording.new_recorder(
-            times, marks, snapshots, model.sizes.size, len(stepper.states), faded
+            times, marks, snapshots, model.sizes.size, stepper.method.places, faded
         )
         self._state, now, first = stepper.states[0], clock[0], self._row(layout.INFECTIONS).sum()
         now["length"], now["negligible"] = 0.1 / flows.rates.max(), negligible

@@ -42,23 +42,12 @@ class Solver(NamedTuple):
     forecasts: Floats  # (mean, variance) × count
 
 
-class Position(NamedTuple):
-    """How far the solution has come."""
-
-    time: float
-    segment: int  # of the contact level
-    steps: int
-
-
 def new_solver(state: Floats, stages: int, counts: int, stride: float, most_steps: int) -> Solver:
     """Make the scratch of a solver for states like this one."""
     rows, columns = state.shape
-    scratch = (
-        np.empty(state.shape),
-        np.empty((4, rows, columns)),
-        np.zeros((stages + 1, 2, columns)),
-    )
-    return Solver(stride, most_steps, *scratch, np.empty(rows), np.empty((2, counts)))
+    trial, slopes = np.empty(state.shape), np.empty((4, rows, columns))
+    flows, forecasts = np.zeros((stages + 1, 2, columns)), np.empty((2, counts))
+    return Solver(stride, most_steps, trial, slopes, flows, np.empty(rows), forecasts)
 
 
 @inline
@@ -74,22 +63,22 @@ def _step(
     contact: Segments,
     state: Floats,
     solver: Solver,
-    clock: Position,
-    end: float,
+    span: tuple[int, float, float],
 ) -> float:
-    """Take one step toward `end`, and return the time that it reaches.
+    """Take one step within (segment, time, end), and return the time that it reaches.
 
     Its length is a continuous function of the parameters, and so is the likelihood.
     """
-    level, change = contact_at(contact, clock.segment, clock.time)
+    segment, time, end = span
+    level, change = contact_at(contact, segment, time)
     slopes = solver.slopes
-    imports = equations.import_rate if clock.time < equations.imports_end else 0.0
+    imports = equations.import_rate if time < equations.imports_end else 0.0
     fastest = differentiate(equations, level, imports, state, slopes[0], solver.flows)
     recovery = equations.rates[-1] / (equations.rates.size - equations.onset)
     quickest_stage = max(equations.rates[0], equations.rates[-1], equations.delay_rate)
     length = min(solver.stride / max(fastest, recovery), _STAGE_STRIDE / quickest_stage)
-    reached = min(clock.time + length, end)
-    length = reached - clock.time
+    reached = min(time + length, end)
+    length = reached - time
     for index, share in enumerate((0.5, 0.5, 1.0)):
         _move(state, slopes[index], share * length, solver.trial)
         ahead = level + change * share * length
@@ -100,25 +89,12 @@ def _step(
 
 
 @inline
-def _advance(
-    equations: Reactions,
-    contact: Segments,
-    state: Floats,
-    solver: Solver,
-    clock: Position,
-    end: float,
-) -> Position:
-    """Solve up to `end`, counting events from nothing. A change of conditions ends a step."""
+def _count_anew(state: Floats) -> None:
+    """Count events from nothing."""
     state[COUNTED].fill(0.0)
     if state.shape[1] > COVARIANCE:
         for row in range(state.shape[0]):
             state[row, COVARIANCE + COUNTED] = 0.0
-    while clock.time < end and clock.steps < solver.most_steps:
-        change = segment_end(contact, clock.segment)
-        until = equations.imports_end if clock.time < equations.imports_end else end
-        time = _step(equations, contact, state, solver, clock, min(end, change, until))
-        clock = Position(time, clock.segment + (time >= change), clock.steps + 1)
-    return clock
 
 
 @inline
@@ -155,10 +131,17 @@ def log_likelihood(
     equations: Reactions, contact: Segments, reports: Reports, state: Floats, solver: Solver
 ) -> float:
     """Return the reports' log likelihood from this first state, or NaN after too many steps."""
-    clock, total = Position(0.0, 0, 0), 0.0
+    time, segment, steps, total = 0.0, 0, 0, 0.0
     for index, count in enumerate(reports.counts):
-        clock = _advance(equations, contact, state, solver, clock, reports.times[index])
-        if not clock.time >= reports.times[index]:
+        end = reports.times[index]
+        _count_anew(state)
+        while time < end and steps < solver.most_steps:  # a change of conditions ends a step
+            change = segment_end(contact, segment)
+            until = equations.imports_end if time < equations.imports_end else end
+            span = segment, time, min(end, change, until)
+            time = _step(equations, contact, state, solver, span)
+            segment, steps = segment + (time >= change), steps + 1
+        if not time >= end:
             return math.nan
         mean, variance = _forecast(state, reports, solver.gain)
         scored = max(variance, least_variance(mean))

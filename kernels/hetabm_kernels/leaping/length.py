@@ -5,7 +5,7 @@ import math
 from ..compiler.arrays import Floats
 from ..compiler.jit import inline, step
 from ..numerics.summation import total
-from ..outbreak.model import contact_at, imports_in, segment_end
+from ..outbreak.model import imports_in, level_at, segment_end
 from .infected import moving_rate
 from .moves import redrawing_rate, rollout_rate
 from .recording import Moment
@@ -16,15 +16,6 @@ _SHORTER = 0.25  # the length of a leap while few are infected, against the usua
 _MOST_OTHERS = 32.0  # returns, moves and imports in such a leap, up to which events are exact
 _SLACK = 2.0  # on the tight bound of growth, as some groups' cases do spread faster than others
 _MOST_PERIODS = 3.0  # of any one stage in a leap, which the series of `prepare` can take
-
-
-@inline
-def level_now(outbreak: LeapState) -> tuple[float, float]:
-    """Return the level of contact with any response, and its slope."""
-    now, flows = outbreak.now[0], outbreak.flows
-    level, slope = contact_at(flows.contact, now.segment, now.time)
-    factor = flows.response.level if now.responding else 1.0
-    return factor * level, factor * slope
 
 
 @inline
@@ -99,7 +90,7 @@ def leap_length(outbreak: LeapState, moment: Moment, pressures: Floats) -> float
         return 0.0
     moving, changing, infecting = 0.0, rollout_rate(outbreak), 0.0
     pace = flows.redraw_rate + changing / total(flows.sizes)
-    level, slope = level_now(outbreak)
+    level, slope = level_at(flows, now.segment, now.time, now.responding)
     for group in range(pressures.size):
         moving += moving_rate(outbreak, group)
         changing += redrawing_rate(outbreak, group)

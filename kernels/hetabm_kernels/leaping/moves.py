@@ -9,10 +9,10 @@ from ..compiler.jit import inline, step
 from ..numerics.elementary import expm1
 from ..numerics.summation import total
 from ..outbreak.model import bins_in
-from ..random_numbers.binomial import poisson
+from ..random_numbers.binomial import poisson, some_of
 from ..random_numbers.streams import exponential, uniform
 from .infected import move, pick_case
-from .state import EXPOSED, IMMUNE, INFECTIOUS, SUSCEPTIBLE, LeapState, draw_some, pick, some_of
+from .state import EXPOSED, IMMUNE, INFECTIOUS, SUSCEPTIBLE, LeapState, draw_some, pick
 from .susceptible import pick_susceptible
 
 
@@ -136,11 +136,8 @@ def rollout_rate(outbreak: LeapState) -> float:
 @step
 def _move_cohort(outbreak: LeapState, cohort: int, chance: float) -> None:
     """Move each person of a cohort on with some chance."""
-    stream, in_means, cells = (
-        outbreak.bins.dose_stream,
-        outbreak.in_means,
-        _cells_in(outbreak, cohort),
-    )
+    stream, in_means = outbreak.bins.dose_stream, outbreak.in_means
+    cells = _cells_in(outbreak, cohort)
     for history in range(len(outbreak.bins.counts)):
         counts, moved = outbreak.bins.counts[history][bins_in(outbreak.flows, cohort)], 0.0
         before = outbreak.bins.counts[history][bins_in(outbreak.flows, cohort - 1)]

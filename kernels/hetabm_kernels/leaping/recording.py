@@ -102,10 +102,9 @@ def write_between(outbreak: LeapState, share: float, points: int, record: GroupR
             for point in range(first, now.point):
                 record.infections[now.row, point, group] = infections
         if record.protected.size:
+            protected = round(_between(outbreak, OF_PROTECTED, group, share))
             for point in range(first, now.point):
-                record.protected[now.row, point, group] = round(
-                    _between(outbreak, OF_PROTECTED, group, share)
-                )
+                record.protected[now.row, point, group] = protected
         so_far = whole.survivors
         survivors = Survivors(so_far.people + left, so_far.total + total, so_far.squares + squares)
         whole = Headcount(survivors, whole.exposed + exposed, whole.infectious + infectious)

@@ -126,10 +126,8 @@ def _count_first_protected(outbreak: LeapState, people: Floats) -> None:
         count_protected(outbreak, people[state])
         for cohort, group in enumerate(flows.groups):
             if flows.dose_times[cohort, 1] == 0.0:
-                cases, share = (
-                    total(people[state][bins_in(flows, cohort)]),
-                    flows.dose_shares[cohort],
-                )
+                cases = total(people[state][bins_in(flows, cohort)])
+                share = flows.dose_shares[cohort]
                 outbreak.tally[OF_PROTECTED, group] += draw_some(stream, False, cases, share)
 
 

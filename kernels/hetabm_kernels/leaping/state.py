@@ -9,7 +9,7 @@ from ..compiler.jit import inline, step
 from ..numerics.summation import total
 from ..outbreak.model import Flows
 from ..people.window import Permutation
-from ..random_numbers.binomial import binomial_inline
+from ..random_numbers.binomial import some_of
 from ..random_numbers.streams import Stream, uniform
 
 # The rows of a tally, which has a column for each group. The first four are sums of 1, ε, ε² and εδ
@@ -122,15 +122,9 @@ def everyone(outbreak: LeapState, row: int) -> float:
     return total(outbreak.tally[row])
 
 
-@inline
-def some_of(stream: Stream, in_means: bool, people: float, chance: float) -> float:
-    """Return how many of some people meet a chance, in a loop that cannot afford a call."""
-    return people * chance if in_means else float(binomial_inline(stream, int(people), chance))
-
-
 @step
 def draw_some(stream: Stream, in_means: bool, people: float, chance: float) -> float:
-    """Return how many of some people meet a chance."""
+    """Return how many of some people meet a chance, where a loop can afford a call."""
     return some_of(stream, in_means, people, chance)
 
 

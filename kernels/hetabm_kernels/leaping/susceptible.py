@@ -9,6 +9,7 @@ from ..outbreak.model import share_of_susceptibility
 from ..outbreak.record import GroupRecord
 from ..people.permutation import next_threshold, survivors, take_one, take_until
 from ..people.snapshots import snapshot_bin_of
+from ..random_numbers.binomial import some_of
 from ..random_numbers.streams import exponential
 from .infected import add, class_of
 from .state import (
@@ -24,7 +25,6 @@ from .state import (
     LeapState,
     draw_some,
     pick,
-    some_of,
 )
 
 
@@ -49,9 +49,8 @@ def tally_susceptible(outbreak: LeapState, group: int) -> None:
     flows, bins, tally = outbreak.flows, outbreak.bins, outbreak.tally
     people = total = squares = spread = 0.0
     if not has_bins(outbreak):
-        count, total, squares = survivors(
-            outbreak.permutation, outbreak.permutation.state[0].position
-        )
+        position = outbreak.permutation.state[0].position
+        count, total, squares = survivors(outbreak.permutation, position)
         people, spread = float(count), total * outbreak.now[0].new_infectiousness
     for history in range(len(bins.counts)):
         counts, share = bins.counts[history], share_of_susceptibility(flows, history)
@@ -111,9 +110,8 @@ def pick_susceptible(outbreak: LeapState, group: int, by_value: bool) -> tuple[i
         out = outbreak.scratch[history * count : (history + 1) * count]
         for i in range(out.size):
             out[i] = counts[i] * (share * values[i] if by_value else 1.0)
-    history, place = divmod(
-        pick(outbreak.stream, outbreak.scratch[: len(bins.counts) * count]), count
-    )
+    weights = outbreak.scratch[: len(bins.counts) * count]
+    history, place = divmod(pick(outbreak.stream, weights), count)
     return history, first + place
 
 
@@ -125,13 +123,8 @@ def infect_one(outbreak: LeapState, group: int) -> None:
         return
     history, place = pick_susceptible(outbreak, group, True)
     outbreak.bins.counts[history, place] -= 1.0
-    add(
-        outbreak.cases,
-        0,
-        outbreak.cells.of_bins[0, place],
-        1.0,
-        outbreak.flows.infectiousness[place],
-    )
+    cell = outbreak.cells.of_bins[0, place]
+    add(outbreak.cases, 0, cell, 1.0, outbreak.flows.infectiousness[place])
     _count_infections(outbreak, history, group, 1.0)
     if outbreak.flows.protected.size:
         outbreak.tally[OF_PROTECTED, group] += outbreak.flows.protected[place]
@@ -162,9 +155,8 @@ def _draw_lost(outbreak: LeapState, history: int, gains: Floats) -> None:
     for group in range(gains.size):
         fallen = 0.0
         for i in range(bins.starts[group], bins.starts[group + 1]):
-            lost[at(i)] = count = some_of(
-                outbreak.stream, outbreak.in_means, counts[at(i)], chances[at(i)]
-            )
+            count = some_of(outbreak.stream, outbreak.in_means, counts[at(i)], chances[at(i)])
+            lost[at(i)] = count
             add(outbreak.arrivals, 0, at(cells[at(i)]), count, flows.infectiousness[at(i)])
             fallen += count
         _count_infections(outbreak, history, group, fallen)

@@ -16,13 +16,13 @@ import math
 
 from ..compiler.addresses import by_address
 from ..compiler.jit import inline, kernel, step
-from ..outbreak.model import imports_in, segment_end, set_forces
+from ..outbreak.model import imports_in, level_at, segment_end, set_forces
 from ..outbreak.progress import time_to_gather
 from ..outbreak.record import GroupRecord, Peak, new_peak, raise_peak
 from ..people.permutation import must_end
 from ..random_numbers.streams import exponential, uniform
 from .infected import advance, merge, move, moving_rate, pick_case, prepare, tally_cases
-from .length import leap_length, level_now
+from .length import leap_length
 from .moves import (
     end_doses,
     let_return,
@@ -96,10 +96,9 @@ def _leap(outbreak: LeapState, then: float, record: GroupRecord) -> None:
     let_return(outbreak, 0, cells)
     advance(outbreak, outbreak.cases, stages, half, debts)
 
-    level, slope = level_now(outbreak)
-    _set_gains(
-        outbreak, max(level + slope * half, 0.0), 2.0 * half * imports_in(flows, now.segment)
-    )
+    level, slope = level_at(flows, now.segment, now.time, now.responding)
+    imported = 2.0 * half * imports_in(flows, now.segment)
+    _set_gains(outbreak, max(level + slope * half, 0.0), imported)
     infect_many(outbreak, outbreak.by_group[_GAINS], record)
     advance(outbreak, outbreak.arrivals, 1, half, debts)
     merge(outbreak.cases, outbreak.arrivals)
@@ -121,14 +120,14 @@ def _wait(outbreak: LeapState, then: float, record: GroupRecord) -> None:
     now = outbreak.now[0]
     pressures = outbreak.by_group[_PRESSURES]
     gains = outbreak.by_group[_GAINS]
-    (level, slope), imports = level_now(outbreak), imports_in(outbreak.flows, now.segment)
+    level, slope = level_at(outbreak.flows, now.segment, now.time, now.responding)
+    imports = imports_in(outbreak.flows, now.segment)
     while True:
         time = min(record.whole.times[now.point], then)
         wait = time - now.time
         for group in range(gains.size):
-            gains[group] = wait * max(
-                pressures[group] * (level + 0.5 * slope * wait) + imports, 0.0
-            )
+            force = pressures[group] * (level + 0.5 * slope * wait) + imports
+            gains[group] = wait * max(force, 0.0)
         if time == then:
             break
         keep_tally(outbreak)
@@ -145,7 +144,8 @@ def _wait(outbreak: LeapState, then: float, record: GroupRecord) -> None:
 def _exact_event(outbreak: LeapState, end: float, record: GroupRecord) -> float:
     """Take the next event, unless it would come after some end. Return the time that is reached."""
     now, by_group, totals = outbreak.now[0], outbreak.by_group, outbreak.tally[TOTAL]
-    (level, slope), imports = level_now(outbreak), imports_in(outbreak.flows, now.segment)
+    level, slope = level_at(outbreak.flows, now.segment, now.time, now.responding)
+    imports = imports_in(outbreak.flows, now.segment)
     spreading = importing = moving = redrawing = 0.0
     for group in range(totals.size):
         by_group[_MOVING, group], by_group[_DEBTS, group] = moving_rate(outbreak, group), 0.0
@@ -226,9 +226,8 @@ def _follow(outbreak: LeapState, record: GroupRecord) -> Peak:
                 now.duration -= uniform(outbreak.stream) * (then - before.time)
         if length:
             trend = Trend(then - before.time, moment.infectious - before.infectious)
-            peak = bridge_peak(
-                peak, before, moment, 0.0 if outbreak.in_means else exponential(outbreak.stream)
-            )
+            luck = 0.0 if outbreak.in_means else exponential(outbreak.stream)
+            peak = bridge_peak(peak, before, moment, luck)
             peak = parabola_peak(peak, before, rise, trend)
         peak = raise_peak(peak, int(moment.infectious), then)
         if _respond(outbreak, moment.infectious) or then == end:  # the curve has a corner here

@@ -48,15 +48,8 @@ def new_calendar_queue(
     state = new_state(day=int, position=int, in_buckets=int, heaped=int, capacity_needed=int)
     today = np.full((2, daily_capacity + 1), math.inf)
     heap = np.full((daily_capacity + 2, 2), math.inf)
-    return CalendarQueue(
-        state,
-        day_length,
-        capacity,
-        new_buckets(_DAYS, capacity, 2),
-        new_sort_space(daily_capacity),
-        today,
-        heap,
-    )
+    buckets, space = new_buckets(_DAYS, capacity, 2), new_sort_space(daily_capacity)
+    return CalendarQueue(state, day_length, capacity, buckets, space, today, heap)
 
 
 @inline

@@ -104,6 +104,14 @@ def share_of_susceptibility(flows: Flows, history: int) -> float:
 
 
 @inline
+def level_at(flows: Flows, segment: int, time: float, responding: bool) -> tuple[float, float]:
+    """Return the level of contact with any response, and its slope."""
+    level, slope = contact_at(flows.contact, segment, time)
+    factor = flows.response.level if responding else 1.0
+    return factor * level, factor * slope
+
+
+@inline
 def imports_in(flows: Flows, segment: int) -> float:
     """Return the rate of progress that imports make during a segment."""
     return flows.import_rate if flows.contact.times[at(segment)] < flows.imports_end else 0.0

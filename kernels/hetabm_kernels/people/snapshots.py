@@ -10,13 +10,8 @@ from .window import SUSCEPTIBILITY, Permutation
 
 # Eight equal bins per octave from 2^−24 to 2^12, and one for each tail.
 _LOWEST = 2.0**-24
-EDGES = np.concatenate(
-    [
-        [0.0],
-        np.ravel(2.0 ** np.arange(-24, 12)[:, None] * (1 + np.arange(8) / 8)),
-        [2.0**12, np.inf],
-    ]
-)
+_INNER_EDGES = 2.0 ** np.arange(-24, 12)[:, None] * (1 + np.arange(8) / 8)
+EDGES = np.array([0.0, *_INNER_EDGES.ravel(), 2.0**12, np.inf])
 _LAST = EDGES.size - 2
 
 

@@ -98,6 +98,12 @@ def binomial(stream: Stream, trials: int, chance: float) -> int:
     return binomial_inline(stream, trials, chance)
 
 
+@inline
+def some_of(stream: Stream, in_means: bool, people: float, chance: float) -> float:
+    """Draw how many of some people meet a chance, or with `in_means` return the mean of that."""
+    return people * chance if in_means else float(binomial_inline(stream, int(people), chance))
+
+
 @step
 def pick_uniformly(stream: Stream, wanted: int, size: int, left: Ints, picked: Ints) -> None:
     """Move a uniformly random set of `wanted` of the `size` people from `left` to `picked`.

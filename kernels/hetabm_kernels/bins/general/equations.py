@@ -14,7 +14,14 @@ from ...compiler.arrays import Floats, Ints, at
 from ...compiler.jit import inline, reduction, step
 from ...numerics.elementary import exp
 from ...numerics.summation import total
-from ...outbreak.model import Flows, bins_in, set_forces, share_of_susceptibility
+from ...outbreak.model import (
+    Flows,
+    bins_in,
+    imports_in,
+    level_at,
+    set_forces,
+    share_of_susceptibility,
+)
 
 # The histories: those never infected, those of an earlier wave, and those infected in this run.
 UNTOUCHED, EARLIER, INFECTED = range(3)
@@ -37,13 +44,12 @@ class Equations(NamedTuple):
     by_group: Floats  # and two more
 
 
-class Conditions(NamedTuple):
-    """What acts on the outbreak from outside at one moment."""
+class Span(NamedTuple):
+    """Where a step lies."""
 
     time: float
+    length: float
     segment: int
-    level: float  # of contact, with the response
-    imports: float
     responding: bool
 
 
@@ -171,9 +177,8 @@ def move_infected(equations: Equations, history: int, infected: Floats, out: Flo
     if has_people(equations, INFECTED):
         add_scaled(infected, 1.0, out[pool(equations, histories[INFECTED])])
     for cohort in range(flows.groups.size):
-        _count_cases(
-            equations, history, cohort, flows.cohorts[cohort], infected[bins_in(flows, cohort)], out
-        )
+        bins = bins_in(flows, cohort)
+        _count_cases(equations, history, cohort, bins.start, infected[bins], out)
 
 
 @inline
@@ -265,20 +270,22 @@ def _add_rollout(equations: Equations, state: Floats, segment: int, out: Floats)
 
 
 @step
-def set_slope(equations: Equations, state: Floats, now: Conditions, out: Floats) -> None:
-    """Set the rate of change of a state."""
+def set_slope(equations: Equations, state: Floats, span: Span, share: float, out: Floats) -> None:
+    """Set the rate of change of a state, at some share of a step."""
+    flows, time = equations.flows, span.time + share * span.length
+    level = level_at(flows, span.segment, time, span.responding)[0]
     out[:] = 0.0
     forces, loads = out[row(equations, PROGRESS)], equations.by_group[0]
-    set_present(equations, now.time, now.segment)
+    set_present(equations, time, span.segment)
     set_loads(equations, state, loads)
-    set_forces(equations.flows, loads, now.level, now.imports, forces)
+    set_forces(flows, loads, level, imports_in(flows, span.segment), forces)
     _add_passages(equations, state, out)
     add_infections(equations, state, forces, out)
-    if equations.flows.redraw_rate:
+    if flows.redraw_rate:
         _add_redraws(equations, state, out)
-    if equations.flows.has_rollout:
-        _add_rollout(equations, state, now.segment, out)
-    out[RESPONSE_TIME] = now.responding
+    if flows.has_rollout:
+        _add_rollout(equations, state, span.segment, out)
+    out[RESPONSE_TIME] = span.responding
 
 
 @inline

@@ -154,9 +154,8 @@ def free_forces(
     for index in range(equations.rates.size):
         derivatives, people = sensitivity[pool(equations, index)], x[pool(equations, index)]
         for cohort, group in enumerate(flows.groups):
-            add_scaled(
-                derivatives[bins_in(flows, cohort)], changes[group], people[bins_in(flows, cohort)]
-            )
+            bins = bins_in(flows, cohort)
+            add_scaled(derivatives[bins], changes[group], people[bins])
     for index in range(CASES + 2 * flows.rates.size):
         derivatives, values = sensitivity[row(equations, index)], x[row(equations, index)]
         for group in range(changes.size):

@@ -12,7 +12,7 @@ from ...compiler.arrays import Floats, State, new_state
 from ...compiler.intrinsics import is_set
 from ...compiler.jit import inline, kernel
 from ...outbreak.model import imports_in, segment_end
-from .equations import CASES, Equations, add_cohort_flow, cases_from, copy, row, set_present
+from .equations import CASES, Equations, Span, add_cohort_flow, cases_from, copy, row, set_present
 from .recording import (
     Recorder,
     record_start,
@@ -22,7 +22,7 @@ from .recording import (
     take_census,
     trace_curves,
 )
-from .stepping import Span, Stepper, attempt_step
+from .stepping import Stepper, attempt_step
 
 _EXTINCT = 1e-200  # people who are infected
 
@@ -42,13 +42,11 @@ def new_clock() -> State:
 
 
 @inline
-def _share_until_switch(
-    equations: Equations, stepper: Stepper, recorder: Recorder, span: Span
-) -> float:
+def _share_until_switch(equations: Equations, recorder: Recorder, span: Span) -> float:
     start, stop, _ = equations.flows.response
     if not span.responding:
-        return share_until(stepper, recorder, start, 1.0) if start < math.inf else math.inf
-    return share_until(stepper, recorder, stop, -1.0) if stop else math.inf
+        return share_until(recorder, start, 1.0) if start < math.inf else math.inf
+    return share_until(recorder, stop, -1.0) if stop else math.inf
 
 
 @inline
@@ -72,7 +70,7 @@ def _advance(equations: Equations, stepper: Stepper, recorder: Recorder, clock: 
     if not is_accurate:
         return
     trace_curves(equations, stepper, recorder)
-    switch = _share_until_switch(equations, stepper, recorder, span)
+    switch = _share_until_switch(equations, recorder, span)
     share = min(switch, 1.0)
     now.time = end if share * span.length == end - now.time else now.time + share * span.length
     record_step(equations, stepper, recorder, span, share, now.time)

@@ -19,6 +19,7 @@ from .equations import (
     PROGRESS,
     RESPONSE_TIME,
     Equations,
+    Span,
     add_scaled,
     cases_from,
     has_people,
@@ -27,7 +28,7 @@ from .equations import (
     set_present,
     set_susceptible,
 )
-from .stepping import Span, Stepper, add_rows
+from .stepping import Stepper, add_rows
 
 # The rows of a census. TOTAL and SQUARES are Σ ε and Σ ε² of the susceptible.
 SUSCEPTIBLE, TOTAL, SQUARES, EXPOSED, INFECTIOUS, IMMUNE, _PROGRESS, _INFECTIONS = range(8)
@@ -45,12 +46,13 @@ class Recorder(NamedTuple):
     marks: Floats  # of the whole population's progress
     snapshots: Floats
     trajectory: Floats  # rows of a time, the infected, the infections by then, and the infectious
+    places: Floats  # of the method, as shares of a step
     curves: Floats
     faded: float  # the outbreak's duration ends when fewer than this are infected
 
 
 def new_recorder(
-    times: Floats, marks: Floats, snapshots: Floats, groups: int, places: int, faded: float
+    times: Floats, marks: Floats, snapshots: Floats, groups: int, places: Floats, faded: float
 ) -> Recorder:
     """Make a recorder that has yet to see time 0."""
     state = new_state(
@@ -64,8 +66,10 @@ def new_recorder(
         response_duration=float,
     )
     times, marks = np.append(times, np.inf), np.append(marks, np.inf)
-    census, curves = np.empty((times.size, 9, groups)), np.empty((_BASIS + 1, places))
-    return Recorder(state, times, census, marks, snapshots, np.empty((2048, 4)), curves, faded)
+    census, curves = np.empty((times.size, 9, groups)), np.empty((_BASIS + 1, places.size))
+    return Recorder(
+        state, times, census, marks, snapshots, np.empty((2048, 4)), places, curves, faded
+    )
 
 
 @step
@@ -81,26 +85,24 @@ def _set_basis(places: Floats, share: float, weights: Floats) -> None:
 
 
 @step
-def _value(stepper: Stepper, recorder: Recorder, curve: int, share: float) -> float:
+def _value(recorder: Recorder, curve: int, share: float) -> float:
     weights, values, value = recorder.curves[_BASIS], recorder.curves[curve], 0.0
-    _set_basis(stepper.method.places, share, weights)
+    _set_basis(recorder.places, share, weights)
     for place in range(weights.size):
         value += weights[place] * values[place]
     return value
 
 
 @step
-def _crossing(
-    stepper: Stepper, recorder: Recorder, curve: int, level: float, early: float, late: float
-) -> float:
+def _crossing(recorder: Recorder, curve: int, level: float, early: float, late: float) -> float:
     """Return where a curve passes a level between two shares of the step, by false position."""
-    before = _value(stepper, recorder, curve, early) - level
-    after = _value(stepper, recorder, curve, late) - level
+    before = _value(recorder, curve, early) - level
+    after = _value(recorder, curve, late) - level
     for _ in range(60):
         if not before * after < 0.0 or abs(late - early) < 1e-15:
             break
         middle = late - after * (late - early) / (after - before)
-        value = _value(stepper, recorder, curve, middle) - level
+        value = _value(recorder, curve, middle) - level
         early, before = (late, after) if value * after < 0.0 else (early, 0.5 * before)
         late, after = middle, value
     return late if abs(after) <= abs(before) else early
@@ -109,7 +111,7 @@ def _crossing(
 @step
 def set_state_at(stepper: Stepper, recorder: Recorder, share: float, out: Floats) -> None:
     """Set the state at some share of the step."""
-    _set_basis(stepper.method.places, share, recorder.curves[_BASIS])
+    _set_basis(recorder.places, share, recorder.curves[_BASIS])
     out[:] = 0.0
     add_rows(recorder.curves[_BASIS], 1.0, stepper.states, out)
 
@@ -189,47 +191,47 @@ def trace_curves(equations: Equations, stepper: Stepper, recorder: Recorder) -> 
 
 
 @inline
-def _turn(stepper: Stepper, recorder: Recorder, place: int, sign: float) -> float:
+def _turn(recorder: Recorder, place: int, sign: float) -> float:
     """Return where sign · I turns to fall between a place and the one before, or else the place."""
-    places, rises = stepper.method.places, recorder.curves[_RISE]
+    places, rises = recorder.places, recorder.curves[_RISE]
     if sign * rises[place - 1] > 0.0 >= sign * rises[place]:
-        return _crossing(stepper, recorder, _RISE, 0.0, places[place - 1], places[place])
+        return _crossing(recorder, _RISE, 0.0, places[place - 1], places[place])
     return float(places[place])
 
 
 @inline
-def share_until(stepper: Stepper, recorder: Recorder, level: float, sign: float) -> float:
+def share_until(recorder: Recorder, level: float, sign: float) -> float:
     """Return the share of the step after which I has risen (+1) or fallen (−1) to a level, or ∞."""
-    places = stepper.method.places
+    places = recorder.places
     for place in range(1, places.size):
-        end = _turn(stepper, recorder, place, sign)
-        if sign * (_value(stepper, recorder, _INFECTIOUS, end) - level) >= 0.0:
-            return _crossing(stepper, recorder, _INFECTIOUS, level, places[place - 1], end)
+        end = _turn(recorder, place, sign)
+        if sign * (_value(recorder, _INFECTIOUS, end) - level) >= 0.0:
+            return _crossing(recorder, _INFECTIOUS, level, places[place - 1], end)
     return np.inf
 
 
 @inline
 def _record_between_places(
-    equations: Equations, stepper: Stepper, recorder: Recorder, span: Span, place: int, end: float
+    stepper: Stepper, recorder: Recorder, span: Span, place: int, end: float
 ) -> None:
     """Record the peak and the fading from the place before this one, up to a share of the step."""
-    kept, early = recorder.state[0], stepper.method.places[place - 1]
-    share = min(_turn(stepper, recorder, place, 1.0), end)
-    height = _value(stepper, recorder, _INFECTIOUS, share)
+    kept, early = recorder.state[0], recorder.places[place - 1]
+    share = min(_turn(recorder, place, 1.0), end)
+    height = _value(recorder, _INFECTIOUS, share)
     # Of peaks that tie, as under a response, the first counts.
     is_still_rising = kept.peak_time == span.time + early * span.length
     if height > kept.peak * (1.0 if is_still_rising else 1.0 + 10.0 * stepper.tolerance):
         kept.peak, kept.peak_time = height, span.time + share * span.length
-    infected = _value(stepper, recorder, _INFECTED, end)
+    infected = _value(recorder, _INFECTED, end)
     if infected > recorder.faded:
         kept.duration = span.time + end * span.length
     elif recorder.curves[_INFECTED, place - 1] > recorder.faded:
-        share = _crossing(stepper, recorder, _INFECTED, recorder.faded, early, end)
+        share = _crossing(recorder, _INFECTED, recorder.faded, early, end)
         kept.duration = span.time + share * span.length
     line = recorder.trajectory[kept.rows]
     line[0], line[1] = span.time + end * span.length, max(infected, 0.0)
-    line[2] = _value(stepper, recorder, _CASES, end)
-    line[3] = _value(stepper, recorder, _INFECTIOUS, end)
+    line[2] = _value(recorder, _CASES, end)
+    line[3] = _value(recorder, _INFECTIOUS, end)
     kept.rows += 1
 
 
@@ -238,20 +240,18 @@ def record_step(
     equations: Equations, stepper: Stepper, recorder: Recorder, span: Span, end: float, then: float
 ) -> None:
     """Record a step up to some share of it, which is at the time `then`."""
-    kept, places, state = recorder.state[0], stepper.method.places, stepper.scratch[0]
+    kept, places, state = recorder.state[0], recorder.places, stepper.scratch[0]
     for place in range(1, places.size):
         if places[place - 1] < end:
-            _record_between_places(
-                equations, stepper, recorder, span, place, min(places[place], end)
-            )
+            _record_between_places(stepper, recorder, span, place, min(places[place], end))
     while recorder.times[kept.point] < then:  # one at its very end comes after any doses there
         share = min((recorder.times[kept.point] - span.time) / span.length, end)
         set_state_at(stepper, recorder, share, state)
         set_present(equations, span.time + share * span.length, span.segment)
         take_census(equations, state, recorder.census[kept.point])
         kept.point += 1
-    while recorder.marks[kept.mark] <= _value(stepper, recorder, _MEAN_PROGRESS, end):
-        share = _crossing(stepper, recorder, _MEAN_PROGRESS, recorder.marks[kept.mark], 0.0, end)
+    while recorder.marks[kept.mark] <= _value(recorder, _MEAN_PROGRESS, end):
+        share = _crossing(recorder, _MEAN_PROGRESS, recorder.marks[kept.mark], 0.0, end)
         set_state_at(stepper, recorder, share, state)
         set_present(equations, span.time + share * span.length, span.segment)
         _take_snapshot(equations, state, recorder.snapshots[kept.mark])
@@ -259,5 +259,5 @@ def record_step(
     followed = max(equations.flows.followed_until, kept.duration)
     if followed > span.time:
         share = min((followed - span.time) / span.length, end)
-        kept.moves = _value(stepper, recorder, _MOVES, share)
-        kept.response_duration = _value(stepper, recorder, _RESPONSE_TIME, share)
+        kept.moves = _value(recorder, _MOVES, share)
+        kept.response_duration = _value(recorder, _RESPONSE_TIME, share)

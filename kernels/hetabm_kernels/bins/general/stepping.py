@@ -13,14 +13,14 @@ from ...compiler.arrays import Flags, Floats
 from ...compiler.intrinsics import is_set
 from ...compiler.jit import inline, step
 from ...numerics.summation import largest
-from ...outbreak.model import contact_at, imports_in
+from ...outbreak.model import level_at
 from .equations import (
     BLOCK,
     CASES,
     OF_PROTECTED,
     PROGRESS,
-    Conditions,
     Equations,
+    Span,
     add_scaled,
     pool,
     row,
@@ -55,23 +55,6 @@ class Stepper(NamedTuple):
     scratch: Floats  # a correction, its derivative by the forces, and one over the allowed errors
     factors: Floats  # of the forces' system, at each place
     stop: Flags
-
-
-class Span(NamedTuple):
-    """Where a step lies."""
-
-    time: float
-    length: float
-    segment: int
-    responding: bool
-
-
-@inline
-def _conditions(equations: Equations, span: Span, place: float) -> Conditions:
-    flows, time = equations.flows, span.time + place * span.length
-    level = contact_at(flows.contact, span.segment, time)[0]
-    level *= flows.response.level if span.responding else 1.0
-    return Conditions(time, span.segment, level, imports_in(flows, span.segment), span.responding)
 
 
 @step
@@ -129,7 +112,8 @@ def _solve(
     for rate in equations.flows.rates:
         lifetime += 1.0 / rate
     if h > _LONG_STEP * lifetime:
-        level = _conditions(equations, span, stepper.method.places[place]).level
+        time = span.time + stepper.method.places[place] * span.length
+        level = level_at(equations.flows, span.segment, time, span.responding)[0]
         set_force_sensitivity(equations, h, stepper.states[place], forces, sensitivity)
         if anew:
             factor_forces(equations, level, sensitivity, stepper.factors[place])
@@ -138,8 +122,8 @@ def _solve(
 
 @inline
 def _evaluate(equations: Equations, stepper: Stepper, span: Span, place: int) -> None:
-    now = _conditions(equations, span, stepper.method.places[place])
-    set_slope(equations, stepper.states[place], now, stepper.slopes[place])
+    share = stepper.method.places[place]
+    set_slope(equations, stepper.states[place], span, share, stepper.slopes[place])
 
 
 @inline

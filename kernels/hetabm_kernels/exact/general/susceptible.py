@@ -62,13 +62,9 @@ def new_susceptible(size: int, groups: int, may_grow: bool) -> Susceptible:
     cut, places = classes_for(size, groups), size
     if may_grow:
         places += size // 4 + _LEAST_SPARE * groups * cut.number
-    arrays = (
-        np.tile(one, groups * cut.number),
-        np.empty(2 * places),
-        np.empty((groups, cut.number, 2)),
-    )
-    scratch = np.empty(cut.number), np.empty(cut.number, np.int64)
-    return Susceptible(cut, *arrays, np.empty(groups), may_grow, *scratch)
+    classes, chances = np.tile(one, groups * cut.number), np.empty((groups, cut.number, 2))
+    people, scratch = np.empty(2 * places), (np.empty(cut.number), np.empty(cut.number, np.int64))
+    return Susceptible(cut, classes, people, chances, np.empty(groups), may_grow, *scratch)
 
 
 @inline
