@@ -72,12 +72,6 @@ class Bulk(Stochastic[tuple[BulkState, Stream]]):
     def seconds(cls, model: Model) -> float:
         return 5e-6 + _rough_outbreak(model)[0] * seconds_per_case(model)
 
-    def _usual_capacity(self) -> int:
-        return 1
-
-    def _rows_at_once(self) -> None:
-        return None
-
     def _new_scratch(self, capacity: int) -> tuple[BulkState, Stream]:
         stages, tables = self.model.stages.rates(), bulk_tables(self.model)
         return new_outbreak(*stages, *tables, FEWEST_SURE, self.stop), new_stream()

@@ -55,9 +55,6 @@ class FinalSize(Ordered):
         rule = self._rule
         return final_size.Mixture(rule.values, rule.weights, aligned(2, rule.values.size))
 
-    def _kind_of_scratch(self) -> object:
-        return self._name  # it holds the point's own rule
-
     def _new_batch(self, count: int) -> Batch:
         return {"final_size": np.empty(count, np.int64)}
 

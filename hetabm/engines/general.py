@@ -19,8 +19,9 @@ from hetabm_kernels.people.traits import Source
 from hetabm_kernels.people.window import usual_capacity
 from hetabm_kernels.random_numbers.streams import FOR_EARLIER_WAVE, new_stream
 
-from ..base.checks import Floats, whole_if_nearly
+from ..base.checks import Floats
 from ..base.input_limits import INDIVIDUALS
+from ..model.flows import response_of
 from ..model.mixing import mixing_of
 from ..model.model import Model
 from ..model.properties import Property
@@ -31,7 +32,6 @@ from .stochastic import (
     FRESH_AT_ONCE,
     Stochastic,
     group_record,
-    group_variables,
     kernel_model,
     new_schedule,
     with_groups,
@@ -58,11 +58,8 @@ def _thins_protected(model: Model) -> bool:
 
 def _kernel_options(model: Model) -> Options:
     """Describe all that only this loop has. A response goes by whole numbers of the infectious."""
-    start, stop, level = model.size + 1, -1, 1.0
-    if response := model.timeline.response:
-        start = max(math.ceil(whole_if_nearly(response.start * model.size)), 1)
-        stop = min(math.floor(whole_if_nearly(response.stop * model.size)), start - 1)
-        level = response.level
+    response = response_of(model)
+    start = max(math.ceil(min(response.start, model.size + 1)), 1)
     return Options(
         protections=np.where(_thins_protected(model), 1.0, model.protections),
         returning=model.returns.susceptibility,
@@ -74,8 +71,8 @@ def _kernel_options(model: Model) -> Options:
         import_rate=model.timeline.import_rate,
         imports_end=model.timeline.imports_end,
         response_start=start,
-        response_stop=stop,
-        response_level=level,
+        response_stop=min(math.floor(response.stop), start - 1),
+        response_level=response.level,
         follow_until=model.followed_until,
         stop_at=model.stopped_at,
     )
@@ -134,18 +131,16 @@ class General(Stochastic[Outbreak]):
         traits = max(size, FRESH_AT_ONCE) * (kept + 1 + drawing)
         reentries = (16 if model.returns.rate else 0) + (12 if _has_reentries(model) else 0)
         ledger = 3 * model.run.points if _thins_protected(model) else 0
-        tables = (
-            16 * len(groups) * (len(groups) + 8 * classes_for(size, len(groups)).number + ledger)
-        )
+        classes = classes_for(size, len(groups)).number
+        tables = 16 * len(groups) * (len(groups) + 8 * classes + ledger)
         shared = (kept + 1) * size if model.same_people else 0
         return Memory(shared + tables, traits + (34 + reentries) * size + tables)
 
     @classmethod
     def seconds(cls, model: Model) -> float:
         groups = len(model.groups)
-        recording = (
-            groups * (groups / 4 + classes_for(model.size, groups).number) * model.run.points
-        )
+        classes = classes_for(model.size, groups).number
+        recording = groups * (groups / 4 + classes) * model.run.points
         return 5e-6 + 80e-9 * model.size * (1 + likely_reentries(model) / 2) + 1e-9 * recording
 
     def _usual_capacity(self) -> int:
@@ -236,9 +231,6 @@ class General(Stochastic[Outbreak]):
             if count == 1:
                 self.tell_time(float(scratch.clock["time"][0]))
         return 0
-
-    def _variables(self, batch: Batch) -> Batch:
-        return group_variables(super()._variables(batch))
 
     def list_cases(self, replicate: int, most: int) -> tuple[Batch, Floats | None]:
         self._log = state.new_log(most, self.model.size)

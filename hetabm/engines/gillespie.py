@@ -6,14 +6,13 @@ from typing import Any
 from hetabm_kernels.compiler.arrays import aligned
 from hetabm_kernels.exact import gillespie
 
-from ..base.checks import Floats
 from ..model.model import Model
 from .base import Batch, Engine, stage_obstacles
 from .general import General
-from .ordered import Ordered, Workspace, is_plain, new_case_list
+from .ordered import Eventwise, Workspace, is_plain, new_case_list
 
 
-class Gillespie(Ordered):
+class Gillespie(Eventwise):
     """Gillespie's loops, for periods that are chains of exponential stages."""
 
     @classmethod
@@ -39,9 +38,6 @@ class Gillespie(Ordered):
         kernel = gillespie.run_plain if is_plain(self.model) else gillespie.run_staged
         kernel(self.parameters, *space, self._record(batch, first))
         return 0
-
-    def list_cases(self, replicate: int, most: int) -> tuple[Batch, Floats | None]:
-        return self._markov_cases(replicate, most)
 
 
 ENGINE = Gillespie

@@ -103,7 +103,6 @@ class Ordered(Stochastic[Workspace]):
     def __init__(self, model: Model, keys: Keys, stop: NDArray[np.uint8]) -> None:
         super().__init__(model, keys, stop)
         self._shared: TraitRows | None = None
-        self._log: EventLog | None = None  # that the kernel is to keep
         self._horizon = 0.0
         if self.draws_people(model):
             self._sampler, self._horizon = Sampler(model.group), horizon(model)
@@ -190,23 +189,6 @@ class Ordered(Stochastic[Workspace]):
         permutation = new_permutation(traits, first_cases, capacity, self._horizon, self.stop)
         return Workspace(permutation, new_stream(), self._further_scratch(capacity))
 
-    def _kind_of_scratch(self) -> object:
-        model = self.model
-        people = model.size, model.alike, model.has_infectiousness, self._rows_at_once()
-        return type(self), people, model.first_cases, model.stages, is_plain(model), model.r0 > 0
-
-    def _adapted(self, scratch: Workspace) -> Workspace:
-        if not self._draws_each_time:
-            self.local.traits = self._new_traits()
-        permutation = scratch.permutation._replace(traits=self.local.traits, horizon=self._horizon)
-        return Workspace(permutation, scratch.stream, scratch.further)
-
-    def _record(self, batch: Batch, first: int) -> Record:
-        if not self._log:
-            return super()._record(batch, first)
-        self._log.state["count"] = 0
-        return super()._record(batch, first)._replace(log=self._log)
-
     def _simulate(self, scratch: Workspace, batch: Batch, first: int) -> int:
         permutation, key, rows = scratch.permutation, self.keys.replicates, len(batch["final_size"])
         if self._draws_each_time:
@@ -223,10 +205,6 @@ class Ordered(Stochastic[Workspace]):
             for row in range(rows):
                 self._count_protected(batch, row, first + row)
         return lacking
-
-    def _new_batch(self, count: int) -> Batch:
-        times = self.times.size + 1 if self.model.counts_protected else 0
-        return super()._new_batch(count) | {PROTECTED_SO_FAR: np.empty((count, times, 1), np.int64)}
 
     def _marks(self, key: int, replicate: int) -> Floats:
         """Return 1 for each person whom a vaccine protects, in the order of their drawing."""
@@ -256,6 +234,29 @@ class Ordered(Stochastic[Workspace]):
         list_people(permutation, first_cases, key, replicate, places)
         return places.astype(np.int64)
 
+
+class Eventwise(Ordered):
+    """Such an engine that takes each event in turn, and so can list an outbreak's cases."""
+
+    _log: EventLog | None = None  # that the kernel is to keep
+
+    def _kind_of_scratch(self) -> object:
+        model = self.model
+        people = model.size, model.alike, model.has_infectiousness, self._rows_at_once()
+        return type(self), people, model.first_cases, model.stages, is_plain(model), model.r0 > 0
+
+    def _adapted(self, scratch: Workspace) -> Workspace:
+        if not self._draws_each_time:
+            self.local.traits = self._new_traits()
+        permutation = scratch.permutation._replace(traits=self.local.traits, horizon=self._horizon)
+        return Workspace(permutation, scratch.stream, scratch.further)
+
+    def _record(self, batch: Batch, first: int) -> Record:
+        if not self._log:
+            return super()._record(batch, first)
+        self._log.state["count"] = 0
+        return super()._record(batch, first)._replace(log=self._log)
+
     def _with_people(self, replicate: int, table: Floats) -> Floats:
         """Add to a table of cases that has their times who each case was."""
         model, traits = self.model, self.local.traits
@@ -281,16 +282,7 @@ class Ordered(Stochastic[Workspace]):
         batch, count = self.run(replicate, 1), self._log.state["count"][0]
         return batch, self._log.rows[:count] if count <= most else None
 
-    def _scheduled_cases(self, replicate: int, most: int) -> tuple[Batch, Floats | None]:
-        """List the cases of a loop that logs the three times of each."""
-        batch, times = self._run_logged(replicate, most)
-        if times is None:
-            return batch, None
-        table = column.new_case_table(len(times))
-        table[:, [column.INFECTED, column.ONSET, column.RECOVERED]] = times
-        return batch, self._with_people(replicate, table)
-
-    def _markov_cases(self, replicate: int, most: int) -> tuple[Batch, Floats | None]:
+    def list_cases(self, replicate: int, most: int) -> tuple[Batch, Floats | None]:
         """List the cases of a loop that logs each event."""
         stages = self.model.stages
         batch, events = self._run_logged(replicate, (1 + stages.rates()[0].size) * most)

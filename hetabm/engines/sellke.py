@@ -3,12 +3,13 @@
 from typing import Any
 
 from hetabm_kernels.exact import sellke
+from hetabm_kernels.outbreak.cases import INFECTED, ONSET, RECOVERED, new_case_table
 
 from ..base.checks import Floats
 from ..model.model import Model
 from .base import Batch, Engine
 from .general import General
-from .ordered import Ordered, Workspace, is_plain
+from .ordered import Eventwise, Workspace, is_plain
 from .stochastic import events_per_case, new_schedule
 
 
@@ -17,7 +18,7 @@ def needs_queue(model: Model) -> bool:
     return not (is_plain(model) and model.r0 > 0)
 
 
-class Sellke(Ordered):
+class Sellke(Eventwise):
     """Sellke's loops, for periods of any shape."""
 
     @classmethod
@@ -46,8 +47,14 @@ class Sellke(Ordered):
         return int(space.further.queue.state["capacity_needed"][0])
 
     def list_cases(self, replicate: int, most: int) -> tuple[Batch, Floats | None]:
-        listing = self._scheduled_cases if needs_queue(self.model) else self._markov_cases
-        return listing(replicate, most)
+        if not needs_queue(self.model):
+            return super().list_cases(replicate, most)
+        batch, times = self._run_logged(replicate, most)  # this loop logs each case's three times
+        if times is None:
+            return batch, None
+        table = new_case_table(len(times))
+        table[:, [INFECTED, ONSET, RECOVERED]] = times
+        return batch, self._with_people(replicate, table)
 
 
 ENGINE = Sellke

@@ -62,6 +62,7 @@ def new_schedule(model: Model, at_once: int, in_a_day: int) -> Schedule:
 def new_batch(model: Model, count: int, points: int) -> Batch:
     """Make the arrays that a kernel fills for so many replicates, at so many times."""
     marks = len(model.run.snapshots)
+    wanted = points + 1 if model.counts_protected and points else 0
     return {
         "counts": np.empty((count, 4, points), np.int64),
         "measures": np.empty((count, 3, points)),
@@ -71,6 +72,7 @@ def new_batch(model: Model, count: int, points: int) -> Batch:
         "peak_infectious": np.empty(count, np.int64),
         "peak_time": np.empty(count),
         "duration": np.empty(count),
+        PROTECTED_SO_FAR: np.empty((count, wanted, len(model.groups)), np.int64),
     }
 
 
@@ -89,8 +91,6 @@ def with_groups(batch: Batch, model: Model, has_curves: bool = True) -> Batch:
     for name in _BY_GROUP:
         like = batch[name] if has_curves or name == "final_size" else batch[name][..., :0]
         batch[f"{name}_by_group"] = np.empty((*like.shape, groups), like.dtype)
-    wanted = points + 1 if model.counts_protected and points else 0
-    batch[PROTECTED_SO_FAR] = np.empty((count, wanted, groups), np.int64)
     wanted = 0 if model.has(Property.ONE_INFECTION) else points
     batch["infections_by_group"] = np.empty((count, wanted, groups), np.int64)
     return batch | {"events": np.empty(count, np.int64), "response_duration": np.empty(count)}
@@ -100,15 +100,7 @@ def group_record(whole: Record, batch: Batch) -> GroupRecord:
     """Return such a kernel's view of a batch."""
     by_group = [batch[f"{name}_by_group"] for name in (*_BY_GROUP, "infections")]
     names = (PROTECTED_SO_FAR, "snapshot_counts", "events", "response_duration")
-    totals = [batch[name] for name in names]
-    return GroupRecord(whole, *by_group, *totals)
-
-
-def group_variables(batch: Batch) -> Batch:
-    """Name the variables by group in a batch that such a kernel has filled."""
-    by_group = Census.from_kernel(batch.pop("counts_by_group"), batch.pop("measures_by_group"))
-    batch["infections"] = batch["infections_by_group"].sum(axis=-1)
-    return batch | by_group.variables("_by_group")
+    return GroupRecord(whole, *by_group, *(batch[name] for name in names))
 
 
 class Stochastic(Engine, Generic[Scratch]):
@@ -135,20 +127,20 @@ class Stochastic(Engine, Generic[Scratch]):
         return super().refusal(model)
 
     @abstractmethod
-    def _usual_capacity(self) -> int:
-        """Return the capacity of scratch that is enough for nearly every batch."""
-
-    @abstractmethod
     def _new_scratch(self, capacity: int) -> Scratch:
         """Make what one thread's kernel works in."""
 
     @abstractmethod
-    def _rows_at_once(self) -> int | None:
-        """Return how many replicates have their people drawn at once, or None if none are."""
-
-    @abstractmethod
     def _simulate(self, scratch: Scratch, batch: Batch, first: int) -> int:
         """Draw the people of a batch and fill it. Return the capacity that was lacking, or 0."""
+
+    def _usual_capacity(self) -> int:
+        """Return the capacity of scratch that is enough for nearly every batch."""
+        return 1
+
+    def _rows_at_once(self) -> int | None:
+        """Return how many replicates have their people drawn at once, or None if none are."""
+        return None
 
     def _kind_of_scratch(self) -> object:
         """Return all that its scratch depends on, but for what `_adapted` sets."""
@@ -182,16 +174,20 @@ class Stochastic(Engine, Generic[Scratch]):
     def _variables(self, batch: Batch) -> Batch:
         """Return a batch that has been filled as the variables of a result."""
         census = Census.from_kernel(batch.pop("counts"), batch.pop("measures"))
-        return (
-            {"events": count_events(self.model, batch["final_size"])} | batch | census.variables()
-        )
+        if "counts_by_group" in batch:
+            arrays = batch.pop("counts_by_group"), batch.pop("measures_by_group")
+            batch |= Census.from_kernel(*arrays).variables("_by_group")
+            batch["infections"] = batch["infections_by_group"].sum(axis=-1)
+        else:
+            batch["events"] = count_events(self.model, batch["final_size"])
+        return batch | census.variables()
 
     def run(self, first: int, count: int) -> Batch:
         batch, rows = self._new_batch(count), self._rows_at_once() or count
         for start in range(0, count, rows):
-            part = (
-                batch if count <= rows else {k: x[start : start + rows] for k, x in batch.items()}
-            )
+            part = batch
+            if count > rows:
+                part = {name: values[start : start + rows] for name, values in batch.items()}
             scratch = self._scratch()
             # Capacity changes no random number, so a batch is simply run again with more.
             while not self.stop[0] and (lacking := self._simulate(scratch, part, first + start)):

@@ -15,7 +15,7 @@ from ..model.quadrature import DELTA_CLASSES
 from .base import Batch, Memory, bin_obstacles, stage_obstacles
 from .leaps import TOLERANCE, Leaps, histories_of, strides_of
 from .ordered import Ordered, Workspace
-from .stochastic import group_record, group_variables, with_groups
+from .stochastic import group_record, with_groups
 
 _FINEST = 1e-9
 _USUAL_BINS = 32  # for a guess of the cost, before they are settled
@@ -98,9 +98,6 @@ class TauLeap(Ordered):
         has_bins = not self.follows_people(self.model)
         return self._leaps.new_outbreak(has_bins), self._leaps.new_start()
 
-    def _kind_of_scratch(self) -> object:
-        return self._name  # it holds the point's own rule
-
     def _new_batch(self, count: int) -> Batch:
         is_divided = not self.model.has(Property.ONE_PROGRESS)
         return with_groups(super()._new_batch(count), self.model, has_curves=is_divided)
@@ -110,9 +107,6 @@ class TauLeap(Ordered):
         outbreak = outbreak._replace(permutation=space.permutation)
         tau_leap.run(outbreak, start, record)
         return 0
-
-    def _variables(self, batch: Batch) -> Batch:
-        return group_variables(super()._variables(batch))
 
 
 ENGINE = TauLeap

@@ -21,7 +21,8 @@ def _contact(model: Model) -> Segments:
     return Segments(np.append(starts, end), levels, slopes[segments])
 
 
-def _response(model: Model) -> Switch:
+def response_of(model: Model) -> Switch:
+    """Return the response in numbers of the infectious. Without one, it never starts."""
     if not (response := model.timeline.response):
         return Switch(math.inf, 0.0, 1.0)
     start, stop = (float(whole_if_nearly(share * model.size)) for share in response[:2])
@@ -57,6 +58,6 @@ def flows_of(model: Model, bins: Bins, forces: Floats, most_stages: float = math
         contact=_contact(model),
         import_rate=float(model.timeline.import_rate),
         imports_end=float(model.timeline.imports_end),
-        response=_response(model),
+        response=response_of(model),
         followed_until=float(model.followed_until),
     )

@@ -299,9 +299,7 @@ class Model:
     @property
     def counts_protected(self) -> bool:
         """Whether an outcome needs to know which infections are of the protected."""
-        return bool(self.outcomes and self.vaccine) and any(
-            x.efficacies.any() for x in self.outcomes
-        )
+        return any(law.efficacies.any() for law in self.outcomes) and bool(self.vaccine)
 
     @property
     def has_rollout(self) -> bool:

@@ -45,16 +45,6 @@ def protected_shares(values: Floats, weights: Floats, vaccine: Vaccine) -> Float
     return np.asarray(covered * vaccine.take)
 
 
-def _vaccinate(
-    values: Floats, weights: Floats, vaccine: Vaccine | None
-) -> list[tuple[Floats, Floats]]:
-    """Split rising values by protection. Each part has its values, and its share of each weight."""
-    if vaccine is None:
-        return [(values, np.ones(1))]
-    protected = protected_shares(values, weights, vaccine)
-    return [(values, 1 - protected), (values * vaccine.first_protection, protected)]
-
-
 def _assemble(
     values: Floats, infectiousness: Floats, weights: Floats, vaccine: Vaccine | None
 ) -> JointQuadrature:
@@ -68,8 +58,11 @@ def _assemble(
             f"With this [infectiousness], E[εδ] {fault}, so no β gives disease.r0. Use a weaker "
             "power or correlation, or a lighter tail."
         )
-    parts = []
-    for changed, share in _vaccinate(values, weights.sum(axis=1), vaccine):
+    cohorts, parts = [(values, np.ones(1))], []  # their values, and their share of each weight
+    if vaccine:
+        protected = protected_shares(values, weights.sum(axis=1), vaccine)
+        cohorts = [(values, 1 - protected), (values * vaccine.first_protection, protected)]
+    for changed, share in cohorts:
         mass = weights * share[:, None]
         columns = np.broadcast_arrays(changed[:, None], infectiousness, mass)
         parts.append([column[mass > 0] for column in columns])
