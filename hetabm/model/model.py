@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from ..base import input_limits
 from ..base.checks import Floats
-from .people import Group, Traits, Vaccine
+from .people import Group, Sampling, Traits, Vaccine
 from .properties import Property
 from .run import Run
 from .start import Start
@@ -254,12 +254,13 @@ class Model:
     @cached_property
     def alike(self) -> bool:
         """Whether the people within each group are all the same."""
-        return all(group.alike for group in self.groups)
+        return all(group.sampling is Sampling.ALIKE for group in self.groups)
 
     @property
     def same_people(self) -> bool:
         """Whether every replicate has the same people."""
-        return all(group.same_people for group in self.groups)
+        drawn_anew = Sampling.FRESH, Sampling.LISTED_AND_FRESH
+        return all(group.sampling not in drawn_anew for group in self.groups)
 
     @property
     def independent_people(self) -> bool:

@@ -108,16 +108,6 @@ class Group:
         return Sampling.LISTED_AND_FRESH if traits.is_listed else Sampling.FRESH
 
     @property
-    def alike(self) -> bool:
-        """Whether all its people are the same."""
-        return self.sampling is Sampling.ALIKE
-
-    @property
-    def same_people(self) -> bool:
-        """Whether every replicate has the same people."""
-        return self.sampling not in (Sampling.FRESH, Sampling.LISTED_AND_FRESH)
-
-    @property
     def independent_people(self) -> bool:
         """Whether each replicate's people are independent draws from one distribution."""
         return self.sampling in (Sampling.FRESH, Sampling.ALIKE)

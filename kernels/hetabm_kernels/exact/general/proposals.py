@@ -167,15 +167,10 @@ def _pick_groups(
 
 @inline
 def _pick_places(
-    proposals: Proposals,
-    mixing: Loads,
-    pool: Susceptible,
-    level: float,
-    chances: Floats,
-    count: int,
+    proposals: Proposals, mixing: Loads, pool: Susceptible, level: float, count: int
 ) -> None:
     """Pick each proposal's class and place, in separate loops that wait for memory together."""
-    ahead = proposals.ahead
+    ahead, chances = proposals.ahead, proposals.chances
     for i in range(count):
         group = ahead[i].target
         ahead[i].target = group * pool.cut.number + pick_alias(pool.chances, group, chances[i])
@@ -213,4 +208,4 @@ def draw_proposals(
         times[i] = time
     _pick_groups(proposals, mixing, stream, imports / rate, count)
     fill_uniform(stream.lanes, proposals.chances[: _CHOICES * count])
-    _pick_places(proposals, mixing, pool, level, proposals.chances, count)
+    _pick_places(proposals, mixing, pool, level, count)

@@ -1,4 +1,4 @@
-"""The state of one outbreak: its clock, list of cases and scratch, and the upkeep of its bounds."""
+"""The state of one outbreak: its clock, cases and counts, and the upkeep of its bounds."""
 
 import math
 from typing import NamedTuple
