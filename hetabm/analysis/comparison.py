@@ -18,13 +18,12 @@ from ..scenario.options.outcomes import COMPARED
 from ..scenario.points import ALTERNATIVE
 from .answers import Answer, Labels, by_point, reports
 from .frames import figures_of
-from .majors import cutoff_of, with_stays, within
+from .majors import Block, Outbreaks, majors_of, with_stays
 from .moments import Moments, mean_of, mean_with_error, quantiles
 from .report import Report, TextTable, cell_text, point_title
 
 Interval = list[float | None]
 
-Block = Mapping[str, Any]
 _PEAK = "."  # before an outcome's name, which has no dot, it marks its peak occupancy
 
 
@@ -76,9 +75,10 @@ def _up_to(until: float, block: Block, times: Floats, model: Model) -> dict[str,
     return totals | {"peak_time": np.where(is_later, when, block["peak_time"])}
 
 
-def _totals(sample: Sample, until: float | None) -> Iterator[dict[str, Floats]]:
-    """Yield the totals of a block of replicates at a time: whole, or up to some time."""
-    result, cutoff, staying = sample.result, cutoff_of(sample, None) or 0.0, with_stays(sample)
+def _totals(sample: Sample, until: float | None) -> dict[str, Floats]:
+    """Return the totals of each replicate: whole, or up to some time."""
+    result, staying = sample.result, with_stays(sample)
+    majors, parts = majors_of(sample, None) or Outbreaks(sample), []
     times = result.coordinate("time") if "time" in result else np.empty(0)
     curves = () if until is None else ("exposed", "infectious", "recovered")
     stored = {*COMPARED, *curves, "final_outcomes" if until is None else "outcomes"}
@@ -98,13 +98,9 @@ def _totals(sample: Sample, until: float | None) -> Iterator[dict[str, Floats]]:
                 occupancy = block["occupancy"][:, times <= (until or np.inf), place]
                 totals[_PEAK + name] = occupancy.max(axis=1).astype(float)
         if "peak_time" in totals:
-            totals["peak_time"][~within(block, cutoff)] = np.nan
-        yield totals
-
-
-def _all_totals(sample: Sample, until: float | None) -> dict[str, Floats]:
-    blocks = list(_totals(sample, until))
-    return {name: np.concatenate([block[name] for block in blocks]) for name in blocks[0]}
+            totals["peak_time"][~majors.among(block)] = np.nan
+        parts.append(totals)
+    return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
 
 
 def _difference(ours: Floats, base: Floats, draws: Any, is_count: bool) -> Difference | None:
@@ -173,19 +169,18 @@ def _reversals(
 def _compared(
     samples: Mapping[str, Sample], baseline: str, until: float | None
 ) -> tuple[Comparison, list[Caution]]:
-    ends = [until] if until is None else [until, None]
-    bases = [_all_totals(samples[baseline], end) for end in ends]
+    base = _totals(samples[baseline], until)
+    whole_base = base if until is None else _totals(samples[baseline], None)
     answer = Comparison(baseline=baseline, until=until, replicates=samples[baseline].replicates)
     answer["alternatives"], cautions = {}, list[Caution]()
     for name, sample in samples.items():
         cautions += (Caution(kind, f"In {name!r}: {text}") for kind, text in review(sample))
         if name != baseline:
-            pairs = zip(ends, bases, strict=True)
-            found, *whole = (
-                _differences(sample, _all_totals(sample, end), base) for end, base in pairs
-            )
+            found = _differences(sample, _totals(sample, until), base)
             answer["alternatives"][name] = found
-            cautions += _reversals(name, found, whole[0], until) if until else ()
+            if until is not None:
+                whole = _differences(sample, _totals(sample, None), whole_base)
+                cautions += _reversals(name, found, whole, until)
     return answer, cautions
 
 

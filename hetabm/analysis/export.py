@@ -7,7 +7,7 @@ final_size[child]. In a cell it gets an apostrophe if a spreadsheet could take i
 import shutil
 from collections.abc import Callable, Iterator, Sequence
 from tempfile import TemporaryFile
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -25,21 +25,13 @@ from ..scenario.points import DRAW
 from .cases import cases_of
 from .frames import as_cell, in_one_cell
 from .incidence import INFECTIONS, new_in_periods, steps_in
-from .majors import bands, cutoff_of, described_from, within
-from .summary.cautions import shape_cautions
+from .majors import Outbreaks, majors_of, majors_or_all
+from .summary.cautions import warn_of_shapes
 
 Columns = dict[str, Any]
 
 _LEVELS = (0.025, 0.25, 0.5, 0.75, 0.975)
 _OF_OUTCOMES = ["outcomes", "occupancy"]
-
-
-class _Asked(NamedTuple):
-    """What the user has asked of a table."""
-
-    levels: dict[str, float]  # of the bands, by their headings
-    steps: int | None  # of the grid in a period, if there are periods
-    replicate: int | None
 
 
 def _held(sample: Sample, names: list[str]) -> list[str]:
@@ -61,20 +53,20 @@ def _columns(sample: Sample, name: str, values: Any) -> Columns:
     return {f"{name}[{label}]": values[..., place] for place, label in enumerate(labels)}
 
 
-def _about(sample: Sample, block: Columns, cutoff: float | None) -> Columns:
+def _about(sample: Sample, block: Columns, majors: Outbreaks | None) -> Columns:
     """Return which replicates a block has, with any drawn values, and whether each is major."""
     result, columns = sample.result, Columns()
     places = block.get("place", 0 * block["replicate"]) // result.replicates
     for name in map(dimension, (DRAW, *result.drawn) if result.drawn else ()):
         columns[name] = result.coordinate(name)[places]
-    major = np.full(places.size, np.nan) if cutoff is None else within(block, cutoff).astype(int)
+    major = majors.among(block).astype(int) if majors else np.full(places.size, np.nan)
     return columns | {"replicate": block["replicate"], "major": major}
 
 
-def _replicates(sample: Sample, cutoff: float | None, asked: _Asked) -> Iterator[Columns]:
+def _replicates(sample: Sample, majors: Outbreaks | None) -> Iterator[Columns]:
     names = _held(sample, [*TOTALS, "final_outcomes"])
     for block in sample.blocks("replicate", *names):
-        columns = _about(sample, block, cutoff)
+        columns = _about(sample, block, majors)
         columns |= {name: block[name] for name in TOTALS if name in block}
         columns["major"] = columns.pop("major")
         for name in names:
@@ -94,11 +86,11 @@ def _curves(sample: Sample, steps: int | None) -> Iterator[tuple[str, str, Calla
             yield heading + suffix, *new_in_periods(sample.result, of, bool(suffix), steps)
 
 
-def _trajectories(sample: Sample, cutoff: float | None, asked: _Asked) -> Iterator[Columns]:
-    times = sample.result.coordinate("time")[asked.steps :: asked.steps]
-    curves = list(_curves(sample, asked.steps))
+def _trajectories(sample: Sample, majors: Outbreaks | None, steps: int | None) -> Iterator[Columns]:
+    times = sample.result.coordinate("time")[steps::steps]
+    curves = list(_curves(sample, steps))
     for block in sample.blocks("replicate", "final_size", *{name for _, name, _ in curves}):
-        columns = {k: np.repeat(x, times.size) for k, x in _about(sample, block, cutoff).items()}
+        columns = {k: np.repeat(x, times.size) for k, x in _about(sample, block, majors).items()}
         columns["time"] = np.tile(times, block["replicate"].size)
         for heading, name, derive in curves:
             values = derive(block[name])
@@ -106,30 +98,24 @@ def _trajectories(sample: Sample, cutoff: float | None, asked: _Asked) -> Iterat
         yield columns
 
 
-def _bands(sample: Sample, cutoff: float | None, asked: _Asked) -> Iterator[Columns]:
-    if cutoff is None or cutoff > sample.model.size:
-        cutoff = 0  # as no outbreak can be called major
-    times = sample.result.coordinate("time")[asked.steps :: asked.steps]
-    for heading, name, derive in _curves(sample, asked.steps):
-        quantiles, count = bands(sample, name, cutoff, list(asked.levels.values()), derive)
+def _bands(
+    sample: Sample, majors: Outbreaks | None, steps: int | None, levels: dict[str, float]
+) -> Iterator[Columns]:
+    if not majors or majors.least > sample.model.size:
+        majors = Outbreaks(sample)  # as no outbreak can be called major
+    times = sample.result.coordinate("time")[steps::steps]
+    for heading, name, derive in _curves(sample, steps):
+        quantiles, count = majors.bands(name, list(levels.values()), derive)
         for label, column in _columns(sample, heading, quantiles).items():
             start = {"variable": label, "time": times, "outbreaks": count}
-            yield {**start, **dict(zip(asked.levels, column, strict=True))}
+            yield {**start, **dict(zip(levels, column, strict=True))}
 
 
-def _cases(sample: Sample, cutoff: float | None, asked: _Asked) -> Iterator[Columns]:
+def _cases(sample: Sample, replicate: int) -> Iterator[Columns]:
     for part in sample.parts():
-        frame = cases_of(part, asked.replicate or 0)
+        frame = cases_of(part, replicate)
         draw = {DRAW: part.labels[DRAW]} if DRAW in part.labels else {}
         yield {**draw, "case": frame.index, **frame, "group": frame["group"].map(as_cell)}
-
-
-_TABLES = {
-    "replicates": _replicates,
-    "trajectories": _trajectories,
-    "bands": _bands,
-    "cases": _cases,
-}
 
 
 def _levels(given: Sequence[float] | None) -> dict[str, float]:
@@ -178,7 +164,7 @@ def export(
     """
     import pandas
 
-    table = choice("table", table, *_TABLES)
+    table = choice("table", table, "replicates", "trajectories", "bands", "cases")
     if (table == "cases") == (replicate is None):
         raise InputError(
             'The table "cases" needs a replicate (--replicate), and no other takes one.'
@@ -194,12 +180,19 @@ def export(
         if table != "replicates" and "time" not in result:
             raise InputError(f"{result.name} holds final sizes alone, so it has no {table}.")
         steps = None if every is None else steps_in(result, every)
-        asked = _Asked(_levels(quantiles), steps, replicate)
+        levels = _levels(quantiles)
         # The long work goes to a file with no name, of which a kill leaves nothing.
         with checked.reporting(), TemporaryFile(dir=checked.path.parent) as draft:
             for sample in result.samples():
                 labels = {dimension(key): as_cell(x) for key, x in sample.labels.items()}
-                for columns in _TABLES[table](sample, cutoff_of(sample, cutoff), asked):
+                majors = majors_of(sample, cutoff)
+                tables = {  # of which only the one that is asked for is worked out
+                    "replicates": _replicates(sample, majors),
+                    "trajectories": _trajectories(sample, majors, steps),
+                    "bands": _bands(sample, majors, steps, levels),
+                    "cases": _cases(sample, replicate or 0),
+                }
+                for columns in tables[table]:
                     frame = pandas.DataFrame({**labels, **columns})
                     draft.write(frame.to_csv(header=draft.tell() == 0, index=False).encode())
             draft.seek(0)
@@ -209,5 +202,4 @@ def export(
         if table == "trajectories":
             issue(sentences((sample.labels, review(sample)) for sample in result.samples()))
         elif table == "bands":
-            described = ((sample, described_from(sample, cutoff)) for sample in result.samples())
-            issue(sentences((p.labels, shape_cautions(p, least)) for p, least in described))
+            warn_of_shapes(majors_or_all(sample, cutoff) for sample in result.samples())

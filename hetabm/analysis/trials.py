@@ -13,7 +13,7 @@ from ..continuum.run_defaults import Forecast
 from ..model.mixing import mixing_of
 from ..model.model import Model
 from ..results.reader import Sample
-from .majors import draws_in, within
+from .majors import Outbreaks, draws_in
 from .moments import Mean, Part, mean_with_error
 
 _DIGITS = 6  # to which two groups' contacts must agree
@@ -100,8 +100,9 @@ def _curves(sample: Sample) -> list[str]:
     return ["susceptible_by_group", "recovered_by_group"]
 
 
-def _cases_and_people(sample: Sample, arms: Floats, least: float) -> Iterator[Part]:
+def _cases_and_people(outbreaks: Outbreaks, arms: Floats) -> Iterator[Part]:
     """Yield replicate × (cases, people at risk) × arm, from when the doses have been given."""
+    sample = outbreaks.sample
     sizes, place = sample.model.sizes, after_doses(sample, arms)
     for block in sample.blocks("final_size", "final_size_by_group", *_curves(sample)):
         if sample.model.returns.rate:
@@ -111,7 +112,7 @@ def _cases_and_people(sample: Sample, arms: Floats, least: float) -> Iterator[Pa
             at_risk = block["susceptible_by_group"][:, place]
             earlier = sizes - block["recovered_by_group"][:, 0] - at_risk
         counts = np.stack([block["final_size_by_group"] - earlier, at_risk], axis=1)
-        yield counts[chosen := within(block, least)] @ arms, draws_in(sample, block, chosen)
+        yield counts[chosen := outbreaks.among(block)] @ arms, draws_in(sample, block, chosen)
 
 
 def _by_draw(parts: Iterable[Part], count: int) -> Iterator[Floats]:
@@ -140,17 +141,18 @@ def _obstacle(sample: Sample, arms: Floats) -> str | None:
     return None
 
 
-def pooled_efficacy(sample: Sample, least: float) -> Mean | str:
-    """Return the efficacy in all outbreaks from some size on together, or else why there is none.
+def pooled_efficacy(outbreaks: Outbreaks) -> Mean | str:
+    """Return the efficacy in some outbreaks together, or else why there is none.
 
     Its interval is by the delta method, with each outbreak or each draw as one observation.
     """
+    sample = outbreaks.sample
     if (arms := _matched_arms(sample)) is None:
         return "This is no trial, as no vaccinated group is like an unvaccinated one in all else."
     if obstacle := _obstacle(sample, arms):
         return f"There is no apparent efficacy, as {obstacle}."
     count, sums, products = 0, np.zeros(4), np.zeros((4, 4))
-    for rows in _by_draw(_cases_and_people(sample, arms, least), sample.points):
+    for rows in _by_draw(_cases_and_people(outbreaks, arms), sample.points):
         count, sums, products = count + len(rows), sums + rows.sum(axis=0), products + rows.T @ rows
     cases, controls, people, control_people = sums / count
     if not min(controls, people, control_people) > 1e-9:

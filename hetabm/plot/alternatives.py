@@ -7,11 +7,10 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from ..analysis.comparison import differences_of
-from ..analysis.majors import bands, described_from
-from ..analysis.summary.cautions import shape_cautions
+from ..analysis.majors import majors_or_all
+from ..analysis.summary.cautions import warn_of_shapes
 from ..base.errors import InputError
 from ..results.reader import Runs, open_result
-from ..running.cautions import issue, sentences
 from ..scenario.points import ALTERNATIVE
 from .points import At
 from .style import MIDDLE, axes, colour_of, draw_band, drawable, legend_above
@@ -42,15 +41,15 @@ def comparison(
         if ALTERNATIVE not in result.axes or "infectious" not in result:
             raise InputError(f"{result.name} has no curves of alternatives to draw.")
         result.one_sample({ALTERNATIVE: result.axes[ALTERNATIVE][0], **(at or {})})
-        samples, times, end = list(result.samples(at)), result.coordinate("time"), 1
-        ax, entries, cautions = axes(ax, "time", "infectious (% of population)"), [], []
-        for index, sample in enumerate(samples):
-            least, colour = described_from(sample, cutoff), colour_of(index, len(samples))
-            shares = 100 * bands(sample, "infectious", least, MIDDLE)[0] / sample.model.size
-            entries.append((draw_band(ax, times, shares, colour), sample.labels[ALTERNATIVE]))
+        drawn = [majors_or_all(sample, cutoff) for sample in result.samples(at)]
+        times, end = result.coordinate("time"), 1
+        ax, entries = axes(ax, "time", "infectious (% of population)"), []
+        for index, outbreaks in enumerate(drawn):
+            shares = 100 * outbreaks.bands("infectious", MIDDLE)[0] / outbreaks.sample.model.size
+            line = draw_band(ax, times, shares, colour_of(index, len(drawn)))
+            entries.append((line, outbreaks.sample.labels[ALTERNATIVE]))
             end = max(end, *np.flatnonzero(shares[2] >= 0.002 * shares[2].max()))
-            cautions.append((sample.labels, shape_cautions(sample, least)))
-        issue(sentences(cautions))
+        warn_of_shapes(drawn)
     ax.set(xlim=(times[0], times[min(int(1.1 * end) + 1, times.size - 1)]), ylim=(0, None))
     return legend_above(ax, entries)
 

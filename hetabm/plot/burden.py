@@ -3,10 +3,9 @@
 import numpy as np
 from matplotlib.axes import Axes
 
-from ..analysis.majors import bands, described_from, with_stays
-from ..analysis.summary.cautions import shape_cautions
+from ..analysis.majors import majors_or_all, with_stays
+from ..analysis.summary.cautions import warn_of_shapes
 from ..results.reader import Runs
-from ..running.cautions import issue, sentences
 from .points import At, of_a_result, one_sample
 from .style import MIDDLE, axes, colour_of, draw_band, legend_above
 
@@ -29,14 +28,14 @@ def outcomes(
     """
     with one_sample(runs, at, "outcomes") as sample:
         names, times = sample.result.outcomes, sample.result.coordinate("time")
-        ax, entries, least = axes(ax, "time", "people"), [], described_from(sample, cutoff)
+        ax, entries, outbreaks = axes(ax, "time", "people"), [], majors_or_all(sample, cutoff)
         for variable, (words, style) in _CURVES.items():
             drawn = names if variable == "outcomes" else with_stays(sample)
-            quantiles = bands(sample, variable, least, MIDDLE)[0] if drawn else np.empty(0)
+            quantiles = outbreaks.bands(variable, MIDDLE)[0] if drawn else np.empty(0)
             for place in map(names.index, drawn):
                 colour = colour_of(place, len(names))
                 line = draw_band(ax, times, quantiles[..., place], colour, linestyle=style)
                 entries.append((line, f"{names[place]} {words}"))
-        issue(sentences([(sample.labels, shape_cautions(sample, least))]))
+        warn_of_shapes([outbreaks])
     ax.set(xlim=times[[0, -1]], ylim=(0, None))
     return legend_above(ax, entries)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from ..analysis.majors import QUANTILE_SAMPLE, count_majors, described_from, major_sample, within
+from ..analysis.majors import QUANTILE_SAMPLE, majors_or_all
 from ..analysis.summary import summarise_sample
 from ..analysis.summary.answer import Summary
 from ..base.checks import Floats
@@ -51,14 +51,12 @@ def final_sizes(
     """
     with one_sample(runs, at, "final_size") as sample:
         ax = axes(ax, "final size (% of population)", "outbreaks")
-        size, least = sample.model.size, described_from(sample, cutoff)
-        majors = count_majors(sample, least) if least else 0
-        firsts = major_sample(sample, "final_size", least, QUANTILE_SAMPLE)
+        size, outbreaks = sample.model.size, majors_or_all(sample, cutoff)
+        majors = outbreaks.count if outbreaks.least else 0
+        firsts = outbreaks.fair_sample("final_size", QUANTILE_SAMPLE)
         width = max(1, round(np.ptp(firsts) / min(60, 2 * np.sqrt(firsts.size))))
         edges = np.arange(firsts.min() - 0.5, firsts.max() + width, width)
-        counts = np.zeros(edges.size - 1)
-        for block in sample.blocks("final_size"):
-            counts += np.histogram(block["final_size"][within(block, least)], edges)[0]
+        counts = sum(np.histogram(sizes, edges)[0] for sizes, _ in outbreaks.parts("final_size"))
         minors = sample.replicates - majors
         label = f"{majors:,} major" + (f"; {minors:,} minor not shown" if minors else "")
         label = label if majors else f"{minors:,} outbreaks"

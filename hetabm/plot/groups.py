@@ -3,7 +3,7 @@
 import numpy as np
 from matplotlib.axes import Axes
 
-from ..analysis.majors import bands, described_from
+from ..analysis.majors import majors_or_all
 from ..base.checks import Floats
 from ..base.errors import InputError
 from ..continuum.solution import Solution, is_solvable, solve
@@ -18,7 +18,7 @@ def _quantiles(sample: Sample, name: str, cutoff: float | None) -> tuple[Floats,
     """Return the major outbreaks' median and middle 95 %, and the factor to per cent."""
     if not sample.result.groups:
         raise InputError(f"{sample.result.name} is a selection of groups. Draw it with them all.")
-    quantiles, _ = bands(sample, name, described_from(sample, cutoff), MIDDLE)
+    quantiles, _ = majors_or_all(sample, cutoff).bands(name, MIDDLE)
     sizes = sample.model.sizes
     percent = 100 / np.where(sizes > 0, sizes, np.nan)
     return quantiles * percent, percent

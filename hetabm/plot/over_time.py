@@ -4,8 +4,9 @@ from collections.abc import Callable
 
 import numpy as np
 from matplotlib.axes import Axes
+from numpy.typing import NDArray
 
-from ..analysis.majors import bands, described_from
+from ..analysis.majors import Outbreaks, majors_or_all
 from ..analysis.summary.cautions import shape_cautions
 from ..analysis.summary.endemic import infected
 from ..analysis.theory import classic
@@ -25,11 +26,11 @@ Shown = Callable[[Floats, Floats], tuple[Floats, Floats]]
 
 
 def draw_median(
-    ax: Axes, sample: Sample, times: Floats, quantiles: Floats, count: int, are_major: bool
+    ax: Axes, outbreaks: Outbreaks, times: Floats, quantiles: Floats, count: int
 ) -> None:
     """Draw the quantiles at `LEVELS` of so many outbreaks, as a median and two bands."""
-    label = f"median of {count:,} {'major outbreaks' if are_major else 'outbreaks'}"
-    label = label if sample.result.stochastic or count > 1 else "computed"
+    label = f"median of {count:,} {'major outbreaks' if outbreaks.least else 'outbreaks'}"
+    label = label if outbreaks.sample.result.stochastic or count > 1 else "computed"
     ax.plot(times, quantiles[2], color=BLUE, lw=2, label=label)
     if count > 1:
         label = "middle 95 % and 50 %"
@@ -37,20 +38,18 @@ def draw_median(
         ax.fill_between(times, *quantiles[1::2], color=BLUE, alpha=0.3, lw=0)
 
 
-def _draw_bands(sample: Sample, ax: Axes, name: str, shown: Shown, least: float) -> float:
-    """Draw the bands of the outbreaks from some size on, and return how long they show."""
-    grid = sample.result.coordinate("time")
-    quantiles, count = bands(sample, name, least, LEVELS, lambda rows: shown(grid, rows)[1])
-    draw_median(ax, sample, shown(grid, grid)[0], quantiles, count, least > 0)
-    visible = np.flatnonzero(quantiles[4] > 0.002 * quantiles[4].max())
-    return float(grid[min(int(visible[-1] * 1.1) + 1, grid.size - 1) if visible.size else -1])
+def last_time(times: Floats, is_shown: NDArray[np.bool_], margin: float) -> float:
+    """Return the time that ends an axis, by some factor beyond the last place that is to show."""
+    places = np.flatnonzero(is_shown)
+    return float(times[min(int(margin * places[-1]) + 1, times.size - 1) if places.size else -1])
 
 
 def _draw_curves(sample: Sample, ax: Axes, name: str, shown: Shown, cutoff: float | None) -> Axes:
     """Draw a variable's bands, the continuum and the classic model."""
-    times, least = sample.result.coordinate("time"), described_from(sample, cutoff)
-    end = _draw_bands(sample, ax, name, shown, least)
-    theory, cautions = theory_of(sample), shape_cautions(sample, least)
+    times, outbreaks = sample.result.coordinate("time"), majors_or_all(sample, cutoff)
+    quantiles, count = outbreaks.bands(name, LEVELS, lambda rows: shown(times, rows)[1])
+    draw_median(ax, outbreaks, shown(times, times)[0], quantiles, count)
+    theory, cautions = theory_of(sample), shape_cautions(outbreaks)
     if theory and is_solvable(theory.model):
         fine = np.linspace(times[0], times[-1], 1000)
         is_sir = theory.model.has(Property.ONE_INFECTION)
@@ -61,6 +60,7 @@ def _draw_curves(sample: Sample, ax: Axes, name: str, shown: Shown, cutoff: floa
             if drawn is theory and sample.result.stochastic:
                 cautions += deep_trough(theory, solution, has_ensemble=True)
     issue(sentences([(sample.labels, cautions)]))
+    end = last_time(times, quantiles[4] > 0.002 * quantiles[4].max(), 1.1)
     ax.set(xlim=(times[0], end), ylim=(0, 1.05 * ax.dataLim.y1 or 1))
     return finish(ax)
 

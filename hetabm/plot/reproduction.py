@@ -3,7 +3,7 @@
 import numpy as np
 from matplotlib.axes import Axes
 
-from ..analysis.majors import described_from, within
+from ..analysis.majors import Outbreaks, majors_or_all
 from ..analysis.reproduction import Reproduction, reproduction_by_block
 from ..analysis.theory import classic
 from ..base.checks import Floats
@@ -11,8 +11,8 @@ from ..continuum.mean_field import MeanField
 from ..continuum.solution import is_solvable, solve
 from ..model.model import Model
 from ..model.properties import Property
-from ..results.reader import Runs, Sample
-from .over_time import LEVELS, draw_median
+from ..results.reader import Runs
+from .over_time import LEVELS, draw_median, last_time
 from .points import At, of_a_result, one_sample, theory_of
 from .style import ALIKE, CONTINUUM, axes, finish
 
@@ -20,16 +20,16 @@ _SAMPLE = 2000  # outbreaks
 _SETTLED = 0.002  # of its range, within which a curve has nothing more to show
 
 
-def _sample(sample: Sample, least: float) -> Floats:
-    """Return R over time in the first outbreaks that reach some size, or in some of the draws."""
-    parts: list[Floats] = []
+def _sample(outbreaks: Outbreaks) -> Floats:
+    """Return R over time in the first of some outbreaks, or in some of the draws."""
+    sample, parts = outbreaks.sample, list[Floats]()
     places = np.random.default_rng(0).permutation(sample.points).tolist()
     for part in sample.parts(places) if sample.points > 1 else [sample]:
         start = (part.index - sample.index) * part.replicates
         for numbers in reproduction_by_block(part):
             rows, start = slice(start, start + len(numbers)), start + len(numbers)
             block = {name: sample.read(name, rows) for name in ("place", "final_size")}
-            parts.append(numbers[within(block, least)])
+            parts.append(numbers[outbreaks.among(block)])
             if sum(map(len, parts)) >= _SAMPLE:
                 return np.concatenate(parts)[:_SAMPLE]
     return np.concatenate(parts)
@@ -66,16 +66,15 @@ def reproduction_number(
         >>> hetabm.plot.reproduction_number("outbreak.h5").figure.savefig("reproduction.png")
     """
     with one_sample(runs, at, "susceptible") as sample:
-        times, least = sample.result.coordinate("time"), described_from(sample, cutoff)
-        quantiles = np.quantile(firsts := _sample(sample, least), LEVELS, axis=0)
+        times, outbreaks = sample.result.coordinate("time"), majors_or_all(sample, cutoff)
+        quantiles = np.quantile(firsts := _sample(outbreaks), LEVELS, axis=0)
         ax = axes(ax, "time", "effective reproduction number")
-        draw_median(ax, sample, times, quantiles, len(firsts), are_major=least > 0)
+        draw_median(ax, outbreaks, times, quantiles, len(firsts))
         if theory_of(sample, Property.KNOWN_CONTACT) and is_solvable(sample.model):
             fine = np.linspace(times[0], times[-1], 1000)
             for model, style in ((sample.model, CONTINUUM), (classic(sample.scenario), ALIKE)):
                 ax.plot(fine, _in_theory(model, fine), **style)
     _mark_crossing(ax, times, median := quantiles[2])
-    changing = np.flatnonzero(np.abs(median - median[-1]) > _SETTLED * np.ptp(median))
-    end = times[min(int(1.3 * changing[-1]) + 1, times.size - 1) if changing.size else -1]
+    end = last_time(times, np.abs(median - median[-1]) > _SETTLED * np.ptp(median), 1.3)
     ax.set(xlim=(times[0], end), ylim=(0, 1.05 * max(ax.dataLim.y1, 1)))
     return finish(ax)

@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from scipy import special
 
-from ..analysis.majors import described_from, major_sample
+from ..analysis.majors import majors_or_all
 from ..base.checks import Floats
 from ..model.properties import Property
 from ..results.reader import Runs, Sample
@@ -16,10 +16,8 @@ _TRACES = 30
 
 def _trace(sample: Sample, ax: Axes, x: str, y: str, scale: float) -> Floats:
     """Draw one variable against another, and return a grid of φ that spans the outbreaks."""
-    least = described_from(sample, None)
-    across, up, progress = (
-        major_sample(sample, name, least, _TRACES) for name in (x, y, "progress")
-    )
+    outbreaks = majors_or_all(sample, None)
+    across, up, progress = (outbreaks.fair_sample(name, _TRACES) for name in (x, y, "progress"))
     alpha = 0.25 if len(up) > 1 else 1.0
     lines = ax.plot(
         scale * across.T, up.T, color=BLUE, alpha=alpha, linewidth=1 if len(up) > 1 else 2

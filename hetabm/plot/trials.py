@@ -3,7 +3,7 @@
 import numpy as np
 from matplotlib.axes import Axes
 
-from ..analysis.majors import bands, described_from, major_values
+from ..analysis.majors import Outbreaks, majors_or_all
 from ..analysis.trials import after_doses, efficacy, trial_arms
 from ..base.checks import Floats
 from ..base.errors import InputError
@@ -24,10 +24,10 @@ def _arms(sample: Sample) -> Floats:
     return arms
 
 
-def _incidence(sample: Sample, least: float, as_efficacy: bool = False) -> Floats:
+def _incidence(outbreaks: Outbreaks, as_efficacy: bool = False) -> Floats:
     """Return the median and middle 95 % of the arms' infections per person, or of the efficacy."""
+    sample = outbreaks.sample
     arms, wanes = _arms(sample), sample.model.returns.rate
-
     first = min(after_doses(sample, arms), sample.result.coordinate("time").size - 1)
 
     def risks(counts: Floats) -> Floats:
@@ -38,7 +38,7 @@ def _incidence(sample: Sample, least: float, as_efficacy: bool = False) -> Float
         return efficacy(values) if as_efficacy else values
 
     name = "infections_by_group" if wanes else "susceptible_by_group"
-    return bands(sample, name, least, MIDDLE, risks)[0]
+    return outbreaks.bands(name, MIDDLE, risks)[0]
 
 
 def _show_outbreak(ax: Axes, times: Floats, incidence: Floats) -> None:
@@ -66,7 +66,7 @@ def cumulative_incidence(
     """
     with one_sample(runs, at, "susceptible_by_group") as sample:
         times = sample.result.coordinate("time")
-        incidence = _incidence(sample, described_from(sample, cutoff))
+        incidence = _incidence(majors_or_all(sample, cutoff))
     ax = axes(ax, "time", "cumulative incidence (% of the arm)")
     draw_band(ax, times, 100 * incidence[..., 1], BLUE, linewidth=2, label="controls")
     draw_band(ax, times, 100 * incidence[..., 0], VERMILION, linewidth=2, label="vaccinated")
@@ -75,11 +75,11 @@ def cumulative_incidence(
     return finish(ax)
 
 
-def _hazards(sample: Sample, least: float) -> Floats:
+def _hazards(outbreaks: Outbreaks) -> Floats:
     """Return step × arm of the rate of infection among the susceptible of all the outbreaks."""
     names = (f"{name}_by_group" for name in ("susceptible", "mean_susceptibility", "progress"))
-    arms, cases, at_risk = _arms(sample), np.zeros(2), np.zeros(2)
-    for left, mean, progress in zip(*(major_values(sample, n, least) for n in names), strict=True):
+    arms, cases, at_risk = _arms(outbreaks.sample), np.zeros(2), np.zeros(2)
+    for (left, _), (mean, _), (progress, _) in zip(*map(outbreaks.parts, names), strict=True):
         yields = left * np.nan_to_num(mean)
         cases = cases + ((yields[:, 1:] + yields[:, :-1]) * np.diff(progress, axis=1)).sum(0) @ arms
         at_risk = at_risk + (left[:, 1:] + left[:, :-1]).sum(axis=0) @ arms
@@ -104,12 +104,13 @@ def apparent_efficacy(
         >>> hetabm.plot.apparent_efficacy("trial.h5").figure.savefig("efficacy.png")
     """
     with one_sample(runs, at, "susceptible_by_group") as sample:
-        times, least = sample.result.coordinate("time"), described_from(sample, cutoff)
-        incidence, so_far = _incidence(sample, least), _incidence(sample, least, as_efficacy=True)
+        times, outbreaks = sample.result.coordinate("time"), majors_or_all(sample, cutoff)
+        incidence, so_far = _incidence(outbreaks), _incidence(outbreaks, as_efficacy=True)
         controls = sample.model.sizes[_arms(sample)[:, 1] > 0].sum()
-        fewest = min(_FEWEST_CASES / controls, incidence[0, -1, 1] / 2) * sample.result.stochastic
-        so_far[:, incidence[0, :, 1] < fewest] = np.nan
-        by_hazards, treated = efficacy(_hazards(sample, least)), _arms(sample)[:, 0]
+        if sample.result.stochastic:
+            fewest = min(_FEWEST_CASES / controls, incidence[0, -1, 1] / 2)
+            so_far[:, incidence[0, :, 1] < fewest] = np.nan
+        by_hazards, treated = efficacy(_hazards(outbreaks)), _arms(sample)[:, 0]
         true = float((treated * sample.model.of_vaccine("efficacy")) @ sample.model.sizes)
         label = "true efficacy at first" if sample.model.lapse_rate else "true efficacy"
     ax = axes(ax, "time", "apparent efficacy (%)")

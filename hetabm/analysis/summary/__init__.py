@@ -1,6 +1,8 @@
 """What an ensemble did. Minor and major outbreaks are never averaged together."""
 
 import math
+from collections.abc import Iterator
+from dataclasses import replace
 from itertools import pairwise
 from typing import Any, cast
 
@@ -14,20 +16,11 @@ from ...results.reader import SOME_GROUPS, Runs, Sample, open_result
 from ...running.cautions import Caution
 from ...running.cautions.review import review
 from ..answers import by_point
-from ..majors import (
-    QUANTILE_SAMPLE,
-    chance_within,
-    count_majors,
-    cutoff_of,
-    draws_in,
-    evenly,
-    with_stays,
-    within,
-)
-from ..moments import Moments, mean_of, quantiles
+from ..majors import QUANTILE_SAMPLE, Outbreaks, draws_in, majors_of, with_stays
+from ..moments import Moments, mean_of, mean_shares, quantiles
+from ..trials import pooled_efficacy
 from .answer import PLAIN_TOTALS, Cluster, Spread, Summary, Totals
-from .by_group import has_groups, sometimes_missed, summarise_groups
-from .cautions import Firsts, clustered, cut_short, one_population
+from .cautions import Firsts, clustered, cut_short, one_population, sometimes_missed
 from .endemic import is_endemic, summarise_endemic
 
 _NO_VALLEY = (
@@ -40,24 +33,19 @@ _SELECTED = (
 )
 
 
-def _described(sample: Sample, least: float, below: float = math.inf) -> tuple[Totals, Firsts]:
-    """Return the totals of the outbreaks whose final size is in this range, and the first ones."""
+def _described(outbreaks: Outbreaks) -> tuple[Totals, Firsts]:
+    """Return the spread of each total of some outbreaks, and a fair sample of their totals."""
+    sample = outbreaks.sample
     names = [name for name in PLAIN_TOTALS if name in sample.result]
     outcomes, staying = sample.result.outcomes, with_stays(sample)
     more = (["final_outcomes"] if outcomes else []) + (["occupancy"] if staying else [])
     moments, parts = [Moments() for _ in (*names, *outcomes, *staying)], list[Floats]()
-    majors = count_majors(sample, least, below) if sample.points > 1 else 0
-    wanted = QUANTILE_SAMPLE * sample.replicates // max(majors, 1)
     for block in sample.blocks(*names, *more):
-        chosen = within(block, least, below)
         columns = [*(block[name] for name in names), *np.transpose(block.get("final_outcomes", ()))]
         columns += (block["occupancy"][..., outcomes.index(name)].max(axis=1) for name in staying)
-        rows = np.array(columns, float)[:, chosen]
-        if sample.points > 1:
-            parts.append(rows[:, evenly(sample, block, wanted)[chosen]])
-        elif moments[0].count < QUANTILE_SAMPLE:
-            parts.append(rows[:, : QUANTILE_SAMPLE - moments[0].count])
-        for one, row in zip(moments, rows, strict=True):
+        rows, chosen = np.array(columns, float), outbreaks.among(block)
+        parts.append(rows[:, outbreaks.fair_rows(block, QUANTILE_SAMPLE, moments[0].count)])
+        for one, row in zip(moments, rows[:, chosen], strict=True):
             one.add(row, draws_in(sample, block, chosen))
     firsts = np.concatenate(parts, axis=1)
     ranks = quantiles(firsts.T, (0.5, 0.025, 0.975)).T.tolist()
@@ -73,16 +61,34 @@ def _described(sample: Sample, least: float, below: float = math.inf) -> tuple[T
     return cast(Totals, totals), dict(zip(names, firsts, strict=False))
 
 
-def _clusters(sample: Sample, cutoff: float, between: list[float]) -> list[Cluster]:
-    """Return each cluster of the major outbreaks' sizes, if some values lie between them."""
-    clusters: list[Cluster] = []
-    for least, below in pairwise([cutoff, *between, math.inf] if between else []):
-        count, chance, interval = chance_within(sample, least, below)
-        totals = _described(sample, least, below)[0]
-        clusters.append(
-            Cluster(count=count, probability=chance, probability_interval=interval, **totals)
-        )
-    return clusters
+def _clusters(outbreaks: Outbreaks, between: list[float]) -> Iterator[Cluster]:
+    """Yield each cluster of some outbreaks' sizes, given the values that lie between them."""
+    larger = (Outbreaks(outbreaks.sample, *ends) for ends in pairwise([*between, math.inf]))
+    for cluster in (replace(outbreaks, below=between[0]), *larger):
+        count, chance, interval = cluster.chance()
+        totals = _described(cluster)[0]
+        yield Cluster(count=count, probability=chance, probability_interval=interval, **totals)
+
+
+def _groups(outbreaks: Outbreaks) -> Summary:
+    """Summarise each group in some outbreaks."""
+    sample = outbreaks.sample
+    names, sizes = sample.result.groups, sample.model.sizes
+    shares = mean_shares(outbreaks.parts("final_size_by_group"), sizes)
+    matrix = sample.model.contacts
+    summary = Summary(
+        group_sizes=dict(zip(names, sizes.tolist(), strict=True)),
+        final_size_by_group=dict(zip(names, shares, strict=True)),
+        apparent_efficacy=None,
+        imbalance=matrix.imbalance if matrix else None,
+        reasons={},
+    )
+    if np.ptp(sample.model.of_vaccine("coverage")) == 1:
+        if isinstance(efficacy := pooled_efficacy(outbreaks), str):
+            summary["reasons"]["apparent_efficacy"] = efficacy
+        else:
+            summary["apparent_efficacy"] = efficacy
+    return summary
 
 
 def _outlasting(sample: Sample) -> Summary:
@@ -96,15 +102,15 @@ def _outlasting(sample: Sample) -> Summary:
     )
 
 
-def _majors(sample: Sample, cutoff: float | None) -> Summary:
+def _chance(majors: Outbreaks | None) -> Summary:
     """Count the major outbreaks of an ensemble."""
-    if cutoff is None:
+    if majors is None:
         keys = "cutoff", "majors", "major_probability", "major_probability_interval"
         return cast(Summary, {**dict.fromkeys(keys), "reasons": {"major_probability": _NO_VALLEY}})
-    count, chance, interval = chance_within(sample, cutoff)
-    is_selected = sample.result.which is Replicates.CHOSEN
+    count, chance, interval = majors.chance()
+    is_selected = majors.sample.result.which is Replicates.CHOSEN
     return Summary(
-        cutoff=float(cutoff),
+        cutoff=float(majors.least),
         majors=count,
         major_probability=chance,
         major_probability_interval=interval,
@@ -114,26 +120,28 @@ def _majors(sample: Sample, cutoff: float | None) -> Summary:
 
 def summarise_sample(sample: Sample, cutoff: float | None) -> tuple[Summary, list[Caution]]:
     """Return the summary of one sample, and the cautions on it."""
-    result, cutoff = sample.result, cutoff_of(sample, cutoff)
+    result, majors = sample.result, majors_of(sample, cutoff)
     summary = Summary(size=sample.model.size, replicates=sample.replicates)
     summary["r0"], summary["beta"] = sample.model.r0, beta_of(sample.model)
     if sample.points > 1:
         summary["draws"], summary["r0"], summary["beta"] = sample.points, None, None
     elif sample.model.has_infectiousness and not sample.has_theory:  # one follows from E[εδ]
         summary["r0"], summary["beta"] = sample.scenario.disease.r0, sample.scenario.disease.beta
-    parts = [_majors(sample, cutoff) if result.stochastic else Summary()]
+    parts = [_chance(majors) if result.stochastic else Summary()]
     none_is_major = parts[0].get("majors") == 0
-    least = 0.0 if none_is_major else cutoff or 0.0
-    totals, firsts = _described(sample, least)
+    outbreaks = majors if majors and not none_is_major else Outbreaks(sample)
+    totals, firsts = _described(outbreaks)
     between, cautions = clustered(firsts) if result.stochastic else ([], [])
     parts.append(cast(Summary, dict.fromkeys(totals) if none_is_major else totals))
-    everything = totals if none_is_major or cutoff is None else None
-    clusters = [] if none_is_major else _clusters(sample, least, between)
-    parts.append(Summary(all_outbreaks=everything, clusters=clusters))
-    if has_groups(sample):
-        parts.append(summarise_groups(sample, least))
+    clusters = list(_clusters(outbreaks, between)) if between and not none_is_major else []
+    parts.append(Summary(all_outbreaks=None if outbreaks is majors else totals, clusters=clusters))
+    cautions = [*review(sample), *cautions, *cut_short(outbreaks)]
+    if result.groups and "final_size_by_group" in result:
+        parts.append(_groups(outbreaks))
+        if outbreaks.least and not clusters:
+            cautions += sometimes_missed(outbreaks)
     if is_endemic(sample):
-        parts.append(summarise_endemic(sample, least))
+        parts.append(summarise_endemic(outbreaks))
     if "duration" in result and "time" in result:
         parts.append(_outlasting(sample))
     reasons: dict[str, str] = {}
@@ -141,9 +149,6 @@ def summarise_sample(sample: Sample, cutoff: float | None) -> tuple[Summary, lis
         reasons |= part.pop("reasons", {})
         summary.update(part)
     summary["reasons"] = reasons
-    cautions = [*review(sample), *cautions, *cut_short(sample, least)]
-    if has_groups(sample) and least and not summary["clusters"]:
-        cautions += sometimes_missed(sample, least)
     return summary, [*cautions, *one_population(sample)]
 
 

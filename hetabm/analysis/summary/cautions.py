@@ -1,7 +1,7 @@
 """Where "minor or major, and a mean given a major one" does not describe an ensemble."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
@@ -11,11 +11,11 @@ from ...continuum.mean_field import MeanField
 from ...model.people import Sampling
 from ...model.properties import Property
 from ...results.reader import Sample
-from ...running.cautions import Caution
+from ...running.cautions import Caution, issue, sentences
 from ...running.cautions.review import is_in_full_swing, review, stopped_early
 from ...running.cautions.warnings import percent
 from ..clusters import splits
-from ..majors import QUANTILE_SAMPLE, major_sample, within
+from ..majors import QUANTILE_SAMPLE, Outbreaks
 from ..moments import Moments
 from .endemic import is_endemic
 
@@ -23,6 +23,8 @@ Firsts = dict[str, Floats]  # some totals of the first outbreaks that are descri
 
 _INFECTED = ("exposed", "infectious")
 _MOST_STOPPED = 0.05  # of the outbreaks
+_MOST_VALUES = 10**6  # of the groups' final sizes that are looked at
+_FEWEST_PEOPLE = 100  # in a group whose sizes may fall into clusters
 
 
 def clustered(firsts: Firsts) -> tuple[list[float], list[Caution]]:
@@ -48,16 +50,36 @@ def clustered(firsts: Firsts) -> tuple[list[float], list[Caution]]:
     return [], []
 
 
-def shape_cautions(sample: Sample, least: float) -> list[Caution]:
-    """Return the cautions on anything that is averaged over the outbreaks from some size on."""
-    names = sample.result.names & {"final_size", "peak_time"} if sample.result.stochastic else ()
-    firsts = {name: major_sample(sample, name, least, QUANTILE_SAMPLE) for name in names}
-    return [*review(sample), *clustered(firsts)[1]]
+def shape_cautions(outbreaks: Outbreaks) -> list[Caution]:
+    """Return the cautions on anything that is averaged over some outbreaks."""
+    result = outbreaks.sample.result
+    names = result.names & {"final_size", "peak_time"} if result.stochastic else ()
+    firsts = {name: outbreaks.fair_sample(name, QUANTILE_SAMPLE) for name in names}
+    return [*review(outbreaks.sample), *clustered(firsts)[1]]
 
 
-def cut_short(sample: Sample, least: float) -> Iterator[Caution]:
+def warn_of_shapes(by_point: Iterable[Outbreaks]) -> None:
+    """Issue the cautions on what is averaged over the outbreaks of each of some points."""
+    issue(sentences((one.sample.labels, shape_cautions(one)) for one in by_point))
+
+
+def sometimes_missed(outbreaks: Outbreaks) -> Iterator[Caution]:
+    """Warn of groups whose own sizes fall into clusters, as when they are not always reached."""
+    names, sizes = outbreaks.sample.result.groups, outbreaks.sample.model.sizes
+    firsts = outbreaks.fair_sample("final_size_by_group", _MOST_VALUES // len(names))
+    large = np.flatnonzero(sizes >= _FEWEST_PEOPLE)
+    if split := [repr(names[group]) for group in large if splits(firsts[:, group])]:
+        yield Caution(
+            "final_size_by_group",
+            f"The outbreaks fall into clusters by their size in {listing(split, 'and', most=4)}, "
+            "as when they reach a group only sometimes. A group's mean may then be like no "
+            "outbreak. Look at final_size_by_group in each replicate.",
+        )
+
+
+def cut_short(outbreaks: Outbreaks) -> Iterator[Caution]:
     """Warn of outbreaks that were stopped in full swing. If immunity wanes, none is ever over."""
-    result = sample.result
+    sample, result = outbreaks.sample, outbreaks.sample.result
     if sample.model.has(Property.MUST_END) or "infectious" not in result or is_endemic(sample):
         return
     if result.coordinate("time")[-1] != sample.model.stopped_at:
@@ -66,7 +88,7 @@ def cut_short(sample: Sample, least: float) -> Iterator[Caution]:
     for block in sample.blocks("final_size", *filter(result.__contains__, _INFECTED)):
         infected = sum(block[name][:, -1] for name in _INFECTED if name in block)
         is_going = is_in_full_swing(sample.model, infected, block["final_size"])
-        stopped.add(is_going[within(block, least)].astype(float))
+        stopped.add(is_going[outbreaks.among(block)].astype(float))
     if stopped.mean > _MOST_STOPPED:
         which = f"{percent(stopped.mean)} of these outbreaks were" if stopped.count > 1 else None
         yield stopped_early(sample.model, which)

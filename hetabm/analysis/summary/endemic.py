@@ -11,7 +11,7 @@ from ...model.properties import Property
 from ...model.run import uses_bins
 from ...results.reader import Sample
 from ...running.cautions.warnings import percent
-from ..majors import chance_of, draws_in, major_parts
+from ..majors import Outbreaks, chance_of, draws_in
 from ..moments import Mean, Moments, Part, mean_shares
 from .answer import Summary
 
@@ -53,7 +53,7 @@ def _drift(sample: Sample) -> tuple[Moments, bool]:
     if not whole.count or whole.mean < 0.5:
         return whole, False
     # So few replicates say little of their own noise, which is at least that of a count.
-    noise = 3 * np.sqrt(whole.mean / whole.count) * sample.result.stochastic
+    noise = 3 * np.sqrt(whole.mean / whole.count) if sample.result.stochastic else 0
     margins = [max(noise, 4 * gap.standard_error if gap.count > 1 else 0) for gap in gaps]
     pairs = zip(gaps, margins, strict=True)
     return whole, any(abs(gap.mean) > _MOST_DRIFT * whole.mean + margin for gap, margin in pairs)
@@ -75,15 +75,14 @@ def _why_unsettled(sample: Sample) -> str | None:
     return f"prevalence has not settled{target}. Raise run.t_end" if moves else None
 
 
-def summarise_endemic(sample: Sample, least: float) -> Summary:
-    """Summarise persistence and prevalence, and infections in outbreaks from this size on."""
+def summarise_endemic(outbreaks: Outbreaks) -> Summary:
+    """Summarise persistence and prevalence, and the infections in some outbreaks."""
+    sample = outbreaks.sample
     result, reason = sample.result, _why_unsettled(sample)
 
     def figures(suffix: str, sizes: NDArray[Any]) -> list[list[Mean | None]]:
         curves = () if reason else late_curves(sample, f"infectious{suffix}")
-        infections = (
-            (x[:, -1], draws) for x, draws in major_parts(sample, f"infections{suffix}", least)
-        )
+        infections = ((x[:, -1], draws) for x, draws in outbreaks.parts(f"infections{suffix}"))
         levels = ((part.mean(axis=1), draws) for part, draws in curves)
         return [mean_shares(levels, sizes), mean_shares(infections, sizes)]
 
