@@ -4,9 +4,9 @@ from .analysis.comparison import Comparison as Comparison
 from .analysis.comparison import compare as compare
 from .analysis.convergence import converge as converge
 from .analysis.convergence.answer import Convergence as Convergence
+from .analysis.curves import incidence as incidence
+from .analysis.curves import reproduction_number as reproduction_number
 from .analysis.export import export as export
-from .analysis.incidence import incidence as incidence
-from .analysis.reproduction import reproduction_number as reproduction_number
 from .analysis.sculpting import sculpt as sculpt
 from .analysis.sculpting.answer import Sculpting as Sculpting
 from .analysis.summary import summarise as summarise

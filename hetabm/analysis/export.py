@@ -23,8 +23,8 @@ from ..running.cautions import issue, sentences
 from ..running.cautions.review import review
 from ..scenario.points import DRAW
 from .cases import cases_of
+from .curves import INFECTIONS, new_in_periods, steps_in
 from .frames import as_cell, in_one_cell
-from .incidence import INFECTIONS, new_in_periods, steps_in
 from .majors import Outbreaks, majors_of, majors_or_all
 from .summary.cautions import warn_of_shapes
 

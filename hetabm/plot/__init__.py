@@ -5,16 +5,13 @@
 """
 
 from .alternatives import averted, comparison
-from .burden import outcomes
 from .ensemble import final_sizes, sweep
 from .fits import fit, profile
-from .groups import group_final_sizes, group_outbreaks
-from .over_time import incidence, infections, outbreak, persistence
+from .groups import apparent_efficacy, cumulative_incidence, group_final_sizes, group_outbreaks
+from .over_time import incidence, infections, outbreak, outcomes, persistence, reproduction_number
 from .page import overview
-from .reproduction import reproduction_number
 from .studies import collapse, convergence, sculpting
 from .survivors import mean_susceptibility, order, snapshots, who_is_left
-from .trials import apparent_efficacy, cumulative_incidence
 
 __all__ = [
     "apparent_efficacy",

@@ -13,7 +13,7 @@ from ..analysis.trials import trial_arms
 from ..base import checks
 from ..results.reader import Runs, Sample, open_result
 from ..scenario.points import ALTERNATIVE, describe
-from . import alternatives, burden, ensemble, groups, over_time, survivors, trials
+from . import alternatives, ensemble, groups, over_time, survivors
 from .points import At
 from .style import drawable, page_of
 
@@ -30,7 +30,7 @@ def _panels(sample: Sample, cutoff: float | None, incidence: bool) -> list[Panel
     if wanes:
         curves.append(over_time.infections)
     if "outcomes" in result:
-        curves.append(burden.outcomes)
+        curves.append(over_time.outcomes)
     if stochastic and not wanes:
         curves.append(ensemble.final_sizes)
     panels: list[Panel] = [partial(draw, cutoff=cutoff) for draw in curves]
@@ -42,7 +42,7 @@ def _panels(sample: Sample, cutoff: float | None, incidence: bool) -> list[Panel
         panels.append(survivors.snapshots)
     by_group: list[Panel] = [groups.group_outbreaks, groups.group_final_sizes]
     if trial_arms(sample) is not None:
-        by_group += [trials.cumulative_incidence, trials.apparent_efficacy]
+        by_group += [groups.cumulative_incidence, groups.apparent_efficacy]
     return panels + [partial(draw, cutoff=cutoff) for draw in by_group if result.groups]
 
 

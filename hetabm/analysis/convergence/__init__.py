@@ -17,8 +17,7 @@ from ...scenario import Scenario, ScenarioLike, model_of
 from ...scenario.points import Points
 from ..answers import Labels, by_point
 from .answer import Convergence
-from .bins import over_bins
-from .ensembles import over_sizes, over_tolerances, resized
+from .studies import over_bins, over_sizes, over_tolerances, resized
 
 if TYPE_CHECKING:
     import xarray

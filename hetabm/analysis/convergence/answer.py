@@ -1,17 +1,10 @@
-"""The answer of `converge`, and the power laws that its studies fit to their errors."""
+"""The answer of `converge`."""
 
-import math
-from collections.abc import Callable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any, Literal, TypedDict
+from collections.abc import Mapping
+from typing import Any, Literal, TypedDict
 
-import numpy as np
-
-from ...scenario import Scenario
 from ..answers import Answer, Labels, reports
 from ..report import Report, TextTable, cell_text, point_title
-
-if TYPE_CHECKING:
-    import xarray
 
 
 class ConvergenceRow(TypedDict, total=False):
@@ -100,21 +93,3 @@ def _report(answer: Convergence) -> Report:
         yield f"RMS deviation of major outbreaks from the continuum, over N. Seed {answer['seed']}."
     else:
         yield from _on_bins(answer) if answer["study"] == "bins" else _on_tolerances(answer)
-
-
-Simulator = Callable[[Scenario], "xarray.Dataset"]
-
-
-def fit_power(
-    sizes: Sequence[float], errors: Sequence[float], noise: Sequence[float] | None = None
-) -> dict[str, Any]:
-    """Fit error ∝ size^exponent, with a 95 % interval if standard errors are given."""
-    if len(sizes) < 2:
-        return {"exponent": None, "interval": None}
-    x, y = np.log(sizes), np.log(errors)
-    weights = np.ones(x.size) if noise is None else (np.array(errors) / noise) ** 2
-    x = x - np.average(x, weights=weights)
-    exponent = float((weights * x * y).sum() / (weights * x * x).sum())
-    margin = 1.96 / math.sqrt((weights * x * x).sum())
-    interval = None if noise is None else [exponent - margin, exponent + margin]
-    return {"exponent": exponent, "interval": interval}

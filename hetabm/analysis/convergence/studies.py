@@ -1,34 +1,155 @@
-"""Studies of the stochastic engines, over population sizes and over tolerances."""
+"""The three studies: over numbers of bins, over population sizes and over tolerances."""
 
 import math
+from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ...base.checks import Floats, seed_or_random
 from ...base.errors import InputError
 from ...continuum.extinction_risk import timing_variance
 from ...continuum.mean_field import MeanField
 from ...continuum.run_defaults import Forecast
-from ...continuum.solution import is_solvable, solve_finely
+from ...continuum.solution import CLOSED_FORM, is_solvable, solve_finely
+from ...distributions.laws.law import Law
 from ...engines import engine_class
+from ...model.census import Variables
 from ...model.model import Model
 from ...model.properties import Property
+from ...model.run import time_grid
 from ...running.plan import make_plan
 from ...scenario import Scenario, model_of
-from ...scenario.scenario import pinned
+from ...scenario.scenario import pinned, unstated
 from ..moments import Moments
-from .answer import Convergence, ConvergenceRow, Simulator, fit_power
+from .answer import Convergence, ConvergenceRow
 
 if TYPE_CHECKING:
     import xarray
 
+Simulator = Callable[[Scenario], "xarray.Dataset"]
 
+_TOLERANCE = 1e-12  # of both solvers in a study of bins, unless the scenario asks for less
+_FLOOR = 100  # errors below this many tolerances are the solvers', not the bins'
+_CELLS = (4, 8, 16, 32, 64)  # in an octave of ε, for a reference that has no closed form
+_ENOUGH_CELLS = 16  # with which such a reference is good to 1e-8
+_FURTHEST = 100  # times the most bins that were tried, up to which an order is trusted
+_FITTED_BINS = 4  # the finest runs above the floor; coarser ones are not yet on the power law
 _FEWEST_MAJORS = 10
 _MOST_VARIANCE = 1e-3  # in the number infected, relative, at which equations serve as a reference
 _FINER = 25  # otherwise, leaps with this much less tolerance do
-_CELLS = 16  # in an octave of ε, with which a reference that has no closed form is good to 1e-8
-_FITTED = 3  # of the steps, the finest that show an error; coarser ones are not yet on the law
+_FITTED_STEPS = 3  # the finest that show an error; coarser ones are not yet on the law
+
+
+def _fit_power(
+    sizes: Sequence[float], errors: Sequence[float], noise: Sequence[float] | None = None
+) -> dict[str, Any]:
+    """Fit error ∝ size^exponent, with a 95 % interval if standard errors are given."""
+    if len(sizes) < 2:
+        return {"exponent": None, "interval": None}
+    x, y = np.log(sizes), np.log(errors)
+    weights = np.ones(x.size) if noise is None else (np.array(errors) / noise) ** 2
+    x = x - np.average(x, weights=weights)
+    exponent = float((weights * x * y).sum() / (weights * x * x).sum())
+    margin = 1.96 / math.sqrt((weights * x * x).sum())
+    interval = None if noise is None else [exponent - margin, exponent + margin]
+    return {"exponent": exponent, "interval": interval}
+
+
+def _mean_at_surviving(law: Law, surviving: Floats, progress: Floats) -> Floats:
+    """Return ε̄ where L(φ) has these values. ln L is convex, so Newton's method converges."""
+    for _ in range(30):
+        tilt = law.tilt(progress)
+        change = (tilt.log_surviving - np.log(surviving)) / np.maximum(tilt.mean, 1e-300)
+        progress = np.clip(progress + change, 0, 1e12)
+        if np.abs(change * tilt.mean).max(initial=0) < 1e-14:
+            break
+    return law.tilt(progress).mean
+
+
+def _bins_needed(
+    rows: list[ConvergenceRow], orders: dict[str, Any], accuracy: float
+) -> Convergence:
+    """Return the fewest bins tried that reach the accuracy, or else an estimate."""
+    needed = None
+    for row in reversed(rows):
+        if max(row["errors"].values()) > accuracy:
+            break
+        needed = row["bins"]
+    short = {name: error for name, error in rows[-1]["errors"].items() if error > accuracy}
+    estimated = bool(short) and all((orders[name] or 0) > 0.1 for name in short)
+    if estimated:
+        factor = max((error / accuracy) ** (1 / orders[name]) for name, error in short.items())
+        estimated = factor <= _FURTHEST
+        needed = math.ceil(rows[-1]["bins"] * factor) if estimated else None
+    return {"accuracy": accuracy, "bins_needed": needed, "extrapolated": estimated}
+
+
+def _errors(theory: MeanField, run: Variables, exact: Variables) -> dict[str, float]:
+    """Return how far one outbreak is from another."""
+    model = theory.model
+
+    def gap(name: str, people: ArrayLike = model.size) -> float:
+        return float(np.nanmax(np.abs(run[name] - exact[name]) / people, initial=0))
+
+    errors = {"final_size": gap("final_size")}
+    if not model.has(Property.ONE_PROGRESS):
+        errors["group_sizes"] = gap("final_size_by_group", np.maximum(model.sizes, 1))
+    errors |= {
+        "peak": gap("peak_infectious"),
+        "trajectory": max(gap("susceptible"), gap("infectious")),
+    }
+    if not model.has(Property.ONE_ORDER):
+        return errors | {"mean_susceptibility": gap("mean_susceptibility", 1)}
+    # With one order of infection, ε̄ is a function of the share that is left, whatever the timing.
+    left = run["susceptible"] / max(float(run["susceptible"][0]), 1e-300)
+    seen = left > 1e-12
+    means = _mean_at_surviving(theory.people.laws[0], left[seen], run["progress"][seen])
+    return errors | {
+        "mean_susceptibility": np.abs(run["mean_susceptibility"][seen] - means).max(initial=0)
+    }
+
+
+def _reference(theory: MeanField, finest: Variables, tolerance: float) -> tuple[Variables, float]:
+    """Return an outbreak far nearer to the continuum than a run is, and a bound on its error."""
+    times = time_grid(theory.model.run)
+    exact, error = solve_finely(theory, times, tolerance, _CELLS[0]).variables, 0.0
+    for cells in () if theory.model.has(CLOSED_FORM) else _CELLS[1:]:
+        coarser, exact = exact, solve_finely(theory, times, tolerance, cells).variables
+        error = max(_errors(theory, coarser, exact).values())
+        if error < max(min(_errors(theory, finest, exact).values()) / 10, _FLOOR * tolerance):
+            break
+    return exact, max(error, _FLOOR * tolerance)
+
+
+def over_bins(
+    scenario: Scenario, counts: list[int], run: Simulator, accuracy: float
+) -> Convergence:
+    """Measure the errors and their order, for these rising numbers of bins."""
+    scenario = scenario.replace({})  # without what an earlier run settled
+    tolerance = min(scenario.run.tolerance or _TOLERANCE, _TOLERANCE)
+    changes = {"run.engine": "binned", "run.tolerance": tolerance, "run.snapshots": None}
+    if "run.binning" in unstated(scenario):
+        changes["run.binning"] = "quantile"
+    scenario = pinned(make_plan(scenario.replace({**changes, "run.bins": counts[-1]})).scenario)
+    datasets = (run(scenario.replace({"run.bins": count})) for count in counts)
+    runs = [{str(name): curves[name].values[0] for name in curves} for curves in datasets]
+    exact, floor = _reference(theory := MeanField(model_of(scenario)), runs[-1], tolerance)
+    rows: list[ConvergenceRow] = [
+        {"bins": count, "errors": _errors(theory, one, exact)}
+        for count, one in zip(counts, runs, strict=True)
+    ]
+    orders = {}
+    for name in rows[0]["errors"]:
+        fitted = [row for row in rows if row["errors"][name] > floor][-_FITTED_BINS:]
+        fit = _fit_power(
+            [1 / row["bins"] for row in fitted], [row["errors"][name] for row in fitted]
+        )
+        orders[name] = fit["exponent"]
+    binning = scenario.run.binning
+    study = Convergence(study="bins", binning=binning, floor=floor, rows=rows, order=orders)
+    return study | _bins_needed(rows, orders, accuracy)
 
 
 def _majors(
@@ -92,7 +213,7 @@ def over_sizes(scenario: Scenario, sizes: list[int], run: Simulator) -> Converge
         theory = MeanField(model_of(copy))
         exact = {"final_size": theory.final_size(theory.model.first_share)}
         if "peak" in names:
-            solution = solve_finely(theory, np.empty(0), 1e-9, _CELLS)
+            solution = solve_finely(theory, np.empty(0), 1e-9, _ENOUGH_CELLS)
             exact = {label: solution[name] / size for label, name in names.items()}
         majors = _majors(run(copy), names, size, f"size {size:,}")
         squares = {name: Moments((values - exact[name]) ** 2) for name, values in majors.items()}
@@ -121,8 +242,8 @@ def _fit_noisy(
             for size, row in zip(sizes, rows, strict=True)
         ]
         kept = [triple for triple in triples if triple[1] > margin * triple[2] and triple[2] > 0]
-        kept = kept[-_FITTED:] if margin else kept
-        fits[name] = fit_power(*([triple[i] for triple in kept] for i in range(3)))
+        kept = kept[-_FITTED_STEPS:] if margin else kept
+        fits[name] = _fit_power(*([triple[i] for triple in kept] for i in range(3)))
     return tuple(
         {name: fit[part] for name, fit in fits.items()} for part in ("exponent", "interval")
     )
