@@ -12,27 +12,15 @@ from ..analysis.summary.cautions import warn_of_shapes
 from ..base.errors import InputError
 from ..results.reader import Runs, open_result
 from ..scenario.points import ALTERNATIVE
-from .points import At
+from .points import At, of_a_result
 from .style import MIDDLE, axes, colour_of, draw_band, drawable, legend_above
 
 
+@of_a_result(refused_if_it="has no curves of [alternatives]")
 def comparison(
     runs: Runs, ax: Axes | None = None, *, at: At = None, cutoff: float | None = None
 ) -> Axes:
     """Draw the prevalence of each alternative: its median and middle 95 % in major outbreaks.
-
-    Args:
-        runs: The result of a scenario with [alternatives], as a file or a Dataset.
-        ax: The Axes to draw on; by default, those of a new figure.
-        at: The sweep point, as in {"disease.r0": 2}.
-        cutoff: The final size from which an outbreak is major: people, or a fraction of N if below
-            1. By default it lies in the valley between minor and major outbreaks.
-
-    Returns:
-        The Axes.
-
-    Raises:
-        InputError: The result has no alternatives or no curves, or no point of its sweep is chosen.
 
     Example:
         >>> hetabm.plot.comparison("alternatives.h5").figure.savefig("comparison.png")

@@ -33,18 +33,13 @@ _MOST_LINES = 4  # with more values of a second key, a sweep is drawn as a map
 _TOTALS = ("final_size", "peak_infectious", "peak_time")  # of major outbreaks, where there are such
 
 
-@of_a_result
+@of_a_result(refused_if_it="has no final sizes")
 def final_sizes(
     runs: Runs, ax: Axes | None = None, *, at: At = None, cutoff: float | None = None
 ) -> Axes:
     """Draw the histogram of major outbreaks' sizes, with theory's normal curve.
 
     A cutoff of 0 shows all outbreaks.
-
-    {arguments}
-
-    Raises:
-        InputError: The result has no final sizes, or it has a sweep and no point is chosen.
 
     Example:
         >>> hetabm.plot.final_sizes("outbreak.h5").figure.savefig("final_sizes.png")

@@ -46,7 +46,7 @@ def _dose_group(ax: Axes, point: Mapping[str, Any], colour: Any) -> list[Any]:
         ax.plot(curve["dose"], curve["chance"], color=colour)[0],
         ax.fill_between(curve["dose"], *ends, color=colour, alpha=0.15, linewidth=0),
         ax.plot(curve["dose"], curve["alike"], ":", color=colour, linewidth=1)[0],
-        *edge[: int(controls.any())],
+        *(edge if controls.any() else []),
     ]
 
 
@@ -54,15 +54,10 @@ def _doses(answer: Mapping[str, Any], ax: Axes | None) -> Axes:
     groups = list(_groups(answer))
     ax = axes(ax, "dose", "share infected")
     drawn = [(_dose_group(ax, point, colour), name) for point, colour, name in groups]
-    words = (
-        "data",
-        f"fitted {groups[0][0]['kind']}",
-        "95 % of experiments",
-        "alike hosts",
-        "controls",
-    )
+    fitted = f"fitted {groups[0][0]['kind']}"
+    words = ("data", fitted, "95 % of experiments", "alike hosts", "controls")
     ax.set(xscale="log", ylim=(-0.03, 1.03))
-    fullest = max((handles for handles, _ in drawn), key=lambda handles: len(handles))
+    fullest = max((handles for handles, _ in drawn), key=len)
     names = [(handles[1], name) for handles, name in drawn]
     return legend_above(ax, [*zip(fullest, words, strict=False), *names])
 
@@ -110,12 +105,11 @@ def _outbreaks(outbreaks: Mapping[str, Mapping[str, Any]], ax: Axes | None) -> A
         colour = colour_of(index, len(every))
         band = ax.fill_between(times, *bands, color=colour, alpha=0.2, linewidth=0)
         line = ax.plot(times, means, color=colour)[0]
-        dots = ax.plot(times, counts, "o", color=colour if others else "0.1", markersize=3)[0]
+        ink = colour if others else "0.1"
+        dots = ax.plot(times, counts, "o", color=ink, markersize=3)[0]
         drawn.append([dots, line, band])
         if outbreak["method"] == "filter":  # whose forecasts hug the data, whatever the model
-            drawn[-1] += ax.plot(
-                times, course, "--", color=colour if others else "0.1", linewidth=1
-            )
+            drawn[-1] += ax.plot(times, course, "--", color=ink, linewidth=1)
     ax.set_ylim(bottom=0)
     mean = "forecast from earlier counts" if first["method"] == "filter" else "fitted curve"
     names = [(line, name[:60]) for (_, line, *_), name in zip(drawn, outbreaks, strict=True)]

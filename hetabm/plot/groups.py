@@ -46,16 +46,11 @@ def _continuum(sample: Sample, times: Floats) -> Solution | None:
     return solve(theory, times, 1e-7) if theory and is_solvable(theory.model) else None
 
 
-@of_a_result
+@of_a_result(refused_if_it="has no groups")
 def group_outbreaks(
     runs: Runs, ax: Axes | None = None, *, at: At = None, cutoff: float | None = None
 ) -> Axes:
     """Draw each group's median prevalence in the major outbreaks, over the continuum.
-
-    {arguments}
-
-    Raises:
-        InputError: The result has no groups, or it has a sweep and no point is chosen.
 
     Example:
         >>> hetabm.plot.group_outbreaks("groups.h5").figure.savefig("group_outbreaks.png")
@@ -78,16 +73,11 @@ def group_outbreaks(
     return legend_above(ax, entries)
 
 
-@of_a_result
+@of_a_result(refused_if_it="has no groups")
 def group_final_sizes(
     runs: Runs, ax: Axes | None = None, *, at: At = None, cutoff: float | None = None
 ) -> Axes:
     """Draw the share of each group that the major outbreaks infect, beside the continuum's.
-
-    {arguments}
-
-    Raises:
-        InputError: The result has no groups, or it has a sweep and no point is chosen.
 
     Example:
         >>> hetabm.plot.group_final_sizes("groups.h5").figure.savefig("group_final_sizes.png")
@@ -120,10 +110,9 @@ def _arms(sample: Sample) -> Floats:
     return arms
 
 
-def _incidence(outbreaks: Outbreaks, as_efficacy: bool = False) -> Floats:
+def _incidence(outbreaks: Outbreaks, arms: Floats, as_efficacy: bool = False) -> Floats:
     """Return the median and middle 95 % of the arms' infections per person, or of the efficacy."""
-    sample = outbreaks.sample
-    arms, wanes = _arms(sample), sample.model.returns.rate
+    sample, wanes = outbreaks.sample, outbreaks.sample.model.returns.rate
     first = min(after_doses(sample, arms), sample.result.coordinate("time").size - 1)
 
     def risks(counts: Floats) -> Floats:
@@ -144,7 +133,7 @@ def _show_outbreak(ax: Axes, times: Floats, incidence: Floats) -> None:
     ax.set_xlim(times[0], min(max(1.1 * last, times[1]), times[-1]))
 
 
-@of_a_result
+@of_a_result(refused_if_it="is no trial")
 def cumulative_incidence(
     runs: Runs, ax: Axes | None = None, *, at: At = None, cutoff: float | None = None
 ) -> Axes:
@@ -152,17 +141,12 @@ def cumulative_incidence(
 
     The lines and bands are the median and the middle 95 % of the major outbreaks.
 
-    {arguments}
-
-    Raises:
-        InputError: The result is no trial, or it has a sweep and no point is chosen.
-
     Example:
         >>> hetabm.plot.cumulative_incidence("trial.h5").figure.savefig("incidence.png")
     """
     with one_sample(runs, at, "susceptible_by_group") as sample:
         times = sample.result.coordinate("time")
-        incidence = _incidence(majors_or_all(sample, cutoff))
+        incidence = _incidence(majors_or_all(sample, cutoff), _arms(sample))
     ax = axes(ax, "time", "cumulative incidence (% of the arm)")
     draw_band(ax, times, 100 * incidence[..., 1], BLUE, linewidth=2, label="controls")
     draw_band(ax, times, 100 * incidence[..., 0], VERMILION, linewidth=2, label="vaccinated")
@@ -171,10 +155,10 @@ def cumulative_incidence(
     return finish(ax)
 
 
-def _hazards(outbreaks: Outbreaks) -> Floats:
+def _hazards(outbreaks: Outbreaks, arms: Floats) -> Floats:
     """Return step × arm of the rate of infection among the susceptible of all the outbreaks."""
     names = (f"{name}_by_group" for name in ("susceptible", "mean_susceptibility", "progress"))
-    arms, cases, at_risk = _arms(outbreaks.sample), np.zeros(2), np.zeros(2)
+    cases, at_risk = np.zeros(2), np.zeros(2)
     for (left, _), (mean, _), (progress, _) in zip(*map(outbreaks.parts, names), strict=True):
         yields = left * np.nan_to_num(mean)
         cases = cases + ((yields[:, 1:] + yields[:, :-1]) * np.diff(progress, axis=1)).sum(0) @ arms
@@ -182,7 +166,7 @@ def _hazards(outbreaks: Outbreaks) -> Floats:
     return np.asarray(cases / np.where(at_risk > 0, at_risk, np.nan))
 
 
-@of_a_result
+@of_a_result(refused_if_it="is no trial")
 def apparent_efficacy(
     runs: Runs, ax: Axes | None = None, *, at: At = None, cutoff: float | None = None
 ) -> Axes:
@@ -191,23 +175,20 @@ def apparent_efficacy(
     One line is by the infections so far, with the middle 95 % of the major outbreaks. The other is
     by the hazards at each time.
 
-    {arguments}
-
-    Raises:
-        InputError: The result is no trial, or it has a sweep and no point is chosen.
-
     Example:
         >>> hetabm.plot.apparent_efficacy("trial.h5").figure.savefig("efficacy.png")
     """
     with one_sample(runs, at, "susceptible_by_group") as sample:
         times, outbreaks = sample.result.coordinate("time"), majors_or_all(sample, cutoff)
-        incidence, so_far = _incidence(outbreaks), _incidence(outbreaks, as_efficacy=True)
-        controls = sample.model.sizes[_arms(sample)[:, 1] > 0].sum()
+        arms = _arms(sample)
+        incidence = _incidence(outbreaks, arms)
+        so_far = _incidence(outbreaks, arms, as_efficacy=True)
+        controls = sample.model.sizes[arms[:, 1] > 0].sum()
         if sample.result.stochastic:
             fewest = min(_FEWEST_CASES / controls, incidence[0, -1, 1] / 2)
             so_far[:, incidence[0, :, 1] < fewest] = np.nan
-        by_hazards, treated = efficacy(_hazards(outbreaks)), _arms(sample)[:, 0]
-        true = float((treated * sample.model.of_vaccine("efficacy")) @ sample.model.sizes)
+        by_hazards = efficacy(_hazards(outbreaks, arms))
+        true = float((arms[:, 0] * sample.model.of_vaccine("efficacy")) @ sample.model.sizes)
         label = "true efficacy at first" if sample.model.lapse_rate else "true efficacy"
     ax = axes(ax, "time", "apparent efficacy (%)")
     draw_band(ax, times, 100 * so_far, PURPLE, linewidth=2, label="by cumulative incidence")

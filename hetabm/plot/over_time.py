@@ -81,16 +81,11 @@ def _draw_curves(sample: Sample, ax: Axes, name: str, shown: Shown, cutoff: floa
     return finish(ax)
 
 
-@of_a_result
+@of_a_result(refused_if_it="has no curves over time")
 def outbreak(
     runs: Runs, ax: Axes | None = None, *, at: At = None, cutoff: float | None = None
 ) -> Axes:
     """Draw prevalence: its median and bands in major outbreaks, the continuum and the classic SIR.
-
-    {arguments}
-
-    Raises:
-        InputError: The result has no curves over time, or it has a sweep and no point is chosen.
 
     Example:
         >>> hetabm.plot.outbreak("outbreak.h5").figure.savefig("outbreak.png")
@@ -103,18 +98,13 @@ def outbreak(
         )
 
 
-@of_a_result
+@of_a_result(refused_if_it="has no curves over time")
 def incidence(
     runs: Runs, ax: Axes | None = None, *, at: At = None, cutoff: float | None = None
 ) -> Axes:
     """Draw the rate of new infections in major outbreaks, as a mean over each step of the grid.
 
     Its median and bands stand beside the continuum and the classic SIR.
-
-    {arguments}
-
-    Raises:
-        InputError: The result has no curves over time, or it has a sweep and no point is chosen.
 
     Example:
         >>> hetabm.plot.incidence("outbreak.h5").figure.savefig("incidence.png")
@@ -130,18 +120,13 @@ def incidence(
         return _draw_curves(sample, ax, name, rates, cutoff)
 
 
-@of_a_result
+@of_a_result(refused_if_it="has no count of infections")
 def infections(
     runs: Runs, ax: Axes | None = None, *, at: At = None, cutoff: float | None = None
 ) -> Axes:
     """Draw the infections per person so far in major outbreaks, for immunity that wanes.
 
     Their median and bands stand beside the continuum and the classic SIR.
-
-    {arguments}
-
-    Raises:
-        InputError: The result has no count of infections, or it has a sweep and no point is chosen.
 
     Example:
         >>> hetabm.plot.infections("endemic.h5").figure.savefig("infections.png")
@@ -154,14 +139,9 @@ def infections(
         )
 
 
-@of_a_result
+@of_a_result(refused_if_it="has no curves over time")
 def persistence(runs: Runs, ax: Axes | None = None, *, at: At = None) -> Axes:
     """Draw the share of all replicates in which anyone is infected, over time.
-
-    {arguments}
-
-    Raises:
-        InputError: The result has no curves over time, or it has a sweep and no point is chosen.
 
     Example:
         >>> hetabm.plot.persistence("endemic.h5").figure.savefig("persistence.png")
@@ -175,16 +155,11 @@ def persistence(runs: Runs, ax: Axes | None = None, *, at: At = None) -> Axes:
     return finish(ax)
 
 
-@of_a_result
+@of_a_result(refused_if_it="has no outcomes")
 def outcomes(
     runs: Runs, ax: Axes | None = None, *, at: At = None, cutoff: float | None = None
 ) -> Axes:
     """Draw each outcome so far, and any occupancy: the median and middle 95 % of major outbreaks.
-
-    {arguments}
-
-    Raises:
-        InputError: The result has no outcomes, or it has a sweep and no point is chosen.
 
     Example:
         >>> hetabm.plot.outcomes("outcomes.h5").figure.savefig("outcomes.png")
@@ -233,18 +208,13 @@ def _mark_crossing(ax: Axes, times: Floats, numbers: Floats) -> None:
         ax.plot(time, 1, "o", color="black", label=f"falls below 1 at time {time:.3g}")
 
 
-@of_a_result
+@of_a_result(refused_if_it="does not determine R")
 def reproduction_number(
     runs: Runs, ax: Axes | None = None, *, at: At = None, cutoff: float | None = None
 ) -> Axes:
     """Draw the effective reproduction number of the major outbreaks, and when it falls below 1.
 
     The continuum and the classic model are drawn too, unless there is a response.
-
-    {arguments}
-
-    Raises:
-        InputError: The result does not determine R, or it has a sweep and no point is chosen.
 
     Example:
         >>> hetabm.plot.reproduction_number("outbreak.h5").figure.savefig("reproduction.png")

@@ -100,7 +100,6 @@ def overview(
     for panel, ax in zip(panels, places, strict=True):
         panel(ax)
     point = describe(at or {} if others else first.labels)
-    figure.suptitle(
-        drawable(f"{engine} engine, {point}" if point else f"{engine} engine"), parse_math=False
-    )
+    title = f"{engine} engine, {point}" if point else f"{engine} engine"
+    figure.suptitle(drawable(title), parse_math=False)
     return figure

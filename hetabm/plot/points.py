@@ -20,26 +20,34 @@ _CURES = {
     **dict.fromkeys(("infectious_by_group", "final_size_by_group"), "Give it [groups]."),
     **dict.fromkeys(("mean_susceptibility", "order"), "Use an engine such as gillespie."),
 }
-
-
-_ARGUMENTS = """Args:
+_SECTIONS = """Args:
     runs: A result file or its Dataset.
     ax: The Axes to draw on; by default, those of a new figure.
-    at: The sweep point, as in {"disease.r0": 2}.%s
+    at: The sweep point, as in {{"disease.r0": 2}}.{cutoff}
 
 Returns:
-    The Axes."""
+    The Axes.
+
+Raises:
+    InputError: The result {fault}, or it has a sweep and no point is chosen.
+
+Example:"""
 _CUTOFF = """
     cutoff: The final size from which an outbreak is major: people, or a fraction of N if below
         1. By default it lies in the valley between minor and major outbreaks."""
 Picture = TypeVar("Picture", bound=Callable[..., object])
 
 
-def of_a_result(picture: Picture) -> Picture:
-    """Fill in the part of a docstring that all pictures of a result share."""
-    text = _ARGUMENTS % (_CUTOFF if "cutoff" in picture.__annotations__ else "")
-    picture.__doc__ = inspect.cleandoc(picture.__doc__ or "").replace("{arguments}", text)
-    return picture
+def of_a_result(*, refused_if_it: str) -> Callable[[Picture], Picture]:
+    """Put the sections that all pictures of a result share before a docstring's example."""
+
+    def document(picture: Picture) -> Picture:
+        cutoff = _CUTOFF if "cutoff" in picture.__annotations__ else ""
+        sections = _SECTIONS.format(cutoff=cutoff, fault=refused_if_it)
+        picture.__doc__ = inspect.cleandoc(picture.__doc__ or "").replace("Example:", sections)
+        return picture
+
+    return document
 
 
 @contextmanager

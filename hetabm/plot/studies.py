@@ -11,9 +11,9 @@ from ..distributions import Gamma
 from ..scenario.points import ALTERNATIVE
 from .style import (
     BLUE,
+    COLOURS,
     CONTINUUM,
     GREEN,
-    PURPLE,
     VERMILION,
     axes,
     colour_of,
@@ -23,6 +23,7 @@ from .style import (
 )
 
 _STAGES, _SMOOTH = 5, 5000  # that are drawn, and the survivors who give a smooth density
+_MARKERS = "os^d"
 _STUDIES = {
     "bins": ("bins", "bins", "error against the continuum"),
     "sizes": ("size", "population size N", "RMS deviation (fraction of N)"),
@@ -44,9 +45,8 @@ def _alternatives(points: list[Mapping[str, Any]], ax: Axes | None) -> Axes:
     for index, point in enumerate(points):
         ticks = [row[key] for row in point["rows"]]
         errors = [max(*row["errors"].values(), 1e-16) for row in point["rows"]]
-        (line,) = ax.plot(
-            ticks, errors, color=colour_of(index, len(points)), marker="os^d"[index % 4]
-        )
+        colour, marker = colour_of(index, len(points)), _MARKERS[index % len(_MARKERS)]
+        (line,) = ax.plot(ticks, errors, color=colour, marker=marker)
         entries.append((line, point["point"][ALTERNATIVE]))
     _log_axes(ax, ticks)
     return legend_above(ax, entries)
@@ -71,16 +71,14 @@ def convergence(study: Mapping[str, Any], ax: Axes | None = None) -> Axes:
     key, xlabel, ylabel = _STUDIES[study["study"]]
     ax, rows = axes(ax, xlabel, ylabel), study["rows"]
     word = "exponent" if "exponent" in study else "order"
-    styles = zip((BLUE, VERMILION, GREEN, PURPLE), "os^d", strict=True)
-    for (name, fitted), (colour, marker) in zip(study[word].items(), styles, strict=False):
+    ticks = [row[key] for row in rows]
+    for (name, fitted), colour, marker in zip(study[word].items(), COLOURS, _MARKERS, strict=False):
         errors = [max(row["errors"][name], 1e-16) for row in rows]
         noise = [row["standard_errors"][name] for row in rows] if "seed" in study else None
         label = name.replace("_", " ")
         label += f": {word} {fitted:.2f}" if fitted is not None and follows_a_power(study) else ""
-        ax.errorbar(
-            [row[key] for row in rows], errors, noise, color=colour, marker=marker, label=label
-        )
-    _log_axes(ax, [row[key] for row in rows])
+        ax.errorbar(ticks, errors, noise, color=colour, marker=marker, label=label)
+    _log_axes(ax, ticks)
     if ax.get_ylim()[0] < study.get("floor", 0):
         ax.axhspan(ax.get_ylim()[0], study["floor"], color="0.92", zorder=0, label="solver's floor")
     return finish(ax)

@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, Final
 
 from matplotlib import colormaps
 from matplotlib.axes import Axes
@@ -14,19 +14,15 @@ from ..base.checks import Floats
 
 # From Okabe and Ito's palette, which readers with any common colour blindness can tell apart.
 BLUE, VERMILION, GREEN, PURPLE = "#0072B2", "#D55E00", "#009E73", "#CC79A7"
+COLOURS = BLUE, VERMILION, GREEN, PURPLE
 CONTINUUM: dict[str, Any] = {"color": VERMILION, "linestyle": "--", "label": "continuum"}
 CLASSIC: dict[str, Any] = {"color": "0.35", "linestyle": ":", "label": "classic SIR"}
 ALIKE = {**CLASSIC, "label": "all alike"}  # where the classic model is no SIR
 MIDDLE = (0.5, 0.025, 0.975)  # the median, and the ends of the middle 95 %
 MOST_NAMED = 12  # lines in a legend
-_PLACES: tuple[Any, ...] = (
-    "upper right",
-    "upper left",
-    "lower right",
-    "lower left",
-    "upper center",
-)
+_PLACES: Final = ("upper right", "upper left", "lower right", "lower left", "upper center")
 _MOST_RISES = 8
+_LEGEND: dict[str, Any] = {"frameon": False, "fontsize": "small"}
 
 
 def shade(index: int, count: int) -> Any:
@@ -36,7 +32,7 @@ def shade(index: int, count: int) -> Any:
 
 def colour_of(index: int, count: int) -> Any:
     """Return the colour of one of so many groups."""
-    return (BLUE, VERMILION, GREEN, PURPLE)[index] if count <= 4 else shade(index, count)
+    return COLOURS[index] if count <= len(COLOURS) else shade(index, count)
 
 
 def axes(ax: Axes | None, xlabel: str, ylabel: str) -> Axes:
@@ -79,12 +75,7 @@ def finish(ax: Axes, title: str | None = None) -> Axes:
     """Add the legend, and raise the top of the axes until it has a place off the data."""
     if not ax.get_legend_handles_labels()[0]:
         return ax
-    style: dict[str, Any] = {
-        "frameon": False,
-        "fontsize": "small",
-        "title": title,
-        "title_fontsize": "small",
-    }
+    style = {**_LEGEND, "title": title, "title_fontsize": "small"}
     limits = ax.get_ylim()
     for _ in range(_MOST_RISES):
         if any(not _covers_data(ax, ax.legend(loc=place, **style)) for place in _PLACES):
@@ -107,7 +98,7 @@ def legend_above(ax: Axes, entries: Iterable[tuple[Any, str | None]]) -> Axes:
     named = [(handle, label) for handle, label in entries if label]
     place: dict[str, Any] = {"loc": "lower left", "bbox_to_anchor": (0, 1), "ncols": 2}
     handles, stand_ins = [handle for handle, _ in named], ["-"] * len(named)
-    legend = ax.legend(handles, stand_ins, frameon=False, fontsize="small", **place)
+    legend = ax.legend(handles, stand_ins, **_LEGEND, **place)
     for text, (_, label) in zip(legend.get_texts(), named, strict=True):
         text.set(text=drawable(label), parse_math=False)
     return ax

@@ -2,6 +2,7 @@
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.ticker import LogFormatterSciNotation
 from scipy import special
 
 from ..analysis.majors import majors_or_all
@@ -18,54 +19,37 @@ def _trace(sample: Sample, ax: Axes, x: str, y: str, scale: float) -> Floats:
     """Draw one variable against another, and return a grid of φ that spans the outbreaks."""
     outbreaks = majors_or_all(sample, None)
     across, up, progress = (outbreaks.fair_sample(name, _TRACES) for name in (x, y, "progress"))
-    alpha = 0.25 if len(up) > 1 else 1.0
-    lines = ax.plot(
-        scale * across.T, up.T, color=BLUE, alpha=alpha, linewidth=1 if len(up) > 1 else 2
-    )
-    lines[0].set_label(f"{len(up)} outbreaks" if len(up) > 1 else "computed")
+    alpha, width, label = (0.25, 1, f"{len(up)} outbreaks") if len(up) > 1 else (1, 2, "computed")
+    ax.plot(scale * across.T, up.T, color=BLUE, alpha=alpha, linewidth=width)[0].set_label(label)
     return np.linspace(0, progress.max(), 200)
 
 
-@of_a_result
+@of_a_result(refused_if_it="has no mean susceptibility")
 def mean_susceptibility(runs: Runs, ax: Axes | None = None, *, at: At = None) -> Axes:
     """Draw ε̄ against S on log axes, where a gamma is a line of slope 1/k.
-
-    {arguments}
-
-    Raises:
-        InputError: The result has no mean susceptibility, or it has a sweep and no point is chosen.
 
     Example:
         >>> hetabm.plot.mean_susceptibility("outbreak.h5").figure.savefig("mean_susceptibility.png")
     """
-    from matplotlib.ticker import LogFormatterSciNotation, StrMethodFormatter
-
     with one_sample(runs, at, "mean_susceptibility") as sample:
         ax = axes(ax, "fraction still susceptible, S/S₀", "their mean susceptibility")
         start = sample.model.size - sum(counts.sum() for counts in sample.model.start)
         phi = _trace(sample, ax, "susceptible", "mean_susceptibility", 1 / (start or 1))
         if theory := theory_of(sample, Property.ONE_ORDER):
-            ax.plot(
-                theory.people.laws[0].surviving(phi), theory.people.laws[0].mean(phi), **CONTINUUM
-            )
+            law = theory.people.laws[0]
+            ax.plot(law.surviving(phi), law.mean(phi), **CONTINUUM)
     if ax.dataLim.x1 > 0 and ax.dataLim.y1 > 0:
         ax.set(xscale="log", yscale="log")
         for axis in (ax.xaxis, ax.yaxis):
             low, high = axis.get_view_interval()
-            narrow = StrMethodFormatter("{x:g}")
-            axis.set_major_formatter(narrow)
-            axis.set_minor_formatter(narrow if high < 6 * low else LogFormatterSciNotation())
+            axis.set_major_formatter("{x:g}")
+            axis.set_minor_formatter("{x:g}" if high < 6 * low else LogFormatterSciNotation())
     return finish(ax)
 
 
-@of_a_result
+@of_a_result(refused_if_it="has no order")
 def order(runs: Runs, ax: Axes | None = None, *, at: At = None) -> Axes:
     """Draw the order, which is σ²/ε̄² of those still susceptible, against progress.
-
-    {arguments}
-
-    Raises:
-        InputError: The result has no order, or it has a sweep and no point is chosen.
 
     Example:
         >>> hetabm.plot.order("outbreak.h5").figure.savefig("order.png")
@@ -79,6 +63,16 @@ def order(runs: Runs, ax: Axes | None = None, *, at: At = None) -> Axes:
     return finish(ax)
 
 
+def _snapshots_of(sample: Sample) -> tuple[Floats, Floats, Floats, Floats]:
+    """Return the snapshots' φ, the cells' edges, all who are left, and the outbreaks at each φ."""
+    marks, edges = (sample.result.coordinate(name) for name in ("snapshot", "snapshot_bin"))
+    counts, reached = np.zeros((marks.size, edges.size)), np.zeros(marks.size)
+    for block in sample.blocks("snapshot_counts"):
+        counts += np.nansum(block["snapshot_counts"], axis=0)
+        reached += np.isfinite(block["snapshot_counts"][..., 0]).sum(axis=0)
+    return marks, edges[1:], counts, reached
+
+
 def _span_values(ax: Axes, edges: Floats, counts: Floats) -> None:
     """Set a log axis over the cells of ε that hold nearly everyone."""
     shares = np.cumsum(counts)
@@ -88,64 +82,45 @@ def _span_values(ax: Axes, edges: Floats, counts: Floats) -> None:
         ax.xaxis.set_major_formatter("{x:g}")
 
 
-@of_a_result
+@of_a_result(refused_if_it="has no snapshots")
 def snapshots(runs: Runs, ax: Axes | None = None, *, at: At = None) -> Axes:
     """Draw who is left at each snapshot by ln ε, with the limiting gamma of their mean dashed.
-
-    {arguments}
-
-    Raises:
-        InputError: The result has no snapshots, or it has a sweep and no point is chosen.
 
     Example:
         >>> hetabm.plot.snapshots("outbreak.h5").figure.savefig("snapshots.png")
     """
     with one_sample(runs, at, "snapshot_counts") as sample:
         ax = axes(ax, "susceptibility ε", "density of ln ε among those left")
-        marks = sample.result.coordinate("snapshot")
-        edges = sample.result.coordinate("snapshot_bin")[1:]
-        counts = sum(
-            np.nansum(b["snapshot_counts"], axis=0) for b in sample.blocks("snapshot_counts")
-        )
+        marks, edges, counts, _ = _snapshots_of(sample)
         theory = theory_of(sample, Property.ONE_ORDER)
     shape = theory and theory.model.traits.susceptibility.limit_shape
-    for index, (mark, row) in enumerate(zip(marks, np.asarray(counts), strict=True)):
+    for index, (mark, row) in enumerate(zip(marks, counts, strict=True)):
         colour = shade(index, marks.size)
         label = f"φ = {mark:g}" if marks.size <= MOST_NAMED else None
         if not row.sum():
             ax.plot([], [], " ", label=label and f"{label}: never reached")
             continue
-        ax.stairs(
-            row[1:-1] / row.sum() / np.diff(np.log(edges)), edges, color=colour, label=label, lw=1.5
-        )
+        heights = row[1:-1] / row.sum() / np.diff(np.log(edges))
+        ax.stairs(heights, edges, color=colour, label=label, lw=1.5)
         if theory and shape:
             scaled = edges * shape / theory.people.laws[0].mean(mark)
             height = np.exp(shape * np.log(scaled) - scaled - special.gammaln(shape))
             ax.plot(edges, height, "--", color=colour, linewidth=1)
-    _span_values(ax, edges, np.sum(counts, axis=0)[1:-1])
+    _span_values(ax, edges, counts.sum(axis=0)[1:-1])
     title = f"dashed: gamma, k = {shape:g}" if shape else "no gamma limit"
     return finish(ax, title if theory else None)
 
 
-@of_a_result
+@of_a_result(refused_if_it="has no snapshots")
 def who_is_left(runs: Runs, ax: Axes | None = None, *, at: At = None) -> Axes:
     """Draw how many people of each ε are still susceptible at each snapshot that is reached.
-
-    {arguments}
-
-    Raises:
-        InputError: The result has no snapshots, or it has a sweep and no point is chosen.
 
     Example:
         >>> hetabm.plot.who_is_left("outbreak.h5").figure.savefig("who_is_left.png")
     """
     with one_sample(runs, at, "snapshot_counts") as sample:
-        marks, edges = (sample.result.coordinate(name) for name in ("snapshot", "snapshot_bin"))
-        counts, reached, size = 0.0, 0, sample.model.size
-        for block in sample.blocks("snapshot_counts"):
-            counts += np.nansum(block["snapshot_counts"], axis=0)
-            reached += np.isfinite(block["snapshot_counts"][..., 0]).sum(axis=0)
-    shares, edges = 100 * np.divide(counts, size * np.maximum(reached, 1)[:, None]), edges[1:]
+        marks, edges, counts, reached = _snapshots_of(sample)
+        shares = 100 * (counts / (sample.model.size * np.maximum(reached, 1)[:, None]))
     ax = axes(ax, "susceptibility ε", "people per doubling of ε (% of N)")
     for index in np.flatnonzero(reached):
         label = f"φ = {marks[index]:g}: {shares[index].sum():.0f} % left"
