@@ -23,15 +23,8 @@ if TYPE_CHECKING:
     import pandas
 
 _ENGINES = ("gillespie", "sellke")
-_COMPARED = (
-    "susceptible",
-    "exposed",
-    "infectious",
-    "recovered",
-    "infections",
-    "final_size",
-    "events",
-)
+_CURVES = ("susceptible", "exposed", "infectious", "recovered", "infections")
+_COMPARED = (*_CURVES, "final_size", "events")
 _BYTES = 450  # for each case, at the most
 
 
@@ -71,14 +64,12 @@ def _agrees(sample: Sample, row: slice, batch: Batch) -> bool:
     grid = time_grid(sample.model.run)
     times = np.searchsorted(grid, sample.result.coordinate("time")).clip(max=grid.size - 1)
     names = [*_COMPARED, *(f"{name}_by_group" for name in _COMPARED if sample.result.groups)]
-    return all(
-        np.array_equal(
-            batch[name][:, times] if batch[name].ndim > 1 + name.endswith("group") else batch[name],
-            sample.read(name, row),
-        )
-        for name in names
-        if name in sample.result
-    )
+    for name in filter(sample.result.__contains__, names):
+        is_a_curve = name.removesuffix("_by_group") in _CURVES
+        again = batch[name][:, times] if is_a_curve else batch[name]
+        if not np.array_equal(again, sample.read(name, row)):
+            return False
+    return True
 
 
 def _run_again(sample: Sample, replicate: int, keys: Keys) -> Floats:

@@ -36,7 +36,8 @@ def _strata(model: Model) -> NDArray[np.int64]:
         # An outbreak may miss a group, and is likelier to miss a small one.
         kinds = [(*kind, group.size) for kind, group in zip(kinds, model.groups, strict=True)]
     strata, matrix, count = _numbered(kinds), mixing_of(model).transmission, 0
-    while count < (count := strata.max() + 1):
+    while strata.max() + 1 > count:
+        count = strata.max() + 1
         by_stratum = matrix / (matrix.max() or 1) @ np.eye(count)[strata]
         rows = map(np.ndarray.tobytes, by_stratum.round(_DIGITS))
         strata = _numbered(list(zip(strata.tolist(), rows, strict=True)))

@@ -1,7 +1,6 @@
 """How fast an engine's error falls with bins, population size or tolerance."""
 
 from collections.abc import Iterable, Sequence
-from itertools import chain, islice
 from typing import TYPE_CHECKING
 
 from ...base import checks, input_limits
@@ -25,9 +24,10 @@ if TYPE_CHECKING:
 
 def _troughs(scenarios: Iterable[Scenario]) -> list[Caution]:
     """Return the first caution on the deterministic outbreaks that a study measures against."""
-    models = (model for model in map(model_of, scenarios) if may_have_waves(model))
-    troughs = (deep_trough(one.theory, one.solution) for one in map(Forecast, models))
-    return list(islice(chain.from_iterable(troughs), 1))
+    for forecast in map(Forecast, filter(may_have_waves, map(model_of, scenarios))):
+        if cautions := list(deep_trough(forecast.theory, forecast.solution)):
+            return cautions[:1]
+    return []
 
 
 def _alternatives(scenario: Scenario) -> list[tuple[Labels, Scenario]]:

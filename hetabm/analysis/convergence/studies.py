@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -29,6 +29,7 @@ if TYPE_CHECKING:
     import xarray
 
 Simulator = Callable[[Scenario], "xarray.Dataset"]
+Point = tuple[float, float, float]  # a setting, the error at it, and that error's standard error
 
 _TOLERANCE = 1e-12  # of both solvers in a study of bins, unless the scenario asks for less
 _FLOOR = 100  # errors below this many tolerances are the solvers', not the bins'
@@ -42,19 +43,24 @@ _FINER = 25  # otherwise, leaps with this much less tolerance do
 _FITTED_STEPS = 3  # the finest that show an error; coarser ones are not yet on the law
 
 
-def _fit_power(
-    sizes: Sequence[float], errors: Sequence[float], noise: Sequence[float] | None = None
-) -> dict[str, Any]:
-    """Fit error ∝ size^exponent, with a 95 % interval if standard errors are given."""
-    if len(sizes) < 2:
-        return {"exponent": None, "interval": None}
-    x, y = np.log(sizes), np.log(errors)
-    weights = np.ones(x.size) if noise is None else (np.array(errors) / noise) ** 2
-    x = x - np.average(x, weights=weights)
-    exponent = float((weights * x * y).sum() / (weights * x * x).sum())
+def _fit_power(points: Sequence[Point]) -> tuple[float | None, list[float] | None]:
+    """Fit error ∝ x^exponent by weighted least squares, and give the exponent's 95 % interval."""
+    if len(points) < 2:
+        return None, None
+    x, errors, noise = map(np.array, zip(*points, strict=True))
+    weights = (errors / noise) ** 2
+    x = np.log(x) - np.average(np.log(x), weights=weights)
+    exponent = float((weights * x * np.log(errors)).sum() / (weights * x * x).sum())
     margin = 1.96 / math.sqrt((weights * x * x).sum())
-    interval = None if noise is None else [exponent - margin, exponent + margin]
-    return {"exponent": exponent, "interval": interval}
+    return exponent, [exponent - margin, exponent + margin]
+
+
+def _above_noise(
+    rows: list[ConvergenceRow], key: Literal["size", "step"], name: str, margin: float
+) -> list[Point]:
+    """Return the points at which an error is over `margin` standard errors."""
+    points = [(row[key], row["errors"][name], row["standard_errors"][name]) for row in rows]
+    return [(x, error, noise) for x, error, noise in points if error > margin * noise and noise > 0]
 
 
 def _mean_at_surviving(law: Law, surviving: Floats, progress: Floats) -> Floats:
@@ -96,26 +102,25 @@ def _errors(theory: MeanField, run: Variables, exact: Variables) -> dict[str, fl
     errors = {"final_size": gap("final_size")}
     if not model.has(Property.ONE_PROGRESS):
         errors["group_sizes"] = gap("final_size_by_group", np.maximum(model.sizes, 1))
-    errors |= {
-        "peak": gap("peak_infectious"),
-        "trajectory": max(gap("susceptible"), gap("infectious")),
-    }
+    errors["peak"] = gap("peak_infectious")
+    errors["trajectory"] = max(gap("susceptible"), gap("infectious"))
     if not model.has(Property.ONE_ORDER):
         return errors | {"mean_susceptibility": gap("mean_susceptibility", 1)}
     # With one order of infection, ε̄ is a function of the share that is left, whatever the timing.
     left = run["susceptible"] / max(float(run["susceptible"][0]), 1e-300)
     seen = left > 1e-12
     means = _mean_at_surviving(theory.people.laws[0], left[seen], run["progress"][seen])
-    return errors | {
-        "mean_susceptibility": np.abs(run["mean_susceptibility"][seen] - means).max(initial=0)
-    }
+    gaps = np.abs(run["mean_susceptibility"][seen] - means)
+    return errors | {"mean_susceptibility": gaps.max(initial=0)}
 
 
 def _reference(theory: MeanField, finest: Variables, tolerance: float) -> tuple[Variables, float]:
     """Return an outbreak far nearer to the continuum than a run is, and a bound on its error."""
     times = time_grid(theory.model.run)
-    exact, error = solve_finely(theory, times, tolerance, _CELLS[0]).variables, 0.0
-    for cells in () if theory.model.has(CLOSED_FORM) else _CELLS[1:]:
+    exact = solve_finely(theory, times, tolerance, _CELLS[0]).variables
+    if theory.model.has(CLOSED_FORM):
+        return exact, _FLOOR * tolerance
+    for cells in _CELLS[1:]:
         coarser, exact = exact, solve_finely(theory, times, tolerance, cells).variables
         error = max(_errors(theory, coarser, exact).values())
         if error < max(min(_errors(theory, finest, exact).values()) / 10, _FLOOR * tolerance):
@@ -142,11 +147,9 @@ def over_bins(
     ]
     orders = {}
     for name in rows[0]["errors"]:
-        fitted = [row for row in rows if row["errors"][name] > floor][-_FITTED_BINS:]
-        fit = _fit_power(
-            [1 / row["bins"] for row in fitted], [row["errors"][name] for row in fitted]
-        )
-        orders[name] = fit["exponent"]
+        errors = [(row["bins"], row["errors"][name]) for row in rows]
+        points = [(1 / bins, error, error) for bins, error in errors if error > floor]  # unweighted
+        orders[name], _ = _fit_power(points[-_FITTED_BINS:])
     binning = scenario.run.binning
     study = Convergence(study="bins", binning=binning, floor=floor, rows=rows, order=orders)
     return study | _bins_needed(rows, orders, accuracy)
@@ -220,33 +223,11 @@ def over_sizes(scenario: Scenario, sizes: list[int], run: Simulator) -> Converge
         errors = {name: math.sqrt(moments.mean) for name, moments in squares.items()}
         noise = {name: squares[name].standard_error / (2 * errors[name] or 1) for name in names}
         rows.append({"size": size, "errors": errors, "standard_errors": noise})
-    fits = _fit_noisy(rows, [float(size) for size in sizes], 0)
-    return {
-        "study": "sizes",
-        "engine": scenario.run.engine,
-        "seed": str(seed),
-        "rows": rows,
-        "exponent": fits[0],
-        "interval": fits[1],
-    }
-
-
-def _fit_noisy(
-    rows: list[ConvergenceRow], sizes: list[float], margin: float
-) -> tuple[dict[str, Any], ...]:
-    """Fit exponents with intervals, to the errors that are over `margin` standard errors."""
-    fits = {}
-    for name in rows[0]["errors"]:
-        triples = [
-            (size, row["errors"][name], row["standard_errors"][name])
-            for size, row in zip(sizes, rows, strict=True)
-        ]
-        kept = [triple for triple in triples if triple[1] > margin * triple[2] and triple[2] > 0]
-        kept = kept[-_FITTED_STEPS:] if margin else kept
-        fits[name] = _fit_power(*([triple[i] for triple in kept] for i in range(3)))
-    return tuple(
-        {name: fit[part] for name, fit in fits.items()} for part in ("exponent", "interval")
-    )
+    study = Convergence(study="sizes", engine=scenario.run.engine, seed=str(seed), rows=rows)
+    exponents, intervals = {}, {}
+    for name in names:
+        exponents[name], intervals[name] = _fit_power(_above_noise(rows, "size", name, 0))
+    return study | {"exponent": exponents, "interval": intervals}
 
 
 def _equations_error(model: Model) -> dict[str, float] | None:
@@ -301,11 +282,6 @@ def over_tolerances(scenario: Scenario, tolerances: list[float], run: Simulator)
         noise = {name: math.hypot(measured[name].standard_error, slack[name]) for name in names}
         row = ConvergenceRow(tolerance=tolerance, step=stride(tolerance))
         rows.append(row | {"errors": errors, "standard_errors": noise})
-    orders = _fit_noisy(rows, [row["step"] for row in rows], 3)[0]
-    return {
-        "study": "tolerances",
-        "reference": reference.run.engine,
-        "seed": str(seed),
-        "rows": rows,
-        "order": orders,
-    }
+    study = Convergence(study="tolerances", reference=reference.run.engine, seed=str(seed))
+    fitted = {name: _above_noise(rows, "step", name, 3)[-_FITTED_STEPS:] for name in names}
+    return study | {"rows": rows, "order": {name: _fit_power(fitted[name])[0] for name in names}}

@@ -1,7 +1,7 @@
 """Driving people or bins through growing progress, to see whether they approach a gamma."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -20,7 +20,7 @@ from ...distributions.lognormal import LognormalLaw
 from ...model.model import Model
 from ...model.properties import Property
 from ...model.quadrature import dense_quadrature
-from ...model.run import ENGINES, Method, Run, uses_bins
+from ...model.run import ENGINES, Method, uses_bins
 from ...results.scenarios import single_point
 from ...running.cautions import Caution, sentences
 from ...running.cautions.few_people import deep_trough
@@ -64,9 +64,7 @@ def _shape_interval(rule: Quadrature, scaled: Floats, order: float) -> list[floa
     return [math.exp(-margin) / order, math.exp(margin) / order]
 
 
-def _row(
-    phi: float, left: Left, theory: Predicted, shape: float | None, sampled: bool
-) -> SculptingRow:
+def _row(left: Left, theory: Predicted, shape: float | None, sampled: bool) -> SculptingRow:
     rule = left.susceptibility
     mean = rule.average(rule.values)
     scaled = rule.values / mean if mean else np.full(rule.values.size, np.nan)
@@ -74,7 +72,7 @@ def _row(
     order = 0.0 if order < 1e-24 else order
     shares = np.histogram(np.nan_to_num(scaled), _DENSITY_EDGES, weights=rule.weights)[0]
     return SculptingRow(
-        phi=phi,
+        phi=left.phi,
         survivors=left.people,
         mean=mean,
         order=order,
@@ -98,20 +96,6 @@ def _susceptible(model: Model) -> tuple[Law, float]:
     has_immune = isinstance(law, DiscreteLaw) or (vaccine and not vaccine.protection)
     immune = float(weights[values == 0].sum()) if has_immune else 0.0
     return Quadrature(values, weights * (values > 0)), immune
-
-
-def _rows(
-    model: Model, marks: Floats, left_at_marks: Iterable[Left], shape: float | None, sampled: bool
-) -> list[tuple[SculptingRow, float]]:
-    """Return a row for each mark at which enough are left, with their effective number."""
-    law, immune = _susceptible(model)
-    rows = []
-    for left, phi in zip(left_at_marks, marks, strict=False):
-        survivors = model.size * (1 - immune) * law.surviving(phi)
-        theory = Predicted(survivors=survivors, mean=law.mean(phi), order=law.order(phi))
-        effective = 1 / (left.susceptibility.weights**2).sum()
-        rows.append((_row(phi, left, theory, shape, sampled), effective))
-    return rows
 
 
 def _outbreak_end(model: Model) -> tuple[float | None, list[Caution]]:
@@ -165,21 +149,11 @@ def _ran_out(law: Law, shape: float, sampled: bool) -> Caution:
     )
 
 
-def _stopped(phi: float, sampled: bool) -> str:
-    few = f"fewer than {FEWEST_PEOPLE} people are left"
-    return f"At φ = {phi:g} {few if sampled else 'the bins collapse onto the lowest few'}."
-
-
 def _marks(phi: Sequence[float] | None) -> Floats:
     given = _DEFAULT_PROGRESS if phi is None else phi
     marks = np.unique(checks.non_negative("phi", given, input_limits.SNAPSHOTS))
     checks.number("phi", marks[-1], 0, 1e12)
     return marks
-
-
-def _has_people(run: Run) -> bool:
-    """Return whether the scenario's engine is one of people, not of bins."""
-    return ENGINES[run.engine] is not Method.THEORY and not uses_bins(run)
 
 
 def sculpt(scenario: ScenarioLike, *, phi: Sequence[float] | None = None) -> Sculpting:
@@ -206,15 +180,24 @@ def sculpt(scenario: ScenarioLike, *, phi: Sequence[float] | None = None) -> Scu
     """
     model, marks = model_of(single_point(scenario, "sculpt").replace({})), _marks(phi)
     require_theory(model, Property.ONE_ORDER)
-    sampled, (shape, reason) = _has_people(model.run), _limit_shape(model)
+    sampled = ENGINES[model.run.engine] is not Method.THEORY and not uses_bins(model.run)
+    shape, reason = _limit_shape(model)
     binning = "quantile" if model.run.leaves_open("binning") else model.run.binning
     bins = model.run.bins or (input_limits.GAUSS_BINS if binning == "gauss" else _BINS)
     model = model.with_run(binning=binning, bins=bins)
     law, immune = _susceptible(model)
     seed = checks.seed_or_random(model.run.seed)
     left_at_marks = people_left(model, seed, marks) if sampled else bins_left(model, marks)
-    rows = _rows(model, marks, watched(left_at_marks, "Sculpting", "stages"), shape, sampled)
-    stopped = _stopped(marks[len(rows)], sampled) if len(rows) < marks.size else None
+    rows, stopped = [], None
+    for left in watched(left_at_marks, "Sculpting", "stages"):
+        survivors = model.size * (1 - immune) * law.surviving(left.phi)
+        theory = Predicted(survivors=survivors, mean=law.mean(left.phi), order=law.order(left.phi))
+        effective = 1 / (left.susceptibility.weights**2).sum()
+        rows.append((_row(left, theory, shape, sampled), effective))
+    if len(rows) < marks.size:
+        few = f"fewer than {FEWEST_PEOPLE} people are left"
+        why = few if sampled else "the bins collapse onto the lowest few"
+        stopped = f"At φ = {marks[len(rows)]:g} {why}."
     reached_at, (end, cautions) = _reached_at(rows, shape), _outbreak_end(model)
     if shape and stopped and reached_at is None:
         cautions.append(_ran_out(law, shape, sampled))

@@ -129,13 +129,9 @@ def _outbreaks(answer: Mapping[str, Any]) -> TextTable:
 
 @reports(Sculpting)
 def _report(answer: Sculpting) -> Report:
-    yield from (
-        *_advice(answer),
-        f"{_verdict(answer)} {answer['reason']}",
-        "",
-        _outbreaks(answer),
-        "",
-    )
+    yield from _advice(answer)
+    yield f"{_verdict(answer)} {answer['reason']}"
+    yield from ("", _outbreaks(answer), "")
     if share := answer["immune_share"]:
         yield f"{100 * share:.3g} % of the people have ε = 0. The rows are of the others."
     end = answer["outbreak_end"]

@@ -26,6 +26,7 @@ _BYTES_PER_PERSON = 72
 class Left(NamedTuple):
     """The number and the values of ε of those who are still susceptible at one φ."""
 
+    phi: float
     people: float
     susceptibility: Quadrature  # in rising order
 
@@ -55,7 +56,7 @@ def people_left(model: Model, seed: int, marks: Floats) -> Iterator[Left]:
         values, resistance = values[spared], resistance[spared]
         if values.size < FEWEST_PEOPLE:
             return
-        yield Left(values.size, Quadrature(values, np.ones(values.size)))
+        yield Left(mark, values.size, Quadrature(values, np.ones(values.size)))
 
 
 def bins_left(model: Model, marks: Floats) -> Iterator[Left]:
@@ -75,4 +76,4 @@ def bins_left(model: Model, marks: Floats) -> Iterator[Left]:
         total = float(left.sum())
         if not total or 1 / ((left / total) ** 2).sum() < fewest:
             return
-        yield Left(model.size * total, Quadrature(values, left))
+        yield Left(mark, model.size * total, Quadrature(values, left))
