@@ -1,15 +1,20 @@
-"""Driving people or bins through growing progress, to see whether they approach a gamma."""
+"""Driving people or bins through growing progress, to see whether they approach a gamma.
+
+There is no outbreak to stop it. Those with ε = 0 are left out. They would take over, and are
+counted apart.
+"""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
 from ...base import checks, input_limits
 from ...base.checks import Floats
-from ...base.errors import InputError
+from ...base.errors import InputError, amount
 from ...base.progress import watched
 from ...continuum.mean_field import MeanField, require_theory
 from ...continuum.solution import is_solvable, solve
@@ -17,24 +22,85 @@ from ...distributions.laws.discrete import DiscreteLaw
 from ...distributions.laws.law import Law
 from ...distributions.laws.quadrature import Quadrature
 from ...distributions.lognormal import LognormalLaw
+from ...engines.base import bin_obstacles
+from ...engines.seeds import stream_keys
 from ...model.model import Model
 from ...model.properties import Property
-from ...model.quadrature import dense_quadrature
+from ...model.quadrature import bins_of, dense_quadrature
 from ...model.run import ENGINES, Method, uses_bins
 from ...results.scenarios import single_point
 from ...running.cautions import Caution, sentences
 from ...running.cautions.few_people import deep_trough
+from ...running.machine import usable_memory
 from ...scenario import ScenarioLike, model_of
 from ..answers import finished
 from .answer import Predicted, Sculpting, SculptingRow
 from .stand_ins import gammas_of, totals_of
-from .survivors import FEWEST_PEOPLE, Left, bins_left, people_left
 
+_FEWEST_PEOPLE = 200
+_FEWEST_BINS = 8.0  # effective ones, below which bins are collapsing onto the lowest
+_BYTES_PER_PERSON = 72
 _NEAR = 0.05  # the limit is reached when the shape is this near to it
 _ENOUGH, _MOST_PEOPLE = 500, 5e7  # survivors who show a shape, and people who fit in memory
 _BINS = 100_000  # unless the scenario says how many
 _DEFAULT_PROGRESS = (0.0, *(2.0**power for power in range(-2, 21)))
 _DENSITY_EDGES = np.linspace(0, 5, 41)  # in units of the survivors' mean
+
+
+class Left(NamedTuple):
+    """The number and the values of ε of those who are still susceptible at one φ."""
+
+    phi: float
+    people: float
+    susceptibility: Quadrature  # in rising order
+
+
+def _people_left(model: Model, seed: int, marks: Floats) -> Iterator[Left]:
+    """Yield those left at each φ, as each falls at Exp(1)/ε, until too few are left."""
+    from hetabm_kernels.people.traits import Source, draw_uniform
+    from hetabm_kernels.random_numbers import streams
+
+    from ...engines.sampling import Sampler
+
+    size = model.size
+    if not _FEWEST_PEOPLE <= size <= usable_memory() / _BYTES_PER_PERSON:
+        raise InputError(
+            f"sculpt needs at least {_FEWEST_PEOPLE} people, and for these {size:,} it needs "
+            f"{amount(_BYTES_PER_PERSON * size)} of memory. Change population.size, or set "
+            "run.engine to binned."
+        )
+    sampler, key = Sampler(model.group), stream_keys(seed, "").fixed_people
+    people, infectiousness = sampler.new_arrays(1)
+    sampler.draw(key, 0, people, infectiousness)
+    values, resistance = np.sort(people[0]), people
+    draw_uniform(streams.new_stream(), Source(key, 0, streams.FOR_THRESHOLDS), resistance)
+    resistance = -np.log(resistance[0])
+    for mark in marks:
+        spared = (resistance > values * mark) & (values > 0)
+        values, resistance = values[spared], resistance[spared]
+        if values.size < _FEWEST_PEOPLE:
+            return
+        yield Left(mark, values.size, Quadrature(values, np.ones(values.size)))
+
+
+def _bins_left(model: Model, marks: Floats) -> Iterator[Left]:
+    """Yield the share e^(−εφ) of each bin, until they collapse onto the lowest few."""
+    if obstacle := next(bin_obstacles(model.run), None):
+        raise InputError(f"sculpt cannot {obstacle}.")
+    # A list that has no more values than there are bins keeps them, and so its values of 0.
+    law = model.traits.susceptibility
+    is_list = isinstance(law, DiscreteLaw) and law.rule.values.size <= (model.run.bins or 0)
+    joint = dense_quadrature(model.traits) if is_list else bins_of(model.traits, model.run)
+    order = np.argsort(joint.susceptibility, kind="stable")
+    order = order[joint.susceptibility[order] > 0]
+    values, weights = joint.susceptibility[order], joint.weights[order]
+    fewest = min(_FEWEST_BINS, 0.5 * weights.sum() ** 2 / (weights**2).sum())
+    for mark in marks:
+        left = weights * np.exp(-mark * values)
+        total = float(left.sum())
+        if not total or 1 / ((left / total) ** 2).sum() < fewest:
+            return
+        yield Left(mark, model.size * total, Quadrature(values, left))
 
 
 def _limit_shape(model: Model) -> tuple[float | None, str]:
@@ -187,7 +253,7 @@ def sculpt(scenario: ScenarioLike, *, phi: Sequence[float] | None = None) -> Scu
     model = model.with_run(binning=binning, bins=bins)
     law, immune = _susceptible(model)
     seed = checks.seed_or_random(model.run.seed)
-    left_at_marks = people_left(model, seed, marks) if sampled else bins_left(model, marks)
+    left_at_marks = _people_left(model, seed, marks) if sampled else _bins_left(model, marks)
     rows, stopped = [], None
     for left in watched(left_at_marks, "Sculpting", "stages"):
         survivors = model.size * (1 - immune) * law.surviving(left.phi)
@@ -195,7 +261,7 @@ def sculpt(scenario: ScenarioLike, *, phi: Sequence[float] | None = None) -> Scu
         effective = 1 / (left.susceptibility.weights**2).sum()
         rows.append((_row(left, theory, shape, sampled), effective))
     if len(rows) < marks.size:
-        few = f"fewer than {FEWEST_PEOPLE} people are left"
+        few = f"fewer than {_FEWEST_PEOPLE} people are left"
         why = few if sampled else "the bins collapse onto the lowest few"
         stopped = f"At φ = {marks[len(rows)]:g} {why}."
     reached_at, (end, cautions) = _reached_at(rows, shape), _outbreak_end(model)
