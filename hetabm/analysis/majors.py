@@ -68,12 +68,15 @@ class Outbreaks:
     below: float = math.inf
     least_by_draw: NDArray[Any] | None = None
 
-    def among(self, block: Block) -> Any:
+    def among(self, block: Block) -> NDArray[np.bool_]:
         """Return which of a block's replicates they are."""
         least: Any = self.least
         if self.least_by_draw is not None:
             least = self.least_by_draw[block["place"] // self.sample.result.replicates]
-        return (block["final_size"] >= least) & (block["final_size"] < self.below)
+        chosen: NDArray[np.bool_] = block["final_size"] >= least
+        if self.below < math.inf:
+            chosen &= block["final_size"] < self.below
+        return chosen
 
     def parts(self, name: str) -> Iterator[Part]:
         """Yield a variable of theirs with their draws, a block at a time."""
@@ -92,11 +95,11 @@ class Outbreaks:
 
     def fair_rows(self, block: Block, most: int, taken: int) -> NDArray[np.intp]:
         """Return a block's rows for a fair sample of about `most`, which has `taken` so far."""
-        rows, replicates = np.flatnonzero(self.among(block)), self.sample.replicates
+        rows, replicates = self.among(block).nonzero()[0], self.sample.replicates
         if self.sample.points == 1:
             return rows[: max(most - taken, 0)]
         wanted = most * replicates // max(self.count, 1)
-        return rows[np.flatnonzero(block["place"][rows] * _GOLDEN % 1 < wanted / replicates)]
+        return np.extract(block["place"][rows] * _GOLDEN % 1 < wanted / replicates, rows)
 
     def fair_sample(self, name: str, most: int) -> NDArray[Any]:
         """Return a variable of a fair sample of at most about so many of them."""

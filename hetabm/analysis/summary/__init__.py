@@ -45,8 +45,9 @@ def _described(outbreaks: Outbreaks) -> tuple[Totals, Firsts]:
         columns += (block["occupancy"][..., outcomes.index(name)].max(axis=1) for name in staying)
         rows, chosen = np.array(columns, float), outbreaks.among(block)
         parts.append(rows[:, outbreaks.fair_rows(block, QUANTILE_SAMPLE, moments[0].count)])
+        draws = draws_in(sample, block, chosen)
         for one, row in zip(moments, rows[:, chosen], strict=True):
-            one.add(row, draws_in(sample, block, chosen))
+            one.add(row, draws)
     firsts = np.concatenate(parts, axis=1)
     ranks = quantiles(firsts.T, (0.5, 0.025, 0.975)).T.tolist()
     spreads = (
