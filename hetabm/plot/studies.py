@@ -11,7 +11,6 @@ from ..distributions import Gamma
 from ..scenario.points import ALTERNATIVE
 from .style import (
     BLUE,
-    COLOURS,
     CONTINUUM,
     GREEN,
     VERMILION,
@@ -23,7 +22,7 @@ from .style import (
 )
 
 _STAGES, _SMOOTH = 5, 5000  # that are drawn, and the survivors who give a smooth density
-_MARKERS = "os^d"
+_MARKERS = "os^dv"
 _STUDIES = {
     "bins": ("bins", "bins", "error against the continuum"),
     "sizes": ("size", "population size N", "RMS deviation (fraction of N)"),
@@ -72,7 +71,8 @@ def convergence(study: Mapping[str, Any], ax: Axes | None = None) -> Axes:
     ax, rows = axes(ax, xlabel, ylabel), study["rows"]
     word = "exponent" if "exponent" in study else "order"
     ticks = [row[key] for row in rows]
-    for (name, fitted), colour, marker in zip(study[word].items(), COLOURS, _MARKERS, strict=False):
+    for index, (name, fitted) in enumerate(study[word].items()):
+        colour, marker = colour_of(index, len(study[word])), _MARKERS[index % len(_MARKERS)]
         errors = [max(row["errors"][name], 1e-16) for row in rows]
         noise = [row["standard_errors"][name] for row in rows] if "seed" in study else None
         label = name.replace("_", " ")

@@ -14,7 +14,7 @@ from ..base.checks import Floats
 
 # From Okabe and Ito's palette, which readers with any common colour blindness can tell apart.
 BLUE, VERMILION, GREEN, PURPLE = "#0072B2", "#D55E00", "#009E73", "#CC79A7"
-COLOURS = BLUE, VERMILION, GREEN, PURPLE
+_COLOURS = BLUE, VERMILION, GREEN, PURPLE
 CONTINUUM: dict[str, Any] = {"color": VERMILION, "linestyle": "--", "label": "continuum"}
 CLASSIC: dict[str, Any] = {"color": "0.35", "linestyle": ":", "label": "classic SIR"}
 ALIKE = {**CLASSIC, "label": "all alike"}  # where the classic model is no SIR
@@ -32,7 +32,7 @@ def shade(index: int, count: int) -> Any:
 
 def colour_of(index: int, count: int) -> Any:
     """Return the colour of one of so many groups."""
-    return COLOURS[index] if count <= len(COLOURS) else shade(index, count)
+    return _COLOURS[index] if count <= len(_COLOURS) else shade(index, count)
 
 
 def axes(ax: Axes | None, xlabel: str, ylabel: str) -> Axes:

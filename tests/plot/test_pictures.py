@@ -95,3 +95,9 @@ def test_gauss_bins_are_given_no_order():
         study = hetabm.converge(tables(binning=binning), bins=[2, 4, 8], progress=False)
         texts = hetabm.plot.convergence(study, Figure().add_subplot()).get_legend().get_texts()
         assert ("order" in texts[0].get_text()) == ("\norder" in str(study)) == has_order
+
+
+def test_every_error_of_a_study_is_drawn():
+    study = hetabm.converge(tables(groups={"sizes": [1, 2]}), bins=[2, 4], progress=False)
+    ax = hetabm.plot.convergence(study, Figure().add_subplot())
+    assert len(ax.containers) == len(study["rows"][0]["errors"]) == 5
