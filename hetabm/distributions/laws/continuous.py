@@ -9,9 +9,8 @@ import numpy as np
 from scipy import special
 
 from ...base.checks import Floats
-from .polynomials import PLACES, fit_polynomials
 from .quadrature import Quadrature, gauss
-from .strata import Strata
+from .strata import PLACES, Strata, fit_polynomials
 from .trait import BLOCK, TraitLaw, panels
 
 if TYPE_CHECKING:

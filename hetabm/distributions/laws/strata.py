@@ -9,7 +9,6 @@ from numpy.typing import NDArray
 from scipy import special
 
 from ...base.checks import Floats
-from .polynomials import PLACES, fit_polynomials
 
 if TYPE_CHECKING:
     from hetabm_kernels.people.traits import Source
@@ -19,6 +18,17 @@ _NARROWEST = 2.0**-11  # of ranks: the two tails, and any stratum that is not ha
 _MOST_AT_ONCE = 512  # strata, beyond which a function is too rough to be worth fitting
 _LEAST_VALUE = 1e-300  # below which a value is taken as 0
 _STEEP = 3.0  # a stratum whose values grow by a larger factor is fitted in logarithms
+#: Places in a piece, from −1/2 to 1/2. Eight are Chebyshev's nodes, and the others check the fit.
+PLACES = np.append(0.5 * np.cos(np.pi * (np.arange(8) + 0.5) / 8), [-0.5, 0.5, 0.0])
+_POWERS = np.vander(PLACES, 8, increasing=True)
+
+
+def fit_polynomials(values: Floats) -> tuple[Floats, Floats]:
+    """Return the rising coefficients of degree 7, and the largest error, of rows at `PLACES`."""
+    middles = values[:, -1:]
+    coefficients = np.linalg.solve(_POWERS[:8], np.nan_to_num(values - middles)[:, :8].T).T
+    coefficients[:, :1] += middles
+    return coefficients, np.abs(coefficients @ _POWERS.T - values).max(axis=1)
 
 
 def _fit(values: Floats) -> tuple[Floats, NDArray[np.bool_]]:
