@@ -123,7 +123,7 @@ class Distribution(ABC):
         """
         values, progress = np.asarray(susceptibility, dtype=float), progress_values(phi)
         law = self._definition.law
-        log_surviving = law.at_progress(progress, lambda flat: law.tilt(flat).log_surviving)
+        log_surviving = law.at_progress(progress).log_surviving
         with np.errstate(divide="ignore", invalid="ignore"):
             logs = np.where(values >= 0, law.log_density(np.abs(values)), -np.inf)
         return np.exp(logs - values * progress - log_surviving)[()]

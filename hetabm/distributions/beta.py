@@ -1,6 +1,6 @@
 """The beta distribution on [0, ε_max], with ε_max = (a + b)/a."""
 
-from functools import cached_property, partial
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -22,14 +22,10 @@ class BetaLaw(ContinuousLaw):
 
     def __init__(self, a: float, b: float) -> None:
         self.a, self.b = a, b
-        self._largest = (self.a + self.b) / self.a
+        self.limit_shape = a  # since the density goes as ε^(a−1) near zero
+        self._largest = (a + b) / a
         self.support = (0.0, self._largest)
-        self._nodes = peak_nodes(60 / min(self.a, self.b, 1), 1 / 48)
-
-    @property
-    def limit_shape(self) -> float:
-        """The limiting gamma's shape is a, since the density goes as ε^(a−1) near zero."""
-        return self.a
+        self._nodes = peak_nodes(60 / min(a, b, 1), 1 / 48)
 
     def _euler_integral(self, phi: Floats) -> SurvivorMoments:
         """Return ∫ x^(a−1) (1−x)^(b−1) e^(−zx) dx at z = ε_max φ, with its mean and order.
@@ -62,10 +58,7 @@ class BetaLaw(ContinuousLaw):
         return np.where(x <= 1, logs - self._log_beta - np.log(self._largest), -np.inf)
 
     def _quantile(self, scores: Floats) -> Floats:
-        lower, upper = (
-            partial(f, self.a, self.b) for f in (special.betaincinv, special.betainccinv)
-        )
-        values = by_tail(scores, lower, upper)
+        values = by_tail(scores, special.betaincinv, special.betainccinv, self.a, self.b)
         # The inverses give up in the farthest tails, where the value is the end of the range.
         return self._largest * np.where(np.isnan(values), scores > 0, values)
 
@@ -79,8 +72,8 @@ class BetaLaw(ContinuousLaw):
         total = 2 * n + a + b
         odd = np.append(a / (a + b), (n + a) * (n + a + b - 1) / ((total - 1) * total))
         even = np.append(0.0, n * (n + b - 1) / ((total - 2) * (total - 1)))
-        nodes, weights = from_recurrence(odd + even, np.sqrt(odd[:-1] * even[1:]))
-        return Quadrature(self._largest * nodes.clip(0, 1), weights)
+        nodes, vectors = from_recurrence(odd + even, np.sqrt(odd[:-1] * even[1:]))
+        return Quadrature(self._largest * nodes.clip(0, 1), vectors[0] ** 2)
 
     def draw(self, source: "Source", out: Floats) -> None:
         from hetabm_kernels.people.traits import draw_beta

@@ -10,17 +10,18 @@ from .base import Definition, Distribution
 from .laws.discrete import DiscreteLaw
 
 
-def weighted_values(values: ArrayLike, weights: ArrayLike | None) -> dict[str, Floats]:
+def weighted_values(
+    values: ArrayLike, weights: ArrayLike | None, missing_allowed: bool = False
+) -> dict[str, Floats]:
     """Return the checked values, and the weights if there are any, by their keys."""
     checks.paired("values and weights", values, weights)
-    keys = {"values": checks.non_negative("values", values, input_limits.TABLE_ROWS)}
+    most = input_limits.TABLE_ROWS
+    keys = {"values": checks.non_negative("values", values, most, missing_allowed)}
     if weights is not None:
-        keys["weights"] = checks.non_negative("weights", weights, input_limits.TABLE_ROWS)
+        keys["weights"] = checks.non_negative("weights", weights, most, missing_allowed)
         if keys["weights"].size != keys["values"].size:
             sizes = f"{keys['weights'].size:,} for {keys['values'].size:,} values"
             raise InputError(f"weights must be one for each value, not {sizes}.")
-        if not keys["weights"].any():
-            raise InputError("weights are all zero. Give at least one value a weight.")
     return keys
 
 

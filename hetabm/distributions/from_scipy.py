@@ -71,18 +71,17 @@ class FrozenLaw(ContinuousLaw):
         """Make the Gauss rule in ln(ε + 1/4), as a heavy tail may have no higher moments."""
         return gauss(self.rule, count, 0.25)
 
+    def keys(self) -> dict[str, Any]:
+        """Return the keys that make it again, or if it is the user's own, tell it from others."""
+        from scipy import stats
 
-def _keys(frozen: Any, law: FrozenLaw) -> dict[str, Any]:
-    from scipy import stats
-
-    family = getattr(frozen, "dist", None)
-    name = getattr(family, "name", "")
-    if family is None or type(getattr(stats, name, None)) is not type(family):
-        quantiles = law.at_score(np.linspace(-4, 4, 33)).tolist()  # to tell it from others
-        return {"name": CUSTOM, "args": quantiles}
-    args = [float(value) for value in frozen.args]
-    kwds = {key: float(value) for key, value in frozen.kwds.items()}
-    return {"name": name, "args": args, "kwds": kwds}
+        family = getattr(self.frozen, "dist", None)
+        name = getattr(family, "name", "")
+        if family is None or type(getattr(stats, name, None)) is not type(family):
+            return {"name": CUSTOM, "args": self._quantile(np.linspace(-4, 4, 33)).tolist()}
+        args = [float(value) for value in self.frozen.args]
+        kwds = {key: float(value) for key, value in self.frozen.kwds.items()}
+        return {"name": name, "args": args, "kwds": kwds}
 
 
 class Frozen(Distribution):
@@ -92,7 +91,7 @@ class Frozen(Distribution):
 
     def __init__(self, frozen: Any) -> None:
         law = FrozenLaw(frozen)
-        self._define(Definition(law, _keys(frozen, law)))
+        self._define(Definition(law, law.keys()))
 
 
 class _RandomVariable:

@@ -1,7 +1,6 @@
 """The gamma distribution, which keeps its shape under contagion."""
 
 import math
-from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -23,12 +22,7 @@ class GammaLaw(ContinuousLaw):
     """The mathematics of a gamma with the shape k."""
 
     def __init__(self, shape: float) -> None:
-        self.shape = shape
-
-    @property
-    def limit_shape(self) -> float:
-        """The gamma's own shape, which contagion keeps."""
-        return self.shape
+        self.shape = self.limit_shape = shape  # which contagion keeps
 
     def tilt(self, phi: Floats) -> SurvivorMoments:
         k = self.shape
@@ -43,15 +37,11 @@ class GammaLaw(ContinuousLaw):
 
     def log_density(self, values: Floats) -> Floats:
         k = self.shape
-        return np.asarray(
-            special.xlogy(k - 1, k * values) - k * values + np.log(k) - special.gammaln(k)
-        )
+        logs = special.xlogy(k - 1, k * values) - k * values + np.log(k) - special.gammaln(k)
+        return np.asarray(logs)
 
     def _quantile(self, scores: Floats) -> Floats:
-        k = self.shape
-        return (
-            by_tail(scores, partial(special.gammaincinv, k), partial(special.gammainccinv, k)) / k
-        )
+        return by_tail(scores, special.gammaincinv, special.gammainccinv, self.shape) / self.shape
 
     def _tails(self, values: Floats) -> tuple[Floats, Floats]:
         k = self.shape
@@ -59,8 +49,8 @@ class GammaLaw(ContinuousLaw):
 
     def _gauss(self, count: int) -> Quadrature:
         k, n = self.shape, np.arange(count, dtype=float)  # Laguerre's recurrence
-        nodes, weights = from_recurrence(2 * n + k, np.sqrt(n[1:] * (n[:-1] + k)))
-        return Quadrature(nodes.clip(min=0) / k, weights)
+        nodes, vectors = from_recurrence(2 * n + k, np.sqrt(n[1:] * (n[:-1] + k)))
+        return Quadrature(nodes.clip(min=0) / k, vectors[0] ** 2)
 
     def draw(self, source: "Source", out: Floats) -> None:
         from hetabm_kernels.people.traits import draw_gamma
@@ -96,11 +86,6 @@ class Gamma(Distribution):
             keys = {"shape": checks.number("shape", shape, 1e-3, 1e8)}
         shape = keys.get("shape") or keys["cv"] ** -2
         self._define(Definition(GammaLaw(shape), keys), shape=shape)
-
-    @property
-    def limit_shape(self) -> float:
-        """The gamma's own shape, which contagion keeps."""
-        return self.shape
 
 
 class Exponential(Gamma):

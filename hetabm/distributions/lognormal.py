@@ -16,13 +16,11 @@ _OFFSETS, _LOG_STEPS = peak_nodes(60, 1 / 128)
 class LognormalLaw(ContinuousLaw):
     """The mathematics of a lognormal with some coefficient of variation."""
 
+    limit_shape = None  # as the density thins out faster than any power near 0
+
     def __init__(self, cv: float) -> None:
         self._sigma = float(np.sqrt(np.log1p(cv**2)))
         self._reach = min(10 + 8 * self._sigma, 37)
-
-    @property
-    def limit_shape(self) -> None:
-        """There is no limiting gamma, as the density thins out faster than any power near 0."""
 
     def _integral(self, phi: Floats) -> SurvivorMoments:
         """Sum over scores about the peak of the integrand, which Lambert's W locates."""

@@ -8,7 +8,7 @@ from typing import Any, cast
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..base import checks, input_limits
+from ..base.checks import Floats
 from ..base.errors import InputError, InputWarning, prefixed
 from ..tables.column import read_column
 from ..tables.request import CELL_KEYS, make_request
@@ -26,29 +26,16 @@ class _FileSource(str):
     file: Path
 
 
-def _without_missing(
-    values: ArrayLike, weights: ArrayLike | None, source: str | None, allowed: bool
-) -> tuple[ArrayLike, ArrayLike | None]:
-    checks.paired("values and weights", values, weights)
-    columns = [
-        checks.non_negative(key, given, input_limits.TABLE_ROWS, allowed)
-        for key, given in (("values", values), ("weights", weights))
-        if given is not None
-    ]
-    if len({column.size for column in columns}) == 1:
-        missing = np.isnan(columns[0]) | np.isnan(columns[-1])
-        where = f" in {source}" if source else ""
-        if missing.all():
-            raise InputError(f"values{where} are all empty or missing.")
-        if missing.any():
-            count = f"{missing.sum():,} of {missing.size:,}"
-            message = f"Skipped {count} values{where}: empty or missing."
-            warnings.warn(message, InputWarning, stacklevel=3)
-            columns = [column[~missing] for column in columns]
-    if hasattr(values, "iloc") and (codes := likely_codes(columns[0])):  # a column of a table
-        cure = "If they are codes, drop them. If they are real, give the Series' .to_numpy()."
-        raise InputError(f"values {describe_codes(codes)} {cure}")
-    return columns[0], None if weights is None else columns[1]
+def _without_missing(columns: dict[str, Floats], source: str | None) -> dict[str, Floats]:
+    """Skip the rows that lack their value or their weight, with a warning."""
+    missing = np.any([np.isnan(column) for column in columns.values()], axis=0)
+    where = f" in {source}" if source else ""
+    if missing.all():
+        raise InputError(f"values{where} are all empty or missing.")
+    if missing.any():
+        message = f"Skipped {missing.sum():,} of {missing.size:,} values{where}: empty or missing."
+        warnings.warn(message, InputWarning, stacklevel=3)
+    return {key: column[~missing] for key, column in columns.items()}
 
 
 class Empirical(Discrete):
@@ -74,7 +61,10 @@ class Empirical(Discrete):
         self, values: ArrayLike, weights: ArrayLike | None = None, source: str | None = None
     ) -> None:
         listed = isinstance(self, People)
-        keys = weighted_values(*_without_missing(values, weights, source, allowed=not listed))
+        keys = _without_missing(weighted_values(values, weights, not listed), source)
+        if hasattr(values, "iloc") and (codes := likely_codes(keys["values"])):  # a table's column
+            cure = "If they are codes, drop them. If they are real, give the Series' .to_numpy()."
+            raise InputError(f"values {describe_codes(codes)} {cure}")
         law = (ListedLaw if listed else DiscreteLaw)(**keys)
         # A file's name may have bytes that are no text, and a saved scenario could not hold those.
         named = {"source": str(source).encode(errors="replace").decode()} if source else {}

@@ -16,15 +16,17 @@ from .trait import BLOCK, TraitLaw, panels
 if TYPE_CHECKING:
     from hetabm_kernels.people.traits import Source
 
+_Inverse = Callable[..., Floats]
 _TABLE_REACH = 8.0
 _TABLE_PIECES = 64
 _WIDTH_SCORE = -float(special.ndtri(1e-12))  # equal-width bins end at the 1 − 1e-12 quantile
 
 
-def by_tail(scores: Floats, lower: Callable[..., Floats], upper: Callable[..., Floats]) -> Floats:
-    """Return quantiles, from the inverse of whichever tail is the smaller."""
+def by_tail(scores: Floats, lower: _Inverse, upper: _Inverse, *shapes: float) -> Floats:
+    """Return quantiles, from the inverse of whichever tail is the smaller, given any shapes."""
     values, low = np.empty(scores.shape), scores < 0
-    values[low], values[~low] = lower(special.ndtr(scores[low])), upper(special.ndtr(-scores[~low]))
+    values[low] = lower(*shapes, special.ndtr(scores[low]))
+    values[~low] = upper(*shapes, special.ndtr(-scores[~low]))
     return values
 
 
@@ -41,14 +43,10 @@ class ContinuousLaw(TraitLaw):
     support: tuple[float, float] = (0.0, np.inf)
 
     @abstractmethod
-    def _quantile(self, scores: Floats) -> Floats:
-        """Return the quantiles at normal scores, from a library's inverse, in about 1 µs each."""
-
-    @abstractmethod
     def _tails(self, values: Floats) -> tuple[Floats, Floats]:
         """Return the probabilities below and above some values."""
 
-    @property
+    @cached_property
     def limit_shape(self) -> float | None:
         """The limiting gamma's k, if the density settles on the power k − 1 of ε near zero."""
         with np.errstate(all="ignore"):
@@ -101,9 +99,6 @@ class ContinuousLaw(TraitLaw):
     def draw_by_strata(self, source: "Source", out: Floats) -> None:
         self._strata.draw(source, out)
 
-    def at_score(self, scores: Floats) -> Floats:
-        return self._quantile(scores)
-
     def given_score(self, centres: Floats, spread: float) -> tuple[Floats, Floats]:
         places, weights = special.roots_hermitenorm(64 if spread else 1)
         scores = np.clip(centres[:, None] + spread * places, -_TABLE_REACH, self._reach)
@@ -137,12 +132,11 @@ class ContinuousLaw(TraitLaw):
             places = np.searchsorted(some_edges, extra)
             cuts = np.insert(some_edges, places, extra)
             owners = np.insert(np.arange(some_edges.size), places, places - 1)[:-1]
-            narrow, block = np.diff(cuts) < 0.002, slice(first, first + some_edges.size - 1)
+            narrow, size = np.diff(cuts) < 0.002, some_edges.size - 1
+            block = slice(first, first + size)
             for chosen, nodes in ((narrow, 2), (~narrow, 8)):
                 scores, weights = panels(cuts[:-1][chosen], cuts[1:][chosen], nodes)
                 sums = (weights * evaluate(scores)).sum(axis=0)
-                totals[block] += np.bincount(owners[chosen], sums, some_edges.size - 1)
-                masses[block] += np.bincount(
-                    owners[chosen], weights.sum(axis=0), some_edges.size - 1
-                )
+                totals[block] += np.bincount(owners[chosen], sums, size)
+                masses[block] += np.bincount(owners[chosen], weights.sum(axis=0), size)
         return np.divide(totals, masses, out=totals, where=masses > 0), masses

@@ -27,15 +27,16 @@ class DiscreteLaw(TraitLaw):
         if weights is None:
             distinct, counts = np.unique(values, return_counts=True)
             masses = counts.astype(float)
+        elif not weights.any():
+            raise InputError("weights are all zero. Give at least one value a weight.")
         else:
             distinct, places = np.unique(values, return_inverse=True)
             masses = np.bincount(places, weights / weights.max()).astype(float)
         given = Quadrature(distinct, masses)
         self.scale = given.average(given.values)  # the mean before scaling
         if not self.scale > 0:
-            raise InputError(
-                "values are all zero, and cannot be scaled to mean 1. Make one positive."
-            )
+            fault = "values are all zero, and cannot be scaled to mean 1"
+            raise InputError(f"{fault}. Make one positive.")
         if given.values[-1] / 1e30 > self.scale:
             raise InputError("weights are too uneven: the largest value is over 1e30 means.")
         self.rule = Quadrature(given.values / self.scale, given.weights)
@@ -65,7 +66,7 @@ class DiscreteLaw(TraitLaw):
     def cuts(self) -> Floats:
         return np.asarray(special.ndtri(self._ends[:-1]))
 
-    def at_score(self, scores: Floats) -> Floats:
+    def _quantile(self, scores: Floats) -> Floats:
         places = np.searchsorted(self._ends, special.ndtr(scores))
         return np.asarray(self.rule.values[places])
 

@@ -24,9 +24,8 @@ def progress_values(phi: ArrayLike) -> Floats:
     try:
         values = np.asarray(phi, dtype=float)
     except (TypeError, ValueError):
-        raise InputError(
-            f"phi must be a number or an array of numbers, not {shown(phi)}."
-        ) from None
+        fault = f"must be a number or an array of numbers, not {shown(phi)}"
+        raise InputError(f"phi {fault}.") from None
     if not (np.isfinite(values) & (values >= 0)).all():
         raise InputError("phi must be finite and not negative.")
     return values
@@ -71,21 +70,19 @@ class Law(ABC):
     def wave(self, phi: float) -> tuple[float, float]:
         """Return 1 − L and its slope at one φ, which is much quicker than for an array of one."""
 
-    def at_progress(self, phi: ArrayLike, result: Callable[[Floats], Floats]) -> Any:
-        """Apply a function of a flat array of φ to a φ of any shape."""
+    def at_progress(self, phi: ArrayLike) -> SurvivorMoments:
+        """Describe those who are still susceptible, at a user's φ of any shape."""
         values = progress_values(phi)
-        return result(values.ravel()).reshape(values.shape)[()]
+        return SurvivorMoments(*(part.reshape(values.shape) for part in self.tilt(values.ravel())))
 
     def surviving(self, phi: ArrayLike) -> Any:
         """Return the fraction still susceptible, L(φ) = E[exp(−εφ)]."""
-        return self.at_progress(
-            phi, lambda flat: np.exp(np.minimum(self.tilt(flat).log_surviving, 0))
-        )
+        return np.exp(np.minimum(self.at_progress(phi).log_surviving, 0))
 
     def mean(self, phi: ArrayLike) -> Any:
         """Return the mean susceptibility ε̄ of those who are still susceptible."""
-        return self.at_progress(phi, lambda flat: self.tilt(flat).mean)
+        return self.at_progress(phi).mean[()]
 
     def order(self, phi: ArrayLike) -> Any:
         """Return d ln ε̄ / d ln S, which is σ²/ε̄² of those who are still susceptible."""
-        return self.at_progress(phi, lambda flat: self.tilt(flat).order)
+        return self.at_progress(phi).order[()]

@@ -36,17 +36,15 @@ class Quadrature(Law):
         return float((self.weights * values).sum())
 
 
-def _eigenvectors(diagonal: Floats, beside: Floats) -> tuple[Floats, Floats]:
+def from_recurrence(diagonal: Floats, beside: Floats) -> tuple[Floats, Floats]:
+    """Return the nodes of a Gauss rule, and the eigenvectors of its Jacobi matrix.
+
+    The squares of their first entries are the weights (Golub and Welsch, Math Comp 23, 1969).
+    """
     from scipy.linalg import eigh_tridiagonal
 
     nodes, vectors = eigh_tridiagonal(diagonal, beside)
     return nodes, vectors
-
-
-def from_recurrence(diagonal: Floats, beside: Floats) -> tuple[Floats, Floats]:
-    """Make a Gauss rule from its Jacobi matrix (Golub and Welsch, Math Comp 23, 1969)."""
-    nodes, vectors = _eigenvectors(diagonal, beside)
-    return nodes, vectors[0] ** 2
 
 
 def gauss_with_trait(
@@ -71,7 +69,7 @@ def gauss_with_trait(
         if beside[-1] <= 1e-14 * abs(diagonal[-1]):
             break
         current, previous = ahead / beside[-1], current
-    nodes, vectors = _eigenvectors(np.array(diagonal), np.array(beside[1:-1]))
+    nodes, vectors = from_recurrence(np.array(diagonal), np.array(beside[1:-1]))
     nodes, weights = np.clip(nodes, points.min(), points.max()), vectors[0] ** 2
     at_nodes = (np.array(expansion) @ vectors)[weights > 0] / vectors[0, weights > 0]
     values = nodes if offset is None else offset * np.expm1(nodes)

@@ -49,7 +49,7 @@ class TraitLaw(Law):
 
     _reach: float = 10.0  # scores beyond this do not matter
 
-    @property
+    @cached_property
     def limit_shape(self) -> float | None:
         """The shape k of the gamma that sculpting leads to, or None if there is none."""
         return None
@@ -59,8 +59,8 @@ class TraitLaw(Law):
         """Return the logarithm of the density, or for discrete values of the probability."""
 
     @abstractmethod
-    def at_score(self, scores: Floats) -> Floats:
-        """Return the quantiles at some normal scores."""
+    def _quantile(self, scores: Floats) -> Floats:
+        """Return the quantiles at normal scores. A library's inverse takes about 1 µs for each."""
 
     @abstractmethod
     def cuts(self) -> Floats:
@@ -100,7 +100,7 @@ class TraitLaw(Law):
 
     def _tabled(self, scores: Floats) -> Floats:
         """Return the quantiles at many scores, in the quickest way that the law has."""
-        return self.at_score(scores)
+        return self._quantile(scores)
 
     def scores_to_values(self, scores: Floats) -> None:
         """Turn scores into quantiles in place, in pieces that stay in cache."""
@@ -122,7 +122,7 @@ class TraitLaw(Law):
         """Return a dense rule with mass and mean 1, whose panels also end at these scores."""
         edges = self._edges(cuts)
         scores, weights = (part.T.ravel() for part in panels(edges[:-1], edges[1:], nodes))
-        values, weights = self.at_score(scores), weights / weights.sum()
+        values, weights = self._quantile(scores), weights / weights.sum()
         return ScoredQuadrature(values / (values * weights).sum(), weights, scores)
 
     @cached_property
