@@ -12,7 +12,7 @@ from ..base.errors import InputError, listing, shown
 from ..base.progress import watched
 from .cells import missing_codes
 from .files import grids_of
-from .header import Header, find_header, rows_below
+from .grid import Header, find_header, rows_below
 from .request import Request
 from .suspects import Summaries, refuse_codes
 

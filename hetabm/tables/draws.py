@@ -10,7 +10,7 @@ from ..base import input_limits
 from ..base.checks import Floats
 from ..base.errors import InputError
 from .files import grids_of
-from .header import find_header, rows_below
+from .grid import find_header, rows_below
 from .request import Request
 from .table import Table
 

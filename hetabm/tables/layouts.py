@@ -10,8 +10,7 @@ from ..base import checks, input_limits
 from ..base.errors import InputError, listing
 from .cells import is_number
 from .clock import Reading
-from .grid import Grid
-from .header import Header, header_at, is_named, located, rows_below
+from .grid import Grid, Header, header_at, is_named, located, rows_below
 from .labels import label_of, spellings
 from .periods import is_a_period
 from .request import Request, TableLike

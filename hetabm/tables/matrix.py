@@ -13,7 +13,7 @@ from ..base import input_limits
 from ..base.checks import Floats
 from ..base.errors import InputError, InputWarning, listing
 from .cells import is_missing, is_number
-from .header import place_of
+from .grid import place_of
 from .labels import are_positions, label_of, matched, places_of, refuse_repeats
 from .request import Request
 from .table import Table, whole_table

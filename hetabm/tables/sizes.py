@@ -12,7 +12,7 @@ from ..base.checks import Floats
 from ..base.errors import InputError, listing
 from . import ages
 from .cells import is_number
-from .header import place_of
+from .grid import place_of
 from .labels import Listed, are_positions, label_of, matched
 from .matrix import as_keys, choice_of_rows
 from .request import Request

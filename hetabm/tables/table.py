@@ -16,8 +16,7 @@ from ..base.errors import InputError, shown
 from .cells import Numbers, is_missing, is_number, may_be_a_code, tidy
 from .files import grids_of
 from .frames import python_grid
-from .grid import TOP, Grid, Row
-from .header import Header, find_header, located, rows_below
+from .grid import TOP, Grid, Header, Row, find_header, located, rows_below
 from .request import Request, TableLike, make_request
 
 _DATED_TITLE = re.compile(r".*\D{2} \D+ (19|20)\d\d *")  # such as: Population by age, 2020
