@@ -1,7 +1,6 @@
 """A table of parameter sets, with a row for each and a column for each key."""
 
 from collections.abc import Mapping
-from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -10,9 +9,9 @@ from ..base import input_limits
 from ..base.checks import Floats
 from ..base.errors import InputError
 from .files import grids_of
-from .grid import find_header, rows_below
+from .grid import find_header
 from .request import Request
-from .table import Table
+from .table import Table, in_parts
 
 _AT_ONCE = 20_000  # rows, so that a long table is never held as text
 
@@ -38,20 +37,14 @@ def read_draws(
     if columns is None:
         names = find_header(request, grids, None).names
         columns = {name: name for name in names if name and name not in request.where}
-    header, parts = find_header(request, grids, next(iter(columns.values()), None)), []
-    if not (columns and any(header.names)):
-        raise InputError(f"{request.file} has no names for its columns. Add a row of them.")
-    places, reader = [header.place(name) for name in columns.values()], None
-    headings = {key: header.names[place] for key, place in zip(columns, places, strict=True)}
-    rows = rows_below(header, places, request)
-    while some := list(islice(rows, _AT_ONCE)):
-        cells = [[row[place] for place in places] for _, row in some]
-        reader = reader or header.reader(request, cells)
-        parts.append(_filled(Table(header, [line for line, _ in some], cells, reader, headings)))
+    parts = []
+    for table in in_parts(request, grids, columns, _AT_ONCE):
+        parts.append(_filled(table))
         if sum(part.shape[1] for part in parts) > input_limits.DRAWS:
-            raise InputError(f"{header.grid.name} has over {input_limits.DRAWS:,} rows, the limit.")
-    if reader is None or not any(part.size for part in parts):
-        raise InputError(f"{header.grid.name} has no rows of data.")
-    reader.finish()
+            raise InputError(f"{table.name} has over {input_limits.DRAWS:,} rows, the limit.")
+    if not any(part.size for part in parts):
+        raise InputError(f"{table.name} has no rows of data.")
+    table.reader.finish()
     lines, *values = np.ascontiguousarray(np.concatenate(parts, axis=1))
-    return dict(zip(columns, values, strict=True)), headings, lines.astype(int), header.grid.source
+    by_key = dict(zip(columns, values, strict=True))
+    return by_key, table.headings, lines.astype(int), table.header.grid.source

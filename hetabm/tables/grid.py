@@ -69,8 +69,17 @@ class Header:
 
     def place(self, column: str) -> int:
         """Return the index of a column, which must be there just once."""
+        names = self.names
+        places = [place for place, name in enumerate(names) if name == column]
+        places = places or [place for place, name in enumerate(names) if is_named(name, column)]
+        if len(places) == 1:
+            return places[0]
         where = f"{self.grid.source} {self.line}" if self.line else self.grid.name
-        return place_of(column, self.names, where)
+        fault = f"are {len(places)} columns named" if places else "is no column"
+        present = listing((repr(name) for name in names if name), "and")
+        is_plain = present.isascii() or column.isascii()
+        cure = "" if is_plain else " If those are garbled, give encoding."
+        raise InputError(f"{where}: there {fault} {column!r}. The columns are {present}.{cure}")
 
     def reader(self, request: Request, rows: Iterable[Sequence[Any]]) -> Numbers:
         """Return a reader of this table's numbers, given some of the cells that it will read."""
@@ -81,18 +90,6 @@ class Header:
 def is_named(name: str, column: str) -> bool:
     """Return whether a heading is that of a column which the user names."""
     return name.casefold() == tidy(column).casefold()
-
-
-def place_of(column: str, names: Sequence[str], where: str) -> int:
-    """Return the index of a column among some names, in which it must be just once."""
-    places = [place for place, name in enumerate(names) if name == column]
-    places = places or [place for place, name in enumerate(names) if is_named(name, column)]
-    if len(places) == 1:
-        return places[0]
-    fault = f"are {len(places)} columns named" if places else "is no column"
-    present = listing((repr(name) for name in names if name), "and")
-    cure = "" if present.isascii() or column.isascii() else " If those are garbled, give encoding."
-    raise InputError(f"{where}: there {fault} {column!r}. The columns are {present}.{cure}")
 
 
 def _is_data(cell: str) -> bool:

@@ -13,7 +13,6 @@ from ..base import input_limits
 from ..base.checks import Floats
 from ..base.errors import InputError, InputWarning, listing
 from .cells import is_missing, is_number
-from .grid import place_of
 from .labels import are_positions, label_of, matched, places_of, refuse_repeats
 from .request import Request
 from .table import Table, whole_table
@@ -60,36 +59,19 @@ def _counts_up(cells: list[str]) -> bool:
     return list(map(label_of, cells)) == [str(place) for place in range(len(cells))]
 
 
-def _has_corner(table: Table) -> bool:
-    """Return whether the first cell heads labels on both sides, which may be numbers."""
-    top = table.rows[0]
-    if is_number(top[0]) or not len(top) == len(table.rows) > 1:
-        return False
-    only_a_gap = bool(top[0]) and is_missing(top[0]) and not any(map(table.is_label, top))
-    return not only_a_gap
-
-
-def _has_header(table: Table) -> bool:
-    top = list(table.rows[0])
+def _find_labels(table: Table) -> tuple[bool, bool]:
+    """Return whether a square matrix has labels across its top, and whether down its side."""
+    top, is_label = list(table.rows[0]), table.is_label
+    is_a_gap = bool(top[0]) and is_missing(top[0]) and not any(map(is_label, top))
+    if len(top) == len(table.rows) > 1 and not (is_number(top[0]) or is_a_gap):
+        return True, True  # the first cell heads labels on both sides, which may be numbers
+    are_names = any(map(is_label, top[1:])) and not any(map(is_number, top[1:]))
     one_row_more = len(table.rows) == len(top) + 1
-    return (
-        _has_corner(table)
-        or (any(map(table.is_label, top[1:])) and not any(map(is_number, top[1:])))
-        or (one_row_more and (table.is_label(top[0]) or _counts_up(top)))
-    )
-
-
-def _has_side(table: Table, first_cells: list[str]) -> bool:
-    """Return whether these cells, which start the rows below any header, are labels."""
-    top = table.rows[0]
-    mostly_text = 2 * sum(map(table.is_label, first_cells)) > len(first_cells)
-    one_column_more = len(top) == len(first_cells) + 1
-    return (
-        _has_corner(table)
-        or not top[0]
-        or mostly_text
-        or (one_column_more and _counts_up(first_cells))
-    )
+    has_header = are_names or (one_row_more and (is_label(top[0]) or _counts_up(top)))
+    side = table.column(0, has_header)
+    mostly_text = 2 * sum(map(is_label, side)) > len(side)
+    one_column_more = len(top) == len(side) + 1
+    return has_header, not top[0] or mostly_text or (one_column_more and _counts_up(side))
 
 
 def _side_first(table: Table) -> Table:
@@ -103,8 +85,8 @@ def _side_first(table: Table) -> Table:
 
 
 def _square(table: Table) -> Matrix:
-    top, side, has_header = table.rows[0], table.column(0), _has_header(table)
-    has_side, is_listed = _has_side(table, side[has_header:]), table.reader.is_listed
+    top, side, is_listed = table.rows[0], table.column(0), table.reader.is_listed
+    has_header, has_side = _find_labels(table)
     rows, places = list(range(has_header, len(side))), list(range(has_side, len(top)))
     if len(rows) != len(places):  # as with a column for the contacts of unknown age
         rows = [row for row in rows if not (has_side and is_listed(side[row]))]
@@ -119,51 +101,49 @@ def _square(table: Table) -> Matrix:
     )
 
 
-def _pair_of_groups(table: Table, first: int, columns: list[list[str]]) -> tuple[int, int] | None:
+def _pair_of_groups(table: Table) -> tuple[int, int] | None:
     """Return the places of the two groups, if each row is one pair of groups.
 
     Columns that never change, such as a country, and R's row numbers are passed over.
     """
-    kinds = [set(cells) for cells in columns]
+    names, rows = table.header.names, len(table.rows)
+    width, has_header = len(names), any(names)
+    if width >= (_MOST_COLUMNS if has_header else 10):
+        return None
+    kinds = [set(table.labels(place)) for place in range(width)]
     varied = [place for place, kind in enumerate(kinds[:-1]) if len(kind) > 1]
-    varied = varied[1:] if len(varied) > 2 and are_positions(columns[varied[0]]) else varied
-    rows, width = len(columns[0]), len(columns)
+    varied = varied[1:] if len(varied) > 2 and are_positions(table.labels(varied[0])) else varied
+    is_sparse = table.is_label(names[0]) and rows > width == 3
     for one, other in combinations(varied, 2):
         is_square = kinds[one] == kinds[other] and rows > width
-        is_complete = is_square and rows >= len(kinds[one]) ** 2 > (0 if first else width)
+        is_complete = is_square and rows >= len(kinds[one]) ** 2 > (0 if has_header else width)
         are_named = all(any(map(table.is_label, kinds[place])) for place in (one, other))
-        is_sparse = first and table.is_label(table.rows[0][0]) and rows > width == 3
         are_alone = len(varied) == 2 and (are_named or is_sparse)
         if is_complete or (are_named and is_square) or are_alone:
             return one, other
     return None
 
 
-def _value_place(table: Table, first: int, others: list[int]) -> int:
+def _value_place(table: Table, pair: tuple[int, int]) -> int:
     """Return the place of a long table's values, among the columns that are not its groups."""
-    top = table.rows[0]
-    numeric = [p for p in others if not any(map(table.is_label, table.column(p, first)[:50]))]
-    varied = [place for place in numeric if len(set(table.column(place, first))) > 1]
-    if len(varied) > 1 and first:
-        varied = [place for place in varied if _VALUE_HEADING.fullmatch(top[place])] or varied
+    names = table.header.names
+    others = [place for place in range(pair[0], len(names)) if place not in pair]
+    numeric = [p for p in others if not any(map(table.is_label, table.column(p)[:50]))]
+    varied = [place for place in numeric if len(set(table.column(place))) > 1]
+    varied = [place for place in varied if _VALUE_HEADING.fullmatch(names[place])] or varied
     if len(varied) > 1:
-        names = listing(repr(top[place]) for place in varied) if first else "it, in a header"
-        raise InputError(f"{table.name} has several columns of numbers. Give column: {names}.")
-    return (varied or numeric or [len(top) - 1])[-1]
+        choice = listing(repr(names[p]) for p in varied) if any(names) else "it, in a header"
+        raise InputError(f"{table.name} has several columns of numbers. Give column: {choice}.")
+    return (varied or numeric or [len(names) - 1])[-1]
 
 
-def choice_of_rows(
-    table: Table, first: int, rows: tuple[int, int], ignored: list[int]
-) -> dict[str, str]:
-    """Return the named columns in which two rows differ, with the first one's values."""
-    top, (one, other) = table.rows[0], (table.rows[row] for row in rows)
-    places = [place for place in range(len(top)) if place not in ignored and top[place] and first]
-    places = [
-        p for p in places if len(set(table.column(p, first))) <= (len(table.rows) - first) / 2
-    ]
-    differs = any(one[place] != other[place] for place in places)
-    varied = (p for p in places if len(set(table.column(p, first))) > 1)
-    return {top[place]: one[place] for place in varied} if differs else {}
+def choice_of_rows(table: Table, one: int, other: int, ignored: list[int]) -> dict[str, str]:
+    """Return the named columns that may tell two rows apart, with the first one's values."""
+    names, first, second = table.header.names, table.rows[one], table.rows[other]
+    named = (place for place, name in enumerate(names) if name and place not in ignored)
+    places = [p for p in named if 1 < len(set(table.column(p))) <= len(table.rows) / 2]
+    differs = any(first[place] != second[place] for place in places)
+    return {names[place]: first[place] for place in places} if differs else {}
 
 
 def as_keys(key: str, values: dict[str, str]) -> str:
@@ -173,31 +153,24 @@ def as_keys(key: str, values: dict[str, str]) -> str:
     return f"{key} = {{ {', '.join(map('{} = {}'.format, names, texts))} }}"
 
 
-def _long(table: Table, first: int, pair: tuple[int, int], columns: tuple[str, ...]) -> Matrix:
-    one, other = (list(map(label_of, table.column(place, first))) for place in pair)
-    others = [place for place in range(pair[0], len(table.rows[0])) if place not in pair]
-    kept = [not any(map(table.reader.is_listed, both)) for both in zip(one, other, strict=True)]
-    rows = {
-        row: (one[row - first], other[row - first])
-        for row in range(first, len(table.rows))
-        if kept[row - first]
-    }
+def _long(table: Table, pair: tuple[int, int], columns: tuple[str, ...]) -> Matrix:
+    pairs = enumerate(zip(*map(table.labels, pair), strict=True))
+    rows = {row: labels for row, labels in pairs if not any(map(table.reader.is_listed, labels))}
     names = dict.fromkeys(labels[side] for side in (0, 1) for labels in rows.values())
     if len(index := {label: place for place, label in enumerate(names)}) > input_limits.GROUPS:
         raise InputError(f"{table.name} {TOO_MANY}")
     refuse_repeats(list(index), table.name)
-    seen: dict[tuple[str, str], int] = {}
+    seen: dict[tuple[str, ...], int] = {}
     for row, labels in rows.items():
         if seen.setdefault(labels, row) != row:
-            ignored = [*pair, len(table.rows[0]) - 1]
-            chosen = choice_of_rows(table, first, (seen[labels], row), ignored)
+            chosen = choice_of_rows(table, seen[labels], row, [*pair, len(table.rows[0]) - 1])
             cure = f", as with {as_keys('where', chosen)}." if chosen else ", or add them up."
             fault = f"the pair {labels[0]!r}, {labels[1]!r} is there twice."
             table.refuse(row, f"{fault} Keep the rows of one place and setting{cure}")
-    places = [place_of(name, table.rows[0] if first else [], table.where(0)) for name in columns]
-    values, places = np.zeros((len(index),) * 2), places or [_value_place(table, first, others)]
-    for row, labels in rows.items():
-        values[index[labels[0]], index[labels[1]]] = sum(table.value_at(row, p) for p in places)
+    places = list(map(table.header.place, columns)) or [_value_place(table, pair)]
+    values = np.zeros((len(index), len(index)))
+    for row, (one, other) in rows.items():
+        values[index[one], index[other]] = sum(table.value_at(row, place) for place in places)
     table.reader.finish()
     if lacking := values.size - len(rows):
         message = f"{table.name} leaves out {lacking:,} pairs of groups, which have no contact."
@@ -208,16 +181,13 @@ def _long(table: Table, first: int, pair: tuple[int, int], columns: tuple[str, .
 def read_matrix(request: Request) -> Matrix:
     """Read a contact matrix. In long form, the first column of groups is that of the rows."""
     table = whole_table(request, 6 * (input_limits.GROUPS + 1) ** 2, TOO_MANY)
-    top, pair = table.rows[0], None
-    if len(top) > input_limits.GROUPS + 1:
+    if len(top := table.rows[0]) > input_limits.GROUPS + 1:
         raise InputError(f"{table.name} {TOO_MANY}")
-    first = int(table.is_label(top[-1]))
-    if len(top) < (_MOST_COLUMNS if first else 10):
-        columns = [list(map(label_of, table.column(place, first))) for place in range(len(top))]
-        pair = _pair_of_groups(table, first, columns)
-    if request.column and not pair:
+    if pair := _pair_of_groups(body := table.below_header(table.is_label(top[-1]))):
+        return _long(body, pair, request.column)
+    if request.column:
         raise InputError(
             f"{table.name} has no row for each pair of groups, so it has no column of values to "
             "choose. Leave out column."
         )
-    return _long(table, first, pair, request.column) if pair else _square(_side_first(table))
+    return _square(_side_first(table))

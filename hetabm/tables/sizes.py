@@ -12,7 +12,6 @@ from ..base.checks import Floats
 from ..base.errors import InputError, listing
 from . import ages
 from .cells import is_number
-from .grid import place_of
 from .labels import Listed, are_positions, label_of, matched
 from .matrix import as_keys, choice_of_rows
 from .request import Request
@@ -84,13 +83,13 @@ class _Columns:
         numeric = [p for p in range(len(top)) if any(map(is_number, table.column(p)))]
         has_names = any(table.is_label(top[place]) for place in numeric[-1:])
         has_names |= len(top) > 1 and (not top[0] or all(map(table.is_label, top)))
-        self.table, self.groups, self.places = table, groups, range(len(top))
-        self.first = int(bool(request.column or request.over) or has_names)
-        self.names = list(top) if self.first else [""] * len(top)
-        self.cells = [list(map(label_of, table.column(p, self.first))) for p in self.places]
-        self.ages = [place for place in self.places if self._holds_ages(place)]
-        self.over = [place_of(name, self.names, table.where(0)) for name in request.over]
-        self.chosen = [place_of(name, self.names, table.where(0)) for name in request.column]
+        self.has_header = bool(request.column or request.over) or has_names
+        self.table = table = table.below_header(self.has_header)
+        self.groups, self.names, self.places = groups, table.header.names, range(len(top))
+        self.cells = list(map(table.labels, self.places))
+        self.ages = list(filter(self._holds_ages, self.places))
+        self.over = list(map(table.header.place, request.over))
+        self.chosen = list(map(table.header.place, request.column))
 
     def _holds_ages(self, place: int) -> bool:
         known = list(filter(ages.is_age, cells := set(self.cells[place])))
@@ -108,7 +107,8 @@ class _Columns:
             return bool(_NO_SIZE.search(name))
         is_beside_sizes = not place and _SIZE.search(self.names[last]) and not _SIZE.search(name)
         are_labels = are_positions(cells) or _rise_from_zero(cells) or matched(self.groups, cells)
-        return bool(are_labels or (self.first and not name) or (is_beside_sizes and not self.ages))
+        is_unnamed = self.has_header and not name
+        return bool(are_labels or is_unnamed or (is_beside_sizes and not self.ages))
 
     def values(self) -> list[int]:
         """Return the columns that hold the sizes, which are to be added up."""
@@ -124,7 +124,7 @@ class _Columns:
             return [place for (place,) in sexes]
         named = listing(repr(self.names[place]) for place in places)
         cure = f"Give sizes_column: {named}. A list of columns is added up."
-        if not self.first:
+        if not self.has_header:
             cure = "Add a header, and give sizes_column. If 12,530 is one number, drop its comma."
         raise InputError(f"{self.table.name} has several columns of numbers. {cure}")
 
@@ -148,27 +148,25 @@ class _Columns:
 
     def added_up(self, sizes: Floats, label: int, values: list[int]) -> dict[str, float]:
         """Return each label's size. Rows that differ only in the columns `over` are added up."""
-        table, first = self.table, self.first
         for place in self.over:
             kinds, which = np.unique(self.cells[place], return_inverse=True)
             are_half = np.isclose(2 * np.bincount(which, sizes), sizes.sum(), rtol=1e-3)
             for kind in kinds[are_half].tolist() if kinds.size > 2 else ():
                 where = as_keys("sizes_where", {(name := self.names[place]): kind})
                 raise InputError(
-                    f"{table.name}: the rows whose {name} is {kind!r} are the sum of the others. "
-                    f"In place of sizes_over, give {where}."
+                    f"{self.table.name}: the rows whose {name} is {kind!r} are the sum of the "
+                    f"others. In place of sizes_over, give {where}."
                 )
         seen, totals = dict[tuple[str, ...], int](), dict.fromkeys(self.cells[label], 0.0)
-        for index, key in enumerate(
-            zip(*(self.cells[p] for p in (label, *self.over)), strict=True)
-        ):
-            if (earlier := seen.setdefault(key, index)) != index:
-                rows, cure = (first + earlier, first + index), "Keep one of them"
-                if chosen := choice_of_rows(table, first, rows, [label, *values, *self.over]):
+        keys = zip(*(self.cells[place] for place in (label, *self.over)), strict=True)
+        for row, key in enumerate(keys):
+            if (earlier := seen.setdefault(key, row)) != row:
+                cure = "Keep one of them"
+                if chosen := choice_of_rows(self.table, earlier, row, [label, *values, *self.over]):
                     cure += f", as with {as_keys('sizes_where', chosen)}, or add them up, as with "
                     cure += f'sizes_over = "{list(chosen)[-1]}"'
-                table.refuse(rows[1], f"the group {key[0]!r} is there twice. {cure}.")
-            totals[key[0]] += sizes[index]
+                self.table.refuse(row, f"the group {key[0]!r} is there twice. {cure}.")
+            totals[key[0]] += sizes[row]
         return totals
 
     def without_totals(self, totals: dict[str, float], place: int) -> dict[str, float]:
@@ -176,7 +174,7 @@ class _Columns:
         is_listed = self.table.reader.is_listed
         sizes = {k: size for k, size in totals.items() if is_number(k) or not is_listed(k)}
         are_ages, everyone = 2 * sum(map(ages.is_age, sizes)) > len(sizes) > 2, sum(sizes.values())
-        rows = {label: row for row, label in enumerate(self.cells[place], self.first)}
+        rows = {label: row for row, label in enumerate(self.cells[place])}
         for label in [k for k in sizes if not ages.is_age(k) and k not in self.groups]:
             row, is_sum = rows[label], abs(2 * sizes[label] - everyone) <= 0.01 * everyone
             if are_ages and _AS_DATE.fullmatch(label):
@@ -195,22 +193,21 @@ def read_sizes(request: Request, groups: Sequence[str]) -> Listed:
     above = takewhile(lambda row: row[0] < table.lines[0], table.header.grid.rows(None))
     words = (str(cell) for _, cells in (*above, (0, table.rows[0])) for cell in cells)
     unit = _UNIT.search(" ".join(words).lower())
-    if not request.column:
-        long = _in_long_form(table, request.over)
-        table, request = (
-            (long, replace(request, column=(_PEOPLE,))) if long else (_upright(table), request)
-        )
-    columns = _Columns(table, request, groups)
-    values, rows = columns.values(), range(columns.first, len(table.rows))
-    sizes = np.array([sum(table.value_at(row, place) for place in values) for row in rows])
+    if not request.column and (long := _in_long_form(table, request.over)):
+        table, request = long, replace(request, column=(_PEOPLE,))
+    columns = _Columns(table if request.column else _upright(table), request, groups)
+    table, values = columns.table, columns.values()
+    sizes = np.array(
+        [sum(table.value_at(row, p) for p in values) for row in range(len(table.rows))]
+    )
     cells = (cell for place in values for cell in columns.cells[place])
     table.reader.finish(among_people=any(cell.isdigit() and cell != "0" for cell in cells))
     for row in np.flatnonzero(np.isnan(sizes))[:1]:
-        table.refuse(rows[row], "the group has no size. Write 0 if it is empty.")
-    found = Listed(sizes, None, name, unit=unit[0] if unit and columns.first else "")
+        table.refuse(row, "the group has no size. Write 0 if it is empty.")
+    found = Listed(sizes, None, name, unit=unit[0] if unit and columns.has_header else "")
     if (label := columns.labels(values)) is None:
         return found
     totals = columns.without_totals(columns.added_up(sizes, label, values), label)
-    is_index = bool(columns.first) and columns.names[label] in ("", "Unnamed: 0", "index")
+    is_index = columns.has_header and columns.names[label] in ("", "Unnamed: 0", "index")
     found = replace(found, values=np.array(list(totals.values())), labels=list(totals))
     return replace(found, is_index=is_index and not found.has_names)

@@ -17,6 +17,7 @@ from .cells import Numbers, is_missing, is_number, may_be_a_code, tidy
 from .files import grids_of
 from .frames import python_grid
 from .grid import TOP, Grid, Header, Row, find_header, located, rows_below
+from .labels import label_of
 from .request import Request, TableLike, make_request
 
 _DATED_TITLE = re.compile(r".*\D{2} \D+ (19|20)\d\d *")  # such as: Population by age, 2020
@@ -50,10 +51,20 @@ class Table:
         lines = [self.lines[row] for row in rows]
         return replace(self, lines=lines, rows=[self.rows[row] for row in rows])
 
+    def below_header(self, has_header: bool) -> "Table":
+        """Return the rows of data of a whole table, whose first row may name its columns."""
+        names = list(self.rows[0]) if has_header else [""] * len(self.rows[0])
+        header = Header(self.header.grid, self.lines[0], names)
+        return replace(self.only(range(has_header, len(self.rows))), header=header)
+
     def column(self, which: int | str, first: int = 0) -> list[Any]:
         """Return the cells of the column that has a place or a role, from some row on."""
         place = list(self.headings).index(which) if isinstance(which, str) else which
         return [row[place] for row in self.rows[first:]]
+
+    def labels(self, place: int) -> list[str]:
+        """Return the cells of a column as labels."""
+        return [label_of(row[place]) for row in self.rows]
 
     def with_column(self, role: str, cells: Sequence[Any]) -> "Table":
         """Return the table with other cells in a role, which may be a new one."""
@@ -127,19 +138,32 @@ def open_table(
     return request, grids, {role: name for name, role in roles.items()}
 
 
-def named_columns(request: Request, grids: list[Grid], named: dict[str, str], most: int) -> Table:
-    """Read some columns, by role. The header is sought by the first, which should hold numbers."""
-    header = find_header(request, grids, next(iter(named.values())))
-    if not any(header.names):
+def in_parts(
+    request: Request, grids: list[Grid], named: Mapping[str, str], size: int
+) -> Iterator[Table]:
+    """Yield some columns, by role, so many rows at a time.
+
+    The header is sought by the first of them, which should hold numbers.
+    """
+    header = find_header(request, grids, next(iter(named.values()), None))
+    if not (named and any(header.names)):
         raise InputError(f"{request.file} has no names for its columns. Add a row of them.")
-    places = [header.place(name) for name in named.values()]
-    found = islice(rows_below(header, places, request), most + 1)
-    rows = [(line, [cells[place] for place in places]) for line, cells in found]
-    if len(rows) > most:
-        raise InputError(f"{header.grid.name} has more than the limit of {most:,} rows.")
+    places, reader = [header.place(name) for name in named.values()], None
     headings = {role: header.names[place] for role, place in zip(named, places, strict=True)}
-    lines, cells = [line for line, _ in rows], [cells for _, cells in rows]
-    return Table(header, lines, cells, header.reader(request, cells), headings)
+    rows = rows_below(header, places, request)
+    while some := [(line, [row[p] for p in places]) for line, row in islice(rows, size)]:
+        lines, cells = [line for line, _ in some], [cells for _, cells in some]
+        reader = reader or header.reader(request, cells)
+        yield Table(header, lines, cells, reader, headings)
+    if reader is None:
+        raise InputError(f"{header.grid.name} has no rows of data.")
+
+
+def named_columns(request: Request, grids: list[Grid], named: dict[str, str], most: int) -> Table:
+    """Read some columns whole, by role, if they have no more than so many rows."""
+    if len((table := next(in_parts(request, grids, named, most + 1))).rows) > most:
+        raise InputError(f"{table.name} has more than the limit of {most:,} rows.")
+    return table
 
 
 def _is_above_the_header(grid: Grid, rows: list[Row]) -> bool:

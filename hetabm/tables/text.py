@@ -15,7 +15,7 @@ from .cells import is_number
 from .grid import TOP, Grid, Row
 from .request import Request
 
-NO_SEPARATOR = "\x1f"
+_NO_SEPARATOR = "\x1f"
 _SEPARATOR_LINE = re.compile(r'"?sep=(.)"?[,;\t ]*\n', re.IGNORECASE)
 _PIECE = 1 << 20
 _ENCODINGS = ["ascii", "utf_8", "utf_16", "cp1252"]
@@ -44,7 +44,8 @@ def decode(path: Path, content: bytes, encoding: str | None = None) -> str:
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
 
 
-def _lines(text: str, start: int) -> Iterator[str]:
+def _lines(text: str) -> Iterator[str]:
+    start = 0
     while start < len(text):
         end = text.find("\n", start + _PIECE) + 1 or len(text)
         yield from io.StringIO(text[start:end])
@@ -57,21 +58,21 @@ def _swallows_rows(cells: list[str], separator: str) -> bool:
     return separator != " " and any(n.count(separator) >= max(len(cells) - 1, 1) for n in later)
 
 
-def _split(source: str, text: str, start: int, separator: str, places: object) -> Iterator[Row]:
-    lines = map(str.strip, _lines(text, start)) if separator == " " else _lines(text, start)
+def _split(source: str, text: str, separator: str, places: object) -> Iterator[Row]:
+    lines = map(str.strip, _lines(text)) if separator == " " else _lines(text)
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
-    line, skipped = 0, int(start > 0)
+    line = 0
     try:
         for cells in reader:
             if reader.line_num > line + 1 and _swallows_rows(cells, separator):
                 raise csv.Error
-            yield line + 1 + skipped, cells
+            yield line + 1, cells
             line = reader.line_num
     except csv.Error as error:
         fault = "a quote is never closed"
         if "field limit" in str(error) and reader.line_num == line + 1:
             fault = f"a cell has over {csv.field_size_limit():,} characters. Shorten it"
-        raise InputError(f"{source} {line + 1 + skipped}: {fault}.") from None
+        raise InputError(f"{source} {line + 1}: {fault}.") from None
 
 
 def _separators(top: list[str], decimal: str | None) -> list[str]:
@@ -104,8 +105,6 @@ def text_grids(request: Request, content: bytes) -> list[Grid]:
     text, source = decode(request.file, content, request.encoding), f"{request.file}, line"
     stated, top = _SEPARATOR_LINE.match(text), text[:_PIECE].split("\n", TOP)[:TOP]
     marks = [stated[1]] if stated else _separators(top, request.decimal)
-    start = stated.end() if stated else 0
-    return [
-        Grid(source, partial(_split, source, text, start, mark), mark, lines=top)
-        for mark in (*marks, NO_SEPARATOR)
-    ]
+    text = text[stated.end() - 1 :] if stated else text  # that line is left empty
+    marks.append(_NO_SEPARATOR)
+    return [Grid(source, partial(_split, source, text, mark), mark, lines=top) for mark in marks]
