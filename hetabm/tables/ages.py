@@ -34,18 +34,14 @@ _FORMS: dict[str, Callable[..., tuple[int, float | None]]] = {
     rf"(\d+) ?{_TO} ?(\d+)": lambda low, last: (low, last + 1),
     r"[\[.](\d+) ?[,;.-] ?(\d+)[).\[]": lambda low, end: (low, end),
     r"\[(\d+) ?[,;-] ?(\d+)\]": lambda low, last: (low, last + 1),
-    r"[(\]](-?\d+) ?[,;] ?(\d+)\]": lambda above, last: (
-        max(above + 1, 0) if above else 0,
-        last + 1,
-    ),
+    r"[(\]](?:0+|-\d+) ?[,;] ?(\d+)\]": lambda last: (0, last + 1),
+    r"[(\]](\d+) ?[,;] ?(\d+)\]": lambda above, last: (above + 1, last + 1),
     rf"{_UNDER} ?(\d+)|(\d+) ?未満": lambda end: (0, end),
     r"(?:<=|≤|up to) ?(\d+)|(\d+) (?:and|or) (?:under|younger)": lambda last: (0, last + 1),
     rf"(\d+) ?{_TO}? ?{_MORE}|(?:>=|≥|ge|ab) ?(\d+)": lambda low: (low, math.inf),
     r"\[(\d+) ?[,;] ?\+?(?:inf|∞)[)\]]": lambda low: (low, math.inf),
-    r"(?:>|over|above|(?:older|more) than|über) ?(\d+)|\((\d+) ?, ?inf[)\]]": lambda above: (
-        above + 1,
-        math.inf,
-    ),
+    r"(?:>|over|above|(?:older|more) than|über) ?(\d+)": lambda above: (above + 1, math.inf),
+    r"\((\d+) ?, ?inf[)\]]": lambda above: (above + 1, math.inf),
 }
 
 
@@ -112,9 +108,8 @@ def check_cover(bands: Sequence[Band], labels: Sequence[str], whose: str) -> Non
     """Refuse bands that overlap, or that leave out some ages between them."""
     for (band, label), (later, other) in pairwise(sorted(zip(bands, labels, strict=True))):
         if band.end > later.low:
-            raise InputError(
-                f"{whose}: the ages {label!r} and {other!r} overlap. Keep one of them."
-            )
+            fault = f"the ages {label!r} and {other!r} overlap"
+            raise InputError(f"{whose}: {fault}. Keep one of them.")
         if band.end < later.low:
             lacking = Band(int(band.end), later.low)
             raise InputError(f"{whose} lacks the ages {lacking}, between {label!r} and {other!r}.")

@@ -70,25 +70,21 @@ def _as_periods(
 ) -> list[Period] | None:
     """Return the periods that some dates begin, or None if each ends the time since the last."""
     days, heading = sorted(set(dates)), table.headings["time"]
-    steps = [(later - day).days for day, later in pairwise(days)] or [1]
-    are_months = min(steps) > 27 and all(day.day == 1 for day in days)
-    step = relativedelta(months=round(min(steps) / 30.4)) if are_months else min(steps) * DAY
-    if reading.dated_by == "last_day" or not min(steps):
+    least = min(((later - day).days for day, later in pairwise(days)), default=1)
+    if reading.dated_by == "last_day" or not least:
         return None
-    if not reading.dated_by and (
-        min(steps) < 2 or not reading.of_events or _SAYS_LAST.search(heading)
-    ):
+    if not reading.dated_by and (least < 2 or not reading.of_events or _SAYS_LAST.search(heading)):
         return None
-    if not (
-        reading.dated_by or are_months or (_SAYS_FIRST.search(heading) and not reading.per_case)
-    ):
-        lead = (days[0] - start.last).days if start else min(steps)
-        is_weekly = re.search(PERIODS["week"], heading, re.I) or reading.per_case
-        if lead in (0, 1) or (is_weekly and min(steps) == 7 and lead != 7):
-            cure = 'Say which, with dated_by (--dated-by): "first_day" or "last_day".'
-            table.refuse(0, f"a date may be the first day of its period or the last. {cure}")
-        return None
-    return [Period(day, day + step - DAY) for day in dates]
+    are_months = least > 27 and all(day.day == 1 for day in days)
+    if reading.dated_by or are_months or (_SAYS_FIRST.search(heading) and not reading.per_case):
+        step = relativedelta(months=round(least / 30.4)) if are_months else least * DAY
+        return [Period(day, day + step - DAY) for day in dates]
+    lead = (days[0] - start.last).days if start else least
+    is_weekly = re.search(PERIODS["week"], heading, re.I) or reading.per_case
+    if lead in (0, 1) or (is_weekly and least == 7 and lead != 7):
+        cure = 'Say which, with dated_by (--dated-by): "first_day" or "last_day".'
+        table.refuse(0, f"a date may be the first day of its period or the last. {cure}")
+    return None
 
 
 def _without_shared_ends(periods: list[Period]) -> list[Period]:
@@ -123,7 +119,8 @@ def _by_calendar(table: Table, cells: list[Any], reading: Reading) -> Clock:
             return None
         # The table's own cells may show the kind of period, or whether a day comes before a month.
         beside = cells if are_numbered([given]) == are_numbered(cells) else []
-        return read_periods([*beside, given], headings, reading.period, refuse).each[-1]
+        found, _ = read_periods([*beside, given], headings, reading.period, refuse)
+        return found[-1]
 
     start, end = stated("start", reading.start), stated("end", reading.end)
     if kind == "dates" and (begun := _as_periods(table, [p.last for p in periods], start, reading)):
@@ -151,10 +148,10 @@ def _by_number(table: Table, times: Floats, reading: Reading) -> Clock:
     zero, end = _as_number("start", reading.start, 0.0), _as_number("end", reading.end, np.inf)
     if reading.period not in (None, "day") or reading.dated_by:
         key = "period" if reading.period else "dated_by"
-        cure = (
-            "Name the year's column too, or leave it out: plain numbers are in the scenario's unit"
+        raise InputError(
+            f"{key} needs a calendar, but {name!r} has none. Name the year's column too, or leave "
+            "it out: plain numbers are in the scenario's unit."
         )
-        raise InputError(f"{key} needs a calendar, but {name!r} has none. {cure}.")
     gap, rises = np.diff(np.sort(times)).max(initial=0), np.diff(times) > 0
     is_of_the_year = bool(_OF_THE_YEAR.search(name))
     if times.max() in _LAST_NUMBERS and times[first] in (0, 1) and not reading.per_case:
@@ -167,9 +164,8 @@ def _by_number(table: Table, times: Floats, reading: Reading) -> Clock:
                 f'too, as in time=["year", "{name}"] (--time year --time {name}), or number the '
                 "rows on. If the rows are all of one year, sort them and give start.",
             )
-    if reading.start is None and times[first] > max(
-        5 * step, 0 if is_of_the_year else np.ptp(times)
-    ):
+    is_late = times[first] > max(5 * step, 0 if is_of_the_year else np.ptp(times))
+    if is_late and reading.start is None:
         table.refuse(
             first,
             f"the first row is at time {times[first]:g}, long after time 0. Say when the outbreak "
@@ -192,15 +188,11 @@ def read_clock(table: Table, reading: Reading) -> Clock:
         clock = _by_calendar(table, cells, reading)  # weeks such as 202346 run on across New Year
         if not clock.kind.endswith("weeks"):
             raise InputError(f"start must be a date, as the table's times are {clock.kind}.")
-        return Clock(
-            clock.times / 7, times * np.nan, float(reading.start), clock.end / 7, clock.kind
-        )
+        zero = float(reading.start)
+        return Clock(clock.times / 7, times * np.nan, zero, clock.end / 7, clock.kind)
     says_date = _SAYS_DATE.search(table.headings["time"]) or reading.start is not None
-    if (
-        _EXCEL_DATES[0] < times.min() <= times.max() < _EXCEL_DATES[1]
-        and says_date
-        and not is_counted
-    ):
+    are_serial = _EXCEL_DATES[0] < times.min() <= times.max() < _EXCEL_DATES[1]
+    if are_serial and says_date and not is_counted:
         return _by_calendar(table, [_EXCEL_ZERO + day * DAY for day in times.tolist()], reading)
     return _by_number(table, times, reading)
 

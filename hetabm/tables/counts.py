@@ -15,7 +15,7 @@ from ..base.checks import Floats
 from ..base.errors import InputError, InputWarning
 from .cells import is_missing, tidy
 from .clock import Clock, Reading, read_clock, refuse_strays, usual_interval, written
-from .layouts import telling_apart, times_and_counts
+from .layouts import cure_for_repeats, times_and_counts
 from .periods import DAY
 from .request import TableLike
 from .table import Table
@@ -102,18 +102,10 @@ def _listed(table: Table, reading: Reading) -> tuple[Clock, Floats, list[str]]:
     clock, cells = read_clock(table := table.having("time"), reading), table.column("time")
     order = np.argsort(clock.times, kind="stable")
     for at in np.flatnonzero(np.diff(clock.times[order]) == 0)[:1]:
-        (first, second), cure = order[at : at + 2], "Add such rows up"
-        if apart := telling_apart(table, first, second):
-            name, value = apart
-            cure = (
-                f'Keep one {name}, as with where={{"{name}": "{value}"}} (--where "{name}={value}")'
-            )
-            if "year" in name.lower():
-                cure = f"Name the column {name!r} in time too, before {table.headings['time']!r}"
+        first, second = order[at : at + 2]
         again = f"the time {cells[second]!s} is repeated, from {table.lines[first]!s}"
-        table.refuse(
-            second, f"{again}. {cure}. If each row is a case, say per_case=True (--per-case)."
-        )
+        per_case = "If each row is a case, say per_case=True (--per-case)"
+        table.refuse(second, f"{again}. {cure_for_repeats(table, first, second)}. {per_case}.")
     for at in np.flatnonzero(clock.begins[order][1:] < clock.times[order][:-1])[:1]:
         first, second = (str(cells[row]) for row in order[at : at + 2])
         table.refuse(order[at + 1], f"{second} overlaps {first}. Give periods that do not.")
@@ -191,10 +183,8 @@ def _differences(totals: Counts) -> Counts:
             f"{known.values[row]:,.0f}. Correct one of the two, or empty its cell."
         )
     new = np.diff(np.minimum.accumulate(known.values[::-1])[::-1], prepend=0)
-    if falls.any():
-        remarks += [
-            f"Where a total falls, by up to {falls.max():,.0f}, it corrects the earlier ones."
-        ]
+    if fall := falls.max():
+        remarks += [f"Where a total falls, by up to {fall:,.0f}, it corrects the earlier ones."]
     is_prompt = known.times[0] <= 1.5 * usual_interval(known.times)
     if is_prompt and _holds_earlier_cases(new, known.times):
         remarks += [f"The first total, {new[0]:,.0f}, has earlier cases too, and is a gap."]
@@ -240,9 +230,8 @@ def read_counts(
         begins = clock.begins[order][-counts.times.size :]
         if np.isnan(begins).all() and options.get("missing") is None:
             _refuse_idle_days(counts)
-        counts = _with_first_gap(
-            counts.with_gaps(begins[begins > np.append(0.0, counts.times[:-1])])
-        )
+        uncovered = begins[begins > np.append(0.0, counts.times[:-1])]
+        counts = _with_first_gap(counts.with_gaps(uncovered))
     counts = counts.only(counts.times <= clock.end + 1e-9)
     known, heading = counts.known.values, table.headings.get("count", "")
     if reading.cumulative is None and _are_totals(known, reading.of_events, people, heading):

@@ -73,9 +73,8 @@ def _unmistakable(cell: Any) -> datetime | re.Match[str] | str:
     """Return a date that can be read alone, three numbers whose order is open, or the fault."""
     if isinstance(cell, date):  # by the clock on the wall, so that every day is as long
         return datetime.combine(cell, cell.time() if isinstance(cell, datetime) else time())
-    text = re.sub(
-        r"^(\d\d[A-Za-z]{3}\d{2,4}):", r"\1 ", tidy(cell).removesuffix(".0")
-    )  # as SAS has it
+    text = tidy(cell).removesuffix(".0")
+    text = re.sub(r"^(\d\d[A-Za-z]{3}\d{2,4}):", r"\1 ", text)  # as SAS has it
     if moment := _iso(text):
         return moment
     if triple := _TRIPLE.fullmatch(text):
@@ -87,11 +86,9 @@ def _unmistakable(cell: Any) -> datetime | re.Match[str] | str:
     early, late = (_by_dateutil(text, datetime(*day)) for day in ((2000, 1, 1), (2004, 3, 3)))
     if not early or not late or is_number(text):
         return "is not a date"
-    lacking = [
-        part for part in ("year", "month", "day") if getattr(early, part) != getattr(late, part)
-    ]
-    if lacking:
-        return f"has no {lacking[0]}"
+    for part in ("year", "month", "day"):
+        if getattr(early, part) != getattr(late, part):
+            return f"has no {part}"
     named = early.strftime("%b").lower() in text.lower()
     return early if named or re.search(r"(?<!\d)\d{4}[-/.]\d\d?[-/.]", text) else "is not clear"
 

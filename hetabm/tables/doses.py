@@ -79,23 +79,20 @@ def _with_hosts(table: Table) -> Table:
     texts = [tidy(cell).lower() for cell in cells]
     for row in (row for row, cell in enumerate(cells) if isinstance(cell, date)):
         table.refuse(row, "a spreadsheet has made a date of a cell such as 3/7. Write 3 of 7.")
-    fractions = [_FRACTION.fullmatch(text) for text in texts]
-    if any(fractions):
-        parts = [
-            match.groups() if match else (cell, None)
-            for match, cell in zip(fractions, cells, strict=True)
-        ]
+    fractions = {row: match for row, match in enumerate(map(_FRACTION.fullmatch, texts)) if match}
+    if fractions:
         for row, stated in enumerate(table.counts("exposed") if has_exposed else ()):
-            if (hosts := parts[row][1]) and int(hosts) != stated:
+            if row in fractions and int(fractions[row][2]) != stated:
                 table.refuse(row, f"{texts[row]} disagrees with the {stated:g} exposed.")
-        table = table.with_column("infected", [infected for infected, _ in parts])
-        return table if has_exposed else table.with_column("exposed", [n for _, n in parts])
-    table = table.with_column(
-        "infected", [_OUTCOMES.get(t, c) for t, c in zip(texts, cells, strict=True)]
-    )
-    if not has_exposed and np.nanmax(table.values("infected"), initial=0) > 1:
+        exposed: list[Any] = [None] * len(cells)
+        for row, fraction in fractions.items():
+            cells[row], exposed[row] = fraction.groups()
+    else:
+        cells, exposed = list(map(_OUTCOMES.get, texts, cells)), [1] * len(cells)
+    table = table.with_column("infected", cells)
+    if not (has_exposed or fractions) and np.nanmax(table.values("infected"), initial=0) > 1:
         raise InputError("Name the column of how many hosts were given each dose, as exposed.")
-    return table if has_exposed else table.with_column("exposed", [1] * len(cells))
+    return table if has_exposed else table.with_column("exposed", exposed)
 
 
 def _infected(table: Table, exposed: Floats) -> Floats:

@@ -90,9 +90,8 @@ def _read_sas(content: bytes, kind: str, encoding: str | None) -> tuple[Any, lis
 def _dated(column: Any, form: str) -> list[Any]:
     """Return some dates as the periods that their format shows, of which pandas gives the start."""
     if re.match("%-?tw", form):  # Stata's 52nd week takes the rest of the year
-        ends = (
-            day + timedelta(6 if day.day_of_year < 358 else 31 - day.day) for day in column.dropna()
-        )
+        days = column.dropna()
+        ends = (day + timedelta(6 if day.day_of_year < 358 else 31 - day.day) for day in days)
         return [span_text(day, next(ends)) if day == day else None for day in column]
     units = [unit for unit, forms in _PERIODS.items() if re.match(forms, form)]
     return list(map(plain_cell, column.dt.to_period(units[0]) if units else column))
@@ -113,11 +112,10 @@ def statistics_grid(kind: str, request: Request, content: bytes) -> list[Grid]:
     path, program = request.file, "Stata" if kind == "stata" else "SAS"
     try:
         with warnings.catch_warnings(action="ignore"):  # about encodings and wide tables
-            frame, formats, labels = (
-                _read_stata(content)
-                if kind == "stata"
-                else _read_sas(content, kind, request.encoding)
-            )
+            if kind == "stata":
+                frame, formats, labels = _read_stata(content)
+            else:
+                frame, formats, labels = _read_sas(content, kind, request.encoding)
     except Exception as error:  # these readers have no error type of their own
         raise InputError(f"{path} is a damaged or unusual {program} file: {error}") from None
 

@@ -13,6 +13,8 @@ from ..base.errors import InputError, listing
 from .ages import bands_of
 from .cells import tidy
 
+_PREFIX = re.compile("^(Var|[VX]|Unnamed: )")
+
 
 def label_of(cell: Any) -> str:
     """Return a cell as a label. A whole number loses its decimals, as 5.0 and 5.000e+00 do."""
@@ -32,10 +34,7 @@ def spellings(cell: Any) -> set[str]:
 def are_positions(labels: Sequence[str]) -> bool:
     """Return whether labels only count the places, as R's V1, V2 and pandas' 0, 1 do."""
     return any(
-        all(
-            re.sub("^(Var|[VX]|Unnamed: )", "", text) == str(n)
-            for n, text in enumerate(labels, first)
-        )
+        all(_PREFIX.sub("", label) == str(place) for place, label in enumerate(labels, first))
         for first in (0, 1)
     )
 

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -106,15 +107,19 @@ def times_and_counts(
     return _joined(table) if len(times) > 1 else table, True
 
 
-def telling_apart(table: Table, one: int, other: int) -> tuple[str, str] | None:
-    """Return a further column of text or years in which two rows differ, and the first's cell."""
+def cure_for_repeats(table: Table, one: int, other: int) -> str:
+    """Advise on two rows of one time, by a further column of text or years in which they differ."""
     lines, names = (table.lines[one], table.lines[other]), table.header.names
-    try:
+    rows = {}
+    with suppress(InputError):  # another column of a mapping is none
         rows = {line: cells for line, cells in table.header.grid.rows(None) if line in lines}
-    except InputError:  # another column of a mapping is none
-        return None
-    for name, *cells in zip(names, *(map(label_of, rows.get(n, ())) for n in lines), strict=False):
-        is_free = name and name not in table.headings.values() and cells[0] != cells[1]
-        if is_free and (not is_number(cells[0]) or "year" in name.lower()):
-            return name, cells[0]
-    return None
+    first, second = (map(label_of, rows.get(line, ())) for line in lines)
+    for name, cell, unlike in zip(names, first, second, strict=False):
+        if not name or name in table.headings.values() or cell == unlike:
+            continue
+        if "year" in name.lower():
+            return f"Name the column {name!r} in time too, before {table.headings['time']!r}"
+        if not is_number(cell):
+            where = f'where={{"{name}": "{cell}"}} (--where "{name}={cell}")'
+            return f"Keep one {name}, as with {where}"
+    return "Add such rows up"

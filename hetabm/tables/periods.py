@@ -51,13 +51,6 @@ class Period(NamedTuple):
     last: datetime
 
 
-class Periods(NamedTuple):
-    """The period of each cell, and what kind they are, as a sentence would say it."""
-
-    each: list[Period]
-    kind: str
-
-
 class _Range(NamedTuple):
     """The two ends of a range, as cells that are yet to be read as dates."""
 
@@ -94,10 +87,8 @@ def _said(cell: Any, headings: Sequence[str], numbers: list[tuple[int, int]]) ->
     said = {p for p, words in PERIODS.items() for text in texts if re.search(words, text, re.I)}
     if not are_apart and not re.search(r"\D\d{3}$", texts[-1]):
         said.discard("day")
-    if (
-        re.search(PERIODS["mmwr_week"], " ".join(headings), re.I)
-        and "iso" not in str(headings).lower()
-    ):
+    heading = " ".join(headings).lower()
+    if re.search(PERIODS["mmwr_week"], heading) and "iso" not in heading:
         said.discard("iso_week")
     last = max(number for _, number in numbers)
     wraps = (last in (12, 52, 53)) and any((y + 1, 1) in numbers for y, n in numbers if n == last)
@@ -106,42 +97,38 @@ def _said(cell: Any, headings: Sequence[str], numbers: list[tuple[int, int]]) ->
     return next((period for period in PERIODS if period in said), None)
 
 
+def _system_of_weeks(numbers: list[tuple[int, int]], refuse: Refuse) -> str:
+    """Take plain weeks for ISO's, unless there is a week that only the other system has."""
+    iso, mmwr = "iso_week", "mmwr_week"
+    if not all(_period_of(year, number, iso) for year, number in numbers):
+        return mmwr
+    for row, (year, number) in enumerate(numbers):
+        is_skipped = number == 52 and (year + 1, 1) in numbers and (year, 53) not in numbers
+        if is_skipped and _period_of(year, 53, iso) and not _period_of(year, 53, mmwr):
+            cure = 'Give period (--period): "iso_week" if it is a gap, or else "mmwr_week".'
+            refuse(row, f"week 53 of {year} has no row, and only ISO's calendar has it. {cure}")
+    return iso
+
+
 def _numbered(
     cells: Sequence[Any], headings: Sequence[str], period: str | None, refuse: Refuse
-) -> Periods:
-    """Return the periods of cells that each have a year and a number."""
-    numbers = [
-        _year_and_number(cell)
-        or refuse(row, f"{shown(cell)} is no week or month, as the rest are.")
-        for row, cell in enumerate(cells)
-    ]
+) -> tuple[list[Period], str]:
+    """Return the periods of cells that each have a year and a number, and their kind."""
+    numbers, periods = [], []
+    for row, cell in enumerate(cells):
+        if not (pair := _year_and_number(cell)):
+            refuse(row, f"{shown(cell)} is no week or month, as the rest are.")
+        numbers.append(pair)
     if not (period := period or _said(cells[0], headings, numbers)):
-        choices = listing(f'"{name}"' for name in STATED_PERIODS)
-        refuse(
-            0, f"{shown(cells[0])} could be a week or a month. Give period (--period): {choices}."
-        )
-    if period == "week":  # ISO's, unless there is a week that only the other system has
-        period = (
-            "iso_week" if all(_period_of(*pair, "iso_week") for pair in numbers) else "mmwr_week"
-        )
-        for row, (year, number) in enumerate(numbers):
-            is_skipped = number == 52 and (year + 1, 1) in numbers and (year, 53) not in numbers
-            if (
-                is_skipped
-                and _period_of(year, 53, period)
-                and not _period_of(year, 53, "mmwr_week")
-            ):
-                cure = 'Give period (--period): "iso_week" if it is a gap, or else "mmwr_week".'
-                refuse(row, f"week 53 of {year} has no row, and only ISO's calendar has it. {cure}")
+        cure = "Give period (--period): " + listing(f'"{name}"' for name in STATED_PERIODS)
+        refuse(0, f"{shown(cells[0])} could be a week or a month. {cure}.")
+    period = _system_of_weeks(numbers, refuse) if period == "week" else period
     kind = {"iso_week": "ISO weeks", "mmwr_week": "MMWR weeks"}.get(period, f"{period}s")
-    return Periods(
-        [
-            _period_of(year, number, period)
-            or refuse(row, f"{year} has fewer than {number} {kind}.")
-            for row, (year, number) in enumerate(numbers)
-        ],
-        kind,
-    )
+    for row, (year, number) in enumerate(numbers):
+        if not (days := _period_of(year, number, period)):
+            refuse(row, f"{year} has fewer than {number} {kind}.")
+        periods.append(days)
+    return periods, kind
 
 
 def _between(left: str, right: str) -> _Range | None:
@@ -197,8 +184,8 @@ def are_numbered(cells: Sequence[Any]) -> bool:
 
 def read_periods(
     cells: Sequence[Any], headings: Sequence[str], period: str | None, refuse: Refuse
-) -> Periods:
-    """Return what each cell stands for, given the names of their columns and any stated period."""
+) -> tuple[list[Period], str]:
+    """Return each cell's period, and their kind in words, given headings and any stated period."""
     if are_numbered(cells):
         return _numbered(cells, headings, period, refuse)
     ranges = {row: days for row, days in enumerate(map(_range, cells)) if days}
@@ -210,4 +197,4 @@ def read_periods(
         periods[row] = _period(first, dates[row], days) or refuse(
             row, f"{shown(cells[row])} is no range of days, from its first to its last."
         )
-    return Periods(periods, "periods" if ranges else "dates")
+    return periods, "periods" if ranges else "dates"

@@ -84,9 +84,8 @@ def _separators(top: list[str], decimal: str | None) -> list[str]:
     data, even = [line for line in lines if re.search(r"\d", line)] or lines, {}
     for mark in (mark for mark in "\t;|, " if mark in ", " or mark in "".join(lines)):
         count = {line: len(line.split(mark.strip(" ") or None)) for line in lines}
-        width = mode(
-            [count[line] for line in (*data[::-1], *lines[-30:]) if count[line] > 1] or [-1]
-        )
+        counts = [count[line] for line in (*data[::-1], *lines[-30:]) if count[line] > 1]
+        width = mode(counts or [-1])
         even[mark] = [line for line in lines if count[line] == width]
     numbers = list(filter(is_number, lines))
     tight = [line for line in even[","] if ", " not in line]  # as a title is not
