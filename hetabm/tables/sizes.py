@@ -113,6 +113,9 @@ class _Columns:
     def values(self) -> list[int]:
         """Return the columns that hold the sizes, which are to be added up."""
         numeric = [p for p in self.places if self._is_numeric(p) and p not in self.ages]
+        if numeric == [0] and not _SIZE.search(self.names[0]):  # labels, if the sizes are all empty
+            blank = (p for p in self.places if not any(map(self.table.is_label, self.cells[p])))
+            numeric += [place for place in blank if _SIZE.search(self.names[place])]
         places = [p for p in numeric if not self._names_the_rows(p, numeric[-1])] or numeric
         if self.chosen or len(places) < 2:
             return self.chosen or places or [self.places[-1]]

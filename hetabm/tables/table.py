@@ -13,6 +13,7 @@ import numpy as np
 from ..base import checks, input_limits
 from ..base.checks import Floats
 from ..base.errors import InputError, shown
+from .ages import is_a_range, is_age
 from .cells import Numbers, is_missing, is_number, may_be_a_code, tidy
 from .files import grids_of
 from .frames import python_grid
@@ -188,10 +189,20 @@ def _is_above_the_header(grid: Grid, rows: list[Row]) -> bool:
     return is_apart or spare > 0 or len(top) != len(below)
 
 
+def _is_an_empty_band(row: Row, neighbour: Row) -> bool:
+    """Return whether a row of one cell is a band of ages beside another's row, and so no note."""
+    label, *values = filter(None, neighbour[1])
+    return is_a_range("".join(row[1])) and is_age(label) and not any(map(is_a_range, values))
+
+
 def _without_margins(grid: Grid, rows: list[Row]) -> list[Row]:
     """Drop titles above a table and notes below it, which mostly have one cell for its several."""
     several = [index for index, (_, cells) in enumerate(rows) if sum(map(bool, cells)) > 1]
-    first, last = (several[0], several[-1]) if several else (0, len(rows))
+    first, last = (several[0], several[-1]) if several else (0, len(rows) - 1)
+    while first > 0 and _is_an_empty_band(rows[first - 1], rows[first]):
+        first -= 1
+    while last < len(rows) - 1 and _is_an_empty_band(rows[last + 1], rows[last]):
+        last += 1
     rows = [row for n, row in enumerate(rows) if first <= n <= last or is_number("".join(row[1]))]
     is_titled = len(rows) > 1 and several and _is_above_the_header(grid, rows)
     return _without_margins(grid, rows[1:]) if is_titled else rows

@@ -190,6 +190,11 @@ def test_a_bad_matrix(write, content, message):
     ("content", "message"),
     [
         ("a,10\nb,\nc,20\n", "line 2: the group has no size"),
+        ("0-4,10\n5-9,70\n10+,\n", "line 3: the group has no size"),
+        ("age,n\n0,10\n1,70\n2+,\nSource: census\n", "line 4: the group has no size"),
+        ("0-4,\n5-9,70\n10+,20\n", "line 1: the group has no size"),
+        ("group_name,value\n0,\n1,\n2,\n", "line 2: the group has no size"),
+        ("region,population\n11,NA\n12,NA\n", "line 2: the group has no size"),
         ("a,10\nb,70\nTotal,80\n", "line 3: 'Total' is no group"),
         ("age,men,women\na,1,2\nb,3,4\n", "Give sizes_column: 'men' or 'women'"),
         ("0\n0\n", "must add up to a finite number above 0"),
@@ -200,3 +205,10 @@ def test_a_bad_matrix(write, content, message):
 def test_bad_sizes(write, content, message):
     with pytest.raises(hetabm.InputError, match=message):
         groups_of(sizes_file=write(content))
+
+
+def test_an_empty_band_at_the_end_of_a_matrix_is_no_note(write):
+    content = "Aged 0+\n,0-4,5-9,10+\n0-4,1,2,\n5-9,4,5,\n10+,,,\n"
+    groups = groups_of(file=write(content), sizes=[5, 5, 0])
+    assert groups.names == ("0-4", "5-9", "10+")
+    assert groups.contacts.tolist() == [[1, 2, 0], [4, 5, 0], [0, 0, 0]]
