@@ -22,6 +22,7 @@ from .labels import label_of
 from .request import Request, TableLike, make_request
 
 _DATED_TITLE = re.compile(r".*\D{2} \D+ (19|20)\d\d *")  # such as: Population by age, 2020
+_SHORT_NAME = re.compile(r"(?!(foot)?notes?\b|sources?\b)[\w-]+( [\w-]+)?", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -195,13 +196,19 @@ def _is_an_empty_band(row: Row, neighbour: Row) -> bool:
     return is_a_range("".join(row[1])) and is_age(label) and not any(map(is_a_range, values))
 
 
+def _is_an_empty_group(row: Row, above: Row) -> bool:
+    """Return whether a last row of one cell may be a group without its numbers, and so no note."""
+    is_next = row[0] == above[0] + 1 and len(row[1]) == len(above[1]) and bool(above[1][0])
+    return _is_an_empty_band(row, above) or (is_next and bool(_SHORT_NAME.fullmatch(row[1][0])))
+
+
 def _without_margins(grid: Grid, rows: list[Row]) -> list[Row]:
     """Drop titles above a table and notes below it, which mostly have one cell for its several."""
     several = [index for index, (_, cells) in enumerate(rows) if sum(map(bool, cells)) > 1]
     first, last = (several[0], several[-1]) if several else (0, len(rows) - 1)
     while first > 0 and _is_an_empty_band(rows[first - 1], rows[first]):
         first -= 1
-    while last < len(rows) - 1 and _is_an_empty_band(rows[last + 1], rows[last]):
+    while last < len(rows) - 1 and _is_an_empty_group(rows[last + 1], rows[last]):
         last += 1
     rows = [row for n, row in enumerate(rows) if first <= n <= last or is_number("".join(row[1]))]
     is_titled = len(rows) > 1 and several and _is_above_the_header(grid, rows)

@@ -190,6 +190,7 @@ def test_a_bad_matrix(write, content, message):
     ("content", "message"),
     [
         ("a,10\nb,\nc,20\n", "line 2: the group has no size"),
+        ("young,10\nadult,70\nvery old,\n", "line 3: the group has no size"),
         ("0-4,10\n5-9,70\n10+,\n", "line 3: the group has no size"),
         ("age,n\n0,10\n1,70\n2+,\nSource: census\n", "line 4: the group has no size"),
         ("0-4,\n5-9,70\n10+,20\n", "line 1: the group has no size"),
@@ -212,3 +213,8 @@ def test_an_empty_band_at_the_end_of_a_matrix_is_no_note(write):
     groups = groups_of(file=write(content), sizes=[5, 5, 0])
     assert groups.names == ("0-4", "5-9", "10+")
     assert groups.contacts.tolist() == [[1, 2, 0], [4, 5, 0], [0, 0, 0]]
+
+
+@pytest.mark.parametrize("note", ["Notes,", "From the census,", "Census", ",\nCensus,"])
+def test_a_note_below_the_sizes_is_no_group(write, note):
+    assert groups_of(sizes_file=write(f"young,10\nold,70\n{note}\n")).names == ("young", "old")
