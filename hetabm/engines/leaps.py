@@ -18,7 +18,7 @@ from ..base.progress import waited_for
 from ..model.cohorts import Bins, all_bins, fine_rule
 from ..model.flows import flows_of
 from ..model.mixing import mixing_of
-from ..model.model import Model
+from ..model.model import Model, pairing_of
 from ..model.properties import Property
 from ..model.quadrature import RuleMaker, unvaccinated_bins
 from .base import Batch
@@ -56,24 +56,11 @@ def _early_stride(model: Model, tolerance: float) -> float:
 def strides_of(model: Model) -> state.Strides:
     """Return how long a model's leaps are. Paired alternatives all take the shortest."""
     tolerance = model.run.tolerance or TOLERANCE
-    models = model.paired() if model.paired else [model]
-    until = float(max(max(m.timeline.contact.times[-2], m.dose_times.max()) for m in models))
+    pairing = model.paired() if model.paired else pairing_of([model])
     # A response, returns, redraws and a stop all let timing act on the size, if less than a date.
-    usual = stride(tolerance) * (1 if all(m.has(_FORGIVING) for m in models) else 0.5)
+    usual = stride(tolerance) * (1 if _FORGIVING in pairing.properties else 0.5)
     early = min(_early_stride(model, tolerance), usual)
-    return state.Strides(usual, early, until, float(fewest_leaping(tolerance)))
-
-
-def _shares_cohorts(model: Model) -> bool:
-    """Return whether everyone starts as awaiting a dose, of which only some come.
-
-    That gives paired alternatives one layout of cohorts, whatever their coverage. It needs doses
-    that go to anyone, anew in each replicate.
-    """
-    models = model.paired() if model.paired else ()
-    vaccines = [vaccine for other in models if (vaccine := other.vaccine)]
-    are_fixed = any(other.groups[0].is_drawn_once for other in models)
-    return bool(vaccines) and not are_fixed and not any(one.is_targeted for one in vaccines)
+    return state.Strides(usual, early, pairing.last_change, float(fewest_leaping(tolerance)))
 
 
 def histories_of(model: Model) -> int:
@@ -158,7 +145,8 @@ class Leaps:
     """A model's bins and flows for the leaping kernel. Without `run.bins`, a short rule serves."""
 
     def __init__(self, model: Model, fixed_key: int = 0) -> None:
-        self._model, all_await = model, _shares_cohorts(model)
+        # If all await a dose, of which only some come, alternatives have one layout of cohorts.
+        self._model, all_await = model, bool(model.paired and model.paired().has_open_doses)
         self._fixed_key = fixed_key if model.same_people and not all_await else None
         #: Makes the bins before vaccination.
         self.rule_of: RuleMaker = cache(partial(fine_rule, cells=1))

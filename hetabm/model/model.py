@@ -3,7 +3,8 @@
 import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, reduce
+from operator import and_
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -164,6 +165,14 @@ class OptionInUse(NamedTuple):
     phrase: str  # by which a message can name it
 
 
+class Pairing(NamedTuple):
+    """What holds for all of some alternatives that share their random numbers."""
+
+    properties: Property
+    last_change: float  # the time at which the last change of contact, or rollout, ends
+    has_open_doses: bool  # some have a vaccine, which goes to anyone, anew in each replicate
+
+
 @dataclass(frozen=True, eq=False)
 class Model:
     """What a scenario means at one sweep point. Its defaults are those of the paper's SIR."""
@@ -180,8 +189,7 @@ class Model:
     redraw_rate: float = 0.0  # at which a person's traits are drawn anew
     outcomes: tuple[OutcomeLaw, ...] = ()  # which do not act on the outbreak
     options: tuple[OptionInUse, ...] = ()
-    #: Makes the models of all the alternatives that share its random numbers, if there are any.
-    paired: Callable[[], Sequence["Model"]] | None = None
+    paired: Callable[[], Pairing] | None = None  # if it is one of several alternatives
 
     def option_against(self, needed: Property) -> OptionInUse | None:
         """Return the first option that does not keep all of some properties, if there is one."""
@@ -381,3 +389,13 @@ class Model:
     def pair_rate(self, coupling: float) -> float:
         """Return β / N for people who mix evenly and have this E[εδ]."""
         return self.r0 / (self.stages.spreading_time * coupling * self.size)
+
+
+def pairing_of(models: Sequence[Model]) -> Pairing:
+    """Return what holds for all of some models."""
+    kept = (option.keeps for model in models for option in model.options)
+    changes = (max(one.timeline.contact.times[-2], one.dose_times.max()) for one in models)
+    vaccines = [model.vaccine for model in models if model.vaccine]
+    are_fixed = any(model.groups[0].is_drawn_once for model in models)
+    are_open = bool(vaccines) and not are_fixed and not any(one.is_targeted for one in vaccines)
+    return Pairing(reduce(and_, kept, ~Property(0)), float(max(changes)), are_open)

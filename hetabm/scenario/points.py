@@ -12,7 +12,7 @@ import numpy as np
 
 from ..base.errors import InputError
 from ..base.progress import watched
-from ..model.model import Model
+from ..model.model import Model, Pairing, pairing_of
 from .alternatives import BASELINE, is_relative, related
 from .overrides import with_rivals
 from .scenario import Scenario, branch, make_model, model_of, value_of, varied
@@ -21,6 +21,7 @@ Labels = dict[str, Any]  # of a point, by axis
 
 ALTERNATIVE, DRAW = "alternative", "draw"
 _SAMPLE, _MOST_CORNERS = 16, 16
+_MOST_PAIRINGS = 100_000  # that are kept, at about 200 bytes each
 
 
 def describe(labels: Mapping[str, float | str]) -> str:
@@ -100,6 +101,7 @@ class Points(Grid):
             axes[DRAW] = scenario.draws.numbers
         super().__init__(axes)
         self._branches = {name: branch(scenario, name) for name in names}
+        self._pairings: dict[str, Pairing] = {}  # by stream, as each takes all the alternatives
 
     def _ends(self, key: str) -> list[int]:
         if key == DRAW and (draws := self.scenario.draws):
@@ -154,8 +156,13 @@ class Points(Grid):
             replace(model, paired=partial(self._paired, labels)) if ALTERNATIVE in labels else model
         )
 
-    def _paired(self, labels: Labels) -> list[Model]:
-        return [self.model_at(labels | {ALTERNATIVE: name}) for name in self._branches]
+    def _paired(self, labels: Labels) -> Pairing:
+        if (pairing := self._pairings.get(stream := self.stream(labels))) is None:
+            models = [self.model_at(labels | {ALTERNATIVE: name}) for name in self._branches]
+            pairing = pairing_of(models)
+            if len(self._pairings) < _MOST_PAIRINGS:
+                self._pairings[stream] = pairing
+        return pairing
 
     def stream(self, labels: Labels) -> str:
         """Name a point's random stream. It goes by its labels, but all alternatives share one."""

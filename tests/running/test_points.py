@@ -161,3 +161,11 @@ def test_two_swept_keys_are_drawn_as_a_map():
     assert (ax.get_xlabel(), ax.get_yscale()) == ("disease.r0", "log")
     medians = runs.final_size.sortby("susceptibility_shape").median("replicate") / 1e4
     np.testing.assert_allclose(ax.collections[0].get_array(), medians, rtol=0.01)
+
+
+def test_the_models_that_leaps_make_grow_only_as_the_alternatives_do(monkeypatch):
+    made, model_at = [], Points.model_at
+    monkeypatch.setattr(Points, "model_at", lambda *both: made.append(0) or model_at(*both))
+    alternatives = {str(n): {"disease.r0": 2 + n / 100} for n in range(29)}
+    run(engine="tau_leap", replicates=1, alternatives=alternatives)
+    assert 30 <= len(made) <= 4 * 30
