@@ -9,7 +9,7 @@ from ..base import checks, input_limits
 from ..base.errors import InputError, prefixed, shown
 from ..base.sections import plain_keys, spelling
 from ..distributions import KINDS
-from .overrides import TRAITS, split_key, with_rivals
+from .overrides import TRAITS, split_key, stated_keys, with_rivals
 from .traits import as_table
 
 BASELINE = "baseline"
@@ -79,9 +79,8 @@ def keys_taken(
     """
     stated = {key for key, value in changes.items() if "." in key and not is_relative(value)}
     for name, table in changes.items():
-        if "." not in name and name not in added:
-            keys = table if isinstance(table, Mapping) else ()
-            stated.update(f"{name}.{spelling(key)}" for key in keys)
+        if "." not in name and name not in added and table is not None:
+            stated.update(f"{name}.{key}" for key in stated_keys(table, name))
     stated, taken = with_rivals(stated), []
     for key in varied:
         name, inner, _ = split_key(key)

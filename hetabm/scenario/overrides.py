@@ -63,7 +63,7 @@ def with_rivals(keys: Iterable[str]) -> set[str]:
     return {f"{name}{dot}{k}" for name, dot, key in parts for k in (key, *_RIVALS.get(key, ()))}
 
 
-def _keys(table: Any, name: str) -> dict[str, Any]:
+def stated_keys(table: Any, name: str) -> dict[str, Any]:
     """Return the keys that the user stated, of a table in any of its forms."""
     if isinstance(table, Groups):
         return dict(table.stated)
@@ -89,7 +89,7 @@ def has_value(tables: Mapping[str, Any], dotted: str) -> bool:
     name, key, index = split_key(dotted)
     if index is not None:
         return True
-    table = _keys(tables.get(name, {}), name)
+    table = stated_keys(tables.get(name, {}), name)
     rivals = ("kind",) if key == "power" else _RIVALS.get(key, ())
     return any(entry_of(table, one) is not None for one in (key, *rivals))
 
@@ -130,10 +130,10 @@ def _with_key(given: Any, name: str, key: str, index: int | None, value: Any) ->
     """Return a table in any form with a key set, or one entry of it."""
     given = {} if given is None else given
     if index is not None:
-        entries = _keys(given, name).get(key)
+        entries = stated_keys(given, name).get(key)
         value = _with_entry(entries, name, key, index, value)
     if name not in TRAITS:
-        return {**_keys(given, name), key: value}
+        return {**stated_keys(given, name), key: value}
     if key != "correlation":
         return _set_trait(as_table(given, name), key, value)
     table = plain_keys(given, name) if isinstance(given, Mapping) else {"distribution": given}
@@ -159,9 +159,12 @@ def apply_overrides(tables: Mapping[str, Any], changes: Mapping[str, Any]) -> di
         if name == "outcomes":
             result[name] = _with_outcome(table, dotted.partition(".")[2], value)
             continue
-        is_new = index is not None and key not in _keys(table, name)
+        is_new = index is not None and key not in stated_keys(table, name)
         if is_new and name == "groups" and isinstance(groups, Groups):  # it was read, or left out
-            table = {**_keys(table, name), key: with_names({name: groups.table()})[name].get(key)}
+            table = {
+                **stated_keys(table, name),
+                key: with_names({name: groups.table()})[name].get(key),
+            }
         result[name] = table = _with_key(table, name, key, index, value)
         if value is not None and (index is None or is_new):
             for rival in _RIVALS_IN.get(name, {}).get(key, ()):

@@ -157,7 +157,9 @@ def _fill(scenario: Scenario, tables: Mapping[str, Any], folder: Path) -> None:
     idle = first.keys() - in_baseline
     for name, changes in scenario.alternatives.items():
         own, taken = branch(scenario, name, folder)
-        scenario.alternatives[name] = _without_files(changes, own)
+        scenario.alternatives[name] = _without_files(
+            changes, own, set(taken).intersection(in_baseline)
+        )
         vars(scenario)["_files"] += files_read(own)
         idle.difference_update(taken)
     if idle:
@@ -208,8 +210,12 @@ def _is_plain(value: Any) -> bool:
     return value is None or isinstance(value, str | int | float | np.number)
 
 
-def _without_files(changes: Changes, own: Scenario) -> Changes:
-    """Return an alternative's changes with what they came to, in place of files and objects."""
+def _without_files(changes: Changes, own: Scenario, still_varied: Iterable[str]) -> Changes:
+    """Return an alternative's changes with what they came to, in place of files and objects.
+
+    A whole table leaves out the keys that are still swept or drawn, which it would else override.
+    """
+    left_out = {split_key(key)[:2] for key in still_varied}
     values, result = all_values(own), Changes()
     opened = {split_key(k)[0] for k, x in changes.items() if not _is_plain({k: x})}
     for dotted, value in changes.items():
@@ -217,7 +223,7 @@ def _without_files(changes: Changes, own: Scenario) -> Changes:
         if name not in opened or is_relative(value) or value is None or "[" in dotted:
             result[dotted] = deepcopy(value)
         elif name in TRAITS or not key:
-            result[name] = values[name]
+            result[name] = {k: x for k, x in values[name].items() if (name, k) not in left_out}
         elif (found := value_of(own, dotted)) is not None:
             result[dotted] = found
         else:  # it says how to read the groups' sizes or contacts

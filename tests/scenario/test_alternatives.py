@@ -1,12 +1,13 @@
 """No change is lost in silence, however it is typed and whatever else is changed or varied."""
 
+import numpy as np
 import pytest
 
-from hetabm import InputError, Scenario, simulate
+from hetabm import InputError, Lognormal, Scenario, simulate
 from hetabm.cli.options import read_pairs
 from hetabm.scenario.points import Points
 from hetabm.scenario.scenario import all_values
-from scenarios import tables
+from scenarios import gamma, tables
 
 BASELINE = """
 groups = { names = ["young", "old"], sizes = [400, 600] }
@@ -111,3 +112,23 @@ def test_keys_of_outcomes_stay_apart_in_a_result():
     draws = {f"outcomes.{name}.probability": [0.2, 0.3] for name in outcomes}
     with pytest.raises(InputError, match="both be stored as outcomes_icu__65_probability"):
         simulate(tables() | {"outcomes": outcomes, "draws": draws})
+
+
+@pytest.mark.parametrize("given", [Lognormal(3), {"kind": "lognormal", "cv": 3}])
+def test_a_distribution_overrides_a_drawn_key_in_any_form(given):
+    keys = {"alternatives": {"x": {"susceptibility": given}}}
+    point = last_point(draws={"susceptibility.cv": [0.5, 2]}, **keys)
+    assert point.susceptibility.cv == pytest.approx(3)
+
+
+@pytest.mark.parametrize("form", [list, np.array])
+def test_a_key_that_a_whole_table_leaves_out_is_drawn_in_any_form(form):
+    keys = {"groups": {"sizes": [1, 1]}, "vaccination": {"coverage": 0.1, "efficacy": 1}}
+    keys["infectiousness"] = gamma(1)
+    changes = {
+        "vaccination": {"coverage": form([0.2, 0.4]), "efficacy": 1},
+        "infectiousness": {"kind": "discrete", "values": form([1.0, 2.0])},
+    }
+    draws = {"vaccination.start": [1, 2], "infectiousness.correlation": [0.1, 0.2]}
+    point = last_point(alternatives={"x": changes}, draws=draws, **keys)
+    assert (point.vaccination.start, point.infectiousness.correlation) == (2, 0.2)
