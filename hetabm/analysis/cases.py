@@ -17,6 +17,7 @@ from ..model.model import Model
 from ..model.properties import Property
 from ..model.run import time_grid
 from ..results.reader import Runs, Sample, open_result
+from ..results.variables import VARIABLES
 from ..running.machine import usable_memory
 
 if TYPE_CHECKING:
@@ -65,8 +66,7 @@ def _agrees(sample: Sample, row: slice, batch: Batch) -> bool:
     times = np.searchsorted(grid, sample.result.coordinate("time")).clip(max=grid.size - 1)
     names = [*_COMPARED, *(f"{name}_by_group" for name in _COMPARED if sample.result.groups)]
     for name in filter(sample.result.__contains__, names):
-        is_a_curve = name.removesuffix("_by_group") in _CURVES
-        again = batch[name][:, times] if is_a_curve else batch[name]
+        again = batch[name][:, times] if "time" in VARIABLES[name].dims else batch[name]
         if not np.array_equal(again, sample.read(name, row)):
             return False
     return True

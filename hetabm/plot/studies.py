@@ -37,6 +37,11 @@ def _log_axes(ax: Axes, ticks: list[float]) -> None:
         ax.set_xticks([], minor=True)
 
 
+def _style(index: int, count: int) -> dict[str, Any]:
+    """Return the colour and the marker of one of so many lines."""
+    return {"color": colour_of(index, count), "marker": _MARKERS[index % len(_MARKERS)]}
+
+
 def _alternatives(points: list[Mapping[str, Any]], ax: Axes | None) -> Axes:
     """Draw the largest error of each alternative's runs."""
     key, xlabel, ylabel = _STUDIES[points[0]["study"]]
@@ -44,8 +49,7 @@ def _alternatives(points: list[Mapping[str, Any]], ax: Axes | None) -> Axes:
     for index, point in enumerate(points):
         ticks = [row[key] for row in point["rows"]]
         errors = [max(*row["errors"].values(), 1e-16) for row in point["rows"]]
-        colour, marker = colour_of(index, len(points)), _MARKERS[index % len(_MARKERS)]
-        (line,) = ax.plot(ticks, errors, color=colour, marker=marker)
+        (line,) = ax.plot(ticks, errors, **_style(index, len(points)))
         entries.append((line, point["point"][ALTERNATIVE]))
     _log_axes(ax, ticks)
     return legend_above(ax, entries)
@@ -72,12 +76,11 @@ def convergence(study: Mapping[str, Any], ax: Axes | None = None) -> Axes:
     word = "exponent" if "exponent" in study else "order"
     ticks = [row[key] for row in rows]
     for index, (name, fitted) in enumerate(study[word].items()):
-        colour, marker = colour_of(index, len(study[word])), _MARKERS[index % len(_MARKERS)]
         errors = [max(row["errors"][name], 1e-16) for row in rows]
         noise = [row["standard_errors"][name] for row in rows] if "seed" in study else None
         label = name.replace("_", " ")
         label += f": {word} {fitted:.2f}" if fitted is not None and follows_a_power(study) else ""
-        ax.errorbar(ticks, errors, noise, color=colour, marker=marker, label=label)
+        ax.errorbar(ticks, errors, noise, label=label, **_style(index, len(study[word])))
     _log_axes(ax, ticks)
     if ax.get_ylim()[0] < study.get("floor", 0):
         ax.axhspan(ax.get_ylim()[0], study["floor"], color="0.92", zorder=0, label="solver's floor")

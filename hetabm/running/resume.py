@@ -131,16 +131,10 @@ def survey(
                 "--overwrite to start again."
             )
         return make_plan(scenario), False, None
-    unfinished = (
-        Earlier(journal.path, header["keys"], header.get("settled", [])) if header else None
-    )
-    finished = _in_file(output)
+    unfinished, finished = None, _in_file(output)
+    if header:
+        unfinished = Earlier(journal.path, header["keys"], header.get("settled", []))
     plan = _plan_after(scenario, unfinished or finished)
-    unfinished, finished = (
-        _if_alike(one, plan, output.overwrite) for one in (unfinished, finished)
-    )
-    return (
-        plan,
-        unfinished is not None and header.get("chunk") == list(plan.batches.chunk),
-        finished,
-    )
+    unfinished = _if_alike(unfinished, plan, output.overwrite)
+    is_begun = unfinished is not None and header.get("chunk") == list(plan.batches.chunk)
+    return plan, is_begun, _if_alike(finished, plan, output.overwrite)

@@ -114,7 +114,11 @@ def _with_outcome(outcomes: Any, dotted: str, value: Any) -> dict[str, Any]:
     own = _own_spelling(outcomes, dotted.partition(".")[0])
     _, key, index = split_key(dotted)
     if key:
-        value = _with_key(outcomes.get(own), f"outcomes.{own}", key, index, value)
+        name = f"outcomes.{own}"
+        keys = {} if outcomes.get(own) is None else plain_keys(outcomes[own], name)
+        if index is not None:
+            value = _with_entry(keys.get(key), name, key, index, value)
+        value = {**keys, key: value}
     return {name: table for name, table in {**outcomes, own: value}.items() if table is not None}
 
 
@@ -126,12 +130,8 @@ def split_key(dotted: str) -> tuple[str, str, int | None]:
     return (name, entry[1], int(entry[2])) if entry else (name, key, None)
 
 
-def _with_key(given: Any, name: str, key: str, index: int | None, value: Any) -> dict[str, Any]:
-    """Return a table in any form with a key set, or one entry of it."""
-    given = {} if given is None else given
-    if index is not None:
-        entries = stated_keys(given, name).get(key)
-        value = _with_entry(entries, name, key, index, value)
+def _with_key(given: Any, name: str, key: str, value: Any) -> dict[str, Any]:
+    """Return a table in any form with a key set."""
     if name not in TRAITS:
         return {**stated_keys(given, name), key: value}
     if key != "correlation":
@@ -159,14 +159,15 @@ def apply_overrides(tables: Mapping[str, Any], changes: Mapping[str, Any]) -> di
         if name == "outcomes":
             result[name] = _with_outcome(table, dotted.partition(".")[2], value)
             continue
-        is_new = index is not None and key not in stated_keys(table, name)
-        if is_new and name == "groups" and isinstance(groups, Groups):  # it was read, or left out
-            table = {
-                **stated_keys(table, name),
-                key: with_names({name: groups.table()})[name].get(key),
-            }
-        result[name] = table = _with_key(table, name, key, index, value)
-        if value is not None and (index is None or is_new):
+        sets_the_key = value is not None  # and not just an entry of a list that was stated
+        if index is not None:
+            entries = stated_keys(table, name).get(key)
+            sets_the_key = sets_the_key and entries is None
+            if entries is None and name == "groups" and isinstance(groups, Groups):
+                entries = with_names({name: groups.table()})[name].get(key)  # read, or left out
+            value = _with_entry(entries, name, key, index, value)
+        result[name] = table = _with_key(table, name, key, value)
+        if sets_the_key:
             for rival in _RIVALS_IN.get(name, {}).get(key, ()):
                 if f"{name}.{rival}" not in changes:
                     table.pop(rival, None)
